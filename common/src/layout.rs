@@ -1,0 +1,110 @@
+//! The encoded design: what a row holds, and which coefficient multiplies which part of it.
+//!
+//! A *feature* is one column of the design matrix. The mean and the dispersion draw on one list
+//! of features, so a column that both use is stored and summed once.
+
+use serde::{Deserialize, Serialize};
+
+/// A run of features of which at most one is non-zero in any row.
+///
+/// | `coded` | `valued` | Example |
+/// |---|---|---|
+/// | no | no | the intercept |
+/// | yes | no | a factor, or an interaction of factors |
+/// | no | yes | a numeric column, one spline basis function, the summed offsets |
+/// | yes | yes | a numeric column times a factor |
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Block {
+    pub first_feature: u32,
+    /// The number of features: 1 unless `coded`.
+    pub width: u32,
+    pub coded: bool,
+    pub valued: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Coefficient {
+    /// What stands between the brackets of `beta[…]`: `Intercept`, `bm`, `coverage=TPL+`.
+    pub label: String,
+    /// The formula's term that the coefficient belongs to: `Intercept`, `bm`, `coverage`.
+    pub term: String,
+    pub feature: u32,
+    /// The feature is the user's column divided by this: its standard deviation, or 1 for a dummy.
+    pub scale: f64,
+    pub is_intercept: bool,
+}
+
+/// One linear predictor: log μ or log φ.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Predictor {
+    /// In reporting order, the intercept first. Aliased columns are left out.
+    pub coefficients: Vec<Coefficient>,
+    /// The unscaled feature that enters with coefficient 1.
+    pub offset: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Layout {
+    /// Their features are consecutive, from 0.
+    pub blocks: Vec<Block>,
+    pub mean: Predictor,
+    pub dispersion: Predictor,
+}
+
+impl Layout {
+    pub fn feature_count(&self) -> usize {
+        self.blocks.iter().map(|block| block.width as usize).sum()
+    }
+}
+
+impl Predictor {
+    pub fn intercept(&self) -> Option<usize> {
+        self.coefficients.iter().position(|c| c.is_intercept)
+    }
+
+    /// The multiplier of each feature, given the scaled coefficients.
+    pub fn slopes(&self, coefficients: &[f64], feature_count: usize) -> Vec<f64> {
+        let mut slopes = vec![0.0; feature_count];
+        for (coefficient, value) in self.coefficients.iter().zip(coefficients) {
+            slopes[coefficient.feature as usize] += value;
+        }
+        if let Some(offset) = self.offset {
+            slopes[offset as usize] += 1.0;
+        }
+        slopes
+    }
+}
+
+/// One block's part of a batch of rows.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct BlockColumn {
+    /// Empty unless the block is coded. Code 0 selects no feature, and code c the block's c-th.
+    pub codes: Vec<u16>,
+    /// Empty unless the block is valued. Finite, and already divided by the coefficient's scale.
+    pub values: Vec<f64>,
+}
+
+/// A batch of valid rows, by column.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Rows {
+    /// Indices into the locations; empty without a spatial effect.
+    pub location: Vec<u32>,
+    /// The row's total, finite and at least 0.
+    pub response: Vec<f64>,
+    /// Finite and positive; 1 where the spec names no exposure.
+    pub exposure: Vec<f64>,
+    /// Whole numbers, 0 exactly where the response is; empty where the spec names no claim count.
+    pub claims: Vec<f64>,
+    /// One for each of the layout's blocks.
+    pub blocks: Vec<BlockColumn>,
+}
+
+impl Rows {
+    pub fn len(&self) -> usize {
+        self.response.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.response.is_empty()
+    }
+}

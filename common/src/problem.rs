@@ -1,0 +1,39 @@
+//! Everything that the sampler knows of a model and its data. The rows stay in the shards.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::layout::Layout;
+use crate::locations::Locations;
+use crate::report::DataReport;
+use crate::spec::Spec;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ShardInfo {
+    /// The shard's entries in a request's `field`. Consecutive shards have consecutive ranges.
+    pub locations: Range<usize>,
+    /// The cost of one pass, in cells.
+    pub work: u64,
+    /// The encoded size, which is also the memory that a worker needs for it.
+    pub bytes: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Problem {
+    pub spec: Spec,
+    pub layout: Layout,
+    /// `None` without a spatial effect. Each shard then has one entry in `field`, always 0.
+    pub locations: Option<Locations>,
+    pub shards: Vec<ShardInfo>,
+    pub data: DataReport,
+    /// The frozen design, as the input crate stores it for scoring.
+    pub design: serde_json::Value,
+    pub load_seconds: f64,
+}
+
+impl Problem {
+    pub fn field_len(&self) -> usize {
+        self.shards.last().map_or(0, |shard| shard.locations.end)
+    }
+}

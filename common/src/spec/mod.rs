@@ -1,0 +1,223 @@
+//! The spec file. `docs/spec.md` describes each key.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Spec {
+    pub data: Data,
+    pub model: Model,
+    pub spatial: Option<Spatial>,
+    pub selection: Option<Selection>,
+    #[serde(default)]
+    pub sampler: Sampler,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Data {
+    pub path: String,
+    pub response: String,
+    pub exposure: Option<String>,
+    #[serde(default)]
+    pub exposure_model: ExposureModel,
+    pub claim_count: Option<String>,
+    pub cap: Option<f64>,
+    #[serde(default)]
+    pub on_invalid: OnInvalid,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ExposureModel {
+    /// y/t ~ Tw(μ, φ/t, ξ)
+    #[default]
+    Weights,
+    /// y/t ~ Tw(μ, φ, ξ)
+    Scale,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum OnInvalid {
+    #[default]
+    Error,
+    Drop,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Model {
+    pub mean: String,
+    #[serde(default = "intercept_only")]
+    pub dispersion: String,
+    #[serde(default)]
+    pub base_levels: BaseLevels,
+    #[serde(default = "default_prior_sd")]
+    pub prior_sd: f64,
+    #[serde(default = "default_index")]
+    pub index: FixedOrUniform,
+    #[serde(default)]
+    pub density: Density,
+}
+
+fn intercept_only() -> String {
+    "1".into()
+}
+
+fn default_prior_sd() -> f64 {
+    2.5
+}
+
+fn default_index() -> FixedOrUniform {
+    FixedOrUniform::Uniform([1.0, 2.0])
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum BaseLevels {
+    Rule(BaseRule),
+    /// Factors that are not named take their largest level.
+    Named(BTreeMap<String, String>),
+}
+
+impl Default for BaseLevels {
+    fn default() -> Self {
+        Self::Rule(BaseRule::Largest)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum BaseRule {
+    Largest,
+    First,
+}
+
+/// One number fixes a parameter; two give it a uniform prior between them.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum FixedOrUniform {
+    Fixed(f64),
+    Uniform([f64; 2]),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Density {
+    #[default]
+    Exact,
+    Saddlepoint,
+}
+
+/// The Gamma prior of a precision.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GammaPrior {
+    pub shape: f64,
+    pub rate: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Spatial {
+    pub location: Option<String>,
+    pub lonlat: Option<[String; 2]>,
+    pub xy: Option<[String; 2]>,
+    pub table: Option<String>,
+    /// `None`: log-uniform between bounds taken from the locations.
+    pub decay: Option<FixedOrUniform>,
+    pub variance_prior: GammaPrior,
+    pub smoothness: FixedOrUniform,
+    pub nugget: bool,
+    pub approximation: Approximation,
+    pub neighbors: usize,
+}
+
+impl Default for Spatial {
+    fn default() -> Self {
+        Self {
+            location: None,
+            lonlat: None,
+            xy: None,
+            table: None,
+            decay: None,
+            variance_prior: GammaPrior {
+                shape: 2.0,
+                rate: 0.1,
+            },
+            smoothness: FixedOrUniform::Fixed(0.5),
+            nugget: false,
+            approximation: Approximation::Auto,
+            neighbors: 10,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Approximation {
+    Auto,
+    Dense,
+    Vecchia,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Selection {
+    pub spike: f64,
+    pub slab_prior: GammaPrior,
+    pub threshold: f64,
+    pub fdr: f64,
+}
+
+impl Default for Selection {
+    fn default() -> Self {
+        Self {
+            spike: 5e-4,
+            slab_prior: GammaPrior {
+                shape: 2.0,
+                rate: 1.0,
+            },
+            threshold: 0.05,
+            fdr: 0.05,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Sampler {
+    pub chains: usize,
+    /// `None`: the kernel's own default.
+    pub warmup: Option<usize>,
+    /// For each chain, after thinning. `None`: sample until converged, up to `max_draws`.
+    pub draws: Option<usize>,
+    pub max_draws: usize,
+    pub thin: usize,
+    pub seed: u64,
+    pub kernel: Kernel,
+}
+
+impl Default for Sampler {
+    fn default() -> Self {
+        Self {
+            chains: 4,
+            warmup: None,
+            draws: None,
+            max_draws: 20_000,
+            thin: 1,
+            seed: 1,
+            kernel: Kernel::SemiImplicit,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Kernel {
+    SemiImplicit,
+    Paper,
+}

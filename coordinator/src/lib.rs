@@ -1,0 +1,2 @@
+//! Sharding, fits, the worker fleet and the run service.
+#![doc(hidden)]

@@ -1,0 +1,2 @@
+//! Formulas, table readers and the design.
+#![doc(hidden)]

@@ -1,0 +1,2 @@
+//! The Tweedie density, covariances, algebra and diagnostics.
+#![doc(hidden)]

@@ -1,0 +1,2 @@
+//! The gRPC protocol and transport settings.
+#![doc(hidden)]

@@ -1,0 +1,2 @@
+//! The Markov chains.
+#![doc(hidden)]

@@ -1,0 +1,2 @@
+//! Shards in memory, the likelihood pass and its gRPC service.
+#![doc(hidden)]
