@@ -1,2 +1,2 @@
-//! Sharding, fits, the worker fleet and the run service.
+//! The worker fleet, the store and the run service.
 #![doc(hidden)]

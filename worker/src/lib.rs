@@ -1,2 +1,4 @@
 //! Shards in memory, the likelihood pass and its gRPC service.
 #![doc(hidden)]
+
+pub mod pass;

@@ -1,0 +1,2 @@
+//! Everything that reads a finished run.
+#![doc(hidden)]

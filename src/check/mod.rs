@@ -1,0 +1,12 @@
+//! `check`: what a spec and its data hold, without sampling.
+
+use std::process::ExitCode;
+
+use tweedfield_common::Result;
+
+#[derive(clap::Subcommand)]
+pub enum Command {}
+
+pub fn run(command: Command) -> Result<ExitCode> {
+    match command {}
+}

@@ -1,0 +1,12 @@
+//! The servers, and the commands that talk to a coordinator.
+
+use std::process::ExitCode;
+
+use tweedfield_common::Result;
+
+#[derive(clap::Subcommand)]
+pub enum Command {}
+
+pub fn run(command: Command) -> Result<ExitCode> {
+    match command {}
+}

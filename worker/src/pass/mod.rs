@@ -1,0 +1,1 @@
+//! Shards in memory, and the likelihood pass over one of them.
