@@ -17,5 +17,22 @@ pub struct DataReport {
     pub positive_rows: u64,
     pub total_exposure: f64,
     pub total_response: f64,
+    /// Valid rows that the holdout keeps out of the fit. They are neither used nor dropped.
+    pub rows_held_out: u64,
+    /// Used rows whose response was above the cap.
+    pub rows_capped: u64,
+    /// What the cap took off those rows. `total_response` is without it.
+    pub amount_capped: f64,
+    /// The largest responses among the used rows, before the cap, largest first.
+    pub largest_losses: Vec<Loss>,
     pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Loss {
+    pub file: String,
+    pub row: u64,
+    pub response: f64,
+    pub exposure: f64,
 }

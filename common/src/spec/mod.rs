@@ -1,8 +1,15 @@
 //! The spec file. `docs/spec.md` describes each key.
 
+mod parse;
+#[cfg(test)]
+mod tests;
+mod validate;
+
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+
+pub use parse::nearest;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -13,6 +20,7 @@ pub struct Spec {
     pub selection: Option<Selection>,
     #[serde(default)]
     pub sampler: Sampler,
+    pub holdout: Option<Holdout>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -27,6 +35,43 @@ pub struct Data {
     pub cap: Option<f64>,
     #[serde(default)]
     pub on_invalid: OnInvalid,
+    pub decimal: Option<Decimal>,
+    pub delimiter: Option<char>,
+    pub encoding: Option<String>,
+    pub sheet: Option<String>,
+    pub missing: Option<Vec<String>>,
+}
+
+impl Data {
+    pub fn format(&self) -> Format {
+        Format {
+            decimal: self.decimal,
+            delimiter: self.delimiter,
+            encoding: self.encoding.clone(),
+            sheet: self.sheet.clone(),
+            missing: self.missing.clone(),
+        }
+    }
+}
+
+/// Settings for a file that can be read in two ways. What is `None` is found from the file.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Format {
+    pub decimal: Option<Decimal>,
+    pub delimiter: Option<char>,
+    pub encoding: Option<String>,
+    pub sheet: Option<String>,
+    /// The words that stand for a missing value, in place of the usual ones.
+    pub missing: Option<Vec<String>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Decimal {
+    #[serde(rename = ".")]
+    Point,
+    #[serde(rename = ",")]
+    Comma,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -127,6 +172,7 @@ pub struct Spatial {
     pub lonlat: Option<[String; 2]>,
     pub xy: Option<[String; 2]>,
     pub table: Option<String>,
+    pub table_format: Format,
     /// `None`: log-uniform between bounds taken from the locations.
     pub decay: Option<FixedOrUniform>,
     pub variance_prior: GammaPrior,
@@ -143,6 +189,7 @@ impl Default for Spatial {
             lonlat: None,
             xy: None,
             table: None,
+            table_format: Format::default(),
             decay: None,
             variance_prior: GammaPrior {
                 shape: 2.0,
@@ -220,4 +267,24 @@ impl Default for Sampler {
 pub enum Kernel {
     SemiImplicit,
     Paper,
+}
+
+/// Rows that are kept out of the fit, to validate it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Holdout {
+    pub fraction: f64,
+    pub seed: u64,
+    /// The column within whose values the rows are split. `None`: the spatial effect's location.
+    pub by: Option<String>,
+}
+
+impl Default for Holdout {
+    fn default() -> Self {
+        Self {
+            fraction: 0.4,
+            seed: 1,
+            by: None,
+        }
+    }
 }

@@ -1,0 +1,320 @@
+//! From TOML text to a `Spec`, with every unknown key and wrong type reported at once.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use toml::{Table, Value};
+
+use super::Spec;
+use crate::{Error, Result};
+
+const MAX_BYTES: usize = 1 << 20;
+
+#[derive(Clone, Copy)]
+enum Shape {
+    Text,
+    Character,
+    Texts,
+    TwoNames,
+    Number,
+    NumberOrRange,
+    Count,
+    Flag,
+    OneOf(&'static [&'static str]),
+    BaseLevels,
+    Table(Keys),
+}
+
+type Keys = &'static [(&'static str, Shape)];
+
+const DECIMAL: Shape = Shape::OneOf(&[".", ","]);
+const GAMMA: Shape = Shape::Table(&[("shape", Shape::Number), ("rate", Shape::Number)]);
+const DATA: Keys = &[
+    ("path", Shape::Text),
+    ("response", Shape::Text),
+    ("exposure", Shape::Text),
+    ("exposure_model", Shape::OneOf(&["weights", "scale"])),
+    ("claim_count", Shape::Text),
+    ("cap", Shape::Number),
+    ("on_invalid", Shape::OneOf(&["error", "drop"])),
+    ("decimal", DECIMAL),
+    ("delimiter", Shape::Character),
+    ("encoding", Shape::Text),
+    ("sheet", Shape::Text),
+    ("missing", Shape::Texts),
+];
+const MODEL: Keys = &[
+    ("mean", Shape::Text),
+    ("dispersion", Shape::Text),
+    ("base_levels", Shape::BaseLevels),
+    ("prior_sd", Shape::Number),
+    ("index", Shape::NumberOrRange),
+    ("density", Shape::OneOf(&["exact", "saddlepoint"])),
+];
+const FORMAT: Keys = &[
+    ("decimal", DECIMAL),
+    ("delimiter", Shape::Character),
+    ("encoding", Shape::Text),
+    ("sheet", Shape::Text),
+    ("missing", Shape::Texts),
+];
+const SPATIAL: Keys = &[
+    ("location", Shape::Text),
+    ("lonlat", Shape::TwoNames),
+    ("xy", Shape::TwoNames),
+    ("table", Shape::Text),
+    ("table_format", Shape::Table(FORMAT)),
+    ("decay", Shape::NumberOrRange),
+    ("variance_prior", GAMMA),
+    ("smoothness", Shape::NumberOrRange),
+    ("nugget", Shape::Flag),
+    ("approximation", Shape::OneOf(&["auto", "dense", "vecchia"])),
+    ("neighbors", Shape::Count),
+];
+const SELECTION: Keys = &[
+    ("spike", Shape::Number),
+    ("slab_prior", GAMMA),
+    ("threshold", Shape::Number),
+    ("fdr", Shape::Number),
+];
+const SAMPLER: Keys = &[
+    ("chains", Shape::Count),
+    ("warmup", Shape::Count),
+    ("draws", Shape::Count),
+    ("max_draws", Shape::Count),
+    ("thin", Shape::Count),
+    ("seed", Shape::Count),
+    ("kernel", Shape::OneOf(&["semi-implicit", "paper"])),
+];
+const HOLDOUT: Keys = &[
+    ("fraction", Shape::Number),
+    ("seed", Shape::Count),
+    ("by", Shape::Text),
+];
+const SECTIONS: Keys = &[
+    ("data", Shape::Table(DATA)),
+    ("model", Shape::Table(MODEL)),
+    ("spatial", Shape::Table(SPATIAL)),
+    ("selection", Shape::Table(SELECTION)),
+    ("sampler", Shape::Table(SAMPLER)),
+    ("holdout", Shape::Table(HOLDOUT)),
+];
+
+impl Spec {
+    pub fn read(path: &Path) -> Result<Self> {
+        let name = path.display().to_string();
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
+            .map_err(|error| Error::Input(format!("cannot read the spec {name}: {error}")))?;
+        if bytes.len() > MAX_BYTES {
+            return Err(too_long(&name));
+        }
+        let text = decode(bytes).ok_or_else(|| {
+            Error::Input(format!("{name} is not UTF-8 text; save the spec as UTF-8"))
+        })?;
+        Self::parse(&text, &name)
+    }
+
+    pub fn parse(text: &str, file_name: &str) -> Result<Self> {
+        if text.len() > MAX_BYTES {
+            return Err(too_long(file_name));
+        }
+        let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n");
+        let text = text.replace('\r', "\n");
+        let mut table: Table = text
+            .parse()
+            .map_err(|error| syntax_error(&text, file_name, &error))?;
+        let mut problems = Vec::new();
+        let absent = absent_keys(&table);
+        prune(&mut table, SECTIONS, "", &mut problems);
+        problems.extend(absent);
+        fill_required(&mut table);
+        match table.try_into::<Self>() {
+            Ok(spec) => {
+                problems.extend(spec.problems());
+                refuse(file_name, &problems).map(|()| spec)
+            }
+            Err(error) => Err(Error::Input(format!("{file_name}: {}", error.message()))),
+        }
+    }
+}
+
+fn too_long(name: &str) -> Error {
+    Error::Input(format!(
+        "{name} is above the limit of 1 MiB for a spec; is it the data? Give the TOML file that names the data"
+    ))
+}
+
+/// Windows PowerShell and Notepad's "Unicode" write UTF-16 with a byte-order mark.
+fn decode(bytes: Vec<u8>) -> Option<String> {
+    let unit: fn([u8; 2]) -> u16 = match bytes.get(..2) {
+        Some([0xff, 0xfe]) => u16::from_le_bytes,
+        Some([0xfe, 0xff]) => u16::from_be_bytes,
+        _ => return String::from_utf8(bytes).ok(),
+    };
+    let units: Vec<u16> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
+    String::from_utf16(&units).ok()
+}
+
+fn syntax_error(text: &str, file_name: &str, error: &toml::de::Error) -> Error {
+    let start = error.span().map_or(0, |span| span.start);
+    let number = text.bytes().take(start).filter(|&b| b == b'\n').count();
+    let line = text.split('\n').nth(number).unwrap_or_default();
+    let hint = if line.contains('\\') {
+        "\nWrite a Windows path with forward slashes, or between single quotes."
+    } else if line.contains(['“', '”', '‘', '’']) {
+        "\nUse straight quotes (\") in place of curly ones."
+    } else {
+        ""
+    };
+    let shown: String = line.chars().filter(|c| !c.is_control()).take(200).collect();
+    Error::Input(format!(
+        "{file_name}, line {}: not valid TOML: {}\n  {shown}{hint}",
+        number + 1,
+        error.message().trim()
+    ))
+}
+
+pub(super) fn refuse(name: &str, problems: &[String]) -> Result<()> {
+    match problems {
+        [] => Ok(()),
+        [only] => Err(Error::Input(format!("{name}: {only}"))),
+        _ => Err(Error::Input(format!(
+            "{name} has {} problems:\n- {}",
+            problems.len(),
+            problems.join("\n- ")
+        ))),
+    }
+}
+
+const REQUIRED: [(&str, &str); 3] = [("data", "path"), ("data", "response"), ("model", "mean")];
+
+fn absent_keys(table: &Table) -> Vec<String> {
+    REQUIRED
+        .iter()
+        .filter(|(section, key)| table.get(*section).and_then(|s| s.get(key)).is_none())
+        .map(|(section, key)| format!("`{section}.{key}` is required"))
+        .collect()
+}
+
+/// Stands in for what has been reported missing, so that the other values are still checked.
+fn fill_required(table: &mut Table) {
+    for (section, key) in REQUIRED {
+        if let Value::Table(section) = table.entry(section).or_insert(Table::new().into()) {
+            section.entry(key).or_insert("?".into());
+        }
+    }
+}
+
+/// Reports and removes each key that is unknown or has the wrong shape.
+fn prune(table: &mut Table, keys: Keys, prefix: &str, problems: &mut Vec<String>) {
+    table.retain(|key, value| {
+        let path = format!("{prefix}{key}");
+        let Some(&(_, shape)) = keys.iter().find(|(known, _)| *known == key) else {
+            problems.push(format!("unknown key `{path}`{}", suggestion(key, keys)));
+            return false;
+        };
+        if let (Shape::Table(inner), Value::Table(table)) = (shape, &mut *value) {
+            prune(table, inner, &format!("{path}."), problems);
+            let partial = key.ends_with("_prior") && table.len() < inner.len();
+            if partial {
+                problems.push(format!("`{path}` needs both `shape` and `rate`"));
+            }
+            return !partial;
+        }
+        let fits = shape.admit(value);
+        if !fits {
+            problems.push(format!("`{path}` must be {}, not {value}", shape.wanted()));
+        }
+        fits
+    });
+}
+
+fn suggestion(key: &str, keys: Keys) -> String {
+    let home = SECTIONS.iter().find(|(_, shape)| {
+        matches!(shape, Shape::Table(inner) if inner.iter().any(|(known, _)| *known == key))
+    });
+    let names: Vec<&str> = keys.iter().map(|(name, _)| *name).collect();
+    match (home, nearest(key, names.iter().copied())) {
+        (Some((section, _)), _) => format!("; it belongs under [{section}]"),
+        (None, Some(near)) => format!("; did you mean `{near}`?"),
+        (None, None) => format!("; the keys here are {}", names.join(", ")),
+    }
+}
+
+/// The known name that `word` most resembles, if any is close enough to be a slip.
+pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let short = |text: &str| text.chars().take(64).collect::<String>().to_lowercase();
+    let word = short(word);
+    known
+        .into_iter()
+        .map(|name| (strsim::jaro_winkler(&word, &short(name)), name))
+        .filter(|(similarity, _)| *similarity > 0.75)
+        .min_by(|a, b| b.0.total_cmp(&a.0))
+        .map(|(_, name)| name)
+}
+
+impl Shape {
+    /// Whether the value fits. One that plainly means the same, such as `1e3` draws, is rewritten.
+    fn admit(self, value: &mut Value) -> bool {
+        let is_number = |value: &Value| value.is_float() || value.is_integer();
+        match (self, &mut *value) {
+            (Self::Text, Value::String(_)) | (Self::Flag, Value::Boolean(_)) => true,
+            (Self::Character, Value::String(text)) => text.chars().count() == 1,
+            (Self::Texts, Value::Array(items)) => items.iter_mut().all(to_text),
+            (Self::TwoNames, Value::Array(items)) => {
+                items.len() == 2 && items.iter().all(Value::is_str)
+            }
+            (Self::NumberOrRange, Value::Array(items)) => {
+                items.len() == 2 && items.iter().all(is_number)
+            }
+            (Self::Number | Self::NumberOrRange, value) => is_number(value),
+            (Self::Count, Value::Integer(count)) => *count >= 0,
+            (Self::Count, &mut Value::Float(x)) if x.fract() == 0.0 && (0.0..1e15).contains(&x) => {
+                *value = Value::Integer(x as i64);
+                true
+            }
+            (Self::OneOf(words), Value::String(word)) => words.contains(&word.as_str()),
+            (Self::BaseLevels, Value::String(rule)) => rule == "largest" || rule == "first",
+            (Self::BaseLevels, Value::Table(levels)) => {
+                levels.iter_mut().all(|(_, level)| to_text(level))
+            }
+            _ => false,
+        }
+    }
+
+    fn wanted(self) -> String {
+        match self {
+            Self::Text => "text in quotes".into(),
+            Self::Character => "one character in quotes, such as \";\" or \"\\t\"".into(),
+            Self::Texts => "a list of words, such as [\"NA\", \"?\"]".into(),
+            Self::TwoNames => "two column names, such as [\"lon\", \"lat\"]".into(),
+            Self::Number => "a number".into(),
+            Self::NumberOrRange => "one number, or a range [low, high]".into(),
+            Self::Count => "a whole number that is not negative".into(),
+            Self::Flag => "true or false".into(),
+            Self::OneOf(words) => format!("\"{}\"", words.join("\" or \"")),
+            Self::BaseLevels => {
+                "\"largest\", \"first\" or a table such as { gender = \"F\" }".into()
+            }
+            Self::Table(keys) => {
+                let names: Vec<&str> = keys.iter().map(|(name, _)| *name).collect();
+                format!("a table with keys among {}", names.join(", "))
+            }
+        }
+    }
+}
+
+/// A level may be written as the number or the flag that it looks like.
+fn to_text(value: &mut Value) -> bool {
+    *value = Value::String(match value {
+        Value::String(_) => return true,
+        Value::Integer(whole) => whole.to_string(),
+        Value::Float(number) => number.to_string(),
+        Value::Boolean(flag) => flag.to_string().to_uppercase(),
+        _ => return false,
+    });
+    true
+}

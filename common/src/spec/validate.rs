@@ -1,0 +1,194 @@
+//! The ranges of a spec's values, and the keys that go together.
+
+use std::ops::RangeInclusive;
+
+use super::parse::refuse;
+use super::{Density, FixedOrUniform, Format, GammaPrior, Sampler, Spatial, Spec};
+use crate::Result;
+
+const MAX_CHAINS: usize = 64;
+const MAX_DRAWS: usize = 1_000_000;
+const MAX_THIN: usize = 10_000;
+const MAX_NEIGHBORS: usize = 1_000;
+const MAX_SMOOTHNESS: f64 = 10.0;
+/// Squares and reciprocals of numbers in this range stay finite.
+const POSITIVE: RangeInclusive<f64> = 1e-100..=1e100;
+
+impl Spec {
+    pub fn validate(&self) -> Result<()> {
+        refuse("the spec", &self.problems())
+    }
+
+    pub(super) fn problems(&self) -> Vec<String> {
+        let mut found = Findings::default();
+        let (data, model) = (&self.data, &self.model);
+        found.named("data.path", Some(&data.path));
+        found.named("data.response", Some(&data.response));
+        found.named("data.exposure", data.exposure.as_ref());
+        found.named("data.claim_count", data.claim_count.as_ref());
+        found.named("model.mean", Some(&model.mean));
+        found.named("model.dispersion", Some(&model.dispersion));
+        found.format("data", &data.format());
+        found.require(
+            data.exposure.as_ref() != Some(&data.response),
+            "`data.exposure` and `data.response` name the same column",
+        );
+        if let Some(cap) = data.cap {
+            found.positive("data.cap", cap);
+        }
+        found.positive("model.prior_sd", model.prior_sd);
+        found.index(model.index);
+        found.require(
+            data.claim_count.is_none() || model.density == Density::Exact,
+            "`data.claim_count` cannot go with `model.density = \"saddlepoint\"`: with claim counts \
+             the exact density is a single term, so remove `density`",
+        );
+        if let Some(spatial) = &self.spatial {
+            found.spatial(spatial);
+        }
+        if let Some(selection) = &self.selection {
+            found.share("selection.spike", selection.spike);
+            found.gamma("selection.slab_prior", selection.slab_prior);
+            found.positive("selection.threshold", selection.threshold);
+            found.share("selection.fdr", selection.fdr);
+        }
+        found.sampler(&self.sampler);
+        if let Some(holdout) = &self.holdout {
+            found.share("holdout.fraction", holdout.fraction);
+            found.named("holdout.by", holdout.by.as_ref());
+        }
+        found.0
+    }
+}
+
+#[derive(Default)]
+struct Findings(Vec<String>);
+
+impl Findings {
+    fn require(&mut self, holds: bool, problem: impl Into<String>) {
+        if !holds {
+            self.0.push(problem.into());
+        }
+    }
+
+    fn named(&mut self, key: &str, text: Option<&String>) {
+        let filled = text.is_none_or(|text| !text.trim().is_empty());
+        self.require(filled, format!("`{key}` is empty"));
+    }
+
+    fn positive(&mut self, key: &str, value: f64) {
+        self.require(
+            POSITIVE.contains(&value),
+            format!("`{key}` must be a positive number (1e-100 to 1e100), not {value:?}"),
+        );
+    }
+
+    fn share(&mut self, key: &str, value: f64) {
+        self.require(
+            (*POSITIVE.start()..1.0).contains(&value),
+            format!("`{key}` must be above 0 and below 1, not {value:?}"),
+        );
+    }
+
+    fn count(&mut self, key: &str, value: usize, range: RangeInclusive<usize>) {
+        let (low, high) = (range.start(), range.end());
+        self.require(
+            range.contains(&value),
+            format!("`{key}` must be from {low} to {high}, not {value}"),
+        );
+    }
+
+    fn gamma(&mut self, key: &str, prior: GammaPrior) {
+        self.positive(&format!("{key}.shape"), prior.shape);
+        self.positive(&format!("{key}.rate"), prior.rate);
+    }
+
+    /// Checks that a range runs upward, and returns its ends.
+    fn ends(&mut self, key: &str, value: FixedOrUniform) -> [f64; 2] {
+        match value {
+            FixedOrUniform::Fixed(value) => [value; 2],
+            FixedOrUniform::Uniform([low, high]) => {
+                self.require(
+                    low < high,
+                    format!(
+                        "`{key}` must be [low, high] with low below high, not [{low:?}, {high:?}]; \
+                         one number fixes it"
+                    ),
+                );
+                [low, high]
+            }
+        }
+    }
+
+    fn index(&mut self, index: FixedOrUniform) {
+        let ends = self.ends("model.index", index);
+        let inside = match index {
+            FixedOrUniform::Fixed(value) => value > 1.0 && value < 2.0,
+            FixedOrUniform::Uniform(_) => ends.iter().all(|end| (1.0..=2.0).contains(end)),
+        };
+        self.require(
+            inside,
+            "`model.index` must lie between 1 and 2: only there is the Tweedie distribution a \
+             compound Poisson-gamma, with exact zeros and continuous losses. At 1 it is a Poisson, \
+             for counts, and from 2 up it has no zeros",
+        );
+    }
+
+    fn format(&mut self, key: &str, format: &Format) {
+        let usable = |c: char| c == '\t' || c == ' ' || (c.is_ascii_punctuation() && c != '"');
+        self.require(
+            format.delimiter.is_none_or(usable),
+            format!("`{key}.delimiter` must be a tab, a space or a punctuation mark other than \""),
+        );
+    }
+
+    fn spatial(&mut self, spatial: &Spatial) {
+        self.require(
+            spatial.lonlat.is_some() != spatial.xy.is_some(),
+            "[spatial] needs exactly one of `lonlat = [\"lon\", \"lat\"]` and `xy = [\"x\", \"y\"]`",
+        );
+        for (key, names) in [
+            ("spatial.lonlat", &spatial.lonlat),
+            ("spatial.xy", &spatial.xy),
+        ] {
+            if let Some([first, second]) = names {
+                self.named(key, Some(first));
+                self.named(key, Some(second));
+                self.require(first != second, format!("`{key}` names one column twice"));
+            }
+        }
+        self.named("spatial.location", spatial.location.as_ref());
+        self.named("spatial.table", spatial.table.as_ref());
+        self.require(
+            spatial.table.is_none() || spatial.location.is_some(),
+            "`spatial.table` needs `spatial.location`, the column that the data and the table share",
+        );
+        self.format("spatial.table_format", &spatial.table_format);
+        if let Some(decay) = spatial.decay {
+            let [low, high] = self.ends("spatial.decay", decay);
+            self.positive("spatial.decay", high);
+            if low != 0.0 && low < high {
+                self.positive("spatial.decay", low);
+            }
+        }
+        self.gamma("spatial.variance_prior", spatial.variance_prior);
+        let ends = self.ends("spatial.smoothness", spatial.smoothness);
+        self.require(
+            ends.iter().all(|&nu| nu > 0.0 && nu <= MAX_SMOOTHNESS),
+            format!("`spatial.smoothness` must be above 0 and at most {MAX_SMOOTHNESS}"),
+        );
+        self.count("spatial.neighbors", spatial.neighbors, 1..=MAX_NEIGHBORS);
+    }
+
+    fn sampler(&mut self, sampler: &Sampler) {
+        self.count("sampler.chains", sampler.chains, 1..=MAX_CHAINS);
+        if let Some(warmup) = sampler.warmup {
+            self.count("sampler.warmup", warmup, 0..=MAX_DRAWS);
+        }
+        if let Some(draws) = sampler.draws {
+            self.count("sampler.draws", draws, 1..=MAX_DRAWS);
+        }
+        self.count("sampler.max_draws", sampler.max_draws, 1..=MAX_DRAWS);
+        self.count("sampler.thin", sampler.thin, 1..=MAX_THIN);
+    }
+}

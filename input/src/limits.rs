@@ -1,0 +1,17 @@
+//! The stated limits on input. `docs/data.md` lists them.
+
+pub const MAX_FILES: usize = 100_000;
+pub const MAX_FOLDER_DEPTH: usize = 16;
+pub const MAX_LINE_BYTES: usize = 1 << 20;
+pub const MAX_COLUMNS: usize = 20_000;
+pub const MAX_LEVELS: usize = 1_000;
+/// For each sub-model, before aliased columns are left out.
+pub const MAX_COEFFICIENTS: usize = 1_000;
+pub const MAX_LOCATIONS: usize = 1_000_000;
+pub const MAX_FORMULA_BYTES: usize = 65_536;
+pub const MAX_FORMULA_DEPTH: usize = 64;
+pub const MAX_TERM_ORDER: usize = 12;
+pub const MAX_SPLINE_COLUMNS: usize = 100;
+pub const MAX_DEGREE: usize = 10;
+/// Sums of squares of numbers below this stay finite.
+pub const MAX_MAGNITUDE: f64 = 1e100;
