@@ -1,0 +1,203 @@
+//! Dense symmetric algebra. These few functions are all that the product asks of `faer`.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
+use faer::{Mat, Par, Side};
+use ndarray::Array2;
+
+use crate::vector::{add_scaled_with, dot_with};
+use crate::vectorized;
+
+/// The lower-triangular L with A = L Lᵀ.
+pub struct Cholesky {
+    /// Only the diagonal and what is below it have a meaning.
+    lower: Mat<f64>,
+}
+
+impl Cholesky {
+    /// `fill(j, column)` writes column j of A from the diagonal down. `None` unless A is positive
+    /// definite.
+    pub fn from_columns(size: usize, fill: &mut dyn FnMut(usize, &mut [f64])) -> Option<Self> {
+        let mut lower = Mat::zeros(size, size);
+        for j in 0..size {
+            fill(j, &mut lower.col_as_slice_mut(j)[j..]);
+        }
+        let scratch =
+            llt::factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
+        let mut scratch = MemBuffer::new(scratch);
+        let stack = MemStack::new(&mut scratch);
+        llt::factor::cholesky_in_place(
+            lower.as_mut(),
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
+        let factor = Self { lower };
+        factor.log_determinant().is_finite().then_some(factor)
+    }
+
+    /// The factor of `matrix` + diag(`diagonal`), where missing entries of `diagonal` are 0.
+    pub fn new(matrix: &Array2<f64>, diagonal: &[f64]) -> Option<Self> {
+        Self::from_columns(matrix.nrows(), &mut |j, column| {
+            for (entry, value) in column.iter_mut().zip(matrix.row(j).iter().skip(j)) {
+                *entry = *value;
+            }
+            column[0] += diagonal.get(j).unwrap_or(&0.0);
+        })
+    }
+
+    pub fn size(&self) -> usize {
+        self.lower.nrows()
+    }
+
+    /// log |L|, which is half of log |A|.
+    pub fn log_determinant(&self) -> f64 {
+        (0..self.size()).map(|j| self.lower[(j, j)].ln()).sum()
+    }
+
+    /// x ← L⁻¹ x
+    pub fn solve_lower(&self, x: &mut [f64]) {
+        solve_lower(&self.lower, x);
+    }
+
+    /// x ← L⁻ᵀ x
+    pub fn solve_upper(&self, x: &mut [f64]) {
+        solve_upper(&self.lower, x);
+    }
+
+    /// x ← A⁻¹ x
+    pub fn solve(&self, x: &mut [f64]) {
+        self.solve_lower(x);
+        self.solve_upper(x);
+    }
+
+    /// x ← Lᵀ x
+    pub fn multiply_upper(&self, x: &mut [f64]) {
+        for j in 0..self.size() {
+            x[j] = crate::vector::dot(&self.lower.col_as_slice(j)[j..], &x[j..]);
+        }
+    }
+
+    /// x ← L x
+    pub fn multiply_lower(&self, x: &mut [f64]) {
+        for j in (0..self.size()).rev() {
+            let value = std::mem::take(&mut x[j]);
+            crate::vector::add_scaled(&mut x[j..], value, &self.lower.col_as_slice(j)[j..]);
+        }
+    }
+
+    /// A⁻¹
+    pub fn inverse(&self) -> Array2<f64> {
+        let size = self.size();
+        let mut inverse = Mat::zeros(size, size);
+        let mut scratch = MemBuffer::new(llt::inverse::inverse_scratch::<f64>(size, Par::Seq));
+        llt::inverse::inverse(
+            inverse.as_mut(),
+            self.lower.as_ref(),
+            Par::Seq,
+            MemStack::new(&mut scratch),
+        );
+        Array2::from_shape_fn((size, size), |(i, j)| inverse[(i.max(j), i.min(j))])
+    }
+}
+
+vectorized! {
+    fn solve_lower(lower: &Mat<f64>, x: &mut [f64]) {
+        for j in 0..lower.nrows() {
+            let column = &lower.col_as_slice(j)[j..];
+            let value = x[j] / column[0];
+            x[j] = value;
+            add_scaled_with::<FMA>(&mut x[j + 1..], -value, &column[1..]);
+        }
+    }
+}
+
+vectorized! {
+    fn solve_upper(lower: &Mat<f64>, x: &mut [f64]) {
+        for j in (0..lower.nrows()).rev() {
+            let column = &lower.col_as_slice(j)[j..];
+            x[j] = (x[j] - dot_with::<FMA>(&column[1..], &x[j + 1..])) / column[0];
+        }
+    }
+}
+
+/// The eigenvalues of a symmetric matrix, rising, and its eigenvectors as rows.
+pub fn symmetric_eigen(matrix: &Array2<f64>) -> Option<(Vec<f64>, Array2<f64>)> {
+    let size = matrix.nrows();
+    if !matrix.iter().all(|x| x.is_finite()) {
+        return None;
+    }
+    let eigen = Mat::from_fn(size, size, |i, j| matrix[(i, j)])
+        .self_adjoint_eigen(Side::Lower)
+        .ok()?;
+    let values = (0..size).map(|i| eigen.S()[i]).collect();
+    Some((
+        values,
+        Array2::from_shape_fn((size, size), |(k, i)| eigen.U()[(i, k)]),
+    ))
+}
+
+/// `matrix` with each negative curvature turned positive. The eigenvalues are those of the matrix
+/// scaled to a unit diagonal, so that the result does not depend on the units of the coordinates.
+pub fn make_semidefinite(matrix: Array2<f64>) -> Option<Array2<f64>> {
+    if Cholesky::new(&matrix, &[]).is_some() {
+        return Some(matrix);
+    }
+    let scales: Vec<f64> = matrix
+        .diag()
+        .iter()
+        .map(|d| d.abs().sqrt().max(1e-4))
+        .collect();
+    let scaled = Array2::from_shape_fn(matrix.dim(), |(i, j)| {
+        matrix[(i, j)] / (scales[i] * scales[j])
+    });
+    let (values, mut roots) = symmetric_eigen(&scaled)?;
+    for ((k, i), entry) in roots.indexed_iter_mut() {
+        *entry *= values[k].abs().sqrt() * scales[i];
+    }
+    Some(roots.t().dot(&roots))
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::{Array1, array};
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded_cases(30))]
+
+        #[test]
+        fn the_factor_solves_multiplies_and_inverts(
+            (size, entries) in (1..40usize).prop_flat_map(|n| (Just(n), prop::collection::vec(-1.0..1.0f64, n * n)))
+        ) {
+            let root = Array2::from_shape_vec((size, size), entries).unwrap();
+            let matrix = root.t().dot(&root) + Array2::<f64>::eye(size);
+            let factor = Cholesky::new(&matrix, &[]).unwrap();
+            let x = root.row(0).to_vec();
+            let mut y = x.clone();
+            factor.multiply_upper(&mut y);
+            factor.multiply_lower(&mut y);
+            prop_assert!((matrix.dot(&root.row(0)) - Array1::from(y.clone())).iter().all(|e| e.abs() < 1e-10));
+            factor.solve(&mut y);
+            prop_assert!(x.iter().zip(&y).all(|(x, y)| (x - y).abs() < 1e-10));
+            prop_assert!((factor.inverse().dot(&matrix) - Array2::<f64>::eye(size)).iter().all(|e| e.abs() < 1e-10));
+        }
+    }
+
+    #[test]
+    fn an_indefinite_matrix_has_no_factor_until_it_is_repaired() {
+        let matrix = array![[1.0, 2.0], [2.0, 1.0]];
+        assert!(Cholesky::new(&matrix, &[]).is_none());
+        assert!(Cholesky::new(&array![[f64::NAN]], &[]).is_none());
+        let repaired = make_semidefinite(matrix).unwrap();
+        assert!(
+            (repaired - array![[2.0, 1.0], [1.0, 2.0]])
+                .iter()
+                .all(|e| e.abs() < 1e-12)
+        );
+    }
+}

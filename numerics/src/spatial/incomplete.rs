@@ -1,0 +1,103 @@
+//! A sparse root V with VᵀV ≈ RᵀR + D, for a Vecchia root R and a diagonal D.
+//!
+//! This is incomplete Cholesky elimination on the graph, from the last point to the first, as in
+//! Schäfer, Katzfuss and Owhadi (2021). It costs O(n m²) and makes no fill. Eliminating point i
+//! passes what the data say of it to its parents: S += rᵢrᵢᵀ − vᵢvᵢᵀ, starting from S = D.
+//!
+//! An entry of S that the graph has no link for is added to the two diagonal entries in its place.
+//! That keeps the row sums, so smooth fields, which collect many small dropped entries, keep their
+//! precision. With every earlier point as a parent nothing is dropped, and V is exact.
+
+use std::sync::Arc;
+
+use super::{Graph, Triangular};
+
+/// Two of a point's parents, by their places in its list, and the link between them.
+struct Pair {
+    slots: [u16; 2],
+    link: u32,
+}
+
+/// The part of the elimination that depends on the graph alone.
+pub struct Elimination {
+    graph: Arc<Graph>,
+    starts: Vec<usize>,
+    pairs: Vec<Pair>,
+}
+
+impl Elimination {
+    pub fn new(graph: Arc<Graph>) -> Self {
+        let (mut starts, mut pairs) = (vec![0], Vec::new());
+        let mut slot_of = vec![None; graph.size()];
+        for point in 0..graph.size() {
+            let parents = || {
+                graph
+                    .parents(point)
+                    .iter()
+                    .map(|&parent| parent as usize)
+                    .zip(0u16..)
+            };
+            parents().for_each(|(parent, slot)| slot_of[parent] = Some(slot));
+            for (parent, slot) in parents() {
+                for (link, &grandparent) in graph.links(parent).zip(graph.parents(parent)) {
+                    if let Some(other) = slot_of[grandparent as usize] {
+                        pairs.push(Pair {
+                            slots: [slot, other],
+                            link: link as u32,
+                        });
+                    }
+                }
+            }
+            parents().for_each(|(parent, _)| slot_of[parent] = None);
+            starts.push(pairs.len());
+        }
+        Self {
+            graph,
+            starts,
+            pairs,
+        }
+    }
+
+    /// Each of `prior`'s rows must use a prefix of this graph's parents. `curvature` is D, at least 0.
+    pub fn factor(&self, prior: &Triangular, curvature: &[f64]) -> Triangular {
+        let graph = &self.graph;
+        // S stands in these until its row is reached, and V afterwards.
+        let (mut diagonal, mut entries) = (curvature.to_vec(), vec![0.0; graph.link_count()]);
+        // For each parent: r, v, and the sum of its entries that have a link.
+        let mut slots: Vec<[f64; 3]> = Vec::new();
+        for point in (0..graph.size()).rev() {
+            let prior_pivot = prior.diagonal[point];
+            // Exactly, messages only add to the curvature. Holding to that keeps every pivot positive.
+            let pivot = (prior_pivot * prior_pivot + diagonal[point].max(curvature[point])).sqrt();
+            diagonal[point] = pivot;
+
+            let prior_row = &prior.entries[prior.graph.links(point)];
+            let (mut prior_sum, mut sum, inverse) = (0.0, 0.0, pivot.recip());
+            slots.clear();
+            slots.extend(entries[graph.links(point)].iter_mut().enumerate().map(
+                |(slot, entry)| {
+                    let r = prior_row.get(slot).copied().unwrap_or(0.0);
+                    *entry = (prior_pivot * r + *entry) * inverse;
+                    prior_sum += r;
+                    sum += *entry;
+                    [r, *entry, 0.0]
+                },
+            ));
+            for pair in &self.pairs[self.starts[point]..self.starts[point + 1]] {
+                let [a, b] = pair.slots.map(usize::from);
+                let message = slots[a][0] * slots[b][0] - slots[a][1] * slots[b][1];
+                entries[pair.link as usize] += message;
+                slots[a][2] += message;
+                slots[b][2] += message;
+            }
+            for (&parent, &[r, v, kept]) in graph.parents(point).iter().zip(&slots) {
+                diagonal[parent as usize] += r * prior_sum - v * sum - kept;
+            }
+        }
+        Triangular {
+            graph: Arc::clone(graph),
+            diagonal,
+            entries,
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! The Matérn process, dense or by Vecchia's approximation, and sparse factors of its posterior.
+
+mod graph;
+mod incomplete;
+mod matern;
+mod triangular;
+mod vecchia;
+
+pub use graph::{Graph, max_min_order};
+pub use incomplete::Elimination;
+pub use matern::Covariance;
+pub use triangular::Triangular;
+
+/// A place, in a space whose Euclidean distance is the model's.
+pub type Point = [f64; 3];
+
+#[inline(always)]
+pub fn distance(a: Point, b: Point) -> f64 {
+    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2) + (a[2] - b[2]).powi(2)).sqrt()
+}
+
+#[cfg(test)]
+mod tests;
