@@ -8,6 +8,8 @@ pub mod likelihood;
 pub mod locations;
 pub mod problem;
 pub mod report;
+pub mod run;
+pub mod shard;
 pub mod spec;
 
 pub use error::{Error, Result};

@@ -32,3 +32,119 @@ pub trait Likelihood: Sync {
     /// A numerical failure is a non-finite number in a reply, never an `Err`.
     fn evaluate(&self, request: &Request) -> Result<Vec<Vec<f64>>>;
 }
+
+/// What `Request::parameters` holds.
+#[derive(Clone, Copy, Debug)]
+pub struct Parameters<'a> {
+    /// ξ
+    pub index: f64,
+    /// The multiplier of each feature in log μ.
+    pub mean: &'a [f64],
+    /// The multiplier of each feature in log φ.
+    pub dispersion: &'a [f64],
+}
+
+impl<'a> Parameters<'a> {
+    pub fn encode(&self) -> Vec<f64> {
+        [&[self.index], self.mean, self.dispersion].concat()
+    }
+
+    pub fn decode(numbers: &'a [f64], features: usize) -> Option<Self> {
+        let [index, mean, dispersion] = split(numbers, [1, features, features])?;
+        Some(Self {
+            index: index[0],
+            mean,
+            dispersion,
+        })
+    }
+}
+
+/// A shard's reply to [`Order::Gradient`]. With p = 2 − ξ and q = ξ − 1, its log-likelihood is
+///
+/// ```text
+/// ℓ = C − Σ Aᵢ − Σ Bᵢ,    Aᵢ = t μᵖ / (φ p),    Bᵢ = y μ^(−q) / (φ q),    C = Σ_{y>0} (log W − log y)
+/// ```
+///
+/// Moving a location's w by δ multiplies its A by exp(pδ) and its B by exp(−qδ), and leaves C.
+#[derive(Clone, Copy, Debug)]
+pub struct Sums<'a> {
+    /// C
+    pub series: f64,
+    /// ∂C/∂ξ
+    pub series_d_index: f64,
+    /// For each feature x: Σ Aᵢxᵢ, Σ Bᵢxᵢ and −Σ xᵢ ∂C/∂ log φᵢ.
+    pub moments: [&'a [f64]; 3],
+    /// For each location: Σ Aᵢ and Σ Bᵢ.
+    pub totals: [&'a [f64]; 2],
+}
+
+impl<'a> Sums<'a> {
+    pub fn encode(&self) -> Vec<f64> {
+        let ([a, b, c], [total_a, total_b]) = (self.moments, self.totals);
+        [
+            &[self.series, self.series_d_index],
+            a,
+            b,
+            c,
+            total_a,
+            total_b,
+        ]
+        .concat()
+    }
+
+    pub fn decode(numbers: &'a [f64], features: usize, locations: usize) -> Option<Self> {
+        let [head, a, b, c, total_a, total_b] = split(
+            numbers,
+            [2, features, features, features, locations, locations],
+        )?;
+        Some(Self {
+            series: head[0],
+            series_d_index: head[1],
+            moments: [a, b, c],
+            totals: [total_a, total_b],
+        })
+    }
+}
+
+/// A shard's reply to [`Order::Curvature`].
+#[derive(Clone, Copy, Debug)]
+pub struct Curvature<'a> {
+    /// Σ Aᵢxᵢxᵢᵀ, Σ Bᵢxᵢxᵢᵀ and Σ xᵢxᵢᵀ ∂²C/∂(log φᵢ)², each a lower triangle, row by row.
+    pub squares: [&'a [f64]; 3],
+    /// For each location and then each feature: Σ Aᵢxᵢ and Σ Bᵢxᵢ.
+    pub location_moments: [&'a [f64]; 2],
+}
+
+impl<'a> Curvature<'a> {
+    /// Where the entry of two features stands in a triangle.
+    pub fn packed(first: usize, second: usize) -> usize {
+        let row = first.max(second);
+        row * (row + 1) / 2 + first.min(second)
+    }
+
+    pub fn encode(&self) -> Vec<f64> {
+        [self.squares.as_slice(), &self.location_moments]
+            .concat()
+            .concat()
+    }
+
+    pub fn decode(numbers: &'a [f64], features: usize, locations: usize) -> Option<Self> {
+        let (triangle, block) = (Self::packed(features, 0), locations * features);
+        let [a, b, c, by_a, by_b] = split(numbers, [triangle, triangle, triangle, block, block])?;
+        Some(Self {
+            squares: [a, b, c],
+            location_moments: [by_a, by_b],
+        })
+    }
+}
+
+/// `None` unless the lengths add up to the whole.
+fn split<const N: usize>(mut numbers: &[f64], lengths: [usize; N]) -> Option<[&[f64]; N]> {
+    (lengths.iter().sum::<usize>() == numbers.len()).then(|| {
+        lengths.map(|length| {
+            let part;
+            (part, numbers) = numbers.split_at(length);
+            part
+        })
+    })
+}

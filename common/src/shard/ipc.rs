@@ -1,0 +1,187 @@
+//! A shard's bytes, format version 1:
+//!
+//! ```text
+//! "TWSHARD1" | header length (u64) | header (JSON, padded to 64 bytes) | cells | losses
+//! ```
+//!
+//! The cells and the losses are each an Arrow IPC stream with one record batch.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float64Type, UInt16Type};
+use arrow_array::{ArrayRef, Float64Array, RecordBatch, UInt16Array};
+use arrow_buffer::{Buffer, ScalarBuffer};
+use arrow_ipc::writer::StreamWriter;
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use bytes::Bytes;
+
+use super::{DenseColumn, Header, Normaliser, ShardData, Table};
+
+const MAGIC: &[u8] = b"TWSHARD1";
+const CUT_SHORT: &str = "it is cut short";
+
+fn schema(header: &Header, losses: bool) -> SchemaRef {
+    let mut columns = vec![("weight".to_owned(), DataType::Float64)];
+    columns.extend((0..header.groups.len()).map(|k| (format!("group{k}"), DataType::UInt16)));
+    for (k, block) in header.dense.iter().enumerate() {
+        columns.extend(block.coded.then(|| (format!("code{k}"), DataType::UInt16)));
+        columns.push((format!("value{k}"), DataType::Float64));
+    }
+    if losses {
+        let claims = (header.normaliser == Normaliser::Claims).then_some("claims");
+        columns.extend(
+            ["log_exposure", "log_rate"]
+                .into_iter()
+                .chain(claims)
+                .map(|name| (name.to_owned(), DataType::Float64)),
+        );
+    }
+    Arc::new(Schema::new(
+        columns
+            .into_iter()
+            .map(|(name, kind)| Field::new(name, kind, false))
+            .collect::<Vec<_>>(),
+    ))
+}
+
+pub(super) fn encode(shard: &ShardData) -> Result<Bytes, Box<dyn std::error::Error>> {
+    let numbers =
+        |values: &ScalarBuffer<f64>| Arc::new(Float64Array::new(values.clone(), None)) as ArrayRef;
+    let codes =
+        |codes: &ScalarBuffer<u16>| Arc::new(UInt16Array::new(codes.clone(), None)) as ArrayRef;
+    let mut header = serde_json::to_vec(&shard.header)?;
+    header.resize((header.len() + 16).next_multiple_of(64) - 16, b' ');
+    let mut bytes = [MAGIC, &(header.len() as u64).to_le_bytes(), &header].concat();
+
+    for (table, losses) in [(&shard.cells, false), (&shard.losses, true)] {
+        let schema = schema(&shard.header, losses);
+        let mut columns = vec![numbers(&table.weight)];
+        columns.extend(table.groups.iter().map(codes));
+        for (column, block) in table.dense.iter().zip(&shard.header.dense) {
+            columns.extend(block.coded.then(|| codes(&column.codes)));
+            columns.push(numbers(&column.values));
+        }
+        let wanted = schema.fields().len() - columns.len();
+        columns.extend(
+            [&shard.log_exposure, &shard.log_rate, &shard.claims]
+                .into_iter()
+                .take(wanted)
+                .map(numbers),
+        );
+        let mut writer = StreamWriter::try_new(&mut bytes, &schema)?;
+        writer.write(&RecordBatch::try_new(schema, columns)?)?;
+        writer.finish()?;
+    }
+    bytes.shrink_to_fit();
+    Ok(bytes.into())
+}
+
+pub(super) fn decode(mut bytes: Bytes) -> Result<ShardData, String> {
+    if take(&mut bytes, MAGIC.len())? != MAGIC {
+        return Err("it is not a shard of format version 1".into());
+    }
+    let length = u64::from_le_bytes(take_array(&mut bytes)?);
+    let header: Header =
+        serde_json::from_slice(&take(&mut bytes, length)?).map_err(|cause| cause.to_string())?;
+
+    let numbers = |column: &ArrayRef| column.as_primitive::<Float64Type>().values().clone();
+    let codes = |column: &ArrayRef| column.as_primitive::<UInt16Type>().values().clone();
+    let mut table = |losses: bool| -> Result<(Table, Vec<ScalarBuffer<f64>>), String> {
+        let batch = read_stream(&mut bytes, schema(&header, losses))?;
+        let (groups, mut rest) = batch.columns()[1..].split_at(header.groups.len());
+        let dense = header.dense.iter().map(|block| {
+            let (own, after) = rest.split_at(1 + usize::from(block.coded));
+            rest = after;
+            DenseColumn {
+                codes: if block.coded {
+                    codes(&own[0])
+                } else {
+                    Vec::new().into()
+                },
+                values: numbers(&own[own.len() - 1]),
+            }
+        });
+        let table = Table {
+            weight: numbers(batch.column(0)),
+            groups: groups.iter().map(codes).collect(),
+            dense: dense.collect(),
+        };
+        Ok((table, rest.iter().map(numbers).collect()))
+    };
+    let ((cells, _), (losses, extra)) = (table(false)?, table(true)?);
+    let [log_exposure, log_rate, claims] =
+        [0, 1, 2].map(|k| extra.get(k).cloned().unwrap_or_else(|| Vec::new().into()));
+    Ok(ShardData {
+        header,
+        cells,
+        losses,
+        log_exposure,
+        log_rate,
+        claims,
+    })
+}
+
+/// Reads one stream against the schema that the header implies. Arrow's own stream reader trusts
+/// the schema and the buffer bounds that it is sent, and panics where they are wrong.
+fn read_stream(bytes: &mut Bytes, schema: SchemaRef) -> Result<RecordBatch, String> {
+    take_message(bytes)?;
+    let metadata = take_message(bytes)?;
+    let message = arrow_ipc::root_as_message(&metadata).map_err(|cause| cause.to_string())?;
+    let body = take(bytes, message.bodyLength())?;
+    let batch = message
+        .header_as_record_batch()
+        .ok_or("it has no record batch")?;
+    take_message(bytes)?;
+
+    let inside = |start: i64, length: i64| {
+        start >= 0 && length >= 0 && start.saturating_add(length) <= body.len() as i64
+    };
+    let buffers_fit = batch
+        .buffers()
+        .into_iter()
+        .flatten()
+        .all(|buffer| inside(buffer.offset(), buffer.length()));
+    let nodes_fit = batch
+        .nodes()
+        .into_iter()
+        .flatten()
+        .all(|node| node.null_count() == 0 && node.length() == batch.length());
+    let plain = batch.compression().is_none()
+        && batch
+            .variadicBufferCounts()
+            .is_none_or(|counts| counts.is_empty());
+    if !(buffers_fit && nodes_fit && plain && inside(0, batch.length())) {
+        return Err("its columns do not fit their buffers".into());
+    }
+    let version = arrow_ipc::MetadataVersion::V5;
+    arrow_ipc::reader::read_record_batch(
+        &Buffer::from(body),
+        batch,
+        schema,
+        &HashMap::new(),
+        None,
+        &version,
+    )
+    .map_err(|cause| cause.to_string())
+}
+
+/// An IPC message's metadata, which is empty at the end of a stream.
+fn take_message(bytes: &mut Bytes) -> Result<Bytes, &'static str> {
+    let [_, _, _, _, length @ ..] = take_array::<8>(bytes)?;
+    take(bytes, u32::from_le_bytes(length))
+}
+
+fn take_array<const N: usize>(bytes: &mut Bytes) -> Result<[u8; N], &'static str> {
+    take(bytes, N)?.as_ref().try_into().map_err(|_| CUT_SHORT)
+}
+
+fn take(bytes: &mut Bytes, length: impl TryInto<usize>) -> Result<Bytes, &'static str> {
+    let length = length
+        .try_into()
+        .ok()
+        .filter(|&length| length <= bytes.len())
+        .ok_or(CUT_SHORT)?;
+    Ok(bytes.split_to(length))
+}

@@ -1,0 +1,153 @@
+//! A shard: the rows of some locations, in the form that the likelihood pass reads.
+//!
+//! The first term of the log-density is linear in the exposure, so rows with one location and the
+//! same features are merged into a *cell*. The other terms need only the rows with a loss.
+//!
+//! Features with few distinct combinations form a *group*, and a row holds one small code for the
+//! whole group. The rest, in practice continuous covariates, stay as *dense* columns.
+
+mod ipc;
+
+use arrow_buffer::ScalarBuffer;
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use crate::layout::Block;
+use crate::{Error, Result};
+
+/// Far above any design, and small enough that a curvature reply can be allocated.
+const MOST_FEATURES: usize = 8192;
+const MOST_LOCATION_MOMENTS: usize = 1 << 28;
+
+/// Some features and their values; the others are 0.
+pub type Entry = Vec<(u32, f64)>;
+
+/// How the pass takes W.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Normaliser {
+    Exact,
+    Saddlepoint,
+    Claims,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    pub feature_count: usize,
+    pub normaliser: Normaliser,
+    /// −Σ log y over the rows with a loss.
+    pub log_likelihood_constant: f64,
+    /// The features that are the same in every row.
+    pub shared: Entry,
+    /// For each group, what each code stands for.
+    pub groups: Vec<Vec<Entry>>,
+    pub dense: Vec<Block>,
+    /// Where each location's cells start, and where the last one's end.
+    pub cell_starts: Vec<u32>,
+    /// The same for the rows with a loss.
+    pub loss_starts: Vec<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct DenseColumn {
+    /// Empty unless the block is coded. Code 0 selects no feature.
+    pub codes: ScalarBuffer<u16>,
+    pub values: ScalarBuffer<f64>,
+}
+
+/// Rows or cells, sorted by location.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Table {
+    /// A cell's summed exposure, or a row's loss.
+    pub weight: ScalarBuffer<f64>,
+    pub groups: Vec<ScalarBuffer<u16>>,
+    pub dense: Vec<DenseColumn>,
+}
+
+/// The `"scale"` exposure model needs no form of its own: its row (y, t) is the row (y/t, 1).
+#[derive(Clone, Debug, PartialEq)]
+pub struct ShardData {
+    pub header: Header,
+    pub cells: Table,
+    pub losses: Table,
+    /// log t of each loss.
+    pub log_exposure: ScalarBuffer<f64>,
+    /// log(y/t) of each loss.
+    pub log_rate: ScalarBuffer<f64>,
+    /// The claim count of each loss; empty unless the normaliser is `Claims`.
+    pub claims: ScalarBuffer<f64>,
+}
+
+impl ShardData {
+    pub fn location_count(&self) -> usize {
+        self.header.cell_starts.len() - 1
+    }
+
+    pub fn encode(&self) -> Result<Bytes> {
+        ipc::encode(self).map_err(|cause| Error::Input(format!("cannot encode a shard: {cause}")))
+    }
+
+    /// The columns point into `bytes`. Every index in the result is in range.
+    pub fn decode(bytes: Bytes) -> Result<Self> {
+        let checked = ipc::decode(bytes)
+            .and_then(|shard| shard.check().map(|()| shard).map_err(str::to_owned));
+        checked.map_err(|cause| Error::Input(format!("malformed shard: {cause}")))
+    }
+
+    fn check(&self) -> std::result::Result<(), &'static str> {
+        let require = |holds: bool, otherwise| if holds { Ok(()) } else { Err(otherwise) };
+        let header = &self.header;
+        let (features, bounds) = (header.feature_count, header.cell_starts.len());
+        require(
+            features <= MOST_FEATURES && features * bounds <= MOST_LOCATION_MOMENTS,
+            "it has too many features",
+        )?;
+        let mut entries = header
+            .groups
+            .iter()
+            .flatten()
+            .chain([&header.shared])
+            .flatten();
+        require(
+            entries.all(|entry| (entry.0 as usize) < features),
+            "a group names an unknown feature",
+        )?;
+        let fits = |block: &Block| {
+            block.width > 0 && block.first_feature as usize + block.width as usize <= features
+        };
+        require(
+            header.dense.iter().all(fits),
+            "a column names an unknown feature",
+        )?;
+
+        let below = |codes: &[u16], end: usize| {
+            codes
+                .iter()
+                .copied()
+                .max()
+                .is_none_or(|code| usize::from(code) < end)
+        };
+        for (table, starts) in [
+            (&self.cells, &header.cell_starts),
+            (&self.losses, &header.loss_starts),
+        ] {
+            let covers = starts.first() == Some(&0)
+                && starts.last().map(|&end| end as usize) == Some(table.weight.len());
+            require(
+                covers && starts.len() == bounds && starts.is_sorted(),
+                "its locations do not cover its rows",
+            )?;
+            let mut groups = table.groups.iter().zip(&header.groups);
+            require(
+                groups.all(|(codes, entries)| below(codes, entries.len())),
+                "a group's code is out of range",
+            )?;
+            let mut dense = table.dense.iter().zip(&header.dense);
+            require(
+                dense.all(|(column, block)| below(&column.codes, block.width as usize + 1)),
+                "a code is out of range",
+            )?;
+        }
+        Ok(())
+    }
+}

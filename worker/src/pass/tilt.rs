@@ -1,0 +1,165 @@
+//! A and B, which are both a table's weights tilted by the exponential of a linear predictor.
+
+use std::ops::Range;
+
+use tweedfield_common::likelihood::Parameters;
+use tweedfield_common::shard::{Header, ShardData, Table};
+use tweedfield_numerics::vector;
+
+use super::CHUNK;
+use super::linear::{Moments, Predictor};
+
+/// A product of a few exponentials this large can neither overflow nor underflow.
+const SAFE_EXPONENT: f64 = 100.0;
+
+/// weightᵢ · exp(xᵢᵀκ + shift of its location)
+pub(super) struct Tilt<'a> {
+    header: &'a Header,
+    pub table: &'a Table,
+    starts: &'a [u32],
+    predictor: Predictor<'a>,
+    shifts: Vec<f64>,
+}
+
+/// The values of some consecutive rows, and the part of them that each location has.
+pub(super) struct Chunk<'a> {
+    pub rows: Range<usize>,
+    pub values: &'a [f64],
+    pub runs: &'a [(usize, Range<usize>)],
+}
+
+impl<'a> Tilt<'a> {
+    /// A over the cells, and B over the losses.
+    pub fn both(shard: &'a ShardData, parameters: Parameters, field: &[f64]) -> [Self; 2] {
+        let header = &shard.header;
+        let terms = [
+            (&shard.cells, &header.cell_starts, 2.0 - parameters.index),
+            (&shard.losses, &header.loss_starts, 1.0 - parameters.index),
+        ];
+        terms.map(|(table, starts, power)| {
+            let slopes = parameters
+                .mean
+                .iter()
+                .zip(parameters.dispersion)
+                .map(|(beta, gamma)| power * beta - gamma);
+            let predictor = Predictor::new(header, slopes.collect());
+            let shared = predictor.shared - power.abs().ln();
+            let shifts = field.iter().map(|w| shared + power * w).collect();
+            Self {
+                header,
+                table,
+                starts,
+                predictor,
+                shifts,
+            }
+        })
+    }
+
+    pub fn for_each_chunk(&self, mut visit: impl FnMut(Chunk)) {
+        let (mut buffer, mut runs, mut location) = ([0.0; CHUNK], Vec::new(), 0);
+        for first in (0..self.table.weight.len()).step_by(CHUNK) {
+            let rows = first..self.table.weight.len().min(first + CHUNK);
+            let values = &mut buffer[..rows.len()];
+            runs.clear();
+            let mut start = first;
+            while start < rows.end {
+                let location_end = self.starts[location + 1] as usize;
+                let run = start - first..location_end.min(rows.end) - first;
+                values[run.clone()].fill(self.shifts[location]);
+                start += run.len();
+                runs.push((location, run));
+                location += usize::from(location_end <= rows.end);
+            }
+            self.predictor.add_to(self.table, rows.clone(), values);
+            vector::exponentiate_weighted(values, 1.0, &self.table.weight[rows.clone()]);
+            visit(Chunk {
+                rows,
+                values,
+                runs: &runs,
+            });
+        }
+    }
+
+    /// Σ vᵢxᵢ for each feature, and Σ vᵢ for each location.
+    pub fn sums(&self) -> (Vec<f64>, Vec<f64>) {
+        let mut moments = Moments::new(self.header);
+        let mut exponents = self.predictor.by_code.iter().flatten().chain(&self.shifts);
+        let factorises = self.table.dense.is_empty() && exponents.all(|x| x.abs() < SAFE_EXPONENT);
+        let totals = match self.table.groups.len() {
+            1 if factorises => self.sum_products::<1>(&mut moments),
+            2 if factorises => self.sum_products::<2>(&mut moments),
+            3 if factorises => self.sum_products::<3>(&mut moments),
+            4 if factorises => self.sum_products::<4>(&mut moments),
+            _ => self.sum_exponentials(&mut moments),
+        };
+        (moments.finish(vector::sum(&totals)), totals)
+    }
+
+    fn sum_exponentials(&self, moments: &mut Moments) -> Vec<f64> {
+        let mut totals = vec![0.0; self.shifts.len()];
+        self.for_each_chunk(|chunk| {
+            for (location, run) in chunk.runs {
+                let values = &chunk.values[run.clone()];
+                totals[*location] += if run.len() < 32 {
+                    values.iter().sum()
+                } else {
+                    vector::sum(values)
+                };
+            }
+            moments.add(self.table, chunk.rows, chunk.values);
+        });
+        totals
+    }
+
+    /// With groups alone the exponential is a product of one factor for each code, so no row needs
+    /// one of its own.
+    fn sum_products<const GROUPS: usize>(&self, moments: &mut Moments) -> Vec<f64> {
+        // A code's factor and its running sum, side by side for one bounds check and one cache line.
+        let mut slots: [Vec<[f64; 2]>; GROUPS] = std::array::from_fn(|group| {
+            let mut factors = self.predictor.by_code[group].clone();
+            vector::exponentiate(&mut factors, 1.0);
+            factors.into_iter().map(|factor| [factor, 0.0]).collect()
+        });
+        let mut totals = self.shifts.clone();
+        vector::exponentiate(&mut totals, 1.0);
+        for (total, run) in totals.iter_mut().zip(self.starts.windows(2)) {
+            let rows = run[0] as usize..run[1] as usize;
+            let codes = std::array::from_fn(|group| &self.table.groups[group][rows.clone()]);
+            *total = sum_run(
+                *total,
+                &self.table.weight[rows.clone()],
+                codes,
+                slots.each_mut().map(Vec::as_mut_slice),
+            );
+        }
+        for (sums, slots) in moments.by_code.iter_mut().zip(slots) {
+            sums.iter_mut()
+                .zip(slots)
+                .for_each(|(sum, slot)| *sum = slot[1]);
+        }
+        totals
+    }
+}
+
+/// The innermost loop of a pass over policy data.
+#[inline(always)]
+fn sum_run<const GROUPS: usize>(
+    scale: f64,
+    weights: &[f64],
+    codes: [&[u16]; GROUPS],
+    mut slots: [&mut [[f64; 2]]; GROUPS],
+) -> f64 {
+    let codes = codes.map(|codes| &codes[..weights.len()]);
+    let mut total = 0.0;
+    for (row, weight) in weights.iter().enumerate() {
+        let at: [usize; GROUPS] = std::array::from_fn(|group| codes[group][row].into());
+        let value = (0..GROUPS).fold(scale * weight, |value, group| {
+            value * slots[group][at[group]][0]
+        });
+        for (slots, at) in slots.iter_mut().zip(at) {
+            slots[at][1] += value;
+        }
+        total += value;
+    }
+    total
+}
