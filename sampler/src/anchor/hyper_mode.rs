@@ -1,0 +1,108 @@
+//! The mode of the hyperparameters, with the field integrated out by Laplace's approximation.
+
+use ndarray::Array2;
+use rayon::prelude::*;
+use tweedfield_numerics::dense::{Cholesky, make_semidefinite};
+use tweedfield_numerics::vector;
+
+use super::field;
+use super::mode::backtrack;
+use crate::model::Model;
+use crate::model::data::Pass;
+
+/// The spacing of the differences that give this search its slopes.
+const SPACING: f64 = 0.05;
+const LONGEST_STEP: f64 = 1.5;
+const MOST_STEPS: usize = 20;
+/// Added to the curvature, so that a flat direction has a standard deviation of about 2.
+const LEAST_CURVATURE: f64 = 0.25;
+
+/// The mode, from `start`, and the covariance around it. The likelihood is taken as quadratic in
+/// the field around the reference of `pass`.
+pub fn search(model: &Model, pass: &Pass, start: Vec<f64>) -> Option<(Vec<f64>, Array2<f64>)> {
+    let terms = pass.own_terms();
+    let (score, curvature) = (pass.field_score(&terms), pass.field_curvature(&terms));
+    let marginal = |hyper: &[f64]| {
+        model
+            .process
+            .sparse_factors(hyper, &curvature)
+            .map_or(f64::NAN, |factors| {
+                let gradient = vector::difference(&score, &factors.prior.pull(&pass.reference));
+                let gain = 0.5
+                    * vector::dot(
+                        &gradient,
+                        &field::solve(&factors, &curvature, gradient.clone()),
+                    );
+                let at_reference = factors.prior.log_density(&pass.reference)
+                    + model.process.hyper.log_density(hyper);
+                at_reference + gain - factors.posterior.log_determinant()
+            })
+    };
+
+    let (mut hyper, mut covariance) = (start, None);
+    let mut value = marginal(&hyper);
+    for _ in 0..MOST_STEPS {
+        let (gradient, information) = differences(&marginal, &hyper, value);
+        let floor = vec![LEAST_CURVATURE; hyper.len()];
+        let Some(factor) = make_semidefinite(information)
+            .and_then(|information| Cholesky::new(&information, &floor))
+        else {
+            break;
+        };
+        covariance = Some(factor.inverse());
+        let mut step = gradient.clone();
+        factor.solve(&mut step);
+        let decrement = vector::dot(&gradient, &step);
+        let shrink = (LONGEST_STEP / vector::squared_norm(&step).sqrt()).min(1.0);
+        step.iter_mut().for_each(|x| *x *= shrink);
+        let Ok::<_, std::convert::Infallible>(moved) = backtrack(&hyper, &step, value, |hyper| {
+            let value = marginal(hyper);
+            Ok((value, value))
+        });
+        let Some(moved) = moved else { break };
+        (hyper, value) = moved;
+        if decrement < 1.0 {
+            break;
+        }
+    }
+    Some((hyper, covariance?))
+}
+
+/// The gradient and the negative Hessian of `function`, whose value at `centre` is `value`.
+fn differences(
+    function: &(dyn Fn(&[f64]) -> f64 + Sync),
+    centre: &[f64],
+    value: f64,
+) -> (Vec<f64>, Array2<f64>) {
+    let size = centre.len();
+    let pairs: Vec<(usize, usize)> = (0..size)
+        .flat_map(|i| (0..=i).map(move |j| (i, j)))
+        .collect();
+    // The values one step either way along axis i, or along the diagonal of axes i and j.
+    let probe = |&(i, j): &(usize, usize)| {
+        let at = |by: f64| {
+            function(
+                &(0..size)
+                    .map(|k| centre[k] + if k == i || k == j { by } else { 0.0 })
+                    .collect::<Vec<_>>(),
+            )
+        };
+        rayon::join(|| at(SPACING), || at(-SPACING))
+    };
+    let values: Vec<(f64, f64)> = pairs.par_iter().map(probe).collect();
+    let of = |i: usize, j: usize| values[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)];
+    let bend = |i, j| (2.0 * value - of(i, j).0 - of(i, j).1) / (SPACING * SPACING);
+    let entry = |(i, j)| {
+        if i == j {
+            bend(i, i)
+        } else {
+            0.5 * (bend(i, j) - bend(i, i) - bend(j, j))
+        }
+    };
+    (
+        (0..size)
+            .map(|i| (of(i, i).0 - of(i, i).1) / (2.0 * SPACING))
+            .collect(),
+        Array2::from_shape_fn((size, size), entry),
+    )
+}

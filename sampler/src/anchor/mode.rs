@@ -1,0 +1,206 @@
+//! The damped Newton search for the first anchor.
+
+use ndarray::Array2;
+use tweedfield_common::Result;
+use tweedfield_numerics::dense::Cholesky;
+use tweedfield_numerics::vector;
+
+use super::information::{Information, Kind};
+use super::{Anchor, Expansion, breakdown, field, hyper_mode, positive_part};
+use crate::matrix::times;
+use crate::model::Model;
+use crate::model::data::Pass;
+use crate::model::prior::{add_prior_gradient, log_prior};
+
+const MOST_STEPS: usize = 100;
+const MOST_HALVINGS: usize = 40;
+/// ξ moves once Newton's decrement is below this. Earlier, it could run off to a bound.
+const FREE_INDEX_BELOW: f64 = 1000.0;
+/// With one row for each location the joint mode of θ and the field can be degenerate, with the field
+/// fitting every row and φ going to 0. A few rounds stop well short of that; warm-up does the rest.
+const MOST_SPATIAL_ROUNDS: usize = 5;
+
+pub struct Mode {
+    pub anchor: Anchor,
+    /// Laplace's approximation to the posterior covariance of the hyperparameters.
+    pub hyper_covariance: Array2<f64>,
+}
+
+pub fn find_mode(model: &Model) -> Result<Mode> {
+    let precisions = model.prior.precisions(&model.prior.widest());
+    let (mut theta, mut pass) = without_field(model, &precisions)?;
+    let (mut hyper, mut hyper_covariance) = (model.process.hyper.start(), Array2::zeros((0, 0)));
+    let rounds = if hyper.is_empty() {
+        0
+    } else {
+        MOST_SPATIAL_ROUNDS
+    };
+    for _ in 0..rounds {
+        let at_field_mode = |pass: &Pass, hyper: &[f64]| {
+            model.pass(
+                &theta,
+                field::conditional_mode(model, pass, hyper).ok_or_else(breakdown)?,
+            )
+        };
+        pass = at_field_mode(&pass, &hyper)?;
+        (hyper, hyper_covariance) =
+            hyper_mode::search(model, &pass, hyper).ok_or_else(breakdown)?;
+        pass = at_field_mode(&pass, &hyper)?;
+        let decrement;
+        (theta, pass, decrement) = step_with_field(model, &precisions, theta, &hyper, pass)?;
+        if decrement < model.size() as f64 {
+            break;
+        }
+    }
+    // At the mode, the prior's pull is what balances the rest.
+    let mut gradient = vec![0.0; theta.len()];
+    gradient
+        .iter_mut()
+        .zip(precisions.iter().zip(&theta))
+        .for_each(|(entry, (d, x))| *entry = d * x);
+    Ok(Mode {
+        anchor: Anchor::new(model, theta, hyper, pass.reference, gradient)?,
+        hyper_covariance,
+    })
+}
+
+/// Intercepts that give the data's mean, and about one claim for each row with a loss.
+fn start(model: &Model) -> Result<Vec<f64>> {
+    let (layout, mut theta) = (&model.problem.layout, vec![0.0; model.size()]);
+    let pass = model.pass(&theta, vec![0.0; model.process.size()])?;
+    let ([a, b], [rise, fall]) = (pass.totals(), pass.powers);
+    let shift = layout.mean.intercept().map_or(0.0, |slot| {
+        theta[slot] = (-fall * b / (rise * a)).ln();
+        theta[slot]
+    });
+    if let Some(slot) = layout.dispersion.intercept() {
+        theta[model.dispersion.start + slot] =
+            (a / model.problem.data.positive_rows as f64).ln() + rise * shift;
+    }
+    Ok(theta)
+}
+
+/// The mode of θ with the field held at 0.
+fn without_field(model: &Model, precisions: &[f64]) -> Result<(Vec<f64>, Pass)> {
+    let evaluate = |theta: &[f64]| {
+        let pass = model.pass(theta, vec![0.0; model.process.size()])?;
+        Ok((
+            model.log_likelihood(&pass, &pass.own_terms()) + log_prior(precisions, theta),
+            pass,
+        ))
+    };
+    let mut theta = start(model)?;
+    let (_, mut pass) = evaluate(&theta)?;
+    let mut index_is_held = model.index.is_free();
+    for _ in 0..MOST_STEPS {
+        let mut gradient = model.score(&pass);
+        add_prior_gradient(&mut gradient, precisions, &theta);
+        let information = Information::new(model, &theta, &pass, Kind::Observed)?.coefficients;
+        let direction = |size: usize| {
+            let mut block = Array2::eye(theta.len());
+            let corner = ndarray::s![..size, ..size];
+            block.slice_mut(corner).assign(&information.slice(corner));
+            let mut step = gradient[..size].to_vec();
+            step.resize(theta.len(), 0.0);
+            newton_step(model, &positive_part(model, block)?, precisions, step)
+        };
+        let (mut step, mut decrement) =
+            direction(theta.len() - usize::from(index_is_held)).ok_or_else(breakdown)?;
+        if index_is_held && decrement < FREE_INDEX_BELOW {
+            index_is_held = false;
+            (step, decrement) = direction(theta.len()).ok_or_else(breakdown)?;
+        }
+        let value = model.log_likelihood(&pass, &pass.own_terms()) + log_prior(precisions, &theta);
+        match backtrack(&theta, &step, value, evaluate)? {
+            Some(moved) => (theta, pass) = moved,
+            None => break,
+        }
+        if decrement < 1.0 {
+            break;
+        }
+    }
+    Ok((theta, pass))
+}
+
+/// One Newton step in θ that carries the field along. Also returns the decrement.
+fn step_with_field(
+    model: &Model,
+    precisions: &[f64],
+    theta: Vec<f64>,
+    hyper: &[f64],
+    pass: Pass,
+) -> Result<(Vec<f64>, Pass, f64)> {
+    let anchor = Anchor {
+        theta,
+        hyper: hyper.to_vec(),
+        field: pass.reference.clone(),
+        gradient: Vec::new(),
+    };
+    let expansion = Expansion::of_kind(model, anchor, &pass, Kind::Observed)?;
+    let theta = &expansion.anchor.theta;
+    let prior = model
+        .process
+        .sparse_factors(hyper, &expansion.curvature)
+        .ok_or_else(breakdown)?
+        .prior;
+    let density = |theta: &[f64], pass: &Pass| {
+        model.log_likelihood(pass, &pass.own_terms())
+            + log_prior(precisions, theta)
+            + prior.log_density(&pass.reference)
+    };
+
+    let field_gradient = vector::difference(
+        &pass.field_score(&pass.own_terms()),
+        &prior.pull(&pass.reference),
+    );
+    let mut gradient = times(&expansion.carry, &field_gradient);
+    vector::add_scaled(&mut gradient, 1.0, &model.score(&pass));
+    add_prior_gradient(&mut gradient, precisions, theta);
+    let (step, decrement) = newton_step(model, &expansion.precision(&prior), precisions, gradient)
+        .ok_or_else(breakdown)?;
+    let moved = backtrack(theta, &step, density(theta, &pass), |theta| {
+        model
+            .pass(theta, expansion.carried_field(theta))
+            .map(|pass| (density(theta, &pass), pass))
+    })?;
+    Ok(moved.map_or_else(
+        || (theta.clone(), pass, 0.0),
+        |(theta, pass)| (theta, pass, decrement),
+    ))
+}
+
+/// The step, shortened so that ξ's logit moves by at most 1, and Newton's decrement: twice the gain
+/// that the whole step promises.
+fn newton_step(
+    model: &Model,
+    information: &Array2<f64>,
+    precisions: &[f64],
+    gradient: Vec<f64>,
+) -> Option<(Vec<f64>, f64)> {
+    let mut step = gradient.clone();
+    Cholesky::new(information, precisions)?.solve(&mut step);
+    let decrement = vector::dot(&gradient, &step);
+    let shrink = model.index_logit(&step).abs().max(1.0);
+    decrement
+        .is_finite()
+        .then(|| (step.iter().map(|x| x / shrink).collect(), decrement))
+}
+
+/// The first of `step`, half of it, a quarter, … that takes `evaluate` above `value`, with what else
+/// `evaluate` found there.
+pub(super) fn backtrack<T, E>(
+    from: &[f64],
+    step: &[f64],
+    value: f64,
+    evaluate: impl Fn(&[f64]) -> std::result::Result<(f64, T), E>,
+) -> std::result::Result<Option<(Vec<f64>, T)>, E> {
+    for halvings in 0..MOST_HALVINGS {
+        let mut point = from.to_vec();
+        vector::add_scaled(&mut point, 0.5f64.powi(halvings as i32), step);
+        let (found, extra) = evaluate(&point)?;
+        if found > value && found.is_finite() {
+            return Ok(Some((point, extra)));
+        }
+    }
+    Ok(None)
+}

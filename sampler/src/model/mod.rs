@@ -1,0 +1,70 @@
+//! The posterior: its parameters, their priors, and the passes over the data.
+
+pub mod data;
+pub mod hyper;
+pub mod prior;
+pub mod process;
+pub mod support;
+
+use std::ops::Range;
+
+use prior::CoefficientPrior;
+use process::Process;
+use support::Support;
+use tweedfield_common::Result;
+use tweedfield_common::likelihood::Likelihood;
+use tweedfield_common::problem::Problem;
+
+pub struct Model<'a> {
+    pub problem: &'a Problem,
+    likelihood: &'a dyn Likelihood,
+    /// Where β stands in θ.
+    pub mean: Range<usize>,
+    /// Where γ stands in θ.
+    pub dispersion: Range<usize>,
+    /// ξ's. Unless it is fixed, ξ is the last entry of θ.
+    pub index: Support,
+    pub prior: CoefficientPrior,
+    pub process: Process,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(problem: &'a Problem, likelihood: &'a dyn Likelihood) -> Result<Self> {
+        let mean = 0..problem.layout.mean.coefficients.len();
+        let dispersion = mean.end..mean.end + problem.layout.dispersion.coefficients.len();
+        Ok(Self {
+            problem,
+            likelihood,
+            mean,
+            dispersion,
+            index: problem.spec.model.index.into(),
+            prior: CoefficientPrior::new(problem),
+            process: Process::new(problem)?,
+        })
+    }
+
+    /// The length of θ.
+    pub fn size(&self) -> usize {
+        self.dispersion.end + usize::from(self.index.is_free())
+    }
+
+    /// Where ξ stands in θ, unless it is fixed.
+    pub fn index_slot(&self) -> Option<usize> {
+        self.index.is_free().then_some(self.dispersion.end)
+    }
+
+    /// ξ's entry of θ, or 0 if it has none.
+    pub fn index_logit(&self, theta: &[f64]) -> f64 {
+        self.index_slot().map_or(0.0, |slot| theta[slot])
+    }
+
+    /// A rough cost of one pass, in nanoseconds. Choices that trade time for mixing go by such
+    /// estimates and never by a clock, so that the draws are the same on any machine.
+    pub fn pass_cost(&self) -> f64 {
+        self.problem
+            .shards
+            .iter()
+            .map(|shard| 5e3 + shard.work as f64)
+            .sum()
+    }
+}

@@ -1,0 +1,73 @@
+//! Bounded parameters, as functions of the unbounded coordinates that the chains move in.
+
+use tweedfield_common::spec::FixedOrUniform;
+use tweedfield_numerics::special::{logistic, softplus};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Support {
+    Fixed(f64),
+    Uniform([f64; 2]),
+    LogUniform([f64; 2]),
+}
+
+impl From<FixedOrUniform> for Support {
+    fn from(prior: FixedOrUniform) -> Self {
+        match prior {
+            FixedOrUniform::Uniform([low, high]) if low < high => Self::Uniform([low, high]),
+            FixedOrUniform::Fixed(value) | FixedOrUniform::Uniform([value, _]) => {
+                Self::Fixed(value)
+            }
+        }
+    }
+}
+
+impl Support {
+    pub fn is_free(self) -> bool {
+        !matches!(self, Self::Fixed(_))
+    }
+
+    pub fn bounds(self) -> [f64; 2] {
+        match self {
+            Self::Fixed(value) => [value; 2],
+            Self::Uniform(bounds) | Self::LogUniform(bounds) => bounds,
+        }
+    }
+
+    pub fn value(self, logit: f64) -> f64 {
+        match self {
+            Self::Fixed(value) => value,
+            Self::Uniform([low, high]) => low + (high - low) * logistic(logit),
+            Self::LogUniform([low, high]) => low * (high / low).powf(logistic(logit)),
+        }
+    }
+
+    /// ∂ value / ∂ logit
+    pub fn slope(self, logit: f64) -> f64 {
+        let spread = logistic(logit) * logistic(-logit);
+        match self {
+            Self::Fixed(_) => 0.0,
+            Self::Uniform([low, high]) => (high - low) * spread,
+            Self::LogUniform([low, high]) => self.value(logit) * (high / low).ln() * spread,
+        }
+    }
+
+    /// The logit of a starting value near `value`, kept clear of the bounds.
+    pub fn start_near(self, value: f64) -> f64 {
+        let share = match self {
+            Self::Fixed(_) => 0.5,
+            Self::Uniform([low, high]) => (value - low) / (high - low),
+            Self::LogUniform([low, high]) => (value / low).ln() / (high / low).ln(),
+        };
+        let share = if share > 0.0 { share.min(0.9) } else { 0.1 };
+        (share / (1.0 - share)).ln()
+    }
+}
+
+/// The log-density of the logit of a uniform variable: the prior with its Jacobian.
+pub fn logit_log_prior(logit: f64) -> f64 {
+    -softplus(logit) - softplus(-logit)
+}
+
+pub fn logit_log_prior_slope(logit: f64) -> f64 {
+    1.0 - 2.0 * logistic(logit)
+}

@@ -1,0 +1,124 @@
+//! A chain's state as the user sees it: named, unscaled and centred.
+
+use tweedfield_common::layout::Coefficient;
+
+use crate::chain::Chain;
+use crate::model::Model;
+use crate::model::hyper::Axis;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Role {
+    Estimated,
+    /// The spec gives its value.
+    Fixed,
+    /// A coefficient under selection.
+    Candidate {
+        /// 0 for the mean and 1 for the dispersion.
+        side: usize,
+        /// Times this, it is on the scale of the priors and the selection threshold.
+        scale: f64,
+        /// The share of the draws so far in which it was in the slab.
+        inclusion: f64,
+    },
+}
+
+/// A parameter other than w.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reported {
+    pub name: String,
+    pub role: Role,
+}
+
+pub struct Draw {
+    /// One for each reported parameter.
+    pub parameters: Vec<f64>,
+    /// One for each location.
+    pub field: Vec<f32>,
+}
+
+const PROCESS_NAMES: [(Axis, &str); 4] = [
+    (Axis::Variance, "sigma2"),
+    (Axis::Nugget, "tau2"),
+    (Axis::Decay, "phi_s"),
+    (Axis::Smoothness, "nu"),
+];
+
+impl Model<'_> {
+    fn coefficients(&self) -> impl Iterator<Item = (&'static str, &Coefficient)> {
+        let layout = &self.problem.layout;
+        let mean = layout
+            .mean
+            .coefficients
+            .iter()
+            .map(|coefficient| ("beta", coefficient));
+        mean.chain(
+            layout
+                .dispersion
+                .coefficients
+                .iter()
+                .map(|coefficient| ("gamma", coefficient)),
+        )
+    }
+
+    /// The process's parameters that get a row: φ_s always, and the others where they are estimated.
+    fn reported_axes(&self) -> impl Iterator<Item = (Axis, &'static str)> {
+        let axes = &self.process.hyper.axes;
+        PROCESS_NAMES
+            .into_iter()
+            .filter(|(axis, _)| axes.contains(axis) || (*axis == Axis::Decay && !axes.is_empty()))
+    }
+
+    /// `inclusions` has one entry for each candidate.
+    pub(crate) fn reported(&self, inclusions: &[f64]) -> Vec<Reported> {
+        let scalar = |name: &str, free: bool| Reported {
+            name: name.into(),
+            role: if free { Role::Estimated } else { Role::Fixed },
+        };
+        let coefficients: Vec<_> = self.coefficients().collect();
+        let mut reported: Vec<_> = coefficients
+            .iter()
+            .map(|(letter, c)| scalar(&format!("{letter}[{}]", c.label), true))
+            .collect();
+        for (candidate, &inclusion) in self.prior.candidates.iter().zip(inclusions) {
+            let scale = coefficients[candidate.slot].1.scale;
+            reported[candidate.slot].role = Role::Candidate {
+                side: candidate.side,
+                scale,
+                inclusion,
+            };
+        }
+        reported.push(scalar("xi", self.index.is_free()));
+        reported.extend(
+            self.reported_axes()
+                .map(|(axis, name)| scalar(name, self.process.hyper.axes.contains(&axis))),
+        );
+        reported
+    }
+
+    /// Only β₀ + w is identified, so the mean of w over the locations moves into the intercept.
+    pub(crate) fn draw(&self, chain: &Chain) -> Draw {
+        let (state, covariance) = (&chain.state, chain.factors.covariance);
+        let mut parameters: Vec<f64> = self
+            .coefficients()
+            .zip(&state.theta)
+            .map(|((_, c), value)| value / c.scale)
+            .collect();
+        let by_location = || self.process.nodes.iter().map(|&node| state.field[node]);
+        let level = self.problem.layout.mean.intercept().map_or(0.0, |slot| {
+            let level = by_location().sum::<f64>() / self.process.nodes.len().max(1) as f64;
+            parameters[slot] += level;
+            level
+        });
+        parameters.push(self.index.value(self.index_logit(&state.theta)));
+        parameters.extend(self.reported_axes().map(|(axis, _)| match axis {
+            Axis::Variance => covariance.variance,
+            Axis::Nugget => covariance.nugget,
+            Axis::Decay => covariance.decay,
+            Axis::Smoothness => covariance.smoothness,
+        }));
+        Draw {
+            parameters,
+            field: by_location().map(|w| (w - level) as f32).collect(),
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! The data-facing step: a Metropolis-adjusted, semi-implicit Langevin step in θ.
+//!
+//! The field is carried along: u = w − Gθ stays fixed. Let f(θ) be the log-likelihood plus the field's
+//! log-prior along that line, and s(θ) = g₀ᵀ(θ − θ₀) − ½ (θ − θ₀)ᵀ H (θ − θ₀) its surrogate. Under the
+//! surrogate and a prior precision D, θ is normal with precision L Lᵀ = H + D and some mean m. In the
+//! whitened coordinates z = Lᵀ(θ − m) the target is N(z; 0, I) · exp(f − s), and the proposal is
+//!
+//! ```text
+//! z′ ~ N( (1 − h) z + h L⁻¹ ∇(f − s),  h (2 − h) I )
+//! ```
+//!
+//! which is θ + h (H + D)⁻¹ ∇ log π(θ) with covariance h (2 − h) (H + D)⁻¹.
+//!
+//! The indicators can move in the same step. They are proposed by a chain that is reversible for their
+//! marginal under the surrogate, so that marginal cancels from the ratio, and z′ is read in the new
+//! indicators' coordinates.
+
+use rand::RngExt;
+use tweedfield_common::Result;
+use tweedfield_numerics::dense::Cholesky;
+use tweedfield_numerics::vector;
+
+use super::indicators;
+use crate::anchor::Anchor;
+use crate::chain::{Chain, Context};
+use crate::matrix::times;
+use crate::model::data::Pass;
+use crate::model::prior::add_prior_gradient;
+use crate::tuning::Update;
+
+/// No coordinate of the residual drift exceeds this many standard deviations of the noise. At an
+/// exponential wall an unbounded drift would leap so far that no step could be reversed.
+const LARGEST_DRIFT: f64 = 2.0;
+/// The share of steps that are made much shorter, which frees a chain from where the metric is poor.
+const SHORT_STEP_SHARE: f64 = 0.04;
+
+/// The surrogate posterior of θ under one prior.
+pub struct Surrogate {
+    pub factor: Cholesky,
+    pub mean: Vec<f64>,
+}
+
+impl Surrogate {
+    fn new(chain: &Chain, anchor: &Anchor, precisions: &[f64]) -> Option<Self> {
+        let factor = Cholesky::new(&chain.precision, precisions)?;
+        let mut mean = anchor.gradient.clone();
+        add_prior_gradient(&mut mean, precisions, &anchor.theta);
+        factor.solve(&mut mean);
+        vector::add_scaled(&mut mean, 1.0, &anchor.theta);
+        Some(Self { factor, mean })
+    }
+
+    /// The mean of the proposal that starts from `white`, with `residual` as ∇(f − s).
+    fn drifted(&self, white: &[f64], mut residual: Vec<f64>, h: f64) -> Vec<f64> {
+        let bound = LARGEST_DRIFT * (h * (2.0 - h)).sqrt();
+        self.factor.solve_lower(&mut residual);
+        white
+            .iter()
+            .zip(residual)
+            .map(|(z, pull)| (1.0 - h) * z + (h * pull).clamp(-bound, bound))
+            .collect()
+    }
+}
+
+pub fn alone(chain: &mut Chain, context: Context) -> Result<()> {
+    let (update, precisions) = (
+        Update::Coefficients,
+        context.model.prior.precisions(&chain.state.shrinkage),
+    );
+    match Surrogate::new(chain, &context.expansion.anchor, &precisions) {
+        Some(surrogate) => langevin(chain, context, update, [&surrogate; 2]).map(drop),
+        None => fail(chain, update),
+    }
+}
+
+pub fn with_indicators(chain: &mut Chain, context: Context) -> Result<()> {
+    let (update, prior, anchor) = (
+        Update::CoefficientsWithIndicators,
+        &context.model.prior,
+        &context.expansion.anchor,
+    );
+    let Some(from) = Surrogate::new(chain, anchor, &prior.precisions(&chain.state.shrinkage))
+    else {
+        return fail(chain, update);
+    };
+    let attempts = chain.state.tuning.size(update).round() as usize;
+    let proposed = indicators::propose(&mut chain.state, prior, &from, attempts);
+    let Some(to) = Surrogate::new(chain, anchor, &prior.precisions(&proposed)) else {
+        return fail(chain, update);
+    };
+    if langevin(chain, context, update, [&from, &to])? {
+        chain.state.shrinkage = proposed;
+    }
+    Ok(())
+}
+
+fn fail(chain: &mut Chain, update: Update) -> Result<()> {
+    chain.state.accept(update, f64::NAN);
+    Ok(())
+}
+
+/// Returns whether the step was accepted.
+fn langevin(
+    chain: &mut Chain,
+    context: Context,
+    update: Update,
+    [from, to]: [&Surrogate; 2],
+) -> Result<bool> {
+    let state = &mut chain.state;
+    let jitter = match state.rng.random::<f64>() < SHORT_STEP_SHARE {
+        true => 0.01f64.powf(state.rng.random()),
+        false => state.rng.random_range(0.5..1.5),
+    };
+    let h = (jitter * state.tuning.size(Update::Coefficients)).min(1.0);
+    let spread = (h * (2.0 - h)).sqrt();
+    let noise = state.normals(state.theta.len());
+
+    let (value, residual) = excess(
+        chain,
+        context,
+        &chain.state.theta,
+        &chain.state.field,
+        &chain.pass,
+    );
+    let mut white = vector::difference(&chain.state.theta, &from.mean);
+    from.factor.multiply_upper(&mut white);
+    let mut new_white = to.drifted(&white, residual, h);
+    vector::add_scaled(&mut new_white, spread, &noise);
+    let mut theta = new_white.clone();
+    to.factor.solve_upper(&mut theta);
+    vector::add_scaled(&mut theta, 1.0, &to.mean);
+
+    let pass = chain.pass_at(
+        context.model,
+        &theta,
+        context.expansion.carried_field(&theta),
+    )?;
+    let mut field = vector::difference(&chain.state.field, &chain.pass.reference);
+    vector::add_scaled(&mut field, 1.0, &pass.reference);
+    let (new_value, new_residual) = excess(chain, context, &theta, &field, &pass);
+    let return_noise = vector::difference(&white, &from.drifted(&new_white, new_residual, h));
+
+    let target =
+        new_value - value - 0.5 * (vector::squared_norm(&new_white) - vector::squared_norm(&white));
+    let proposal = 0.5
+        * (vector::squared_norm(&noise) - vector::squared_norm(&return_noise) / (spread * spread));
+    let accepted = chain.state.accept(update, target + proposal);
+    if accepted {
+        (chain.state.theta, chain.state.field, chain.pass) = (theta, field, pass);
+    }
+    Ok(accepted)
+}
+
+/// f − s, and its gradient.
+fn excess(
+    chain: &Chain,
+    context: Context,
+    theta: &[f64],
+    field: &[f64],
+    pass: &Pass,
+) -> (f64, Vec<f64>) {
+    let anchor = &context.expansion.anchor;
+    let (value, mut gradient) = along_carry(chain, context, field, pass);
+    let offset = vector::difference(theta, &anchor.theta);
+    let bend = times(&chain.precision, &offset);
+    vector::add_scaled(&mut gradient, -1.0, &anchor.gradient);
+    vector::add_scaled(&mut gradient, 1.0, &bend);
+    (
+        value - vector::dot(&anchor.gradient, &offset) + 0.5 * vector::dot(&offset, &bend),
+        gradient,
+    )
+}
+
+/// f, and its gradient.
+fn along_carry(
+    chain: &Chain,
+    Context {
+        model, expansion, ..
+    }: Context,
+    field: &[f64],
+    pass: &Pass,
+) -> (f64, Vec<f64>) {
+    let (terms, pull) = (pass.terms(field), chain.factors.prior.pull(field));
+    let mut gradient = times(
+        &expansion.carry,
+        &vector::difference(&pass.field_score(&terms), &pull),
+    );
+    vector::add_scaled(
+        &mut gradient,
+        1.0,
+        &model.score_at(pass, field, &terms, &expansion.node_means),
+    );
+    (
+        model.log_likelihood(pass, &terms) - 0.5 * vector::dot(field, &pull),
+        gradient,
+    )
+}
+
+/// ∇f at the chain's state. Warm-up averages it to get the next anchor's g₀.
+pub fn gradient_along_carry(chain: &Chain, context: Context) -> Vec<f64> {
+    along_carry(chain, context, &chain.state.field, &chain.pass).1
+}

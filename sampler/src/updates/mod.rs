@@ -1,0 +1,32 @@
+//! The updates, one to a file, and the two kernels that are made of them.
+
+mod coefficients;
+mod field;
+mod hyper;
+mod indicators;
+mod paper;
+mod shrinkage;
+
+pub use coefficients::gradient_along_carry;
+pub use paper::iterate as paper;
+use tweedfield_common::Result;
+
+use crate::chain::{Chain, Context};
+
+/// One iteration of the default kernel.
+pub fn semi_implicit(chain: &mut Chain, context: Context) -> Result<()> {
+    if !context.model.prior.candidates.is_empty() {
+        coefficients::with_indicators(chain, context)?;
+        shrinkage::gibbs(&mut chain.state, &context.model.prior);
+    }
+    for _ in 0..context.plan.coefficient_steps {
+        coefficients::alone(chain, context)?;
+    }
+    if context.model.process.size() > 0 {
+        for _ in 0..context.plan.hyper_steps {
+            field::update(chain);
+            hyper::update(chain, context);
+        }
+    }
+    Ok(())
+}

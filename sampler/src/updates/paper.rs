@@ -1,0 +1,173 @@
+//! The kernel as Halder, Mohammed and Dey publish it: explicit MALA for (β, w) and for γ with the
+//! expected information as metric, random walks for ξ, φ_s and ν, and Gibbs steps for the rest.
+//!
+//! Every pass is at the chain's own field, so every gradient is exact. The information is the
+//! anchor's, because a metric may not depend on what its step moves.
+
+use std::ops::Range;
+
+use ndarray::s;
+use tweedfield_common::Result;
+use tweedfield_numerics::dense::Cholesky;
+use tweedfield_numerics::vector;
+
+use super::shrinkage;
+use crate::chain::{Chain, Context};
+use crate::matrix::{add_transposed_times, times};
+use crate::model::data::Pass;
+use crate::model::hyper::Axis;
+use crate::model::prior::{add_prior_gradient, log_prior};
+use crate::model::process::Factors;
+use crate::tuning::Update;
+
+pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
+    let model = context.model;
+    mala(chain, context, Update::MeanAndField, model.mean.clone())?;
+    mala(chain, context, Update::Dispersion, model.dispersion.clone())?;
+    if let Some(slot) = model.index_slot() {
+        walk_index(chain, context, slot)?;
+    }
+    let axes = &model.process.hyper.axes;
+    for (slot, axis) in axes.iter().enumerate() {
+        match axis {
+            // With a nugget, neither variance has a conjugate update.
+            Axis::Variance if axes.contains(&Axis::Nugget) => {
+                walk_hyper(chain, context, Update::Variance, slot)
+            }
+            Axis::Variance => draw_variance(chain, context, slot),
+            Axis::Nugget => walk_hyper(chain, context, Update::Nugget, slot),
+            Axis::Decay => walk_hyper(chain, context, Update::Decay, slot),
+            Axis::Smoothness => walk_hyper(chain, context, Update::Smoothness, slot),
+        }
+    }
+    shrinkage::gibbs(&mut chain.state, &model.prior);
+    Ok(())
+}
+
+/// x′ ~ N(x + ½τ² A ∇log π, τ² A) for one block of θ, and for the field if the block is β. The joint
+/// information of (β, w) is block-diagonal in β and u = w − Gβ, so the step is taken in those.
+fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>) -> Result<()> {
+    let Context {
+        model, expansion, ..
+    } = context;
+    let moves_field = update == Update::MeanAndField;
+    let precisions = model.prior.precisions(&chain.state.shrinkage);
+    let information = chain
+        .precision
+        .slice(s![block.clone(), block.clone()])
+        .to_owned();
+    let Some(metric) = Cholesky::new(&information, &precisions[block.clone()]) else {
+        chain.state.accept(update, f64::NAN);
+        return Ok(());
+    };
+    // The log-density, and its gradient in whitened coordinates: the block's, and then the field's.
+    let evaluate = |factors: &Factors, theta: &[f64], pass: &Pass| {
+        let terms = pass.own_terms();
+        let (mut gradient, mut field_gradient) = (model.score(pass), Vec::new());
+        add_prior_gradient(&mut gradient, &precisions, theta);
+        let mut density = model.log_likelihood(pass, &terms) + log_prior(&precisions, theta);
+        if moves_field {
+            let pull = factors.prior.pull(&pass.reference);
+            density -= 0.5 * vector::dot(&pass.reference, &pull);
+            field_gradient = vector::difference(&pass.field_score(&terms), &pull);
+            vector::add_scaled(
+                &mut gradient,
+                1.0,
+                &times(&expansion.carry, &field_gradient),
+            );
+            factors.posterior.solve_transposed(&mut field_gradient);
+        }
+        metric.solve_lower(&mut gradient[block.clone()]);
+        (
+            density,
+            [&gradient[block.clone()], &field_gradient].concat(),
+        )
+    };
+
+    let tau = chain.state.tuning.size(update);
+    let (density, force) = evaluate(&chain.factors, &chain.state.theta, &chain.pass);
+    let noise = chain.state.normals(force.len());
+    let white_move: Vec<f64> = force
+        .iter()
+        .zip(&noise)
+        .map(|(force, noise)| tau * (0.5 * tau * force + noise))
+        .collect();
+    let (mut theta_move, mut field) = (vec![0.0; model.size()], chain.state.field.clone());
+    theta_move[block.clone()].copy_from_slice(&white_move[..block.len()]);
+    metric.solve_upper(&mut theta_move[block.clone()]);
+    if moves_field {
+        let mut field_move = white_move[block.len()..].to_vec();
+        chain.factors.posterior.solve(&mut field_move);
+        add_transposed_times(&mut field_move, &expansion.carry, &theta_move);
+        vector::add_scaled(&mut field, 1.0, &field_move);
+    }
+    let mut theta = chain.state.theta.clone();
+    vector::add_scaled(&mut theta, 1.0, &theta_move);
+
+    let pass = chain.pass_at(model, &theta, field.clone())?;
+    let (new_density, new_force) = evaluate(&chain.factors, &theta, &pass);
+    let return_noise: f64 = white_move
+        .iter()
+        .zip(new_force)
+        .map(|(step, force)| (step / tau + 0.5 * tau * force).powi(2))
+        .sum();
+    if chain.state.accept(
+        update,
+        new_density - density + 0.5 * (vector::squared_norm(&noise) - return_noise),
+    ) {
+        (chain.state.theta, chain.state.field, chain.pass) = (theta, field, pass);
+    }
+    Ok(())
+}
+
+fn walk_index(chain: &mut Chain, Context { model, .. }: Context, slot: usize) -> Result<()> {
+    let mut theta = chain.state.theta.clone();
+    theta[slot] += chain.state.tuning.size(Update::Index) * chain.state.normals(1)[0]
+        / chain.precision[(slot, slot)].sqrt();
+    let pass = chain.pass_at(model, &theta, chain.state.field.clone())?;
+    let density = |pass: &Pass| model.log_likelihood(pass, &pass.own_terms());
+    if chain
+        .state
+        .accept(Update::Index, density(&pass) - density(&chain.pass))
+    {
+        (chain.state.theta, chain.pass) = (theta, pass);
+    }
+    Ok(())
+}
+
+/// σ⁻² ~ Gamma(shape + L/2, rate + ½ wᵀR⁻¹w)
+fn draw_variance(chain: &mut Chain, context: Context, slot: usize) {
+    let (process, state) = (&context.model.process, &mut chain.state);
+    let quadratic = chain.factors.covariance.variance
+        * vector::squared_norm(&chain.factors.prior.whiten(&state.field));
+    let (shape, rate) = (
+        process.hyper.precision.shape + 0.5 * process.size() as f64,
+        process.hyper.precision.rate + 0.5 * quadratic,
+    );
+    let mut hyper = state.hyper.clone();
+    hyper[slot] = shrinkage::inverse_gamma(&mut state.rng, shape, rate).map_or(f64::NAN, f64::ln);
+    let factors = process.factors(&hyper, &context.expansion.curvature);
+    state.tuning.record(
+        Update::Variance,
+        if factors.is_some() { 0.0 } else { f64::NAN },
+    );
+    if let Some(factors) = factors {
+        chain.set_hyper(context.expansion, hyper, factors);
+    }
+}
+
+fn walk_hyper(chain: &mut Chain, context: Context, update: Update, slot: usize) {
+    let (process, state) = (&context.model.process, &mut chain.state);
+    let mut hyper = state.hyper.clone();
+    hyper[slot] += state.tuning.size(update) * state.normals(1)[0] / (process.size() as f64).sqrt();
+    let factors = process.factors(&hyper, &context.expansion.curvature);
+    let density = |hyper: &[f64], factors: &Factors| {
+        process.hyper.log_density(hyper) + factors.prior.log_density(&state.field)
+    };
+    let log_ratio = factors.as_ref().map_or(f64::NAN, |factors| {
+        density(&hyper, factors) - density(&state.hyper, &chain.factors)
+    });
+    if let (true, Some(factors)) = (state.accept(update, log_ratio), factors) {
+        chain.set_hyper(context.expansion, hyper, factors);
+    }
+}
