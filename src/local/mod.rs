@@ -1,12 +1,33 @@
-//! The commands that need neither data nor a server.
+//! The commands that need neither a spec nor a server.
 
+mod density;
+mod summary;
+
+use std::path::PathBuf;
 use std::process::ExitCode;
 
+pub use summary::print_summary;
 use tweedfield_common::Result;
 
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// Print a run's tables and its verdict on convergence
+    Summary {
+        /// A run folder
+        run: PathBuf,
+        /// Print the run's record and every parameter as JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Add the Tweedie log-density and its derivatives to a table with the columns y, mu, phi and xi
+    Density(density::Arguments),
+}
 
 pub fn run(command: Command) -> Result<ExitCode> {
-    match command {}
+    match command {
+        // Printing succeeded, whatever the verdict.
+        Command::Summary { run, json } => print_summary(&run, json).map(drop),
+        Command::Density(arguments) => density::run(&arguments),
+    }
+    .map(|()| ExitCode::SUCCESS)
 }

@@ -1,0 +1,174 @@
+//! What "converged" means, and the line that says whether a run is.
+
+use tweedfield_common::run::SummaryRow;
+use tweedfield_numerics::diagnostics::Diagnostics;
+
+pub(super) const LEAST_ESS: f64 = 400.0;
+
+/// The limits that one parameter must meet.
+#[derive(Clone, Copy)]
+pub(super) struct Standard {
+    most_r_hat: f64,
+    checks_tail: bool,
+}
+
+pub(super) const PARAMETER: Standard = Standard {
+    most_r_hat: 1.01,
+    checks_tail: true,
+};
+/// Looser, because among thousands of locations some would miss the other by chance.
+pub(super) const FIELD: Standard = Standard {
+    most_r_hat: 1.05,
+    checks_tail: false,
+};
+
+impl Standard {
+    pub fn ess(self, diagnostics: &Diagnostics) -> f64 {
+        if self.checks_tail {
+            diagnostics.ess_bulk.min(diagnostics.ess_tail)
+        } else {
+            diagnostics.ess_bulk
+        }
+    }
+
+    /// Missing diagnostics meet no standard.
+    pub fn is_met(self, diagnostics: &Diagnostics) -> bool {
+        diagnostics.r_hat <= self.most_r_hat && self.ess(diagnostics) >= LEAST_ESS
+    }
+
+    /// 1 at the limit, and more the further it is missed.
+    fn shortfall(self, diagnostics: &Diagnostics) -> f64 {
+        ((diagnostics.r_hat - 1.0) / (self.most_r_hat - 1.0)).max(LEAST_ESS / self.ess(diagnostics))
+    }
+}
+
+/// Whether the run converged, and one line that says why. `rows` are the estimated parameters, and
+/// `stuck` names a chain and a parameter of it that never moved.
+pub(super) fn verdict(
+    rows: &[&SummaryRow],
+    chains: usize,
+    draws: usize,
+    stuck: Option<(usize, &str)>,
+) -> (bool, String) {
+    let judged = |row: &&SummaryRow| {
+        let [r_hat, ess_bulk, ess_tail] =
+            [row.r_hat, row.ess_bulk, row.ess_tail].map(|figure| figure.unwrap_or(f64::NAN));
+        (
+            if row.location().is_some() {
+                FIELD
+            } else {
+                PARAMETER
+            },
+            Diagnostics {
+                r_hat,
+                ess_bulk,
+                ess_tail,
+            },
+            row.name.clone(),
+        )
+    };
+    let all: Vec<_> = rows.iter().map(judged).collect();
+    let size = format!(
+        "{chains} chain{} of {draws} draw{}",
+        plural(chains),
+        plural(draws)
+    );
+    let failing: Vec<_> = all
+        .iter()
+        .filter(|(standard, diagnostics, _)| !standard.is_met(diagnostics))
+        .collect();
+    let worst = failing
+        .iter()
+        .max_by(|a, b| a.0.shortfall(&a.1).total_cmp(&b.0.shortfall(&b.1)));
+    let cause = match (stuck, worst) {
+        (Some((chain, name)), _) => format!("chain {chain} is stuck, and its {name} never moved"),
+        (None, Some((_, diagnostics, _))) if diagnostics.r_hat.is_nan() => {
+            "these are too few draws to judge".into()
+        }
+        (None, Some((standard, diagnostics, name))) => format!(
+            "{} of {} parameters fall short; the worst is {name}, with R-hat {:.3} (limit {}) and ESS {:.0} (least {LEAST_ESS})",
+            failing.len(),
+            all.len(),
+            diagnostics.r_hat,
+            standard.most_r_hat,
+            standard.ess(diagnostics).floor(),
+        ),
+        (None, None) => {
+            let r_hat = all.iter().map(|judged| judged.1.r_hat).fold(0.0, f64::max);
+            let ess = all
+                .iter()
+                .map(|judged| judged.0.ess(&judged.1))
+                .fold(f64::INFINITY, f64::min)
+                .floor();
+            return (
+                true,
+                format!(
+                    "Converged: {size}, with R-hat at most {r_hat:.3} and ESS at least {ess:.0}."
+                ),
+            );
+        }
+    };
+    (false, format!("Not converged after {size}: {cause}."))
+}
+
+fn plural(count: usize) -> &'static str {
+    if count == 1 { "" } else { "s" }
+}
+
+#[cfg(test)]
+mod tests {
+    use tweedfield_numerics::diagnostics::Summary;
+
+    use super::*;
+
+    fn judge(
+        name: &str,
+        [r_hat, ess_bulk, ess_tail]: [f64; 3],
+        stuck: Option<(usize, &str)>,
+    ) -> (bool, String) {
+        let diagnostics = Diagnostics {
+            r_hat,
+            ess_bulk,
+            ess_tail,
+        };
+        let summary = Summary {
+            map: 0.0,
+            mean: 0.0,
+            median: 0.0,
+            sd: 1.0,
+            hpd: [-2.0, 2.0],
+            mcse_mean: 0.1,
+            diagnostics,
+        };
+        verdict(&[&SummaryRow::new(name.into(), &summary)], 4, 500, stuck)
+    }
+
+    #[test]
+    fn each_limit_decides_at_its_own_value() {
+        assert!(judge("xi", [1.01, 400.0, 400.0], None).0);
+        for figures in [
+            [1.0101, 400.0, 400.0],
+            [1.0, 399.9, 400.0],
+            [1.0, 400.0, 399.9],
+            [f64::NAN; 3],
+        ] {
+            assert!(!judge("xi", figures, None).0, "{figures:?}");
+        }
+        assert!(judge("w[06511]", [1.05, 400.0, 10.0], None).0);
+        assert!(
+            !judge("w[06511]", [1.051, 400.0, 400.0], None).0
+                && !judge("w[06511]", [1.0, 399.0, 400.0], None).0
+        );
+    }
+
+    #[test]
+    fn the_verdict_names_what_falls_short() {
+        assert!(
+            judge("beta[age]", [1.2, 900.0, 31.0], None)
+                .1
+                .contains("beta[age], with R-hat 1.200 (limit 1.01) and ESS 31")
+        );
+        let (converged, line) = judge("xi", [1.0, 900.0, 900.0], Some((2, "xi")));
+        assert!(!converged && line.contains("chain 2 is stuck"));
+    }
+}

@@ -1,0 +1,301 @@
+//! A fit in steps: its caller decides when to report, to checkpoint and to stop.
+
+mod bounds;
+mod convergence;
+mod results;
+mod selection;
+mod store;
+
+use std::ops::Range;
+use std::path::Path;
+use std::time::Instant;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use store::DrawStore;
+use tweedfield_common::likelihood::Likelihood;
+use tweedfield_common::problem::Problem;
+use tweedfield_common::run::Timings;
+use tweedfield_common::{Error, Result};
+use tweedfield_numerics::diagnostics::{Diagnostics, Summariser, Summary};
+use tweedfield_sampler::{Role, Sampler, SamplerState};
+
+const CHECKPOINT_VERSION: u32 = 1;
+/// The iterations of each chain in one call of [`Fit::advance`].
+const ROUND: usize = 25;
+/// Convergence is first judged after this many draws a chain, or more while they are cheap: up to the
+/// second figure, within the third in nanoseconds.
+const FIRST_CHECK: (usize, usize, f64) = (250, 1000, 2e8);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    Warmup,
+    Sampling,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Progress {
+    pub phase: Phase,
+    /// Iterations or draws of each chain.
+    pub done: usize,
+    /// It grows until the chains have converged.
+    pub planned: usize,
+    /// Of the parameters other than w, at the last check.
+    pub worst_r_hat: Option<f64>,
+    pub least_ess: Option<f64>,
+}
+
+/// With the shards and the problem, all that it takes to go on exactly as if never stopped.
+pub struct Checkpoint {
+    pub state: Vec<u8>,
+    /// Files in the scratch folder. They never change, and a later checkpoint only adds to the list.
+    pub draw_files: Vec<String>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct State {
+    /// The number of draws a chain at which to stop, or to judge convergence next.
+    planned: usize,
+    finished: bool,
+    worst_r_hat: Option<f64>,
+    least_ess: Option<f64>,
+    timings: Timings,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    format_version: u32,
+    fit: State,
+    draw_files: Vec<Range<usize>>,
+    sampler: SamplerState,
+}
+
+pub struct Fit<'a> {
+    problem: &'a Problem,
+    sampler: Sampler<'a>,
+    store: DrawStore,
+    state: State,
+    /// Locations that fell short at the last check. Looking at them first can spare a look at all.
+    suspects: Vec<usize>,
+    /// Those of the check that ended the fit.
+    field_summaries: Option<Vec<Summary>>,
+}
+
+impl<'a> Fit<'a> {
+    /// Finds the mode and starts the chains. Draws will wait in `scratch`.
+    pub fn start(
+        problem: &'a Problem,
+        likelihood: &'a dyn Likelihood,
+        scratch: &Path,
+    ) -> Result<Self> {
+        let (started, settings) = (Instant::now(), &problem.spec.sampler);
+        let sampler = Sampler::start(problem, likelihood)?;
+        let affordable =
+            (FIRST_CHECK.2 / sampler.iteration_cost()) as usize / (ROUND * settings.thin) * ROUND;
+        let state = State {
+            planned: settings.draws.unwrap_or(
+                affordable
+                    .clamp(FIRST_CHECK.0, FIRST_CHECK.1)
+                    .min(settings.max_draws),
+            ),
+            finished: false,
+            worst_r_hat: None,
+            least_ess: None,
+            timings: Timings {
+                loading: problem.load_seconds,
+                mode_search: started.elapsed().as_secs_f64(),
+                ..Timings::default()
+            },
+        };
+        Self::new(problem, sampler, scratch, state, Vec::new())
+    }
+
+    /// Goes on from a checkpoint's `state`. Its draw files must be in `scratch`.
+    pub fn resume(
+        problem: &'a Problem,
+        likelihood: &'a dyn Likelihood,
+        scratch: &Path,
+        state: &[u8],
+    ) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Version {
+            format_version: u32,
+        }
+        let unreadable =
+            |cause: serde_json::Error| Error::Input(format!("cannot read the checkpoint: {cause}"));
+        let version = serde_json::from_slice::<Version>(state)
+            .map_err(unreadable)?
+            .format_version;
+        if version > CHECKPOINT_VERSION {
+            return Err(Error::Input(format!(
+                "the checkpoint has format version {version}, and this tweedfield reads up to {CHECKPOINT_VERSION}: upgrade it"
+            )));
+        }
+        let stored: Stored = serde_json::from_slice(state).map_err(unreadable)?;
+        Self::new(
+            problem,
+            Sampler::resume(problem, likelihood, stored.sampler)?,
+            scratch,
+            stored.fit,
+            stored.draw_files,
+        )
+    }
+
+    fn new(
+        problem: &'a Problem,
+        sampler: Sampler<'a>,
+        scratch: &Path,
+        state: State,
+        files: Vec<Range<usize>>,
+    ) -> Result<Self> {
+        let locations = problem
+            .locations
+            .as_ref()
+            .map_or(0, |locations| locations.list.len());
+        let store = DrawStore::open(
+            scratch,
+            [
+                problem.spec.sampler.chains,
+                sampler.reported().len(),
+                locations,
+            ],
+            files,
+        )?;
+        Ok(Self {
+            problem,
+            sampler,
+            store,
+            state,
+            suspects: Vec::new(),
+            field_summaries: None,
+        })
+    }
+
+    pub fn checkpoint(&mut self) -> Result<Checkpoint> {
+        self.store.flush()?;
+        let stored = Stored {
+            format_version: CHECKPOINT_VERSION,
+            fit: self.state.clone(),
+            draw_files: self.store.files().to_vec(),
+            sampler: self.sampler.state(),
+        };
+        Ok(Checkpoint {
+            state: serde_json::to_vec(&stored)
+                .map_err(|cause| Error::Input(format!("cannot write a checkpoint: {cause}")))?,
+            draw_files: self
+                .store
+                .files()
+                .iter()
+                .map(DrawStore::file_name)
+                .collect(),
+        })
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.state.finished
+    }
+
+    pub fn progress(&self) -> Progress {
+        let (phase, (done, planned)) = match self.sampler.warmup_progress() {
+            Some(progress) => (Phase::Warmup, progress),
+            None => (Phase::Sampling, (self.store.draws(), self.state.planned)),
+        };
+        Progress {
+            phase,
+            done,
+            planned,
+            worst_r_hat: self.state.worst_r_hat,
+            least_ess: self.state.least_ess,
+        }
+    }
+
+    /// One short round of all chains. After an error the fit is spoilt: resume from a checkpoint.
+    pub fn advance(&mut self) -> Result<()> {
+        let (started, settings) = (Instant::now(), &self.problem.spec.sampler);
+        if self.sampler.warmup_progress().is_some() {
+            self.sampler.warm_up(ROUND)?;
+            self.state.timings.warmup += started.elapsed().as_secs_f64();
+            return Ok(());
+        }
+        if self.state.finished {
+            return Ok(());
+        }
+        let count = (ROUND / settings.thin)
+            .max(1)
+            .min(self.state.planned.saturating_sub(self.store.draws()));
+        self.store.push(self.sampler.sample(count)?)?;
+        self.state.timings.sampling += started.elapsed().as_secs_f64();
+        if self.store.draws() >= self.state.planned {
+            let started = Instant::now();
+            self.state.finished = settings.draws.is_some()
+                || self.store.draws() >= settings.max_draws
+                || self.has_converged()?;
+            self.state.timings.diagnostics += started.elapsed().as_secs_f64();
+        }
+        Ok(())
+    }
+
+    /// If not, plans the next check.
+    fn has_converged(&mut self) -> Result<bool> {
+        let (draws, reported) = (self.store.draws(), self.sampler.reported());
+        let (summariser, store) = (Summariser::new(self.store.chains(), draws), &self.store);
+        let estimated = reported
+            .par_iter()
+            .enumerate()
+            .filter(|(_, parameter)| parameter.role != Role::Fixed);
+        let all: Vec<Diagnostics> = estimated
+            .map(|(index, _)| summariser.diagnostics(&store.parameter(index).concat()))
+            .collect();
+        let least_ess = all
+            .iter()
+            .map(|diagnostics| convergence::PARAMETER.ess(diagnostics))
+            .fold(f64::INFINITY, f64::min);
+        let worst_r_hat = all
+            .iter()
+            .map(|diagnostics| diagnostics.r_hat)
+            .fold(f64::NAN, f64::max);
+        [self.state.worst_r_hat, self.state.least_ess] =
+            [worst_r_hat, least_ess].map(|figure| figure.is_finite().then_some(figure));
+
+        let parameters_pass = all
+            .iter()
+            .all(|diagnostics| convergence::PARAMETER.is_met(diagnostics))
+            && self.stuck(&reported).is_none();
+        if parameters_pass && self.field_has_converged(&summariser)? {
+            return Ok(true);
+        }
+        // ESS grows in proportion to the draws, but an early estimate of it is rough.
+        let growth = (convergence::LEAST_ESS / least_ess).clamp(1.1, 1.5);
+        self.state.planned = ((draws as f64 * growth) as usize)
+            .next_multiple_of(ROUND)
+            .min(self.problem.spec.sampler.max_draws);
+        Ok(false)
+    }
+
+    fn field_has_converged(&mut self, summariser: &Summariser) -> Result<bool> {
+        const MOST_SUSPECTS: usize = 64;
+        self.store.flush()?;
+        let falls_short = |summary: &Summary| !convergence::FIELD.is_met(&summary.diagnostics);
+        for &location in &self.suspects {
+            if results::summarise_field(&self.store, summariser, location..location + 1)?
+                .iter()
+                .any(falls_short)
+            {
+                return Ok(false);
+            }
+        }
+        let summaries = results::summarise_whole_field(&self.store, summariser)?;
+        self.suspects = (0..summaries.len())
+            .filter(|&location| falls_short(&summaries[location]))
+            .collect();
+        self.suspects.sort_by(|&a, &b| {
+            summaries[a]
+                .diagnostics
+                .ess_bulk
+                .total_cmp(&summaries[b].diagnostics.ess_bulk)
+        });
+        self.suspects.truncate(MOST_SUSPECTS);
+        self.field_summaries = self.suspects.is_empty().then_some(summaries);
+        Ok(self.suspects.is_empty())
+    }
+}

@@ -1,0 +1,218 @@
+//! From the stored draws to the files of the run folder.
+
+use std::ops::Range;
+use std::path::Path;
+
+use rayon::prelude::*;
+use tweedfield_common::Result;
+use tweedfield_common::problem::Problem;
+use tweedfield_common::run::{self, Draws, FieldWriter, Record, StoredDesign, SummaryRow};
+use tweedfield_numerics::diagnostics::{Summariser, Summary};
+use tweedfield_sampler::{Reported, Role};
+
+use super::store::DrawStore;
+use super::{Fit, bounds, convergence, selection};
+
+/// A chain whose parameter keeps one value for this many draws is stuck, and not just unlucky.
+const LEAST_DRAWS_TO_BE_STUCK: usize = 50;
+
+/// The summaries of w at some locations. The store must be flushed.
+pub(super) fn summarise_field(
+    store: &DrawStore,
+    summariser: &Summariser,
+    locations: Range<usize>,
+) -> Result<Vec<Summary>> {
+    let summarise = |draws: &[f32]| {
+        summariser.summary(&draws.iter().map(|&w| f64::from(w)).collect::<Vec<_>>())
+    };
+    Ok(store
+        .field(locations)?
+        .par_chunks(store.chains() * store.draws())
+        .map(summarise)
+        .collect())
+}
+
+pub(super) fn summarise_whole_field(
+    store: &DrawStore,
+    summariser: &Summariser,
+) -> Result<Vec<Summary>> {
+    let chunks = store
+        .location_chunks()
+        .into_par_iter()
+        .map(|locations| summarise_field(store, summariser, locations));
+    Ok(chunks.collect::<Result<Vec<_>>>()?.concat())
+}
+
+impl Fit<'_> {
+    /// Writes the run's files into `folder`, which exists. The fit must be finished.
+    pub fn write_run(&mut self, folder: &Path) -> Result<()> {
+        let started = std::time::Instant::now();
+        self.store.flush()?;
+        let (problem, store, reported) = (self.problem, &self.store, self.sampler.reported());
+        let summariser = Summariser::new(store.chains(), store.draws());
+        let draws = Draws {
+            chains: store.chains(),
+            draws: store.draws(),
+            names: reported
+                .iter()
+                .map(|parameter| parameter.name.clone())
+                .collect(),
+            columns: (0..reported.len())
+                .map(|index| store.parameter(index).concat())
+                .collect(),
+        };
+        let mut rows = parameter_rows(problem, &reported, &draws, &summariser);
+        if let Some(locations) = &problem.locations {
+            let summaries = self
+                .field_summaries
+                .take()
+                .map_or_else(|| summarise_whole_field(store, &summariser), Ok)?;
+            rows.extend(
+                locations
+                    .list
+                    .iter()
+                    .zip(summaries)
+                    .map(|(at, summary)| SummaryRow::new(format!("w[{}]", at.id), &summary)),
+            );
+            let mut writer = FieldWriter::create(folder, store.chains() * store.draws())?;
+            for chunk in store.location_chunks() {
+                writer.append(
+                    locations.list[chunk.clone()]
+                        .iter()
+                        .map(|location| location.id.as_str()),
+                    store.field(chunk)?,
+                )?;
+            }
+            writer.finish()?;
+        }
+        run::write_summary(folder, &rows)?;
+        draws.write(folder)?;
+        StoredDesign {
+            layout: problem.layout.clone(),
+            locations: problem.locations.clone(),
+            design: problem.design.clone(),
+        }
+        .write(folder)?;
+        self.state.timings.diagnostics += started.elapsed().as_secs_f64();
+        self.record(&reported, &rows).write(folder)
+    }
+
+    /// A chain, and an estimated parameter of it that never moved.
+    pub(super) fn stuck<'r>(&self, reported: &'r [Reported]) -> Option<(usize, &'r str)> {
+        let mut estimated = reported
+            .iter()
+            .enumerate()
+            .filter(|(_, parameter)| parameter.role != Role::Fixed);
+        let is_stuck = |draws: &Vec<f64>| {
+            draws.len() >= LEAST_DRAWS_TO_BE_STUCK && draws.iter().all(|&draw| draw == draws[0])
+        };
+        estimated.find_map(|(index, parameter)| {
+            Some((
+                self.store.parameter(index).iter().position(is_stuck)?,
+                parameter.name.as_str(),
+            ))
+        })
+    }
+
+    fn record(&self, reported: &[Reported], rows: &[SummaryRow]) -> Record {
+        let is_estimated = |index: usize| {
+            reported
+                .get(index)
+                .is_none_or(|parameter| parameter.role != Role::Fixed)
+        };
+        let estimated: Vec<&SummaryRow> = rows
+            .iter()
+            .enumerate()
+            .filter(|row| is_estimated(row.0))
+            .map(|row| row.1)
+            .collect();
+        let (converged, verdict) = convergence::verdict(
+            &estimated,
+            self.store.chains(),
+            self.store.draws(),
+            self.stuck(reported),
+        );
+        let (spec, process, sampling) = (
+            self.problem.spec.clone(),
+            self.sampler.process(),
+            self.sampler.record(),
+        );
+
+        let mut warnings = self.problem.data.warnings.clone();
+        warnings.extend(bounds::warnings(&spec, process.as_ref(), &estimated));
+        if !converged {
+            let key = if spec.sampler.draws.is_some() {
+                "draws"
+            } else {
+                "max_draws"
+            };
+            warnings.push(format!("the chains have not converged, so do not rely on these figures: raise `{key}` or `thin`"));
+        }
+        Record {
+            format_version: run::FORMAT_VERSION,
+            version: env!("CARGO_PKG_VERSION").into(),
+            converged,
+            verdict,
+            model: format!(
+                "M{}",
+                1 + usize::from(spec.selection.is_some()) + 2 * usize::from(spec.spatial.is_some())
+            ),
+            spec,
+            data: self.problem.data.clone(),
+            warnings,
+            process,
+            sampling,
+            acceptance: self.sampler.acceptance(),
+            timings: self.state.timings,
+        }
+    }
+}
+
+fn parameter_rows(
+    problem: &Problem,
+    reported: &[Reported],
+    draws: &Draws,
+    summariser: &Summariser,
+) -> Vec<SummaryRow> {
+    let settings = problem.spec.selection.clone().unwrap_or_default();
+    let row = |(parameter, values): (&Reported, &Vec<f64>)| {
+        let mut row = SummaryRow::new(parameter.name.clone(), &summariser.summary(values));
+        match parameter.role {
+            Role::Estimated => {}
+            Role::Fixed => (row.sd, row.mcse_mean) = (Some(0.0), Some(0.0)),
+            Role::Candidate {
+                scale, inclusion, ..
+            } => {
+                let small = values
+                    .iter()
+                    .filter(|&value| (value * scale).abs() <= settings.threshold)
+                    .count();
+                (row.inclusion, row.local_fdr) =
+                    (Some(inclusion), Some(small as f64 / values.len() as f64));
+            }
+        }
+        row
+    };
+    let mut rows: Vec<SummaryRow> = reported.par_iter().zip(&draws.columns).map(row).collect();
+    for wanted in 0..2 {
+        let on_side = |parameter: &Reported| matches!(parameter.role, Role::Candidate { side, .. } if side == wanted);
+        let candidates: Vec<&mut SummaryRow> = rows
+            .iter_mut()
+            .zip(reported)
+            .filter(|row| on_side(row.1))
+            .map(|row| row.0)
+            .collect();
+        let selected = selection::select(
+            &candidates
+                .iter()
+                .filter_map(|row| row.local_fdr)
+                .collect::<Vec<_>>(),
+            settings.fdr,
+        );
+        candidates
+            .into_iter()
+            .zip(selected)
+            .for_each(|(row, selected)| row.selected = Some(selected));
+    }
+    rows
+}
