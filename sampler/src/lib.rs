@@ -10,6 +10,7 @@ mod anchor;
 mod chain;
 mod matrix;
 mod model;
+mod probe;
 mod report;
 mod run;
 mod tuning;
@@ -17,5 +18,6 @@ mod updates;
 mod warmup;
 
 pub use model::process::{MOST_DENSE_NODES, uses_dense_process};
+pub use probe::{Evaluation, Probe};
 pub use report::{Draw, Reported, Role};
 pub use run::{Sampler, SamplerState};

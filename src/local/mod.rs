@@ -1,6 +1,7 @@
 //! The commands that need neither a spec nor a server.
 
 mod density;
+mod simulate;
 mod summary;
 
 use std::path::PathBuf;
@@ -21,6 +22,8 @@ pub enum Command {
     },
     /// Add the Tweedie log-density and its derivatives to a table with the columns y, mu, phi and xi
     Density(density::Arguments),
+    /// Write simulated data, its true parameters and a spec that fits it
+    Simulate(simulate::Arguments),
 }
 
 pub fn run(command: Command) -> Result<ExitCode> {
@@ -28,6 +31,7 @@ pub fn run(command: Command) -> Result<ExitCode> {
         // Printing succeeded, whatever the verdict.
         Command::Summary { run, json } => print_summary(&run, json).map(drop),
         Command::Density(arguments) => density::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
     }
     .map(|()| ExitCode::SUCCESS)
 }

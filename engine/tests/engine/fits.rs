@@ -1,0 +1,155 @@
+use std::fs;
+use std::path::Path;
+
+use tweedfield_common::run::Run;
+use tweedfield_engine::Fit;
+
+use crate::table::Column::*;
+use crate::table::Table;
+
+fn model(sampler: &str) -> Table {
+    let settings = format!(
+        "[spatial]\nxy = ['x', 'y']\nnugget = true\nsmoothness = [0.3, 2.0]\n[selection]\n[sampler]\n{sampler}"
+    );
+    Table::new(&settings, &[Factor(3), Continuous], 400)
+}
+
+/// With `restarts`, the fit is thrown away after every round and resumed from its checkpoint.
+fn fit(table: &Table, threads: usize, restarts: bool) -> tempfile::TempDir {
+    let (likelihood, scratch, folder) = (
+        table.likelihood(),
+        tempfile::tempdir().unwrap(),
+        tempfile::tempdir().unwrap(),
+    );
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .build()
+        .unwrap()
+        .install(|| {
+            let mut fit = Fit::start(&table.problem, &likelihood, scratch.path()).unwrap();
+            while !fit.is_finished() {
+                fit.advance().unwrap();
+                if restarts {
+                    fit = Fit::resume(
+                        &table.problem,
+                        &likelihood,
+                        scratch.path(),
+                        &fit.checkpoint().unwrap().state,
+                    )
+                    .unwrap();
+                }
+            }
+            fit.write_run(folder.path()).unwrap();
+        });
+    folder
+}
+
+fn results(folder: &Path) -> [Vec<u8>; 3] {
+    ["summary.csv", "draws.parquet", "w.arrow"].map(|file| fs::read(folder.join(file)).unwrap())
+}
+
+#[test]
+fn results_depend_on_neither_threads_nor_restarts() {
+    for sampler in ["", "kernel = 'paper'\nwarmup = 100\ndraws = 60\nthin = 2"] {
+        let table = model(sampler);
+        let expected = results(fit(&table, 1, false).path());
+        assert!(
+            results(fit(&table, 3, false).path()) == expected,
+            "{sampler}"
+        );
+        assert!(
+            results(fit(&table, 2, true).path()) == expected,
+            "{sampler}"
+        );
+    }
+}
+
+#[test]
+fn the_run_folder_agrees_with_itself() {
+    let folder = fit(&model("draws = 70\nchains = 3"), 2, false);
+    let run = Run::open(folder.path()).unwrap();
+    let (rows, draws) = (run.summary().unwrap(), run.draws().unwrap());
+    assert_eq!(draws.names[8..], ["xi", "sigma2", "tau2", "phi_s", "nu"]);
+    assert_eq!(
+        (draws.chains, draws.draws, run.record.model.as_str()),
+        (3, 70, "M4")
+    );
+    let field = run
+        .field()
+        .unwrap()
+        .unwrap()
+        .next()
+        .unwrap()
+        .unwrap()
+        .mapv(f64::from);
+    let means = draws
+        .columns
+        .iter()
+        .map(|column| column.iter().sum::<f64>() / 210.0);
+    let means: Vec<f64> = means
+        .chain(field.rows().into_iter().map(|row| row.sum() / 210.0))
+        .collect();
+    assert_eq!(rows.len(), means.len());
+    assert!(
+        rows.iter()
+            .zip(means)
+            .all(|(row, mean)| (row.mean - mean).abs() < 1e-12)
+    );
+    assert!(
+        field
+            .columns()
+            .into_iter()
+            .all(|draw| draw.sum().abs() < 1e-5),
+        "w is centred in every draw"
+    );
+    assert!(
+        !run.record.converged
+            && run
+                .record
+                .warnings
+                .iter()
+                .any(|warning| warning.contains("raise `draws`"))
+    );
+}
+
+#[test]
+fn chains_and_seeds_have_streams_of_their_own() {
+    let first_draws = |sampler: &str| {
+        let draws = Run::open(fit(&model(sampler), 1, false).path())
+            .unwrap()
+            .draws()
+            .unwrap();
+        draws.columns[0].clone()
+    };
+    let mut draws = [
+        first_draws("warmup = 0\ndraws = 1"),
+        first_draws("warmup = 0\ndraws = 1\nseed = 2"),
+    ]
+    .concat();
+    draws.sort_by(f64::total_cmp);
+    draws.dedup();
+    assert_eq!(draws.len(), 8);
+}
+
+#[test]
+fn a_checkpoint_of_another_model_or_a_later_version_is_refused() {
+    let (table, other, scratch) = (
+        model(""),
+        Table::new("", &[Factor(2)], 100),
+        tempfile::tempdir().unwrap(),
+    );
+    let state = Fit::start(&table.problem, &table.likelihood(), scratch.path())
+        .unwrap()
+        .checkpoint()
+        .unwrap()
+        .state;
+    let refusal = |state: &[u8]| {
+        Fit::resume(&other.problem, &other.likelihood(), scratch.path(), state)
+            .err()
+            .unwrap()
+            .to_string()
+    };
+    assert!(refusal(&state).contains("another model"));
+    assert!(refusal(br#"{"format_version": 99}"#).contains("upgrade"));
+    assert!(refusal(&state[..state.len() / 2]).contains("cannot read the checkpoint"));
+}

@@ -1,0 +1,5 @@
+//! The pass, the shards and whole fits, on rows that are encoded by hand.
+
+mod fits;
+mod pass;
+mod table;

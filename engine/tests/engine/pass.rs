@@ -1,0 +1,312 @@
+use bytes::Bytes;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use tweedfield_common::Error;
+use tweedfield_common::likelihood::{Curvature, Order, Parameters, Sums};
+use tweedfield_common::shard::ShardData;
+use tweedfield_common::spec::{Density, ExposureModel};
+use tweedfield_numerics::special::logistic;
+use tweedfield_numerics::tweedie::{Method, Tweedie};
+use tweedfield_numerics::vector::dot;
+use tweedfield_sampler::Probe;
+use tweedfield_worker::pass::Shard;
+
+use crate::table::Column::{self, *};
+use crate::table::Table;
+
+const SPATIAL: &str = "[spatial]\nxy = ['x', 'y']";
+const MIXED: &[Column] = &[Factor(3), Discrete(5), Continuous, Slopes(2), Offset];
+
+/// The sum of the single-row densities, with ξ's log-prior as the sampler adds it.
+fn row_by_row(table: &Table, theta: &[f64], field: &[f64], nodes: &[usize]) -> f64 {
+    let (layout, spec, rows) = (&table.problem.layout, &table.problem.spec, &table.rows);
+    let (beta, rest) = theta.split_at(layout.mean.coefficients.len());
+    let slopes = [
+        layout.mean.slopes(beta, layout.feature_count()),
+        layout.dispersion.slopes(rest, layout.feature_count()),
+    ];
+    let share = logistic(theta[theta.len() - 1]);
+    let density = |row: usize| {
+        let (x, w) = (
+            table.features(row),
+            rows.location
+                .get(row)
+                .map_or(0.0, |&at| field[nodes[at as usize]]),
+        );
+        let tweedie = Tweedie {
+            mean: (dot(&x, &slopes[0]) + w).exp(),
+            dispersion: dot(&x, &slopes[1]).exp(),
+            index: 1.0 + share,
+        };
+        let method = match (rows.claims.get(row), spec.model.density) {
+            (Some(&count), _) => Method::Claims(count),
+            (None, Density::Exact) => Method::Exact,
+            (None, Density::Saddlepoint) => Method::Saddlepoint,
+        };
+        match spec.data.exposure_model {
+            ExposureModel::Weights => {
+                tweedie
+                    .log_density(rows.response[row], rows.exposure[row], method)
+                    .value
+            }
+            ExposureModel::Scale => {
+                tweedie
+                    .log_density_scaled(rows.response[row], rows.exposure[row], method)
+                    .value
+            }
+        }
+    };
+    (0..rows.len()).map(density).sum::<f64>() + (share * (1.0 - share)).ln()
+}
+
+/// At several dispersions and indices, so that every way of taking W is used.
+fn check_pass(table: &Table) {
+    let (likelihood, layout) = (table.likelihood(), &table.problem.layout);
+    let probe = Probe::new(&table.problem, &likelihood).unwrap();
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
+    let mut random = |count: usize| {
+        (0..count)
+            .map(|_| rng.random_range(-0.4..0.4))
+            .collect::<Vec<f64>>()
+    };
+    let (betas, nodes) = (
+        layout.mean.coefficients.len(),
+        probe.nodes().iter().max().map_or(0, |last| last + 1),
+    );
+    for (log_dispersion, logit) in [
+        (2.0, 0.7),
+        (-1.0, 0.0),
+        (-6.0, -0.5),
+        (-2.0, -4.0),
+        (0.0, 5.0),
+    ] {
+        let mut theta = random(betas + layout.dispersion.coefficients.len());
+        theta[betas] = log_dispersion;
+        theta.push(logit);
+        let (reference, field) = (random(nodes), random(nodes));
+        let expected = row_by_row(table, &theta, &field, probe.nodes());
+        let at = |theta: &[f64], field: &[f64]| probe.evaluate(theta, field, field).unwrap();
+        let (exact, moved) = (
+            at(&theta, &field),
+            probe.evaluate(&theta, &reference, &field).unwrap(),
+        );
+        for value in [exact.value, moved.value] {
+            assert!(
+                (value / expected - 1.0).abs() < 1e-11,
+                "{value} {expected} at {log_dispersion}, {logit}"
+            );
+        }
+
+        let point = [theta.as_slice(), &field].concat();
+        for (k, derivative) in exact.score.iter().chain(&moved.field_score).enumerate() {
+            let nudged = |by: f64| {
+                let mut point = point.clone();
+                point[k] += by;
+                at(&point[..theta.len()], &point[theta.len()..]).value
+            };
+            let difference = (nudged(1e-5) - nudged(-1e-5)) / 2e-5;
+            assert!(
+                (difference - derivative).abs() < 1e-7 * expected.abs(),
+                "{k}: {difference} {derivative}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_pass_is_the_sum_of_the_row_densities_for_every_design() {
+    let designs: [&[Column]; 8] = [
+        &[],
+        &[Factor(4)],
+        &[Factor(9); 2],
+        &[Factor(8), Factor(4), Factor(2), Discrete(7)],
+        &[Factor(20); 3],
+        &[Factor(9); 4],
+        &[Factor(9); 6],
+        MIXED,
+    ];
+    let mut group_counts = Vec::new();
+    for columns in designs {
+        let table = Table::new(SPATIAL, columns, 3000);
+        group_counts.push(
+            ShardData::decode(table.shards[0].clone())
+                .unwrap()
+                .header
+                .groups
+                .len(),
+        );
+        check_pass(&table);
+    }
+    // Each count has its own loop.
+    assert!(
+        (0..=4).all(|count| group_counts.contains(&count))
+            && group_counts.iter().any(|&count| count > 4),
+        "{group_counts:?}"
+    );
+}
+
+#[test]
+fn the_pass_is_the_sum_of_the_row_densities_for_every_likelihood() {
+    for settings in [
+        "",
+        "exposure_model = 'scale'",
+        "claim_count = 'n'",
+        "exposure_model = 'scale'\nclaim_count = 'n'",
+    ] {
+        check_pass(&Table::new(
+            &format!("exposure = 't'\n{settings}"),
+            MIXED,
+            2500,
+        ));
+    }
+    check_pass(&Table::new(
+        &format!("[model]\ndensity = 'saddlepoint'\n{SPATIAL}\nnugget = true"),
+        MIXED,
+        700,
+    ));
+}
+
+#[test]
+fn huge_opposite_coefficients_cancel_without_overflow() {
+    let table = Table::new("", &[Discrete(2), Factor(40)], 500);
+    let likelihood = table.likelihood();
+    let mut theta = vec![0.0; 42 + 21 + 1];
+    // Only the factor's base level keeps the intercept's −1500.
+    theta[0] = -1500.0;
+    theta[2..42].fill(1500.0);
+    let evaluation = Probe::new(&table.problem, &likelihood)
+        .unwrap()
+        .evaluate(&theta, &[], &[])
+        .unwrap();
+    let expected: f64 = (0..500)
+        .map(|row| table.rows.exposure[row] * table.features(row)[2])
+        .sum();
+    let losses: f64 = (0..500)
+        .map(|row| table.rows.response[row] * table.features(row)[2])
+        .sum();
+    assert!((evaluation.score[2] - (losses - expected)).abs() < 1e-9);
+}
+
+#[test]
+fn rows_with_the_same_features_become_one_cell() {
+    let table = Table::new(SPATIAL, &[Factor(2), Discrete(2)], 4000);
+    let shards: Vec<_> = table
+        .shards
+        .iter()
+        .map(|bytes| ShardData::decode(bytes.clone()).unwrap())
+        .collect();
+    assert_eq!(
+        shards
+            .iter()
+            .map(|shard| shard.cells.weight.len())
+            .sum::<usize>(),
+        9 * 3 * 2
+    );
+    let work: Vec<u64> = table
+        .problem
+        .shards
+        .iter()
+        .map(|shard| shard.work)
+        .collect();
+    assert_eq!(work.len(), 4);
+    assert!(
+        work.iter().max().unwrap() < &(2 * work.iter().min().unwrap()),
+        "{work:?}"
+    );
+}
+
+#[test]
+fn the_curvature_is_the_derivative_of_the_moments() {
+    for columns in [MIXED, &[Factor(8), Factor(4), Factor(6), Discrete(3)]] {
+        let table = Table::new(SPATIAL, columns, 1500);
+        let (shard, features) = (
+            Shard::decode(table.shards[0].clone()).unwrap(),
+            table.problem.layout.feature_count(),
+        );
+        let (slopes, field) = (vec![0.1; features], vec![0.2; shard.location_count()]);
+        let reply = |order, feature: usize, by: f64| {
+            let mut dispersion = slopes.clone();
+            dispersion[feature] += by;
+            shard
+                .evaluate(
+                    order,
+                    &Parameters {
+                        index: 1.6,
+                        mean: &slopes,
+                        dispersion: &dispersion,
+                    }
+                    .encode(),
+                    &field,
+                )
+                .unwrap()
+        };
+        let curvature = reply(Order::Curvature, 0, 0.0);
+        let curvature = Curvature::decode(&curvature, features, field.len()).unwrap();
+        for feature in 0..features {
+            let (below, above) = (
+                reply(Order::Gradient, feature, -1e-5),
+                reply(Order::Gradient, feature, 1e-5),
+            );
+            let slopes: Vec<f64> = below
+                .iter()
+                .zip(above)
+                .map(|(below, above)| (below - above) / 2e-5)
+                .collect();
+            let slopes = Sums::decode(&slopes, features, field.len()).unwrap();
+            for (squares, moments) in curvature.squares.iter().zip(slopes.moments) {
+                assert!((0..features).all(|other| {
+                    (squares[Curvature::packed(feature, other)] - moments[other]).abs() < 1e-3
+                }));
+            }
+            for (moments, totals) in curvature.location_moments.iter().zip(slopes.totals) {
+                assert!(
+                    totals
+                        .iter()
+                        .enumerate()
+                        .all(|(at, total)| (moments[at * features + feature] - total).abs() < 1e-3)
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_damaged_shard_is_refused_or_still_safe_to_use() {
+    let table = Table::new(&format!("claim_count = 'n'\n{SPATIAL}"), MIXED, 200);
+    let (intact, features) = (&table.shards[0], table.problem.layout.feature_count());
+    let parameters = vec![1.5; 1 + 2 * features];
+    let (mut rng, mut refused) = (Xoshiro256PlusPlus::seed_from_u64(3), 0);
+    for _ in 0..20_000 {
+        let mut bytes = intact.to_vec();
+        for _ in 0..rng.random_range(1..4) {
+            let at = rng.random_range(0..bytes.len());
+            bytes[at] = if rng.random() {
+                rng.random()
+            } else {
+                rng.random_range(b'0'..=b'9')
+            };
+        }
+        match Shard::decode(bytes.into()) {
+            Ok(shard) => [Order::Gradient, Order::Curvature]
+                .into_iter()
+                .for_each(|order| {
+                    drop(shard.evaluate(order, &parameters, &vec![0.0; shard.location_count()]))
+                }),
+            Err(error) => refused += usize::from(matches!(error, Error::Input(_))),
+        }
+    }
+    assert!(refused > 2000, "{refused}");
+    assert!(
+        (0..intact.len())
+            .all(|length| Shard::decode(Bytes::copy_from_slice(&intact[..length])).is_err())
+    );
+    let shard = Shard::decode(intact.clone()).unwrap();
+    assert!(matches!(
+        shard.evaluate(Order::Gradient, &parameters, &[]),
+        Err(Error::Input(_))
+    ));
+    assert!(matches!(
+        shard.evaluate(Order::Gradient, &[1.5], &vec![0.0; shard.location_count()]),
+        Err(Error::Input(_))
+    ));
+}

@@ -1,0 +1,136 @@
+//! The files of a simulated data set.
+
+use std::collections::BTreeMap;
+use std::error::Error as StdError;
+use std::fs::{self, File};
+use std::io::{BufWriter, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, DictionaryArray, Float64Array, RecordBatch, StringArray, UInt32Array};
+use parquet::arrow::ArrowWriter;
+use parquet::basic::Compression;
+use parquet::file::properties::WriterProperties;
+use tweedfield_common::{Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Csv,
+    Parquet,
+}
+
+impl Format {
+    pub(crate) fn extension(self) -> &'static str {
+        match self {
+            Self::Csv => "csv",
+            Self::Parquet => "parquet",
+        }
+    }
+}
+
+/// The true value of each parameter, under its name in `summary.csv`.
+pub type Truth = BTreeMap<String, f64>;
+
+pub enum Column {
+    Numbers(Vec<f64>),
+    /// The levels, none of which needs quoting, and each row's place among them.
+    Levels(Vec<String>, Vec<u32>),
+}
+
+/// The columns are of one length.
+pub fn write_table(path: &Path, format: Format, columns: Vec<(&str, Column)>) -> Result<()> {
+    let written = File::create(path)
+        .map_err(Into::into)
+        .and_then(|file| match format {
+            Format::Csv => write_csv(file, &columns),
+            Format::Parquet => write_parquet(file, columns),
+        });
+    written.map_err(|cause| Error::io("write", path)(std::io::Error::other(cause)))
+}
+
+type Written = std::result::Result<(), Box<dyn StdError + Send + Sync>>;
+
+fn write_csv(file: File, columns: &[(&str, Column)]) -> Written {
+    let mut file = BufWriter::new(file);
+    writeln!(
+        file,
+        "{}",
+        columns
+            .iter()
+            .map(|column| column.0)
+            .collect::<Vec<_>>()
+            .join(",")
+    )?;
+    let rows = columns.first().map_or(0, |column| match &column.1 {
+        Column::Numbers(values) => values.len(),
+        Column::Levels(_, codes) => codes.len(),
+    });
+    for row in 0..rows {
+        for (index, (_, column)) in columns.iter().enumerate() {
+            match column {
+                Column::Numbers(values) if values[row] != 0.0 && values[row].abs() < 1e-5 => {
+                    write!(file, "{:e}", values[row])?
+                }
+                Column::Numbers(values) => write!(file, "{}", values[row])?,
+                Column::Levels(levels, codes) => {
+                    file.write_all(levels[codes[row] as usize].as_bytes())?
+                }
+            }
+            file.write_all(if index + 1 == columns.len() {
+                b"\n"
+            } else {
+                b","
+            })?;
+        }
+    }
+    Ok(file.flush()?)
+}
+
+fn write_parquet(file: File, columns: Vec<(&str, Column)>) -> Written {
+    let array = |column| -> ArrayRef {
+        match column {
+            Column::Numbers(values) => Arc::new(Float64Array::from(values)),
+            Column::Levels(levels, codes) => Arc::new(DictionaryArray::new(
+                UInt32Array::from(codes),
+                Arc::new(StringArray::from(levels)),
+            )),
+        }
+    };
+    let batch = RecordBatch::try_from_iter(
+        columns
+            .into_iter()
+            .map(|(name, column)| (name, array(column))),
+    )?;
+    let properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .build();
+    let mut writer = ArrowWriter::try_new(file, batch.schema(), Some(properties))?;
+    writer.write(&batch)?;
+    Ok(writer.close().map(drop)?)
+}
+
+pub(crate) fn write_spec_and_truth(folder: &Path, spec: &str, truth: &Truth) -> Result<()> {
+    for (name, text) in [
+        ("spec.toml", spec.to_owned()),
+        ("truth.json", format!("{:#}\n", serde_json::json!(truth))),
+    ] {
+        let path = folder.join(name);
+        fs::write(&path, text).map_err(Error::io("write", &path))?;
+    }
+    Ok(())
+}
+
+/// Adds the field as a run reports it: centred, with its mean in the intercept.
+pub(crate) fn add_field(truth: &mut Truth, ids: &[String], field: &[f64]) {
+    let level = field.iter().sum::<f64>() / field.len() as f64;
+    *truth.entry("beta[Intercept]".into()).or_default() += level;
+    truth.extend(
+        ids.iter()
+            .zip(field)
+            .map(|(id, w)| (format!("w[{id}]"), w - level)),
+    );
+}
+
+pub(crate) fn no_field() -> Error {
+    Error::Usage("two simulated locations coincide: try another seed".into())
+}
