@@ -9,4 +9,4 @@ mod sharding;
 
 pub use fit::{Checkpoint, Fit, Phase, Progress};
 pub use memory::memory_estimate;
-pub use sharding::{RowSource, prepare, shard_rows};
+pub use sharding::{RowSource, prepare, prepare_with, shard_rows};

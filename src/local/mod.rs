@@ -7,7 +7,8 @@ mod summary;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-pub use summary::print_summary;
+#[allow(unused_imports)]
+pub use summary::{NOT_CONVERGED, print_summary, printable};
 use tweedfield_common::Result;
 
 #[derive(clap::Subcommand)]

@@ -7,7 +7,7 @@ use comfy_table::{CellAlignment, Table, presets};
 use tweedfield_common::Result;
 use tweedfield_common::run::{Record, Run, SummaryRow};
 
-const NOT_CONVERGED: u8 = 3;
+pub const NOT_CONVERGED: u8 = 3;
 /// The table of w shows this many of the highest locations, and as many of the lowest.
 const EXTREMES: usize = 5;
 
@@ -164,6 +164,6 @@ fn rounded(value: f64, spread: f64) -> String {
 }
 
 /// A level's name is the user's text, and must not drive the terminal.
-fn printable(text: &str) -> String {
+pub fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }

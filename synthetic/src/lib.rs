@@ -10,6 +10,6 @@ mod paper;
 mod portfolio;
 
 pub use draw::{Rng, gaussian_field, loss, standardised_normals};
-pub use output::{Column, Format, Truth, write_table};
+pub use output::{Column, Format, Truth, add_field, write_table};
 pub use paper::{Effects, PaperDesign, Pattern};
 pub use portfolio::Portfolio;

@@ -121,7 +121,7 @@ pub(crate) fn write_spec_and_truth(folder: &Path, spec: &str, truth: &Truth) -> 
 }
 
 /// Adds the field as a run reports it: centred, with its mean in the intercept.
-pub(crate) fn add_field(truth: &mut Truth, ids: &[String], field: &[f64]) {
+pub fn add_field(truth: &mut Truth, ids: &[String], field: &[f64]) {
     let level = field.iter().sum::<f64>() / field.len() as f64;
     *truth.entry("beta[Intercept]".into()).or_default() += level;
     truth.extend(

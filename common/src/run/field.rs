@@ -18,7 +18,7 @@ use ndarray::Array2;
 use super::{damaged, unwritten};
 use crate::Result;
 
-const FILE: &str = "w.arrow";
+pub const FIELD_FILE: &str = "w.arrow";
 
 fn item() -> FieldRef {
     Arc::new(Field::new_list_field(DataType::Float32, false))
@@ -33,7 +33,7 @@ pub struct FieldWriter {
 impl FieldWriter {
     /// `draws` counts those of all chains.
     pub fn create(folder: &Path, draws: usize) -> Result<Self> {
-        let path = folder.join(FILE);
+        let path = folder.join(FIELD_FILE);
         let draws = i32::try_from(draws).map_err(unwritten(&path))?;
         let schema = Schema::new(vec![
             Field::new("location", DataType::Utf8, false),
@@ -86,7 +86,7 @@ pub struct FieldReader {
 
 impl FieldReader {
     pub(super) fn open(folder: &Path, draws: usize) -> Result<Self> {
-        let path = folder.join(FILE);
+        let path = folder.join(FIELD_FILE);
         let file = File::open(&path).map_err(damaged(&path))?;
         let reader = FileReader::try_new_buffered(file, None).map_err(damaged(&path))?;
         Ok(Self {

@@ -10,7 +10,7 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 pub use draws::Draws;
-pub use field::{FieldReader, FieldWriter};
+pub use field::{FIELD_FILE, FieldReader, FieldWriter};
 pub use record::{ProcessRecord, Record, SamplingRecord, StoredDesign, Timings};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -20,7 +20,7 @@ use crate::{Error, Result};
 
 pub const FORMAT_VERSION: u32 = 1;
 
-const RECORD_FILE: &str = "run.json";
+pub const RECORD_FILE: &str = "run.json";
 const DESIGN_FILE: &str = "design.json";
 
 /// A finished run, opened for reading.

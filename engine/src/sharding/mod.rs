@@ -49,8 +49,20 @@ impl RowSource for Rows {
 /// Reads the data and hands each shard to `sink`, without keeping it. Rows that do not fit in a fixed
 /// amount of memory wait in unnamed files in `scratch`.
 pub fn prepare(spec: &Spec, sources: &Sources, scratch: &Path, sink: Sink) -> Result<Problem> {
+    prepare_with(spec, sources, scratch, sink, &|_| Ok(()))
+}
+
+/// As [`prepare`], but `inspect` sees the encoded rows before they are sharded.
+pub fn prepare_with(
+    spec: &Spec,
+    sources: &Sources,
+    scratch: &Path,
+    sink: Sink,
+    inspect: &dyn Fn(&Dataset) -> Result<()>,
+) -> Result<Problem> {
     let started = Instant::now();
     let dataset = tweedfield_input::load(spec, sources, scratch)?;
+    inspect(&dataset)?;
     let mut problem = Problem {
         spec: spec.clone(),
         layout: dataset.layout.clone(),

@@ -81,19 +81,34 @@ impl BatchNormaliser {
     pub fn exact(&mut self, log_peaks: &[f64], slopes: &mut [f64]) -> BatchSums {
         let mut sums = BatchSums::default();
         for (log_peaks, slopes) in log_peaks.chunks(BLOCK).zip(slopes.chunks_mut(BLOCK)) {
-            let (mut values, mut d_shapes) = ([0.0; BLOCK], [0.0; BLOCK]);
-            if polynomial(self, log_peaks, &mut values, slopes, &mut d_shapes) {
-                for (row, &log_peak) in log_peaks.iter().enumerate() {
-                    if log_peak > self.limit {
-                        let remainder = self.beyond_polynomial(log_peak);
-                        [values[row], slopes[row], d_shapes[row]] = self.whole(remainder, log_peak);
-                    }
-                }
-            }
+            let [values, d_shapes] = self.block(log_peaks, slopes);
             sums.value += vector::sum(&values[..log_peaks.len()]);
             sums.d_shape += vector::sum(&d_shapes[..log_peaks.len()]);
         }
         sums
+    }
+
+    /// Writes each row's log W to `values`.
+    pub fn each(&mut self, log_peaks: &[f64], values: &mut [f64]) {
+        for (log_peaks, values) in log_peaks.chunks(BLOCK).zip(values.chunks_mut(BLOCK)) {
+            let [found, _] = self.block(log_peaks, values);
+            values.copy_from_slice(&found[..values.len()]);
+        }
+    }
+
+    /// log W and its derivative in a, for up to `BLOCK` rows.
+    #[inline(always)]
+    fn block(&mut self, log_peaks: &[f64], slopes: &mut [f64]) -> [[f64; BLOCK]; 2] {
+        let (mut values, mut d_shapes) = ([0.0; BLOCK], [0.0; BLOCK]);
+        if polynomial(self, log_peaks, &mut values, slopes, &mut d_shapes) {
+            for (row, &log_peak) in log_peaks.iter().enumerate() {
+                if log_peak > self.limit {
+                    let remainder = self.beyond_polynomial(log_peak);
+                    [values[row], slopes[row], d_shapes[row]] = self.whole(remainder, log_peak);
+                }
+            }
+        }
+        [values, d_shapes]
     }
 
     /// As [`Self::exact`], by the saddlepoint approximation.
