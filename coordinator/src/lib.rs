@@ -1,2 +1,36 @@
-//! The worker fleet, the store and the run service.
+//! Durable runs: the store, checkpoints, the worker fleet, the run service and its client.
 #![doc(hidden)]
+
+pub mod client;
+mod fleet;
+mod metrics;
+mod runs;
+pub mod sampling;
+mod scratch;
+pub mod service;
+mod sources;
+pub mod status;
+pub mod store;
+
+pub use sources::{CLOUD_METADATA_VARIABLE, gather_sources};
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// A panic in one run must not lock out the others. No critical section here can be left half done.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs `work` to its end, even if the caller is dropped because a client left.
+async fn detached<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> T {
+    joined(tokio::spawn(work)).await
+}
+
+async fn joined<T>(task: tokio::task::JoinHandle<T>) -> T {
+    match task.await.map_err(tokio::task::JoinError::try_into_panic) {
+        Ok(value) => value,
+        Err(Ok(panic)) => std::panic::resume_unwind(panic),
+        // The runtime is shutting down, and takes this task with it.
+        Err(Err(_)) => std::future::pending().await,
+    }
+}

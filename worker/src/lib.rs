@@ -2,3 +2,4 @@
 #![doc(hidden)]
 
 pub mod pass;
+pub mod service;

@@ -1,0 +1,33 @@
+//! A run's files, on their way from a coordinator.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::Path;
+
+use tonic::Streaming;
+use tweedfield_common::Error;
+use tweedfield_proto::v1::FetchReply;
+use tweedfield_proto::v1::fetch_reply::Part;
+
+use super::Tried;
+use crate::store::is_plain_name;
+
+pub(super) async fn save(mut replies: Streaming<FetchReply>, folder: &Path) -> Tried<()> {
+    let garbled = || Error::Input("the coordinator's files do not match its list of them".into());
+    let mut next = async || Tried::Ok(replies.message().await?.and_then(|reply| reply.part));
+    while let Some(part) = next().await? {
+        let (path, mut missing) = match part {
+            Part::File(file) if is_plain_name(&file.name) => (folder.join(file.name), file.size),
+            _ => return Err(garbled().into()),
+        };
+        let mut file = File::create(&path).map_err(Error::io("write", &path))?;
+        while missing > 0 {
+            let Some(Part::Data(data)) = next().await? else {
+                return Err(garbled().into());
+            };
+            missing = missing.checked_sub(data.len() as u64).ok_or_else(garbled)?;
+            file.write_all(&data).map_err(Error::io("write", &path))?;
+        }
+    }
+    Ok(())
+}

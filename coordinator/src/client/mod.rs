@@ -1,0 +1,216 @@
+//! A coordinator's client. Every call blocks, and is repeated if the connection breaks.
+
+mod download;
+mod upload;
+
+use std::cell::{Cell, RefCell};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use futures::TryStreamExt;
+use tokio::runtime::Runtime;
+use tonic::Code;
+use tweedfield_common::{Error, Result};
+use tweedfield_proto::client::{Connection, Dialer};
+use tweedfield_proto::status;
+use tweedfield_proto::v1::coordinator_client::CoordinatorClient;
+use tweedfield_proto::v1::{ListRunsRequest, RunId};
+
+pub use upload::Parcel;
+
+use crate::service::convert::status_from_wire;
+use crate::status::Status;
+
+/// A coordinator that has never answered is more likely mistyped than restarting.
+const FIRST_CONTACT: Duration = Duration::from_secs(3);
+const FIRST_RETRY: Duration = Duration::from_millis(50);
+const LONGEST_RETRY: Duration = Duration::from_secs(2);
+const REPLY_BYTES: usize = 64 << 20;
+
+type Stub = CoordinatorClient<Connection>;
+
+/// How one try failed.
+enum Failure {
+    Remote(tonic::Status),
+    Local(Error),
+}
+
+impl From<tonic::Status> for Failure {
+    fn from(status: tonic::Status) -> Self {
+        Self::Remote(status)
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Local(error)
+    }
+}
+
+type Tried<T> = std::result::Result<T, Failure>;
+
+pub struct Client {
+    runtime: Runtime,
+    dialer: Dialer,
+    stub: RefCell<Option<Stub>>,
+    has_answered: Cell<bool>,
+    /// When the present outage began.
+    failing_since: Cell<Option<Instant>>,
+    patience: Duration,
+    on_outage: Box<dyn Fn(&str)>,
+}
+
+impl Client {
+    /// Once the coordinator has answered, an outage of up to `patience` is waited out.
+    pub fn new(
+        dialer: Dialer,
+        patience: Duration,
+        on_outage: impl Fn(&str) + 'static,
+    ) -> Result<Self> {
+        let runtime = (tokio::runtime::Builder::new_current_thread().enable_all())
+            .build()
+            .map_err(|cause| Error::Unavailable(format!("cannot use the network: {cause}")))?;
+        Ok(Self {
+            runtime,
+            dialer,
+            stub: RefCell::default(),
+            has_answered: Cell::new(false),
+            failing_since: Cell::new(None),
+            patience,
+            on_outage: Box::new(on_outage),
+        })
+    }
+
+    pub fn submit(&self, parcel: &Parcel) -> Result<Status> {
+        self.call(async |mut stub| {
+            // An answer to anything shows that an upload which breaks off is worth repeating.
+            match stub.get_run(run_id("")).await {
+                Err(status) if status.code() != Code::NotFound => return Err(status.into()),
+                _ => self.has_answered.set(true),
+            }
+            parcel.send(stub).await.map(status_from_wire)
+        })
+    }
+
+    pub fn list(&self) -> Result<Vec<Status>> {
+        self.call(async |mut stub| {
+            let runs = stub.list_runs(ListRunsRequest {}).await?.into_inner();
+            Ok(runs.map_ok(status_from_wire).try_collect().await?)
+        })
+    }
+
+    pub fn status(&self, id: &str) -> Result<Status> {
+        let run = self.call(async |mut stub| Ok(stub.get_run(run_id(id)).await?));
+        Ok(status_from_wire(run?.into_inner()))
+    }
+
+    pub fn cancel(&self, id: &str) -> Result<Status> {
+        let run = self.call(async |mut stub| Ok(stub.cancel_run(run_id(id)).await?));
+        Ok(status_from_wire(run?.into_inner()))
+    }
+
+    pub fn resume(&self, id: &str) -> Result<Status> {
+        let run = self.call(async |mut stub| Ok(stub.resume_run(run_id(id)).await?));
+        Ok(status_from_wire(run?.into_inner()))
+    }
+
+    pub fn delete(&self, id: &str) -> Result<()> {
+        self.status(id)?;
+        self.call(async |mut stub| match stub.delete_run(run_id(id)).await {
+            // It was there a moment ago, so an earlier try succeeded and lost its reply.
+            Err(status) if status.code() != Code::NotFound => Err(status.into()),
+            _ => Ok(()),
+        })
+    }
+
+    /// Shows each change until the run ends, and returns how it ended.
+    pub fn watch(&self, id: &str, mut show: impl FnMut(&Status) -> Result<()>) -> Result<Status> {
+        self.call(async |mut stub| {
+            let mut changes = stub.watch_run(run_id(id)).await?.into_inner();
+            while let Some(run) = changes.message().await? {
+                self.note_answer();
+                let status = status_from_wire(run);
+                show(&status)?;
+                if status.progress.state.has_ended() {
+                    return Ok(status);
+                }
+            }
+            Err(Error::Unavailable("it ended the watch early".into()).into())
+        })
+    }
+
+    /// Writes the run's files into an existing folder.
+    pub fn fetch(&self, id: &str, folder: &Path) -> Result<()> {
+        self.call(async |mut stub| {
+            let parts = stub.fetch_run(run_id(id)).await?.into_inner();
+            self.has_answered.set(true);
+            download::save(parts, folder).await
+        })
+    }
+
+    fn call<T>(&self, mut attempt: impl AsyncFnMut(Stub) -> Tried<T>) -> Result<T> {
+        let mut pause = FIRST_RETRY;
+        loop {
+            let tried = self
+                .runtime
+                .block_on(async { attempt(self.connect().await?).await });
+            let error = match tried {
+                Ok(value) => {
+                    self.note_answer();
+                    return Ok(value);
+                }
+                // A full queue is an answer, not an outage.
+                Err(Failure::Remote(status)) if is_full_queue(&status) => {
+                    return Err(status::to_error(status));
+                }
+                Err(Failure::Remote(status)) => status::to_error(status),
+                Err(Failure::Local(error)) => error,
+            };
+            let Error::Unavailable(cause) = error else {
+                return Err(error);
+            };
+            self.stub.take();
+            let address = &self.dialer.address;
+            let message = format!("the coordinator at {address} is unavailable: {cause}");
+            let since = self.failing_since.get().unwrap_or_else(|| {
+                if self.has_answered.get() {
+                    (self.on_outage)(&message);
+                }
+                pause = FIRST_RETRY;
+                Instant::now()
+            });
+            self.failing_since.set(Some(since));
+            let patience = match self.has_answered.get() {
+                true => self.patience,
+                false => self.patience.min(FIRST_CONTACT),
+            };
+            if since.elapsed() >= patience {
+                return Err(Error::Unavailable(message));
+            }
+            std::thread::sleep(pause);
+            pause = LONGEST_RETRY.min(pause * 3 / 2);
+        }
+    }
+
+    async fn connect(&self) -> Result<Stub> {
+        if let Some(stub) = self.stub.borrow().clone() {
+            return Ok(stub);
+        }
+        let stub = Stub::new(self.dialer.connect().await?).max_decoding_message_size(REPLY_BYTES);
+        self.stub.replace(Some(stub.clone()));
+        Ok(stub)
+    }
+
+    fn note_answer(&self) {
+        self.has_answered.set(true);
+        self.failing_since.set(None);
+    }
+}
+
+fn is_full_queue(status: &tonic::Status) -> bool {
+    status.code() == Code::ResourceExhausted && std::error::Error::source(status).is_none()
+}
+
+fn run_id(id: &str) -> RunId {
+    RunId { id: id.into() }
+}

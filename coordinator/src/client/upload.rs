@@ -1,0 +1,106 @@
+//! A spec and its local files, on their way to a coordinator.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tweedfield_common::spec::Spec;
+use tweedfield_common::{Error, Result};
+use tweedfield_input::local_files;
+use tweedfield_proto::unique_name;
+use tweedfield_proto::v1::submit_request::Part;
+use tweedfield_proto::v1::upload::Role;
+use tweedfield_proto::v1::{Run, Submission, SubmitRequest, Upload};
+
+use super::{Stub, Tried};
+use crate::sources::table_path;
+use crate::store::s3::Url;
+
+const PART_BYTES: u64 = 1 << 20;
+
+pub struct Parcel {
+    submission: Submission,
+    /// One for each upload.
+    paths: Vec<PathBuf>,
+}
+
+impl Parcel {
+    /// With `upload` false, the spec's paths are the coordinator's own. URLs always are.
+    pub fn new(spec_path: &Path, key: Option<String>, upload: bool) -> Result<Self> {
+        let spec = Spec::read(spec_path)?;
+        let folder = spec_path.parent().unwrap_or(Path::new(""));
+        let name = spec_path.file_name().unwrap_or_default().to_string_lossy();
+        let mut parcel = Self {
+            submission: Submission {
+                key: key
+                    .filter(|key| !key.is_empty())
+                    .unwrap_or_else(unique_name),
+                spec: fs::read_to_string(spec_path).map_err(unreadable(spec_path))?,
+                name: name.into(),
+                uploads: Vec::new(),
+            },
+            paths: Vec::new(),
+        };
+        let data = Some(spec.data.path.as_str());
+        for (role, path) in [(Role::Data, data), (Role::Table, table_path(&spec))] {
+            let Some(path) = path else { continue };
+            if !upload || Url::parse(path)?.is_some() {
+                continue;
+            }
+            for file in local_files(path, folder)? {
+                let metadata = fs::metadata(&file.path).map_err(unreadable(&file.path))?;
+                parcel.submission.uploads.push(Upload {
+                    role: role.into(),
+                    name: file.name,
+                    size: metadata.len(),
+                });
+                parcel.paths.push(file.path);
+            }
+        }
+        Ok(parcel)
+    }
+
+    pub(super) async fn send(&self, mut stub: Stub) -> Tried<Run> {
+        let (parts, stream) = mpsc::channel(2);
+        let call = stub.submit(ReceiverStream::new(stream));
+        tokio::select! {
+            biased;
+            Err(error) = self.feed(parts) => Err(error.into()),
+            reply = call => Ok(reply?.into_inner()),
+        }
+    }
+
+    /// Stops quietly if the call has ended, since the call's reply then says why.
+    async fn feed(&self, parts: mpsc::Sender<SubmitRequest>) -> Result<()> {
+        let send = async |part| (parts.send(SubmitRequest { part: Some(part) }).await).is_ok();
+        send(Part::Submission(self.submission.clone())).await;
+        for (upload, path) in self.submission.uploads.iter().zip(&self.paths) {
+            let file = File::open(path).map_err(unreadable(path))?;
+            let mut sent = 0;
+            loop {
+                let mut part = Vec::with_capacity(PART_BYTES.min(upload.size) as usize);
+                let read = (&file).take(PART_BYTES).read_to_end(&mut part);
+                sent += read.map_err(unreadable(path))? as u64;
+                if part.is_empty() || sent > upload.size {
+                    break;
+                }
+                if !send(Part::Data(part.into())).await {
+                    return Ok(());
+                }
+            }
+            if sent != upload.size {
+                let path = path.display();
+                return Err(Error::Input(format!(
+                    "{path} changed while it was uploaded"
+                )));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn unreadable(path: &Path) -> impl FnOnce(std::io::Error) -> Error {
+    move |cause| Error::Input(format!("cannot read {}: {cause}", path.display()))
+}

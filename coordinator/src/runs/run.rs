@@ -1,0 +1,78 @@
+//! One run in the coordinator's memory.
+
+use std::sync::Arc;
+
+use tokio::sync::{Mutex, watch};
+
+use super::record::Stored;
+use crate::metrics::Metrics;
+use crate::status::Status;
+
+pub struct Run {
+    pub id: String,
+    /// Held for the whole of a change, so that changes to one run happen in turn.
+    pub stored: Mutex<Stored>,
+    /// Held by the task that executes the run.
+    pub executing: Arc<Mutex<()>>,
+    status: watch::Sender<Status>,
+    metrics: Arc<Metrics>,
+}
+
+impl Run {
+    pub fn new(id: String, stored: Stored, metrics: Arc<Metrics>) -> Arc<Self> {
+        let status = stored.record.status(&id);
+        count(&metrics, &status, 1);
+        Arc::new(Self {
+            id,
+            stored: Mutex::new(stored),
+            executing: Arc::default(),
+            status: watch::Sender::new(status),
+            metrics,
+        })
+    }
+
+    pub fn status(&self) -> Status {
+        self.status.borrow().clone()
+    }
+
+    pub fn peek<T>(&self, look: impl FnOnce(&Status) -> T) -> T {
+        look(&self.status.borrow())
+    }
+
+    pub fn subscribe(&self) -> watch::Receiver<Status> {
+        self.status.subscribe()
+    }
+
+    /// Tells the watchers, the metrics and the log.
+    pub fn update(&self, change: impl FnOnce(&mut Status)) {
+        self.status.send_if_modified(|status| {
+            let before = status.clone();
+            change(status);
+            let (run, state) = (&self.id, status.progress.state);
+            if state != before.progress.state {
+                tracing::info!(run, %state, error = status.error, "run changed state");
+            }
+            if status.waiting.is_some() && status.waiting != before.waiting {
+                tracing::warn!(run, cause = status.waiting, "run is waiting");
+            }
+            if (state, &status.waiting) != (before.progress.state, &before.waiting) {
+                count(&self.metrics, status, 1);
+                count(&self.metrics, &before, -1);
+            }
+            *status != before
+        });
+    }
+}
+
+impl Drop for Run {
+    fn drop(&mut self) {
+        count(&self.metrics, &self.status.borrow(), -1);
+    }
+}
+
+fn count(metrics: &Metrics, status: &Status, step: i64) {
+    metrics.runs(status.progress.state).inc_by(step);
+    if status.waiting.is_some() {
+        metrics.runs_waiting.inc_by(step);
+    }
+}

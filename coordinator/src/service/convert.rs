@@ -1,0 +1,84 @@
+//! Between the generated types and ours.
+
+use tweedfield_common::{Error, Result};
+use tweedfield_proto::v1::{self, run, upload};
+
+use crate::runs::{Declared, Role, Submission};
+use crate::status::{Progress, State, Status};
+
+fn state_to_wire(state: State) -> run::State {
+    match state {
+        State::Queued => run::State::Queued,
+        State::Loading => run::State::Loading,
+        State::Starting => run::State::Starting,
+        State::Warmup => run::State::Warmup,
+        State::Sampling => run::State::Sampling,
+        State::Writing => run::State::Writing,
+        State::Finished => run::State::Finished,
+        State::Failed => run::State::Failed,
+        State::Cancelled => run::State::Cancelled,
+    }
+}
+
+pub fn status_to_wire(status: Status) -> v1::Run {
+    v1::Run {
+        id: status.id,
+        name: status.name,
+        state: state_to_wire(status.progress.state).into(),
+        waiting: status.waiting.unwrap_or_default(),
+        done: status.progress.done,
+        planned: status.progress.planned,
+        worst_r_hat: status.progress.worst_r_hat,
+        least_ess: status.progress.least_ess,
+        workers: status.workers,
+        converged: status.converged,
+        reached_max_draws: status.reached_max_draws,
+        error: status.error.unwrap_or_default(),
+        warnings: status.warnings,
+        submitted_ms: status.submitted_ms,
+        ended_ms: status.ended_ms,
+    }
+}
+
+pub fn status_from_wire(run: v1::Run) -> Status {
+    // A state that a later coordinator adds is a step on the way, never an end.
+    let state = (State::ALL.into_iter()).find(|state| state_to_wire(*state) == run.state());
+    Status {
+        progress: Progress {
+            state: state.unwrap_or(State::Starting),
+            done: run.done,
+            planned: run.planned,
+            worst_r_hat: run.worst_r_hat,
+            least_ess: run.least_ess,
+        },
+        id: run.id,
+        name: run.name,
+        waiting: Some(run.waiting).filter(|text| !text.is_empty()),
+        workers: run.workers,
+        converged: run.converged,
+        reached_max_draws: run.reached_max_draws,
+        error: Some(run.error).filter(|text| !text.is_empty()),
+        warnings: run.warnings,
+        submitted_ms: run.submitted_ms,
+        ended_ms: run.ended_ms,
+    }
+}
+
+pub fn submission_from_wire(submission: v1::Submission) -> Result<Submission> {
+    let declared = |upload: v1::Upload| {
+        let role = match upload::Role::try_from(upload.role) {
+            Ok(upload::Role::Data) => Role::Data,
+            Ok(upload::Role::Table) => Role::Table,
+            Err(_) => return Err(Error::Input(format!("no upload has role {}", upload.role))),
+        };
+        let (name, size) = (upload.name, upload.size);
+        Ok(Declared { role, name, size })
+    };
+    let name = Some(submission.name).filter(|name| !name.is_empty());
+    Ok(Submission {
+        key: submission.key,
+        name: name.unwrap_or_else(|| "spec".into()),
+        spec: submission.spec,
+        uploads: (submission.uploads.into_iter().map(declared)).collect::<Result<_>>()?,
+    })
+}

@@ -1,0 +1,81 @@
+//! The places, other than its own uploads, that a submitted spec may read.
+
+use std::path::{Component, Path, PathBuf};
+
+use tweedfield_common::{Error, Result};
+use tweedfield_input::{SourceFile, local_files};
+
+use super::bucket;
+use crate::store::s3::Url;
+
+#[derive(Default)]
+pub struct Allowed {
+    /// Each as the operator wrote it, and with links resolved.
+    folders: Vec<PathBuf>,
+    urls: Vec<Url>,
+    cloud_metadata: bool,
+}
+
+impl Allowed {
+    pub fn new(locations: &[String], cloud_metadata: bool) -> Result<Self> {
+        let mut allowed = Self {
+            cloud_metadata,
+            ..Self::default()
+        };
+        for location in locations.iter().filter(|location| !location.is_empty()) {
+            if let Some(url) = Url::parse(location)? {
+                allowed.urls.push(url);
+                continue;
+            }
+            for folder in [
+                std::path::absolute(location),
+                Path::new(location).canonicalize(),
+            ] {
+                (allowed.folders).push(
+                    folder.map_err(|cause| {
+                        Error::Usage(format!("cannot allow {location}: {cause}"))
+                    })?,
+                );
+            }
+        }
+        Ok(allowed)
+    }
+
+    /// Judges by the text alone, so that a refusal tells nothing about the server's files.
+    pub fn check(&self, path: &str) -> Result<()> {
+        let is_allowed = match Url::parse(path)? {
+            Some(url) => self.urls.iter().any(|allowed| allowed.contains(&url)),
+            None => self.holds(path.as_ref()),
+        };
+        is_allowed.then_some(()).ok_or_else(|| outside(path))
+    }
+
+    /// Blocks.
+    pub fn files(&self, path: &str, scratch: &Path) -> Result<Vec<SourceFile>> {
+        self.check(path)?;
+        if let Some(url) = Url::parse(path)? {
+            return bucket::download(&url, self.cloud_metadata, scratch);
+        }
+        // A link inside an allowed folder may lead out of it.
+        let resolve = |file: SourceFile| match file.path.canonicalize() {
+            Ok(real) if self.holds(&real) && real.is_file() => {
+                Ok(SourceFile { path: real, ..file })
+            }
+            _ => Err(outside(path)),
+        };
+        let files = local_files(path, Path::new("/"))?;
+        files.into_iter().map(resolve).collect()
+    }
+
+    fn holds(&self, path: &Path) -> bool {
+        !path.components().any(|part| part == Component::ParentDir)
+            && self.folders.iter().any(|folder| path.starts_with(folder))
+    }
+}
+
+fn outside(path: &str) -> Error {
+    Error::Input(format!(
+        "{path} was not uploaded, and is outside the locations that this coordinator may read \
+         (its operator lists them with --allow)"
+    ))
+}

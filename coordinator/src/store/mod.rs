@@ -1,0 +1,158 @@
+//! Durable storage in a folder or a bucket.
+//!
+//! Every write is atomic and synced. Small objects carry a checksum ([`sealed`]); large ones are
+//! chunks named by theirs ([`Blob`]). A damaged object is an `Error::Input`, and a store that does
+//! not answer, or is full, an `Error::Unavailable`.
+
+mod blob;
+mod folder;
+mod owner;
+pub(crate) mod s3;
+pub(crate) mod sealed;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt};
+use object_store::local::LocalFileSystem;
+use object_store::path::Path as Key;
+use object_store::prefix::PrefixStore;
+use object_store::{ObjectStore, ObjectStoreExt, PutMode};
+use tokio::runtime::Handle;
+use tweedfield_common::{Error, Result};
+
+pub use blob::Blob;
+pub(crate) use blob::{CHUNK_BYTES, StoredFile, is_plain_name};
+pub use folder::LOCK_FILE;
+use folder::LockedFolder;
+pub(crate) use owner::Ownership;
+
+/// A killed process holds its lock until the kernel has cleared it away.
+const LOCK_PATIENCE: Duration = Duration::from_secs(3);
+
+#[derive(Clone)]
+pub struct Store {
+    objects: Arc<dyn ObjectStore>,
+    folder: Option<Arc<LockedFolder>>,
+    /// The store's connections live on this runtime, which outlasts every run.
+    runtime: Handle,
+}
+
+impl Store {
+    /// `location` is a path, a `file://` URL or an `s3://` URL.
+    pub(crate) async fn open(location: &str, cloud_metadata: bool) -> Result<Self> {
+        if let Some(url) = s3::Url::parse(location)? {
+            let bucket = s3::connect(&url.bucket, cloud_metadata)?;
+            return Ok(Self {
+                objects: Arc::new(PrefixStore::new(bucket, url.key)),
+                folder: None,
+                runtime: Handle::current(),
+            });
+        }
+        let path = location.strip_prefix("file://").unwrap_or(location);
+        if path.contains("://") {
+            return Err(Error::Usage("a store is a folder or an s3:// URL".into()));
+        }
+        Self::open_folder(path.as_ref()).await
+    }
+
+    /// Creates the folder if need be, and keeps other processes out of it.
+    pub async fn open_folder(path: &Path) -> Result<Self> {
+        let folder = LockedFolder::open(path, LOCK_PATIENCE).await?;
+        let files = LocalFileSystem::new_with_prefix(path).map_err(unavailable)?;
+        Ok(Self {
+            objects: Arc::new(files.with_fsync(true)),
+            folder: Some(Arc::new(folder)),
+            runtime: Handle::current(),
+        })
+    }
+
+    /// For threads outside the runtime, such as the sampler's.
+    pub(crate) fn wait<T>(&self, work: impl Future<Output = T>) -> T {
+        self.runtime.block_on(work)
+    }
+
+    pub(crate) async fn put(&self, key: &str, bytes: Bytes) -> Result<()> {
+        let key = key.into();
+        (self.objects()?.put(&key, bytes.into()).await).map_err(unavailable)?;
+        Ok(())
+    }
+
+    /// Writes only if there is no such object yet, and says whether it did.
+    pub(crate) async fn create(&self, key: &str, bytes: Bytes) -> Result<bool> {
+        let (key, mode) = (key.into(), PutMode::Create.into());
+        match self.objects()?.put_opts(&key, bytes.into(), mode).await {
+            Ok(_) => Ok(true),
+            // A folder says the same when a file stands where a parent folder should.
+            Err(error @ object_store::Error::AlreadyExists { .. }) => {
+                let exists = self.get(key.as_ref()).await?.is_some();
+                exists.then_some(false).ok_or_else(|| unavailable(error))
+            }
+            Err(error) => Err(unavailable(error)),
+        }
+    }
+
+    pub(crate) async fn get(&self, key: &str) -> Result<Option<Bytes>> {
+        match self.objects()?.get(&key.into()).await {
+            Ok(found) => found.bytes().await.map(Some).map_err(unavailable),
+            // Missing only if the store itself is still there.
+            Err(object_store::Error::NotFound { .. }) => self.objects().map(|_| None),
+            Err(error) => Err(unavailable(error)),
+        }
+    }
+
+    /// The keys below `prefix`, without it.
+    pub(crate) async fn list(&self, prefix: &str) -> Result<Vec<String>> {
+        let listing = self.objects()?.list(Some(&prefix.into()));
+        let keys = listing.map_ok(|found| {
+            let rest = found.location.as_ref().get(prefix.len() + 1..);
+            rest.unwrap_or_default().to_owned()
+        });
+        let keys = keys.try_collect().await.map_err(unavailable)?;
+        self.objects().map(|_| keys)
+    }
+
+    /// The objects below `prefix` that [`numbered`] named, in order.
+    pub(crate) async fn list_numbers(&self, prefix: &str) -> Result<Vec<u64>> {
+        let names = self.list(prefix).await?;
+        let mut numbers: Vec<u64> = names.iter().filter_map(|n| n.parse().ok()).collect();
+        numbers.sort_unstable();
+        Ok(numbers)
+    }
+
+    pub(crate) async fn delete(&self, key: &str) -> Result<()> {
+        match self.objects()?.delete(&key.into()).await {
+            Ok(()) | Err(object_store::Error::NotFound { .. }) => Ok(()),
+            Err(error) => Err(unavailable(error)),
+        }
+    }
+
+    pub(crate) async fn delete_below(&self, prefix: &str) -> Result<()> {
+        let objects = self.objects()?;
+        if let Some(folder) = &self.folder {
+            // A listing would miss the half-written files of a killed process.
+            return folder.remove(prefix).await;
+        }
+        let keys = objects.list(Some(&Key::from(prefix)));
+        let deleted = objects.delete_stream(keys.map_ok(|found| found.location).boxed());
+        (deleted.try_for_each(|_| async { Ok(()) }).await).map_err(unavailable)
+    }
+
+    fn objects(&self) -> Result<&dyn ObjectStore> {
+        if let Some(folder) = &self.folder {
+            folder.check_present()?;
+        }
+        Ok(&*self.objects)
+    }
+}
+
+/// Padded, so that a listing shows them in order.
+pub(crate) fn numbered(prefix: &str, number: u64) -> String {
+    format!("{prefix}/{number:010}")
+}
+
+fn unavailable(error: object_store::Error) -> Error {
+    Error::Unavailable(format!("the store failed: {}", s3::describe(&error)))
+}

@@ -1,0 +1,110 @@
+//! The worker's gRPC service. A worker is a cache: it holds shards for as long as a session lasts,
+//! and keeps no other state, so it can be stopped at any moment.
+
+mod machine;
+mod memory;
+mod session;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use futures::stream::{self, BoxStream, StreamExt};
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::gauge::Gauge;
+use tonic::service::Routes;
+use tonic::{Request, Response, Status, Streaming};
+use tweedfield_common::{Error, Result};
+use tweedfield_proto::server::Listener;
+use tweedfield_proto::tls::ServerTls;
+use tweedfield_proto::v1::worker_server::{self, WorkerServer};
+use tweedfield_proto::v1::{DescribeRequest, Description, SessionReply, SessionRequest};
+use tweedfield_proto::{VERSION, admin, unique_name};
+
+use memory::Memory;
+
+/// Above a part of a shard (4 MiB), and above the field of millions of locations.
+const REQUEST_BYTES: usize = 32 << 20;
+
+pub struct Options {
+    pub listen: SocketAddr,
+    pub admin_listen: Option<SocketAddr>,
+    pub tls: Option<ServerTls>,
+    pub threads: usize,
+    /// The bytes of shards to hold. `None`: most of what this machine or container has.
+    pub memory: Option<u64>,
+}
+
+/// What the sessions share.
+struct Resources {
+    /// Passes run here, never on the thread that answers pings and probes.
+    pool: rayon::ThreadPool,
+    memory: Arc<Memory>,
+    passes: Counter,
+    busy_seconds: Counter<f64>,
+    sessions: Gauge,
+}
+
+struct Worker {
+    description: Description,
+    resources: Arc<Resources>,
+}
+
+/// Serves until dropped.
+pub async fn serve(options: Options) -> Result<()> {
+    let listener = Listener::bind(options.listen, options.tls).await?;
+    let limit = options.memory.unwrap_or_else(machine::memory_for_shards);
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(options.threads)
+        .build()
+        .map_err(|cause| Error::Usage(format!("cannot start the threads: {cause}")))?;
+    let mut metrics = admin::Metrics::default();
+    let resources = Arc::new(Resources {
+        pool,
+        memory: Memory::new(limit, &mut metrics),
+        passes: metrics.add("worker_passes", "Passes over this worker's shards"),
+        busy_seconds: metrics.add("worker_busy_seconds", "Thread time spent in passes"),
+        sessions: metrics.add("worker_sessions", "Runs that use this worker"),
+    });
+    if let Some(address) = options.admin_listen {
+        admin::open(address, metrics, || true).await?;
+    }
+    let description = Description {
+        version: VERSION.into(),
+        instance: unique_name(),
+        threads: options.threads as u32,
+        memory: limit,
+        processor: machine::processor(),
+    };
+    let service = WorkerServer::new(Worker {
+        description,
+        resources,
+    });
+    let routes = Routes::new(service.max_decoding_message_size(REQUEST_BYTES));
+    (listener.serve(worker_server::SERVICE_NAME, routes, None)).await
+}
+
+type Replies<T> = BoxStream<'static, std::result::Result<T, Status>>;
+
+#[tonic::async_trait]
+impl worker_server::Worker for Worker {
+    type DescribeStream = Replies<Description>;
+    type SessionStream = Replies<SessionReply>;
+
+    async fn describe(
+        &self,
+        _: Request<DescribeRequest>,
+    ) -> std::result::Result<Response<Self::DescribeStream>, Status> {
+        let once = stream::iter([Ok(self.description.clone())]);
+        Ok(Response::new(once.chain(stream::pending()).boxed()))
+    }
+
+    async fn session(
+        &self,
+        request: Request<Streaming<SessionRequest>>,
+    ) -> std::result::Result<Response<Self::SessionStream>, Status> {
+        let run = request.metadata().get(tweedfield_proto::RUN_HEADER);
+        let run = run.and_then(|id| id.to_str().ok()).map(String::from);
+        let replies = session::start(self.resources.clone(), request.into_inner(), run);
+        Ok(Response::new(replies))
+    }
+}
