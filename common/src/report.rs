@@ -23,7 +23,7 @@ pub struct DataReport {
     pub rows_capped: u64,
     /// What the cap took off those rows. `total_response` is without it.
     pub amount_capped: f64,
-    /// The largest responses among the used rows, before the cap, largest first.
+    /// The largest responses among the valid rows, before the cap, largest first.
     pub largest_losses: Vec<Loss>,
     pub warnings: Vec<String>,
 }

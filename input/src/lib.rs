@@ -1,56 +1,37 @@
 //! From a spec and users' tables to encoded rows.
+//!
+//! `table` reads any format in chunks, and `screen` checks their rows and computes the variables of
+//! a `formula`. `load` learns a `design` from them for a fit, and `encoder` applies one to new rows.
 #![doc(hidden)]
-#![allow(dead_code)]
 
+mod design;
+mod encoder;
+mod formula;
 mod limits;
+mod load;
+mod number_table;
+mod screen;
 mod sources;
+mod table;
 mod words;
 
-use std::path::Path;
-
-use tweedfield_common::layout::{Layout, Rows};
-use tweedfield_common::locations::Locations;
-use tweedfield_common::report::DataReport;
-use tweedfield_common::spec::Spec;
-use tweedfield_common::{Error, Result};
-
+pub use design::{
+    Basis, Coding, Design, Level, Setting, SubModel, Summary, Term, TermCell, Variable,
+};
+pub use encoder::{EncodeOptions, EncodeSummary, Encoded, RowStatus, encode};
+pub use formula::check_formulas;
+pub use load::{Dataset, load};
+pub use number_table::{NumberTable, read_numbers};
+pub use screen::Site;
 pub use sources::{SourceFile, Sources, is_data_file, local_files};
+pub use words::{counted, grouped, listed, natural_order, number_text, shown};
 
-#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-pub struct Design {}
-
-pub struct Dataset {
-    pub design: Design,
-    pub layout: Layout,
-    pub locations: Option<Locations>,
-    pub report: DataReport,
-}
-
-impl Dataset {
-    pub fn batch_count(&self) -> usize {
-        0
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        cases,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
     }
-
-    pub fn batch(&self, _index: usize) -> Result<Rows> {
-        Err(no_reader())
-    }
-}
-
-pub struct NumberTable {
-    pub header: Vec<String>,
-    pub cells: Vec<Vec<String>>,
-    pub numbers: Vec<Vec<f64>>,
-    pub lines: Vec<u64>,
-}
-
-pub fn load(_spec: &Spec, _sources: &Sources, _scratch: &Path) -> Result<Dataset> {
-    Err(no_reader())
-}
-
-pub fn read_numbers(_file: &SourceFile, _columns: &[&str]) -> Result<NumberTable> {
-    Err(no_reader())
-}
-
-fn no_reader() -> Error {
-    Error::Usage("this build has no table reader".into())
 }

@@ -15,3 +15,4 @@ pub const MAX_SPLINE_COLUMNS: usize = 100;
 pub const MAX_DEGREE: usize = 10;
 /// Sums of squares of numbers below this stay finite.
 pub const MAX_MAGNITUDE: f64 = 1e100;
+pub const MAX_TABLE_LOCATIONS: usize = 5_000_000;

@@ -158,3 +158,30 @@ fn add(file: SourceFile, files: &mut Vec<SourceFile>) -> Result<()> {
     files.push(file);
     Ok(())
 }
+
+/// Without the files of no bytes that Spark writes for empty parts, unless there are no others.
+pub fn with_content(files: &[SourceFile]) -> Vec<&SourceFile> {
+    let is_empty =
+        |file: &&SourceFile| fs::metadata(&file.path).is_ok_and(|m| m.is_file() && m.len() == 0);
+    let filled: Vec<&SourceFile> = files.iter().filter(|file| !is_empty(file)).collect();
+    if filled.is_empty() {
+        files.iter().collect()
+    } else {
+        filled
+    }
+}
+
+/// The data is opened more than once, which a pipe does not allow.
+pub fn require_files(files: &[&SourceFile], what: &str) -> Result<()> {
+    match files
+        .iter()
+        .find(|file| fs::metadata(&file.path).is_ok_and(|m| !m.is_file()))
+    {
+        Some(file) => Err(Error::Input(format!(
+            "{} is a pipe or a device; save the data to a file",
+            file.name
+        ))),
+        None if files.is_empty() => Err(Error::Input(format!("no file was given for {what}"))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,222 @@
+//! All that is learnt from the fitted rows and needed to encode new ones. It is `design.json`.
+
+mod bands;
+mod basis;
+mod encode;
+mod spline;
+mod terms;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use tweedfield_common::layout::Layout;
+use tweedfield_common::spec::Spec;
+use tweedfield_common::{Error, Result};
+
+use crate::formula::Expr;
+pub use bands::Bands;
+pub use basis::{Basis, Orthogonal};
+pub use encode::{NO_LEVEL, Values, keep};
+pub use spline::Spline;
+pub use terms::{Setting, SubModel, Term, TermCell};
+
+pub const FORMAT_VERSION: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Design {
+    pub format_version: u32,
+    /// For its column names, formulas, cap and file settings.
+    pub spec: Spec,
+    pub variables: Vec<Variable>,
+    pub mean: Vec<Term>,
+    pub dispersion: Vec<Term>,
+    pub layout: Layout,
+    /// One for each of the layout's blocks.
+    pub(crate) recipes: Vec<Recipe>,
+    pub(crate) split: Option<Split>,
+    /// The coordinates of locations all of whose rows were held out.
+    pub(crate) held_out_locations: BTreeMap<String, [f64; 2]>,
+}
+
+/// A column, or a function of columns, that terms are products of.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Variable {
+    /// As in coefficients' names: `coverage`, `log(power)`, `bs(age, df=5)`.
+    pub label: String,
+    pub(crate) source: Source,
+    pub coding: Coding,
+}
+
+/// How a variable's values come from a row.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Source {
+    /// A column whose cells are levels.
+    Text(String),
+    /// Each distinct value is a level.
+    Distinct(Expr),
+    Banded(Expr, Bands),
+    Number(Expr),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Coding {
+    /// The levels are in natural order, and each has a fitted row.
+    Factor { levels: Vec<Level>, base: usize },
+    /// The summary is of the values before the basis, such as of `age` for `bs(age)`.
+    Numeric { basis: Basis, summary: Summary },
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Level {
+    pub name: String,
+    pub rows: u64,
+    pub positive_rows: u64,
+    pub exposure: f64,
+    /// The claim counts where the spec names them, and otherwise the rows with a loss.
+    pub claims: f64,
+    pub response: f64,
+}
+
+/// Unweighted, over the fitted rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub min: f64,
+    pub max: f64,
+    pub mean: f64,
+    pub sd: f64,
+}
+
+/// How to make one block of the layout.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Recipe {
+    /// With no factors and no numbers, it is the intercept.
+    Product {
+        /// The first varies fastest in the block's codes.
+        factors: Vec<Dummies>,
+        /// Each is a variable and a column of its basis.
+        numbers: Vec<(usize, usize)>,
+        scale: f64,
+    },
+    /// The sum of these variables.
+    Offsets(Vec<usize>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Dummies {
+    pub variable: usize,
+    /// The base level has a column too.
+    pub full: bool,
+}
+
+/// A row is held out if the hash of its place in the input is below its stratum's threshold.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Split {
+    pub seed: u64,
+    pub by: Option<String>,
+    pub thresholds: BTreeMap<String, u32>,
+    /// A hash of the response of every row read, by which the same data is recognised.
+    pub input: String,
+}
+
+impl Split {
+    /// The `ordinal`-th output of SplitMix64, from a scrambled seed.
+    pub fn key(seed: u64, ordinal: u64) -> u32 {
+        let mix = |mut z: u64| {
+            z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+            z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+            z ^ (z >> 31)
+        };
+        let step = ordinal.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        (mix(mix(seed).wrapping_add(step)) >> 32) as u32
+    }
+}
+
+impl Source {
+    pub fn columns(&self) -> Vec<&str> {
+        match self {
+            Self::Text(column) => vec![column],
+            Self::Distinct(expr) | Self::Banded(expr, _) | Self::Number(expr) => {
+                expr.columns().collect()
+            }
+        }
+    }
+
+    pub fn is_factor(&self) -> bool {
+        !matches!(self, Self::Number(_))
+    }
+}
+
+impl Variable {
+    /// Empty unless it is a factor.
+    pub fn levels(&self) -> &[Level] {
+        match &self.coding {
+            Coding::Factor { levels, .. } => levels,
+            Coding::Numeric { .. } => &[],
+        }
+    }
+
+    pub fn base(&self) -> Option<usize> {
+        match self.coding {
+            Coding::Factor { base, .. } => Some(base),
+            Coding::Numeric { .. } => None,
+        }
+    }
+
+    /// The data's columns that it is made from.
+    pub fn columns(&self) -> Vec<&str> {
+        self.source.columns()
+    }
+
+    /// The levels that have a column, in order.
+    pub(crate) fn coded_levels(&self, full: bool) -> impl Iterator<Item = usize> {
+        (0..self.levels().len()).filter(move |&level| full || Some(level) != self.base())
+    }
+
+    /// The number of columns in its basis; 0 for a factor.
+    pub(crate) fn basis_width(&self) -> usize {
+        match &self.coding {
+            Coding::Numeric { basis, .. } => basis.width(),
+            Coding::Factor { .. } => 0,
+        }
+    }
+}
+
+impl Design {
+    pub fn has_holdout(&self) -> bool {
+        self.split.is_some()
+    }
+
+    /// The variables that are summed into the mean's offset.
+    pub(crate) fn offsets(&self) -> impl Iterator<Item = &Variable> {
+        let blocks = self.layout.blocks.iter().zip(&self.recipes);
+        let terms = blocks.flat_map(|(block, recipe)| match recipe {
+            Recipe::Offsets(terms) if Some(block.first_feature) == self.layout.mean.offset => {
+                &terms[..]
+            }
+            _ => &[],
+        });
+        terms.map(|&variable| &self.variables[variable])
+    }
+
+    /// Checks a design that was read from a file, after which no use of it can panic.
+    pub fn validate(&self) -> Result<()> {
+        if self.format_version > FORMAT_VERSION {
+            return Err(Error::Input(
+                "the run's design was written by a later release; upgrade tweedfield".into(),
+            ));
+        }
+        let variable_is_sound = |variable: &Variable| match &variable.coding {
+            Coding::Factor { levels, base } => variable.source.is_factor() && *base < levels.len(),
+            Coding::Numeric { basis, .. } => !variable.source.is_factor() && basis.is_sound(),
+        };
+        let sound = self.variables.iter().all(variable_is_sound)
+            && self.recipes_match_layout()
+            && self.terms_are_sound();
+        sound
+            .then_some(())
+            .ok_or(Error::Input("the run's design is damaged".into()))
+    }
+}

@@ -1,0 +1,265 @@
+//! The algebra of terms: `+`, `-`, `*`, `/`, `:`, `^`, `0`, `1` and `.`.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashSet;
+
+use super::lexer::{Parsed, Token, mistake};
+use super::{Atom, Form, Parser};
+use crate::limits::{MAX_COEFFICIENTS, MAX_TERM_ORDER};
+
+/// Room for terms that a later `-` takes out again.
+const MAX_TERMS: usize = 2 * MAX_COEFFICIENTS;
+/// How many terms one formula may make and discard on the way.
+pub const WORK: usize = 500_000;
+
+/// Atoms by index, in the order typed.
+pub type Term = Vec<usize>;
+
+#[derive(Clone, Default)]
+pub struct Terms {
+    pub list: Vec<Term>,
+    pub offsets: Vec<usize>,
+    /// What the last `0` or `1` said.
+    pub intercept: Option<bool>,
+}
+
+pub fn sorted(term: &[usize]) -> Term {
+    let mut atoms = term.to_vec();
+    atoms.sort_unstable();
+    atoms
+}
+
+impl Terms {
+    fn of(list: Vec<Term>) -> Self {
+        Self {
+            list,
+            ..Self::default()
+        }
+    }
+}
+
+impl Parser<'_> {
+    pub(super) fn sum(&mut self) -> Parsed<Terms> {
+        self.tokens.enter()?;
+        let (mut total, mut known) = (Terms::default(), FxHashSet::default());
+        let mut minus = !self.tokens.eat("+") && self.tokens.eat("-");
+        loop {
+            let start = self.tokens.span().start;
+            let part = self.product()?;
+            let span = self.tokens.since(start);
+            total.intercept = part
+                .intercept
+                .map(|wanted| wanted != minus)
+                .or(total.intercept);
+            if minus && !part.offsets.is_empty() {
+                return mistake(
+                    span,
+                    "an offset cannot be taken out; to subtract x, write + offset(-x)",
+                );
+            } else if minus {
+                self.spend(total.list.len(), &span)?;
+                for term in &part.list {
+                    known.remove(&sorted(term));
+                }
+                total.list.retain(|term| known.contains(&sorted(term)));
+            } else {
+                total.list.extend(
+                    part.list
+                        .into_iter()
+                        .filter(|term| known.insert(sorted(term))),
+                );
+                total.offsets.extend(part.offsets);
+                check_size(&total.list, &span)?;
+            }
+            let plus = self.tokens.eat("+");
+            minus = self.tokens.eat("-");
+            if !plus && !minus {
+                self.tokens.leave();
+                return Ok(total);
+            }
+        }
+    }
+
+    fn product(&mut self) -> Parsed<Terms> {
+        let mut left = self.interaction()?;
+        loop {
+            let span = self.tokens.span();
+            let nested = self.tokens.eat("/");
+            if !nested && !self.tokens.eat("*") {
+                return Ok(left);
+            }
+            let right = self.interaction()?;
+            let (outer, inner) = (plain(left, &span)?, plain(right, &span)?);
+            let added = if nested {
+                self.cross(&[outer.concat()], &inner, &span)?
+            } else {
+                [inner.clone(), self.cross(&outer, &inner, &span)?].concat()
+            };
+            left = Terms::of(distinct([outer, added].concat(), &span)?);
+        }
+    }
+
+    fn interaction(&mut self) -> Parsed<Terms> {
+        let mut left = self.power()?;
+        loop {
+            let span = self.tokens.span();
+            if !self.tokens.eat(":") {
+                return Ok(left);
+            }
+            let right = plain(self.power()?, &span)?;
+            left = Terms::of(self.cross(&plain(left, &span)?, &right, &span)?);
+        }
+    }
+
+    fn power(&mut self) -> Parsed<Terms> {
+        let start = self.tokens.span().start;
+        let base = self.primary()?;
+        let span = self.tokens.span();
+        if !self.tokens.eat("^") && !self.tokens.eat("**") {
+            return Ok(base);
+        }
+        let exponent = self.tokens.span();
+        let order = match self.tokens.take() {
+            Token::Number(n) if n.fract() == 0.0 && (1.0..=MAX_TERM_ORDER as f64).contains(&n) => {
+                n as usize
+            }
+            _ => {
+                let range = format!("a whole number from 1 to {MAX_TERM_ORDER}");
+                return mistake(
+                    exponent,
+                    format!("`^` crosses terms and takes {range}; for a power use I(x^0.5)"),
+                );
+            }
+        };
+        let base = plain(base, &span)?;
+        if base.len() == 1 && order > 1 {
+            let typed = self.tokens.source(self.tokens.since(start));
+            self.warnings.push(format!(
+                "`{typed}` crosses a term with itself, which changes nothing; for the power write I({typed})"
+            ));
+        }
+        let mut all = base.clone();
+        for _ in 1..order {
+            all = self.cross(&base, &all, &span)?;
+        }
+        Ok(Terms::of(all))
+    }
+
+    fn primary(&mut self) -> Parsed<Terms> {
+        let span = self.tokens.span();
+        match self.tokens.peek() {
+            Token::Name(_)
+            | Token::Quoted(_)
+            | Token::Number(0.0 | 1.0)
+            | Token::Symbol("(" | ".") => {}
+            Token::Number(_) => {
+                return mistake(span, "only 0 and 1 can be terms; put arithmetic inside I()");
+            }
+            Token::Text(_) => {
+                return mistake(span, "put a column's name between backticks, not quotes");
+            }
+            _ => return self.tokens.unexpected("a term"),
+        }
+        let atom = match self.tokens.take() {
+            Token::Name(name) if *self.tokens.peek() == Token::Symbol("(") => {
+                self.call(&name, span.clone())?
+            }
+            Token::Name(name) | Token::Quoted(name) => Atom::column(&self.columns.mention(&name)),
+            Token::Number(number) => {
+                return Ok(Terms {
+                    intercept: Some(number == 1.0),
+                    ..Terms::default()
+                });
+            }
+            Token::Symbol("(") => {
+                let inner = self.sum()?;
+                return self.tokens.close(")", span).map(|()| inner);
+            }
+            _ => {
+                let others = self.columns.others();
+                self.spend(others.len(), &span)?;
+                check_size(&others, &span)?;
+                let list = others
+                    .iter()
+                    .map(|name| vec![self.intern(Atom::column(name))]);
+                return Ok(Terms::of(list.collect()));
+            }
+        };
+        Ok(match atom.form {
+            Form::Offset => Terms {
+                offsets: vec![self.intern(atom)],
+                ..Terms::default()
+            },
+            _ => Terms::of(vec![vec![self.intern(atom)]]),
+        })
+    }
+
+    fn intern(&mut self, atom: Atom) -> usize {
+        let same = |known: &Atom| known.form == atom.form && known.expr == atom.expr;
+        self.atoms.iter().position(same).unwrap_or_else(|| {
+            self.atoms.push(atom);
+            self.atoms.len() - 1
+        })
+    }
+
+    fn cross(&mut self, left: &[Term], right: &[Term], span: &Range<usize>) -> Parsed<Vec<Term>> {
+        self.spend(left.len() * right.len(), span)?;
+        let mut crossed = Vec::new();
+        for (a, b) in left.iter().flat_map(|a| right.iter().map(move |b| (a, b))) {
+            let mut term = Term::new();
+            for atom in a.iter().chain(b) {
+                if !term.contains(atom) {
+                    term.push(*atom);
+                }
+                if term.len() > MAX_TERM_ORDER {
+                    let why = format!(
+                        "this is past the limit of {MAX_TERM_ORDER} variables in one interaction"
+                    );
+                    return mistake(span.clone(), why);
+                }
+            }
+            crossed.push(term);
+        }
+        distinct(crossed, span)
+    }
+
+    fn spend(&mut self, work: usize, span: &Range<usize>) -> Parsed<()> {
+        self.work = self
+            .work
+            .checked_sub(work)
+            .map_or_else(|| too_many(span), Ok)?;
+        Ok(())
+    }
+}
+
+fn plain(terms: Terms, span: &Range<usize>) -> Parsed<Vec<Term>> {
+    if terms.intercept.is_some() || !terms.offsets.is_empty() {
+        return mistake(
+            span.clone(),
+            "0, 1 and offset() cannot be crossed with other terms; put arithmetic inside I()",
+        );
+    }
+    Ok(terms.list)
+}
+
+fn distinct(mut terms: Vec<Term>, span: &Range<usize>) -> Parsed<Vec<Term>> {
+    let mut known = FxHashSet::default();
+    terms.retain(|term| known.insert(sorted(term)));
+    check_size(&terms, span).map(|()| terms)
+}
+
+fn check_size<T>(terms: &[T], span: &Range<usize>) -> Parsed<()> {
+    if terms.len() > MAX_TERMS {
+        too_many(span)
+    } else {
+        Ok(())
+    }
+}
+
+fn too_many<T>(span: &Range<usize>) -> Parsed<T> {
+    mistake(
+        span.clone(),
+        format!("this makes too many terms for the limit of {MAX_COEFFICIENTS} coefficients"),
+    )
+}

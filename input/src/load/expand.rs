@@ -1,0 +1,186 @@
+//! From terms to columns, with the treatment contrasts of R's `model.matrix`.
+
+use tweedfield_common::layout::{Coefficient, Predictor};
+
+use crate::design::{Coding, Design, Dummies, Recipe, Term, Variable};
+use crate::formula::{Formula, SUB_MODELS};
+use crate::limits::MAX_COEFFICIENTS;
+use crate::words::{grouped, shown};
+
+/// Fills in the design's blocks, coefficients and terms. Every scale is 1 so far.
+pub fn expand(design: &mut Design, formulas: &[Formula; 2]) -> Result<(), String> {
+    let mut both = Vec::new();
+    for (formula, name) in formulas.iter().zip(SUB_MODELS) {
+        both.push(sub_model(design, formula).map_err(|why| format!("`model.{name}` {why}"))?);
+    }
+    (design.layout.dispersion, design.dispersion) = both.pop().unwrap_or_default();
+    (design.layout.mean, design.mean) = both.pop().unwrap_or_default();
+    Ok(())
+}
+
+fn sub_model(design: &mut Design, formula: &Formula) -> Result<(Predictor, Vec<Term>), String> {
+    let codings = codings(&design.variables, formula);
+    check_size(&design.variables, formula, &codings)?;
+    let (mut predictor, mut terms) = (Predictor::default(), Vec::new());
+    if formula.intercept {
+        predictor
+            .coefficients
+            .push(column(design, &[], "Intercept", 0));
+    }
+    for (variables, parts) in formula.terms.iter().zip(&codings) {
+        let labels: Vec<&str> = variables
+            .iter()
+            .map(|&v| design.variables[v].label.as_str())
+            .collect();
+        let label = labels.join(":");
+        let first = predictor.coefficients.len();
+        for index in 0..column_count(&design.variables, parts) {
+            predictor
+                .coefficients
+                .push(column(design, parts, &label, index));
+        }
+        let coefficients = (first..predictor.coefficients.len()).collect();
+        terms.push(Term {
+            label,
+            variables: variables.clone(),
+            coefficients,
+            aliased: Vec::new(),
+        });
+    }
+    if !formula.offsets.is_empty() {
+        predictor.offset = Some(first_feature(
+            design,
+            Recipe::Offsets(formula.offsets.clone()),
+        ));
+    }
+    Ok((predictor, terms))
+}
+
+/// A factor loses its base level in a term if the rest of that term is already spanned: by the
+/// intercept, or by an earlier term that has the same numeric variables and at least those factors.
+fn codings(variables: &[Variable], formula: &Formula) -> Vec<Vec<Dummies>> {
+    let is_factor = |v: &usize| variables[*v].base().is_some();
+    let coding = |(index, term): (usize, &Vec<usize>)| {
+        let spanned = |variable: usize| {
+            let rest: Vec<usize> = term.iter().copied().filter(|&v| v != variable).collect();
+            let covers = |earlier: &Vec<usize>| {
+                rest.iter().all(|v| earlier.contains(v))
+                    && earlier.iter().all(|v| is_factor(v) || rest.contains(v))
+            };
+            (rest.is_empty() && formula.intercept) || formula.terms[..index].iter().any(covers)
+        };
+        term.iter()
+            .map(|&variable| Dummies {
+                variable,
+                full: !spanned(variable),
+            })
+            .collect()
+    };
+    formula.terms.iter().enumerate().map(coding).collect()
+}
+
+fn width(variables: &[Variable], part: &Dummies) -> usize {
+    let variable = &variables[part.variable];
+    variable.basis_width() + variable.coded_levels(part.full).count()
+}
+
+fn column_count(variables: &[Variable], parts: &[Dummies]) -> usize {
+    parts.iter().fold(1, |count, part| {
+        count.saturating_mul(width(variables, part))
+    })
+}
+
+fn check_size(
+    variables: &[Variable],
+    formula: &Formula,
+    codings: &[Vec<Dummies>],
+) -> Result<(), String> {
+    let counts = || {
+        codings
+            .iter()
+            .map(|parts| (column_count(variables, parts), parts))
+    };
+    let total = counts().fold(usize::from(formula.intercept), |total, (count, _)| {
+        total.saturating_add(count)
+    });
+    let Some((most, parts)) = counts()
+        .max_by_key(|(count, _)| *count)
+        .filter(|_| total > MAX_COEFFICIENTS)
+    else {
+        return Ok(());
+    };
+    let labels: Vec<String> = parts
+        .iter()
+        .map(|part| shown(&variables[part.variable].label))
+        .collect();
+    Err(format!(
+        "has {} coefficients, past the limit of {}; its largest term, `{}`, has {}",
+        grouped(total as u64),
+        grouped(MAX_COEFFICIENTS as u64),
+        labels.join(":"),
+        grouped(most as u64)
+    ))
+}
+
+/// A term's `index`-th column, its first variable varying fastest.
+fn column(design: &mut Design, parts: &[Dummies], term: &str, mut index: usize) -> Coefficient {
+    let (mut factors, mut numbers, mut labels) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut cell, mut stride) = (0, 1);
+    for part in parts {
+        let (variable, width) = (
+            &design.variables[part.variable],
+            width(&design.variables, part),
+        );
+        let digit = index % width;
+        index /= width;
+        labels.push(match &variable.coding {
+            Coding::Factor { levels, base } => {
+                factors.push(*part);
+                cell += digit * stride;
+                stride *= width;
+                let level = digit + usize::from(!part.full && digit >= *base);
+                format!("{}={}", variable.label, levels[level].name)
+            }
+            Coding::Numeric { .. } => {
+                numbers.push((part.variable, digit));
+                if width == 1 {
+                    variable.label.clone()
+                } else {
+                    format!("{}{}", variable.label, digit + 1)
+                }
+            }
+        });
+    }
+    Coefficient {
+        label: if parts.is_empty() {
+            term.into()
+        } else {
+            labels.join(":")
+        },
+        term: term.into(),
+        feature: first_feature(
+            design,
+            Recipe::Product {
+                factors,
+                numbers,
+                scale: 1.0,
+            },
+        ) + cell as u32,
+        scale: 1.0,
+        is_intercept: parts.is_empty(),
+    }
+}
+
+/// Of the block with this recipe, which is added unless some term has it already.
+fn first_feature(design: &mut Design, recipe: Recipe) -> u32 {
+    if let Some(at) = design.recipes.iter().rposition(|known| *known == recipe) {
+        return design.layout.blocks[at].first_feature;
+    }
+    let first = design.layout.feature_count() as u32;
+    design
+        .layout
+        .blocks
+        .extend(recipe.block(&design.variables, first));
+    design.recipes.push(recipe);
+    first
+}

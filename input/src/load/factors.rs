@@ -1,0 +1,137 @@
+//! The order of a factor's levels, and its base level.
+
+use tweedfield_common::spec::{BaseLevels, BaseRule, nearest};
+
+use crate::design::{Coding, Level, NO_LEVEL, Source, Variable};
+use crate::table::{cell, number};
+use crate::words::{folded, listed, natural_order, quoted, shown};
+
+/// The levels that have rows, in order, and each code's place among them.
+pub fn order(source: &Source, names: &[String], totals: Vec<Level>) -> (Vec<Level>, Vec<u32>) {
+    let mut codes: Vec<usize> = (0..names.len())
+        .filter(|&code| totals[code].rows > 0)
+        .collect();
+    if !matches!(source, Source::Banded(..)) {
+        // Numbers come first, by value, which natural order gets wrong for signs and decimals.
+        let value = |code: usize| names[code].parse::<f64>().ok().filter(|x| x.is_finite());
+        let all_numbers = codes.iter().all(|&code| value(code).is_some());
+        let key = |code| value(code).filter(|_| all_numbers).unwrap_or(0.0);
+        codes.sort_by(|&a, &b| {
+            key(a)
+                .total_cmp(&key(b))
+                .then_with(|| natural_order(&names[a], &names[b]))
+        });
+    }
+    let mut places = vec![NO_LEVEL; names.len()];
+    codes
+        .iter()
+        .zip(0..)
+        .for_each(|(&code, place)| places[code] = place);
+    let level = |code: usize| Level {
+        name: names[code].clone(),
+        ..totals[code].clone()
+    };
+    (codes.into_iter().map(level).collect(), places)
+}
+
+/// Sets every factor's base level, and returns the problems with those that the spec names.
+pub fn choose_bases(rule: &BaseLevels, variables: &mut [Variable]) -> Vec<String> {
+    for variable in variables.iter_mut() {
+        if let Coding::Factor { levels, base } = &mut variable.coding
+            && *rule != BaseLevels::Rule(BaseRule::First)
+        {
+            // A tie goes to the first, even where the order of the rows leaves rounding in the sums.
+            let most = levels
+                .iter()
+                .map(|level| level.exposure)
+                .fold(0.0, f64::max);
+            *base = levels
+                .iter()
+                .position(|level| level.exposure >= most * (1.0 - 1e-9))
+                .unwrap_or(0);
+        }
+    }
+    let BaseLevels::Named(named) = rule else {
+        return Vec::new();
+    };
+    let chosen = named
+        .iter()
+        .map(|(factor, level)| set_base(variables, factor, level));
+    chosen
+        .filter_map(Result::err)
+        .map(|why| format!("`model.base_levels`: {why}"))
+        .collect()
+}
+
+fn set_base(variables: &mut [Variable], factor: &str, wanted: &str) -> Result<(), String> {
+    let bare = factor
+        .strip_prefix("C(")
+        .and_then(|inner| inner.strip_suffix(')'))
+        .unwrap_or(factor);
+    let squeezed = |text: &str| text.replace([' ', '`'], "").to_lowercase();
+    let tests: [&dyn Fn(&Variable) -> bool; 3] = [
+        &|v| v.label == bare,
+        &|v| squeezed(&v.label) == squeezed(bare) || folded(&v.label) == folded(bare),
+        &|v| {
+            matches!(v.source, Source::Banded(..))
+                && v.columns().iter().all(|c| folded(c) == folded(bare))
+        },
+    ];
+    let factors = || {
+        variables
+            .iter()
+            .enumerate()
+            .filter(|(_, v)| v.base().is_some())
+    };
+    let mut found = tests.iter().map(|test| {
+        factors()
+            .filter(|(_, v)| test(v))
+            .map(|(at, _)| at)
+            .collect::<Vec<_>>()
+    });
+    let Some(found) = found.find(|found| !found.is_empty()) else {
+        let hint = match nearest(bare, factors().map(|(_, v)| v.label.as_str())) {
+            _ if variables.iter().any(|v| v.label == bare) => {
+                format!("; it is numeric, so write C({})", shown(bare))
+            }
+            Some(near) => format!("; did you mean `{}`?", shown(near)),
+            None => String::new(),
+        };
+        return Err(format!(
+            "`{}` is not a factor in either formula{hint}",
+            shown(factor)
+        ));
+    };
+    let text = cell::level(cell::trim(wanted));
+    for at in found {
+        let Variable {
+            source,
+            coding: Coding::Factor { levels, base },
+            ..
+        } = &mut variables[at]
+        else {
+            continue;
+        };
+        let value = number::parse(text)
+            .filter(|_| matches!(source, Source::Distinct(_)))
+            .map(|n| n.value);
+        let by_value = || {
+            levels
+                .iter()
+                .position(|level| value.is_some() && level.name.parse().ok() == value)
+        };
+        *base = levels
+            .iter()
+            .position(|level| level.name == text)
+            .or_else(by_value)
+            .ok_or_else(|| {
+                let names = listed(levels.iter().map(|level| quoted(&level.name)), 20);
+                format!(
+                    "`{}` has no level {} among the fitted rows; its levels are {names}",
+                    shown(factor),
+                    quoted(wanted)
+                )
+            })?;
+    }
+    Ok(())
+}

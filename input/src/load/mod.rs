@@ -1,0 +1,222 @@
+//! Reading the data for a fit.
+
+mod advice;
+mod alias;
+mod bases;
+mod build;
+mod expand;
+mod factors;
+pub mod holdout;
+mod kinds;
+mod moments;
+mod plan;
+mod scan;
+mod stage;
+pub mod tally;
+
+use std::path::Path;
+
+use tweedfield_common::layout::{BlockColumn, Layout, Rows};
+use tweedfield_common::locations::Locations;
+use tweedfield_common::report::DataReport;
+use tweedfield_common::spec::{OnInvalid, Spec};
+use tweedfield_common::{Error, Result};
+
+use crate::design::{Design, Values};
+use crate::formula::{Formulas, role_columns};
+use crate::screen::{Gazetteer, Treatment, refuse};
+use crate::sources::{Sources, with_content};
+use crate::table::{Request, Settings, Table};
+use crate::words::counted;
+use kinds::Kinds;
+use plan::Plan;
+use scan::Scan;
+use stage::{MEMORY_BYTES, Stage};
+
+// The stage's columns.
+const RESPONSE: usize = 0;
+const EXPOSURE: usize = 1;
+const CLAIMS: usize = 2;
+const LOCATION: usize = 3;
+const STRATUM: usize = 4;
+const KEY: usize = 5;
+const FIRST_VARIABLE: usize = 6;
+
+/// The rows to fit, and all that was learnt from them.
+pub struct Dataset {
+    pub design: Design,
+    pub layout: Layout,
+    pub locations: Option<Locations>,
+    pub report: DataReport,
+    stage: Stage,
+    /// For each factor, the level of each staged code.
+    levels: Vec<Vec<u32>>,
+    /// The location of each staged site.
+    sites: Vec<u32>,
+}
+
+impl Dataset {
+    pub fn batch_count(&self) -> usize {
+        self.stage.batch_count()
+    }
+
+    /// The batches are in file order, and all but the last have 65,536 rows.
+    pub fn batch(&self, index: usize) -> Result<Rows> {
+        let mut response = self.stage.numbers(index, RESPONSE)?;
+        tally::apply_cap(&mut response, self.design.spec.data.cap);
+        let sites = self.stage.codes(index, LOCATION)?.into_iter();
+        Ok(Rows {
+            location: sites.map(|site| self.sites[site as usize]).collect(),
+            response,
+            exposure: self.stage.numbers(index, EXPOSURE)?,
+            claims: self.stage.numbers(index, CLAIMS)?,
+            blocks: self.blocks(index, true)?,
+        })
+    }
+
+    fn blocks(&self, batch: usize, with_codes: bool) -> Result<Vec<BlockColumn>> {
+        let column = |(at, variable): (usize, &crate::Variable)| match variable.base() {
+            Some(_) if !with_codes => Ok(Values::Codes(Vec::new())),
+            _ => self.stage.column(batch, FIRST_VARIABLE + at),
+        };
+        let values = self
+            .design
+            .variables
+            .iter()
+            .enumerate()
+            .map(column)
+            .collect::<Result<_>>()?;
+        let rows = if with_codes {
+            self.stage.rows_in(batch)
+        } else {
+            0
+        };
+        Ok(self.design.encode(values, &self.levels, rows))
+    }
+}
+
+/// Reads and checks the data. Rows beyond 64 MB are kept in a nameless file in `scratch`.
+pub fn load(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
+    // On a thread of the pool, handing work to the others costs no wake-up of the caller.
+    rayon::scope(|_| read(spec, sources, scratch))
+}
+
+fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
+    spec.validate()?;
+    let settings = Settings::new(spec.data.format(), "data");
+    let files = with_content(&sources.data);
+    crate::sources::require_files(&files, &spec.data.path)?;
+    let names = [role_columns(spec), Formulas::parse(spec, &[])?.mentioned].concat();
+    let first = Table::open(files[0], &names, &settings)?;
+    let formulas = Formulas::parse(spec, first.header())?;
+    first.locate(&Request {
+        numbers: role_columns(spec),
+        texts: formulas.mentioned.clone(),
+    })?;
+    let mut kinds = Kinds::guess(first, &formulas, &settings.missing)?;
+    let (plan, mut scan) = loop {
+        let (plan, mut warnings) = (Plan::new(&formulas, &kinds), formulas.warnings.clone());
+        let spatial = spec
+            .spatial
+            .as_ref()
+            .filter(|spatial| spatial.table.is_some());
+        let table = spatial
+            .map(|spatial| Gazetteer::read(spatial, &sources.table, &mut warnings))
+            .transpose()?;
+        let mut scan = Scan::new(
+            spec,
+            &plan,
+            &settings,
+            table,
+            Stage::new(scratch, MEMORY_BYTES),
+        );
+        scan.warnings = warnings;
+        scan.run(&files, &names)?;
+        if !scan.revise(&mut kinds)? {
+            break (plan, scan);
+        }
+    };
+    let mut report = judge(spec, &scan)?;
+    let mut split = None;
+    if let (Some(holdout), Some(strata)) = (&spec.holdout, &scan.strata) {
+        let all = std::mem::replace(&mut scan.stage, Stage::new(scratch, MEMORY_BYTES));
+        split = Some(strata.split(
+            holdout,
+            &all,
+            FIRST_VARIABLE + plan.variables.len(),
+            &mut scan.stage,
+        )?);
+        report.rows_held_out = all.rows() - scan.stage.rows();
+        if report.rows_held_out == 0 {
+            return Err(Error::Input(
+                "the holdout has no rows, since each location keeps one for the fit; name a coarser column in `holdout.by`".into(),
+            ));
+        }
+    }
+    let mut dataset = build::build(spec, plan, &mut scan, split, report)?;
+    let mut warnings = advice::on_rows(spec, &scan, &dataset.report);
+    warnings.extend(advice::on_variables(&dataset.design, &scan));
+    warnings.extend(
+        dataset
+            .locations
+            .iter()
+            .flat_map(|locations| advice::on_locations(spec, locations)),
+    );
+    warnings.extend(scan.places.iter().flat_map(|places| places.warnings()));
+    warnings.extend(scan.screen.warnings().chain(scan.warnings.iter().cloned()));
+    dataset.report.warnings.splice(..0, warnings);
+    Ok(dataset)
+}
+
+/// Refuses data with problems that the spec does not allow, and otherwise starts its report.
+fn judge(spec: &Spec, scan: &Scan) -> Result<DataReport> {
+    let strict = spec.data.on_invalid == OnInvalid::Error || scan.stage.rows() == 0;
+    let mut problems = scan
+        .problems
+        .describe(|treatment| treatment == Treatment::Fatal);
+    let invalid = scan
+        .problems
+        .describe(|treatment| strict && treatment == Treatment::Invalid);
+    let closing = match spec.data.on_invalid {
+        OnInvalid::Error if !invalid.is_empty() => {
+            "\nTo leave invalid rows out, set `on_invalid = \"drop\"` under [data]."
+        }
+        _ => "",
+    };
+    problems.extend(invalid.into_iter().chain(scan.overflow.clone()));
+    if scan.rows_read == 0 {
+        problems.push(format!(
+            "{}: there are no rows below the header",
+            spec.data.path
+        ));
+    } else if scan.stage.rows() == 0
+        && (problems.is_empty() || spec.data.on_invalid == OnInvalid::Drop)
+    {
+        let rows = counted(scan.rows_read, "row");
+        problems.insert(
+            0,
+            format!(
+                "{}: no rows are left, as each of its {rows} is invalid or has no exposure",
+                spec.data.path
+            ),
+        );
+    }
+    refuse(problems, closing)?;
+    let mut report = DataReport {
+        rows_read: scan.rows_read,
+        largest_losses: scan.largest.clone(),
+        ..DataReport::default()
+    };
+    for problem in scan
+        .problems
+        .0
+        .iter()
+        .filter(|problem| problem.first_for > 0)
+    {
+        *report
+            .rows_dropped
+            .entry(problem.cause.label.clone())
+            .or_default() += problem.first_for;
+    }
+    Ok(report)
+}

@@ -1,0 +1,158 @@
+//! The rules for a row's response, exposure and claim count.
+
+use tweedfield_common::spec::Data;
+
+use super::{Cause, Faults, Treatment};
+use crate::table::{Chunk, Request};
+use crate::words::number_text;
+
+/// A column's name, and its place in a chunk.
+type Role = Option<(String, usize)>;
+
+pub struct Amounts {
+    response: Role,
+    exposure: Role,
+    claims: Role,
+}
+
+impl Amounts {
+    pub fn new(
+        data: &Data,
+        response: bool,
+        exposure: bool,
+        claims: bool,
+        request: &mut Request<String>,
+    ) -> Self {
+        let mut role = |name: Option<&String>, wanted| {
+            name.filter(|_| wanted)
+                .map(|name| (name.clone(), request.number(name)))
+        };
+        Self {
+            response: role(Some(&data.response), response),
+            exposure: role(data.exposure.as_ref(), exposure),
+            claims: role(data.claim_count.as_ref(), claims),
+        }
+    }
+
+    /// The response, the exposure and the claim count. Without a column they are 0, 1 and empty.
+    pub fn values(&self, chunk: &Chunk) -> [Vec<f64>; 3] {
+        let rows = chunk.rows.len();
+        // Adding 0 turns −0 into 0.
+        let copy = |role: &Role| {
+            column(role, chunk).map(|(_, values)| values.iter().map(|x| x + 0.0).collect())
+        };
+        [
+            copy(&self.response).unwrap_or_else(|| vec![0.0; rows]),
+            copy(&self.exposure).unwrap_or_else(|| vec![1.0; rows]),
+            copy(&self.claims).unwrap_or_default(),
+        ]
+    }
+
+    /// Comes before all other checks, since nothing else about such a row matters.
+    pub fn skip_empty_rows(&self, chunk: &Chunk, faults: &mut Faults) {
+        if let (Some((_, y)), Some((name, t))) =
+            (column(&self.response, chunk), column(&self.exposure, chunk))
+        {
+            let claims = column(&self.claims, chunk);
+            faults.flag(
+                || {
+                    Cause::invalid("zero exposure", name, "Such rows say nothing")
+                        .treated(Treatment::Skip)
+                },
+                |row| t[row] == 0.0 && y[row] == 0.0 && !claims.is_some_and(|(_, n)| n[row] > 0.0),
+                |_| "0".into(),
+            );
+        }
+    }
+
+    pub fn check(&self, chunk: &Chunk, faults: &mut Faults) {
+        for (role, what, advice) in [
+            (
+                &self.response,
+                "response",
+                "Net each recovery against its claim, or set the total to 0",
+            ),
+            (
+                &self.exposure,
+                "exposure",
+                "Net each cancellation against its policy",
+            ),
+            (&self.claims, "claim count", "Correct the counts"),
+        ] {
+            if let Some((name, values)) = column(role, chunk) {
+                faults.flag(
+                    || Cause::invalid(format!("negative {what}"), name, advice),
+                    |row| values[row] < 0.0 && values[row].is_finite(),
+                    |row| number_text(values[row]),
+                );
+            }
+        }
+        let Some((_, y)) = column(&self.response, chunk) else {
+            return;
+        };
+        let beside = |values: &[f64], row: usize| {
+            format!(
+                "{}, with a response of {}",
+                number_text(values[row]),
+                number_text(y[row])
+            )
+        };
+        if let Some((name, t)) = column(&self.exposure, chunk) {
+            faults.flag(
+                || {
+                    Cause::invalid(
+                        "loss without exposure",
+                        name,
+                        "Give each of these rows its exposure",
+                    )
+                },
+                |row| t[row] == 0.0 && y[row] > 0.0,
+                |row| beside(t, row),
+            );
+        }
+        if let Some((name, n)) = column(&self.claims, chunk) {
+            let rules: [(&str, &str, fn(f64, f64) -> bool); 3] = [
+                (
+                    "claim count that is not whole",
+                    "Correct the counts",
+                    |n, _| n > 0.0 && n.fract() > 0.0,
+                ),
+                (
+                    "loss with a claim count of 0",
+                    "Correct the counts",
+                    |n, y| n == 0.0 && y > 0.0,
+                ),
+                (
+                    "claim count without a loss",
+                    "Count only the claims with a payment",
+                    |n, y| n > 0.0 && y == 0.0,
+                ),
+            ];
+            for (label, advice, broken) in rules {
+                faults.flag(
+                    || Cause::invalid(label, name, advice),
+                    |row| broken(n[row], y[row]),
+                    |row| beside(n, row),
+                );
+            }
+        }
+    }
+
+    /// What to say of a column's missing cells.
+    pub fn missing(&self, name: &str) -> Cause {
+        let mut cause = Cause::missing(name);
+        if self
+            .response
+            .as_ref()
+            .is_some_and(|(response, _)| response == name)
+        {
+            cause.advice = "Write 0 where a row had no loss".into();
+        }
+        cause
+    }
+}
+
+fn column<'a>(role: &'a Role, chunk: &'a Chunk) -> Option<(&'a str, &'a [f64])> {
+    role.as_ref()
+        .map(|(name, at)| (name.as_str(), &chunk.numbers[*at].values[..]))
+}

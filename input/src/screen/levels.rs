@@ -1,0 +1,90 @@
+//! Numbering the distinct values of a column in the order they appear.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use crate::design::NO_LEVEL;
+use crate::table::Text;
+use crate::table::cell::{self, Cells, Missing};
+use crate::words::number_text;
+
+const UNRESOLVED: u32 = NO_LEVEL - 1;
+
+#[derive(Default)]
+pub struct Levels {
+    pub names: Vec<String>,
+    /// A level that was not UTF-8, and so was read as Windows-1252.
+    pub guessed: Option<String>,
+    by_name: FxHashMap<String, u32>,
+    by_value: FxHashMap<u64, u32>,
+    /// The last chunk's entries and their codes, for the chunks that share them.
+    last: (Arc<Cells>, Vec<u32>),
+}
+
+impl Levels {
+    pub fn code(&mut self, name: &str) -> u32 {
+        self.find(name).unwrap_or_else(|| {
+            let code = self.names.len() as u32;
+            self.by_name.insert(name.into(), code);
+            self.names.push(name.into());
+            code
+        })
+    }
+
+    pub fn find(&self, name: &str) -> Option<u32> {
+        self.by_name.get(name).copied()
+    }
+
+    /// `NO_LEVEL` where a cell is missing.
+    pub fn of_text(&mut self, text: &Text, missing: &Missing) -> Vec<u32> {
+        let (entries, mut codes) = std::mem::take(&mut self.last);
+        if !Arc::ptr_eq(&entries, &text.entries) {
+            codes = vec![UNRESOLVED; text.entries.len()];
+        }
+        let each = text.keys.iter().map(|&key| {
+            let code = &mut codes[key as usize];
+            if *code == UNRESOLVED {
+                *code = self.of_cell(text.entries.get(key as usize), missing);
+            }
+            *code
+        });
+        let rows = each.collect();
+        self.last = (text.entries.clone(), codes);
+        rows
+    }
+
+    #[cold]
+    fn of_cell(&mut self, bytes: &[u8], missing: &Missing) -> u32 {
+        let text = cell::decode(bytes);
+        let name = cell::level(cell::trim(&text));
+        if missing.as_text(name) {
+            return NO_LEVEL;
+        }
+        if text.len() != bytes.len() && !name.is_ascii() {
+            self.guessed.get_or_insert_with(|| name.into());
+        }
+        self.code(name)
+    }
+
+    /// `NO_LEVEL` where a value is not finite.
+    pub fn of_numbers(&mut self, values: &[f64], are_flags: bool) -> Vec<u32> {
+        let each = values
+            .iter()
+            .map(|&value| match self.by_value.get(&value.to_bits()) {
+                Some(&code) => code,
+                None if !value.is_finite() => NO_LEVEL,
+                None => {
+                    let name = if are_flags {
+                        (value != 0.0).to_string().to_uppercase()
+                    } else {
+                        number_text(value)
+                    };
+                    let code = self.code(&name);
+                    self.by_value.insert(value.to_bits(), code);
+                    code
+                }
+            });
+        each.collect()
+    }
+}

@@ -1,0 +1,114 @@
+//! Cells as the file has them, and their cleaning.
+
+use std::borrow::Cow;
+
+use super::number;
+
+/// Many cells' bytes in one buffer.
+#[derive(Clone, Debug, Default)]
+pub struct Cells {
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Cells {
+    pub fn push(&mut self, cell: &[u8]) {
+        self.bytes.extend_from_slice(cell);
+        self.ends.push(self.bytes.len());
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> &[u8] {
+        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.bytes[start..self.ends[index]]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
+        (0..self.len()).map(|index| self.get(index))
+    }
+}
+
+/// UTF-8, or else Windows-1252, in which any bytes are text.
+pub fn decode(cell: &[u8]) -> Cow<'_, str> {
+    match str::from_utf8(cell) {
+        Ok(text) => text.into(),
+        Err(_) => {
+            encoding_rs::WINDOWS_1252
+                .decode_without_bom_handling(cell)
+                .0
+        }
+    }
+}
+
+/// Without the spaces around it, and without the wrapping that keeps Excel from eating zeros.
+pub fn trim(cell: &str) -> &str {
+    let is_space = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}');
+    let text = cell.trim_matches(is_space);
+    let is_code = |rest: &&str| !rest.is_empty() && rest.bytes().all(|b| b.is_ascii_digit());
+    let quoted = text.strip_prefix('=').unwrap_or(text).strip_prefix('"');
+    let quoted = quoted.and_then(|rest| rest.strip_suffix('"'));
+    (quoted.filter(|inner| !inner.contains('"')).map(str::trim))
+        .or(text.strip_prefix('\'').filter(is_code))
+        .unwrap_or(text)
+}
+
+/// A trimmed cell as a level, spelled alike whichever tool wrote it: `2.0` is `2`, `True` is `TRUE`.
+pub fn level(text: &str) -> &str {
+    if let Some(flag) = ["TRUE", "FALSE"]
+        .iter()
+        .find(|f| text.eq_ignore_ascii_case(f))
+    {
+        return flag;
+    }
+    match text.split_once(['.', ',']) {
+        // Three zeros could be thousands.
+        Some((whole, "0" | "00")) if whole.parse::<i64>().is_ok() => whole,
+        _ => text,
+    }
+}
+
+/// The words that stand for a missing value.
+#[derive(Clone, Debug, Default)]
+pub struct Missing {
+    chosen: Option<Vec<String>>,
+    /// The chosen words that are numbers, such as -999.
+    pub sentinels: Vec<f64>,
+}
+
+impl Missing {
+    const ANYWHERE: [&str; 9] = [
+        "NA", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "\\N", ".",
+    ];
+    /// These can be real levels, such as "not applicable".
+    const AMONG_NUMBERS: [&str; 4] = ["N/A", "NA", "NaN", "NULL"];
+
+    pub fn new(chosen: Option<Vec<String>>) -> Self {
+        let numbers = chosen
+            .iter()
+            .flatten()
+            .filter_map(|word| number::parse_plain(word.as_bytes()));
+        let sentinels = numbers.map(|number| number.value).collect();
+        Self { chosen, sentinels }
+    }
+
+    pub fn as_text(&self, text: &str) -> bool {
+        text.is_empty()
+            || match &self.chosen {
+                Some(words) => words.iter().any(|word| word == text),
+                None => Self::ANYWHERE.contains(&text),
+            }
+    }
+
+    pub fn as_number(&self, text: &str) -> bool {
+        let usual = || {
+            Self::AMONG_NUMBERS
+                .iter()
+                .any(|word| word.eq_ignore_ascii_case(text))
+        };
+        self.as_text(text) || (self.chosen.is_none() && usual())
+    }
+}

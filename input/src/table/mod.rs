@@ -1,0 +1,314 @@
+//! The one reader of users' tables: any format in, chunks of numbers and text out.
+
+pub mod cell;
+mod column;
+mod columnar;
+mod delimited;
+pub mod header;
+mod notation;
+pub mod number;
+mod open;
+mod stream;
+mod workbook;
+
+use std::ops::ControlFlow;
+
+use rayon::prelude::*;
+use tweedfield_common::spec::{Decimal, Format};
+use tweedfield_common::{Error, Result};
+
+use crate::SourceFile;
+use crate::words::shown;
+use cell::Missing;
+use column::Raw;
+pub use column::{Numbers, Text};
+use notation::Notation;
+use open::{guarded, open};
+
+/// How to read a table, and the key of the spec that says so.
+#[derive(Clone)]
+pub struct Settings {
+    format: Format,
+    pub key: &'static str,
+    pub missing: Missing,
+    /// Whether the delimiter and the sheet are required, or only preferred.
+    binding: bool,
+}
+
+impl Settings {
+    pub fn new(format: Format, key: &'static str) -> Self {
+        let missing = Missing::new(format.missing.clone());
+        Self {
+            format,
+            key,
+            missing,
+            binding: true,
+        }
+    }
+
+    /// For new files, which need not have the delimiter or the sheet that the fit's data had.
+    pub fn for_other_files(self) -> Self {
+        Self {
+            binding: false,
+            ..self
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pace {
+    /// Only the first rows.
+    Glance,
+    Whole,
+}
+
+impl Pace {
+    fn rows(self) -> usize {
+        match self {
+            Self::Glance => 1 << 10,
+            Self::Whole => 1 << 14,
+        }
+    }
+}
+
+/// The columns to read, by name or by position.
+#[derive(Clone, Debug, Default)]
+pub struct Request<T> {
+    pub numbers: Vec<T>,
+    pub texts: Vec<T>,
+}
+
+impl Request<String> {
+    pub fn names(&self) -> Vec<String> {
+        [&self.numbers[..], &self.texts].concat()
+    }
+
+    /// Asks for a column as numbers, and returns its place in each chunk.
+    pub fn number(&mut self, name: &str) -> usize {
+        place(&mut self.numbers, name)
+    }
+
+    pub fn text(&mut self, name: &str) -> usize {
+        place(&mut self.texts, name)
+    }
+}
+
+fn place(names: &mut Vec<String>, name: &str) -> usize {
+    names
+        .iter()
+        .position(|known| known == name)
+        .unwrap_or_else(|| {
+            names.push(name.into());
+            names.len() - 1
+        })
+}
+
+pub struct Chunk {
+    /// As a spreadsheet or an editor numbers them; from 1 in formats that have no header row.
+    pub rows: Vec<u64>,
+    pub numbers: Vec<Numbers>,
+    pub texts: Vec<Text>,
+    /// The rows, by index, whose cells do not line up with the header. Their cells are empty.
+    pub ragged: Vec<(usize, String)>,
+}
+
+#[derive(Default)]
+struct RawChunk {
+    rows: Vec<u64>,
+    columns: Vec<Raw>,
+    ragged: Vec<(usize, String)>,
+    warning: Option<String>,
+}
+
+/// A format's errors are plain text, to which `Table` adds the file's name.
+type Read<T> = std::result::Result<T, String>;
+type Chunks = Box<dyn Iterator<Item = Read<RawChunk>> + Send>;
+type Start = Box<dyn FnOnce(Vec<usize>, Pace) -> Read<Chunks> + Send>;
+
+struct Opened {
+    header: Vec<String>,
+    /// The columns that the file declares to be categories.
+    categorical: Vec<usize>,
+    semicolons: bool,
+    start: Start,
+}
+
+/// An open file whose header has been read.
+pub struct Table<'a> {
+    source: Source<'a>,
+    opened: Opened,
+}
+
+#[derive(Clone)]
+struct Source<'a> {
+    file: &'a SourceFile,
+    wanted: &'a [String],
+    settings: &'a Settings,
+}
+
+impl Source<'_> {
+    fn error(&self, cause: String) -> Error {
+        Error::Input(format!("{}: {cause}", self.file.name))
+    }
+
+    fn open(&self) -> Result<Opened> {
+        guarded(|| open(self.file, self.wanted, self.settings)).map_err(|cause| self.error(cause))
+    }
+
+    fn start(&self, opened: Opened, columns: Vec<usize>, pace: Pace) -> Result<Chunks> {
+        guarded(|| (opened.start)(columns, pace)).map_err(|cause| self.error(cause))
+    }
+
+    fn next(&self, chunks: &mut Chunks) -> Result<Option<RawChunk>> {
+        guarded(|| chunks.next().transpose()).map_err(|cause| self.error(cause))
+    }
+
+    fn convert(&self, mut raw: RawChunk, numbers: usize) -> Chunk {
+        let texts = raw
+            .columns
+            .split_off(numbers)
+            .into_par_iter()
+            .map(Raw::into_text);
+        let parse = |column: Raw| column.into_numbers(&raw.rows, &self.settings.missing);
+        Chunk {
+            numbers: raw.columns.into_par_iter().map(parse).collect(),
+            texts: texts.collect(),
+            rows: raw.rows,
+            ragged: raw.ragged,
+        }
+    }
+
+    /// Reads the whole file for what it shows of its decimal marks.
+    fn survey(&self, columns: &[usize], notation: &mut Notation) -> Result<()> {
+        let mut chunks = self.start(self.open()?, columns.to_vec(), Pace::Whole)?;
+        while let Some(raw) = self.next(&mut chunks)? {
+            let chunk = self.convert(raw, columns.len());
+            for (known, column) in notation.columns.iter_mut().zip(chunk.numbers) {
+                known.merge(column.evidence);
+            }
+        }
+        notation.surveyed = true;
+        Ok(())
+    }
+
+    /// Gives each cell that has two readings the one that the file or the spec decides on.
+    fn settle(
+        &self,
+        chunk: &mut Chunk,
+        columns: &[usize],
+        header: &[String],
+        notation: &mut Notation,
+    ) -> Result<()> {
+        for (known, column) in notation.columns.iter_mut().zip(&mut chunk.numbers) {
+            known.merge(std::mem::take(&mut column.evidence));
+        }
+        let key = self.settings.key;
+        for (at, column) in chunk.numbers.iter_mut().enumerate() {
+            let refuse =
+                |why| self.error(format!("column `{}`: {why}", shown(&header[columns[at]])));
+            if !column.doubts.is_empty() {
+                if notation.decide(at).is_none() && !notation.surveyed && self.file.path.is_file() {
+                    self.survey(columns, notation)?;
+                }
+                if notation
+                    .decide(at)
+                    .ok_or_else(|| refuse(notation.doubt(at, key)))?
+                    == Decimal::Comma
+                {
+                    for &(row, value) in &column.doubts {
+                        column.values[row] = value;
+                    }
+                }
+            }
+            if let Some(why) = notation.conflict(at, key) {
+                return Err(refuse(why));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Table<'a> {
+    /// `wanted` are column names that the header is recognised by.
+    pub fn open(
+        file: &'a SourceFile,
+        wanted: &'a [String],
+        settings: &'a Settings,
+    ) -> Result<Self> {
+        let source = Source {
+            file,
+            wanted,
+            settings,
+        };
+        let opened = source.open()?;
+        Ok(Self { source, opened })
+    }
+
+    pub fn header(&self) -> &[String] {
+        &self.opened.header
+    }
+
+    pub fn is_categorical(&self, column: usize) -> bool {
+        self.opened.categorical.contains(&column)
+    }
+
+    /// The positions of the named columns, or an error that names every one that is not there.
+    pub fn locate(&self, request: &Request<String>) -> Result<Request<usize>> {
+        let mut problems = Vec::new();
+        let mut find = |name: &String| {
+            let found = header::locate(self.header(), name)
+                .and_then(|found| found.ok_or_else(|| header::not_found(self.header(), name)));
+            found
+                .map_err(|why| (!problems.contains(&why)).then(|| problems.push(why)))
+                .ok()
+        };
+        let numbers = request.numbers.iter().filter_map(&mut find).collect();
+        let texts = request.texts.iter().filter_map(&mut find).collect();
+        if problems.is_empty() {
+            return Ok(Request { numbers, texts });
+        }
+        problems.push(header::describe(self.header()));
+        Err(self.source.error(problems.join("; ")))
+    }
+
+    /// Hands over the rows in order, reading each chunk while the one before is taken.
+    /// Returns warnings about the file.
+    pub fn read(
+        self,
+        request: &Request<usize>,
+        pace: Pace,
+        mut take: impl FnMut(Chunk) -> Result<ControlFlow<()>> + Send,
+    ) -> Result<Vec<String>> {
+        let Self { source, opened } = self;
+        let (header, numbers) = (opened.header.clone(), &request.numbers);
+        let mut notation = Notation::new(
+            numbers.len(),
+            source.settings.format.decimal,
+            opened.semicolons,
+        );
+        let mut chunks = source.start(opened, [&numbers[..], &request.texts].concat(), pace)?;
+        let mut warning = None;
+        let mut current = source.next(&mut chunks)?;
+        while let Some(mut raw) = current {
+            warning = warning.or(raw.warning.take());
+            let (next, flow) = rayon::join(
+                || {
+                    if pace == Pace::Whole {
+                        source.next(&mut chunks)
+                    } else {
+                        Ok(None)
+                    }
+                },
+                || {
+                    let mut chunk = source.convert(raw, numbers.len());
+                    source.settle(&mut chunk, numbers, &header, &mut notation)?;
+                    take(chunk)
+                },
+            );
+            current = if flow?.is_break() { None } else { next? };
+        }
+        Ok(Vec::from_iter(
+            warning.map(|text| format!("{}: {text}", source.file.name)),
+        ))
+    }
+}

@@ -1,0 +1,119 @@
+//! Telling a file's format by its first bytes, whatever its name says.
+
+use std::fs::File;
+use std::io::{BufReader, Seek};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use flate2::bufread::MultiGzDecoder;
+
+use super::column::{Raw, Text};
+use super::{Opened, Read, Settings, columnar, delimited, header, stream, workbook};
+use crate::SourceFile;
+use crate::limits::MAX_COLUMNS;
+use crate::words::folded;
+
+const OTHER_FORMATS: [(&[u8], &str); 9] = [
+    (
+        b"\xd0\xcf\x11\xe0",
+        "an old xls workbook, or one with a password; save it as plain xlsx",
+    ),
+    (
+        b"\x28\xb5\x2f\xfd",
+        "compressed with zstd; unpack it, or use gzip",
+    ),
+    (b"BZh91AY", "compressed with bzip2; unpack it, or use gzip"),
+    (b"\xfd7zXZ", "compressed with xz; unpack it, or use gzip"),
+    (
+        b"\0\0\0\0\0\0\0\0\0\0\0\0\xc2\xea",
+        "a SAS data set; export it as CSV",
+    ),
+    (b"\xff\xfe\0\0", "UTF-32 text; save it as UTF-8"),
+    (b"\0\0\xfe\xff", "UTF-32 text; save it as UTF-8"),
+    (b"RDX", "an R workspace; write the table as CSV or Parquet"),
+    (
+        b"version https://git-lfs",
+        "a Git LFS pointer; fetch the data with `git lfs pull`",
+    ),
+];
+
+/// The libraries for binary formats can panic on a damaged file.
+pub fn guarded<T>(read: impl FnOnce() -> Read<T>) -> Read<T> {
+    catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err("the file is damaged".into()))
+}
+
+pub fn open(source: &SourceFile, wanted: &[String], settings: &Settings) -> Read<Opened> {
+    let unreadable = |error| format!("cannot be read: {error}");
+    let mut file = File::open(&source.path).map_err(unreadable)?;
+    let bytes = Box::new(file.try_clone().map_err(unreadable)?);
+    let (mut head, mut bytes) = stream::peek(bytes, 32).map_err(unreadable)?;
+    let zipped = head.starts_with(b"\x1f\x8b");
+    if zipped {
+        let inflated = MultiGzDecoder::new(BufReader::with_capacity(1 << 16, bytes));
+        (head, bytes) = stream::peek(Box::new(inflated), 32).map_err(unreadable)?;
+    }
+    if let Some((_, what)) = OTHER_FORMATS
+        .iter()
+        .find(|(magic, _)| head.starts_with(magic))
+    {
+        return Err(format!("this is {what}"));
+    }
+    let magics: [&[u8]; 4] = [b"PAR1\x15", b"ARROW1\0", b"\xff\xff\xff\xff", b"PK\x03\x04"];
+    let empty_parquet = head.starts_with(b"PAR1") && head.contains(&0);
+    let binary = magics
+        .iter()
+        .position(|magic| head.starts_with(magic))
+        .or(empty_parquet.then_some(0));
+    if binary.is_some() {
+        if zipped {
+            return Err("only text is read through gzip; unpack this file first".into());
+        }
+        file.rewind().map_err(unreadable)?;
+    }
+    let opened = match binary {
+        None => delimited::open(bytes, wanted, settings),
+        Some(0) => columnar::open_parquet(file),
+        Some(1) => columnar::open_ipc(file, false),
+        Some(2) => columnar::open_ipc(file, true),
+        Some(_) => workbook::open(file, wanted, settings),
+    }?;
+    match opened.header.len() {
+        0 => Err("the file has no columns".into()),
+        1..=MAX_COLUMNS => Ok(with_partitions(opened, &source.name)),
+        count => Err(format!(
+            "its {count} columns are past the limit of {MAX_COLUMNS}"
+        )),
+    }
+}
+
+/// Adds a column for each `key=value` folder whose key the file does not hold itself.
+fn with_partitions(mut opened: Opened, file_name: &str) -> Opened {
+    let own = opened.header.len();
+    let mut values = Vec::new();
+    for (key, value) in header::partitions(file_name) {
+        if !opened
+            .header
+            .iter()
+            .any(|name| folded(name) == folded(&key))
+        {
+            opened.header.push(key);
+            values.push(value);
+        }
+    }
+    let start = opened.start;
+    opened.start = Box::new(move |columns, pace| {
+        let stored = columns
+            .iter()
+            .copied()
+            .filter(|&column| column < own)
+            .collect();
+        Ok(Box::new(start(stored, pace)?.map(move |chunk| {
+            let mut chunk = chunk?;
+            for (at, &column) in columns.iter().enumerate().filter(|(_, c)| **c >= own) {
+                let text = Text::repeated(&values[column - own], chunk.rows.len());
+                chunk.columns.insert(at, Raw::Text(text));
+            }
+            Ok(chunk)
+        })))
+    });
+    opened
+}
