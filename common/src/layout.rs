@@ -32,6 +32,9 @@ pub struct Coefficient {
     /// The feature is the user's column divided by this: its standard deviation, or 1 for a dummy.
     pub scale: f64,
     pub is_intercept: bool,
+    /// Named in `selection.keep`, and so never dropped.
+    #[serde(default)]
+    pub kept: bool,
 }
 
 /// One linear predictor: log μ or log φ.

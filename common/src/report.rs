@@ -19,6 +19,8 @@ pub struct DataReport {
     pub total_response: f64,
     /// Valid rows that the holdout keeps out of the fit. They are neither used nor dropped.
     pub rows_held_out: u64,
+    /// Like `fingerprint`, of those rows; empty without a holdout.
+    pub holdout_fingerprint: String,
     /// Used rows whose response was above the cap.
     pub rows_capped: u64,
     /// What the cap took off those rows. `total_response` is without it.

@@ -7,7 +7,8 @@ use tweedfield_common::layout::Rows;
 use tweedfield_common::locations::Locations;
 use tweedfield_common::{Error, Result};
 
-use crate::design::{Design, NO_LEVEL, Values, keep};
+use crate::design::{Bands, Coding, Design, NO_LEVEL, Source, Values, Variable, keep};
+use crate::formula::{Expr, Step};
 use crate::load::holdout::Strata;
 use crate::load::tally::apply_cap;
 use crate::screen::{
@@ -16,7 +17,7 @@ use crate::screen::{
 };
 use crate::sources::{Sources, require_files, with_content};
 use crate::table::{Chunk, Pace, Request, Settings, Table, header};
-use crate::words::{quoted, shown};
+use crate::words::{listed, quoted, shown};
 
 #[derive(Clone, Debug, Default)]
 pub struct EncodeOptions {
@@ -27,6 +28,9 @@ pub struct EncodeOptions {
     pub claims: bool,
     /// Give a level that the fit never saw the base level, in place of a fault.
     pub unseen_as_base: bool,
+    /// Variables, by label or by column, that are not read: each row takes a factor's base level,
+    /// and a numeric variable's mean over the fitted exposure.
+    pub hold: Vec<String>,
     /// Columns to pass through as text.
     pub texts: Vec<String>,
     /// Columns to pass through as numbers.
@@ -170,11 +174,11 @@ impl<'a> Encoder<'a> {
             options.response && options.claims,
             &mut request,
         );
-        let variables = design
-            .variables
-            .iter()
-            .map(|v| (v.label.clone(), v.source.clone()));
-        let screen = Screen::new(amounts, variables.collect(), &mut request);
+        let screen = Screen::new(
+            amounts,
+            sources_with_holds(design, &options.hold)?,
+            &mut request,
+        );
         let mut places = None;
         if let Some(spatial) = &design.spec.spatial {
             let fitted = &locations
@@ -209,7 +213,7 @@ impl<'a> Encoder<'a> {
             .split
             .as_ref()
             .filter(|split| options.response && split.by.iter().all(has));
-        let index = |v: &'a crate::Variable| {
+        let index = |v: &'a Variable| {
             v.levels()
                 .iter()
                 .map(|level| level.name.as_str())
@@ -398,7 +402,7 @@ impl<'a> Encoder<'a> {
             let unseen = names
                 .filter(|(_, level)| **level == NO_LEVEL)
                 .map(|(name, _)| quoted(name));
-            let unseen = crate::words::listed(unseen, 20);
+            let unseen = listed(unseen, 20);
             if !unseen.is_empty() {
                 let label = shown(&variable.label);
                 self.summary.warnings.push(format!("the base level stands in for levels of `{label}` that the fit never saw: {unseen}"));
@@ -423,6 +427,33 @@ impl<'a> Encoder<'a> {
             ..self.summary
         }
     }
+}
+
+/// A held variable is a constant, which needs no column.
+fn sources_with_holds(design: &Design, hold: &[String]) -> Result<Vec<(String, Source)>> {
+    if let Some(name) = hold
+        .iter()
+        .find(|name| !design.variables.iter().any(|v| v.answers_to(name)))
+    {
+        let known = listed(design.variables.iter().map(|v| shown(&v.label)), 40);
+        return Err(Error::Usage(format!(
+            "cannot hold `{}`: the model's variables are {known}",
+            shown(name)
+        )));
+    }
+    let constant = |value| Expr(vec![Step::Number(value)]);
+    let source = |variable: &Variable| match &variable.coding {
+        _ if !hold.iter().any(|name| variable.answers_to(name)) => variable.source.clone(),
+        Coding::Numeric { centre, .. } => Source::Number(constant(*centre)),
+        Coding::Factor { levels, base } => {
+            Source::Banded(constant(0.0), Bands::single(&levels[*base].name))
+        }
+    };
+    Ok(design
+        .variables
+        .iter()
+        .map(|v| (v.label.clone(), source(v)))
+        .collect())
 }
 
 fn keep_rows(rows: &mut Rows, valid: &[bool]) {

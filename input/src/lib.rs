@@ -20,7 +20,7 @@ pub use design::{
 };
 pub use encoder::{EncodeOptions, EncodeSummary, Encoded, RowStatus, encode};
 pub use formula::check_formulas;
-pub use load::{Dataset, load};
+pub use load::{Dataset, HeldOut, load};
 pub use number_table::{NumberTable, read_numbers};
 pub use screen::Site;
 pub use sources::{SourceFile, Sources, is_data_file, local_files};

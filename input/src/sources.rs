@@ -25,20 +25,27 @@ pub struct Sources {
 }
 
 impl Sources {
+    /// A location table that lies among the data is not taken for more data.
+    pub fn new(mut data: Vec<SourceFile>, table: Vec<SourceFile>) -> Self {
+        let identity = |file: &SourceFile| fs::canonicalize(&file.path).ok();
+        let paths: Vec<PathBuf> = table.iter().filter_map(identity).collect();
+        let is_table = |file: &SourceFile| {
+            table.iter().any(|other| other.name == file.name)
+                || identity(file).is_some_and(|path| paths.contains(&path))
+        };
+        if !table.is_empty() && !data.iter().all(is_table) {
+            data.retain(|file| !is_table(file));
+        }
+        Self { data, table }
+    }
+
     pub fn local(spec: &Spec, spec_folder: &Path) -> Result<Self> {
-        let mut data = local_files(&spec.data.path, spec_folder)?;
+        let data = local_files(&spec.data.path, spec_folder)?;
         let table = match spec.spatial.as_ref().and_then(|s| s.table.as_ref()) {
             Some(pattern) => local_files(pattern, spec_folder)?,
             None => Vec::new(),
         };
-        // A location table that lies among the data is not more data.
-        let identity = |file: &SourceFile| fs::canonicalize(&file.path).ok();
-        let tables: Vec<PathBuf> = table.iter().filter_map(identity).collect();
-        let is_table = |file: &SourceFile| identity(file).is_some_and(|p| tables.contains(&p));
-        if !data.iter().all(is_table) {
-            data.retain(|file| !is_table(file));
-        }
-        Ok(Self { data, table })
+        Ok(Self::new(data, table))
     }
 }
 

@@ -218,6 +218,22 @@ pub struct Selection {
     pub slab_prior: GammaPrior,
     pub threshold: f64,
     pub fdr: f64,
+    pub prior: SelectionPrior,
+    /// The scale of the half-Cauchy prior on the horseshoe's global τ.
+    pub global_scale: f64,
+    /// Select each whole term, such as a factor or a spline, as one.
+    pub groups: bool,
+    /// Terms that are never dropped. They take `prior_sd`.
+    pub keep: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum SelectionPrior {
+    #[default]
+    SpikeAndSlab,
+    /// The regularised horseshoe, whose slab c⁻² takes `slab_prior`.
+    Horseshoe,
 }
 
 impl Default for Selection {
@@ -230,6 +246,10 @@ impl Default for Selection {
             },
             threshold: 0.05,
             fdr: 0.05,
+            prior: SelectionPrior::SpikeAndSlab,
+            global_scale: 0.1,
+            groups: false,
+            keep: Vec::new(),
         }
     }
 }

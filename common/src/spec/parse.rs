@@ -77,6 +77,10 @@ const SELECTION: Keys = &[
     ("slab_prior", GAMMA),
     ("threshold", Shape::Number),
     ("fdr", Shape::Number),
+    ("prior", Shape::OneOf(&["spike-and-slab", "horseshoe"])),
+    ("global_scale", Shape::Number),
+    ("groups", Shape::Flag),
+    ("keep", Shape::Texts),
 ];
 const SAMPLER: Keys = &[
     ("chains", Shape::Count),
@@ -103,6 +107,11 @@ const SECTIONS: Keys = &[
 
 impl Spec {
     pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(&Self::read_text(path)?, &path.display().to_string())
+    }
+
+    /// A spec file's text, decoded.
+    pub fn read_text(path: &Path) -> Result<String> {
         let name = path.display().to_string();
         let mut bytes = Vec::new();
         File::open(path)
@@ -111,10 +120,9 @@ impl Spec {
         if bytes.len() > MAX_BYTES {
             return Err(too_long(&name));
         }
-        let text = decode(bytes).ok_or_else(|| {
+        decode(bytes).ok_or_else(|| {
             Error::Input(format!("{name} is not UTF-8 text; save the spec as UTF-8"))
-        })?;
-        Self::parse(&text, &name)
+        })
     }
 
     pub fn parse(text: &str, file_name: &str) -> Result<Self> {
@@ -289,7 +297,7 @@ impl Shape {
         match self {
             Self::Text => "text in quotes".into(),
             Self::Character => "one character in quotes, such as \";\" or \"\\t\"".into(),
-            Self::Texts => "a list of words, such as [\"NA\", \"?\"]".into(),
+            Self::Texts => "a list of words in quotes, such as [\"a\", \"b\"]".into(),
             Self::TwoNames => "two column names, such as [\"lon\", \"lat\"]".into(),
             Self::Number => "a number".into(),
             Self::NumberOrRange => "one number, or a range [low, high]".into(),

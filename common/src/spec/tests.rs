@@ -41,6 +41,10 @@ spike = 5e-4
 slab_prior = { shape = 2.0, rate = 1.0 }
 threshold = 0.05
 fdr = 0.1
+prior = "horseshoe"
+global_scale = 0.2
+groups = true
+keep = ["a"]
 [sampler]
 chains = 2
 warmup = 500
@@ -163,7 +167,7 @@ proptest! {
 
     #[test]
     fn a_damaged_spec_is_refused_or_valid(
-        line in 0usize..50,
+        line in 0usize..54,
         value in r#"-?[0-9]{1,20}(\.[0-9]e-?[0-9]{1,3})?|nan|-?inf|\[[0-9., "a]{0,9}\]|\{\}|".?"|\PC{0,8}"#,
     ) {
         let mut lines: Vec<String> = EVERY_KEY.lines().map(String::from).collect();

@@ -51,6 +51,7 @@ impl Spec {
             found.gamma("selection.slab_prior", selection.slab_prior);
             found.positive("selection.threshold", selection.threshold);
             found.share("selection.fdr", selection.fdr);
+            found.positive("selection.global_scale", selection.global_scale);
         }
         found.sampler(&self.sampler);
         if let Some(holdout) = &self.holdout {

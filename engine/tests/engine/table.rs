@@ -97,6 +97,7 @@ impl Table {
                             format!("x{feature}")
                         };
                         Coefficient {
+                            kept: false,
                             term: label.clone(),
                             label,
                             feature,

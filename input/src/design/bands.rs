@@ -38,6 +38,16 @@ impl Bands {
         Self::labelled(&edges, shown.as_deref().unwrap_or(&edges), cut)
     }
 
+    /// One band for every number.
+    pub fn single(label: &str) -> Self {
+        Self {
+            edges: vec![f64::MIN, f64::MAX],
+            labels: vec![label.into()],
+            right: true,
+            include_lowest: true,
+        }
+    }
+
     fn labelled(edges: &[f64], shown: &[f64], cut: &Cut) -> Self {
         let text = |i: usize| number_text(shown[i]).replace("inf", "Inf");
         let label = |band: usize| {

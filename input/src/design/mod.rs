@@ -3,6 +3,7 @@
 mod bands;
 mod basis;
 mod encode;
+mod naming;
 mod spline;
 mod terms;
 
@@ -65,7 +66,14 @@ pub enum Coding {
     /// The levels are in natural order, and each has a fitted row.
     Factor { levels: Vec<Level>, base: usize },
     /// The summary is of the values before the basis, such as of `age` for `bs(age)`.
-    Numeric { basis: Basis, summary: Summary },
+    Numeric {
+        basis: Basis,
+        summary: Summary,
+        /// The mean with exposure as the weight.
+        centre: f64,
+        /// The exposure in each of 20 bins of equal width, from the least value to the greatest.
+        histogram: Vec<f64>,
+    },
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -8,17 +8,18 @@ use tweedfield_common::report::DataReport;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 
-use super::moments::{Moments, summarise};
+use super::moments::{Moments, spread_of_exposure, summarise};
 use super::plan::Plan;
 use super::scan::Scan;
-use super::{Dataset, FIRST_VARIABLE, LOCATION, alias, bases, expand, factors, tally};
+use super::stage::Stage;
+use super::{Dataset, FIRST_VARIABLE, LOCATION, alias, bases, expand, factors, kinds, tally};
 use crate::design::{
     Bands, Coding, Design, FORMAT_VERSION, Level, NO_LEVEL, Recipe, Source, Split, Term, Values,
     Variable,
 };
 use crate::formula::{Breaks, Form, SUB_MODELS};
 use crate::screen::{Places, refuse};
-use crate::words::{counted, listed, natural_order, shown};
+use crate::words::{counted, listed, natural_order, quoted, shown};
 
 /// Takes the stage out of the scan.
 pub fn build(
@@ -67,7 +68,17 @@ pub fn build(
                 summary,
                 &mut report.warnings,
             )?;
-            (Coding::Numeric { basis, summary }, Vec::new())
+            let (centre, histogram) =
+                spread_of_exposure(&scan.stage, FIRST_VARIABLE + at, summary)?;
+            (
+                Coding::Numeric {
+                    basis,
+                    summary,
+                    centre,
+                    histogram,
+                },
+                Vec::new(),
+            )
         };
         variables.push(Variable {
             label: planned.label.clone(),
@@ -92,22 +103,31 @@ pub fn build(
         split,
         held_out_locations: BTreeMap::new(),
     };
-    problems.extend(expand::expand(&mut design, &plan.formulas).err());
+    match expand::expand(&mut design, &plan.formulas) {
+        Ok(()) => problems.extend(factors::mark_kept(&mut design)),
+        Err(problem) => problems.push(problem),
+    }
     refuse(problems, "")?;
-    let located = scan
-        .places
-        .as_ref()
-        .map(|places| locate(places, totals.next().unwrap_or_default(), &mut design));
-    let (locations, sites) = located.unzip();
+    report.warnings.extend(base_for_unfitted(
+        &design.variables,
+        &names,
+        &mut levels,
+        &scan.held,
+    )?);
     let mut dataset = Dataset {
         layout: design.layout.clone(),
         design,
-        locations,
+        locations: None,
         report,
-        stage: std::mem::replace(&mut scan.stage, super::stage::Stage::new("".as_ref(), 0)),
+        sites: Vec::new(),
+        stage: std::mem::take(&mut scan.stage),
+        held: std::mem::take(&mut scan.held),
         levels,
-        sites: sites.unwrap_or_default(),
+        places: Vec::new(),
     };
+    if let Some(places) = &scan.places {
+        locate(places, totals.next().unwrap_or_default(), &mut dataset);
+    }
     let centres = scale(&mut dataset)?;
     leave_out_aliased(&mut dataset, &centres)?;
     dataset.layout = dataset.design.layout.clone();
@@ -145,42 +165,88 @@ fn band_evenly(plan: &mut Plan, scan: &mut Scan, names: &mut [Vec<String>]) -> R
     Ok(())
 }
 
-/// The locations that have rows, and each site's place among them.
-fn locate(places: &Places, totals: Vec<Level>, design: &mut Design) -> (Locations, Vec<u32>) {
-    let (mut used, unused): (Vec<usize>, Vec<usize>) =
-        (0..totals.len()).partition(|&site| totals[site].rows > 0);
-    if design.has_holdout()
-        && design
-            .spec
-            .spatial
-            .as_ref()
-            .is_some_and(|spatial| spatial.table.is_some())
-    {
-        let unused = unused.into_iter().map(|site| &places.sites[site]);
-        design.held_out_locations = unused
-            .map(|site| (site.id.clone(), site.coordinates))
-            .collect();
+/// Gives the base level to the levels that only held-out rows have, and says which they are.
+fn base_for_unfitted(
+    variables: &[Variable],
+    names: &[Vec<String>],
+    levels: &mut [Vec<u32>],
+    held: &Stage,
+) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    for (at, (variable, levels)) in variables.iter().zip(levels).enumerate() {
+        let Some(base) = variable.base().filter(|_| levels.contains(&NO_LEVEL)) else {
+            continue;
+        };
+        let mut rows = vec![0; levels.len()];
+        for batch in 0..held.batch_count() {
+            kinds::count(&held.codes(batch, FIRST_VARIABLE + at)?, &mut rows);
+        }
+        let unfitted = (0..levels.len()).filter(|&code| levels[code] == NO_LEVEL && rows[code] > 0);
+        let unfitted = listed(unfitted.map(|code| quoted(&names[at][code])), 10);
+        if !unfitted.is_empty() {
+            let label = shown(&variable.label);
+            warnings.push(format!(
+                "`{label}` is {unfitted} only in held-out rows, which are scored at the base level"
+            ));
+        }
+        levels
+            .iter_mut()
+            .filter(|level| **level == NO_LEVEL)
+            .for_each(|level| *level = base as u32);
     }
-    used.sort_by(|&a, &b| natural_order(&places.sites[a].id, &places.sites[b].id));
-    let mut indices = vec![NO_LEVEL; totals.len()];
-    used.iter()
+    Ok(warnings)
+}
+
+/// Puts the sites in order: first those that have fitted rows, which are the locations.
+fn locate(places: &Places, totals: Vec<Level>, dataset: &mut Dataset) {
+    let mut order: Vec<usize> = (0..totals.len()).collect();
+    let unfitted = |site: usize| totals[site].rows == 0;
+    let id = |site: usize| &places.sites[site].id;
+    order.sort_by(|&a, &b| {
+        unfitted(a)
+            .cmp(&unfitted(b))
+            .then_with(|| natural_order(id(a), id(b)))
+    });
+    dataset.places = vec![0; order.len()];
+    order
+        .iter()
         .zip(0..)
-        .for_each(|(&site, index)| indices[site] = index);
-    let location = |site: usize| Location {
-        id: places.sites[site].id.clone(),
+        .for_each(|(&site, place)| dataset.places[site] = place);
+    let location = |&site: &usize| Location {
+        id: id(site).clone(),
         coordinates: places.sites[site].coordinates,
         rows: totals[site].rows,
         positive_rows: totals[site].positive_rows,
         exposure: totals[site].exposure,
         response: totals[site].response,
     };
-    (
-        Locations {
-            geometry: places.geometry,
-            list: used.into_iter().map(location).collect(),
-        },
-        indices,
-    )
+    let list: Vec<Location> = order
+        .iter()
+        .filter(|&&site| !unfitted(site))
+        .map(location)
+        .collect();
+    let design = &mut dataset.design;
+    if design.has_holdout() {
+        dataset.sites = order
+            .iter()
+            .map(|&site| places.sites[site].clone())
+            .collect();
+    }
+    if design
+        .spec
+        .spatial
+        .as_ref()
+        .is_some_and(|spatial| spatial.table.is_some())
+    {
+        let others = dataset.sites.iter().skip(list.len());
+        design.held_out_locations = others
+            .map(|site| (site.id.clone(), site.coordinates))
+            .collect();
+    }
+    dataset.locations = Some(Locations {
+        geometry: places.geometry,
+        list,
+    });
 }
 
 /// Divides each numeric column by its standard deviation, and returns each block's mean after that.
@@ -189,7 +255,7 @@ fn scale(dataset: &mut Dataset) -> Result<Vec<f64>> {
     let mut moments = vec![Moments::default(); blocks.len()];
     if blocks.iter().any(|block| block.valued) {
         for batch in 0..dataset.batch_count() {
-            let columns = dataset.blocks(batch, false)?;
+            let columns = dataset.blocks(&dataset.stage, batch, false)?;
             moments
                 .iter_mut()
                 .zip(columns)
@@ -249,7 +315,12 @@ fn leave_out_aliased(dataset: &mut Dataset, centres: &[f64]) -> Result<()> {
         )));
     }
     let find = |predictor| {
-        let batch = |batch| Ok((dataset.stage.rows_in(batch), dataset.blocks(batch, true)?));
+        let batch = |batch| {
+            Ok((
+                dataset.stage.rows_in(batch),
+                dataset.blocks(&dataset.stage, batch, true)?,
+            ))
+        };
         alias::find(
             layout,
             predictor,

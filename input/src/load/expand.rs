@@ -168,6 +168,7 @@ fn column(design: &mut Design, parts: &[Dummies], term: &str, mut index: usize) 
         ) + cell as u32,
         scale: 1.0,
         is_intercept: parts.is_empty(),
+        kept: false,
     }
 }
 

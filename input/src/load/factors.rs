@@ -2,9 +2,9 @@
 
 use tweedfield_common::spec::{BaseLevels, BaseRule, nearest};
 
-use crate::design::{Coding, Level, NO_LEVEL, Source, Variable};
+use crate::design::{Coding, Design, Level, NO_LEVEL, Source, Variable};
 use crate::table::{cell, number};
-use crate::words::{folded, listed, natural_order, quoted, shown};
+use crate::words::{listed, natural_order, quoted, shown};
 
 /// The levels that have rows, in order, and each code's place among them.
 pub fn order(source: &Source, names: &[String], totals: Vec<Level>) -> (Vec<Level>, Vec<u32>) {
@@ -64,19 +64,10 @@ pub fn choose_bases(rule: &BaseLevels, variables: &mut [Variable]) -> Vec<String
 }
 
 fn set_base(variables: &mut [Variable], factor: &str, wanted: &str) -> Result<(), String> {
-    let bare = factor
-        .strip_prefix("C(")
-        .and_then(|inner| inner.strip_suffix(')'))
-        .unwrap_or(factor);
-    let squeezed = |text: &str| text.replace([' ', '`'], "").to_lowercase();
-    let tests: [&dyn Fn(&Variable) -> bool; 3] = [
-        &|v| v.label == bare,
-        &|v| squeezed(&v.label) == squeezed(bare) || folded(&v.label) == folded(bare),
-        &|v| {
-            matches!(v.source, Source::Banded(..))
-                && v.columns().iter().all(|c| folded(c) == folded(bare))
-        },
-    ];
+    let tests: [&dyn Fn(&Variable) -> bool; 3] =
+        [&|v| v.label == factor, &|v| v.is_called(factor), &|v| {
+            matches!(v.source, Source::Banded(..)) && v.uses(factor)
+        }];
     let factors = || {
         variables
             .iter()
@@ -90,9 +81,9 @@ fn set_base(variables: &mut [Variable], factor: &str, wanted: &str) -> Result<()
             .collect::<Vec<_>>()
     });
     let Some(found) = found.find(|found| !found.is_empty()) else {
-        let hint = match nearest(bare, factors().map(|(_, v)| v.label.as_str())) {
-            _ if variables.iter().any(|v| v.label == bare) => {
-                format!("; it is numeric, so write C({})", shown(bare))
+        let hint = match nearest(factor, factors().map(|(_, v)| v.label.as_str())) {
+            _ if variables.iter().any(|v| v.label == factor) => {
+                format!("; it is numeric, so write C({})", shown(factor))
             }
             Some(near) => format!("; did you mean `{}`?", shown(near)),
             None => String::new(),
@@ -134,4 +125,42 @@ fn set_base(variables: &mut [Variable], factor: &str, wanted: &str) -> Result<()
             })?;
     }
     Ok(())
+}
+
+/// Marks the coefficients of the terms in `selection.keep`, and returns the problems with it.
+pub fn mark_kept(design: &mut Design) -> Vec<String> {
+    let Design {
+        spec,
+        variables,
+        mean,
+        dispersion,
+        layout,
+        ..
+    } = design;
+    let mut problems = Vec::new();
+    for name in spec.selection.iter().flat_map(|selection| &selection.keep) {
+        let mut found = name == "Intercept";
+        for (terms, predictor) in [
+            (&*mean, &mut layout.mean),
+            (&*dispersion, &mut layout.dispersion),
+        ] {
+            for term in terms.iter().filter(|term| term.answers_to(name, variables)) {
+                term.coefficients
+                    .iter()
+                    .for_each(|&c| predictor.coefficients[c].kept = true);
+                found = true;
+            }
+        }
+        if !found {
+            let extra = dispersion
+                .iter()
+                .filter(|term| mean.iter().all(|other| other.label != term.label));
+            let terms = listed(mean.iter().chain(extra).map(|term| shown(&term.label)), 40);
+            problems.push(format!(
+                "`selection.keep`: `{}` is no term of either formula; the terms are {terms}",
+                shown(name)
+            ));
+        }
+    }
+    problems
 }

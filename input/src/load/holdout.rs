@@ -5,7 +5,7 @@ use tweedfield_common::spec::{Holdout, Spec};
 
 use super::stage::Stage;
 use super::{KEY, STRATUM, kinds};
-use crate::design::{NO_LEVEL, Split};
+use crate::design::{NO_LEVEL, Split, Values};
 use crate::screen::Levels;
 use crate::table::cell::Missing;
 use crate::table::{Chunk, Request};
@@ -85,13 +85,13 @@ impl Strata {
         ]
     }
 
-    /// Moves the rows to fit from `all` to `kept`, each of which has `columns` columns.
+    /// Parts `all` into the rows to fit and those held out.
     pub fn split(
         &self,
         holdout: &Holdout,
         all: &Stage,
-        columns: usize,
-        kept: &mut Stage,
+        fitted: &mut Stage,
+        held: &mut Stage,
     ) -> Result<Split> {
         let thresholds = self.thresholds(holdout, all)?;
         for batch in 0..all.batch_count() {
@@ -99,15 +99,17 @@ impl Strata {
                 .codes(batch, STRATUM)?
                 .into_iter()
                 .zip(all.codes(batch, KEY)?);
-            let keep: Vec<bool> = pairs
+            let to_fit: Vec<bool> = pairs
                 .map(|(stratum, key)| key >= thresholds[stratum as usize])
                 .collect();
-            let values = (0..columns)
-                .map(|column| all.column(batch, column))
-                .collect::<Result<_>>()?;
-            kept.push(values, keep.len(), Some(&keep))?;
+            let to_hold: Vec<bool> = to_fit.iter().map(|fit| !fit).collect();
+            let mut columns = all.columns(batch)?;
+            columns[STRATUM..=KEY].fill(Values::Codes(Vec::new()));
+            fitted.push(columns.clone(), to_fit.len(), Some(&to_fit))?;
+            held.push(columns, to_hold.len(), Some(&to_hold))?;
         }
-        kept.finish()?;
+        fitted.finish()?;
+        held.finish()?;
         Ok(Split {
             seed: self.seed,
             by: self.by.clone().map(|(name, _)| name),

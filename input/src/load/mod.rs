@@ -4,6 +4,7 @@ mod advice;
 mod alias;
 mod bases;
 mod build;
+mod dataset;
 mod expand;
 mod factors;
 pub mod holdout;
@@ -16,18 +17,16 @@ pub mod tally;
 
 use std::path::Path;
 
-use tweedfield_common::layout::{BlockColumn, Layout, Rows};
-use tweedfield_common::locations::Locations;
 use tweedfield_common::report::DataReport;
 use tweedfield_common::spec::{OnInvalid, Spec};
 use tweedfield_common::{Error, Result};
 
-use crate::design::{Design, Values};
 use crate::formula::{Formulas, role_columns};
 use crate::screen::{Gazetteer, Treatment, refuse};
 use crate::sources::{Sources, with_content};
 use crate::table::{Request, Settings, Table};
 use crate::words::counted;
+pub use dataset::{Dataset, HeldOut};
 use kinds::Kinds;
 use plan::Plan;
 use scan::Scan;
@@ -41,59 +40,6 @@ const LOCATION: usize = 3;
 const STRATUM: usize = 4;
 const KEY: usize = 5;
 const FIRST_VARIABLE: usize = 6;
-
-/// The rows to fit, and all that was learnt from them.
-pub struct Dataset {
-    pub design: Design,
-    pub layout: Layout,
-    pub locations: Option<Locations>,
-    pub report: DataReport,
-    stage: Stage,
-    /// For each factor, the level of each staged code.
-    levels: Vec<Vec<u32>>,
-    /// The location of each staged site.
-    sites: Vec<u32>,
-}
-
-impl Dataset {
-    pub fn batch_count(&self) -> usize {
-        self.stage.batch_count()
-    }
-
-    /// The batches are in file order, and all but the last have 65,536 rows.
-    pub fn batch(&self, index: usize) -> Result<Rows> {
-        let mut response = self.stage.numbers(index, RESPONSE)?;
-        tally::apply_cap(&mut response, self.design.spec.data.cap);
-        let sites = self.stage.codes(index, LOCATION)?.into_iter();
-        Ok(Rows {
-            location: sites.map(|site| self.sites[site as usize]).collect(),
-            response,
-            exposure: self.stage.numbers(index, EXPOSURE)?,
-            claims: self.stage.numbers(index, CLAIMS)?,
-            blocks: self.blocks(index, true)?,
-        })
-    }
-
-    fn blocks(&self, batch: usize, with_codes: bool) -> Result<Vec<BlockColumn>> {
-        let column = |(at, variable): (usize, &crate::Variable)| match variable.base() {
-            Some(_) if !with_codes => Ok(Values::Codes(Vec::new())),
-            _ => self.stage.column(batch, FIRST_VARIABLE + at),
-        };
-        let values = self
-            .design
-            .variables
-            .iter()
-            .enumerate()
-            .map(column)
-            .collect::<Result<_>>()?;
-        let rows = if with_codes {
-            self.stage.rows_in(batch)
-        } else {
-            0
-        };
-        Ok(self.design.encode(values, &self.levels, rows))
-    }
-}
 
 /// Reads and checks the data. Rows beyond 64 MB are kept in a nameless file in `scratch`.
 pub fn load(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
@@ -139,14 +85,12 @@ fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
     let mut report = judge(spec, &scan)?;
     let mut split = None;
     if let (Some(holdout), Some(strata)) = (&spec.holdout, &scan.strata) {
+        scan.held = Stage::new(scratch, MEMORY_BYTES / 4);
         let all = std::mem::replace(&mut scan.stage, Stage::new(scratch, MEMORY_BYTES));
-        split = Some(strata.split(
-            holdout,
-            &all,
-            FIRST_VARIABLE + plan.variables.len(),
-            &mut scan.stage,
-        )?);
-        report.rows_held_out = all.rows() - scan.stage.rows();
+        split = Some(strata.split(holdout, &all, &mut scan.stage, &mut scan.held)?);
+        let mut held = DataReport::default();
+        tally::tally(&scan.held, &[], spec.data.cap, &mut held)?;
+        (report.rows_held_out, report.holdout_fingerprint) = (held.rows_used, held.fingerprint);
         if report.rows_held_out == 0 {
             return Err(Error::Input(
                 "the holdout has no rows, since each location keeps one for the fit; name a coarser column in `holdout.by`".into(),

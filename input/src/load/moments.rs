@@ -61,6 +61,28 @@ pub fn summarise(stage: &Stage, column: usize) -> Result<Summary> {
     Ok(moments.summary())
 }
 
+/// The mean with exposure as the weight, and the exposure in bins of equal width.
+pub fn spread_of_exposure(
+    stage: &Stage,
+    column: usize,
+    summary: Summary,
+) -> Result<(f64, Vec<f64>)> {
+    const BINS: usize = 20;
+    let (mut bins, mut moment) = (vec![0.0; BINS], 0.0);
+    let density = BINS as f64 / (summary.max - summary.min);
+    for batch in 0..stage.batch_count() {
+        for (x, t) in stage
+            .numbers(batch, column)?
+            .into_iter()
+            .zip(stage.numbers(batch, super::EXPOSURE)?)
+        {
+            bins[(((x - summary.min) * density) as usize).min(BINS - 1)] += t;
+            moment += t * (x - summary.mean);
+        }
+    }
+    Ok((summary.mean + moment / bins.iter().sum::<f64>(), bins))
+}
+
 /// The bin that holds the item of this rank, from 0. The rank becomes that within the bin.
 pub fn descend(counts: &[u64], rank: &mut u64) -> usize {
     let holds = |&count: &u64| rank.checked_sub(count).map(|rest| *rank = rest).is_none();

@@ -43,6 +43,8 @@ pub struct Scan<'a> {
     pub places: Option<Places>,
     pub strata: Option<holdout::Strata>,
     pub stage: Stage,
+    /// The rows that a holdout has taken out of `stage`.
+    pub held: Stage,
     pub problems: Problems,
     /// A limit that was passed, which ended the scan early.
     pub overflow: Option<String>,
@@ -89,6 +91,7 @@ impl<'a> Scan<'a> {
             request,
             screen,
             stage,
+            held: Stage::default(),
             problems: Problems::default(),
             overflow: None,
             rows_read: 0,

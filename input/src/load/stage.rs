@@ -34,6 +34,7 @@ struct Batch {
     columns: Vec<(Packing, Place)>,
 }
 
+#[derive(Default)]
 pub struct Stage {
     batches: Vec<Batch>,
     pending: Vec<Values>,
@@ -168,6 +169,12 @@ impl Stage {
             }
         };
         Ok(unpack(*packing, &bytes, *rows))
+    }
+
+    pub fn columns(&self, batch: usize) -> Result<Vec<Values>> {
+        (0..self.batches[batch].columns.len())
+            .map(|column| self.column(batch, column))
+            .collect()
     }
 
     pub fn numbers(&self, batch: usize, column: usize) -> Result<Vec<f64>> {

@@ -1,0 +1,102 @@
+//! The loaded data, which encodes its batches on demand.
+
+use tweedfield_common::Result;
+use tweedfield_common::layout::{BlockColumn, Layout, Rows};
+use tweedfield_common::locations::Locations;
+use tweedfield_common::report::DataReport;
+
+use super::stage::Stage;
+use super::tally::apply_cap;
+use super::{CLAIMS, EXPOSURE, FIRST_VARIABLE, LOCATION, RESPONSE};
+use crate::design::{Design, Values, Variable};
+use crate::screen::Site;
+
+/// The rows to fit, and all that was learnt from them.
+pub struct Dataset {
+    pub design: Design,
+    pub layout: Layout,
+    pub locations: Option<Locations>,
+    pub report: DataReport,
+    /// What the locations of held-out rows index: the fit's locations in their order, then others.
+    /// Empty without a holdout.
+    pub sites: Vec<Site>,
+    pub(super) stage: Stage,
+    pub(super) held: Stage,
+    /// For each factor, the level of each staged code.
+    pub(super) levels: Vec<Vec<u32>>,
+    /// The place in `sites` of each staged site.
+    pub(super) places: Vec<u32>,
+}
+
+/// A batch of held-out rows. A level that no fitted row has is taken as the base level.
+pub struct HeldOut {
+    pub rows: Rows,
+    /// The response before the cap.
+    pub uncapped: Vec<f64>,
+    /// For each of the design's variables, each row's level. Empty for numeric variables.
+    pub levels: Vec<Vec<u32>>,
+}
+
+impl Dataset {
+    pub fn batch_count(&self) -> usize {
+        self.stage.batch_count()
+    }
+
+    /// The batches are in file order, and all but the last have 65,536 rows.
+    pub fn batch(&self, index: usize) -> Result<Rows> {
+        self.rows(&self.stage, index)
+    }
+
+    pub fn holdout_batch_count(&self) -> usize {
+        self.held.batch_count()
+    }
+
+    pub fn holdout_batch(&self, index: usize) -> Result<HeldOut> {
+        let levels = self.levels.iter().enumerate().map(|(at, levels)| {
+            let codes = self.held.codes(index, FIRST_VARIABLE + at)?;
+            Ok(codes
+                .into_iter()
+                .map(|code| levels[code as usize])
+                .collect())
+        });
+        Ok(HeldOut {
+            rows: self.rows(&self.held, index)?,
+            uncapped: self.held.numbers(index, RESPONSE)?,
+            levels: levels.collect::<Result<_>>()?,
+        })
+    }
+
+    fn rows(&self, stage: &Stage, batch: usize) -> Result<Rows> {
+        let mut response = stage.numbers(batch, RESPONSE)?;
+        apply_cap(&mut response, self.design.spec.data.cap);
+        let sites = stage.codes(batch, LOCATION)?.into_iter();
+        Ok(Rows {
+            location: sites.map(|site| self.places[site as usize]).collect(),
+            response,
+            exposure: stage.numbers(batch, EXPOSURE)?,
+            claims: stage.numbers(batch, CLAIMS)?,
+            blocks: self.blocks(stage, batch, true)?,
+        })
+    }
+
+    pub(super) fn blocks(
+        &self,
+        stage: &Stage,
+        batch: usize,
+        with_codes: bool,
+    ) -> Result<Vec<BlockColumn>> {
+        let column = |(at, variable): (usize, &Variable)| match variable.base() {
+            Some(_) if !with_codes => Ok(Values::Codes(Vec::new())),
+            _ => stage.column(batch, FIRST_VARIABLE + at),
+        };
+        let values = self
+            .design
+            .variables
+            .iter()
+            .enumerate()
+            .map(column)
+            .collect::<Result<_>>()?;
+        let rows = if with_codes { stage.rows_in(batch) } else { 0 };
+        Ok(self.design.encode(values, &self.levels, rows))
+    }
+}

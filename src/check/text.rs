@@ -1,0 +1,200 @@
+//! The report for a reader.
+
+use comfy_table::{CellAlignment, Table, presets};
+use tweedfield_input::{Coding, Dataset, SubModel, counted, grouped, shown};
+
+const LOSSES_SHOWN: usize = 5;
+
+pub fn report(dataset: &Dataset, memory: u64) -> String {
+    let mut sections = vec![rows(dataset)];
+    sections.extend(factors(dataset));
+    sections.extend(numeric(dataset));
+    sections.extend(locations(dataset));
+    sections.extend([losses(dataset), coefficients(dataset)]);
+    let size = match memory as f64 / 1e6 {
+        megabytes @ ..1000.0 => format!("{megabytes:.0} MB"),
+        megabytes => format!("{:.1} GB", megabytes / 1000.0),
+    };
+    let warnings = match dataset.report.warnings.len() {
+        0 => "No problems were found".into(),
+        count => format!(
+            "The data can be fitted, with {}",
+            counted(count as u64, "warning")
+        ),
+    };
+    sections.push(format!("A fit needs up to {size} of memory.\n{warnings}."));
+    sections.join("\n\n") + "\n"
+}
+
+fn rows(dataset: &Dataset) -> String {
+    let report = &dataset.report;
+    let line = |label: &str, value: String| vec![label.into(), value];
+    let mut lines = vec![line("Rows read", grouped(report.rows_read))];
+    for (cause, count) in &report.rows_dropped {
+        lines.push(line(&format!("  dropped: {cause}"), grouped(*count)));
+    }
+    if report.rows_held_out > 0 {
+        lines.push(line("  held out", grouped(report.rows_held_out)));
+    }
+    lines.extend([
+        line("Rows to fit", grouped(report.rows_used)),
+        line("  with a loss", grouped(report.positive_rows)),
+        line(
+            "  share of zeros",
+            format!("{:.1}%", 100.0 * super::zero_share(dataset)),
+        ),
+        line("Exposure", figure(report.total_exposure)),
+        line("Response", figure(report.total_response)),
+        line(
+            "  per unit of exposure",
+            figure(report.total_response / report.total_exposure),
+        ),
+    ]);
+    if dataset.design.spec.data.cap.is_some() {
+        lines.push(line("Rows capped", grouped(report.rows_capped)));
+        lines.push(line("  amount above the cap", figure(report.amount_capped)));
+    }
+    table(lines)
+}
+
+fn factors(dataset: &Dataset) -> impl Iterator<Item = String> {
+    let claims = match dataset.design.spec.data.claim_count {
+        Some(_) => "claims",
+        None => "with a loss",
+    };
+    dataset.design.variables.iter().filter_map(move |variable| {
+        let base = variable.base()?;
+        let header = [
+            &shown(&variable.label),
+            "rows",
+            "exposure",
+            claims,
+            "response",
+            "rate",
+        ];
+        let levels = variable.levels().iter().enumerate().map(|(at, level)| {
+            vec![
+                format!(
+                    "  {}{}",
+                    shown(&level.name),
+                    if at == base { " (base)" } else { "" }
+                ),
+                grouped(level.rows),
+                figure(level.exposure),
+                grouped(level.claims as u64),
+                figure(level.response),
+                figure(level.response / level.exposure),
+            ]
+        });
+        Some(headed(&header, levels))
+    })
+}
+
+fn numeric(dataset: &Dataset) -> Option<String> {
+    let lines = dataset
+        .design
+        .variables
+        .iter()
+        .filter_map(|variable| match &variable.coding {
+            Coding::Numeric { summary: s, .. } => {
+                let figures = [s.min, s.mean, s.max, s.sd].map(figure);
+                Some([&[format!("  {}", shown(&variable.label))], &figures[..]].concat())
+            }
+            Coding::Factor { .. } => None,
+        });
+    let lines: Vec<Vec<String>> = lines.collect();
+    (!lines.is_empty()).then(|| headed(&["Numeric", "least", "mean", "greatest", "sd"], lines))
+}
+
+fn locations(dataset: &Dataset) -> Option<String> {
+    let counts = super::LocationCounts::of(dataset)?;
+    Some(format!(
+        "{} at {}; {} without a loss. Rows in each: {} to {}, with a median of {}.",
+        counted(counts.count as u64, "location"),
+        counted(counts.distinct_points as u64, "distinct point"),
+        grouped(counts.without_loss as u64),
+        grouped(counts.fewest_rows),
+        grouped(counts.most_rows),
+        grouped(counts.median_rows)
+    ))
+}
+
+fn losses(dataset: &Dataset) -> String {
+    let lines = dataset
+        .report
+        .largest_losses
+        .iter()
+        .take(LOSSES_SHOWN)
+        .map(|loss| {
+            let place = format!(
+                "  {}, row {}",
+                crate::local::printable(&loss.file),
+                loss.row
+            );
+            vec![place, figure(loss.response), figure(loss.exposure)]
+        });
+    headed(&["Largest losses", "response", "exposure"], lines)
+}
+
+fn coefficients(dataset: &Dataset) -> String {
+    let design = &dataset.design;
+    let lines = [
+        ("Mean", SubModel::Mean),
+        ("Dispersion", SubModel::Dispersion),
+    ]
+    .map(|(name, which)| {
+        let (predictor, terms) = (design.predictor(which), design.terms(which));
+        let mut parts = Vec::from_iter(predictor.intercept().map(|_| "Intercept".to_string()));
+        parts.extend(terms.iter().map(|term| match term.coefficients.len() {
+            1 => shown(&term.label),
+            count => format!("{} ({count})", shown(&term.label)),
+        }));
+        let count = counted(predictor.coefficients.len() as u64, "coefficient");
+        let offset = predictor.offset.map_or("", |_| " and an offset");
+        let aliased: Vec<String> = terms
+            .iter()
+            .flat_map(|term| &term.aliased)
+            .map(|label| shown(label))
+            .collect();
+        let aliased = (!aliased.is_empty())
+            .then(|| format!("\n  aliased, and left out: {}", aliased.join(", ")));
+        format!(
+            "{name}, {count}{offset}: {}{}",
+            parts.join(", "),
+            aliased.unwrap_or_default()
+        )
+    });
+    lines.join("\n")
+}
+
+fn headed(header: &[&str], lines: impl IntoIterator<Item = Vec<String>>) -> String {
+    let header = header.iter().map(|&cell| cell.into()).collect();
+    table(std::iter::once(header).chain(lines))
+}
+
+/// Names on the left, and figures on the right.
+fn table(lines: impl IntoIterator<Item = Vec<String>>) -> String {
+    let mut table = Table::new();
+    table.load_style(presets::NOTHING);
+    table.add_rows(lines);
+    let mut columns = table.column_iter_mut();
+    columns.next().map(|names| names.set_padding((0, 0)));
+    for figures in columns {
+        figures
+            .set_padding((3, 0))
+            .set_cell_alignment(CellAlignment::Right);
+    }
+    table.trim_fmt()
+}
+
+/// To four digits, or to the unit if that is more.
+fn figure(value: f64) -> String {
+    let sign = if value < 0.0 { "-" } else { "" };
+    match value.abs() {
+        size if size < 1e15 && (size >= 1000.0 || size.fract() == 0.0) => {
+            format!("{sign}{}", grouped(size.round() as u64))
+        }
+        size @ 1e-4..1000.0 => format!("{value:.*}", (3.0 - size.log10().floor()) as usize),
+        _ => format!("{value:.3e}"),
+    }
+}
