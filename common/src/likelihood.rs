@@ -117,6 +117,7 @@ pub struct Curvature<'a> {
 
 impl<'a> Curvature<'a> {
     /// Where the entry of two features stands in a triangle.
+    #[inline]
     pub fn packed(first: usize, second: usize) -> usize {
         let row = first.max(second);
         row * (row + 1) / 2 + first.min(second)

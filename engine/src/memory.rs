@@ -1,11 +1,17 @@
-//! How much memory a fit on one machine takes.
+//! Whether a model can be fitted, and how much memory it takes on one machine.
 
+use tweedfield_common::Result;
 use tweedfield_common::spec::Spec;
 use tweedfield_input::Dataset;
-use tweedfield_sampler::uses_dense_process;
+use tweedfield_sampler::check_process;
 
 /// The program, the readers' buffers and the shards being built.
 const FIXED_BYTES: f64 = 150e6;
+
+/// Refuses, before any sharding, a model that the sampler would refuse.
+pub fn check_model(spec: &Spec, dataset: &Dataset) -> Result<()> {
+    check_process(spec, dataset.locations.as_ref()).map(drop)
+}
 
 /// An upper estimate in bytes: it assumes that no two rows merge into one cell.
 pub fn memory_estimate(spec: &Spec, dataset: &Dataset) -> u64 {
@@ -27,11 +33,11 @@ pub fn memory_estimate(spec: &Spec, dataset: &Dataset) -> u64 {
         .zip(dataset.locations.as_ref())
         .map_or(0.0, |(spatial, locations)| {
             let nodes = locations.list.len() as f64;
-            let dense = if uses_dense_process(spatial, locations.list.len()) {
-                8.0 * nodes
-            } else {
-                0.0
-            };
+            let dense = 8.0
+                * check_process(spec, Some(locations))
+                    .ok()
+                    .flatten()
+                    .unwrap_or(0) as f64;
             let neighbors = spatial.neighbors as f64 + 12.0;
             nodes
                 * (64.0 * size

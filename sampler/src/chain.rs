@@ -1,5 +1,7 @@
 //! One chain: its state, which is plain data, and what is cached beside it.
 
+use std::time::Instant;
+
 use ndarray::Array2;
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -37,7 +39,7 @@ pub struct ChainState {
     pub hyper: Vec<f64>,
     pub rng: Xoshiro256PlusPlus,
     pub tuning: Tuning,
-    /// For each candidate, the number of draws in which it was in the slab.
+    /// For each indicator, the number of draws in which it was in the slab.
     pub slab_counts: Vec<u64>,
     /// Since warm-up ended.
     pub passes: u64,
@@ -54,6 +56,8 @@ pub struct Chain {
     pub factors: Factors,
     /// H, at the hyperparameters.
     pub precision: Array2<f64>,
+    /// The wall time of its passes, since it was last taken. It is reported, and decides nothing.
+    pub pass_seconds: f64,
 }
 
 impl ChainState {
@@ -85,10 +89,11 @@ impl Chain {
             .factors(&state.hyper, &expansion.curvature)
             .ok_or_else(breakdown)?;
         Ok(Self {
-            precision: expansion.precision(&factors.prior),
+            precision: expansion.precision(factors.prior()),
             state,
             pass,
             factors,
+            pass_seconds: 0.0,
         })
     }
 
@@ -107,7 +112,7 @@ impl Chain {
             hyper: anchor.hyper.clone(),
             rng,
             tuning: Tuning::new(model),
-            slab_counts: vec![0; model.prior.candidates.len()],
+            slab_counts: vec![0; model.prior.widest().in_slab().len()],
             passes: 0,
         };
         let mut centre = Self::new(context, state)?;
@@ -159,12 +164,15 @@ impl Chain {
 
     /// A pass for a proposal.
     pub fn pass_at(&mut self, model: &Model, theta: &[f64], reference: Vec<f64>) -> Result<Pass> {
+        let started = Instant::now();
+        let pass = model.pass(theta, reference);
         self.state.passes += 1;
-        model.pass(theta, reference)
+        self.pass_seconds += started.elapsed().as_secs_f64();
+        pass
     }
 
     pub fn set_hyper(&mut self, expansion: &Expansion, hyper: Vec<f64>, factors: Factors) {
-        self.precision = expansion.precision(&factors.prior);
+        self.precision = expansion.precision(factors.prior());
         (self.state.hyper, self.factors) = (hyper, factors);
     }
 

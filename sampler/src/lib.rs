@@ -17,7 +17,7 @@ mod tuning;
 mod updates;
 mod warmup;
 
-pub use model::process::{MOST_DENSE_NODES, uses_dense_process};
+pub use model::process::check_process;
 pub use probe::{Evaluation, Probe};
 pub use report::{Draw, Reported, Role};
 pub use run::{Sampler, SamplerState};

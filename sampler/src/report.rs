@@ -1,24 +1,27 @@
 //! A chain's state as the user sees it: named, unscaled and centred.
 
 use tweedfield_common::layout::Coefficient;
+use tweedfield_common::spec::SelectionPrior;
 
 use crate::chain::Chain;
 use crate::model::Model;
 use crate::model::hyper::Axis;
+use crate::model::prior::Candidate;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
     Estimated,
     /// The spec gives its value.
     Fixed,
-    /// A coefficient under selection.
-    Candidate {
-        /// 0 for the mean and 1 for the dispersion.
-        side: usize,
+    /// A coefficient of a model with selection, other than an intercept.
+    Selectable {
         /// Times this, it is on the scale of the priors and the selection threshold.
         scale: f64,
-        /// The share of the draws so far in which it was in the slab.
-        inclusion: f64,
+        /// Its side, 0 for the mean and 1 for the dispersion, and a number that the coefficients of one
+        /// group share. `None` if the spec keeps it.
+        candidate: Option<(usize, usize)>,
+        /// The share of the draws so far in which it was in the slab. The horseshoe has none.
+        inclusion: Option<f64>,
     },
 }
 
@@ -68,7 +71,7 @@ impl Model<'_> {
             .filter(|(axis, _)| axes.contains(axis) || (*axis == Axis::Decay && !axes.is_empty()))
     }
 
-    /// `inclusions` has one entry for each candidate.
+    /// `inclusions` has one entry for each indicator.
     pub(crate) fn reported(&self, inclusions: &[f64]) -> Vec<Reported> {
         let scalar = |name: &str, free: bool| Reported {
             name: name.into(),
@@ -79,13 +82,28 @@ impl Model<'_> {
             .iter()
             .map(|(letter, c)| scalar(&format!("{letter}[{}]", c.label), true))
             .collect();
-        for (candidate, &inclusion) in self.prior.candidates.iter().zip(inclusions) {
-            let scale = coefficients[candidate.slot].1.scale;
-            reported[candidate.slot].role = Role::Candidate {
-                side: candidate.side,
-                scale,
+        for (parameter, (_, kept)) in reported
+            .iter_mut()
+            .zip(&coefficients)
+            .filter(|(_, (_, c))| c.kept)
+        {
+            let inclusion =
+                (self.prior.selection.prior == SelectionPrior::SpikeAndSlab).then_some(1.0);
+            parameter.role = Role::Selectable {
+                scale: kept.scale,
+                candidate: None,
                 inclusion,
             };
+        }
+        for (k, Candidate { slots, side }) in self.prior.candidates.iter().enumerate() {
+            for slot in slots.clone() {
+                let (scale, inclusion) = (coefficients[slot].1.scale, inclusions.get(k).copied());
+                reported[slot].role = Role::Selectable {
+                    scale,
+                    candidate: Some((*side, k)),
+                    inclusion,
+                };
+            }
         }
         reported.push(scalar("xi", self.index.is_free()));
         reported.extend(

@@ -19,7 +19,7 @@ use crate::chain::{Chain, ChainState, Context};
 use crate::model::Model;
 use crate::report::{Draw, Reported};
 use crate::tuning::{HyperProposal, Plan, Tuning};
-use crate::updates::gradient_along_carry;
+use crate::updates::{self, gradient_along_carry};
 use crate::warmup::Warmup;
 
 /// All that a checkpoint needs of the sampler.
@@ -104,7 +104,7 @@ impl<'a> Sampler<'a> {
         };
         let fits = |chain: &ChainState| {
             shape(&chain.theta, &chain.field, &chain.hyper)
-                && chain.slab_counts.len() == model.prior.candidates.len()
+                && chain.slab_counts.len() == model.prior.widest().in_slab().len()
         };
         if !(shape(&anchor.theta, &anchor.field, &anchor.hyper)
             && chains.len() == problem.spec.sampler.chains
@@ -224,7 +224,7 @@ impl<'a> Sampler<'a> {
         tracing::debug!(iterations = self.warmup.done(), tuning = ?pooled, plan = ?self.plan, "tuned");
         for chain in &mut self.chains {
             chain.state.tuning = pooled.restarted(in_warmup);
-            chain.state.passes = 0;
+            (chain.state.passes, chain.pass_seconds) = (0, 0.0);
         }
     }
 
@@ -245,7 +245,7 @@ impl<'a> Sampler<'a> {
                 .state
                 .slab_counts
                 .iter_mut()
-                .zip(&chain.state.shrinkage.in_slab)
+                .zip(chain.state.shrinkage.in_slab())
             {
                 *count += u64::from(in_slab);
             }
@@ -270,7 +270,7 @@ impl<'a> Sampler<'a> {
                 / all_draws
         };
         self.model.reported(
-            &(0..self.model.prior.candidates.len())
+            &(0..self.chains[0].state.slab_counts.len())
                 .map(inclusion)
                 .collect::<Vec<_>>(),
         )
@@ -279,8 +279,16 @@ impl<'a> Sampler<'a> {
     /// A rough cost of one iteration of one chain, in nanoseconds. It depends on the problem alone.
     pub fn iteration_cost(&self) -> f64 {
         self.model.pass_cost()
-            + 2.0 * self.model.process.factor_cost()
+            + 2.0 * self.model.process.factor_costs().iter().sum::<f64>()
             + (self.model.size() as f64).powi(3)
+    }
+
+    /// The time that the chains have spent in passes since the last call, or since warm-up.
+    pub fn take_pass_seconds(&mut self) -> f64 {
+        self.chains
+            .iter_mut()
+            .map(|chain| std::mem::take(&mut chain.pass_seconds))
+            .sum()
     }
 
     pub fn process(&self) -> Option<ProcessRecord> {
@@ -309,6 +317,34 @@ impl<'a> Sampler<'a> {
             .iter()
             .map(|(update, tally)| (update.name().to_owned(), tally.rate()))
             .collect()
+    }
+}
+
+/// Single steps of the first chain, for benchmarks.
+impl Sampler<'_> {
+    /// The pass at the chain's state, and its gradient.
+    pub fn repeat_pass(&self) -> Result<Vec<f64>> {
+        let chain = &self.chains[0];
+        Ok(self.model.score(
+            &self
+                .model
+                .pass(&chain.state.theta, chain.pass.reference.clone())?,
+        ))
+    }
+
+    pub fn update_field(&mut self) {
+        updates::field(&mut self.chains[0]);
+    }
+
+    pub fn update_hyperparameters(&mut self) {
+        updates::hyper(
+            &mut self.chains[0],
+            Context {
+                model: &self.model,
+                expansion: &self.expansion,
+                plan: &self.plan,
+            },
+        );
     }
 }
 

@@ -19,6 +19,7 @@ pub enum Update {
     Field,
     HyperWalk,
     HyperIndependent,
+    DenseCorrection,
     MeanAndField,
     Dispersion,
     Index,
@@ -56,6 +57,7 @@ impl Update {
             Self::Field => rule("field", 0.8, [1e-3, 0.5, 1.25 * FRAC_PI_2]),
             Self::HyperWalk => rule("hyper_walk", 0.3, [1e-3, 1.5, 10.0]),
             Self::HyperIndependent => rule("hyper_independent", 0.0, [1.0; 3]),
+            Self::DenseCorrection => rule("dense_correction", 0.0, [1.0; 3]),
             Self::MeanAndField => rule("mean_and_field", 0.58, [1e-6, 0.3, 2.0]),
             Self::Dispersion => rule("dispersion", 0.58, [1e-6, 1.0, 2.0]),
             Self::Index => walk("index"),
@@ -258,9 +260,10 @@ impl Plan {
             ((0.7 / size).ceil() as usize).min(10)
         };
 
-        let data_cost = model.pass_cost() * self.coefficient_steps.max(1) as f64;
-        self.hyper_steps =
-            ((data_cost / model.process.factor_cost().max(1.0)).round() as usize).clamp(1, 3);
+        // The hyperparameters mix the most slowly, so they get more steps where the rest costs more.
+        let [sparse, dense] = model.process.factor_costs();
+        let rest = dense + model.pass_cost() * self.coefficient_steps.max(1) as f64;
+        self.hyper_steps = ((1.2 * (rest / sparse.max(1.0)).sqrt()).round() as usize).clamp(1, 4);
         if let Some(rate) = tuning.rate(Update::HyperIndependent) {
             self.independent_share = (2.0 * rate).clamp(0.3, 0.9);
         }

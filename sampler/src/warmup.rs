@@ -12,7 +12,7 @@ const WINDOWS: [usize; 4] = [15, 30, 55, 20];
 const PAPER_STRETCH: usize = 10;
 /// Without an explicit `warmup`, a window with fewer effective draws a chain than this is followed by
 /// one twice as long, up to the limit below.
-const ENOUGH_DRAWS: f64 = 6.0;
+const ENOUGH_DRAWS: f64 = 4.0;
 const LONGEST_WINDOW: usize = 1000;
 /// A shorter window says too little to move the anchor.
 const SHORTEST_WINDOW: usize = 8;

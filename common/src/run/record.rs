@@ -66,6 +66,8 @@ pub struct Timings {
     pub warmup: f64,
     pub sampling: f64,
     pub diagnostics: f64,
+    /// The part of sampling spent waiting for likelihood passes, summed over the chains.
+    pub in_passes: f64,
 }
 
 /// What scoring needs in place of the data.

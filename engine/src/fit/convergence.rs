@@ -94,7 +94,15 @@ pub(super) fn verdict(
             standard.ess(diagnostics).floor(),
         ),
         (None, None) => {
-            let r_hat = all.iter().map(|judged| judged.1.r_hat).fold(0.0, f64::max);
+            let r_hat = |of_field: bool| {
+                let judged = all
+                    .iter()
+                    .zip(rows)
+                    .filter(|(_, row)| row.location().is_some() == of_field);
+                judged.map(|(judged, _)| judged.1.r_hat).reduce(f64::max)
+            };
+            let field = r_hat(true).map_or(String::new(), |r_hat| format!(" ({r_hat:.3} for w)"));
+            let r_hat = r_hat(false).unwrap_or(1.0);
             let ess = all
                 .iter()
                 .map(|judged| judged.0.ess(&judged.1))
@@ -103,7 +111,7 @@ pub(super) fn verdict(
             return (
                 true,
                 format!(
-                    "Converged: {size}, with R-hat at most {r_hat:.3} and ESS at least {ess:.0}."
+                    "Converged: {size}, with R-hat at most {r_hat:.3}{field} and ESS at least {ess:.0}."
                 ),
             );
         }

@@ -225,6 +225,7 @@ impl<'a> Fit<'a> {
             .min(self.state.planned.saturating_sub(self.store.draws()));
         self.store.push(self.sampler.sample(count)?)?;
         self.state.timings.sampling += started.elapsed().as_secs_f64();
+        self.state.timings.in_passes += self.sampler.take_pass_seconds();
         if self.store.draws() >= self.state.planned {
             let started = Instant::now();
             self.state.finished = settings.draws.is_some()

@@ -174,45 +174,16 @@ fn parameter_rows(
     draws: &Draws,
     summariser: &Summariser,
 ) -> Vec<SummaryRow> {
-    let settings = problem.spec.selection.clone().unwrap_or_default();
     let row = |(parameter, values): (&Reported, &Vec<f64>)| {
         let mut row = SummaryRow::new(parameter.name.clone(), &summariser.summary(values));
-        match parameter.role {
-            Role::Estimated => {}
-            Role::Fixed => (row.sd, row.mcse_mean) = (Some(0.0), Some(0.0)),
-            Role::Candidate {
-                scale, inclusion, ..
-            } => {
-                let small = values
-                    .iter()
-                    .filter(|&value| (value * scale).abs() <= settings.threshold)
-                    .count();
-                (row.inclusion, row.local_fdr) =
-                    (Some(inclusion), Some(small as f64 / values.len() as f64));
-            }
+        if parameter.role == Role::Fixed {
+            (row.sd, row.mcse_mean) = (Some(0.0), Some(0.0));
         }
         row
     };
     let mut rows: Vec<SummaryRow> = reported.par_iter().zip(&draws.columns).map(row).collect();
-    for wanted in 0..2 {
-        let on_side = |parameter: &Reported| matches!(parameter.role, Role::Candidate { side, .. } if side == wanted);
-        let candidates: Vec<&mut SummaryRow> = rows
-            .iter_mut()
-            .zip(reported)
-            .filter(|row| on_side(row.1))
-            .map(|row| row.0)
-            .collect();
-        let selected = selection::select(
-            &candidates
-                .iter()
-                .filter_map(|row| row.local_fdr)
-                .collect::<Vec<_>>(),
-            settings.fdr,
-        );
-        candidates
-            .into_iter()
-            .zip(selected)
-            .for_each(|(row, selected)| row.selected = Some(selected));
+    if let Some(settings) = &problem.spec.selection {
+        selection::fill_in(&mut rows, reported, &draws.columns, settings);
     }
     rows
 }

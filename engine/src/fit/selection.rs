@@ -1,9 +1,77 @@
 //! Selection by the Bayesian false discovery rate.
 
+use std::collections::BTreeMap;
+
+use tweedfield_common::run::SummaryRow;
+use tweedfield_common::spec::Selection;
+use tweedfield_sampler::{Reported, Role};
+
+/// Fills in `inclusion`, `local_fdr` and `selected`. The three slices run over the same parameters.
+pub(super) fn fill_in(
+    rows: &mut [SummaryRow],
+    reported: &[Reported],
+    draws: &[Vec<f64>],
+    settings: &Selection,
+) {
+    // For each side and candidate, its parameters and their scales.
+    let mut sides: [BTreeMap<usize, Vec<(usize, f64)>>; 2] = Default::default();
+    for (index, parameter) in reported.iter().enumerate() {
+        let Role::Selectable {
+            scale,
+            candidate,
+            inclusion,
+        } = parameter.role
+        else {
+            continue;
+        };
+        rows[index].inclusion = inclusion;
+        match candidate {
+            Some((side, k)) => sides[side].entry(k).or_default().push((index, scale)),
+            None => {
+                (rows[index].local_fdr, rows[index].selected) = (
+                    Some(local_fdr(&[(index, scale)], draws, settings.threshold)),
+                    Some(true),
+                )
+            }
+        }
+    }
+    for candidates in sides {
+        let local_fdrs: Vec<f64> = candidates
+            .values()
+            .map(|members| local_fdr(members, draws, settings.threshold))
+            .collect();
+        for ((members, &local_fdr), selected) in candidates
+            .values()
+            .zip(&local_fdrs)
+            .zip(select(&local_fdrs, settings.fdr))
+        {
+            for &(index, _) in members {
+                (rows[index].local_fdr, rows[index].selected) = (Some(local_fdr), Some(selected));
+            }
+        }
+    }
+}
+
+/// The share of draws in which the members' root mean square, on the priors' scale, is within `threshold`.
+/// The largest member would not do: among many levels in the spike, one is nearly always beyond it.
+fn local_fdr(members: &[(usize, f64)], draws: &[Vec<f64>], threshold: f64) -> f64 {
+    let count = draws[members[0].0].len();
+    let squares = |draw: usize| {
+        members
+            .iter()
+            .map(|&(index, scale)| (scale * draws[index][draw]).powi(2))
+            .sum::<f64>()
+    };
+    (0..count)
+        .filter(|&draw| (squares(draw) / members.len() as f64).sqrt() <= threshold)
+        .count() as f64
+        / count as f64
+}
+
 /// Which variables are selected, given each one's local FDR: the longest run of the least whose mean
 /// is at most `fdr`. A variable more likely null than not is never selected, or twenty certain ones
 /// would carry it in.
-pub(super) fn select(local_fdrs: &[f64], fdr: f64) -> Vec<bool> {
+fn select(local_fdrs: &[f64], fdr: f64) -> Vec<bool> {
     let mut order: Vec<usize> = (0..local_fdrs.len()).collect();
     order.sort_by(|&a, &b| local_fdrs[a].total_cmp(&local_fdrs[b]));
     let (mut selected, mut sum) = (vec![false; order.len()], 0.0);

@@ -62,6 +62,7 @@ pub fn prepare_with(
 ) -> Result<Problem> {
     let started = Instant::now();
     let dataset = tweedfield_input::load(spec, sources, scratch)?;
+    crate::check_model(spec, &dataset)?;
     inspect(&dataset)?;
     let mut problem = Problem {
         spec: spec.clone(),

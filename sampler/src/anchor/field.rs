@@ -27,7 +27,7 @@ pub fn solve(factors: &Factors, curvature: &[f64], target: Vec<f64>) -> Vec<f64>
         vector::add_scaled(&mut improved, size / last, &direction);
         (direction, last) = (improved, size);
 
-        let mut image = factors.prior.pull(&direction);
+        let mut image = factors.prior().pull(&direction);
         image
             .iter_mut()
             .zip(curvature)
@@ -47,9 +47,10 @@ pub fn conditional_mode(model: &Model, pass: &Pass, hyper: &[f64]) -> Option<Vec
         let terms = pass.terms(&field);
         let curvature = pass.field_curvature(&terms);
         let factors = model.process.sparse_factors(hyper, &curvature)?;
-        let gradient = vector::difference(&pass.field_score(&terms), &factors.prior.pull(&field));
+        let gradient = vector::difference(&pass.field_score(&terms), &factors.prior().pull(&field));
         let step = solve(&factors, &curvature, gradient.clone());
-        let density = |field: &[f64]| factors.prior.log_density(field) - pass.terms(field).total();
+        let density =
+            |field: &[f64]| factors.prior().log_density(field) - pass.terms(field).total();
         let Ok::<_, std::convert::Infallible>(moved) =
             backtrack(&field, &step, density(&field), |field| {
                 Ok((density(field), ()))

@@ -27,13 +27,13 @@ pub fn search(model: &Model, pass: &Pass, start: Vec<f64>) -> Option<(Vec<f64>, 
             .process
             .sparse_factors(hyper, &curvature)
             .map_or(f64::NAN, |factors| {
-                let gradient = vector::difference(&score, &factors.prior.pull(&pass.reference));
+                let gradient = vector::difference(&score, &factors.prior().pull(&pass.reference));
                 let gain = 0.5
                     * vector::dot(
                         &gradient,
                         &field::solve(&factors, &curvature, gradient.clone()),
                     );
-                let at_reference = factors.prior.log_density(&pass.reference)
+                let at_reference = factors.prior().log_density(&pass.reference)
                     + model.process.hyper.log_density(hyper);
                 at_reference + gain - factors.posterior.log_determinant()
             })

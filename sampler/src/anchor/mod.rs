@@ -115,7 +115,9 @@ impl Expansion {
 
         // H = [I; G]ᵀ F [I; G] + GᵀQG, in full so that an error in G costs only its square.
         let whitened = from_rows(
-            rows(&carry).map(|row| factors.prior.whiten(row)).collect(),
+            rows(&carry)
+                .map(|row| factors.prior().whiten(row))
+                .collect(),
             nodes,
         );
         let by_prior = row_products(&whitened, &whitened);

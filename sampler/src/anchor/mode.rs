@@ -142,7 +142,7 @@ fn step_with_field(
         .process
         .sparse_factors(hyper, &expansion.curvature)
         .ok_or_else(breakdown)?
-        .prior;
+        .sparse;
     let density = |theta: &[f64], pass: &Pass| {
         model.log_likelihood(pass, &pass.own_terms())
             + log_prior(precisions, theta)

@@ -1,66 +1,103 @@
-//! The prior of β and γ: normal, or spike-and-slab.
+//! The prior of β and γ: normal, spike-and-slab, or the regularised horseshoe. Given its own
+//! parameters, the *shrinkage*, each is normal with a diagonal precision D.
+
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use tweedfield_common::problem::Problem;
-use tweedfield_common::spec::Selection;
+use tweedfield_common::spec::{Selection, SelectionPrior};
 
 const INTERCEPT_SD: f64 = 1000.0;
 
-/// A coefficient under selection.
+/// What is selected or dropped as one: a coefficient, or with `groups` all of a term's.
 pub struct Candidate {
-    /// Where it stands in θ.
-    pub slot: usize,
-    /// 0 for the mean and 1 for the dispersion. Each has its own α.
+    /// Where its coefficients stand in θ.
+    pub slots: Range<usize>,
+    /// 0 for the mean and 1 for the dispersion. Each has its own α, or its own τ and c.
     pub side: usize,
 }
 
 pub struct CoefficientPrior {
-    /// Of each entry of θ that is not under selection; 0 for the others, and for ξ.
-    fixed_precisions: Vec<f64>,
+    /// Of each coefficient, were it not under selection.
+    plain_precisions: Vec<f64>,
     pub candidates: Vec<Candidate>,
     pub selection: Selection,
 }
 
-/// ζ and σ_u², one of each for every candidate. α is integrated out or drawn afresh, so no state holds it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Shrinkage {
+#[serde(rename_all = "snake_case")]
+pub enum Shrinkage {
+    SpikeAndSlab(SpikeAndSlab),
+    Horseshoe(Horseshoe),
+}
+
+/// β_u ~ N(0, ζσ_u²). α is integrated out or drawn afresh, so no state holds it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SpikeAndSlab {
+    /// For each candidate, whether ζ is 1 and not ν₀.
     pub in_slab: Vec<bool>,
+    /// σ_u², for each coefficient.
     pub variances: Vec<f64>,
+}
+
+/// β_u has precision 1/(τλ)² + 1/c² (Piironen and Vehtari 2017).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Horseshoe {
+    /// log τλ, for each candidate. With the product as coordinate, τ moves without moving D.
+    pub log_scales: Vec<f64>,
+    /// log τ, for each side.
+    pub log_global: [f64; 2],
+    /// log c², for each side.
+    pub log_slab: [f64; 2],
 }
 
 impl CoefficientPrior {
     pub fn new(problem: &Problem) -> Self {
         let (spec, layout) = (&problem.spec, &problem.layout);
-        let (mut fixed_precisions, mut candidates) = (Vec::new(), Vec::new());
+        let selection = spec.selection.clone().unwrap_or_default();
+        let (mut plain_precisions, mut candidates) = (Vec::new(), Vec::new());
         for (side, predictor) in [&layout.mean, &layout.dispersion].into_iter().enumerate() {
-            for coefficient in &predictor.coefficients {
-                let sd = match (coefficient.is_intercept, &spec.selection) {
-                    (true, _) => INTERCEPT_SD,
-                    (false, None) => spec.model.prior_sd,
-                    (false, Some(_)) => {
-                        candidates.push(Candidate {
-                            slot: fixed_precisions.len(),
-                            side,
-                        });
-                        f64::INFINITY
+            for unit in predictor
+                .coefficients
+                .chunk_by(|a, b| selection.groups && a.term == b.term)
+            {
+                let slots = plain_precisions.len()..plain_precisions.len() + unit.len();
+                plain_precisions.extend(unit.iter().map(|c| {
+                    if c.is_intercept {
+                        INTERCEPT_SD
+                    } else {
+                        spec.model.prior_sd
                     }
-                };
-                fixed_precisions.push(sd.powi(-2));
+                    .powi(-2)
+                }));
+                if spec.selection.is_some() && !unit[0].is_intercept && !unit[0].kept {
+                    candidates.push(Candidate { slots, side });
+                }
             }
         }
         Self {
-            fixed_precisions,
+            plain_precisions,
             candidates,
-            selection: spec.selection.clone().unwrap_or_default(),
+            selection,
         }
     }
 
     /// Every candidate in a slab of typical width.
     pub fn widest(&self) -> Shrinkage {
-        let (count, slab) = (self.candidates.len(), self.selection.slab_prior);
-        Shrinkage {
-            in_slab: vec![true; count],
-            variances: vec![slab.rate / slab.shape; count],
+        let (count, slab) = (
+            self.candidates.len(),
+            self.selection.slab_prior.rate / self.selection.slab_prior.shape,
+        );
+        match self.selection.prior {
+            SelectionPrior::SpikeAndSlab => Shrinkage::SpikeAndSlab(SpikeAndSlab {
+                in_slab: vec![true; count],
+                variances: vec![slab; self.plain_precisions.len()],
+            }),
+            SelectionPrior::Horseshoe => Shrinkage::Horseshoe(Horseshoe {
+                log_scales: vec![0.5 * slab.ln() + 1.0; count],
+                log_global: [self.selection.global_scale.ln(); 2],
+                log_slab: [slab.ln(); 2],
+            }),
         }
     }
 
@@ -69,23 +106,58 @@ impl CoefficientPrior {
         if in_slab { 1.0 } else { self.selection.spike }
     }
 
-    /// D, the diagonal of the prior precision of β and γ.
+    /// The precision of one coefficient of candidate `k`.
+    pub fn precision(&self, shrinkage: &Shrinkage, k: usize, slot: usize) -> f64 {
+        match shrinkage {
+            Shrinkage::SpikeAndSlab(state) => {
+                (self.spread(state.in_slab[k]) * state.variances[slot]).recip()
+            }
+            Shrinkage::Horseshoe(state) => {
+                Horseshoe::precision(state.log_scales[k], state.log_slab[self.candidates[k].side])
+            }
+        }
+    }
+
+    /// The diagonal of D. It has no entry for ξ.
     pub fn precisions(&self, shrinkage: &Shrinkage) -> Vec<f64> {
-        let mut precisions = self.fixed_precisions.clone();
+        let mut precisions = self.plain_precisions.clone();
         for (k, candidate) in self.candidates.iter().enumerate() {
-            precisions[candidate.slot] =
-                (self.spread(shrinkage.in_slab[k]) * shrinkage.variances[k]).recip();
+            candidate
+                .slots
+                .clone()
+                .for_each(|slot| precisions[slot] = self.precision(shrinkage, k, slot));
         }
         precisions
     }
 
     /// For each side, how many candidates are in the spike and how many in the slab.
-    pub fn counts(&self, shrinkage: &Shrinkage) -> [[f64; 2]; 2] {
+    pub fn counts(&self, in_slab: &[bool]) -> [[f64; 2]; 2] {
         let mut counts = [[0.0; 2]; 2];
-        for (candidate, &in_slab) in self.candidates.iter().zip(&shrinkage.in_slab) {
+        for (candidate, &in_slab) in self.candidates.iter().zip(in_slab) {
             counts[candidate.side][usize::from(in_slab)] += 1.0;
         }
         counts
+    }
+}
+
+impl Shrinkage {
+    /// Empty for the horseshoe, which has no indicators.
+    pub fn in_slab(&self) -> &[bool] {
+        match self {
+            Self::SpikeAndSlab(state) => &state.in_slab,
+            Self::Horseshoe(_) => &[],
+        }
+    }
+}
+
+impl Horseshoe {
+    pub fn precision(log_scale: f64, log_slab: f64) -> f64 {
+        (-2.0 * log_scale).exp() + (-log_slab).exp()
+    }
+
+    /// The log-density of the log of a half-Cauchy variable, `offset` above the log of its scale.
+    pub fn log_half_cauchy(offset: f64) -> f64 {
+        -offset.cosh().ln()
     }
 }
 

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use tweedfield_common::locations::Locations;
 use tweedfield_common::problem::Problem;
 use tweedfield_common::run::ProcessRecord;
-use tweedfield_common::spec::{Approximation, Spatial};
+use tweedfield_common::spec::{Approximation, Spec};
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::spatial::{
@@ -16,7 +17,7 @@ use tweedfield_numerics::vector;
 use super::hyper::HyperPrior;
 
 /// Each chain holds two covariance factors, 400 MB at this size.
-pub const MOST_DENSE_NODES: usize = 5000;
+const MOST_DENSE_NODES: usize = 5000;
 /// Up to this size a dense factor takes no more than some 15 ms, and `auto` keeps the exact process.
 const MOST_AUTO_DENSE_NODES: usize = 1000;
 /// The neighbours of the Vecchia process that stands in for a dense one in proposals.
@@ -26,11 +27,33 @@ const FACTOR_NEIGHBORS: usize = 12;
 /// Squared distances between coordinates up to this size cannot overflow.
 const LARGEST_COORDINATE: f64 = 1e100;
 
-pub fn uses_dense_process(spatial: &Spatial, nodes: usize) -> bool {
+/// Refuses a process that cannot be fitted. Returns its number of nodes if it is dense.
+pub fn check_process(spec: &Spec, locations: Option<&Locations>) -> Result<Option<usize>> {
+    let Some((spatial, locations)) = spec.spatial.as_ref().zip(locations) else {
+        return Ok(None);
+    };
+    let places = locations.points();
+    if !places
+        .iter()
+        .flatten()
+        .all(|x| x.abs() <= LARGEST_COORDINATE)
+    {
+        return Err(Error::Input(format!(
+            "a coordinate is beyond ±{LARGEST_COORDINATE:e}: rescale the coordinates"
+        )));
+    }
+    let nodes = if spatial.nugget {
+        places.len()
+    } else {
+        distinct(&places).0.len()
+    };
     match spatial.approximation {
-        Approximation::Auto => nodes <= MOST_AUTO_DENSE_NODES,
-        Approximation::Dense => true,
-        Approximation::Vecchia => false,
+        Approximation::Auto => Ok((nodes <= MOST_AUTO_DENSE_NODES).then_some(nodes)),
+        Approximation::Vecchia => Ok(None),
+        Approximation::Dense if nodes <= MOST_DENSE_NODES => Ok(Some(nodes)),
+        Approximation::Dense => Err(Error::Input(format!(
+            "the dense process takes at most {MOST_DENSE_NODES} locations, and the data has {nodes}: set approximation = \"vecchia\""
+        ))),
     }
 }
 
@@ -51,19 +74,11 @@ pub struct Process {
 
 impl Process {
     pub fn new(problem: &Problem) -> Result<Self> {
+        let dense = check_process(&problem.spec, problem.locations.as_ref())?.is_some();
         let places = problem
             .locations
             .as_ref()
             .map_or_else(Vec::new, |locations| locations.points());
-        if !places
-            .iter()
-            .flatten()
-            .all(|x| x.abs() <= LARGEST_COORDINATE)
-        {
-            return Err(Error::Input(format!(
-                "a coordinate is beyond ±{LARGEST_COORDINATE:e}: rescale the coordinates"
-            )));
-        }
         let spatial = problem.spec.spatial.as_ref();
         let settings = spatial.cloned().unwrap_or_default();
         let (sites, site_of) = distinct(&places);
@@ -74,13 +89,6 @@ impl Process {
             (sites, site_of)
         };
 
-        let dense = spatial.is_some() && uses_dense_process(&settings, unordered.len());
-        if dense && unordered.len() > MOST_DENSE_NODES {
-            return Err(Error::Input(format!(
-                "the dense process takes at most {MOST_DENSE_NODES} locations, and the data has {}: set approximation = \"vecchia\"",
-                unordered.len()
-            )));
-        }
         let order = max_min_order(&unordered);
         let mut rank = vec![0; order.len()];
         order
@@ -126,37 +134,46 @@ impl Process {
     /// The prior at these hyperparameters, and the posterior factor for this curvature of the
     /// likelihood. `None` is a numerical failure.
     pub fn factors(&self, hyper: &[f64], curvature: &[f64]) -> Option<Factors> {
-        let mut factors = self.sparse_factors(hyper, curvature)?;
-        if self.dense {
-            factors.prior = Prior::dense(factors.covariance.dense_factor(&self.points)?);
-        }
-        Some(factors)
+        self.completed(self.sparse_factors(hyper, curvature)?)
     }
 
-    /// As [`Self::factors`], but with the cheap stand-in for a dense prior.
+    /// As [`Self::factors`], but where the prior is dense it has only its stand-in.
     pub fn sparse_factors(&self, hyper: &[f64], curvature: &[f64]) -> Option<Factors> {
         let covariance = self.hyper.covariance(hyper);
         let root = covariance.vecchia_factor(&self.points, &self.graph)?;
         let posterior = self.elimination.factor(&root, curvature);
         Some(Factors {
             covariance,
-            prior: Prior {
+            sparse: Prior {
                 half_log_determinant: root.log_determinant(),
                 root: Root::Sparse(root),
             },
+            dense: None,
             posterior,
         })
     }
 
-    /// A rough cost of [`Self::factors`], in nanoseconds.
-    pub fn factor_cost(&self) -> f64 {
+    /// Adds the dense prior, if that is the model's.
+    pub fn completed(&self, mut factors: Factors) -> Option<Factors> {
+        if self.dense {
+            let factor = factors.covariance.dense_factor(&self.points)?;
+            factors.dense = Some(Prior {
+                half_log_determinant: -factor.log_determinant(),
+                root: Root::Dense(factor),
+            });
+        }
+        Some(factors)
+    }
+
+    /// Rough costs of [`Self::sparse_factors`] and of [`Self::completed`], in nanoseconds.
+    pub fn factor_costs(&self) -> [f64; 2] {
         let (nodes, links) = (self.size() as f64, self.graph.link_count() as f64);
         let dense = if self.dense {
-            nodes * nodes * (nodes / 80.0 + 2.0)
+            nodes * nodes * (nodes / 80.0 + 3.0)
         } else {
             0.0
         };
-        dense + 250.0 * nodes + 4.0 * links * links / nodes.max(1.0)
+        [250.0 * nodes + 4.0 * links * links / nodes.max(1.0), dense]
     }
 }
 
@@ -177,7 +194,7 @@ fn distinct(points: &[Point]) -> (Vec<Point>, Vec<usize>) {
 }
 
 /// From 1/extent, where the correlation across the whole region is still 1/e, to 3/spacing, where
-/// that between neighbours is down to 5%. Both scale with the coordinates' unit.
+/// that between close neighbours is down to 5%. Both scale with the coordinates' unit.
 fn default_decay(points: &[Point], graph: &Graph) -> [f64; 2] {
     let gap = |node: usize| {
         graph
@@ -190,7 +207,7 @@ fn default_decay(points: &[Point], graph: &Graph) -> [f64; 2] {
         .filter(|&gap| gap > 0.0)
         .collect();
     gaps.sort_by(f64::total_cmp);
-    let Some(spacing) = gaps.get(gaps.len() / 2) else {
+    let Some(spacing) = gaps.get(gaps.len() / 10) else {
         return [1.0, 3.0];
     };
     // The second point in max-min order is the farthest from the middle, and so on the rim.
@@ -203,9 +220,23 @@ fn default_decay(points: &[Point], graph: &Graph) -> [f64; 2] {
 
 pub struct Factors {
     pub covariance: Covariance,
-    pub prior: Prior,
+    /// The Vecchia prior: the model's own, or the dense one's stand-in.
+    pub sparse: Prior,
+    dense: Option<Prior>,
     /// V, with VᵀV ≈ Q + diag(curvature). It shapes proposals, so it need not be exact.
     pub posterior: Triangular,
+}
+
+impl Factors {
+    /// The model's prior, once the factors are completed.
+    pub fn prior(&self) -> &Prior {
+        self.dense.as_ref().unwrap_or(&self.sparse)
+    }
+
+    /// log p(w) under the dense prior, less that under its stand-in. `None` if the prior is sparse.
+    pub fn dense_excess(&self, field: &[f64]) -> Option<f64> {
+        Some(self.dense.as_ref()?.log_density(field) - self.sparse.log_density(field))
+    }
 }
 
 /// The field's prior, N(0, Q⁻¹).
@@ -223,13 +254,6 @@ enum Root {
 }
 
 impl Prior {
-    fn dense(factor: Cholesky) -> Self {
-        Self {
-            half_log_determinant: -factor.log_determinant(),
-            root: Root::Dense(factor),
-        }
-    }
-
     /// A vector whose squared norm is wᵀQw.
     pub fn whiten(&self, field: &[f64]) -> Vec<f64> {
         let mut white = field.to_vec();

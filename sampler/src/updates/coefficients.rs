@@ -180,7 +180,7 @@ fn along_carry(
     field: &[f64],
     pass: &Pass,
 ) -> (f64, Vec<f64>) {
-    let (terms, pull) = (pass.terms(field), chain.factors.prior.pull(field));
+    let (terms, pull) = (pass.terms(field), chain.factors.prior().pull(field));
     let mut gradient = times(
         &expansion.carry,
         &vector::difference(&pass.field_score(&terms), &pull),

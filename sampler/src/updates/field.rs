@@ -29,7 +29,7 @@ pub fn update(chain: &mut Chain) {
 
     // The log-density, and its gradient in whitened coordinates.
     let evaluate = |field: &[f64]| {
-        let (terms, pull) = (pass.terms(field), factors.prior.pull(field));
+        let (terms, pull) = (pass.terms(field), factors.prior().pull(field));
         let mut force = vector::difference(&pass.field_score(&terms), &pull);
         factors.posterior.solve_transposed(&mut force);
         (-terms.total() - 0.5 * vector::dot(field, &pull), force)

@@ -3,6 +3,9 @@
 //! Given the hyperparameters the field is nearly N(m, (VᵀV)⁻¹). The step proposes new ones and maps
 //! the field to the same place in the new Gaussian, w′ = m′ + V′⁻¹ V (w − m), with Jacobian |V|/|V′|.
 //! The better that approximation, the closer the step is to one on the marginal posterior.
+//!
+//! A dense prior is too costly for each proposal. A few steps run under its sparse stand-in, and one
+//! last Metropolis decision on where they end corrects for the difference.
 
 use rand::RngExt;
 use rand_distr::ChiSquared;
@@ -17,49 +20,69 @@ const DEGREES_OF_FREEDOM: f64 = 5.0;
 
 pub fn update(chain: &mut Chain, context: Context) {
     let (process, pass) = (&context.model.process, &chain.pass);
-    let (update, hyper, proposal_ratio) = propose(&mut chain.state, context.plan);
-    let Some(factors) = process.factors(&hyper, &context.expansion.curvature) else {
-        chain.state.accept(update, f64::NAN);
-        return;
-    };
-
-    // m is one Newton step from the pass's reference, which the step holds fixed. This is V (m − reference).
+    // m is one Newton step from the pass's reference, which stays fixed. This is V (m − reference).
     let score = pass.field_score(&pass.own_terms());
     let centre = |factors: &Factors| {
-        let mut gradient = vector::difference(&score, &factors.prior.pull(&pass.reference));
+        let mut gradient = vector::difference(&score, &factors.sparse.pull(&pass.reference));
         factors.posterior.solve_transposed(&mut gradient);
         gradient
     };
-    let mut field = vector::difference(&chain.state.field, &pass.reference);
-    chain.factors.posterior.multiply(&mut field);
-    vector::add_scaled(
-        &mut field,
-        1.0,
-        &vector::difference(&centre(&factors), &centre(&chain.factors)),
-    );
-    factors.posterior.solve(&mut field);
-    vector::add_scaled(&mut field, 1.0, &pass.reference);
-
     let density = |hyper: &[f64], factors: &Factors, field: &[f64]| {
         let jacobian = -factors.posterior.log_determinant();
-        process.hyper.log_density(hyper) + factors.prior.log_density(field)
-            - pass.terms(field).total()
-            + jacobian
+        let priors = process.hyper.log_density(hyper) + factors.sparse.log_density(field);
+        priors - pass.terms(field).total() + jacobian
     };
-    let target_ratio = density(&hyper, &factors, &field)
-        - density(&chain.state.hyper, &chain.factors, &chain.state.field);
-    if chain.state.accept(update, target_ratio + proposal_ratio) {
+    // V (w − m), which every step keeps.
+    let mut white = vector::difference(&chain.state.field, &pass.reference);
+    chain.factors.posterior.multiply(&mut white);
+    vector::add_scaled(&mut white, -1.0, &centre(&chain.factors));
+
+    let (mut hyper, mut moved) = (chain.state.hyper.clone(), None);
+    let mut current = density(&hyper, &chain.factors, &chain.state.field);
+    for _ in 0..context.plan.hyper_steps {
+        let (update, proposal, proposal_ratio) = propose(&mut chain.state, &hyper, context.plan);
+        let Some(factors) = process.sparse_factors(&proposal, &context.expansion.curvature) else {
+            chain.state.accept(update, f64::NAN);
+            continue;
+        };
+        let mut field = centre(&factors);
+        vector::add_scaled(&mut field, 1.0, &white);
+        factors.posterior.solve(&mut field);
+        vector::add_scaled(&mut field, 1.0, &pass.reference);
+        let proposed = density(&proposal, &factors, &field);
+        let target_ratio = proposed - current;
+        if chain.state.accept(update, target_ratio + proposal_ratio) {
+            (hyper, current, moved) = (proposal, proposed, Some((factors, field)));
+        }
+    }
+
+    let Some((factors, field)) = moved else {
+        return;
+    };
+    let factors = process.completed(factors);
+    let accepted = chain
+        .factors
+        .dense_excess(&chain.state.field)
+        .is_none_or(|before| {
+            let after = factors
+                .as_ref()
+                .and_then(|factors| factors.dense_excess(&field));
+            chain
+                .state
+                .accept(Update::DenseCorrection, after.unwrap_or(f64::NAN) - before)
+        });
+    if let (true, Some(factors)) = (accepted, factors) {
         chain.state.field = field;
         chain.set_hyper(context.expansion, hyper, factors);
     }
 }
 
 /// The kind of step, the new hyperparameters, and log q(old | new) − log q(new | old).
-fn propose(state: &mut ChainState, plan: &Plan) -> (Update, Vec<f64>, f64) {
-    let (fitted, size) = (&plan.hyper_proposal, state.hyper.len());
+fn propose(state: &mut ChainState, from: &[f64], plan: &Plan) -> (Update, Vec<f64>, f64) {
+    let (fitted, size) = (&plan.hyper_proposal, from.len());
     let offset = fitted.shape(state.normals(size));
     if state.rng.random::<f64>() >= plan.independent_share {
-        let mut hyper = state.hyper.clone();
+        let mut hyper = from.to_vec();
         vector::add_scaled(&mut hyper, state.tuning.size(Update::HyperWalk), &offset);
         return (Update::HyperWalk, hyper, 0.0);
     }
@@ -75,6 +98,6 @@ fn propose(state: &mut ChainState, plan: &Plan) -> (Update, Vec<f64>, f64) {
         -0.5 * (DEGREES_OF_FREEDOM + size as f64)
             * (fitted.distance(hyper) / DEGREES_OF_FREEDOM).ln_1p()
     };
-    let ratio = log_density(&state.hyper) - log_density(&hyper);
+    let ratio = log_density(from) - log_density(&hyper);
     (Update::HyperIndependent, hyper, ratio)
 }

@@ -8,6 +8,8 @@ mod paper;
 mod shrinkage;
 
 pub use coefficients::gradient_along_carry;
+pub use field::update as field;
+pub use hyper::update as hyper;
 pub use paper::iterate as paper;
 use tweedfield_common::Result;
 
@@ -17,16 +19,14 @@ use crate::chain::{Chain, Context};
 pub fn semi_implicit(chain: &mut Chain, context: Context) -> Result<()> {
     if !context.model.prior.candidates.is_empty() {
         coefficients::with_indicators(chain, context)?;
-        shrinkage::gibbs(&mut chain.state, &context.model.prior);
+        shrinkage::update(&mut chain.state, &context.model.prior);
     }
     for _ in 0..context.plan.coefficient_steps {
         coefficients::alone(chain, context)?;
     }
     if context.model.process.size() > 0 {
-        for _ in 0..context.plan.hyper_steps {
-            field::update(chain);
-            hyper::update(chain, context);
-        }
+        hyper::update(chain, context);
+        field::update(chain);
     }
     Ok(())
 }

@@ -40,7 +40,7 @@ pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
             Axis::Smoothness => walk_hyper(chain, context, Update::Smoothness, slot),
         }
     }
-    shrinkage::gibbs(&mut chain.state, &model.prior);
+    shrinkage::update(&mut chain.state, &model.prior);
     Ok(())
 }
 
@@ -67,7 +67,7 @@ fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>
         add_prior_gradient(&mut gradient, &precisions, theta);
         let mut density = model.log_likelihood(pass, &terms) + log_prior(&precisions, theta);
         if moves_field {
-            let pull = factors.prior.pull(&pass.reference);
+            let pull = factors.prior().pull(&pass.reference);
             density -= 0.5 * vector::dot(&pass.reference, &pull);
             field_gradient = vector::difference(&pass.field_score(&terms), &pull);
             vector::add_scaled(
@@ -139,7 +139,7 @@ fn walk_index(chain: &mut Chain, Context { model, .. }: Context, slot: usize) ->
 fn draw_variance(chain: &mut Chain, context: Context, slot: usize) {
     let (process, state) = (&context.model.process, &mut chain.state);
     let quadratic = chain.factors.covariance.variance
-        * vector::squared_norm(&chain.factors.prior.whiten(&state.field));
+        * vector::squared_norm(&chain.factors.prior().whiten(&state.field));
     let (shape, rate) = (
         process.hyper.precision.shape + 0.5 * process.size() as f64,
         process.hyper.precision.rate + 0.5 * quadratic,
@@ -162,7 +162,7 @@ fn walk_hyper(chain: &mut Chain, context: Context, update: Update, slot: usize) 
     hyper[slot] += state.tuning.size(update) * state.normals(1)[0] / (process.size() as f64).sqrt();
     let factors = process.factors(&hyper, &context.expansion.curvature);
     let density = |hyper: &[f64], factors: &Factors| {
-        process.hyper.log_density(hyper) + factors.prior.log_density(&state.field)
+        process.hyper.log_density(hyper) + factors.prior().log_density(&state.field)
     };
     let log_ratio = factors.as_ref().map_or(f64::NAN, |factors| {
         density(&hyper, factors) - density(&state.hyper, &chain.factors)

@@ -1,42 +1,122 @@
-//! The paper's Gibbs steps for the spike-and-slab prior, given θ.
+//! The parameters of the selection prior, given θ.
 
-use rand::RngExt;
+use rand::{Rng, RngExt};
 use rand_distr::{Beta, Gamma};
 use tweedfield_numerics::special::logistic;
+use tweedfield_numerics::vector::squared_norm;
 
 use crate::chain::ChainState;
-use crate::model::prior::CoefficientPrior;
+use crate::model::prior::{Candidate, CoefficientPrior, Horseshoe, Shrinkage, SpikeAndSlab};
 
-/// ```text
-/// α    ~ Beta(1 + #slab, 1 + #spike)
-/// ζ_u  = 1 with odds α N(β_u; 0, σ_u²) : (1 − α) N(β_u; 0, ν₀σ_u²)
-/// σ_u⁻² ~ Gamma(shape + ½, rate + β_u² / 2ζ_u)
-/// ```
-pub fn gibbs(state: &mut ChainState, prior: &CoefficientPrior) {
-    let (spike, slab) = (prior.selection.spike, prior.selection.slab_prior);
-    let ChainState {
+/// Random-walk steps for each horseshoe parameter in one iteration. None touches the data.
+const WALK_STEPS: usize = 4;
+
+pub fn update(
+    ChainState {
         theta,
         shrinkage,
         rng,
         ..
-    } = state;
-    let log_odds = prior.counts(shrinkage).map(|[in_spike, in_slab]| {
+    }: &mut ChainState,
+    prior: &CoefficientPrior,
+) {
+    match shrinkage {
+        Shrinkage::SpikeAndSlab(state) => spike_and_slab(state, theta, prior, rng),
+        Shrinkage::Horseshoe(state) => horseshoe(state, theta, prior, rng),
+    }
+}
+
+/// The paper's Gibbs steps.
+///
+/// ```text
+/// α     ~ Beta(1 + #slab, 1 + #spike)
+/// ζ     = 1 with odds α Π N(β_u; 0, σ_u²) : (1 − α) Π N(β_u; 0, ν₀σ_u²)
+/// σ_u⁻² ~ Gamma(shape + ½, rate + β_u² / 2ζ)
+/// ```
+fn spike_and_slab(
+    state: &mut SpikeAndSlab,
+    theta: &[f64],
+    prior: &CoefficientPrior,
+    rng: &mut impl Rng,
+) {
+    let (spike, slab) = (prior.selection.spike, prior.selection.slab_prior);
+    let log_odds = prior.counts(&state.in_slab).map(|[in_spike, in_slab]| {
         let alpha = Beta::new(1.0 + in_slab, 1.0 + in_spike).map_or(0.5, |beta| rng.sample(beta));
         (alpha / (1.0 - alpha)).ln()
     });
-    for (k, candidate) in prior.candidates.iter().enumerate() {
-        let half_square = 0.5 * theta[candidate.slot].powi(2);
-        let evidence =
-            0.5 * spike.ln() + half_square / shrinkage.variances[k] * (spike.recip() - 1.0);
-        shrinkage.in_slab[k] = rng.random::<f64>() < logistic(log_odds[candidate.side] + evidence);
-        let rate = slab.rate + half_square / prior.spread(shrinkage.in_slab[k]);
-        if let Some(variance) = inverse_gamma(rng, slab.shape + 0.5, rate) {
-            shrinkage.variances[k] = variance;
+    for (in_slab, Candidate { slots, side }) in state.in_slab.iter_mut().zip(&prior.candidates) {
+        let evidence = |slot: usize| {
+            0.5 * (spike.ln() + theta[slot].powi(2) / state.variances[slot] * (spike.recip() - 1.0))
+        };
+        *in_slab = rng.random::<f64>()
+            < logistic(log_odds[*side] + slots.clone().map(evidence).sum::<f64>());
+        for slot in slots.clone() {
+            let rate = slab.rate + 0.5 * theta[slot].powi(2) / prior.spread(*in_slab);
+            state.variances[slot] =
+                inverse_gamma(rng, slab.shape + 0.5, rate).unwrap_or(state.variances[slot]);
+        }
+    }
+}
+
+/// λ ~ C⁺(0, 1), τ ~ C⁺(0, `global_scale`) and c⁻² ~ Gamma(shape, rate), each by a random walk on its log.
+fn horseshoe(state: &mut Horseshoe, theta: &[f64], prior: &CoefficientPrior, rng: &mut impl Rng) {
+    let Horseshoe {
+        log_scales,
+        log_global,
+        log_slab,
+    } = state;
+    let fit = |candidate: &Candidate, log_scale: f64, log_slab: f64| {
+        let precision = Horseshoe::precision(log_scale, log_slab);
+        0.5 * (candidate.slots.len() as f64 * precision.ln()
+            - precision * squared_norm(&theta[candidate.slots.clone()]))
+    };
+    for (log_scale, candidate) in log_scales.iter_mut().zip(&prior.candidates) {
+        let side = candidate.side;
+        walk(log_scale, 3.0, rng, |x| {
+            fit(candidate, x, log_slab[side]) + Horseshoe::log_half_cauchy(x - log_global[side])
+        });
+    }
+    for side in 0..2 {
+        let own = || {
+            prior
+                .candidates
+                .iter()
+                .zip(log_scales.iter())
+                .filter(|(candidate, _)| candidate.side == side)
+        };
+        let (slab, centre) = (
+            prior.selection.slab_prior,
+            prior.selection.global_scale.ln(),
+        );
+        let reach = 5.0 / (1.0 + own().count() as f64).sqrt();
+        walk(&mut log_global[side], reach, rng, |x| {
+            Horseshoe::log_half_cauchy(x - centre)
+                + own()
+                    .map(|(_, log_scale)| Horseshoe::log_half_cauchy(log_scale - x))
+                    .sum::<f64>()
+        });
+        walk(&mut log_slab[side], reach, rng, |x| {
+            own()
+                .map(|(candidate, &log_scale)| fit(candidate, log_scale, x))
+                .sum::<f64>()
+                - slab.shape * x
+                - slab.rate * (-x).exp()
+        });
+    }
+}
+
+fn walk(x: &mut f64, reach: f64, rng: &mut impl Rng, log_density: impl Fn(f64) -> f64) {
+    let mut current = log_density(*x);
+    for _ in 0..WALK_STEPS {
+        let proposal = *x + rng.random_range(-reach..reach);
+        let proposed = log_density(proposal);
+        if rng.random::<f64>() < (proposed - current).exp() {
+            (*x, current) = (proposal, proposed);
         }
     }
 }
 
 /// The reciprocal of a Gamma(shape, rate) draw; `None` if it is beyond floating point.
-pub fn inverse_gamma(rng: &mut impl rand::Rng, shape: f64, rate: f64) -> Option<f64> {
+pub fn inverse_gamma(rng: &mut impl Rng, shape: f64, rate: f64) -> Option<f64> {
     Some(rate / rng.sample(Gamma::new(shape, 1.0).ok()?)).filter(|draw| draw.is_normal())
 }
