@@ -1,0 +1,39 @@
+//! `cargo run --release --example calibrate`: simulation-based calibration of every setting.
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use tweedfield_studies::calibration::{SETTINGS, calibrate, report};
+
+#[derive(Parser)]
+struct Arguments {
+    #[arg(long, default_value_t = 200)]
+    replicates: usize,
+    /// The names of the settings to run [default: all]
+    settings: Vec<String>,
+}
+
+fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
+    let arguments = Arguments::parse();
+    if let Some(unknown) = arguments
+        .settings
+        .iter()
+        .find(|name| SETTINGS.iter().all(|setting| setting.name != *name))
+    {
+        return Err(format!("no setting is named {unknown}").into());
+    }
+    let mut outcomes = Vec::new();
+    for setting in SETTINGS.iter().filter(|setting| {
+        arguments.settings.is_empty() || arguments.settings.iter().any(|name| name == setting.name)
+    }) {
+        eprintln!("{}", setting.name);
+        outcomes.push(calibrate(setting, arguments.replicates)?);
+    }
+    let (text, uniform) = report(&outcomes);
+    print!("{text}");
+    Ok(if uniform {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::from(3)
+    })
+}

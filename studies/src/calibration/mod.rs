@@ -1,0 +1,153 @@
+//! Simulation-based calibration (Talts et al. 2018). If parameters are drawn from the prior and data
+//! from them, an exact sampler leaves the true value of any quantity at a uniform rank among its draws.
+
+mod settings;
+mod uniformity;
+mod world;
+
+use std::collections::BTreeMap;
+
+use rand::{RngExt, SeedableRng};
+use rayon::prelude::*;
+pub use settings::{SETTINGS, Setting};
+use tweedfield_common::Result;
+use tweedfield_synthetic::{Rng, Truth};
+use world::World;
+
+use crate::table_row;
+
+/// The chance that an exact sampler fails, over all settings and quantities together.
+pub const FAMILY_LEVEL: f64 = 0.01;
+
+pub struct Outcome {
+    pub setting: &'static Setting,
+    pub replicates: usize,
+    /// For each quantity, the p-value of the uniformity of its ranks.
+    pub p_values: BTreeMap<String, f64>,
+}
+
+impl Outcome {
+    fn least(&self) -> (&str, f64) {
+        self.p_values
+            .iter()
+            .map(|(name, &p)| (name.as_str(), p))
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .unwrap_or(("", f64::NAN))
+    }
+}
+
+/// A replicate whose fit fails ends the study with that error; none is left out.
+pub fn calibrate(setting: &'static Setting, replicates: usize) -> Result<Outcome> {
+    let decay = World::decay_bounds(setting)?;
+    let all = (0..replicates)
+        .into_par_iter()
+        .map(|replicate| ranks(setting, decay, replicate))
+        .collect::<Result<Vec<_>>>()?;
+    let p_value = |name: &String| {
+        (
+            name.clone(),
+            uniformity::p_value(&all.iter().map(|ranks| ranks[name]).collect::<Vec<_>>()),
+        )
+    };
+    Ok(Outcome {
+        setting,
+        replicates,
+        p_values: all
+            .first()
+            .into_iter()
+            .flat_map(Truth::keys)
+            .map(p_value)
+            .collect(),
+    })
+}
+
+/// Each quantity's rank, spread evenly over (0, 1).
+fn ranks(setting: &Setting, decay: [f64; 2], replicate: usize) -> Result<Truth> {
+    let seed = crate::seed(setting.name, replicate);
+    // The data's stream differs from every chain's, which are jumps ahead of it.
+    let (rng, folder) = (&mut Rng::seed_from_u64(seed), crate::scratch()?);
+    let world = World::draw(setting, decay, rng)?;
+    let run = world.fit(folder.path(), seed)?;
+
+    let (draws, field) = (
+        run.draws()?,
+        run.field()?
+            .and_then(|mut chunks| chunks.next())
+            .transpose()?,
+    );
+    let count = draws.chains * draws.draws;
+    let draw = |index: usize| {
+        let mut values: Truth = draws
+            .names
+            .iter()
+            .zip(&draws.columns)
+            .map(|(name, column)| (name.clone(), column[index]))
+            .collect();
+        let field = field.iter().flat_map(|field| field.column(index).to_vec());
+        values.extend(
+            field
+                .enumerate()
+                .map(|(location, w)| (world::field_name(location), f64::from(w))),
+        );
+        world.quantities(&values)
+    };
+    let draws: Vec<Truth> = (0..count).map(draw).collect();
+    let rank = |(name, truth): (String, f64)| {
+        let below = draws.iter().filter(|draw| draw[&name] < truth).count();
+        (
+            name,
+            (below as f64 + rng.random::<f64>()) / (count + 1) as f64,
+        )
+    };
+    Ok(world
+        .quantities(&world.truth)
+        .into_iter()
+        .map(rank)
+        .collect())
+}
+
+/// A Markdown report, and whether every p-value passes Bonferroni's correction.
+pub fn report(outcomes: &[Outcome]) -> (String, bool) {
+    let tests: usize = outcomes.iter().map(|outcome| outcome.p_values.len()).sum();
+    let threshold = FAMILY_LEVEL / tests as f64;
+    let mut text = table_row(
+        &[
+            "Setting",
+            "Replicates",
+            "Quantities",
+            "Least p",
+            "Of",
+            "Uniform",
+        ]
+        .map(String::from),
+        true,
+    );
+    for outcome in outcomes {
+        let (name, p) = outcome.least();
+        let verdict = if p >= threshold { "yes" } else { "**no**" };
+        let counts = [outcome.replicates, outcome.p_values.len()].map(|count| count.to_string());
+        text += &table_row(
+            &[
+                &[outcome.setting.name.into()],
+                &counts[..],
+                &[format!("{p:.1e}"), format!("`{name}`"), verdict.into()],
+            ]
+            .concat(),
+            false,
+        );
+    }
+    let below = outcomes
+        .iter()
+        .flat_map(|outcome| outcome.p_values.values())
+        .filter(|&&p| p < 0.05)
+        .count();
+    text += &format!(
+        "\nOf {tests} p-values, {below} are below 0.05. A setting fails below {threshold:.1e}.\n"
+    );
+    (
+        text,
+        outcomes
+            .iter()
+            .all(|outcome| outcome.least().1 >= threshold),
+    )
+}

@@ -1,0 +1,114 @@
+//! How well one run recovers the truth.
+
+use std::collections::BTreeSet;
+
+use tweedfield_common::run::SummaryRow;
+use tweedfield_synthetic::Truth;
+
+/// A true effect this small is null, as the paper's 10⁻⁵ is meant to be.
+const NULL_BELOW: f64 = 1e-3;
+
+/// Which parameters a figure is about: those whose names start with one of these.
+pub(super) type Names = &'static [&'static str];
+
+#[derive(Clone, Copy)]
+pub(super) enum Figure {
+    /// Of the posterior medians.
+    SquaredError(Names),
+    /// The share of 95% HPD intervals that hold the truth.
+    Coverage(Names),
+    FalsePositives,
+    TruePositives,
+    /// Of the covariates selected in either sub-model, the share selected in both.
+    Overlap,
+}
+
+impl Figure {
+    /// NaN where no parameter is of the figure's kind.
+    pub fn of(self, rows: &[SummaryRow], truth: &Truth) -> f64 {
+        let mean = |value: &dyn Fn(&SummaryRow, f64) -> Option<f64>| {
+            let values: Vec<f64> = rows
+                .iter()
+                .filter_map(|row| value(row, *truth.get(&row.name)?))
+                .collect();
+            values.iter().sum::<f64>() / values.len() as f64
+        };
+        let is_among =
+            |row: &SummaryRow, names: Names| names.iter().any(|name| row.name.starts_with(name));
+        let selected = |prefix| -> BTreeSet<&str> {
+            rows.iter()
+                .filter(|row| row.selected == Some(true))
+                .filter_map(|row| row.name.strip_prefix(prefix))
+                .collect()
+        };
+        match self {
+            Self::SquaredError(names) => {
+                mean(&|row, truth| is_among(row, names).then(|| (row.median - truth).powi(2)))
+            }
+            Self::Coverage(names) => mean(&|row, truth| {
+                is_among(row, names)
+                    .then(|| (row.hpd_lower..=row.hpd_upper).contains(&truth).into())
+            }),
+            Self::FalsePositives => mean(&|row, truth| {
+                row.selected
+                    .filter(|_| truth.abs() < NULL_BELOW)
+                    .map(f64::from)
+            }),
+            Self::TruePositives => mean(&|row, truth| {
+                row.selected
+                    .filter(|_| truth.abs() >= NULL_BELOW)
+                    .map(f64::from)
+            }),
+            Self::Overlap => {
+                let (mean, dispersion) = (selected("beta"), selected("gamma"));
+                mean.intersection(&dispersion).count() as f64
+                    / mean.union(&dispersion).count().max(1) as f64
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tweedfield_numerics::diagnostics::{Diagnostics, Summary};
+
+    use super::*;
+
+    #[test]
+    fn figures_have_their_definitions() {
+        // A name, its median with an interval of ±0.1, its truth, and whether it was selected.
+        let cases = [
+            ("beta[a]", 0.5, 0.55, true),
+            ("beta[b]", 0.2, 0.0, true),
+            ("gamma[a]", 0.5, 0.5, true),
+            ("gamma[b]", 0.0, 0.3, false),
+        ];
+        let rows = cases.map(|(name, median, _, selected)| {
+            let hpd = [median - 0.1, median + 0.1];
+            let summary = Summary {
+                map: 9.0,
+                mean: 9.0,
+                median,
+                sd: 1.0,
+                hpd,
+                mcse_mean: 0.0,
+                diagnostics: Diagnostics::NONE,
+            };
+            SummaryRow {
+                selected: Some(selected),
+                ..SummaryRow::new(name.into(), &summary)
+            }
+        });
+        let truth: Truth = cases.iter().map(|case| (case.0.into(), case.2)).collect();
+        let expected = [
+            (Figure::SquaredError(&["beta"]), (0.0025 + 0.04) / 2.0),
+            (Figure::Coverage(&["beta", "gamma"]), 0.5),
+            (Figure::FalsePositives, 1.0),
+            (Figure::TruePositives, 2.0 / 3.0),
+            (Figure::Overlap, 0.5),
+        ];
+        for (figure, expected) in expected {
+            assert!((figure.of(&rows, &truth) - expected).abs() < 1e-12);
+        }
+    }
+}

@@ -1,0 +1,26 @@
+//! The quick calibration. The example `calibrate` runs every setting.
+
+use tweedfield_studies::calibration::{SETTINGS, calibrate, report};
+
+#[test]
+fn ranks_are_uniform() {
+    let chosen = [
+        ("M2", 100),
+        ("M4", 100),
+        ("M4, everything", 60),
+        ("M4, horseshoe, groups, keep", 60),
+        ("paper's M4", 40),
+    ];
+    let outcomes = chosen.map(|(name, replicates)| {
+        calibrate(
+            SETTINGS
+                .iter()
+                .find(|setting| setting.name == name)
+                .unwrap(),
+            replicates,
+        )
+        .unwrap()
+    });
+    let (text, uniform) = report(&outcomes);
+    assert!(uniform, "{text}");
+}
