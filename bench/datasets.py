@@ -1,0 +1,69 @@
+"""The benchmark's data, made once and kept.
+
+By default `tweedfield simulate` makes it. With a reference collection (see docs/development.md)
+the portfolios come from its independent generator, on real zips, and its other data is used too.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+STATE_ROWS, STATE_ZIPS, NATIONAL_ZIPS = 908_741, 281, 38_774
+
+
+@dataclass(frozen=True)
+class Datasets:
+    binary: Path
+    folder: Path
+    reference: Path | None
+
+    def portfolio(
+        self, rows: int = STATE_ROWS, national: bool = False, continuous: bool = False
+    ) -> Path:
+        """The spec of a motor portfolio, as M4."""
+        source = "reference" if self.reference else "own"
+        kind = ("national" if national else "state") + ("-continuous" if continuous else "")
+        out = self.folder / f"{source}-{kind}-{rows}"
+        spec = out / "spec.toml"
+        if spec.exists():
+            return spec
+        options = ["--rows", str(rows), *(["--continuous"] if continuous else [])]
+        if self.reference is None:
+            zips = NATIONAL_ZIPS if national else STATE_ZIPS
+            return self._simulate(out, [*options, "--locations", str(zips), "--format", "parquet"])
+        generator = self.reference / "tools" / "make_portfolio.py"
+        options += ["--state", "ALL" if national else "CT"]
+        subprocess.run([sys.executable, generator, out, *options], check=True, stdout=sys.stderr)
+        text = (self.reference / "reference" / "portfolio.toml").read_text()
+        spec.write_text(text.replace('mean = "', 'mean = "score + ') if continuous else text)
+        return spec
+
+    def synthetic(self) -> Path:
+        """The paper's design with 10,000 rows, as M4."""
+        if self.reference:
+            return self.reference / "reference" / "synthetic-m4.toml"
+        out = self.folder / "own-paper"
+        if (out / "spec.toml").exists():
+            return out / "spec.toml"
+        return self._simulate(out, ["--design", "paper", "--rows", "10000", "--zeros", "30"])
+
+    def belgium(self) -> Path | None:
+        return self.reference / "reference" / "belgium-m3.toml" if self.reference else None
+
+    def _simulate(self, out: Path, options: list[str]) -> Path:
+        shutil.rmtree(out, ignore_errors=True)
+        command: list[str | Path] = [self.binary, "simulate", "--out", out, *options]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        return out / "spec.toml"
+
+
+def with_sampler(spec: Path, **settings: int) -> Path:
+    """A copy of a spec that we made, with these sampler settings."""
+    text = re.sub(r"\[sampler\][^\[]*", "", spec.read_text())
+    lines = "".join(f"{key} = {value}\n" for key, value in settings.items())
+    copy = spec.with_name("short.toml")
+    copy.write_text(f"{text}\n[sampler]\n{lines}")
+    return copy

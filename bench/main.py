@@ -1,0 +1,136 @@
+"""Runs tweedfield and its peers side by side, one at a time, and prints the ratios."""
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import ours
+from datasets import Datasets, with_sampler
+
+HERE = Path(__file__).resolve().parent
+# Our short runs are repeated this often, and the median is reported.
+REPEATS = 5
+# A peer that lands further than this from our ξ has not fitted the same model.
+INDEX_TOLERANCE = 0.02
+
+
+def median_run(run: Callable[[], ours.Run]) -> ours.Run:
+    runs = [run() for _ in range(REPEATS)]
+    middle = statistics.median_low(each.seconds for each in runs)
+    return next(each for each in runs if each.seconds == middle)
+
+
+def describe(run: ours.Run) -> str:
+    draws = run.record["sampling"]["draws"]
+    return f"{run.seconds:.2f} s, {run.peak_bytes / 1e6:,.0f} MB, {draws} draws a chain"
+
+
+def peer(name: str, spec: Path, run: ours.Run) -> dict[str, float]:
+    command: list[str | Path] = [sys.executable, HERE / f"peer_{name}.py", spec]
+    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    result: dict[str, float] = json.loads(output.splitlines()[-1])
+    index = next(float(row["mean"]) for row in run.rows if row["name"] == "xi")
+    if abs(result["xi"] - index) > INDEX_TOLERANCE:
+        raise RuntimeError(f"{name} finds ξ = {result['xi']} on {spec}, and we find {index}")
+    return result
+
+
+@dataclass(frozen=True)
+class Bench:
+    data: Datasets
+
+    def fit(self, spec: Path) -> ours.Run:
+        return ours.fit(self.data.binary, spec, self.data.folder)
+
+    def submit(self, spec: Path, workers: int) -> ours.Run:
+        return ours.submit(self.data.binary, spec, self.data.folder, workers)
+
+    def against_gpboost(self, spec: Path | None) -> list[str]:
+        if spec is None:
+            return ["not run: it needs --reference", "", ""]
+        run = median_run(lambda: self.fit(spec))
+        other = peer("gpboost", spec, run)
+        theirs = f"GPBoost: {other['seconds']:.1f} s, {other['peak_bytes'] / 1e6:,.0f} MB"
+        return [describe(run), theirs, f"{other['seconds'] / run.seconds:.1f} times as fast"]
+
+    def against_numpyro(self) -> list[str]:
+        spec = self.data.synthetic()
+        run = median_run(lambda: self.fit(spec))
+        other = peer("numpyro", spec, run)
+        rate, other_rate = run.least_ess / run.seconds, other["least_ess"] / other["seconds"]
+        return [
+            f"{rate:,.0f} effective draws a second, in {run.seconds:.2f} s",
+            f"NumPyro: {other_rate:.1f}, in {other['seconds']:.0f} s",
+            f"{rate / other_rate:.0f} times as many",
+        ]
+
+    def through_workers(self) -> list[str]:
+        spec = self.data.portfolio()
+        local, remote = median_run(lambda: self.fit(spec)), median_run(lambda: self.submit(spec, 2))
+        if local.rows != remote.rows:
+            raise RuntimeError("the coordinator's summary differs from the local one")
+        ratio = f"{remote.seconds / local.seconds:.2f} times the time"
+        return [f"{remote.seconds:.2f} s with 2 workers", f"`fit`: {local.seconds:.2f} s", ratio]
+
+    def scaling(self) -> list[str]:
+        spec = with_sampler(self.data.portfolio(10**7, continuous=True), warmup=0, draws=75)
+        one, two = (self.submit(spec, workers).passes_a_second for workers in (1, 2))
+        figures = [f"{two:.1f} passes a second with 2 workers", f"with 1: {one:.1f}"]
+        return [*figures, f"{two / one:.2f} times as many"]
+
+    def national(self) -> list[str]:
+        spec = self.data.portfolio(10**7, national=True)
+        run = self.fit(spec)
+        coverage = run.coverage(spec.with_name("truth.json"))
+        return [describe(run), "", f"{coverage:.1%} of the true zip effects covered"]
+
+    def hundred_million(self) -> list[str]:
+        # One chain, so that a pass has the cores to itself.
+        small, large = (
+            self.fit(with_sampler(self.data.portfolio(n, national=True), chains=1, warmup=0, draws=50))
+            for n in (10**7, 10**8)
+        )
+        loading = large.record["timings"]["loading"]
+        return [
+            f"{describe(large)}; {loading:.0f} s to load, {1e3 * large.pass_seconds:.0f} ms a pass",
+            f"10 million rows: {1e3 * small.pass_seconds:.1f} ms a pass",
+            f"{large.pass_seconds / small.pass_seconds:.1f} times the cost",
+        ]
+
+
+CASES: dict[str, Callable[[Bench], list[str]]] = {
+    "state": lambda bench: bench.against_gpboost(bench.data.portfolio()),
+    "continuous": lambda bench: bench.against_gpboost(bench.data.portfolio(continuous=True)),
+    "belgium": lambda bench: bench.against_gpboost(bench.data.belgium()),
+    "synthetic": Bench.against_numpyro,
+    "workers": Bench.through_workers,
+    "scaling": Bench.scaling,
+    "national": Bench.national,
+    "hundred-million": Bench.hundred_million,
+}
+
+
+def main() -> None:
+    target = HERE.parent / "target"
+    parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; by default all")
+    parser.add_argument("--reference", type=Path, help="the reference collection's folder")
+    parser.add_argument("--binary", type=Path, default=target / "release" / "tweedfield")
+    parser.add_argument("--data", type=Path, default=target / "bench", help="where data is kept")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+    arguments.data.mkdir(parents=True, exist_ok=True)
+    bench = Bench(Datasets(arguments.binary, arguments.data, arguments.reference))
+    print("| Case | tweedfield | Against | Result |\n|---|---|---|---|", flush=True)
+    for name in arguments.cases or CASES:
+        print(f"| {' | '.join([name, *CASES[name](bench)])} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+"""Timed runs of tweedfield, from the start of the process to its end."""
+
+import csv
+import json
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_bytes: int
+    record: dict[str, Any]
+    rows: list[dict[str, str]]
+
+    @property
+    def least_ess(self) -> float:
+        return min(float(row["ess_bulk"]) for row in self.rows if row["ess_bulk"])
+
+    @property
+    def pass_seconds(self) -> float:
+        return float(self.record["timings"]["in_passes"] / self.record["sampling"]["passes"])
+
+    @property
+    def passes_a_second(self) -> float:
+        return float(self.record["sampling"]["passes"] / self.record["timings"]["sampling"])
+
+    def coverage(self, truth_file: Path) -> float:
+        """The share of the true location effects inside their 95% intervals."""
+        truth = json.loads(truth_file.read_text())
+        field = [row for row in self.rows if row["name"].startswith("w[")]
+        inside = (float(r["hpd_lower"]) <= truth[r["name"]] <= float(r["hpd_upper"]) for r in field)
+        return sum(inside) / len(field)
+
+
+def _timed(command: list[str | Path], work: Path) -> Run:
+    with tempfile.TemporaryDirectory(dir=work) as folder, tempfile.TemporaryFile("w+") as log:
+        out = Path(folder) / "run"
+        started = time.perf_counter()
+        process = subprocess.Popen([*command, "--out", out], stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        if status != 0:
+            log.seek(0)
+            raise RuntimeError(f"{command} failed:\n{log.read()[-2000:]}")
+        with open(out / "summary.csv", newline="") as summary:
+            rows = list(csv.DictReader(summary))
+        record = json.loads((out / "run.json").read_text())
+        return Run(seconds, usage.ru_maxrss * 1024, record, rows)
+
+
+def fit(binary: Path, spec: Path, work: Path) -> Run:
+    return _timed([binary, "fit", spec], work)
+
+
+@contextmanager
+def _server(command: list[str | Path], log: Path) -> Iterator[str]:
+    """Starts a server on a free loopback port, and yields its address."""
+    with open(log, "w") as sink:
+        process = subprocess.Popen([*command, "--listen", "127.0.0.1:0"], stderr=sink)
+    try:
+        while not (found := [x for x in log.read_text().split("\n")[:-1] if '"listening"' in x]):
+            if process.poll() is not None:
+                raise RuntimeError(f"{command} did not start:\n{log.read_text()}")
+            time.sleep(0.02)
+        yield json.loads(found[0])["address"]
+    finally:
+        process.terminate()
+        process.wait()
+
+
+def submit(binary: Path, spec: Path, work: Path, workers: int) -> Run:
+    """Through a coordinator and one-thread workers that are already running, upload included."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=work)))
+        addresses = [
+            stack.enter_context(_server([binary, "worker", "--threads", "1"], folder / f"{k}.log"))
+            for k in range(workers)
+        ]
+        options = ["--workers", ",".join(addresses), "--store", str(folder / "store")]
+        address = stack.enter_context(_server([binary, "coordinator", *options], folder / "c.log"))
+        return _timed([binary, "submit", spec, "--coordinator", address, "--wait"], work)
