@@ -1,0 +1,114 @@
+//! Posteriors that two routes must agree on, and some that are far from Gaussian.
+
+use std::fs;
+
+use crate::support::{fit, fit_with_status, simulate};
+
+const SMALL: &str = "--design paper --rows 800 --locations 25 --zeros 40";
+
+#[test]
+fn vecchia_with_all_neighbours_gives_the_dense_posterior() {
+    let (_folder, spec) = simulate(SMALL);
+    let with = |lines: &str| {
+        fit(&spec.replace(
+            "[spatial]",
+            &format!("[spatial]\nnugget = true\nsmoothness = [0.3, 2.0]\n{lines}"),
+        ))
+    };
+    let vecchia = with("approximation = 'vecchia'\nneighbors = 24");
+    assert_eq!(
+        vecchia.run.record.process.as_ref().unwrap().neighbors,
+        Some(24)
+    );
+    vecchia.assert_agrees_with(&with("approximation = 'dense'"), |_| true);
+}
+
+#[test]
+fn the_two_kernels_give_one_posterior() {
+    let (_folder, spec) = simulate(SMALL);
+    fit(&spec).assert_agrees_with(
+        &fit(&format!("{spec}\n[sampler]\nkernel = 'paper'")),
+        |_| true,
+    );
+}
+
+/// With no covariates and ξ fixed, the posterior has two dimensions and can be summed on a grid.
+#[test]
+fn a_skewed_posterior_has_the_moments_that_quadrature_gives() {
+    use tweedfield_numerics::tweedie::{Method, Tweedie};
+    let (folder, totals) = (
+        tempfile::tempdir().unwrap(),
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.4, 1.0, 1.7, 2.5, 6.0, 14.0],
+    );
+    let data = folder.path().join("data.csv");
+    fs::write(
+        &data,
+        totals
+            .iter()
+            .fold("y,one\n".to_owned(), |text, y| format!("{text}{y},1\n")),
+    )
+    .unwrap();
+    let fitted = fit(&format!(
+        "[data]\npath = {data:?}\nresponse = 'y'\n[model]\nmean = '1'\nindex = 1.5\n[sampler]\ndraws = 20000"
+    ));
+
+    let grid = || (-150..300).map(|k| f64::from(k) / 25.0);
+    let density = |at: [f64; 2]| {
+        let tweedie = Tweedie {
+            mean: at[0].exp(),
+            dispersion: at[1].exp(),
+            index: 1.5,
+        };
+        (totals
+            .iter()
+            .map(|&y| tweedie.log_density(y, 1.0, Method::Exact).value)
+            .sum::<f64>()
+            - 0.5e-6 * (at[0].powi(2) + at[1].powi(2)))
+        .exp()
+    };
+    let points: Vec<([f64; 2], f64)> = grid()
+        .flat_map(|beta| grid().step_by(2).map(move |gamma| [beta, gamma]))
+        .map(|at| (at, density(at)))
+        .collect();
+    for (axis, name) in ["beta[Intercept]", "gamma[Intercept]"]
+        .into_iter()
+        .enumerate()
+    {
+        let mean = points
+            .iter()
+            .map(|(at, weight)| at[axis] * weight)
+            .sum::<f64>()
+            / points.iter().map(|point| point.1).sum::<f64>();
+        let row = fitted.row(name);
+        assert!(
+            (row.mean - mean).abs() < 4.0 * row.mcse_mean.unwrap(),
+            "{mean} {row:?}"
+        );
+    }
+}
+
+#[test]
+fn an_index_at_its_bound_converges_with_a_warning() {
+    let (_folder, spec) = simulate(SMALL);
+    let fitted = fit(&spec.replace("[model]", "[model]\nindex = [1.1, 1.3]"));
+    assert!(
+        fitted
+            .outcome
+            .stderr
+            .contains("xi piles up at its upper bound"),
+        "{}",
+        fitted.outcome.stderr
+    );
+    assert!(!fit(&spec).outcome.stderr.contains("piles up"));
+}
+
+#[test]
+fn a_single_location_has_no_effect_of_its_own() {
+    let (_folder, spec) = simulate("--design paper --rows 300 --locations 1");
+    assert_eq!(
+        fit_with_status(&format!("{spec}\n[sampler]\ndraws = 100"), 0)
+            .row("w[s1]")
+            .mean,
+        0.0
+    );
+}
