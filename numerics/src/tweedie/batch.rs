@@ -18,6 +18,9 @@ const NEGLIGIBLE: f64 = 35.0;
 const LARGEST_TERM: f64 = 600.0;
 /// Below this variance of the terms, W ripples as its peak passes each whole j.
 const LEAST_SMOOTH_VARIANCE: f64 = 3.0;
+/// Once the gamma shape am of the total has reached this, and the variance of the terms 0.4 times it, N
+/// is a smooth function of 1/m.
+const TAIL_SIZE: f64 = 20.0;
 /// Rows that share one polynomial degree.
 const LANES: usize = 8;
 const BLOCK: usize = 256;
@@ -41,6 +44,11 @@ pub struct BatchNormaliser {
     reach: [f64; MOST_TERMS],
     /// c_j, j c_j and j ψ(ja) c_j, where c_j is term j over term 1 at the limit.
     coefficients: [[f64; 3]; MOST_TERMS],
+    /// The least λ that the table serves, and the start of its last piece.
+    smooth_from: f64,
+    tail: f64,
+    /// The saddlepoint's N at λ = 0.
+    saddlepoint_at_zero: f64,
     table: BTreeMap<i32, Chebyshev<3>>,
 }
 
@@ -73,6 +81,11 @@ impl BatchNormaliser {
             limit: log_peak(limit),
             reach: reach.map(log_peak),
             coefficients,
+            smooth_from: (LEAST_SMOOTH_VARIANCE * (1.0 + shape)).ln(),
+            tail: (TAIL_SIZE * (0.4 * (1.0 + shape)).max(shape.recip()))
+                .ln()
+                .ceil(),
+            saddlepoint_at_zero: Remainder::saddlepoint(0.0, shape).value,
             table: BTreeMap::new(),
         }
     }
@@ -146,19 +159,30 @@ impl BatchNormaliser {
     }
 
     fn beyond_polynomial(&mut self, log_peak: f64) -> Remainder {
-        let (shape, start) = (self.shape, log_peak.floor());
-        if start < (LEAST_SMOOTH_VARIANCE * (1.0 + shape)).ln() || start > 100.0 {
-            return Remainder::new(log_peak, shape, Method::Exact);
+        let (shape, tail, start) = (self.shape, self.tail, log_peak.floor());
+        let exact = |log_peak: f64| Remainder::new(log_peak, shape, Method::Exact);
+        if start < self.smooth_from {
+            return exact(log_peak);
         }
-        let piece = self.table.entry(start as i32).or_insert_with(|| {
-            Chebyshev::fit(start, |log_peak| {
-                let remainder = Remainder::new(log_peak, shape, Method::Exact);
-                [remainder.value, remainder.d_log_peak, remainder.d_shape]
-            })
+        // The table holds what the saddlepoint misses. That falls like 1/m, so in the tail one piece
+        // in 1/m serves every λ.
+        let in_tail = start >= tail;
+        let missed = |at: f64| {
+            let log_peak = if in_tail { tail - at.ln() } else { at };
+            let (exact, rough) = (exact(log_peak), Remainder::saddlepoint(log_peak, shape));
+            [exact.value - rough.value, exact.d_log_peak, exact.d_shape]
+        };
+        let piece = self
+            .table
+            .entry(start.min(tail) as i32)
+            .or_insert_with(|| Chebyshev::fit(if in_tail { 0.0 } else { start }, missed));
+        let [value, d_log_peak, d_shape] = piece.at(if in_tail {
+            (tail - log_peak).exp()
+        } else {
+            log_peak
         });
-        let [value, d_log_peak, d_shape] = piece.at(log_peak);
         Remainder {
-            value,
+            value: value + self.saddlepoint_at_zero + 0.5 * log_peak,
             d_log_peak,
             d_shape,
         }

@@ -193,6 +193,16 @@ impl Pass {
         }))
     }
 
+    /// Σ Aᵢxᵢ for one feature.
+    pub fn exposure_term(&self, feature: usize) -> f64 {
+        self.moments[0][feature]
+    }
+
+    /// For a 0/1 feature. Each loss adds at least ½ to this moment, whatever the parameters.
+    pub fn has_no_loss(&self, feature: usize) -> bool {
+        self.moments[2][feature] == 0.0
+    }
+
     pub fn own_terms(&self) -> Terms {
         Terms(self.by_node.clone())
     }

@@ -15,6 +15,8 @@ use tweedfield_common::Result;
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
 
+use crate::updates::empty_levels::{self, EmptyLevel};
+
 pub struct Model<'a> {
     pub problem: &'a Problem,
     likelihood: &'a dyn Likelihood,
@@ -26,13 +28,15 @@ pub struct Model<'a> {
     pub index: Support,
     pub prior: CoefficientPrior,
     pub process: Process,
+    /// By factor.
+    pub empty_levels: Vec<Vec<EmptyLevel>>,
 }
 
 impl<'a> Model<'a> {
     pub fn new(problem: &'a Problem, likelihood: &'a dyn Likelihood) -> Result<Self> {
         let mean = 0..problem.layout.mean.coefficients.len();
         let dispersion = mean.end..mean.end + problem.layout.dispersion.coefficients.len();
-        Ok(Self {
+        let mut model = Self {
             problem,
             likelihood,
             mean,
@@ -40,7 +44,10 @@ impl<'a> Model<'a> {
             index: problem.spec.model.index.into(),
             prior: CoefficientPrior::new(problem),
             process: Process::new(problem)?,
-        })
+            empty_levels: Vec::new(),
+        };
+        model.empty_levels = empty_levels::find(&model)?;
+        Ok(model)
     }
 
     /// The length of θ.

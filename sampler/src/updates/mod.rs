@@ -1,6 +1,7 @@
 //! The updates, one to a file, and the two kernels that are made of them.
 
 mod coefficients;
+pub mod empty_levels;
 mod field;
 mod hyper;
 mod indicators;
@@ -23,6 +24,9 @@ pub fn semi_implicit(chain: &mut Chain, context: Context) -> Result<()> {
     }
     for _ in 0..context.plan.coefficient_steps {
         coefficients::alone(chain, context)?;
+    }
+    if !context.model.empty_levels.is_empty() {
+        empty_levels::update(chain, context)?;
     }
     if context.model.process.size() > 0 {
         hyper::update(chain, context);

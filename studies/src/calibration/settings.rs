@@ -9,6 +9,8 @@ pub struct Setting {
     data: &'static str,
     index: &'static str,
     pub(super) offsets: bool,
+    /// Keeps only data sets in which the rare level of the factor has no loss.
+    pub(super) empty_level: bool,
     spatial: Option<&'static str>,
     selection: Option<&'static str>,
     pub kernel: Kernel,
@@ -19,6 +21,7 @@ const M1: Setting = Setting {
     data: "",
     index: "[1.1, 1.9]",
     offsets: false,
+    empty_level: false,
     spatial: None,
     selection: None,
     kernel: Kernel::SemiImplicit,
@@ -88,6 +91,11 @@ pub const SETTINGS: &[Setting] = &[
         data: COUNTS_AND_SCALE,
         offsets: true,
         spatial: EVERYTHING,
+        ..M4
+    },
+    Setting {
+        name: "M4, a level with no loss",
+        empty_level: true,
         ..M4
     },
     Setting {
@@ -162,7 +170,7 @@ impl Setting {
             "[selection]\nspike = 0.005\nslab_prior = { shape = 4.0, rate = 1.0 }",
         );
         let sampler = if self.kernel == Kernel::Paper {
-            "kernel = 'paper'\nwarmup = 800\nthin = 80"
+            "kernel = 'paper'\nwarmup = 500\nthin = 50"
         } else {
             "thin = 12"
         };

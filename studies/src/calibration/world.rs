@@ -45,6 +45,11 @@ pub(super) fn field_name(location: usize) -> String {
     format!("w[s{location}]")
 }
 
+/// The last level is rare.
+fn level(row: usize) -> usize {
+    if row % 21 == 20 { 2 } else { row % 3 % 2 }
+}
+
 fn points() -> Vec<Point> {
     let rng = &mut Rng::seed_from_u64(1);
     let mut points: Vec<Point> = (1..LOCATIONS)
@@ -116,7 +121,11 @@ impl<'a> World<'a> {
             let zeros =
                 world.losses.iter().filter(|loss| loss.1 == 0.0).count() as f64 / ROWS as f64;
             let mean = world.losses.iter().map(|loss| loss.1).sum::<f64>() / ROWS as f64;
-            if (0.15..0.7).contains(&zeros) && mean.ln().abs() < 3.0 {
+            let is_empty = (0..ROWS).all(|row| level(row) < 2 || world.losses[row].1 == 0.0);
+            if (is_empty || !setting.empty_level)
+                && (0.15..0.7).contains(&zeros)
+                && mean.ln().abs() < 3.0
+            {
                 return Ok(world);
             }
         }
@@ -171,7 +180,7 @@ impl<'a> World<'a> {
         let (index, offsets) = (values["xi"], f64::from(self.setting.offsets));
         let law = |row: usize| {
             let linear = |c: &[f64; 6], offset: &[f64]| {
-                c[0] + c[1] * x1[row] + c[2] * x2[row] + c[3 + row % 3] + offsets * offset[row]
+                c[0] + c[1] * x1[row] + c[2] * x2[row] + c[3 + level(row)] + offsets * offset[row]
             };
             let mean = (linear(&beta, mean_offset) + field[row % LOCATIONS]).exp();
             (
@@ -264,7 +273,10 @@ impl<'a> World<'a> {
             ("y", Column::Numbers(totals)),
             (
                 "f",
-                Column::Levels(["a", "b", "c"].map(String::from).into(), cycle(3)),
+                Column::Levels(
+                    ["a", "b", "c"].map(String::from).into(),
+                    (0..ROWS).map(|row| level(row) as u32).collect(),
+                ),
             ),
             (
                 "site",
