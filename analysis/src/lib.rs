@@ -1,2 +1,37 @@
 //! Everything that reads a finished run.
+//!
+//! `rows` brings encoded rows, from a user's files or from the run folder, and `posterior` evaluates
+//! each under every draw. `stats` holds the arithmetic. Each of the other modules is one command.
 #![doc(hidden)]
+
+mod compare;
+mod export;
+mod model;
+mod output;
+mod posterior;
+mod predict;
+mod report;
+mod rows;
+mod stats;
+mod tables;
+mod validate;
+
+pub use compare::{CompareOptions, Comparison, compare};
+pub use export::{export_csv, export_zarr};
+pub use model::Model;
+pub use output::{Exhibit, figure, percent};
+pub use predict::{PredictOptions, Predicted, predict};
+pub use report::{ReportOptions, report};
+pub use rows::{KEPT_FILES, UnseenLevels, keep_rows, keep_rows_of};
+pub use tables::{Tables, write_tables};
+pub use validate::{Plan, ValidateOptions, Validation, validate};
+
+#[cfg(test)]
+fn seeded_cases(cases: u32) -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        cases,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -1,0 +1,88 @@
+//! What a run's own rows say of it: AIC, WAIC and PSIS-LOO.
+
+use tweedfield_common::Result;
+use tweedfield_common::spec::FixedOrUniform;
+use tweedfield_input::Sources;
+
+use crate::model::Model;
+use crate::posterior::{Densities, Posterior};
+use crate::rows::Part;
+use crate::stats::psis::{pareto_k_limit, pointwise};
+
+const USUAL_DRAWS: usize = 2000;
+
+#[derive(Default)]
+pub struct Criteria {
+    /// For each row.
+    pub loo: Vec<f64>,
+    pub waic: Vec<f64>,
+    pub lpd: f64,
+    /// At the posterior mean.
+    pub log_likelihood: f64,
+    pub parameters: usize,
+    pub pareto_k_max: f64,
+    pub pareto_k_limit: f64,
+    pub unreliable_rows: u64,
+    pub draws: usize,
+}
+
+impl Criteria {
+    pub fn new(model: &Model, data: Option<&Sources>, draws: Option<usize>) -> Result<Self> {
+        let (posterior, spec) = (
+            Posterior::read(model, draws, USUAL_DRAWS)?,
+            &model.run.record.spec,
+        );
+        let densities = Densities::new(&posterior, spec.model.density, true);
+        let mut criteria = Self {
+            parameters: parameter_count(model)?,
+            pareto_k_max: f64::NEG_INFINITY,
+            pareto_k_limit: pareto_k_limit(posterior.draw_count()),
+            draws: posterior.draw_count(),
+            ..Self::default()
+        };
+        model.own_rows(Part::Fitted, data, &mut |observed| {
+            let batch = &observed.batch;
+            for (row, at_mean) in
+                densities.map(batch, pointwise, |draws| densities.at_mean(batch, draws))?
+            {
+                criteria.loo.push(row.loo);
+                criteria.waic.push(row.waic);
+                criteria.lpd += row.lpd;
+                criteria.log_likelihood += at_mean;
+                criteria.pareto_k_max = criteria.pareto_k_max.max(row.pareto_k);
+                criteria.unreliable_rows += u64::from(row.pareto_k > criteria.pareto_k_limit);
+            }
+            Ok(())
+        })?;
+        Ok(criteria)
+    }
+}
+
+/// The free parameters of the likelihood: the coefficients that selection keeps, ξ, and the w.
+fn parameter_count(model: &Model) -> Result<usize> {
+    let (record, layout) = (&model.run.record, &model.design.layout);
+    let dropped = model
+        .run
+        .summary()?
+        .iter()
+        .filter(|row| row.selected == Some(false))
+        .count();
+    let coefficients = layout.mean.coefficients.len() + layout.dispersion.coefficients.len();
+    let index = usize::from(matches!(
+        record.spec.model.index,
+        FixedOrUniform::Uniform(_)
+    ));
+    let effects = record
+        .process
+        .as_ref()
+        .zip(record.spec.spatial.as_ref())
+        .map_or(0, |(process, spatial)| {
+            let distinct = if spatial.nugget {
+                process.locations
+            } else {
+                process.sites
+            };
+            distinct.saturating_sub(usize::from(layout.mean.intercept().is_some()))
+        });
+    Ok(coefficients.saturating_sub(dropped) + index + effects)
+}

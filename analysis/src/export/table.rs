@@ -1,0 +1,63 @@
+//! One row for each draw, in the layout of R's `posterior::as_draws_df`.
+
+use std::fmt::Write as _;
+use std::path::Path;
+
+use ndarray::s;
+use tweedfield_common::run::Run;
+use tweedfield_common::{Error, Result};
+
+use crate::model::mismatched;
+use crate::output::{check_output, write_file};
+
+/// w is stored by location and written by draw, so it is read once for each this many numbers.
+const MOST_HELD: usize = 1 << 26;
+
+pub fn export_csv(run: &Run, with_field: bool, path: &Path) -> Result<()> {
+    check_output(path, run, [])?;
+    let (draws, locations) = (run.draws()?, run.design()?.locations.filter(|_| with_field));
+    let ids = locations
+        .iter()
+        .flat_map(|all| &all.list)
+        .map(|at| format!("w[{}]", at.id));
+    let field_names: Vec<String> = ids.collect();
+    let (total, step) = (
+        draws.chains * draws.draws,
+        MOST_HELD / field_names.len().max(1),
+    );
+    write_file(path, |out| {
+        let names = draws.names.iter().chain(&field_names).map(String::as_str);
+        csv::Writer::from_writer(&mut *out)
+            .write_record([".chain", ".iteration", ".draw"].into_iter().chain(names))
+            .map_err(Error::io("write", path))?;
+        let mut line = String::new();
+        for first in (0..total).step_by(step) {
+            let wanted = first..total.min(first + step);
+            let mut blocks = Vec::new();
+            for block in run.field()?.filter(|_| with_field).into_iter().flatten() {
+                blocks.push(block?.slice(s![.., wanted.clone()]).to_owned());
+            }
+            if blocks.iter().map(|block| block.nrows()).sum::<usize>() != field_names.len() {
+                return Err(mismatched(run, "the draws of w"));
+            }
+            for draw in wanted {
+                line.clear();
+                let _ = write!(
+                    line,
+                    "{},{},{}",
+                    draw / draws.draws + 1,
+                    draw % draws.draws + 1,
+                    draw + 1
+                );
+                for column in &draws.columns {
+                    let _ = write!(line, ",{:?}", column[draw]);
+                }
+                for w in blocks.iter().flat_map(|block| block.column(draw - first)) {
+                    let _ = write!(line, ",{w:?}");
+                }
+                writeln!(out, "{line}").map_err(Error::io("write", path))?;
+            }
+        }
+        Ok(())
+    })
+}

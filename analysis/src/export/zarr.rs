@@ -1,0 +1,201 @@
+//! An uncompressed Zarr version 2 store, in the layout of ArviZ's `InferenceData`.
+//!
+//! Every path in it is fixed. Labels and location ids are values of coordinate arrays.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::{Map, Value, json};
+use tweedfield_common::run::Run;
+use tweedfield_common::{Error, Result};
+
+use crate::model::mismatched;
+use crate::output::parent;
+
+const LIBRARY: &str = "tweedfield";
+const LOCATIONS_A_CHUNK: usize = 256;
+const SCALARS: [&str; 5] = ["xi", "sigma2", "tau2", "phi_s", "nu"];
+
+struct Store<'a> {
+    root: &'a Path,
+    /// Every metadata file, for the consolidated copy.
+    metadata: Map<String, Value>,
+}
+
+impl Store<'_> {
+    fn put(&self, key: &str, bytes: &[u8]) -> Result<()> {
+        let path = self.root.join(key);
+        parent(&path)?;
+        fs::write(&path, bytes).map_err(Error::io("write", &path))
+    }
+
+    fn describe(&mut self, key: String, value: Value) -> Result<()> {
+        self.put(&key, value.to_string().as_bytes())?;
+        self.metadata.insert(key, value);
+        Ok(())
+    }
+
+    /// `axes` has the name, the length and the chunk length of each.
+    fn array(&mut self, name: &str, kind: &str, axes: &[(&str, usize, usize)]) -> Result<()> {
+        let (names, shape, chunks): (Vec<_>, Vec<_>, Vec<_>) = axes.iter().copied().collect();
+        let array = json!({
+            "zarr_format": 2, "dtype": kind, "shape": shape, "chunks": chunks, "order": "C",
+            "compressor": null, "filters": null, "fill_value": null,
+        });
+        self.describe(format!("posterior/{name}/.zarray"), array)?;
+        self.describe(
+            format!("posterior/{name}/.zattrs"),
+            json!({ "_ARRAY_DIMENSIONS": names }),
+        )
+    }
+
+    /// An array of one chunk.
+    fn whole(
+        &mut self,
+        name: &str,
+        kind: &str,
+        axes: &[(&str, usize)],
+        bytes: Vec<u8>,
+    ) -> Result<()> {
+        let chunked: Vec<_> = axes
+            .iter()
+            .map(|&(axis, length)| (axis, length, length))
+            .collect();
+        self.array(name, kind, &chunked)?;
+        self.put(
+            &format!("posterior/{name}/{}", vec!["0"; axes.len()].join(".")),
+            &bytes,
+        )
+    }
+
+    fn labels(&mut self, axis: &str, labels: &[&str]) -> Result<()> {
+        let width = labels
+            .iter()
+            .map(|label| label.chars().count())
+            .fold(1, usize::max);
+        let padded = labels
+            .iter()
+            .flat_map(|label| label.chars().chain(std::iter::repeat('\0')).take(width));
+        let bytes = padded.flat_map(|c| u32::from(c).to_le_bytes()).collect();
+        self.whole(axis, &format!("<U{width}"), &[(axis, labels.len())], bytes)
+    }
+}
+
+pub fn export_zarr(run: &Run, with_field: bool, path: &Path) -> Result<()> {
+    let is_ours = fs::read(path.join(".zattrs"))
+        .ok()
+        .and_then(|bytes| serde_json::from_slice::<Value>(&bytes).ok())
+        .is_some_and(|attributes| attributes["inference_library"] == LIBRARY);
+    let is_empty = fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none());
+    if path == "-" || path.file_name().is_none() || path.exists() && !is_ours && !is_empty {
+        let path = path.display();
+        return Err(Error::Usage(format!(
+            "{path} is neither a new folder nor an earlier export: choose another --out"
+        )));
+    }
+    let staging = tempfile::Builder::new()
+        .prefix(".tweedfield")
+        .tempdir_in(parent(path)?)
+        .map_err(Error::io("write", path))?;
+    let root = staging.path().join("new");
+    fill(
+        run,
+        with_field,
+        &mut Store {
+            root: &root,
+            metadata: Map::new(),
+        },
+    )?;
+    if path.exists() {
+        fs::rename(path, staging.path().join("old")).map_err(Error::io("replace", path))?;
+    }
+    fs::rename(root, path).map_err(Error::io("write", path))
+}
+
+fn fill(run: &Run, with_field: bool, store: &mut Store) -> Result<()> {
+    let (draws, record) = (run.draws()?, &run.record);
+    let attributes = json!({
+        "inference_library": LIBRARY, "inference_library_version": record.version, "model": record.model,
+    });
+    for group in ["", "posterior/"] {
+        store.describe(format!("{group}.zgroup"), json!({ "zarr_format": 2 }))?;
+        store.describe(format!("{group}.zattrs"), attributes.clone())?;
+    }
+    let (total, sample) = (
+        draws.chains * draws.draws,
+        [("chain", draws.chains), ("draw", draws.draws)],
+    );
+    for (axis, length) in sample {
+        store.whole(
+            axis,
+            "<i8",
+            &[(axis, length)],
+            (0..length as i64).flat_map(i64::to_le_bytes).collect(),
+        )?;
+    }
+    let by_draw = |columns: &[&[f64]]| {
+        let values = (0..total).flat_map(|draw| columns.iter().map(move |column| column[draw]));
+        values.flat_map(f64::to_le_bytes).collect()
+    };
+    for (name, axis) in [
+        ("beta", "mean_coefficient"),
+        ("gamma", "dispersion_coefficient"),
+    ] {
+        let members = draws
+            .names
+            .iter()
+            .zip(&draws.columns)
+            .filter_map(|(full, column)| {
+                Some((
+                    full.strip_prefix(name)?
+                        .strip_prefix('[')?
+                        .strip_suffix(']')?,
+                    &column[..],
+                ))
+            });
+        let (labels, columns): (Vec<_>, Vec<_>) = members.unzip();
+        if !labels.is_empty() {
+            store.labels(axis, &labels)?;
+            store.whole(
+                name,
+                "<f8",
+                &[sample[0], sample[1], (axis, labels.len())],
+                by_draw(&columns),
+            )?;
+        }
+    }
+    for (name, column) in SCALARS
+        .iter()
+        .filter_map(|name| Some((name, draws.column(name)?)))
+    {
+        store.whole(name, "<f8", &sample, by_draw(&[column]))?;
+    }
+    if let Some(locations) = run.design()?.locations.filter(|_| with_field) {
+        let ids: Vec<&str> = locations.list.iter().map(|at| at.id.as_str()).collect();
+        let width = ids.len().clamp(1, LOCATIONS_A_CHUNK);
+        store.labels("location", &ids)?;
+        let [chains, each] = sample.map(|(axis, length)| (axis, length, length));
+        store.array("w", "<f4", &[chains, each, ("location", ids.len(), width)])?;
+        let (mut chunk, mut count) = (vec![[0; 4]; total * width], 0);
+        for block in run.field()?.into_iter().flatten() {
+            for location in block?.outer_iter() {
+                let slots = chunk[count % width..].iter_mut().step_by(width);
+                slots
+                    .zip(location)
+                    .for_each(|(slot, w)| *slot = w.to_le_bytes());
+                count += 1;
+                if count % width == 0 || count == ids.len() {
+                    store.put(
+                        &format!("posterior/w/0.0.{}", (count - 1) / width),
+                        chunk.as_flattened(),
+                    )?;
+                }
+            }
+        }
+        if count != ids.len() {
+            return Err(mismatched(run, "the draws of w"));
+        }
+    }
+    let consolidated = json!({ "zarr_consolidated_format": 1, "metadata": store.metadata });
+    store.put(".zmetadata", consolidated.to_string().as_bytes())
+}

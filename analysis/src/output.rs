@@ -1,0 +1,204 @@
+//! Files that appear whole or not at all, and the wording of numbers and of users' text in them.
+
+use std::borrow::Cow;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use tweedfield_common::run::Run;
+use tweedfield_common::{Error, Result};
+use tweedfield_input::grouped;
+
+pub type Sink<'a> = &'a mut (dyn Write + Send);
+
+/// A table for a reader, which the terminal and the report each lay out.
+pub struct Exhibit {
+    pub title: String,
+    pub header: Vec<&'static str>,
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Exhibit {
+    pub(crate) fn new(
+        title: impl Into<String>,
+        header: &[&'static str],
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> Self {
+        Self {
+            title: title.into(),
+            header: header.to_vec(),
+            rows: rows.into_iter().collect(),
+        }
+    }
+}
+
+/// `-` is standard output.
+pub fn write_file<T>(path: &Path, write: impl FnOnce(Sink) -> Result<T>) -> Result<T> {
+    let through = |raw: Sink| {
+        let mut buffered = BufWriter::with_capacity(1 << 16, raw);
+        let result = write(&mut buffered)?;
+        buffered.flush().map_err(Error::io("write", path))?;
+        Ok(result)
+    };
+    if path == "-" {
+        return through(&mut io::stdout());
+    }
+    if path.is_dir() {
+        return Err(Error::Usage(format!(
+            "{} is a folder: name a file",
+            path.display()
+        )));
+    }
+    // A pipe, a device or a link is written through, and never replaced.
+    if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
+        return through(&mut File::create(path).map_err(Error::io("write", path))?);
+    }
+    let mut staged = tempfile::Builder::new()
+        .prefix(".tweedfield")
+        .make_in(parent(path)?, |name| File::create_new(name))
+        .map_err(Error::io("write", path))?;
+    let result = through(staged.as_file_mut())?;
+    staged.persist(path).map_err(Error::io("write", path))?;
+    Ok(result)
+}
+
+pub fn write_text(path: &Path, text: &str) -> Result<()> {
+    write_file(path, |out| {
+        out.write_all(text.as_bytes())
+            .map_err(Error::io("write", path))
+    })
+}
+
+/// The folder that will hold `path`, created if need be.
+pub fn parent(path: &Path) -> Result<&Path> {
+    let folder = path
+        .parent()
+        .filter(|folder| *folder != "")
+        .unwrap_or(Path::new("."));
+    fs::create_dir_all(folder).map_err(Error::io("create", folder))?;
+    Ok(folder)
+}
+
+/// Refuses to write over one of the `inputs`, or over a file of the run.
+pub fn check_output<'a>(
+    path: &Path,
+    run: &Run,
+    inputs: impl IntoIterator<Item = &'a Path>,
+) -> Result<()> {
+    const RUN_FILES: [&str; 5] = [
+        "run.json",
+        "design.json",
+        "summary.csv",
+        "draws.parquet",
+        "w.arrow",
+    ];
+    let Ok(target) = path.canonicalize() else {
+        return Ok(());
+    };
+    let is_target = |input: &Path| input.canonicalize().is_ok_and(|input| input == target);
+    if RUN_FILES
+        .iter()
+        .chain(&crate::KEPT_FILES)
+        .any(|name| is_target(&run.folder.join(name)))
+        || inputs.into_iter().any(is_target)
+    {
+        return Err(Error::Usage(format!(
+            "{} is an input of this command: choose another --out",
+            path.display()
+        )));
+    }
+    Ok(())
+}
+
+/// A CSV file for a spreadsheet. Every cell goes through [`inert`].
+pub fn write_table(
+    path: &Path,
+    header: &[&str],
+    rows: impl Iterator<Item = Vec<String>>,
+) -> Result<()> {
+    write_file(path, |out| {
+        let mut writer = csv::Writer::from_writer(out);
+        writer
+            .write_record(header)
+            .map_err(Error::io("write", path))?;
+        for row in rows {
+            let cells = row.iter().map(|cell| inert(cell).into_owned());
+            writer
+                .write_record(cells)
+                .map_err(Error::io("write", path))?;
+        }
+        writer.flush().map_err(Error::io("write", path))
+    })
+}
+
+/// Text that a spreadsheet would run as a formula gets an apostrophe in front.
+pub fn inert(text: &str) -> Cow<'_, str> {
+    let is_formula =
+        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    match is_formula && !text.parse().is_ok_and(f64::is_finite) {
+        true => format!("'{text}").into(),
+        false => text.into(),
+    }
+}
+
+/// For a reader: at least `digits` significant digits, with thousands grouped.
+pub fn figure(value: f64, digits: i32) -> String {
+    let size = value.abs();
+    if value == 0.0 || value.is_nan() {
+        return if value == 0.0 { "0" } else { "–" }.into();
+    }
+    if !(1e-5..1e15).contains(&size) {
+        return format!("{value:.*e}", (digits - 1) as usize);
+    }
+    match digits - 1 - size.log10().floor() as i32 {
+        decimals if decimals > 0 && size < 999.95 => format!("{value:.*}", decimals as usize),
+        _ => format!(
+            "{}{}",
+            if value < 0.0 { "-" } else { "" },
+            grouped(size.round() as u64)
+        ),
+    }
+}
+
+pub fn percent(share: f64) -> String {
+    format!("{:.1}%", 100.0 * share)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_formulas_are_quoted() {
+        let cells = ["=1+1", " =A1", "@x", "+cmd", "-2+3", "\tx", "-inf"];
+        assert!(cells.iter().all(|cell| inert(cell) == format!("'{cell}")));
+        assert!(
+            ["-0.5", "+3", "TPL+", "06511", ""]
+                .iter()
+                .all(|cell| inert(cell) == *cell)
+        );
+    }
+
+    #[test]
+    fn figures_keep_their_digits() {
+        let shown = [0.012_345, -1.0, 99.26, -1_234_567.8, 2e-9, 0.0].map(|x| figure(x, 3));
+        assert_eq!(
+            shown,
+            ["0.0123", "-1.00", "99.3", "-1,234,568", "2.00e-9", "0"]
+        );
+    }
+
+    #[test]
+    fn a_failure_leaves_the_old_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out.csv");
+        write_text(&path, "old").unwrap();
+        let failed = write_file(&path, |out| {
+            out.write_all(b"new").unwrap();
+            Err::<(), _>(Error::Interrupted)
+        });
+        assert!(failed.is_err());
+        assert_eq!(fs::read_to_string(&path).unwrap(), "old");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+}

@@ -1,0 +1,177 @@
+//! A run's draws, laid out so that one row can be evaluated under all of them at once.
+
+mod density;
+mod field;
+mod groups;
+mod kriging;
+mod row;
+
+pub use density::Densities;
+use field::Field;
+pub use kriging::add_effect;
+use rayon::prelude::*;
+pub use row::RowDraws;
+use tweedfield_common::Result;
+use tweedfield_common::layout::{Block, Predictor, Rows};
+use tweedfield_common::run::{Draws, Run};
+use tweedfield_common::spec::ExposureModel;
+
+use crate::model::{Model, mismatched};
+
+/// Unless told otherwise, a run with very many locations is thinned until w has this many numbers,
+/// but not below `LEAST_DRAWS`.
+const FIELD_BUDGET: usize = 1 << 26;
+const LEAST_DRAWS: usize = 1000;
+/// Rows that one thread takes at a time.
+const ROWS_A_TASK: usize = 128;
+
+/// Encoded rows. A location past the fitted ones counts on into `new_places`.
+pub struct Batch {
+    pub rows: Rows,
+    pub new_places: Vec<[f64; 2]>,
+}
+
+impl Batch {
+    /// `coordinates` gives those of a row whose location is not among the `fitted`.
+    pub fn new(
+        mut rows: Rows,
+        fitted: usize,
+        coordinates: impl Fn(usize, u32) -> [f64; 2],
+    ) -> Self {
+        let mut new_places = Vec::new();
+        for (row, location) in rows
+            .location
+            .iter_mut()
+            .enumerate()
+            .filter(|at| *at.1 as usize >= fitted)
+        {
+            new_places.push(coordinates(row, *location));
+            *location = (fitted + new_places.len() - 1) as u32;
+        }
+        Self { rows, new_places }
+    }
+}
+
+/// For each feature, the draws of what multiplies it; empty if nothing does.
+type Slopes = Vec<Vec<f64>>;
+
+pub struct Posterior {
+    blocks: Vec<Block>,
+    mean: Slopes,
+    dispersion: Slopes,
+    /// 2 − ξ, and its log.
+    power: Vec<f64>,
+    log_power: Vec<f64>,
+    field: Option<Field>,
+    exposure_model: ExposureModel,
+}
+
+impl Posterior {
+    /// Takes at most `wanted` draws, evenly spaced, or else the `usual` number.
+    pub fn read(model: &Model, wanted: Option<usize>, usual: usize) -> Result<Self> {
+        let (run, layout) = (&model.run, &model.design.layout);
+        let draws = run.draws()?;
+        let locations = model.location_count().max(1);
+        let most = wanted.unwrap_or(usual.min((FIELD_BUDGET / locations).max(LEAST_DRAWS)));
+        let total = draws.chains * draws.draws;
+        let count = most.clamp(1, total);
+        let mut chosen: Vec<usize> = (0..count).map(|k| k * total / count).collect();
+        let is_centred = layout.mean.intercept().is_some();
+        let read_field = |locations| Field::read(run, &draws, locations, is_centred, &mut chosen);
+        let field = model.locations.clone().map(read_field).transpose()?;
+
+        let slopes = |letter: &str, predictor: &Predictor| -> Result<Slopes> {
+            let mut slopes = vec![Vec::new(); layout.feature_count()];
+            let mut add = |feature: u32, value: &dyn Fn(usize) -> f64| {
+                let slope: &mut Vec<f64> = &mut slopes[feature as usize];
+                slope.resize(count, 0.0);
+                slope
+                    .iter_mut()
+                    .zip(&chosen)
+                    .for_each(|(slope, &draw)| *slope += value(draw));
+            };
+            for coefficient in &predictor.coefficients {
+                let values = column(run, &draws, &format!("{letter}[{}]", coefficient.label))?;
+                add(coefficient.feature, &|draw| {
+                    values[draw] * coefficient.scale
+                });
+            }
+            if let Some(offset) = predictor.offset {
+                add(offset, &|_| 1.0);
+            }
+            Ok(slopes)
+        };
+        let index = column(run, &draws, "xi")?;
+        let power: Vec<f64> = chosen.iter().map(|&draw| 2.0 - index[draw]).collect();
+        Ok(Self {
+            blocks: layout.blocks.clone(),
+            mean: slopes("beta", &layout.mean)?,
+            dispersion: slopes("gamma", &layout.dispersion)?,
+            log_power: power.iter().map(|p| p.ln()).collect(),
+            power,
+            field,
+            exposure_model: run.record.spec.data.exposure_model,
+        })
+    }
+
+    pub fn draw_count(&self) -> usize {
+        self.power.len()
+    }
+
+    /// The posterior mean of ξ.
+    pub fn index(&self) -> f64 {
+        2.0 - crate::stats::mean(&self.power)
+    }
+
+    /// The row's weight in its dispersion, and so in the deviance.
+    pub fn weight(&self, exposure: f64) -> f64 {
+        match self.exposure_model {
+            ExposureModel::Weights => exposure,
+            ExposureModel::Scale => 1.0,
+        }
+    }
+
+    /// Calls `evaluate` on every row, in parallel, and returns the results in order.
+    pub fn map<T: Send>(
+        &self,
+        batch: &Batch,
+        evaluate: impl Fn(&mut RowDraws) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        self.map_tasks(batch, |draws, rows| {
+            rows.map(|row| draws.visit(batch, row).map(|()| evaluate(draws)))
+                .collect()
+        })
+    }
+
+    fn map_tasks<T: Send>(
+        &self,
+        batch: &Batch,
+        task: impl Fn(&mut RowDraws, std::ops::Range<usize>) -> Result<Vec<T>> + Sync,
+    ) -> Result<Vec<T>> {
+        if let Some(field) = self.field.as_ref().filter(|_| !batch.new_places.is_empty()) {
+            field.prepare_for_new_places()?;
+        }
+        let count = batch.rows.exposure.len();
+        let starts = (0..count)
+            .into_par_iter()
+            .step_by(ROWS_A_TASK)
+            .with_max_len(1);
+        let tasks = starts.map(|start| {
+            task(
+                &mut RowDraws::new(self),
+                start..count.min(start + ROWS_A_TASK),
+            )
+        });
+        Ok(tasks
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .flatten()
+            .collect())
+    }
+}
+
+fn column<'a>(run: &Run, draws: &'a Draws, name: &str) -> Result<&'a [f64]> {
+    draws
+        .column(name)
+        .ok_or_else(|| mismatched(run, &format!("`{name}`")))
+}

@@ -1,0 +1,232 @@
+//! `predict`: one row of results for each row of a table, a chunk at a time.
+
+mod writer;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, StringArray};
+use arrow_schema::{DataType, Field};
+use serde::Serialize;
+use tweedfield_common::{Error, Result};
+use tweedfield_input::{EncodeOptions, Encoded, RowStatus, Sources, encode, shown};
+use writer::{Format, Writer};
+
+use crate::model::Model;
+use crate::output::{check_output, write_file};
+use crate::posterior::{Batch, Posterior, RowDraws};
+use crate::rows::{UnseenLevels, judge};
+
+const USUAL_DRAWS: usize = 4000;
+const FIGURES: [&str; 5] = ["rate", "rate_lower", "rate_upper", "total", "prob_zero"];
+/// Only covariates far outside those of the fit give a rate beyond this.
+const LARGEST_RATE: f64 = 1e200;
+
+pub struct PredictOptions {
+    /// The mass of the rate's interval.
+    pub level: f64,
+    /// Shares between 0 and 1, at which to give the total's predictive quantiles.
+    pub quantiles: Vec<f64>,
+    /// Variables to hold at their base.
+    pub hold: Vec<String>,
+    /// Columns to copy from the data.
+    pub keep: Vec<String>,
+    pub unseen_levels: UnseenLevels,
+    pub draws: Option<usize>,
+}
+
+#[derive(Default, Serialize)]
+pub struct Predicted {
+    pub rows: u64,
+    pub rows_scored: u64,
+    pub rows_at_new_locations: u64,
+    /// The number of rows with each status.
+    pub statuses: BTreeMap<String, u64>,
+    /// The sum of the scored rows' totals.
+    pub total: f64,
+    pub draws: usize,
+    pub warnings: Vec<String>,
+}
+
+pub fn predict(
+    model: &Model,
+    sources: &Sources,
+    options: &PredictOptions,
+    out: &Path,
+) -> Result<Predicted> {
+    let (format, fields) = (Format::of(out)?, fields(model, options)?);
+    check_output(
+        out,
+        &model.run,
+        sources
+            .data
+            .iter()
+            .chain(&sources.table)
+            .map(|file| &*file.path),
+    )?;
+    let posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
+    let encoding = EncodeOptions {
+        unseen_as_base: options.unseen_levels == UnseenLevels::Base,
+        texts: options.keep.clone(),
+        hold: options.hold.clone(),
+        ..EncodeOptions::default()
+    };
+    let mut tally = Predicted {
+        draws: posterior.draw_count(),
+        ..Predicted::default()
+    };
+    write_file(out, |sink| {
+        let mut writer = Writer::new(format, fields, sink, out)?;
+        let summary = encode(
+            &model.design,
+            model.locations.as_ref(),
+            sources,
+            &encoding,
+            |encoded| writer.write(score(model, &posterior, options, encoded, &mut tally)?),
+        )?;
+        tally.warnings = judge(summary, options.unseen_levels)?;
+        if tally.rows > 0 && tally.rows_scored == 0 {
+            return Err(Error::Input(format!(
+                "no row can be scored\n{}",
+                tally.warnings.join("\n")
+            )));
+        }
+        writer.finish()
+    })?;
+    tally.warnings.extend(model.caution());
+    Ok(tally)
+}
+
+fn fields(model: &Model, options: &PredictOptions) -> Result<Vec<Field>> {
+    let mut fields = vec![
+        Field::new("row", DataType::Int64, false),
+        Field::new("status", DataType::Utf8, false),
+    ];
+    let quantiles = options
+        .quantiles
+        .iter()
+        .map(|share| format!("total_q{share}"));
+    let figures = FIGURES.map(String::from).into_iter().chain(quantiles);
+    fields.extend(figures.map(|name| Field::new(name, DataType::Float64, true)));
+    fields.extend(
+        model
+            .locations
+            .as_ref()
+            .map(|_| Field::new("new_location", DataType::Boolean, true)),
+    );
+    fields.extend(
+        options
+            .keep
+            .iter()
+            .map(|name| Field::new(name, DataType::Utf8, false)),
+    );
+    let repeated = (1..fields.len()).find(|&at| {
+        fields[..at]
+            .iter()
+            .any(|field| field.name() == fields[at].name())
+    });
+    match repeated {
+        Some(at) => Err(Error::Usage(format!(
+            "the output would have two columns `{}`",
+            shown(fields[at].name())
+        ))),
+        None => Ok(fields),
+    }
+}
+
+/// In the order of `FIGURES`, and then the quantiles.
+fn figures(draws: &mut RowDraws, options: &PredictOptions) -> Option<Vec<f64>> {
+    let rate =
+        Some(draws.rate()).filter(|rate| (LARGEST_RATE.recip()..LARGEST_RATE).contains(rate))?;
+    let ([lower, upper], zero) = (
+        draws.rate_interval(0.5 * (1.0 - options.level)),
+        draws.chance_of_zero(),
+    );
+    let mut figures = vec![rate, lower, upper, rate * draws.exposure, zero];
+    let mut mixture = None;
+    figures.extend(options.quantiles.iter().map(|&share| {
+        match share > zero {
+            true => mixture
+                .get_or_insert_with(|| draws.predictive(zero))
+                .quantile(share),
+            false => 0.0,
+        }
+    }));
+    Some(figures)
+}
+
+fn score(
+    model: &Model,
+    posterior: &Posterior,
+    options: &PredictOptions,
+    encoded: Encoded,
+    tally: &mut Predicted,
+) -> Result<Vec<ArrayRef>> {
+    let fitted = model.location_count();
+    let batch = Batch::new(encoded.rows, fitted, |_, site| {
+        encoded.sites[site as usize].coordinates
+    });
+    let mut results = posterior
+        .map(&batch, |draws| figures(draws, options))?
+        .into_iter()
+        .enumerate();
+
+    let (mut statuses, mut scored, mut is_new) = (Vec::new(), Vec::new(), Vec::new());
+    for status in &encoded.status {
+        let result = if matches!(status, RowStatus::Fault(_)) {
+            None
+        } else {
+            results.next()
+        };
+        let result = result.and_then(|(row, figures)| Some((row, figures?)));
+        statuses.push(match status {
+            RowStatus::Fault(cause) => cause,
+            _ if result.is_none() => "rate out of range",
+            RowStatus::BaseLevel => "base level",
+            RowStatus::Ok => "ok",
+        });
+        is_new.push(
+            result
+                .as_ref()
+                .and_then(|result| Some(*batch.rows.location.get(result.0)? as usize >= fitted)),
+        );
+        scored.push(result.map(|result| result.1));
+    }
+
+    let first = tally.rows as i64 + 1;
+    tally.rows += statuses.len() as u64;
+    tally.rows_at_new_locations += is_new.iter().filter(|&&flag| flag == Some(true)).count() as u64;
+    for figures in scored.iter().flatten() {
+        tally.rows_scored += 1;
+        tally.total += figures[3];
+    }
+    for run in statuses.chunk_by(|a, b| a == b) {
+        *tally.statuses.entry(run[0].into()).or_default() += run.len() as u64;
+    }
+
+    let mut columns: Vec<ArrayRef> = vec![
+        Arc::new(Int64Array::from_iter_values(
+            first..first + statuses.len() as i64,
+        )),
+        Arc::new(StringArray::from(statuses)),
+    ];
+    for at in 0..FIGURES.len() + options.quantiles.len() {
+        columns.push(Arc::new(
+            scored
+                .iter()
+                .map(|row| row.as_ref().map(|all| all[at]))
+                .collect::<Float64Array>(),
+        ));
+    }
+    if fitted > 0 {
+        columns.push(Arc::new(BooleanArray::from(is_new)));
+    }
+    columns.extend(
+        encoded
+            .texts
+            .into_iter()
+            .map(|cells| Arc::new(StringArray::from(cells)) as ArrayRef),
+    );
+    Ok(columns)
+}

@@ -1,0 +1,235 @@
+//! The parameters' table, and how their chains mixed.
+
+use std::collections::BTreeSet;
+
+use tweedfield_common::Result;
+use tweedfield_common::run::{Run, SummaryRow};
+use tweedfield_numerics::diagnostics::quantile;
+use tweedfield_numerics::vector;
+
+use super::html::{captioned, folded, legend, note, table, wrap};
+use super::plot::{BLUE, GREEN, GREY, ORANGE, Plot, padded};
+use crate::output::figure;
+use crate::stats::{mean, range, sorted, variance};
+
+const COLOURS: [&str; 8] = [
+    BLUE, ORANGE, GREEN, "#a8439b", "#c9a400", "#c0392b", "#17a2b8", GREY,
+];
+/// Of the coefficients, and of the locations, this many that mix worst are always in view.
+const WORST_SHOWN: usize = 2;
+const MOST_PLOTTED: usize = 100;
+const TRACE_POINTS: usize = 200;
+const LAGS: usize = 30;
+const RANK_BINS: usize = 20;
+
+pub fn parameters(summary: &[SummaryRow]) -> String {
+    let optional = |value: Option<f64>, digits| value.map_or(String::new(), |x| figure(x, digits));
+    let rows = summary
+        .iter()
+        .filter(|row| row.location().is_none())
+        .map(|row| {
+            let estimates = [row.map, row.mean].map(|x| figure(x, 4));
+            let interval = [row.hpd_lower, row.hpd_upper].map(|x| figure(x, 4));
+            let r_hat = row.r_hat.map_or(String::new(), |x| format!("{x:.3}"));
+            let mixing = [r_hat, optional(row.ess_bulk, 1), optional(row.ess_tail, 1)];
+            [
+                &[row.name.clone()][..],
+                &estimates,
+                &[optional(row.sd, 3)],
+                &interval,
+                &mixing,
+            ]
+            .concat()
+        });
+    let header = [
+        "Parameter",
+        "MAP",
+        "Mean",
+        "SD",
+        "95% HPD from",
+        "to",
+        "R-hat",
+        "ESS bulk",
+        "ESS tail",
+    ];
+    note(
+        "beta are the coefficients of log mean and gamma those of log dispersion; xi is the Tweedie index.",
+    ) + &table(&header, rows)
+}
+
+pub fn section(run: &Run, summary: &[SummaryRow]) -> Result<String> {
+    let draws = run.draws()?;
+    let by_mixing = |is_field: bool| {
+        let of_kind = summary
+            .iter()
+            .filter(|row| row.location().is_some() == is_field);
+        let mut rows: Vec<_> = of_kind
+            .zip(0..)
+            .filter(|row| row.0.r_hat.is_some())
+            .collect();
+        rows.sort_by(|a, b| {
+            a.0.ess_bulk
+                .unwrap_or(0.0)
+                .total_cmp(&b.0.ess_bulk.unwrap_or(0.0))
+        });
+        rows
+    };
+    let parameters = by_mixing(false);
+    let coefficients = || parameters.iter().filter(|row| row.0.name.contains('['));
+    let worst: BTreeSet<usize> = coefficients().take(WORST_SHOWN).map(|row| row.1).collect();
+    let plotted: BTreeSet<usize> = coefficients().take(MOST_PLOTTED).map(|row| row.1).collect();
+
+    let (mut shown, mut others) = (String::new(), String::new());
+    for (at, row) in summary.iter().enumerate() {
+        // A stuck parameter has no R-hat either, and is worth seeing.
+        let is_fixed = row.sd == Some(0.0) && row.mcse_mean == Some(0.0);
+        let Some(values) = draws.column(&row.name).filter(|_| !is_fixed) else {
+            continue;
+        };
+        if !row.name.contains('[') || row.name == "beta[Intercept]" || worst.contains(&at) {
+            shown += &panels(row, values, draws.draws);
+        } else if plotted.contains(&at) {
+            others += &panels(row, values, draws.draws);
+        }
+    }
+    let (locations, mut first) = (by_mixing(true), 0);
+    for block in run.field()?.into_iter().flatten() {
+        let block = block?;
+        for (row, at) in locations.iter().take(WORST_SHOWN) {
+            if (first..first + block.nrows()).contains(at) {
+                let values: Vec<f64> = block
+                    .row(at - first)
+                    .iter()
+                    .map(|&w| f64::from(w))
+                    .collect();
+                shown += &panels(row, &values, draws.draws);
+            }
+        }
+        first += block.nrows();
+    }
+    if !others.is_empty() {
+        let title = match coefficients().count() > MOST_PLOTTED {
+            true => format!("The other coefficients among the {MOST_PLOTTED} that mix worst"),
+            false => "The other coefficients".into(),
+        };
+        others = wrap("div class=screen", &folded(&title, &others));
+    }
+    let chains = COLOURS
+        .into_iter()
+        .zip(1..=draws.chains)
+        .map(|(colour, k)| (colour, format!("chain {k}")));
+    Ok(note(
+        "The model's own parameters, and the coefficients and locations with the fewest effective draws. In chains that \
+         mix, the traces and densities overlap, autocorrelation dies out, and every chain's ranks are flat.",
+    ) + &legend(chains)
+        + &shown
+        + &others)
+}
+
+fn panels(row: &SummaryRow, values: &[f64], length: usize) -> String {
+    let chains: Vec<&[f64]> = values.chunks(length).take(COLOURS.len()).collect();
+    let ordered = sorted(values.to_vec());
+    let [r_hat, ess] = [row.r_hat, row.ess_bulk].map(|x| x.unwrap_or(f64::NAN));
+    let caption = format!(
+        "{} · R-hat {} · bulk ESS {}",
+        row.name,
+        figure(r_hat, 4),
+        figure(ess, 1)
+    );
+    let plots = [
+        trace(&chains),
+        density(&chains, &ordered),
+        autocorrelation(&chains),
+        ranks(&chains, &ordered),
+    ];
+    captioned(&caption, &wrap("div class=four", &plots.concat()))
+}
+
+fn small(left: f64, x: [f64; 2], y: [f64; 2]) -> Plot {
+    Plot::sized([240.0, 135.0], [left, 36.0], x, y)
+}
+
+/// One line for each chain.
+fn draw_lines(plot: &mut Plot, width: f64, lines: Vec<Vec<[f64; 2]>>) {
+    for (line, colour) in lines.into_iter().zip(COLOURS) {
+        plot.line(colour, width, line);
+    }
+}
+
+fn trace(chains: &[&[f64]]) -> String {
+    let length = chains[0].len();
+    let points = |chain: &&[f64]| {
+        let steps = (0..length).step_by(length.div_ceil(TRACE_POINTS));
+        steps.map(|draw| [draw as f64, chain[draw]]).collect()
+    };
+    let mut plot = small(44.0, [0.0, length as f64], padded(chains.concat()));
+    draw_lines(
+        plot.y_axis("").x_axis("trace, by draw"),
+        0.55,
+        chains.iter().map(points).collect(),
+    );
+    plot.svg("Trace plot")
+}
+
+fn density(chains: &[&[f64]], ordered: &[f64]) -> String {
+    let x = padded([quantile(ordered, 0.001), quantile(ordered, 0.999)]);
+    let bandwidth = variance(ordered).sqrt() * (chains[0].len() as f64).powf(-0.2);
+    let curve = |chain: &&[f64]| {
+        let point = |step: u32| {
+            let at = x[0] + (x[1] - x[0]) * f64::from(step) / 40.0;
+            let mut kernel: Vec<f64> = chain
+                .iter()
+                .map(|x| ((x - at) / bandwidth).powi(2))
+                .collect();
+            vector::exponentiate(&mut kernel, -0.5);
+            [at, mean(&kernel)]
+        };
+        (0..=40).map(point).collect::<Vec<_>>()
+    };
+    let curves: Vec<_> = chains.iter().map(curve).collect();
+    let [_, top] = range(curves.iter().flatten().map(|point| point[1]));
+    let mut plot = small(14.0, x, [0.0, 1.05 * top]);
+    draw_lines(plot.x_axis("density"), 1.2, curves);
+    plot.svg("Density plot")
+}
+
+fn autocorrelation(chains: &[&[f64]]) -> String {
+    let curve = |chain: &&[f64]| {
+        let centre = mean(chain);
+        let gaps: Vec<f64> = chain.iter().map(|x| x - centre).collect();
+        let at = |lag: usize| vector::dot(&gaps, &gaps[lag..]) / vector::squared_norm(&gaps);
+        (0..gaps.len().min(LAGS + 1))
+            .map(|lag| [lag as f64, at(lag)])
+            .collect()
+    };
+    let mut plot = small(34.0, [0.0, LAGS as f64], [-0.3, 1.0]);
+    plot.y_axis("").x_axis("autocorrelation, by lag").rule(0.0);
+    draw_lines(&mut plot, 1.1, chains.iter().map(curve).collect());
+    plot.svg("Autocorrelation plot")
+}
+
+/// Each chain's histogram of its draws' ranks among all draws, one above the other.
+fn ranks(chains: &[&[f64]], ordered: &[f64]) -> String {
+    let mut plot = small(
+        14.0,
+        [0.0, RANK_BINS as f64],
+        [0.0, 2.0 * chains.len() as f64],
+    );
+    for (at, (chain, colour)) in chains.iter().zip(COLOURS).enumerate() {
+        let mut heights = [0.0; RANK_BINS];
+        for x in *chain {
+            let bin = ordered.partition_point(|other| other < x) * RANK_BINS / ordered.len();
+            heights[bin.min(RANK_BINS - 1)] += RANK_BINS as f64 / chain.len() as f64;
+        }
+        let floor = 2.0 * (chains.len() - 1 - at) as f64;
+        let tops = (0..RANK_BINS)
+            .flat_map(|bin| [bin, bin + 1].map(|x| [x as f64, floor + heights[bin].min(2.0)]));
+        plot.area(
+            colour,
+            0.75,
+            tops.chain([[RANK_BINS as f64, floor], [0.0, floor]]),
+        )
+        .rule(floor + 1.0);
+    }
+    plot.x_title("ranks, by chain").svg("Rank plot")
+}

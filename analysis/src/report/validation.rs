@@ -1,0 +1,163 @@
+//! The charts of a validation.
+
+use super::html::{captioned, exhibit, folded, grid, legend, note, tag, warnings, wrap};
+use super::plot::{BLUE, GREEN, ORANGE, PALE, Plot, largest_levels, padded};
+use crate::stats::range;
+use crate::validate::{Group, Validation};
+
+const MOST_LEVELS_LISTED: usize = 1000;
+
+pub fn section(validation: &Validation) -> String {
+    let measures = validation.measures();
+    let mut charts = captioned(&measures.title, &exhibit(&measures));
+    charts += &rates(
+        "Lift",
+        "Bins of equal exposure, from the lowest rate up",
+        &validation.lift,
+    );
+    if let Some(plan) = &validation.plan {
+        let title = format!("Double lift against {}", plan.column);
+        charts += &rates(
+            &title,
+            "Bins of equal exposure, by the ratio of model to plan",
+            &plan.double_lift,
+        );
+    }
+    charts += &[
+        lorenz(validation),
+        residuals(validation),
+        losses(validation),
+    ]
+    .concat();
+    let mut html = warnings(&validation.warnings) + &grid(&charts);
+    if !validation.by.is_empty() {
+        let by: String = validation
+            .by
+            .iter()
+            .map(|by| rates(&by.factor, "", &by.levels))
+            .collect();
+        html += &(tag("h3", "Actual against expected, by factor")
+            + &note("A level with little exposure can be far from its expected rate by chance.")
+            + &grid(&by));
+    }
+    html
+}
+
+/// The actual and the expected rate of each group. Levels, unlike bins, stand over their exposure.
+fn rates(title: &str, axis: &str, all: &[Group]) -> String {
+    let has_bars = all.iter().any(|group| group.rows.is_some());
+    let (groups, remainder) = match has_bars {
+        true => largest_levels(all.iter().collect(), |group| group.exposure),
+        false => (all.iter().collect(), String::new()),
+    };
+    let rates = |total: fn(&Group) -> Option<f64>| -> Vec<[f64; 2]> {
+        let point =
+            |(at, group): (usize, &&Group)| Some([at as f64, total(group)? / group.exposure]);
+        groups.iter().enumerate().filter_map(point).collect()
+    };
+    let mut series = vec![
+        (GREEN, "plan", rates(|group| group.plan)),
+        (BLUE, "model", rates(|group| Some(group.expected))),
+        (ORANGE, "actual", rates(|group| Some(group.actual))),
+    ];
+    series.retain(|series| !series.2.is_empty());
+    let [_, top] = padded(
+        series
+            .iter()
+            .flat_map(|series| &series.2)
+            .map(|point| point[1])
+            .chain([0.0]),
+    );
+    let labels: Vec<String> = groups.iter().map(|group| group.label.clone()).collect();
+    let mut plot = Plot::of_categories(&labels, [0.0, top]);
+    plot.y_axis("Rate").x_title(axis);
+    if has_bars {
+        plot.exposure_bars(
+            &groups
+                .iter()
+                .map(|group| group.exposure)
+                .collect::<Vec<_>>(),
+        );
+    }
+    for (colour, _, points) in &series {
+        plot.series(colour, points.iter().copied());
+    }
+    let key = series
+        .iter()
+        .rev()
+        .map(|series| (series.0, series.1.into()))
+        .chain(has_bars.then(|| (PALE, "exposure".into())));
+    let chart = captioned(
+        &format!("{title}{remainder}"),
+        &(plot.svg(title) + &legend(key)),
+    );
+    let listing = (all.len() <= MOST_LEVELS_LISTED)
+        .then(|| folded("Table", &exhibit(&Group::exhibit(title, all))));
+    wrap("div", &(chart + &listing.unwrap_or_default()))
+}
+
+fn lorenz(validation: &Validation) -> String {
+    let Some(gini) = validation.gini else {
+        return String::new();
+    };
+    let steps = (validation.lorenz.len() - 1) as f64;
+    let points = validation
+        .lorenz
+        .iter()
+        .enumerate()
+        .map(|(step, share)| [100.0 * step as f64 / steps, 100.0 * share]);
+    let mut plot = Plot::new([0.0, 100.0], [0.0, 100.0]);
+    plot.y_axis("Losses, %")
+        .x_axis("Exposure from the lowest rate up, %")
+        .dashed([[0.0; 2], [100.0; 2]]);
+    plot.area(BLUE, 0.12, points.clone())
+        .line(BLUE, 2.0, points);
+    captioned(
+        &format!("Lorenz curve: Gini {gini:.3}"),
+        &plot.svg("Lorenz curve"),
+    )
+}
+
+fn residuals(validation: &Validation) -> String {
+    let points = &validation.calibration.quantiles;
+    let [x, y] = [
+        padded(points.iter().map(|point| point[0])),
+        padded(points.iter().flatten().copied()),
+    ];
+    let mut plot = Plot::new(x, y);
+    let ends = range(points.iter().map(|point| point[0]));
+    plot.y_axis("Residual")
+        .x_axis("Normal quantile")
+        .dashed(ends.map(|end| [end; 2]));
+    for &point in points {
+        plot.dot(point, BLUE, true, &format!("{:.2}", point[1]));
+    }
+    let reading =
+        note("Points above the line on the right are losses larger than the model expects.");
+    captioned(
+        "Randomised quantile residuals",
+        &(plot.svg("Normal plot of the residuals") + &reading),
+    )
+}
+
+fn losses(validation: &Validation) -> String {
+    let shares = validation
+        .calibration
+        .loss_deciles
+        .map(|share| 100.0 * share);
+    let mut plot = Plot::new([0.0, 100.0], [0.0, 1.1 * range(shares)[1].max(10.0)]);
+    plot.y_axis("Losses, % by number")
+        .x_axis("Percentile of the loss in its predicted distribution");
+    for (at, share) in shares.into_iter().enumerate() {
+        plot.bar(
+            "#8fb3da",
+            [10.0 * at as f64 + 0.4, 10.0 * at as f64 + 9.6],
+            share,
+        );
+    }
+    let reading = note("The bars are level if the sizes of the losses follow the model.");
+    captioned(
+        "Calibration of the losses",
+        &(plot.rule(10.0).svg("Histogram of the losses' percentiles") + &reading),
+    )
+}

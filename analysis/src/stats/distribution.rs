@@ -1,0 +1,203 @@
+//! The distribution function and the quantiles of a mixture of Tweedie distributions.
+
+use tweedfield_numerics::special::{ln_gamma, normal_cdf};
+
+/// A count this much less likely than the likeliest, on the log scale, is left out.
+const NEGLIGIBLE: f64 = 23.0;
+/// Beyond this shape, Wilson and Hilferty's cube root is within 1e-7 of the gamma distribution.
+const NEARLY_NORMAL: f64 = 1e5;
+/// Larger counts are not whole numbers in double precision, and their sum hardly varies.
+const MOST_CLAIMS: f64 = 1e9;
+const MOST_STEPS: usize = 5000;
+
+/// A Poisson number of gamma claims.
+#[derive(Clone, Copy, Debug)]
+pub struct Compound {
+    pub claims: f64,
+    pub shape: f64,
+    /// Of the total.
+    pub mean: f64,
+}
+
+struct Gamma {
+    weight: f64,
+    shape: f64,
+    log_scale: f64,
+    log_gamma: f64,
+}
+
+/// A total that is 0 with some chance, and otherwise follows a mixture of gamma distributions.
+pub struct Mixture {
+    zero: f64,
+    /// Their weights sum to 1.
+    parts: Vec<Gamma>,
+}
+
+impl Mixture {
+    /// Given that it is positive, the total follows the equal mixture of `compounds`, given the same.
+    pub fn new(zero: f64, compounds: impl Iterator<Item = Compound>) -> Self {
+        let mut parts = Vec::new();
+        for Compound {
+            claims,
+            shape,
+            mean,
+        } in compounds
+        {
+            let claims = claims.clamp(f64::MIN_POSITIVE, MOST_CLAIMS);
+            let log_scale = mean.ln() - (claims * shape).ln();
+            // The summand is smooth on this scale, so every stride-th count stands for those between.
+            let stride = (0.5 * (claims / shape.max(1.0)).sqrt()).floor();
+            let stride = if claims > 100.0 { stride.max(1.0) } else { 1.0 };
+            let log_chance = |count: f64| count * claims.ln() - claims - ln_gamma(count + 1.0);
+            let mode = claims.floor().max(1.0);
+            let least = log_chance(mode) - NEGLIGIBLE;
+            for (first, step) in [(mode, -stride), (mode + stride, stride)] {
+                let counts = (0..MOST_STEPS).map(|k| first + step * k as f64);
+                let chances = counts.take_while(|&n| n >= 1.0).map(|n| (n, log_chance(n)));
+                parts.extend(
+                    chances
+                        .take_while(|c| c.1 >= least)
+                        .map(|(count, log)| Gamma {
+                            weight: stride * log.exp(),
+                            shape: count * shape,
+                            log_scale,
+                            log_gamma: ln_gamma(count * shape),
+                        }),
+                );
+            }
+        }
+        let total: f64 = parts.iter().map(|part| part.weight).sum();
+        parts.iter_mut().for_each(|part| part.weight /= total);
+        Self { zero, parts }
+    }
+
+    /// P(Y ≤ total), for a positive total.
+    pub fn below(&self, total: f64) -> f64 {
+        self.zero + (1.0 - self.zero) * self.positive_part(total.ln()).0
+    }
+
+    /// The least total whose distribution function reaches `share`.
+    pub fn quantile(&self, share: f64) -> f64 {
+        if share <= self.zero {
+            return 0.0;
+        }
+        let target = (share - self.zero) / (1.0 - self.zero);
+        let means = self
+            .parts
+            .iter()
+            .map(|part| part.weight * part.shape * part.log_scale.exp());
+        // Newton's method on the log of the total, kept inside what is known to hold the root.
+        let (mut low, mut high) = (-700.0, 700.0);
+        let mut at = means.sum::<f64>().ln().clamp(low, high);
+        let mut reach = 1.0;
+        for _ in 0..100 {
+            let (below, slope) = self.positive_part(at);
+            *(if below < target { &mut low } else { &mut high }) = at;
+            let step = (target - below) / slope.max(f64::MIN_POSITIVE);
+            if step.abs() < 1e-7 || high - low < 1e-12 {
+                return (at + step).clamp(low, high).exp();
+            }
+            at += step.clamp(-reach, reach);
+            reach *= 2.0;
+            if !(at > low && at < high) {
+                at = 0.5 * (low + high);
+            }
+        }
+        at.exp()
+    }
+
+    /// The distribution function given a positive total, and its slope in the log of the total.
+    fn positive_part(&self, log_total: f64) -> (f64, f64) {
+        self.parts.iter().fold((0.0, 0.0), |(below, slope), part| {
+            let (share, density) = part.at(log_total - part.log_scale);
+            (below + part.weight * share, slope + part.weight * density)
+        })
+    }
+}
+
+impl Gamma {
+    /// The regularised incomplete gamma function P(a, x), and its slope in log x.
+    fn at(&self, log_x: f64) -> (f64, f64) {
+        let (a, x) = (self.shape, log_x.exp());
+        let slope = (a * log_x - x - self.log_gamma).exp();
+        if a > NEARLY_NORMAL {
+            let spread = (9.0 * a).recip();
+            return (
+                normal_cdf(((x / a).cbrt() - 1.0 + spread) / spread.sqrt()),
+                slope,
+            );
+        }
+        if slope < 1e-18 * a.min(1.0) {
+            return (f64::from(x > a), slope);
+        }
+        if x < a + 1.0 {
+            let (mut term, mut sum, mut n) = (a.recip(), a.recip(), a);
+            while term > 1e-13 * sum {
+                n += 1.0;
+                term *= x / n;
+                sum += term;
+            }
+            return (slope * sum, slope);
+        }
+        // Legendre's continued fraction for 1 − P, by Lentz's method.
+        let mut b = x + 1.0 - a;
+        let (mut c, mut d) = (f64::MAX, b.recip());
+        let mut fraction = d;
+        for step in 1..MOST_STEPS {
+            let numerator = step as f64 * (a - step as f64);
+            b += 2.0;
+            (c, d) = (b + numerator / c, (b + numerator * d).recip());
+            fraction *= c * d;
+            if (c * d - 1.0).abs() < 1e-13 {
+                break;
+            }
+        }
+        (1.0 - slope * fraction, slope)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::stats::stored_cases;
+
+    fn single(claims: f64, shape: f64, mean: f64) -> Mixture {
+        Mixture::new(
+            (-claims).exp(),
+            [Compound {
+                claims,
+                shape,
+                mean,
+            }]
+            .into_iter(),
+        )
+    }
+
+    #[test]
+    fn the_distribution_agrees_with_the_full_sum_in_scipy() {
+        for [claims, shape, total, expected] in stored_cases::<[f64; 4]>("distribution") {
+            let found = single(claims, shape, 1.0).below(total);
+            assert!(
+                (found - expected).abs() < 2e-7,
+                "{claims} {shape} {total}: {found} {expected}"
+            );
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded_cases(300))]
+
+        #[test]
+        fn the_quantile_inverts_the_distribution(
+            log_claims in -6.0..10.0f64, log_shape in -2.0..4.0f64, log_mean in -9.0..15.0f64, share in 0.001..0.9999f64,
+        ) {
+            let mixture = single(log_claims.exp(), log_shape.exp(), log_mean.exp());
+            match mixture.quantile(share) {
+                0.0 => prop_assert!(share <= mixture.zero),
+                total => prop_assert!((mixture.below(total) - share).abs() < 1e-7),
+            }
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Statistics on plain numbers. Nothing here knows of runs or files.
+
+pub mod clusters;
+pub mod distribution;
+pub mod lift;
+pub mod psis;
+
+use serde::Serialize;
+use tweedfield_numerics::vector;
+
+/// A sum over rows, with its standard error.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub struct Estimate {
+    pub value: f64,
+    pub se: f64,
+}
+
+impl Estimate {
+    pub fn of_sum(terms: &[f64]) -> Self {
+        Self {
+            value: vector::sum(terms),
+            se: (terms.len() as f64 * variance(terms)).sqrt(),
+        }
+    }
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    vector::sum(values) / values.len() as f64
+}
+
+/// With the divisor n.
+pub fn variance(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    values
+        .iter()
+        .map(|x| (x - centre) * (x - centre))
+        .sum::<f64>()
+        / values.len() as f64
+}
+
+/// The least and the greatest.
+pub fn range(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    let widen = |[low, high]: [f64; 2], x: f64| {
+        [
+            if x < low { x } else { low },
+            if x > high { x } else { high },
+        ]
+    };
+    values
+        .into_iter()
+        .fold([f64::INFINITY, f64::NEG_INFINITY], widen)
+}
+
+pub fn sorted(mut values: Vec<f64>) -> Vec<f64> {
+    values.sort_unstable_by(f64::total_cmp);
+    values
+}
+
+/// d(y, μ) = 2 [ y^(2−ξ) / ((1−ξ)(2−ξ)) − y μ^(1−ξ) / (1−ξ) + μ^(2−ξ) / (2−ξ) ]
+pub fn unit_deviance(observed: f64, mean: f64, index: f64) -> f64 {
+    let (p, q) = (2.0 - index, index - 1.0);
+    2.0 * (mean.powf(p) / p + observed * mean.powf(-q) / q - observed.powf(p) / (p * q))
+}
+
+/// The cases that `testdata/make_cases.py` stored.
+#[cfg(test)]
+fn stored_cases<T: serde::de::DeserializeOwned>(key: &str) -> Vec<T> {
+    let all: serde_json::Value =
+        serde_json::from_str(include_str!("../../testdata/cases.json")).unwrap();
+    let cases: Vec<T> = serde_json::from_value(all[key].clone()).unwrap();
+    assert!(!cases.is_empty());
+    cases
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn deviance_agrees_with_scikit_learn() {
+        type Case = (f64, Vec<f64>, Vec<f64>, Vec<f64>, f64);
+        for (index, observed, means, weights, expected) in stored_cases::<Case>("deviance") {
+            let terms = (0..weights.len())
+                .map(|row| weights[row] * unit_deviance(observed[row], means[row], index));
+            let found = terms.sum::<f64>() / vector::sum(&weights);
+            assert!((found / expected - 1.0).abs() < 1e-12, "{found} {expected}");
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Each location's effect, and the locations banded into territories.
+
+use serde::Serialize;
+use tweedfield_common::Result;
+use tweedfield_common::locations::{Geometry, Location, Locations};
+use tweedfield_common::run::{Run, SummaryRow};
+use tweedfield_input::grouped;
+
+use super::Relativity;
+use crate::model::mismatched;
+use crate::output::{Exhibit, figure, percent};
+use crate::posterior::add_effect;
+use crate::stats::clusters::cluster;
+
+pub struct Geography {
+    pub geometry: Geometry,
+    pub places: Vec<Place>,
+    /// From the lowest relativity up.
+    pub territories: Vec<Territory>,
+    /// The exposure-weighted share of the effects' variance that 1, 2, … territories keep.
+    pub variance_kept: Vec<f64>,
+}
+
+pub struct Place {
+    pub location: Location,
+    /// The posterior mean of w.
+    pub effect: f64,
+    pub sd: Option<f64>,
+    pub relativity: Relativity,
+    /// From 1.
+    pub territory: usize,
+}
+
+#[derive(Serialize)]
+pub struct Territory {
+    pub territory: usize,
+    pub locations: usize,
+    pub rows: u64,
+    pub exposure: f64,
+    pub response: f64,
+    /// Of the exposure-weighted mean of its locations' w.
+    #[serde(flatten)]
+    pub relativity: Relativity,
+}
+
+impl Geography {
+    pub fn new(
+        run: &Run,
+        locations: &Locations,
+        summary: &[SummaryRow],
+        count: usize,
+    ) -> Result<Self> {
+        let rows: Vec<&SummaryRow> = summary
+            .iter()
+            .filter(|row| row.location().is_some())
+            .collect();
+        let ids = locations.list.iter().map(|at| Some(at.id.as_str()));
+        if rows.is_empty() || !rows.iter().map(|row| row.location()).eq(ids) {
+            return Err(mismatched(run, "the locations"));
+        }
+        let effects: Vec<f64> = rows.iter().map(|row| row.mean).collect();
+        let exposures: Vec<f64> = locations.list.iter().map(|at| at.exposure).collect();
+        let clusters = cluster(&effects, &exposures, count);
+        let members = locations.list.iter().zip(rows).zip(&clusters.labels);
+        let places: Vec<Place> = members
+            .map(|((location, row), label)| Place {
+                location: location.clone(),
+                effect: row.mean,
+                sd: row.sd,
+                relativity: Relativity::of(row),
+                territory: label + 1,
+            })
+            .collect();
+
+        let mut sums = vec![Vec::new(); clusters.variance_kept.len()];
+        let mut remaining = places.iter();
+        for block in run.field()?.into_iter().flatten() {
+            for (draws, place) in block?.outer_iter().zip(&mut remaining) {
+                let sum = &mut sums[place.territory - 1];
+                sum.resize(draws.len(), 0.0);
+                add_effect(sum, place.location.exposure, &draws.to_vec());
+            }
+        }
+        if remaining.next().is_some() {
+            return Err(mismatched(run, "the draws of w"));
+        }
+        let territory = |(sums, territory): (Vec<f64>, usize)| {
+            let members = places.iter().filter(|place| place.territory == territory);
+            let members: Vec<_> = members.map(|place| &place.location).collect();
+            let exposure: f64 = members.iter().map(|at| at.exposure).sum();
+            Territory {
+                territory,
+                locations: members.len(),
+                rows: members.iter().map(|at| at.rows).sum(),
+                exposure,
+                response: members.iter().map(|at| at.response).sum(),
+                relativity: Relativity::of_draws(sums.iter().map(|sum| sum / exposure).collect()),
+            }
+        };
+        Ok(Self {
+            geometry: locations.geometry,
+            territories: sums.into_iter().zip(1..).map(territory).collect(),
+            places,
+            variance_kept: clusters.variance_kept,
+        })
+    }
+
+    pub fn exhibit(&self) -> Exhibit {
+        let rows = self.territories.iter().map(|band| {
+            let size = [
+                band.territory.to_string(),
+                grouped(band.locations as u64),
+                figure(band.exposure, 3),
+            ];
+            [&size[..], &band.relativity.cells()].concat()
+        });
+        let kept = percent(self.variance_kept[self.territories.len() - 1]);
+        let title = format!(
+            "The territories keep {kept} of the exposure-weighted variance of the locations' effects"
+        );
+        Exhibit::new(
+            title,
+            &[
+                "Territory",
+                "Locations",
+                "Exposure",
+                "Relativity",
+                "95% interval",
+            ],
+            rows,
+        )
+    }
+}

@@ -1,0 +1,257 @@
+//! `tables`: the relativities, the locations and the territories, as files for a rating engine.
+
+mod geography;
+mod relativities;
+
+use std::path::{Path, PathBuf};
+
+pub use geography::{Geography, Place, Territory};
+pub use relativities::{Entry, Kind, Relativity, TermTable, tabulate};
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+use tweedfield_common::locations::Geometry;
+use tweedfield_common::{Error, Result};
+use tweedfield_input::SubModel;
+
+use crate::model::Model;
+use crate::output::{Exhibit, write_file, write_table};
+
+const RELATIVITY_COLUMNS: [&str; 13] = [
+    "model",
+    "term",
+    "level",
+    "kind",
+    "base",
+    "rows",
+    "exposure",
+    "response",
+    "relativity",
+    "lower",
+    "upper",
+    "inclusion",
+    "selected",
+];
+const LOCATION_COLUMNS: [&str; 12] = [
+    "location",
+    "rows",
+    "exposure",
+    "response",
+    "effect",
+    "effect_sd",
+    "relativity",
+    "lower",
+    "upper",
+    "significance",
+    "territory",
+    "territory_relativity",
+];
+const TERRITORY_COLUMNS: [&str; 9] = [
+    "territory",
+    "locations",
+    "rows",
+    "exposure",
+    "response",
+    "relativity",
+    "lower",
+    "upper",
+    "variance_kept",
+];
+
+#[derive(Default, Serialize)]
+pub struct Tables {
+    pub files: Vec<PathBuf>,
+    pub territories: Vec<Territory>,
+    /// The share of the variance of the locations' effects that the territories keep.
+    pub variance_kept: Option<f64>,
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub exhibit: Option<Exhibit>,
+}
+
+pub fn write_tables(model: &Model, territories: usize, folder: &Path) -> Result<Tables> {
+    if folder == "-" || folder.is_file() {
+        return Err(Error::Usage(format!(
+            "--out {} is not a folder",
+            folder.display()
+        )));
+    }
+    let (summary, draws) = (model.run.summary()?, model.run.draws()?);
+    let geography = model
+        .locations
+        .as_ref()
+        .map(|all| Geography::new(&model.run, all, &summary, territories));
+    let geography = geography.transpose()?;
+    let mut rows = Vec::new();
+    for (side, name) in [
+        (SubModel::Mean, "mean"),
+        (SubModel::Dispersion, "dispersion"),
+    ] {
+        for table in tabulate(model, side, &summary, &draws)? {
+            rows.extend(
+                table
+                    .entries
+                    .iter()
+                    .map(|entry| relativity_row(name, &table.term, entry)),
+            );
+        }
+    }
+    let mut tables = Tables {
+        warnings: Vec::from_iter(model.caution()),
+        ..Tables::default()
+    };
+    let mut file = |name: &str| {
+        tables.files.push(folder.join(name));
+        folder.join(name)
+    };
+    write_table(
+        &file("relativities.csv"),
+        &RELATIVITY_COLUMNS,
+        rows.iter().map(cells),
+    )?;
+    let Some(geography) = geography else {
+        return Ok(tables);
+    };
+
+    let axes = if geography.geometry == Geometry::LonLat {
+        ["lon", "lat"]
+    } else {
+        ["x", "y"]
+    };
+    let rows = geography.places.iter().map(|place| {
+        [
+            cells(&location_row(&geography, place)),
+            cells(&json!(place.location.coordinates)),
+        ]
+        .concat()
+    });
+    write_table(
+        &file("locations.csv"),
+        &[&LOCATION_COLUMNS[..], &axes].concat(),
+        rows,
+    )?;
+    write_points(&file("locations.geojson"), &geography)?;
+    let (count, kept) = (
+        geography.territories.len(),
+        geography.variance_kept.last().copied(),
+    );
+    let rows = geography.territories.iter().map(|band| {
+        let Relativity {
+            relativity,
+            lower,
+            upper,
+        } = band.relativity;
+        cells(&json!([
+            band.territory,
+            band.locations,
+            band.rows,
+            band.exposure,
+            band.response,
+            relativity,
+            lower,
+            upper,
+            kept
+        ]))
+    });
+    write_table(&file("territories.csv"), &TERRITORY_COLUMNS, rows)?;
+    if count < territories {
+        tables.warnings.push(format!(
+            "the locations have {count} distinct effects, so that is the number of territories"
+        ));
+    }
+    Ok(Tables {
+        exhibit: Some(geography.exhibit()),
+        variance_kept: kept,
+        territories: geography.territories,
+        ..tables
+    })
+}
+
+/// A list of values as the cells of a row; null is empty.
+fn cells(row: &Value) -> Vec<String> {
+    let cell = |value: &Value| match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    };
+    row.as_array().into_iter().flatten().map(cell).collect()
+}
+
+fn relativity_row(side: &str, term: &str, entry: &Entry) -> Value {
+    let (
+        level,
+        Relativity {
+            relativity,
+            lower,
+            upper,
+        },
+    ) = (entry.experience.as_ref(), entry.relativity);
+    let (rows, exposure, response) = (
+        level.map(|l| l.rows),
+        level.map(|l| l.exposure),
+        level.map(|l| l.response),
+    );
+    json!([
+        side,
+        term,
+        entry.level,
+        entry.kind.name(),
+        entry.kind == Kind::Base,
+        rows,
+        exposure,
+        response,
+        relativity,
+        lower,
+        upper,
+        entry.inclusion,
+        entry.selected,
+    ])
+}
+
+fn location_row(geography: &Geography, place: &Place) -> Value {
+    let (
+        at,
+        Relativity {
+            relativity,
+            lower,
+            upper,
+        },
+    ) = (&place.location, place.relativity);
+    let significance = ["below", "none", "above"][(place.relativity.significance() + 1) as usize];
+    let banded = geography.territories[place.territory - 1]
+        .relativity
+        .relativity;
+    json!([
+        at.id,
+        at.rows,
+        at.exposure,
+        at.response,
+        place.effect,
+        place.sd,
+        relativity,
+        lower,
+        upper,
+        significance,
+        place.territory,
+        banded
+    ])
+}
+
+fn write_points(path: &Path, geography: &Geography) -> Result<()> {
+    let features = geography.places.iter().map(|place| {
+        let values = location_row(geography, place).as_array().cloned().unwrap_or_default();
+        let properties: Map<String, Value> = LOCATION_COLUMNS.map(String::from).into_iter().zip(values).collect();
+        let [mut x, y] = place.location.coordinates;
+        if geography.geometry == Geometry::LonLat && x > 180.0 {
+            x -= 360.0;
+        }
+        json!({ "type": "Feature", "geometry": { "type": "Point", "coordinates": [x, y] }, "properties": properties }).to_string()
+    });
+    let features = features.collect::<Vec<_>>().join(",\n");
+    write_file(path, |out| {
+        writeln!(
+            out,
+            "{{\"type\":\"FeatureCollection\",\"features\":[\n{features}\n]}}"
+        )
+        .map_err(Error::io("write", path))
+    })
+}

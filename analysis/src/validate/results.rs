@@ -1,0 +1,298 @@
+//! The measures of a validation, and their tables.
+
+use serde::Serialize;
+use tweedfield_input::{counted, grouped, natural_order};
+
+use super::ValidateOptions;
+use super::calibration::Calibration;
+use super::scores::{Scores, Tally};
+use crate::output::{Exhibit, figure, percent};
+use crate::stats::Estimate;
+use crate::stats::lift::{Ordered, Totals};
+
+const LORENZ_STEPS: usize = 50;
+
+#[derive(Serialize)]
+pub struct Validation {
+    /// Whether the rows are the run's holdout.
+    pub holdout: bool,
+    pub rows: u64,
+    pub exposure: f64,
+    pub actual: f64,
+    pub expected: f64,
+    pub actual_over_expected: f64,
+    /// The cap that the responses were held to.
+    pub cap: Option<f64>,
+    /// The ξ of the deviance.
+    pub index: f64,
+    pub deviance: f64,
+    pub sqrt_deviance: f64,
+    pub mean_deviance: f64,
+    pub log_predictive_density: f64,
+    pub log_predictive_density_se: f64,
+    pub gini: Option<f64>,
+    /// The share of the losses in the cheapest 0, 2, …, 100% of the exposure; empty without a loss.
+    pub lorenz: Vec<f64>,
+    pub lift: Vec<Group>,
+    pub plan: Option<AgainstPlan>,
+    pub by: Vec<Breakdown>,
+    pub calibration: Calibration,
+    pub draws: usize,
+    pub warnings: Vec<String>,
+}
+
+/// A bin, or a level of a factor.
+#[derive(Serialize)]
+pub struct Group {
+    pub label: String,
+    /// A bin may cut a row, and has no count.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rows: Option<u64>,
+    pub exposure: f64,
+    pub actual: f64,
+    pub expected: f64,
+    pub actual_over_expected: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub plan: Option<f64>,
+}
+
+#[derive(Serialize)]
+pub struct Breakdown {
+    pub factor: String,
+    pub levels: Vec<Group>,
+}
+
+/// The plan is first rescaled to the model's total, so that loadings and trend do not count.
+#[derive(Serialize)]
+pub struct AgainstPlan {
+    pub column: String,
+    /// What the plan was multiplied by.
+    pub rescaled_by: f64,
+    pub deviance: f64,
+    pub gini: Option<f64>,
+    /// In bins of the ratio of the model's rate to the plan's.
+    pub double_lift: Vec<Group>,
+}
+
+impl Validation {
+    pub fn new(scores: Scores, options: &ValidateOptions) -> Self {
+        let ordered = Ordered::by(&scores.rows, |row| row.expected / row.exposure);
+        let (total, index) = (ordered.total(), options.index.unwrap_or(scores.index));
+        let rescale = options.plan.as_ref().map(|_| total.expected / total.plan);
+        let group = |label: String, rows: Option<u64>, totals: Totals| Group {
+            label,
+            rows,
+            exposure: totals.exposure,
+            actual: totals.actual,
+            expected: totals.expected,
+            actual_over_expected: totals.actual / totals.expected,
+            plan: rescale.map(|rescale| rescale * totals.plan),
+        };
+        let bins = |ordered: &Ordered| {
+            let bins = ordered.bins(options.bins).into_iter().zip(1..);
+            bins.map(|(totals, bin): (_, usize)| group(bin.to_string(), None, totals))
+                .collect()
+        };
+        let breakdown = |factor: &String, tallies: Vec<(&String, &Tally)>| {
+            let met = tallies.into_iter().filter(|(_, tally)| tally.0 > 0);
+            let levels = met.map(|(name, tally)| group(name.clone(), Some(tally.0), tally.1));
+            Breakdown {
+                factor: factor.clone(),
+                levels: levels.collect(),
+            }
+        };
+        let variables = scores.model.design.variables.iter().zip(&scores.by_level);
+        let factors = variables.filter(|(variable, levels)| {
+            !levels.is_empty() && !options.by.contains(&variable.label)
+        });
+        let factors = factors.map(|(variable, tallies)| {
+            breakdown(
+                &variable.label,
+                variable
+                    .levels()
+                    .iter()
+                    .map(|level| &level.name)
+                    .zip(tallies)
+                    .collect(),
+            )
+        });
+        let columns = options
+            .by
+            .iter()
+            .zip(&scores.by_text)
+            .map(|(column, tallies)| {
+                let mut tallies: Vec<_> = tallies.iter().collect();
+                tallies.sort_by(|a, b| natural_order(a.0, b.0));
+                breakdown(column, tallies)
+            });
+        let plan = options
+            .plan
+            .as_ref()
+            .zip(rescale)
+            .map(|(plan, rescale)| AgainstPlan {
+                column: plan.column().clone(),
+                rescaled_by: rescale,
+                deviance: scores.deviance(index, |row| rescale * row.plan),
+                gini: Ordered::by(&scores.rows, |row| row.plan / row.exposure).gini(),
+                double_lift: bins(&Ordered::by(&scores.rows, |row| row.expected / row.plan)),
+            });
+        let deviance = scores.deviance(index, |row| row.expected);
+        let density = Estimate::of_sum(&scores.log_densities);
+        let lorenz = (0..=LORENZ_STEPS)
+            .map(|step| ordered.up_to(step as f64 / LORENZ_STEPS as f64).actual / total.actual);
+        Self {
+            holdout: scores.is_holdout,
+            rows: scores.rows.len() as u64,
+            exposure: total.exposure,
+            actual: total.actual,
+            expected: total.expected,
+            actual_over_expected: total.actual / total.expected,
+            cap: scores
+                .model
+                .run
+                .record
+                .spec
+                .data
+                .cap
+                .filter(|_| !options.uncapped),
+            index,
+            deviance,
+            sqrt_deviance: deviance.sqrt(),
+            mean_deviance: deviance / scores.total_weight(),
+            log_predictive_density: density.value,
+            log_predictive_density_se: density.se,
+            gini: ordered.gini(),
+            lorenz: lorenz.filter(|share| share.is_finite()).collect(),
+            lift: bins(&ordered),
+            plan,
+            by: factors.chain(columns).collect(),
+            calibration: Calibration::new(&scores.positions),
+            draws: scores.draws,
+            warnings: scores.warnings,
+        }
+    }
+
+    pub(crate) fn measures(&self) -> Exhibit {
+        let (calibration, gini) = (&self.calibration, |gini: Option<f64>| {
+            gini.map_or("–".into(), |x| format!("{x:.4}"))
+        });
+        let mut rows = vec![
+            ("Exposure", figure(self.exposure, 4)),
+            ("Actual", figure(self.actual, 4)),
+            ("Expected", figure(self.expected, 4)),
+            (
+                "Actual / expected",
+                format!("{:.3}", self.actual_over_expected),
+            ),
+            (
+                "Deviance",
+                format!("{} at index {:.3}", figure(self.deviance, 6), self.index),
+            ),
+            (
+                "Square root of the deviance",
+                format!("{:.2}", self.sqrt_deviance),
+            ),
+            ("Mean deviance", figure(self.mean_deviance, 6)),
+            (
+                "Log predictive density",
+                format!(
+                    "{} ± {}",
+                    figure(self.log_predictive_density, 5),
+                    figure(self.log_predictive_density_se, 2)
+                ),
+            ),
+            ("Gini", gini(self.gini)),
+            (
+                "Rows with no loss",
+                format!(
+                    "{}, expected {}",
+                    percent(calibration.zeros_actual),
+                    percent(calibration.zeros_expected)
+                ),
+            ),
+            (
+                "Quantile residuals",
+                format!(
+                    "mean {:.3}, sd {:.3}",
+                    calibration.residual_mean, calibration.residual_sd
+                ),
+            ),
+            (
+                "Their distance from normal",
+                format!(
+                    "{:.4}, 5% limit {:.4}",
+                    calibration.ks_distance, calibration.ks_critical
+                ),
+            ),
+        ];
+        if let Some(plan) = &self.plan {
+            rows.extend([
+                ("The plan's deviance", figure(plan.deviance, 6)),
+                ("The plan's Gini", gini(plan.gini)),
+            ]);
+        }
+        let noun = if self.holdout { "held-out row" } else { "row" };
+        let cap = self.cap.map_or(String::new(), |cap| {
+            format!(", with losses capped at {}", figure(cap, 1))
+        });
+        let rows = rows
+            .into_iter()
+            .map(|(name, value)| vec![name.into(), value]);
+        Exhibit::new(
+            format!("On {}{cap}", counted(self.rows, noun)),
+            &["Measure", "Value"],
+            rows,
+        )
+    }
+
+    pub fn exhibits(&self) -> Vec<Exhibit> {
+        let lift = Group::exhibit(
+            "Lift, in bins of equal exposure from the lowest rate up",
+            &self.lift,
+        );
+        let double_lift = self.plan.iter().map(|plan| {
+            Group::exhibit(
+                &format!(
+                    "Double lift, from the lowest ratio of the rate to {} up",
+                    plan.column
+                ),
+                &plan.double_lift,
+            )
+        });
+        let by = self.by.iter().map(|by| {
+            Group::exhibit(
+                &format!("Actual against expected, by {}", by.factor),
+                &by.levels,
+            )
+        });
+        [self.measures(), lift]
+            .into_iter()
+            .chain(double_lift)
+            .chain(by)
+            .collect()
+    }
+}
+
+impl Group {
+    pub(crate) fn exhibit(title: &str, groups: &[Self]) -> Exhibit {
+        let first = groups.first();
+        let mut header = if first.is_some_and(|group| group.rows.is_some()) {
+            vec!["Level", "Rows"]
+        } else {
+            vec!["Bin"]
+        };
+        header.extend(["Exposure", "Actual rate", "Model rate"]);
+        header.extend(first.and_then(|group| group.plan).map(|_| "Plan rate"));
+        header.push("A/E");
+        let rows = groups.iter().map(|group| {
+            let rates = [group.actual, group.expected].into_iter().chain(group.plan);
+            let mut cells = vec![group.label.clone()];
+            cells.extend(group.rows.map(grouped));
+            cells.push(figure(group.exposure, 3));
+            cells.extend(rates.map(|total| figure(total / group.exposure, 4)));
+            cells.push(format!("{:.3}", group.actual_over_expected));
+            cells
+        });
+        Exhibit::new(title, &header, rows)
+    }
+}
