@@ -6,8 +6,10 @@ mod fit;
 mod local;
 mod service;
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::process::ExitCode;
+use std::sync::Mutex;
 
 use clap::Parser;
 use tweedfield_common::Error;
@@ -66,7 +68,18 @@ pub fn print(text: &str) -> tweedfield_common::Result<()> {
         .map_err(Error::io("write", "standard output".as_ref()))
 }
 
-/// Writes a line of progress, or a warning, to standard error.
+/// Writes a line of progress to standard error.
 pub fn note(line: &str) {
     let _ = writeln!(io::stderr(), "{line}");
+}
+
+/// Writes a warning to standard error, unless this process has written it already.
+pub fn warn(warning: &str) {
+    static SHOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if SHOWN
+        .lock()
+        .is_ok_and(|mut shown| shown.insert(warning.to_owned()))
+    {
+        note(&format!("warning: {}", local::printable(warning)));
+    }
 }

@@ -3,6 +3,8 @@
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
+use crate::vector::fma;
+
 const NODES: usize = 16;
 
 /// cos(π k (n + ½) / NODES), by k and then n.
@@ -40,12 +42,12 @@ impl<const N: usize> Chebyshev<N> {
 
     /// Clenshaw's recurrence.
     #[inline(always)]
-    pub fn at(&self, x: f64) -> [f64; N] {
+    pub fn at<const FMA: bool>(&self, x: f64) -> [f64; N] {
         let u = 2.0 * (x - self.start) - 1.0;
         let (mut next, mut after) = ([0.0; N], [0.0; N]);
         for coefficient in self.coefficients[1..].iter().rev() {
             (next, after) = (
-                std::array::from_fn(|i| 2.0 * u * next[i] + (coefficient[i] - after[i])),
+                std::array::from_fn(|i| fma::<FMA>(2.0 * u, next[i], coefficient[i] - after[i])),
                 next,
             );
         }

@@ -19,7 +19,7 @@ use crate::chain::{Chain, ChainState, Context};
 use crate::model::Model;
 use crate::report::{Draw, Reported};
 use crate::tuning::{HyperProposal, Plan, Tuning};
-use crate::updates::{self, gradient_along_carry};
+use crate::updates::{self, straight_position};
 use crate::warmup::Warmup;
 
 /// All that a checkpoint needs of the sampler.
@@ -167,11 +167,8 @@ impl<'a> Sampler<'a> {
             .try_for_each(|(chain, trace)| {
                 (0..iterations).try_for_each(|_| {
                     chain.iterate(context)?;
-                    trace.push(
-                        &chain.state.theta,
-                        &chain.state.hyper,
-                        &gradient_along_carry(chain, context),
-                    );
+                    let [theta, gradient] = straight_position(chain, context);
+                    trace.push(&theta, &chain.state.hyper, &gradient);
                     Ok::<_, Error>(())
                 })
             })?;
@@ -196,7 +193,8 @@ impl<'a> Sampler<'a> {
         ) {
             self.plan.hyper_proposal = proposal;
         }
-        let (theta, hyper) = means.position.split_at(size);
+        let (straight, hyper) = means.position.split_at(size);
+        let theta = &self.expansion.ridge.bend(straight);
         let anchor = Anchor::new(
             &self.model,
             theta.to_vec(),

@@ -20,7 +20,7 @@ const SHORTEST_WINDOW: usize = 8;
 /// What one chain did in the current window.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Trace {
-    /// θ and then the hyperparameters, at each iteration.
+    /// θ in straight coordinates, and then the hyperparameters, at each iteration.
     pub positions: Vec<Vec<f64>>,
     pub gradient_sum: Vec<f64>,
 }

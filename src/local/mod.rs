@@ -7,7 +7,6 @@ mod summary;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-#[allow(unused_imports)]
 pub use summary::{NOT_CONVERGED, print_summary, printable};
 use tweedfield_common::Result;
 

@@ -16,7 +16,7 @@ pub fn print_summary(folder: &Path, json: bool) -> Result<ExitCode> {
     let run = Run::open(folder)?;
     let (record, rows) = (&run.record, run.summary()?);
     for warning in &record.warnings {
-        crate::note(&format!("warning: {warning}"));
+        crate::warn(warning);
     }
     if json {
         let mut document = serde_json::json!(record);

@@ -89,17 +89,17 @@ impl Kernel {
     }
 
     #[inline(always)]
-    fn scaled_log_correlation(&self, log_x: f64) -> f64 {
+    fn piece(&self, log_x: f64) -> &Chebyshev<1> {
         let piece = ((log_x - TABLE_START) as usize).min(TABLE_PIECES - 1);
         let nu = self.covariance.smoothness;
-        let exact = |log_x: f64| {
-            let bessel = complex_bessel::besselk_scaled(nu, Complex64::from(log_x.exp()))
-                .map_or(f64::NAN, |k| k.re);
-            [(1.0 - nu) * LN_2 - ln_gamma(nu) + nu * log_x + bessel.ln()]
-        };
-        self.table[piece]
-            .get_or_init(|| Chebyshev::fit(TABLE_START + piece as f64, exact))
-            .at(log_x)[0]
+        self.table[piece].get_or_init(|| {
+            let log_constant = (1.0 - nu) * LN_2 - ln_gamma(nu);
+            Chebyshev::fit(TABLE_START + piece as f64, |log_x| {
+                let bessel = complex_bessel::besselk_scaled(nu, Complex64::from(log_x.exp()))
+                    .map_or(f64::NAN, |k| k.re);
+                [log_constant + nu * log_x + bessel.ln()]
+            })
+        })
     }
 }
 
@@ -117,14 +117,20 @@ vectorized! {
 vectorized! {
     fn tabulated(distances: &mut [f64], kernel: &Kernel) {
         let Covariance { variance, decay, .. } = kernel.covariance;
-        for entry in distances {
-            let x = decay * *entry;
-            let log_x = vector::ln::<FMA>(x.max(f64::MIN_POSITIVE));
-            *entry = match x {
-                _ if x > FAR => 0.0,
-                _ if log_x < TABLE_START => variance,
-                _ => variance * vector::exp::<FMA>(kernel.scaled_log_correlation(log_x) - x),
-            };
+        // In three sweeps, so that the two around the table's lookups are vector loops.
+        for distances in distances.chunks_mut(256) {
+            let logs = &mut [0.0; 256][..distances.len()];
+            for (log_x, x) in logs.iter_mut().zip(distances.iter_mut()) {
+                *x *= decay;
+                *log_x = vector::ln::<FMA>(*x + f64::MIN_POSITIVE);
+            }
+            for log_x in logs.iter_mut() {
+                let in_table = (TABLE_START..TABLE_START + TABLE_PIECES as f64).contains(log_x);
+                *log_x = if in_table { kernel.piece(*log_x).at::<FMA>(*log_x)[0] } else { 0.0 };
+            }
+            for (x, scaled) in distances.iter_mut().zip(logs) {
+                *x = if *x > FAR { 0.0 } else { variance * vector::exp::<FMA>(*scaled - *x) };
+            }
         }
     }
 }

@@ -176,7 +176,7 @@ impl BatchNormaliser {
             .table
             .entry(start.min(tail) as i32)
             .or_insert_with(|| Chebyshev::fit(if in_tail { 0.0 } else { start }, missed));
-        let [value, d_log_peak, d_shape] = piece.at(if in_tail {
+        let [value, d_log_peak, d_shape] = piece.at::<false>(if in_tail {
             (tail - log_peak).exp()
         } else {
             log_peak

@@ -7,11 +7,13 @@ mod field;
 mod hyper_mode;
 mod information;
 mod mode;
+mod ridge;
 
 use information::{Information, Kind};
 pub use mode::find_mode;
 use ndarray::Array2;
 use rayon::prelude::*;
+use ridge::Ridge;
 use serde::{Deserialize, Serialize};
 use tweedfield_common::spec::Kernel;
 use tweedfield_common::{Error, Result};
@@ -47,6 +49,7 @@ pub struct Expansion {
     pub node_means: NodeMeans,
     /// Gᵀ, where G = −(F_ww + Q)⁻¹ F_wθ is how the field's mode follows θ.
     pub carry: Array2<f64>,
+    pub ridge: Ridge,
     /// The part of H that does not follow the hyperparameters.
     rigid: Array2<f64>,
     /// The field's move Z along each soft direction, and that direction's weights W on θ.
@@ -130,7 +133,9 @@ impl Expansion {
 
         let widest = model.prior.precisions(&model.prior.widest());
         let (soft, share) = soft_directions(&Cholesky::new(&whole, &widest)?, &by_prior, &carry)?;
+        let ridge = Ridge::new(model, &anchor.theta, &whole, &widest)?;
         Some(Self {
+            ridge,
             anchor,
             curvature,
             node_means,

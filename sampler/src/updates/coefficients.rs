@@ -21,11 +21,11 @@ use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
 use super::indicators;
-use crate::anchor::Anchor;
+use crate::anchor::{Anchor, Expansion};
 use crate::chain::{Chain, Context};
 use crate::matrix::times;
 use crate::model::data::Pass;
-use crate::model::prior::add_prior_gradient;
+use crate::model::prior::{add_prior_gradient, log_prior};
 use crate::tuning::Update;
 
 /// No coordinate of the residual drift exceeds this many standard deviations of the noise. At an
@@ -38,6 +38,8 @@ const SHORT_STEP_SHARE: f64 = 0.04;
 pub struct Surrogate {
     pub factor: Cholesky,
     pub mean: Vec<f64>,
+    /// D
+    precisions: Vec<f64>,
 }
 
 impl Surrogate {
@@ -47,7 +49,11 @@ impl Surrogate {
         add_prior_gradient(&mut mean, precisions, &anchor.theta);
         factor.solve(&mut mean);
         vector::add_scaled(&mut mean, 1.0, &anchor.theta);
-        Some(Self { factor, mean })
+        Some(Self {
+            factor,
+            mean,
+            precisions: precisions.to_vec(),
+        })
     }
 
     /// The mean of the proposal that starts from `white`, with `residual` as ∇(f − s).
@@ -115,20 +121,23 @@ fn langevin(
     let spread = (h * (2.0 - h)).sqrt();
     let noise = state.normals(state.theta.len());
 
+    let ridge = &context.expansion.ridge;
     let (value, residual) = excess(
         chain,
         context,
+        from,
         &chain.state.theta,
         &chain.state.field,
         &chain.pass,
     );
-    let mut white = vector::difference(&chain.state.theta, &from.mean);
+    let mut white = vector::difference(&ridge.straighten(&chain.state.theta), &from.mean);
     from.factor.multiply_upper(&mut white);
     let mut new_white = to.drifted(&white, residual, h);
     vector::add_scaled(&mut new_white, spread, &noise);
     let mut theta = new_white.clone();
     to.factor.solve_upper(&mut theta);
     vector::add_scaled(&mut theta, 1.0, &to.mean);
+    let theta = ridge.bend(&theta);
 
     let pass = chain.pass_at(
         context.model,
@@ -137,7 +146,7 @@ fn langevin(
     )?;
     let mut field = vector::difference(&chain.state.field, &chain.pass.reference);
     vector::add_scaled(&mut field, 1.0, &pass.reference);
-    let (new_value, new_residual) = excess(chain, context, &theta, &field, &pass);
+    let (new_value, new_residual) = excess(chain, context, to, &theta, &field, &pass);
     let return_noise = vector::difference(&white, &from.drifted(&new_white, new_residual, h));
 
     let target =
@@ -151,23 +160,32 @@ fn langevin(
     Ok(accepted)
 }
 
-/// f − s, and its gradient.
+/// f − s and its gradient, in straight coordinates. The surrogate takes the prior at those and not at θ,
+/// so the difference is part of the excess.
 fn excess(
     chain: &Chain,
     context: Context,
+    surrogate: &Surrogate,
     theta: &[f64],
     field: &[f64],
     pass: &Pass,
 ) -> (f64, Vec<f64>) {
-    let anchor = &context.expansion.anchor;
+    let (Expansion { anchor, ridge, .. }, precisions) = (context.expansion, &surrogate.precisions);
     let (value, mut gradient) = along_carry(chain, context, field, pass);
-    let offset = vector::difference(theta, &anchor.theta);
-    let bend = times(&chain.precision, &offset);
-    vector::add_scaled(&mut gradient, -1.0, &anchor.gradient);
-    vector::add_scaled(&mut gradient, 1.0, &bend);
+    add_prior_gradient(&mut gradient, precisions, theta);
+    ridge.straighten_gradient(theta, &mut gradient);
+
+    let straight = ridge.straighten(theta);
+    let offset = vector::difference(&straight, &anchor.theta);
+    let pull = times(&chain.precision, &offset);
+    let mut surrogate_gradient = vector::difference(&anchor.gradient, &pull);
+    add_prior_gradient(&mut surrogate_gradient, precisions, &straight);
+    let surrogate_value = vector::dot(&anchor.gradient, &offset)
+        - 0.5 * vector::dot(&offset, &pull)
+        + log_prior(precisions, &straight);
     (
-        value - vector::dot(&anchor.gradient, &offset) + 0.5 * vector::dot(&offset, &bend),
-        gradient,
+        value + log_prior(precisions, theta) - surrogate_value,
+        vector::difference(&gradient, &surrogate_gradient),
     )
 }
 
@@ -196,7 +214,10 @@ fn along_carry(
     )
 }
 
-/// ∇f at the chain's state. Warm-up averages it to get the next anchor's g₀.
-pub fn gradient_along_carry(chain: &Chain, context: Context) -> Vec<f64> {
-    along_carry(chain, context, &chain.state.field, &chain.pass).1
+/// θ and ∇f at the chain's state, in straight coordinates. Warm-up averages them to place the next anchor.
+pub fn straight_position(chain: &Chain, context: Context) -> [Vec<f64>; 2] {
+    let (ridge, theta) = (&context.expansion.ridge, &chain.state.theta);
+    let (_, mut gradient) = along_carry(chain, context, &chain.state.field, &chain.pass);
+    ridge.straighten_gradient(theta, &mut gradient);
+    [ridge.straighten(theta), gradient]
 }

@@ -8,7 +8,7 @@ mod indicators;
 mod paper;
 mod shrinkage;
 
-pub use coefficients::gradient_along_carry;
+pub use coefficients::straight_position;
 pub use field::update as field;
 pub use hyper::update as hyper;
 pub use paper::iterate as paper;
