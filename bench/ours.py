@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import tempfile
 import time
@@ -41,8 +42,10 @@ class Run:
 
 
 def _timed(command: list[str | Path], work: Path) -> Run:
-    with tempfile.TemporaryDirectory(dir=work) as folder, tempfile.TemporaryFile("w+") as log:
-        out = Path(folder) / "run"
+    """The run stays in `work`/last-run until the next."""
+    out = work / "last-run"
+    shutil.rmtree(out, ignore_errors=True)
+    with tempfile.TemporaryFile("w+") as log:
         started = time.perf_counter()
         process = subprocess.Popen([*command, "--out", out], stdout=log, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)

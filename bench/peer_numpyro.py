@@ -23,7 +23,7 @@ from jax.scipy.special import gammaln, logsumexp
 from numpy.typing import NDArray
 from numpyro.infer import MCMC, NUTS, init_to_value
 
-WARMUP, DRAWS = 400, 1000
+WARMUP, DRAWS = 300, 500
 SPIKE, SLAB_SHAPE, SLAB_RATE = 5e-4, 2.0, 1.0
 # Rows whose series have like lengths, and the length that serves them.
 Buckets = list[tuple[NDArray[np.intp], int]]
