@@ -29,7 +29,7 @@ pub struct EncodeOptions {
     /// Give a level that the fit never saw the base level, in place of a fault.
     pub unseen_as_base: bool,
     /// Variables, by label or by column, that are not read: each row takes a factor's base level,
-    /// and a numeric variable's mean over the fitted exposure.
+    /// a numeric variable's mean over the fitted exposure, and 0 for an offset.
     pub hold: Vec<String>,
     /// Columns to pass through as text.
     pub texts: Vec<String>,
@@ -179,36 +179,19 @@ impl<'a> Encoder<'a> {
             sources_with_holds(design, &options.hold)?,
             &mut request,
         );
-        let mut places = None;
-        if let Some(spatial) = &design.spec.spatial {
-            let fitted = &locations
-                .ok_or(Error::Input("the run has lost its locations".into()))?
-                .list;
-            let known = fitted
-                .iter()
-                .map(|l| (&l.id, &l.coordinates))
-                .chain(&design.held_out_locations);
-            let known = known
-                .map(|(id, &coordinates)| Site {
-                    id: id.clone(),
-                    coordinates,
-                })
-                .collect();
+        let places = design.spec.spatial.as_ref().map(|spatial| {
             let table = (!sources.table.is_empty())
                 .then(|| Gazetteer::read(spatial, &sources.table, &mut summary.warnings));
+            let table = table.transpose()?;
+            let known = known_sites(design, locations, table.as_ref())?;
             let mut spatial = spatial.clone();
             let in_data = coordinate_columns(&spatial).iter().all(has);
             // A grid has coordinates and no ids.
             spatial.location.take_if(|name| in_data && !has(name));
             let in_data = in_data || spatial.location.is_none();
-            places = Some(Places::new(
-                &spatial,
-                known,
-                table.transpose()?,
-                in_data,
-                &mut request,
-            ));
-        }
+            Result::Ok(Places::new(&spatial, known, table, in_data, &mut request))
+        });
+        let places = places.transpose()?;
         let split = design
             .split
             .as_ref()
@@ -429,6 +412,29 @@ impl<'a> Encoder<'a> {
     }
 }
 
+/// The fit's locations, and then the rest of its location table but for those in a newer one.
+fn known_sites(
+    design: &Design,
+    locations: Option<&Locations>,
+    newer: Option<&Gazetteer>,
+) -> Result<Vec<Site>> {
+    let fitted = &locations
+        .ok_or(Error::Input("the run has lost its locations".into()))?
+        .list;
+    let is_current = |id: &str| newer.is_none_or(|table| table.ids.find(id).is_none());
+    let others = design
+        .other_locations
+        .iter()
+        .filter(|(id, _)| is_current(id));
+    let all = fitted.iter().map(|l| (&l.id, &l.coordinates)).chain(others);
+    Ok(all
+        .map(|(id, &coordinates)| Site {
+            id: id.clone(),
+            coordinates,
+        })
+        .collect())
+}
+
 /// A held variable is a constant, which needs no column.
 fn sources_with_holds(design: &Design, hold: &[String]) -> Result<Vec<(String, Source)>> {
     if let Some(name) = hold
@@ -442,8 +448,9 @@ fn sources_with_holds(design: &Design, hold: &[String]) -> Result<Vec<(String, S
         )));
     }
     let constant = |value| Expr(vec![Step::Number(value)]);
-    let source = |variable: &Variable| match &variable.coding {
+    let source = |at, variable: &Variable| match &variable.coding {
         _ if !hold.iter().any(|name| variable.answers_to(name)) => variable.source.clone(),
+        _ if design.is_offset(at) => Source::Number(constant(0.0)),
         Coding::Numeric { centre, .. } => Source::Number(constant(*centre)),
         Coding::Factor { levels, base } => {
             Source::Banded(constant(0.0), Bands::single(&levels[*base].name))
@@ -452,7 +459,8 @@ fn sources_with_holds(design: &Design, hold: &[String]) -> Result<Vec<(String, S
     Ok(design
         .variables
         .iter()
-        .map(|v| (v.label.clone(), source(v)))
+        .enumerate()
+        .map(|(at, v)| (v.label.clone(), source(at, v)))
         .collect())
 }
 

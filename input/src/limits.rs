@@ -16,3 +16,5 @@ pub const MAX_DEGREE: usize = 10;
 /// Sums of squares of numbers below this stay finite.
 pub const MAX_MAGNITUDE: f64 = 1e100;
 pub const MAX_TABLE_LOCATIONS: usize = 5_000_000;
+/// A location table of up to this size is kept whole with the run.
+pub const MAX_STORED_TABLE: usize = 50_000;

@@ -256,12 +256,13 @@ fn suggestion(key: &str, keys: Keys) -> String {
 pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let short = |text: &str| text.chars().take(64).collect::<String>().to_lowercase();
     let word = short(word);
-    known
-        .into_iter()
-        .map(|name| (strsim::jaro_winkler(&word, &short(name)), name))
-        .filter(|(similarity, _)| *similarity > 0.75)
-        .min_by(|a, b| b.0.total_cmp(&a.0))
-        .map(|(_, name)| name)
+    let close = known.into_iter().filter_map(|name| {
+        let other = short(name);
+        let edits = strsim::osa_distance(&word, &other);
+        let alike = (edits <= 1 && word.len() > 2) || strsim::jaro_winkler(&word, &other) > 0.75;
+        alike.then_some((edits, name))
+    });
+    close.min_by_key(|(edits, _)| *edits).map(|(_, name)| name)
 }
 
 impl Shape {

@@ -35,8 +35,9 @@ pub struct Design {
     /// One for each of the layout's blocks.
     pub(crate) recipes: Vec<Recipe>,
     pub(crate) split: Option<Split>,
-    /// The coordinates of locations all of whose rows were held out.
-    pub(crate) held_out_locations: BTreeMap<String, [f64; 2]>,
+    /// The location table's entries that have no fitted row, so that scoring needs no table.
+    #[serde(alias = "held_out_locations")]
+    pub(crate) other_locations: BTreeMap<String, [f64; 2]>,
 }
 
 /// A column, or a function of columns, that terms are products of.
@@ -207,6 +208,12 @@ impl Design {
             _ => &[],
         });
         terms.map(|&variable| &self.variables[variable])
+    }
+
+    pub(crate) fn is_offset(&self, variable: usize) -> bool {
+        let sums =
+            |recipe: &Recipe| matches!(recipe, Recipe::Offsets(terms) if terms.contains(&variable));
+        self.recipes.iter().any(sums)
     }
 
     /// Checks a design that was read from a file, after which no use of it can panic.

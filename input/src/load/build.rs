@@ -101,7 +101,7 @@ pub fn build(
         },
         recipes: Vec::new(),
         split,
-        held_out_locations: BTreeMap::new(),
+        other_locations: BTreeMap::new(),
     };
     match expand::expand(&mut design, &plan.formulas) {
         Ok(()) => problems.extend(factors::mark_kept(&mut design)),
@@ -232,17 +232,7 @@ fn locate(places: &Places, totals: Vec<Level>, dataset: &mut Dataset) {
             .map(|&site| places.sites[site].clone())
             .collect();
     }
-    if design
-        .spec
-        .spatial
-        .as_ref()
-        .is_some_and(|spatial| spatial.table.is_some())
-    {
-        let others = dataset.sites.iter().skip(list.len());
-        design.held_out_locations = others
-            .map(|site| (site.id.clone(), site.coordinates))
-            .collect();
-    }
+    design.other_locations = places.unused_entries(unfitted);
     dataset.locations = Some(Locations {
         geometry: places.geometry,
         list,

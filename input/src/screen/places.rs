@@ -1,5 +1,7 @@
 //! Each row's location: by id with a table, by id with coordinates beside it, or by coordinates.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 use tweedfield_common::locations::Geometry;
 use tweedfield_common::spec::Spatial;
@@ -9,6 +11,7 @@ use super::gazetteer::{
 };
 use super::{Cause, Faults, Levels, Treatment};
 use crate::design::NO_LEVEL;
+use crate::limits::MAX_STORED_TABLE;
 use crate::table::cell::Missing;
 use crate::table::{Chunk, Request};
 use crate::words::{counted, listed, number_text, quoted, shown};
@@ -324,6 +327,22 @@ impl Places {
                 )
             },
         );
+    }
+
+    /// The table's entries that no row uses, or whose site passes `unused`. Of a very large table, only the latter.
+    pub fn unused_entries(&self, unused: impl Fn(usize) -> bool) -> BTreeMap<String, [f64; 2]> {
+        let Some(table) = &self.table else {
+            return BTreeMap::new();
+        };
+        let entries = table.ids.names.iter().zip(&table.points).enumerate();
+        let wanted = |entry: &usize| match self.by_entry.get(entry) {
+            Some(&site) => unused(site as usize),
+            None => table.points.len() <= MAX_STORED_TABLE,
+        };
+        entries
+            .filter(|(entry, _)| wanted(entry))
+            .filter_map(|(_, (id, point))| Some((id.clone(), *point.as_ref().ok()?)))
+            .collect()
     }
 
     pub fn warnings(&self) -> Vec<String> {

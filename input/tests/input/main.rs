@@ -1,0 +1,13 @@
+//! The reader, from files on disk to encoded rows or a message.
+
+mod columns;
+mod files;
+mod holdout;
+mod limits;
+mod locations;
+mod notation;
+mod other_tools;
+mod r_matrices;
+mod scoring;
+mod support;
+mod values;
