@@ -51,6 +51,7 @@ pub fn find(
             );
             stretches += 1;
             if stretches.is_power_of_two()
+                && features.iter().all(|f| gram[f * size + f] > 0.0)
                 && !dependent(&gram, size, &features, CLEARLY_APART).contains(&true)
             {
                 return Ok(vec![false; features.len()]);
@@ -87,29 +88,35 @@ fn add_products(
     let pairs: Vec<_> = (0..used.len())
         .flat_map(|a| (0..=a).map(move |b| (&used[a], &used[b])))
         .collect();
-    let products: Vec<Vec<f64>> = (pairs.par_iter())
-        .map(|&(a, b)| {
-            let ((a_codes, a_values), (b_codes, b_values)) = (part(a), part(b));
-            let terms = a_values.iter().zip(b_values).map(|(x, y)| x * y);
-            if !a.1.coded && !b.1.coded {
-                return vec![0.0, 0.0, 0.0, terms.sum()];
-            }
-            let stride = b.1.width as usize + 1;
-            let mut sums = vec![0.0; (a.1.width as usize + 1) * stride];
-            for ((&i, &j), term) in a_codes.iter().zip(b_codes).zip(terms) {
-                sums[usize::from(i) * stride + usize::from(j)] += term;
-            }
-            sums
-        })
-        .collect();
-    for (((_, a), (_, b)), sums) in pairs.into_iter().zip(products) {
-        for (i, row) in sums.chunks(b.width as usize + 1).skip(1).enumerate() {
-            let start = (a.first_feature as usize + i) * size + b.first_feature as usize;
-            gram[start..]
-                .iter_mut()
-                .zip(&row[1..])
-                .for_each(|(total, sum)| *total += sum);
+    // Each pair's sums, by their place in XᵀX.
+    let products = pairs.par_iter().map(|&(a, b)| {
+        let ((a_codes, a_values), (b_codes, b_values)) = (part(a), part(b));
+        let terms = a_values.iter().zip(b_values).map(|(x, y)| x * y);
+        let corner = a.1.first_feature as usize * size + b.1.first_feature as usize;
+        if !a.1.coded && !b.1.coded {
+            return vec![(corner, terms.sum())];
         }
+        let cells = (a_codes.iter().zip(b_codes))
+            .map(|(&i, &j)| (usize::from(i), usize::from(j)))
+            .zip(terms);
+        let place = |((i, j), sum): ((usize, usize), f64)| {
+            Some((corner + i.checked_sub(1)? * size + j.checked_sub(1)?, sum))
+        };
+        let stride = b.1.width as usize + 1;
+        let count = (a.1.width as usize + 1) * stride;
+        if count > STRETCH {
+            return cells.filter_map(place).collect();
+        }
+        let mut sums = vec![0.0; count];
+        cells.for_each(|((i, j), term)| sums[i * stride + j] += term);
+        let cells = sums
+            .into_iter()
+            .enumerate()
+            .map(|(at, sum)| ((at / stride, at % stride), sum));
+        cells.filter_map(place).collect()
+    });
+    for (place, sum) in products.collect::<Vec<_>>().into_iter().flatten() {
+        gram[place] += sum;
     }
 }
 

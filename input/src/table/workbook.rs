@@ -9,7 +9,7 @@ use super::cell::{self, Cells};
 use super::column::Raw;
 use super::header::{self, SEARCHED_ROWS, is_blank};
 use super::{Opened, Pace, RawChunk, Settings};
-use crate::limits::MAX_COLUMNS;
+use crate::limits::{MAX_COLUMNS, MAX_SHEET_BYTES};
 use crate::words::{listed, number_text, quoted};
 
 type Workbook = Xlsx<BufReader<File>>;
@@ -98,7 +98,7 @@ fn read(
     columns: &[usize],
     pace: Pace,
 ) -> Result<Vec<RawChunk>, String> {
-    let mut chunks: Vec<RawChunk> = Vec::new();
+    let (mut chunks, mut bytes) = (Vec::<RawChunk>::new(), 0);
     each_row(workbook, sheet, |number, row| {
         if skipped > 0 {
             skipped -= 1;
@@ -122,11 +122,15 @@ fn read(
             if let Raw::Mixed(cells, stored) = raw {
                 let cell = row.iter().find(|(at, ..)| at == column);
                 cells.push(cell.map_or(b"", |(_, text, _)| text.as_bytes()));
+                bytes += size_of::<usize>() + cell.map_or(0, |(_, text, _)| text.len());
                 stored.push(cell.is_some_and(|&(.., is_number)| is_number));
             }
         }
-        true
+        bytes <= MAX_SHEET_BYTES
     })?;
+    if bytes > MAX_SHEET_BYTES {
+        return Err("the sheet's used columns are past the limit of 1 GiB; save it as CSV".into());
+    }
     Ok(chunks)
 }
 

@@ -167,6 +167,22 @@ fn a_column_that_differs_only_in_the_last_row_is_kept() {
 }
 
 #[test]
+fn a_large_factor_is_checked_against_one_that_it_nests_in() {
+    let text = table("y,town,county", 1000, |at| {
+        format!("{},t{},c{}", at % 3, at % 200, at % 200 / 5)
+    });
+    assert_eq!(
+        Case::new(text, "town + county")
+            .warned(&["county=c39"])
+            .layout
+            .mean
+            .coefficients
+            .len(),
+        200
+    );
+}
+
+#[test]
 fn units_do_not_make_a_column_aliased() {
     let text = table("y,big,small", 50, |at| {
         format!("{},{}e6,{}e-9", at % 2, at + 1000, at * at)

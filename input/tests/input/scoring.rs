@@ -247,15 +247,6 @@ fn a_stored_design_of_version_1_scores_as_a_new_one_does() {
     let fresh = Case::at(fixture("r/fitted.csv"), STORED_MEAN)
         .with("dispersion = 'poly(x, 2, raw = TRUE)'\n[holdout]\nfraction = 0.1")
         .load();
-    {
-        let mut d = fresh.design.clone();
-        d.spec.data.path = "fitted.csv".into();
-        std::fs::write(
-            fixture("design-1.json"),
-            serde_json::to_string(&d).unwrap() + "\n",
-        )
-        .unwrap();
-    } //STORE
     let stored: Design =
         serde_json::from_slice(&std::fs::read(fixture("design-1.json")).unwrap()).unwrap();
     assert_eq!(labels(&stored.layout.mean), labels(&fresh.layout.mean));

@@ -1,0 +1,107 @@
+use serde_json::{Value, json};
+
+use crate::support::{Project, assert_mentions};
+
+const SPEC: &str = "[data]\npath = 'data.csv'\nresponse = 'loss'\nexposure = 'years'\ncap = 1000\n\
+                    [model]\nmean = 'cover + age + I(2 * age)'\n\
+                    [spatial]\nlocation = 'zip'\nlonlat = ['lon', 'lat']\n";
+const DATA: &str = "loss,years,cover,age,zip,lon,lat\n\
+                    0,1,full,30,06511,-72.9,41.3\n2500,1,full,40,06511,-72.9,41.3\n0,0.5,basic,50,10001,-74,40.7\n\
+                    300,0.5,basic,25,06510,-72.9,41.3\n0,1,full,35,10001,-74,40.7\n0,0,full,35,10001,-74,40.7\n";
+
+#[test]
+fn the_report_shows_the_data_and_the_design() {
+    let outcome = Project::new(SPEC, DATA).run("check spec.toml", 0);
+    assert_mentions(
+        &outcome.out,
+        &[
+            "Rows read 6 dropped: zero exposure 1 Rows to fit 5 with a loss 2 share of zeros 60.0%",
+            "Rows capped 1 amount above the cap 1,500",
+            "basic 2 1 1 300 300 full (base) 3 3 1 1,000 333.3",
+            "age 25 36 50",
+            "3 locations at 2 distinct points; 1 without a loss",
+            "data.csv, row 3 2,500 1",
+            "aliased, and left out: I(2 * age)",
+            "MB of memory",
+            "with 3 warnings",
+        ],
+    );
+    assert_mentions(
+        &outcome.err,
+        &[
+            "warning: dropped 1 row",
+            "warning: capped 1 row",
+            "warning: aliased columns",
+        ],
+    );
+}
+
+#[test]
+fn the_report_as_json() {
+    let report: Value = serde_json::from_str(
+        &Project::new(SPEC, DATA)
+            .run("check spec.toml --json", 0)
+            .out,
+    )
+    .unwrap();
+    assert_eq!(
+        (&report["ok"], &report["rows_used"], &report["zero_share"]),
+        (&json!(true), &json!(5), &json!(0.6))
+    );
+    assert_eq!(
+        report["mean"],
+        json!({ "coefficients": ["Intercept", "cover=basic", "age"], "aliased": ["I(2 * age)"] })
+    );
+    assert_eq!(report["factors"][0]["levels"][1]["exposure"], 3.0);
+    assert_eq!(report["locations"]["distinct_points"], 2);
+    assert!(report["memory_bytes"].as_u64().unwrap() > 1_000_000);
+}
+
+#[test]
+fn bad_data_is_status_65_with_every_problem_and_no_run_folder() {
+    let project = Project::new(SPEC, &DATA.replace("2500", "-2500").replace(",50,", ",,"));
+    let parts = [
+        "data.csv, row 3, column `loss`: -2500",
+        "data.csv, row 4, column `age`",
+    ];
+    for command in ["check spec.toml", "fit spec.toml --out run"] {
+        assert_mentions(&project.run(command, 65).err, &parts);
+    }
+    assert_eq!(project.0.path().read_dir().unwrap().count(), 2);
+    let refusal: Value =
+        serde_json::from_str(&project.run("check spec.toml --json", 65).out).unwrap();
+    assert_eq!(refusal["ok"], false);
+    assert_mentions(refusal["error"].as_str().unwrap(), &parts);
+}
+
+#[test]
+fn a_bad_spec_is_status_65() {
+    for (old, new, part) in [
+        ("exposure", "exposur", "did you mean `exposure`?"),
+        ("cover +", "cover + +", "`model.mean`, at character 9"),
+        ("[spatial]", "index = 2.2\n[spatial]", "between 1 and 2"),
+        ("data.csv", "gone.csv", "cannot find"),
+    ] {
+        assert_mentions(
+            &Project::new(&SPEC.replace(old, new), DATA)
+                .run("check spec.toml", 65)
+                .err,
+            &[part],
+        );
+    }
+    assert_mentions(
+        &Project::new(SPEC, DATA).run("check other.toml", 65).err,
+        &["other.toml"],
+    );
+}
+
+#[test]
+fn too_many_locations_for_the_dense_process_are_refused_before_a_fit() {
+    let rows = (0..5001).map(|at| format!("{},{at},1000\n", at % 2));
+    let spec = "[data]\npath = 'data.csv'\nresponse = 'y'\n[model]\nmean = '1'\n[spatial]\nxy = ['e', 'n']\napproximation = 'dense'";
+    let project = Project::new(spec, &format!("y,e,n\n{}", String::from_iter(rows)));
+    assert_mentions(
+        &project.run("check spec.toml", 65).err,
+        &["5000", "vecchia"],
+    );
+}
