@@ -52,6 +52,7 @@ fn inspect(path: &Path) -> Result<(Dataset, u64)> {
     let folder = path.parent().unwrap_or(Path::new(""));
     let sources = tweedfield_coordinator::gather_sources(&spec, folder, scratch.path())?;
     let dataset = tweedfield_input::load(&spec, &sources, scratch.path())?;
+    tweedfield_engine::check_model(&spec, &dataset)?;
     let memory = tweedfield_engine::memory_estimate(&spec, &dataset);
     Ok((dataset, memory))
 }
