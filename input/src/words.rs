@@ -1,6 +1,9 @@
 //! Ordering and wording of users' text.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
+
+use icu_normalizer::ComposingNormalizerBorrowed;
 
 /// Orders runs of digits by value, so that `2` comes before `10`. Letters go by code point.
 pub fn natural_order(a: &str, b: &str) -> Ordering {
@@ -86,8 +89,14 @@ pub fn number_text(value: f64) -> String {
     }
 }
 
+/// With accents joined to their letters, and wide letters and the like as the ordinary ones.
+pub fn plain_forms(text: &str) -> Cow<'_, str> {
+    ComposingNormalizerBorrowed::new_nfkc().normalize(text)
+}
+
 /// A column name without what exports change: letter case, and the marks between words.
 pub fn folded(name: &str) -> String {
+    let name = plain_forms(name);
     let is_gap = |c: char| c.is_whitespace() || matches!(c, '_' | '.' | '-');
     let words: Vec<&str> = name.split(is_gap).filter(|w| !w.is_empty()).collect();
     words.join("_").to_lowercase()

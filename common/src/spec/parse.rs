@@ -174,6 +174,8 @@ fn syntax_error(text: &str, file_name: &str, error: &toml::de::Error) -> Error {
         "\nWrite a Windows path with forward slashes, or between single quotes."
     } else if line.contains(['“', '”', '‘', '’']) {
         "\nUse straight quotes (\") in place of curly ones."
+    } else if line.contains('\u{a0}') {
+        "\nThe line has a non-breaking space; type an ordinary one."
     } else {
         ""
     };

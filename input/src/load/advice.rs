@@ -10,7 +10,7 @@ use super::scan::{FileTotals, Scan};
 use crate::design::{Design, Source, Variable};
 use crate::formula::Step;
 use crate::screen::{Treatment, zip_of};
-use crate::words::{counted, folded, listed, number_text, quoted, shown};
+use crate::words::{counted, folded, listed, number_text, plain_forms, quoted, shown};
 
 pub fn on_rows(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
     let mut warnings = Vec::new();
@@ -186,8 +186,8 @@ fn on_source(variable: &Variable, scan: &Scan) -> Vec<String> {
 fn lookalikes<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
     let mut groups: BTreeMap<String, Vec<String>> = BTreeMap::new();
     for name in names {
-        let squeezed: String = name.split_whitespace().collect();
-        let key = squeezed.to_lowercase();
+        let squeezed: String = plain_forms(name).split_whitespace().collect();
+        let key = squeezed.trim_end_matches('.').to_lowercase();
         let key = if zip_of(&key) == Some(&key) {
             key.trim_start_matches('0')
         } else {

@@ -93,7 +93,7 @@ fn set_base(variables: &mut [Variable], factor: &str, wanted: &str) -> Result<()
             shown(factor)
         ));
     };
-    let text = cell::level(cell::trim(wanted));
+    let text = &*cell::level(cell::trim(wanted));
     for at in found {
         let Variable {
             source,

@@ -57,7 +57,7 @@ impl Levels {
     #[cold]
     fn of_cell(&mut self, bytes: &[u8], missing: &Missing) -> u32 {
         let text = cell::decode(bytes);
-        let name = cell::level(cell::trim(&text));
+        let name = &*cell::level(cell::trim(&text));
         if missing.as_text(name) {
             return NO_LEVEL;
         }

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use icu_normalizer::ComposingNormalizerBorrowed;
+
 use super::number;
 
 /// Many cells' bytes in one buffer.
@@ -57,17 +59,18 @@ pub fn trim(cell: &str) -> &str {
 }
 
 /// A trimmed cell as a level, spelled alike whichever tool wrote it: `2.0` is `2`, `True` is `TRUE`.
-pub fn level(text: &str) -> &str {
+pub fn level(text: &str) -> Cow<'_, str> {
     if let Some(flag) = ["TRUE", "FALSE"]
         .iter()
         .find(|f| text.eq_ignore_ascii_case(f))
     {
-        return flag;
+        return (*flag).into();
     }
     match text.split_once(['.', ',']) {
         // Three zeros could be thousands.
-        Some((whole, "0" | "00")) if whole.parse::<i64>().is_ok() => whole,
-        _ => text,
+        Some((whole, "0" | "00")) if whole.parse::<i64>().is_ok() => whole.into(),
+        // macOS writes an accent apart from its letter.
+        _ => ComposingNormalizerBorrowed::new_nfc().normalize(text),
     }
 }
 

@@ -160,8 +160,9 @@ impl Numbers {
             return None;
         }
         let number = number::parse_plain(text.as_bytes()).or_else(|| number::parse(text));
-        if number.is_none() {
-            self.words.push((self.values.len(), text.into()));
+        match number {
+            Some(_) => self.evidence.see_dressed(text),
+            None => self.words.push((self.values.len(), text.into())),
         }
         number
     }

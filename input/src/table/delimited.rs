@@ -11,6 +11,7 @@ use super::header::{self, SEARCHED_ROWS, is_blank};
 use super::stream::{self, Bytes, Lines, Metered};
 use super::{Opened, RawChunk, Settings};
 use crate::limits::MAX_LINE_BYTES;
+use crate::words::counted;
 
 const DELIMITERS: [u8; 5] = *b",;\t| ";
 const BOM: &[u8] = b"\xef\xbb\xbf";
@@ -204,7 +205,11 @@ impl Records {
             let ragged = record.len() < self.least
                 || (self.width..record.len()).any(|at| !is_blank(&record[at]));
             if ragged {
-                let what = format!("{} cells, not {}", record.len(), self.width);
+                let what = format!(
+                    "{}, not {}",
+                    counted(record.len() as u64, "cell"),
+                    self.width
+                );
                 chunk.ragged.push((chunk.rows.len(), what));
             }
             if chunk.warning.is_none() && self.swallows_rows() {

@@ -19,6 +19,8 @@ pub struct Evidence {
     comma_in_doubt: bool,
     /// Some cell other than 0 has no mark, as small amounts have beside grouped ones.
     unmarked: bool,
+    /// Some cell has both marks, as `1,234.5` does, so the file surely groups its thousands.
+    grouped: bool,
 }
 
 impl Evidence {
@@ -38,12 +40,18 @@ impl Evidence {
         }
     }
 
+    /// For the cells that are not plain digits.
+    pub fn see_dressed(&mut self, cell: &str) {
+        self.grouped |= cell.contains(',') && cell.contains('.');
+    }
+
     pub fn merge(&mut self, later: Self) {
         self.point = self.point.take().or(later.point);
         self.comma = self.comma.take().or(later.comma);
         self.doubt = self.doubt.take().or(later.doubt);
         self.comma_in_doubt |= later.comma_in_doubt;
         self.unmarked |= later.unmarked;
+        self.grouped |= later.grouped;
     }
 
     fn shown(&self) -> Option<Decimal> {
@@ -83,7 +91,9 @@ impl Notation {
         let ordinary = !own.comma_in_doubt && !commas && (points || !self.semicolons);
         let from_others = match (points, commas) {
             _ if ordinary => Some(Decimal::Point),
-            _ if !self.surveyed || !own.unmarked => None,
+            _ if !self.surveyed || !(own.unmarked || self.columns.iter().any(|c| c.grouped)) => {
+                None
+            }
             (true, false) => Some(Decimal::Point),
             (false, true) => Some(Decimal::Comma),
             _ => None,

@@ -54,6 +54,7 @@ fn encodings() {
     };
     let marked = format!("\u{feff}{CLEAN}");
     assert_same(&case(&marked));
+    assert_same(&case(CLEAN.replacen('è', "e\u{300}", 1)));
     for text in [&marked, CLEAN] {
         assert_same(&case(utf16(text, u16::to_le_bytes)));
         assert_same(&case(utf16(text, u16::to_be_bytes)));

@@ -54,6 +54,8 @@ fn a_column_with_two_readings_names_the_setting() {
 #[test]
 fn other_cells_and_columns_decide() {
     assert_eq!(read("y,z\n1.234,a\n0,a\n"), [1.234, 0.0]);
+    let beside_grouped = Case::new("y|t\n1,234|1,000.5\n0|1\n", "1").data("exposure = 't'");
+    assert_eq!(responses(&beside_grouped.load()), [1234.0, 0.0]);
     let with_exposure = |text| responses(&Case::new(text, "1").data("exposure = 't'").load());
     assert_eq!(with_exposure("y,t\n\"1,234\",0.5\n80,1\n"), [1234.0, 80.0]);
     assert_eq!(with_exposure("y;t\n1.234;0,5\n80;1\n"), [1234.0, 80.0]);
