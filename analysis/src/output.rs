@@ -160,6 +160,21 @@ pub fn figure(value: f64, digits: i32) -> String {
     }
 }
 
+/// To three decimals, or to as many as show two digits of the value's `spread`.
+pub fn to_spread(value: f64, spread: f64) -> String {
+    let decimals = if spread > 0.0 {
+        (1.0 - spread.log10().floor()).max(3.0)
+    } else {
+        3.0
+    };
+    let is_lost = spread == 0.0 && value.abs() < 0.01;
+    if decimals <= 12.0 && value.abs() < 1000.0 && !is_lost {
+        format!("{value:.*}", decimals as usize)
+    } else {
+        figure(value, 4)
+    }
+}
+
 pub fn percent(share: f64) -> String {
     format!("{:.1}%", 100.0 * share)
 }

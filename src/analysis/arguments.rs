@@ -134,5 +134,5 @@ pub fn index(text: &str) -> std::result::Result<f64, String> {
 }
 
 pub fn territories() -> RangedU64ValueParser<usize> {
-    RangedU64ValueParser::new().range(1..=1000)
+    RangedU64ValueParser::new().range(1..=200)
 }

@@ -9,7 +9,7 @@ use tweedfield_common::{Error, Result};
 
 /// A folder counts as a run once it has this file, so it goes first and comes last.
 const RECORD_FILE: &str = "run.json";
-/// The one file that a run may lack, and that a new run would therefore not replace.
+/// A file that a run may lack, and that a new run would therefore not replace.
 const FIELD_FILE: &str = "w.arrow";
 const PARTIAL: &str = ".partial";
 
@@ -99,7 +99,9 @@ impl Destination {
             return Ok(());
         }
         if fs::remove_file(self.folder.join(RECORD_FILE)).is_ok() {
-            let _ = fs::remove_file(self.folder.join(FIELD_FILE));
+            for optional in [FIELD_FILE].iter().chain(&tweedfield_analysis::KEPT_FILES) {
+                let _ = fs::remove_file(self.folder.join(optional));
+            }
         }
         names.sort_by_key(|name| name == RECORD_FILE);
         for name in names {

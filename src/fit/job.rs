@@ -47,7 +47,9 @@ impl Job {
             .map_err(|cause| Error::Usage(format!("cannot start the threads: {cause}")))?;
         pool.install(|| {
             let spec_folder = arguments.spec.parent().unwrap_or(Path::new(""));
-            let (problem, shards, contents) = self.load(spec, spec_folder)?;
+            let staged = self.workspace.scratch("run")?;
+            let rows_folder = (!arguments.no_rows).then_some(&*staged);
+            let (problem, shards, contents) = self.load(spec, spec_folder, rows_folder)?;
             let warnings = &problem.data.warnings;
             self.display.show(State::Starting.into(), None, warnings);
             let sampling = Sampling {
@@ -61,23 +63,39 @@ impl Job {
             };
             let mut fit = sampling.finish()?;
             self.display.show(State::Writing.into(), None, &[]);
-            let staged = self.workspace.scratch("run")?;
             fit.write_run(&staged).map(|()| staged)
         })
     }
 
-    fn load(&self, spec: &Spec, spec_folder: &Path) -> Result<(Problem, Vec<Shard>, Vec<Blob>)> {
+    fn load(
+        &self,
+        spec: &Spec,
+        spec_folder: &Path,
+        rows_folder: Option<&Path>,
+    ) -> Result<(Problem, Vec<Shard>, Vec<Blob>)> {
         self.display.show(State::Loading.into(), None, &[]);
         let downloads = self.workspace.scratch("downloads")?;
         let sources = gather_sources(spec, spec_folder, &downloads)?;
         let made = Mutex::new(BTreeMap::new());
         let spill = self.workspace.scratch("spill")?;
-        let problem = tweedfield_engine::prepare(spec, &sources, &spill, &|index, bytes| {
-            let content = Blob::of(&bytes);
-            let shard = Shard::decode(bytes)?;
-            (made.lock().unwrap_or_else(PoisonError::into_inner)).insert(index, (shard, content));
-            Ok(())
-        })?;
+        let keep = |dataset: &tweedfield_input::Dataset| {
+            rows_folder.map_or(Ok(()), |folder| {
+                tweedfield_analysis::keep_rows(dataset, folder)
+            })
+        };
+        let problem = tweedfield_engine::prepare_with(
+            spec,
+            &sources,
+            &spill,
+            &|index, bytes| {
+                let content = Blob::of(&bytes);
+                let shard = Shard::decode(bytes)?;
+                (made.lock().unwrap_or_else(PoisonError::into_inner))
+                    .insert(index, (shard, content));
+                Ok(())
+            },
+            &keep,
+        )?;
         let _ = std::fs::remove_dir_all(downloads);
         let made = made.into_inner().unwrap_or_else(PoisonError::into_inner);
         let (shards, contents) = made.into_values().unzip();

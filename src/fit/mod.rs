@@ -46,6 +46,9 @@ pub struct Arguments {
     /// Seconds between checkpoints
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = process::seconds)]
     checkpoint_interval: Duration,
+    /// Keep no encoded rows in the run folder; `compare` and the holdout then need the data
+    #[arg(long)]
+    no_rows: bool,
     /// Print the results as JSON
     #[arg(long)]
     json: bool,

@@ -71,6 +71,9 @@ pub struct Submit {
     /// The spec's paths are on the coordinator, in places that its operator allowed
     #[arg(long)]
     no_upload: bool,
+    /// Keep no encoded rows in the run folder; `compare` and the holdout then need the data
+    #[arg(long)]
+    no_rows: bool,
     #[command(flatten)]
     common: Common,
 }
@@ -152,6 +155,9 @@ fn submit(arguments: Submit) -> Result<ExitCode> {
         return Ok(exit_code(&status));
     };
     download(&follower.client, &id, &destination)?;
+    if !arguments.no_rows {
+        keep_local_rows(&arguments.spec, destination.folder());
+    }
     print_summary(destination.folder(), json)
 }
 
@@ -171,6 +177,17 @@ fn exit_code(status: &Status) -> ExitCode {
     match status.reached_max_draws {
         true => 3.into(),
         false => ExitCode::SUCCESS,
+    }
+}
+
+/// The coordinator sends no rows back, so they are encoded here, if the data is on this machine.
+fn keep_local_rows(spec_path: &std::path::Path, folder: &std::path::Path) {
+    let beside = spec_path.parent().unwrap_or("".as_ref());
+    let spec = tweedfield_common::spec::Spec::read(spec_path);
+    if let Ok(sources) = spec.and_then(|spec| tweedfield_input::Sources::local(&spec, beside))
+        && let Err(cause) = tweedfield_analysis::keep_rows_of(folder, &sources)
+    {
+        crate::note(&format!("warning: the run folder keeps no rows: {cause}"));
     }
 }
 

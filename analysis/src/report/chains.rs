@@ -9,7 +9,7 @@ use tweedfield_numerics::vector;
 
 use super::html::{captioned, folded, legend, note, table, wrap};
 use super::plot::{BLUE, GREEN, GREY, ORANGE, Plot, padded};
-use crate::output::figure;
+use crate::output::{figure, to_spread};
 use crate::stats::{mean, range, sorted, variance};
 
 const COLOURS: [&str; 8] = [
@@ -28,14 +28,17 @@ pub fn parameters(summary: &[SummaryRow]) -> String {
         .iter()
         .filter(|row| row.location().is_none())
         .map(|row| {
-            let estimates = [row.map, row.mean].map(|x| figure(x, 4));
-            let interval = [row.hpd_lower, row.hpd_upper].map(|x| figure(x, 4));
+            let shown = |value: f64| to_spread(value, row.sd.unwrap_or(0.0));
+            let (estimates, interval) = (
+                [row.map, row.mean].map(shown),
+                [row.hpd_lower, row.hpd_upper].map(shown),
+            );
             let r_hat = row.r_hat.map_or(String::new(), |x| format!("{x:.3}"));
             let mixing = [r_hat, optional(row.ess_bulk, 1), optional(row.ess_tail, 1)];
             [
                 &[row.name.clone()][..],
                 &estimates,
-                &[optional(row.sd, 3)],
+                &[row.sd.map_or(String::new(), shown)],
                 &interval,
                 &mixing,
             ]
@@ -133,7 +136,7 @@ fn panels(row: &SummaryRow, values: &[f64], length: usize) -> String {
     let caption = format!(
         "{} · R-hat {} · bulk ESS {}",
         row.name,
-        figure(r_hat, 4),
+        to_spread(r_hat, 0.0),
         figure(ess, 1)
     );
     let plots = [

@@ -88,32 +88,32 @@ impl Projection {
         self.points.len() > ALWAYS_FRAMED && self.view[2] > 1.4 * self.view[3]
     }
 
+    /// In pixels.
+    fn dot_width(&self) -> f64 {
+        let pixels = if self.is_wide() { 960.0 } else { 470.0 };
+        let spacing =
+            pixels * (0.6 * self.view[3] / self.view[2] / self.points.len() as f64).sqrt();
+        (0.72 * spacing).clamp(2.6, 15.0)
+    }
+
     /// `classes` index `colours`. The middle class is drawn first and the ends last, on top.
     fn svg(&self, classes: &[usize], colours: &[&str], description: &str) -> String {
         let mut dots = vec![String::new(); colours.len()];
         for ([x, y], &class) in self.points.iter().zip(classes) {
             let _ = write!(dots[class], "M{x} {y}h0");
         }
-        let pixels = if self.is_wide() { 960.0 } else { 470.0 };
-        let spacing =
-            pixels * (0.6 * self.view[3] / self.view[2] / self.points.len() as f64).sqrt();
-        let width = (0.72 * spacing).clamp(2.2, 15.0);
+        let width = self.dot_width();
         let mut order: Vec<usize> = (0..colours.len())
             .filter(|&class| !dots[class].is_empty())
             .collect();
         order.sort_by_key(|class| class.abs_diff(colours.len() / 2));
         let layer = |class: usize| {
-            let has_rim = colours[class] == SIGNIFICANCE[1] && width > 5.0;
-            let rim = format!("<path class=rim d=\"{}\"/>", dots[class]);
-            let colour = if colours[class] == SIGNIFICANCE[1] && !has_rim {
-                "#d5d7da"
-            } else {
-                colours[class]
-            };
+            let (colour, dots) = (colours[class], &dots[class]);
+            let rim =
+                (colour == SIGNIFICANCE[1]).then(|| format!("<path class=rim d=\"{dots}\"/>"));
             format!(
-                "{}<path stroke={colour} d=\"{}\"/>",
-                if has_rim { &rim } else { "" },
-                dots[class]
+                "{}<path stroke={colour} d=\"{dots}\"/>",
+                rim.unwrap_or_default()
             )
         };
         let [x, y, w, h] = self.view;
@@ -156,18 +156,22 @@ pub fn section(geography: &Geography) -> String {
         .iter()
         .map(|place| (place.relativity.significance() + 1) as usize)
         .collect();
-    let names = ["below 1", "holds 1", "above 1"]
+    let mut colours = SIGNIFICANCE;
+    // A small white dot cannot be seen.
+    if projection.dot_width() < 5.0 {
+        colours[1] = "#d5d7da";
+    }
+    let names = ["below 1", "includes 1", "above 1"]
         .into_iter()
         .enumerate()
         .map(|(class, name)| {
             let count = signs.iter().filter(|&&sign| sign == class).count();
             (
-                SIGNIFICANCE[class],
+                colours[class],
                 format!("{name} ({})", grouped(count as u64)),
             )
         });
-    let significance =
-        projection.svg(&signs, &SIGNIFICANCE, "Map of significance") + &legend(names);
+    let significance = projection.svg(&signs, &colours, "Map of significance") + &legend(names);
     let maps = captioned("Relativity to the average location", &effect)
         + &captioned("Significance: where the 95% interval lies", &significance);
 

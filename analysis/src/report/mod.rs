@@ -99,7 +99,7 @@ pub fn report(model: &Model, options: &ReportOptions, out: &Path) -> Result<Vec<
     sections.push(("Spec", tag("pre", &spec) + &note(&provenance(record))));
 
     let title = options.title.clone().unwrap_or(format!(
-        "{} in {}",
+        "Tweedie model of {}, on {}",
         record.spec.data.response, record.spec.data.path
     ));
     let link = |(name, _): &(&str, String)| tag(&format!("a href=#{}", name.to_lowercase()), name);
@@ -223,7 +223,7 @@ fn data(record: &Record) -> String {
         ]
     });
     grid(
-        &(captioned("Totals", &table(&["", ""], rows))
+        &(captioned("Summary", &table(&["Of the data", ""], rows))
             + &captioned(
                 "Largest losses",
                 &table(&["Where", "Loss", "Exposure"], losses),

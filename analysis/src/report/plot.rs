@@ -16,6 +16,8 @@ pub const PALE: &str = "#d9dee5";
 const LETTER: f64 = 6.2;
 const LONGEST_LABEL: usize = 18;
 const MOST_LEVELS: usize = 30;
+/// The share of a chart's height that exposure bars take.
+const BAR_ROOM: f64 = 0.25;
 
 pub struct Plot {
     size: [f64; 2],
@@ -23,6 +25,8 @@ pub struct Plot {
     frame: [f64; 4],
     x: [f64; 2],
     y: [f64; 2],
+    /// The y axis has no marks below this, where bars stand that it does not measure.
+    floor: f64,
     body: String,
 }
 
@@ -78,6 +82,7 @@ impl Plot {
             frame: [margins[0], size[0] - 12.0, size[1] - margins[1], 8.0],
             x,
             y,
+            floor: y[0],
             body: String::new(),
         }
     }
@@ -194,7 +199,8 @@ impl Plot {
     }
 
     fn y_ticks(&mut self, marks: Vec<(f64, String)>, title: &str) -> &mut Self {
-        for (y, label) in marks {
+        let floor = self.floor;
+        for (y, label) in marks.into_iter().filter(|mark| mark.0 >= floor) {
             self.path("stroke=#e8ebef", self.x.map(|x| [x, y]));
             self.text(
                 [self.frame[0] - 5.0, self.at(0.0, y)[1] + 4.0],
@@ -257,12 +263,13 @@ impl Plot {
         )
     }
 
-    /// Bars of equal width along the foot of the chart, with no scale of their own.
+    /// Bars of equal width along the foot of the chart, with no scale of their own. They come before the y axis.
     pub fn exposure_bars(&mut self, exposures: &[f64]) -> &mut Self {
         let (start, width) = (self.x[0], (self.x[1] - self.x[0]) / exposures.len() as f64);
         let ([_, largest], [low, high]) = (range(exposures.iter().copied()), self.y);
+        self.floor = low + BAR_ROOM * (high - low);
         for (at, exposure) in exposures.iter().enumerate() {
-            let top = low + 0.27 * (high - low) * exposure / largest;
+            let top = low + 0.9 * (self.floor - low) * exposure / largest;
             self.bar(
                 PALE,
                 [0.1, 0.9].map(|edge| start + width * (at as f64 + edge)),
@@ -312,7 +319,10 @@ impl Plot {
 
 /// Lowers a range, so that the exposure bars fit under what it holds.
 pub fn above_bars([low, high]: [f64; 2]) -> [f64; 2] {
-    [low - 0.33 * (high - low), high]
+    [
+        low - 1.001 * BAR_ROOM / (1.0 - BAR_ROOM) * (high - low),
+        high,
+    ]
 }
 
 /// As many levels as a chart has room for, in their order, and words for the caption if not all.

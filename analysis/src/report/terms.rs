@@ -1,7 +1,7 @@
 //! The relativities over their exposure, and the selection.
 
 use tweedfield_common::run::SummaryRow;
-use tweedfield_common::spec::Selection;
+use tweedfield_common::spec::{Selection, SelectionPrior};
 
 use super::html::{captioned, folded, grid, legend, note, table, wrap};
 use super::plot::{BLUE, GREY, PALE, Plot, above_bars, largest_levels, padded};
@@ -70,7 +70,7 @@ fn term(term: &TermTable) -> String {
         _ if term.curve.is_empty() => levels(term),
         [only] => (
             format!(
-                "{}: {} a unit, against its mean",
+                "{}, against its mean: {} per unit",
                 term.term,
                 only.relativity.cells()[0]
             ),
@@ -125,9 +125,10 @@ fn levels(term: &TermTable) -> (String, String) {
     let has_bars = exposures.iter().any(|&exposure| exposure > 0.0);
     let range = span(entries.iter().map(|entry| entry.relativity));
     let mut plot = Plot::of_categories(&labels, if has_bars { above_bars(range) } else { range });
-    plot.log_y_axis("Relativity")
-        .exposure_bars(&exposures)
-        .rule(0.0);
+    if has_bars {
+        plot.exposure_bars(&exposures);
+    }
+    plot.log_y_axis("Relativity").rule(0.0);
     for (at, entry) in entries.iter().enumerate() {
         let (x, [low, middle, high]) = (at as f64, logs(&entry.relativity));
         let colour = if matches!(entry.kind, Kind::Base | Kind::Aliased) {
@@ -158,9 +159,9 @@ fn curve(term: &TermTable) -> String {
     };
     let y = above_bars(span(term.curve.iter().map(|point| point.1)));
     let mut plot = Plot::new(range(term.curve.iter().map(|point| point.0)), y);
-    plot.log_y_axis("Relativity")
+    plot.exposure_bars(&term.histogram)
+        .log_y_axis("Relativity")
         .x_axis("")
-        .exposure_bars(&term.histogram)
         .rule(0.0);
     plot.area(BLUE, 0.18, edge(0).chain(edge(2).rev()))
         .line(BLUE, 2.0, edge(1));
@@ -205,9 +206,14 @@ pub fn selection(settings: &Selection, summary: &[SummaryRow]) -> String {
             &listing,
         )
     };
+    let inclusion = match settings.prior {
+        SelectionPrior::SpikeAndSlab => "Inclusion is the share of draws in the slab. ",
+        SelectionPrior::Horseshoe => "",
+    };
+    let grouping = if settings.groups { " Each term is selected as a whole." } else { "" };
     note(&format!(
-        "Inclusion is the share of draws in the slab. The local false discovery rate is the share within ±{} of 0, for a \
-         number scaled to unit standard deviation. The selected coefficients average a rate of at most {}.",
+        "{inclusion}The local false discovery rate is the share of draws within ±{} of 0, for a number \
+         scaled to unit standard deviation. Among the selected it averages at most {}.{grouping}",
         settings.threshold, settings.fdr
     )) + &grid(
         &[("beta[", "Mean"), ("gamma[", "Dispersion")]

@@ -1,7 +1,7 @@
 //! The charts of a validation.
 
 use super::html::{captioned, exhibit, folded, grid, legend, note, tag, warnings, wrap};
-use super::plot::{BLUE, GREEN, ORANGE, PALE, Plot, largest_levels, padded};
+use super::plot::{BLUE, GREEN, ORANGE, PALE, Plot, above_bars, largest_levels, padded};
 use crate::stats::range;
 use crate::validate::{Group, Validation};
 
@@ -61,16 +61,17 @@ fn rates(title: &str, axis: &str, all: &[Group]) -> String {
         (ORANGE, "actual", rates(|group| Some(group.actual))),
     ];
     series.retain(|series| !series.2.is_empty());
-    let [_, top] = padded(
+    let [low, top] = padded(
         series
             .iter()
             .flat_map(|series| &series.2)
-            .map(|point| point[1])
-            .chain([0.0]),
+            .map(|point| point[1]),
     );
+    // A narrow axis would make a small gap look large.
+    let y = [low.min(0.6 * top).max(0.0), top];
     let labels: Vec<String> = groups.iter().map(|group| group.label.clone()).collect();
-    let mut plot = Plot::of_categories(&labels, [0.0, top]);
-    plot.y_axis("Rate").x_title(axis);
+    let mut plot = Plot::of_categories(&labels, if has_bars { above_bars(y) } else { [0.0, top] });
+
     if has_bars {
         plot.exposure_bars(
             &groups
@@ -79,6 +80,7 @@ fn rates(title: &str, axis: &str, all: &[Group]) -> String {
                 .collect::<Vec<_>>(),
         );
     }
+    plot.y_axis("Rate").x_title(axis);
     for (colour, _, points) in &series {
         plot.series(colour, points.iter().copied());
     }
@@ -132,8 +134,9 @@ fn residuals(validation: &Validation) -> String {
     for &point in points {
         plot.dot(point, BLUE, true, &format!("{:.2}", point[1]));
     }
-    let reading =
-        note("Points above the line on the right are losses larger than the model expects.");
+    let reading = note(
+        "Points above the line on the right are losses larger than the model expects. Residuals stop at 6.",
+    );
     captioned(
         "Randomised quantile residuals",
         &(plot.svg("Normal plot of the residuals") + &reading),

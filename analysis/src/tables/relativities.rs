@@ -10,7 +10,7 @@ use tweedfield_numerics::diagnostics::hpd_interval;
 use tweedfield_numerics::vector;
 
 use crate::model::{Model, mismatched};
-use crate::output::figure;
+use crate::output::to_spread;
 use crate::stats::{mean, sorted};
 
 const CURVE_STEPS: usize = 40;
@@ -56,18 +56,7 @@ impl Relativity {
     /// The value and the interval, for a reader.
     pub(crate) fn cells(&self) -> [String; 2] {
         let width = self.upper - self.lower;
-        let decimals = if width > 0.0 {
-            (1.0 - width.log10().floor()).clamp(3.0, 12.0) as usize
-        } else {
-            3
-        };
-        let shown = |x: f64| {
-            if (0.01..100.0).contains(&x) {
-                format!("{x:.decimals$}")
-            } else {
-                figure(x, 4)
-            }
-        };
+        let shown = |x: f64| to_spread(x, width.min(10.0 * x));
         let interval = if width == 0.0 {
             String::new()
         } else {

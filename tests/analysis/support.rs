@@ -1,0 +1,166 @@
+//! Running the binary in a folder, and reading what it writes.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+pub struct Folder(pub PathBuf);
+
+impl Folder {
+    /// It is left behind, for a look after a failure.
+    pub fn new(name: &str) -> Self {
+        let path = Path::new(env!("CARGO_TARGET_TMPDIR"))
+            .join("analysis")
+            .join(name);
+        let _ = fs::remove_dir_all(&path);
+        fs::create_dir_all(&path).unwrap();
+        Self(path)
+    }
+
+    pub fn write(&self, name: &str, text: &str) {
+        fs::write(self.0.join(name), text).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.0.join(name)).unwrap()
+    }
+
+    pub fn copy_in(&self, from: &Path, name: &str) {
+        fs::create_dir(self.0.join(name)).unwrap();
+        for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+            fs::copy(entry.path(), self.0.join(name).join(entry.file_name())).unwrap();
+        }
+    }
+
+    /// `arguments` are split at spaces.
+    pub fn attempt(&self, arguments: &str) -> Output {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_tweedfield"));
+        command
+            .args(arguments.split(' '))
+            .current_dir(&self.0)
+            .output()
+            .unwrap()
+    }
+
+    pub fn run(&self, arguments: &str) -> String {
+        succeeded(self.attempt(arguments))
+    }
+
+    pub fn refuses(&self, arguments: &str, status: i32, words: &[&str]) {
+        let output = self.attempt(arguments);
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(status), "{arguments}: {message}");
+        assert!(
+            words.iter().all(|word| message.contains(word)),
+            "{arguments}: {message}"
+        );
+    }
+
+    pub fn json(&self, arguments: &str) -> Value {
+        serde_json::from_str(&self.run(&format!("{arguments} --json"))).unwrap()
+    }
+
+    pub fn fit(&self, run: &str, spec: &str) {
+        self.write(&format!("{run}.toml"), spec);
+        self.run(&format!("fit {run}.toml --out {run}"));
+    }
+
+    /// What a command that ends in `--out` writes.
+    pub fn csv(&self, arguments: &str) -> Table {
+        Table::parse(&self.run(&format!("{arguments} --out -")))
+    }
+
+    pub fn table(&self, name: &str) -> Table {
+        Table::parse(&self.read(name))
+    }
+
+    /// Runs a script of this suite in the folder.
+    pub fn script(&self, program: &str, script: &str, arguments: &[&str]) -> String {
+        let mut command = Command::new(program);
+        command
+            .arg(source(script))
+            .args(arguments)
+            .current_dir(&self.0);
+        succeeded(
+            command
+                .output()
+                .unwrap_or_else(|cause| panic!("{program}: {cause}")),
+        )
+    }
+}
+
+fn succeeded(output: Output) -> String {
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    String::from_utf8(output.stdout).unwrap()
+}
+
+pub fn source(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/analysis")
+        .join(name)
+}
+
+pub struct Table {
+    pub header: Vec<String>,
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    pub fn parse(text: &str) -> Self {
+        let mut reader = csv::ReaderBuilder::new()
+            .has_headers(false)
+            .from_reader(text.as_bytes());
+        let mut rows = reader.deserialize().map(Result::unwrap);
+        Self {
+            header: rows.next().unwrap(),
+            rows: rows.collect(),
+        }
+    }
+
+    pub fn texts(&self, name: &str) -> Vec<&str> {
+        let at = self
+            .header
+            .iter()
+            .position(|known| known == name)
+            .expect(name);
+        self.rows.iter().map(|row| row[at].as_str()).collect()
+    }
+
+    /// NaN where a cell is empty.
+    pub fn numbers(&self, name: &str) -> Vec<f64> {
+        let number = |cell: &str| {
+            if cell.is_empty() {
+                f64::NAN
+            } else {
+                cell.parse().unwrap()
+            }
+        };
+        self.texts(name).into_iter().map(number).collect()
+    }
+}
+
+pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    let values: Vec<f64> = values.into_iter().collect();
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+pub fn number(document: &Value, pointer: &str) -> f64 {
+    document
+        .pointer(pointer)
+        .and_then(Value::as_f64)
+        .unwrap_or_else(|| panic!("no {pointer} in {document:#}"))
+}
+
+#[track_caller]
+pub fn assert_close(found: f64, expected: f64, relative: f64) {
+    assert!(
+        (found - expected).abs() <= relative * expected.abs(),
+        "{found} is not {expected}"
+    );
+}
