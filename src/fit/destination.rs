@@ -5,12 +5,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
+use tweedfield_common::run::{FIELD_FILE, RECORD_FILE};
 use tweedfield_common::{Error, Result};
 
-/// A folder counts as a run once it has this file, so it goes first and comes last.
-const RECORD_FILE: &str = "run.json";
-/// A file that a run may lack, and that a new run would therefore not replace.
-const FIELD_FILE: &str = "w.arrow";
 const PARTIAL: &str = ".partial";
 
 pub struct Destination {
@@ -98,6 +95,8 @@ impl Destination {
             sync_folder(parent(&self.folder));
             return Ok(());
         }
+        // The record makes a folder a run, so it goes first and comes last. The optional files are
+        // those that the new run may not replace.
         if fs::remove_file(self.folder.join(RECORD_FILE)).is_ok() {
             for optional in [FIELD_FILE].iter().chain(&tweedfield_analysis::KEPT_FILES) {
                 let _ = fs::remove_file(self.folder.join(optional));

@@ -13,7 +13,7 @@ use super::connection::Connection;
 use super::listing::{print_all, print_json, print_one};
 use crate::fit::destination::Destination;
 use crate::fit::progress::Display;
-use crate::local::print_summary;
+use crate::local::{NOT_CONVERGED, print_summary};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -175,7 +175,7 @@ fn watch(Target { id, common }: Target) -> Result<ExitCode> {
 
 fn exit_code(status: &Status) -> ExitCode {
     match status.reached_max_draws {
-        true => 3.into(),
+        true => NOT_CONVERGED.into(),
         false => ExitCode::SUCCESS,
     }
 }

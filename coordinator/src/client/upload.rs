@@ -8,14 +8,14 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
-use tweedfield_input::local_files;
+use tweedfield_input::{SourceFile, check_formulas, local_files};
 use tweedfield_proto::unique_name;
 use tweedfield_proto::v1::submit_request::Part;
 use tweedfield_proto::v1::upload::Role;
 use tweedfield_proto::v1::{Run, Submission, SubmitRequest, Upload};
 
 use super::{Stub, Tried};
-use crate::sources::table_path;
+use crate::sources;
 use crate::store::s3::Url;
 
 const PART_BYTES: u64 = 1 << 20;
@@ -29,37 +29,38 @@ pub struct Parcel {
 impl Parcel {
     /// With `upload` false, the spec's paths are the coordinator's own. URLs always are.
     pub fn new(spec_path: &Path, key: Option<String>, upload: bool) -> Result<Self> {
-        let spec = Spec::read(spec_path)?;
+        let text = Spec::read_text(spec_path)?;
+        let spec = Spec::parse(&text, &spec_path.display().to_string())?;
+        check_formulas(&spec)?;
         let folder = spec_path.parent().unwrap_or(Path::new(""));
-        let name = spec_path.file_name().unwrap_or_default().to_string_lossy();
-        let mut parcel = Self {
-            submission: Submission {
-                key: key
-                    .filter(|key| !key.is_empty())
-                    .unwrap_or_else(unique_name),
-                spec: fs::read_to_string(spec_path).map_err(unreadable(spec_path))?,
-                name: name.into(),
-                uploads: Vec::new(),
-            },
-            paths: Vec::new(),
-        };
-        let data = Some(spec.data.path.as_str());
-        for (role, path) in [(Role::Data, data), (Role::Table, table_path(&spec))] {
-            let Some(path) = path else { continue };
-            if !upload || Url::parse(path)?.is_some() {
-                continue;
-            }
-            for file in local_files(path, folder)? {
-                let metadata = fs::metadata(&file.path).map_err(unreadable(&file.path))?;
-                parcel.submission.uploads.push(Upload {
-                    role: role.into(),
-                    name: file.name,
-                    size: metadata.len(),
-                });
-                parcel.paths.push(file.path);
+        let local = sources::collect(&spec, |_, path| match Url::parse(path)? {
+            None if upload => local_files(path, folder),
+            _ => Ok(Vec::new()),
+        })?;
+        let (mut uploads, mut paths) = (Vec::new(), Vec::new());
+        for (role, files) in [(Role::Data, local.data), (Role::Table, local.table)] {
+            for SourceFile { name, path } in files {
+                let (role, size) = (
+                    role.into(),
+                    fs::metadata(&path).map_err(unreadable(&path))?.len(),
+                );
+                uploads.push(Upload { role, name, size });
+                paths.push(path);
             }
         }
-        Ok(parcel)
+        let submission = Submission {
+            key: key
+                .filter(|key| !key.is_empty())
+                .unwrap_or_else(unique_name),
+            spec: text,
+            name: spec_path
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into(),
+            uploads,
+        };
+        Ok(Self { submission, paths })
     }
 
     pub(super) async fn send(&self, mut stub: Stub) -> Tried<Run> {

@@ -43,8 +43,8 @@ pub struct Assignment {
     pub store: Store,
     pub prefix: String,
     pub contents: Vec<Blob>,
-    /// A run that has sampled before is never refused: it waits for the workers to come back.
-    pub has_sampled: bool,
+    /// A run that has begun is never refused as too big: it waits for the workers to return.
+    pub has_begun: bool,
     pub report: Box<dyn Fn(Service) + Send + Sync>,
 }
 
@@ -102,8 +102,14 @@ impl Supervisor {
     }
 
     async fn step(&mut self) -> std::result::Result<(), Ending> {
+        let members = self.fleet.members();
+        for (instance, session) in &self.sessions {
+            if members.iter().all(|member| member.instance() != instance) {
+                session.close(Error::Unavailable("it went away".into()));
+            }
+        }
         self.bury_sessions().await?;
-        let (members, now) = (self.fleet.members(), Instant::now());
+        let now = Instant::now();
         let in_favour = |member: &&Arc<Member>| {
             (self.strikes.get(member.instance())).is_none_or(|(_, until)| *until <= now)
         };
@@ -173,7 +179,7 @@ impl Supervisor {
             Shortage::TooBig(cause) => {
                 let since = self.too_big_since.get_or_insert_with(Instant::now);
                 let settle = (self.fleet.absence()).map_or(SETTLE, |_| SETTLE_WITH_ABSENT_WORKERS);
-                if !self.assignment.has_sampled && since.elapsed() > settle {
+                if !self.assignment.has_begun && since.elapsed() > settle {
                     let advice = "add workers or give them more memory, then resume the run";
                     return Err(Ending::Refused(format!("{cause}: {advice}")));
                 }
@@ -254,7 +260,7 @@ impl Supervisor {
         tracing::info!(run, workers, shards, "shards placed");
         (self.assignment.report)(Service::Served(workers));
         self.switchboard.set(Routing::Ready(routes));
-        self.assignment.has_sampled = true;
+        self.assignment.has_begun = true;
     }
 
     fn keep_sessions(&mut self, keep: impl Fn(&str) -> bool) {

@@ -35,6 +35,7 @@ impl Execution {
         let spec = Spec::parse(&self.record.spec, &self.record.name)?;
         // Each chain blocks a thread while its pass is away.
         let pool = rayon::ThreadPoolBuilder::new()
+            .thread_name(|_| "chain".into())
             .num_threads(spec.sampler.chains.max(self.runs.context.threads))
             .build()
             .map_err(|cause| Error::Unavailable(format!("cannot start threads: {cause}")))?;
@@ -83,7 +84,7 @@ impl Execution {
             store: context.store.clone(),
             prefix: prefix(id, SHARDS),
             contents: prepared.shards.clone(),
-            has_sampled: Checkpoints::exist(&context.store, &format!("{RUNS}/{id}"))?,
+            has_begun: Checkpoints::exist(&context.store, &format!("{RUNS}/{id}"))?,
             report: Box::new(move |service| {
                 report(&run, &interrupt, |status| {
                     (status.workers, status.waiting) = match service {

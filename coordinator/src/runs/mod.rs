@@ -16,7 +16,6 @@ use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::{Error, Result};
 
-pub use record::Role;
 pub use submit::{Declared, Submission};
 
 use crate::fleet::Fleet;

@@ -6,6 +6,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use serde::{Deserialize, Serialize};
 use tweedfield_common::{Error, Result};
 
+use crate::sources::Role;
 use crate::status::{Progress, State, Status};
 use crate::store::{Blob, Store, StoredFile, numbered, sealed};
 
@@ -19,13 +20,6 @@ pub const WORKING: [&str; 4] = [UPLOADS, SHARDS, "checkpoints", "draws"];
 
 pub fn prefix(id: &str, part: &str) -> String {
     format!("{RUNS}/{id}/{part}")
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Role {
-    Data,
-    Table,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -9,13 +9,13 @@ use serde::{Deserialize, Serialize};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{SourceFile, Sources};
+use tweedfield_input::SourceFile;
 use tweedfield_proto::VERSION;
 
 use super::execute::Execution;
-use super::record::{Role, SHARDS, UPLOADS, prefix};
+use super::record::{SHARDS, UPLOADS, prefix};
 use crate::lock;
-use crate::sources::table_path;
+use crate::sources::{self, Role};
 use crate::status::State;
 use crate::store::{Blob, sealed};
 
@@ -44,11 +44,7 @@ impl Execution {
         self.report(|status| status.progress = State::Loading.into());
         let store = &self.runs.context.store;
         let scratch = self.runs.context.scratch.subfolder()?;
-        let files = |role, path| self.files(role, path, scratch.path());
-        let sources = Sources {
-            data: files(Role::Data, &spec.data.path)?,
-            table: table_path(spec).map_or(Ok(Vec::new()), |path| files(Role::Table, path))?,
-        };
+        let sources = sources::collect(spec, |role, path| self.files(role, path, scratch.path()))?;
         let (prefix, shards) = (prefix(&self.run.id, SHARDS), Mutex::new(BTreeMap::new()));
         let sink = |index: usize, bytes: Bytes| {
             let blob = self.patiently(|| store.wait(store.put_bytes(&prefix, &bytes)))?;

@@ -10,10 +10,10 @@ use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 use tweedfield_proto::{size, unique_name};
 
-use super::record::{self, Record, Role, Stored, UPLOADS, Upload};
+use super::record::{self, Record, Stored, UPLOADS, Upload};
 use super::{Answer, Chunks, ID_DIGITS, Run, Runs};
 use crate::lock;
-use crate::sources::table_path;
+use crate::sources::Role;
 use crate::status::Status;
 use crate::store::{CHUNK_BYTES, sealed};
 
@@ -100,12 +100,12 @@ impl Runs {
             )));
         }
         let spec = Spec::parse(&submission.spec, &submission.name)?;
-        let paths = [
-            (Role::Data, Some(spec.data.path.as_str())),
-            (Role::Table, table_path(&spec)),
-        ];
-        for (role, path) in paths {
-            match (path, uploads.iter().any(|upload| upload.role == role)) {
+        tweedfield_input::check_formulas(&spec)?;
+        for role in [Role::Data, Role::Table] {
+            match (
+                role.path(&spec),
+                uploads.iter().any(|upload| upload.role == role),
+            ) {
                 (Some(path), false) => self.context.allowed.check(path)?,
                 (None, true) => return Err(Error::Input("the spec names no table".into())),
                 _ => {}

@@ -5,24 +5,56 @@ use std::path::Path;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tweedfield_common::Result;
+use tweedfield_common::layout::Layout;
 use tweedfield_common::problem::Problem;
+use tweedfield_common::spec::Spec;
 use tweedfield_engine::Checkpoint;
+use tweedfield_proto::VERSION;
 
 use crate::store::{Blob, Store, StoredFile, is_plain_name, numbered, sealed};
 
 /// The sampler's state follows it in the same object.
 #[derive(Serialize, Deserialize)]
 struct Manifest {
-    problem: String,
+    problem: Identity,
     draws: Vec<StoredFile>,
+}
+
+/// What the chains were sampling, so that they never continue on another model or other data.
+#[derive(Clone, Serialize, Deserialize)]
+struct Identity {
+    spec: Spec,
+    layout: Layout,
+    fingerprint: String,
+    /// A hash of the locations and shards. It says nothing to another version, which may encode
+    /// the same data differently.
+    encoded: String,
+    version: String,
+}
+
+impl Identity {
+    fn new(problem: &Problem, shards: &[Blob]) -> Self {
+        Self {
+            spec: problem.spec.clone(),
+            layout: problem.layout.clone(),
+            fingerprint: problem.data.fingerprint.clone(),
+            encoded: blake3::hash(&sealed::seal(&(&problem.locations, shards), &[])).to_string(),
+            version: VERSION.into(),
+        }
+    }
+
+    fn matches(&self, other: &Self) -> bool {
+        (&self.spec, &self.layout) == (&other.spec, &other.layout)
+            && self.fingerprint == other.fingerprint
+            && (self.encoded == other.encoded || self.version != other.version)
+    }
 }
 
 pub struct Checkpoints {
     store: Store,
     prefix: String,
     draws_prefix: String,
-    /// A hash of the spec and the encoded data, so that a chain never continues on other data.
-    problem: String,
+    problem: Identity,
     /// Oldest first.
     pub(super) numbers: Vec<u64>,
     /// The last one that was saved or resumed from, and its draws.
@@ -46,13 +78,12 @@ impl Checkpoints {
     /// `run` is the run's prefix in the store. Blocks.
     pub fn open(store: &Store, run: &str, problem: &Problem, shards: &[Blob]) -> Result<Self> {
         let prefix = format!("{run}/checkpoints");
-        let identity = (&problem.spec, &problem.layout, &problem.locations, shards);
         Ok(Self {
             numbers: store.wait(store.list_numbers(&prefix))?,
             store: store.clone(),
             prefix,
             draws_prefix: format!("{run}/draws"),
-            problem: blake3::hash(&sealed::seal(&identity, &[])).to_string(),
+            problem: Identity::new(problem, shards),
             sound: None,
             draws: Vec::new(),
         })
@@ -63,7 +94,7 @@ impl Checkpoints {
         let (store, key) = (&self.store, numbered(&self.prefix, number));
         let bytes = (store.wait(store.get(&key))?).ok_or_else(|| sealed::damaged(&key))?;
         let (Manifest { problem, draws }, state) = sealed::open(&key, &bytes)?;
-        if problem != self.problem {
+        if !problem.matches(&self.problem) {
             return Ok(None);
         }
         for StoredFile { name, content } in &draws {

@@ -3,7 +3,8 @@
 use tweedfield_common::{Error, Result};
 use tweedfield_proto::v1::{self, run, upload};
 
-use crate::runs::{Declared, Role, Submission};
+use crate::runs::{Declared, Submission};
+use crate::sources::Role;
 use crate::status::{Progress, State, Status};
 
 fn state_to_wire(state: State) -> run::State {

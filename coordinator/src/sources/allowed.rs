@@ -56,7 +56,13 @@ impl Allowed {
         if let Some(url) = Url::parse(path)? {
             return bucket::download(&url, self.cloud_metadata, scratch);
         }
-        // A link inside an allowed folder may lead out of it.
+        // A link inside an allowed folder may lead out of it, on the way or at the end.
+        let reached = Path::new(path)
+            .ancestors()
+            .find_map(|p| p.canonicalize().ok());
+        if !reached.is_some_and(|real| self.holds(&real)) {
+            return Err(outside(path));
+        }
         let resolve = |file: SourceFile| match file.path.canonicalize() {
             Ok(real) if self.holds(&real) && real.is_file() => {
                 Ok(SourceFile { path: real, ..file })

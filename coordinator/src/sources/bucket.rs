@@ -10,7 +10,7 @@ use object_store::aws::AmazonS3;
 use object_store::path::Path as Key;
 use object_store::{ObjectStore, ObjectStoreExt};
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{SourceFile, is_data_file};
+use tweedfield_input::{SourceFile, is_data_file, natural_order};
 use tweedfield_proto::unique_name;
 
 use crate::store::s3::{self, Url};
@@ -57,7 +57,7 @@ async fn find(bucket: &AmazonS3, key: &str, name: &str) -> Result<Vec<Key>> {
     let listing = listing.map_ok(|object| object.location).try_collect().await;
     let mut keys: Vec<Key> = listing.map_err(|error| failed(name, error))?;
     keys.retain(|key| selector.takes(key.as_ref()));
-    keys.sort_by(|a, b| Path::new(a.as_ref()).cmp(Path::new(b.as_ref())));
+    keys.sort_by(|a, b| natural_order(a.as_ref(), b.as_ref()));
     if keys.is_empty() {
         return Err(Error::Input(format!("there is no data file at {name}")));
     }

@@ -5,9 +5,10 @@ mod bucket;
 
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
 use tweedfield_common::Result;
 use tweedfield_common::spec::Spec;
-use tweedfield_input::{Sources, local_files};
+use tweedfield_input::{SourceFile, Sources, local_files};
 
 pub use allowed::Allowed;
 
@@ -19,16 +20,34 @@ pub const CLOUD_METADATA_VARIABLE: &str = "TWEEDFIELD_CLOUD_METADATA";
 /// The files of a spec in `folder`. Those at `s3://` URLs are downloaded into `scratch`. Blocks.
 pub fn gather_sources(spec: &Spec, folder: &Path, scratch: &Path) -> Result<Sources> {
     let cloud_metadata = std::env::var(CLOUD_METADATA_VARIABLE).is_ok_and(|value| value == "true");
-    let files = |path: &str| match Url::parse(path)? {
+    collect(spec, |_, path| match Url::parse(path)? {
         Some(url) => bucket::download(&url, cloud_metadata, scratch),
         None => local_files(path, folder),
-    };
-    Ok(Sources {
-        data: files(&spec.data.path)?,
-        table: table_path(spec).map_or(Ok(Vec::new()), files)?,
     })
 }
 
-pub fn table_path(spec: &Spec) -> Option<&str> {
-    spec.spatial.as_ref()?.table.as_deref()
+/// Which of a spec's paths a file belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Role {
+    Data,
+    Table,
+}
+
+impl Role {
+    pub fn path(self, spec: &Spec) -> Option<&str> {
+        match self {
+            Self::Data => Some(&spec.data.path),
+            Self::Table => spec.spatial.as_ref()?.table.as_deref(),
+        }
+    }
+}
+
+/// Asks `files` for those of each path that the spec has.
+pub fn collect(
+    spec: &Spec,
+    files: impl Fn(Role, &str) -> Result<Vec<SourceFile>>,
+) -> Result<Sources> {
+    let of = |role: Role| role.path(spec).map_or(Ok(Vec::new()), |p| files(role, p));
+    Ok(Sources::new(of(Role::Data)?, of(Role::Table)?))
 }

@@ -54,6 +54,7 @@ pub async fn serve(options: Options) -> Result<()> {
     let listener = Listener::bind(options.listen, options.tls).await?;
     let limit = options.memory.unwrap_or_else(machine::memory_for_shards);
     let pool = rayon::ThreadPoolBuilder::new()
+        .thread_name(|_| "pass".into())
         .num_threads(options.threads)
         .build()
         .map_err(|cause| Error::Usage(format!("cannot start the threads: {cause}")))?;

@@ -1,0 +1,28 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: tweedfield-coordinator
+spec:
+  template:
+    spec:
+      containers:
+        - name: tweedfield
+          env:
+            - name: TWEEDFIELD_STORE
+              value: s3://my-bucket/tweedfield
+          # AWS_REGION, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY; AWS_ENDPOINT for another provider.
+          envFrom:
+            - secretRef:
+                name: tweedfield-s3
+          volumeMounts:
+            - mountPath: /var/lib/tweedfield
+              $patch: delete
+      volumes:
+        - name: store
+          $patch: delete
+---
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: tweedfield-store
+$patch: delete

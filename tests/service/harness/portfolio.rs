@@ -1,0 +1,134 @@
+//! A small simulated portfolio, and what an undisturbed local fit makes of it.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use rand::{RngExt, SeedableRng};
+use rand_distr::{Distribution, Gamma, Poisson};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use tempfile::TempDir;
+
+use super::{Running, text, tweedfield};
+
+const ZIPS: usize = 16;
+const ROWS: usize = 1200;
+
+const MODEL: &str = r#"
+[data]
+path = "policies.csv"
+response = "loss"
+exposure = "years"
+
+[model]
+mean = "age + plan"
+dispersion = "plan"
+
+[spatial]
+location = "zip"
+table = "zips.csv"
+xy = ["x", "y"]
+
+[selection]
+"#;
+
+/// An M4 spec with its data.
+pub struct Portfolio {
+    folder: TempDir,
+    /// The rows and the sampler.
+    recipe: (usize, String),
+}
+
+/// Short, but with many rounds in both phases.
+pub fn standard() -> Portfolio {
+    Portfolio::new("warmup = 100\ndraws = 300")
+}
+
+impl Portfolio {
+    /// `sampler` is the body of the spec's `[sampler]` table.
+    pub fn new(sampler: &str) -> Self {
+        Self::sized(ROWS, sampler)
+    }
+
+    pub fn sized(rows: usize, sampler: &str) -> Self {
+        let folder = TempDir::new().unwrap();
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(7);
+        let mut zips = String::from("zip,x,y\n");
+        for zip in 0..ZIPS {
+            writeln!(zips, "0{},{},{}", 6000 + zip, zip % 4, zip / 4).unwrap();
+        }
+        let mut policies = String::from("loss,years,age,plan,zip\n");
+        for row in 0..rows {
+            let (zip, plan) = (row % ZIPS, random.random_range(0..3));
+            let (years, age): (f64, f64) = (random.random_range(0.5..1.0), random.random());
+            let rate = (0.8 * age + 0.3 * plan as f64 + 0.4 * (zip as f64).sin() - 1.5).exp();
+            let claims: f64 = Poisson::new(years * rate).unwrap().sample(&mut random);
+            let loss = Gamma::new(2.0 * claims, 50.0).map_or(0.0, |size| size.sample(&mut random));
+            let plan = ["basic", "plus", "full"][plan];
+            writeln!(
+                policies,
+                "{loss:.2},{years:.3},{age:.3},{plan},0{}",
+                6000 + zip
+            )
+            .unwrap();
+        }
+        fs::write(folder.path().join("zips.csv"), zips).unwrap();
+        fs::write(folder.path().join("policies.csv"), policies).unwrap();
+        let spec = format!("{MODEL}\n[sampler]\n{sampler}\n");
+        fs::write(folder.path().join("spec.toml"), spec).unwrap();
+        let recipe = (rows, sampler.into());
+        Self { folder, recipe }
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder().join(name)
+    }
+
+    pub fn spec(&self) -> String {
+        text(&self.path("spec.toml")).into()
+    }
+
+    /// The policies as twelve CSV files, so that `10` must sort after `2`.
+    pub fn parts(&self) -> Vec<String> {
+        let policies = fs::read_to_string(self.path("policies.csv")).unwrap();
+        let lines: Vec<_> = policies.lines().collect();
+        let part = |rows: &[&str]| format!("{}\n{}\n", lines[0], rows.join("\n"));
+        lines[1..].chunks(ROWS / 12).map(part).collect()
+    }
+
+    #[track_caller]
+    pub fn edit(&self, file: &str, from: &str, to: &str) {
+        let content = fs::read_to_string(self.path(file)).unwrap();
+        assert!(content.contains(from));
+        fs::write(self.path(file), content.replacen(from, to, 1)).unwrap();
+    }
+
+    /// Holds a run folder against an undisturbed `fit` of the unedited portfolio.
+    #[track_caller]
+    pub fn assert_same_results(&self, run: &Path) {
+        type Contents = [Vec<u8>; 3];
+        static FITTED: Mutex<BTreeMap<(usize, String), Contents>> = Mutex::new(BTreeMap::new());
+        const FILES: [&str; 3] = ["summary.csv", "draws.parquet", "w.arrow"];
+        let read = |run: &Path| FILES.map(|file| fs::read(run.join(file)).unwrap());
+        let fit = || {
+            let fresh = Self::sized(self.recipe.0, &self.recipe.1);
+            let out = fresh.path("run");
+            tweedfield(&["fit", &fresh.spec(), "--out", text(&out)])
+                .run()
+                .ok();
+            read(&out)
+        };
+        let mut fitted = FITTED.lock().unwrap_or_else(PoisonError::into_inner);
+        let expected = fitted.entry(self.recipe.clone()).or_insert_with(fit);
+        assert!(expected[0].iter().filter(|byte| **byte == b'\n').count() > ZIPS);
+        for ((found, expected), file) in read(run).iter().zip(&*expected).zip(FILES) {
+            assert!(found == expected, "{file} differs from the local fit's");
+        }
+    }
+}

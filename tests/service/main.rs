@@ -1,0 +1,18 @@
+//! `fit`, the servers and their clients, as real processes on loopback.
+#![cfg(unix)]
+
+mod compose;
+mod coordinator_faults;
+mod fit;
+mod formats;
+mod harness;
+mod lifecycle;
+mod manifests;
+mod odd_workers;
+mod outside_client;
+mod protocol;
+mod s3;
+mod security;
+mod soak;
+mod store_faults;
+mod worker_faults;

@@ -1,0 +1,181 @@
+//! A bucket as the store and as a source of data, on a mock server with dummy credentials.
+
+use std::fs;
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::process::Command;
+
+use tweedfield_coordinator::status::State;
+
+use crate::harness::*;
+use crate::store_faults::assert_outlasts;
+
+const SECRET: &str = "a-dummy-secret";
+
+struct Moto {
+    address: String,
+    /// The product's way to the server.
+    link: Proxy,
+    _server: Process,
+}
+
+impl Moto {
+    fn start() -> Self {
+        let address = free_address();
+        let (host, port) = address.split_once(':').unwrap();
+        let server = Command::new("moto_server")
+            .args(["-H", host, "-p", port])
+            .start();
+        until("moto to listen", || server.stderr().contains("Running on"));
+        let moto = Self {
+            link: Proxy::to(&address),
+            address,
+            _server: server,
+        };
+        moto.request("PUT", "bucket", b"");
+        moto
+    }
+
+    fn request(&self, method: &str, path: &str, body: &[u8]) -> String {
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        let head = format!(
+            "{method} /{path} HTTP/1.0\r\nHost: {}\r\nContent-Length: {}\r\n\r\n",
+            self.address,
+            body.len()
+        );
+        stream.write_all(&[head.as_bytes(), body].concat()).unwrap();
+        let mut reply = String::new();
+        stream.read_to_string(&mut reply).unwrap();
+        assert!(reply.contains(" 200 OK"), "{reply}");
+        reply
+    }
+
+    fn variables(&self) -> [(&str, String); 4] {
+        [
+            ("AWS_ENDPOINT", format!("http://{}", self.link.address)),
+            ("AWS_ALLOW_HTTP", "true".into()),
+            ("AWS_ACCESS_KEY_ID", "dummy".into()),
+            ("AWS_SECRET_ACCESS_KEY", SECRET.into()),
+        ]
+    }
+
+    fn store(&self, cluster: Cluster) -> Cluster {
+        let cluster = cluster.set("TWEEDFIELD_STORE", "s3://bucket/store");
+        (self.variables().iter()).fold(cluster, |cluster, (name, value)| cluster.set(name, value))
+    }
+}
+
+#[test]
+#[ignore = "external: needs moto"]
+fn runs_in_a_bucket_outlast_an_outage_a_kill_and_a_second_coordinator() {
+    let moto = Moto::start();
+    let mut cluster = moto.store(Cluster::slow(2)).started();
+    let (fail, heal) = (|| moto.link.set_down(true), || moto.link.set_down(false));
+    assert_outlasts(&cluster, "the store failed", fail, heal);
+    assert!(!cluster.coordinator().stderr().contains(SECRET));
+
+    cluster.links.iter().for_each(|link| link.set_slow(true));
+    let portfolio = standard();
+    let id = cluster.submit(&portfolio);
+    cluster.await_phase(&id, State::Warmup);
+    cluster.take_coordinator().kill();
+    cluster.start();
+    cluster.coordinator().await_log("resumed from a checkpoint");
+
+    let mut first = cluster.take_coordinator();
+    cluster.address = free_address();
+    cluster.start();
+    first.wait().fails(69, "taken over");
+    cluster.assert_finishes_alike(&id, &portfolio);
+
+    let listing = || moto.request("GET", "bucket?list-type=2", b"");
+    until("the working files to go", || !listing().contains("/draws/"));
+    assert!(listing().contains(&format!("store/runs/{id}/results/")));
+    cluster.command(&["delete", &id]).run().ok();
+    assert!(!listing().contains(&id));
+}
+
+#[test]
+#[ignore = "external: needs moto"]
+fn data_in_a_bucket_is_read_as_on_disk() {
+    let (moto, portfolio) = (Moto::start(), standard());
+    for (index, part) in portfolio.parts().iter().enumerate() {
+        moto.request(
+            "PUT",
+            &format!("bucket/data/parts/{index}.csv"),
+            part.as_bytes(),
+        );
+    }
+    moto.request("PUT", "bucket/data/parts/_SUCCESS", b"");
+    let zips = fs::read(portfolio.path("zips.csv")).unwrap();
+    moto.request("PUT", "bucket/data/parts/zips.csv", &zips);
+    let cluster = moto
+        .store(Cluster::new(1))
+        .set("TWEEDFIELD_ALLOW", "s3://bucket/data")
+        .started();
+
+    let reading = |path: &str| {
+        let portfolio = standard();
+        portfolio.edit("spec.toml", "policies.csv", path);
+        portfolio.edit(
+            "spec.toml",
+            "\"zips.csv",
+            "\"s3://bucket/data/parts/zips.csv",
+        );
+        portfolio
+    };
+    let fit = |portfolio: &Portfolio| {
+        let mut fit = tweedfield(&[
+            "fit",
+            &portfolio.spec(),
+            "--out",
+            text(&portfolio.path("run")),
+        ]);
+        fit.envs(moto.variables()).run()
+    };
+    for path in ["s3://bucket/data/parts/", "s3://bucket/data/p*/*.csv"] {
+        let portfolio = reading(path);
+        fit(&portfolio).ok();
+        portfolio.assert_same_results(&portfolio.path("run"));
+        cluster.assert_finishes_alike(&cluster.submit(&portfolio), &portfolio);
+    }
+    fit(&reading("s3://bucket/data/absent.csv")).fails(65, "no data file");
+    fit(&reading("s3://absent/data.csv")).fails(65, "NoSuchBucket");
+    let others_uploads = reading("s3://bucket/store/runs");
+    (cluster.command(&["submit", &others_uploads.spec()]).run()).fails(65, "outside the locations");
+}
+
+#[test]
+fn the_metadata_service_is_asked_only_with_consent() {
+    let mock = TcpListener::bind("127.0.0.1:0").unwrap();
+    mock.set_nonblocking(true).unwrap();
+    let url = format!("http://{}", mock.local_addr().unwrap());
+    let variables = [
+        ("AWS_METADATA_ENDPOINT", url.as_str()),
+        ("AWS_ENDPOINT", &url),
+        ("AWS_ALLOW_HTTP", "true"),
+    ];
+    let portfolio = standard();
+    portfolio.edit("spec.toml", "policies.csv", "s3://bucket/policies.csv");
+    let mut fit = tweedfield(&[
+        "fit",
+        &portfolio.spec(),
+        "--out",
+        text(&portfolio.path("run")),
+    ]);
+    fit.envs(variables).run().fails(2, "no S3 credentials");
+    let cluster = Cluster::new(1).set("TWEEDFIELD_STORE", "s3://bucket");
+    let mut coordinator = cluster.coordinator_at("127.0.0.1:0");
+    coordinator
+        .envs(variables)
+        .run()
+        .fails(2, "no S3 credentials");
+    assert!(mock.accept().is_err(), "nothing was asked");
+
+    let _consenting = coordinator.arg("--cloud-metadata").start();
+    let (mut stream, _) = eventually("a request", || mock.accept().ok());
+    stream.set_nonblocking(false).unwrap();
+    let mut start = [0; 21];
+    stream.read_exact(&mut start).unwrap();
+    assert_eq!(&start, b"PUT /latest/api/token");
+}

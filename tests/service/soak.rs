@@ -1,0 +1,93 @@
+//! A hundred kills in a seeded order, over runs that share the servers.
+
+use std::time::Duration;
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use tweedfield_coordinator::status::State;
+
+use crate::harness::*;
+
+const KILLS: usize = 100;
+const OPEN_RUNS: usize = 4;
+const MIB: f64 = 1048576.0;
+
+#[test]
+fn a_hundred_kills_lose_no_run_and_change_no_draw() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    let portfolios =
+        [1, 2, 3].map(|s| Portfolio::new(&format!("warmup = 75\ndraws = 150\nseed = {s}")));
+    let cluster = Cluster::new(3).set("TWEEDFIELD_MAX_RUNS", "3");
+    let mut cluster = cluster.set("TWEEDFIELD_CHECKPOINT_INTERVAL", "0").started();
+    let mut submitted: Vec<(String, &Portfolio)> = Vec::new();
+    let (mut resumptions, mut losses) = (0, 0);
+
+    for _ in 0..KILLS {
+        // Topping up means that every kill strikes while runs are open.
+        let runs = cluster.client().list().unwrap();
+        assert_eq!(runs.len(), submitted.len());
+        for _ in runs
+            .iter()
+            .filter(|run| !run.progress.state.has_ended())
+            .count()..OPEN_RUNS
+        {
+            let portfolio = &portfolios[submitted.len() % portfolios.len()];
+            submitted.push((cluster.submit(portfolio), portfolio));
+        }
+        std::thread::sleep(Duration::from_millis(random.random_range(0..200)));
+        match cluster.workers.get_mut(random.random_range(0..5)) {
+            Some(worker) => {
+                worker.process.kill();
+                worker.restart();
+            }
+            None => {
+                let mut coordinator = cluster.take_coordinator();
+                coordinator.kill();
+                resumptions += coordinator.logged("resumed from a checkpoint").len();
+                losses += coordinator.logged("lost a worker").len();
+                cluster.start();
+            }
+        }
+    }
+    println!(
+        "{} runs, {resumptions} resumptions, {losses} workers lost",
+        submitted.len()
+    );
+    assert!(resumptions > 0 && losses > 0);
+    for (id, portfolio) in &submitted {
+        cluster.assert_finishes_alike(id, portfolio);
+    }
+    assert_eq!(names(&cluster.store().join("runs")).len(), submitted.len());
+    assert_memory_returns(&cluster, &portfolios[0]);
+}
+
+/// The servers that survived the soak serve more runs, and are no larger for it.
+fn assert_memory_returns(cluster: &Cluster, portfolio: &Portfolio) {
+    let workers = cluster.workers.iter().map(|worker| &worker.process);
+    let servers: Vec<_> = workers.clone().chain([cluster.coordinator()]).collect();
+    let serve = |runs: usize| -> Vec<f64> {
+        for id in (0..runs)
+            .map(|_| cluster.submit(portfolio))
+            .collect::<Vec<_>>()
+        {
+            cluster.await_status(&id, |status| status.progress.state == State::Finished);
+        }
+        for worker in workers.clone() {
+            until("the shards to be freed", || {
+                worker.metric("worker_shard_bytes") == 0.0
+            });
+            until("the sessions to end", || {
+                worker.metric("worker_sessions") == 0.0
+            });
+        }
+        servers
+            .iter()
+            .map(|server| server.metric("resident_memory_bytes") / MIB)
+            .collect()
+    };
+    let (idle, after) = (serve(3), serve(12));
+    println!("MiB when idle: {idle:.1?}; after 12 more runs: {after:.1?}");
+    for (idle, after) in idle.iter().zip(after) {
+        assert!(after < idle + 8.0, "{idle} MiB grew to {after} MiB");
+    }
+}
