@@ -92,7 +92,9 @@ class Bench:
     def hundred_million(self) -> list[str]:
         # One chain, so that a pass has the cores to itself.
         small, large = (
-            self.fit(with_sampler(self.data.portfolio(n, national=True), chains=1, warmup=0, draws=50))
+            self.fit(
+                with_sampler(self.data.portfolio(n, national=True), chains=1, warmup=0, draws=50)
+            )
             for n in (10**7, 10**8)
         )
         loading = large.record["timings"]["loading"]

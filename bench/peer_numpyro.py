@@ -96,7 +96,9 @@ def main() -> None:
     start |= {"gamma0": gamma[0], "gamma": gamma[1:]}
     buckets = size_series(data, gamma)
     kernel = NUTS(lambda: model(data, buckets), init_strategy=init_to_value(values=start))
-    sampler = MCMC(kernel, num_warmup=WARMUP, num_samples=DRAWS, num_chains=chains, progress_bar=False)
+    sampler = MCMC(
+        kernel, num_warmup=WARMUP, num_samples=DRAWS, num_chains=chains, progress_bar=False
+    )
     sampler.run(jax.random.PRNGKey(1))
     samples = sampler.get_samples(group_by_chain=True)
     reported = ["intercept", "beta", "gamma0", "gamma", "xi", "sigma2", "phi_s", "w"]

@@ -14,6 +14,10 @@ use std::sync::Mutex;
 use clap::Parser;
 use tweedfield_common::Error;
 
+/// The system's allocator keeps what a finished run has freed, so a server would never shrink.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Bayesian Tweedie double GLMs with a spatial effect and variable selection.
 #[derive(Parser)]
 #[command(version, about)]
@@ -80,6 +84,7 @@ pub fn warn(warning: &str) {
         .lock()
         .is_ok_and(|mut shown| shown.insert(warning.to_owned()))
     {
-        note(&format!("warning: {}", local::printable(warning)));
+        let lines: Vec<String> = warning.lines().map(local::printable).collect();
+        note(&format!("warning: {}", lines.join("\n")));
     }
 }

@@ -270,9 +270,7 @@ fn export(arguments: Export) -> Result<()> {
 }
 
 fn warn(warnings: &[String]) {
-    warnings
-        .iter()
-        .for_each(|warning| crate::note(&format!("warning: {warning}")));
+    warnings.iter().for_each(|warning| crate::warn(warning));
 }
 
 fn show(json: bool, result: &impl Serialize, exhibits: &[Exhibit]) -> Result<()> {

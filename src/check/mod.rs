@@ -38,7 +38,7 @@ pub fn run(Command::Check { spec, json }: Command) -> Result<ExitCode> {
     }
     // Last, so that a long report does not push them off the screen.
     for warning in &dataset.report.warnings {
-        crate::note(&format!("warning: {warning}"));
+        crate::warn(warning);
     }
     Ok(ExitCode::SUCCESS)
 }

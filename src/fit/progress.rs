@@ -45,7 +45,7 @@ impl Display {
         let elapsed = self.started.elapsed();
         let is_due = elapsed > WARNING_DELAY && !progress.state.has_ended();
         if is_due && !warnings.is_empty() && !std::mem::replace(&mut shown.has_warned, true) {
-            (warnings.iter()).for_each(|warning| self.note(&format!("warning: {warning}")));
+            self.suspend(|| warnings.iter().for_each(|warning| crate::warn(warning)));
         }
         let is_new = shown.state.replace(progress.state) != Some(progress.state);
         match &self.bar {

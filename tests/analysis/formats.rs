@@ -2,20 +2,19 @@
 
 use std::fs;
 
-use crate::support::{Folder, assert_close, number, source};
+use crate::support::{Folder, assert_close, mean, number, source};
 
 fn with_fixture(name: &str) -> Folder {
     let folder = Folder::new(name);
-    folder.copy_in(&source("fixtures/rows-v1"), "run");
+    folder.copy_in(&source("fixtures/run-v1"), "run");
     folder
 }
 
 #[test]
-fn version_1_of_the_kept_rows_gives_what_it_gave() {
+fn version_1_compares_as_it_did() {
     let found = with_fixture("formats-v1").json("compare run");
     let stored =
-        serde_json::from_str(&fs::read_to_string(source("fixtures/rows-v1.json")).unwrap())
-            .unwrap();
+        serde_json::from_str(&fs::read_to_string(source("fixtures/run-v1.json")).unwrap()).unwrap();
     for pointer in [
         "/rows",
         "/holdout_rows",
@@ -25,6 +24,36 @@ fn version_1_of_the_kept_rows_gives_what_it_gave() {
     ] {
         assert_close(number(&found, pointer), number(&stored, pointer), 1e-9);
     }
+}
+
+#[test]
+fn version_1_is_summarised_tabulated_scored_and_exported() {
+    let folder = with_fixture("formats-v1-whole");
+    let (stored, summary) = (folder.table("run/summary.csv"), folder.json("summary run"));
+    let draws = folder.csv("export run --format csv");
+    let names = stored.texts("name");
+    assert_eq!((names.len(), draws.rows.len()), (13, 40));
+    for (row, (name, value)) in names.iter().zip(stored.numbers("mean")).enumerate() {
+        assert_eq!(number(&summary["parameters"][row], "/mean"), value);
+        assert!((mean(draws.numbers(name)) - value).abs() < 1e-6, "{name}");
+    }
+    folder.run("tables run --out rates");
+    assert_eq!(folder.table("rates/locations.csv").rows.len(), 5);
+    folder.write("new.csv", "years,age,plan,zip\n1,40,full,06002\n");
+    assert_eq!(folder.csv("predict run new.csv").texts("status"), ["ok"]);
+    assert!(folder.run("report run --out -").contains("Holdout Gini"));
+}
+
+#[test]
+fn a_later_version_or_another_folder_is_refused() {
+    let folder = with_fixture("formats-later");
+    let record = folder.read("run/run.json");
+    folder.write(
+        "run/run.json",
+        &record.replacen("\"format_version\": 1", "\"format_version\": 2", 1),
+    );
+    folder.refuses("summary run", 65, &["version 2", "upgrade"]);
+    folder.refuses("summary .", 65, &["run.json"]);
 }
 
 #[test]

@@ -166,7 +166,7 @@ fn uploads_and_shards_of_several_chunks_arrive_whole() {
     let mut cluster = Cluster::new(1);
     cluster.workers[0].process.kill();
     let mut cluster = cluster.started();
-    let portfolio = Portfolio::sized(600_000, "chains = 2\nwarmup = 5\ndraws = 10");
+    let portfolio = Portfolio::sized(400_000, "chains = 2\nwarmup = 5\ndraws = 10");
     let id = cluster.submit(&portfolio);
     cluster.await_waiting(&id, "no workers");
     for part in ["uploads", "shards"] {

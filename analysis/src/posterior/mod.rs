@@ -4,11 +4,15 @@ mod density;
 mod field;
 mod groups;
 mod kriging;
+mod rates;
 mod row;
 
 pub use density::Densities;
 use field::Field;
+use kriging::Effect;
 pub use kriging::add_effect;
+use rates::Buffers;
+pub use rates::{Rate, Rates};
 use rayon::prelude::*;
 pub use row::RowDraws;
 use tweedfield_common::Result;
@@ -141,6 +145,45 @@ impl Posterior {
             rows.map(|row| draws.visit(batch, row).map(|()| evaluate(draws)))
                 .collect()
         })
+    }
+
+    /// Every row's rate: the `quick` way where that is accurate, and else in double precision.
+    pub fn rates(&self, batch: &Batch, quick: &Rates) -> Result<Vec<Rate>> {
+        self.map_tasks(batch, |draws, rows| {
+            let mut buffers = Buffers::default();
+            rows.map(|row| match quick.of(batch, row, &mut buffers)? {
+                Some(rate) => Ok(rate),
+                None => draws
+                    .visit(batch, row)
+                    .map(|()| draws.whole_rate(quick.tail)),
+            })
+            .collect()
+        })
+    }
+
+    /// The row's features that are not 0, and their values.
+    fn features(&self, batch: &Batch, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let columns = self.blocks.iter().zip(&batch.rows.blocks);
+        columns.filter_map(move |(block, column)| {
+            let within = if block.coded {
+                column.codes[row].checked_sub(1)?
+            } else {
+                0
+            };
+            let value = if block.valued {
+                column.values[row]
+            } else {
+                1.0
+            };
+            (value != 0.0).then_some((block.first_feature as usize + usize::from(within), value))
+        })
+    }
+
+    /// The draws of w at the row's location.
+    fn effect(&self, batch: &Batch, row: usize) -> Result<Option<Effect>> {
+        let at_row =
+            |field: &Field| field.effect(batch.rows.location[row] as usize, &batch.new_places);
+        self.field.as_ref().map(at_row).transpose()
     }
 
     fn map_tasks<T: Send>(

@@ -1,11 +1,10 @@
 //! One row under every draw.
 
 use tweedfield_common::Result;
-use tweedfield_numerics::special::normal_quantile;
 use tweedfield_numerics::vector::{self, fma};
 use tweedfield_numerics::vectorized;
 
-use super::{Batch, Posterior, Slopes, add_effect};
+use super::{Batch, Posterior, Rate, Slopes, add_effect};
 use crate::stats::distribution::{Compound, Mixture};
 use crate::stats::mean;
 
@@ -47,29 +46,18 @@ impl<'a> RowDraws<'a> {
         ];
         for (slopes, predictor) in sides {
             let terms = posterior
-                .blocks
-                .iter()
-                .zip(&rows.blocks)
-                .filter_map(|(block, column)| {
-                    let within = if block.coded {
-                        column.codes[row].checked_sub(1)?
-                    } else {
-                        0
-                    };
-                    let slope = slopes.get(block.first_feature as usize + usize::from(within))?;
-                    let value = if block.valued {
-                        column.values[row]
-                    } else {
-                        1.0
-                    };
-                    (value != 0.0 && !slope.is_empty()).then_some((value, &slope[..]))
+                .features(batch, row)
+                .filter_map(|(feature, value)| {
+                    Some((
+                        value,
+                        &slopes.get(feature).filter(|slope| !slope.is_empty())?[..],
+                    ))
                 });
             self.terms.clear();
             self.terms.extend(terms);
             combine(predictor, &self.terms);
         }
-        if let Some(field) = &posterior.field {
-            let effect = field.effect(rows.location[row] as usize, &batch.new_places)?;
+        if let Some(effect) = posterior.effect(batch, row)? {
             add_effect(&mut self.log_mean, 1.0, &effect);
         }
         Ok(())
@@ -104,25 +92,22 @@ impl<'a> RowDraws<'a> {
         mean(&self.scratch)
     }
 
-    /// The quantiles of μ that leave `tail` of the draws outside each end.
-    pub fn rate_interval(&mut self, tail: f64) -> [f64; 2] {
-        let (values, position) = (&self.log_mean, tail * (self.log_mean.len() - 1) as f64);
-        let centre = mean(values);
-        let sd = (vector::squared_norm(values) / values.len() as f64 - centre * centre).sqrt();
-        // Nearly always the quantile is among the few draws that lie this far out.
-        let reach = -sd * normal_quantile((1.6 * tail).min(0.5));
-        [1.0, -1.0].map(|sign| {
-            let mut count = keep_below(values, sign, sign * centre - reach, &mut self.scratch);
-            if count < position as usize + 2 {
-                count = keep_below(values, sign, f64::INFINITY, &mut self.scratch);
-            }
-            let outer = &mut self.scratch[..count];
-            let (_, &mut low, above) =
-                outer.select_nth_unstable_by(position as usize, f64::total_cmp);
+    /// With an interval that leaves `tail` of the draws outside each end.
+    pub(super) fn whole_rate(&mut self, tail: f64) -> Rate {
+        let (mean, last) = (self.rate(), self.scratch.len() - 1);
+        let interval = [tail, 1.0 - tail].map(|share| {
+            let position = share * last as f64;
+            let (_, &mut low, above) = self
+                .scratch
+                .select_nth_unstable_by(position as usize, f64::total_cmp);
             let high = above.iter().copied().reduce(f64::min).unwrap_or(low);
-            let [low, high] = [low, high].map(|x| (sign * x).exp());
             low + position.fract() * (high - low)
-        })
+        });
+        Rate {
+            mean,
+            interval,
+            chance_of_zero: self.chance_of_zero(),
+        }
     }
 
     /// The posterior predictive distribution of the row's total.
@@ -143,16 +128,6 @@ impl<'a> RowDraws<'a> {
         });
         Mixture::new(chance_of_zero, compounds)
     }
-}
-
-/// Copies those of sign · x that are not above `limit` to the start of `kept`, with no branch.
-fn keep_below(values: &[f64], sign: f64, limit: f64, kept: &mut [f64]) -> usize {
-    let mut count = 0;
-    for x in values {
-        kept[count] = sign * x;
-        count += usize::from(sign * x <= limit || x.is_nan());
-    }
-    count
 }
 
 vectorized! {

@@ -15,7 +15,7 @@ use writer::{Format, Writer};
 
 use crate::model::Model;
 use crate::output::{check_output, write_file};
-use crate::posterior::{Batch, Posterior, RowDraws};
+use crate::posterior::{Batch, Posterior, Rate, Rates};
 use crate::rows::{UnseenLevels, judge};
 
 const USUAL_DRAWS: usize = 4000;
@@ -66,6 +66,7 @@ pub fn predict(
             .map(|file| &*file.path),
     )?;
     let posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
+    let quick = Rates::new(&posterior, 0.5 * (1.0 - options.level));
     let encoding = EncodeOptions {
         unseen_as_base: options.unseen_levels == UnseenLevels::Base,
         texts: options.keep.clone(),
@@ -83,7 +84,15 @@ pub fn predict(
             model.locations.as_ref(),
             sources,
             &encoding,
-            |encoded| writer.write(score(model, &posterior, options, encoded, &mut tally)?),
+            |encoded| {
+                writer.write(score(
+                    model,
+                    (&posterior, &quick),
+                    options,
+                    encoded,
+                    &mut tally,
+                )?)
+            },
         )?;
         tally.warnings = judge(summary, options.unseen_levels)?;
         if tally.rows > 0 && tally.rows_scored == 0 {
@@ -135,30 +144,46 @@ fn fields(model: &Model, options: &PredictOptions) -> Result<Vec<Field>> {
     }
 }
 
-/// In the order of `FIGURES`, and then the quantiles.
-fn figures(draws: &mut RowDraws, options: &PredictOptions) -> Option<Vec<f64>> {
-    let rate =
-        Some(draws.rate()).filter(|rate| (LARGEST_RATE.recip()..LARGEST_RATE).contains(rate))?;
-    let ([lower, upper], zero) = (
-        draws.rate_interval(0.5 * (1.0 - options.level)),
-        draws.chance_of_zero(),
-    );
-    let mut figures = vec![rate, lower, upper, rate * draws.exposure, zero];
-    let mut mixture = None;
-    figures.extend(options.quantiles.iter().map(|&share| {
-        match share > zero {
-            true => mixture
-                .get_or_insert_with(|| draws.predictive(zero))
-                .quantile(share),
-            false => 0.0,
-        }
-    }));
-    Some(figures)
+/// For each row, in the order of `FIGURES` and then the quantiles. `None` if its rate is out of range.
+fn figures(
+    posterior: &Posterior,
+    quick: &Rates,
+    batch: &Batch,
+    shares: &[f64],
+) -> Result<Vec<Option<Vec<f64>>>> {
+    let rates = posterior.rates(batch, quick)?;
+    let of_row = |row: usize| {
+        let Rate {
+            mean,
+            interval: [lower, upper],
+            chance_of_zero,
+        } = rates[row];
+        let total = mean * batch.rows.exposure[row];
+        (LARGEST_RATE.recip()..LARGEST_RATE)
+            .contains(&mean)
+            .then(|| vec![mean, lower, upper, total, chance_of_zero])
+    };
+    if shares.is_empty() {
+        return Ok((0..rates.len()).map(of_row).collect());
+    }
+    posterior.map(batch, |draws| {
+        let (mut figures, zero) = (of_row(draws.row)?, rates[draws.row].chance_of_zero);
+        let mut mixture = None;
+        figures.extend(shares.iter().map(|&share| {
+            match share > zero {
+                true => mixture
+                    .get_or_insert_with(|| draws.predictive(zero))
+                    .quantile(share),
+                false => 0.0,
+            }
+        }));
+        Some(figures)
+    })
 }
 
 fn score(
     model: &Model,
-    posterior: &Posterior,
+    (posterior, quick): (&Posterior, &Rates),
     options: &PredictOptions,
     encoded: Encoded,
     tally: &mut Predicted,
@@ -167,8 +192,7 @@ fn score(
     let batch = Batch::new(encoded.rows, fitted, |_, site| {
         encoded.sites[site as usize].coordinates
     });
-    let mut results = posterior
-        .map(&batch, |draws| figures(draws, options))?
+    let mut results = figures(posterior, quick, &batch, &options.quantiles)?
         .into_iter()
         .enumerate();
 

@@ -210,7 +210,11 @@ pub fn selection(settings: &Selection, summary: &[SummaryRow]) -> String {
         SelectionPrior::SpikeAndSlab => "Inclusion is the share of draws in the slab. ",
         SelectionPrior::Horseshoe => "",
     };
-    let grouping = if settings.groups { " Each term is selected as a whole." } else { "" };
+    let grouping = if settings.groups {
+        " Each term is selected as a whole."
+    } else {
+        ""
+    };
     note(&format!(
         "{inclusion}The local false discovery rate is the share of draws within ±{} of 0, for a number \
          scaled to unit standard deviation. Among the selected it averages at most {}.{grouping}",

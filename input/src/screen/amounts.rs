@@ -111,7 +111,8 @@ impl Amounts {
             );
         }
         if let Some((name, n)) = column(&self.claims, chunk) {
-            let rules: [(&str, &str, fn(f64, f64) -> bool); 3] = [
+            type IsBroken = fn(f64, f64) -> bool;
+            let rules: [(&str, &str, IsBroken); 3] = [
                 (
                     "claim count that is not whole",
                     "Correct the counts",

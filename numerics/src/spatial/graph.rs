@@ -76,10 +76,8 @@ impl Graph {
         while graph.size() < points.len() {
             let end = (2 * graph.size()).max(16).min(points.len());
             let tree = tree(&points[..end]);
-            for index in graph.size()..end {
-                let near = tree
-                    .nearest_neighbor_iter(points[index])
-                    .map(|near| near.data);
+            for (index, &point) in points[..end].iter().enumerate().skip(graph.size()) {
+                let near = tree.nearest_neighbor_iter(point).map(|near| near.data);
                 graph.push(
                     near.filter(|&near| (near as usize) < index)
                         .take(count.min(index)),

@@ -106,12 +106,11 @@ impl Information {
     }
 }
 
+/// The packed squares of A, B and the series, and each node's moments of A and B.
+type Gathered = ([Vec<f64>; 3], [Array2<f64>; 2]);
+
 /// The curvature replies of all shards, summed.
-fn gather(
-    model: &Model,
-    theta: &[f64],
-    field: &[f64],
-) -> Result<([Vec<f64>; 3], [Array2<f64>; 2])> {
+fn gather(model: &Model, theta: &[f64], field: &[f64]) -> Result<Gathered> {
     let (shards, features) = (&model.problem.shards, model.problem.layout.feature_count());
     let triangle = Curvature::packed(features, 0);
     let mut squares: [_; 3] = std::array::from_fn(|_| vec![0.0; triangle]);

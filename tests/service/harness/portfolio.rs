@@ -52,6 +52,7 @@ impl Portfolio {
         Self::sized(ROWS, sampler)
     }
 
+    /// Rows beyond the usual number all go to one zip, and so to one shard.
     pub fn sized(rows: usize, sampler: &str) -> Self {
         let folder = TempDir::new().unwrap();
         let mut random = Xoshiro256PlusPlus::seed_from_u64(7);
@@ -61,7 +62,8 @@ impl Portfolio {
         }
         let mut policies = String::from("loss,years,age,plan,zip\n");
         for row in 0..rows {
-            let (zip, plan) = (row % ZIPS, random.random_range(0..3));
+            let zip = if row < ROWS { row % ZIPS } else { 0 };
+            let plan = random.random_range(0..3);
             let (years, age): (f64, f64) = (random.random_range(0.5..1.0), random.random());
             let rate = (0.8 * age + 0.3 * plan as f64 + 0.4 * (zip as f64).sin() - 1.5).exp();
             let claims: f64 = Poisson::new(years * rate).unwrap().sample(&mut random);

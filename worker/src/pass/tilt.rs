@@ -85,14 +85,23 @@ impl<'a> Tilt<'a> {
         let mut moments = Moments::new(self.header);
         let mut exponents = self.predictor.by_code.iter().flatten().chain(&self.shifts);
         let factorises = self.table.dense.is_empty() && exponents.all(|x| x.abs() < SAFE_EXPONENT);
-        let totals = match self.table.groups.len() {
-            1 if factorises => self.sum_products::<1>(&mut moments),
-            2 if factorises => self.sum_products::<2>(&mut moments),
-            3 if factorises => self.sum_products::<3>(&mut moments),
-            4 if factorises => self.sum_products::<4>(&mut moments),
+        let most_codes = self.predictor.by_code.iter().map(Vec::len).max();
+        let totals = match most_codes.filter(|_| factorises) {
+            Some(..=256) => self.sum_groups::<256>(&mut moments),
+            Some(..=2048) => self.sum_groups::<2048>(&mut moments),
             _ => self.sum_exponentials(&mut moments),
         };
         (moments.finish(vector::sum(&totals)), totals)
+    }
+
+    fn sum_groups<const CODES: usize>(&self, moments: &mut Moments) -> Vec<f64> {
+        match self.table.groups.len() {
+            1 => self.sum_products::<1, CODES>(moments),
+            2 => self.sum_products::<2, CODES>(moments),
+            3 => self.sum_products::<3, CODES>(moments),
+            4 => self.sum_products::<4, CODES>(moments),
+            _ => self.sum_exponentials(moments),
+        }
     }
 
     fn sum_exponentials(&self, moments: &mut Moments) -> Vec<f64> {
@@ -113,53 +122,73 @@ impl<'a> Tilt<'a> {
 
     /// With groups alone the exponential is a product of one factor for each code, so no row needs
     /// one of its own.
-    fn sum_products<const GROUPS: usize>(&self, moments: &mut Moments) -> Vec<f64> {
-        // A code's factor and its running sum, side by side for one bounds check and one cache line.
-        let mut slots: [Vec<[f64; 2]>; GROUPS] = std::array::from_fn(|group| {
-            let mut factors = self.predictor.by_code[group].clone();
-            vector::exponentiate(&mut factors, 1.0);
-            factors.into_iter().map(|factor| [factor, 0.0]).collect()
-        });
+    fn sum_products<const GROUPS: usize, const CODES: usize>(
+        &self,
+        moments: &mut Moments,
+    ) -> Vec<f64> {
+        let mut tables = CodeTables::<GROUPS, CODES> {
+            factors: [[0.0; CODES]; GROUPS],
+            sums: [[0.0; CODES]; GROUPS],
+        };
+        for (factors, exponents) in tables.factors.iter_mut().zip(&self.predictor.by_code) {
+            let factors = &mut factors[..exponents.len()];
+            factors.copy_from_slice(exponents);
+            vector::exponentiate(factors, 1.0);
+        }
         let mut totals = self.shifts.clone();
         vector::exponentiate(&mut totals, 1.0);
         for (total, run) in totals.iter_mut().zip(self.starts.windows(2)) {
             let rows = run[0] as usize..run[1] as usize;
             let codes = std::array::from_fn(|group| &self.table.groups[group][rows.clone()]);
-            *total = sum_run(
-                *total,
-                &self.table.weight[rows.clone()],
-                codes,
-                slots.each_mut().map(Vec::as_mut_slice),
-            );
+            *total = tables.add_run(*total, &self.table.weight[rows.clone()], codes);
         }
-        for (sums, slots) in moments.by_code.iter_mut().zip(slots) {
-            sums.iter_mut()
-                .zip(slots)
-                .for_each(|(sum, slot)| *sum = slot[1]);
+        for (sums, found) in moments.by_code.iter_mut().zip(&tables.sums) {
+            sums.iter_mut().zip(found).for_each(|(sum, x)| *sum = *x);
         }
         totals
     }
 }
 
-/// The innermost loop of a pass over policy data.
-#[inline(always)]
-fn sum_run<const GROUPS: usize>(
-    scale: f64,
-    weights: &[f64],
-    codes: [&[u16]; GROUPS],
-    mut slots: [&mut [[f64; 2]]; GROUPS],
-) -> f64 {
-    let codes = codes.map(|codes| &codes[..weights.len()]);
-    let mut total = 0.0;
-    for (row, weight) in weights.iter().enumerate() {
-        let at: [usize; GROUPS] = std::array::from_fn(|group| codes[group][row].into());
-        let value = (0..GROUPS).fold(scale * weight, |value, group| {
-            value * slots[group][at[group]][0]
-        });
-        for (slots, at) in slots.iter_mut().zip(at) {
-            slots[at][1] += value;
+/// Each code's factor and running sum. `CODES` is a power of two that no code reaches, so that a mask
+/// takes the place of a bounds check.
+struct CodeTables<const GROUPS: usize, const CODES: usize> {
+    factors: [[f64; CODES]; GROUPS],
+    sums: [[f64; CODES]; GROUPS],
+}
+
+impl<const GROUPS: usize, const CODES: usize> CodeTables<GROUPS, CODES> {
+    /// The innermost loop of a pass over policy data. Returns the sum of the cells' values.
+    #[inline(never)]
+    fn add_run(&mut self, scale: f64, weights: &[f64], codes: [&[u16]; GROUPS]) -> f64 {
+        const STEP: usize = 4;
+        let (wide, rest) = weights.as_chunks::<STEP>();
+        let wide_codes = codes.map(|codes| &codes.as_chunks::<STEP>().0[..wide.len()]);
+        let mut total = 0.0;
+        for (at, weights) in wide.iter().enumerate() {
+            let codes = std::array::from_fn(|group| wide_codes[group][at]);
+            total += self.add_cells(weights.map(|weight| scale * weight), codes);
         }
-        total += value;
+        for (weight, row) in rest.iter().zip(STEP * wide.len()..) {
+            total += self.add_cells([scale * weight], codes.map(|codes| [codes[row]]));
+        }
+        total
     }
-    total
+
+    #[inline(always)]
+    fn add_cells<const CELLS: usize>(
+        &mut self,
+        weights: [f64; CELLS],
+        codes: [[u16; CELLS]; GROUPS],
+    ) -> f64 {
+        let mut total = 0.0;
+        for (cell, weight) in weights.into_iter().enumerate() {
+            let at = |group: usize| usize::from(codes[group][cell]) % CODES;
+            let value = (0..GROUPS).fold(weight, |value, group| {
+                value * self.factors[group][at(group)]
+            });
+            (0..GROUPS).for_each(|group| self.sums[group][at(group)] += value);
+            total += value;
+        }
+        total
+    }
 }

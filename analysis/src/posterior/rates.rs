@@ -1,0 +1,382 @@
+//! A row's rate, its interval and its chance of no claim, at eight draws an instruction.
+//!
+//! Each parameter is held as its mean, in double precision, and its draws' deviations from that, in
+//! single. Deviations are small, so the figures keep about seven digits. Where they would not, there is
+//! no result, and the row is left to [`RowDraws`](super::RowDraws).
+
+use tweedfield_common::Result;
+use tweedfield_numerics::special::normal_quantile;
+use tweedfield_numerics::vectorized;
+
+use super::{Batch, Posterior, Slopes};
+use crate::stats::mean;
+
+const LANES: usize = 32;
+/// The most that a predictor's terms may deviate in all, since they may cancel.
+const MOST_DEVIATION: f64 = 16.0;
+/// The most that a draw of log μ, or of the log of the expected claims, may lie from their mean.
+const WIDEST: f32 = 8.0;
+/// The chance of no claim is found as its distance from 1, so a smaller one loses digits.
+const LEAST_CHANCE: f64 = 0.1;
+
+#[derive(Default)]
+struct Centred {
+    mean: f64,
+    sd: f64,
+    deviations: Vec<f32>,
+}
+
+impl Centred {
+    fn new(draws: &[f64]) -> Self {
+        let mean = mean(draws);
+        let squares: f64 = draws.iter().map(|x| (x - mean).powi(2)).sum();
+        Self {
+            mean,
+            sd: (squares / draws.len() as f64).sqrt(),
+            deviations: draws.iter().map(|x| (x - mean) as f32).collect(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Rate {
+    pub mean: f64,
+    pub interval: [f64; 2],
+    pub chance_of_zero: f64,
+}
+
+pub struct Rates<'a> {
+    posterior: &'a Posterior,
+    /// Of the mean and of the dispersion.
+    slopes: [Vec<Centred>; 2],
+    power: Centred,
+    log_power: Centred,
+    /// The share of the draws outside each end of the interval.
+    pub(super) tail: f64,
+    /// Nearly always the interval's ends are among the few draws this many standard deviations out.
+    reach: f32,
+}
+
+/// What one thread reuses from row to row.
+#[derive(Default)]
+pub struct Buffers {
+    deviations: [Vec<f32>; 2],
+    outer: Vec<f32>,
+}
+
+impl<'a> Rates<'a> {
+    pub fn new(posterior: &'a Posterior, tail: f64) -> Self {
+        let centred = |slopes: &Slopes| slopes.iter().map(|draws| Centred::new(draws)).collect();
+        Self {
+            posterior,
+            slopes: [&posterior.mean, &posterior.dispersion].map(centred),
+            power: Centred::new(&posterior.power),
+            log_power: Centred::new(&posterior.log_power),
+            tail,
+            reach: -normal_quantile((1.5 * tail).min(0.5)) as f32,
+        }
+    }
+
+    pub fn of(&self, batch: &Batch, row: usize, buffers: &mut Buffers) -> Result<Option<Rate>> {
+        let (posterior, mut centres) = (self.posterior, [0.0; 2]);
+        let mut effect = posterior.effect(batch, row)?;
+        for (side, slopes) in self.slopes.iter().enumerate() {
+            let (mut terms, mut deviation) = (Vec::with_capacity(16), 0.0);
+            for (feature, value) in posterior.features(batch, row) {
+                if let Some(slope) = slopes.get(feature).filter(|s| !s.deviations.is_empty()) {
+                    centres[side] += value * slope.mean;
+                    deviation += value.abs() * slope.sd;
+                    terms.push((value as f32, &slope.deviations[..]));
+                }
+            }
+            if deviation > MOST_DEVIATION {
+                return Ok(None);
+            }
+            // The mean comes first, and alone has the field.
+            let effect = effect.take();
+            terms.extend(effect.as_deref().map(|draws| (1.0, draws)));
+            buffers.deviations[side].resize(posterior.draw_count(), 0.0);
+            combine(&mut buffers.deviations[side], &terms);
+        }
+        Ok(self.summarise(centres, batch.rows.exposure[row], buffers))
+    }
+
+    fn summarise(&self, centres: [f64; 2], exposure: f64, buffers: &mut Buffers) -> Option<Rate> {
+        let [log_means, others] = &mut buffers.deviations;
+        let count = log_means.len() as f64;
+        let shift = (total(log_means) / count) as f32;
+        let log_mean = centres[0] + f64::from(shift);
+        let sd = (recentre(log_means, shift) / count).sqrt() as f32;
+
+        // The expected claims are t μᵖ / (φ p).
+        let claims = self.posterior.weight(exposure)
+            * (self.power.mean * log_mean - centres[1] - self.log_power.mean).exp();
+        let powers = [&self.power.deviations[..], &self.log_power.deviations];
+        let means = [log_mean as f32, self.power.mean as f32];
+        if !deviate_claims(others, log_means, powers, means) {
+            return None;
+        }
+        let chance_of_claim = -total_chance(others, claims as f32) / count;
+        let chance_of_zero = if exposure > 0.0 {
+            1.0 - chance_of_claim
+        } else {
+            1.0
+        };
+
+        keep_outer(log_means, self.reach * sd, &mut buffers.outer);
+        let interval = quantiles(&mut buffers.outer, self.tail * (count - 1.0))?;
+        (chance_of_zero >= LEAST_CHANCE).then(|| Rate {
+            mean: log_mean.exp() * (1.0 + total_growth(log_means) / count),
+            interval: interval.map(|ratio| log_mean.exp() * ratio),
+            chance_of_zero,
+        })
+    }
+}
+
+/// The exponentials of all draws, interpolated `position` places in from each end, if the `outer`
+/// draws reach that far.
+fn quantiles(outer: &mut [f32], position: f64) -> Option<[f64; 2]> {
+    let (place, mut negatives) = (position as usize, 0);
+    for at in 0..outer.len() {
+        let is_negative = outer[at] < 0.0;
+        outer.swap(at, negatives);
+        negatives += usize::from(is_negative);
+    }
+    let (below, above) = outer.split_at_mut(negatives);
+    let end = |side: &mut [f32]| {
+        let from = side.len().checked_sub(place + 2)?;
+        // Floats of one sign are ordered by size as their bits are.
+        let (_, &mut inner, rest) = side.select_nth_unstable_by_key(from, |x| x.to_bits());
+        let next = rest.iter().copied().min_by_key(|x| x.to_bits())?;
+        let [inner, next] = [inner, next].map(|x| f64::from(x).exp());
+        Some(next + position.fract() * (inner - next))
+    };
+    Some([end(below)?, end(above)?])
+}
+
+#[inline(always)]
+fn fma<const FMA: bool>(a: f32, b: f32, c: f32) -> f32 {
+    if FMA { a.mul_add(b, c) } else { a * b + c }
+}
+
+/// eˣ − 1 within 4 ulp, for x from −87 to 10.
+#[inline(always)]
+fn exp_m1<const FMA: bool>(x: f32) -> f32 {
+    // Adding this rounds to an integer, and leaves its biased exponent in the low bits.
+    const ROUNDER: f32 = 12_582_912.0 + 127.0;
+    let rounded = fma::<FMA>(x, std::f32::consts::LOG2_E, ROUNDER);
+    let r = fma::<FMA>(rounded - ROUNDER, -std::f32::consts::LN_2, x);
+    let mut series = 1.0 / 5040.0;
+    for factorial in [720.0, 120.0, 24.0, 6.0, 2.0, 1.0] {
+        series = fma::<FMA>(series, r, 1.0 / factorial);
+    }
+    let scale = f32::from_bits(rounded.to_bits() << 23);
+    fma::<FMA>(scale, series * r, scale - 1.0)
+}
+
+/// Σ term(xᵢ). Each lane adds only a few in single precision.
+#[inline(always)]
+fn sum_of(values: &[f32], term: impl Fn(f32) -> f32) -> f64 {
+    let (wide, rest) = values.as_chunks::<LANES>();
+    let mut sum: f64 = rest.iter().map(|&x| f64::from(term(x))).sum();
+    for block in wide.chunks(32) {
+        let mut lanes = [0.0; LANES];
+        for chunk in block {
+            for lane in 0..LANES {
+                lanes[lane] += term(chunk[lane]);
+            }
+        }
+        // Opaque, or the optimiser narrows the loop above to suit this sum.
+        sum += std::hint::black_box(lanes)
+            .map(f64::from)
+            .iter()
+            .sum::<f64>();
+    }
+    sum
+}
+
+vectorized! {
+    /// totals = Σ value · deviations
+    fn combine(totals: &mut [f32], terms: &[(f32, &[f32])]) {
+        const WIDTH: usize = 2 * LANES;
+        let (wide, rest) = totals.as_chunks_mut::<WIDTH>();
+        for (at, chunk) in wide.iter_mut().enumerate() {
+            let mut lanes = [0.0; WIDTH];
+            for (value, draws) in terms {
+                for (lane, draw) in lanes.iter_mut().zip(&draws.as_chunks::<WIDTH>().0[at]) {
+                    *lane = fma::<FMA>(*value, *draw, *lane);
+                }
+            }
+            *chunk = lanes;
+        }
+        rest.fill(0.0);
+        for (value, draws) in terms {
+            for (total, draw) in rest.iter_mut().zip(&draws[wide.len() * WIDTH..]) {
+                *total = fma::<FMA>(*value, *draw, *total);
+            }
+        }
+    }
+}
+
+vectorized! {
+    fn total(values: &[f32]) -> f64 {
+        sum_of(values, #[inline(always)] |x| x)
+    }
+}
+
+vectorized! {
+    /// Subtracts `shift`, and returns the sum of squares.
+    fn recentre(values: &mut [f32], shift: f32) -> f64 {
+        for x in values.iter_mut() {
+            *x -= shift;
+        }
+        sum_of(values, #[inline(always)] |x| x * x)
+    }
+}
+
+vectorized! {
+    /// Σ (exp xᵢ − 1)
+    fn total_growth(values: &[f32]) -> f64 {
+        sum_of(values, exp_m1::<FMA>)
+    }
+}
+
+vectorized! {
+    /// Σ (exp(−claims · (1 + growthᵢ)) − 1)
+    fn total_chance(growths: &[f32], claims: f32) -> f64 {
+        sum_of(growths, #[inline(always)] |growth| {
+            let exponent = fma::<FMA>(growth, -claims, -claims);
+            exp_m1::<FMA>(if exponent > -87.0 { exponent } else { -87.0 })
+        })
+    }
+}
+
+vectorized! {
+    /// Turns the deviations of log φ into the relative ones of the expected claims. `powers` are the
+    /// deviations of p and log p, and `means` those of log μ and p. False if a draw lies too far out.
+    fn deviate_claims(values: &mut [f32], log_means: &[f32], powers: [&[f32]; 2], means: [f32; 2]) -> bool {
+        let count = values.len();
+        let (log_means, power, log_power) = (&log_means[..count], &powers[0][..count], &powers[1][..count]);
+        let mut largest = 0;
+        for draw in 0..count {
+            let rest = fma::<FMA>(power[draw], means[0], -values[draw] - log_power[draw]);
+            let deviation = fma::<FMA>(means[1] + power[draw], log_means[draw], rest);
+            largest = largest.max(deviation.abs().to_bits()).max(log_means[draw].abs().to_bits());
+            values[draw] = exp_m1::<FMA>(deviation);
+        }
+        largest <= WIDEST.to_bits()
+    }
+}
+
+vectorized! {
+    /// Copies the values that lie beyond ±`limit`.
+    fn keep_outer(values: &[f32], limit: f32, outer: &mut Vec<f32>) {
+        outer.clear();
+        let (wide, rest) = values.as_chunks::<LANES>();
+        for chunk in wide {
+            let mut beyond = 0u32;
+            for (lane, x) in chunk.iter().enumerate() {
+                beyond |= u32::from(x.abs() > limit) << lane;
+            }
+            while beyond != 0 {
+                outer.push(chunk[beyond.trailing_zeros() as usize]);
+                beyond &= beyond - 1;
+            }
+        }
+        outer.extend(rest.iter().filter(|x| x.abs() > limit));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_distr::StandardNormal;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+    use tweedfield_common::layout::{Block, BlockColumn, Rows};
+    use tweedfield_common::spec::ExposureModel;
+
+    use super::*;
+
+    #[test]
+    fn exp_m1_agrees_with_the_library() {
+        for step in -8700..=1000 {
+            for x in [0.01, 1e-9].map(|unit| unit * step as f32) {
+                for found in [exp_m1::<true>(x), exp_m1::<false>(x)] {
+                    let expected = f64::from(x).exp_m1();
+                    assert!(
+                        (f64::from(found) - expected).abs() <= 5e-7 * expected.abs(),
+                        "{x}"
+                    );
+                }
+            }
+        }
+    }
+
+    /// One covariate in both sub-models, so that it sets how widely a row's draws spread.
+    #[test]
+    fn every_figure_has_seven_digits_or_is_left_out() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut draws = |mean: f64, sd: f64| -> Vec<f64> {
+            (0..1003)
+                .map(|_| mean + sd * rng.sample::<f64, _>(StandardNormal))
+                .collect()
+        };
+        let power = draws(0.4, 0.01);
+        let posterior = Posterior {
+            blocks: vec![Block {
+                first_feature: 0,
+                width: 1,
+                coded: false,
+                valued: true,
+            }],
+            mean: vec![draws(0.5, 0.1)],
+            dispersion: vec![draws(0.3, 0.05)],
+            log_power: power.iter().map(|p| p.ln()).collect(),
+            power,
+            field: None,
+            exposure_model: ExposureModel::Weights,
+        };
+        let cases = [
+            (0.01, 0.5),
+            (1.0, 1e-7),
+            (-3.0, 0.1),
+            (8.0, 1.0),
+            (1.0, 0.0),
+            (1.0, 50.0),
+            (90.0, 1.0),
+        ];
+        let rows = Rows {
+            exposure: cases.iter().map(|case| case.1).collect(),
+            blocks: vec![BlockColumn {
+                codes: Vec::new(),
+                values: cases.iter().map(|case| case.0).collect(),
+            }],
+            ..Rows::default()
+        };
+        let (batch, rates) = (
+            Batch::new(rows, 0, |_, _| [0.0; 2]),
+            Rates::new(&posterior, 0.025),
+        );
+        let figures = |rate: Rate| {
+            [
+                rate.mean,
+                rate.interval[0],
+                rate.interval[1],
+                1.0 - rate.chance_of_zero,
+            ]
+        };
+        let exact = posterior
+            .map(&batch, |draws| draws.whole_rate(0.025))
+            .unwrap();
+        for (row, exact) in exact.into_iter().enumerate() {
+            let quick = rates.of(&batch, row, &mut Buffers::default()).unwrap();
+            assert_eq!(quick.is_some(), row < 5, "row {row}");
+            for (found, expected) in quick.into_iter().flat_map(figures).zip(figures(exact)) {
+                assert!(
+                    (found - expected).abs() <= 5e-7 * expected,
+                    "row {row}: {found}, {expected}"
+                );
+            }
+        }
+    }
+}
