@@ -25,7 +25,7 @@ def deviance(index: float) -> list[Any]:
 
 def loo(draws: int, repeats: int) -> dict[str, Any]:
     """Rows from harmless to dominant. Repeated draws stand for a sampler's rejections."""
-    centre = np.repeat(RNG.normal(size=draws // repeats), repeats)
+    centre: np.ndarray = np.repeat(RNG.normal(size=draws // repeats), repeats)
     rows = [(0.0, 0.02), (1.0, 0.1), (-2.0, 0.3), (3.0, 0.6), (0.0, 1.0), (9.0, 1.5)]
     log_density = np.array([stats.norm.logpdf(y, sd * centre) for y, sd in rows]).round(6)
     data = arviz.from_dict(log_likelihood={"y": log_density.T[None]})

@@ -2,13 +2,14 @@
 
 import csv
 from pathlib import Path
+from typing import TypeAlias
 
 import arviz as az
 import numpy as np
 from numpy.typing import NDArray
 
 HERE = Path(__file__).parent
-Draws = NDArray[np.float64]
+Draws: TypeAlias = NDArray[np.float64]
 
 
 def autoregression(rng: np.random.Generator, rho: float, chains: int, draws: int) -> Draws:
@@ -29,7 +30,7 @@ def cases() -> dict[str, Draws]:
         "heavy_tailed": rng.standard_cauchy(size=(4, 150)),
         "odd_length": autoregression(rng, 0.5, 3, 101),
         "tied": rng.poisson(1.0, size=(4, 200)).astype(float),
-        "binary": (autoregression(rng, 0.8, 4, 200) > 0.5).astype(float),
+        "binary": np.where(autoregression(rng, 0.8, 4, 200) > 0.5, 1.0, 0.0),
         "shifted": rng.normal(size=(2, 700)) + np.array([[0.0], [3.0]]),
         "scaled": rng.normal(size=(4, 200)) * np.array([[1.0], [1.0], [1.0], [5.0]]),
         "drifting": np.cumsum(rng.normal(size=(4, 150)), axis=1),
