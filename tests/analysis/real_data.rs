@@ -21,7 +21,7 @@ fn with_data(name: &str, files: &[&str]) -> Folder {
 }
 
 #[test]
-#[ignore = "external: needs the shared data"]
+#[ignore = "external: needs the reference collection"]
 fn the_four_models_are_compared_and_reported_on_belgium() {
     let folder = with_data("belgium", &["belgium.csv.gz"]);
     let base = r#"
@@ -57,7 +57,7 @@ fn the_four_models_are_compared_and_reported_on_belgium() {
 }
 
 #[test]
-#[ignore = "external: needs the shared data"]
+#[ignore = "external: needs the reference collection"]
 fn the_cod_grid_is_scored_from_the_tows() {
     let folder = with_data("cod", &["pacific-cod.csv", "pacific-cod-grid.csv"]);
     let spec = r#"

@@ -165,7 +165,12 @@ fn exp_m1<const FMA: bool>(x: f32) -> f32 {
     // Adding this rounds to an integer, and leaves its biased exponent in the low bits.
     const ROUNDER: f32 = 12_582_912.0 + 127.0;
     let rounded = fma::<FMA>(x, std::f32::consts::LOG2_E, ROUNDER);
-    let r = fma::<FMA>(rounded - ROUNDER, -std::f32::consts::LN_2, x);
+    let octaves = rounded - ROUNDER;
+    // Unfused, the product is exact only for a short part of ln 2.
+    let r = match FMA {
+        true => octaves.mul_add(-std::f32::consts::LN_2, x),
+        false => x - octaves * (355.0 / 512.0) + octaves * 2.121_944_4e-4,
+    };
     let mut series = 1.0 / 5040.0;
     for factorial in [720.0, 120.0, 24.0, 6.0, 2.0, 1.0] {
         series = fma::<FMA>(series, r, 1.0 / factorial);
