@@ -13,15 +13,17 @@ import ours
 from datasets import Datasets, with_sampler
 
 HERE = Path(__file__).resolve().parent
-# Our short runs are repeated this often, and the median is reported.
-REPEATS = 5
+# Our runs are repeated this often, or until they have taken this long, and the median is reported.
+REPEATS, ENOUGH_SECONDS = 5, 50
 # A peer that lands further than this from our ξ has not fitted the same model.
 INDEX_TOLERANCE = 0.02
 
 
 def median_run(run: Callable[[], ours.Run]) -> ours.Run:
-    runs = [run() for _ in range(REPEATS)]
-    middle = statistics.median_low(each.seconds for each in runs)
+    runs = [run()]
+    while len(runs) < REPEATS and sum(each.seconds for each in runs) < ENOUGH_SECONDS:
+        runs.append(run())
+    middle = statistics.median_high(each.seconds for each in runs)
     return next(each for each in runs if each.seconds == middle)
 
 
