@@ -127,12 +127,9 @@ fn the_image_survives_a_scale_up_a_kill_and_a_network_cut() {
     );
     stack.scale(2);
     let coordinator = stack.containers(COORDINATOR).remove(0);
-    let follow = || {
-        Command::new("docker")
-            .args(["logs", "--follow", &coordinator])
-            .start()
-    };
-    let log = follow();
+    let log = Command::new("docker")
+        .args(["logs", "--follow", &coordinator])
+        .start();
     until("two workers to join", || {
         log.logged("worker joined").len() == 2
     });
@@ -187,6 +184,8 @@ fn the_image_survives_a_scale_up_a_kill_and_a_network_cut() {
     docker(&["update", "--cpu-quota", "-1", &coordinator]);
     docker(&["restart", &coordinator]);
     client.wait().ok();
-    follow().await_log("resumed from a checkpoint");
+    // Docker keeps one log across the restart, so it is read whole, once the run has ended.
+    let log = Command::new("docker").args(["logs", &coordinator]).run();
+    assert!(log.ok().stderr.contains("resumed from a checkpoint"));
     portfolio.assert_same_results(&portfolio.path("run"));
 }
