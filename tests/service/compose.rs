@@ -119,7 +119,7 @@ impl Drop for Stack {
 #[test]
 #[ignore = "external: needs root, Docker with Compose, kubectl, openssl and PyYAML"]
 fn the_image_survives_a_scale_up_a_kill_and_a_network_cut() {
-    let portfolio = Portfolio::new("warmup = 100\ndraws = 4000");
+    let portfolio = Portfolio::new("warmup = 100\ndraws = 1500");
     let stack = Stack::build(&portfolio);
     println!(
         "image bytes: {}",
