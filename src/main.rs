@@ -1,5 +1,6 @@
 //! The command line: arguments, progress and exit status.
 
+mod allocator;
 mod analysis;
 mod check;
 mod fit;
@@ -13,10 +14,6 @@ use std::sync::Mutex;
 
 use clap::Parser;
 use tweedfield_common::Error;
-
-/// The system's allocator keeps what a finished run has freed, so a server would never shrink.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Bayesian Tweedie double GLMs with a spatial effect and variable selection.
 #[derive(Parser)]

@@ -258,6 +258,7 @@ impl Coordinator {
 
 fn serve(threads: usize, server: impl AsyncFnOnce(Signals) -> Result<()>) -> Result<()> {
     let runtime = process::runtime(threads)?;
+    runtime.spawn(crate::allocator::sweep());
     let outcome = runtime.block_on(server(Signals::listen(&runtime)?));
     match &outcome {
         Ok(()) => tracing::info!("stopped"),

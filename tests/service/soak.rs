@@ -10,7 +10,6 @@ use crate::harness::*;
 
 const KILLS: usize = 100;
 const OPEN_RUNS: usize = 4;
-const MIB: f64 = 1048576.0;
 
 #[test]
 fn a_hundred_kills_lose_no_run_and_change_no_draw() {
@@ -61,15 +60,16 @@ fn a_hundred_kills_lose_no_run_and_change_no_draw() {
     assert_memory_returns(&cluster, &portfolios[0]);
 }
 
-/// The servers that survived the soak serve more runs, and are no larger for it.
+/// Each server that survived the soak comes back to within 8 MiB of a newly started one, and stays
+/// there after more runs.
 fn assert_memory_returns(cluster: &Cluster, portfolio: &Portfolio) {
+    let fresh = Cluster::new(1).started();
     let workers = cluster.workers.iter().map(|worker| &worker.process);
-    let servers: Vec<_> = workers.clone().chain([cluster.coordinator()]).collect();
-    let serve = |runs: usize| -> Vec<f64> {
-        for id in (0..runs)
-            .map(|_| cluster.submit(portfolio))
-            .collect::<Vec<_>>()
-        {
+    let pairs = (workers.clone().map(|old| (old, &fresh.workers[0].process)))
+        .chain([(cluster.coordinator(), fresh.coordinator())]);
+    for runs in [0, 6] {
+        let ids: Vec<_> = (0..runs).map(|_| cluster.submit(portfolio)).collect();
+        for id in ids {
             cluster.await_status(&id, |status| status.progress.state == State::Finished);
         }
         for worker in workers.clone() {
@@ -80,14 +80,11 @@ fn assert_memory_returns(cluster: &Cluster, portfolio: &Portfolio) {
                 worker.metric("worker_sessions") == 0.0
             });
         }
-        servers
-            .iter()
-            .map(|server| server.metric("resident_memory_bytes") / MIB)
-            .collect()
-    };
-    let (idle, after) = (serve(3), serve(12));
-    println!("MiB when idle: {idle:.1?}; after 12 more runs: {after:.1?}");
-    for (idle, after) in idle.iter().zip(after) {
-        assert!(after < idle + 8.0, "{idle} MiB grew to {after} MiB");
+        #[cfg(target_os = "linux")]
+        for (old, new) in pairs.clone() {
+            let idle = new.private_mib();
+            println!("{:.1} MiB, against {idle:.1} when new", old.private_mib());
+            until("the memory to return", || old.private_mib() < idle + 8.0);
+        }
     }
 }

@@ -92,6 +92,13 @@ impl Process {
         (value.and_then(|value| value.parse().ok())).unwrap_or_else(|| panic!("no {name}: {page}"))
     }
 
+    /// Its resident memory, but for the program's own pages, which are read in as they are first used.
+    #[cfg(target_os = "linux")]
+    pub fn private_mib(&self) -> f64 {
+        let status = format!("/proc/{}/status", self.child.id());
+        tweedfield_proto::admin::kernel_figure(&status, "RssAnon:").unwrap() as f64 / 1048576.0
+    }
+
     pub fn signal(&self, name: &str) {
         let line = format!("kill -{name} {}", self.child.id());
         assert!((Command::new("sh").args(["-c", &line]).status().unwrap()).success());
