@@ -127,7 +127,8 @@ impl<'a> Fit<'a> {
             .map_err(unreadable)?
             .format_version;
         if version > CHECKPOINT_VERSION {
-            return Err(Error::Input(format!(
+            // Not an `Input` error, which would have it passed over as damaged, and then deleted.
+            return Err(Error::Usage(format!(
                 "the checkpoint has format version {version}, and this tweedfield reads up to {CHECKPOINT_VERSION}: upgrade it"
             )));
         }

@@ -1,6 +1,7 @@
 use std::fs;
 use std::path::Path;
 
+use tweedfield_common::Error;
 use tweedfield_common::run::Run;
 use tweedfield_engine::Fit;
 
@@ -147,9 +148,11 @@ fn a_checkpoint_of_another_model_or_a_later_version_is_refused() {
         Fit::resume(&other.problem, &other.likelihood(), scratch.path(), state)
             .err()
             .unwrap()
-            .to_string()
     };
-    assert!(refusal(&state).contains("another model"));
-    assert!(refusal(br#"{"format_version": 99}"#).contains("upgrade"));
-    assert!(refusal(&state[..state.len() / 2]).contains("cannot read the checkpoint"));
+    assert!(matches!(refusal(&state), Error::Input(why) if why.contains("another model")));
+    let (later, torn) = (br#"{"format_version": 99}"#, &state[..state.len() / 2]);
+    assert!(matches!(refusal(later), Error::Usage(why) if why.contains("upgrade")));
+    assert!(
+        matches!(refusal(torn), Error::Input(why) if why.contains("cannot read the checkpoint"))
+    );
 }
