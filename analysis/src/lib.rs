@@ -19,7 +19,7 @@ mod validate;
 pub use compare::{CompareOptions, Comparison, compare};
 pub use export::{export_csv, export_zarr};
 pub use model::Model;
-pub use output::Exhibit;
+pub use output::{Exhibit, to_spread};
 pub use predict::{PredictOptions, Predicted, predict};
 pub use report::{ReportOptions, report};
 pub use rows::{KEPT_FILES, UnseenLevels, keep_rows, keep_rows_of};

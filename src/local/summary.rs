@@ -4,6 +4,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use comfy_table::{CellAlignment, Table, presets};
+use tweedfield_analysis::to_spread;
 use tweedfield_common::Result;
 use tweedfield_common::run::{Record, Run, SummaryRow};
 
@@ -118,16 +119,16 @@ fn table(rows: &[&SummaryRow]) -> String {
         let spread = row.sd.filter(|&sd| sd > 0.0).unwrap_or(row.mean.abs());
         let cells = [
             printable(&row.name),
-            rounded(row.mean, spread),
+            to_spread(row.mean, spread),
             row.sd.map_or(String::new(), |sd| {
                 if sd == 0.0 && row.r_hat.is_none() {
                     "fixed".into()
                 } else {
-                    rounded(sd, spread)
+                    to_spread(sd, spread)
                 }
             }),
-            rounded(row.hpd_lower, spread),
-            rounded(row.hpd_upper, spread),
+            to_spread(row.hpd_lower, spread),
+            to_spread(row.hpd_upper, spread),
             optional(row.r_hat, 3),
             optional(row.ess_bulk, 0),
             optional(row.ess_tail, 0),
@@ -147,20 +148,6 @@ fn table(rows: &[&SummaryRow]) -> String {
         });
     }
     table.trim_fmt()
-}
-
-/// To three decimals, or to as many as show two digits of the posterior's `spread`.
-fn rounded(value: f64, spread: f64) -> String {
-    let decimals = if spread > 0.0 {
-        (1.0 - spread.log10().floor()).max(3.0)
-    } else {
-        3.0
-    };
-    if decimals > 7.0 || value.abs() >= 1e7 {
-        format!("{value:.3e}")
-    } else {
-        format!("{value:.*}", decimals as usize)
-    }
 }
 
 /// A level's name is the user's text, and must not drive the terminal.

@@ -155,8 +155,11 @@ fn submit(arguments: Submit) -> Result<ExitCode> {
         return Ok(exit_code(&status));
     };
     download(&follower.client, &id, &destination)?;
-    if !arguments.no_rows {
-        keep_local_rows(&arguments.spec, destination.folder());
+    let spec_folder = arguments.spec.parent().unwrap_or("".as_ref());
+    if !arguments.no_rows
+        && let Err(cause) = tweedfield_analysis::keep_rows_of(destination.folder(), spec_folder)
+    {
+        crate::warn(&format!("the run folder keeps no rows: {cause}"));
     }
     print_summary(destination.folder(), json)
 }
@@ -177,17 +180,6 @@ fn exit_code(status: &Status) -> ExitCode {
     match status.reached_max_draws {
         true => NOT_CONVERGED.into(),
         false => ExitCode::SUCCESS,
-    }
-}
-
-/// The coordinator sends no rows back, so they are encoded here, if the data is on this machine.
-fn keep_local_rows(spec_path: &std::path::Path, folder: &std::path::Path) {
-    let beside = spec_path.parent().unwrap_or("".as_ref());
-    let spec = tweedfield_common::spec::Spec::read(spec_path);
-    if let Ok(sources) = spec.and_then(|spec| tweedfield_input::Sources::local(&spec, beside))
-        && let Err(cause) = tweedfield_analysis::keep_rows_of(folder, &sources)
-    {
-        crate::note(&format!("warning: the run folder keeps no rows: {cause}"));
     }
 }
 

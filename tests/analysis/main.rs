@@ -1,5 +1,7 @@
 //! The commands that read a finished run, through the binary.
 
+#[path = "../common/collection.rs"]
+mod collection;
 mod compare;
 mod export;
 mod formats;

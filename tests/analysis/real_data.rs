@@ -1,21 +1,12 @@
 //! Public data: Belgian motor policies and a Pacific cod survey.
 
-use std::path::{Path, PathBuf};
-
+use crate::collection::shared;
 use crate::support::{Folder, mean, number};
-
-fn data(name: &str) -> PathBuf {
-    let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
-    std::env::var_os("TWEEDFIELD_SHARED")
-        .map_or_else(beside, PathBuf::from)
-        .join("data")
-        .join(name)
-}
 
 fn with_data(name: &str, files: &[&str]) -> Folder {
     let folder = Folder::new(name);
     for file in files {
-        std::fs::copy(data(file), folder.0.join(file)).expect(file);
+        std::fs::copy(shared(&format!("data/{file}")), folder.0.join(file)).expect(file);
     }
     folder
 }

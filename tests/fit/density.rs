@@ -1,6 +1,7 @@
 use std::fs;
 
-use crate::support::{Outcome, shared, tweedfield};
+use crate::collection::shared;
+use crate::support::{Outcome, tweedfield};
 
 fn density(table: &str, options: &[&str]) -> Outcome {
     let folder = tempfile::tempdir().unwrap();

@@ -3,7 +3,8 @@
 use std::fs;
 use std::process::Command;
 
-use crate::support::{fit, shared, spec_text};
+use crate::collection::shared;
+use crate::support::{fit, spec_text};
 
 fn matches_reference(name: &str, edit: impl Fn(String) -> String) {
     let fitted = fit(&edit(spec_text(&shared(&format!("reference/{name}.toml")))));

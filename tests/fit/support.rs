@@ -38,15 +38,6 @@ pub fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
-/// A file of the reference collection.
-pub fn shared(path: &str) -> PathBuf {
-    let path = std::env::var_os("TWEEDFIELD_SHARED")
-        .map_or_else(|| in_repository("../shared"), PathBuf::from)
-        .join(path);
-    path.canonicalize()
-        .unwrap_or_else(|_| panic!("{} is missing: set TWEEDFIELD_SHARED", path.display()))
-}
-
 pub struct Fitted {
     pub outcome: Outcome,
     pub run: Run,

@@ -1,6 +1,8 @@
 //! Awkward data through the binary: what `check` reports, and that such data fits.
 
 mod check;
+#[path = "../common/collection.rs"]
+mod collection;
 mod fits;
 mod public_data;
 mod support;

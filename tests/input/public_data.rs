@@ -1,13 +1,10 @@
-use std::path::{Path, PathBuf};
-
 use serde_json::json;
 
+use crate::collection::shared;
 use crate::support::{Project, assert_mentions};
 
 fn project(file: &str, data: &str, mean: &str) -> Project {
-    let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
-    let shared = std::env::var_os("TWEEDFIELD_SHARED").map_or_else(beside, PathBuf::from);
-    let path = shared.join("data").join(file).canonicalize().unwrap();
+    let path = shared(&format!("data/{file}"));
     Project::new(
         &format!(
             "[data]\npath = '{}'\n{data}\n[model]\nmean = '{mean}'\n",

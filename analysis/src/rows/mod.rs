@@ -63,7 +63,6 @@ impl Observed {
         Self {
             batch,
             levels: Vec::new(),
-
             uncapped: Vec::new(),
             lines: Vec::new(),
             texts: Vec::new(),
@@ -114,7 +113,6 @@ impl Observed {
                 .into_iter()
                 .map(|levels| picked(levels, &of_valid))
                 .collect(),
-
             uncapped: picked(encoded.uncapped, &of_valid),
             lines: picked(encoded.lines.to_vec(), &of_input),
             texts: encoded
@@ -276,9 +274,13 @@ pub fn keep_rows(dataset: &Dataset, folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// As [`keep_rows`], for a finished run that was fitted elsewhere.
-pub fn keep_rows_of(folder: &Path, sources: &Sources) -> Result<()> {
+/// As [`keep_rows`], for a run that a coordinator has fitted, since it sends no rows back. It does nothing
+/// unless the data is on this machine, where the spec in `spec_folder` says.
+pub fn keep_rows_of(folder: &Path, spec_folder: &Path) -> Result<()> {
     let model = Model::open(folder)?;
+    let Ok(sources) = Sources::local(&model.run.record.spec, spec_folder) else {
+        return Ok(());
+    };
     let report = &model.run.record.data;
     let header = kept::Header::new(&model.design, model.locations.as_ref(), report);
     let parts = [Part::Fitted]
@@ -290,7 +292,7 @@ pub fn keep_rows_of(folder: &Path, sources: &Sources) -> Result<()> {
         })
         .try_for_each(|part| {
             kept::write(&folder.join(part.file()), &header, part, |take| {
-                model.own_rows(part, Some(sources), take)
+                model.own_rows(part, Some(&sources), take)
             })
         })
 }

@@ -38,7 +38,6 @@ pub struct Scores<'a> {
     pub draws: usize,
     pub is_holdout: bool,
     pub warnings: Vec<String>,
-
     /// The lines whose plan is not a positive number.
     unplanned: Vec<u64>,
 }
@@ -69,7 +68,6 @@ impl<'a> Scores<'a> {
             draws: posterior.draw_count(),
             is_holdout: false,
             warnings: Vec::from_iter(model.caution()),
-
             unplanned: Vec::new(),
         };
         produce(&mut |observed| scores.add(&posterior, &densities, observed))?;
@@ -142,7 +140,6 @@ impl<'a> Scores<'a> {
             self.log_densities.push(log_density);
             self.positions.push(position);
         }
-
         Ok(())
     }
 
