@@ -6,6 +6,7 @@ use tweedfield_studies::calibration::{SETTINGS, calibrate, report};
 fn ranks_are_uniform() {
     let chosen = [
         ("M2", 100),
+        ("M2, groups, keep", 100),
         ("M4", 100),
         ("M4, everything", 60),
         ("M4, horseshoe, groups, keep", 60),

@@ -112,3 +112,14 @@ fn a_single_location_has_no_effect_of_its_own() {
         0.0
     );
 }
+
+/// In these data `car_age` acts on the dispersion mostly through one level, so that the term has a mode in
+/// the slab and another in the spike. Flips of its indicator alone do not converge in 20,000 draws.
+#[test]
+fn a_group_with_one_strong_level_mixes_between_spike_and_slab() {
+    let (_folder, spec) = simulate("--rows 40000 --locations 50 --zeros 90 --seed 5");
+    let grouped = spec.replace("[selection]", "[selection]\ngroups = true");
+    let fitted = fit(&format!("{grouped}\n[sampler]\nmax_draws = 2500"));
+    let inclusion = fitted.row("gamma[car_age=0]").inclusion.unwrap();
+    assert!((0.05..0.95).contains(&inclusion), "{inclusion}");
+}

@@ -1,22 +1,25 @@
 //! Proposes new indicators ζ, or new horseshoe scales, with θ integrated out under the surrogate.
-//!
-//! If θ ~ N(m, Σ) under the surrogate, changing one prior precision from d to d + Δ multiplies the
-//! marginal likelihood by √((d + Δ)/d) · (1 + ΔΣᵤᵤ)^(−½) · exp(−½ Δ mᵤ² / (1 + ΔΣᵤᵤ)), and changes m and
-//! Σ by rank one. A group's coefficients change one after the other.
 
-use std::ops::Range;
-
-use ndarray::{Array2, s};
 use rand::RngExt;
-use tweedfield_numerics::vector;
 
 use super::coefficients::Surrogate;
+use super::group_variances;
+use super::normal::Normal;
 use crate::chain::ChainState;
-use crate::matrix::add_outer;
 use crate::model::prior::{CoefficientPrior, Horseshoe, Shrinkage};
 
 /// A horseshoe's log scale moves by up to this much.
 const SCALE_STEP: f64 = 3.0;
+
+/// What one attempt changes.
+#[derive(Clone, Copy, PartialEq)]
+enum Change {
+    /// ζ, or the horseshoe's scale.
+    Spread,
+    /// The σ_u² of a group's members.
+    Variances,
+    Both,
+}
 
 /// Makes `attempts` Metropolis moves of candidates chosen at random. Each is reversible, and so is their
 /// sequence, because they are all the same kernel.
@@ -26,22 +29,26 @@ pub fn propose(
     surrogate: &Surrogate,
     attempts: usize,
 ) -> Shrinkage {
-    let mut shrinkage = state.shrinkage.clone();
-    let mut normal = Normal {
-        mean: surrogate.mean.clone(),
-        covariance: surrogate.factor.inverse(),
-    };
+    let (rng, mut shrinkage) = (&mut state.rng, state.shrinkage.clone());
+    let mut normal = Normal::new(surrogate);
     let (mut precisions, mut counts) = (
         prior.precisions(&shrinkage),
         prior.counts(shrinkage.in_slab()),
     );
     let mut proposed = precisions.clone();
     for _ in 0..attempts {
-        let k = state.rng.random_range(0..prior.candidates.len());
+        let k = rng.random_range(0..prior.candidates.len());
         let (slots, side) = (prior.candidates[k].slots.clone(), prior.candidates[k].side);
-        let step = state.rng.random_range(-SCALE_STEP..SCALE_STEP);
+        let step = rng.random_range(-SCALE_STEP..SCALE_STEP);
+        let change = match shrinkage {
+            Shrinkage::SpikeAndSlab(_) if slots.len() > 1 => {
+                [Change::Spread, Change::Variances, Change::Both][rng.random_range(0..3)]
+            }
+            _ => Change::Spread,
+        };
         // Makes the move, or with −step undoes it. Returns the log of the prior's ratio.
         let mut shift = |shrinkage: &mut Shrinkage, step: f64| match shrinkage {
+            _ if change == Change::Variances => 0.0,
             Shrinkage::SpikeAndSlab(state) => {
                 let (leaves, joins) = (
                     usize::from(state.in_slab[k]),
@@ -59,62 +66,31 @@ pub fn propose(
                 Horseshoe::log_half_cauchy(offset + step) - Horseshoe::log_half_cauchy(offset)
             }
         };
-        let prior_ratio = shift(&mut shrinkage, step);
+        let mut log_ratio = shift(&mut shrinkage, step);
+        let mut old_variances = None;
+        if let (Shrinkage::SpikeAndSlab(state), true) = (&mut shrinkage, change != Change::Spread) {
+            let (is_in_slab, variances) = (state.in_slab[k], &mut state.variances[slots.clone()]);
+            let was_in_slab = is_in_slab != (change == Change::Both);
+            let spreads = [was_in_slab, is_in_slab].map(|in_slab| prior.spread(in_slab));
+            let (group, slab) = (normal.marginal(slots.clone()), prior.selection.slab_prior);
+            old_variances = Some(variances.to_vec());
+            log_ratio += group_variances::redraw(variances, spreads, slab, group, rng);
+        }
         slots
             .clone()
             .for_each(|slot| proposed[slot] = prior.precision(&shrinkage, k, slot));
-        if state.rng.random::<f64>()
-            < (prior_ratio + normal.log_gain(slots.clone(), &precisions, &proposed)).exp()
-        {
+        log_ratio += normal.log_gain(slots.clone(), &precisions, &proposed);
+        if rng.random::<f64>() < log_ratio.exp() {
             for slot in slots {
                 normal.change_precision(slot, proposed[slot] - precisions[slot]);
                 precisions[slot] = proposed[slot];
             }
-        } else {
-            shift(&mut shrinkage, -step);
+            continue;
+        }
+        shift(&mut shrinkage, -step);
+        if let (Shrinkage::SpikeAndSlab(state), Some(old)) = (&mut shrinkage, old_variances) {
+            state.variances[slots].copy_from_slice(&old);
         }
     }
     shrinkage
-}
-
-struct Normal {
-    mean: Vec<f64>,
-    covariance: Array2<f64>,
-}
-
-impl Normal {
-    fn change_precision(&mut self, slot: usize, change: f64) {
-        let column = self.covariance.row(slot).to_vec();
-        let weight = -change / (1.0 + change * column[slot]);
-        let shift = weight * self.mean[slot];
-        vector::add_scaled(&mut self.mean, shift, &column);
-        add_outer(&mut self.covariance, weight, &column);
-    }
-
-    fn log_gain_of_one(&self, slot: usize, old: f64, new: f64) -> f64 {
-        let damping = 1.0 + (new - old) * self.covariance[(slot, slot)];
-        0.5 * ((new / (old * damping)).ln() - (new - old) * self.mean[slot].powi(2) / damping)
-    }
-
-    /// The change in the log marginal likelihood if the precisions of `slots` go from `old` to `new`.
-    fn log_gain(&self, slots: Range<usize>, old: &[f64], new: &[f64]) -> f64 {
-        if slots.len() == 1 {
-            return self.log_gain_of_one(slots.start, old[slots.start], new[slots.start]);
-        }
-        let covariance = self
-            .covariance
-            .slice(s![slots.clone(), slots.clone()])
-            .as_standard_layout()
-            .into_owned();
-        let mut block = Self {
-            mean: self.mean[slots.clone()].to_vec(),
-            covariance,
-        };
-        let gain = |(member, slot): (usize, usize)| {
-            let gain = block.log_gain_of_one(member, old[slot], new[slot]);
-            block.change_precision(member, new[slot] - old[slot]);
-            gain
-        };
-        slots.enumerate().map(gain).sum()
-    }
 }

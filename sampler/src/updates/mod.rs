@@ -3,8 +3,10 @@
 mod coefficients;
 pub mod empty_levels;
 mod field;
+mod group_variances;
 mod hyper;
 mod indicators;
+mod normal;
 mod paper;
 mod shrinkage;
 
