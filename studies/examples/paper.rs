@@ -21,11 +21,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for table in tables().iter().filter(|table| {
         arguments.tables.is_empty() || arguments.tables.iter().any(|name| name == table.name)
     }) {
-        print!(
-            "\n## {}\n\n{}",
-            table.name,
-            table.run(arguments.replicates)?
-        );
+        println!("\n## {}\n", table.name);
+        table.run(arguments.replicates, |line| print!("{line}"))?;
     }
     Ok(())
 }

@@ -11,23 +11,27 @@ use tweedfield_common::spec::Spec;
 
 use crate::table_row;
 
-/// One fit's figures, and whether it converged.
+/// One fit's figures, its draws a chain, and whether it converged.
 struct Replicate {
     figures: Vec<f64>,
+    draws: usize,
     converged: bool,
 }
 
 impl Table {
-    /// A Markdown table. Each figure reads "our mean ± its standard error (the paper's)". A fit that does
+    /// Hands `show` a Markdown table, a line at a time. Each figure reads "our mean ± its standard error (the paper's)". A fit that does
     /// not converge is counted as failed, and its figures count too.
-    pub fn run(&self, replicates: usize) -> Result<String> {
+    pub fn run(&self, replicates: usize, mut show: impl FnMut(&str)) -> Result<()> {
         let names = self
             .labels
             .iter()
             .copied()
             .chain(self.figures.iter().map(|figure| figure.0))
-            .chain(["Failed"]);
-        let mut text = table_row(&names.map(String::from).collect::<Vec<_>>(), true);
+            .chain(["Most draws", "Failed"]);
+        show(&table_row(
+            &names.map(String::from).collect::<Vec<_>>(),
+            true,
+        ));
         let mut everything = Vec::new();
         for cell in &self.cells {
             let fits = (0..replicates)
@@ -38,21 +42,21 @@ impl Table {
             let published = include_str!("published.csv")
                 .lines()
                 .find_map(|line| line.strip_prefix(&key));
-            text += &self.row(
+            show(&self.row(
                 cell.labels.clone(),
                 &fits,
                 &published.map_or(Vec::new(), |line| line.split(',').collect()),
-            );
+            ));
             everything.extend(fits);
         }
         if self.name.starts_with("pattern") {
-            text += &self.row(
+            show(&self.row(
                 self.labels.iter().map(|_| "all".into()).collect(),
                 &everything,
                 &[],
-            );
+            ));
         }
-        Ok(text)
+        Ok(())
     }
 
     fn replicate(&self, cell: &Cell, replicate: usize) -> Result<Replicate> {
@@ -79,6 +83,7 @@ impl Table {
                 .iter()
                 .map(|figure| figure.1.of(&rows, &truth))
                 .collect(),
+            draws: run.record.sampling.draws,
             converged: run.record.converged,
         })
     }
@@ -109,6 +114,8 @@ impl Table {
                 format!("{mean:.decimals$} ± {error:.decimals$}{theirs}")
             });
         }
+        let most_draws = fits.iter().map(|fit| fit.draws).max();
+        cells.push(most_draws.unwrap_or(0).to_string());
         cells.push(fits.iter().filter(|fit| !fit.converged).count().to_string());
         table_row(&cells, false)
     }

@@ -1,6 +1,6 @@
 //! How well one run recovers the truth.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tweedfield_common::run::SummaryRow;
 use tweedfield_synthetic::Truth;
@@ -11,14 +11,43 @@ const NULL_BELOW: f64 = 1e-3;
 /// Which parameters a figure is about: those whose names start with one of these.
 pub(super) type Names = &'static [&'static str];
 
+/// What a rate of selection counts.
+#[derive(Clone, Copy)]
+pub(super) enum Unit {
+    Coefficient,
+    /// A factor acts if any of its levels does, and is selected if any of them is.
+    Term,
+}
+
+impl Unit {
+    /// The share that is selected, of the units that act or of those that do not.
+    fn selected_share(self, acting: bool, rows: &[SummaryRow], truth: &Truth) -> f64 {
+        let mut units: BTreeMap<&str, (bool, bool)> = BTreeMap::new();
+        for row in rows {
+            let (Some(is_selected), Some(effect)) = (row.selected, truth.get(&row.name)) else {
+                continue;
+            };
+            let key = match (self, row.name.split_once('=')) {
+                (Self::Term, Some((term, _))) => term,
+                _ => &row.name,
+            };
+            let (acts, selected) = units.entry(key).or_default();
+            *acts |= effect.abs() >= NULL_BELOW;
+            *selected |= is_selected;
+        }
+        units.retain(|_, (acts, _)| *acts == acting);
+        units.values().filter(|(_, selected)| *selected).count() as f64 / units.len() as f64
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) enum Figure {
     /// Of the posterior medians.
     SquaredError(Names),
     /// The share of 95% HPD intervals that hold the truth.
     Coverage(Names),
-    FalsePositives,
-    TruePositives,
+    FalsePositives(Unit),
+    TruePositives(Unit),
     /// Of the covariates selected in either sub-model, the share selected in both.
     Overlap,
 }
@@ -49,16 +78,8 @@ impl Figure {
                 is_among(row, names)
                     .then(|| (row.hpd_lower..=row.hpd_upper).contains(&truth).into())
             }),
-            Self::FalsePositives => mean(&|row, truth| {
-                row.selected
-                    .filter(|_| truth.abs() < NULL_BELOW)
-                    .map(f64::from)
-            }),
-            Self::TruePositives => mean(&|row, truth| {
-                row.selected
-                    .filter(|_| truth.abs() >= NULL_BELOW)
-                    .map(f64::from)
-            }),
+            Self::FalsePositives(unit) => unit.selected_share(false, rows, truth),
+            Self::TruePositives(unit) => unit.selected_share(true, rows, truth),
             Self::Overlap => {
                 let (mean, dispersion) = (selected("beta"), selected("gamma"));
                 mean.intersection(&dispersion).count() as f64
@@ -78,10 +99,10 @@ mod tests {
     fn figures_have_their_definitions() {
         // A name, its median with an interval of ±0.1, its truth, and whether it was selected.
         let cases = [
-            ("beta[a]", 0.5, 0.55, true),
-            ("beta[b]", 0.2, 0.0, true),
-            ("gamma[a]", 0.5, 0.5, true),
-            ("gamma[b]", 0.0, 0.3, false),
+            ("beta[f=a]", 0.5, 0.55, true),
+            ("beta[f=b]", 0.2, 0.0, true),
+            ("gamma[f=a]", 0.5, 0.5, true),
+            ("gamma[x]", 0.0, 0.3, false),
         ];
         let rows = cases.map(|(name, median, _, selected)| {
             let hpd = [median - 0.1, median + 0.1];
@@ -103,10 +124,17 @@ mod tests {
         let expected = [
             (Figure::SquaredError(&["beta"]), (0.0025 + 0.04) / 2.0),
             (Figure::Coverage(&["beta", "gamma"]), 0.5),
-            (Figure::FalsePositives, 1.0),
-            (Figure::TruePositives, 2.0 / 3.0),
+            (Figure::FalsePositives(Unit::Coefficient), 1.0),
+            (Figure::TruePositives(Unit::Coefficient), 2.0 / 3.0),
+            (Figure::TruePositives(Unit::Term), 2.0 / 3.0),
             (Figure::Overlap, 0.5),
         ];
+        // The one null coefficient is a level of a factor that acts.
+        assert!(
+            Figure::FalsePositives(Unit::Term)
+                .of(&rows, &truth)
+                .is_nan()
+        );
         for (figure, expected) in expected {
             assert!((figure.of(&rows, &truth) - expected).abs() < 1e-12);
         }

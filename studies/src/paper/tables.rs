@@ -9,6 +9,7 @@ use tweedfield_synthetic::{Effects, Format, PaperDesign, Pattern, Portfolio, Tru
 
 use super::score::Figure::{self, *};
 use super::score::Names;
+use super::score::Unit::{Coefficient, Term};
 
 const MODEL: Names = &["beta", "gamma", "xi"];
 const PROCESS: Names = &["w[", "sigma2", "phi_s"];
@@ -155,7 +156,14 @@ pub fn tables() -> Vec<Table> {
         pattern: Pattern::Process,
         effects: Effects::SpatialCovariates,
     };
-    let rates = [("FPR", FalsePositives), ("TPR", TruePositives)];
+    let rates = [
+        ("FPR", FalsePositives(Coefficient)),
+        ("TPR", TruePositives(Coefficient)),
+    ];
+    let term_rates = [
+        ("Term FPR", FalsePositives(Term)),
+        ("Term TPR", TruePositives(Term)),
+    ];
     let accuracy = [
         ("MSE β, γ", SquaredError(&["beta", "gamma"])),
         ("Cover β, γ", Coverage(&["beta", "gamma"])),
@@ -204,29 +212,28 @@ pub fn tables() -> Vec<Table> {
         },
         Table {
             name: "priors",
-            labels: &["Design", "Prior"],
+            labels: &["Zeros %", "Prior"],
             figures: [accuracy, rates].concat(),
             cells: ZEROS
                 .into_iter()
                 .flat_map(|z| {
                     [
-                        ("spike-and-slab", as_written as fn(&mut Spec)),
-                        ("horseshoe", with_horseshoe),
+                        cell(&[&z, &"spike-and-slab"], waves(50, z), as_written),
+                        cell(&[&z, &"horseshoe"], waves(50, z), with_horseshoe),
                     ]
-                    .map(|(prior, edit)| {
-                        cell(&[&format!("{z}% zeros"), &prior], waves(50, z), edit)
-                    })
                 })
-                .chain(
-                    [
-                        ("spike-and-slab", as_written as fn(&mut Spec)),
-                        ("horseshoe", with_horseshoe),
-                        ("spike-and-slab, groups", with_groups),
-                        ("horseshoe, groups", with_both),
-                    ]
-                    .map(|(prior, edit)| cell(&[&"portfolio", &prior], Design::Portfolio, edit)),
-                )
                 .collect(),
+        },
+        Table {
+            name: "groups",
+            labels: &["Prior"],
+            figures: [accuracy, rates, term_rates].concat(),
+            cells: vec![
+                cell(&[&"spike-and-slab"], Design::Portfolio, as_written),
+                cell(&[&"spike-and-slab, groups"], Design::Portfolio, with_groups),
+                cell(&[&"horseshoe"], Design::Portfolio, with_horseshoe),
+                cell(&[&"horseshoe, groups"], Design::Portfolio, with_both),
+            ],
         },
     ]
 }
