@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import statistics
 import subprocess
 import sys
 from collections.abc import Callable
@@ -19,12 +18,13 @@ REPEATS, ENOUGH_SECONDS = 5, 50
 INDEX_TOLERANCE = 0.02
 
 
-def median_run(run: Callable[[], ours.Run]) -> ours.Run:
-    runs = [run()]
-    while len(runs) < REPEATS and sum(each.seconds for each in runs) < ENOUGH_SECONDS:
-        runs.append(run())
-    middle = statistics.median_high(each.seconds for each in runs)
-    return next(each for each in runs if each.seconds == middle)
+def median_runs(*kinds: Callable[[], ours.Run]) -> list[ours.Run]:
+    """The median run of each kind. They take turns, so that a slow spell falls on all alike."""
+    runs = [[run()] for run in kinds]
+    while len(runs[0]) < REPEATS and sum(each.seconds for each in runs[0]) < ENOUGH_SECONDS:
+        for done, run in zip(runs, kinds, strict=True):
+            done.append(run())
+    return [sorted(done, key=lambda each: each.seconds)[len(done) // 2] for done in runs]
 
 
 def describe(run: ours.Run) -> str:
@@ -55,14 +55,14 @@ class Bench:
     def against_gpboost(self, spec: Path | None) -> list[str]:
         if spec is None:
             return ["not run: it needs --reference", "", ""]
-        run = median_run(lambda: self.fit(spec))
+        [run] = median_runs(lambda: self.fit(spec))
         other = peer("gpboost", spec, run)
         theirs = f"GPBoost: {other['seconds']:.1f} s, {other['peak_bytes'] / 1e6:,.0f} MB"
         return [describe(run), theirs, f"{other['seconds'] / run.seconds:.1f} times as fast"]
 
     def against_numpyro(self) -> list[str]:
         spec = self.data.synthetic()
-        run = median_run(lambda: self.fit(spec))
+        [run] = median_runs(lambda: self.fit(spec))
         other = peer("numpyro", spec, run)
         rate, other_rate = run.least_ess / run.seconds, other["least_ess"] / other["seconds"]
         return [
@@ -73,7 +73,7 @@ class Bench:
 
     def through_workers(self) -> list[str]:
         spec = self.data.portfolio()
-        local, remote = median_run(lambda: self.fit(spec)), median_run(lambda: self.submit(spec, 2))
+        local, remote = median_runs(lambda: self.fit(spec), lambda: self.submit(spec, 2))
         if local.rows != remote.rows:
             raise RuntimeError("the coordinator's summary differs from the local one")
         ratio = f"{remote.seconds / local.seconds:.2f} times the time"

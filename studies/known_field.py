@@ -21,7 +21,9 @@ def log_likelihood(distances: Array, field: Array, decay: float) -> Array:
     white, ones = np.linalg.solve(factor, np.column_stack([field, np.ones(SITES)])).T
     squares = white @ white - (white @ ones) ** 2 / (ones @ ones)
     log_determinant = 2 * np.log(np.diag(factor)).sum() + np.log(ones @ ones)
-    return np.asarray(-(log_determinant + (SITES - 1) * np.log(VARIANCES) + squares / VARIANCES) / 2)
+    return np.asarray(
+        -(log_determinant + (SITES - 1) * np.log(VARIANCES) + squares / VARIANCES) / 2
+    )
 
 
 def median(grid: Array, masses: Array) -> float:
