@@ -29,6 +29,7 @@ fn assert_recovers_truth(spec: &str, folder: &Path) {
 #[test]
 fn the_example_recovers_its_truth_and_says_so() {
     let fitted = fit(&example());
+    assert_eq!(fitted.run.record.warnings, [""; 0]);
     assert_recovers_truth(&example(), &in_repository("examples"));
     assert_eq!(
         (

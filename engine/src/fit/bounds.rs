@@ -3,6 +3,9 @@
 use tweedfield_common::run::{ProcessRecord, SummaryRow};
 use tweedfield_common::spec::{FixedOrUniform, Spec};
 
+/// A median this many times its lower bound is not held up by it.
+const FAR_FACTOR: f64 = 4.0;
+
 /// A parameter with a bounded prior, and what it suggests when its draws pile up at either bound.
 struct Bounded {
     name: &'static str,
@@ -43,14 +46,14 @@ impl Bounded {
     fn warning(&self, row: &SummaryRow, bounds: [f64; 2]) -> Option<String> {
         let width = bounds[1] - bounds[0];
         let near = (1.2 * row.sd?).max(self.margin * width);
-        // A bound of 0 is no limit on a range, and a skewed posterior is always within a deviation of it.
         let reaches = |end: usize| {
             ([row.hpd_lower, row.hpd_upper][end] - bounds[end]).abs()
                 <= (0.05 * row.sd.unwrap_or(0.0)).max(self.margin * width)
         };
-        let end = (0..2).find(|&end| {
-            bounds[end] > 0.0 && (row.median - bounds[end]).abs() <= near && reaches(end)
-        })?;
+        // A skewed posterior is always within a deviation of 0, and of any bound that is as good as 0.
+        let binds = |end: usize| row.median < FAR_FACTOR * bounds[end];
+        let end = (0..2)
+            .find(|&end| binds(end) && (row.median - bounds[end]).abs() <= near && reaches(end))?;
         Some(format!(
             "{} piles up at its {} bound, {:.4}: {}",
             self.name,
@@ -87,4 +90,33 @@ pub(super) fn warnings(
         bounded.warning(rows.iter().find(|row| row.name == bounded.name)?, bounds?)
     };
     BOUNDED.iter().zip(bounds).filter_map(warning).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use tweedfield_numerics::diagnostics::{Diagnostics, Summary};
+
+    use super::*;
+
+    fn decay_warning(median: f64, sd: f64, hpd: [f64; 2]) -> Option<String> {
+        let summary = Summary {
+            map: median,
+            mean: median,
+            median,
+            sd,
+            hpd,
+            mcse_mean: 0.0,
+            diagnostics: Diagnostics::NONE,
+        };
+        BOUNDED[1].warning(&SummaryRow::new("phi_s".into(), &summary), [0.003, 0.3])
+    }
+
+    #[test]
+    fn a_bound_is_named_only_if_it_holds_the_posterior_back() {
+        let low = decay_warning(0.005, 0.003, [0.003, 0.012]);
+        assert!(low.unwrap().contains("lower bound"));
+        let high = decay_warning(0.27, 0.04, [0.18, 0.3]);
+        assert!(high.unwrap().contains("upper bound"));
+        assert_eq!(decay_warning(0.08, 0.09, [0.003, 0.277]), None);
+    }
 }
