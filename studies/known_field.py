@@ -3,10 +3,12 @@
 It uses quadrature and shares no code with the sampler. Run it with NumPy installed.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 
 SITES, FIELDS = 100, 500
 VARIANCE, DECAY = 1.5, 3.0
