@@ -1,6 +1,6 @@
 # What the external tests in tests/analysis need: ArviZ, R with `posterior`, and Chromium.
 # ArviZ 0.23 reads Zarr only through zarr 2, which later releases of xarray do not support.
-pip install --quiet --no-compile arviz==0.23.4 zarr==2.18.7 xarray==2025.6.1 scikit-learn==1.9.1
+python_install arviz==0.23.4 zarr==2.18.7 xarray==2025.6.1 scikit-learn==1.9.1
 
 if ! command -v chromium >/dev/null || ! Rscript -e 'library(posterior)' >/dev/null 2>&1; then
     apt-get update -qq

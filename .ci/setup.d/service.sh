@@ -1,5 +1,5 @@
 # What the external tests in tests/service need. Docker Engine must already be running.
-pip install --quiet --no-compile 'moto[s3]==5.2.7' flask flask-cors grpcio grpcio-tools kubernetes-validate==1.37.0 pyyaml
+python_install 'moto[s3]==5.2.7' flask flask-cors grpcio grpcio-tools kubernetes-validate==1.37.0 pyyaml
 
 missing=()
 for tool in docker-compose kubectl openssl; do
