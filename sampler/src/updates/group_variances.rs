@@ -94,3 +94,102 @@ impl Proposal {
 fn log_normal(x: f64, variance: f64) -> f64 {
     -0.5 * (variance.ln() + x * x / variance)
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+    use tweedfield_numerics::dense::Cholesky;
+    use tweedfield_numerics::vector::dot;
+
+    use super::*;
+
+    const PRIOR: GammaPrior = GammaPrior {
+        shape: 2.0,
+        rate: 1.0,
+    };
+    const SPREADS: [f64; 2] = [5e-4, 1.0];
+    /// Of the spike and of the slab, chosen so that both modes have weight.
+    const LOG_PRIORS: [f64; 2] = [0.0, -5.0];
+
+    /// Two correlated members, with estimates near 0.35 and 0.06. Returns their precisions, their
+    /// posterior and the log marginal likelihood.
+    fn posterior(mode: usize, variances: [f64; 2]) -> ([f64; 2], Normal, f64) {
+        let (information, score) = (
+            ndarray::array![[400.0, 150.0], [150.0, 400.0]],
+            [149.0, 76.5],
+        );
+        let precisions = variances.map(|variance| (SPREADS[mode] * variance).recip());
+        let (factor, mut mean) = (
+            Cholesky::new(&information, &precisions).unwrap(),
+            score.to_vec(),
+        );
+        factor.solve(&mut mean);
+        let evidence = 0.5 * (dot(&mean, &score) + (precisions[0] * precisions[1]).ln())
+            - factor.log_determinant();
+        let covariance = factor.inverse();
+        (precisions, Normal { mean, covariance }, evidence)
+    }
+
+    /// The means of ζ's mode and of each log σ², by quadrature.
+    fn exact_means() -> [f64; 3] {
+        let grid = || (-20..60).map(|step| f64::from(step) / 4.0);
+        let log_prior = |x: f64| -PRIOR.shape * x - PRIOR.rate * (-x).exp();
+        let (mut sums, mut total) = ([0.0; 3], 0.0);
+        for (mode, log_mode) in LOG_PRIORS.into_iter().enumerate() {
+            for (a, b) in grid().flat_map(|a| grid().map(move |b| (a, b))) {
+                let evidence = posterior(mode, [a.exp(), b.exp()]).2;
+                let weight = (log_mode + log_prior(a) + log_prior(b) + evidence).exp();
+                total += weight;
+                for (sum, value) in sums.iter_mut().zip([mode as f64, a, b]) {
+                    *sum += weight * value;
+                }
+            }
+        }
+        sums.map(|sum| sum / total)
+    }
+
+    /// The largest error of a chain's means, in their standard errors. `trust` multiplies the log ratio.
+    fn largest_error(trust: f64) -> f64 {
+        const BATCHES: usize = 50;
+        const STEPS: usize = 2000;
+        let rng = &mut Xoshiro256PlusPlus::seed_from_u64(1);
+        let (mut mode, mut variances, exact) = (1, [0.5; 2], exact_means());
+        let (mut sums, mut squares) = ([0.0; 3], [0.0; 3]);
+        for _ in 0..BATCHES {
+            let mut errors = exact.map(|mean| -mean);
+            for _ in 0..STEPS {
+                let (to, mut proposed) = (rng.random_range(0..2), variances);
+                let ((old, group, _), spreads) =
+                    (posterior(mode, variances), [SPREADS[mode], SPREADS[to]]);
+                let ratio = redraw(&mut proposed, spreads, PRIOR, group.marginal(0..2), rng);
+                let gain = group.log_gain(0..2, &old, &posterior(to, proposed).0);
+                if rng.random::<f64>()
+                    < (trust * ratio + gain + LOG_PRIORS[to] - LOG_PRIORS[mode]).exp()
+                {
+                    (mode, variances) = (to, proposed);
+                }
+                let values = [mode as f64, variances[0].ln(), variances[1].ln()];
+                for (error, value) in errors.iter_mut().zip(values) {
+                    *error += value / STEPS as f64;
+                }
+            }
+            for (k, error) in errors.into_iter().enumerate() {
+                sums[k] += error;
+                squares[k] += error * error;
+            }
+        }
+        let score = |(sum, square): (f64, f64)| {
+            let variance = (square - sum * sum / BATCHES as f64) / (BATCHES - 1) as f64;
+            sum.abs() / (BATCHES as f64 * variance).sqrt()
+        };
+        sums.into_iter().zip(squares).map(score).fold(0.0, f64::max)
+    }
+
+    #[test]
+    fn the_step_keeps_the_posterior_and_would_not_without_its_ratio() {
+        let (slab, right, wrong) = (exact_means()[0], largest_error(1.0), largest_error(0.0));
+        println!("slab {slab}; standard errors: {right} with the ratio, {wrong} without");
+        assert!((0.1..0.9).contains(&slab) && right < 4.0 && wrong > 10.0);
+    }
+}
