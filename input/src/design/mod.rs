@@ -21,7 +21,7 @@ pub use encode::{NO_LEVEL, Values, keep};
 pub use spline::Spline;
 pub use terms::{Setting, SubModel, Term, TermCell};
 
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Design {

@@ -1,9 +1,9 @@
 //! Reading the data for a fit.
 
 mod advice;
-mod alias;
 mod bases;
 mod build;
+mod columns;
 mod dataset;
 mod expand;
 mod factors;
