@@ -1,11 +1,13 @@
 //! Everything that reads a finished run.
 //!
 //! `rows` brings encoded rows, from a user's files or from the run folder, and `posterior` evaluates
-//! each under every draw. `stats` holds the arithmetic. Each of the other modules is one command.
+//! each under every draw. `flags` tells which lie outside what the fit knows, and `stats` holds the
+//! arithmetic. Each of the other modules is one command.
 #![doc(hidden)]
 
 mod compare;
 mod export;
+mod flags;
 mod model;
 mod output;
 mod posterior;

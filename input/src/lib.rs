@@ -16,9 +16,10 @@ mod table;
 mod words;
 
 pub use design::{
-    Basis, Coding, Design, Level, Setting, SubModel, Summary, Term, TermCell, Variable,
+    Basis, Cell, CellCounter, CellTable, Coding, Design, Extent, Level, Setting, Shape, SubModel,
+    Summary, Term, TermCell, Variable,
 };
-pub use encoder::{EncodeOptions, EncodeSummary, Encoded, RowStatus, encode};
+pub use encoder::{EncodeOptions, EncodeSummary, Encoded, RowStatus, Unseen, UnseenIn, encode};
 pub use formula::check_formulas;
 pub use load::{Dataset, HeldOut, load};
 pub use number_table::{NumberTable, read_numbers};

@@ -1,12 +1,17 @@
 //! The commands that read a finished run, through the binary.
 
+mod book;
 #[path = "../common/collection.rs"]
 mod collection;
 mod compare;
 mod export;
+mod flagged_totals;
+mod flags;
 mod formats;
 mod portfolio;
+mod precision;
 mod predict;
+mod quantiles;
 mod real_data;
 mod report;
 mod support;

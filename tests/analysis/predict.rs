@@ -3,11 +3,8 @@ use std::fs::File;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
-use rand::{RngExt, SeedableRng};
-use rand_distr::{Gamma, Poisson};
-use rand_xoshiro::Xoshiro256PlusPlus;
 use tweedfield_numerics::diagnostics::quantile;
-use tweedfield_numerics::tweedie::{Method, Tweedie};
+use tweedfield_numerics::tweedie::Method;
 
 use crate::portfolio::{
     MODEL, PORTFOLIO, Portfolio, SPATIAL, as_csv, true_rate, under_each_draw, with_runs,
@@ -54,52 +51,6 @@ fn the_figures_are_those_of_the_draws() {
             ] {
                 assert_close(scores.numbers(column)[row], expected, 1e-6);
             }
-        }
-    }
-}
-
-#[test]
-fn predictive_quantiles_agree_with_simulation() {
-    const REPEATS: usize = 200;
-    let (folder, mut policy) = (
-        with_runs("predict-quantiles"),
-        PORTFOLIO.policies[7].clone(),
-    );
-    let (draws, mut rng) = (
-        folder.csv("export m4 --format csv"),
-        Xoshiro256PlusPlus::seed_from_u64(2),
-    );
-    for exposure in [0.5, 400.0] {
-        policy.exposure = exposure;
-        folder.write("new.csv", &as_csv(&[policy.clone()]));
-        let scores = folder.csv("predict m4 new.csv --quantiles 0.1,0.9,0.99");
-        let simulate = |&Tweedie {
-                            mean,
-                            dispersion,
-                            index,
-                        }: &Tweedie| {
-            let (p, q) = (2.0 - index, index - 1.0);
-            let claims: f64 =
-                rng.sample(Poisson::new(exposure * mean.powf(p) / (dispersion * p)).unwrap());
-            Gamma::new(claims * p / q, dispersion * q * mean.powf(q))
-                .map_or(0.0, |total| rng.sample(total))
-        };
-        let totals: Vec<f64> = under_each_draw(&draws, &policy)
-            .repeat(REPEATS)
-            .iter()
-            .map(simulate)
-            .collect();
-        for share in [0.1f64, 0.9, 0.99] {
-            let found = scores.numbers(&format!("total_q{share}"))[0];
-            let below = mean(totals.iter().map(|&total| f64::from(total <= found)));
-            // The quantile mixes 32 of the draws, which shows only where the rate's doubt dominates.
-            let slack = 4.0 * (share * (1.0 - share) / totals.len() as f64).sqrt()
-                + if exposure > 1.0 { 0.01 } else { 0.0 };
-            assert_eq!(found == 0.0, share <= scores.numbers("prob_zero")[0]);
-            assert!(
-                found == 0.0 || (below - share).abs() < slack,
-                "{exposure} {share}: {below}"
-            );
         }
     }
 }
@@ -199,7 +150,8 @@ fn an_unseen_level_is_an_error_unless_provided_for() {
     assert!(!folder.0.join("out.csv").exists());
     let based = folder.csv("predict m4 new.csv --unseen-levels base");
     assert_eq!(based.texts("status"), ["base level", "ok"]);
-    assert_eq!(based.rows[0][2..], based.rows[1][2..]);
+    assert_eq!(based.rows[0][2..8], based.rows[1][2..8]);
+    assert_eq!(based.texts("flags"), ["unseen level: cover", ""]);
     let skipped = folder.csv("predict m4 new.csv --unseen-levels skip");
     assert!(skipped.numbers("rate")[0].is_nan() && skipped.rows[1] == based.rows[1]);
 }

@@ -1,6 +1,7 @@
 //! `compare`: runs on the same data, side by side.
 
 mod criteria;
+mod exhibits;
 
 use criteria::Criteria;
 use serde::Serialize;
@@ -9,10 +10,9 @@ use tweedfield_input::{Sources, counted, grouped};
 use tweedfield_numerics::vector;
 
 use crate::model::Model;
-use crate::output::{Exhibit, figure};
 use crate::stats::lift::Ordered;
 use crate::stats::{Estimate, mean};
-use crate::validate::{Scores, ValidateOptions};
+use crate::validate::{Flagged, Scores, Subtotal, ValidateOptions};
 
 #[derive(Default)]
 pub struct CompareOptions {
@@ -72,6 +72,9 @@ pub struct OnHoldout {
     pub sqrt_deviance: f64,
     pub gini: Option<f64>,
     pub log_predictive_density: Criterion,
+    pub flagged: Flagged,
+    /// On the rows that no run flags, so that the runs stay comparable. `None` if that is all rows, or none.
+    pub unflagged: Option<Subtotal>,
 }
 
 impl Criterion {
@@ -91,14 +94,6 @@ impl Criterion {
             difference: gap.value,
             difference_se: gap.se,
         }
-    }
-
-    fn cells(&self) -> [String; 2] {
-        let gap = match self.difference_se > 0.0 {
-            true => format!("{:.1} ± {:.1}", self.difference, self.difference_se),
-            false => "best".into(),
-        };
-        [format!("{:.1}", self.elpd), gap]
     }
 }
 
@@ -160,6 +155,7 @@ pub fn compare(
     let index = options.index.unwrap_or(mean(
         &scores.iter().map(|scores| scores.index).collect::<Vec<_>>(),
     ));
+    let is_flagged = |row: usize| scores.iter().any(|run| run.flagged_rows.is_flagged[row]);
     let on_holdout = |own: &Scores| {
         let deviance = own.deviance(index, |row| row.expected);
         OnHoldout {
@@ -171,6 +167,11 @@ pub fn compare(
                 scores.iter().map(|run| &run.log_densities),
                 None,
             ),
+            flagged: own.flagged(index),
+            unflagged: (0..own.rows.len())
+                .any(is_flagged)
+                .then(|| own.subtotal(index, is_flagged))
+                .flatten(),
         }
     };
     let runs = models
@@ -197,6 +198,13 @@ pub fn compare(
             holdout: scores.get(at).map(on_holdout),
         });
     let runs: Vec<Compared> = runs.collect();
+    warnings.extend(runs.iter().filter_map(|run| {
+        Some(format!(
+            "{}: {}",
+            run.run,
+            run.holdout.as_ref()?.flagged.warning()?
+        ))
+    }));
     warnings.extend(runs.iter().filter(|run| run.rows_above_pareto_k_limit > 0).map(|run| {
         format!(
             "{}: Pareto k is above {:.2} in {} (at most {:.2}), so LOO and WAIC may flatter it: trust a holdout more, or cap large losses",
@@ -238,72 +246,4 @@ fn require_same_data(a: &Model, b: &Model) -> Result<()> {
         format!("the responses or exposures of their {first} and {second} rows differ")
     };
     Err(different(a, b, &why))
-}
-
-impl Comparison {
-    pub fn exhibits(&self) -> Vec<Exhibit> {
-        let fitted = self.runs.iter().map(|run| {
-            let aic = [
-                run.run.clone(),
-                run.model.clone(),
-                run.parameters.to_string(),
-                format!("{:.1}", run.aic),
-            ];
-            let loo = [
-                format!("{:.1}", run.loo.p.unwrap_or(0.0)),
-                run.rows_above_pareto_k_limit.to_string(),
-            ];
-            [&aic[..], &run.waic.cells(), &run.loo.cells(), &loo].concat()
-        });
-        let mut exhibits = vec![Exhibit::new(
-            format!(
-                "On the {}. Lower AIC is better, and higher elpd",
-                counted(self.rows, "fitted row")
-            ),
-            &[
-                "Run",
-                "Model",
-                "Parameters",
-                "AIC",
-                "WAIC elpd",
-                "from best",
-                "LOO elpd",
-                "from best",
-                "p_loo",
-                "High k",
-            ],
-            fitted,
-        )];
-        let held_out = self.runs.iter().filter_map(|run| {
-            let held = run.holdout.as_ref()?;
-            let gini = held.gini.map_or("–".into(), |gini| format!("{gini:.4}"));
-            let cells = [
-                run.run.clone(),
-                run.model.clone(),
-                figure(held.deviance, 6),
-                format!("{:.2}", held.sqrt_deviance),
-                gini,
-            ];
-            Some([&cells[..], &held.log_predictive_density.cells()].concat())
-        });
-        exhibits.extend(self.deviance_index.map(|index| {
-            Exhibit::new(
-                format!(
-                    "On the {}, with every deviance at index {index:.3}",
-                    counted(self.holdout_rows, "held-out row")
-                ),
-                &[
-                    "Run",
-                    "Model",
-                    "Deviance",
-                    "Square root",
-                    "Gini",
-                    "Log density",
-                    "from best",
-                ],
-                held_out,
-            )
-        }));
-        exhibits
-    }
 }

@@ -8,6 +8,7 @@ use tweedfield_common::Result;
 use tweedfield_numerics::special::normal_quantile;
 use tweedfield_numerics::vectorized;
 
+use super::row::LARGE_SKEW;
 use super::{Batch, Posterior, Slopes};
 use crate::stats::mean;
 
@@ -43,6 +44,8 @@ pub struct Rate {
     pub mean: f64,
     pub interval: [f64; 2],
     pub chance_of_zero: f64,
+    /// The ratio of the mean to the median, if that is large.
+    pub skew: Option<f64>,
 }
 
 pub struct Rates<'a> {
@@ -125,12 +128,26 @@ impl<'a> Rates<'a> {
 
         keep_outer(log_means, self.reach * sd, &mut buffers.outer);
         let interval = quantiles(&mut buffers.outer, self.tail * (count - 1.0))?;
+        let growth = 1.0 + total_growth(log_means) / count;
         (chance_of_zero >= LEAST_CHANCE).then(|| Rate {
-            mean: log_mean.exp() * (1.0 + total_growth(log_means) / count),
+            mean: log_mean.exp() * growth,
+            skew: skew(log_means, growth, sd),
             interval: interval.map(|ratio| log_mean.exp() * ratio),
             chance_of_zero,
         })
     }
+}
+
+/// As [`RowDraws::skew`](super::RowDraws::skew), from the `deviations` of log μ, their `sd` and the
+/// mean of their exponentials.
+fn skew(deviations: &mut [f32], growth: f64, sd: f32) -> Option<f64> {
+    // A median is within one standard deviation of the mean, which settles nearly every row.
+    if growth * f64::from(sd).exp() <= LARGE_SKEW {
+        return None;
+    }
+    let (_, &mut median, _) =
+        deviations.select_nth_unstable_by(deviations.len() / 2, f32::total_cmp);
+    Some(growth / f64::from(median).exp()).filter(|&skew| skew > LARGE_SKEW)
 }
 
 /// The exponentials of all draws, interpolated `position` places in from each end, if the `outer`

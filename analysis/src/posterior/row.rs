@@ -7,9 +7,10 @@ use tweedfield_numerics::vectorized;
 use super::{Batch, Posterior, Rate, Slopes, add_effect};
 use crate::stats::distribution::{Compound, Mixture};
 use crate::stats::mean;
+use crate::stats::pooling::pooled;
 
-/// The size of a positive total is predicted from this many draws, spread evenly over the rate.
-const MIXED_DRAWS: usize = 32;
+/// A mean rate this many times the median rests on the far tail of the posterior.
+pub(super) const LARGE_SKEW: f64 = 2.0;
 const LANES: usize = 32;
 
 pub struct RowDraws<'a> {
@@ -106,6 +107,7 @@ impl<'a> RowDraws<'a> {
         Rate {
             mean,
             interval,
+            skew: self.skew(mean),
             chance_of_zero: self.chance_of_zero(),
         }
     }
@@ -113,20 +115,33 @@ impl<'a> RowDraws<'a> {
     /// The posterior predictive distribution of the row's total.
     pub fn predictive(&mut self, chance_of_zero: f64) -> Mixture {
         self.expect_claims();
-        let step = (self.log_mean.len() / (8 * MIXED_DRAWS)).max(1);
-        let mut draws: Vec<usize> = (0..self.log_mean.len()).step_by(step).collect();
-        draws.sort_by(|&a, &b| self.log_mean[a].total_cmp(&self.log_mean[b]));
-        let count = draws.len().min(MIXED_DRAWS);
-        let compounds = (0..count).map(|k| {
-            let draw = draws[(2 * k + 1) * draws.len() / (2 * count)];
+        let mut zeros = self.scratch.clone();
+        vector::exponentiate(&mut zeros, -1.0);
+        let mut rates = vec![0.0; zeros.len()];
+        exponentials(&self.log_mean, &mut rates);
+        let draws = (0..rates.len()).map(|draw| {
             let power = self.posterior.power[draw];
-            Compound {
+            let compound = Compound {
                 claims: self.scratch[draw],
                 shape: power / (1.0 - power),
-                mean: self.exposure * self.log_mean[draw].exp(),
-            }
+                mean: self.exposure * rates[draw],
+            };
+            (compound, zeros[draw])
         });
-        Mixture::new(chance_of_zero, compounds)
+        Mixture::new(chance_of_zero, pooled(draws).into_iter())
+    }
+
+    /// The ratio of the row's mean `rate` to its median, if that is large.
+    pub fn skew(&mut self, rate: f64) -> Option<f64> {
+        // The median is below a limit only if half of the draws are, and counting is quicker than sorting.
+        let limit = (rate / LARGE_SKEW).ln();
+        let middle = self.log_mean.len() / 2;
+        if self.log_mean.iter().filter(|&&draw| draw < limit).count() <= middle {
+            return None;
+        }
+        self.scratch.copy_from_slice(&self.log_mean);
+        let (_, median, _) = self.scratch.select_nth_unstable_by(middle, f64::total_cmp);
+        Some(rate / median.exp())
     }
 }
 

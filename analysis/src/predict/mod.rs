@@ -1,18 +1,19 @@
 //! `predict`: one row of results for each row of a table, a chunk at a time.
 
+mod tally;
 mod writer;
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, StringArray};
 use arrow_schema::{DataType, Field};
-use serde::Serialize;
+pub use tally::Predicted;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{EncodeOptions, Encoded, RowStatus, Sources, encode, shown};
 use writer::{Format, Writer};
 
+use crate::flags::{Covariates, Flagger, joined};
 use crate::model::Model;
 use crate::output::{check_output, write_file};
 use crate::posterior::{Batch, Posterior, Rate, Rates};
@@ -36,17 +37,14 @@ pub struct PredictOptions {
     pub draws: Option<usize>,
 }
 
-#[derive(Default, Serialize)]
-pub struct Predicted {
-    pub rows: u64,
-    pub rows_scored: u64,
-    pub rows_at_new_locations: u64,
-    /// The number of rows with each status.
-    pub statuses: BTreeMap<String, u64>,
-    /// The sum of the scored rows' totals.
-    pub total: f64,
-    pub draws: usize,
-    pub warnings: Vec<String>,
+/// What scoring needs for every chunk.
+struct Scorer<'a> {
+    posterior: &'a Posterior,
+    quick: Rates<'a>,
+    flagger: Flagger<'a>,
+    /// The number of fitted locations.
+    fitted: usize,
+    shares: &'a [f64],
 }
 
 pub fn predict(
@@ -55,7 +53,9 @@ pub fn predict(
     options: &PredictOptions,
     out: &Path,
 ) -> Result<Predicted> {
-    let (format, fields) = (Format::of(out)?, fields(model, options)?);
+    let format = Format::of(out)?;
+    let flags_column = flags_column(&options.keep);
+    let fields = fields(model, options, &flags_column)?;
     check_output(
         out,
         &model.run,
@@ -66,17 +66,20 @@ pub fn predict(
             .map(|file| &*file.path),
     )?;
     let posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
-    let quick = Rates::new(&posterior, 0.5 * (1.0 - options.level));
+    let scorer = Scorer {
+        posterior: &posterior,
+        quick: Rates::new(&posterior, 0.5 * (1.0 - options.level)),
+        flagger: Flagger::new(model, &options.hold),
+        fitted: model.location_count(),
+        shares: &options.quantiles,
+    };
     let encoding = EncodeOptions {
         unseen_as_base: options.unseen_levels == UnseenLevels::Base,
         texts: options.keep.clone(),
         hold: options.hold.clone(),
         ..EncodeOptions::default()
     };
-    let mut tally = Predicted {
-        draws: posterior.draw_count(),
-        ..Predicted::default()
-    };
+    let mut tally = Predicted::new(posterior.draw_count());
     write_file(out, |sink| {
         let mut writer = Writer::new(format, fields, sink, out)?;
         let summary = encode(
@@ -84,17 +87,10 @@ pub fn predict(
             model.locations.as_ref(),
             sources,
             &encoding,
-            |encoded| {
-                writer.write(score(
-                    model,
-                    (&posterior, &quick),
-                    options,
-                    encoded,
-                    &mut tally,
-                )?)
-            },
+            |encoded| writer.write(scorer.score(encoded, &mut tally)?),
         )?;
         tally.warnings = judge(summary, options.unseen_levels)?;
+        tally.warnings.extend(tally.flag_warning(&flags_column));
         if tally.rows > 0 && tally.rows_scored == 0 {
             return Err(Error::Input(format!(
                 "no row can be scored\n{}",
@@ -107,7 +103,16 @@ pub fn predict(
     Ok(tally)
 }
 
-fn fields(model: &Model, options: &PredictOptions) -> Result<Vec<Field>> {
+/// A copied column keeps its name, so the column of flags gives way to one that is called the same.
+fn flags_column(keep: &[String]) -> String {
+    let mut name = String::from("flags");
+    while keep.contains(&name) {
+        name.push('_');
+    }
+    name
+}
+
+fn fields(model: &Model, options: &PredictOptions, flags_column: &str) -> Result<Vec<Field>> {
     let mut fields = vec![
         Field::new("row", DataType::Int64, false),
         Field::new("status", DataType::Utf8, false),
@@ -130,6 +135,7 @@ fn fields(model: &Model, options: &PredictOptions) -> Result<Vec<Field>> {
             .iter()
             .map(|name| Field::new(name, DataType::Utf8, false)),
     );
+    fields.push(Field::new(flags_column, DataType::Utf8, false));
     let repeated = (1..fields.len()).find(|&at| {
         fields[..at]
             .iter()
@@ -144,113 +150,120 @@ fn fields(model: &Model, options: &PredictOptions) -> Result<Vec<Field>> {
     }
 }
 
-/// For each row, in the order of `FIGURES` and then the quantiles. `None` if its rate is out of range.
-fn figures(
-    posterior: &Posterior,
-    quick: &Rates,
-    batch: &Batch,
-    shares: &[f64],
-) -> Result<Vec<Option<Vec<f64>>>> {
-    let rates = posterior.rates(batch, quick)?;
-    let of_row = |row: usize| {
-        let Rate {
-            mean,
-            interval: [lower, upper],
-            chance_of_zero,
-        } = rates[row];
-        let total = mean * batch.rows.exposure[row];
-        (LARGEST_RATE.recip()..LARGEST_RATE)
-            .contains(&mean)
-            .then(|| vec![mean, lower, upper, total, chance_of_zero])
-    };
-    if shares.is_empty() {
-        return Ok((0..rates.len()).map(of_row).collect());
-    }
-    posterior.map(batch, |draws| {
-        let (mut figures, zero) = (of_row(draws.row)?, rates[draws.row].chance_of_zero);
-        let mut mixture = None;
-        figures.extend(shares.iter().map(|&share| {
-            match share > zero {
-                true => mixture
-                    .get_or_insert_with(|| draws.predictive(zero))
-                    .quantile(share),
-                false => 0.0,
-            }
-        }));
-        Some(figures)
-    })
-}
-
-fn score(
-    model: &Model,
-    (posterior, quick): (&Posterior, &Rates),
-    options: &PredictOptions,
-    encoded: Encoded,
-    tally: &mut Predicted,
-) -> Result<Vec<ArrayRef>> {
-    let fitted = model.location_count();
-    let batch = Batch::new(encoded.rows, fitted, |_, site| {
-        encoded.sites[site as usize].coordinates
-    });
-    let mut results = figures(posterior, quick, &batch, &options.quantiles)?
-        .into_iter()
-        .enumerate();
-
-    let (mut statuses, mut scored, mut is_new) = (Vec::new(), Vec::new(), Vec::new());
-    for status in &encoded.status {
-        let result = if matches!(status, RowStatus::Fault(_)) {
-            None
-        } else {
-            results.next()
+impl Scorer<'_> {
+    /// For each row, in the order of `FIGURES` and then the quantiles. `None` if its rate is out of range.
+    fn figures(&self, batch: &Batch, rates: &[Rate]) -> Result<Vec<Option<Vec<f64>>>> {
+        let shares = self.shares;
+        let of_row = |row: usize| {
+            let Rate {
+                mean,
+                interval: [lower, upper],
+                chance_of_zero,
+                ..
+            } = rates[row];
+            let total = mean * batch.rows.exposure[row];
+            (LARGEST_RATE.recip()..LARGEST_RATE)
+                .contains(&mean)
+                .then(|| vec![mean, lower, upper, total, chance_of_zero])
         };
-        let result = result.and_then(|(row, figures)| Some((row, figures?)));
-        statuses.push(match status {
-            RowStatus::Fault(cause) => cause,
-            _ if result.is_none() => "rate out of range",
-            RowStatus::BaseLevel => "base level",
-            RowStatus::Ok => "ok",
+        if shares.is_empty() {
+            return Ok((0..rates.len()).map(of_row).collect());
+        }
+        self.posterior.map(batch, |draws| {
+            let (mut figures, zero) = (of_row(draws.row)?, rates[draws.row].chance_of_zero);
+            let mut mixture = None;
+            figures.extend(shares.iter().map(|&share| {
+                match share > zero {
+                    true => mixture
+                        .get_or_insert_with(|| draws.predictive(zero))
+                        .quantile(share),
+                    false => 0.0,
+                }
+            }));
+            Some(figures)
+        })
+    }
+
+    fn score(&self, encoded: Encoded, tally: &mut Predicted) -> Result<Vec<ArrayRef>> {
+        let batch = Batch::new(encoded.rows, self.fitted, |_, site| {
+            encoded.sites[site as usize].coordinates
         });
-        is_new.push(
-            result
+        let rates = self.posterior.rates(&batch, &self.quick)?;
+        let covariates = Covariates {
+            levels: &encoded.levels,
+            values: &encoded.values,
+            unseen: &encoded.unseen,
+        };
+        let findings = self
+            .flagger
+            .check(&batch, covariates, rates.iter().map(|rate| rate.skew));
+        let mut results = self.figures(&batch, &rates)?.into_iter().enumerate();
+
+        let mut statuses = Vec::new();
+        let mut scored = Vec::new();
+        let mut is_new = Vec::new();
+        let mut flags = Vec::new();
+        for (status, &line) in encoded.status.iter().zip(encoded.lines) {
+            let result = match status {
+                RowStatus::Fault(_) => None,
+                _ => results.next(),
+            };
+            let found = result
                 .as_ref()
-                .and_then(|result| Some(*batch.rows.location.get(result.0)? as usize >= fitted)),
+                .map_or(&[][..], |result| findings.of(result.0));
+            let result = result.and_then(|(row, figures)| Some((row, figures?)));
+            statuses.push(match status {
+                RowStatus::Fault(cause) => cause,
+                _ if result.is_none() => "rate out of range",
+                RowStatus::BaseLevel => "base level",
+                RowStatus::Ok => "ok",
+            });
+            is_new.push(result.as_ref().and_then(|result| {
+                Some(*batch.rows.location.get(result.0)? as usize >= self.fitted)
+            }));
+            let figures = result.map(|result| result.1);
+            tally.add(
+                encoded.file,
+                line,
+                figures.as_ref().map(|all| all[3]),
+                found,
+            );
+            flags.push(joined(found, |finding| &finding.flag));
+            scored.push(figures);
+        }
+
+        let first = tally.rows as i64 + 1;
+        tally.rows += statuses.len() as u64;
+        tally.rows_at_new_locations +=
+            is_new.iter().filter(|&&flag| flag == Some(true)).count() as u64;
+        for run in statuses.chunk_by(|a, b| a == b) {
+            *tally.statuses.entry(run[0].into()).or_default() += run.len() as u64;
+        }
+
+        let mut columns: Vec<ArrayRef> = vec![
+            Arc::new(Int64Array::from_iter_values(
+                first..first + statuses.len() as i64,
+            )),
+            Arc::new(StringArray::from(statuses)),
+        ];
+        for at in 0..FIGURES.len() + self.shares.len() {
+            columns.push(Arc::new(
+                scored
+                    .iter()
+                    .map(|row| row.as_ref().map(|all| all[at]))
+                    .collect::<Float64Array>(),
+            ));
+        }
+        if self.fitted > 0 {
+            columns.push(Arc::new(BooleanArray::from(is_new)));
+        }
+        columns.extend(
+            encoded
+                .texts
+                .into_iter()
+                .map(|cells| Arc::new(StringArray::from(cells)) as ArrayRef),
         );
-        scored.push(result.map(|result| result.1));
+        columns.push(Arc::new(StringArray::from(flags)));
+        Ok(columns)
     }
-
-    let first = tally.rows as i64 + 1;
-    tally.rows += statuses.len() as u64;
-    tally.rows_at_new_locations += is_new.iter().filter(|&&flag| flag == Some(true)).count() as u64;
-    for figures in scored.iter().flatten() {
-        tally.rows_scored += 1;
-        tally.total += figures[3];
-    }
-    for run in statuses.chunk_by(|a, b| a == b) {
-        *tally.statuses.entry(run[0].into()).or_default() += run.len() as u64;
-    }
-
-    let mut columns: Vec<ArrayRef> = vec![
-        Arc::new(Int64Array::from_iter_values(
-            first..first + statuses.len() as i64,
-        )),
-        Arc::new(StringArray::from(statuses)),
-    ];
-    for at in 0..FIGURES.len() + options.quantiles.len() {
-        columns.push(Arc::new(
-            scored
-                .iter()
-                .map(|row| row.as_ref().map(|all| all[at]))
-                .collect::<Float64Array>(),
-        ));
-    }
-    if fitted > 0 {
-        columns.push(Arc::new(BooleanArray::from(is_new)));
-    }
-    columns.extend(
-        encoded
-            .texts
-            .into_iter()
-            .map(|cells| Arc::new(StringArray::from(cells)) as ArrayRef),
-    );
-    Ok(columns)
 }

@@ -178,7 +178,10 @@ fn lead(record: &Record, validation: Option<&Validation>) -> String {
         figures.push((names[0], format!("{:.3}", validation.actual_over_expected)));
         figures.extend(validation.gini.map(|gini| (names[1], format!("{gini:.3}"))));
     }
-    verdict + &warnings(&record.warnings) + &tiles(&figures)
+    // The headline figures mislead without it.
+    let driven = validation.and_then(|validation| validation.flagged.warning());
+    let messages: Vec<String> = record.warnings.iter().cloned().chain(driven).collect();
+    verdict + &warnings(&messages) + &tiles(&figures)
 }
 
 fn data(record: &Record) -> String {

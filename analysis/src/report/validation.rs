@@ -29,7 +29,11 @@ pub fn section(validation: &Validation) -> String {
         losses(validation),
     ]
     .concat();
-    let mut html = warnings(&validation.warnings) + &grid(&charts);
+    let mut html = warnings(&validation.warnings);
+    for flagged in validation.flagged.exhibits() {
+        html += &captioned(&flagged.title, &exhibit(&flagged));
+    }
+    html += &grid(&charts);
     if !validation.by.is_empty() {
         let by: String = validation
             .by

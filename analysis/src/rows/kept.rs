@@ -2,7 +2,8 @@
 //!
 //! Both have `response`, `exposure`, `claims` and `location` where the model has them, and `codeK`
 //! and `valueK` for the layout's block K. The holdout adds `levelK` for the design's variable K,
-//! `uncapped`, and the `x` and `y` of locations that are not in the fit.
+//! `uncapped`, and the `x` and `y` of locations that are not in the fit. It may also have `numberK` for a
+//! numeric variable K, and `unseen`: 1 more than the K of a factor whose base level stands in, or 0.
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -22,7 +23,7 @@ use tweedfield_common::layout::{BlockColumn, Layout, Rows};
 use tweedfield_common::locations::Locations;
 use tweedfield_common::report::DataReport;
 use tweedfield_common::{Error, Result};
-use tweedfield_input::Design;
+use tweedfield_input::{Design, Unseen, UnseenIn};
 
 use super::{Observed, Part, Take};
 use crate::model::Model;
@@ -99,6 +100,19 @@ fn columns(header: &Header, part: Part, observed: Observed) -> Vec<(String, Arra
         for (k, (levels, &count)) in observed.levels.into_iter().zip(&header.levels).enumerate() {
             columns.push((format!("level{k}"), counts(levels.into_iter(), count)));
         }
+        for (k, values) in observed.values.into_iter().enumerate() {
+            columns.push((format!("number{k}"), numbers(values)));
+        }
+        let mut based = vec![0; observed.uncapped.len()];
+        for unseen in observed.unseen {
+            if let UnseenIn::Factor(variable) = unseen.place {
+                based[unseen.row] = variable as u32 + 1;
+            }
+        }
+        columns.push((
+            "unseen".into(),
+            counts(based.into_iter(), header.levels.len()),
+        ));
         columns.push(("uncapped".into(), numbers(observed.uncapped)));
         for (axis, name) in ["x", "y"].into_iter().enumerate() {
             let of_row = |&at: &u32| {
@@ -161,7 +175,7 @@ pub fn write(
     Ok(())
 }
 
-fn decode(header: &Header, part: Part, batch: &RecordBatch) -> Option<Observed> {
+fn decode(design: &Design, header: &Header, part: Part, batch: &RecordBatch) -> Option<Observed> {
     let column = |name: &str| {
         batch
             .column_by_name(name)
@@ -221,7 +235,22 @@ fn decode(header: &Header, part: Part, batch: &RecordBatch) -> Option<Observed> 
             count.saturating_sub(1),
         )
     });
+    // The first release kept neither of these, but its blocks give most of the values back.
+    let variables = 0..if is_held_out { header.levels.len() } else { 0 };
+    let values = variables.map(|k| {
+        numbers(&format!("number{k}"), true).unwrap_or_else(|| design.decode_values(k, &rows))
+    });
+    let based = counts("unseen", true, header.levels.len()).unwrap_or_default();
+    let unseen = based.into_iter().enumerate().filter_map(|(row, code)| {
+        Some(Unseen {
+            row,
+            place: UnseenIn::Factor(code.checked_sub(1)? as usize),
+            text: None,
+        })
+    });
     Some(Observed {
+        values: values.collect(),
+        unseen: unseen.collect(),
         levels: levels.collect::<Option<_>>()?,
         uncapped: numbers("uncapped", is_held_out)?,
         ..Observed::of(Batch::new(rows, header.locations, |row, _| {
@@ -254,7 +283,7 @@ pub fn read(model: &Model, part: Part, take: Take) -> Result<()> {
         let batch = batch.map_err(|cause| damaged(&cause))?;
         count += batch.num_rows() as u64;
         take(
-            decode(&header, part, &batch)
+            decode(&model.design, &header, part, &batch)
                 .ok_or_else(|| damaged(&"it does not hold encoded rows"))?,
         )?;
     }

@@ -34,14 +34,18 @@ pub struct Mixture {
 }
 
 impl Mixture {
-    /// Given that it is positive, the total follows the equal mixture of `compounds`, given the same.
-    pub fn new(zero: f64, compounds: impl Iterator<Item = Compound>) -> Self {
+    /// Given that it is positive, the total follows the mixture of `compounds`, given the same.
+    /// Each comes with its weight.
+    pub fn new(zero: f64, compounds: impl Iterator<Item = (Compound, f64)>) -> Self {
         let mut parts = Vec::new();
-        for Compound {
-            claims,
-            shape,
-            mean,
-        } in compounds
+        for (
+            Compound {
+                claims,
+                shape,
+                mean,
+            },
+            weight,
+        ) in compounds
         {
             let claims = claims.clamp(f64::MIN_POSITIVE, MOST_CLAIMS);
             let log_scale = mean.ln() - (claims * shape).ln();
@@ -58,7 +62,7 @@ impl Mixture {
                     chances
                         .take_while(|c| c.1 >= least)
                         .map(|(count, log)| Gamma {
-                            weight: stride * log.exp(),
+                            weight: weight * stride * log.exp(),
                             shape: count * shape,
                             log_scale,
                             log_gamma: ln_gamma(count * shape),
@@ -166,11 +170,14 @@ mod tests {
     fn single(claims: f64, shape: f64, mean: f64) -> Mixture {
         Mixture::new(
             (-claims).exp(),
-            [Compound {
-                claims,
-                shape,
-                mean,
-            }]
+            [(
+                Compound {
+                    claims,
+                    shape,
+                    mean,
+                },
+                1.0,
+            )]
             .into_iter(),
         )
     }

@@ -3,6 +3,7 @@
 pub mod clusters;
 pub mod distribution;
 pub mod lift;
+pub mod pooling;
 pub mod psis;
 
 use serde::Serialize;

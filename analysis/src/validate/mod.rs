@@ -1,9 +1,11 @@
 //! `validate`: how well a run predicts rows whose outcomes are known.
 
 mod calibration;
+mod flagged;
 mod results;
 mod scores;
 
+pub use flagged::{Flagged, Subtotal};
 pub use results::{Group, Validation};
 pub use scores::Scores;
 use tweedfield_common::spec::OnInvalid;
@@ -126,15 +128,10 @@ impl<'a> Scores<'a> {
                 take,
             )?;
             let may_drop = options.drop_invalid || record.spec.data.on_invalid == OnInvalid::Drop;
-            let is_skipped = |problem: &&String| {
-                options.unseen_levels == UnseenLevels::Skip && problem.contains("unseen level")
+            let problems = match options.unseen_levels {
+                UnseenLevels::Skip => summary.other_problems.clone(),
+                _ => summary.problems.clone(),
             };
-            let problems: Vec<String> = summary
-                .problems
-                .iter()
-                .filter(|problem| !is_skipped(problem))
-                .cloned()
-                .collect();
             is_own = summary.same_data;
             let is_empty = summary.rows_encoded == 0;
             warnings = judge(summary, options.unseen_levels)?;

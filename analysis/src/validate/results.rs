@@ -5,6 +5,7 @@ use tweedfield_input::{counted, grouped, natural_order};
 
 use super::ValidateOptions;
 use super::calibration::Calibration;
+use super::flagged::Flagged;
 use super::scores::{Scores, Tally};
 use crate::output::{Exhibit, figure, percent};
 use crate::stats::Estimate;
@@ -37,6 +38,8 @@ pub struct Validation {
     pub plan: Option<AgainstPlan>,
     pub by: Vec<Breakdown>,
     pub calibration: Calibration,
+    /// The rows outside what the fit knows. Every other figure includes them.
+    pub flagged: Flagged,
     pub draws: usize,
     pub warnings: Vec<String>,
 }
@@ -140,6 +143,7 @@ impl Validation {
         let density = Estimate::of_sum(&scores.log_densities);
         let lorenz = (0..=LORENZ_STEPS)
             .map(|step| ordered.up_to(step as f64 / LORENZ_STEPS as f64).actual / total.actual);
+        let flagged = scores.flagged(index);
         Self {
             holdout: scores.is_holdout,
             rows: scores.rows.len() as u64,
@@ -168,7 +172,13 @@ impl Validation {
             by: factors.chain(columns).collect(),
             calibration: Calibration::new(&scores.positions),
             draws: scores.draws,
-            warnings: scores.warnings,
+            warnings: scores
+                .warnings
+                .iter()
+                .cloned()
+                .chain(flagged.warning())
+                .collect(),
+            flagged,
         }
     }
 
@@ -231,6 +241,9 @@ impl Validation {
                 ("The plan's Gini", gini(plan.gini)),
             ]);
         }
+        if self.flagged.rows > 0 {
+            rows.push(("Flagged rows", grouped(self.flagged.rows)));
+        }
         let noun = if self.holdout { "held-out row" } else { "row" };
         let cap = self.cap.map_or(String::new(), |cap| {
             format!(", with losses capped at {}", figure(cap, 1))
@@ -265,8 +278,10 @@ impl Validation {
                 &by.levels,
             )
         });
-        [self.measures(), lift]
+        [self.measures()]
             .into_iter()
+            .chain(self.flagged.exhibits())
+            .chain([lift])
             .chain(double_lift)
             .chain(by)
             .collect()

@@ -7,7 +7,9 @@ use tweedfield_common::{Error, Result};
 use tweedfield_input::{counted, listed, shown};
 
 use super::calibration::Position;
+use super::flagged::FlaggedRows;
 use super::{Plan, ValidateOptions};
+use crate::flags::Flagger;
 use crate::model::Model;
 use crate::posterior::{Densities, Posterior, RowDraws};
 use crate::rows::{Observed, Take};
@@ -25,7 +27,7 @@ pub struct Scores<'a> {
     options: &'a ValidateOptions,
     pub rows: Vec<Totals>,
     /// In the deviance.
-    weights: Vec<f64>,
+    pub(super) weights: Vec<f64>,
     /// The log of the posterior predictive density.
     pub log_densities: Vec<f64>,
     pub positions: Vec<Position>,
@@ -33,6 +35,7 @@ pub struct Scores<'a> {
     pub by_level: Vec<Vec<Tally>>,
     /// For each column in `by`, each value.
     pub by_text: Vec<HashMap<String, Tally>>,
+    pub flagged_rows: FlaggedRows,
     /// The posterior mean of ξ.
     pub index: f64,
     pub draws: usize,
@@ -64,13 +67,15 @@ impl<'a> Scores<'a> {
                 .map(|variable| vec![Tally::default(); variable.levels().len()])
                 .collect(),
             by_text: vec![HashMap::new(); options.by.len()],
+            flagged_rows: FlaggedRows::default(),
             index: posterior.index(),
             draws: posterior.draw_count(),
             is_holdout: false,
             warnings: Vec::from_iter(model.caution()),
             unplanned: Vec::new(),
         };
-        produce(&mut |observed| scores.add(&posterior, &densities, observed))?;
+        let flagger = Flagger::new(model, &[]);
+        produce(&mut |observed| scores.add(&posterior, &densities, &flagger, observed))?;
         if let Some(plan) = options
             .plan
             .as_ref()
@@ -95,19 +100,23 @@ impl<'a> Scores<'a> {
         &mut self,
         posterior: &Posterior,
         densities: &Densities,
+        flagger: &Flagger,
         mut observed: Observed,
     ) -> Result<()> {
         if self.options.uncapped {
-            observed.batch.rows.response = observed.uncapped;
+            observed.batch.rows.response = std::mem::take(&mut observed.uncapped);
         }
         let rows = &observed.batch.rows;
         let evaluate = |draws: &mut RowDraws| {
             let (zero, total) = (draws.chance_of_zero(), rows.response[draws.row]);
             let among_losses = (total > 0.0).then(|| draws.predictive(0.0).below(total));
-            (draws.rate(), Position { zero, among_losses })
+            let rate = draws.rate();
+            (rate, draws.skew(rate), Position { zero, among_losses })
         };
         let results = densities.map(&observed.batch, log_mean_exp, evaluate)?;
-        for (row, (log_density, (rate, position))) in results.into_iter().enumerate() {
+        let skews = results.iter().map(|(_, (_, skew, _))| *skew);
+        let findings = flagger.check(&observed.batch, observed.covariates(), skews);
+        for (row, (log_density, (rate, _, position))) in results.into_iter().enumerate() {
             let exposure = rows.exposure[row];
             let plan = match &self.options.plan {
                 Some(Plan::Rate(_)) => observed.numbers[0][row] * exposure,
@@ -139,21 +148,28 @@ impl<'a> Scores<'a> {
             self.weights.push(posterior.weight(exposure));
             self.log_densities.push(log_density);
             self.positions.push(position);
+            let place = observed.lines.get(row).map(|&line| (&*observed.file, line));
+            let deviance = || {
+                posterior.weight(exposure)
+                    * unit_deviance(totals.actual / exposure, rate, self.index)
+            };
+            self.flagged_rows
+                .add(findings.of(row), place, totals, deviance);
         }
         Ok(())
     }
 
     /// Σ weight · d(y/t, rate) at this ξ, where `expected` gives t · rate.
     pub fn deviance(&self, index: f64, expected: impl Fn(&Totals) -> f64) -> f64 {
-        let term = |(row, weight): (&Totals, &f64)| {
-            weight
-                * unit_deviance(
-                    row.actual / row.exposure,
-                    expected(row) / row.exposure,
-                    index,
-                )
-        };
-        self.rows.iter().zip(&self.weights).map(term).sum()
+        let term = |row: usize| self.row_deviance(row, index, expected(&self.rows[row]));
+        (0..self.rows.len()).map(term).sum()
+    }
+
+    pub(super) fn row_deviance(&self, row: usize, index: f64, expected: f64) -> f64 {
+        let Totals {
+            actual, exposure, ..
+        } = self.rows[row];
+        self.weights[row] * unit_deviance(actual / exposure, expected / exposure, index)
     }
 
     pub fn total_weight(&self) -> f64 {

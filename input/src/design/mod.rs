@@ -2,7 +2,10 @@
 
 mod bands;
 mod basis;
+mod coverage;
+mod decode;
 mod encode;
+mod extent;
 mod naming;
 mod spline;
 mod terms;
@@ -14,10 +17,13 @@ use tweedfield_common::layout::Layout;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 
-use crate::formula::Expr;
+use crate::formula::{Expr, Step};
 pub use bands::Bands;
 pub use basis::{Basis, Orthogonal};
+pub(crate) use coverage::Coverage;
+pub use coverage::{Cell, CellCounter, CellTable};
 pub use encode::{NO_LEVEL, Values, keep};
+pub use extent::{Extent, Shape};
 pub use spline::Spline;
 pub use terms::{Setting, SubModel, Term, TermCell};
 
@@ -38,6 +44,9 @@ pub struct Design {
     /// The location table's entries that have no fitted row, so that scoring needs no table.
     #[serde(alias = "held_out_locations")]
     pub(crate) other_locations: BTreeMap<String, [f64; 2]>,
+    /// `None` in a design of version 1.
+    #[serde(default)]
+    pub(crate) coverage: Option<Coverage>,
 }
 
 /// A column, or a function of columns, that terms are products of.
@@ -153,6 +162,18 @@ impl Source {
         }
     }
 
+    /// Each column that it compares with a text, and that text.
+    pub fn comparisons(&self) -> impl Iterator<Item = (&str, &str)> {
+        let steps = match self {
+            Self::Text(_) => &[][..],
+            Self::Distinct(expr) | Self::Banded(expr, _) | Self::Number(expr) => &expr.0,
+        };
+        steps.iter().filter_map(|step| match step {
+            Step::Is { column, level } => Some((column.as_str(), level.as_str())),
+            _ => None,
+        })
+    }
+
     pub fn is_factor(&self) -> bool {
         !matches!(self, Self::Number(_))
     }
@@ -229,7 +250,8 @@ impl Design {
         };
         let sound = self.variables.iter().all(variable_is_sound)
             && self.recipes_match_layout()
-            && self.terms_are_sound();
+            && self.terms_are_sound()
+            && self.coverage_is_sound();
         sound
             .then_some(())
             .ok_or(Error::Input("the run's design is damaged".into()))

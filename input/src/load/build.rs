@@ -12,7 +12,9 @@ use super::moments::{spread_of_exposure, summarise};
 use super::plan::Plan;
 use super::scan::Scan;
 use super::stage::Stage;
-use super::{Dataset, FIRST_VARIABLE, LOCATION, bases, columns, expand, factors, kinds, tally};
+use super::{
+    Dataset, FIRST_VARIABLE, LOCATION, bases, columns, coverage, expand, factors, kinds, tally,
+};
 use crate::design::{
     Bands, Coding, Design, FORMAT_VERSION, Level, NO_LEVEL, Source, Split, Values, Variable,
 };
@@ -101,12 +103,17 @@ pub fn build(
         recipes: Vec::new(),
         split,
         other_locations: BTreeMap::new(),
+        coverage: None,
     };
     match expand::expand(&mut design, &plan.formulas) {
         Ok(()) => problems.extend(factors::mark_kept(&mut design)),
         Err(problem) => problems.push(problem),
     }
     refuse(problems, "")?;
+    let unfitted = levels
+        .iter()
+        .map(|levels| levels.iter().map(|&level| level == NO_LEVEL).collect())
+        .collect();
     report.warnings.extend(base_for_unfitted(
         &design.variables,
         &names,
@@ -122,6 +129,7 @@ pub fn build(
         stage: std::mem::take(&mut scan.stage),
         held: std::mem::take(&mut scan.held),
         levels,
+        unfitted,
         places: Vec::new(),
     };
     if let Some(places) = &scan.places {
@@ -129,6 +137,7 @@ pub fn build(
     }
     columns::settle(&mut dataset)?;
     dataset.layout = dataset.design.layout.clone();
+    dataset.design.coverage = Some(coverage::record(&dataset, &scan.screen)?);
     Ok(dataset)
 }
 

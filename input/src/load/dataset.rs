@@ -9,6 +9,7 @@ use super::stage::Stage;
 use super::tally::apply_cap;
 use super::{CLAIMS, EXPOSURE, FIRST_VARIABLE, LOCATION, RESPONSE};
 use crate::design::{Design, Values, Variable};
+use crate::encoder::{Unseen, UnseenIn};
 use crate::screen::Site;
 
 /// The rows to fit, and all that was learnt from them.
@@ -24,6 +25,8 @@ pub struct Dataset {
     pub(super) held: Stage,
     /// For each factor, the level of each staged code.
     pub(super) levels: Vec<Vec<u32>>,
+    /// For each factor, whether no fitted row has each staged code, so that the base stands in.
+    pub(super) unfitted: Vec<Vec<bool>>,
     /// The place in `sites` of each staged site.
     pub(super) places: Vec<u32>,
 }
@@ -35,6 +38,9 @@ pub struct HeldOut {
     pub uncapped: Vec<f64>,
     /// For each of the design's variables, each row's level. Empty for numeric variables.
     pub levels: Vec<Vec<u32>>,
+    /// For each of the design's variables, each row's value before the basis. Empty for factors.
+    pub values: Vec<Vec<f64>>,
+    pub unseen: Vec<Unseen>,
 }
 
 impl Dataset {
@@ -52,18 +58,27 @@ impl Dataset {
     }
 
     pub fn holdout_batch(&self, index: usize) -> Result<HeldOut> {
-        let levels = self.levels.iter().enumerate().map(|(at, levels)| {
-            let codes = self.held.codes(index, FIRST_VARIABLE + at)?;
-            Ok(codes
-                .into_iter()
-                .map(|code| levels[code as usize])
-                .collect())
-        });
-        Ok(HeldOut {
+        let mut held = HeldOut {
             rows: self.rows(&self.held, index)?,
             uncapped: self.held.numbers(index, RESPONSE)?,
-            levels: levels.collect::<Result<_>>()?,
-        })
+            levels: Vec::new(),
+            values: Vec::new(),
+            unseen: Vec::new(),
+        };
+        for (at, (levels, unfitted)) in self.levels.iter().zip(&self.unfitted).enumerate() {
+            let codes = self.held.codes(index, FIRST_VARIABLE + at)?;
+            let rows = (0..codes.len()).filter(|&row| unfitted[codes[row] as usize]);
+            held.unseen.extend(rows.map(|row| Unseen {
+                row,
+                place: UnseenIn::Factor(at),
+                text: None,
+            }));
+            held.levels
+                .push(codes.iter().map(|&code| levels[code as usize]).collect());
+            held.values
+                .push(self.held.numbers(index, FIRST_VARIABLE + at)?);
+        }
+        Ok(held)
     }
 
     fn rows(&self, stage: &Stage, batch: usize) -> Result<Rows> {

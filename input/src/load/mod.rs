@@ -4,6 +4,7 @@ mod advice;
 mod bases;
 mod build;
 mod columns;
+mod coverage;
 mod dataset;
 mod expand;
 mod factors;

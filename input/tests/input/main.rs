@@ -1,6 +1,7 @@
 //! The reader, from files on disk to encoded rows or a message.
 
 mod columns;
+mod coverage;
 mod files;
 mod holdout;
 mod limits;

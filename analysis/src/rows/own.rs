@@ -1,0 +1,197 @@
+//! The fit's own rows: keeping them in the run folder, and finding them again.
+
+use std::path::Path;
+
+use tweedfield_common::{Error, Result};
+use tweedfield_input::{Dataset, EncodeOptions, Sources, counted, grouped, local_files};
+
+use super::{Observed, Part, Take, kept, read};
+use crate::model::Model;
+use crate::posterior::Batch;
+
+/// A fit on more rows than this keeps none in its folder.
+const MAX_KEPT_ROWS: u64 = 5_000_000;
+
+/// Every row of the fit's own data is scored, so that all models are judged on the same ones.
+fn own_options() -> EncodeOptions {
+    EncodeOptions {
+        response: true,
+        claims: true,
+        unseen_as_base: true,
+        ..EncodeOptions::default()
+    }
+}
+
+impl Model {
+    pub(crate) fn keeps(&self, part: Part) -> bool {
+        self.run.folder.join(part.file()).is_file()
+    }
+
+    /// What the spec's path names, as seen from the working directory or from beside the run.
+    fn own_data(&self) -> Option<Sources> {
+        let places = [
+            Path::new(""),
+            self.run.folder.parent().unwrap_or(Path::new("")),
+        ];
+        let path = &self.run.record.spec.data.path;
+        let data = places
+            .iter()
+            .find_map(|place| local_files(path, place).ok())?;
+        Some(Sources {
+            data,
+            table: Vec::new(),
+        })
+    }
+
+    /// The file and the row number of each `wanted` held-out row, counted from 0, if the fit's data is at hand.
+    pub(crate) fn held_out_places(&self, wanted: &[usize]) -> Option<Vec<(String, u64)>> {
+        let sources = self.own_data()?;
+        sources
+            .data
+            .iter()
+            .all(|file| file.path.is_file())
+            .then_some(())?;
+        let mut places = vec![None; wanted.len()];
+        let mut count = 0;
+        let locations = self.locations.as_ref();
+        let summary = read(
+            &self.design,
+            locations,
+            &sources,
+            &own_options(),
+            Some(Part::HeldOut),
+            &mut |observed| {
+                for (place, at) in places.iter_mut().zip(wanted) {
+                    if let Some(&line) = at
+                        .checked_sub(count)
+                        .and_then(|row| observed.lines.get(row))
+                    {
+                        *place = Some((observed.file.clone(), line));
+                    }
+                }
+                count += observed.lines.len();
+                Ok(())
+            },
+        );
+        let is_same = summary.ok()?.same_data && count as u64 == self.run.record.data.rows_held_out;
+        places
+            .into_iter()
+            .map(|place| place.filter(|_| is_same))
+            .collect()
+    }
+
+    /// One side of the fit's own data: from the run folder if it is there, else from `data`, else
+    /// from the spec's path as seen from the working directory or from beside the run.
+    pub(crate) fn own_rows(&self, part: Part, data: Option<&Sources>, take: Take) -> Result<()> {
+        if self.keeps(part) {
+            return kept::read(self, part, take);
+        }
+        let (record, folder) = (&self.run.record, self.run.folder.display());
+        let sources = data.cloned().or_else(|| self.own_data()).ok_or_else(|| {
+            let (file, path) = (part.file(), &record.spec.data.path);
+            Error::Input(format!("{folder} has no {file}, so the data that it was fitted to is needed: give --data, for `{path}`"))
+        })?;
+        let (mut count, mut totals) = (0, [0.0; 2]);
+        let summary = read(
+            &self.design,
+            self.locations.as_ref(),
+            &sources,
+            &own_options(),
+            Some(part),
+            &mut |observed| {
+                let rows = &observed.batch.rows;
+                count += rows.len() as u64;
+                totals[0] += rows.response.iter().sum::<f64>();
+                totals[1] += rows.exposure.iter().sum::<f64>();
+                take(observed)
+            },
+        )?;
+        let (fit, is_close) = (&record.data, |a: f64, b: f64| (a - b).abs() <= 1e-9 * b);
+        let is_same = match part {
+            Part::Fitted => {
+                count == fit.rows_used
+                    && is_close(totals[0], fit.total_response)
+                    && is_close(totals[1], fit.total_exposure)
+            }
+            Part::HeldOut => count == fit.rows_held_out && summary.same_data,
+        };
+        is_same.then_some(()).ok_or_else(|| {
+            let name = sources.data.first().map_or("the data", |file| &file.name);
+            Error::Input(format!(
+                "{name} is not the data that {folder} was fitted to: it has {}, and the fit read {}; the rows and their order must be the same",
+                counted(summary.rows_read, "row"),
+                grouped(fit.rows_read)
+            ))
+        })
+    }
+}
+
+/// Writes the encoded rows of a fit into `folder`, so that the run can be judged without its data.
+pub fn keep_rows(dataset: &Dataset, folder: &Path) -> Result<()> {
+    let (design, locations, report) =
+        (&dataset.design, dataset.locations.as_ref(), &dataset.report);
+    if report.rows_used + report.rows_held_out > MAX_KEPT_ROWS {
+        return Ok(());
+    }
+    let header = kept::Header::new(design, locations, report);
+    kept::write(
+        &folder.join(Part::Fitted.file()),
+        &header,
+        Part::Fitted,
+        |take| {
+            (0..dataset.batch_count()).try_for_each(|index| {
+                take(Observed::of(Batch {
+                    rows: dataset.batch(index)?,
+                    new_places: Vec::new(),
+                }))
+            })
+        },
+    )?;
+    if design.has_holdout() {
+        let fitted = locations.map_or(0, |all| all.list.len());
+        kept::write(
+            &folder.join(Part::HeldOut.file()),
+            &header,
+            Part::HeldOut,
+            |take| {
+                (0..dataset.holdout_batch_count()).try_for_each(|index| {
+                    let held = dataset.holdout_batch(index)?;
+                    let batch = Batch::new(held.rows, fitted, |_, site| {
+                        dataset.sites[site as usize].coordinates
+                    });
+                    take(Observed {
+                        levels: held.levels,
+                        values: held.values,
+                        unseen: held.unseen,
+                        uncapped: held.uncapped,
+                        ..Observed::of(batch)
+                    })
+                })
+            },
+        )?;
+    }
+    Ok(())
+}
+
+/// As [`keep_rows`], for a run that a coordinator has fitted, since it sends no rows back. It does nothing
+/// unless the data is on this machine, where the spec in `spec_folder` says.
+pub fn keep_rows_of(folder: &Path, spec_folder: &Path) -> Result<()> {
+    let model = Model::open(folder)?;
+    let Ok(sources) = Sources::local(&model.run.record.spec, spec_folder) else {
+        return Ok(());
+    };
+    let report = &model.run.record.data;
+    let header = kept::Header::new(&model.design, model.locations.as_ref(), report);
+    let parts = [Part::Fitted]
+        .into_iter()
+        .chain(model.design.has_holdout().then_some(Part::HeldOut));
+    parts
+        .filter(|&part| {
+            !model.keeps(part) && report.rows_used + report.rows_held_out <= MAX_KEPT_ROWS
+        })
+        .try_for_each(|part| {
+            kept::write(&folder.join(part.file()), &header, part, |take| {
+                model.own_rows(part, Some(&sources), take)
+            })
+        })
+}

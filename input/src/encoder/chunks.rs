@@ -1,0 +1,250 @@
+//! The state that encoding carries from chunk to chunk.
+
+use tweedfield_common::Result;
+use tweedfield_common::layout::{BlockColumn, Rows};
+use tweedfield_common::locations::Locations;
+
+use super::comparisons::Compared;
+use super::holds::sources_with_holds;
+use super::levels::LevelMatcher;
+use super::{EncodeOptions, EncodeSummary, Encoded, RowStatus, Unseen, sites};
+use crate::design::{Design, Values, keep};
+use crate::load::holdout::Strata;
+use crate::load::tally::apply_cap;
+use crate::screen::{Amounts, Cause, Faults, Places, Problems, Screen, Treatment};
+use crate::sources::Sources;
+use crate::table::{Chunk, Request, Settings, header};
+use crate::words::shown;
+
+pub struct Encoder<'a> {
+    design: &'a Design,
+    settings: &'a Settings,
+    /// Its variables are the design's, and then one for each of `compared`.
+    screen: Screen,
+    compared: Vec<Compared<'a>>,
+    matcher: LevelMatcher<'a>,
+    places: Option<Places>,
+    strata: Option<Strata>,
+    passed: Request<usize>,
+    problems: Problems,
+    pub summary: EncodeSummary,
+}
+
+impl<'a> Encoder<'a> {
+    pub fn new(
+        design: &'a Design,
+        locations: Option<&Locations>,
+        sources: &Sources,
+        options: &EncodeOptions,
+        settings: &'a Settings,
+        header: &[String],
+    ) -> Result<(Self, Request<String>)> {
+        let data = &design.spec.data;
+        let mut request = Request::default();
+        let mut summary = EncodeSummary::default();
+        let has = |name: &String| header::locate(header, name) != Ok(None);
+        let absent = data
+            .exposure
+            .as_ref()
+            .filter(|name| !options.response && !has(name));
+        summary.warnings.extend(absent.map(|name| {
+            format!(
+                "there is no column `{}`, so every exposure is 1",
+                shown(name)
+            )
+        }));
+        let amounts = Amounts::new(
+            data,
+            options.response,
+            absent.is_none(),
+            options.response && options.claims,
+            &mut request,
+        );
+        let mut variables = sources_with_holds(design, &options.hold)?;
+        let compared = Compared::all(design, &variables);
+        variables.extend(compared.iter().map(Compared::as_variable));
+        let screen = Screen::new(amounts, variables, &mut request);
+        let places = sites::places(
+            design,
+            locations,
+            sources,
+            has,
+            &mut request,
+            &mut summary.warnings,
+        )?;
+        let split = design
+            .split
+            .as_ref()
+            .filter(|split| options.response && split.by.iter().all(has));
+        let encoder = Self {
+            design,
+            settings,
+            screen,
+            compared,
+            matcher: LevelMatcher::new(design, options.unseen_as_base),
+            places,
+            strata: split.map(|split| Strata::new(split.seed, split.by.as_ref(), &mut request)),
+            passed: Request {
+                numbers: options
+                    .numbers
+                    .iter()
+                    .map(|name| request.number(name))
+                    .collect(),
+                texts: options
+                    .texts
+                    .iter()
+                    .map(|name| request.text(name))
+                    .collect(),
+            },
+            problems: Problems::default(),
+            summary,
+        };
+        Ok((encoder, request))
+    }
+
+    pub fn encode<'b>(&'b mut self, file: &'b str, chunk: &'b Chunk) -> Encoded<'b> {
+        let count = chunk.rows.len();
+        let missing = &self.settings.missing;
+        let [response, exposure, claims] = self.screen.amounts.values(chunk);
+        let held_out = self.held_out(chunk, &response);
+        let mut faults = Faults::new(file, chunk, &mut self.problems);
+        let mut variables = self.screen.run(chunk, missing, &mut faults);
+        let texts = variables.split_off(self.design.variables.len());
+        let sites = self
+            .places
+            .as_mut()
+            .map(|places| places.locate(chunk, missing, &mut faults));
+        let mut unseen = self
+            .matcher
+            .apply(&self.screen, &mut variables, &mut faults);
+        let parts = variables.iter().map(|variable| match variable {
+            Values::Codes(codes) => (codes.clone(), Vec::new()),
+            Values::Numbers(numbers) => (Vec::new(), numbers.clone()),
+        });
+        let (mut levels, mut values): (Vec<_>, Vec<_>) = parts.unzip();
+        let blocks = self
+            .design
+            .encode(variables, &self.matcher.identity(), count);
+        require_finite_terms(&blocks, &mut faults);
+        let status = statuses(count, &unseen, &faults);
+        for (compared, texts) in self.compared.iter_mut().zip(texts) {
+            unseen.extend(compared.unseen(&self.screen, texts));
+        }
+        let mut rows = Rows {
+            location: sites.unwrap_or_default(),
+            response,
+            exposure,
+            claims,
+            blocks,
+        };
+        if let Some(valid) = faults.valid() {
+            keep_rows(&mut rows, &valid);
+            levels.iter_mut().for_each(|codes| keep(codes, &valid));
+            values.iter_mut().for_each(|numbers| keep(numbers, &valid));
+            Unseen::keep(&mut unseen, &valid);
+        }
+        let uncapped = rows.response.clone();
+        apply_cap(&mut rows.response, self.design.spec.data.cap);
+        self.summary.rows_read += count as u64;
+        self.summary.rows_encoded += rows.len() as u64;
+        Encoded {
+            file,
+            lines: &chunk.rows,
+            status,
+            held_out,
+            texts: self
+                .passed
+                .texts
+                .iter()
+                .map(|&at| (0..count).map(|row| chunk.texts[at].cell(row)).collect())
+                .collect(),
+            numbers: self
+                .passed
+                .numbers
+                .iter()
+                .map(|&at| chunk.numbers[at].values.clone())
+                .collect(),
+            rows,
+            uncapped,
+            levels,
+            values,
+            unseen,
+            sites: self.places.as_ref().map_or(&[], |places| &places.sites),
+        }
+    }
+
+    fn held_out(&mut self, chunk: &Chunk, response: &[f64]) -> Vec<bool> {
+        let (Some(strata), Some(split)) = (&mut self.strata, &self.design.split) else {
+            return Vec::new();
+        };
+        let [codes, keys] = strata.take(chunk, response, &self.settings.missing);
+        let threshold = |code: u32| split.thresholds.get(&strata.levels.names[code as usize]);
+        codes
+            .into_iter()
+            .zip(keys)
+            .map(|(code, key)| threshold(code).is_some_and(|&t| key < t))
+            .collect()
+    }
+
+    pub fn finish(mut self) -> EncodeSummary {
+        let warnings = &mut self.summary.warnings;
+        warnings.extend(self.matcher.warnings(&self.screen));
+        warnings.extend(self.screen.warnings());
+        warnings.extend(self.places.iter().flat_map(Places::warnings));
+        let is_problem = |treatment| treatment != Treatment::Skip;
+        let problems = self.problems.describe(is_problem);
+        self.problems
+            .0
+            .retain(|problem| !self.matcher.raised(&problem.cause));
+        let other_problems = self.problems.describe(is_problem);
+        let hashes = self.strata.zip(self.design.split.as_ref());
+        EncodeSummary {
+            unseen_levels: other_problems.len() < problems.len(),
+            problems,
+            other_problems,
+            same_data: hashes.is_some_and(|(strata, split)| strata.input_hash() == split.input),
+            ..self.summary
+        }
+    }
+}
+
+fn require_finite_terms(blocks: &[BlockColumn], faults: &mut Faults) {
+    let valid = faults.valid();
+    faults.flag(
+        || Cause {
+            column: None,
+            ..Cause::invalid("values far outside those of the fit", "", "Correct them")
+        },
+        |row| {
+            valid.as_ref().is_none_or(|v| v[row])
+                && blocks
+                    .iter()
+                    .any(|b| b.values.get(row).is_some_and(|x| !x.is_finite()))
+        },
+        |_| "a term is not finite".into(),
+    );
+}
+
+fn statuses(count: usize, based: &[Unseen], faults: &Faults) -> Vec<RowStatus> {
+    let mut statuses = vec![RowStatus::Ok; count];
+    for unseen in based {
+        statuses[unseen.row] = RowStatus::BaseLevel;
+    }
+    for (row, status) in statuses.iter_mut().enumerate() {
+        if let Some(problem) = faults.of(row) {
+            *status = RowStatus::Fault(faults.cause(problem).label.clone());
+        }
+    }
+    statuses
+}
+
+fn keep_rows(rows: &mut Rows, valid: &[bool]) {
+    keep(&mut rows.location, valid);
+    for column in [&mut rows.response, &mut rows.exposure, &mut rows.claims] {
+        keep(column, valid);
+    }
+    for block in &mut rows.blocks {
+        keep(&mut block.codes, valid);
+        keep(&mut block.values, valid);
+    }
+}

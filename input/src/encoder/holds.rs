@@ -1,0 +1,36 @@
+//! Variables that are held at one value in every row.
+
+use tweedfield_common::{Error, Result};
+
+use crate::design::{Bands, Coding, Design, Source, Variable};
+use crate::formula::{Expr, Step};
+use crate::words::{listed, shown};
+
+/// A held variable is a constant, which needs no column.
+pub fn sources_with_holds(design: &Design, hold: &[String]) -> Result<Vec<(String, Source)>> {
+    if let Some(name) = hold
+        .iter()
+        .find(|name| !design.variables.iter().any(|v| v.answers_to(name)))
+    {
+        let known = listed(design.variables.iter().map(|v| shown(&v.label)), 40);
+        return Err(Error::Usage(format!(
+            "cannot hold `{}`: the model's variables are {known}",
+            shown(name)
+        )));
+    }
+    let constant = |value| Expr(vec![Step::Number(value)]);
+    let source = |at, variable: &Variable| match &variable.coding {
+        _ if !hold.iter().any(|name| variable.answers_to(name)) => variable.source.clone(),
+        _ if design.is_offset(at) => Source::Number(constant(0.0)),
+        Coding::Numeric { centre, .. } => Source::Number(constant(*centre)),
+        Coding::Factor { levels, base } => {
+            Source::Banded(constant(0.0), Bands::single(&levels[*base].name))
+        }
+    };
+    Ok(design
+        .variables
+        .iter()
+        .enumerate()
+        .map(|(at, v)| (v.label.clone(), source(at, v)))
+        .collect())
+}
