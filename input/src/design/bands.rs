@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::formula::Cut;
+use crate::screen::calendar::date_text;
 use crate::words::number_text;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -34,7 +35,7 @@ impl Bands {
         };
         let close =
             |shown: &Vec<f64>| (1..count).all(|i| (shown[i] - edges[i]).abs() < step / 1000.0);
-        let shown = (2..16).map(rounded).find(close);
+        let shown = (2..16).map(rounded).find(close).filter(|_| !cut.of_dates);
         Self::labelled(&edges, shown.as_deref().unwrap_or(&edges), cut)
     }
 
@@ -49,7 +50,8 @@ impl Bands {
     }
 
     fn labelled(edges: &[f64], shown: &[f64], cut: &Cut) -> Self {
-        let text = |i: usize| number_text(shown[i]).replace("inf", "Inf");
+        let write = if cut.of_dates { date_text } else { number_text };
+        let text = |i: usize| write(shown[i]).replace("inf", "Inf");
         let label = |band: usize| {
             let outer = cut.include_lowest && band == if cut.right { 0 } else { edges.len() - 2 };
             let open = if !cut.right || outer { '[' } else { '(' };

@@ -1,6 +1,7 @@
 //! Finding the variables and terms that a user names, however they are spelt.
 
-use super::{Term, Variable};
+use super::{Source, Term, Variable};
+use crate::screen::calendar::date_text;
 use crate::words::folded;
 
 impl Variable {
@@ -14,6 +15,11 @@ impl Variable {
     pub(crate) fn uses(&self, column: &str) -> bool {
         let column = folded(without_wrapper(column).trim_matches('`'));
         self.columns().iter().any(|own| folded(own) == column)
+    }
+
+    /// The date that one of its values stands for, if it is a variable of dates.
+    pub fn date_at(&self, value: f64) -> Option<String> {
+        matches!(&self.source, Source::Number(expr) if expr.is_date()).then(|| date_text(value))
     }
 
     /// Whether this is its label, or a column that it is made from.

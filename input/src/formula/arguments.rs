@@ -4,13 +4,17 @@ use std::ops::Range;
 
 use super::Parser;
 use super::arithmetic::flag_word;
+use super::dates::{DATE_ADVICE, require_date};
 use super::expr::{Expr, Step};
 use super::lexer::{Parsed, Token, mistake};
 use crate::limits::MAX_LEVELS;
+use crate::screen::calendar::sure_date;
 
 #[derive(Clone)]
-enum Value {
+pub enum Value {
     Number(f64),
+    /// In days since 1970.
+    Day(f64),
     Flag(bool),
     Text(String),
     List(Vec<Value>),
@@ -22,6 +26,8 @@ pub struct Arguments {
     pub subject_text: String,
     /// The whole call.
     pub span: Range<usize>,
+    /// Some break or knot is a date.
+    pub has_dates: bool,
     settings: Vec<(&'static str, Value, Range<usize>)>,
 }
 
@@ -36,7 +42,7 @@ impl Parser<'_> {
         let opening = self.tokens.span();
         self.tokens.take();
         let subject_start = self.tokens.span().start;
-        let subject = self.expression()?;
+        let mut subject = self.expression()?;
         let subject_text = self.tokens.source(self.tokens.since(subject_start));
         let mut settings: Vec<(&str, Value, Range<usize>)> = Vec::new();
         while self.tokens.eat(",") {
@@ -73,12 +79,55 @@ impl Parser<'_> {
         self.tokens.close(")", opening)?;
         let span = self.tokens.since(start);
         check_subject(&subject, span.clone())?;
+        let has_dates = (settings.iter())
+            .filter(|(name, ..)| *name != "labels")
+            .any(|(_, value, _)| items(value).iter().any(|item| item.day().is_some()));
+        if has_dates {
+            require_date(&mut subject.0);
+        }
         Ok(Arguments {
+            has_dates,
             subject,
             subject_text,
             span,
             settings,
         })
+    }
+
+    /// What follows `%in%`. A single number is taken by itself, so that `&` can follow it.
+    pub(super) fn list_of_values(&mut self) -> Parsed<Value> {
+        match *self.tokens.peek() {
+            Token::Number(from) => {
+                let start = self.tokens.span().start;
+                self.tokens.take();
+                self.range_from(from, start)
+            }
+            _ => self.value(),
+        }
+    }
+
+    /// `from` by itself, or R's `from:to`.
+    fn range_from(&mut self, from: f64, start: usize) -> Parsed<Value> {
+        if !self.tokens.eat(":") {
+            return Ok(Value::Number(from));
+        }
+        let Token::Number(to) = self.tokens.take() else {
+            return mistake(self.tokens.since(start), "write a range as 1:5");
+        };
+        let ends = [from.min(to), from.max(to), 1.0].map(Value::Number);
+        sequence(&ends, self.tokens.since(start))
+    }
+
+    /// `as.Date("2024-02-01")`, or the same around a list.
+    fn dates(&mut self) -> Parsed<Value> {
+        let start = self.tokens.span().start;
+        self.tokens.take();
+        let texts = self.list(")", false)?;
+        let days = texts.iter().map(|item| item.day().map(Value::Day));
+        match days.collect() {
+            Some(days) => Ok(Value::List(days)),
+            None => mistake(self.tokens.since(start), DATE_ADVICE),
+        }
     }
 
     fn value(&mut self) -> Parsed<Value> {
@@ -94,6 +143,9 @@ impl Parser<'_> {
                     _ => Ok(Value::List(items)),
                 };
             }
+            Token::Name(name) if self.tokens.second_is("(") && name == "as.Date" => {
+                return self.dates();
+            }
             Token::Name(name) => flag_word(&name).map(Value::Flag),
             Token::Symbol("[") => return self.list("]", false).map(Value::List),
             _ => None,
@@ -103,7 +155,7 @@ impl Parser<'_> {
             return Ok(value);
         }
         match self.expression()?.as_constant() {
-            Some(number) if !number.is_nan() => Ok(Value::Number(number)),
+            Some(number) if !number.is_nan() => self.range_from(number, span.start),
             _ => mistake(
                 self.tokens.since(span.start),
                 "this setting must be a constant",
@@ -137,6 +189,16 @@ impl Parser<'_> {
         }
         self.tokens.leave();
         self.tokens.close(closing, opening).map(|()| items)
+    }
+}
+
+impl Value {
+    fn day(&self) -> Option<f64> {
+        match self {
+            Self::Day(day) => Some(*day),
+            Self::Text(text) => sure_date(text),
+            _ => None,
+        }
     }
 }
 
@@ -205,10 +267,12 @@ impl Arguments {
 
     /// In rising order.
     pub fn numbers(&self, name: &str) -> Parsed<Option<Vec<f64>>> {
-        let numbers = self.get(name, "numbers, such as c(25, 40, 65)", |value| {
+        let wanted =
+            "numbers, such as c(25, 40, 65), or dates, such as c(\"2023-01-01\", \"2024-01-01\")";
+        let numbers = self.get(name, wanted, |value| {
             let number = |item: &Value| match item {
                 Value::Number(x) => Some(*x + 0.0),
-                _ => None,
+                _ => item.day(),
             };
             items(value)
                 .iter()
@@ -240,7 +304,7 @@ impl Arguments {
     }
 }
 
-fn items(value: &Value) -> &[Value] {
+pub fn items(value: &Value) -> &[Value] {
     match value {
         Value::List(items) => items,
         single => std::slice::from_ref(single),

@@ -5,15 +5,21 @@ use std::ops::Range;
 use tweedfield_common::spec::nearest;
 
 use super::Parser;
+use super::arguments::{Value, items};
 use super::calls::TERM_FUNCTIONS;
+use super::dates::{DATE_ADVICE, is_date, require_date};
 use super::expr::{Binary, Expr, Step, Unary};
 use super::lexer::{Parsed, Token, mistake};
+use crate::limits::MAX_FORMULA_BYTES;
+use crate::screen::calendar::sure_date;
 use crate::table::cell;
+use crate::words::number_text;
 
 const NOT: u8 = 3;
 const COMPARISON: u8 = 4;
-const SIGN: u8 = 7;
-const OPERATORS: [(&str, u8, Binary); 14] = [
+const MEMBERSHIP: u8 = 7;
+const SIGN: u8 = 8;
+const OPERATORS: [(&str, u8, Binary); 15] = [
     ("|", 1, Binary::Or),
     ("&", 2, Binary::And),
     ("<", COMPARISON, Binary::Less),
@@ -26,10 +32,11 @@ const OPERATORS: [(&str, u8, Binary); 14] = [
     ("-", 5, Binary::Subtract),
     ("*", 6, Binary::Multiply),
     ("/", 6, Binary::Divide),
-    ("^", 8, Binary::Power),
-    ("**", 8, Binary::Power),
+    ("%in%", MEMBERSHIP, Binary::Equal),
+    ("^", 9, Binary::Power),
+    ("**", 9, Binary::Power),
 ];
-const FUNCTIONS: [(&str, usize, Option<Step>); 20] = [
+const FUNCTIONS: [(&str, usize, Option<Step>); 24] = [
     ("I", 1, None),
     ("as.numeric", 1, None),
     ("log", 1, Some(Step::Unary(Unary::Log))),
@@ -45,6 +52,10 @@ const FUNCTIONS: [(&str, usize, Option<Step>); 20] = [
     ("ceil", 1, Some(Step::Unary(Unary::Ceiling))),
     ("sin", 1, Some(Step::Unary(Unary::Sin))),
     ("cos", 1, Some(Step::Unary(Unary::Cos))),
+    ("as.Date", 1, None),
+    ("year", 1, Some(Step::Unary(Unary::Year))),
+    ("quarter", 1, Some(Step::Unary(Unary::Quarter))),
+    ("month", 1, Some(Step::Unary(Unary::Month))),
     ("pmin", 2, Some(Step::Binary(Binary::Min))),
     ("minimum", 2, Some(Step::Binary(Binary::Min))),
     ("pmax", 2, Some(Step::Binary(Binary::Max))),
@@ -80,6 +91,10 @@ impl Parser<'_> {
                 );
             }
             self.tokens.take();
+            if power == MEMBERSHIP {
+                steps = self.membership(steps)?;
+                continue;
+            }
             if let (Binary::Equal | Binary::Unequal, [Step::Column(column)]) = (op, &steps[..])
                 && let Some(level) = self.level()
             {
@@ -88,10 +103,63 @@ impl Parser<'_> {
                 steps.extend((op == Binary::Unequal).then_some(Step::Unary(Unary::Not)));
                 continue;
             }
-            steps.extend(self.binding(if op == Binary::Power { SIGN } else { power + 1 })?);
+            let mut right = self.binding(if op == Binary::Power { SIGN } else { power + 1 })?;
+            if op.compares() || op == Binary::Subtract {
+                // Beside a date, a column of Excel's day numbers would be 70 years out.
+                if is_date(&right) {
+                    require_date(&mut steps);
+                } else if matches!(steps.first(), Some(Step::Day(_))) && is_date(&steps) {
+                    require_date(&mut right);
+                }
+            }
+            steps.extend(right);
             steps.push(Step::Binary(op));
         }
         self.tokens.leave();
+        Ok(steps)
+    }
+
+    /// What follows `%in%`: the subject equals one of a list's values.
+    fn membership(&mut self, mut subject: Vec<Step>) -> Parsed<Vec<Step>> {
+        let start = self.tokens.span().start;
+        let list = self.list_of_values()?;
+        let span = self.tokens.since(start);
+        let items = items(&list);
+        if subject.len() * items.len() > MAX_FORMULA_BYTES {
+            return mistake(span, "this test is too long; make it a column of the data");
+        }
+        if items.iter().any(|item| matches!(item, Value::Day(_))) {
+            require_date(&mut subject);
+        }
+        let has_words = (items.iter()).any(|item| matches!(item, Value::Text(_) | Value::Flag(_)));
+        let mut steps = Vec::new();
+        for (at, item) in items.iter().enumerate() {
+            let (level, constant) = match item {
+                Value::Text(text) => (
+                    cell::level(cell::trim(text)).into(),
+                    sure_date(text).map(Step::Day),
+                ),
+                &Value::Flag(flag) => (
+                    cell::flag_text(flag).into(),
+                    Some(Step::Number(flag.into())),
+                ),
+                &Value::Number(x) => (number_text(x), Some(Step::Number(x))),
+                &Value::Day(day) => (String::new(), Some(Step::Day(day))),
+                Value::List(_) => (String::new(), None),
+            };
+            match (&subject[..], constant) {
+                ([Step::Column(column)], _) if has_words => steps.push(Step::Is {
+                    column: column.clone(),
+                    level,
+                }),
+                (_, Some(constant)) => {
+                    steps.extend_from_slice(&subject);
+                    steps.extend([constant, Step::Binary(Binary::Equal)]);
+                }
+                _ => return mistake(span, "only a column by itself can be compared with text"),
+            }
+            steps.extend((at > 0).then_some(Step::Binary(Binary::Or)));
+        }
         Ok(steps)
     }
 
@@ -116,8 +184,13 @@ impl Parser<'_> {
             | Token::Quoted(_)
             | Token::Number(_)
             | Token::Symbol("(" | "-" | "+" | "!") => {}
-            Token::Text(_) => {
-                return mistake(span, "text can only follow `column ==` or `column !=`");
+            Token::Text(text) => {
+                let Some(day) = sure_date(text) else {
+                    let why = "text can only follow `column ==`, `column !=` or `column %in%`";
+                    return mistake(span, format!("{why}; {DATE_ADVICE}"));
+                };
+                self.tokens.take();
+                return Ok(vec![Step::Day(day)]);
             }
             _ => return self.tokens.unexpected("a column or a number"),
         }
@@ -130,6 +203,9 @@ impl Parser<'_> {
             Token::Name(name) => Ok(vec![match name.as_str() {
                 "Inf" | "np.inf" => Step::Number(f64::INFINITY),
                 "pi" | "np.pi" if !self.columns.has(&name) => Step::Number(std::f64::consts::PI),
+                "TRUE" | "FALSE" | "True" | "False" if !self.columns.has(&name) => {
+                    Step::Number(f64::from(flag_word(&name) == Some(true)))
+                }
                 _ => Step::Column(self.columns.mention(&name)),
             }]),
             Token::Symbol("-") => prefixed(self, SIGN, Unary::Negate),
@@ -154,17 +230,16 @@ impl Parser<'_> {
             self.tokens.close(")", opening)?;
             return Ok(vec![Step::Column(self.columns.mention(column.trim()))]);
         }
+        if name == "as.Date" {
+            return self.as_date(opening);
+        }
         let Some((_, usual, _)) = FUNCTIONS.iter().find(|(known, ..)| *known == name) else {
             return mistake(span, unknown_function(name));
         };
         let mut arguments = vec![self.binding(0)?];
         while self.tokens.eat(",") {
-            if name == "log"
-                && *self.tokens.peek() == Token::Name("base".into())
-                && self.tokens.second_is("=")
-            {
-                self.tokens.take();
-                self.tokens.take();
+            if name == "log" {
+                self.tokens.eat_setting("base");
             }
             arguments.push(self.binding(0)?);
         }
@@ -181,6 +256,14 @@ impl Parser<'_> {
                 ),
             );
         };
+        let takes_dates = match step {
+            Some(Step::Unary(Unary::Year | Unary::Quarter | Unary::Month)) => true,
+            Some(Step::Binary(Binary::Min | Binary::Max)) => arguments.iter().any(|a| is_date(a)),
+            _ => false,
+        };
+        if takes_dates {
+            arguments.iter_mut().for_each(|steps| require_date(steps));
+        }
         let mut steps = arguments.concat();
         steps.extend(step.clone());
         if name == "as.numeric" {
@@ -201,6 +284,10 @@ fn unknown_function(name: &str) -> String {
         }
         "s" | "te" | "cr" => "; for a smooth curve use ns() or bs()".into(),
         "relevel" | "Treatment" => "; choose base levels with `model.base_levels`".into(),
+        "difftime" => "; for the days between two dates write I(end - start)".into(),
+        "format" | "strftime" | "months" | "quarters" => {
+            "; for a part of a date use year(), quarter() or month()".into()
+        }
         "min" | "max" => format!("; for each row's value use p{name}()"),
         _ => nearest(name, known).map_or(String::new(), |near| format!("; did you mean {near}()?")),
     };

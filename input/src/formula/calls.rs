@@ -174,7 +174,9 @@ fn cut(call: &Arguments) -> Parsed<Cut> {
     Ok(Cut {
         breaks,
         labels,
-        right: call.flag("right")?.unwrap_or(true),
+        // As in R, a band of dates starts on its break.
+        right: call.flag("right")?.unwrap_or(!call.has_dates),
+        of_dates: call.has_dates,
         include_lowest: call.flag("include.lowest")?.unwrap_or(false),
     })
 }

@@ -53,9 +53,9 @@ impl Mistake {
 }
 
 /// Longer symbols come before those that start them.
-const SYMBOLS: [&str; 24] = [
-    "**", "<=", ">=", "==", "!=", "+", "-", "*", "/", ":", "^", "(", ")", "[", "]", ",", "=", "<",
-    ">", "&", "|", "!", "~", ".",
+const SYMBOLS: [&str; 25] = [
+    "%in%", "**", "<=", ">=", "==", "!=", "+", "-", "*", "/", ":", "^", "(", ")", "[", "]", ",",
+    "=", "<", ">", "&", "|", "!", "~", ".",
 ];
 
 pub struct Tokens<'a> {
@@ -133,6 +133,13 @@ impl<'a> Tokens<'a> {
         found
     }
 
+    /// Takes `name =`, if that is next.
+    pub fn eat_setting(&mut self, name: &str) -> bool {
+        let found = matches!(self.peek(), Token::Name(next) if next == name) && self.second_is("=");
+        self.at += 2 * usize::from(found);
+        found
+    }
+
     pub fn close(&mut self, symbol: &'static str, opening: Range<usize>) -> Parsed<()> {
         if self.eat(symbol) {
             return Ok(());
@@ -151,6 +158,9 @@ impl<'a> Tokens<'a> {
                 "a word follows; put a column name with spaces between backticks"
             }
             Token::Symbol("|") => "`|` follows; there are no random effects but [spatial]",
+            Token::Symbol("%in%") => {
+                "`%in%` follows; put a test of values inside I(), and write a nested term as b/a"
+            }
             _ => "this follows",
         };
         mistake(self.span(), format!("expected {expected}, but {found}"))

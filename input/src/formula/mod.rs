@@ -3,8 +3,10 @@
 mod arguments;
 mod arithmetic;
 mod calls;
+mod dates;
 mod expr;
 mod lexer;
+mod reading;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -18,6 +20,7 @@ use crate::table::header;
 use crate::words::folded;
 pub use expr::{Expr, Step};
 use lexer::{Parsed, Token, Tokens, mistake};
+pub use reading::{DateFormat, DateOrder, Reading};
 pub use terms::{Term, sorted};
 
 /// What a term is a product of: a column, or a function of columns.
@@ -65,6 +68,8 @@ pub struct Cut {
     pub labels: Option<Vec<String>>,
     pub right: bool,
     pub include_lowest: bool,
+    /// The bands are named by dates.
+    pub of_dates: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -198,6 +203,13 @@ impl Formulas {
             .flat_map(|formula| formula.terms.iter().flatten());
         let used: std::collections::BTreeSet<usize> = used.copied().collect();
         used.into_iter().map(|atom| &self.atoms[atom])
+    }
+
+    /// Those of the terms, and then those of the offsets.
+    pub fn used_expressions(&self) -> impl Iterator<Item = &Expr> {
+        let offsets = self.both.iter().flat_map(|formula| &formula.offsets);
+        let atoms = self.used_atoms().chain(offsets.map(|&at| &self.atoms[at]));
+        atoms.map(|atom| &atom.expr)
     }
 
     /// `header` is what `.` ranges over. With an empty one, only the syntax is checked.

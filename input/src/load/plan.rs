@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::kinds::{Kind, Kinds};
 use crate::design::{Bands, Source};
-use crate::formula::{Atom, Breaks, Form, Formula, Formulas, sorted};
+use crate::formula::{Atom, Breaks, Expr, Form, Formula, Formulas, Reading, sorted};
 
 #[derive(Clone, Debug)]
 pub struct Planned {
@@ -54,20 +54,30 @@ impl Plan {
 }
 
 fn plan(atom: &Atom, kinds: &Kinds) -> Planned {
-    let (expr, column) = (atom.expr.clone(), atom.expr.as_column().unwrap_or_default());
+    let expr = atom.expr.typed(|column| kinds.readings.get(column));
+    let column = atom.expr.as_column().unwrap_or_default();
+    let levels = || match kinds.flags.contains(column) {
+        true => Source::Distinct(Expr::column(column).typed(|_| Some(&Reading::Flag))),
+        false => Source::Text(column.into()),
+    };
     let (source, form) = match &atom.form {
         Form::Column => match kinds.bare.get(column) {
-            Some(Kind::Text | Kind::Categories) => (Source::Text(column.into()), Form::Category),
+            Some(Kind::Text | Kind::Categories) => (levels(), Form::Category),
             _ => (Source::Number(expr), Form::Value),
         },
         Form::Category => match kinds.numeric_levels.get(column) {
-            Some(false) => (Source::Text(column.into()), Form::Category),
+            Some(false) => (levels(), Form::Category),
             _ => (Source::Distinct(expr), Form::Category),
         },
-        Form::Cut(cut) if let Breaks::At(edges) = &cut.breaks => (
-            Source::Banded(expr, Bands::at(edges, cut)),
-            atom.form.clone(),
-        ),
+        Form::Cut(cut) => {
+            let mut cut = cut.clone();
+            cut.of_dates |= expr.is_date();
+            let source = match &cut.breaks {
+                Breaks::At(edges) => Source::Banded(expr, Bands::at(edges, &cut)),
+                Breaks::Even(_) => Source::Number(expr),
+            };
+            (source, Form::Cut(cut))
+        }
         form => (Source::Number(expr), form.clone()),
     };
     Planned {

@@ -1,23 +1,27 @@
 //! The pass over the files: check each row, and stage the valid ones.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use tweedfield_common::Result;
 use tweedfield_common::report::Loss;
 use tweedfield_common::spec::Spec;
 
-use super::kinds::{self, Kind, Kinds, Mixture};
+use super::holdout;
+use super::kinds::{Kinds, alike_but_for_final_zeros};
 use super::plan::Plan;
 use super::stage::Stage;
-use super::{FIRST_VARIABLE, holdout};
 use crate::SourceFile;
 use crate::design::{Source, Values};
 use crate::limits::{MAX_LEVELS, MAX_LOCATIONS};
-use crate::screen::{Amounts, Faults, Gazetteer, Places, Problems, Screen, coordinate_columns};
-use crate::table::{Chunk, Pace, Request, Settings, Table};
+use crate::screen::{
+    Amounts, Faults, Gazetteer, Levels, Places, Problems, Screen, coordinate_columns,
+};
+use crate::table::{Chunk, Numbers, Pace, Request, Settings, Table};
 use crate::words::{grouped, listed, quoted, shown};
 
 const LARGEST_LOSSES: usize = 10;
+const MAX_KEPT_WORDS: usize = 1000;
 
 /// What one file's valid rows add up to.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -31,9 +35,32 @@ pub struct FileTotals {
 /// What a column that was read as numbers has held besides.
 #[derive(Clone, Default)]
 pub struct Oddities {
-    words: u64,
-    numbers: u64,
+    pub words: u64,
+    pub numbers: u64,
+    pub flags: u64,
     pub code: Option<String>,
+    pub first_words: Vec<String>,
+    has_padded_decimals: bool,
+    /// One file has levels such as `1.1` and `1.10`.
+    pub has_twins: bool,
+}
+
+impl Oddities {
+    fn see(&mut self, column: &Numbers) {
+        let values = &column.values;
+        let with_unit = column
+            .words
+            .iter()
+            .filter(|(row, _)| !values[*row].is_nan());
+        self.words += column.words.len() as u64;
+        self.numbers += (values.iter().filter(|x| !x.is_nan()).count() - with_unit.count()) as u64;
+        self.flags += column.flags.len() as u64;
+        self.code = self.code.take().or(column.code.clone());
+        self.has_padded_decimals |= column.has_padded_decimals;
+        let room = MAX_KEPT_WORDS - self.first_words.len();
+        let words = column.words.iter().take(room);
+        self.first_words.extend(words.map(|(_, word)| word.clone()));
+    }
 }
 
 pub struct Scan<'a> {
@@ -123,7 +150,44 @@ impl<'a> Scan<'a> {
                 break;
             }
         }
+        if self.overflow.is_none() {
+            self.compare_spellings(files, names)?;
+        }
         self.stage.finish()
+    }
+
+    /// Reads a factor of numbers again as text, if `1.10` may have been merged with `1.1`.
+    fn compare_spellings(&mut self, files: &[&SourceFile], names: &[String]) -> Result<()> {
+        for (name, oddities) in self.screen.needed.numbers.iter().zip(&mut self.oddities) {
+            let is_factor = |(label, source): &(String, Source)| {
+                label == name && matches!(source, Source::Distinct(_))
+            };
+            if !oddities.has_padded_decimals || !self.screen.variables.iter().any(is_factor) {
+                continue;
+            }
+            let mut request = Request::default();
+            request.text(name);
+            let mut all = BTreeSet::new();
+            for file in files {
+                let table = Table::open(file, names, self.settings)?;
+                let columns = table.locate(&request)?;
+                let mut levels = Levels::default();
+                table.read(&columns, Pace::Whole, |chunk| {
+                    levels.of_text(&chunk.texts[0], &self.settings.missing);
+                    Ok(ControlFlow::Continue(()))
+                })?;
+                oddities.has_twins |= alike_but_for_final_zeros(&levels.names).is_some();
+                all.extend(levels.names);
+            }
+            // Between files, such a difference is usually that of the programs that wrote them.
+            self.warnings.extend(alike_but_for_final_zeros(&all).map(|groups| {
+                format!(
+                    "levels of `{}` in different files are equal as numbers, and are fitted as one: {groups}",
+                    shown(name)
+                )
+            }));
+        }
+        Ok(())
     }
 
     fn take(&mut self, file: &str, chunk: &Chunk) -> Result<()> {
@@ -142,9 +206,7 @@ impl<'a> Scan<'a> {
             .map(|strata| strata.take(chunk, &response, missing));
         self.note_losses(file, chunk, &response, &exposure, valid.as_deref());
         for (oddities, column) in self.oddities.iter_mut().zip(&chunk.numbers) {
-            oddities.words += column.words.len() as u64;
-            oddities.numbers += column.values.iter().filter(|x| !x.is_nan()).count() as u64;
-            oddities.code = oddities.code.take().or(column.code.clone());
+            oddities.see(column);
         }
         self.rows_read += chunk.rows.len() as u64;
         let mut columns = Vec::from([response, exposure, claims].map(Values::Numbers));
@@ -220,44 +282,7 @@ impl<'a> Scan<'a> {
 
     /// Corrects the guesses that the rows have proved wrong, and says whether there were any.
     pub fn revise(&mut self, kinds: &mut Kinds) -> Result<bool> {
-        let mut revised = false;
-        for (name, seen) in self.screen.needed.numbers.iter().zip(&self.oddities) {
-            if let Some(numeric @ true) = kinds.numeric_levels.get_mut(name)
-                && (seen.words > 0 || seen.code.is_some())
-            {
-                (*numeric, revised) = (false, true);
-            }
-            if let Some(kind @ Kind::Numbers) = kinds.bare.get_mut(name)
-                && !kinds::are_few(seen.words, seen.numbers)
-            {
-                (*kind, revised) = (Kind::Text, true);
-            }
-        }
-        for (variable, (_, source)) in self.screen.variables.iter().enumerate() {
-            let Source::Text(name) = source else { continue };
-            let Some(kind @ Kind::Text) = kinds.bare.get_mut(name) else {
-                continue;
-            };
-            let names = &self.screen.levels(variable).names;
-            if !Mixture::of(names.iter().map(|name| (name, 1)), &self.settings.missing).is_mixed() {
-                continue;
-            }
-            let mut rows = vec![0; names.len()];
-            for batch in 0..self.stage.batch_count() {
-                kinds::count(
-                    &self.stage.codes(batch, FIRST_VARIABLE + variable)?,
-                    &mut rows,
-                );
-            }
-            if Mixture::of(names.iter().zip(rows), &self.settings.missing).has_stray_words() {
-                (*kind, revised) = (Kind::NumbersWithStrayWords, true);
-            } else {
-                let name = shown(name);
-                self.warnings.push(format!(
-                    "column `{name}` mixes numbers and words, and was read as a factor; write C({name}) if that is meant"
-                ));
-            }
-        }
-        Ok(revised)
+        let settings = self.settings;
+        kinds.revise(self, &settings.missing)
     }
 }

@@ -2,6 +2,7 @@
 
 use tweedfield_common::spec::Data;
 
+use super::marks::Purpose;
 use super::{Cause, Faults, Treatment};
 use crate::table::{Chunk, Request};
 use crate::words::number_text;
@@ -136,6 +137,16 @@ impl Amounts {
                     |row| beside(n, row),
                 );
             }
+        }
+    }
+
+    /// `None` for a column that holds none of the amounts.
+    pub(super) fn purpose(&self, name: &str) -> Option<Purpose> {
+        let is = |role: &Role| role.as_ref().is_some_and(|(own, _)| own == name);
+        if is(&self.response) || is(&self.claims) {
+            Some(Purpose::Total)
+        } else {
+            is(&self.exposure).then_some(Purpose::Exposure)
         }
     }
 

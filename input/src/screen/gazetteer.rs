@@ -1,5 +1,6 @@
-//! Places by id, and matching zips that lost their zeros or gained four digits.
+//! Places by id, and matching the other spellings of a postcode.
 
+use std::hash::BuildHasher;
 use std::ops::ControlFlow;
 
 use rustc_hash::FxHashMap;
@@ -7,12 +8,17 @@ use tweedfield_common::locations::Geometry;
 use tweedfield_common::spec::Spatial;
 use tweedfield_common::{Error, Result};
 
-use super::Levels;
+use super::ids::Ids;
+use super::postcode::{is_digits, zip_of, zip_of_other_spelling};
 use crate::SourceFile;
-use crate::design::NO_LEVEL;
 use crate::limits::{MAX_MAGNITUDE, MAX_TABLE_LOCATIONS};
-use crate::table::{Pace, Request, Settings, Table};
+use crate::table::cell::{self, Missing};
+use crate::table::{Chunk, Pace, Request, Settings, Table};
 use crate::words::{grouped, number_text, quoted, shown};
+
+/// At this many ids, those of the whole table are counted before more memory goes to them.
+const COUNT_FIRST_FROM: usize = 500_000;
+const ZIP_DIGITS: usize = 5;
 
 pub fn coordinate_columns(spatial: &Spatial) -> Vec<String> {
     spatial
@@ -73,64 +79,62 @@ pub enum Match {
 
 #[derive(Default)]
 pub struct Gazetteer {
-    pub ids: Levels,
-    pub points: Vec<std::result::Result<[f64; 2], Flaw>>,
-    /// By a numeric id's digits without leading zeros; `None` where several ids have them.
-    by_digits: FxHashMap<String, Option<usize>>,
+    pub ids: Ids,
+    /// For each id; meaningless where it has a flaw.
+    points: Vec<[f64; 2]>,
+    flaws: FxHashMap<usize, Flaw>,
+    /// Some numeric id is longer than a zip, so a long number need not be a ZIP+4.
+    has_long_numbers: bool,
 }
 
-/// A numeric id without the four digits of a ZIP+4.
-pub fn zip_of(id: &str) -> Option<&str> {
-    let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
-    match id.split_once(['-', '.']) {
-        None => Some(id),
-        Some((zip, rest)) if id[zip.len()..].starts_with('.') => {
-            rest.bytes().all(|b| b == b'0').then_some(zip)
-        }
-        Some((zip, four)) => {
-            ((3..=5).contains(&zip.len()) && four.len() == 4 && is_digits(four)).then_some(zip)
-        }
-    }
-    .filter(|zip| is_digits(zip))
-}
+type Point = std::result::Result<[f64; 2], Flaw>;
 
 impl Gazetteer {
-    pub fn add(&mut self, id: &str, point: std::result::Result<[f64; 2], Flaw>) {
-        if self.ids.code(id) as usize == self.points.len() {
-            self.index(point);
+    pub fn add(&mut self, id: &str, point: Point) {
+        if self.ids.find(id).is_none() {
+            self.push(id, point);
         }
     }
 
-    /// Completes the entry of the next id.
-    fn index(&mut self, point: std::result::Result<[f64; 2], Flaw>) {
-        let at = self.points.len();
-        let id = &self.ids.names[at];
-        if zip_of(id) == Some(id) {
-            let digits = id.trim_start_matches('0').into();
-            self.by_digits
-                .entry(digits)
-                .and_modify(|only| *only = None)
-                .or_insert(Some(at));
+    fn push(&mut self, id: &str, point: Point) {
+        self.has_long_numbers |= id.len() > ZIP_DIGITS && is_digits(id);
+        self.ids.push(id);
+        self.points.push([0.0; 2]);
+        self.set(self.points.len() - 1, point);
+    }
+
+    fn set(&mut self, at: usize, point: Point) {
+        match point {
+            Ok(point) => {
+                self.points[at] = point;
+                self.flaws.remove(&at);
+            }
+            Err(flaw) => _ = self.flaws.insert(at, flaw),
         }
-        self.points.push(point);
+    }
+
+    pub fn point(&self, at: usize) -> std::result::Result<[f64; 2], &Flaw> {
+        self.flaws.get(&at).map_or(Ok(self.points[at]), Err)
     }
 
     pub fn find(&self, id: &str) -> Match {
         if let Some(at) = self.ids.find(id) {
-            return Match::Exact(at as usize);
+            return Match::Exact(at);
         }
-        let Some(zip) = zip_of(id) else {
-            return Match::Absent;
-        };
-        match (
-            self.ids.find(zip),
-            self.by_digits.get(zip.trim_start_matches('0')),
-        ) {
-            (Some(at), _) => Match::Loose(at as usize),
-            (None, Some(Some(at))) => Match::Loose(*at),
-            (None, Some(None)) => Match::Ambiguous,
-            (None, None) => Match::Absent,
-        }
+        let zip = zip_of(id).filter(|zip| *zip != id);
+        let other = zip_of_other_spelling(id).filter(|_| !self.has_long_numbers);
+        let matches = [Some(id), zip, other]
+            .into_iter()
+            .flatten()
+            .map(|spelling| {
+                let mut alike = self.ids.alike(spelling);
+                match (self.ids.find(spelling), alike.next(), alike.next()) {
+                    (Some(at), ..) | (None, Some(at), None) => Match::Loose(at),
+                    (None, Some(_), Some(_)) => Match::Ambiguous,
+                    (None, None, _) => Match::Absent,
+                }
+            });
+        (matches.into_iter().find(|found| *found != Match::Absent)).unwrap_or(Match::Absent)
     }
 
     /// Reads a location table. A flawed entry matters only once a row of the data uses it.
@@ -149,9 +153,15 @@ impl Gazetteer {
             ));
         }
         let settings = Settings::new(spatial.table_format.clone(), "spatial.table_format");
-        let (names, geometry) = (request.names(), geometry(spatial));
-        let (mut places, mut first_seen) = (Self::default(), Vec::new());
-        for file in crate::sources::with_content(files) {
+        let names = request.names();
+        let geometry = geometry(spatial);
+        let files = crate::sources::with_content(files);
+        let mut places = Self::default();
+        // For each id, the file and the row that its point is from.
+        let mut origins: Vec<(u32, u32)> = Vec::new();
+        // A pipe cannot be read twice.
+        let mut can_count = files.iter().all(|file| file.path.is_file());
+        for (file, file_index) in files.iter().zip(0..) {
             let table = Table::open(file, &names, &settings)?;
             let columns = table.locate(&request)?;
             warnings.extend(table.read(&columns, Pace::Whole, |chunk| {
@@ -161,70 +171,109 @@ impl Gazetteer {
                         file.name, chunk.rows[*row]
                     )));
                 }
-                let codes = places.ids.of_text(&chunk.texts[0], &settings.missing);
-                if places.ids.names.len() > MAX_TABLE_LOCATIONS {
-                    let limit = grouped(MAX_TABLE_LOCATIONS as u64);
-                    return Err(Error::Input(format!(
-                        "{}: past the limit of {limit} locations in a table",
-                        file.name
-                    )));
-                }
-                for (row, code) in codes
-                    .into_iter()
-                    .enumerate()
-                    .filter(|(_, code)| *code != NO_LEVEL)
-                {
-                    let place = (&file.name, chunk.rows[row]);
-                    let axis = |axis: usize| {
-                        let (column, name) = (&chunk.numbers[axis], &request.numbers[axis]);
-                        let cite = |what| {
-                            format!(
-                                "{}, row {}, column `{}`: {what}",
-                                place.0,
-                                place.1,
-                                shown(name)
-                            )
-                        };
-                        match (
-                            column.values[row],
-                            column.words.binary_search_by_key(&row, |w| w.0),
-                        ) {
-                            (_, Ok(word)) => Err(Flaw::Word(cite(quoted(&column.words[word].1)))),
-                            (value, _) if value.is_nan() => {
-                                Err(Flaw::Missing(cite("no value".into())))
-                            }
-                            (value, _) if in_range(geometry, axis, value) => Ok(value + 0.0),
-                            (value, _) => Err(Flaw::OutOfRange(cite(number_text(value)))),
-                        }
+                each_id(&chunk, &settings.missing, |row, id| {
+                    let origin = (file_index, chunk.rows[row].try_into().unwrap_or(u32::MAX));
+                    let point = point_in(&chunk, row, geometry, &file.name, &request.numbers);
+                    let Some(at) = places.ids.find(id) else {
+                        places.push(id, point);
+                        return origins.push(origin);
                     };
-                    let point = axis(0).and_then(|first| Ok([first, axis(1)?]));
-                    match (places.points.get_mut(code as usize), point) {
-                        (None, point) => {
-                            places.index(point);
-                            first_seen.push(place);
-                        }
-                        (Some(Ok(old)), Ok(new)) if !same_point(*old, new) => {
-                            let cite = |point, (file, row)| {
+                    match (places.point(at), point) {
+                        (Ok(old), Ok(new)) if !same_point(old, new) => {
+                            let cite = |point, (file, row): (u32, u32)| {
+                                let file = &files[file as usize].name;
                                 format!("{} in {file}, row {row}", point_text(point))
                             };
-                            let both = format!(
-                                "{} and {}",
-                                cite(*old, first_seen[code as usize]),
-                                cite(new, place)
-                            );
-                            places.points[code as usize] = Err(Flaw::Conflict(both));
+                            let both =
+                                format!("{} and {}", cite(old, origins[at]), cite(new, origin));
+                            places.set(at, Err(Flaw::Conflict(both)));
                         }
-                        (Some(old @ Err(Flaw::Missing(_))), point)
-                        | (Some(old @ Ok(_)), point @ Err(Flaw::OutOfRange(_) | Flaw::Word(_))) => {
-                            *old = point;
-                            first_seen[code as usize] = place;
+                        (Err(Flaw::Missing(_)), point)
+                        | (Ok(_), point @ Err(Flaw::OutOfRange(_) | Flaw::Word(_))) => {
+                            places.set(at, point);
+                            origins[at] = origin;
                         }
                         _ => {}
                     }
+                });
+                require_room(places.ids.count(), file)?;
+                if places.ids.count() >= COUNT_FIRST_FROM && std::mem::take(&mut can_count) {
+                    count_ids(&files, &request, &settings)?;
                 }
                 Ok(ControlFlow::Continue(()))
             })?);
         }
         Ok(places)
+    }
+}
+
+/// Visits the rows that have an id.
+fn each_id(chunk: &Chunk, missing: &Missing, mut visit: impl FnMut(usize, &str)) {
+    let text = &chunk.texts[0];
+    for (row, &key) in text.keys.iter().enumerate() {
+        let cell = cell::decode(text.entries.get(key as usize));
+        let id = cell::level(cell::trim(&cell));
+        if !missing.as_text(&id) {
+            visit(row, &id);
+        }
+    }
+}
+
+fn point_in(chunk: &Chunk, row: usize, geometry: Geometry, file: &str, names: &[String]) -> Point {
+    let axis = |axis: usize| {
+        let column = &chunk.numbers[axis];
+        let cite = |what| {
+            let name = shown(&names[axis]);
+            format!("{file}, row {}, column `{name}`: {what}", chunk.rows[row])
+        };
+        match (column.number(row), column.word(row)) {
+            (_, Some(word)) => Err(Flaw::Word(cite(quoted(word)))),
+            (value, _) if value.is_nan() => Err(Flaw::Missing(cite("no value".into()))),
+            (value, _) if in_range(geometry, axis, value) => Ok(value + 0.0),
+            (value, _) => Err(Flaw::OutOfRange(cite(number_text(value)))),
+        }
+    };
+    Ok([axis(0)?, axis(1)?])
+}
+
+fn require_room(ids: usize, file: &SourceFile) -> Result<()> {
+    if ids <= MAX_TABLE_LOCATIONS {
+        return Ok(());
+    }
+    Err(Error::Input(format!(
+        "{}: past the limit of {} locations in a table; keep only those that the data uses",
+        file.name,
+        grouped(MAX_TABLE_LOCATIONS as u64)
+    )))
+}
+
+/// Refuses a table that is past the limit, from eight bytes for each id.
+fn count_ids(files: &[&SourceFile], request: &Request<String>, settings: &Settings) -> Result<()> {
+    // Repeats are taken out each time that there are this many hashes.
+    const MAX_HASHES: usize = MAX_TABLE_LOCATIONS + MAX_TABLE_LOCATIONS / 4;
+    let names = request.names();
+    let mut hashes: Vec<u64> = Vec::new();
+    let check = |hashes: &mut Vec<u64>, file| {
+        hashes.sort_unstable();
+        hashes.dedup();
+        require_room(hashes.len(), file)
+    };
+    for file in files {
+        let table = Table::open(file, &names, settings)?;
+        let mut columns = table.locate(request)?;
+        columns.numbers.clear();
+        table.read(&columns, Pace::Whole, |chunk| {
+            each_id(&chunk, &settings.missing, |_, id| {
+                hashes.push(rustc_hash::FxBuildHasher.hash_one(id));
+            });
+            if hashes.len() > MAX_HASHES {
+                check(&mut hashes, file)?;
+            }
+            Ok(ControlFlow::Continue(()))
+        })?;
+    }
+    match files.last() {
+        Some(file) if hashes.len() > MAX_TABLE_LOCATIONS => check(&mut hashes, file),
+        _ => Ok(()),
     }
 }

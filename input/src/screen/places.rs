@@ -9,7 +9,7 @@ use tweedfield_common::spec::Spatial;
 use super::gazetteer::{
     self, Flaw, Gazetteer, Match, RANGE_ADVICE, in_range, point_text, same_point,
 };
-use super::{Cause, Faults, Levels, Treatment};
+use super::{Cause, Faults, Levels, Treatment, postcode};
 use crate::design::NO_LEVEL;
 use crate::limits::MAX_STORED_TABLE;
 use crate::table::cell::Missing;
@@ -47,6 +47,8 @@ pub struct Places {
     meanings: Vec<Meaning>,
     by_entry: FxHashMap<usize, u32>,
     by_point: FxHashMap<[u64; 2], u32>,
+    /// The sites that the data has placed, by the keys of their ids.
+    by_key: FxHashMap<String, u32>,
     /// Each spelling that was matched loosely, and the id it was matched to.
     loose: Vec<(String, String)>,
 }
@@ -92,6 +94,7 @@ impl Places {
                 .map(|(site, at)| (site.coordinates.map(f64::to_bits), at))
                 .collect(),
             sites: known,
+            by_key: FxHashMap::default(),
             loose: Vec::new(),
         }
     }
@@ -119,11 +122,7 @@ impl Places {
         };
         let mut sites: Vec<u32> = codes.iter().map(listed).collect();
         if sites.contains(&NO_LEVEL) {
-            faults.flag(
-                || Cause::missing(&name),
-                |row| codes[row] == NO_LEVEL,
-                |_| "no value".into(),
-            );
+            faults.require_levels(&name, &chunk.texts[at], &codes);
             self.flag_unplaced(&name, &codes, faults);
             if self.axes.is_some() {
                 self.place_by_rows(&name, chunk, &codes, &mut sites, faults);
@@ -147,13 +146,14 @@ impl Places {
             // A table that lists this very spelling elsewhere knows better.
             (Match::Loose(site), _, table)
                 if !matches!((in_table, table), (Match::Exact(entry), Some(table))
-                    if table.points[entry].as_ref().is_ok_and(|&p| !same_point(p, self.sites[site].coordinates))) =>
+                    if table.point(entry).is_ok_and(|p| !same_point(p, self.sites[site].coordinates))) =>
             {
                 self.loose.push((spelling, self.sites[site].id.clone()));
                 Meaning::Listed(site as u32)
             }
             (_, Match::Exact(entry) | Match::Loose(entry), Some(table)) => {
-                let (id, point) = (table.ids.names[entry].clone(), table.points[entry].clone());
+                let id = table.ids.name(entry).into();
+                let point = table.point(entry).map_err(Flaw::clone);
                 point.map_or_else(Meaning::Flawed, |point| {
                     Meaning::Listed(self.listed(entry, id, point, spelling))
                 })
@@ -175,7 +175,14 @@ impl Places {
         if spelling != id {
             // It may be the table that lost the zeros.
             let name = &mut self.sites[site as usize].id;
-            if let Some(zip) = gazetteer::zip_of(&spelling).filter(|zip| zip.len() > name.len()) {
+            let restores_zeros =
+                |zip: &&str| zip.len() > name.len() && zip.ends_with(name.as_str());
+            let zip = postcode::zip_of(&spelling).filter(restores_zeros);
+            let other = postcode::zip_of_other_spelling(&spelling).filter(restores_zeros);
+            if let Some(zip) = zip
+                .or(other)
+                .filter(|zip| postcode::key(zip) == postcode::key(name))
+            {
                 *name = zip.into();
             }
             self.loose.push((spelling, id));
@@ -188,7 +195,7 @@ impl Places {
         let fatal = |label: &str, advice: &str| {
             Cause::invalid(label, name, advice).treated(Treatment::Fatal)
         };
-        let absent = match self.known.points.len() {
+        let absent = match self.known.ids.count() {
             0 => fatal(
                 "location that is not in the location table",
                 "Add these to the table, or correct them in the data",
@@ -202,7 +209,7 @@ impl Places {
             absent,
             fatal(
                 "location that matches several in the table",
-                "Write these with their leading zeros",
+                "Write these as the table does, with their leading zeros",
             ),
             two_points(name),
             fatal(
@@ -242,7 +249,7 @@ impl Places {
             .axes
             .as_ref()?
             .each_ref()
-            .map(|(_, at)| chunk.numbers[*at].values[row] + 0.0);
+            .map(|(_, at)| chunk.numbers[*at].number(row) + 0.0);
         (0..2)
             .all(|axis| in_range(self.geometry, axis, point[axis]))
             .then_some(point)
@@ -277,14 +284,35 @@ impl Places {
                 },
                 |row| number_text(values[row]),
             );
-            // In a fit these are checked with the other columns; known locations can do without.
-            if !self.known.points.is_empty() {
-                faults.flag(
-                    || Cause::missing(name),
-                    |row| !values[row].is_finite() && needed(row),
-                    |_| "no number".into(),
-                );
+            // In a fit most of these have been flagged with the other columns.
+            let valid = faults.valid().filter(|_| self.known.ids.count() == 0);
+            faults.flag(
+                || Cause::missing(name),
+                |row| {
+                    !chunk.numbers[*at].number(row).is_finite()
+                        && needed(row)
+                        && valid.as_ref().is_none_or(|valid| valid[row])
+                },
+                |_| "no number".into(),
+            );
+        }
+    }
+
+    /// A new site, unless another spelling of the id is at this very point.
+    fn own_site(&mut self, spelling: String, point: [f64; 2]) -> u32 {
+        let next = self.sites.len() as u32;
+        let site = *self.by_key.entry(postcode::key(&spelling)).or_insert(next);
+        match self.sites.get_mut(site as usize) {
+            Some(known) if same_point(known.coordinates, point) => {
+                // The fuller spelling names it, whichever came first.
+                let mut other = spelling;
+                if (other.len(), &known.id) > (known.id.len(), &other) {
+                    std::mem::swap(&mut other, &mut known.id);
+                }
+                self.loose.push((other, known.id.clone()));
+                site
             }
+            _ => self.add(spelling, point),
         }
     }
 
@@ -305,7 +333,7 @@ impl Places {
                     moved[row] = !same_point(self.sites[site as usize].coordinates, point);
                 }
                 (Some(Meaning::Open), Some(point)) if faults.of(row).is_none() => {
-                    sites[row] = self.add(self.spellings.names[code as usize].clone(), point);
+                    sites[row] = self.own_site(self.spellings.names[code as usize].clone(), point);
                     self.meanings[code as usize] = Meaning::Own(sites[row]);
                 }
                 _ => {}
@@ -334,14 +362,13 @@ impl Places {
         let Some(table) = &self.table else {
             return BTreeMap::new();
         };
-        let entries = table.ids.names.iter().zip(&table.points).enumerate();
         let wanted = |entry: &usize| match self.by_entry.get(entry) {
             Some(&site) => unused(site as usize),
-            None => table.points.len() <= MAX_STORED_TABLE,
+            None => table.ids.count() <= MAX_STORED_TABLE,
         };
-        entries
-            .filter(|(entry, _)| wanted(entry))
-            .filter_map(|(_, (id, point))| Some((id.clone(), *point.as_ref().ok()?)))
+        (0..table.ids.count())
+            .filter(wanted)
+            .filter_map(|entry| Some((table.ids.name(entry).into(), table.point(entry).ok()?)))
             .collect()
     }
 
@@ -353,20 +380,20 @@ impl Places {
                 .iter()
                 .map(|(from, to)| format!("{} to {}", shown(from), shown(to)));
             warnings.push(format!(
-                "matched {} without leading zeros or a ZIP+4 ending: {}",
+                "matched {} without leading zeros or a ZIP+4 ending, or in another case or spacing: {}",
                 counted(self.loose.len() as u64, "location id"),
                 listed(pairs, 5)
             ));
         }
         if let Some(table) = &self.table {
             let unused = |at: &usize| {
-                table.points[*at]
-                    .as_ref()
+                table
+                    .point(*at)
                     .is_err_and(|flaw| !matches!(flaw, Flaw::Missing(_)))
             };
-            let ids: Vec<String> = (0..table.points.len())
+            let ids: Vec<String> = (0..table.ids.count())
                 .filter(unused)
-                .map(|at| shown(&table.ids.names[at]))
+                .map(|at| shown(table.ids.name(at)))
                 .collect();
             if !ids.is_empty() {
                 let ids = listed(ids, 5);

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use tweedfield_common::{Error, Result};
 
+use crate::design::NO_LEVEL;
 use crate::limits::MAX_MAGNITUDE;
-use crate::table::{Chunk, Numbers};
+use crate::table::{Chunk, Numbers, Text};
 use crate::words::{counted, listed, number_text, quoted, shown};
 
 const EXAMPLES: usize = 5;
@@ -49,6 +50,13 @@ impl Cause {
         )
     }
 
+    pub fn words(column: &str) -> Self {
+        let advice = "Correct the cells. If the words mean a missing value, list them in `data.missing`; \
+                      if a covariate holds categories, put it inside C()";
+        let label = format!("words among the numbers of {}", shown(column));
+        Self::invalid(label, column, advice).treated(Treatment::Fatal)
+    }
+
     pub fn treated(self, treatment: Treatment) -> Self {
         Self { treatment, ..self }
     }
@@ -62,6 +70,8 @@ pub struct Problem {
     examples: Vec<String>,
     /// The distinct values at fault, for a fatal cause.
     values: BTreeSet<String>,
+    /// Further advice, which depends on the cells at fault.
+    hint: Option<String>,
 }
 
 impl Problem {
@@ -74,7 +84,12 @@ impl Problem {
         for example in &self.examples {
             text += &format!("\n    {example}");
         }
-        format!("{text}\n  {}.", self.cause.advice)
+        let hint = self.hint.as_ref().map(|hint| format!(" {hint}."));
+        format!(
+            "{text}\n  {}.{}",
+            self.cause.advice,
+            hint.unwrap_or_default()
+        )
     }
 
     pub fn first_example(&self) -> &str {
@@ -144,6 +159,39 @@ impl<'a> Faults<'a> {
         faults
     }
 
+    pub fn file(&self) -> &str {
+        self.file
+    }
+
+    /// Adds to the advice of a cause that has been flagged. The first hint stays.
+    pub fn hint(&mut self, cause: &Cause, hint: String) {
+        let mut problems = self.problems.0.iter_mut();
+        if let Some(problem) = problems.find(|problem| problem.cause == *cause) {
+            problem.hint.get_or_insert(hint);
+        }
+    }
+
+    /// Flags the rows of a column of text that have no level.
+    pub fn require_levels(&mut self, name: &str, text: &Text, codes: &[u32]) {
+        let word = |row| Some(text.cell(row)).filter(|cell| !cell.trim().is_empty());
+        let is_missing = |row: usize| codes[row] == NO_LEVEL;
+        self.flag(
+            || Cause::missing(name),
+            is_missing,
+            |row| word(row).map_or("no value".into(), |word| quoted(&word)),
+        );
+        if let Some(word) = (0..codes.len())
+            .filter(|&row| is_missing(row))
+            .find_map(word)
+        {
+            let hint = format!(
+                "If {} is a real value, list only the other words for a missing one in `data.missing`, as with `missing = []`",
+                quoted(&word)
+            );
+            self.hint(&Cause::missing(name), hint);
+        }
+    }
+
     pub fn of(&self, row: usize) -> Option<usize> {
         self.first.get(row).copied().flatten()
     }
@@ -171,7 +219,12 @@ impl<'a> Faults<'a> {
         }
     }
 
-    fn flag_cells(&mut self, cause: Cause, cells: &[(usize, String)], show: fn(&str) -> String) {
+    pub(super) fn flag_cells(
+        &mut self,
+        cause: Cause,
+        cells: &[(usize, String)],
+        show: fn(&str) -> String,
+    ) {
         let mut rows = cells.iter().enumerate().map(|(at, (row, _))| (*row, at));
         self.record(cause, &mut rows, &|at| show(&cells[at].1));
     }
@@ -203,6 +256,7 @@ impl<'a> Faults<'a> {
                 first_for: 0,
                 examples: Vec::new(),
                 values: BTreeSet::new(),
+                hint: None,
             });
         }
         let problem = &mut all[index];
@@ -233,26 +287,24 @@ impl<'a> Faults<'a> {
     }
 
     pub fn require_finite(&mut self, name: &str, column: &Numbers, missing: Cause) {
+        self.require_numbers(name, column, &column.words, missing);
+    }
+
+    /// `words` are the cells to refuse as words.
+    pub(super) fn require_numbers(
+        &mut self,
+        name: &str,
+        column: &Numbers,
+        words: &[(usize, String)],
+        missing: Cause,
+    ) {
         let values = &column.values;
-        if values
-            .iter()
-            .fold(true, |all, x| all & (x.abs() <= MAX_MAGNITUDE))
-        {
+        let is_finite = |all, x: &f64| all & (x.abs() <= MAX_MAGNITUDE);
+        if words.is_empty() && values.iter().fold(true, is_finite) {
             return;
         }
-        let words = Cause::invalid(
-            format!("words among the numbers of {}", shown(name)),
-            name,
-            "Correct the cells. If the words mean a missing value, list them in `data.missing`; \
-             if a covariate holds categories, put it inside C()",
-        );
-        self.flag_cells(words.treated(Treatment::Fatal), &column.words, quoted);
-        let is_word = |row| {
-            column
-                .words
-                .binary_search_by_key(&row, |(at, _)| *at)
-                .is_ok()
-        };
+        self.flag_cells(Cause::words(name), words, quoted);
+        let is_word = |row| column.word(row).is_some();
         self.flag(
             || missing,
             |row| values[row].is_nan() && !is_word(row),

@@ -58,13 +58,21 @@ pub fn trim(cell: &str) -> &str {
         .unwrap_or(text)
 }
 
+/// `TRUE` or `FALSE`, in any case.
+pub fn flag(text: &str) -> Option<bool> {
+    [true, false]
+        .into_iter()
+        .find(|&flag| text.eq_ignore_ascii_case(flag_text(flag)))
+}
+
+pub fn flag_text(flag: bool) -> &'static str {
+    if flag { "TRUE" } else { "FALSE" }
+}
+
 /// A trimmed cell as a level, spelled alike whichever tool wrote it: `2.0` is `2`, `True` is `TRUE`.
 pub fn level(text: &str) -> Cow<'_, str> {
-    if let Some(flag) = ["TRUE", "FALSE"]
-        .iter()
-        .find(|f| text.eq_ignore_ascii_case(f))
-    {
-        return (*flag).into();
+    if let Some(flag) = flag(text) {
+        return flag_text(flag).into();
     }
     match text.split_once(['.', ',']) {
         // Three zeros could be thousands.
@@ -96,6 +104,11 @@ impl Missing {
             .filter_map(|word| number::parse_plain(word.as_bytes()));
         let sentinels = numbers.map(|number| number.value).collect();
         Self { chosen, sentinels }
+    }
+
+    /// Whether the spec has left the words as they usually are.
+    pub fn is_usual(&self) -> bool {
+        self.chosen.is_none()
     }
 
     pub fn as_text(&self, text: &str) -> bool {

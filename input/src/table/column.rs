@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::cell::{self, Cells, Missing};
 use super::notation::Evidence;
-use super::number::{self, Mark};
+use super::number::unit::Quantity;
+use super::number::{self, Mark, Marking};
 use crate::words::number_text;
 
 #[derive(Clone)]
@@ -28,12 +29,20 @@ pub struct Text {
 
 #[derive(Default)]
 pub struct Numbers {
-    /// NaN where the cell is missing or a word.
+    /// NaN where the cell is missing or a word. A number with a unit is a word, but has its value.
     pub values: Vec<f64>,
     /// The cells that are neither numbers nor missing, by index.
     pub words: Vec<(usize, String)>,
     /// A cell that would change as a label, such as `007`.
     pub code: Option<String>,
+    /// The cells that are a dash and no more, by index. Their value is 0.
+    pub dashes: Vec<usize>,
+    /// The cells that are TRUE or FALSE, by index. Their values are 1 and 0.
+    pub flags: Vec<usize>,
+    /// The cells that have a percent sign or a currency, by index.
+    pub marked: Vec<(usize, Marking)>,
+    /// Some cell's decimals end in a zero, as those of `1.10` do.
+    pub has_padded_decimals: bool,
     /// The values under a decimal comma of the cells that have two readings.
     pub(super) doubts: Vec<(usize, f64)>,
     pub(super) evidence: Evidence,
@@ -125,6 +134,11 @@ impl Raw {
                 }
             }
         }
+        let is_other =
+            |x: &f64| *x != 0.0 && *x != 1.0 && !x.is_nan() && !missing.sentinels.contains(x);
+        if !numbers.flags.is_empty() && numbers.values.iter().any(is_other) {
+            numbers.disown_flags();
+        }
         for sentinel in &missing.sentinels {
             let marked = numbers.values.iter_mut().filter(|value| *value == sentinel);
             marked.for_each(|value| *value = f64::NAN);
@@ -134,6 +148,38 @@ impl Raw {
 }
 
 impl Numbers {
+    pub fn is_dash(&self, row: usize) -> bool {
+        self.dashes.binary_search(&row).is_ok()
+    }
+
+    pub fn word(&self, row: usize) -> Option<&str> {
+        let at = self.words.binary_search_by_key(&row, |(at, _)| *at).ok()?;
+        Some(&self.words[at].1)
+    }
+
+    /// NaN for a dash, and for a number with a unit too.
+    #[inline]
+    pub fn number(&self, row: usize) -> f64 {
+        match self.is_dash(row) || self.word(row).is_some() {
+            true => f64::NAN,
+            false => self.values[row],
+        }
+    }
+
+    pub fn flags_as_words(&self) -> impl Iterator<Item = (usize, String)> {
+        let word = |&row: &usize| (row, cell::flag_text(self.values[row] == 1.0).into());
+        self.flags.iter().map(word)
+    }
+
+    /// A TRUE among ages is a stray word, not an age of 1.
+    fn disown_flags(&mut self) {
+        self.words.extend(Vec::from_iter(self.flags_as_words()));
+        self.words.sort();
+        for row in self.flags.drain(..) {
+            self.values[row] = f64::NAN;
+        }
+    }
+
     #[inline]
     fn push(&mut self, cell: &[u8], row: u64, missing: &Missing) {
         let Some(number) = number::parse_plain(cell).or_else(|| self.dressed(cell, missing)) else {
@@ -144,6 +190,10 @@ impl Numbers {
         }
         if number.code_like && self.code.is_none() {
             self.code = Some(cell::trim(&cell::decode(cell)).into());
+        }
+        if number.mark != Mark::Absent && !self.has_padded_decimals {
+            self.has_padded_decimals =
+                cell.trim_ascii_end().ends_with(b"0") && number.value.fract() != 0.0;
         }
         self.evidence.see(number, cell, row);
         self.values.push(number.value);
@@ -159,11 +209,27 @@ impl Numbers {
             }
             return None;
         }
-        let number = number::parse_plain(text.as_bytes()).or_else(|| number::parse(text));
-        match number {
-            Some(_) => self.evidence.see_dressed(text),
-            None => self.words.push((self.values.len(), text.into())),
+        let row = self.values.len();
+        if let Some(flag) = cell::flag(text) {
+            self.flags.push(row);
+            return Some(number::Number {
+                value: flag.into(),
+                mark: Mark::Absent,
+                code_like: true,
+            });
         }
-        number
+        let plain = number::parse_plain(text.as_bytes()).map(|number| (number, Marking::Plain));
+        let Some((number, marking)) = plain.or_else(|| number::parse_marked(text)) else {
+            self.words.push((row, text.into()));
+            let quantity = Quantity::parse(text).filter(|quantity| quantity.is_unit);
+            return quantity.map(|quantity| quantity.number);
+        };
+        match marking {
+            Marking::Plain => {}
+            Marking::Dash => self.dashes.push(row),
+            _ => self.marked.push((row, marking)),
+        }
+        self.evidence.see_dressed(text);
+        Some(number)
     }
 }

@@ -1,5 +1,7 @@
 //! One cell as a number, in any of the ways that spreadsheets and reports write them.
 
+pub mod unit;
+
 /// What a cell shows about the decimal mark.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mark {
@@ -19,16 +21,23 @@ pub struct Number {
     pub code_like: bool,
 }
 
+/// What a cell has besides its digits and its sign.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Marking {
+    #[default]
+    Plain,
+    /// A dash by itself: zero to an accountant, and "not known" to others.
+    Dash,
+    Percent,
+    Currency(&'static str),
+}
+
 /// Every whole number of this many digits is an exact `f64`.
 const EXACT_DIGITS: usize = 15;
 const POWERS_OF_TEN: [f64; 16] = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
 ];
-const CURRENCY_SIGNS: [char; 12] = ['$', '€', '£', '¥', '￥', '₹', '₩', '₽', '₺', '₪', '฿', '₱'];
-const CURRENCY_WORDS: [&str; 27] = [
-    "US$", "R$", "A$", "C$", "NZ$", "HK$", "USD", "EUR", "GBP", "CHF", "SEK", "NOK", "DKK", "CAD",
-    "AUD", "NZD", "JPY", "INR", "PLN", "CZK", "ZAR", "BRL", "kr.", "kr", "Fr.", "zł", "Kč",
-];
+const DASHES: [char; 7] = ['-', '−', '–', '—', '‐', '‑', '‒'];
 const GROUP_GAPS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 /// The usual case, quickly: digits with an optional minus and point. `None` leaves it to `parse`.
@@ -71,7 +80,20 @@ pub fn parse_plain(cell: &[u8]) -> Option<Number> {
 }
 
 pub fn parse(cell: &str) -> Option<Number> {
+    parse_marked(cell).map(|(number, _)| number)
+}
+
+pub fn parse_marked(cell: &str) -> Option<(Number, Marking)> {
     let (body, dress) = undress(cell)?;
+    let marking = match dress.marking {
+        Marking::Plain if body.is_empty() => Marking::Dash,
+        marking => marking,
+    };
+    Some((parse_body(cell, body, &dress)?, marking))
+}
+
+fn parse_body(cell: &str, body: &str, dress: &Dress) -> Option<Number> {
+    let percent = dress.marking == Marking::Percent;
     let special = |value| Number {
         value,
         mark: Mark::Absent,
@@ -79,7 +101,7 @@ pub fn parse(cell: &str) -> Option<Number> {
     };
     let sign = if dress.negative { -1.0 } else { 1.0 };
     if body.is_empty() {
-        return (dress.dash && !dress.percent).then_some(special(0.0));
+        return (dress.dash && !percent).then_some(special(0.0));
     }
     if ["inf", "infinity", "∞"]
         .iter()
@@ -91,7 +113,7 @@ pub fn parse(cell: &str) -> Option<Number> {
         Some((digits, exponent)) => (digits, Some(exponent.parse::<i16>().ok()?)),
         None => (body, None),
     };
-    let shift = i32::from(exponent.unwrap_or(0)) - if dress.percent { 2 } else { 0 };
+    let shift = i32::from(exponent.unwrap_or(0)) - if percent { 2 } else { 0 };
     let read = |decimal, group| {
         // Scientific notation has no thousands separators.
         let plain = ungroup(digits, decimal, group)
@@ -111,11 +133,13 @@ pub fn parse(cell: &str) -> Option<Number> {
     let whole = digits.bytes().take_while(u8::is_ascii_digit).count();
     let padded = whole > 1 && digits.starts_with('0');
     let plus = cell.contains('+') && exponent.is_none();
-    let code_like = padded || whole > EXACT_DIGITS || (exponent.is_some() && whole == digits.len());
+    // `1E3` may be a code, but R's `1e+05` has a sign, which codes lack.
+    let terse = exponent.is_some() && whole == digits.len() && !body.contains(['+', '-']);
+    let code_like = padded || whole > EXACT_DIGITS || terse;
     Some(Number {
         value,
         mark,
-        code_like: code_like || plus || dress.percent || cell.trim_end().ends_with('-'),
+        code_like: code_like || plus || percent || cell.trim_end().ends_with('-'),
     })
 }
 
@@ -124,15 +148,15 @@ struct Dress {
     negative: bool,
     /// The sign was a dash, which by itself is accounting's zero.
     dash: bool,
-    percent: bool,
+    marking: Marking,
 }
 
 /// Takes off, in any order, one sign or pair of brackets, one currency and one percent sign.
 fn undress(cell: &str) -> Option<(&str, Dress)> {
-    const DASHES: [char; 4] = ['-', '−', '–', '—'];
     let (mut text, mut dress) = (cell.trim(), Dress::default());
     let (mut signed, mut priced) = (false, false);
     loop {
+        text = without_dash_for_cents(text);
         let bracketed = text.strip_prefix('(').and_then(|t| t.strip_suffix(')'));
         let dashed = text.strip_prefix(DASHES).or(text.strip_suffix(DASHES));
         let (rest, taken) = if let Some(rest) = bracketed.or(dashed) {
@@ -141,9 +165,10 @@ fn undress(cell: &str) -> Option<(&str, Dress)> {
         } else if let Some(rest) = text.strip_prefix('+') {
             (rest, &mut signed)
         } else if let Some(rest) = text.strip_suffix('%') {
-            dress.percent = true;
+            dress.marking = Marking::Percent;
             (rest, &mut priced)
-        } else if let Some(rest) = without_currency(text) {
+        } else if let Some((rest, sign)) = unit::without_currency(text) {
+            dress.marking = Marking::Currency(sign);
             (rest, &mut priced)
         } else {
             return Some((text, dress));
@@ -155,11 +180,17 @@ fn undress(cell: &str) -> Option<(&str, Dress)> {
     }
 }
 
-fn without_currency(text: &str) -> Option<&str> {
-    let word = |word: &&str| text.strip_prefix(word).or(text.strip_suffix(word));
-    (CURRENCY_WORDS.iter().find_map(word))
-        .or(text.strip_prefix(CURRENCY_SIGNS))
-        .or(text.strip_suffix(CURRENCY_SIGNS))
+/// `12.500,-` is a whole amount, not a negative one. Its decimal mark stays, to show the notation.
+fn without_dash_for_cents(text: &str) -> &str {
+    let before = text.trim_end_matches(|c| DASHES.contains(&c) || c == '=');
+    let marked = before.trim_end();
+    match marked.strip_suffix([',', '.', ':']) {
+        _ if before.len() == text.len() => text,
+        Some(whole) if whole.ends_with(|c: char| c.is_ascii_digit()) => {
+            marked.trim_end_matches(':')
+        }
+        _ => text,
+    }
 }
 
 /// The digits with a decimal point and no grouping, if they are well formed under these marks.
@@ -209,6 +240,13 @@ mod tests {
             ("($12.50)", -12.5, Point),
             ("-$12", -12.0, Absent),
             ("12-", -12.0, Absent),
+            ("12.500,-", 12_500.0, Comma),
+            ("€ 1.250,--", 1250.0, Comma),
+            ("1.250,– EUR", 1250.0, Comma),
+            ("Fr. 1'250.—", 1250.0, Point),
+            ("1 250:-", 1250.0, Absent),
+            ("-75,=", -75.0, Comma),
+            ("12,50-", -12.5, Comma),
             ("−3", -3.0, Absent),
             ("+3", 3.0, Absent),
             (" $ -   ", 0.0, Absent),

@@ -191,3 +191,43 @@ fn a_table_in_the_folder_of_the_data_is_not_data() {
         2
     );
 }
+
+#[test]
+fn a_zip_plus_four_matches_in_any_spelling() {
+    let clean = content(&with_table(&["06511", "10001"], ZIPS).quiet());
+    for zip in [
+        "065110042",
+        "65110042",
+        "65110042.0",
+        "06511 0042",
+        "06511 – 0042",
+        "06511-",
+    ] {
+        let dataset = with_table(&[zip, "10001"], ZIPS).warned(&["ZIP+4", "to 06511"]);
+        assert_eq!(content(&dataset), clean, "{zip}");
+    }
+    // Beside longer codes, seven digits are a code of their own.
+    with_table(&["1000005"], "zip,lon,lat\n100,139,35\n1000004,139,36\n")
+        .refused(&["not in the location table"]);
+}
+
+#[test]
+fn a_postcode_matches_in_another_case_or_spacing() {
+    let listed = "zip,lon,lat\nEC1A 1BB,-0.1,51.5\nM5V3L9,-79.4,43.6\n9711 LM,6.6,53.2\n";
+    let dataset = with_table(&["ec1a1bb", "M5V 3L9", "9711lm"], listed).warned(&["matched 3"]);
+    assert_eq!(ids(&dataset), ["9711 LM", "EC1A 1BB", "M5V3L9"]);
+    let text = "zip\nEC1A1BB\nm5v-3l9\n";
+    let locations = dataset.locations.as_ref();
+    let scored = crate::scoring::score(&dataset.design, locations, text, None, &Default::default());
+    assert_eq!(scored.rows.location, [1, 2]);
+    let beside = in_data("0,n19gu,4,50\n1,N1 9GU,4,50\n").with(LONLAT);
+    assert_eq!(
+        ids(&beside.warned(&["n19gu to N1 9GU"])),
+        ["A", "B", "N1 9GU"]
+    );
+}
+
+#[test]
+fn a_dash_in_the_table_is_no_coordinate() {
+    with_table(&["10001"], ZIPS.replace("-73.99", "-")).refused(&["missing coordinate"]);
+}

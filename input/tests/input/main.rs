@@ -2,13 +2,16 @@
 
 mod columns;
 mod coverage;
+mod dates;
 mod files;
 mod holdout;
 mod limits;
 mod locations;
+mod marks;
 mod notation;
 mod other_tools;
 mod r_matrices;
 mod scoring;
 mod support;
+mod typed;
 mod values;

@@ -1,0 +1,64 @@
+//! What a column held at the fit, where that was not plain numbers. New rows are held to it.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Reading {
+    /// TRUE and FALSE, for which 1 and 0 may stand.
+    Flag,
+    /// Days since 1970-01-01.
+    Date(DateFormat),
+    Percent {
+        /// Of those that the column was recognised by, as a fraction.
+        largest: f64,
+    },
+    Currency(String),
+    Unit(String),
+}
+
+/// How to read the dates that have more than one reading.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct DateFormat {
+    pub order: Option<DateOrder>,
+    /// The formula gave the order. Otherwise the fitted data showed it.
+    pub stated: bool,
+    pub short_years: bool,
+    /// The day from which plain numbers count.
+    pub origin: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DateOrder {
+    Dmy,
+    Mdy,
+    Ymd,
+}
+
+impl DateFormat {
+    /// From a format of R's, such as `%d/%m/%Y`. Only its order and the length of its year count.
+    pub fn stated(format: &str) -> Option<Self> {
+        let fields = format.split('%').skip(1).map(|rest| {
+            match rest.trim_start_matches('-').chars().next() {
+                Some('d' | 'e') => "d",
+                Some('m' | 'b' | 'B') => "m",
+                Some('Y' | 'y') => "y",
+                Some('F') => "ymd",
+                _ => "",
+            }
+        });
+        let order = match fields.collect::<String>().as_str() {
+            "dmy" => DateOrder::Dmy,
+            "mdy" => DateOrder::Mdy,
+            "ymd" | "ym" => DateOrder::Ymd,
+            _ => return None,
+        };
+        Some(Self {
+            order: Some(order),
+            stated: true,
+            short_years: format.contains("%y"),
+            origin: None,
+        })
+    }
+}
