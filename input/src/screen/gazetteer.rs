@@ -1,6 +1,7 @@
 //! Places by id, and matching the other spellings of a postcode.
 
-use std::hash::BuildHasher;
+mod count;
+
 use std::ops::ControlFlow;
 
 use rustc_hash::FxHashMap;
@@ -12,9 +13,9 @@ use super::ids::Ids;
 use super::postcode::{is_digits, zip_of, zip_of_other_spelling};
 use crate::SourceFile;
 use crate::limits::{MAX_MAGNITUDE, MAX_TABLE_LOCATIONS};
-use crate::table::cell::{self, Missing};
 use crate::table::{Chunk, Pace, Request, Settings, Table};
-use crate::words::{grouped, number_text, quoted, shown};
+use crate::words::{number_text, quoted, shown};
+use count::{count_ids, each_id, require_room};
 
 /// At this many ids, those of the whole table are counted before more memory goes to them.
 const COUNT_FIRST_FROM: usize = 500_000;
@@ -196,26 +197,14 @@ impl Gazetteer {
                         _ => {}
                     }
                 });
-                require_room(places.ids.count(), file)?;
+                require_room(places.ids.count(), MAX_TABLE_LOCATIONS, file)?;
                 if places.ids.count() >= COUNT_FIRST_FROM && std::mem::take(&mut can_count) {
-                    count_ids(&files, &request, &settings)?;
+                    count_ids(&files, &request, &settings, MAX_TABLE_LOCATIONS)?;
                 }
                 Ok(ControlFlow::Continue(()))
             })?);
         }
         Ok(places)
-    }
-}
-
-/// Visits the rows that have an id.
-fn each_id(chunk: &Chunk, missing: &Missing, mut visit: impl FnMut(usize, &str)) {
-    let text = &chunk.texts[0];
-    for (row, &key) in text.keys.iter().enumerate() {
-        let cell = cell::decode(text.entries.get(key as usize));
-        let id = cell::level(cell::trim(&cell));
-        if !missing.as_text(&id) {
-            visit(row, &id);
-        }
     }
 }
 
@@ -234,46 +223,4 @@ fn point_in(chunk: &Chunk, row: usize, geometry: Geometry, file: &str, names: &[
         }
     };
     Ok([axis(0)?, axis(1)?])
-}
-
-fn require_room(ids: usize, file: &SourceFile) -> Result<()> {
-    if ids <= MAX_TABLE_LOCATIONS {
-        return Ok(());
-    }
-    Err(Error::Input(format!(
-        "{}: past the limit of {} locations in a table; keep only those that the data uses",
-        file.name,
-        grouped(MAX_TABLE_LOCATIONS as u64)
-    )))
-}
-
-/// Refuses a table that is past the limit, from eight bytes for each id.
-fn count_ids(files: &[&SourceFile], request: &Request<String>, settings: &Settings) -> Result<()> {
-    // Repeats are taken out each time that there are this many hashes.
-    const MAX_HASHES: usize = MAX_TABLE_LOCATIONS + MAX_TABLE_LOCATIONS / 4;
-    let names = request.names();
-    let mut hashes: Vec<u64> = Vec::new();
-    let check = |hashes: &mut Vec<u64>, file| {
-        hashes.sort_unstable();
-        hashes.dedup();
-        require_room(hashes.len(), file)
-    };
-    for file in files {
-        let table = Table::open(file, &names, settings)?;
-        let mut columns = table.locate(request)?;
-        columns.numbers.clear();
-        table.read(&columns, Pace::Whole, |chunk| {
-            each_id(&chunk, &settings.missing, |_, id| {
-                hashes.push(rustc_hash::FxBuildHasher.hash_one(id));
-            });
-            if hashes.len() > MAX_HASHES {
-                check(&mut hashes, file)?;
-            }
-            Ok(ControlFlow::Continue(()))
-        })?;
-    }
-    match files.last() {
-        Some(file) if hashes.len() > MAX_TABLE_LOCATIONS => check(&mut hashes, file),
-        _ => Ok(()),
-    }
 }

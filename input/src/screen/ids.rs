@@ -68,3 +68,20 @@ impl Ids {
         (0..size).map(move |step| first.wrapping_add(step) & (size - 1))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_id_is_found_after_the_slots_have_grown() {
+        let mut ids = Ids::default();
+        assert_eq!(ids.find("1"), None);
+        (0..5000).for_each(|at| ids.push(&format!("{at:05}")));
+        for at in 0..5000 {
+            assert_eq!(ids.find(&format!("{at:05}")), Some(at));
+            assert_eq!(ids.find(&at.to_string()), None);
+            assert_eq!(Vec::from_iter(ids.alike(&at.to_string())), [at]);
+        }
+    }
+}

@@ -84,6 +84,10 @@ pub fn parse(cell: &str) -> Option<Number> {
 }
 
 pub fn parse_marked(cell: &str) -> Option<(Number, Marking)> {
+    // East Asian keyboards type wide digits and marks.
+    if cell.contains(|c| ('０'..='９').contains(&c)) {
+        return parse_marked(&crate::words::plain_forms(cell));
+    }
     let (body, dress) = undress(cell)?;
     let marking = match dress.marking {
         Marking::Plain if body.is_empty() => Marking::Dash,
@@ -246,6 +250,7 @@ mod tests {
             ("Fr. 1'250.—", 1250.0, Point),
             ("1 250:-", 1250.0, Absent),
             ("-75,=", -75.0, Comma),
+            ("１２．５", 12.5, Point),
             ("12,50-", -12.5, Comma),
             ("−3", -3.0, Absent),
             ("+3", 3.0, Absent),

@@ -23,6 +23,8 @@ fn a_date_is_a_trend_in_any_clear_spelling() {
             assert_eq!(fitted(&dataset, 3), DAYS, "{cells:?}");
         }
     }
+    let trend = &column(&ISO, "x").quiet().design.variables[0];
+    assert_eq!(trend.date_at(DAYS[1]).unwrap(), ISO[1]);
     let factor = column(&ISO, "C(x)").quiet();
     assert_eq!(labels(&factor.layout.mean)[2], "x=2024-02-01");
 }

@@ -81,6 +81,15 @@ fn in_tests_for_several_values() {
 }
 
 #[test]
+fn another_spelling_of_a_compared_text_is_named() {
+    let cells = ["van", "Van", "van.", "car"];
+    column(&cells, "I(x == 'van')").warned(&["compared with \"van\"", "\"Van\", \"van.\""]);
+    column(&cells, "I(x %in% c('van', 'Van', 'van.'))").quiet();
+    column(&["07", "7", "A"], "I(x == '07')").warned(&["its \"7\" does not equal"]);
+    column(&["A", "A-", "A+"], "I(x == 'A')").quiet();
+}
+
+#[test]
 fn a_level_called_na_names_the_setting() {
     let regions = || column(&["EMEA", "NA", "APAC"], "x");
     regions().refused(&["missing x", "`data.missing`", "missing = []"]);

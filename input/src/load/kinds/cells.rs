@@ -8,7 +8,7 @@ use crate::screen::calendar::{Written, month_named};
 use crate::table::cell::{self, Missing};
 use crate::table::number::unit::{DAYS, Quantity, same_unit};
 use crate::table::number::{self, Marking};
-use crate::words::{listed, quoted, shown};
+use crate::words::{folded, listed, quoted, shown};
 
 /// More distinct numbers than this are measurements, not a tariff's classes.
 pub const MAX_CLASSES: u64 = 20;
@@ -211,6 +211,23 @@ pub fn alike_but_for_final_zeros<'a>(
         let decimals = decimals.trim_end_matches('0');
         (!decimals.is_empty()).then_some((&name[..=whole.len()], decimals))
     })
+}
+
+/// The names that are not the text of a comparison, but are probably meant as it.
+pub fn near_misses(
+    text: &str,
+    names: &[String],
+    is_tested: impl Fn(&str) -> bool,
+) -> Option<String> {
+    let key = |name: &str| match number::parse(name) {
+        Some(number) => number.value.to_string(),
+        // The minus of a grade such as A- is no gap between words.
+        None if name.ends_with('-') => name.to_lowercase(),
+        None => folded(name).replace('_', ""),
+    };
+    let wanted = key(text);
+    let near = (names.iter()).filter(|name| key(name) == wanted && !is_tested(name));
+    Some(listed(near.map(|name| quoted(name)), 10)).filter(|text| !text.is_empty())
 }
 
 /// Levels that spell one number or one day. Leading zeros have a warning of their own.

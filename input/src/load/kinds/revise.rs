@@ -1,15 +1,40 @@
 //! Correcting the guesses about columns, once every row has been seen.
 
+use std::collections::BTreeSet;
+
 use tweedfield_common::Result;
 
-use super::cells::{Census, Verdict, alike_in_value};
+use super::cells::{Census, Verdict, alike_in_value, near_misses};
 use super::{Kind, Kinds, Mixture, are_few, count};
 use crate::design::Source;
 use crate::formula::{DateFormat, Reading, Step};
 use crate::load::FIRST_VARIABLE;
 use crate::load::scan::Scan;
 use crate::table::cell::Missing;
-use crate::words::shown;
+use crate::words::{quoted, shown};
+
+/// Beyond this many pairs of a cell and a compared text, the column holds ids, and is not searched.
+const MAX_SEARCHED_PAIRS: usize = 1_000_000;
+
+/// `use == "work"` is false for "Work", which a list of the levels would have shown.
+fn on_comparisons(scan: &Scan) -> Vec<String> {
+    let tested: BTreeSet<(&str, &str)> = (scan.screen.variables.iter())
+        .flat_map(|(_, source)| source.comparisons())
+        .collect();
+    let warning = |&(column, text): &(&str, &str)| {
+        let names = &scan.screen.text_levels(column).names;
+        if names.len() * tested.len() > MAX_SEARCHED_PAIRS {
+            return None;
+        }
+        let near = near_misses(text, names, |name| tested.contains(&(column, name)))?;
+        Some(format!(
+            "column `{}` is compared with {}, which its {near} does not equal; spell them alike, or list each with %in%",
+            shown(column),
+            quoted(text)
+        ))
+    };
+    tested.iter().filter_map(warning).collect()
+}
 
 impl Kinds {
     /// Says whether any guess was wrong. If none was, the scan gets the warnings about them.
@@ -18,6 +43,7 @@ impl Kinds {
         let revised = self.revise_numbers(scan, missing)
             | self.revise_dates(scan, &mut warnings)
             | self.revise_factors(scan, missing, &mut warnings)?;
+        warnings.extend(on_comparisons(scan));
         scan.warnings.extend(warnings);
         scan.warnings.extend(self.notes.iter().cloned());
         Ok(revised)
