@@ -3,6 +3,7 @@
 mod allocator;
 mod analysis;
 mod check;
+mod exhaustion;
 mod fit;
 mod local;
 mod service;
@@ -32,6 +33,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    exhaustion::prepare();
     let outcome = match Command::parse() {
         Command::Check(command) => check::run(command),
         Command::Fit(command) => fit::run(command),
@@ -56,6 +58,9 @@ fn exit_status(error: &Error) -> u8 {
         Error::Usage(_) => 2,
         Error::Input(_) => 65,
         Error::Unavailable(_) => 69,
+        Error::Io { source, .. } if source.kind() == io::ErrorKind::OutOfMemory => {
+            exhaustion::EXIT_STATUS
+        }
         Error::Io { .. } => 74,
         Error::Interrupted => 130,
     }

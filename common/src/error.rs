@@ -19,7 +19,7 @@ pub enum Error {
     /// The user or the operator asked the work to stop.
     #[error("interrupted")]
     Interrupted,
-    /// This machine could not read or write one of the product's own files.
+    /// This machine could not read or write one of the product's own files, or has too little memory.
     #[error("{action}: {source}")]
     Io { action: String, source: io::Error },
 }
@@ -30,6 +30,14 @@ impl Error {
         move |source| Self::Io {
             action: format!("cannot {verb} {}", path.display()),
             source: source.into(),
+        }
+    }
+
+    /// `detail` gives the amount and the remedy.
+    pub fn out_of_memory(detail: String) -> Self {
+        Self::Io {
+            action: "not enough memory".into(),
+            source: io::Error::new(io::ErrorKind::OutOfMemory, detail),
         }
     }
 }

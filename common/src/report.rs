@@ -28,6 +28,9 @@ pub struct DataReport {
     /// The largest responses among the valid rows, before the cap, largest first.
     pub largest_losses: Vec<Loss>,
     pub warnings: Vec<String>,
+    /// Where every response is a small multiple of one amount, that amount. It is 1 for counts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub response_unit: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

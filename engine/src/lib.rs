@@ -8,5 +8,5 @@ mod memory;
 mod sharding;
 
 pub use fit::{Checkpoint, Fit, Phase, Progress};
-pub use memory::{check_model, memory_estimate};
+pub use memory::{MemoryLimit, MemoryNeed, Size, check_model};
 pub use sharding::{RowSource, prepare, prepare_with, shard_rows};

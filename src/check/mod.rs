@@ -8,7 +8,11 @@ use std::process::ExitCode;
 
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
+use tweedfield_engine::MemoryNeed;
 use tweedfield_input::Dataset;
+
+use crate::exhaustion;
+use crate::service::process;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -23,7 +27,7 @@ pub enum Command {
 }
 
 pub fn run(Command::Check { spec, json }: Command) -> Result<ExitCode> {
-    let (dataset, memory) = match inspect(&spec) {
+    let (dataset, memory) = match process::pool(0)?.install(|| inspect(&spec)) {
         Err(Error::Input(message)) if json => {
             let refusal = serde_json::json!({ "ok": false, "error": message });
             crate::print(&format!("{refusal:#}\n"))?;
@@ -51,10 +55,15 @@ fn inspect(path: &Path) -> Result<(Dataset, u64)> {
         tempfile::tempdir().map_err(Error::io("make a folder in", &std::env::temp_dir()))?;
     let folder = path.parent().unwrap_or(Path::new(""));
     let sources = tweedfield_coordinator::gather_sources(&spec, folder, scratch.path())?;
-    let dataset = tweedfield_input::load(&spec, &sources, scratch.path())?;
+    let mut dataset = tweedfield_input::load(&spec, &sources, scratch.path())?;
     tweedfield_engine::check_model(&spec, &dataset)?;
-    let memory = tweedfield_engine::memory_estimate(&spec, &dataset);
-    Ok((dataset, memory))
+    let need = MemoryNeed::of_fit(&spec, &dataset);
+    // It is no refusal, since the fit may be meant for another machine.
+    dataset
+        .report
+        .warnings
+        .extend(need.warning(exhaustion::limit()));
+    Ok((dataset, need.most))
 }
 
 /// Counts over the locations.

@@ -11,10 +11,7 @@ pub fn report(dataset: &Dataset, memory: u64) -> String {
     sections.extend(numeric(dataset));
     sections.extend(locations(dataset));
     sections.extend([losses(dataset), coefficients(dataset)]);
-    let size = match memory as f64 / 1e6 {
-        megabytes @ ..1000.0 => format!("{megabytes:.0} MB"),
-        megabytes => format!("{:.1} GB", megabytes / 1000.0),
-    };
+    let size = tweedfield_engine::Size(memory);
     let warnings = match dataset.report.warnings.len() {
         0 => "No problems were found".into(),
         count => format!(

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, Once, PoisonError};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, Once, OnceLock, PoisonError};
 
 use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::Spec;
@@ -12,11 +12,13 @@ use tweedfield_coordinator::gather_sources;
 use tweedfield_coordinator::sampling::{Checkpoints, Event, Sampling};
 use tweedfield_coordinator::status::State;
 use tweedfield_coordinator::store::Blob;
+use tweedfield_engine::MemoryNeed;
 use tweedfield_worker::pass::{LocalShards, Shard};
 
 use super::Arguments;
 use super::progress::{self, Display};
 use super::workspace::{RUN, Workspace};
+use crate::exhaustion;
 use crate::service::process::{self, Signals};
 
 pub struct Job {
@@ -41,10 +43,7 @@ impl Job {
 
     /// Returns a folder with the run's files.
     pub fn fit(&self, spec: &Spec, arguments: &Arguments) -> Result<PathBuf> {
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(process::threads(arguments.threads))
-            .build()
-            .map_err(|cause| Error::Usage(format!("cannot start the threads: {cause}")))?;
+        let pool = process::pool(process::threads(arguments.threads))?;
         pool.install(|| {
             let spec_folder = arguments.spec.parent().unwrap_or(Path::new(""));
             let staged = self.workspace.scratch("run")?;
@@ -78,7 +77,10 @@ impl Job {
         let sources = gather_sources(spec, spec_folder, &downloads)?;
         let made = Mutex::new(BTreeMap::new());
         let spill = self.workspace.scratch("spill")?;
+        let need = OnceLock::new();
+        let shard_bytes = AtomicU64::new(0);
         let keep = |dataset: &tweedfield_input::Dataset| {
+            self.admit(need.get_or_init(|| MemoryNeed::of_fit(spec, dataset)))?;
             rows_folder.map_or(Ok(()), |folder| {
                 tweedfield_analysis::keep_rows(dataset, folder)
             })
@@ -88,6 +90,11 @@ impl Job {
             &sources,
             &spill,
             &|index, bytes| {
+                // How far the rows merge is known only now.
+                let held = shard_bytes.fetch_add(bytes.len() as u64, SeqCst) + bytes.len() as u64;
+                if let Some(need) = need.get() {
+                    need.with_shards(held).require(exhaustion::limit())?;
+                }
                 let content = Blob::of(&bytes);
                 let shard = Shard::decode(bytes)?;
                 (made.lock().unwrap_or_else(PoisonError::into_inner))
@@ -100,6 +107,16 @@ impl Job {
         let made = made.into_inner().unwrap_or_else(PoisonError::into_inner);
         let (shards, contents) = made.into_values().unzip();
         Ok((problem, shards, contents))
+    }
+
+    /// Refuses a fit that cannot have its memory, and warns of one that may not.
+    fn admit(&self, need: &MemoryNeed) -> Result<()> {
+        need.require(exhaustion::limit())?;
+        if let Some(warning) = need.warning(exhaustion::limit()) {
+            self.display.note(&format!("warning: {warning}"));
+        }
+        exhaustion::advise(need.advice());
+        Ok(())
     }
 
     fn observe(&self, event: Event, warnings: &[String]) -> Result<()> {

@@ -121,7 +121,8 @@ fn table(rows: &[&SummaryRow]) -> String {
             printable(&row.name),
             to_spread(row.mean, spread),
             row.sd.map_or(String::new(), |sd| {
-                if sd == 0.0 && row.r_hat.is_none() {
+                // A parameter that is stuck has no deviation either, but its error is unknown.
+                if sd == 0.0 && row.r_hat.is_none() && row.mcse_mean.is_some() {
                     "fixed".into()
                 } else {
                     to_spread(sd, spread)

@@ -21,6 +21,9 @@ pub enum Command {
 }
 
 pub fn run(command: Command) -> Result<ExitCode> {
+    if matches!(command, Command::Worker(_) | Command::Coordinator(_)) {
+        crate::exhaustion::mark_as_server();
+    }
     match command {
         Command::Worker(worker) => worker.serve().map(|()| ExitCode::SUCCESS),
         Command::Coordinator(coordinator) => coordinator.serve().map(|()| ExitCode::SUCCESS),

@@ -24,6 +24,17 @@ pub fn runtime(threads: usize) -> Result<Runtime> {
     runtime.map_err(Error::io("start", "the network's threads".as_ref()))
 }
 
+/// With 0 threads, it has one for each core.
+pub fn pool(threads: usize) -> Result<rayon::ThreadPool> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|cause| {
+        let limit = crate::exhaustion::limit().map_or(String::new(), |limit| format!(", and {limit}"));
+        Error::Usage(format!(
+            "cannot start the threads: {cause}{limit}. Allow more memory or processes, or use fewer threads"
+        ))
+    })
+}
+
 /// As asked, or the cores that this process may use.
 pub fn threads(asked: Option<NonZeroUsize>) -> usize {
     let cores = || std::thread::available_parallelism().ok();

@@ -4,5 +4,8 @@ mod check;
 #[path = "../common/collection.rs"]
 mod collection;
 mod fits;
+mod memory;
+mod mistakes;
 mod public_data;
 mod support;
+mod totals;

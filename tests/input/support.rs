@@ -49,6 +49,24 @@ impl Project {
         }
     }
 
+    /// What `check` warns of.
+    #[track_caller]
+    pub fn warnings(&self) -> Vec<String> {
+        let report: Value =
+            serde_json::from_str(&self.run("check spec.toml --json", 0).out).unwrap();
+        serde_json::from_value(report["warnings"].clone()).unwrap()
+    }
+
+    #[track_caller]
+    pub fn assert_warns(&self, parts: &[&str]) {
+        assert_mentions(&self.warnings().join("\n"), parts);
+    }
+
+    #[track_caller]
+    pub fn assert_quiet(&self) {
+        assert_eq!(self.warnings(), [""; 0]);
+    }
+
     /// Fits with default settings, which must converge. Returns the record and the estimates.
     #[track_caller]
     pub fn converged(&self) -> (Value, Estimates) {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
-use tweedfield_engine::Fit;
+use tweedfield_engine::{Fit, MemoryLimit, MemoryNeed};
 
 use super::record::{RESULTS, RUNS, Record, Results, SHARDS, prefix};
 use super::shards::Prepared;
@@ -57,6 +57,11 @@ impl Execution {
             Some(prepared) => prepared,
             None => self.make_shards(spec)?,
         };
+        let problem = &prepared.problem;
+        // The run fails at once: waiting cannot help, and running out would end the other runs too.
+        MemoryNeed::of_chains(spec, &problem.layout, problem.locations.as_ref())
+            .require(MemoryLimit::of_this_process())
+            .map_err(|shortage| Error::Input(format!("on the coordinator, {shortage}")))?;
         let mut remade = false;
         loop {
             let shards = self.distribute(&prepared)?;

@@ -84,6 +84,7 @@ fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
         }
     };
     let mut report = judge(spec, &scan)?;
+    let mut warnings = Vec::from_iter(advice::on_totals(spec, &scan)?);
     let mut split = None;
     if let (Some(holdout), Some(strata)) = (&spec.holdout, &scan.strata) {
         scan.held = Stage::new(scratch, MEMORY_BYTES / 4);
@@ -99,14 +100,7 @@ fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
         }
     }
     let mut dataset = build::build(spec, plan, &mut scan, split, report)?;
-    let mut warnings = advice::on_rows(spec, &scan, &dataset.report);
-    warnings.extend(advice::on_variables(&dataset.design, &scan));
-    warnings.extend(
-        dataset
-            .locations
-            .iter()
-            .flat_map(|locations| advice::on_locations(spec, locations)),
-    );
+    warnings.extend(advice::on_dataset(spec, &scan, &mut dataset)?);
     warnings.extend(scan.places.iter().flat_map(|places| places.warnings()));
     warnings.extend(scan.screen.warnings().chain(scan.warnings.iter().cloned()));
     dataset.report.warnings.splice(..0, warnings);

@@ -1,0 +1,175 @@
+//! Whether a model can be fitted, and how much memory it takes on one machine.
+
+mod limit;
+
+use std::fmt;
+
+pub use limit::MemoryLimit;
+use tweedfield_common::layout::Layout;
+use tweedfield_common::locations::Locations;
+use tweedfield_common::spec::Spec;
+use tweedfield_common::{Error, Result};
+use tweedfield_input::Dataset;
+use tweedfield_sampler::check_process;
+
+/// The program, the readers' buffers and the shards being built.
+const FIXED_BYTES: f64 = 150e6;
+
+/// Refuses, before any sharding, a model that the sampler would refuse.
+pub fn check_model(spec: &Spec, dataset: &Dataset) -> Result<()> {
+    check_process(spec, dataset.locations.as_ref()).map(drop)
+}
+
+/// The memory that a fit takes, in bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct MemoryNeed {
+    /// What it is certain to hold at one time.
+    pub least: u64,
+    /// It assumes that no two rows merge into one cell.
+    pub most: u64,
+    /// How to shrink the largest part.
+    remedy: &'static str,
+}
+
+struct Part {
+    least: f64,
+    most: f64,
+    remedy: &'static str,
+}
+
+impl MemoryNeed {
+    /// Of a fit on one machine.
+    pub fn of_fit(spec: &Spec, dataset: &Dataset) -> Self {
+        let mut parts = chain_parts(spec, &dataset.layout, dataset.locations.as_ref());
+        parts.push(shard_part(dataset));
+        Self::of_parts(&parts)
+    }
+
+    /// Of a fit whose shards are held elsewhere.
+    pub fn of_chains(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> Self {
+        Self::of_parts(&chain_parts(spec, layout, locations))
+    }
+
+    fn of_parts(parts: &[Part]) -> Self {
+        let largest = (parts.iter())
+            .filter(|part| part.most > 0.1 * FIXED_BYTES)
+            .max_by(|a, b| a.most.total_cmp(&b.most));
+        Self {
+            least: parts.iter().map(|part| part.least).sum::<f64>() as u64,
+            most: (FIXED_BYTES + parts.iter().map(|part| part.most).sum::<f64>()) as u64,
+            remedy: largest.map_or("use fewer threads", |part| part.remedy),
+        }
+    }
+
+    /// The same need, once shards of this size have been made.
+    pub fn with_shards(self, bytes: u64) -> Self {
+        let least = self.least.saturating_add(bytes);
+        Self {
+            least,
+            most: self.most.max(least),
+            ..self
+        }
+    }
+
+    /// Refuses a fit that cannot stay within the limit. One that only might not is let through.
+    pub fn require(&self, limit: Option<MemoryLimit>) -> Result<()> {
+        match limit {
+            Some(limit) if self.least > limit.bytes => Err(Error::out_of_memory(format!(
+                "the fit needs at least {} and up to {}, and {limit}. Allow more memory, or {}",
+                Size(self.least),
+                Size(self.most),
+                self.remedy
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// For a fit that might not stay within the limit. A container's limit ends a process without a word.
+    pub fn warning(&self, limit: Option<MemoryLimit>) -> Option<String> {
+        let limit = limit.filter(|limit| self.most > limit.bytes)?;
+        let outlook = if self.least > limit.bytes {
+            "will"
+        } else {
+            "may"
+        };
+        Some(format!(
+            "a fit {outlook} run out of memory here, where {limit}. {}",
+            self.advice()
+        ))
+    }
+
+    pub fn advice(&self) -> String {
+        format!(
+            "The fit needs up to {}: allow more memory, or {}",
+            Size(self.most),
+            self.remedy
+        )
+    }
+}
+
+fn shard_part(dataset: &Dataset) -> Part {
+    let blocks = &dataset.layout.blocks;
+    let coded = blocks.iter().filter(|block| block.coded).count() as f64;
+    let valued = blocks.iter().filter(|block| block.valued).count() as f64;
+    // About three factors share one two-byte code.
+    let per_cell = 8.0 + 2.0 * (coded / 3.0).ceil() + 8.0 * valued;
+    Part {
+        least: 0.0,
+        most: per_cell * dataset.report.rows_used as f64
+            + (per_cell + 24.0) * dataset.report.positive_rows as f64,
+        remedy: "band the numeric terms with cut(), so that rows merge, or `submit` the fit to a coordinator with workers",
+    }
+}
+
+fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> Vec<Part> {
+    let chains = spec.sampler.chains as f64;
+    let size = (layout.mean.coefficients.len() + layout.dispersion.coefficients.len() + 1) as f64;
+    let draw_bytes = |draws: usize| 8.0 * size * chains * draws as f64;
+    let mut parts = vec![
+        // Each chain holds a precision matrix, and they share at least one more.
+        Part {
+            least: 8.0 * size * size * (1.0 + chains),
+            most: 8.0 * size * size * (10.0 + 4.0 * chains),
+            remedy: "use fewer levels, terms or `chains`",
+        },
+        Part {
+            least: draw_bytes(spec.sampler.draws.unwrap_or(0)),
+            most: draw_bytes(spec.sampler.draws.unwrap_or(spec.sampler.max_draws)),
+            remedy: "keep fewer draws: lower `draws` or `max_draws`, and raise `thin`",
+        },
+    ];
+    if let Some((spatial, locations)) = spec.spatial.as_ref().zip(locations) {
+        let nodes = locations.list.len() as f64;
+        let neighbors = spatial.neighbors as f64 + 12.0;
+        parts.push(Part {
+            least: 0.0,
+            most: nodes * (64.0 * size + 4.0 * neighbors * neighbors + 16.0 * chains * neighbors),
+            remedy: "use fewer `neighbors`, `chains` or locations",
+        });
+        let dense_nodes = check_process(spec, Some(locations))
+            .ok()
+            .flatten()
+            .unwrap_or(0) as f64;
+        // Each chain holds a factor of the covariance, and a second while it tries a move.
+        parts.push(Part {
+            least: 8.0 * dense_nodes * dense_nodes * chains,
+            most: 16.0 * dense_nodes * nodes * chains,
+            remedy: "set `approximation = \"vecchia\"` under [spatial]",
+        });
+    }
+    parts
+}
+
+/// Bytes, for a reader. Showing it does not allocate.
+pub struct Size(pub u64);
+
+impl fmt::Display for Size {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self.0 as f64 {
+            bytes @ ..1e3 => write!(formatter, "{bytes} bytes"),
+            bytes @ ..1e6 => write!(formatter, "{:.0} kB", bytes / 1e3),
+            bytes @ ..1e9 => write!(formatter, "{:.0} MB", bytes / 1e6),
+            bytes => write!(formatter, "{:.1} GB", bytes / 1e9),
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Warnings about the rows as a whole: those dropped or capped, the zeros, the largest loss and copied files.
+
+use std::collections::BTreeMap;
+
+use tweedfield_common::report::DataReport;
+use tweedfield_common::spec::{Density, Spec};
+
+use crate::load::scan::{FileTotals, Scan};
+use crate::screen::Treatment;
+use crate::words::{counted, number_text};
+
+pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for problem in scan
+        .problems
+        .0
+        .iter()
+        .filter(|problem| problem.first_for > 0)
+    {
+        let (rows, cause) = (counted(problem.first_for, "row"), &problem.cause);
+        warnings.push(match cause.treatment {
+            Treatment::Skip => format!("dropped {rows}: {} and no loss", cause.label),
+            _ => format!(
+                "dropped {rows}: {} (such as {})",
+                cause.label,
+                problem.first_example()
+            ),
+        });
+    }
+    let zeros = 1.0 - report.positive_rows as f64 / report.rows_used as f64;
+    if zeros == 0.0 {
+        warnings.push(
+            "the response has no zeros, so the index ξ is likely to run to 2, where the model is a gamma GLM; \
+             if the policies without a claim were filtered out, put them back"
+                .into(),
+        );
+    }
+    if spec.model.density == Density::Saddlepoint && zeros > 0.1 {
+        warnings.push(format!(
+            "{:.0}% of the responses are zeros, and with many zeros the saddlepoint approximation is poor; use `density = \"exact\"`",
+            100.0 * zeros
+        ));
+    }
+    if let (Some(cap), 1..) = (spec.data.cap, report.rows_capped) {
+        warnings.push(format!(
+            "capped {} at {}, which took off {:.2} ({:.1}% of the response); the rates need a loading for it",
+            counted(report.rows_capped, "row"),
+            number_text(cap),
+            report.amount_capped,
+            100.0 * report.amount_capped / (report.amount_capped + report.total_response)
+        ));
+    }
+    warnings.extend(on_largest_loss(spec, scan));
+    warnings.extend(on_repeated_files(&scan.files));
+    warnings
+}
+
+fn on_largest_loss(spec: &Spec, scan: &Scan) -> Option<String> {
+    let loss = scan.largest.first()?;
+    let file = scan.files.iter().find(|file| file.name == loss.file)?;
+    let place = format!(
+        "{}, row {}: the response of {}",
+        loss.file,
+        loss.row,
+        number_text(loss.response)
+    );
+    if file.positive_rows > 3 && (file.response / loss.response - 2.0).abs() < 1e-4 {
+        return Some(format!(
+            "{place} is the sum of all the others; if this is a row of totals, remove it"
+        ));
+    }
+    let (total, losses) = scan
+        .files
+        .iter()
+        .fold((0.0, 0), |(y, n), f| (y + f.response, n + f.positive_rows));
+    (spec.data.cap.is_none() && losses >= 20 && 2.0 * loss.response > total)
+        .then(|| format!("{place} is more than all the others together, and will drive the fit; consider `data.cap`"))
+}
+
+fn on_repeated_files(files: &[FileTotals]) -> Option<String> {
+    let mut seen = BTreeMap::new();
+    files
+        .iter()
+        .filter(|file| file.positive_rows > 3)
+        .find_map(|file| {
+            let twin = seen.insert(
+                (file.rows, file.positive_rows, file.response.to_bits()),
+                &file.name,
+            )?;
+            Some(format!(
+                "{twin} and {} have the same rows and total loss; is one a copy of the other?",
+                file.name
+            ))
+        })
+}
