@@ -8,17 +8,17 @@ pub(super) const LEAST_ESS: f64 = 400.0;
 /// The limits that one parameter must meet.
 #[derive(Clone, Copy)]
 pub(super) struct Standard {
-    most_r_hat: f64,
+    max_r_hat: f64,
     checks_tail: bool,
 }
 
 pub(super) const PARAMETER: Standard = Standard {
-    most_r_hat: 1.01,
+    max_r_hat: 1.01,
     checks_tail: true,
 };
 /// Looser, because among thousands of locations some would miss the other by chance.
 pub(super) const FIELD: Standard = Standard {
-    most_r_hat: 1.05,
+    max_r_hat: 1.05,
     checks_tail: false,
 };
 
@@ -33,13 +33,56 @@ impl Standard {
 
     /// Missing diagnostics meet no standard.
     pub fn is_met(self, diagnostics: &Diagnostics) -> bool {
-        diagnostics.r_hat <= self.most_r_hat && self.ess(diagnostics) >= LEAST_ESS
+        diagnostics.r_hat <= self.max_r_hat && self.ess(diagnostics) >= LEAST_ESS
     }
 
     /// 1 at the limit, and more the further it is missed.
     fn shortfall(self, diagnostics: &Diagnostics) -> f64 {
-        ((diagnostics.r_hat - 1.0) / (self.most_r_hat - 1.0)).max(LEAST_ESS / self.ess(diagnostics))
+        ((diagnostics.r_hat - 1.0) / (self.max_r_hat - 1.0)).max(LEAST_ESS / self.ess(diagnostics))
     }
+}
+
+/// A parameter's standard, its diagnostics and its name.
+fn judged(row: &SummaryRow) -> (Standard, Diagnostics, &str) {
+    let [r_hat, ess_bulk, ess_tail] =
+        [row.r_hat, row.ess_bulk, row.ess_tail].map(|figure| figure.unwrap_or(f64::NAN));
+    let standard = if row.location().is_some() {
+        FIELD
+    } else {
+        PARAMETER
+    };
+    (
+        standard,
+        Diagnostics {
+            r_hat,
+            ess_bulk,
+            ess_tail,
+        },
+        &row.name,
+    )
+}
+
+/// The parameter that misses its standard by most.
+pub(super) struct Worst<'a> {
+    pub name: &'a str,
+    pub ess: f64,
+    /// R-hat less 1 and the reciprocal of the ESS both fall with the draws, so it needs about this many
+    /// times as many.
+    pub shortfall: f64,
+}
+
+/// `None` if no parameter has diagnostics.
+pub(super) fn worst<'a>(rows: &[&'a SummaryRow]) -> Option<Worst<'a>> {
+    let all = rows.iter().map(|row| {
+        let (standard, diagnostics, name) = judged(row);
+        Worst {
+            name,
+            ess: standard.ess(&diagnostics),
+            shortfall: standard.shortfall(&diagnostics),
+        }
+    });
+    all.filter(|worst| worst.shortfall.is_finite())
+        .max_by(|a, b| a.shortfall.total_cmp(&b.shortfall))
 }
 
 /// Whether the run converged, and one line that says why. `rows` are the estimated parameters, and
@@ -50,24 +93,7 @@ pub(super) fn verdict(
     draws: usize,
     stuck: Option<(usize, &str)>,
 ) -> (bool, String) {
-    let judged = |row: &&SummaryRow| {
-        let [r_hat, ess_bulk, ess_tail] =
-            [row.r_hat, row.ess_bulk, row.ess_tail].map(|figure| figure.unwrap_or(f64::NAN));
-        (
-            if row.location().is_some() {
-                FIELD
-            } else {
-                PARAMETER
-            },
-            Diagnostics {
-                r_hat,
-                ess_bulk,
-                ess_tail,
-            },
-            row.name.clone(),
-        )
-    };
-    let all: Vec<_> = rows.iter().map(judged).collect();
+    let all: Vec<_> = rows.iter().map(|row| judged(row)).collect();
     let size = format!(
         "{chains} chain{} of {draws} draw{}",
         plural(chains),
@@ -90,7 +116,7 @@ pub(super) fn verdict(
             failing.len(),
             all.len(),
             diagnostics.r_hat,
-            standard.most_r_hat,
+            standard.max_r_hat,
             standard.ess(diagnostics).floor(),
         ),
         (None, None) => {

@@ -1,7 +1,9 @@
 //! A fit in steps: its caller decides when to report, to checkpoint and to stop.
 
+mod advice;
 mod bounds;
 mod convergence;
+mod obstacle;
 mod results;
 mod selection;
 mod store;
@@ -26,6 +28,8 @@ const ROUND: usize = 25;
 /// Convergence is first judged after this many draws a chain, or more while they are cheap: up to the
 /// second figure, within the third in nanoseconds.
 const FIRST_CHECK: (usize, usize, f64) = (250, 1000, 2e8);
+/// Enough to write results from, in a run that is known not to converge.
+const DRAWS_AFTER_COLLAPSE: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
@@ -57,6 +61,9 @@ struct State {
     /// The number of draws a chain at which to stop, or to judge convergence next.
     planned: usize,
     finished: bool,
+    /// Warm-up was left because ξ had run to 1. The few draws that follow only show that.
+    #[serde(default)]
+    index_collapsed: bool,
     worst_r_hat: Option<f64>,
     least_ess: Option<f64>,
     timings: Timings,
@@ -72,6 +79,7 @@ struct Stored {
 
 pub struct Fit<'a> {
     problem: &'a Problem,
+    likelihood: &'a dyn Likelihood,
     sampler: Sampler<'a>,
     store: DrawStore,
     state: State,
@@ -99,6 +107,7 @@ impl<'a> Fit<'a> {
                     .min(settings.max_draws),
             ),
             finished: false,
+            index_collapsed: false,
             worst_r_hat: None,
             least_ess: None,
             timings: Timings {
@@ -107,7 +116,7 @@ impl<'a> Fit<'a> {
                 ..Timings::default()
             },
         };
-        Self::new(problem, sampler, scratch, state, Vec::new())
+        Self::new(problem, likelihood, sampler, scratch, state, Vec::new())
     }
 
     /// Goes on from a checkpoint's `state`. Its draw files must be in `scratch`.
@@ -135,6 +144,7 @@ impl<'a> Fit<'a> {
         let stored: Stored = serde_json::from_slice(state).map_err(unreadable)?;
         Self::new(
             problem,
+            likelihood,
             Sampler::resume(problem, likelihood, stored.sampler)?,
             scratch,
             stored.fit,
@@ -144,6 +154,7 @@ impl<'a> Fit<'a> {
 
     fn new(
         problem: &'a Problem,
+        likelihood: &'a dyn Likelihood,
         sampler: Sampler<'a>,
         scratch: &Path,
         state: State,
@@ -164,6 +175,7 @@ impl<'a> Fit<'a> {
         )?;
         Ok(Self {
             problem,
+            likelihood,
             sampler,
             store,
             state,
@@ -197,7 +209,7 @@ impl<'a> Fit<'a> {
     }
 
     pub fn progress(&self) -> Progress {
-        let (phase, (done, planned)) = match self.sampler.warmup_progress() {
+        let (phase, (done, planned)) = match self.warmup_progress() {
             Some(progress) => (Phase::Warmup, progress),
             None => (Phase::Sampling, (self.store.draws(), self.state.planned)),
         };
@@ -210,11 +222,21 @@ impl<'a> Fit<'a> {
         }
     }
 
+    fn warmup_progress(&self) -> Option<(usize, usize)> {
+        self.sampler
+            .warmup_progress()
+            .filter(|_| !self.state.index_collapsed)
+    }
+
     /// One short round of all chains. After an error the fit is spoilt: resume from a checkpoint.
     pub fn advance(&mut self) -> Result<()> {
         let (started, settings) = (Instant::now(), &self.problem.spec.sampler);
-        if self.sampler.warmup_progress().is_some() {
+        if self.warmup_progress().is_some() {
             self.sampler.warm_up(ROUND)?;
+            if self.index_collapses_in_warmup()? {
+                self.state.index_collapsed = true;
+                self.state.planned = self.state.planned.min(DRAWS_AFTER_COLLAPSE);
+            }
             self.state.timings.warmup += started.elapsed().as_secs_f64();
             return Ok(());
         }
@@ -231,10 +253,19 @@ impl<'a> Fit<'a> {
             let started = Instant::now();
             self.state.finished = settings.draws.is_some()
                 || self.store.draws() >= settings.max_draws
-                || self.has_converged()?;
+                || self.state.index_collapsed
+                || self.has_converged()?
+                || self.is_in_vain();
             self.state.timings.diagnostics += started.elapsed().as_secs_f64();
         }
         Ok(())
+    }
+
+    /// Whether no number of draws up to `max_draws` can converge.
+    fn is_in_vain(&self) -> bool {
+        let max_draws = self.problem.spec.sampler.max_draws;
+        self.obstacle(&self.sampler.reported())
+            .is_some_and(|obstacle| obstacle.is_final(self.store.draws(), max_draws))
     }
 
     /// If not, plans the next check.
@@ -275,7 +306,7 @@ impl<'a> Fit<'a> {
     }
 
     fn field_has_converged(&mut self, summariser: &Summariser) -> Result<bool> {
-        const MOST_SUSPECTS: usize = 64;
+        const MAX_SUSPECTS: usize = 64;
         self.store.flush()?;
         let falls_short = |summary: &Summary| !convergence::FIELD.is_met(&summary.diagnostics);
         for &location in &self.suspects {
@@ -296,7 +327,7 @@ impl<'a> Fit<'a> {
                 .ess_bulk
                 .total_cmp(&summaries[b].diagnostics.ess_bulk)
         });
-        self.suspects.truncate(MOST_SUSPECTS);
+        self.suspects.truncate(MAX_SUSPECTS);
         self.field_summaries = self.suspects.is_empty().then_some(summaries);
         Ok(self.suspects.is_empty())
     }

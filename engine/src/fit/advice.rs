@@ -1,0 +1,222 @@
+//! What to do about a run that has not converged, by its cause.
+
+use tweedfield_common::run::SummaryRow;
+use tweedfield_common::spec::Sampler;
+
+use super::obstacle::Obstacle;
+use super::{Fit, convergence};
+
+/// Within this factor of the limits, a run is nearly there however slowly it mixes.
+const NEAR_SHORTFALL: f64 = 3.0;
+/// Fewer effective draws than this for each draw is slow mixing.
+const SLOW_EFFICIENCY: f64 = 0.02;
+/// A smaller ESS is mostly the number of chains, and says little of the draws that are needed.
+const MIN_ESS_TO_EXTRAPOLATE: f64 = 20.0;
+/// Fewer draws a chain cannot show slow mixing.
+const MIN_DRAWS: usize = 50;
+/// The shortfall is itself an estimate.
+const MARGIN: f64 = 1.3;
+/// Shorter than the default warm-up at its shortest.
+const SHORT_WARMUP: usize = 120;
+
+impl Fit<'_> {
+    /// The warning for a finished run that has not converged. `rows` are the estimated parameters.
+    pub(super) fn advice(&self, rows: &[&SummaryRow]) -> String {
+        let settings = &self.problem.spec.sampler;
+        let draws = self.store.draws();
+        let obstacle = self.obstacle(&self.sampler.reported());
+        let advice = match (&obstacle, self.problem.data.response_unit) {
+            (Some(Obstacle::IndexAtOne), unit) => format!(
+                "ξ has run to its bound of 1, where the likelihood has no maximum, because {}. More draws cannot help: \
+                 {COUNT_REMEDY}",
+                on_multiples(unit)
+            ),
+            (Some(obstacle), Some(unit)) => format!(
+                "{}, most likely because {}. More draws are unlikely to help: {COUNT_REMEDY}",
+                finding(obstacle),
+                on_multiples(Some(unit))
+            ),
+            (Some(obstacle), None) => format!(
+                "{}. More draws are unlikely to help: {}",
+                finding(obstacle),
+                obstacle_remedy(obstacle, settings)
+            ),
+            (None, _) => on_shortfall(rows, settings, draws),
+        };
+        let early = if settings.draws.is_none() && draws < settings.max_draws {
+            ". Sampling was stopped early"
+        } else {
+            ""
+        };
+        format!("the chains have not converged, so do not rely on these figures: {advice}{early}")
+    }
+}
+
+const COUNT_REMEDY: &str = "give the amounts of the losses as `data.response`, model the counts with a Poisson GLM, \
+                            or fix `index` at a value such as 1.3 if only the rates matter";
+
+fn on_multiples(unit: Option<f64>) -> String {
+    match unit {
+        Some(1.0) => "the response is a count".into(),
+        Some(amount) => format!("the response is a count of claims of the fixed amount {amount}"),
+        None => "the response looks like a count, or like claims of one fixed amount".into(),
+    }
+}
+
+fn finding(obstacle: &Obstacle) -> String {
+    match obstacle {
+        Obstacle::IndexAtOne => "ξ has run to 1".into(),
+        Obstacle::Stuck {
+            name, chain, draws, ..
+        } => {
+            format!("chain {chain} is stuck, and kept one value of {name} for {draws} draws")
+        }
+        Obstacle::Modes {
+            name,
+            modes: [lower, upper],
+        } => format!(
+            "the chains are in different modes, {} with {name} near {:.4} and {} with it near {:.4}",
+            lower.chains, lower.median, upper.chains, upper.median
+        ),
+    }
+}
+
+fn obstacle_remedy(obstacle: &Obstacle, settings: &Sampler) -> String {
+    match obstacle {
+        Obstacle::Stuck { .. } | Obstacle::Modes { .. } if has_short_warmup(settings) => {
+            "remove `warmup`, so that the chains have time to settle".into()
+        }
+        Obstacle::Modes { name, .. } if name == "xi" => {
+            "fit each mode, by narrowing `index` around it or fixing it there, and choose between the runs with `compare`".into()
+        }
+        Obstacle::Modes { name, .. } => parameter_remedy(name).into(),
+        _ => "look for extreme values in the response, the offsets and the numeric terms, merge rare levels, \
+              or try a longer `warmup` or another `seed`"
+            .into(),
+    }
+}
+
+fn has_short_warmup(settings: &Sampler) -> bool {
+    settings.warmup.is_some_and(|warmup| warmup < SHORT_WARMUP)
+}
+
+/// For chains that do move and meet, so that enough draws will do.
+fn on_shortfall(rows: &[&SummaryRow], settings: &Sampler, draws: usize) -> String {
+    let key = if settings.draws.is_some() {
+        "draws"
+    } else {
+        "max_draws"
+    };
+    let Some(worst) = convergence::worst(rows).filter(|_| draws >= MIN_DRAWS) else {
+        return format!(
+            "these are too few draws to judge; raise `{key}` to 1000 or more, or remove it"
+        );
+    };
+    let needed = rounded_up(MARGIN * worst.shortfall * draws as f64);
+    let efficiency = worst.ess / (settings.chains * draws) as f64;
+    let can_extrapolate = worst.ess >= MIN_ESS_TO_EXTRAPOLATE;
+    if worst.shortfall <= NEAR_SHORTFALL {
+        return format!(
+            "they are nearly there, and about {needed} draws a chain should do; raise `{key}` to that"
+        );
+    }
+    if efficiency >= SLOW_EFFICIENCY && can_extrapolate {
+        return format!(
+            "they mix well, but need about {needed} draws a chain; raise `{key}` to that"
+        );
+    }
+    let remedy = match has_short_warmup(settings) {
+        true => "remove `warmup`, so that the chains have time to settle",
+        false => parameter_remedy(worst.name),
+    };
+    format!(
+        "{} mixes slowly, with an ESS of {:.0} from {} draws; {remedy}. Otherwise it takes {} {needed} draws a chain, \
+         by `{key}` or `thin`",
+        worst.name,
+        worst.ess.floor(),
+        settings.chains * draws,
+        if can_extrapolate { "about" } else { "at least" },
+    )
+}
+
+fn parameter_remedy(name: &str) -> &'static str {
+    match name.split_once('[').map_or(name, |(family, _)| family) {
+        "xi" => "fix `index`, or narrow it",
+        "sigma2" | "phi_s" | "nu" | "tau2" | "w" => {
+            "the data say little about the field, so narrow or fix `decay` and `smoothness`, or pool the locations into larger areas"
+        }
+        "gamma" if name == "gamma[Intercept]" => {
+            "the mean may be able to fit every row, so use fewer terms or locations, or fix `index`"
+        }
+        "gamma" => "simplify `dispersion`, or merge its rare levels",
+        _ => {
+            "merge the level if it has few claims, leave out terms that nearly repeat each other, or lower `prior_sd`"
+        }
+    }
+}
+
+/// To two significant digits.
+fn rounded_up(draws: f64) -> u64 {
+    let step = 10f64.powf(draws.log10().floor() - 1.0).max(1.0);
+    ((draws / step).ceil() * step) as u64
+}
+
+#[cfg(test)]
+mod tests {
+    use tweedfield_numerics::diagnostics::{Diagnostics, Summary};
+
+    use super::*;
+
+    fn advice(name: &str, r_hat: f64, ess: f64, draws: usize) -> String {
+        let summary = Summary {
+            map: 0.0,
+            mean: 0.0,
+            median: 0.0,
+            sd: 1.0,
+            hpd: [-2.0, 2.0],
+            mcse_mean: 0.1,
+            diagnostics: Diagnostics {
+                r_hat,
+                ess_bulk: ess,
+                ess_tail: ess,
+            },
+        };
+        on_shortfall(
+            &[&SummaryRow::new(name.into(), &summary)],
+            &Sampler::default(),
+            draws,
+        )
+    }
+
+    #[test]
+    fn the_draws_advised_follow_the_shortfall() {
+        let near = advice("xi", 1.005, 250.0, 20_000);
+        assert!(
+            near.contains("nearly there, and about 42000 draws"),
+            "{near}"
+        );
+        let short = advice("xi", 1.02, 90.0, 100);
+        assert!(
+            short.contains("mix well, but need about 580 draws"),
+            "{short}"
+        );
+        assert!(advice("xi", f64::NAN, f64::NAN, 2).contains("too few draws"));
+    }
+
+    #[test]
+    fn slow_mixing_gets_its_parameters_remedy() {
+        for (name, remedy) in [
+            ("phi_s", "`decay`"),
+            ("w[06511]", "`decay`"),
+            ("beta[use=taxi]", "merge the level"),
+            ("gamma[use=taxi]", "`dispersion`"),
+            ("xi", "`index`"),
+        ] {
+            let advice = advice(name, 1.08, 31.0, 20_000);
+            assert!(
+                advice.starts_with(&format!("{name} mixes slowly")) && advice.contains(remedy),
+                "{advice}"
+            );
+        }
+    }
+}
