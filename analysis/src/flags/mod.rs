@@ -191,7 +191,7 @@ impl<'a> Flagger<'a> {
             }
             UnseenIn::Comparison(column) => {
                 let evidence = format!(
-                    "{text} is new to the formula's comparison, which takes it as it is spelt"
+                    "the formula compares this column with text, and the fit never met {text}"
                 );
                 Finding::new(unseen.row, Kind::UnseenValue, column, evidence)
             }

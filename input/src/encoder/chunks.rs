@@ -19,7 +19,6 @@ use crate::words::shown;
 pub struct Encoder<'a> {
     design: &'a Design,
     settings: &'a Settings,
-    /// Its variables are the design's, and then one for each of `compared`.
     screen: Screen,
     compared: Vec<Compared<'a>>,
     matcher: LevelMatcher<'a>,
@@ -60,10 +59,9 @@ impl<'a> Encoder<'a> {
             options.response && options.claims,
             &mut request,
         );
-        let mut variables = sources_with_holds(design, &options.hold)?;
-        let compared = Compared::all(design, &variables);
-        variables.extend(compared.iter().map(Compared::as_variable));
+        let variables = sources_with_holds(design, &options.hold)?;
         let screen = Screen::new(amounts, variables, &mut request);
+        let compared = Compared::all(design, &screen, &mut request);
         let places = sites::places(
             design,
             locations,
@@ -109,7 +107,6 @@ impl<'a> Encoder<'a> {
         let held_out = self.held_out(chunk, &response);
         let mut faults = Faults::new(file, chunk, &mut self.problems);
         let mut variables = self.screen.run(chunk, missing, &mut faults);
-        let texts = variables.split_off(self.design.variables.len());
         let sites = self
             .places
             .as_mut()
@@ -127,8 +124,8 @@ impl<'a> Encoder<'a> {
             .encode(variables, &self.matcher.identity(), count);
         require_finite_terms(&blocks, &mut faults);
         let status = statuses(count, &unseen, &faults);
-        for (compared, texts) in self.compared.iter_mut().zip(texts) {
-            unseen.extend(compared.unseen(&self.screen, texts));
+        for compared in &mut self.compared {
+            unseen.extend(compared.unseen(&self.screen, chunk, missing));
         }
         let mut rows = Rows {
             location: sites.unwrap_or_default(),

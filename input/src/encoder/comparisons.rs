@@ -3,24 +3,30 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::{Unseen, UnseenIn};
-use crate::design::{Design, Source, Values};
-use crate::screen::Screen;
+use crate::design::{Design, Source};
+use crate::screen::{Levels, Screen};
+use crate::table::cell::Missing;
+use crate::table::{Chunk, Request};
 use crate::words::folded;
 
 /// A column that some variable compares with text.
 pub struct Compared<'a> {
     column: String,
+    /// Its place among a chunk's texts.
+    place: usize,
     /// What it is compared with.
     literals: Vec<String>,
     /// `None` if the design does not list them.
     met: Option<HashSet<&'a str>>,
-    /// For each code met so far.
+    texts: Levels,
+    /// For each of `texts`.
     is_unseen: Vec<bool>,
 }
 
 impl<'a> Compared<'a> {
-    /// `variables` are those that are read, so a held one compares nothing.
-    pub fn all(design: &'a Design, variables: &[(String, Source)]) -> Vec<Self> {
+    /// A held variable is a constant to the `screen`, and so compares nothing.
+    pub fn all(design: &'a Design, screen: &Screen, request: &mut Request<String>) -> Vec<Self> {
+        let variables = &screen.variables;
         let mut literals: BTreeMap<&str, Vec<String>> = BTreeMap::new();
         for (column, literal) in variables
             .iter()
@@ -30,25 +36,28 @@ impl<'a> Compared<'a> {
         }
         let each = |(column, literals): (&str, _)| Self {
             column: column.into(),
+            place: request.text(column),
             literals,
+            texts: Levels::default(),
             met: design.texts_met(column),
             is_unseen: Vec::new(),
         };
         literals.into_iter().map(each).collect()
     }
 
-    /// A variable that has the column's own texts as its levels.
-    pub fn as_variable(&self) -> (String, Source) {
-        (self.column.clone(), Source::Text(self.column.clone()))
-    }
-
-    /// `values` are those of [`Self::as_variable`]. The rows are places in the chunk.
-    pub fn unseen(&mut self, screen: &Screen, values: Values) -> Vec<Unseen> {
-        let names = &screen.text_levels(&self.column).names;
+    /// The `screen` must have run on the chunk. The rows are places in it.
+    pub fn unseen(&mut self, screen: &Screen, chunk: &Chunk, missing: &Missing) -> Vec<Unseen> {
+        let codes = self.texts.of_text(&chunk.texts[self.place], missing);
+        let names = &self.texts.names;
+        let screened = screen.text_levels(&self.column);
         for name in &names[self.is_unseen.len()..] {
-            self.is_unseen.push(self.is_new(name));
+            // The comparison sees the screen's spelling.
+            let spelling = screened
+                .find(name)
+                .map_or(name, |code| &screened.names[code as usize]);
+            self.is_unseen.push(self.is_new(spelling));
         }
-        let rows = values.into_codes().into_iter().enumerate();
+        let rows = codes.into_iter().enumerate();
         rows.filter(|&(_, code)| self.is_unseen.get(code as usize) == Some(&true))
             .map(|(row, code)| Unseen {
                 row,
