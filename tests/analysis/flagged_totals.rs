@@ -153,7 +153,8 @@ fn a_flagged_row_that_changes_little_is_only_counted() {
     let found = folder.json("validate run next.csv");
     assert_eq!(found["flagged"]["rows"], 1);
     assert_eq!(found["flagged"]["largest"], json!([]));
-    assert!(!found["warnings"].to_string().contains("driven"));
+    let warnings = found["warnings"].to_string();
+    assert!(warnings.contains("beyond range: weight in 1") && !warnings.contains("driven"));
 
     folder.write("grams.csv", "years,loss,weight\n1,0,900000\n1,50,1200000\n");
     let found = folder.json("validate run grams.csv");

@@ -230,6 +230,22 @@ impl NamedRow {
 }
 
 impl Flagged {
+    fn counts(&self) -> String {
+        let each = |(flag, &rows): (&String, &u64)| format!("{flag} in {}", grouped(rows));
+        self.flags.iter().map(each).collect::<Vec<_>>().join(", ")
+    }
+
+    /// For flagged rows that do not drive the totals. In new data they may be misspelt or in other units.
+    pub fn notice(&self) -> Option<String> {
+        (self.rows > 0 && !self.drives_totals).then(|| {
+            format!(
+                "the data has {} outside what the fit knows ({}), with little effect on the totals; `predict` marks each in its column `flags`",
+                counted(self.rows, "row"),
+                self.counts()
+            )
+        })
+    }
+
     /// `None` unless they drive the totals.
     pub fn warning(&self) -> Option<String> {
         let first = self.largest.first()?;
@@ -244,14 +260,10 @@ impl Flagged {
                     figure(rest.actual, 4)
                 )
             });
-        let counts = self
-            .flags
-            .iter()
-            .map(|(flag, &rows)| format!("{flag} in {}", grouped(rows)));
         Some(format!(
             "the totals are driven by {} outside what the fit knows ({}). The largest is {}, which is expected to cost {}: {}. {without}",
             counted(self.rows, "row"),
-            counts.collect::<Vec<_>>().join(", "),
+            self.counts(),
             first.place(),
             figure(first.expected, 4),
             first.values,

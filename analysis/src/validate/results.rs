@@ -177,6 +177,8 @@ impl Validation {
                 .iter()
                 .cloned()
                 .chain(flagged.warning())
+                // A holdout has a few such rows by chance.
+                .chain(flagged.notice().filter(|_| !scores.is_holdout))
                 .collect(),
             flagged,
         }
