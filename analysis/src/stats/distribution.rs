@@ -97,7 +97,15 @@ impl Mixture {
         for _ in 0..100 {
             let (below, slope) = self.positive_part(at);
             *(if below < target { &mut low } else { &mut high }) = at;
-            let step = (target - below) / slope.max(f64::MIN_POSITIVE);
+            let slope = slope.max(f64::MIN_POSITIVE);
+            let above = 1.0 - below;
+            // In the upper tail the log of the chance above is nearly straight in the total itself.
+            let step = match target > 0.5 && below > 0.5 && above > 1e-12 {
+                true => ((above / (1.0 - target)).ln() * above / slope)
+                    .max(-0.9)
+                    .ln_1p(),
+                false => (target - below) / slope,
+            };
             if step.abs() < 1e-7 || high - low < 1e-12 {
                 return (at + step).clamp(low, high).exp();
             }
