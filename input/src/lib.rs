@@ -24,6 +24,7 @@ pub use formula::check_formulas;
 pub use load::{Dataset, HeldOut, load};
 pub use number_table::{NumberTable, read_numbers};
 pub use screen::Site;
+pub use screen::calendar::date_text;
 pub use sources::{SourceFile, Sources, is_data_file, local_files};
 pub use words::{counted, grouped, listed, natural_order, number_text, shown};
 

@@ -258,3 +258,23 @@ fn a_stored_run_of_version_1_flags_other_units() {
     let is_flagged = |flags: &&str| flags.contains("beyond range: age");
     assert_eq!(scores.texts("flags").iter().position(is_flagged), Some(1));
 }
+
+#[test]
+fn typed_columns_are_judged_as_they_are_read() {
+    let folder = Folder::new("flags-typed");
+    let policies = book("start,fleet", 600, |row, _| {
+        let fleet = ["TRUE", "FALSE"][row / 12 % 2];
+        (format!("2023-{:02}-01,{fleet}", 1 + row % 12), 100.0)
+    });
+    folder.write("book.csv", &policies);
+    folder.fit_book("run", "mean = 'start + I(fleet == \"TRUE\")'");
+    let cases = [
+        ("2024-03-01,true", ""),
+        ("2024-03-01,1", ""),
+        ("2032-03-01,0", "far beyond range: start"),
+    ];
+    assert_flags(&folder, "run", "start,fleet", &cases);
+    let warnings = folder.json("predict run new.csv --out out.csv")["warnings"].to_string();
+    let evidence = "start is 2032-03-01, and the fit had 2023-01-01 to 2023-12-01";
+    assert!(warnings.contains(evidence), "{warnings}");
+}

@@ -1,6 +1,6 @@
 //! Numbers outside the range that they were fitted on.
 
-use tweedfield_input::{Coding, Design, Extent, Shape, Variable, shown};
+use tweedfield_input::{Coding, Design, Extent, Shape, Variable, date_text, shown};
 
 use super::{Covariates, Finding, Kind, value_text};
 
@@ -93,8 +93,10 @@ impl<'a> Range<'a> {
             .extent
             .log_base
             .filter(|_| self.extent.column.is_some());
-        let [value, low, high] =
-            [value, low, high].map(|x| value_text(base.map_or(x, |base| base.powf(x))));
+        let [value, low, high] = [value, low, high].map(|x| match self.extent.is_date {
+            true => date_text(x),
+            false => value_text(base.map_or(x, |base| base.powf(x))),
+        });
         let name = shown(self.extent.column.unwrap_or(self.label));
         match low == high {
             true => format!("{name} is {value}, and {holder} had only {low}"),

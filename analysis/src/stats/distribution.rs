@@ -106,7 +106,10 @@ impl Mixture {
                     .ln_1p(),
                 false => (target - below) / slope,
             };
-            if step.abs() < 1e-7 || high - low < 1e-12 {
+            // Each step squares the relative error, so the last one needs no check.
+            let is_near =
+                (target - below).abs() < 1e-4 * target.min(1.0 - target) && step.abs() < 1e-2;
+            if is_near || step.abs() < 1e-7 || high - low < 1e-12 {
                 return (at + step).clamp(low, high).exp();
             }
             at += step.clamp(-reach, reach);

@@ -1,19 +1,19 @@
 //! A few weighted compound distributions that stand for those of thousands of draws.
 //!
 //! Draws are pooled when the distributions of their positive totals are nearly the same: they share a
-//! cell of a grid over the mean, the relative spread and the shape of a claim. The grid's step in the
-//! mean is a small part of that spread, so pooling hardly narrows the mixture. A precise row needs only
+//! cell of a grid over the mean, and the scale and the shape of a claim. The grid's step in the mean
+//! is a small part of the total's spread, so pooling hardly narrows the mixture. A precise row needs only
 //! a few cells, a vague one gets many, and a draw far out in a tail keeps a cell to itself.
 
 use super::distribution::Compound;
 
 // A float's leading bits are a rough logarithm, so the grid is cut by keeping this many bits of the
 // fraction. Each bit halves the step, which is 1/16 to 1/32 of the value with 4 bits.
-const VARIANCE_BITS: u32 = 2;
+const SCALE_BITS: u32 = 4;
 const SHAPE_BITS: u32 = 2;
 /// For a total whose standard deviation is at least its mean; a narrower one gets more.
 const MEAN_BITS: u32 = 4;
-const MAX_MEAN_BITS: u32 = 24;
+const MAX_MEAN_BITS: u32 = 20;
 /// Below this, 1 − exp(−claims) has lost digits, and its series is exact enough.
 const FEW_CLAIMS: f64 = 1e-5;
 
@@ -41,8 +41,7 @@ pub fn pooled(draws: impl ExactSizeIterator<Item = (Compound, f64)>) -> Vec<(Com
             true => claims * (1.0 - 0.5 * claims),
             false => 1.0 - zero,
         };
-        let relative_variance = chance * (1.0 + (draw.shape + 1.0) / (draw.shape * claims)) - 1.0;
-        let cell = cell(draw.mean / chance, relative_variance, draw.shape);
+        let cell = cell(Compound { claims, ..draw }, chance);
         let mut slot = (cell.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - bits)) as usize;
         while slots[slot] > 0 && pools[slots[slot] as usize - 1].cell != cell {
             slot = (slot + 1) & (slots.len() - 1);
@@ -63,15 +62,19 @@ pub fn pooled(draws: impl ExactSizeIterator<Item = (Compound, f64)>) -> Vec<(Com
     pools.iter().map(Pool::centre).collect()
 }
 
-fn cell(mean: f64, relative_variance: f64, shape: f64) -> u64 {
+/// `chance` is that of a positive total.
+fn cell(draw: Compound, chance: f64) -> u64 {
     let leading = |value: f64, bits: u32| value.abs().to_bits() >> (52 - bits);
+    let per_shape = (draw.shape * draw.claims).recip();
+    let relative_variance = chance * (1.0 + (draw.shape + 1.0) * per_shape) - 1.0;
     // The standard deviation halves with every second halving of the variance.
     let halvings = 1023u64.saturating_sub(leading(relative_variance, 0)) as u32;
     let mean_bits = (MEAN_BITS + halvings / 2).min(MAX_MEAN_BITS);
+    let mean = leading(draw.mean / chance, mean_bits) << (MAX_MEAN_BITS - mean_bits);
     // Each part has the exponent's 11 bits as well.
-    let spread =
-        leading(relative_variance, VARIANCE_BITS) << (11 + SHAPE_BITS) | leading(shape, SHAPE_BITS);
-    spread << (11 + MAX_MEAN_BITS) | leading(mean, mean_bits)
+    let claim = leading(draw.mean * per_shape, SCALE_BITS) << (11 + SHAPE_BITS)
+        | leading(draw.shape, SHAPE_BITS);
+    claim << (11 + MAX_MEAN_BITS) | mean
 }
 
 impl Pool {
@@ -118,7 +121,7 @@ mod tests {
     #[test]
     fn a_precise_row_needs_few_pools() {
         let pools = pooled(simulated(4000, 0.1, 1.5, [0.05, 0.03, 0.005]).into_iter());
-        assert!(pools.len() <= 32, "{}", pools.len());
+        assert!(pools.len() <= 50, "{}", pools.len());
     }
 
     proptest! {

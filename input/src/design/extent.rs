@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde::de::value::{Error, StrDeserializer};
 
 use super::{Basis, Coding, Design, Source, Summary};
-use crate::formula::{Expr, Step};
+use crate::formula::{Expr, Reading, Step};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
@@ -24,6 +24,8 @@ pub struct Extent<'a> {
     pub log_base: Option<f64>,
     /// The column whose values, or whose logarithms, the variable's values are.
     pub column: Option<&'a str>,
+    /// Its values are days since 1970.
+    pub is_date: bool,
 }
 
 impl Design {
@@ -55,6 +57,13 @@ impl Design {
             shape,
             summary,
             log_base,
+            is_date: matches!(
+                expr.0[..],
+                [Step::Typed {
+                    reading: Reading::Date(_),
+                    ..
+                }]
+            ),
             column: expr.columns().next().filter(|_| is_plain),
         })
     }
