@@ -271,7 +271,7 @@ fn typed_columns_are_judged_as_they_are_read() {
     let cases = [
         ("2024-03-01,true", ""),
         ("2024-03-01,1", ""),
-        ("2032-03-01,0", "far beyond range: start"),
+        ("2032-03-01,0", "far beyond range: start; wide posterior"),
     ];
     assert_flags(&folder, "run", "start,fleet", &cases);
     let warnings = folder.json("predict run new.csv --out out.csv")["warnings"].to_string();

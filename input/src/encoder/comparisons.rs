@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::{Unseen, UnseenIn};
-use crate::design::{Design, Source};
+use crate::design::Design;
 use crate::screen::{Levels, Screen};
 use crate::table::cell::Missing;
 use crate::table::{Chunk, Request};
