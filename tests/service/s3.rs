@@ -146,6 +146,33 @@ fn data_in_a_bucket_is_read_as_on_disk() {
 }
 
 #[test]
+#[ignore = "external: needs moto"]
+fn a_table_with_a_log_is_refused_by_every_url() {
+    let moto = Moto::start();
+    let rows = fs::read(standard().path("policies.csv")).unwrap();
+    let check = |path: &str| {
+        let portfolio = standard();
+        portfolio.edit("spec.toml", "policies.csv", &format!("s3://bucket/{path}"));
+        let mut check = tweedfield(&["check", &portfolio.spec()]);
+        check.envs(moto.variables()).run()
+    };
+    for (format, marker) in [
+        ("Delta", "_delta_log/00000000000000000000.json"),
+        ("Hudi", ".hoodie/hoodie.properties"),
+        ("Iceberg", "metadata/v1.metadata.json"),
+    ] {
+        moto.request("PUT", &format!("bucket/{format}/t/{marker}"), b"{}");
+        moto.request("PUT", &format!("bucket/{format}/t/data/a.parquet"), &rows);
+        for inner in ["", "t", "t/data/", "t/data/*.parquet", "t/data/a.parquet"] {
+            check(&format!("{format}/{inner}")).fails(65, &format!("{format} table"));
+        }
+    }
+    moto.request("PUT", "bucket/plain/metadata/notes.json", b"{}");
+    moto.request("PUT", "bucket/plain/data/a.parquet", &rows);
+    check("plain/data").ok();
+}
+
+#[test]
 fn the_metadata_service_is_asked_only_with_consent() {
     let mock = TcpListener::bind("127.0.0.1:0").unwrap();
     mock.set_nonblocking(true).unwrap();

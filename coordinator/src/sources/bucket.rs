@@ -1,5 +1,6 @@
 //! Data at an `s3://` URL: one object, a prefix or a glob, read as their like on disk would be.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Write;
 use std::path::Path;
@@ -10,12 +11,14 @@ use object_store::aws::AmazonS3;
 use object_store::path::Path as Key;
 use object_store::{ObjectStore, ObjectStoreExt};
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{SourceFile, is_data_file, natural_order};
+use tweedfield_input::{SourceFile, Sources, is_data_file, natural_order};
 use tweedfield_proto::unique_name;
 
 use crate::store::s3::{self, Url};
 
 const DOWNLOADS_AT_ONCE: usize = 4;
+/// A log shows itself among the first keys of its folder, so one page of them is enough.
+const MAX_LOG_KEYS: usize = 1000;
 
 /// Blocks.
 pub fn download(url: &Url, cloud_metadata: bool, scratch: &Path) -> Result<Vec<SourceFile>> {
@@ -45,7 +48,12 @@ async fn find(bucket: &AmazonS3, key: &str, name: &str) -> Result<Vec<Key>> {
     let parse = |key| Key::parse(key).map_err(|cause| Error::Input(format!("{name}: {cause}")));
     if !key.is_empty() {
         match bucket.head(&parse(key)?).await {
-            Ok(object) => return Ok(vec![object.location]),
+            Ok(object) => {
+                if Sources::may_be_table_part(key) {
+                    refuse_tables_above(bucket, key, name).await?;
+                }
+                return Ok(vec![object.location]);
+            }
             // Permissions for a prefix often do not cover the key of the prefix itself.
             Err(object_store::Error::NotFound { .. })
             | Err(object_store::Error::PermissionDenied { .. }) => {}
@@ -56,12 +64,44 @@ async fn find(bucket: &AmazonS3, key: &str, name: &str) -> Result<Vec<Key>> {
     let listing = bucket.list(Some(&parse(selector.prefix)?));
     let listing = listing.map_ok(|object| object.location).try_collect().await;
     let mut keys: Vec<Key> = listing.map_err(|error| failed(name, error))?;
+    refuse_tables_above(bucket, selector.prefix, name).await?;
+    selector.refuse_listed_tables(&keys, name)?;
     keys.retain(|key| selector.takes(key.as_ref()));
     keys.sort_by(|a, b| natural_order(a.as_ref(), b.as_ref()));
     if keys.is_empty() {
         return Err(Error::Input(format!("there is no data file at {name}")));
     }
     Ok(keys)
+}
+
+/// The folders that hold a key, from the bucket itself down, each with its closing slash.
+fn folders_above(key: &str) -> impl Iterator<Item = &str> {
+    let ends = key.match_indices('/').map(|(slash, _)| slash + 1);
+    std::iter::once(0).chain(ends).map(|end| &key[..end])
+}
+
+/// Refuses a key inside a Delta, Iceberg or Hudi table, whose log a listing of the key would miss.
+async fn refuse_tables_above(bucket: &AmazonS3, key: &str, name: &str) -> Result<()> {
+    for folder in folders_above(key) {
+        for log in Sources::table_logs() {
+            let Ok(prefix) = Key::parse(format!("{folder}{}", log.folder)) else {
+                continue;
+            };
+            let mut listing = bucket.list(Some(&prefix)).take(MAX_LOG_KEYS);
+            while let Some(object) = listing.next().await {
+                match object.map_err(|error| failed(name, error)) {
+                    Ok(object) if log.is_marked_by(object.location.filename().unwrap_or("")) => {
+                        return Err(log.refusal(name));
+                    }
+                    Ok(_) => {}
+                    // Credentials for one prefix need not reach the folders above it.
+                    Err(Error::Input(_)) => break,
+                    Err(error) => return Err(error),
+                }
+            }
+        }
+    }
+    Ok(())
 }
 
 struct Selector<'a> {
@@ -82,6 +122,25 @@ impl<'a> Selector<'a> {
                 pattern: Some(Pattern::new(key)?),
             },
         })
+    }
+
+    /// Refuses to take a key from a Delta, Iceberg or Hudi table whose log is among the keys.
+    fn refuse_listed_tables(&self, keys: &[Key], name: &str) -> Result<()> {
+        let mut tables = BTreeMap::new();
+        for key in keys {
+            let file = key.filename().unwrap_or_default();
+            for folder in folders_above(key.as_ref()) {
+                let inner = key.as_ref()[folder.len()..].split_once('/');
+                let mut logs = Sources::table_logs().iter();
+                let log = logs.find(|log| {
+                    inner.is_some_and(|(first, _)| first == log.folder) && log.is_marked_by(file)
+                });
+                tables.extend(log.map(|log| (folder, log)));
+            }
+        }
+        let taken = keys.iter().map(Key::as_ref).filter(|key| self.takes(key));
+        let log = (taken.flat_map(folders_above)).find_map(|folder| tables.get(folder));
+        log.map_or(Ok(()), |log| Err(log.refusal(&format!("a file of {name}"))))
     }
 
     /// Whether the key matches, or is a data file in a folder that does.
@@ -127,6 +186,26 @@ fn failed(name: &str, error: object_store::Error) -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_listed_log_refuses_the_files_of_its_own_table_only() {
+        let refuses = |pattern, marker| {
+            let keys = ["lake/t/data/a.parquet", "lake/t2/a.parquet", marker].map(Key::from);
+            let selector = Selector::new(pattern).unwrap();
+            selector.refuse_listed_tables(&keys, "it").is_err()
+        };
+        for marker in [
+            "lake/t/_delta_log/0.json",
+            "lake/t/.hoodie/timeline/1.commit",
+            "lake/t/metadata/v2.metadata.json",
+        ] {
+            for pattern in ["", "lake", "lake/t", "lake/*/data/*.parquet"] {
+                assert!(refuses(pattern, marker), "{pattern}, {marker}");
+            }
+            assert!(!refuses("lake/t2*", marker));
+        }
+        assert!(!refuses("lake", "lake/t/metadata/columns.metadata.json"));
+    }
 
     #[test]
     fn prefixes_and_globs_take_data_files_only() {

@@ -13,5 +13,6 @@ mod other_tools;
 mod r_matrices;
 mod scoring;
 mod support;
+mod table_formats;
 mod typed;
 mod values;

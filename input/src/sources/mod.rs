@@ -1,5 +1,7 @@
 //! Which files a spec's paths stand for.
 
+mod versioned;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -9,12 +11,23 @@ use tweedfield_common::{Error, Result};
 use crate::limits::{MAX_FILES, MAX_FOLDER_DEPTH};
 use crate::words::natural_order;
 
+const TEXT_EXTENSIONS: [&str; 7] = ["csv", "tsv", "psv", "tab", "txt", "dat", "gz"];
+const TYPED_EXTENSIONS: [&str; 8] = [
+    "parquet", "parq", "pq", "arrow", "arrows", "feather", "ipc", "xlsx",
+];
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SourceFile {
     /// What messages show, and where Hive's `key=value` folders are read from.
     pub name: String,
     /// Where the bytes are.
     pub path: PathBuf,
+}
+
+/// Whether a path ends as those of delimited text do.
+pub fn is_text(path: &str) -> bool {
+    let extension = path.rsplit('.').next().unwrap_or_default();
+    TEXT_EXTENSIONS.contains(&extension.to_lowercase().as_str())
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -51,14 +64,10 @@ impl Sources {
 
 /// Whether a file found in a folder is a table, by its name within that folder.
 pub fn is_data_file(name: &str) -> bool {
-    const EXTENSIONS: [&str; 15] = [
-        "csv", "tsv", "psv", "tab", "txt", "dat", "gz", "parquet", "parq", "pq", "arrow", "arrows",
-        "feather", "ipc", "xlsx",
-    ];
     let file = name.rsplit('/').next().unwrap_or(name).to_lowercase();
     // Hive and Athena write parts with no extension, and digits in their names.
     let known = match file.rsplit_once('.') {
-        Some((_, extension)) => EXTENSIONS.contains(&extension),
+        Some((_, extension)) => is_text(&file) || TYPED_EXTENSIONS.contains(&extension),
         None => file.contains(|c: char| c.is_ascii_digit()),
     };
     known && !file.starts_with("readme") && !name.split('/').any(is_hidden)
@@ -78,7 +87,13 @@ pub fn local_files(pattern: &str, base: &Path) -> Result<Vec<SourceFile>> {
         walk(&path, pattern.trim_end_matches('/'), 0, &mut files)?;
     } else if path.exists() {
         let name = pattern.into();
-        return Ok(vec![SourceFile { name, path }]);
+        files.push(SourceFile {
+            name,
+            path: path.clone(),
+        });
+        if !Sources::may_be_table_part(pattern) {
+            return Ok(files);
+        }
     } else if pattern.contains(['*', '?', '[']) {
         expand(pattern, base, &mut files)?;
     } else {
@@ -95,6 +110,7 @@ pub fn local_files(pattern: &str, base: &Path) -> Result<Vec<SourceFile>> {
     }
     files.sort_by(|a, b| natural_order(&a.name, &b.name));
     files.dedup();
+    versioned::refuse_parts(&files)?;
     Ok(files)
 }
 
@@ -137,16 +153,13 @@ fn walk(folder: &Path, name: &str, depth: usize, files: &mut Vec<SourceFile>) ->
             "{name} is more than {MAX_FOLDER_DEPTH} folders deep; does a link point at its own folder?"
         )));
     }
+    versioned::refuse_table(folder, name)?;
     let refuse = |error| Error::Input(format!("cannot list {}: {error}", folder.display()));
     for entry in fs::read_dir(folder).map_err(refuse)? {
         let entry = entry.map_err(refuse)?;
         let part = entry.file_name().to_string_lossy().into_owned();
         let (name, path) = (format!("{name}/{part}"), entry.path());
-        if part == "_delta_log" {
-            return Err(Error::Input(format!(
-                "{name} marks a Delta table, whose folder also holds deleted rows; export it as plain Parquet"
-            )));
-        } else if path.is_dir() && !is_hidden(&part) {
+        if path.is_dir() && !is_hidden(&part) {
             walk(&path, &name, depth + 1, files)?;
         } else if is_data_file(&part) {
             add(SourceFile { name, path }, files)?;
