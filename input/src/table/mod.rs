@@ -4,56 +4,28 @@ pub mod cell;
 mod column;
 mod columnar;
 mod delimited;
+mod foreign;
 pub mod header;
 mod notation;
 pub mod number;
 mod open;
+mod settings;
 mod stream;
 mod workbook;
 
 use std::ops::ControlFlow;
 
 use rayon::prelude::*;
-use tweedfield_common::spec::{Decimal, Format};
+use tweedfield_common::spec::Decimal;
 use tweedfield_common::{Error, Result};
 
 use crate::SourceFile;
 use crate::words::shown;
-use cell::Missing;
 use column::Raw;
 pub use column::{Numbers, Text};
 use notation::Notation;
 use open::{guarded, open};
-
-/// How to read a table, and the key of the spec that says so.
-#[derive(Clone)]
-pub struct Settings {
-    format: Format,
-    pub key: &'static str,
-    pub missing: Missing,
-    /// Whether the delimiter and the sheet are required, or only preferred.
-    binding: bool,
-}
-
-impl Settings {
-    pub fn new(format: Format, key: &'static str) -> Self {
-        let missing = Missing::new(format.missing.clone());
-        Self {
-            format,
-            key,
-            missing,
-            binding: true,
-        }
-    }
-
-    /// For new files, which need not have the delimiter or the sheet that the fit's data had.
-    pub fn for_other_files(self) -> Self {
-        Self {
-            binding: false,
-            ..self
-        }
-    }
-}
+pub use settings::Settings;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pace {
@@ -117,7 +89,8 @@ struct RawChunk {
     rows: Vec<u64>,
     columns: Vec<Raw>,
     ragged: Vec<(usize, String)>,
-    warning: Option<String>,
+    /// A chunk with warnings may have no rows.
+    warnings: Vec<String>,
 }
 
 /// A format's errors are plain text, to which `Table` adds the file's name.
@@ -125,10 +98,27 @@ type Read<T> = std::result::Result<T, String>;
 type Chunks = Box<dyn Iterator<Item = Read<RawChunk>> + Send>;
 type Start = Box<dyn FnOnce(Vec<usize>, Pace) -> Read<Chunks> + Send>;
 
+/// What a file's schema says of a column, beyond what its cells show.
+#[derive(Clone, Copy, PartialEq)]
+enum Declared {
+    Nothing,
+    Categories,
+    /// They are read as numbers, as they are from a CSV.
+    NumericCategories,
+    Durations,
+}
+
+fn in_days(column: &str) -> String {
+    format!(
+        "column `{}` holds durations, which are read in days; as the exposure, they give rates per day",
+        shown(column)
+    )
+}
+
 struct Opened {
     header: Vec<String>,
-    /// The columns that the file declares to be categories.
-    categorical: Vec<usize>,
+    /// For each column; empty in formats whose columns have no type.
+    declared: Vec<Declared>,
     semicolons: bool,
     start: Start,
 }
@@ -249,7 +239,27 @@ impl<'a> Table<'a> {
     }
 
     pub fn is_categorical(&self, column: usize) -> bool {
-        self.opened.categorical.contains(&column)
+        self.opened.declared.get(column) == Some(&Declared::Categories)
+    }
+
+    /// For columns of numbers whose declared type suggests another reading.
+    fn type_warnings(&self, numbers: &[usize]) -> Vec<String> {
+        let settings = self.source.settings;
+        let warning = |&column: &usize| {
+            let name = &self.header()[column];
+            match self.opened.declared.get(column)? {
+                Declared::Durations if settings.may_be_amount(name) => Some(in_days(name)),
+                Declared::NumericCategories if settings.is_slope(self.header(), column) => {
+                    Some(format!(
+                        "column `{0}` is stored as categories, but they are numbers and get one slope; \
+                     write C({0}) for a factor, or I({0}) if the slope is meant",
+                        shown(name)
+                    ))
+                }
+                _ => None,
+            }
+        };
+        numbers.iter().filter_map(warning).collect()
     }
 
     /// The positions of the named columns, or an error that names every one that is not there.
@@ -279,6 +289,7 @@ impl<'a> Table<'a> {
         pace: Pace,
         mut take: impl FnMut(Chunk) -> Result<ControlFlow<()>> + Send,
     ) -> Result<Vec<String>> {
+        let mut warnings = self.type_warnings(&request.numbers);
         let Self { source, opened } = self;
         let (header, numbers) = (opened.header.clone(), &request.numbers);
         let mut notation = Notation::new(
@@ -287,10 +298,9 @@ impl<'a> Table<'a> {
             opened.semicolons,
         );
         let mut chunks = source.start(opened, [&numbers[..], &request.texts].concat(), pace)?;
-        let mut warning = None;
         let mut current = source.next(&mut chunks)?;
         while let Some(mut raw) = current {
-            warning = warning.or(raw.warning.take());
+            warnings.append(&mut raw.warnings);
             let (next, flow) = rayon::join(
                 || {
                     if pace == Pace::Whole {
@@ -300,6 +310,9 @@ impl<'a> Table<'a> {
                     }
                 },
                 || {
+                    if raw.rows.is_empty() {
+                        return Ok(ControlFlow::Continue(()));
+                    }
                     let mut chunk = source.convert(raw, numbers.len());
                     source.settle(&mut chunk, numbers, &header, &mut notation)?;
                     take(chunk)
@@ -307,8 +320,7 @@ impl<'a> Table<'a> {
             );
             current = if flow?.is_break() { None } else { next? };
         }
-        Ok(Vec::from_iter(
-            warning.map(|text| format!("{}: {text}", source.file.name)),
-        ))
+        let named = |text| format!("{}: {text}", source.file.name);
+        Ok(warnings.into_iter().map(named).collect())
     }
 }

@@ -7,34 +7,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use flate2::bufread::MultiGzDecoder;
 
 use super::column::{Raw, Text};
-use super::{Opened, Read, Settings, columnar, delimited, header, stream, workbook};
+use super::{Opened, Read, Settings, columnar, delimited, foreign, header, stream, workbook};
 use crate::SourceFile;
 use crate::limits::MAX_COLUMNS;
 use crate::words::folded;
-
-const OTHER_FORMATS: [(&[u8], &str); 9] = [
-    (
-        b"\xd0\xcf\x11\xe0",
-        "an old xls workbook, or one with a password; save it as plain xlsx",
-    ),
-    (
-        b"\x28\xb5\x2f\xfd",
-        "compressed with zstd; unpack it, or use gzip",
-    ),
-    (b"BZh91AY", "compressed with bzip2; unpack it, or use gzip"),
-    (b"\xfd7zXZ", "compressed with xz; unpack it, or use gzip"),
-    (
-        b"\0\0\0\0\0\0\0\0\0\0\0\0\xc2\xea",
-        "a SAS data set; export it as CSV",
-    ),
-    (b"\xff\xfe\0\0", "UTF-32 text; save it as UTF-8"),
-    (b"\0\0\xfe\xff", "UTF-32 text; save it as UTF-8"),
-    (b"RDX", "an R workspace; write the table as CSV or Parquet"),
-    (
-        b"version https://git-lfs",
-        "a Git LFS pointer; fetch the data with `git lfs pull`",
-    ),
-];
 
 /// The libraries for binary formats can panic on a damaged file.
 pub fn guarded<T>(read: impl FnOnce() -> Read<T>) -> Read<T> {
@@ -45,20 +21,18 @@ pub fn open(source: &SourceFile, wanted: &[String], settings: &Settings) -> Read
     let unreadable = |error| format!("cannot be read: {error}");
     let mut file = File::open(&source.path).map_err(unreadable)?;
     let bytes = Box::new(file.try_clone().map_err(unreadable)?);
-    let (mut head, mut bytes) = stream::peek(bytes, 32).map_err(unreadable)?;
+    let (mut head, mut bytes) = stream::peek(bytes, foreign::HEAD_BYTES).map_err(unreadable)?;
     let zipped = head.starts_with(b"\x1f\x8b");
     if zipped {
         let inflated = MultiGzDecoder::new(BufReader::with_capacity(1 << 16, bytes));
-        (head, bytes) = stream::peek(Box::new(inflated), 32).map_err(unreadable)?;
+        (head, bytes) =
+            stream::peek(Box::new(inflated), foreign::HEAD_BYTES).map_err(unreadable)?;
     }
-    if let Some((_, what)) = OTHER_FORMATS
-        .iter()
-        .find(|(magic, _)| head.starts_with(magic))
-    {
+    if let Some(what) = foreign::recognise(&head) {
         return Err(format!("this is {what}"));
     }
     let magics: [&[u8]; 4] = [b"PAR1\x15", b"ARROW1\0", b"\xff\xff\xff\xff", b"PK\x03\x04"];
-    let empty_parquet = head.starts_with(b"PAR1") && head.contains(&0);
+    let empty_parquet = head.starts_with(b"PAR1") && head.iter().take(32).any(|&b| b == 0);
     let binary = magics
         .iter()
         .position(|magic| head.starts_with(magic))
@@ -71,9 +45,9 @@ pub fn open(source: &SourceFile, wanted: &[String], settings: &Settings) -> Read
     }
     let opened = match binary {
         None => delimited::open(bytes, wanted, settings),
-        Some(0) => columnar::open_parquet(file),
-        Some(1) => columnar::open_ipc(file, false),
-        Some(2) => columnar::open_ipc(file, true),
+        Some(0) => columnar::open_parquet(file, settings),
+        Some(1) => columnar::open_ipc(file, false, settings),
+        Some(2) => columnar::open_ipc(file, true, settings),
         Some(_) => workbook::open(file, wanted, settings),
     }?;
     match opened.header.len() {

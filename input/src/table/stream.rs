@@ -1,6 +1,6 @@
 //! A text file's bytes, decompressed and decoded, with every line ending in one line feed.
 
-use std::io::{self, Cursor, Read};
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
 
 use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
@@ -100,34 +100,101 @@ impl Read for Lines {
     }
 }
 
-/// Stops a record that runs on, before it fills the memory.
-pub struct Metered {
+/// Keeps the bytes of the current record for a second look, and stops one that runs on.
+pub struct Window {
     source: Bytes,
-    /// The bytes handed out since the last record began.
-    pub spent: usize,
+    kept: Vec<u8>,
+    /// How many bytes of the stream came before `kept`.
+    dropped: u64,
+    /// The places in `kept` of the current record, and of the next byte to hand out.
+    start: usize,
+    next: usize,
+    /// The bytes handed out since the current record began.
+    spent: usize,
     pub at_end: bool,
+    /// Whether the stream has had such a byte so far. Most never do, and need no look at each record.
+    pub has_backslash: bool,
+    pub has_nul: bool,
 }
 
-impl Metered {
+impl Window {
     pub fn new(source: Bytes) -> Self {
         Self {
             source,
+            kept: Vec::new(),
+            dropped: 0,
+            start: 0,
+            next: 0,
             spent: 0,
             at_end: false,
+            has_backslash: false,
+            has_nul: false,
         }
+    }
+
+    pub fn begin_record(&mut self, position: u64) {
+        self.start = (position - self.dropped) as usize;
+        self.spent = 0;
+    }
+
+    pub fn is_overrun(&self) -> bool {
+        self.spent > MAX_LINE_BYTES
+    }
+
+    /// What has been read from the start of the current record on.
+    pub fn record(&self) -> &[u8] {
+        &self.kept[self.start..]
+    }
+
+    /// As many bytes from the start of the current record on as a record may have.
+    pub fn ahead(&mut self) -> io::Result<&[u8]> {
+        while self.record().len() < MAX_LINE_BYTES && self.fill()? {}
+        Ok(self.record())
+    }
+
+    fn fill(&mut self) -> io::Result<bool> {
+        // Waiting until half can go keeps the copying in proportion to the stream.
+        if 2 * self.start > self.kept.len() {
+            self.kept.drain(..self.start);
+            self.dropped += self.start as u64;
+            self.next -= self.start;
+            self.start = 0;
+        }
+        let known = self.kept.len();
+        let mut source = self.source.by_ref().take(BLOCK as u64);
+        source.read_to_end(&mut self.kept)?;
+        let new = &self.kept[known..];
+        self.has_backslash |= memchr::memchr(b'\\', new).is_some();
+        self.has_nul |= memchr::memchr(0, new).is_some();
+        Ok(!new.is_empty())
     }
 }
 
-impl Read for Metered {
+impl Read for Window {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.spent > MAX_LINE_BYTES {
+        if self.is_overrun() {
             return Err(io::Error::other(
                 "the line is above the limit of 1 MiB; is a quote left open?",
             ));
         }
-        let count = self.source.read(buffer)?;
+        self.at_end = self.next == self.kept.len() && !self.fill()?;
+        let count = (&self.kept[self.next..]).read(buffer)?;
+        self.next += count;
         self.spent += count;
-        self.at_end = count == 0;
         Ok(count)
+    }
+}
+
+impl Seek for Window {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let kept = self.dropped..=self.dropped + self.kept.len() as u64;
+        match to {
+            SeekFrom::Start(position) if kept.contains(&position) => {
+                self.next = (position - self.dropped) as usize;
+                self.at_end = false;
+                Ok(position)
+            }
+            _ => Err(io::ErrorKind::NotSeekable.into()),
+        }
     }
 }

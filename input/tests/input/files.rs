@@ -118,7 +118,7 @@ fn quotes() {
     let swallowing = CLEAN
         .replace("12,Mons", "12,\"Mons")
         .replace("7,Mons", "7,Mons\"");
-    case(swallowing + "9,1,2,Mons\n").warned(&["row 3", "stray quote"]);
+    case(swallowing + "9,1,2,Mons\n").refused(&["row 3", "stray quote", "2 rows"]);
 }
 
 #[test]
@@ -237,6 +237,13 @@ fn rows_are_numbered_as_an_editor_shows_them() {
 #[test]
 fn other_formats_are_named() {
     case(b"\xd0\xcf\x11\xe0\xa1\xb1").refused(&["xls", "save it as"]);
+    case(b"BZh51AY&SY\x01").refused(&["bzip2", "unpack it"]);
+    case(b"<stata_dta><header>").refused(&["Stata", "CSV"]);
+    case(gzip("X\n\0\0\0\x03")).refused(&["RDS", "CSV"]);
+    case(gzip(&format!("{:\0<257}ustar\0", "a.csv"))).refused(&["tar archive"]);
+    case("[\n  {\"y\": 1}]").refused(&["JSON", "CSV"]);
+    case("<!DOCTYPE html><table>").refused(&["web page", "xlsx"]);
+    assert_same(&case(format!("RDX 2024 extract\n{CLEAN}")));
     case(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR").refused(&["not a table"]);
     case("").refused(&["data.csv", "empty"]);
 }

@@ -26,7 +26,7 @@ fn every_format_gives_the_same_bits() {
         "zone=Namur",
         "excess=1000",
         "garage=TRUE",
-        "start=2024-01-01",
+        "start",
         "state=New York",
     ];
     assert_eq!(labels(&clean.layout.mean), expected);
