@@ -1,5 +1,7 @@
 //! The distribution function and the quantiles of a mixture of Tweedie distributions.
 
+use std::ops::Range;
+
 use tweedfield_numerics::special::{ln_gamma, normal_cdf};
 
 /// A count this much less likely than the likeliest, on the log scale, is left out.
@@ -31,13 +33,17 @@ pub struct Mixture {
     zero: f64,
     /// Their weights sum to 1.
     parts: Vec<Gamma>,
+    /// The parts of the compound that has the most weight.
+    heaviest: Range<usize>,
 }
 
 impl Mixture {
     /// Given that it is positive, the total follows the mixture of `compounds`, given the same.
     /// Each comes with its weight.
     pub fn new(zero: f64, compounds: impl Iterator<Item = (Compound, f64)>) -> Self {
-        let mut parts = Vec::new();
+        let mut parts: Vec<Gamma> = Vec::new();
+        let mut heaviest = 0..0;
+        let mut heaviest_weight = 0.0;
         for (
             Compound {
                 claims,
@@ -47,6 +53,7 @@ impl Mixture {
             weight,
         ) in compounds
         {
+            let start = parts.len();
             let claims = claims.clamp(f64::MIN_POSITIVE, MOST_CLAIMS);
             let log_scale = mean.ln() - (claims * shape).ln();
             // The summand is smooth on this scale, so every stride-th count stands for those between.
@@ -69,15 +76,24 @@ impl Mixture {
                         }),
                 );
             }
+            let own: f64 = parts[start..].iter().map(|part| part.weight).sum();
+            if own > heaviest_weight || start == 0 {
+                heaviest = start..parts.len();
+                heaviest_weight = own;
+            }
         }
         let total: f64 = parts.iter().map(|part| part.weight).sum();
         parts.iter_mut().for_each(|part| part.weight /= total);
-        Self { zero, parts }
+        Self {
+            zero,
+            parts,
+            heaviest,
+        }
     }
 
     /// P(Y ≤ total), for a positive total.
     pub fn below(&self, total: f64) -> f64 {
-        self.zero + (1.0 - self.zero) * self.positive_part(total.ln()).0
+        self.zero + (1.0 - self.zero) * positive_part(&self.parts, total.ln()).0
     }
 
     /// The least total whose distribution function reaches `share`.
@@ -86,48 +102,59 @@ impl Mixture {
             return 0.0;
         }
         let target = (share - self.zero) / (1.0 - self.zero);
-        let means = self
-            .parts
+        // The heaviest compound alone is quick to solve, and leaves the whole mixture a step or two.
+        let heaviest = &self.parts[self.heaviest.clone()];
+        let weight: f64 = heaviest.iter().map(|part| part.weight).sum();
+        let means = heaviest
             .iter()
             .map(|part| part.weight * part.shape * part.log_scale.exp());
-        // Newton's method on the log of the total, kept inside what is known to hold the root.
-        let (mut low, mut high) = (-700.0, 700.0);
-        let mut at = means.sum::<f64>().ln().clamp(low, high);
-        let mut reach = 1.0;
-        for _ in 0..100 {
-            let (below, slope) = self.positive_part(at);
-            *(if below < target { &mut low } else { &mut high }) = at;
-            let slope = slope.max(f64::MIN_POSITIVE);
-            let above = 1.0 - below;
-            // In the upper tail the log of the chance above is nearly straight in the total itself.
-            let step = match target > 0.5 && below > 0.5 && above > 1e-12 {
-                true => ((above / (1.0 - target)).ln() * above / slope)
-                    .max(-0.9)
-                    .ln_1p(),
-                false => (target - below) / slope,
-            };
-            // Each step squares the relative error, so the last one needs no check.
-            let is_near =
-                (target - below).abs() < 1e-4 * target.min(1.0 - target) && step.abs() < 1e-2;
-            if is_near || step.abs() < 1e-7 || high - low < 1e-12 {
-                return (at + step).clamp(low, high).exp();
-            }
-            at += step.clamp(-reach, reach);
-            reach *= 2.0;
-            if !(at > low && at < high) {
-                at = 0.5 * (low + high);
-            }
-        }
-        at.exp()
+        let start = log_quantile(heaviest, target, (means.sum::<f64>() / weight).ln());
+        log_quantile(&self.parts, target, start).exp()
     }
+}
 
-    /// The distribution function given a positive total, and its slope in the log of the total.
-    fn positive_part(&self, log_total: f64) -> (f64, f64) {
-        self.parts.iter().fold((0.0, 0.0), |(below, slope), part| {
-            let (share, density) = part.at(log_total - part.log_scale);
-            (below + part.weight * share, slope + part.weight * density)
-        })
+/// Newton's method on the log of the total, kept inside what is known to hold the root.
+fn log_quantile(parts: &[Gamma], target: f64, start: f64) -> f64 {
+    let (mut low, mut high) = (-700.0, 700.0);
+    let mut at = start.clamp(low, high);
+    let mut reach = 1.0;
+    for _ in 0..100 {
+        let (below, slope) = positive_part(parts, at);
+        *(if below < target { &mut low } else { &mut high }) = at;
+        let slope = slope.max(f64::MIN_POSITIVE);
+        let above = 1.0 - below;
+        // In the upper tail the log of the chance above is nearly straight in the total itself.
+        let step = match target > 0.5 && below > 0.5 && above > 1e-12 {
+            true => ((above / (1.0 - target)).ln() * above / slope)
+                .max(-0.9)
+                .ln_1p(),
+            false => (target - below) / slope,
+        };
+        // Each step squares the relative error, so the last one needs no check.
+        let is_near = (target - below).abs() < 1e-4 * target.min(1.0 - target) && step.abs() < 1e-2;
+        if is_near || step.abs() < 1e-7 || high - low < 1e-12 {
+            return (at + step).clamp(low, high);
+        }
+        at += step.clamp(-reach, reach);
+        reach *= 2.0;
+        if !(at > low && at < high) {
+            at = 0.5 * (low + high);
+        }
     }
+    at
+}
+
+/// The distribution function of these parts' mixture, and its slope in the log of the total.
+fn positive_part(parts: &[Gamma], log_total: f64) -> (f64, f64) {
+    let [weight, below, slope] = parts.iter().fold([0.0; 3], |[weight, below, slope], part| {
+        let (share, density) = part.at(log_total - part.log_scale);
+        [
+            weight + part.weight,
+            below + part.weight * share,
+            slope + part.weight * density,
+        ]
+    });
+    (below / weight, slope / weight)
 }
 
 impl Gamma {
