@@ -44,9 +44,28 @@ pub struct Predictor {
     pub coefficients: Vec<Coefficient>,
     /// The unscaled feature that enters with coefficient 1.
     pub offset: Option<u32>,
+    /// It has no intercept, but its columns add up to one, as those of `0 + factor` do.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub implies_intercept: bool,
+    /// Empty where each reported coefficient is one of `coefficients` over its scale.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conversions: Vec<Conversion>,
 }
 
+/// A coefficient on the user's scale, and how it relates to those of the standardised columns.
+/// A *slot* is an index into the latter.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Conversion {
+    pub label: String,
+    /// The one that stands for it, whose prior and selection are its own.
+    pub slot: usize,
+    /// It is this weighted sum of slots.
+    pub from_slots: Vec<(usize, f64)>,
+    /// Its slot is this weighted sum of reported coefficients.
+    pub to_slot: Vec<(usize, f64)>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Layout {
     /// Their features are consecutive, from 0.
     pub blocks: Vec<Block>,
@@ -63,6 +82,25 @@ impl Layout {
 impl Predictor {
     pub fn intercept(&self) -> Option<usize> {
         self.coefficients.iter().position(|c| c.is_intercept)
+    }
+
+    /// Whether the coefficients can take up any overall level.
+    pub fn spans_constant(&self) -> bool {
+        self.implies_intercept || self.intercept().is_some()
+    }
+
+    /// The coefficients that the user sees, in order.
+    pub fn reported(&self) -> Vec<Conversion> {
+        if !self.conversions.is_empty() {
+            return self.conversions.clone();
+        }
+        let rescaled = |(slot, coefficient): (usize, &Coefficient)| Conversion {
+            label: coefficient.label.clone(),
+            slot,
+            from_slots: vec![(slot, coefficient.scale.recip())],
+            to_slot: vec![(slot, coefficient.scale)],
+        };
+        self.coefficients.iter().enumerate().map(rescaled).collect()
     }
 
     /// The multiplier of each feature, given the scaled coefficients.

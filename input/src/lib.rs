@@ -17,7 +17,7 @@ mod words;
 
 pub use design::{
     Basis, Cell, CellCounter, CellTable, Coding, Design, Extent, Level, Setting, Shape, SubModel,
-    Summary, Term, TermCell, Variable,
+    Summary, Term, Variable,
 };
 pub use encoder::{EncodeOptions, EncodeSummary, Encoded, RowStatus, Unseen, UnseenIn, encode};
 pub use formula::check_formulas;

@@ -8,6 +8,7 @@
 
 mod anchor;
 mod chain;
+mod conflict;
 mod matrix;
 mod model;
 mod probe;
@@ -17,6 +18,7 @@ mod tuning;
 mod updates;
 mod warmup;
 
+pub use conflict::Conflict;
 pub use model::process::check_process;
 pub use probe::{Evaluation, Probe};
 pub use report::{Draw, Reported, Role};

@@ -1,22 +1,21 @@
 //! A chain's state as the user sees it: named, unscaled and centred.
 
-use tweedfield_common::layout::Coefficient;
+use tweedfield_common::layout::Conversion;
 use tweedfield_common::spec::SelectionPrior;
 
 use crate::chain::Chain;
 use crate::model::Model;
 use crate::model::hyper::Axis;
-use crate::model::prior::Candidate;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Role {
     Estimated,
     /// The spec gives its value.
     Fixed,
     /// A coefficient of a model with selection, other than an intercept.
     Selectable {
-        /// Times this, it is on the scale of the priors and the selection threshold.
-        scale: f64,
+        /// The weighted sum of parameters that its prior and the selection threshold apply to.
+        standardised: Vec<(usize, f64)>,
         /// Its side, 0 for the mean and 1 for the dispersion, and a number that the coefficients of one
         /// group share. `None` if the spec keeps it.
         candidate: Option<(usize, usize)>,
@@ -47,22 +46,6 @@ const PROCESS_NAMES: [(Axis, &str); 4] = [
 ];
 
 impl Model<'_> {
-    fn coefficients(&self) -> impl Iterator<Item = (&'static str, &Coefficient)> {
-        let layout = &self.problem.layout;
-        let mean = layout
-            .mean
-            .coefficients
-            .iter()
-            .map(|coefficient| ("beta", coefficient));
-        mean.chain(
-            layout
-                .dispersion
-                .coefficients
-                .iter()
-                .map(|coefficient| ("gamma", coefficient)),
-        )
-    }
-
     /// The process's parameters that get a row: φ_s always, and the others where they are estimated.
     fn reported_axes(&self) -> impl Iterator<Item = (Axis, &'static str)> {
         let axes = &self.process.hyper.axes;
@@ -77,34 +60,32 @@ impl Model<'_> {
             name: name.into(),
             role: if free { Role::Estimated } else { Role::Fixed },
         };
-        let coefficients: Vec<_> = self.coefficients().collect();
-        let mut reported: Vec<_> = coefficients
-            .iter()
-            .map(|(letter, c)| scalar(&format!("{letter}[{}]", c.label), true))
+        let layout = &self.problem.layout;
+        let by_slot: Vec<_> = (layout.mean.coefficients.iter())
+            .chain(&layout.dispersion.coefficients)
             .collect();
-        for (parameter, (_, kept)) in reported
-            .iter_mut()
-            .zip(&coefficients)
-            .filter(|(_, (_, c))| c.kept)
-        {
-            let inclusion =
-                (self.prior.selection.prior == SelectionPrior::SpikeAndSlab).then_some(1.0);
-            parameter.role = Role::Selectable {
-                scale: kept.scale,
-                candidate: None,
-                inclusion,
+        let coefficient = |conversion: &Conversion| {
+            let mut candidates = self.prior.candidates.iter().enumerate();
+            let candidate =
+                candidates.find(|(_, candidate)| candidate.slots.contains(&conversion.slot));
+            let has_slab = self.prior.selection.prior == SelectionPrior::SpikeAndSlab;
+            let role = match candidate {
+                None if !by_slot[conversion.slot].kept => Role::Estimated,
+                _ => Role::Selectable {
+                    standardised: conversion.to_slot.clone(),
+                    candidate: candidate.map(|(k, candidate)| (candidate.side, k)),
+                    inclusion: match candidate {
+                        Some((k, _)) => inclusions.get(k).copied(),
+                        None => has_slab.then_some(1.0),
+                    },
+                },
             };
-        }
-        for (k, Candidate { slots, side }) in self.prior.candidates.iter().enumerate() {
-            for slot in slots.clone() {
-                let (scale, inclusion) = (coefficients[slot].1.scale, inclusions.get(k).copied());
-                reported[slot].role = Role::Selectable {
-                    scale,
-                    candidate: Some((*side, k)),
-                    inclusion,
-                };
+            Reported {
+                name: conversion.label.clone(),
+                role,
             }
-        }
+        };
+        let mut reported: Vec<_> = self.conversions.iter().map(coefficient).collect();
         reported.push(scalar("xi", self.index.is_free()));
         reported.extend(
             self.reported_axes()
@@ -116,17 +97,18 @@ impl Model<'_> {
     /// Only β₀ + w is identified, so the mean of w over the locations moves into the intercept.
     pub(crate) fn draw(&self, chain: &Chain) -> Draw {
         let (state, covariance) = (&chain.state, chain.factors.covariance);
-        let mut parameters: Vec<f64> = self
-            .coefficients()
-            .zip(&state.theta)
-            .map(|((_, c), value)| value / c.scale)
-            .collect();
+        let mut theta = state.theta.clone();
         let by_location = || self.process.nodes.iter().map(|&node| state.field[node]);
         let level = self.problem.layout.mean.intercept().map_or(0.0, |slot| {
             let level = by_location().sum::<f64>() / self.process.nodes.len().max(1) as f64;
-            parameters[slot] += level;
+            theta[slot] += level;
             level
         });
+        let coefficient = |conversion: &Conversion| {
+            let parts = conversion.from_slots.iter();
+            parts.map(|&(slot, weight)| weight * theta[slot]).sum()
+        };
+        let mut parameters: Vec<f64> = self.conversions.iter().map(coefficient).collect();
         parameters.push(self.index.value(self.index_logit(&state.theta)));
         parameters.extend(self.reported_axes().map(|(axis, _)| match axis {
             Axis::Variance => covariance.variance,

@@ -16,6 +16,7 @@ use tweedfield_common::{Error, Result};
 
 use crate::anchor::{Anchor, Expansion, breakdown, find_mode};
 use crate::chain::{Chain, ChainState, Context};
+use crate::conflict::{self, Conflict};
 use crate::model::Model;
 use crate::report::{Draw, Reported};
 use crate::tuning::{HyperProposal, Plan, Tuning};
@@ -272,6 +273,11 @@ impl<'a> Sampler<'a> {
                 .map(inclusion)
                 .collect::<Vec<_>>(),
         )
+    }
+
+    /// The coefficients whose prior outweighs informative data, the strongest first.
+    pub fn conflicts(&self) -> Vec<Conflict> {
+        conflict::find(&self.model, &self.expansion).unwrap_or_default()
     }
 
     /// A rough cost of one iteration of one chain, in nanoseconds. It depends on the problem alone.

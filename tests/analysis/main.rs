@@ -15,5 +15,6 @@ mod quantiles;
 mod real_data;
 mod report;
 mod support;
+mod table_product;
 mod tables;
 mod validate;

@@ -5,5 +5,6 @@ mod collection;
 mod density;
 mod example;
 mod hard_cases;
+mod priors;
 mod reference;
 mod support;

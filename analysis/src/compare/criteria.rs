@@ -82,7 +82,7 @@ fn parameter_count(model: &Model) -> Result<usize> {
             } else {
                 process.sites
             };
-            distinct.saturating_sub(usize::from(layout.mean.intercept().is_some()))
+            distinct.saturating_sub(usize::from(layout.mean.spans_constant()))
         });
     Ok(coefficients.saturating_sub(dropped) + index + effects)
 }

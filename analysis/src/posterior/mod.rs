@@ -80,7 +80,7 @@ impl Posterior {
         let total = draws.chains * draws.draws;
         let count = most.clamp(1, total);
         let mut chosen: Vec<usize> = (0..count).map(|k| k * total / count).collect();
-        let is_centred = layout.mean.intercept().is_some();
+        let is_centred = layout.mean.spans_constant();
         let read_field = |locations| Field::read(run, &draws, locations, is_centred, &mut chosen);
         let field = model.locations.clone().map(read_field).transpose()?;
 

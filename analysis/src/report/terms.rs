@@ -15,18 +15,26 @@ const LEAST_SPAN: f64 = 0.1;
 const LONGEST_WHISKER: f64 = 3.0;
 
 pub fn relativities(tables: &[TermTable], unit: &str) -> String {
-    let (intercepts, terms): (Vec<_>, Vec<_>) = tables.iter().partition(|table| {
-        table
-            .entries
-            .first()
-            .is_some_and(|entry| entry.kind == Kind::Intercept)
-    });
     let mut html = String::new();
-    for intercept in intercepts {
-        let [value, interval] = intercept.entries[0].relativity.cells();
-        html += &note(&format!(
-            "With every factor at its base level and every number at 0, {unit} is {value} ({interval})."
-        ));
+    let mut terms = Vec::new();
+    for table in tables {
+        match table.entries.first() {
+            Some(entry) if entry.kind == Kind::Intercept => {
+                let [value, interval] = entry.relativity.cells();
+                html += &note(&format!(
+                    "With every factor at its base level, every curve at its mean and every other \
+                     number at 0, {unit} is {value} ({interval})."
+                ));
+            }
+            Some(Entry {
+                kind: Kind::Offset,
+                power: Some(power),
+                ..
+            }) => {
+                html += &note(&format!("An offset multiplies it by exp({power})."));
+            }
+            _ => terms.push(table),
+        }
     }
     if !terms.is_empty() {
         let mut key = vec![

@@ -2,11 +2,14 @@
 
 mod geography;
 mod relativities;
+mod relativity;
+mod split;
 
 use std::path::{Path, PathBuf};
 
 pub use geography::{Geography, Place, Territory};
-pub use relativities::{Entry, Kind, Relativity, TermTable, tabulate};
+pub use relativities::{Entry, Kind, TermTable, tabulate};
+pub use relativity::Relativity;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use tweedfield_common::locations::Geometry;
@@ -16,7 +19,7 @@ use tweedfield_input::SubModel;
 use crate::model::Model;
 use crate::output::{Exhibit, write_file, write_table};
 
-const RELATIVITY_COLUMNS: [&str; 13] = [
+const RELATIVITY_COLUMNS: [&str; 14] = [
     "model",
     "term",
     "level",
@@ -30,6 +33,7 @@ const RELATIVITY_COLUMNS: [&str; 13] = [
     "upper",
     "inclusion",
     "selected",
+    "power",
 ];
 const LOCATION_COLUMNS: [&str; 12] = [
     "location",
@@ -204,6 +208,7 @@ fn relativity_row(side: &str, term: &str, entry: &Entry) -> Value {
         upper,
         entry.inclusion,
         entry.selected,
+        entry.power,
     ])
 }
 

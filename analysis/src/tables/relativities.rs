@@ -1,74 +1,26 @@
-//! Each term's multipliers: by level for factors, and by value for numbers.
+//! Each term's multipliers: by level for factors, and by value or per unit for numbers.
 
 use std::collections::HashMap;
 
-use serde::Serialize;
+use rayon::prelude::*;
 use tweedfield_common::Result;
 use tweedfield_common::run::{Draws, SummaryRow};
-use tweedfield_input::{Coding, Level, Setting, SubModel, Summary, Term};
-use tweedfield_numerics::diagnostics::hpd_interval;
+use tweedfield_input::{Basis, Coding, Design, Level, Setting, SubModel, Variable};
 use tweedfield_numerics::vector;
 
+use super::Relativity;
+use super::split::{Axis, Numbers, Split, Table};
 use crate::model::{Model, mismatched};
-use crate::output::to_spread;
-use crate::stats::{mean, sorted};
 
 const CURVE_STEPS: usize = 40;
-
-/// The exponential of a log effect's posterior mean, and of the ends of its 95% HPD interval.
-#[derive(Clone, Copy, Debug, Serialize)]
-pub struct Relativity {
-    pub relativity: f64,
-    pub lower: f64,
-    pub upper: f64,
-}
-
-impl Relativity {
-    const ONE: Self = Self {
-        relativity: 1.0,
-        lower: 1.0,
-        upper: 1.0,
-    };
-
-    pub(crate) fn of(row: &SummaryRow) -> Self {
-        Self {
-            relativity: row.mean.exp(),
-            lower: row.hpd_lower.exp(),
-            upper: row.hpd_upper.exp(),
-        }
-    }
-
-    pub(crate) fn of_draws(logs: Vec<f64>) -> Self {
-        let logs = sorted(logs);
-        let [lower, upper] = hpd_interval(&logs, 0.95).map(f64::exp);
-        Self {
-            relativity: mean(&logs).exp(),
-            lower,
-            upper,
-        }
-    }
-
-    /// 1 if the interval lies above 1, −1 if below, and otherwise 0.
-    pub(crate) fn significance(&self) -> i8 {
-        i8::from(self.lower > 1.0) - i8::from(self.upper < 1.0)
-    }
-
-    /// The value and the interval, for a reader.
-    pub(crate) fn cells(&self) -> [String; 2] {
-        let width = self.upper - self.lower;
-        let shown = |x: f64| to_spread(x, width.min(10.0 * x));
-        let interval = if width == 0.0 {
-            String::new()
-        } else {
-            format!("{} to {}", shown(self.lower), shown(self.upper))
-        };
-        [shown(self.relativity), interval]
-    }
-}
+/// A table that would have more rows lists fewer of each curve's values.
+const MAX_ROWS: usize = 20_000;
+/// Beyond this on the log scale, a product of relativities may leave the range of a double.
+const MAX_LOG: f64 = 500.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
-    /// The rate with every factor at its base level and every number at 0.
+    /// The rate with every factor at its base level, every curve at its mean and every other number at 0.
     Intercept,
     Base,
     Level,
@@ -77,6 +29,8 @@ pub enum Kind {
     PerUnit,
     /// Against the variable's mean.
     Value,
+    /// Per unit, with a coefficient of 1.
+    Offset,
 }
 
 impl Kind {
@@ -88,6 +42,7 @@ impl Kind {
             Self::Aliased => "aliased",
             Self::PerUnit => "per unit",
             Self::Value => "value",
+            Self::Offset => "offset",
         }
     }
 }
@@ -100,178 +55,292 @@ pub struct Entry {
     pub relativity: Relativity,
     pub inclusion: Option<f64>,
     pub selected: Option<bool>,
+    /// The power to which a policy raises the relativity, if that is not 1.
+    pub power: Option<String>,
 }
+
+type Curve = Vec<(f64, Relativity)>;
 
 pub struct TermTable {
     pub term: String,
     pub entries: Vec<Entry>,
     /// For a term of one numeric variable: its effect over its range, against that at its mean.
-    pub curve: Vec<(f64, Relativity)>,
+    pub curve: Curve,
     /// The exposure in bins of equal width along the curve.
     pub histogram: Vec<f64>,
 }
 
+/// The base rate comes first, if there is one. The product of a policy's entries is the exponential
+/// of the posterior mean of its linear predictor, without the spatial effect.
 pub fn tabulate(
     model: &Model,
-    side: SubModel,
+    sub_model: SubModel,
     summary: &[SummaryRow],
     draws: &Draws,
 ) -> Result<Vec<TermTable>> {
     let by_name: HashMap<&str, &SummaryRow> =
         summary.iter().map(|row| (row.name.as_str(), row)).collect();
-    let (predictor, letter) = (
-        model.design.predictor(side),
-        if side == SubModel::Mean {
-            "beta"
-        } else {
-            "gamma"
-        },
-    );
-    let fitted = predictor.coefficients.iter().map(|coefficient| {
-        let name = format!("{letter}[{}]", coefficient.label);
-        let found = by_name.get(name.as_str()).copied().zip(draws.column(&name));
-        found.ok_or_else(|| mismatched(&model.run, "the coefficients"))
-    });
-    let tables = Tabulator {
-        model,
-        side,
-        fitted: fitted.collect::<Result<_>>()?,
+    let letter = match sub_model {
+        SubModel::Mean => "beta",
+        SubModel::Dispersion => "gamma",
     };
-    let intercept = predictor.intercept().map(|at| TermTable {
-        term: "Intercept".into(),
-        entries: vec![tables.entry(String::new(), Kind::Intercept, Some(at))],
+    let design = &model.design;
+    let fitted = design
+        .predictor(sub_model)
+        .coefficients
+        .iter()
+        .map(|coefficient| {
+            let name = format!("{letter}[{}]", coefficient.label);
+            let found = by_name.get(name.as_str()).copied().zip(draws.column(&name));
+            found.ok_or_else(|| mismatched(&model.run, "the coefficients"))
+        });
+    let fitted = fitted.collect::<Result<Vec<_>>>()?;
+    let tables = |numbers| {
+        let tabulator = Tabulator {
+            design,
+            sub_model,
+            split: Split::new(design, sub_model, numbers),
+            fitted: &fitted,
+        };
+        let tables = tabulator.split.tables.iter();
+        tables
+            .filter_map(|table| tabulator.table(table))
+            .collect::<Vec<_>>()
+    };
+    let mut all = tables(Numbers::PerUnit);
+    // The rate at month 0 of a month written 202401 is too small for any number.
+    let mut entries = all.iter().flat_map(|table| &table.entries);
+    if entries.any(|entry| entry.relativity.relativity.ln().abs() > MAX_LOG) {
+        all = tables(Numbers::ByValue);
+    }
+    all.extend(design.offsets_of(sub_model).map(offset));
+    Ok(all)
+}
+
+fn offset(variable: &Variable) -> TermTable {
+    let label = &variable.label;
+    let inner = label
+        .strip_prefix("offset(")
+        .and_then(|rest| rest.strip_suffix(')'));
+    TermTable {
+        term: label.clone(),
+        entries: vec![Entry {
+            relativity: Relativity::exactly(std::f64::consts::E),
+            power: Some(inner.unwrap_or(label).into()),
+            ..Entry::one(label.clone(), Kind::Offset)
+        }],
         curve: Vec::new(),
         histogram: Vec::new(),
-    });
-    Ok(intercept
-        .into_iter()
-        .chain(
-            model
-                .design
-                .terms(side)
-                .iter()
-                .map(|term| tables.table(term)),
-        )
-        .collect())
+    }
 }
 
-struct Tabulator<'a> {
-    model: &'a Model,
-    side: SubModel,
-    /// Each coefficient's summary and draws.
-    fitted: Vec<(&'a SummaryRow, &'a [f64])>,
-}
-
-impl Tabulator<'_> {
-    fn entry(&self, level: String, kind: Kind, coefficient: Option<usize>) -> Entry {
-        let row = coefficient.map(|at| self.fitted[at].0);
-        Entry {
+impl Entry {
+    fn one(level: String, kind: Kind) -> Self {
+        Self {
             level,
             kind,
             experience: None,
-            relativity: row.map_or(Relativity::ONE, Relativity::of),
-            inclusion: row.and_then(|row| row.inclusion),
-            selected: row.and_then(|row| row.selected),
+            relativity: Relativity::exactly(1.0),
+            inclusion: None,
+            selected: None,
+            power: None,
         }
     }
+}
 
-    fn table(&self, term: &Term) -> TermTable {
-        let design = &self.model.design;
-        let variables: Vec<_> = term
-            .variables
-            .iter()
-            .map(|&at| &design.variables[at])
-            .collect();
-        let (curve, histogram) = match variables[..] {
-            [only] if !term.coefficients.is_empty() => match &only.coding {
-                Coding::Numeric {
-                    summary,
-                    centre,
-                    histogram,
-                    ..
-                } => (self.curve(term, summary, *centre), histogram.clone()),
-                Coding::Factor { .. } => Default::default(),
+struct Tabulator<'a> {
+    design: &'a Design,
+    sub_model: SubModel,
+    split: Split<'a>,
+    /// Each coefficient's summary and draws.
+    fitted: &'a [(&'a SummaryRow, &'a [f64])],
+}
+
+impl Tabulator<'_> {
+    fn table(&self, table: &Table) -> Option<TermTable> {
+        let cells = self.cells(table).into_par_iter();
+        let mut entries: Vec<Entry> = cells.filter_map(|cell| self.entry(table, &cell)).collect();
+        let labels: Vec<&str> = table.terms.iter().map(|term| term.label.as_str()).collect();
+        if labels.is_empty() && entries.is_empty() {
+            return None;
+        }
+        let aliased = table.terms.iter().flat_map(|term| &term.aliased);
+        if self.has(table, |axis| matches!(axis, Axis::PerUnit { .. })) || entries.is_empty() {
+            entries.extend(aliased.map(|label| Entry::one(label.clone(), Kind::Aliased)));
+        }
+        let (curve, histogram) = self.curve(table).unwrap_or_default();
+        Some(TermTable {
+            term: if labels.is_empty() {
+                "Intercept".into()
+            } else {
+                labels.join(" + ")
             },
-            _ => Default::default(),
-        };
-        let label = |at: usize| &design.predictor(self.side).coefficients[at].label;
-        let is_linear = term.coefficients.len() == 1 && *label(term.coefficients[0]) == term.label;
-        let entries = if variables.iter().all(|variable| variable.base().is_some()) {
-            let cells = design.term_cells(self.side, term).into_iter();
-            let entries = cells.map(|cell| {
-                let levels: Vec<&Level> = variables
-                    .iter()
-                    .zip(&cell.levels)
-                    .map(|(v, &at)| &v.levels()[at])
-                    .collect();
-                let name = levels
-                    .iter()
-                    .map(|level| level.name.as_str())
-                    .collect::<Vec<_>>()
-                    .join(":");
-                let kind = match cell.coefficient {
-                    Some(_) => Kind::Level,
-                    None if cell.aliased => Kind::Aliased,
-                    None => Kind::Base,
-                };
-                Entry {
-                    experience: (levels.len() == 1).then(|| levels[0].clone()),
-                    ..self.entry(name, kind, cell.coefficient)
-                }
-            });
-            entries.collect()
-        } else if curve.is_empty() || is_linear {
-            let slopes = term
-                .coefficients
-                .iter()
-                .map(|&at| self.entry(label(at).clone(), Kind::PerUnit, Some(at)));
-            slopes
-                .chain(
-                    term.aliased
-                        .iter()
-                        .map(|label| self.entry(label.clone(), Kind::Aliased, None)),
-                )
-                .collect()
-        } else {
-            let selections = term
-                .coefficients
-                .iter()
-                .filter_map(|&at| self.fitted[at].0.selected);
-            let selected = selections.reduce(|any, this| any || this);
-            let entry = |&(value, relativity): &(f64, Relativity)| Entry {
-                relativity,
-                selected,
-                ..self.entry(value.to_string(), Kind::Value, None)
-            };
-            curve.iter().map(entry).collect()
-        };
-        TermTable {
-            term: term.label.clone(),
             entries,
             curve,
             histogram,
+        })
+    }
+
+    fn has(&self, table: &Table, test: impl Fn(Axis) -> bool) -> bool {
+        table
+            .variables
+            .iter()
+            .any(|&variable| test(self.split.axis(variable)))
+    }
+
+    /// Every combination of the table's settings, with its first variable varying fastest.
+    fn cells(&self, table: &Table) -> Vec<Vec<Setting>> {
+        let along = |variable: usize, stride: usize| -> Vec<Setting> {
+            match (
+                self.split.axis(variable),
+                &self.design.variables[variable].coding,
+            ) {
+                (Axis::PerUnit { unit }, _) => vec![Setting::Value(unit)],
+                (_, Coding::Factor { levels, .. }) => {
+                    (0..levels.len()).map(Setting::Level).collect()
+                }
+                (_, Coding::Numeric { summary, .. }) => {
+                    let values = round_values(summary.min, summary.max);
+                    let is_listed = |&at: &usize| at % stride == 0 || at + 1 == values.len();
+                    (0..values.len())
+                        .filter(is_listed)
+                        .map(|at| Setting::Value(values[at]))
+                        .collect()
+                }
+            }
+        };
+        let count = |stride: usize| {
+            let lengths = table.variables.iter().map(|&v| along(v, stride).len());
+            lengths.fold(1, usize::saturating_mul)
+        };
+        let stride = (1..=CURVE_STEPS).find(|&stride| count(stride) <= MAX_ROWS);
+        let stride = stride.unwrap_or(2 * CURVE_STEPS);
+        let axes: Vec<Vec<Setting>> = table.variables.iter().map(|&v| along(v, stride)).collect();
+        let cell = |mut rest: usize| {
+            let mut settings = Vec::new();
+            for axis in &axes {
+                settings.push(axis[rest % axis.len()]);
+                rest /= axis.len();
+            }
+            settings
+        };
+        (0..count(stride)).map(cell).collect()
+    }
+
+    /// `None` for a cell that is 1 and that a reader would not look for.
+    fn entry(&self, table: &Table, cell: &[Setting]) -> Option<Entry> {
+        let weights = self.split.weights(table, cell);
+        let variables = || table.variables.iter().map(|&v| &self.design.variables[v]);
+        let is_per_unit =
+            |at: usize| matches!(self.split.axis(table.variables[at]), Axis::PerUnit { .. });
+        let name = |(variable, setting): (&Variable, &Setting)| match *setting {
+            Setting::Level(level) => variable.levels()[level].name.clone(),
+            Setting::Value(value) => variable.date_at(value).unwrap_or_else(|| value.to_string()),
+        };
+        let names: Vec<String> = variables().zip(cell).map(name).collect();
+        let full_name = |(at, variable): (usize, &Variable)| match is_per_unit(at) {
+            true => variable.label.clone(),
+            false => format!("{}={}", variable.label, names[at]),
+        };
+        let label = variables()
+            .enumerate()
+            .map(full_name)
+            .collect::<Vec<_>>()
+            .join(":");
+        let powers = variables().enumerate().filter(|(at, _)| is_per_unit(*at));
+        let powers: Vec<String> = powers.map(|(_, variable)| power(variable)).collect();
+
+        let own = || table.terms.iter().flat_map(|term| &term.coefficients);
+        let has_curve = self.has(table, |axis| matches!(axis, Axis::Values { .. }));
+        let mut entry = match weights.is_empty() {
+            true if cell.is_empty() || (has_curve && own().next().is_none()) => return None,
+            true if !powers.is_empty() && !has_curve => return None,
+            _ if cell.is_empty() => Entry::one(String::new(), Kind::Intercept),
+            _ if !powers.is_empty() => Entry::one(label.clone(), Kind::PerUnit),
+            _ if has_curve => Entry::one(names.join(":"), Kind::Value),
+            false => Entry::one(names.join(":"), Kind::Level),
+            true if table.terms.iter().any(|term| term.aliased.contains(&label)) => {
+                Entry::one(names.join(":"), Kind::Aliased)
+            }
+            true => Entry::one(names.join(":"), Kind::Base),
+        };
+        entry.relativity = self.relativity(&weights);
+        entry.power = (!powers.is_empty()).then(|| powers.join(" * "));
+        if let ([variable], [Setting::Level(level)]) = (&table.variables[..], cell) {
+            entry.experience = Some(self.design.variables[*variable].levels()[*level].clone());
+        }
+        let coefficients = &self.design.predictor(self.sub_model).coefficients;
+        if has_curve {
+            let selections = own().filter_map(|&at| self.fitted[at].0.selected);
+            entry.selected = selections.reduce(|any, this| any || this);
+        } else if let Some(&at) = own().find(|&&at| coefficients[at].label == label) {
+            entry.inclusion = self.fitted[at].0.inclusion;
+            entry.selected = self.fitted[at].0.selected;
+        }
+        Some(entry)
+    }
+
+    fn relativity(&self, weights: &[(usize, f64)]) -> Relativity {
+        match *weights {
+            [] => Relativity::exactly(1.0),
+            [(only, weight)] if (weight - 1.0).abs() < 1e-15 => Relativity::of(self.fitted[only].0),
+            _ => {
+                let mut logs = vec![0.0; self.fitted[0].1.len()];
+                for &(coefficient, weight) in weights {
+                    vector::add_scaled(&mut logs, weight, self.fitted[coefficient].1);
+                }
+                Relativity::of_draws(logs)
+            }
         }
     }
 
-    fn curve(&self, term: &Term, summary: &Summary, centre: f64) -> Vec<(f64, Relativity)> {
-        let columns = |value: f64| {
-            self.model
-                .design
-                .term_columns(self.side, term, &[Setting::Value(value)])
+    /// The `curve` and the `histogram` of a table along one number.
+    fn curve(&self, table: &Table) -> Option<(Curve, Vec<f64>)> {
+        let &[variable] = &table.variables[..] else {
+            return None;
         };
+        let Coding::Numeric {
+            summary,
+            centre,
+            histogram,
+            ..
+        } = &self.design.variables[variable].coding
+        else {
+            return None;
+        };
+        let at = |value: f64| self.split.weights(table, &[Setting::Value(value)]);
+        let at_mean = at(*centre);
         let point = |value: f64| {
-            let mut logs = vec![0.0; self.fitted[0].1.len()];
-            for (sign, at) in [(1.0, value), (-1.0, centre)] {
-                for (coefficient, multiplier) in columns(at) {
-                    vector::add_scaled(&mut logs, sign * multiplier, self.fitted[coefficient].1);
-                }
-            }
-            (value, Relativity::of_draws(logs))
+            let mut weights = at(value);
+            weights.extend(
+                at_mean
+                    .iter()
+                    .map(|&(coefficient, weight)| (coefficient, -weight)),
+            );
+            (value, self.relativity(&weights))
         };
-        round_values(summary.min, summary.max)
-            .into_iter()
-            .map(point)
-            .collect()
+        let has_effect = table.terms.iter().any(|term| !term.coefficients.is_empty());
+        let values = round_values(summary.min, summary.max).into_iter();
+        has_effect.then(|| (values.map(point).collect(), histogram.clone()))
+    }
+}
+
+/// A straight line's column, in terms of what a policy has.
+fn power(variable: &Variable) -> String {
+    let label = &variable.label;
+    match (&variable.coding, label.split_once('(')) {
+        (
+            Coding::Numeric {
+                basis: Basis::Shifted { centre, spread },
+                ..
+            },
+            Some((_, rest)),
+        ) => {
+            let inner = rest.strip_suffix(')').unwrap_or(rest);
+            format!("(({inner}) - {centre}) / {spread}")
+        }
+        _ if variable.date_at(0.0).is_some() => format!("days from 1970-01-01 to {label}"),
+        _ => label.clone(),
     }
 }
 

@@ -4,6 +4,7 @@ mod advice;
 mod bounds;
 mod convergence;
 mod obstacle;
+mod priors;
 mod results;
 mod selection;
 mod store;

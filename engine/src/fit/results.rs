@@ -4,14 +4,16 @@ use std::ops::Range;
 use std::path::Path;
 
 use rayon::prelude::*;
+use serde::Deserialize;
 use tweedfield_common::Result;
+use tweedfield_common::layout::Layout;
 use tweedfield_common::problem::Problem;
 use tweedfield_common::run::{self, Draws, FieldWriter, Record, StoredDesign, SummaryRow};
 use tweedfield_numerics::diagnostics::{Summariser, Summary};
 use tweedfield_sampler::{Reported, Role};
 
 use super::store::DrawStore;
-use super::{Fit, bounds, convergence, selection};
+use super::{Fit, bounds, convergence, priors, selection};
 
 /// A chain whose parameter keeps one value for this many draws is stuck, and not just unlucky.
 const LEAST_DRAWS_TO_BE_STUCK: usize = 50;
@@ -88,13 +90,21 @@ impl Fit<'_> {
         run::write_summary(folder, &rows)?;
         draws.write(folder)?;
         StoredDesign {
-            layout: problem.layout.clone(),
+            layout: Layout::deserialize(&problem.design["layout"])
+                .unwrap_or_else(|_| problem.layout.clone()),
             locations: problem.locations.clone(),
             design: problem.design.clone(),
         }
         .write(folder)?;
         self.state.timings.diagnostics += started.elapsed().as_secs_f64();
-        self.record(&reported, &rows).write(folder)
+        let mut record = self.record(&reported, &rows);
+        if record.converged {
+            let conflicts = self.sampler.conflicts();
+            record
+                .warnings
+                .extend(priors::warnings(&problem.spec, &conflicts, &draws));
+        }
+        record.write(folder)
     }
 
     /// A chain, and an estimated parameter of it that never moved.

@@ -6,6 +6,9 @@ use tweedfield_common::run::SummaryRow;
 use tweedfield_common::spec::Selection;
 use tweedfield_sampler::{Reported, Role};
 
+/// A parameter, and the weighted sum of parameters that its prior applies to.
+type Member<'a> = (usize, &'a [(usize, f64)]);
+
 /// Fills in `inclusion`, `local_fdr` and `selected`. The three slices run over the same parameters.
 pub(super) fn fill_in(
     rows: &mut [SummaryRow],
@@ -13,11 +16,11 @@ pub(super) fn fill_in(
     draws: &[Vec<f64>],
     settings: &Selection,
 ) {
-    // For each side and candidate, its parameters and their scales.
-    let mut sides: [BTreeMap<usize, Vec<(usize, f64)>>; 2] = Default::default();
+    // For each side and candidate, its members.
+    let mut sides: [BTreeMap<usize, Vec<Member>>; 2] = Default::default();
     for (index, parameter) in reported.iter().enumerate() {
         let Role::Selectable {
-            scale,
+            ref standardised,
             candidate,
             inclusion,
         } = parameter.role
@@ -26,10 +29,17 @@ pub(super) fn fill_in(
         };
         rows[index].inclusion = inclusion;
         match candidate {
-            Some((side, k)) => sides[side].entry(k).or_default().push((index, scale)),
+            Some((side, k)) => sides[side]
+                .entry(k)
+                .or_default()
+                .push((index, standardised)),
             None => {
                 (rows[index].local_fdr, rows[index].selected) = (
-                    Some(local_fdr(&[(index, scale)], draws, settings.threshold)),
+                    Some(local_fdr(
+                        &[(index, standardised)],
+                        draws,
+                        settings.threshold,
+                    )),
                     Some(true),
                 )
             }
@@ -54,12 +64,17 @@ pub(super) fn fill_in(
 
 /// The share of draws in which the members' root mean square, on the priors' scale, is within `threshold`.
 /// The largest member would not do: among many levels in the spike, one is nearly always beyond it.
-fn local_fdr(members: &[(usize, f64)], draws: &[Vec<f64>], threshold: f64) -> f64 {
+fn local_fdr(members: &[Member], draws: &[Vec<f64>], threshold: f64) -> f64 {
     let count = draws[members[0].0].len();
     let squares = |draw: usize| {
         members
             .iter()
-            .map(|&(index, scale)| (scale * draws[index][draw]).powi(2))
+            .map(|(_, standardised)| {
+                let parts = standardised
+                    .iter()
+                    .map(|&(index, weight)| weight * draws[index][draw]);
+                parts.sum::<f64>().powi(2)
+            })
             .sum::<f64>()
     };
     (0..count)

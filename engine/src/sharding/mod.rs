@@ -32,7 +32,7 @@ impl RowSource for Dataset {
     }
 
     fn batch(&self, index: usize) -> Result<Rows> {
-        self.batch(index)
+        self.standardised_batch(index)
     }
 }
 
@@ -66,7 +66,7 @@ pub fn prepare_with(
     inspect(&dataset)?;
     let mut problem = Problem {
         spec: spec.clone(),
-        layout: dataset.layout.clone(),
+        layout: dataset.standardised_layout().clone(),
         locations: dataset.locations.clone(),
         shards: Vec::new(),
         data: dataset.report.clone(),

@@ -149,7 +149,7 @@ impl Design {
         self.recipes.iter().map(block).collect()
     }
 
-    fn cell_codes(
+    pub(crate) fn cell_codes(
         &self,
         factors: &[Dummies],
         codes: &[Vec<u32>],

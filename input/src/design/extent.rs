@@ -1,10 +1,7 @@
 //! The values that a numeric variable was fitted to, and how it acts outside them.
 
-use serde::Deserialize;
-use serde::de::value::{Error, StrDeserializer};
-
 use super::{Basis, Coding, Design, Source, Summary};
-use crate::formula::{Expr, Reading, Step};
+use crate::formula::{Binary, Expr, Reading, Step, Unary};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
@@ -79,31 +76,18 @@ impl Design {
     }
 }
 
-/// Whether the step is the operator that `design.json` stores under this name.
-fn is_operator(step: &Step, name: &str) -> bool {
-    fn is<'a, T: Deserialize<'a> + PartialEq>(operator: &T, name: &str) -> bool {
-        T::deserialize(StrDeserializer::<Error>::new(name)).is_ok_and(|named| named == *operator)
-    }
-    match step {
-        Step::Unary(operator) => is(operator, name),
-        Step::Binary(operator) => is(operator, name),
-        _ => false,
-    }
-}
-
 /// The base and the argument of a logarithm, or else no base and all the steps.
 fn logarithm(expr: &Expr) -> (Option<f64>, &[Step]) {
     let Some((last, rest)) = expr.0.split_last() else {
         return (None, &[]);
     };
-    let is = |name| is_operator(last, name);
-    match rest {
-        _ if is("log") => (Some(std::f64::consts::E), rest),
-        _ if is("log2") => (Some(2.0), rest),
-        _ if is("log10") => (Some(10.0), rest),
+    match (last, rest) {
+        (Step::Unary(Unary::Log), _) => (Some(std::f64::consts::E), rest),
+        (Step::Unary(Unary::Log2), _) => (Some(2.0), rest),
+        (Step::Unary(Unary::Log10), _) => (Some(10.0), rest),
         // The argument is 1 more than the steps before, so it is no plain column.
-        _ if is("log1p") => (Some(std::f64::consts::E), &[]),
-        [argument @ .., Step::Number(base)] if is("log_base") && *base > 1.0 => {
+        (Step::Unary(Unary::Log1p), _) => (Some(std::f64::consts::E), &[]),
+        (Step::Binary(Binary::LogBase), [argument @ .., Step::Number(base)]) if *base > 1.0 => {
             (Some(*base), argument)
         }
         _ => (None, &expr.0),
@@ -125,14 +109,14 @@ fn has_power(expr: &Expr) -> bool {
         let mut pop = || stack.pop().unwrap_or_default();
         let alone = Expr(vec![step.clone()]);
         let (columns, is_power) = match step {
-            Step::Unary(_) => (pop().columns, is_operator(step, "exp")),
-            Step::Binary(_) => {
+            Step::Unary(operator) => (pop().columns, *operator == Unary::Exp),
+            Step::Binary(operator) => {
                 let right = pop();
                 let left = pop();
                 let is_square = left.columns.iter().any(|name| right.columns.contains(name));
                 let is_steep = right.constant.is_none_or(|exponent| exponent > 1.0);
-                let is_power = (is_operator(step, "power") && is_steep)
-                    || (is_operator(step, "multiply") && is_square);
+                let is_power = (*operator == Binary::Power && is_steep)
+                    || (*operator == Binary::Multiply && is_square);
                 ([left.columns, right.columns].concat(), is_power)
             }
             Step::IfElse => {

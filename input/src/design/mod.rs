@@ -25,7 +25,7 @@ pub use coverage::{Cell, CellCounter, CellTable};
 pub use encode::{NO_LEVEL, Values, keep};
 pub use extent::{Extent, Shape};
 pub use spline::Spline;
-pub use terms::{Setting, SubModel, Term, TermCell};
+pub use terms::{Setting, SubModel, Term};
 
 pub const FORMAT_VERSION: u32 = 2;
 
@@ -217,18 +217,6 @@ impl Variable {
 impl Design {
     pub fn has_holdout(&self) -> bool {
         self.split.is_some()
-    }
-
-    /// The variables that are summed into the mean's offset.
-    pub(crate) fn offsets(&self) -> impl Iterator<Item = &Variable> {
-        let blocks = self.layout.blocks.iter().zip(&self.recipes);
-        let terms = blocks.flat_map(|(block, recipe)| match recipe {
-            Recipe::Offsets(terms) if Some(block.first_feature) == self.layout.mean.offset => {
-                &terms[..]
-            }
-            _ => &[],
-        });
-        terms.map(|&variable| &self.variables[variable])
     }
 
     pub(crate) fn is_offset(&self, variable: usize) -> bool {

@@ -3,13 +3,17 @@
 use serde::{Deserialize, Serialize};
 use tweedfield_common::layout::Predictor;
 
-use super::{Design, Values};
-use crate::limits::MAX_COEFFICIENTS;
+use super::{Design, Recipe, Source, Values, Variable};
+use crate::formula::{Expr, Step};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SubModel {
     Mean,
     Dispersion,
+}
+
+impl SubModel {
+    pub const BOTH: [Self; 2] = [Self::Mean, Self::Dispersion];
 }
 
 /// A term other than the intercept and the offsets.
@@ -34,16 +38,6 @@ pub enum Setting {
     Value(f64),
 }
 
-/// One combination of the levels of a term's factors.
-#[derive(Clone, Debug, PartialEq)]
-pub struct TermCell {
-    /// One for each of the term's variables.
-    pub levels: Vec<usize>,
-    /// An index into the predictor's coefficients; `None` at a base level or an aliased column.
-    pub coefficient: Option<usize>,
-    pub aliased: bool,
-}
-
 impl Design {
     pub fn terms(&self, sub_model: SubModel) -> &[Term] {
         match sub_model {
@@ -60,15 +54,13 @@ impl Design {
     }
 
     pub(super) fn terms_are_sound(&self) -> bool {
-        [SubModel::Mean, SubModel::Dispersion]
-            .into_iter()
-            .all(|sub_model| {
-                let count = self.predictor(sub_model).coefficients.len();
-                self.terms(sub_model).iter().all(|term| {
-                    term.coefficients.iter().all(|&c| c < count)
-                        && term.variables.iter().all(|&v| v < self.variables.len())
-                })
+        SubModel::BOTH.into_iter().all(|sub_model| {
+            let count = self.predictor(sub_model).coefficients.len();
+            self.terms(sub_model).iter().all(|term| {
+                term.coefficients.iter().all(|&c| c < count)
+                    && term.variables.iter().all(|&v| v < self.variables.len())
             })
+        })
     }
 
     /// The term's non-zero columns where its variables have these settings: each an index into the
@@ -124,37 +116,32 @@ impl Design {
             .collect()
     }
 
-    /// Every combination of levels, base levels too, with the first factor varying fastest.
-    /// Empty if the term has a numeric variable.
-    pub fn term_cells(&self, sub_model: SubModel, term: &Term) -> Vec<TermCell> {
-        let variables = || term.variables.iter().map(|&v| &self.variables[v]);
-        let count = variables().fold(1usize, |count, v| count.saturating_mul(v.levels().len()));
-        let coefficients = &self.predictor(sub_model).coefficients;
-        let cell = |mut rest: usize| {
-            let (mut levels, mut parts) = (Vec::new(), Vec::new());
-            for variable in variables() {
-                let level = rest % variable.levels().len();
-                rest /= variable.levels().len();
-                levels.push(level);
-                parts.push(format!(
-                    "{}={}",
-                    variable.label,
-                    variable.levels()[level].name
-                ));
-            }
-            let label = parts.join(":");
-            TermCell {
-                levels,
-                coefficient: term
-                    .coefficients
-                    .iter()
-                    .copied()
-                    .find(|&c| coefficients[c].label == label),
-                aliased: term.aliased.contains(&label),
+    /// The variables that are summed into a sub-model's offset.
+    pub fn offsets_of(&self, sub_model: SubModel) -> impl Iterator<Item = &Variable> {
+        let offset = self.predictor(sub_model).offset;
+        let blocks = self.layout.blocks.iter().zip(&self.recipes);
+        let terms = blocks.flat_map(move |(block, recipe)| match recipe {
+            Recipe::Offsets(terms) if Some(block.first_feature) == offset => &terms[..],
+            _ => &[],
+        });
+        terms.map(|&variable| &self.variables[variable])
+    }
+
+    /// A number's value where `leader` has this one, if `leader` is a column that alone decides it.
+    pub fn value_from(&self, variable: usize, leader: usize, value: f64) -> Option<f64> {
+        let [Source::Number(own), Source::Number(Expr(leading))] =
+            [variable, leader].map(|at| &self.variables[at].source)
+        else {
+            return None;
+        };
+        let [column] = &leading[..] else { return None };
+        let filled = |step: &Step| {
+            if step == column {
+                Step::Number(value)
+            } else {
+                step.clone()
             }
         };
-        (0..count.min(MAX_COEFFICIENTS * MAX_COEFFICIENTS))
-            .map(cell)
-            .collect()
+        Expr(own.0.iter().map(filled).collect()).as_constant()
     }
 }

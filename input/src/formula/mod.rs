@@ -18,7 +18,7 @@ use tweedfield_common::{Error, Result};
 use crate::limits::MAX_FORMULA_BYTES;
 use crate::table::header;
 use crate::words::folded;
-pub use expr::{Expr, Step};
+pub use expr::{Binary, Expr, Step, Unary};
 use lexer::{Parsed, Token, Tokens, mistake};
 pub use reading::{DateFormat, DateOrder, Reading};
 pub use terms::{Term, sorted};

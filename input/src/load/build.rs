@@ -131,6 +131,7 @@ pub fn build(
         levels,
         unfitted,
         places: Vec::new(),
+        standardised: Default::default(),
     };
     if let Some(places) = &scan.places {
         locate(places, totals.next().unwrap_or_default(), &mut dataset);

@@ -5,6 +5,7 @@ use tweedfield_common::layout::{BlockColumn, Layout, Rows};
 use tweedfield_common::locations::Locations;
 use tweedfield_common::report::DataReport;
 
+use super::columns::Standardised;
 use super::stage::Stage;
 use super::tally::apply_cap;
 use super::{CLAIMS, EXPOSURE, FIRST_VARIABLE, LOCATION, RESPONSE};
@@ -29,6 +30,7 @@ pub struct Dataset {
     pub(super) unfitted: Vec<Vec<bool>>,
     /// The place in `sites` of each staged site.
     pub(super) places: Vec<u32>,
+    pub(super) standardised: Standardised,
 }
 
 /// A batch of held-out rows. A level that no fitted row has is taken as the base level.
@@ -82,6 +84,15 @@ impl Dataset {
     }
 
     fn rows(&self, stage: &Stage, batch: usize) -> Result<Rows> {
+        self.rows_with(stage, batch, self.blocks(stage, batch, true)?)
+    }
+
+    pub(super) fn rows_with(
+        &self,
+        stage: &Stage,
+        batch: usize,
+        blocks: Vec<BlockColumn>,
+    ) -> Result<Rows> {
         let mut response = stage.numbers(batch, RESPONSE)?;
         apply_cap(&mut response, self.design.spec.data.cap);
         let sites = stage.codes(batch, LOCATION)?.into_iter();
@@ -90,7 +101,7 @@ impl Dataset {
             response,
             exposure: stage.numbers(batch, EXPOSURE)?,
             claims: stage.numbers(batch, CLAIMS)?,
-            blocks: self.blocks(stage, batch, true)?,
+            blocks,
         })
     }
 

@@ -253,11 +253,6 @@ fn a_term_can_be_evaluated_at_chosen_values() {
         .with("base_levels = 'first'")
         .load();
     let (design, predictor) = (&dataset.design, &dataset.layout.mean);
-    let cells = design.term_cells(SubModel::Mean, &design.mean[2]);
-    assert_eq!(
-        Vec::from_iter(cells.iter().map(|cell| cell.coefficient)),
-        [None, None, None, None, Some(4), Some(5)]
-    );
     let text = std::fs::read_to_string(fixture("r/fitted.csv")).unwrap();
     let first: Vec<&str> = text.lines().nth(1).unwrap().split(',').collect();
     let settings = [

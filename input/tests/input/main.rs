@@ -13,6 +13,7 @@ mod other_tools;
 mod quoting;
 mod r_matrices;
 mod scoring;
+mod standardised;
 mod support;
 mod table_formats;
 mod typed;

@@ -44,6 +44,8 @@ pub struct Anchor {
 /// Everything that follows from an anchor.
 pub struct Expansion {
     pub anchor: Anchor,
+    /// The likelihood's gradient in θ at the anchor itself. The anchor's own is a mean over draws.
+    pub score: Vec<f64>,
     /// The diagonal of F_ww.
     pub curvature: Vec<f64>,
     pub node_means: NodeMeans,
@@ -91,10 +93,15 @@ impl Expansion {
 
     fn of_kind(model: &Model, anchor: Anchor, pass: &Pass, kind: Kind) -> Result<Self> {
         let information = Information::new(model, &anchor.theta, pass, kind)?;
-        Self::from_information(model, anchor, information).ok_or_else(breakdown)
+        Self::from_information(model, anchor, model.score(pass), information).ok_or_else(breakdown)
     }
 
-    fn from_information(model: &Model, anchor: Anchor, information: Information) -> Option<Self> {
+    fn from_information(
+        model: &Model,
+        anchor: Anchor,
+        score: Vec<f64>,
+        information: Information,
+    ) -> Option<Self> {
         let Information {
             coefficients,
             cross,
@@ -137,6 +144,7 @@ impl Expansion {
         Some(Self {
             ridge,
             anchor,
+            score,
             curvature,
             node_means,
             carry,

@@ -12,6 +12,7 @@ use prior::CoefficientPrior;
 use process::Process;
 use support::Support;
 use tweedfield_common::Result;
+use tweedfield_common::layout::{Conversion, Layout};
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
 
@@ -28,6 +29,8 @@ pub struct Model<'a> {
     pub index: Support,
     pub prior: CoefficientPrior,
     pub process: Process,
+    /// β and then γ as they are reported, with their full names and their slots in θ.
+    pub conversions: Vec<Conversion>,
     /// By factor.
     pub empty_levels: Vec<Vec<EmptyLevel>>,
 }
@@ -37,6 +40,7 @@ impl<'a> Model<'a> {
         let mean = 0..problem.layout.mean.coefficients.len();
         let dispersion = mean.end..mean.end + problem.layout.dispersion.coefficients.len();
         let mut model = Self {
+            conversions: conversions(&problem.layout),
             problem,
             likelihood,
             mean,
@@ -74,4 +78,22 @@ impl<'a> Model<'a> {
             .map(|shard| 5e3 + shard.work as f64)
             .sum()
     }
+}
+
+fn conversions(layout: &Layout) -> Vec<Conversion> {
+    let mut all = Vec::new();
+    for (letter, predictor) in [("beta", &layout.mean), ("gamma", &layout.dispersion)] {
+        let first = all.len();
+        for mut conversion in predictor.reported() {
+            conversion.label = format!("{letter}[{}]", conversion.label);
+            conversion.slot += first;
+            let parts = conversion
+                .from_slots
+                .iter_mut()
+                .chain(&mut conversion.to_slot);
+            parts.for_each(|part| part.0 += first);
+            all.push(conversion);
+        }
+    }
+    all
 }

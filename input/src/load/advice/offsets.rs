@@ -5,7 +5,7 @@ use tweedfield_common::Result;
 use super::growth::{Point, log_linear};
 use super::sample::{Row, Sample};
 use super::{has_word, rough, words_of};
-use crate::design::{Coding, Source, Summary};
+use crate::design::{Coding, Source, SubModel, Summary};
 use crate::formula::Expr;
 use crate::load::Dataset;
 use crate::words::shown;
@@ -47,7 +47,9 @@ pub fn warnings(dataset: &Dataset) -> Result<Vec<String>> {
             continue;
         };
         let label = shown(&variable.label);
-        let in_mean = design.offsets().any(|offset| offset == variable);
+        let in_mean = design
+            .offsets_of(SubModel::Mean)
+            .any(|offset| offset == variable);
         let exposure = design.spec.data.exposure.as_deref();
         if let Some(exposure) = expr
             .columns()

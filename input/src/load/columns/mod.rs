@@ -1,6 +1,18 @@
-//! Scaling the design's columns, and leaving out the aliased ones.
+//! Settling the design's columns: their scales, those that are aliased, and their standardised forms.
+//!
+//! A prior on the columns as written would depend on where each number has its zero. So the sampler
+//! works in *standardised* columns, which span the same model and do not. A run folder has only the
+//! columns as written.
 
-mod alias;
+mod centring;
+mod conversion;
+mod form;
+mod gram;
+mod origins;
+mod polynomial;
+mod scales;
+mod standardised;
+mod substitute;
 
 use std::collections::BTreeSet;
 
@@ -8,102 +20,99 @@ use tweedfield_common::layout::Predictor;
 use tweedfield_common::{Error, Result};
 
 use super::Dataset;
-use super::moments::Moments;
-use crate::design::{Design, Recipe, Term};
+use crate::design::{Design, SubModel, Term};
 use crate::formula::SUB_MODELS;
 use crate::words::{counted, listed, shown};
+use centring::Numbers;
+use gram::{Column, Gram};
+use origins::Origin;
+pub use standardised::Standardised;
+use substitute::{Search, Substitute};
 
 pub fn settle(dataset: &mut Dataset) -> Result<()> {
-    let centres = scale(dataset)?;
-    leave_out_aliased(dataset, &centres)
+    let sizes = scales::scale(dataset)?;
+    check_count(dataset)?;
+    let origins = origins::find(dataset)?;
+    let gram = &mut Gram::default();
+    let layout = &dataset.design.layout;
+    let in_mean = find_aliased(dataset, SubModel::Mean, &origins, gram)?;
+    let in_dispersion = match layout.mean.coefficients == layout.dispersion.coefficients {
+        true => in_mean.clone(),
+        false => find_aliased(dataset, SubModel::Dispersion, &origins, gram)?,
+    };
+    leave_out(dataset, [in_mean, in_dispersion])?;
+
+    let [mean, dispersion] = SubModel::BOTH.map(|sub_model| {
+        search(dataset, sub_model, &origins, gram)
+            .with_intercept()?
+            .run()
+    });
+    let standardised = Standardised::new(dataset, [mean?, dispersion?], &origins, &sizes)?;
+    let layout = &mut dataset.design.layout;
+    for (own, standardised) in [
+        (&mut layout.mean, &standardised.layout.mean),
+        (&mut layout.dispersion, &standardised.layout.dispersion),
+    ] {
+        own.implies_intercept = own.intercept().is_none() && standardised.intercept().is_some();
+    }
+    if dataset.locations.is_some() && !layout.mean.spans_constant() {
+        dataset.report.warnings.push(
+            "the mean has no intercept, so the spatial effect has to carry the overall level against \
+             a prior that is centred on 0; remove the `0 +` or `- 1`"
+                .into(),
+        );
+    }
+    dataset.standardised = standardised;
+    Ok(())
 }
 
-/// Divides each numeric column by its standard deviation, and returns each block's mean after that.
-fn scale(dataset: &mut Dataset) -> Result<Vec<f64>> {
-    let blocks = dataset.design.layout.blocks.clone();
-    let mut moments = vec![Moments::default(); blocks.len()];
-    if blocks.iter().any(|block| block.valued) {
-        for batch in 0..dataset.batch_count() {
-            let columns = dataset.blocks(&dataset.stage, batch, false)?;
-            moments
-                .iter_mut()
-                .zip(columns)
-                .for_each(|(moments, column)| moments.add(&column.values));
-        }
-    }
-    let design = &mut dataset.design;
-    let mut centres = vec![0.0; blocks.len()];
-    for (at, block) in blocks.iter().enumerate().filter(|(_, block)| block.valued) {
-        let Recipe::Product { scale, numbers, .. } = &mut design.recipes[at] else {
-            continue;
-        };
-        let summary = moments[at].summary();
-        let size = summary.min.abs().max(summary.max.abs());
-        // What varies only in its last digits is a constant that arithmetic has rounded.
-        let constant = summary.max - summary.min <= 1e-14 * size && size.is_finite();
-        if !constant && !summary.sd.is_normal() {
-            let labels = numbers
-                .iter()
-                .map(|&(v, _)| shown(&design.variables[v].label))
-                .collect::<Vec<_>>();
-            return Err(Error::Input(format!(
-                "the values of `{}` are too large or too small to work with; rescale them",
-                labels.join(":")
-            )));
-        }
-        *scale = if !constant {
-            summary.sd
-        } else if size.is_normal() {
-            size
-        } else {
-            1.0
-        };
-        centres[at] = if constant { 0.0 } else { summary.mean / *scale };
-        let features = block.first_feature..block.first_feature + block.width;
-        let both = design
-            .layout
-            .mean
-            .coefficients
-            .iter_mut()
-            .chain(&mut design.layout.dispersion.coefficients);
-        both.filter(|c| features.contains(&c.feature))
-            .for_each(|coefficient| coefficient.scale = *scale);
-    }
-    Ok(centres)
+fn search<'a>(
+    dataset: &'a Dataset,
+    sub_model: SubModel,
+    origins: &'a [Option<Origin>],
+    gram: &'a mut Gram,
+) -> Search<'a> {
+    let design = &dataset.design;
+    Search::new(
+        dataset,
+        design.predictor(sub_model),
+        Numbers::new(design, origins),
+        gram,
+    )
 }
 
-fn leave_out_aliased(dataset: &mut Dataset, centres: &[f64]) -> Result<()> {
-    let (layout, rows) = (&dataset.design.layout, dataset.report.rows_used);
-    let wanted = layout.mean.coefficients.len() + layout.dispersion.coefficients.len();
-    if wanted as u64 > rows {
+fn check_count(dataset: &Dataset) -> Result<()> {
+    let [mean, dispersion] =
+        SubModel::BOTH.map(|sub_model| dataset.design.predictor(sub_model).coefficients.len());
+    let rows = dataset.report.rows_used;
+    if (mean + dispersion) as u64 > rows {
         return Err(Error::Input(format!(
-            "the model has more coefficients than rows: {} in the mean and {} in the dispersion, for {}; use fewer terms or levels",
-            layout.mean.coefficients.len(),
-            layout.dispersion.coefficients.len(),
+            "the model has more coefficients than rows: {mean} in the mean and {dispersion} in the dispersion, for {}; use fewer terms or levels",
             counted(rows, "row")
         )));
     }
-    let find = |predictor| {
-        let batch = |batch| {
-            Ok((
-                dataset.stage.rows_in(batch),
-                dataset.blocks(&dataset.stage, batch, true)?,
-            ))
-        };
-        alias::find(
-            layout,
-            predictor,
-            centres,
-            (0..dataset.batch_count()).map(batch),
-        )
-    };
-    let in_mean = find(&layout.mean)?;
-    let same = layout.mean.coefficients == layout.dispersion.coefficients;
-    let in_dispersion = if same {
-        in_mean.clone()
-    } else {
-        find(&layout.dispersion)?
-    };
+    Ok(())
+}
+
+/// For each coefficient, whether it is aliased. The test is on centred columns, since the powers of
+/// a year differ from each other by little more than rounding.
+fn find_aliased(
+    dataset: &Dataset,
+    sub_model: SubModel,
+    origins: &[Option<Origin>],
+    gram: &mut Gram,
+) -> Result<Vec<bool>> {
+    let mut substitutes = search(dataset, sub_model, origins, gram).run()?;
+    substitutes.sort_by_key(|substitute| (substitute.round, substitute.coefficient));
+    let columns: Vec<Column> = substitutes.iter().map(Substitute::column).collect();
+    let mut aliased = vec![false; columns.len()];
+    for (substitute, is_aliased) in substitutes.iter().zip(gram::aliased(dataset, &columns)?) {
+        aliased[substitute.coefficient] = is_aliased;
+    }
+    Ok(aliased)
+}
+
+fn leave_out(dataset: &mut Dataset, [in_mean, in_dispersion]: [Vec<bool>; 2]) -> Result<()> {
     let Design {
         layout,
         mean,

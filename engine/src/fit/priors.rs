@@ -1,0 +1,61 @@
+//! Warnings for a prior that outweighs informative data.
+
+use tweedfield_common::run::Draws;
+use tweedfield_common::spec::{GammaPrior, Spec};
+use tweedfield_input::{listed, shown};
+use tweedfield_sampler::Conflict;
+
+/// The pull on a variance, in standard errors, beyond which its prior is named.
+const MIN_VARIANCE_PULL: f64 = 3.0;
+
+pub(super) fn warnings(spec: &Spec, conflicts: &[Conflict], draws: &Draws) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (is_under_selection, remedy) in [
+        (false, "raise `prior_sd`"),
+        (
+            true,
+            "name the term in `selection.keep`, or widen the selection's prior",
+        ),
+    ] {
+        let own = || {
+            conflicts
+                .iter()
+                .filter(|c| c.is_under_selection == is_under_selection)
+        };
+        warnings.extend(own().next().map(|strongest| {
+            format!(
+                "the prior outweighs the data for {}, and holds the fit {:.1} standard errors from what the data \
+                 alone say: {remedy}. If a column is a square or a product of others, write that in the formula",
+                listed(own().map(|conflict| shown(&conflict.name)), 5),
+                strongest.pull
+            )
+        }));
+    }
+    let variances = ["sigma2", "tau2"].into_iter().filter_map(|name| {
+        let pull = variance_pull(spec.spatial.as_ref()?.variance_prior, draws.column(name)?);
+        let (side, change) = if pull > 0.0 { ("above", "lower") } else { ("below", "raise") };
+        (pull.abs() > MIN_VARIANCE_PULL).then(|| {
+            format!(
+                "the prior outweighs the data for {name}, and holds it {side} what the data alone say: \
+                 {change} the rate of `variance_prior`"
+            )
+        })
+    });
+    warnings.extend(variances);
+    warnings
+}
+
+/// How far the prior moves the log of a variance up, in the likelihood's standard errors.
+///
+/// Over the posterior, the likelihood's slope balances the prior's, and its curvature is what the
+/// prior leaves of the whole. A likelihood that rises all the way to 0 has a curvature equal to its slope.
+fn variance_pull(prior: GammaPrior, draws: &[f64]) -> f64 {
+    let mean =
+        |of: &dyn Fn(f64) -> f64| draws.iter().map(|&x| of(x)).sum::<f64>() / draws.len() as f64;
+    let prior_curvature = prior.rate * mean(&f64::recip);
+    let slope = prior_curvature - prior.shape;
+    let centre = mean(&f64::ln);
+    let curvature = mean(&|x| (x.ln() - centre).powi(2)).recip() - prior_curvature;
+    // The posterior's curvature is known to about a tenth, so less than that share of it is noise.
+    slope / curvature.max(slope.abs()).max(0.1 * prior_curvature).sqrt()
+}

@@ -1,0 +1,57 @@
+//! Finding the coefficients whose prior holds them away from what informative data say.
+//!
+//! Where the prior does not matter, the likelihood's gradient g is near 0 at the posterior mean.
+//! Otherwise the data alone would move θ by H⁻¹g, which is held against its standard error under H.
+
+use tweedfield_numerics::dense::Cholesky;
+
+use crate::anchor::Expansion;
+use crate::model::Model;
+
+/// A prior that moves a coefficient by fewer standard errors than this leaves its interval honest.
+const MIN_PULL: f64 = 2.0;
+/// About the share of models with no true effect in which the data would look informative.
+const FALSE_ALARMS: f64 = 0.05;
+/// In place of the prior, so that a direction that the data say nothing of can be solved for.
+const FLAT_PRECISION: f64 = 1e-12;
+
+pub struct Conflict {
+    pub name: String,
+    /// How far the data alone would move it, in standard errors.
+    pub pull: f64,
+    pub is_under_selection: bool,
+}
+
+/// The strongest first.
+pub fn find(model: &Model, expansion: &Expansion) -> Option<Vec<Conflict>> {
+    let anchor = &expansion.anchor;
+    let factors = model.process.factors(&anchor.hyper, &expansion.curvature)?;
+    let information = expansion.precision(factors.prior());
+    let factor = Cholesky::new(&information, &vec![FLAT_PRECISION; model.size()])?;
+    let covariance = factor.inverse();
+    // The mean gradient overstates the pull on a level with no loss, and the gradient at the anchor
+    // that on a dispersion beside a field. A true conflict shows in both.
+    let [by_mean, at_anchor] = [&anchor.gradient, &expansion.score].map(|gradient| {
+        let mut step = gradient.clone();
+        factor.solve(&mut step);
+        step
+    });
+    let informative = (2.0 * (model.conversions.len() as f64 / FALSE_ALARMS).ln()).sqrt();
+    let mut conflicts = Vec::new();
+    for conversion in &model.conversions {
+        let slot = conversion.slot;
+        let error = covariance[(slot, slot)].sqrt();
+        let step = by_mean[slot].clamp(at_anchor[slot].min(0.0), at_anchor[slot].max(0.0));
+        let estimate = anchor.theta[slot] + step;
+        if step.abs() > MIN_PULL * error && estimate.abs() > informative * error {
+            let mut candidates = model.prior.candidates.iter();
+            conflicts.push(Conflict {
+                name: conversion.label.clone(),
+                pull: step.abs() / error,
+                is_under_selection: candidates.any(|candidate| candidate.slots.contains(&slot)),
+            });
+        }
+    }
+    conflicts.sort_by(|a, b| b.pull.total_cmp(&a.pull));
+    Some(conflicts)
+}
