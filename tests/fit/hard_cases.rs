@@ -123,3 +123,27 @@ fn a_group_with_one_strong_level_mixes_between_spike_and_slab() {
     let inclusion = fitted.row("gamma[car_age=0]").inclusion.unwrap();
     assert!((0.05..0.95).contains(&inclusion), "{inclusion}");
 }
+
+#[test]
+fn the_advice_for_a_count_response_names_it_and_asks_for_no_more_draws() {
+    let folder = tempfile::tempdir().unwrap();
+    let data = folder.path().join("data.csv");
+    let counts = [0, 1, 0, 0, 2, 0, 1, 0, 1, 0, 3].repeat(30);
+    let lines = counts.iter().map(|count| format!("{count}\n"));
+    fs::write(&data, format!("n\n{}", String::from_iter(lines))).unwrap();
+    let spec = format!("[data]\npath = {data:?}\nresponse = 'n'\n[model]\nmean = '1'");
+    let fitted = fit_with_status(&spec, 3);
+    let advice = fitted.run.record.warnings.last().unwrap();
+    assert!(advice.contains("the response is a count. More draws cannot help"));
+    assert!(fitted.outcome.stderr.contains(advice) && !advice.contains("max_draws"));
+}
+
+#[test]
+fn a_run_that_is_cut_short_converges_with_the_draws_that_it_is_advised() {
+    let (_folder, spec) = simulate(SMALL);
+    let with = |draws: &str| format!("{spec}\n[sampler]\nmax_draws = {draws}");
+    let short = fit_with_status(&with("100"), 3);
+    let advice = short.run.record.warnings.last().unwrap();
+    let (_, rest) = advice.split_once("about ").expect(advice);
+    fit(&with(rest.split(' ').next().unwrap()));
+}

@@ -121,6 +121,51 @@ fn a_rate_is_told_from_a_total_whether_claims_are_rare_or_common() {
 }
 
 #[test]
+fn counts_flags_and_fixed_amounts_are_named() {
+    let warns = |book: Book, response: fn(f64) -> f64, part: &str| {
+        book.project(WITH_EXPOSURE, |_, row| response(row.claims))
+            .assert_warns(&[part]);
+    };
+    let fleet = Book {
+        frequency: 20.0,
+        ..MOTOR
+    };
+    warns(MOTOR, |claims| claims, "all small whole numbers");
+    warns(fleet, |claims| claims, "all small whole numbers");
+    warns(MOTOR, |claims| claims.min(1.0), "0 or 1");
+    warns(
+        MOTOR,
+        |claims| 2500.0 * claims.min(1.0),
+        "0 or the fixed amount 2500",
+    );
+    warns(
+        fleet,
+        |claims| 750.0 * claims,
+        "a multiple of the fixed amount 750",
+    );
+    warns(
+        MOTOR,
+        |claims| (1e5 * claims / 3.0).round() / 100.0,
+        "fixed amount 333.33",
+    );
+    let mostly = |at: usize, row: Row| {
+        if at.is_multiple_of(20) {
+            row.loss
+        } else {
+            500.0 * row.claims.min(1.0)
+        }
+    };
+    MOTOR
+        .project(WITH_EXPOSURE, mostly)
+        .assert_warns(&["% of the losses in `y` are the fixed amount 500"]);
+    MOTOR
+        .project(&format!("cap = 50\n{WITH_EXPOSURE}"), |_, row| {
+            row.loss + 50.0 * row.claims
+        })
+        .assert_warns(&["at the cap of 50"]);
+}
+
+#[test]
 fn a_fit_to_counts_stops_early_and_one_with_a_fixed_index_finds_their_rate() {
     let record = |project: &Project, threads: usize| -> serde_json::Value {
         let command = format!("fit spec.toml --out run --force --json --threads {threads}");

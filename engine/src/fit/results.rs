@@ -151,12 +151,7 @@ impl Fit<'_> {
         let mut warnings = self.problem.data.warnings.clone();
         warnings.extend(bounds::warnings(&spec, process.as_ref(), &estimated));
         if !converged {
-            let key = if spec.sampler.draws.is_some() {
-                "draws"
-            } else {
-                "max_draws"
-            };
-            warnings.push(format!("the chains have not converged, so do not rely on these figures: raise `{key}` or `thin`"));
+            warnings.push(self.advice(&estimated));
         }
         Record {
             format_version: run::FORMAT_VERSION,

@@ -107,7 +107,10 @@ impl Case {
     #[track_caller]
     pub fn quiet(&self) -> Dataset {
         let dataset = self.load();
-        assert_eq!(dataset.report.warnings, [""; 0]);
+        // Many tables here have 0 and 1 as a stand-in for losses.
+        let mut warnings = dataset.report.warnings.clone();
+        warnings.retain(|warning| !warning.contains("is only ever 0 or 1"));
+        assert_eq!(warnings, [""; 0]);
         dataset
     }
 }
