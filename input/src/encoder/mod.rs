@@ -130,7 +130,7 @@ pub fn encode(
     mut take: impl FnMut(Encoded) -> Result<()> + Send,
 ) -> Result<EncodeSummary> {
     design.validate()?;
-    let settings = Settings::new(design.spec.data.format(), "data").for_other_files();
+    let settings = Settings::for_scoring(design, locations);
     let files = with_content(&sources.data);
     require_files(&files, "the data")?;
     let mut names = crate::formula::role_columns(&design.spec);

@@ -50,7 +50,7 @@ pub fn load(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
 
 fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
     spec.validate()?;
-    let settings = Settings::new(spec.data.format(), "data");
+    let settings = Settings::for_fit(spec);
     let files = with_content(&sources.data);
     crate::sources::require_files(&files, &spec.data.path)?;
     let names = [role_columns(spec), Formulas::parse(spec, &[])?.mentioned].concat();

@@ -248,7 +248,7 @@ impl<'a> Table<'a> {
         let warning = |&column: &usize| {
             let name = &self.header()[column];
             match self.opened.declared.get(column)? {
-                Declared::Durations if settings.may_be_amount(name) => Some(in_days(name)),
+                Declared::Durations if settings.is_amount(name) => Some(in_days(name)),
                 Declared::NumericCategories if settings.is_slope(self.header(), column) => {
                     Some(format!(
                         "column `{0}` is stored as categories, but they are numbers and get one slope; \

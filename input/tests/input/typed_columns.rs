@@ -1,5 +1,7 @@
 //! Typed columns in Parquet and Arrow, which `fixtures/typed_columns.py` wrote.
 
+use tweedfield_input::{Coding, Design, Sources, encode, local_files};
+
 use crate::support::{Case, content, fixture, responses};
 
 const OTHERS: [&str; 2] = ["others.parquet", "others.feather"];
@@ -104,4 +106,36 @@ fn a_page_that_fails_its_checksum_is_refused() {
     let at = bytes.windows(8).position(|w| w == stored).unwrap();
     bytes[at + 6] ^= 0x10;
     Case::new(&bytes, "k").refused(&["damaged", "checksum"]);
+}
+
+#[test]
+fn categories_that_are_numbers_are_no_quiet_slope() {
+    let coded = |mean| Case::at(fixture("tools/pandas.parquet"), mean).response("loss");
+    for mean in ["excess", "age:Excess", ". - zip"] {
+        coded(mean).warned(&["`excess` is stored as categories", "C(excess)"]);
+    }
+    for mean in ["C(excess)", "I(excess)", "log(excess)"] {
+        coded(mean).quiet();
+    }
+}
+
+#[test]
+fn a_design_of_version_1_scores_the_float32_levels_that_it_has() {
+    let fitted = case("frame.parquet", "C(single)");
+    let mut design = fitted.load().design;
+    design.format_version = 1;
+    let scored = |design: &Design| {
+        let data = local_files(&design.spec.data.path, fitted.folder.path()).unwrap();
+        let sources = Sources::new(data, Vec::new());
+        let summary = encode(design, None, &sources, &Default::default(), |_| Ok(()));
+        summary.unwrap().rows_encoded
+    };
+    assert_eq!(scored(&design), 12);
+    let Coding::Factor { levels, .. } = &mut design.variables[0].coding else {
+        panic!("C() gives a factor");
+    };
+    for level in levels {
+        level.name = f64::from(level.name.parse::<f32>().unwrap()).to_string();
+    }
+    assert_eq!(scored(&design), 12);
 }

@@ -244,3 +244,19 @@ fn other_archives_are_named() {
         Case::new(zipped(&parts.map(|name| (name, "x"))), "1").refused(&advice);
     }
 }
+
+#[test]
+fn a_merged_number_that_is_no_amount_stands_in_each_of_its_rows() {
+    let full = "year,y|2022,10|2022,0|2022,30|2023,0|2023,50";
+    let merged = Book::merged("year,y|2022,10|,0|,30|2023,0|,50", &["A2:A4", "A5:A6"]);
+    let read = |book: &Book| content(&Case::new(book.bytes(), "C(year)").quiet());
+    assert_eq!(read(&merged), read(&Book::of(full)));
+}
+
+#[test]
+fn a_cell_merged_across_columns_fills_no_other() {
+    let banner = PLAIN.replace("|west,b,0|", "|Western branch|west,b,0|");
+    let book = Book::merged(&banner, &["A5:C5"]);
+    book.case().refused(&["row 5", "A5:C5 are merged"]);
+    assert_eq!(book.case().dropping().load().report.rows_used, 6);
+}

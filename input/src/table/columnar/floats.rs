@@ -47,6 +47,15 @@ pub fn from_half(value: Half) -> f64 {
     BY_BITS[usize::from(value.to_bits() & 0x7fff)].copysign(value.to_f64())
 }
 
+/// Whether a number is a narrow float to the bit, and differs from the one that its digits give.
+pub fn is_widened(value: f64) -> bool {
+    let single = value as f32;
+    let half = Half::from_f64(value);
+    // Many ordinary numbers, such as 100.125 and 4112, are float16 to the bit, but few have four places.
+    (f64::from(single) == value && from_single(single) != value)
+        || (half.to_f64() == value && from_half(half) != value && (value * 8.0).fract() != 0.0)
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

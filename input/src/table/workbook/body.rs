@@ -5,7 +5,7 @@ use super::rows::{Cell, Stored};
 use crate::limits::MAX_SHEET_BYTES;
 use crate::table::cell::{self, Cells};
 use crate::table::column::Raw;
-use crate::table::{Pace, RawChunk, Settings, in_days, number};
+use crate::table::{Pace, RawChunk, Settings, in_days};
 use crate::words::{counted, grouped, listed, shown};
 
 const RECALCULATE: &str = "open the workbook in Excel, let it calculate, and save it";
@@ -89,10 +89,6 @@ impl Column {
         Found::Own(own)
     }
 
-    fn is_amount(&self, cell: &Cell, settings: &Settings) -> bool {
-        settings.may_be_amount(&self.name) && number::parse(cell::trim(&cell.text)).is_some()
-    }
-
     fn note(&mut self, number: u64, cell: &Cell, settings: &Settings) -> Result<(), String> {
         if cell.stored == Stored::Nothing && self.is_needed {
             return Err(format!(
@@ -148,7 +144,7 @@ impl Column {
                 "column `{name}` is hidden, and is read all the same; see that it is the one you mean"
             ));
         }
-        if self.has_durations && settings.may_be_amount(&self.name) {
+        if self.has_durations && settings.is_amount(&self.name) {
             warnings.push(in_days(&self.name));
         }
         Ok(warnings)
@@ -208,7 +204,7 @@ impl<'a> Body<'a> {
         for ((column, found), raw) in self.columns.iter_mut().zip(found).zip(&mut chunk.columns) {
             let cell = match found {
                 Found::Own(cell) => cell,
-                Found::FromAbove(cell, range) if column.is_amount(&cell, self.settings) => {
+                Found::FromAbove(_, range) if self.settings.is_amount(&column.name) => {
                     return Err(format!(
                         "the cells {range} of column `{}` are merged, so one amount stands for several \
                          rows; unmerge them, and give each row its own share",
@@ -232,7 +228,8 @@ impl<'a> Body<'a> {
                 is_number.push(matches!(stored, Some(Stored::Number | Stored::Duration)));
             }
         }
-        if let Some(range) = covering.filter(|_| self.settings.amounts.is_some()) {
+        // In a location table, a row of the wrong shape would be fatal even if no policy used it.
+        if let Some(range) = covering.filter(|_| !self.settings.amounts.is_empty()) {
             let what = format!("the cells {range} are merged across columns; unmerge them");
             chunk.ragged.push((chunk.rows.len(), what));
         }
@@ -253,7 +250,7 @@ impl<'a> Body<'a> {
         let pairs = || self.columns.iter().zip(found);
         let repeats_amount = pairs().any(|(column, found)| match found {
             Found::FromAbove(cell, _) => {
-                column.is_amount(cell, self.settings) || cell::trim(&cell.text) == column.name
+                self.settings.is_amount(&column.name) || cell::trim(&cell.text) == column.name
             }
             _ => false,
         });
