@@ -70,10 +70,7 @@ fn table(bytes: &[u8]) {
 fn saved(bytes: &[u8]) -> (tempfile::NamedTempFile, SourceFile) {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(file.path(), bytes).unwrap();
-    let source = SourceFile {
-        name: "p".into(),
-        path: file.path().into(),
-    };
+    let source = SourceFile::on_disk("p".into(), file.path().into());
     (file, source)
 }
 

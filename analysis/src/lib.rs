@@ -20,13 +20,13 @@ mod validate;
 
 pub use compare::{CompareOptions, Comparison, compare};
 pub use export::{export_csv, export_zarr};
-pub use model::Model;
+pub use model::FittedModel;
 pub use output::{Exhibit, to_spread};
-pub use predict::{PredictOptions, Predicted, predict};
+pub use predict::{PredictOptions, Predicted, predict, write_predictions};
 pub use report::{ReportOptions, report};
-pub use rows::{KEPT_FILES, UnseenLevels, keep_rows, keep_rows_of};
+pub use rows::{UnseenLevels, keep_rows_of};
 pub use tables::{Tables, write_tables};
-pub use validate::{Plan, ValidateOptions, Validation, validate};
+pub use validate::{RatingPlan, ValidateOptions, Validation, validate};
 
 #[cfg(test)]
 fn seeded_cases(cases: u32) -> proptest::test_runner::Config {

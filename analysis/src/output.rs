@@ -1,15 +1,12 @@
-//! Files that appear whole or not at all, and the wording of numbers and of users' text in them.
+//! Tables for a reader or a spreadsheet, and the wording of numbers and of users' text in them.
 
 use std::borrow::Cow;
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use tweedfield_common::run::Run;
+pub use tweedfield_common::output::{Sink, parent, write_file, write_text};
 use tweedfield_common::{Error, Result};
+use tweedfield_folder::RunFolder;
 use tweedfield_input::grouped;
-
-pub type Sink<'a> = &'a mut (dyn Write + Send);
 
 /// A table for a reader, which the terminal and the report each lay out.
 pub struct Exhibit {
@@ -32,76 +29,17 @@ impl Exhibit {
     }
 }
 
-/// `-` is standard output.
-pub fn write_file<T>(path: &Path, write: impl FnOnce(Sink) -> Result<T>) -> Result<T> {
-    let through = |raw: Sink| {
-        let mut buffered = BufWriter::with_capacity(1 << 16, raw);
-        let result = write(&mut buffered)?;
-        buffered.flush().map_err(Error::io("write", path))?;
-        Ok(result)
-    };
-    if path == "-" {
-        return through(&mut io::stdout());
-    }
-    if path.is_dir() {
-        return Err(Error::Usage(format!(
-            "{} is a folder: name a file",
-            path.display()
-        )));
-    }
-    // A pipe, a device or a link is written through, and never replaced.
-    if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
-        return through(&mut File::create(path).map_err(Error::io("write", path))?);
-    }
-    let mut staged = tempfile::Builder::new()
-        .prefix(".tweedfield")
-        .make_in(parent(path)?, |name| File::create_new(name))
-        .map_err(Error::io("write", path))?;
-    let result = through(staged.as_file_mut())?;
-    staged.persist(path).map_err(Error::io("write", path))?;
-    Ok(result)
-}
-
-pub fn write_text(path: &Path, text: &str) -> Result<()> {
-    write_file(path, |out| {
-        out.write_all(text.as_bytes())
-            .map_err(Error::io("write", path))
-    })
-}
-
-/// The folder that will hold `path`, created if need be.
-pub fn parent(path: &Path) -> Result<&Path> {
-    let folder = path
-        .parent()
-        .filter(|folder| *folder != "")
-        .unwrap_or(Path::new("."));
-    fs::create_dir_all(folder).map_err(Error::io("create", folder))?;
-    Ok(folder)
-}
-
 /// Refuses to write over one of the `inputs`, or over a file of the run.
 pub fn check_output<'a>(
     path: &Path,
-    run: &Run,
+    run: &RunFolder,
     inputs: impl IntoIterator<Item = &'a Path>,
 ) -> Result<()> {
-    const RUN_FILES: [&str; 5] = [
-        "run.json",
-        "design.json",
-        "summary.csv",
-        "draws.parquet",
-        "w.arrow",
-    ];
     let Ok(target) = path.canonicalize() else {
         return Ok(());
     };
     let is_target = |input: &Path| input.canonicalize().is_ok_and(|input| input == target);
-    if RUN_FILES
-        .iter()
-        .chain(&crate::KEPT_FILES)
-        .any(|name| is_target(&run.folder.join(name)))
-        || inputs.into_iter().any(is_target)
-    {
+    if run.files().any(|file| is_target(&file)) || inputs.into_iter().any(is_target) {
         return Err(Error::Usage(format!(
             "{} is an input of this command: choose another --out",
             path.display()
@@ -201,19 +139,5 @@ mod tests {
             shown,
             ["0.0123", "-1.00", "99.3", "-1,234,568", "2.00e-9", "0"]
         );
-    }
-
-    #[test]
-    fn a_failure_leaves_the_old_file() {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("out.csv");
-        write_text(&path, "old").unwrap();
-        let failed = write_file(&path, |out| {
-            out.write_all(b"new").unwrap();
-            Err::<(), _>(Error::Interrupted)
-        });
-        assert!(failed.is_err());
-        assert_eq!(fs::read_to_string(&path).unwrap(), "old");
-        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
     }
 }

@@ -5,6 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::parameter::SubModel;
+
 /// A run of features of which at most one is non-zero in any row.
 ///
 /// | `coded` | `valued` | Example |
@@ -74,6 +76,13 @@ pub struct Layout {
 }
 
 impl Layout {
+    pub fn predictor(&self, sub_model: SubModel) -> &Predictor {
+        match sub_model {
+            SubModel::Mean => &self.mean,
+            SubModel::Dispersion => &self.dispersion,
+        }
+    }
+
     pub fn feature_count(&self) -> usize {
         self.blocks.iter().map(|block| block.width as usize).sum()
     }

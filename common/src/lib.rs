@@ -1,15 +1,22 @@
-//! What the other crates share, with no async and no network: the spec, the encoded rows, the
-//! likelihood's interface, the shard schema and the run format.
+//! What the other crates share, with no async, no network and no algebra: the spec, the encoded rows,
+//! the likelihood's interface, the shard schema and a run's record.
 #![doc(hidden)]
 
 mod error;
 pub mod layout;
 pub mod likelihood;
 pub mod locations;
+pub mod output;
+pub mod parameter;
 pub mod problem;
+pub mod record;
 pub mod report;
-pub mod run;
 pub mod shard;
+pub mod size;
 pub mod spec;
+pub mod system;
 
 pub use error::{Error, Result};
+
+/// The product's version. A coordinator and its workers must agree on it.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -72,47 +72,68 @@ pub struct Sums<'a> {
     pub series: f64,
     /// ∂C/∂ξ
     pub series_d_index: f64,
-    /// For each feature x: Σ Aᵢxᵢ, Σ Bᵢxᵢ and −Σ xᵢ ∂C/∂ log φᵢ.
-    pub moments: [&'a [f64]; 3],
-    /// For each location: Σ Aᵢ and Σ Bᵢ.
-    pub totals: [&'a [f64]; 2],
+    /// For each feature x: Σ Aᵢxᵢ.
+    pub a_moments: &'a [f64],
+    /// For each feature x: Σ Bᵢxᵢ.
+    pub b_moments: &'a [f64],
+    /// For each feature x: −Σ xᵢ ∂C/∂ log φᵢ.
+    pub series_moments: &'a [f64],
+    /// For each location: Σ Aᵢ.
+    pub a_totals: &'a [f64],
+    /// For each location: Σ Bᵢ.
+    pub b_totals: &'a [f64],
 }
 
 impl<'a> Sums<'a> {
     pub fn encode(&self) -> Vec<f64> {
-        let ([a, b, c], [total_a, total_b]) = (self.moments, self.totals);
         [
             &[self.series, self.series_d_index],
-            a,
-            b,
-            c,
-            total_a,
-            total_b,
+            self.a_moments,
+            self.b_moments,
+            self.series_moments,
+            self.a_totals,
+            self.b_totals,
         ]
         .concat()
     }
 
     pub fn decode(numbers: &'a [f64], features: usize, locations: usize) -> Option<Self> {
-        let [head, a, b, c, total_a, total_b] = split(
+        let [
+            head,
+            a_moments,
+            b_moments,
+            series_moments,
+            a_totals,
+            b_totals,
+        ] = split(
             numbers,
             [2, features, features, features, locations, locations],
         )?;
         Some(Self {
             series: head[0],
             series_d_index: head[1],
-            moments: [a, b, c],
-            totals: [total_a, total_b],
+            a_moments,
+            b_moments,
+            series_moments,
+            a_totals,
+            b_totals,
         })
     }
 }
 
-/// A shard's reply to [`Order::Curvature`].
+/// A shard's reply to [`Order::Curvature`]. Each of its squares is a lower triangle, row by row.
 #[derive(Clone, Copy, Debug)]
 pub struct Curvature<'a> {
-    /// Σ Aᵢxᵢxᵢᵀ, Σ Bᵢxᵢxᵢᵀ and Σ xᵢxᵢᵀ ∂²C/∂(log φᵢ)², each a lower triangle, row by row.
-    pub squares: [&'a [f64]; 3],
-    /// For each location and then each feature: Σ Aᵢxᵢ and Σ Bᵢxᵢ.
-    pub location_moments: [&'a [f64]; 2],
+    /// Σ Aᵢxᵢxᵢᵀ
+    pub a_squares: &'a [f64],
+    /// Σ Bᵢxᵢxᵢᵀ
+    pub b_squares: &'a [f64],
+    /// Σ xᵢxᵢᵀ ∂²C/∂(log φᵢ)²
+    pub series_squares: &'a [f64],
+    /// For each location and then each feature: Σ Aᵢxᵢ.
+    pub a_by_location: &'a [f64],
+    /// For each location and then each feature: Σ Bᵢxᵢ.
+    pub b_by_location: &'a [f64],
 }
 
 impl<'a> Curvature<'a> {
@@ -124,17 +145,32 @@ impl<'a> Curvature<'a> {
     }
 
     pub fn encode(&self) -> Vec<f64> {
-        [self.squares.as_slice(), &self.location_moments]
-            .concat()
-            .concat()
+        [
+            self.a_squares,
+            self.b_squares,
+            self.series_squares,
+            self.a_by_location,
+            self.b_by_location,
+        ]
+        .concat()
     }
 
     pub fn decode(numbers: &'a [f64], features: usize, locations: usize) -> Option<Self> {
-        let (triangle, block) = (Self::packed(features, 0), locations * features);
-        let [a, b, c, by_a, by_b] = split(numbers, [triangle, triangle, triangle, block, block])?;
+        let triangle = Self::packed(features, 0);
+        let block = locations * features;
+        let [
+            a_squares,
+            b_squares,
+            series_squares,
+            a_by_location,
+            b_by_location,
+        ] = split(numbers, [triangle, triangle, triangle, block, block])?;
         Some(Self {
-            squares: [a, b, c],
-            location_moments: [by_a, by_b],
+            a_squares,
+            b_squares,
+            series_squares,
+            a_by_location,
+            b_by_location,
         })
     }
 }

@@ -18,7 +18,8 @@ impl Geometry {
         match self {
             Self::Xy => [first, second, 0.0],
             Self::LonLat => {
-                let (lon, lat) = (first.to_radians(), second.to_radians());
+                let lon = first.to_radians();
+                let lat = second.to_radians();
                 [lat.cos() * lon.cos(), lat.cos() * lon.sin(), lat.sin()]
                     .map(|x| EARTH_RADIUS_KM * x)
             }

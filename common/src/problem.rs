@@ -27,8 +27,6 @@ pub struct Problem {
     pub locations: Option<Locations>,
     pub shards: Vec<ShardInfo>,
     pub data: DataReport,
-    /// The frozen design, as the input crate stores it for scoring.
-    pub design: serde_json::Value,
     pub load_seconds: f64,
 }
 

@@ -1,18 +1,17 @@
-//! Durable runs: the store, checkpoints, the worker fleet, the run service and its client.
+//! Durable runs: the store, the worker fleet, the run service and its client.
 #![doc(hidden)]
 
 pub mod client;
 mod fleet;
 mod metrics;
 mod runs;
-pub mod sampling;
 mod scratch;
 pub mod service;
 mod sources;
 pub mod status;
-pub mod store;
+mod store;
 
-pub use sources::{CLOUD_METADATA_VARIABLE, gather_sources};
+pub use sources::{CLOUD_METADATA_VARIABLE, download};
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

@@ -3,7 +3,7 @@
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
-use tweedfield_proto::admin;
+use tweedfield_transport::admin;
 
 use crate::status::State;
 

@@ -4,6 +4,7 @@
 //! a `formula`. `load` learns a `design` from them for a fit, and `encoder` applies one to new rows.
 #![doc(hidden)]
 
+mod calendar;
 mod design;
 mod encoder;
 mod formula;
@@ -15,6 +16,7 @@ mod sources;
 mod table;
 mod words;
 
+pub use calendar::date_text;
 pub use design::{
     Basis, Cell, CellCounter, CellTable, Coding, Design, Extent, Level, Setting, Shape, SubModel,
     Summary, Term, Variable,
@@ -24,7 +26,6 @@ pub use formula::check_formulas;
 pub use load::{Dataset, HeldOut, load};
 pub use number_table::{NumberTable, read_numbers};
 pub use screen::Site;
-pub use screen::calendar::date_text;
 pub use sources::{SourceFile, Sources, is_data_file, local_files};
 pub use words::{counted, grouped, listed, natural_order, number_text, shown};
 

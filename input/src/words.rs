@@ -7,10 +7,12 @@ use icu_normalizer::ComposingNormalizerBorrowed;
 
 /// Orders runs of digits by value, so that `2` comes before `10`. Letters go by code point.
 pub fn natural_order(a: &str, b: &str) -> Ordering {
-    let (mut left, mut right) = (a.as_bytes(), b.as_bytes());
+    let mut left = a.as_bytes();
+    let mut right = b.as_bytes();
     while let (Some(x), Some(y)) = (left.first(), right.first()) {
         let order = if x.is_ascii_digit() && y.is_ascii_digit() {
-            let (x, y) = (take_digits(&mut left), take_digits(&mut right));
+            let x = take_digits(&mut left);
+            let y = take_digits(&mut right);
             x.len().cmp(&y.len()).then(x.cmp(y))
         } else {
             (left, right) = (&left[1..], &right[1..]);

@@ -44,7 +44,8 @@ impl<const N: usize> Chebyshev<N> {
     #[inline(always)]
     pub fn at<const FMA: bool>(&self, x: f64) -> [f64; N] {
         let u = 2.0 * (x - self.start) - 1.0;
-        let (mut next, mut after) = ([0.0; N], [0.0; N]);
+        let mut next = [0.0; N];
+        let mut after = [0.0; N];
         for coefficient in self.coefficients[1..].iter().rev() {
             (next, after) = (
                 std::array::from_fn(|i| fma::<FMA>(2.0 * u, next[i], coefficient[i] - after[i])),

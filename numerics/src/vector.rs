@@ -51,7 +51,8 @@ pub fn exp<const FMA: bool>(x: f64) -> f64 {
     let r = fma::<FMA>(octaves, -LN_2_LOW, fma::<FMA>(octaves, -LN_2_HIGH, x));
     // Even and odd powers apart, which halves the chain of dependent instructions.
     let square = r * r;
-    let (mut even, mut odd) = (TAYLOR[12], TAYLOR[11]);
+    let mut even = TAYLOR[12];
+    let mut odd = TAYLOR[11];
     for n in [10, 8, 6, 4, 2] {
         even = fma::<FMA>(even, square, TAYLOR[n]);
         odd = fma::<FMA>(odd, square, TAYLOR[n - 1]);
@@ -83,8 +84,8 @@ pub fn ln<const FMA: bool>(x: f64) -> f64 {
 #[inline(always)]
 pub fn dot_with<const FMA: bool>(x: &[f64], y: &[f64]) -> f64 {
     let len = x.len().min(y.len());
-    let ((x_wide, x_rest), (y_wide, y_rest)) =
-        (x[..len].as_chunks::<16>(), y[..len].as_chunks::<16>());
+    let (x_wide, x_rest) = x[..len].as_chunks::<16>();
+    let (y_wide, y_rest) = y[..len].as_chunks::<16>();
     let mut lanes = [0.0; 16];
     for (x, y) in x_wide.iter().zip(y_wide) {
         for lane in 0..16 {

@@ -19,7 +19,7 @@ pub fn encode(values: &[f64]) -> bytes::Bytes {
 pub fn decode(bytes: &[u8]) -> Result<Vec<f64>> {
     match bytes.as_chunks() {
         (doubles, []) => Ok(doubles.iter().map(|b| f64::from_le_bytes(*b)).collect()),
-        _ => Err(Error::Input(format!(
+        _ => Err(Error::Damaged(format!(
             "{} bytes are not a whole number of doubles",
             bytes.len()
         ))),

@@ -1,25 +1,30 @@
 //! The Markov chains. `docs/model.md` derives what these files do.
 //!
-//! θ is (β, γ, ξ), on the sampler's scale: β and γ multiply scaled columns, and ξ is a logit.
-//! The *field* is w, with one value for each node of the spatial process. The *hyperparameters*
-//! are σ², φ_s, ν and τ², each on an unbounded scale. Without a spatial effect the field and the
-//! hyperparameters are empty vectors, and the same code runs.
+//! θ is (β, γ, ξ), on the sampler's scale: β and γ multiply standardised columns, and ξ is a logit.
+//! The *field* is w: the effects of all the model's Gaussian terms, one term after another. The
+//! *hyperparameters* are those terms' σ², φ_s, ν and τ², each on an unbounded scale. A model with no
+//! such term has an empty field and no hyperparameters, and the same code runs.
+//!
+//! Each layer uses only those above it in this list, and no two files use each other.
+//!
+//! | Layer | Holds |
+//! |---|---|
+//! | `model` | The posterior: a likelihood, the coefficients' prior and the Gaussian terms |
+//! | `anchor` | Its mode, and the quadratic expansion that proposals are built on |
+//! | `chain` | One chain's state, caches and step sizes |
+//! | `updates` | One step a file, and the kernels that are made of them |
+//! | `run` | Several chains, from warm-up to named draws |
 #![doc(hidden)]
 
 mod anchor;
 mod chain;
-mod conflict;
 mod matrix;
 mod model;
-mod probe;
-mod report;
 mod run;
-mod tuning;
 mod updates;
-mod warmup;
 
-pub use conflict::Conflict;
 pub use model::process::check_process;
-pub use probe::{Evaluation, Probe};
-pub use report::{Draw, Reported, Role};
-pub use run::{Sampler, SamplerState};
+pub use run::conflict::Conflict;
+pub use run::probe::{Evaluation, Probe};
+pub use run::report::{Draw, Reported, Role};
+pub use run::sampler::{Sampler, SamplerState};

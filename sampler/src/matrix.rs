@@ -5,12 +5,10 @@ use tweedfield_numerics::vector;
 
 /// The rows of a matrix in standard layout.
 pub fn rows(matrix: &Array2<f64>) -> impl Iterator<Item = &[f64]> {
-    let (entries, width) = (
-        matrix
-            .as_slice()
-            .expect("the sampler's matrices are in standard layout"),
-        matrix.ncols(),
-    );
+    let entries = matrix
+        .as_slice()
+        .expect("the sampler's matrices are in standard layout");
+    let width = matrix.ncols();
     (0..matrix.nrows()).map(move |row| &entries[row * width..][..width])
 }
 

@@ -1,4 +1,4 @@
-//! The report for programs. `docs/data.md` lists its keys.
+//! The report for programs. `docs/check.md` lists its keys.
 
 use serde_json::{Value, json};
 use tweedfield_input::{Coding, Dataset, SubModel};
@@ -14,7 +14,8 @@ pub fn document(dataset: &Dataset, memory: u64) -> Value {
         let aliased = design.terms(which).iter().flat_map(|term| &term.aliased);
         json!({ "coefficients": Vec::from_iter(coefficients), "aliased": Vec::from_iter(aliased) })
     };
-    let (mut factors, mut numeric) = (Vec::new(), Vec::new());
+    let mut factors = Vec::new();
+    let mut numeric = Vec::new();
     for variable in &design.variables {
         let name = &variable.label;
         match &variable.coding {
@@ -30,10 +31,10 @@ pub fn document(dataset: &Dataset, memory: u64) -> Value {
     }
     let mut document = json!(dataset.report);
     document["ok"] = json!(true);
-    document["zero_share"] = json!(super::zero_share(dataset));
+    document["zero_share"] = json!(super::counts::zero_share(dataset));
     document["factors"] = json!(factors);
     document["numeric"] = json!(numeric);
-    document["locations"] = json!(super::LocationCounts::of(dataset));
+    document["locations"] = json!(super::counts::LocationCounts::of(dataset));
     document["mean"] = sub_model(SubModel::Mean);
     document["dispersion"] = sub_model(SubModel::Dispersion);
     document["memory_bytes"] = json!(memory);

@@ -38,7 +38,7 @@ fn rows(dataset: &Dataset) -> String {
         line("  with a loss", grouped(report.positive_rows)),
         line(
             "  share of zeros",
-            format!("{:.1}%", 100.0 * super::zero_share(dataset)),
+            format!("{:.1}%", 100.0 * super::counts::zero_share(dataset)),
         ),
         line("Exposure", figure(report.total_exposure)),
         line("Response", figure(report.total_response)),
@@ -94,7 +94,12 @@ fn numeric(dataset: &Dataset) -> Option<String> {
         .iter()
         .filter_map(|variable| match &variable.coding {
             Coding::Numeric { summary: s, .. } => {
-                let figures = [s.min, s.mean, s.max, s.sd].map(figure);
+                let place = |value: f64| {
+                    variable
+                        .date_at(value.floor())
+                        .unwrap_or_else(|| figure(value))
+                };
+                let figures = [place(s.min), place(s.mean), place(s.max), figure(s.sd)];
                 Some([&[format!("  {}", shown(&variable.label))], &figures[..]].concat())
             }
             Coding::Factor { .. } => None,
@@ -104,7 +109,7 @@ fn numeric(dataset: &Dataset) -> Option<String> {
 }
 
 fn locations(dataset: &Dataset) -> Option<String> {
-    let counts = super::LocationCounts::of(dataset)?;
+    let counts = super::counts::LocationCounts::of(dataset)?;
     Some(format!(
         "{} at {}; {} without a loss. Rows in each: {} to {}, with a median of {}.",
         counted(counts.count as u64, "location"),
@@ -125,7 +130,7 @@ fn losses(dataset: &Dataset) -> String {
         .map(|loss| {
             let place = format!(
                 "  {}, row {}",
-                crate::local::printable(&loss.file),
+                tweedfield_common::output::printable(&loss.file),
                 loss.row
             );
             vec![place, figure(loss.response), figure(loss.exposure)]
@@ -140,7 +145,8 @@ fn coefficients(dataset: &Dataset) -> String {
         ("Dispersion", SubModel::Dispersion),
     ]
     .map(|(name, which)| {
-        let (predictor, terms) = (design.predictor(which), design.terms(which));
+        let predictor = design.predictor(which);
+        let terms = design.terms(which);
         let mut parts = Vec::from_iter(predictor.intercept().map(|_| "Intercept".to_string()));
         parts.extend(terms.iter().map(|term| match term.coefficients.len() {
             1 => shown(&term.label),

@@ -5,15 +5,21 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use criterion::Criterion;
-use tweedfield_common::Result;
 use tweedfield_common::spec::Spec;
+use tweedfield_common::{Error, Result};
+use tweedfield_engine::job::{Host, Job, LocalHost};
+use tweedfield_input::Sources;
 use tweedfield_sampler::Sampler;
 use tweedfield_synthetic::{Format, Portfolio};
 
 fn measure(criterion: &mut Criterion, name: &str, path: &Path) -> Result<()> {
-    let (problem, shards) =
-        tweedfield_studies::load(&Spec::read(path)?, path.parent().unwrap_or(path))?;
-    let mut sampler = Sampler::start(&problem, &shards)?;
+    let spec = Spec::read(path)?;
+    let sources = |_: &Path| Sources::local(&spec, path.parent().unwrap_or(path));
+    let host = LocalHost::new(&sources);
+    let scratch = tempfile::tempdir().map_err(Error::io("create", "a scratch folder".as_ref()))?;
+    let prepared = Job::unattended(&spec, &host, scratch.path()).prepare(scratch.path())?;
+    let problem = &prepared.problem.sampled;
+    let mut sampler = Sampler::start(problem, host.serve(&prepared)?)?;
     sampler.warm_up(15)?;
     let mut group = criterion.benchmark_group(name);
     group.bench_function("pass", |bencher| {

@@ -4,48 +4,20 @@
 pub mod calibration;
 pub mod paper;
 
-use std::fs;
 use std::path::Path;
-use std::sync::Mutex;
 
-use tweedfield_common::problem::Problem;
-use tweedfield_common::run::Run;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
-use tweedfield_engine::{Fit, prepare};
+use tweedfield_engine::job::{Job, LocalHost};
+use tweedfield_folder::RunFolder;
 use tweedfield_input::Sources;
-use tweedfield_worker::pass::{LocalShards, Shard};
-
-/// Reads the data of a spec whose paths are relative to `folder`.
-pub fn load(spec: &Spec, folder: &Path) -> Result<(Problem, LocalShards)> {
-    let (shards, scratch) = (Mutex::new(Vec::new()), scratch()?);
-    let keep = |index, bytes| {
-        Shard::decode(bytes).map(|shard| {
-            shards
-                .lock()
-                .expect("no holder panics")
-                .push((index, shard))
-        })
-    };
-    let problem = prepare(spec, &Sources::local(spec, folder)?, scratch.path(), &keep)?;
-    let mut shards = shards.into_inner().expect("no holder panics");
-    shards.sort_by_key(|shard| shard.0);
-    Ok((
-        problem,
-        LocalShards::new(shards.into_iter().map(|shard| shard.1).collect()),
-    ))
-}
 
 /// Fits a spec whose paths are relative to `folder`, and writes the run to `folder/run`.
-fn fit(spec: &Spec, folder: &Path) -> Result<Run> {
-    let ((problem, shards), out) = (load(spec, folder)?, folder.join("run"));
-    let mut fit = Fit::start(&problem, &shards, folder)?;
-    while !fit.is_finished() {
-        fit.advance()?;
-    }
-    fs::create_dir_all(&out).map_err(Error::io("create", &out))?;
-    fit.write_run(&out)?;
-    Run::open(&out)
+fn fit(spec: &Spec, folder: &Path) -> Result<RunFolder> {
+    let out = folder.join("run");
+    let sources = |_: &Path| Sources::local(spec, folder);
+    Job::unattended(spec, &LocalHost::new(&sources), &folder.join("scratch")).run(&out)?;
+    RunFolder::open(&out)
 }
 
 fn scratch() -> Result<tempfile::TempDir> {

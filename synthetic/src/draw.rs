@@ -9,7 +9,7 @@ use tweedfield_numerics::spatial::{Covariance, Graph, Point, max_min_order};
 pub type Rng = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Beyond this many points a field is drawn from Vecchia's approximation, with `NEIGHBORS` each.
-const MOST_DENSE_POINTS: usize = 1500;
+const MAX_DENSE_POINTS: usize = 1500;
 const NEIGHBORS: usize = 40;
 
 fn expected_claims(log_mean: f64, log_dispersion: f64, index: f64, exposure: f64) -> f64 {
@@ -38,7 +38,8 @@ pub(crate) fn dispersion_shift(rows: &[[f64; 3]], index: f64, zeros: f64) -> f64
         .iter()
         .map(|row| expected_claims(row[0], row[1], index, row[2]))
         .collect();
-    let (mut low, mut high) = (-40.0, 40.0);
+    let mut low = -40.0;
+    let mut high = 40.0;
     for _ in 0..30 {
         let middle: f64 = 0.5 * (low + high);
         let scale = (-middle).exp();
@@ -79,7 +80,7 @@ pub fn gaussian_field(
     neighbors: Option<usize>,
 ) -> Option<Vec<f64>> {
     let mut values: Vec<f64> = points.iter().map(|_| normal(rng)).collect();
-    let Some(neighbors) = neighbors.or((points.len() > MOST_DENSE_POINTS).then_some(NEIGHBORS))
+    let Some(neighbors) = neighbors.or((points.len() > MAX_DENSE_POINTS).then_some(NEIGHBORS))
     else {
         covariance.dense_factor(points)?.multiply_lower(&mut values);
         return Some(values);
@@ -105,7 +106,8 @@ mod tests {
 
     #[test]
     fn losses_have_the_tweedie_mean_variance_and_zeros() {
-        let (mut rng, count) = (Rng::seed_from_u64(1), 200_000);
+        let mut rng = Rng::seed_from_u64(1);
+        let count = 200_000;
         let (mean, dispersion, index, exposure): (f64, f64, f64, f64) = (3.0, 2.0, 1.6, 0.5);
         let totals: Vec<f64> = (0..count)
             .map(|_| loss(&mut rng, mean.ln(), dispersion.ln(), index, exposure).1)

@@ -189,10 +189,8 @@ impl PaperDesign {
             });
             [intercept].into_iter().chain(slopes).collect()
         };
-        let (beta, gamma) = (
-            effects(1.0, in_mean, if zeros < 0.7 { 0.5 } else { 1.0 }),
-            effects(0.0, in_dispersion, 0.5),
-        );
+        let beta = effects(1.0, in_mean, if zeros < 0.7 { 0.5 } else { 1.0 });
+        let gamma = effects(0.0, in_dispersion, 0.5);
         (
             (0..9)
                 .map(|_| standardised_normals(rng, self.rows))

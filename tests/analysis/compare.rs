@@ -28,10 +28,8 @@ pub fn log_densities(
 #[test]
 fn aic_and_waic_follow_each_kind_of_likelihood() {
     type Density = fn(&Tweedie, &Policy) -> f64;
-    let (folder, portfolio) = (
-        Folder::new("compare-likelihoods"),
-        Portfolio::simulate(10, 400),
-    );
+    let folder = Folder::new("compare-likelihoods");
+    let portfolio = Portfolio::simulate(10, 400);
     portfolio.write(&folder);
     let kinds: [(&str, &str, Density); 4] = [
         ("weights", "[model]", |d, p| {
@@ -51,7 +49,8 @@ fn aic_and_waic_follow_each_kind_of_likelihood() {
     ];
     for (run, setting, density) in kinds {
         folder.fit(run, &[&MODEL.replace("[model]", setting), SPATIAL].concat());
-        let (mut waic, mut at_mean) = (0.0, 0.0);
+        let mut waic = 0.0;
+        let mut at_mean = 0.0;
         for mut logs in log_densities(
             &folder.csv(&format!("export {run} --format csv")),
             &portfolio.policies,
@@ -128,7 +127,8 @@ fn a_folder_without_rows_takes_the_same_data_and_no_other() {
 
 #[test]
 fn a_dominant_loss_gets_a_pareto_warning() {
-    let (folder, mut portfolio) = (Folder::new("compare-outlier"), Portfolio::simulate(10, 300));
+    let folder = Folder::new("compare-outlier");
+    let mut portfolio = Portfolio::simulate(10, 300);
     portfolio.policies[0].loss = 1e5;
     portfolio.write(&folder);
     folder.fit("run", MODEL);
@@ -142,7 +142,8 @@ fn a_dominant_loss_gets_a_pareto_warning() {
 #[test]
 #[ignore = "external: needs Python with ArviZ and scikit-learn"]
 fn a_whole_run_agrees_with_arviz_and_scikit_learn() {
-    let (folder, portfolio) = (Folder::new("compare-arviz"), Portfolio::simulate(20, 500));
+    let folder = Folder::new("compare-arviz");
+    let portfolio = Portfolio::simulate(20, 500);
     portfolio.write(&folder);
     folder.fit("run", &[MODEL, SPATIAL].concat());
     let exact = |draw: &Tweedie, policy: &Policy| {

@@ -6,7 +6,8 @@ use crate::support::{Folder, Table, mean};
 /// `found` gives a parameter's mean and R-hat.
 fn assert_summarises(folder: &Folder, run: &str, found: HashMap<String, [f64; 2]>) {
     let summary = folder.table(&format!("{run}/summary.csv"));
-    let (means, r_hats) = (summary.numbers("mean"), summary.numbers("r_hat"));
+    let means = summary.numbers("mean");
+    let r_hats = summary.numbers("r_hat");
     assert_eq!(found.len(), means.len());
     for (row, name) in summary.texts("name").into_iter().enumerate() {
         let [mean, r_hat] = found[name];
@@ -20,10 +21,8 @@ fn assert_summarises(folder: &Folder, run: &str, found: HashMap<String, [f64; 2]
 #[test]
 fn the_csv_has_every_draw_of_every_parameter() {
     let folder = with_runs("export-csv");
-    let (draws, summary) = (
-        folder.csv("export m4 --format csv"),
-        folder.table("m4/summary.csv"),
-    );
+    let draws = folder.csv("export m4 --format csv");
+    let summary = folder.table("m4/summary.csv");
     assert_eq!(draws.header[..3], [".chain", ".iteration", ".draw"]);
     assert_eq!(draws.header[3..], summary.texts("name"));
     assert_eq!(draws.rows[251][..3], ["2", "2", "252"]);

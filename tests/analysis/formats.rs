@@ -29,7 +29,8 @@ fn version_1_compares_as_it_did() {
 #[test]
 fn version_1_is_summarised_tabulated_scored_and_exported() {
     let folder = with_fixture("formats-v1-whole");
-    let (stored, summary) = (folder.table("run/summary.csv"), folder.json("summary run"));
+    let stored = folder.table("run/summary.csv");
+    let summary = folder.json("summary run");
     let draws = folder.csv("export run --format csv");
     let names = stored.texts("name");
     assert_eq!((names.len(), draws.rows.len()), (13, 40));
@@ -41,6 +42,23 @@ fn version_1_is_summarised_tabulated_scored_and_exported() {
     assert_eq!(folder.table("rates/locations.csv").rows.len(), 5);
     folder.write("new.csv", "years,age,plan,zip\n1,40,full,06002\n");
     assert_eq!(folder.csv("predict run new.csv").texts("status"), ["ok"]);
+    assert!(folder.run("report run --out -").contains("Holdout Gini"));
+}
+
+#[test]
+fn a_design_of_version_2_scores_and_flags_as_it_did() {
+    let folder = Folder::new("formats-design-v2");
+    folder.copy_in(&source("fixtures/run-v1-design-v2"), "run");
+    folder.write(
+        "new.csv",
+        "years,age,plan,zip\n1,40,full,06002\n1,140,full,06002\n",
+    );
+    let scores = folder.csv("predict run new.csv");
+    assert_close(scores.numbers("rate")[0], 76.29424, 1e-5);
+    assert_eq!(
+        scores.texts("flags"),
+        ["", "beyond range: age; wide posterior"]
+    );
     assert!(folder.run("report run --out -").contains("Holdout Gini"));
 }
 

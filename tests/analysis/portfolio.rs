@@ -88,18 +88,12 @@ impl Portfolio {
             .collect();
         let policy = |row: usize| {
             let (zip, _, effect) = inhabited[row % inhabited.len()].1;
-            let (cover, age) = (
-                rng.random_range(0..COVERS.len()),
-                f64::from(rng.random_range(18..80)),
-            );
-            let (limit, exposure) = (
-                f64::from(rng.random_range(1..3)),
-                f64::from(rng.random_range(1..=8)) / 8.0,
-            );
-            let (true_rate, dispersion) = (
-                true_rate(cover, age, limit, *effect),
-                (2.5 + 0.005 * age).exp(),
-            );
+            let cover = rng.random_range(0..COVERS.len());
+            let age = f64::from(rng.random_range(18..80));
+            let limit = f64::from(rng.random_range(1..3));
+            let exposure = f64::from(rng.random_range(1..=8)) / 8.0;
+            let true_rate = true_rate(cover, age, limit, *effect);
+            let dispersion = (2.5 + 0.005 * age).exp();
             // With ξ = 1.5 the claims are exponential.
             let claims: f64 =
                 rng.sample(Poisson::new(2.0 * exposure * true_rate.sqrt() / dispersion).unwrap());

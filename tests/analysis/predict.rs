@@ -15,7 +15,8 @@ const COLUMNS: &str = "zip,cover,age,limit,exposure\n";
 
 #[test]
 fn the_figures_are_those_of_the_draws() {
-    let (folder, policies) = (with_runs("predict-figures"), &PORTFOLIO.policies[..20]);
+    let folder = with_runs("predict-figures");
+    let policies = &PORTFOLIO.policies[..20];
     folder.write("new.csv", &as_csv(policies));
     let draws = folder.csv("export m4 --format csv");
     for (level, tail) in [(0.95, 0.025), (0.5, 0.25)] {
@@ -57,10 +58,8 @@ fn the_figures_are_those_of_the_draws() {
 
 #[test]
 fn a_row_scores_the_same_alone_on_any_threads_and_in_parquet() {
-    let (folder, mut policies) = (
-        with_runs("predict-alone"),
-        PORTFOLIO.policies[..300].to_vec(),
-    );
+    let folder = with_runs("predict-alone");
+    let mut policies = PORTFOLIO.policies[..300].to_vec();
     (policies[5].zip, policies[299].zip) = ("00020".into(), "00010".into());
     folder.write("all.csv", &as_csv(&policies));
     let all = folder.csv("predict m4 all.csv --quantiles 0.95 --threads 2");
@@ -106,7 +105,8 @@ fn a_bad_row_has_a_status_and_shifts_no_other() {
     ];
     folder.write("new.csv", &format!("{COLUMNS}{}\n", rows.join("\n")));
     let scores = folder.csv("predict m4 new.csv");
-    let (rate, total) = (scores.numbers("rate"), scores.numbers("total"));
+    let rate = scores.numbers("rate");
+    let total = scores.numbers("total");
     assert_eq!(
         scores.numbers("row"),
         (1..=9).map(f64::from).collect::<Vec<_>>()
@@ -184,7 +184,8 @@ fn a_held_variable_is_at_its_base_and_copied_text_is_inert() {
 
 #[test]
 fn a_new_place_has_a_wider_interval_unless_it_is_a_fitted_one() {
-    let (folder, [x, y]) = (with_runs("predict-places"), PORTFOLIO.zips[3].1);
+    let folder = with_runs("predict-places");
+    let [x, y] = PORTFOLIO.zips[3].1;
     let places = [
         format!("00003,{x},{y}"),
         format!("twin,{x},{y}"),
@@ -217,10 +218,8 @@ fn a_new_place_has_a_wider_interval_unless_it_is_a_fitted_one() {
 
 #[test]
 fn intervals_cover_the_true_effects_of_zips_left_out() {
-    let (folder, portfolio) = (
-        Folder::new("predict-coverage"),
-        Portfolio::simulate(4000, 60_000),
-    );
+    let folder = Folder::new("predict-coverage");
+    let portfolio = Portfolio::simulate(4000, 60_000);
     portfolio.write(&folder);
     folder.fit("run", &[MODEL, SPATIAL].concat());
     let left_out: Vec<_> = portfolio.zips.iter().step_by(10).collect();

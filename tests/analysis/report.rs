@@ -20,14 +20,14 @@ fn it_leads_with_the_verdict_and_has_the_sections_of_its_model() {
             "spec",
         ] {
             assert!(
-                page.contains(&format!("<section id={section}>")),
+                page.contains(&format!(r#"<section id="{section}">"#)),
                 "{section}"
             );
         }
         assert_eq!(
             [
-                page.contains("<section id=map>"),
-                page.contains("<section id=selection>")
+                page.contains(r#"<section id="map">"#),
+                page.contains(r#"<section id="selection">"#)
             ],
             [is_full; 2]
         );
@@ -39,7 +39,7 @@ fn it_leads_with_the_verdict_and_has_the_sections_of_its_model() {
     }
     fs::remove_file(folder.0.join("m4/holdout.arrow")).unwrap();
     let page = folder.run("report m4 --out -");
-    assert!(!page.contains("id=validation") && page.contains("the report has no validation"));
+    assert!(!page.contains(r#"id="validation""#) && page.contains("the report has no validation"));
 }
 
 #[test]

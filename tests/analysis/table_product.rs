@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use tweedfield_common::layout::{Layout, Predictor, Rows};
-use tweedfield_common::run::Run;
+use tweedfield_folder::RunFolder;
 use tweedfield_input::{Design, EncodeOptions, SourceFile, Sources, encode};
 use tweedfield_synthetic::{Rng, loss};
 
@@ -201,14 +201,14 @@ fn assert_multiplies_out(folder: &Folder, mean: &str, dispersion: &str, new: &[P
     folder.run("fit spec.toml --out run --force");
     folder.run("tables run --out rates");
     let table = folder.table("rates/relativities.csv");
-    let run = Run::open(&folder.0.join("run")).unwrap();
-    let design: Design = serde_json::from_value(run.design().unwrap().design).unwrap();
+    let run = RunFolder::open(&folder.0.join("run")).unwrap();
+    let design: Design = run.design().unwrap().design;
     let means: Vec<f64> = run.summary().unwrap().iter().map(|row| row.mean).collect();
     let sources = Sources {
-        data: vec![SourceFile {
-            name: "new.csv".into(),
-            path: folder.0.join("new.csv"),
-        }],
+        data: vec![SourceFile::on_disk(
+            "new.csv".into(),
+            folder.0.join("new.csv"),
+        )],
         table: Vec::new(),
     };
     let mut rows = Rows::default();

@@ -7,10 +7,8 @@ use crate::support::{Folder, assert_close, mean, number};
 fn each_level_has_its_exposure_relativity_and_selection() {
     let folder = with_runs("tables-levels");
     folder.run("tables m4 --out rates");
-    let (table, summary) = (
-        folder.table("rates/relativities.csv"),
-        folder.table("m4/summary.csv"),
-    );
+    let table = folder.table("rates/relativities.csv");
+    let summary = folder.table("m4/summary.csv");
     assert_eq!(
         table.texts("level")[..6],
         ["", SCRIPT, "'=1+1", "basic", "full", "age"]
@@ -89,10 +87,8 @@ fn territories_keep_the_variance_that_they_claim() {
         &folder.json("tables m4 --out rates --territories 4"),
         "/variance_kept",
     );
-    let (zips, bands) = (
-        folder.table("rates/locations.csv"),
-        folder.table("rates/territories.csv"),
-    );
+    let zips = folder.table("rates/locations.csv");
+    let bands = folder.table("rates/territories.csv");
     let [exposure, effect, banded] =
         ["exposure", "effect", "territory_relativity"].map(|name| zips.numbers(name));
     let weighted = |value: &dyn Fn(usize) -> f64| {

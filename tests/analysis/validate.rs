@@ -7,12 +7,11 @@ use crate::support::{Folder, assert_close, mean, number};
 
 #[test]
 fn the_measures_follow_their_definitions() {
-    let (folder, policies) = (with_runs("validate-measures"), &PORTFOLIO.policies[..150]);
+    let folder = with_runs("validate-measures");
+    let policies = &PORTFOLIO.policies[..150];
     folder.write("new.csv", &as_csv(policies));
-    let (found, draws) = (
-        folder.json("validate m4 new.csv --index 1.5 --by limit"),
-        folder.csv("export m4 --format csv"),
-    );
+    let found = folder.json("validate m4 new.csv --index 1.5 --by limit");
+    let draws = folder.csv("export m4 --format csv");
     let rates = folder.csv("predict m4 new.csv").numbers("rate");
     let sum = |term: &dyn Fn(&Policy, f64) -> f64| {
         policies
@@ -34,7 +33,8 @@ fn the_measures_follow_their_definitions() {
         }))
         .ln()
     });
-    let (exposure, actual) = (sum(&|p, _| p.exposure), sum(&|p, _| p.loss));
+    let exposure = sum(&|p, _| p.exposure);
+    let actual = sum(&|p, _| p.loss);
     // Gini's index is the chance that a unit of loss has a higher rate than a unit of exposure, less the reverse.
     let gini = sum(&|p, own| {
         p.loss * sum(&|q, other| q.exposure * f64::from(own.total_cmp(&other) as i8))
@@ -73,7 +73,8 @@ fn the_measures_follow_their_definitions() {
 
 #[test]
 fn splitting_and_reordering_rows_changes_neither_gini_nor_lift() {
-    let (folder, policies) = (with_runs("validate-split"), &PORTFOLIO.policies[..1000]);
+    let folder = with_runs("validate-split");
+    let policies = &PORTFOLIO.policies[..1000];
     let parts = policies.iter().rev().flat_map(|policy| {
         [(0.3, 0.0), (0.7, policy.loss)].map(|(share, loss)| Policy {
             exposure: share * policy.exposure,
@@ -115,10 +116,8 @@ fn the_holdout_is_the_same_from_the_folder_and_from_the_data() {
 
 #[test]
 fn residuals_are_normal_only_under_the_right_model() {
-    let (folder, mut fresh) = (
-        with_runs("validate-residuals"),
-        Portfolio::simulate(50, 9000).policies.split_off(6000),
-    );
+    let folder = with_runs("validate-residuals");
+    let mut fresh = Portfolio::simulate(50, 9000).policies.split_off(6000);
     folder.write("fresh.csv", &as_csv(&fresh));
     let right = folder.json("validate m4 fresh.csv --plan true_rate");
     // The fit's own error adds as much again to the variance of these.
@@ -140,7 +139,8 @@ fn residuals_are_normal_only_under_the_right_model() {
 
 #[test]
 fn bad_rows_stop_it_unless_they_may_be_dropped() {
-    let (folder, mut policies) = (with_runs("validate-bad"), PORTFOLIO.policies[..50].to_vec());
+    let folder = with_runs("validate-bad");
+    let mut policies = PORTFOLIO.policies[..50].to_vec();
     folder.write("good.csv", &as_csv(&policies));
     folder.refuses(
         "validate m4 good.csv --plan loss",

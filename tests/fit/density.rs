@@ -40,7 +40,8 @@ fn densities_agree_with_sums_taken_at_60_digits() {
         .collect();
     let found = density(&inputs, &[]).expect(0).stdout;
     assert_eq!(found.lines().next(), reference.lines().next());
-    let (found, expected) = (results(&found), results(&reference));
+    let found = results(&found);
+    let expected = results(&reference);
     assert_eq!((found.len(), expected.len()), (600, 600));
     for (row, (found, expected)) in found.iter().zip(expected).enumerate() {
         for ((found, expected), tolerance) in

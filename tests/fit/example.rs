@@ -107,7 +107,7 @@ fn groups_are_selected_whole_and_kept_terms_always() {
             fitted
                 .rows
                 .iter()
-                .filter(|row| row.name.starts_with(prefix))
+                .filter(|row| row.id.to_string().starts_with(prefix))
                 .map(|row| row.selected.unwrap())
                 .collect::<Vec<_>>()
         };

@@ -36,10 +36,8 @@ fn the_two_kernels_give_one_posterior() {
 #[test]
 fn a_skewed_posterior_has_the_moments_that_quadrature_gives() {
     use tweedfield_numerics::tweedie::{Method, Tweedie};
-    let (folder, totals) = (
-        tempfile::tempdir().unwrap(),
-        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.4, 1.0, 1.7, 2.5, 6.0, 14.0],
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let totals = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.4, 1.0, 1.7, 2.5, 6.0, 14.0];
     let data = folder.path().join("data.csv");
     fs::write(
         &data,

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tempfile::TempDir;
-use tweedfield_common::run::{Run, SummaryRow};
+use tweedfield_folder::{RunFolder, SummaryRow};
 
 pub struct Outcome {
     pub status: i32,
@@ -40,7 +40,7 @@ pub fn in_repository(path: &str) -> PathBuf {
 
 pub struct Fitted {
     pub outcome: Outcome,
-    pub run: Run,
+    pub run: RunFolder,
     pub rows: Vec<SummaryRow>,
     _folder: TempDir,
 }
@@ -49,7 +49,7 @@ impl Fitted {
     pub fn row(&self, name: &str) -> &SummaryRow {
         self.rows
             .iter()
-            .find(|row| row.name == name)
+            .find(|row| row.id.to_string() == name)
             .unwrap_or_else(|| panic!("no row is named {name}"))
     }
 
@@ -59,9 +59,9 @@ impl Fitted {
         let scores = self
             .rows
             .iter()
-            .filter(|row| compares(&row.name))
+            .filter(|row| compares(&row.id.to_string()))
             .map(|row| {
-                let theirs = other.row(&row.name);
+                let theirs = other.row(&row.id.to_string());
                 let score = (row.mean - theirs.mean)
                     / row.mcse_mean.unwrap().hypot(theirs.mcse_mean.unwrap());
                 assert!(score.abs() < 5.0, "{row:?}\n{theirs:?}");
@@ -74,10 +74,11 @@ impl Fitted {
 #[track_caller]
 pub fn fit_with_status(text: &str, status: i32) -> Fitted {
     let folder = tempfile::tempdir().unwrap();
-    let (spec, out) = (folder.path().join("spec.toml"), folder.path().join("run"));
+    let spec = folder.path().join("spec.toml");
+    let out = folder.path().join("run");
     fs::write(&spec, text).unwrap();
     let outcome = tweedfield(&[&"fit", &spec, &"--out", &out]).expect(status);
-    let run = Run::open(&out).unwrap();
+    let run = RunFolder::open(&out).unwrap();
     Fitted {
         outcome,
         rows: run.summary().unwrap(),

@@ -111,11 +111,9 @@ pub struct Policy {
 pub fn policies() -> Vec<Policy> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     let policy = |at: usize| {
-        let (x, z, zip) = (
-            rng.random::<f64>() * 2.0,
-            rng.random::<f64>() * 2.0,
-            at % 25,
-        );
+        let x = rng.random::<f64>() * 2.0;
+        let z = rng.random::<f64>() * 2.0;
+        let zip = at % 25;
         let point = [
             500.0 + 10.0 * (zip % 5) as f64,
             4000.0 + 10.0 * (zip / 5) as f64,

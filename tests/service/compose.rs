@@ -27,7 +27,8 @@ impl Stack {
     fn build(portfolio: &Portfolio) -> Self {
         let folder = TempDir::new().unwrap();
         let name = format!("tweedfield-test-{}", std::process::id());
-        let (root, secrets) = (folder.path().join("root"), folder.path().join("secrets"));
+        let root = folder.path().join("root");
+        let secrets = folder.path().join("secrets");
         let script = |path: &str| Command::new(checkout().join(path));
         script("docker/assemble.sh")
             .arg(env!("CARGO_BIN_EXE_tweedfield"))

@@ -51,7 +51,8 @@ fn killed_while_loading() {
 }
 
 fn killed_in_phase(state: State) {
-    let (mut cluster, portfolio) = (Cluster::slow(2).started(), standard());
+    let mut cluster = Cluster::slow(2).started();
+    let portfolio = standard();
     let (client, id) = cluster.submit_and_wait(&portfolio);
     cluster.await_phase(&id, state);
     kill_in(&mut cluster, &id, state);
@@ -79,7 +80,8 @@ fn killed_in_sampling() {
 
 #[test]
 fn killed_while_writing_results() {
-    let (mut cluster, portfolio) = (Cluster::slow(2).started(), standard());
+    let mut cluster = Cluster::slow(2).started();
+    let portfolio = standard();
     let (client, id) = cluster.submit_and_wait(&portfolio);
     block(&cluster.stored(&id, "results"));
     cluster.hurry();
@@ -98,7 +100,8 @@ fn killed_while_writing_results() {
 #[test]
 fn sigterm_saves_a_checkpoint() {
     let cluster = Cluster::slow(1).set("TWEEDFIELD_CHECKPOINT_INTERVAL", "3600");
-    let (mut cluster, portfolio) = (cluster.started(), standard());
+    let mut cluster = cluster.started();
+    let portfolio = standard();
     let (client, id) = cluster.submit_and_wait(&portfolio);
     let reached = cluster.await_phase(&id, State::Sampling).progress.done;
     let mut coordinator = cluster.take_coordinator();
@@ -124,7 +127,8 @@ fn a_second_coordinator_cannot_have_the_folder() {
 /// As on a shared volume without locks, where a coordinator that was thought dead wakes up.
 #[test]
 fn a_replaced_coordinator_that_wakes_up_stops_and_harms_nothing() {
-    let (mut cluster, portfolio) = (Cluster::slow(2).started(), standard());
+    let mut cluster = Cluster::slow(2).started();
+    let portfolio = standard();
     let id = cluster.submit(&portfolio);
     cluster.await_phase(&id, State::Warmup);
     let mut old = cluster.take_coordinator();

@@ -16,7 +16,8 @@ fn fit(portfolio: &Portfolio, flags: &[&str]) -> Command {
 
 fn checkpoints(portfolio: &Portfolio) -> Vec<String> {
     let mut all = names(&portfolio.path("run.partial/run/checkpoints"));
-    all.retain(|name| !name.contains('#'));
+    // A checkpoint is written under a hidden name first.
+    all.retain(|name| !name.starts_with('.'));
     all
 }
 
@@ -39,7 +40,8 @@ fn results_do_not_depend_on_threads_or_workers() {
         portfolio.assert_same_results(&portfolio.path("run"));
     }
     for count in [1, 3] {
-        let (cluster, portfolio) = (Cluster::new(count).started(), standard());
+        let cluster = Cluster::new(count).started();
+        let portfolio = standard();
         let output = cluster.submit_and_wait(&portfolio).0.wait().ok();
         assert!(output.stdout.contains("beta[age]"));
         portfolio.assert_same_results(&portfolio.path("run"));

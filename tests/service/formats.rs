@@ -1,6 +1,7 @@
 //! What an earlier release stored opens whole. `fixtures/store-N` is a store of format N, with a
 //! finished run, one cancelled while sampling and one that was sampling at a kill. `fixtures/fit-N`
-//! is an interrupted `fit`. Never rewrite one; add the next.
+//! is an interrupted `fit`, and `fit-1-standardised` is one whose priors are on standardised columns.
+//! Never rewrite one; add the next.
 
 use std::fs;
 use std::path::Path;
@@ -59,16 +60,20 @@ fn a_store_of_format_1_opens_whole() {
 
 #[test]
 fn an_interrupted_fit_of_format_1_resumes() {
-    let folder = tempfile::tempdir().unwrap();
-    copy(
-        &checkout().join("tests/service/fixtures/fit-1"),
-        folder.path(),
-    );
-    let mut command = tweedfield(&["fit", "spec.toml", "--out", "run", "--resume", "--json"]);
-    let finished = command.current_dir(folder.path()).run();
-    assert!(
-        finished.stderr.contains("resumed at sampling 25/100"),
-        "{finished:?}"
-    );
-    assert_eq!(finished.json()["sampling"]["draws"], 100);
+    for (fixture, done) in [("fit-1", 25), ("fit-1-standardised", 75)] {
+        let folder = tempfile::tempdir().unwrap();
+        copy(
+            &checkout().join("tests/service/fixtures").join(fixture),
+            folder.path(),
+        );
+        let mut command = tweedfield(&["fit", "spec.toml", "--out", "run", "--resume", "--json"]);
+        let finished = command.current_dir(folder.path()).run();
+        assert!(
+            finished
+                .stderr
+                .contains(&format!("resumed at sampling {done}/100")),
+            "{finished:?}"
+        );
+        assert_eq!(finished.json()["sampling"]["draws"], 100);
+    }
 }

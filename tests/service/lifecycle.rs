@@ -10,10 +10,8 @@ use crate::harness::*;
 #[test]
 fn runs_queue_in_order_up_to_the_limit() {
     let cluster = Cluster::slow(1).set("TWEEDFIELD_MAX_RUNS", "1");
-    let (cluster, portfolio) = (
-        cluster.set("TWEEDFIELD_MAX_QUEUED", "2").started(),
-        standard(),
-    );
+    let cluster = cluster.set("TWEEDFIELD_MAX_QUEUED", "2").started();
+    let portfolio = standard();
     let ids = [(); 3].map(|()| cluster.submit(&portfolio));
     cluster.await_phase(&ids[0], State::Warmup);
     (cluster.command(&["submit", &portfolio.spec()]).run()).fails(69, "the queue is full");
@@ -34,7 +32,8 @@ fn runs_queue_in_order_up_to_the_limit() {
 
 #[test]
 fn a_run_is_cancelled_resumed_fetched_and_deleted() {
-    let (mut cluster, portfolio) = (Cluster::slow(1).started(), standard());
+    let mut cluster = Cluster::slow(1).started();
+    let portfolio = standard();
     let (mut client, id) = cluster.submit_and_wait(&portfolio);
     cluster.await_phase(&id, State::Warmup);
     cluster
@@ -89,7 +88,8 @@ fn a_run_is_cancelled_resumed_fetched_and_deleted() {
 
 #[test]
 fn leaving_does_not_stop_a_run_and_watch_picks_it_up() {
-    let (cluster, portfolio) = (Cluster::slow(1).started(), standard());
+    let cluster = Cluster::slow(1).started();
+    let portfolio = standard();
     let (mut client, id) = cluster.submit_and_wait(&portfolio);
     client.signal("INT");
     client.wait();
@@ -107,7 +107,8 @@ fn leaving_does_not_stop_a_run_and_watch_picks_it_up() {
 
 #[test]
 fn a_lost_reply_makes_one_run() {
-    let (cluster, portfolio) = (Cluster::new(1).started(), standard());
+    let cluster = Cluster::new(1).started();
+    let portfolio = standard();
     let link = Proxy::to(&cluster.address);
     link.drop_replies_after(10_000);
     let arguments = ["submit", &portfolio.spec(), "--coordinator", &link.address];
@@ -123,7 +124,8 @@ fn a_lost_reply_makes_one_run() {
 
 #[test]
 fn a_key_makes_one_run_across_restarts_and_fits_one_submission() {
-    let (mut cluster, portfolio) = (Cluster::new(1).started(), standard());
+    let mut cluster = Cluster::new(1).started();
+    let portfolio = standard();
     let spec = portfolio.spec();
     let submit = |cluster: &Cluster| cluster.command(&["submit", &spec, "--key", "june"]).run();
     let first = submit(&cluster).ok().stdout;
@@ -137,7 +139,8 @@ fn a_key_makes_one_run_across_restarts_and_fits_one_submission() {
 
 #[test]
 fn bad_data_fails_the_run_with_the_readers_message() {
-    let (cluster, portfolio) = (Cluster::new(1).started(), standard());
+    let cluster = Cluster::new(1).started();
+    let portfolio = standard();
     portfolio.edit("policies.csv", "\n0.00,", "\n-5,");
     let (mut client, id) = cluster.submit_and_wait(&portfolio);
     client.wait().fails(65, "policies.csv");
@@ -150,7 +153,8 @@ fn bad_data_fails_the_run_with_the_readers_message() {
 
 #[test]
 fn a_folder_of_parts_that_holds_the_table_uploads_whole() {
-    let (cluster, portfolio) = (Cluster::new(1).started(), standard());
+    let cluster = Cluster::new(1).started();
+    let portfolio = standard();
     fs::create_dir(portfolio.path("parts")).unwrap();
     for (index, part) in portfolio.parts().iter().enumerate() {
         fs::write(portfolio.path(&format!("parts/{index}.csv")), part).unwrap();
@@ -182,7 +186,8 @@ fn uploads_and_shards_of_several_chunks_arrive_whole() {
 
 #[test]
 fn an_existing_folder_is_refused_before_anything_is_sent() {
-    let (cluster, portfolio) = (Cluster::new(1).started(), standard());
+    let cluster = Cluster::new(1).started();
+    let portfolio = standard();
     let arguments = [
         "submit",
         &portfolio.spec(),
@@ -227,7 +232,8 @@ fn every_server_flag_has_a_variable() {
 
 #[test]
 fn logs_are_json_and_the_admin_port_answers() {
-    let (cluster, portfolio) = (Cluster::new(1).started(), standard());
+    let cluster = Cluster::new(1).started();
+    let portfolio = standard();
     let id = cluster.submit(&portfolio);
     cluster.assert_finishes_alike(&id, &portfolio);
     for server in [cluster.coordinator(), &cluster.workers[0].process] {

@@ -8,7 +8,7 @@ use tokio::runtime::Runtime;
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 use tonic::{Request, Response, Status, Streaming};
-use tweedfield_proto::VERSION;
+use tweedfield_common::VERSION;
 use tweedfield_proto::v1::session_request::Action;
 use tweedfield_proto::v1::worker_server::{self, WorkerServer};
 use tweedfield_proto::v1::{DescribeRequest, Description, SessionReply, SessionRequest};
@@ -46,7 +46,8 @@ impl worker_server::Worker for Hung {
     ) -> Result<Response<Self::SessionStream>, Status> {
         let replies = request.into_inner().try_filter_map(async |request| {
             let is_pass = matches!(request.action, Some(Action::Pass(_)));
-            let (id, sums) = (request.id, Vec::new());
+            let id = request.id;
+            let sums = Vec::new();
             Ok((!is_pass).then_some(SessionReply { id, sums }))
         });
         Ok(Response::new(replies.boxed()))
@@ -67,7 +68,9 @@ impl Hung {
 
 #[test]
 fn a_worker_that_answers_pings_but_no_pass_is_given_up() {
-    let (cluster, portfolio, address) = (Cluster::slow(1), standard(), free_address());
+    let cluster = Cluster::slow(1);
+    let portfolio = standard();
+    let address = free_address();
     let both = format!("{},{address}", cluster.links[0].address);
     let cluster = cluster.set("TWEEDFIELD_WORKERS", &both).started();
     let id = cluster.submit(&portfolio);

@@ -7,7 +7,8 @@ use crate::harness::*;
 #[test]
 #[ignore = "external: needs Python with grpcio and grpcio-tools"]
 fn a_generated_python_client_submits_and_fetches() {
-    let (cluster, portfolio) = (Cluster::new(2), standard());
+    let cluster = Cluster::new(2);
+    let portfolio = standard();
     let authority = Authority::new(cluster.folder.path(), "ca");
     let [certificate, key] = authority.issue("coordinator");
     let cluster = cluster

@@ -101,13 +101,15 @@ fn session(worker: &Worker, actions: Vec<Action>) -> Status {
 
 #[test]
 fn a_worker_refuses_malformed_requests_and_keeps_serving() {
-    let (cluster, portfolio) = (Cluster::slow(1).started(), standard());
+    let cluster = Cluster::slow(1).started();
+    let portfolio = standard();
     let id = cluster.submit(&portfolio);
     cluster.await_status(&id, |status| status.workers == 1);
     let stored = files_below(&cluster.stored(&id, "shards"));
     let real = Bytes::from(std::fs::read(&stored[0]).unwrap());
     let load = |size: usize, data: Bytes| {
-        let (shard, size) = (0, size as u64);
+        let shard = 0;
+        let size = size as u64;
         Action::Load(Load { shard, size, data })
     };
     let whole = |data: Bytes| load(data.len(), data);
@@ -178,10 +180,12 @@ fn a_worker_refuses_malformed_requests_and_keeps_serving() {
 
 #[test]
 fn a_coordinator_refuses_malformed_submissions_and_keeps_nothing_of_them() {
-    let (cluster, portfolio) = (Cluster::new(1).started(), standard());
+    let cluster = Cluster::new(1).started();
+    let portfolio = standard();
     let spec = "[data]\npath = 'a.csv'\nresponse = 'y'\n[model]\nmean = 'x'";
     let submission = |spec: &str, name: &str, size| {
-        let (role, name) = (upload::Role::Data.into(), name.into());
+        let role = upload::Role::Data.into();
+        let name = name.into();
         Part::Submission(Submission {
             spec: spec.into(),
             uploads: vec![Upload { role, name, size }],

@@ -70,7 +70,8 @@ impl Moto {
 fn runs_in_a_bucket_outlast_an_outage_a_kill_and_a_second_coordinator() {
     let moto = Moto::start();
     let mut cluster = moto.store(Cluster::slow(2)).started();
-    let (fail, heal) = (|| moto.link.set_down(true), || moto.link.set_down(false));
+    let fail = || moto.link.set_down(true);
+    let heal = || moto.link.set_down(false);
     assert_outlasts(&cluster, "the store failed", fail, heal);
     assert!(!cluster.coordinator().stderr().contains(SECRET));
 
@@ -98,7 +99,8 @@ fn runs_in_a_bucket_outlast_an_outage_a_kill_and_a_second_coordinator() {
 #[test]
 #[ignore = "external: needs moto"]
 fn data_in_a_bucket_is_read_as_on_disk() {
-    let (moto, portfolio) = (Moto::start(), standard());
+    let moto = Moto::start();
+    let portfolio = standard();
     for (index, part) in portfolio.parts().iter().enumerate() {
         moto.request(
             "PUT",

@@ -7,8 +7,8 @@ use std::process::Command;
 use tempfile::TempDir;
 use tonic::codegen::http::uri::PathAndQuery;
 use tonic::{Code, Request};
-use tweedfield_proto::client::{Credentials, Dialer};
-use tweedfield_proto::tls::{ClientTls, Identity};
+use tweedfield_transport::client::{Credentials, Dialer};
+use tweedfield_transport::tls::{ClientTls, Identity};
 
 use crate::harness::*;
 
@@ -148,10 +148,8 @@ fn every_coordinator_method_needs_tls_and_the_token() {
 fn every_worker_method_needs_a_certificate_from_the_authority() {
     let secured = Secured::start();
     let with = |identity| secured.dialer(&secured.cluster.workers[0].address, identity);
-    let (right, wrong) = (
-        secured.authority.issue("right"),
-        secured.stranger.issue("wrong"),
-    );
+    let right = secured.authority.issue("right");
+    let wrong = secured.stranger.issue("wrong");
     for method in methods("Worker") {
         assert!(
             is_let_in(call(&with(Some(right.clone())), &method)),
@@ -175,8 +173,10 @@ fn every_worker_method_needs_a_certificate_from_the_authority() {
 
 #[test]
 fn a_secured_run_matches_and_no_secret_is_written() {
-    let (secured, portfolio) = (Secured::start(), standard());
-    let (spec, out) = (portfolio.spec(), portfolio.path("run"));
+    let secured = Secured::start();
+    let portfolio = standard();
+    let spec = portfolio.spec();
+    let out = portfolio.path("run");
     let submit = ["submit", &spec, "--wait", "--out", text(&out)];
     secured
         .command(&submit, &secured.authority, "a-wrong-token")
@@ -233,7 +233,8 @@ fn tokens_and_certificates_are_renewed_without_a_restart() {
 
 #[test]
 fn a_worker_with_a_strangers_certificate_gets_no_rows() {
-    let (mut secured, portfolio) = (Secured::start(), standard());
+    let mut secured = Secured::start();
+    let portfolio = standard();
     secured.stranger.issue("worker");
     secured.cluster.workers[0].process.kill();
     secured.cluster.workers[0].restart();
@@ -293,13 +294,15 @@ fn listening_beyond_loopback_takes_safeguards_or_insecure() {
 
 #[test]
 fn a_spec_reads_only_its_uploads_and_the_allowed_places() {
-    let (allowed, private) = (standard(), standard());
+    let allowed = standard();
+    let private = standard();
     let cluster = Cluster::new(1)
         .set("TWEEDFIELD_ALLOW", text(allowed.folder()))
         .started();
     symlink(private.path("policies.csv"), allowed.path("link.csv")).unwrap();
     symlink(private.folder(), allowed.path("door")).unwrap();
-    let (inside, outside) = (text(allowed.folder()), text(private.folder()));
+    let inside = text(allowed.folder());
+    let outside = text(private.folder());
     let sibling = private.folder().file_name().unwrap().to_str().unwrap();
     let submit = |data: &str, table: &str| {
         let portfolio = standard();
@@ -334,7 +337,8 @@ fn an_oversized_upload_is_refused_and_the_coordinator_keeps_serving() {
     let cluster = Cluster::new(1)
         .set("TWEEDFIELD_MAX_UPLOAD", "1MiB")
         .started();
-    let (large, portfolio) = (standard(), standard());
+    let large = standard();
+    let portfolio = standard();
     fs::write(large.path("policies.csv"), vec![b'1'; 40 << 20]).unwrap();
     let refusal = "the upload is 40.0 MiB; this coordinator's limit is 1.0 MiB";
     cluster

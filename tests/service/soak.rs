@@ -19,7 +19,8 @@ fn a_hundred_kills_lose_no_run_and_change_no_draw() {
     let cluster = Cluster::new(3).set("TWEEDFIELD_MAX_RUNS", "3");
     let mut cluster = cluster.set("TWEEDFIELD_CHECKPOINT_INTERVAL", "0").started();
     let mut submitted: Vec<(String, &Portfolio)> = Vec::new();
-    let (mut resumptions, mut losses) = (0, 0);
+    let mut resumptions = 0;
+    let mut losses = 0;
 
     for _ in 0..KILLS {
         // Topping up means that every kill strikes while runs are open.

@@ -10,7 +10,8 @@ use crate::harness::*;
 
 /// A run in the middle of sampling, whose coordinator has just been killed.
 fn abandoned() -> (Cluster, Portfolio, String) {
-    let (mut cluster, portfolio) = (Cluster::slow(1).started(), standard());
+    let mut cluster = Cluster::slow(1).started();
+    let portfolio = standard();
     let id = cluster.submit(&portfolio);
     cluster.await_phase(&id, State::Sampling);
     cluster.take_coordinator().kill();
@@ -50,7 +51,8 @@ pub fn assert_outlasts(cluster: &Cluster, cause: &str, fail: impl Fn(), heal: im
 fn the_store_is_briefly_unavailable() {
     // Only the link goes, so that no write in progress can make the folder anew.
     let cluster = Cluster::slow(1);
-    let (volume, aside) = (cluster.path("volume"), cluster.path("aside"));
+    let volume = cluster.path("volume");
+    let aside = cluster.path("aside");
     fs::create_dir(&volume).unwrap();
     std::os::unix::fs::symlink(&volume, cluster.store()).unwrap();
     let cluster = cluster.started();
@@ -162,7 +164,8 @@ fn a_damaged_shard_is_made_again() {
 
 #[test]
 fn damaged_results_are_never_handed_out() {
-    let (cluster, portfolio) = (Cluster::new(1).started(), standard());
+    let cluster = Cluster::new(1).started();
+    let portfolio = standard();
     let id = cluster.submit(&portfolio);
     cluster.assert_finishes_alike(&id, &portfolio);
     tear(&objects(&cluster, &id, "results")[0]);

@@ -10,7 +10,8 @@ const RECOVERY: Duration = Duration::from_secs(15);
 
 /// A run that is sampling on all of the cluster's workers.
 fn sampling(workers: usize) -> (Cluster, Portfolio, String) {
-    let (cluster, portfolio) = (Cluster::slow(workers).started(), standard());
+    let cluster = Cluster::slow(workers).started();
+    let portfolio = standard();
     let id = cluster.submit(&portfolio);
     assert_eq!(
         cluster.await_phase(&id, State::Sampling).workers as usize,
@@ -88,7 +89,8 @@ fn all_workers_are_killed_and_restarted() {
 
 #[test]
 fn a_worker_is_added() {
-    let (mut cluster, portfolio) = (Cluster::slow(2), standard());
+    let mut cluster = Cluster::slow(2);
+    let portfolio = standard();
     cluster.workers[1].process.kill();
     let mut cluster = cluster.started();
     let id = cluster.submit(&portfolio);
@@ -115,7 +117,8 @@ fn a_worker_stops_cleanly_on_sigterm() {
 #[test]
 fn a_run_too_big_for_the_workers_is_refused_and_can_be_resumed_on_more() {
     let small = Worker::start(&["--memory", "4KiB"]);
-    let (mut cluster, portfolio) = (Cluster::around(vec![small]).started(), standard());
+    let mut cluster = Cluster::around(vec![small]).started();
+    let portfolio = standard();
     let (mut client, id) = cluster.submit_and_wait(&portfolio);
     let refusal = client.wait().fails(65, "KiB of workers' memory").stderr;
     assert!(refusal.contains("1 worker(s) offer 4.0 KiB"), "{refusal}");

@@ -1,5 +1,4 @@
-//! Shards in memory, the likelihood pass and its gRPC service.
+//! The gRPC service that holds shards and answers passes over them.
 #![doc(hidden)]
 
-pub mod pass;
 pub mod service;

@@ -4,7 +4,7 @@ use tweedfield_common::Result;
 use tweedfield_common::spec::FixedOrUniform;
 use tweedfield_input::Sources;
 
-use crate::model::Model;
+use crate::model::FittedModel;
 use crate::posterior::{Densities, Posterior};
 use crate::rows::Part;
 use crate::stats::psis::{pareto_k_limit, pointwise};
@@ -27,11 +27,9 @@ pub struct Criteria {
 }
 
 impl Criteria {
-    pub fn new(model: &Model, data: Option<&Sources>, draws: Option<usize>) -> Result<Self> {
-        let (posterior, spec) = (
-            Posterior::read(model, draws, USUAL_DRAWS)?,
-            &model.run.record.spec,
-        );
+    pub fn new(model: &FittedModel, data: Option<&Sources>, draws: Option<usize>) -> Result<Self> {
+        let posterior = Posterior::read(model, draws, USUAL_DRAWS)?;
+        let spec = &model.run.record.spec;
         let densities = Densities::new(&posterior, spec.model.density, true);
         let mut criteria = Self {
             parameters: parameter_count(model)?,
@@ -59,8 +57,9 @@ impl Criteria {
 }
 
 /// The free parameters of the likelihood: the coefficients that selection keeps, ξ, and the w.
-fn parameter_count(model: &Model) -> Result<usize> {
-    let (record, layout) = (&model.run.record, &model.design.layout);
+fn parameter_count(model: &FittedModel) -> Result<usize> {
+    let record = &model.run.record;
+    let layout = &model.design.layout;
     let dropped = model
         .run
         .summary()?

@@ -9,7 +9,7 @@ use tweedfield_common::{Error, Result};
 use tweedfield_input::{Sources, counted, grouped};
 use tweedfield_numerics::vector;
 
-use crate::model::Model;
+use crate::model::FittedModel;
 use crate::stats::lift::Ordered;
 use crate::stats::{Estimate, mean};
 use crate::validate::{Flagged, Scores, Subtotal, ValidateOptions};
@@ -83,10 +83,8 @@ impl Criterion {
         let best = all
             .max_by(|a, b| vector::sum(a).total_cmp(&vector::sum(b)))
             .map_or(terms, |best| best);
-        let (own, gap) = (
-            Estimate::of_sum(terms),
-            Estimate::of_sum(&vector::difference(terms, best)),
-        );
+        let own = Estimate::of_sum(terms);
+        let gap = Estimate::of_sum(&vector::difference(terms, best));
         Self {
             elpd: own.value,
             se: own.se,
@@ -99,9 +97,9 @@ impl Criterion {
 
 /// `started` is told of each run as its turn comes.
 pub fn compare(
-    models: &[Model],
+    models: &[&FittedModel],
     options: &CompareOptions,
-    started: impl Fn(&Model),
+    started: &dyn Fn(&FittedModel),
 ) -> Result<Comparison> {
     let first = &models
         .first()
@@ -110,15 +108,16 @@ pub fn compare(
         .record;
     models
         .iter()
-        .try_for_each(|model| require_same_data(&models[0], model))?;
-    let mut warnings: Vec<String> = models.iter().filter_map(Model::caution).collect();
+        .try_for_each(|model| require_same_data(models[0], model))?;
+    let mut warnings: Vec<String> = models.iter().filter_map(|model| model.caution()).collect();
     if models
         .iter()
         .any(|model| model.run.record.spec.model.density != first.spec.model.density)
     {
         warnings.push("the saddlepoint density does not integrate to 1, so compare it with the exact one on the holdout only".into());
     }
-    let (mut criteria, mut scores) = (Vec::new(), Vec::new());
+    let mut criteria = Vec::new();
+    let mut scores = Vec::new();
     let validation = ValidateOptions {
         draws: options.draws,
         ..ValidateOptions::default()
@@ -223,14 +222,14 @@ pub fn compare(
     })
 }
 
-fn different(a: &Model, b: &Model, why: &str) -> Error {
+fn different(a: &FittedModel, b: &FittedModel, why: &str) -> Error {
     let [a, b] = [a, b].map(|model| model.run.folder.display());
-    Error::Input(format!(
+    Error::Data(format!(
         "{a} and {b} were fitted to different data, and cannot be compared: {why}"
     ))
 }
 
-fn require_same_data(a: &Model, b: &Model) -> Result<()> {
+fn require_same_data(a: &FittedModel, b: &FittedModel) -> Result<()> {
     let [first, second] = [a, b].map(|model| &model.run.record);
     let why = if first.data.fingerprint == second.data.fingerprint {
         if first.spec.data.claim_count.is_some() == second.spec.data.claim_count.is_some() {

@@ -4,31 +4,35 @@ use std::fmt::Write as _;
 use std::path::Path;
 
 use ndarray::s;
-use tweedfield_common::run::Run;
+use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::{Error, Result};
+use tweedfield_folder::RunFolder;
 
-use crate::model::mismatched;
 use crate::output::{check_output, write_file};
 
 /// w is stored by location and written by draw, so it is read once for each this many numbers.
-const MOST_HELD: usize = 1 << 26;
+const MAX_HELD: usize = 1 << 26;
 
-pub fn export_csv(run: &Run, with_field: bool, path: &Path) -> Result<()> {
+pub fn export_csv(run: &RunFolder, with_field: bool, path: &Path) -> Result<()> {
     check_output(path, run, [])?;
-    let (draws, locations) = (run.draws()?, run.design()?.locations.filter(|_| with_field));
+    let draws = run.draws()?;
+    let locations = run.design()?.locations.filter(|_| with_field);
     let ids = locations
         .iter()
         .flat_map(|all| &all.list)
-        .map(|at| format!("w[{}]", at.id));
-    let field_names: Vec<String> = ids.collect();
-    let (total, step) = (
-        draws.chains * draws.draws,
-        MOST_HELD / field_names.len().max(1),
-    );
+        .map(|at| ParameterId::Location(at.id.clone()));
+    let field_ids: Vec<ParameterId> = ids.collect();
+    let total = draws.chains * draws.draws;
+    let step = MAX_HELD / field_ids.len().max(1);
     write_file(path, |out| {
-        let names = draws.names.iter().chain(&field_names).map(String::as_str);
+        let names = draws.ids.iter().chain(&field_ids).map(ToString::to_string);
         csv::Writer::from_writer(&mut *out)
-            .write_record([".chain", ".iteration", ".draw"].into_iter().chain(names))
+            .write_record(
+                [".chain", ".iteration", ".draw"]
+                    .map(String::from)
+                    .into_iter()
+                    .chain(names),
+            )
             .map_err(Error::io("write", path))?;
         let mut line = String::new();
         for first in (0..total).step_by(step) {
@@ -37,8 +41,8 @@ pub fn export_csv(run: &Run, with_field: bool, path: &Path) -> Result<()> {
             for block in run.field()?.filter(|_| with_field).into_iter().flatten() {
                 blocks.push(block?.slice(s![.., wanted.clone()]).to_owned());
             }
-            if blocks.iter().map(|block| block.nrows()).sum::<usize>() != field_names.len() {
-                return Err(mismatched(run, "the draws of w"));
+            if blocks.iter().map(|block| block.nrows()).sum::<usize>() != field_ids.len() {
+                return Err(run.mismatch("the draws of w"));
             }
             for draw in wanted {
                 line.clear();

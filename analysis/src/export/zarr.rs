@@ -6,15 +6,14 @@ use std::fs;
 use std::path::Path;
 
 use serde_json::{Map, Value, json};
-use tweedfield_common::run::Run;
+use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::{Error, Result};
+use tweedfield_folder::RunFolder;
 
-use crate::model::mismatched;
 use crate::output::parent;
 
 const LIBRARY: &str = "tweedfield";
 const LOCATIONS_A_CHUNK: usize = 256;
-const SCALARS: [&str; 5] = ["xi", "sigma2", "tau2", "phi_s", "nu"];
 
 struct Store<'a> {
     root: &'a Path,
@@ -81,7 +80,7 @@ impl Store<'_> {
     }
 }
 
-pub fn export_zarr(run: &Run, with_field: bool, path: &Path) -> Result<()> {
+pub fn export_zarr(run: &RunFolder, with_field: bool, path: &Path) -> Result<()> {
     let is_ours = fs::read(path.join(".zattrs"))
         .ok()
         .and_then(|bytes| serde_json::from_slice::<Value>(&bytes).ok())
@@ -112,8 +111,18 @@ pub fn export_zarr(run: &Run, with_field: bool, path: &Path) -> Result<()> {
     fs::rename(root, path).map_err(Error::io("write", path))
 }
 
-fn fill(run: &Run, with_field: bool, store: &mut Store) -> Result<()> {
-    let (draws, record) = (run.draws()?, &run.record);
+/// The name of the axis along which a vector's entries lie; `None` for a scalar.
+fn axis_of(id: &ParameterId) -> Option<String> {
+    match id {
+        ParameterId::Coefficient(sub_model, _) => Some(format!("{}_coefficient", sub_model.name())),
+        ParameterId::Location(_) => Some("location".into()),
+        ParameterId::Index | ParameterId::Process(_) => None,
+    }
+}
+
+fn fill(run: &RunFolder, with_field: bool, store: &mut Store) -> Result<()> {
+    let draws = run.draws()?;
+    let record = &run.record;
     let attributes = json!({
         "inference_library": LIBRARY, "inference_library_version": record.version, "model": record.model,
     });
@@ -121,10 +130,8 @@ fn fill(run: &Run, with_field: bool, store: &mut Store) -> Result<()> {
         store.describe(format!("{group}.zgroup"), json!({ "zarr_format": 2 }))?;
         store.describe(format!("{group}.zattrs"), attributes.clone())?;
     }
-    let (total, sample) = (
-        draws.chains * draws.draws,
-        [("chain", draws.chains), ("draw", draws.draws)],
-    );
+    let total = draws.chains * draws.draws;
+    let sample = [("chain", draws.chains), ("draw", draws.draws)];
     for (axis, length) in sample {
         store.whole(
             axis,
@@ -137,38 +144,21 @@ fn fill(run: &Run, with_field: bool, store: &mut Store) -> Result<()> {
         let values = (0..total).flat_map(|draw| columns.iter().map(move |column| column[draw]));
         values.flat_map(f64::to_le_bytes).collect()
     };
-    for (name, axis) in [
-        ("beta", "mean_coefficient"),
-        ("gamma", "dispersion_coefficient"),
-    ] {
-        let members = draws
-            .names
+    let parameters: Vec<_> = draws.ids.iter().zip(&draws.columns).collect();
+    for members in parameters.chunk_by(|a, b| a.0.symbol() == b.0.symbol()) {
+        let first = members[0].0;
+        let columns: Vec<&[f64]> = members.iter().map(|member| &member.1[..]).collect();
+        let labels: Vec<&str> = members
             .iter()
-            .zip(&draws.columns)
-            .filter_map(|(full, column)| {
-                Some((
-                    full.strip_prefix(name)?
-                        .strip_prefix('[')?
-                        .strip_suffix(']')?,
-                    &column[..],
-                ))
-            });
-        let (labels, columns): (Vec<_>, Vec<_>) = members.unzip();
-        if !labels.is_empty() {
+            .filter_map(|member| member.0.label())
+            .collect();
+        let axis = axis_of(first);
+        let mut axes = sample.to_vec();
+        if let Some(axis) = &axis {
             store.labels(axis, &labels)?;
-            store.whole(
-                name,
-                "<f8",
-                &[sample[0], sample[1], (axis, labels.len())],
-                by_draw(&columns),
-            )?;
+            axes.push((axis, labels.len()));
         }
-    }
-    for (name, column) in SCALARS
-        .iter()
-        .filter_map(|name| Some((name, draws.column(name)?)))
-    {
-        store.whole(name, "<f8", &sample, by_draw(&[column]))?;
+        store.whole(first.symbol(), "<f8", &axes, by_draw(&columns))?;
     }
     if let Some(locations) = run.design()?.locations.filter(|_| with_field) {
         let ids: Vec<&str> = locations.list.iter().map(|at| at.id.as_str()).collect();
@@ -176,7 +166,8 @@ fn fill(run: &Run, with_field: bool, store: &mut Store) -> Result<()> {
         store.labels("location", &ids)?;
         let [chains, each] = sample.map(|(axis, length)| (axis, length, length));
         store.array("w", "<f4", &[chains, each, ("location", ids.len(), width)])?;
-        let (mut chunk, mut count) = (vec![[0; 4]; total * width], 0);
+        let mut chunk = vec![[0; 4]; total * width];
+        let mut count = 0;
         for block in run.field()?.into_iter().flatten() {
             for location in block?.outer_iter() {
                 let slots = chunk[count % width..].iter_mut().step_by(width);
@@ -193,7 +184,7 @@ fn fill(run: &Run, with_field: bool, store: &mut Store) -> Result<()> {
             }
         }
         if count != ids.len() {
-            return Err(mismatched(run, "the draws of w"));
+            return Err(run.mismatch("the draws of w"));
         }
     }
     let consolidated = json!({ "zarr_consolidated_format": 1, "metadata": store.metadata });

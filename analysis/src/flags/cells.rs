@@ -7,7 +7,7 @@ use tweedfield_input::{Cell, CellCounter, CellTable, Design, Shape, Term};
 use super::levels::{Thinness, experience};
 use super::ranges::{Range, widened};
 use super::{Covariates, Finding, Kind, quoted};
-use crate::model::Model;
+use crate::model::FittedModel;
 use crate::rows::Part;
 
 /// A level's own slope is followed for this share of the width of the level's range.
@@ -38,7 +38,7 @@ enum Knowledge<'a> {
 
 impl<'a> Cells<'a> {
     /// Those that involve only `free` variables.
-    pub fn all(model: &'a Model, free: &[usize], thinness: Thinness) -> Vec<Self> {
+    pub fn all(model: &'a FittedModel, free: &[usize], thinness: Thinness) -> Vec<Self> {
         let design = &model.design;
         let counted = |table: CellTable| {
             let numbers = table
@@ -174,11 +174,11 @@ fn is_beyond(range: &Range, own: [f64; 2], value: f64) -> bool {
 
 /// The tables that an old design lacks, from the rows in its run folder. Scoring does not depend on
 /// those rows, so it goes on if they cannot be read.
-fn recount(model: &Model) -> Option<Vec<CellTable>> {
+fn recount(model: &FittedModel) -> Option<Vec<CellTable>> {
     let design = &model.design;
     let mut counter = CellCounter::new(design);
     if !counter.is_idle() {
-        model.keeps(Part::Fitted).then_some(())?;
+        model.run.keeps(Part::Fitted).then_some(())?;
         let variables = || 0..design.variables.len();
         let read = model.own_rows(Part::Fitted, None, &mut |observed| {
             let rows = &observed.batch.rows;

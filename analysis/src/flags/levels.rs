@@ -5,7 +5,7 @@ use tweedfield_input::{Design, Shape, counted, shown};
 
 use super::ranges::indicator_exposures;
 use super::{Covariates, Finding, Kind, quoted};
-use crate::model::Model;
+use crate::model::FittedModel;
 use crate::output::figure;
 
 /// With fewer claims than this, a rate is uncertain by a factor of about three each way.
@@ -26,7 +26,7 @@ pub struct Thinness {
 }
 
 impl Thinness {
-    pub fn new(model: &Model) -> Self {
+    pub fn new(model: &FittedModel) -> Self {
         let record = &model.run.record;
         let rows = record.data.rows_used as f64;
         let losses = record.data.positive_rows as f64;

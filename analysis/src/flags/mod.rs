@@ -13,7 +13,7 @@ use places::Places;
 use ranges::Range;
 use tweedfield_input::{Design, Unseen, UnseenIn, Variable, shown};
 
-use crate::model::Model;
+use crate::model::FittedModel;
 use crate::output::figure;
 use crate::posterior::Batch;
 
@@ -127,7 +127,7 @@ pub struct Flagger<'a> {
 
 impl<'a> Flagger<'a> {
     /// The variables in `hold` are not the row's own, so nothing is said of them.
-    pub fn new(model: &'a Model, hold: &[String]) -> Self {
+    pub fn new(model: &'a FittedModel, hold: &[String]) -> Self {
         let design = &model.design;
         let is_held = |variable: &Variable| hold.iter().any(|name| variable.answers_to(name));
         let free: Vec<usize> = (0..design.variables.len())

@@ -46,7 +46,8 @@ impl<'a> Densities<'a> {
         also: impl Fn(&mut RowDraws) -> U + Sync,
     ) -> Result<Vec<(T, U)>> {
         self.posterior.map_tasks(batch, |draws, rows| {
-            let (mut results, mut pending) = (Vec::new(), Vec::new());
+            let mut results = Vec::new();
+            let mut pending = Vec::new();
             for row in rows.clone() {
                 draws.visit(batch, row)?;
                 results.push((T::default(), also(draws)));
@@ -121,7 +122,8 @@ impl<'a> Densities<'a> {
 
     /// W is quick for many rows that share one ξ, so this goes draw by draw.
     fn normalise(&self, pending: &mut [Pending]) {
-        let (mut log_peaks, mut values) = (Vec::new(), vec![0.0; pending.len()]);
+        let mut log_peaks = Vec::new();
+        let mut values = vec![0.0; pending.len()];
         for (draw, normaliser) in self.normalisers.iter().enumerate() {
             log_peaks.clear();
             log_peaks.extend(pending.iter().map(|loss| loss.log_peaks[draw]));
@@ -139,8 +141,8 @@ impl<'a> Densities<'a> {
 impl Pending {
     fn new(draws: &mut RowDraws, total: f64) -> Self {
         draws.expect_claims();
-        let (mut log_density, mut log_peaks) =
-            (draws.scratch.clone(), draws.log_dispersion.clone());
+        let mut log_density = draws.scratch.clone();
+        let mut log_peaks = draws.log_dispersion.clone();
         kernel(draws, total, &mut log_density, &mut log_peaks);
         Self {
             row: draws.row,
@@ -155,11 +157,14 @@ vectorized! {
     /// λ = log(t (y/t)ᵖ / (φ p)).
     fn kernel(draws: &RowDraws, total: f64, log_density: &mut [f64], log_peaks: &mut [f64]) {
         let posterior = draws.posterior;
-        let (log_total, log_weight) = (total.ln(), posterior.weight(draws.exposure).ln());
+        let log_total = total.ln();
+        let log_weight = posterior.weight(draws.exposure).ln();
         let log_rate = log_total - draws.exposure.ln();
         let count = log_density.len();
-        let (power, log_power) = (&posterior.power[..count], &posterior.log_power[..count]);
-        let (log_mean, log_peaks) = (&draws.log_mean[..count], &mut log_peaks[..count]);
+        let power = &posterior.power[..count];
+        let log_power = &posterior.log_power[..count];
+        let log_mean = &draws.log_mean[..count];
+        let log_peaks = &mut log_peaks[..count];
         for draw in 0..count {
             let ratio = vector::exp::<FMA>(log_rate - log_mean[draw]);
             let shape = power[draw] / (1.0 - power[draw]);

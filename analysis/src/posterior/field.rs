@@ -4,18 +4,18 @@ use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use tweedfield_common::locations::Locations;
-use tweedfield_common::run::{Draws, Run};
+use tweedfield_common::parameter::{Hyperparameter, ParameterId};
 use tweedfield_common::spec::FixedOrUniform;
 use tweedfield_common::{Error, Result};
+use tweedfield_folder::{Draws, RunFolder};
 use tweedfield_numerics::spatial::{Covariance, Point};
 
 use super::column;
 use super::groups::{Group, group};
 use super::kriging::{Effect, Kriging, Process};
-use crate::model::mismatched;
 
 /// The draws at new places are remembered, up to this many numbers.
-const MOST_REMEMBERED: usize = 1 << 24;
+const MAX_REMEMBERED: usize = 1 << 24;
 
 pub struct Field {
     locations: Locations,
@@ -31,13 +31,15 @@ pub struct Field {
 impl Field {
     /// Reads the `chosen` draws, and reorders that list as kriging needs it.
     pub fn read(
-        run: &Run,
+        run: &RunFolder,
         draws: &Draws,
         locations: Locations,
         is_centred: bool,
         chosen: &mut Vec<usize>,
     ) -> Result<Self> {
-        let [variances, decays] = [column(run, draws, "sigma2")?, column(run, draws, "phi_s")?];
+        let of_process = |which| column(run, draws, ParameterId::Process(which));
+        let variances = of_process(Hyperparameter::Variance)?;
+        let decays = of_process(Hyperparameter::Decay)?;
         let smoothness = match run
             .record
             .spec
@@ -46,9 +48,9 @@ impl Field {
             .map(|spatial| spatial.smoothness)
         {
             Some(FixedOrUniform::Fixed(nu)) => vec![nu; decays.len()],
-            _ => column(run, draws, "nu")?.to_vec(),
+            _ => of_process(Hyperparameter::Smoothness)?.to_vec(),
         };
-        let nuggets = draws.column("tau2");
+        let nuggets = draws.column(&ParameterId::Process(Hyperparameter::Nugget));
         let covariance = |&draw: &usize| Covariance {
             variance: variances[draw],
             nugget: nuggets.map_or(0.0, |nuggets| nuggets[draw]),
@@ -67,7 +69,7 @@ impl Field {
             );
         }
         if effects.len() != locations.list.len() || effects.is_empty() {
-            return Err(mismatched(run, "the draws of w"));
+            return Err(run.mismatch("the draws of w"));
         }
         Ok(Self {
             locations,
@@ -130,7 +132,7 @@ impl Field {
             .and_then(|kriging| kriging.effect(self.process(), point))
             .ok_or_else(singular)?;
         let mut remembered = remembered();
-        if remembered.len() * effect.len() >= MOST_REMEMBERED {
+        if remembered.len() * effect.len() >= MAX_REMEMBERED {
             remembered.clear();
         }
         remembered.insert(key(point), effect.clone());
@@ -144,5 +146,5 @@ fn key(point: Point) -> [u64; 3] {
 }
 
 fn singular() -> Error {
-    Error::Input("cannot score new locations: the fitted covariance is singular. Fit again with nugget = true".into())
+    Error::Numerical("cannot score new locations: the fitted covariance is singular. Fit again with nugget = true".into())
 }

@@ -6,7 +6,7 @@ use tweedfield_numerics::spatial::Covariance;
 
 use crate::stats::{mean, variance};
 
-const MOST_GROUPS: usize = 32;
+const MAX_GROUPS: usize = 32;
 
 pub struct Group {
     /// In the order that `group` returns.
@@ -33,7 +33,7 @@ pub fn group(covariances: &[Covariance]) -> (Vec<usize>, Vec<Group>) {
         members.iter().map(|&draw| shapes[draw][axis]).collect()
     };
     let mut sets = vec![(0..shapes.len()).collect::<Vec<_>>()];
-    while sets.len() < MOST_GROUPS {
+    while sets.len() < MAX_GROUPS {
         let cuts = (0..sets.len()).flat_map(|set| (0..3).map(move |axis| (set, axis)));
         let squares = cuts.map(|(set, axis)| {
             (

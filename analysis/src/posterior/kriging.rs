@@ -26,7 +26,7 @@ use tweedfield_numerics::vectorized;
 
 use super::groups::Group;
 
-const LEAST_NEIGHBORS: usize = 32;
+const MIN_NEIGHBORS: usize = 32;
 
 /// One value of w for each draw.
 pub type Effect = Arc<[f32]>;
@@ -138,7 +138,7 @@ impl Kriging {
 
     /// `None` if a covariance has no factor.
     pub fn effect(&self, process: Process, point: Point) -> Option<Effect> {
-        let count = process.neighbors.unwrap_or(0).max(LEAST_NEIGHBORS);
+        let count = process.neighbors.unwrap_or(0).max(MIN_NEIGHBORS);
         let nearest = self.tree.nearest_neighbor_iter(point).take(count);
         let near: Vec<usize> = nearest.map(|entry| entry.data).collect();
         let has_nugget = process.groups.first()?.correlation.nugget > 0.0;
@@ -225,7 +225,8 @@ mod tests {
             column.copy_from_slice(&against(points[j], &points[j..]));
             column[0] = covariance.diagonal() + level;
         });
-        let (cross, mut weights) = (against(new, points), against(new, points));
+        let cross = against(new, points);
+        let mut weights = against(new, points);
         factor.unwrap().solve(&mut weights);
         let variance = covariance.diagonal() + level - vector::dot(&cross, &weights);
         [vector::dot(&weights, w), variance.sqrt()]

@@ -6,6 +6,7 @@ mod groups;
 mod kriging;
 mod rates;
 mod row;
+mod single;
 
 pub use density::Densities;
 use field::Field;
@@ -16,45 +17,20 @@ pub use rates::{Rate, Rates};
 use rayon::prelude::*;
 pub use row::RowDraws;
 use tweedfield_common::Result;
-use tweedfield_common::layout::{Block, Predictor, Rows};
-use tweedfield_common::run::{Draws, Run};
+use tweedfield_common::layout::Block;
+use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::spec::ExposureModel;
+pub use tweedfield_folder::rows::Batch;
+use tweedfield_folder::{Draws, RunFolder};
 
-use crate::model::{Model, mismatched};
+use crate::model::FittedModel;
 
 /// Unless told otherwise, a run with very many locations is thinned until w has this many numbers,
-/// but not below `LEAST_DRAWS`.
+/// but not below `MIN_DRAWS`.
 const FIELD_BUDGET: usize = 1 << 26;
-const LEAST_DRAWS: usize = 1000;
+const MIN_DRAWS: usize = 1000;
 /// Rows that one thread takes at a time.
 const ROWS_A_TASK: usize = 128;
-
-/// Encoded rows. A location past the fitted ones counts on into `new_places`.
-pub struct Batch {
-    pub rows: Rows,
-    pub new_places: Vec<[f64; 2]>,
-}
-
-impl Batch {
-    /// `coordinates` gives those of a row whose location is not among the `fitted`.
-    pub fn new(
-        mut rows: Rows,
-        fitted: usize,
-        coordinates: impl Fn(usize, u32) -> [f64; 2],
-    ) -> Self {
-        let mut new_places = Vec::new();
-        for (row, location) in rows
-            .location
-            .iter_mut()
-            .enumerate()
-            .filter(|at| *at.1 as usize >= fitted)
-        {
-            new_places.push(coordinates(row, *location));
-            *location = (fitted + new_places.len() - 1) as u32;
-        }
-        Self { rows, new_places }
-    }
-}
 
 /// For each feature, the draws of what multiplies it; empty if nothing does.
 type Slopes = Vec<Vec<f64>>;
@@ -72,11 +48,12 @@ pub struct Posterior {
 
 impl Posterior {
     /// Takes at most `wanted` draws, evenly spaced, or else the `usual` number.
-    pub fn read(model: &Model, wanted: Option<usize>, usual: usize) -> Result<Self> {
-        let (run, layout) = (&model.run, &model.design.layout);
+    pub fn read(model: &FittedModel, wanted: Option<usize>, usual: usize) -> Result<Self> {
+        let run = &model.run;
+        let layout = &model.design.layout;
         let draws = run.draws()?;
         let locations = model.location_count().max(1);
-        let most = wanted.unwrap_or(usual.min((FIELD_BUDGET / locations).max(LEAST_DRAWS)));
+        let most = wanted.unwrap_or(usual.min((FIELD_BUDGET / locations).max(MIN_DRAWS)));
         let total = draws.chains * draws.draws;
         let count = most.clamp(1, total);
         let mut chosen: Vec<usize> = (0..count).map(|k| k * total / count).collect();
@@ -84,7 +61,8 @@ impl Posterior {
         let read_field = |locations| Field::read(run, &draws, locations, is_centred, &mut chosen);
         let field = model.locations.clone().map(read_field).transpose()?;
 
-        let slopes = |letter: &str, predictor: &Predictor| -> Result<Slopes> {
+        let slopes = |sub_model: SubModel| -> Result<Slopes> {
+            let predictor = layout.predictor(sub_model);
             let mut slopes = vec![Vec::new(); layout.feature_count()];
             let mut add = |feature: u32, value: &dyn Fn(usize) -> f64| {
                 let slope: &mut Vec<f64> = &mut slopes[feature as usize];
@@ -95,7 +73,11 @@ impl Posterior {
                     .for_each(|(slope, &draw)| *slope += value(draw));
             };
             for coefficient in &predictor.coefficients {
-                let values = column(run, &draws, &format!("{letter}[{}]", coefficient.label))?;
+                let values = column(
+                    run,
+                    &draws,
+                    ParameterId::Coefficient(sub_model, coefficient.label.clone()),
+                )?;
                 add(coefficient.feature, &|draw| {
                     values[draw] * coefficient.scale
                 });
@@ -105,12 +87,12 @@ impl Posterior {
             }
             Ok(slopes)
         };
-        let index = column(run, &draws, "xi")?;
+        let index = column(run, &draws, ParameterId::Index)?;
         let power: Vec<f64> = chosen.iter().map(|&draw| 2.0 - index[draw]).collect();
         Ok(Self {
             blocks: layout.blocks.clone(),
-            mean: slopes("beta", &layout.mean)?,
-            dispersion: slopes("gamma", &layout.dispersion)?,
+            mean: slopes(SubModel::Mean)?,
+            dispersion: slopes(SubModel::Dispersion)?,
             log_power: power.iter().map(|p| p.ln()).collect(),
             power,
             field,
@@ -213,8 +195,8 @@ impl Posterior {
     }
 }
 
-fn column<'a>(run: &Run, draws: &'a Draws, name: &str) -> Result<&'a [f64]> {
+fn column<'a>(run: &RunFolder, draws: &'a Draws, id: ParameterId) -> Result<&'a [f64]> {
     draws
-        .column(name)
-        .ok_or_else(|| mismatched(run, &format!("`{name}`")))
+        .column(&id)
+        .ok_or_else(|| run.mismatch(&format!("`{id}`")))
 }

@@ -39,7 +39,8 @@ impl<'a> RowDraws<'a> {
     }
 
     pub(super) fn visit(&mut self, batch: &Batch, row: usize) -> Result<()> {
-        let (posterior, rows) = (self.posterior, &batch.rows);
+        let posterior = self.posterior;
+        let rows = &batch.rows;
         (self.row, self.exposure) = (row, rows.exposure[row]);
         let sides: [(&Slopes, _); 2] = [
             (&posterior.mean, &mut self.log_mean),
@@ -95,7 +96,8 @@ impl<'a> RowDraws<'a> {
 
     /// With an interval that leaves `tail` of the draws outside each end.
     pub(super) fn whole_rate(&mut self, tail: f64) -> Rate {
-        let (mean, last) = (self.rate(), self.scratch.len() - 1);
+        let mean = self.rate();
+        let last = self.scratch.len() - 1;
         let interval = [tail, 1.0 - tail].map(|share| {
             let position = share * last as f64;
             let (_, &mut low, above) = self

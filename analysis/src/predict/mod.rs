@@ -6,15 +6,15 @@ mod writer;
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, StringArray};
-use arrow_schema::{DataType, Field};
+use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
 pub use tally::Predicted;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{EncodeOptions, Encoded, RowStatus, Sources, encode, shown};
 use writer::{Format, Writer};
 
 use crate::flags::{Covariates, Flagger, joined};
-use crate::model::Model;
+use crate::model::FittedModel;
 use crate::output::{check_output, write_file};
 use crate::posterior::{Batch, Posterior, Rate, Rates};
 use crate::rows::{UnseenLevels, judge};
@@ -47,24 +47,33 @@ struct Scorer<'a> {
     shares: &'a [f64],
 }
 
-pub fn predict(
-    model: &Model,
+/// Streams the results to a CSV or Parquet file, which appears only when it is complete.
+pub fn write_predictions(
+    model: &FittedModel,
     sources: &Sources,
     options: &PredictOptions,
     out: &Path,
 ) -> Result<Predicted> {
     let format = Format::of(out)?;
-    let flags_column = flags_column(&options.keep);
-    let fields = fields(model, options, &flags_column)?;
-    check_output(
-        out,
-        &model.run,
-        sources
-            .data
-            .iter()
-            .chain(&sources.table)
-            .map(|file| &*file.path),
-    )?;
+    let schema = schema(model, options)?;
+    check_output(out, &model.run, sources.paths())?;
+    let mut tally = Predicted::default();
+    write_file(out, |sink| {
+        let mut writer = Writer::new(format, schema, sink, out)?;
+        tally = predict(model, sources, options, &mut |batch| writer.write(&batch))?;
+        writer.finish()
+    })?;
+    Ok(tally)
+}
+
+/// Hands `take` the results in the rows' order. It gets a batch even if there are no rows.
+pub fn predict(
+    model: &FittedModel,
+    sources: &Sources,
+    options: &PredictOptions,
+    take: &mut (dyn FnMut(RecordBatch) -> Result<()> + Send),
+) -> Result<Predicted> {
+    let schema = schema(model, options)?;
     let posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
     let scorer = Scorer {
         posterior: &posterior,
@@ -80,25 +89,32 @@ pub fn predict(
         ..EncodeOptions::default()
     };
     let mut tally = Predicted::new(posterior.draw_count());
-    write_file(out, |sink| {
-        let mut writer = Writer::new(format, fields, sink, out)?;
-        let summary = encode(
-            &model.design,
-            model.locations.as_ref(),
-            sources,
-            &encoding,
-            |encoded| writer.write(scorer.score(encoded, &mut tally)?),
-        )?;
-        tally.warnings = judge(summary, options.unseen_levels)?;
-        tally.warnings.extend(tally.flag_warning(&flags_column));
-        if tally.rows > 0 && tally.rows_scored == 0 {
-            return Err(Error::Input(format!(
-                "no row can be scored\n{}",
-                tally.warnings.join("\n")
-            )));
-        }
-        writer.finish()
-    })?;
+    let summary = encode(
+        &model.design,
+        model.locations.as_ref(),
+        sources,
+        &encoding,
+        |encoded| {
+            let columns = scorer.score(encoded, &mut tally)?;
+            let batch = RecordBatch::try_new(schema.clone(), columns);
+            take(
+                batch
+                    .map_err(|cause| Error::Data(format!("the results make no table: {cause}")))?,
+            )
+        },
+    )?;
+    tally.warnings = judge(summary, options.unseen_levels)?;
+    tally
+        .warnings
+        .extend(tally.flag_warning(&flags_column(&options.keep)));
+    if tally.rows == 0 {
+        take(RecordBatch::new_empty(schema))?;
+    } else if tally.rows_scored == 0 {
+        return Err(Error::Data(format!(
+            "no row can be scored\n{}",
+            tally.warnings.join("\n")
+        )));
+    }
     tally.warnings.extend(model.caution());
     Ok(tally)
 }
@@ -112,7 +128,7 @@ fn flags_column(keep: &[String]) -> String {
     name
 }
 
-fn fields(model: &Model, options: &PredictOptions, flags_column: &str) -> Result<Vec<Field>> {
+fn schema(model: &FittedModel, options: &PredictOptions) -> Result<SchemaRef> {
     let mut fields = vec![
         Field::new("row", DataType::Int64, false),
         Field::new("status", DataType::Utf8, false),
@@ -135,7 +151,11 @@ fn fields(model: &Model, options: &PredictOptions, flags_column: &str) -> Result
             .iter()
             .map(|name| Field::new(name, DataType::Utf8, false)),
     );
-    fields.push(Field::new(flags_column, DataType::Utf8, false));
+    fields.push(Field::new(
+        flags_column(&options.keep),
+        DataType::Utf8,
+        false,
+    ));
     let repeated = (1..fields.len()).find(|&at| {
         fields[..at]
             .iter()
@@ -146,7 +166,7 @@ fn fields(model: &Model, options: &PredictOptions, flags_column: &str) -> Result
             "the output would have two columns `{}`",
             shown(fields[at].name())
         ))),
-        None => Ok(fields),
+        None => Ok(Arc::new(Schema::new(fields))),
     }
 }
 
@@ -170,7 +190,8 @@ impl Scorer<'_> {
             return Ok((0..rates.len()).map(of_row).collect());
         }
         self.posterior.map(batch, |draws| {
-            let (mut figures, zero) = (of_row(draws.row)?, rates[draws.row].chance_of_zero);
+            let mut figures = of_row(draws.row)?;
+            let zero = rates[draws.row].chance_of_zero;
             let mut mixture = None;
             figures.extend(shares.iter().map(|&share| {
                 match share > zero {

@@ -1,13 +1,13 @@
 //! Columns to CSV or Parquet.
 
 use std::error::Error as Cause;
+use std::fmt::Write as _;
 use std::path::Path;
-use std::sync::Arc;
 
+use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
-use arrow_array::{ArrayRef, RecordBatch};
-use arrow_cast::display::{ArrayFormatter, FormatOptions};
-use arrow_schema::{Field, Schema, SchemaRef};
+use arrow_array::types::{Float64Type, Int64Type};
+use arrow_schema::{DataType, SchemaRef};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
@@ -48,7 +48,6 @@ enum Encoder<'a> {
 
 pub struct Writer<'a> {
     encoder: Encoder<'a>,
-    schema: SchemaRef,
     path: &'a Path,
 }
 
@@ -57,8 +56,7 @@ fn failed<E: Into<Box<dyn Cause + Send + Sync>>>(path: &Path) -> impl FnOnce(E) 
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(format: Format, fields: Vec<Field>, sink: Sink<'a>, path: &'a Path) -> Result<Self> {
-        let schema = Arc::new(Schema::new(fields));
+    pub fn new(format: Format, schema: SchemaRef, sink: Sink<'a>, path: &'a Path) -> Result<Self> {
         let encoder = match format {
             Format::Csv => {
                 let names = schema
@@ -74,24 +72,18 @@ impl<'a> Writer<'a> {
                 let properties = WriterProperties::builder()
                     .set_compression(Compression::SNAPPY)
                     .set_max_row_group_row_count(Some(ROWS_A_GROUP));
-                let writer = ArrowWriter::try_new(sink, schema.clone(), Some(properties.build()));
+                let writer = ArrowWriter::try_new(sink, schema, Some(properties.build()));
                 Encoder::Parquet(Box::new(writer.map_err(failed(path))?))
             }
         };
-        Ok(Self {
-            encoder,
-            schema,
-            path,
-        })
+        Ok(Self { encoder, path })
     }
 
-    pub fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
-        let batch =
-            RecordBatch::try_new(self.schema.clone(), columns).map_err(failed(self.path))?;
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         match &mut self.encoder {
-            Encoder::Parquet(writer) => writer.write(&batch).map_err(failed(self.path)),
+            Encoder::Parquet(writer) => writer.write(batch).map_err(failed(self.path)),
             Encoder::Csv(sink) => {
-                let text = as_csv(&batch).map_err(failed(self.path))?;
+                let text = as_csv(batch).map_err(failed(self.path))?;
                 sink.write_all(&text).map_err(Error::io("write", self.path))
             }
         }
@@ -106,20 +98,23 @@ impl<'a> Writer<'a> {
 }
 
 fn as_csv(batch: &RecordBatch) -> std::result::Result<Vec<u8>, Box<dyn Cause + Send + Sync>> {
-    let (options, mut formatters) = (FormatOptions::new(), Vec::new());
-    for column in batch.columns() {
-        formatters.push((
-            column.as_string_opt::<i32>(),
-            ArrayFormatter::try_new(column, &options)?,
-        ));
-    }
-    let (mut writer, mut cell) = (csv::Writer::from_writer(Vec::new()), String::new());
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let mut cell = String::new();
+    let mut digits = ryu::Buffer::new();
     for row in 0..batch.num_rows() {
-        for (texts, formatter) in &formatters {
+        for column in batch.columns() {
             cell.clear();
-            match texts {
-                Some(texts) => cell += &inert(texts.value(row)),
-                None => formatter.value(row).write(&mut cell)?,
+            match column.data_type() {
+                _ if column.is_null(row) => {}
+                DataType::Float64 => {
+                    cell += digits.format(column.as_primitive::<Float64Type>().value(row))
+                }
+                DataType::Int64 => {
+                    write!(cell, "{}", column.as_primitive::<Int64Type>().value(row))?
+                }
+                DataType::Boolean => write!(cell, "{}", column.as_boolean().value(row))?,
+                DataType::Utf8 => cell += &inert(column.as_string::<i32>().value(row)),
+                other => return Err(format!("a column of {other} has no text").into()),
             }
             writer.write_field(&cell)?;
         }

@@ -2,13 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use maud::{Markup, html};
 use tweedfield_common::Result;
-use tweedfield_common::run::{Run, SummaryRow};
+use tweedfield_common::parameter::{ParameterId, SubModel};
+use tweedfield_folder::{RunFolder, SummaryRow};
 use tweedfield_numerics::diagnostics::quantile;
 use tweedfield_numerics::vector;
 
-use super::html::{captioned, folded, legend, note, table, wrap};
-use super::plot::{BLUE, GREEN, GREY, ORANGE, Plot, padded};
+use super::html::{captioned, folded, legend, note, table};
+use super::plot::{BLUE, GREEN, GREY, ORANGE, Plot};
+use super::scale::padded;
 use crate::output::{figure, to_spread};
 use crate::stats::{mean, range, sorted, variance};
 
@@ -17,26 +20,24 @@ const COLOURS: [&str; 8] = [
 ];
 /// Of the coefficients, and of the locations, this many that mix worst are always in view.
 const WORST_SHOWN: usize = 2;
-const MOST_PLOTTED: usize = 100;
+const MAX_PLOTTED: usize = 100;
 const TRACE_POINTS: usize = 200;
 const LAGS: usize = 30;
 const RANK_BINS: usize = 20;
 
-pub fn parameters(summary: &[SummaryRow]) -> String {
+pub fn parameters(summary: &[SummaryRow]) -> Markup {
     let optional = |value: Option<f64>, digits| value.map_or(String::new(), |x| figure(x, digits));
     let rows = summary
         .iter()
         .filter(|row| row.location().is_none())
         .map(|row| {
             let shown = |value: f64| to_spread(value, row.sd.unwrap_or(0.0));
-            let (estimates, interval) = (
-                [row.map, row.mean].map(shown),
-                [row.hpd_lower, row.hpd_upper].map(shown),
-            );
+            let estimates = [row.map, row.mean].map(shown);
+            let interval = [row.hpd_lower, row.hpd_upper].map(shown);
             let r_hat = row.r_hat.map_or(String::new(), |x| format!("{x:.3}"));
             let mixing = [r_hat, optional(row.ess_bulk, 1), optional(row.ess_tail, 1)];
             [
-                &[row.name.clone()][..],
+                &[row.id.to_string()][..],
                 &estimates,
                 &[row.sd.map_or(String::new(), shown)],
                 &interval,
@@ -55,12 +56,13 @@ pub fn parameters(summary: &[SummaryRow]) -> String {
         "ESS bulk",
         "ESS tail",
     ];
-    note(
-        "beta are the coefficients of log mean and gamma those of log dispersion; xi is the Tweedie index.",
-    ) + &table(&header, rows)
+    html! {
+        (note("beta are the coefficients of log mean and gamma those of log dispersion; xi is the Tweedie index."))
+        (table(&header, rows))
+    }
 }
 
-pub fn section(run: &Run, summary: &[SummaryRow]) -> Result<String> {
+pub fn section(run: &RunFolder, summary: &[SummaryRow]) -> Result<Markup> {
     let draws = run.draws()?;
     let by_mixing = |is_field: bool| {
         let of_kind = summary
@@ -77,25 +79,29 @@ pub fn section(run: &Run, summary: &[SummaryRow]) -> Result<String> {
         });
         rows
     };
+    let is_coefficient = |row: &SummaryRow| matches!(row.id, ParameterId::Coefficient(..));
+    let intercept = ParameterId::Coefficient(SubModel::Mean, "Intercept".into());
     let parameters = by_mixing(false);
-    let coefficients = || parameters.iter().filter(|row| row.0.name.contains('['));
+    let coefficients = || parameters.iter().filter(|row| is_coefficient(row.0));
     let worst: BTreeSet<usize> = coefficients().take(WORST_SHOWN).map(|row| row.1).collect();
-    let plotted: BTreeSet<usize> = coefficients().take(MOST_PLOTTED).map(|row| row.1).collect();
+    let plotted: BTreeSet<usize> = coefficients().take(MAX_PLOTTED).map(|row| row.1).collect();
 
-    let (mut shown, mut others) = (String::new(), String::new());
+    let mut shown = Vec::new();
+    let mut others = Vec::new();
     for (at, row) in summary.iter().enumerate() {
         // A stuck parameter has no R-hat either, and is worth seeing.
         let is_fixed = row.sd == Some(0.0) && row.mcse_mean == Some(0.0);
-        let Some(values) = draws.column(&row.name).filter(|_| !is_fixed) else {
+        let Some(values) = draws.column(&row.id).filter(|_| !is_fixed) else {
             continue;
         };
-        if !row.name.contains('[') || row.name == "beta[Intercept]" || worst.contains(&at) {
-            shown += &panels(row, values, draws.draws);
+        if !is_coefficient(row) || row.id == intercept || worst.contains(&at) {
+            shown.push(panels(row, values, draws.draws));
         } else if plotted.contains(&at) {
-            others += &panels(row, values, draws.draws);
+            others.push(panels(row, values, draws.draws));
         }
     }
-    let (locations, mut first) = (by_mixing(true), 0);
+    let locations = by_mixing(true);
+    let mut first = 0;
     for block in run.field()?.into_iter().flatten() {
         let block = block?;
         for (row, at) in locations.iter().take(WORST_SHOWN) {
@@ -105,37 +111,40 @@ pub fn section(run: &Run, summary: &[SummaryRow]) -> Result<String> {
                     .iter()
                     .map(|&w| f64::from(w))
                     .collect();
-                shown += &panels(row, &values, draws.draws);
+                shown.push(panels(row, &values, draws.draws));
             }
         }
         first += block.nrows();
     }
-    if !others.is_empty() {
-        let title = match coefficients().count() > MOST_PLOTTED {
-            true => format!("The other coefficients among the {MOST_PLOTTED} that mix worst"),
-            false => "The other coefficients".into(),
-        };
-        others = wrap("div class=screen", &folded(&title, &others));
-    }
+    let title = match coefficients().count() > MAX_PLOTTED {
+        true => format!("The other coefficients among the {MAX_PLOTTED} that mix worst"),
+        false => "The other coefficients".into(),
+    };
     let chains = COLOURS
         .into_iter()
         .zip(1..=draws.chains)
         .map(|(colour, k)| (colour, format!("chain {k}")));
-    Ok(note(
+    let reading = note(
         "The model's own parameters, and the coefficients and locations with the fewest effective draws. In chains that \
          mix, the traces and densities overlap, autocorrelation dies out, and every chain's ranks are flat.",
-    ) + &legend(chains)
-        + &shown
-        + &others)
+    );
+    Ok(html! {
+        (reading)
+        (legend(chains))
+        @for figure in shown { (figure) }
+        @if !others.is_empty() {
+            .screen { (folded(&title, html! { @for figure in others { (figure) } })) }
+        }
+    })
 }
 
-fn panels(row: &SummaryRow, values: &[f64], length: usize) -> String {
+fn panels(row: &SummaryRow, values: &[f64], length: usize) -> Markup {
     let chains: Vec<&[f64]> = values.chunks(length).take(COLOURS.len()).collect();
     let ordered = sorted(values.to_vec());
     let [r_hat, ess] = [row.r_hat, row.ess_bulk].map(|x| x.unwrap_or(f64::NAN));
     let caption = format!(
         "{} · R-hat {} · bulk ESS {}",
-        row.name,
+        row.id,
         to_spread(r_hat, 0.0),
         figure(ess, 1)
     );
@@ -145,7 +154,7 @@ fn panels(row: &SummaryRow, values: &[f64], length: usize) -> String {
         autocorrelation(&chains),
         ranks(&chains, &ordered),
     ];
-    captioned(&caption, &wrap("div class=four", &plots.concat()))
+    captioned(&caption, html! { .four { @for plot in plots { (plot) } } })
 }
 
 fn small(left: f64, x: [f64; 2], y: [f64; 2]) -> Plot {
@@ -159,7 +168,7 @@ fn draw_lines(plot: &mut Plot, width: f64, lines: Vec<Vec<[f64; 2]>>) {
     }
 }
 
-fn trace(chains: &[&[f64]]) -> String {
+fn trace(chains: &[&[f64]]) -> Markup {
     let length = chains[0].len();
     let points = |chain: &&[f64]| {
         let steps = (0..length).step_by(length.div_ceil(TRACE_POINTS));
@@ -174,7 +183,7 @@ fn trace(chains: &[&[f64]]) -> String {
     plot.svg("Trace plot")
 }
 
-fn density(chains: &[&[f64]], ordered: &[f64]) -> String {
+fn density(chains: &[&[f64]], ordered: &[f64]) -> Markup {
     let x = padded([quantile(ordered, 0.001), quantile(ordered, 0.999)]);
     let bandwidth = variance(ordered).sqrt() * (chains[0].len() as f64).powf(-0.2);
     let curve = |chain: &&[f64]| {
@@ -196,7 +205,7 @@ fn density(chains: &[&[f64]], ordered: &[f64]) -> String {
     plot.svg("Density plot")
 }
 
-fn autocorrelation(chains: &[&[f64]]) -> String {
+fn autocorrelation(chains: &[&[f64]]) -> Markup {
     let curve = |chain: &&[f64]| {
         let centre = mean(chain);
         let gaps: Vec<f64> = chain.iter().map(|x| x - centre).collect();
@@ -212,7 +221,7 @@ fn autocorrelation(chains: &[&[f64]]) -> String {
 }
 
 /// Each chain's histogram of its draws' ranks among all draws, one above the other.
-fn ranks(chains: &[&[f64]], ordered: &[f64]) -> String {
+fn ranks(chains: &[&[f64]], ordered: &[f64]) -> Markup {
     let mut plot = small(
         14.0,
         [0.0, RANK_BINS as f64],

@@ -4,12 +4,13 @@
 
 use std::fmt::Write as _;
 
+use maud::{Markup, PreEscaped, html};
 use serde_json::json;
 use tweedfield_common::locations::Geometry;
 use tweedfield_input::{counted, grouped};
 use tweedfield_numerics::diagnostics::quantile;
 
-use super::html::{captioned, escape, exhibit, grid, legend, note, table, tag, wrap};
+use super::html::{captioned, exhibit, grid, legend, note, swatch, table};
 use super::plot::{BLUE, Plot};
 use crate::output::figure;
 use crate::stats::{range, sorted};
@@ -97,7 +98,7 @@ impl Projection {
     }
 
     /// `classes` index `colours`. The middle class is drawn first and the ends last, on top.
-    fn svg(&self, classes: &[usize], colours: &[&str], description: &str) -> String {
+    fn svg(&self, classes: &[usize], colours: &[&str], description: &str) -> Markup {
         let mut dots = vec![String::new(); colours.len()];
         for ([x, y], &class) in self.points.iter().zip(classes) {
             let _ = write!(dots[class], "M{x} {y}h0");
@@ -107,26 +108,25 @@ impl Projection {
             .filter(|&class| !dots[class].is_empty())
             .collect();
         order.sort_by_key(|class| class.abs_diff(colours.len() / 2));
-        let layer = |class: usize| {
-            let (colour, dots) = (colours[class], &dots[class]);
-            let rim =
-                (colour == SIGNIFICANCE[1]).then(|| format!("<path class=rim d=\"{dots}\"/>"));
-            format!(
-                "{}<path stroke={colour} d=\"{dots}\"/>",
-                rim.unwrap_or_default()
-            )
-        };
         let [x, y, w, h] = self.view;
-        format!(
-            "<svg class=map viewBox=\"{x} {y} {w} {h}\" style=\"--dot:{width:.1}px\" role=img aria-label=\"{}\">{}<path class=mark /></svg>",
-            escape(description),
-            order.into_iter().map(layer).collect::<String>()
-        )
+        let view = format!("{x} {y} {w} {h}");
+        html! {
+            svg.map viewBox=(view) style=(format!("--dot:{width:.1}px")) role="img" aria-label=(description) {
+                @for class in order {
+                    @if colours[class] == SIGNIFICANCE[1] {
+                        path.rim d=(dots[class]) {}
+                    }
+                    path stroke=(colours[class]) d=(dots[class]) {}
+                }
+                path.mark {}
+            }
+        }
     }
 }
 
-pub fn section(geography: &Geography) -> String {
-    let (places, projection) = (&geography.places, Projection::new(geography));
+pub fn section(geography: &Geography) -> Markup {
+    let places = &geography.places;
+    let projection = Projection::new(geography);
     let sizes = sorted(places.iter().map(|place| place.effect.abs()).collect());
     let step = (quantile(&sizes, 0.93) / 2.5).max(1e-4);
     let shades: Vec<usize> = places
@@ -139,18 +139,13 @@ pub fn section(geography: &Geography) -> String {
             if step < 0.02 { 4 } else { 3 },
         )
     };
-    let edges: String = (1..SCALE.len())
-        .map(|class| tag("span", &edge(class)))
-        .collect();
-    let swatches: String = SCALE
-        .iter()
-        .map(|colour| format!("<i style=\"background:{colour}\"></i>"))
-        .collect();
-    let effect = projection.svg(&shades, &SCALE, "Map of the relativity")
-        + &wrap(
-            "div class=scale",
-            &(wrap("div", &swatches) + &wrap("div", &edges)),
-        );
+    let effect = html! {
+        (projection.svg(&shades, &SCALE, "Map of the relativity"))
+        .scale {
+            div { @for colour in SCALE { (swatch(colour)) } }
+            div { @for class in 1..SCALE.len() { span { (edge(class)) } } }
+        }
+    };
 
     let signs: Vec<usize> = places
         .iter()
@@ -171,31 +166,39 @@ pub fn section(geography: &Geography) -> String {
                 format!("{name} ({})", grouped(count as u64)),
             )
         });
-    let significance = projection.svg(&signs, &colours, "Map of significance") + &legend(names);
-    let maps = captioned("Relativity to the average location", &effect)
-        + &captioned("Significance: where the 95% interval lies", &significance);
-
-    let mut html = String::from(
-        "<div class=\"controls screen\"><button id=zoom-in>Zoom in</button><button id=zoom-out>Zoom out</button>\
-         <button id=zoom-home>Reset</button><button id=zoom-all>Show all</button>\
-         <input id=find placeholder=\"Find a location\" aria-label=\"Find a location\">\
-         <output id=readout>Point at a location to read it; drag to move.</output></div>",
-    );
-    html += &if projection.is_wide() {
-        maps
-    } else {
-        grid(&maps)
+    let significance = html! {
+        (projection.svg(&signs, &colours, "Map of significance"))
+        (legend(names))
     };
-    if projection.outside > 0 {
-        html += &note(&format!(
-            "The first view leaves out {}.",
-            counted(projection.outside as u64, "remote location")
-        ));
+    let maps = [
+        captioned("Relativity to the average location", effect),
+        captioned("Significance: where the 95% interval lies", significance),
+    ];
+    let remote = counted(projection.outside as u64, "remote location");
+    html! {
+        .controls.screen {
+            button #zoom-in { "Zoom in" }
+            button #zoom-out { "Zoom out" }
+            button #zoom-home { "Reset" }
+            button #zoom-all { "Show all" }
+            input #find placeholder="Find a location" aria-label="Find a location";
+            output #readout { "Point at a location to read it; drag to move." }
+        }
+        @if projection.is_wide() {
+            @for map in maps { (map) }
+        } @else {
+            (grid(maps))
+        }
+        @if projection.outside > 0 {
+            (note(&format!("The first view leaves out {remote}.")))
+        }
+        (extremes(places))
+        (territories(geography))
+        (readout_data(places, &projection))
     }
-    html + &extremes(places) + &territories(geography) + &readout_data(places, &projection)
 }
 
-fn extremes(places: &[Place]) -> String {
+fn extremes(places: &[Place]) -> Markup {
     let mut ordered: Vec<&Place> = places.iter().collect();
     ordered.sort_by(|a, b| b.effect.total_cmp(&a.effect));
     let list = |caption: &str, ordered: &[&Place]| {
@@ -209,7 +212,7 @@ fn extremes(places: &[Place]) -> String {
         });
         captioned(
             caption,
-            &table(
+            table(
                 &["Location", "Exposure", "Relativity", "95% interval"],
                 rows,
             ),
@@ -217,11 +220,12 @@ fn extremes(places: &[Place]) -> String {
     };
     let highest = list("Highest", &ordered);
     ordered.reverse();
-    grid(&(highest + &list("Lowest", &ordered)))
+    grid([highest, list("Lowest", &ordered)])
 }
 
-fn territories(geography: &Geography) -> String {
-    let (kept, count) = (&geography.variance_kept, geography.territories.len());
+fn territories(geography: &Geography) -> Markup {
+    let kept = &geography.variance_kept;
+    let count = geography.territories.len();
     let bands = geography.exhibit();
     let mut plot = Plot::new([0.5, (count as f64 + 0.5).max(8.5)], [0.0, 103.0]);
     let points = kept
@@ -231,21 +235,21 @@ fn territories(geography: &Geography) -> String {
     plot.y_axis("Variance kept, %")
         .x_axis("Territories")
         .series(BLUE, points);
-    tag("h3", "Territories")
-        + &note(&format!(
-            "{}. A territory is a band of rates, and need not be contiguous.",
-            bands.title
-        ))
-        + &grid(&(exhibit(&bands) + &plot.svg("Variance kept by the number of territories")))
+    html! {
+        h3 { "Territories" }
+        p.note { (bands.title) ". A territory is a band of rates, and need not be contiguous." }
+        (grid([exhibit(&bands), plot.svg("Variance kept by the number of territories")]))
+    }
 }
 
 /// What the script shows for the location under the pointer.
-fn readout_data(places: &[Place], projection: &Projection) -> String {
+fn readout_data(places: &[Place], projection: &Projection) -> Markup {
     let rows = places
         .iter()
         .zip(&projection.points)
         .map(|(place, &[x, y])| {
-            let ([relativity, interval], at) = (place.relativity.cells(), &place.location);
+            let [relativity, interval] = place.relativity.cells();
+            let at = &place.location;
             json!([
                 at.id,
                 x as i64,
@@ -260,5 +264,5 @@ fn readout_data(places: &[Place], projection: &Projection) -> String {
     let data = json!(rows.collect::<Vec<_>>())
         .to_string()
         .replace('<', "\\u003c");
-    wrap("script id=places type=application/json", &data)
+    html! { script #places type="application/json" { (PreEscaped(data)) } }
 }

@@ -4,17 +4,19 @@ mod chains;
 mod html;
 mod map;
 mod plot;
+mod scale;
 mod terms;
 mod validation;
 
 use std::path::Path;
 
-use html::{captioned, folded, grid, note, table, tag, tiles, warnings, wrap};
+use html::{captioned, folded, grid, note, table, tiles, warnings};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tweedfield_common::Result;
-use tweedfield_common::run::Record;
+use tweedfield_common::record::Record;
 use tweedfield_input::{Sources, SubModel, counted, grouped};
 
-use crate::model::Model;
+use crate::model::FittedModel;
 use crate::output::{check_output, figure, percent, write_text};
 use crate::rows::Part;
 use crate::tables::{Geography, tabulate};
@@ -34,19 +36,17 @@ pub struct ReportOptions {
 }
 
 /// Returns warnings.
-pub fn report(model: &Model, options: &ReportOptions, out: &Path) -> Result<Vec<String>> {
-    let (run, record) = (&model.run, &model.run.record);
-    let inputs = options
-        .data
-        .iter()
-        .flat_map(|sources| sources.data.iter().chain(&sources.table));
-    check_output(out, run, inputs.map(|file| &*file.path))?;
-    let (summary, draws) = (run.summary()?, run.draws()?);
+pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Result<Vec<String>> {
+    let run = &model.run;
+    let record = &model.run.record;
+    check_output(out, run, options.data.iter().flat_map(Sources::paths))?;
+    let summary = run.summary()?;
+    let draws = run.draws()?;
     let mut messages = Vec::from_iter(model.caution());
     let mut validation = None;
     if options.data.is_some() || model.design.has_holdout() {
         match validate(model, options.data.as_ref(), &options.validation) {
-            Err(cause) if options.data.is_none() && !model.keeps(Part::HeldOut) => {
+            Err(cause) if options.data.is_none() && !model.run.keeps(Part::HeldOut) => {
                 messages.push(format!("the report has no validation: {cause}"));
             }
             outcome => validation = Some(outcome?),
@@ -64,10 +64,10 @@ pub fn report(model: &Model, options: &ReportOptions, out: &Path) -> Result<Vec<
     );
     sections.push((
         "Relativities",
-        mean + &folded(
-            "Relativities of the dispersion",
-            &(tag("h3", "Dispersion") + &dispersion),
-        ),
+        html! {
+            (mean)
+            (folded("Relativities of the dispersion", html! { h3 { "Dispersion" } (dispersion) }))
+        },
     ));
     sections.extend(
         record
@@ -96,39 +96,17 @@ pub fn report(model: &Model, options: &ReportOptions, out: &Path) -> Result<Vec<
     sections.push(("Chains", chains::section(run, &summary)?));
     let spec = toml::to_string(&record.spec)
         .unwrap_or_else(|_| format!("{:#}", serde_json::json!(record.spec)));
-    sections.push(("Spec", tag("pre", &spec) + &note(&provenance(record))));
+    sections.push(("Spec", html! { pre { (spec) } (note(&provenance(record))) }));
 
     let title = options.title.clone().unwrap_or(format!(
         "Tweedie model of {}, on {}",
         record.spec.data.response, record.spec.data.path
     ));
-    let link = |(name, _): &(&str, String)| tag(&format!("a href=#{}", name.to_lowercase()), name);
-    let mut body = tag("h1", &title) + &lead(record, validation.as_ref());
-    body += &warnings(&messages[usize::from(!record.converged)..]);
-    body += &wrap("nav", &sections.iter().map(link).collect::<String>());
-    for (name, markup) in &sections {
-        body += &wrap(
-            &format!("section id={}", name.to_lowercase()),
-            &(tag("h2", name) + markup),
-        );
-    }
-    let head = format!(
-        "<meta charset=utf-8><meta name=viewport content=\"width=device-width, initial-scale=1\">\n\
-         <meta http-equiv=Content-Security-Policy content=\"{POLICY}\"><link rel=icon href=\"data:,\">\n{}{}",
-        tag("title", &title),
-        wrap("style", include_str!("page.css"))
-    );
-    body += &wrap("script", include_str!("page.js"));
-    write_text(
-        out,
-        &format!(
-            "<!doctype html>\n{}",
-            wrap(
-                "html lang=en",
-                &(wrap("head", &head) + &wrap("body", &body))
-            )
-        ),
-    )?;
+    let opening = html! {
+        (lead(record, validation.as_ref()))
+        (warnings(&messages[usize::from(!record.converged)..]))
+    };
+    write_text(out, &page(&title, opening, &sections))?;
     messages.extend(
         validation
             .into_iter()
@@ -138,16 +116,40 @@ pub fn report(model: &Model, options: &ReportOptions, out: &Path) -> Result<Vec<
     Ok(messages)
 }
 
+fn page(title: &str, opening: Markup, sections: &[(&str, Markup)]) -> String {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                link rel="icon" href="data:,";
+                title { (title) }
+                style { (PreEscaped(include_str!("page.css"))) }
+            }
+            body {
+                h1 { (title) }
+                (opening)
+                nav {
+                    @for (name, _) in sections {
+                        a href={ "#" (name.to_lowercase()) } { (name) } "\n"
+                    }
+                }
+                @for (name, content) in sections {
+                    section id=(name.to_lowercase()) { h2 { (name) } (content) } "\n"
+                }
+                script { (PreEscaped(include_str!("page.js"))) }
+            }
+        }
+    };
+    // The data's labels may hold control characters, which a terminal would act on.
+    page.into_string()
+        .replace(|c: char| c.is_control() && c != '\n', " ")
+}
+
 /// The verdict, the warnings and the headline figures.
-fn lead(record: &Record, validation: Option<&Validation>) -> String {
-    let verdict = tag(
-        if record.converged {
-            "p class=\"verdict good\""
-        } else {
-            "p class=\"verdict bad\""
-        },
-        &record.verdict,
-    );
+fn lead(record: &Record, validation: Option<&Validation>) -> Markup {
     let kind = match (record.process.is_some(), record.spec.selection.is_some()) {
         (false, false) => "Double GLM",
         (false, true) => "With selection",
@@ -181,10 +183,14 @@ fn lead(record: &Record, validation: Option<&Validation>) -> String {
     // The headline figures mislead without it.
     let driven = validation.and_then(|validation| validation.flagged.warning());
     let messages: Vec<String> = record.warnings.iter().cloned().chain(driven).collect();
-    verdict + &warnings(&messages) + &tiles(&figures)
+    html! {
+        p.verdict.good[record.converged].bad[!record.converged] { (record.verdict) }
+        (warnings(&messages))
+        (tiles(&figures))
+    }
 }
 
-fn data(record: &Record) -> String {
+fn data(record: &Record) -> Markup {
     let data = &record.data;
     let mut rows = vec![vec!["Rows read".into(), grouped(data.rows_read)]];
     rows.extend(
@@ -225,13 +231,13 @@ fn data(record: &Record) -> String {
             figure(loss.exposure, 3),
         ]
     });
-    grid(
-        &(captioned("Summary", &table(&["Of the data", ""], rows))
-            + &captioned(
-                "Largest losses",
-                &table(&["Where", "Loss", "Exposure"], losses),
-            )),
-    )
+    grid([
+        captioned("Summary", table(&["Of the data", ""], rows)),
+        captioned(
+            "Largest losses",
+            table(&["Where", "Loss", "Exposure"], losses),
+        ),
+    ])
 }
 
 fn provenance(record: &Record) -> String {

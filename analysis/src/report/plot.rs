@@ -2,7 +2,10 @@
 
 use std::fmt::Write as _;
 
-use super::html::escape;
+use maud::{Markup, html};
+use tweedfield_input::date_text;
+
+use super::scale::ticks;
 use crate::output::figure;
 use crate::stats::range;
 
@@ -15,7 +18,7 @@ pub const PALE: &str = "#d9dee5";
 /// The width of a letter of the labels, roughly.
 const LETTER: f64 = 6.2;
 const LONGEST_LABEL: usize = 18;
-const MOST_LEVELS: usize = 30;
+const MAX_LEVELS: usize = 30;
 /// The share of a chart's height that exposure bars take.
 const BAR_ROOM: f64 = 0.25;
 
@@ -27,46 +30,22 @@ pub struct Plot {
     y: [f64; 2],
     /// The y axis has no marks below this, where bars stand that it does not measure.
     floor: f64,
-    body: String,
+    marks: Vec<Markup>,
 }
 
-/// The range of the finite values, with a little room at each end.
-pub fn padded(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
-    let [low, high] = range(values.into_iter().filter(|x| x.is_finite()));
-    match high - low {
-        span if span > 0.0 => [low - 0.06 * span, high + 0.06 * span],
-        0.0 => [
-            low - 0.1 * low.abs().max(1.0),
-            low + 0.1 * low.abs().max(1.0),
-        ],
-        _ => [0.0, 1.0],
-    }
+/// How a label stands at its point.
+#[derive(Clone, Copy)]
+enum Anchor {
+    Middle,
+    End,
+    /// It ends there, and rises towards it.
+    Slanted,
+    /// It is centred, and reads upwards.
+    Upright,
 }
 
-/// At most about `most` round numbers, with their labels.
-fn ticks([low, high]: [f64; 2], most: f64) -> Vec<(f64, String)> {
-    let least = (high - low) / most;
-    let decade = 10f64.powf(least.log10().floor());
-    let step = [1.0, 2.0, 5.0, 10.0]
-        .map(|m| m * decade)
-        .into_iter()
-        .find(|&step| step >= least);
-    let Some(step) = step else {
-        return Vec::new();
-    };
-    let values = (0..20).map(|k| ((low / step).ceil() + f64::from(k)) * step + 0.0);
-    let label = |x: f64| match step {
-        _ if x == 0.0 => "0".into(),
-        _ if !(1e-5..1e9).contains(&step) => format!("{x:.1e}"),
-        1e6.. => format!("{}M", x / 1e6),
-        1e4.. => format!("{}k", x / 1e3),
-        1.0.. => figure(x, 1),
-        _ => format!("{x:.*}", -(step * 1.001).log10().floor() as usize),
-    };
-    values
-        .take_while(|&x| x <= high)
-        .map(|x| (x, label(x)))
-        .collect()
+fn pixels(value: f64) -> String {
+    format!("{value:.1}")
 }
 
 impl Plot {
@@ -83,7 +62,7 @@ impl Plot {
             x,
             y,
             floor: y[0],
-            body: String::new(),
+            marks: Vec::new(),
         }
     }
 
@@ -103,9 +82,10 @@ impl Plot {
         };
         plot.size[1] = plot.frame[2] + room.max(40.0);
         for (at, label) in labels.iter().enumerate() {
-            let (x, y) = (plot.at(at as f64, 0.0)[0], plot.frame[2] + 15.0);
+            let x = plot.at(at as f64, 0.0)[0];
+            let y = plot.frame[2] + 15.0;
             if !is_slanted {
-                plot.text([x, y], "", label);
+                plot.text([x, y], Anchor::Middle, label);
                 continue;
             }
             let mut short: String = label.chars().take(LONGEST_LABEL - 1).collect();
@@ -116,8 +96,7 @@ impl Plot {
                     last
                 }
             }));
-            let turn = format!("class=end transform=\"rotate(-52 {x:.1} {:.1})\"", y - 6.0);
-            plot.text([x, y - 2.0], &turn, &short);
+            plot.text([x, y - 2.0], Anchor::Slanted, &short);
         }
         plot
     }
@@ -139,25 +118,46 @@ impl Plot {
         ]
     }
 
-    fn text(&mut self, [x, y]: [f64; 2], attributes: &str, text: &str) {
-        let _ = write!(
-            self.body,
-            "<text x={x:.1} y={y:.1} {attributes}>{}</text>",
-            escape(text)
-        );
+    fn text(&mut self, [x, y]: [f64; 2], anchor: Anchor, text: &str) {
+        let turn = match anchor {
+            Anchor::Middle | Anchor::End => None,
+            Anchor::Slanted => Some(format!("rotate(-52 {x:.1} {:.1})", y - 4.0)),
+            Anchor::Upright => Some(format!("rotate(-90 {x:.1} {y:.1})")),
+        };
+        let class = matches!(anchor, Anchor::End | Anchor::Slanted).then_some("end");
+        self.marks.push(html! {
+            text x=(pixels(x)) y=(pixels(y)) class=[class] transform=[turn] { (text) }
+        });
     }
 
     pub fn x_axis(&mut self, title: &str) -> &mut Self {
-        for (x, label) in ticks(self.x, (self.frame[1] - self.frame[0]) / 52.0) {
-            self.text([self.at(x, 0.0)[0], self.frame[2] + 15.0], "", &label);
+        let marks = ticks(self.x, (self.frame[1] - self.frame[0]) / 52.0);
+        self.x_ticks(marks).x_title(title)
+    }
+
+    /// For an x that counts days since 1970.
+    pub fn date_axis(&mut self) -> &mut Self {
+        let [first, last] = self.x;
+        let days =
+            [0.125, 0.375, 0.625, 0.875].map(|share| (first + share * (last - first)).round());
+        self.x_ticks(days.map(|day| (day, date_text(day))))
+    }
+
+    fn x_ticks(&mut self, marks: impl IntoIterator<Item = (f64, String)>) -> &mut Self {
+        for (x, label) in marks {
+            self.text(
+                [self.at(x, 0.0)[0], self.frame[2] + 15.0],
+                Anchor::Middle,
+                &label,
+            );
         }
-        self.x_title(title)
+        self
     }
 
     pub fn x_title(&mut self, title: &str) -> &mut Self {
         self.text(
             [self.frame[0].midpoint(self.frame[1]), self.size[1] - 6.0],
-            "",
+            Anchor::Middle,
             title,
         );
         self
@@ -201,29 +201,30 @@ impl Plot {
     fn y_ticks(&mut self, marks: Vec<(f64, String)>, title: &str) -> &mut Self {
         let floor = self.floor;
         for (y, label) in marks.into_iter().filter(|mark| mark.0 >= floor) {
-            self.path("stroke=#e8ebef", self.x.map(|x| [x, y]));
+            self.line("#e8ebef", 1.0, self.x.map(|x| [x, y]));
             self.text(
                 [self.frame[0] - 5.0, self.at(0.0, y)[1] + 4.0],
-                "class=end",
+                Anchor::End,
                 &label,
             );
         }
         let middle = self.frame[2].midpoint(self.frame[3]);
-        self.text(
-            [11.0, middle],
-            &format!("transform=\"rotate(-90 11 {middle:.1})\""),
-            title,
-        );
+        self.text([11.0, middle], Anchor::Upright, title);
         self
     }
 
-    fn path(&mut self, attributes: &str, points: impl IntoIterator<Item = [f64; 2]>) -> &mut Self {
-        let _ = write!(self.body, "<path {attributes} d=\"M");
+    /// The `d` of a path through the points.
+    fn outline(&self, points: impl IntoIterator<Item = [f64; 2]>) -> String {
+        let mut outline = String::from("M");
         for [x, y] in points {
             let [x, y] = self.at(x, y);
-            let _ = write!(self.body, "{x:.1} {y:.1} ");
+            let _ = write!(outline, "{x:.1} {y:.1} ");
         }
-        self.body += "\"/>";
+        outline
+    }
+
+    fn add(&mut self, mark: Markup) -> &mut Self {
+        self.marks.push(mark);
         self
     }
 
@@ -233,11 +234,11 @@ impl Plot {
         width: f64,
         points: impl IntoIterator<Item = [f64; 2]>,
     ) -> &mut Self {
-        self.path(&format!("stroke={colour} stroke-width={width}"), points)
+        self.add(html! { path stroke=(colour) stroke-width=(width) d=(self.outline(points)) {} })
     }
 
     pub fn dashed(&mut self, ends: [[f64; 2]; 2]) -> &mut Self {
-        self.path("stroke=#555 stroke-dasharray=\"4 3\"", ends)
+        self.add(html! { path stroke="#555" stroke-dasharray="4 3" d=(self.outline(ends)) {} })
     }
 
     /// A dashed line across the chart.
@@ -251,7 +252,7 @@ impl Plot {
         opacity: f64,
         outline: impl IntoIterator<Item = [f64; 2]>,
     ) -> &mut Self {
-        self.path(&format!("fill={colour} opacity={opacity}"), outline)
+        self.add(html! { path fill=(colour) opacity=(opacity) d=(self.outline(outline)) {} })
     }
 
     pub fn bar(&mut self, colour: &str, [left, right]: [f64; 2], top: f64) -> &mut Self {
@@ -265,8 +266,10 @@ impl Plot {
 
     /// Bars of equal width along the foot of the chart, with no scale of their own. They come before the y axis.
     pub fn exposure_bars(&mut self, exposures: &[f64]) -> &mut Self {
-        let (start, width) = (self.x[0], (self.x[1] - self.x[0]) / exposures.len() as f64);
-        let ([_, largest], [low, high]) = (range(exposures.iter().copied()), self.y);
+        let start = self.x[0];
+        let width = (self.x[1] - self.x[0]) / exposures.len() as f64;
+        let [_, largest] = range(exposures.iter().copied());
+        let [low, high] = self.y;
         self.floor = low + BAR_ROOM * (high - low);
         for (at, exposure) in exposures.iter().enumerate() {
             let top = low + 0.9 * (self.floor - low) * exposure / largest;
@@ -281,16 +284,13 @@ impl Plot {
 
     /// `tip` shows when the pointer rests on it.
     pub fn dot(&mut self, [x, y]: [f64; 2], colour: &str, is_filled: bool, tip: &str) -> &mut Self {
-        let ([x, y], fill, tip) = (
-            self.at(x, y),
-            if is_filled { colour } else { "#fff" },
-            escape(tip),
-        );
-        let _ = write!(
-            self.body,
-            "<circle cx={x:.1} cy={y:.1} r=3.6 fill={fill} stroke={colour} stroke-width=1.5><title>{tip}</title></circle>"
-        );
-        self
+        let [x, y] = self.at(x, y).map(pixels);
+        let fill = if is_filled { colour } else { "#fff" };
+        self.add(html! {
+            circle cx=(x) cy=(y) r="3.6" fill=(fill) stroke=(colour) stroke-width="1.5" {
+                title { (tip) }
+            }
+        })
     }
 
     /// A line with a dot at each point.
@@ -307,13 +307,15 @@ impl Plot {
     }
 
     /// `description` is for those who cannot see it.
-    pub fn svg(&self, description: &str) -> String {
-        let ([width, height], [left, right, bottom, _]) = (self.size, self.frame);
-        format!(
-            "<svg class=plot viewBox=\"0 0 {width} {height:.0}\" role=img aria-label=\"{}\">{}<path stroke={GREY} d=\"M{left} {bottom}H{right}\"/></svg>\n",
-            escape(description),
-            self.body
-        )
+    pub fn svg(&self, description: &str) -> Markup {
+        let [width, height] = self.size;
+        let [left, right, bottom, _] = self.frame;
+        html! {
+            svg.plot viewBox=(format!("0 0 {width} {height:.0}")) role="img" aria-label=(description) {
+                @for mark in &self.marks { (mark) }
+                path stroke=(GREY) d=(format!("M{left} {bottom}H{right}")) {}
+            }
+        }
     }
 }
 
@@ -327,20 +329,20 @@ pub fn above_bars([low, high]: [f64; 2]) -> [f64; 2] {
 
 /// As many levels as a chart has room for, in their order, and words for the caption if not all.
 pub fn largest_levels<T>(levels: Vec<&T>, exposure: impl Fn(&T) -> f64) -> (Vec<&T>, String) {
-    if levels.len() <= MOST_LEVELS {
+    if levels.len() <= MAX_LEVELS {
         return (levels, String::new());
     }
     let mut order: Vec<usize> = (0..levels.len()).collect();
     order.sort_by(|&a, &b| exposure(levels[b]).total_cmp(&exposure(levels[a])));
-    order[..MOST_LEVELS].sort_unstable();
+    order[..MAX_LEVELS].sort_unstable();
     let which = if exposure(levels[0]) > 0.0 {
         "largest"
     } else {
         "first"
     };
-    let remainder = format!(": the {which} {MOST_LEVELS} of {} levels", levels.len());
+    let remainder = format!(": the {which} {MAX_LEVELS} of {} levels", levels.len());
     (
-        order[..MOST_LEVELS].iter().map(|&at| levels[at]).collect(),
+        order[..MAX_LEVELS].iter().map(|&at| levels[at]).collect(),
         remainder,
     )
 }
@@ -348,20 +350,10 @@ pub fn largest_levels<T>(levels: Vec<&T>, exposure: impl Fn(&T) -> f64) -> (Vec<
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::report::scale::padded;
 
     #[test]
-    fn ticks_are_round_and_any_range_is_safe() {
-        let labels = |range| {
-            ticks(range, 5.0)
-                .into_iter()
-                .map(|tick| tick.1)
-                .collect::<Vec<_>>()
-        };
-        assert_eq!(labels([-0.12, 0.31]), ["-0.1", "0", "0.1", "0.2", "0.3"]);
-        assert_eq!(
-            labels([900.0, 5100.0]),
-            ["1,000", "2,000", "3,000", "4,000", "5,000"]
-        );
+    fn any_range_is_safe() {
         for values in [
             vec![],
             vec![f64::NAN],
@@ -373,7 +365,7 @@ mod tests {
             plot.x_axis("")
                 .log_y_axis("")
                 .line(BLUE, 1.0, values.iter().map(|&x| [x, x]));
-            assert!(!plot.svg("").contains("NaN"));
+            assert!(!plot.svg("").into_string().contains("NaN"));
         }
     }
 }

@@ -1,37 +1,40 @@
 //! The relativities over their exposure, and the selection.
 
-use tweedfield_common::run::SummaryRow;
+use maud::{Markup, html};
+use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::spec::{Selection, SelectionPrior};
+use tweedfield_folder::SummaryRow;
 
-use super::html::{captioned, folded, grid, legend, note, table, wrap};
-use super::plot::{BLUE, GREY, PALE, Plot, above_bars, largest_levels, padded};
+use super::html::{captioned, folded, grid, legend, note, table};
+use super::plot::{BLUE, GREY, PALE, Plot, above_bars, largest_levels};
+use super::scale::padded;
 use crate::output::figure;
 use crate::stats::range;
 use crate::tables::{Entry, Kind, Relativity, TermTable};
 
 /// A chart spans at least this much on the log scale, so that no effect looks like a large one.
-const LEAST_SPAN: f64 = 0.1;
+const MIN_SPAN: f64 = 0.1;
 /// An interval that only the prior bounds runs off the chart beyond this.
 const LONGEST_WHISKER: f64 = 3.0;
 
-pub fn relativities(tables: &[TermTable], unit: &str) -> String {
-    let mut html = String::new();
+pub fn relativities(tables: &[TermTable], unit: &str) -> Markup {
+    let mut opening = Vec::new();
     let mut terms = Vec::new();
     for table in tables {
         match table.entries.first() {
             Some(entry) if entry.kind == Kind::Intercept => {
                 let [value, interval] = entry.relativity.cells();
-                html += &note(&format!(
+                opening.push(note(&format!(
                     "With every factor at its base level, every curve at its mean and every other \
                      number at 0, {unit} is {value} ({interval})."
-                ));
+                )));
             }
             Some(Entry {
                 kind: Kind::Offset,
                 power: Some(power),
                 ..
             }) => {
-                html += &note(&format!("An offset multiplies it by exp({power})."));
+                opening.push(note(&format!("An offset multiplies it by exp({power}).")));
             }
             _ => terms.push(table),
         }
@@ -49,12 +52,15 @@ pub fn relativities(tables: &[TermTable], unit: &str) -> String {
         {
             key.insert(1, ("#fff", "not selected".into()));
         }
-        html += &legend(key);
+        opening.push(legend(key));
     }
-    html + &grid(&terms.into_iter().map(term).collect::<String>())
+    html! {
+        @for part in opening { (part) }
+        (grid(terms.into_iter().map(term)))
+    }
 }
 
-fn term(term: &TermTable) -> String {
+fn term(term: &TermTable) -> Markup {
     let rows = term.entries.iter().map(|entry| {
         let exposure = entry
             .experience
@@ -69,7 +75,7 @@ fn term(term: &TermTable) -> String {
     });
     let listing = folded(
         "Table",
-        &table(
+        table(
             &["Level", "Exposure", "Relativity", "95% interval", ""],
             rows,
         ),
@@ -78,15 +84,16 @@ fn term(term: &TermTable) -> String {
         _ if term.curve.is_empty() => levels(term),
         [only] => (
             format!(
-                "{}, against its mean: {} per unit",
+                "{}, against its mean: {} per {}",
                 term.term,
-                only.relativity.cells()[0]
+                only.relativity.cells()[0],
+                if term.is_of_dates { "day" } else { "unit" }
             ),
             curve(term),
         ),
         _ => (format!("{}, against its mean", term.term), curve(term)),
     };
-    wrap("div", &(captioned(&caption, &chart) + &listing))
+    html! { div { (captioned(&caption, chart)) (listing) } }
 }
 
 fn remark(entry: &Entry) -> String {
@@ -112,10 +119,10 @@ fn span(relativities: impl Iterator<Item = Relativity>) -> [f64; 2] {
             high.min(middle + LONGEST_WHISKER),
         ]
     });
-    padded(ends.chain([-LEAST_SPAN, LEAST_SPAN]))
+    padded(ends.chain([-MIN_SPAN, MIN_SPAN]))
 }
 
-fn levels(term: &TermTable) -> (String, String) {
+fn levels(term: &TermTable) -> (String, Markup) {
     let exposure = |entry: &Entry| {
         entry
             .experience
@@ -138,7 +145,8 @@ fn levels(term: &TermTable) -> (String, String) {
     }
     plot.log_y_axis("Relativity").rule(0.0);
     for (at, entry) in entries.iter().enumerate() {
-        let (x, [low, middle, high]) = (at as f64, logs(&entry.relativity));
+        let x = at as f64;
+        let [low, middle, high] = logs(&entry.relativity);
         let colour = if matches!(entry.kind, Kind::Base | Kind::Aliased) {
             GREY
         } else {
@@ -159,7 +167,7 @@ fn levels(term: &TermTable) -> (String, String) {
     )
 }
 
-fn curve(term: &TermTable) -> String {
+fn curve(term: &TermTable) -> Markup {
     let edge = |k: usize| {
         term.curve
             .iter()
@@ -169,18 +177,24 @@ fn curve(term: &TermTable) -> String {
     let mut plot = Plot::new(range(term.curve.iter().map(|point| point.0)), y);
     plot.exposure_bars(&term.histogram)
         .log_y_axis("Relativity")
-        .x_axis("")
         .rule(0.0);
+    match term.is_of_dates {
+        true => plot.date_axis(),
+        false => plot.x_axis(""),
+    };
     plot.area(BLUE, 0.18, edge(0).chain(edge(2).rev()))
         .line(BLUE, 2.0, edge(1));
     plot.svg(&format!("Relativity against {}", term.term))
 }
 
-pub fn selection(settings: &Selection, summary: &[SummaryRow]) -> String {
-    let side = |(prefix, title): (&str, &str)| {
+pub fn selection(settings: &Selection, summary: &[SummaryRow]) -> Markup {
+    let side = |(sub_model, title): (SubModel, &str)| {
         let candidates = summary.iter().filter(|row| row.selected.is_some());
         let mut rows: Vec<_> = candidates
-            .filter_map(|row| Some((row.name.strip_prefix(prefix)?.strip_suffix(']')?, row)))
+            .filter_map(|row| match &row.id {
+                ParameterId::Coefficient(side, label) if *side == sub_model => Some((label, row)),
+                _ => None,
+            })
             .collect();
         rows.sort_by(|a, b| {
             a.1.local_fdr
@@ -211,7 +225,7 @@ pub fn selection(settings: &Selection, summary: &[SummaryRow]) -> String {
         );
         captioned(
             &format!("{title}: {selected} of {} selected", rows.len()),
-            &listing,
+            listing,
         )
     };
     let inclusion = match settings.prior {
@@ -223,13 +237,14 @@ pub fn selection(settings: &Selection, summary: &[SummaryRow]) -> String {
     } else {
         ""
     };
-    note(&format!(
+    let reading = note(&format!(
         "{inclusion}The local false discovery rate is the share of draws within ±{} of 0, for a number \
          scaled to unit standard deviation. Among the selected it averages at most {}.{grouping}",
         settings.threshold, settings.fdr
-    )) + &grid(
-        &[("beta[", "Mean"), ("gamma[", "Dispersion")]
-            .map(side)
-            .concat(),
-    )
+    ));
+    let sides = [
+        (SubModel::Mean, "Mean"),
+        (SubModel::Dispersion, "Dispersion"),
+    ];
+    html! { (reading) (grid(sides.map(side))) }
 }

@@ -1,54 +1,50 @@
 //! The charts of a validation.
 
-use super::html::{captioned, exhibit, folded, grid, legend, note, tag, warnings, wrap};
-use super::plot::{BLUE, GREEN, ORANGE, PALE, Plot, above_bars, largest_levels, padded};
+use maud::{Markup, html};
+
+use super::html::{captioned, exhibit, folded, grid, legend, note, warnings};
+use super::plot::{BLUE, GREEN, ORANGE, PALE, Plot, above_bars, largest_levels};
+use super::scale::padded;
 use crate::stats::range;
 use crate::validate::{Group, Validation};
 
-const MOST_LEVELS_LISTED: usize = 1000;
+const MAX_LEVELS_LISTED: usize = 1000;
 
-pub fn section(validation: &Validation) -> String {
+pub fn section(validation: &Validation) -> Markup {
     let measures = validation.measures();
-    let mut charts = captioned(&measures.title, &exhibit(&measures));
-    charts += &rates(
-        "Lift",
-        "Bins of equal exposure, from the lowest rate up",
-        &validation.lift,
-    );
+    let mut charts = vec![
+        captioned(&measures.title, exhibit(&measures)),
+        rates(
+            "Lift",
+            "Bins of equal exposure, from the lowest rate up",
+            &validation.lift,
+        ),
+    ];
     if let Some(plan) = &validation.plan {
-        let title = format!("Double lift against {}", plan.column);
-        charts += &rates(
-            &title,
+        charts.push(rates(
+            &format!("Double lift against {}", plan.column),
             "Bins of equal exposure, by the ratio of model to plan",
             &plan.double_lift,
-        );
+        ));
     }
-    charts += &[
-        lorenz(validation),
-        residuals(validation),
-        losses(validation),
-    ]
-    .concat();
-    let mut html = warnings(&validation.warnings);
-    for flagged in validation.flagged.exhibits() {
-        html += &captioned(&flagged.title, &exhibit(&flagged));
+    charts.extend(lorenz(validation));
+    charts.extend([residuals(validation), losses(validation)]);
+    html! {
+        (warnings(&validation.warnings))
+        @for flagged in validation.flagged.exhibits() {
+            (captioned(&flagged.title, exhibit(&flagged)))
+        }
+        (grid(charts))
+        @if !validation.by.is_empty() {
+            h3 { "Actual against expected, by factor" }
+            (note("A level with little exposure can be far from its expected rate by chance."))
+            (grid(validation.by.iter().map(|by| rates(&by.factor, "", &by.levels))))
+        }
     }
-    html += &grid(&charts);
-    if !validation.by.is_empty() {
-        let by: String = validation
-            .by
-            .iter()
-            .map(|by| rates(&by.factor, "", &by.levels))
-            .collect();
-        html += &(tag("h3", "Actual against expected, by factor")
-            + &note("A level with little exposure can be far from its expected rate by chance.")
-            + &grid(&by));
-    }
-    html
 }
 
 /// The actual and the expected rate of each group. Levels, unlike bins, stand over their exposure.
-fn rates(title: &str, axis: &str, all: &[Group]) -> String {
+fn rates(title: &str, axis: &str, all: &[Group]) -> Markup {
     let has_bars = all.iter().any(|group| group.rows.is_some());
     let (groups, remainder) = match has_bars {
         true => largest_levels(all.iter().collect(), |group| group.exposure),
@@ -93,19 +89,18 @@ fn rates(title: &str, axis: &str, all: &[Group]) -> String {
         .rev()
         .map(|series| (series.0, series.1.into()))
         .chain(has_bars.then(|| (PALE, "exposure".into())));
-    let chart = captioned(
-        &format!("{title}{remainder}"),
-        &(plot.svg(title) + &legend(key)),
-    );
-    let listing = (all.len() <= MOST_LEVELS_LISTED)
-        .then(|| folded("Table", &exhibit(&Group::exhibit(title, all))));
-    wrap("div", &(chart + &listing.unwrap_or_default()))
+    html! {
+        div {
+            (captioned(&format!("{title}{remainder}"), html! { (plot.svg(title)) (legend(key)) }))
+            @if all.len() <= MAX_LEVELS_LISTED {
+                (folded("Table", exhibit(&Group::exhibit(title, all))))
+            }
+        }
+    }
 }
 
-fn lorenz(validation: &Validation) -> String {
-    let Some(gini) = validation.gini else {
-        return String::new();
-    };
+fn lorenz(validation: &Validation) -> Option<Markup> {
+    let gini = validation.gini?;
     let steps = (validation.lorenz.len() - 1) as f64;
     let points = validation
         .lorenz
@@ -118,13 +113,13 @@ fn lorenz(validation: &Validation) -> String {
         .dashed([[0.0; 2], [100.0; 2]]);
     plot.area(BLUE, 0.12, points.clone())
         .line(BLUE, 2.0, points);
-    captioned(
+    Some(captioned(
         &format!("Lorenz curve: Gini {gini:.3}"),
-        &plot.svg("Lorenz curve"),
-    )
+        plot.svg("Lorenz curve"),
+    ))
 }
 
-fn residuals(validation: &Validation) -> String {
+fn residuals(validation: &Validation) -> Markup {
     let points = &validation.calibration.quantiles;
     let [x, y] = [
         padded(points.iter().map(|point| point[0])),
@@ -143,11 +138,11 @@ fn residuals(validation: &Validation) -> String {
     );
     captioned(
         "Randomised quantile residuals",
-        &(plot.svg("Normal plot of the residuals") + &reading),
+        html! { (plot.svg("Normal plot of the residuals")) (reading) },
     )
 }
 
-fn losses(validation: &Validation) -> String {
+fn losses(validation: &Validation) -> Markup {
     let shares = validation
         .calibration
         .loss_deciles
@@ -165,6 +160,6 @@ fn losses(validation: &Validation) -> String {
     let reading = note("The bars are level if the sizes of the losses follow the model.");
     captioned(
         "Calibration of the losses",
-        &(plot.rule(10.0).svg("Histogram of the losses' percentiles") + &reading),
+        html! { (plot.rule(10.0).svg("Histogram of the losses' percentiles")) (reading) },
     )
 }

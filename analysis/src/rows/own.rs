@@ -1,16 +1,13 @@
-//! The fit's own rows: keeping them in the run folder, and finding them again.
+//! The fit's own rows: from the run folder, or from the data that it was fitted to.
 
 use std::path::Path;
 
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{Dataset, EncodeOptions, Sources, counted, grouped, local_files};
+use tweedfield_folder::RunFolder;
+use tweedfield_input::{EncodeOptions, Sources, counted, grouped, local_files};
 
-use super::{Observed, Part, Take, kept, read};
-use crate::model::Model;
-use crate::posterior::Batch;
-
-/// A fit on more rows than this keeps none in its folder.
-const MAX_KEPT_ROWS: u64 = 5_000_000;
+use super::{Part, Take, read};
+use crate::model::FittedModel;
 
 /// Every row of the fit's own data is scored, so that all models are judged on the same ones.
 fn own_options() -> EncodeOptions {
@@ -22,11 +19,7 @@ fn own_options() -> EncodeOptions {
     }
 }
 
-impl Model {
-    pub(crate) fn keeps(&self, part: Part) -> bool {
-        self.run.folder.join(part.file()).is_file()
-    }
-
+impl FittedModel {
     /// What the spec's path names, as seen from the working directory or from beside the run.
     fn own_data(&self) -> Option<Sources> {
         let places = [
@@ -49,7 +42,7 @@ impl Model {
         sources
             .data
             .iter()
-            .all(|file| file.path.is_file())
+            .all(|file| file.can_be_read_again())
             .then_some(())?;
         let mut places = vec![None; wanted.len()];
         let mut count = 0;
@@ -83,15 +76,20 @@ impl Model {
     /// One side of the fit's own data: from the run folder if it is there, else from `data`, else
     /// from the spec's path as seen from the working directory or from beside the run.
     pub(crate) fn own_rows(&self, part: Part, data: Option<&Sources>, take: Take) -> Result<()> {
-        if self.keeps(part) {
-            return kept::read(self, part, take);
+        if self.run.keeps(part) {
+            return self
+                .run
+                .read_rows(&self.design, self.locations.as_ref(), part, take);
         }
-        let (record, folder) = (&self.run.record, self.run.folder.display());
+        let record = &self.run.record;
+        let folder = self.run.folder.display();
         let sources = data.cloned().or_else(|| self.own_data()).ok_or_else(|| {
-            let (file, path) = (part.file(), &record.spec.data.path);
-            Error::Input(format!("{folder} has no {file}, so the data that it was fitted to is needed: give --data, for `{path}`"))
+            let file = part.file();
+            let path = &record.spec.data.path;
+            Error::Data(format!("{folder} has no {file}, so the data that it was fitted to is needed: give --data, for `{path}`"))
         })?;
-        let (mut count, mut totals) = (0, [0.0; 2]);
+        let mut count = 0;
+        let mut totals = [0.0; 2];
         let summary = read(
             &self.design,
             self.locations.as_ref(),
@@ -106,7 +104,8 @@ impl Model {
                 take(observed)
             },
         )?;
-        let (fit, is_close) = (&record.data, |a: f64, b: f64| (a - b).abs() <= 1e-9 * b);
+        let fit = &record.data;
+        let is_close = |a: f64, b: f64| (a - b).abs() <= 1e-9 * b;
         let is_same = match part {
             Part::Fitted => {
                 count == fit.rows_used
@@ -117,7 +116,7 @@ impl Model {
         };
         is_same.then_some(()).ok_or_else(|| {
             let name = sources.data.first().map_or("the data", |file| &file.name);
-            Error::Input(format!(
+            Error::Data(format!(
                 "{name} is not the data that {folder} was fitted to: it has {}, and the fit read {}; the rows and their order must be the same",
                 counted(summary.rows_read, "row"),
                 grouped(fit.rows_read)
@@ -126,72 +125,15 @@ impl Model {
     }
 }
 
-/// Writes the encoded rows of a fit into `folder`, so that the run can be judged without its data.
-pub fn keep_rows(dataset: &Dataset, folder: &Path) -> Result<()> {
-    let (design, locations, report) =
-        (&dataset.design, dataset.locations.as_ref(), &dataset.report);
-    if report.rows_used + report.rows_held_out > MAX_KEPT_ROWS {
-        return Ok(());
-    }
-    let header = kept::Header::new(design, locations, report);
-    kept::write(
-        &folder.join(Part::Fitted.file()),
-        &header,
-        Part::Fitted,
-        |take| {
-            (0..dataset.batch_count()).try_for_each(|index| {
-                take(Observed::of(Batch {
-                    rows: dataset.batch(index)?,
-                    new_places: Vec::new(),
-                }))
-            })
-        },
-    )?;
-    if design.has_holdout() {
-        let fitted = locations.map_or(0, |all| all.list.len());
-        kept::write(
-            &folder.join(Part::HeldOut.file()),
-            &header,
-            Part::HeldOut,
-            |take| {
-                (0..dataset.holdout_batch_count()).try_for_each(|index| {
-                    let held = dataset.holdout_batch(index)?;
-                    let batch = Batch::new(held.rows, fitted, |_, site| {
-                        dataset.sites[site as usize].coordinates
-                    });
-                    take(Observed {
-                        levels: held.levels,
-                        values: held.values,
-                        unseen: held.unseen,
-                        uncapped: held.uncapped,
-                        ..Observed::of(batch)
-                    })
-                })
-            },
-        )?;
-    }
-    Ok(())
-}
-
-/// As [`keep_rows`], for a run that a coordinator has fitted, since it sends no rows back. It does nothing
+/// Keeps the rows of a run that a coordinator has fitted, since it sends none back. It does nothing
 /// unless the data is on this machine, where the spec in `spec_folder` says.
 pub fn keep_rows_of(folder: &Path, spec_folder: &Path) -> Result<()> {
-    let model = Model::open(folder)?;
+    let model = FittedModel::new(RunFolder::open(folder)?)?;
     let Ok(sources) = Sources::local(&model.run.record.spec, spec_folder) else {
         return Ok(());
     };
-    let report = &model.run.record.data;
-    let header = kept::Header::new(&model.design, model.locations.as_ref(), report);
-    let parts = [Part::Fitted]
-        .into_iter()
-        .chain(model.design.has_holdout().then_some(Part::HeldOut));
-    parts
-        .filter(|&part| {
-            !model.keeps(part) && report.rows_used + report.rows_held_out <= MAX_KEPT_ROWS
-        })
-        .try_for_each(|part| {
-            kept::write(&folder.join(part.file()), &header, part, |take| {
-                model.own_rows(part, Some(&sources), take)
-            })
-        })
+    let produce = |part, take: Take| model.own_rows(part, Some(&sources), take);
+    model
+        .run
+        .add_rows(&model.design, model.locations.as_ref(), produce)
 }

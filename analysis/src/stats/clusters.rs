@@ -48,10 +48,8 @@ pub fn cluster(values: &[f64], weights: &[f64], count: usize) -> Clusters {
     let ties: Vec<&[usize]> = order.chunk_by(|&a, &b| values[a] == values[b]).collect();
     let mut moments = Moments(vec![[0.0; 3]]);
     for (at, tied) in ties.iter().enumerate() {
-        let (x, weight) = (
-            values[tied[0]],
-            tied.iter().map(|&i| weights[i]).sum::<f64>(),
-        );
+        let x = values[tied[0]];
+        let weight = tied.iter().map(|&i| weights[i]).sum::<f64>();
         let [a, b, c] = moments.0[at];
         moments
             .0
@@ -61,7 +59,8 @@ pub fn cluster(values: &[f64], weights: &[f64], count: usize) -> Clusters {
     let size = ties.len();
     let mut best: Best = (0..=size).map(|end| (moments.squares(0, end), 0)).collect();
     let total = best[size].0;
-    let (mut starts, mut variance_kept) = (Vec::new(), Vec::new());
+    let mut starts = Vec::new();
+    let mut variance_kept = Vec::new();
     for clusters in 1..=count.min(size) {
         if clusters > 1 {
             let fewer = best.clone();
@@ -80,7 +79,8 @@ pub fn cluster(values: &[f64], weights: &[f64], count: usize) -> Clusters {
         });
     }
 
-    let (mut labels, mut end) = (vec![0; values.len()], size);
+    let mut labels = vec![0; values.len()];
+    let mut end = size;
     for (label, starts) in starts.iter().enumerate().rev() {
         let start = starts[end] as usize;
         ties[start..end]

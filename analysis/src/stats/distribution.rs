@@ -9,8 +9,8 @@ const NEGLIGIBLE: f64 = 23.0;
 /// Beyond this shape, Wilson and Hilferty's cube root is within 1e-7 of the gamma distribution.
 const NEARLY_NORMAL: f64 = 1e5;
 /// Larger counts are not whole numbers in double precision, and their sum hardly varies.
-const MOST_CLAIMS: f64 = 1e9;
-const MOST_STEPS: usize = 5000;
+const MAX_CLAIMS: f64 = 1e9;
+const MAX_STEPS: usize = 5000;
 
 /// A Poisson number of gamma claims.
 #[derive(Clone, Copy, Debug)]
@@ -54,7 +54,7 @@ impl Mixture {
         ) in compounds
         {
             let start = parts.len();
-            let claims = claims.clamp(f64::MIN_POSITIVE, MOST_CLAIMS);
+            let claims = claims.clamp(f64::MIN_POSITIVE, MAX_CLAIMS);
             let log_scale = mean.ln() - (claims * shape).ln();
             // The summand is smooth on this scale, so every stride-th count stands for those between.
             let stride = (0.5 * (claims / shape.max(1.0)).sqrt()).floor();
@@ -63,7 +63,7 @@ impl Mixture {
             let mode = claims.floor().max(1.0);
             let least = log_chance(mode) - NEGLIGIBLE;
             for (first, step) in [(mode, -stride), (mode + stride, stride)] {
-                let counts = (0..MOST_STEPS).map(|k| first + step * k as f64);
+                let counts = (0..MAX_STEPS).map(|k| first + step * k as f64);
                 let chances = counts.take_while(|&n| n >= 1.0).map(|n| (n, log_chance(n)));
                 parts.extend(
                     chances
@@ -115,7 +115,8 @@ impl Mixture {
 
 /// Newton's method on the log of the total, kept inside what is known to hold the root.
 fn log_quantile(parts: &[Gamma], target: f64, start: f64) -> f64 {
-    let (mut low, mut high) = (-700.0, 700.0);
+    let mut low = -700.0;
+    let mut high = 700.0;
     let mut at = start.clamp(low, high);
     let mut reach = 1.0;
     for _ in 0..100 {
@@ -160,7 +161,8 @@ fn positive_part(parts: &[Gamma], log_total: f64) -> (f64, f64) {
 impl Gamma {
     /// The regularised incomplete gamma function P(a, x), and its slope in log x.
     fn at(&self, log_x: f64) -> (f64, f64) {
-        let (a, x) = (self.shape, log_x.exp());
+        let a = self.shape;
+        let x = log_x.exp();
         let slope = (a * log_x - x - self.log_gamma).exp();
         if a > NEARLY_NORMAL {
             let spread = (9.0 * a).recip();
@@ -173,7 +175,9 @@ impl Gamma {
             return (f64::from(x > a), slope);
         }
         if x < a + 1.0 {
-            let (mut term, mut sum, mut n) = (a.recip(), a.recip(), a);
+            let mut term = a.recip();
+            let mut sum = a.recip();
+            let mut n = a;
             while term > 1e-13 * sum {
                 n += 1.0;
                 term *= x / n;
@@ -183,9 +187,10 @@ impl Gamma {
         }
         // Legendre's continued fraction for 1 − P, by Lentz's method.
         let mut b = x + 1.0 - a;
-        let (mut c, mut d) = (f64::MAX, b.recip());
+        let mut c = f64::MAX;
+        let mut d = b.recip();
         let mut fraction = d;
-        for step in 1..MOST_STEPS {
+        for step in 1..MAX_STEPS {
             let numerator = step as f64 * (a - step as f64);
             b += 2.0;
             (c, d) = (b + numerator / c, (b + numerator * d).recip());

@@ -62,7 +62,8 @@ impl Ordered {
     pub fn by(rows: &[Totals], score: impl Fn(&Totals) -> f64) -> Self {
         let mut scored: Vec<(f64, &Totals)> = rows.iter().map(|row| (score(row), row)).collect();
         scored.par_sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (mut running, mut total) = (vec![Totals::default()], Totals::default());
+        let mut running = vec![Totals::default()];
+        let mut total = Totals::default();
         for pool in scored.chunk_by(|a, b| a.0 == b.0 || b.0 - a.0 <= TIE * a.0.abs()) {
             total = pool.iter().fold(total, |total, row| total + *row.1);
             running.push(total);
@@ -80,7 +81,8 @@ impl Ordered {
         let strip = |pair: &[Totals]| {
             (pair[1].exposure - pair[0].exposure) * (pair[0].actual + pair[1].actual)
         };
-        let (total, doubled_area) = (self.total(), self.0.windows(2).map(strip).sum::<f64>());
+        let total = self.total();
+        let doubled_area = self.0.windows(2).map(strip).sum::<f64>();
         (total.actual > 0.0).then(|| 1.0 - doubled_area / (total.exposure * total.actual))
     }
 
@@ -138,23 +140,24 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded_cases(200))]
+            #![proptest_config(crate::seeded_cases(200))]
 
-        #[test]
-        fn splitting_rows_and_reordering_ties_change_nothing(
-            cases in prop::collection::vec((0.1..2.0f64, 0.1..9.0f64, 1..6u8, 0.01..0.99f64), 1..40)
-        ) {
-            let rate = |level: u8| 0.37 * f64::from(level);
-            let whole: Vec<_> = cases.iter().map(|&(t, y, level, _)| row(t, y, rate(level))).collect();
-            let parts = cases.iter().rev().flat_map(|&(t, y, level, cut)| {
-                [row(t * cut, 0.0, rate(level)), row(t * (1.0 - cut), y, rate(level))]
-            });
-            let (whole, split) = (by_rate(&whole), by_rate(&parts.collect::<Vec<_>>()));
-            prop_assert!((whole.gini().unwrap() - split.gini().unwrap()).abs() < 1e-12);
-            for (a, b) in whole.bins(7).iter().zip(split.bins(7)) {
-                prop_assert!((a.actual - b.actual).abs() < 1e-9 && (a.expected - b.expected).abs() < 1e-9);
-                prop_assert!((7.0 * b.exposure - whole.total().exposure).abs() < 1e-9);
+            #[test]
+            fn splitting_rows_and_reordering_ties_change_nothing(
+                cases in prop::collection::vec((0.1..2.0f64, 0.1..9.0f64, 1..6u8, 0.01..0.99f64), 1..40)
+            ) {
+                let rate = |level: u8| 0.37 * f64::from(level);
+                let whole: Vec<_> = cases.iter().map(|&(t, y, level, _)| row(t, y, rate(level))).collect();
+                let parts = cases.iter().rev().flat_map(|&(t, y, level, cut)| {
+                    [row(t * cut, 0.0, rate(level)), row(t * (1.0 - cut), y, rate(level))]
+                });
+                let whole = by_rate(&whole);
+    let split = by_rate(&parts.collect::<Vec<_>>());
+                prop_assert!((whole.gini().unwrap() - split.gini().unwrap()).abs() < 1e-12);
+                for (a, b) in whole.bins(7).iter().zip(split.bins(7)) {
+                    prop_assert!((a.actual - b.actual).abs() < 1e-9 && (a.expected - b.expected).abs() < 1e-9);
+                    prop_assert!((7.0 * b.exposure - whole.total().exposure).abs() < 1e-9);
+                }
             }
         }
-    }
 }

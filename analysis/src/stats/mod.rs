@@ -59,7 +59,8 @@ pub fn sorted(mut values: Vec<f64>) -> Vec<f64> {
 
 /// d(y, μ) = 2 [ y^(2−ξ) / ((1−ξ)(2−ξ)) − y μ^(1−ξ) / (1−ξ) + μ^(2−ξ) / (2−ξ) ]
 pub fn unit_deviance(observed: f64, mean: f64, index: f64) -> f64 {
-    let (p, q) = (2.0 - index, index - 1.0);
+    let p = 2.0 - index;
+    let q = index - 1.0;
     2.0 * (mean.powf(p) / p + observed * mean.powf(-q) / q - observed.powf(p) / (p * q))
 }
 

@@ -82,7 +82,8 @@ fn fit_pareto(sorted: &[f64]) -> Option<(f64, f64)> {
         return None;
     }
     let count = sorted.len() as f64;
-    let (quartile, largest) = (sorted[(count / 4.0 + 0.5) as usize - 1], sorted.last()?);
+    let quartile = sorted[(count / 4.0 + 0.5) as usize - 1];
+    let largest = sorted.last()?;
     let nodes = 30 + count.sqrt() as usize;
     let node = |j: usize| {
         largest.recip() + (1.0 - (nodes as f64 / (j as f64 + 0.5)).sqrt()) / (3.0 * quartile)

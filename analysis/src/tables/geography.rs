@@ -3,11 +3,10 @@
 use serde::Serialize;
 use tweedfield_common::Result;
 use tweedfield_common::locations::{Geometry, Location, Locations};
-use tweedfield_common::run::{Run, SummaryRow};
+use tweedfield_folder::{RunFolder, SummaryRow};
 use tweedfield_input::grouped;
 
 use super::Relativity;
-use crate::model::mismatched;
 use crate::output::{Exhibit, figure, percent};
 use crate::posterior::add_effect;
 use crate::stats::clusters::cluster;
@@ -45,7 +44,7 @@ pub struct Territory {
 
 impl Geography {
     pub fn new(
-        run: &Run,
+        run: &RunFolder,
         locations: &Locations,
         summary: &[SummaryRow],
         count: usize,
@@ -56,7 +55,7 @@ impl Geography {
             .collect();
         let ids = locations.list.iter().map(|at| Some(at.id.as_str()));
         if rows.is_empty() || !rows.iter().map(|row| row.location()).eq(ids) {
-            return Err(mismatched(run, "the locations"));
+            return Err(run.mismatch("the locations"));
         }
         let effects: Vec<f64> = rows.iter().map(|row| row.mean).collect();
         let exposures: Vec<f64> = locations.list.iter().map(|at| at.exposure).collect();
@@ -82,7 +81,7 @@ impl Geography {
             }
         }
         if remaining.next().is_some() {
-            return Err(mismatched(run, "the draws of w"));
+            return Err(run.mismatch("the draws of w"));
         }
         let territory = |(sums, territory): (Vec<f64>, usize)| {
             let members = places.iter().filter(|place| place.territory == territory);

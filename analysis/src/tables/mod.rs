@@ -16,7 +16,7 @@ use tweedfield_common::locations::Geometry;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::SubModel;
 
-use crate::model::Model;
+use crate::model::FittedModel;
 use crate::output::{Exhibit, write_file, write_table};
 
 const RELATIVITY_COLUMNS: [&str; 14] = [
@@ -72,30 +72,28 @@ pub struct Tables {
     pub exhibit: Option<Exhibit>,
 }
 
-pub fn write_tables(model: &Model, territories: usize, folder: &Path) -> Result<Tables> {
+pub fn write_tables(model: &FittedModel, territories: usize, folder: &Path) -> Result<Tables> {
     if folder == "-" || folder.is_file() {
         return Err(Error::Usage(format!(
             "--out {} is not a folder",
             folder.display()
         )));
     }
-    let (summary, draws) = (model.run.summary()?, model.run.draws()?);
+    let summary = model.run.summary()?;
+    let draws = model.run.draws()?;
     let geography = model
         .locations
         .as_ref()
         .map(|all| Geography::new(&model.run, all, &summary, territories));
     let geography = geography.transpose()?;
     let mut rows = Vec::new();
-    for (side, name) in [
-        (SubModel::Mean, "mean"),
-        (SubModel::Dispersion, "dispersion"),
-    ] {
-        for table in tabulate(model, side, &summary, &draws)? {
+    for sub_model in SubModel::BOTH {
+        for table in tabulate(model, sub_model, &summary, &draws)? {
             rows.extend(
                 table
                     .entries
                     .iter()
-                    .map(|entry| relativity_row(name, &table.term, entry)),
+                    .map(|entry| relativity_row(sub_model, &table.term, entry)),
             );
         }
     }
@@ -134,10 +132,8 @@ pub fn write_tables(model: &Model, territories: usize, folder: &Path) -> Result<
         rows,
     )?;
     write_points(&file("locations.geojson"), &geography)?;
-    let (count, kept) = (
-        geography.territories.len(),
-        geography.variance_kept.last().copied(),
-    );
+    let count = geography.territories.len();
+    let kept = geography.variance_kept.last().copied();
     let rows = geography.territories.iter().map(|band| {
         let Relativity {
             relativity,
@@ -180,22 +176,18 @@ fn cells(row: &Value) -> Vec<String> {
     row.as_array().into_iter().flatten().map(cell).collect()
 }
 
-fn relativity_row(side: &str, term: &str, entry: &Entry) -> Value {
-    let (
-        level,
-        Relativity {
-            relativity,
-            lower,
-            upper,
-        },
-    ) = (entry.experience.as_ref(), entry.relativity);
-    let (rows, exposure, response) = (
-        level.map(|l| l.rows),
-        level.map(|l| l.exposure),
-        level.map(|l| l.response),
-    );
+fn relativity_row(sub_model: SubModel, term: &str, entry: &Entry) -> Value {
+    let level = entry.experience.as_ref();
+    let Relativity {
+        relativity,
+        lower,
+        upper,
+    } = entry.relativity;
+    let rows = level.map(|l| l.rows);
+    let exposure = level.map(|l| l.exposure);
+    let response = level.map(|l| l.response);
     json!([
-        side,
+        sub_model.name(),
         term,
         entry.level,
         entry.kind.name(),
@@ -213,14 +205,12 @@ fn relativity_row(side: &str, term: &str, entry: &Entry) -> Value {
 }
 
 fn location_row(geography: &Geography, place: &Place) -> Value {
-    let (
-        at,
-        Relativity {
-            relativity,
-            lower,
-            upper,
-        },
-    ) = (&place.location, place.relativity);
+    let at = &place.location;
+    let Relativity {
+        relativity,
+        lower,
+        upper,
+    } = place.relativity;
     let significance = ["below", "none", "above"][(place.relativity.significance() + 1) as usize];
     let banded = geography.territories[place.territory - 1]
         .relativity

@@ -4,13 +4,14 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 use tweedfield_common::Result;
-use tweedfield_common::run::{Draws, SummaryRow};
+use tweedfield_common::parameter::ParameterId;
+use tweedfield_folder::{Draws, SummaryRow};
 use tweedfield_input::{Basis, Coding, Design, Level, Setting, SubModel, Variable};
 use tweedfield_numerics::vector;
 
 use super::Relativity;
 use super::split::{Axis, Numbers, Split, Table};
-use crate::model::{Model, mismatched};
+use crate::model::FittedModel;
 
 const CURVE_STEPS: usize = 40;
 /// A table that would have more rows lists fewer of each curve's values.
@@ -68,31 +69,29 @@ pub struct TermTable {
     pub curve: Curve,
     /// The exposure in bins of equal width along the curve.
     pub histogram: Vec<f64>,
+    /// The curve runs along days since 1970.
+    pub is_of_dates: bool,
 }
 
 /// The base rate comes first, if there is one. The product of a policy's entries is the exponential
 /// of the posterior mean of its linear predictor, without the spatial effect.
 pub fn tabulate(
-    model: &Model,
+    model: &FittedModel,
     sub_model: SubModel,
     summary: &[SummaryRow],
     draws: &Draws,
 ) -> Result<Vec<TermTable>> {
-    let by_name: HashMap<&str, &SummaryRow> =
-        summary.iter().map(|row| (row.name.as_str(), row)).collect();
-    let letter = match sub_model {
-        SubModel::Mean => "beta",
-        SubModel::Dispersion => "gamma",
-    };
+    let by_id: HashMap<&ParameterId, &SummaryRow> =
+        summary.iter().map(|row| (&row.id, row)).collect();
     let design = &model.design;
     let fitted = design
         .predictor(sub_model)
         .coefficients
         .iter()
         .map(|coefficient| {
-            let name = format!("{letter}[{}]", coefficient.label);
-            let found = by_name.get(name.as_str()).copied().zip(draws.column(&name));
-            found.ok_or_else(|| mismatched(&model.run, "the coefficients"))
+            let id = ParameterId::Coefficient(sub_model, coefficient.label.clone());
+            let found = by_id.get(&id).copied().zip(draws.column(&id));
+            found.ok_or_else(|| model.run.mismatch("the coefficients"))
         });
     let fitted = fitted.collect::<Result<Vec<_>>>()?;
     let tables = |numbers| {
@@ -131,6 +130,7 @@ fn offset(variable: &Variable) -> TermTable {
         }],
         curve: Vec::new(),
         histogram: Vec::new(),
+        is_of_dates: false,
     }
 }
 
@@ -178,6 +178,7 @@ impl Tabulator<'_> {
             entries,
             curve,
             histogram,
+            is_of_dates: matches!(table.variables[..], [only] if self.design.variables[only].date_at(0.0).is_some()),
         })
     }
 

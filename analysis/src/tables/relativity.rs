@@ -1,7 +1,7 @@
 //! A multiplier with its interval.
 
 use serde::Serialize;
-use tweedfield_common::run::SummaryRow;
+use tweedfield_folder::SummaryRow;
 use tweedfield_numerics::diagnostics::hpd_interval;
 
 use crate::output::to_spread;

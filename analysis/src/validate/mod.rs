@@ -12,12 +12,12 @@ use tweedfield_common::spec::OnInvalid;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{EncodeOptions, Sources, counted, encode};
 
-use crate::model::Model;
+use crate::model::FittedModel;
 use crate::rows::{self, Part, UnseenLevels, judge};
 
 /// The column that holds what the current rating plan expects.
 #[derive(Clone)]
-pub enum Plan {
+pub enum RatingPlan {
     /// For each unit of exposure.
     Rate(String),
     /// For the row.
@@ -26,7 +26,7 @@ pub enum Plan {
 
 #[derive(Clone)]
 pub struct ValidateOptions {
-    pub plan: Option<Plan>,
+    pub plan: Option<RatingPlan>,
     /// Columns to give actual against expected by, beside the model's factors.
     pub by: Vec<String>,
     pub bins: usize,
@@ -56,7 +56,7 @@ impl Default for ValidateOptions {
     }
 }
 
-impl Plan {
+impl RatingPlan {
     fn column(&self) -> &String {
         let (Self::Rate(name) | Self::Total(name)) = self;
         name
@@ -65,7 +65,7 @@ impl Plan {
 
 /// On `data`, or without it on the run's holdout.
 pub fn validate(
-    model: &Model,
+    model: &FittedModel,
     data: Option<&Sources>,
     options: &ValidateOptions,
 ) -> Result<Validation> {
@@ -85,7 +85,7 @@ pub fn validate(
 impl<'a> Scores<'a> {
     /// `data` is needed only if the run folder does not keep the rows.
     pub fn of_holdout(
-        model: &'a Model,
+        model: &'a FittedModel,
         data: Option<&Sources>,
         options: &'a ValidateOptions,
     ) -> Result<Self> {
@@ -97,27 +97,34 @@ impl<'a> Scores<'a> {
     }
 
     pub fn of_data(
-        model: &'a Model,
+        model: &'a FittedModel,
         sources: &Sources,
         options: &'a ValidateOptions,
     ) -> Result<Self> {
-        let (design, locations, record) =
-            (&model.design, model.locations.as_ref(), &model.run.record);
+        let design = &model.design;
+        let locations = model.locations.as_ref();
+        let record = &model.run.record;
         let mut encoding = EncodeOptions {
             response: true,
             ..EncodeOptions::default()
         };
         let may_be_split = design.has_holdout()
             && !options.all_rows
-            && sources.data.iter().all(|file| file.path.is_file());
+            && sources.data.iter().all(|file| file.can_be_read_again());
         let is_split =
             may_be_split && encode(design, locations, sources, &encoding, |_| Ok(()))?.same_data;
         encoding.claims = is_split;
         encoding.unseen_as_base = is_split || options.unseen_levels == UnseenLevels::Base;
         encoding.texts = options.by.clone();
-        encoding.numbers = options.plan.iter().map(Plan::column).cloned().collect();
+        encoding.numbers = options
+            .plan
+            .iter()
+            .map(RatingPlan::column)
+            .cloned()
+            .collect();
 
-        let (mut warnings, mut is_own) = (Vec::new(), false);
+        let mut warnings = Vec::new();
+        let mut is_own = false;
         let mut scores = Self::gather(model, options, |take| {
             let summary = rows::read(
                 design,
@@ -137,15 +144,13 @@ impl<'a> Scores<'a> {
             warnings = judge(summary, options.unseen_levels)?;
             match problems.is_empty() || may_drop && !is_empty {
                 true => Ok(()),
-                false => Err(Error::Input(
+                false => Err(Error::Data(
                     problems.join("\n") + "\nTo leave invalid rows out, give --drop-invalid.",
                 )),
             }
         })?;
-        let (fit, actual) = (
-            &record.data,
-            scores.rows.iter().map(|row| row.actual).sum::<f64>(),
-        );
+        let fit = &record.data;
+        let actual = scores.rows.iter().map(|row| row.actual).sum::<f64>();
         let has_same_losses = scores.rows.len() as u64 == fit.rows_used
             && (actual / fit.total_response - 1.0).abs() < 1e-9;
         if !is_split && (is_own || has_same_losses) {

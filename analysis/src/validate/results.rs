@@ -80,7 +80,8 @@ pub struct AgainstPlan {
 impl Validation {
     pub fn new(scores: Scores, options: &ValidateOptions) -> Self {
         let ordered = Ordered::by(&scores.rows, |row| row.expected / row.exposure);
-        let (total, index) = (ordered.total(), options.index.unwrap_or(scores.index));
+        let total = ordered.total();
+        let index = options.index.unwrap_or(scores.index);
         let rescale = options.plan.as_ref().map(|_| total.expected / total.plan);
         let group = |label: String, rows: Option<u64>, totals: Totals| Group {
             label,
@@ -185,9 +186,8 @@ impl Validation {
     }
 
     pub(crate) fn measures(&self) -> Exhibit {
-        let (calibration, gini) = (&self.calibration, |gini: Option<f64>| {
-            gini.map_or("–".into(), |x| format!("{x:.4}"))
-        });
+        let calibration = &self.calibration;
+        let gini = |gini: Option<f64>| gini.map_or("–".into(), |x| format!("{x:.4}"));
         let mut rows = vec![
             ("Exposure", figure(self.exposure, 4)),
             ("Actual", figure(self.actual, 4)),
@@ -298,7 +298,7 @@ impl Group {
         } else {
             vec!["Bin"]
         };
-        header.extend(["Exposure", "Actual rate", "Model rate"]);
+        header.extend(["Exposure", "Actual rate", "FittedModel rate"]);
         header.extend(first.and_then(|group| group.plan).map(|_| "Plan rate"));
         header.push("A/E");
         let rows = groups.iter().map(|group| {

@@ -8,9 +8,9 @@ use tweedfield_input::{counted, listed, shown};
 
 use super::calibration::Position;
 use super::flagged::FlaggedRows;
-use super::{Plan, ValidateOptions};
+use super::{RatingPlan, ValidateOptions};
 use crate::flags::Flagger;
-use crate::model::Model;
+use crate::model::FittedModel;
 use crate::posterior::{Densities, Posterior, RowDraws};
 use crate::rows::{Observed, Take};
 use crate::stats::lift::Totals;
@@ -23,7 +23,7 @@ const USUAL_DRAWS: usize = 4000;
 pub type Tally = (u64, Totals);
 
 pub struct Scores<'a> {
-    pub model: &'a Model,
+    pub model: &'a FittedModel,
     options: &'a ValidateOptions,
     pub rows: Vec<Totals>,
     /// In the deviance.
@@ -48,7 +48,7 @@ pub struct Scores<'a> {
 impl<'a> Scores<'a> {
     /// `produce` hands the rows to its argument.
     pub(super) fn gather(
-        model: &'a Model,
+        model: &'a FittedModel,
         options: &'a ValidateOptions,
         produce: impl FnOnce(Take) -> Result<()>,
     ) -> Result<Self> {
@@ -81,7 +81,7 @@ impl<'a> Scores<'a> {
             .as_ref()
             .filter(|_| !scores.unplanned.is_empty())
         {
-            return Err(Error::Input(format!(
+            return Err(Error::Data(format!(
                 "column `{}` is not a positive number in {}: {}. The plan needs a price for every row",
                 shown(plan.column()),
                 counted(scores.unplanned.len() as u64, "row"),
@@ -89,7 +89,7 @@ impl<'a> Scores<'a> {
             )));
         }
         if scores.rows.is_empty() {
-            return Err(Error::Input(
+            return Err(Error::Data(
                 "the data has no rows with exposure to validate on".into(),
             ));
         }
@@ -108,19 +108,20 @@ impl<'a> Scores<'a> {
         }
         let rows = &observed.batch.rows;
         let evaluate = |draws: &mut RowDraws| {
-            let (zero, total) = (draws.chance_of_zero(), rows.response[draws.row]);
+            let zero = draws.chance_of_zero();
+            let total = rows.response[draws.row];
             let among_losses = (total > 0.0).then(|| draws.predictive(0.0).below(total));
             let rate = draws.rate();
             (rate, draws.skew(rate), Position { zero, among_losses })
         };
         let results = densities.map(&observed.batch, log_mean_exp, evaluate)?;
         let skews = results.iter().map(|(_, (_, skew, _))| *skew);
-        let findings = flagger.check(&observed.batch, observed.covariates(), skews);
+        let findings = flagger.check(&observed.batch, crate::rows::covariates(&observed), skews);
         for (row, (log_density, (rate, _, position))) in results.into_iter().enumerate() {
             let exposure = rows.exposure[row];
             let plan = match &self.options.plan {
-                Some(Plan::Rate(_)) => observed.numbers[0][row] * exposure,
-                Some(Plan::Total(_)) => observed.numbers[0][row],
+                Some(RatingPlan::Rate(_)) => observed.numbers[0][row] * exposure,
+                Some(RatingPlan::Total(_)) => observed.numbers[0][row],
                 None => 0.0,
             };
             if self.options.plan.is_some() && !(plan > 0.0 && plan.is_finite()) {

@@ -110,7 +110,8 @@ pub(super) fn decode(mut bytes: Bytes) -> Result<ShardData, String> {
         };
         Ok((table, rest.iter().map(numbers).collect()))
     };
-    let ((cells, _), (losses, extra)) = (table(false)?, table(true)?);
+    let (cells, _) = table(false)?;
+    let (losses, extra) = table(true)?;
     let [log_exposure, log_rate, claims] =
         [0, 1, 2].map(|k| extra.get(k).cloned().unwrap_or_else(|| Vec::new().into()));
     Ok(ShardData {

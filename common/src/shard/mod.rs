@@ -16,8 +16,8 @@ use crate::layout::Block;
 use crate::{Error, Result};
 
 /// Far above any design, and small enough that a curvature reply can be allocated.
-const MOST_FEATURES: usize = 8192;
-const MOST_LOCATION_MOMENTS: usize = 1 << 28;
+const MAX_FEATURES: usize = 8192;
+const MAX_LOCATION_MOMENTS: usize = 1 << 28;
 
 /// Some features and their values; the others are 0.
 pub type Entry = Vec<(u32, f64)>;
@@ -84,22 +84,23 @@ impl ShardData {
     }
 
     pub fn encode(&self) -> Result<Bytes> {
-        ipc::encode(self).map_err(|cause| Error::Input(format!("cannot encode a shard: {cause}")))
+        ipc::encode(self).map_err(|cause| Error::Damaged(format!("cannot encode a shard: {cause}")))
     }
 
     /// The columns point into `bytes`. Every index in the result is in range.
     pub fn decode(bytes: Bytes) -> Result<Self> {
         let checked = ipc::decode(bytes)
             .and_then(|shard| shard.check().map(|()| shard).map_err(str::to_owned));
-        checked.map_err(|cause| Error::Input(format!("malformed shard: {cause}")))
+        checked.map_err(|cause| Error::Damaged(format!("malformed shard: {cause}")))
     }
 
     fn check(&self) -> std::result::Result<(), &'static str> {
         let require = |holds: bool, otherwise| if holds { Ok(()) } else { Err(otherwise) };
         let header = &self.header;
-        let (features, bounds) = (header.feature_count, header.cell_starts.len());
+        let features = header.feature_count;
+        let bounds = header.cell_starts.len();
         require(
-            features <= MOST_FEATURES && features * bounds <= MOST_LOCATION_MOMENTS,
+            features <= MAX_FEATURES && features * bounds <= MAX_LOCATION_MOMENTS,
             "it has too many features",
         )?;
         let mut entries = header

@@ -15,7 +15,7 @@ pub use parse::nearest;
 #[serde(deny_unknown_fields)]
 pub struct Spec {
     pub data: Data,
-    pub model: Model,
+    pub model: ModelSettings,
     pub spatial: Option<Spatial>,
     pub selection: Option<Selection>,
     #[serde(default)]
@@ -94,7 +94,7 @@ pub enum OnInvalid {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Model {
+pub struct ModelSettings {
     pub mean: String,
     #[serde(default = "intercept_only")]
     pub dispersion: String,
@@ -180,6 +180,17 @@ pub struct Spatial {
     pub nugget: bool,
     pub approximation: Approximation,
     pub neighbors: usize,
+}
+
+impl Spatial {
+    pub fn coordinate_columns(&self) -> Vec<String> {
+        self.lonlat
+            .iter()
+            .chain(&self.xy)
+            .flatten()
+            .cloned()
+            .collect()
+    }
 }
 
 impl Default for Spatial {

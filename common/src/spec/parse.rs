@@ -116,13 +116,12 @@ impl Spec {
         let mut bytes = Vec::new();
         File::open(path)
             .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
-            .map_err(|error| Error::Input(format!("cannot read the spec {name}: {error}")))?;
+            .map_err(|error| Error::Spec(format!("cannot read the spec {name}: {error}")))?;
         if bytes.len() > MAX_BYTES {
             return Err(too_long(&name));
         }
-        decode(bytes).ok_or_else(|| {
-            Error::Input(format!("{name} is not UTF-8 text; save the spec as UTF-8"))
-        })
+        decode(bytes)
+            .ok_or_else(|| Error::Spec(format!("{name} is not UTF-8 text; save the spec as UTF-8")))
     }
 
     pub fn parse(text: &str, file_name: &str) -> Result<Self> {
@@ -144,13 +143,13 @@ impl Spec {
                 problems.extend(spec.problems());
                 refuse(file_name, &problems).map(|()| spec)
             }
-            Err(error) => Err(Error::Input(format!("{file_name}: {}", error.message()))),
+            Err(error) => Err(Error::Spec(format!("{file_name}: {}", error.message()))),
         }
     }
 }
 
 fn too_long(name: &str) -> Error {
-    Error::Input(format!(
+    Error::Spec(format!(
         "{name} is above the limit of 1 MiB for a spec; is it the data? Give the TOML file that names the data"
     ))
 }
@@ -180,7 +179,7 @@ fn syntax_error(text: &str, file_name: &str, error: &toml::de::Error) -> Error {
         ""
     };
     let shown: String = line.chars().filter(|c| !c.is_control()).take(200).collect();
-    Error::Input(format!(
+    Error::Spec(format!(
         "{file_name}, line {}: not valid TOML: {}\n  {shown}{hint}",
         number + 1,
         error.message().trim()
@@ -190,8 +189,8 @@ fn syntax_error(text: &str, file_name: &str, error: &toml::de::Error) -> Error {
 pub(super) fn refuse(name: &str, problems: &[String]) -> Result<()> {
     match problems {
         [] => Ok(()),
-        [only] => Err(Error::Input(format!("{name}: {only}"))),
-        _ => Err(Error::Input(format!(
+        [only] => Err(Error::Spec(format!("{name}: {only}"))),
+        _ => Err(Error::Spec(format!(
             "{name} has {} problems:\n- {}",
             problems.len(),
             problems.join("\n- ")

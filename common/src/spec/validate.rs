@@ -21,7 +21,8 @@ impl Spec {
 
     pub(super) fn problems(&self) -> Vec<String> {
         let mut found = Findings::default();
-        let (data, model) = (&self.data, &self.model);
+        let data = &self.data;
+        let model = &self.model;
         found.named("data.path", Some(&data.path));
         found.named("data.response", Some(&data.response));
         found.named("data.exposure", data.exposure.as_ref());
@@ -92,7 +93,8 @@ impl Findings {
     }
 
     fn count(&mut self, key: &str, value: usize, range: RangeInclusive<usize>) {
-        let (low, high) = (range.start(), range.end());
+        let low = range.start();
+        let high = range.end();
         self.require(
             range.contains(&value),
             format!("`{key}` must be from {low} to {high}, not {value}"),

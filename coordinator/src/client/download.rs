@@ -13,7 +13,7 @@ use super::Tried;
 use crate::store::is_plain_name;
 
 pub(super) async fn save(mut replies: Streaming<FetchReply>, folder: &Path) -> Tried<()> {
-    let garbled = || Error::Input("the coordinator's files do not match its list of them".into());
+    let garbled = || Error::Damaged("the coordinator's files do not match its list of them".into());
     let mut next = async || Tried::Ok(replies.message().await?.and_then(|reply| reply.part));
     while let Some(part) = next().await? {
         let (path, mut missing) = match part {

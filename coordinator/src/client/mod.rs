@@ -11,10 +11,10 @@ use futures::TryStreamExt;
 use tokio::runtime::Runtime;
 use tonic::Code;
 use tweedfield_common::{Error, Result};
-use tweedfield_proto::client::{Connection, Dialer};
 use tweedfield_proto::status;
 use tweedfield_proto::v1::coordinator_client::CoordinatorClient;
 use tweedfield_proto::v1::{ListRunsRequest, RunId};
+use tweedfield_transport::client::{Connection, Dialer};
 
 pub use upload::Parcel;
 

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tweedfield_common::spec::Spec;
+use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{SourceFile, check_formulas, local_files};
-use tweedfield_proto::unique_name;
+use tweedfield_input::{check_formulas, local_files};
 use tweedfield_proto::v1::submit_request::Part;
 use tweedfield_proto::v1::upload::Role;
 use tweedfield_proto::v1::{Run, Submission, SubmitRequest, Upload};
@@ -37,13 +37,16 @@ impl Parcel {
             None if upload => local_files(path, folder),
             _ => Ok(Vec::new()),
         })?;
-        let (mut uploads, mut paths) = (Vec::new(), Vec::new());
+        let mut uploads = Vec::new();
+        let mut paths = Vec::new();
         for (role, files) in [(Role::Data, local.data), (Role::Table, local.table)] {
-            for SourceFile { name, path } in files {
-                let (role, size) = (
-                    role.into(),
-                    fs::metadata(&path).map_err(unreadable(&path))?.len(),
-                );
+            for file in files {
+                let Some(path) = file.path().map(Path::to_owned) else {
+                    continue;
+                };
+                let name = file.name;
+                let role = role.into();
+                let size = fs::metadata(&path).map_err(unreadable(&path))?.len();
                 uploads.push(Upload { role, name, size });
                 paths.push(path);
             }
@@ -93,9 +96,7 @@ impl Parcel {
             }
             if sent != upload.size {
                 let path = path.display();
-                return Err(Error::Input(format!(
-                    "{path} changed while it was uploaded"
-                )));
+                return Err(Error::Data(format!("{path} changed while it was uploaded")));
             }
         }
         Ok(())
@@ -103,5 +104,5 @@ impl Parcel {
 }
 
 fn unreadable(path: &Path) -> impl FnOnce(std::io::Error) -> Error {
-    move |cause| Error::Input(format!("cannot read {}: {cause}", path.display()))
+    move |cause| Error::Data(format!("cannot read {}: {cause}", path.display()))
 }

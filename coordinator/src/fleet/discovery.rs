@@ -10,12 +10,13 @@ use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 use tonic::Streaming;
+use tweedfield_common::VERSION;
 use tweedfield_common::{Error, Result};
-use tweedfield_proto::client::{Address, Credentials, Dialer};
-use tweedfield_proto::tls::ClientTls;
+use tweedfield_proto::status;
 use tweedfield_proto::v1::worker_client::WorkerClient;
 use tweedfield_proto::v1::{DescribeRequest, Description};
-use tweedfield_proto::{VERSION, status};
+use tweedfield_transport::client::{Address, Credentials, Dialer};
+use tweedfield_transport::tls::ClientTls;
 
 use super::{Fleet, Member};
 
@@ -89,7 +90,8 @@ struct Monitor {
 
 impl Monitor {
     async fn run(self, listed: watch::Receiver<HashSet<SocketAddr>>) {
-        let (fleet, address) = (&self.fleet, self.address);
+        let fleet = &self.fleet;
+        let address = self.address;
         let mut complaint = Complaint::default();
         let mut pause = FIRST_RETRY;
         while listed.borrow().contains(&address) {

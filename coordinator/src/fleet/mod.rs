@@ -12,9 +12,9 @@ use std::sync::{Arc, Mutex};
 
 use tokio::sync::watch;
 use tweedfield_common::problem::ShardInfo;
-use tweedfield_proto::client::Dialer;
-use tweedfield_proto::size;
+use tweedfield_common::size;
 use tweedfield_proto::v1::Description;
+use tweedfield_transport::client::Dialer;
 
 pub use discovery::Discovery;
 pub use remote::RemoteShards;

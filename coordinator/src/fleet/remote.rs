@@ -73,7 +73,8 @@ impl RemoteShards {
         assignment: Assignment,
         interrupt: &CancellationToken,
     ) -> Result<Self> {
-        let (switchboard, stop) = (Arc::<Switchboard>::default(), interrupt.child_token());
+        let switchboard = Arc::<Switchboard>::default();
+        let stop = interrupt.child_token();
         let shards = assignment.shards.clone();
         let supervisor = Supervisor::new(fleet.clone(), assignment, switchboard.clone());
         // On one thread, a message passes through the HTTP/2 tasks with no hand-over between cores.
@@ -126,7 +127,7 @@ impl RemoteShards {
                 Ok(())
             }
             Routing::Ended(Ending::Refused(cause) | Ending::BadShard(cause)) => {
-                Err(Error::Input(cause.clone()))
+                Err(Error::Damaged(cause.clone()))
             }
             Routing::Pending | Routing::Ended(Ending::Interrupted) => Err(Error::Interrupted),
         }

@@ -77,7 +77,8 @@ impl Session {
         }
         // The runtime has one thread, so the reader starts only after the session exists.
         Arc::new_cyclic(|session: &Weak<Self>| {
-            let (session, dialer) = (session.clone(), member.dialer.clone());
+            let session = session.clone();
+            let dialer = member.dialer.clone();
             let reader = tokio::spawn(async move {
                 let read = async {
                     let mut client = WorkerClient::new(dialer.connect().await?)

@@ -108,7 +108,7 @@ impl Supervisor {
                 session.close(Error::Unavailable("it went away".into()));
             }
         }
-        self.bury_sessions().await?;
+        self.remove_closed_sessions().await?;
         let now = Instant::now();
         let in_favour = |member: &&Arc<Member>| {
             (self.strikes.get(member.instance())).is_none_or(|(_, until)| *until <= now)
@@ -134,7 +134,7 @@ impl Supervisor {
             }
             // A session closed, and the next step deals with it.
             Ok(()) => {}
-            Err(Error::Input(cause)) => return Err(Ending::BadShard(cause)),
+            Err(cause) if cause.is_bad_input() => return Err(Ending::BadShard(cause.to_string())),
             Err(error) => {
                 self.fleet.metrics.store_failures.inc();
                 (self.assignment.report)(Service::Waiting(error.to_string()));
@@ -144,14 +144,16 @@ impl Supervisor {
         Ok(())
     }
 
-    async fn bury_sessions(&mut self) -> std::result::Result<(), Ending> {
+    async fn remove_closed_sessions(&mut self) -> std::result::Result<(), Ending> {
         let closed = self.sessions.extract_if(.., |_, s| s.is_closed());
         for (instance, session) in closed.collect::<Vec<_>>() {
             self.placed_among = None;
             self.forget(|holder| holder == instance);
             let worker = &session.member.dialer.address;
             let cause = match session.take_cause() {
-                Some(Error::Input(cause)) => return Err(Ending::BadShard(cause)),
+                Some(cause) if cause.is_bad_input() => {
+                    return Err(Ending::BadShard(cause.to_string()));
+                }
                 Some(Error::Interrupted) | None => continue,
                 Some(cause) => cause,
             };
@@ -256,7 +258,8 @@ impl Supervisor {
         };
         let routes = self.sessions.iter().map(route).collect();
         let workers = self.sessions.len() as u32;
-        let (run, shards) = (&self.assignment.run, self.holders.len());
+        let run = &self.assignment.run;
+        let shards = self.holders.len();
         tracing::info!(run, workers, shards, "shards placed");
         (self.assignment.report)(Service::Served(workers));
         self.switchboard.set(Routing::Ready(routes));

@@ -2,20 +2,21 @@
 
 use std::fs;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use tokio_util::sync::CancellationToken;
+use tweedfield_common::record;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
-use tweedfield_engine::{Fit, MemoryLimit, MemoryNeed};
+use tweedfield_engine::job::{CheckpointPlace, Event, Job};
+use tweedfield_engine::storage::Storage;
 
-use super::record::{RESULTS, RUNS, Record, Results, SHARDS, prefix};
-use super::shards::Prepared;
+use super::host::FleetHost;
+use super::record::{RESULTS, RUNS, Record, Results, prefix};
 use super::{Run, Runs};
-use crate::fleet::{Assignment, RemoteShards, Service};
-use crate::sampling::{Checkpoints, Event, Sampling};
-use crate::status::{State, Status};
+use crate::fleet::RemoteShards;
+use crate::status::Status;
 
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
@@ -40,7 +41,7 @@ impl Execution {
             .build()
             .map_err(|cause| Error::Unavailable(format!("cannot start threads: {cause}")))?;
         let mut first_scratch_failure = None;
-        self.patiently(|| match pool.install(|| self.attempt(&spec)) {
+        self.retrying(|| match pool.install(|| self.attempt(&spec)) {
             Err(error @ Error::Io { .. }) => {
                 let since = first_scratch_failure.get_or_insert_with(Instant::now);
                 Err(match since.elapsed() < SCRATCH_PATIENCE {
@@ -53,81 +54,59 @@ impl Execution {
     }
 
     fn attempt(&self, spec: &Spec) -> Result<Results> {
-        let mut prepared = match self.stored_shards()? {
-            Some(prepared) => prepared,
-            None => self.make_shards(spec)?,
+        let context = &self.runs.context;
+        let run = format!("{RUNS}/{}", self.run.id);
+        let checkpoints = CheckpointPlace {
+            storage: &context.store,
+            run: &run,
+            interval: context.checkpoint_interval,
         };
-        let problem = &prepared.problem;
-        // The run fails at once: waiting cannot help, and running out would end the other runs too.
-        MemoryNeed::of_chains(spec, &problem.layout, problem.locations.as_ref())
-            .require(MemoryLimit::of_this_process())
-            .map_err(|shortage| Error::Input(format!("on the coordinator, {shortage}")))?;
-        let mut remade = false;
+        let mut remakes_shards = false;
         loop {
-            let shards = self.distribute(&prepared)?;
-            match self.sample(&prepared, &shards) {
-                Err(cause) if shards.has_bad_shard() && !remade => {
+            let scratch = context.scratch.subfolder()?;
+            let host = FleetHost {
+                execution: self,
+                spec,
+                checkpoints,
+                remakes_shards,
+                served: OnceLock::new(),
+            };
+            let job = Job {
+                spec,
+                host: &host,
+                checkpoints: Some(checkpoints),
+                scratch: scratch.path(),
+                keeps_rows: false,
+                should_stop: &|| self.runs.stopping.is_cancelled(),
+                observe: &|event| {
+                    self.observe(event);
+                    Ok(())
+                },
+            };
+            let out = scratch.path().join("run");
+            let has_bad_shard = || host.served.get().is_some_and(RemoteShards::has_bad_shard);
+            match job.run(&out) {
+                Err(cause) if has_bad_shard() && !remakes_shards => {
                     tracing::error!(run = self.run.id, %cause, "making the shards again");
-                    drop(shards);
-                    (prepared, remade) = (self.make_shards(spec)?, true);
+                    remakes_shards = true;
                 }
-                outcome => return outcome,
+                outcome => return self.store_results(outcome?, &out),
             }
         }
     }
 
-    fn distribute(&self, prepared: &Prepared) -> Result<RemoteShards> {
-        let (context, id) = (&self.runs.context, &self.run.id);
-        self.report(|status| {
-            status.progress = State::Starting.into();
-            status.warnings = prepared.problem.data.warnings.clone();
-        });
-        let (run, interrupt) = (self.run.clone(), self.interrupt.clone());
-        let assignment = Assignment {
-            run: id.clone(),
-            shards: prepared.problem.shards.clone(),
-            store: context.store.clone(),
-            prefix: prefix(id, SHARDS),
-            contents: prepared.shards.clone(),
-            has_begun: Checkpoints::exist(&context.store, &format!("{RUNS}/{id}"))?,
-            report: Box::new(move |service| {
-                report(&run, &interrupt, |status| {
-                    (status.workers, status.waiting) = match service {
-                        Service::Served(workers) => (workers, None),
-                        Service::Waiting(cause) => (0, Some(cause)),
-                    };
-                });
-            }),
-        };
-        RemoteShards::start(&context.fleet, assignment, &self.interrupt)
-    }
-
-    fn sample(&self, prepared: &Prepared, shards: &RemoteShards) -> Result<Results> {
-        let (context, problem) = (&self.runs.context, &prepared.problem);
-        let scratch = context.scratch.subfolder()?;
-        let run = format!("{RUNS}/{}", self.run.id);
-        let sampling = Sampling {
-            problem,
-            likelihood: shards,
-            checkpoints: Checkpoints::open(&context.store, &run, problem, &prepared.shards)?,
-            scratch: &scratch.path().join("draws"),
-            checkpoint_interval: context.checkpoint_interval,
-            should_stop: &|| self.runs.stopping.is_cancelled(),
-            observe: &|event| {
-                self.observe(event);
-                Ok(())
-            },
-        };
-        let mut fit = sampling.finish()?;
-        self.write_results(&mut fit, &scratch.path().join("run"))
-    }
-
     fn observe(&self, event: Event) {
-        let (run, metrics) = (&self.run.id, &self.runs.context.metrics);
+        let run = &self.run.id;
+        let metrics = &self.runs.context.metrics;
         match event {
             Event::Advanced(progress) => self.report(|status| status.progress = progress),
+            Event::Admitted(_) => {}
+            Event::DataWarnings(warnings) => {
+                self.report(|status| status.warnings = warnings.into())
+            }
             Event::Resumed(checkpoint, progress) => {
-                let (state, done) = (progress.state, progress.done);
+                let state = progress.state;
+                let done = progress.done;
                 tracing::info!(run, checkpoint, %state, done, "resumed from a checkpoint");
             }
             Event::Damaged(checkpoint, cause) => {
@@ -148,28 +127,25 @@ impl Execution {
         }
     }
 
-    fn write_results(&self, fit: &mut Fit, folder: &Path) -> Result<Results> {
-        self.report(|status| status.progress.state = State::Writing);
-        fs::create_dir(folder).map_err(Error::io("create", folder))?;
-        fit.write_run(folder)?;
+    fn store_results(&self, record: record::Record, folder: &Path) -> Result<Results> {
         let names = fs::read_dir(folder).and_then(|entries| {
             let names = entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned()));
             names.collect::<std::io::Result<Vec<_>>>()
         });
         let names = names.map_err(Error::io("read", folder))?;
-        let (store, prefix) = (&self.runs.context.store, prefix(&self.run.id, RESULTS));
-        let record = tweedfield_common::run::Run::open(folder)?.record;
+        let store = &self.runs.context.store;
+        let prefix = prefix(&self.run.id, RESULTS);
         Ok(Results {
             converged: record.converged,
-            reached_max_draws: !record.converged && record.spec.sampler.draws.is_none(),
-            draws: fit.progress().done as u64,
+            reached_max_draws: record.gave_up(),
+            draws: record.sampling.draws as u64,
             warnings: record.warnings,
-            files: self.patiently(|| store.put_files(&prefix, folder, &names))?,
+            files: self.retrying(|| store.put_files(&prefix, folder, &names))?,
         })
     }
 
     /// Repeats `work` while something is unavailable, and shows the cause meanwhile.
-    pub fn patiently<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
+    pub fn retrying<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
         let context = &self.runs.context;
         let mut pause = FIRST_RETRY;
         while !self.interrupt.is_cancelled() {
@@ -198,7 +174,7 @@ impl Execution {
 }
 
 /// Once interrupted, the status belongs to whoever interrupted.
-fn report(run: &Run, interrupt: &CancellationToken, change: impl FnOnce(&mut Status)) {
+pub fn report(run: &Run, interrupt: &CancellationToken, change: impl FnOnce(&mut Status)) {
     run.update(|status| {
         if !interrupt.is_cancelled() {
             change(status);

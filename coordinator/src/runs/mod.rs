@@ -1,10 +1,10 @@
 //! Runs as durable objects. The store says what each run is; memory adds only its progress.
 
 mod execute;
+mod host;
 mod queue;
 mod record;
 mod run;
-mod shards;
 mod submit;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -197,7 +197,8 @@ impl Runs {
         let stored = run.stored.lock().await;
         let results = (stored.record.results())
             .ok_or_else(|| wrong_state(&run, "only a finished run has results"))?;
-        let (store, prefix) = (&self.context.store, record::prefix(id, RESULTS));
+        let store = &self.context.store;
+        let prefix = record::prefix(id, RESULTS);
         let open = |file: &StoredFile| (file.clone(), store.read(&prefix, &file.content));
         Ok(results.files.iter().map(open).collect())
     }

@@ -30,7 +30,8 @@ impl Runs {
             let Some(run) = table.runs.values().filter(is_ready).min_by_key(age) else {
                 return;
             };
-            let (run, interrupt) = (run.clone(), CancellationToken::new());
+            let run = run.clone();
+            let interrupt = CancellationToken::new();
             table.running.insert(run.id.clone(), interrupt.clone());
             tokio::spawn(self.clone().carry_out(run, interrupt));
         }

@@ -132,7 +132,7 @@ impl Stored {
             let key = numbered(&prefix(id, RECORDS), *candidate);
             match sealed::open(&key, &store.get(&key).await?.unwrap_or_default()) {
                 Ok((record, _)) => return Ok(Self { record, number }),
-                Err(cause @ Error::Input(_)) => tracing::error!(run = id, %cause, "bad record"),
+                Err(cause @ Error::Damaged(_)) => tracing::error!(run = id, %cause, "bad record"),
                 Err(error) => return Err(error),
             }
         }
@@ -144,7 +144,8 @@ impl Stored {
     /// If the next record exists already (another coordinator wrote it, or the reply to an earlier
     /// try was lost), that one is taken instead.
     pub async fn advance(&mut self, store: &Store, id: &str, record: Record) -> Result<()> {
-        let (prefix, number) = (prefix(id, RECORDS), self.number + 1);
+        let prefix = prefix(id, RECORDS);
+        let number = self.number + 1;
         let bytes = sealed::seal(&record, &[]);
         *self = match store.create(&numbered(&prefix, number), bytes).await? {
             true => Self { record, number },

@@ -48,7 +48,8 @@ impl Run {
         self.status.send_if_modified(|status| {
             let before = status.clone();
             change(status);
-            let (run, state) = (&self.id, status.progress.state);
+            let run = &self.id;
+            let state = status.progress.state;
             if state != before.progress.state {
                 tracing::info!(run, %state, error = status.error, "run changed state");
             }

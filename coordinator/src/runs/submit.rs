@@ -6,9 +6,10 @@ use std::time::Duration;
 use bytes::{Bytes, BytesMut};
 use futures::stream::{self, StreamExt, TryStreamExt};
 use serde::Serialize;
+use tweedfield_common::size;
 use tweedfield_common::spec::Spec;
+use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result};
-use tweedfield_proto::{size, unique_name};
 
 use super::record::{self, Record, Stored, UPLOADS, Upload};
 use super::{Answer, Chunks, ID_DIGITS, Run, Runs};
@@ -77,7 +78,7 @@ impl Runs {
     fn vet(&self, submission: &Submission) -> Result<()> {
         let at_most = |what: &str, count: usize, limit: usize| match count <= limit {
             true => Ok(()),
-            false => Err(Error::Input(format!(
+            false => Err(Error::Data(format!(
                 "{what} is {count}; the limit is {limit}"
             ))),
         };
@@ -87,13 +88,13 @@ impl Runs {
         for name in uploads.iter().map(|u| &u.name).chain([&submission.name]) {
             at_most("the length of a name", name.len(), NAME_BYTES)?;
             if name.contains(char::is_control) {
-                return Err(Error::Input(format!("{name:?} has a control character")));
+                return Err(Error::Data(format!("{name:?} has a control character")));
             }
         }
         let total = (uploads.iter()).fold(0, |sum: u64, upload| sum.saturating_add(upload.size));
         let limit = self.context.limits.upload_bytes;
         if total > limit {
-            return Err(Error::Input(format!(
+            return Err(Error::Data(format!(
                 "the upload is {}; this coordinator's limit is {} (--max-upload)",
                 size::show(total),
                 size::show(limit)
@@ -107,7 +108,7 @@ impl Runs {
                 uploads.iter().any(|upload| upload.role == role),
             ) {
                 (Some(path), false) => self.context.allowed.check(path)?,
-                (None, true) => return Err(Error::Input("the spec names no table".into())),
+                (None, true) => return Err(Error::Data("the spec names no table".into())),
                 _ => {}
             }
         }
@@ -120,7 +121,8 @@ impl Runs {
         submission: Submission,
         incoming: &mut Incoming,
     ) -> Result<Arc<Run>> {
-        let (store, ownership) = (&self.context.store, &self.context.ownership);
+        let store = &self.context.store;
+        let ownership = &self.context.ownership;
         let mut stored = Stored::default();
         let keep = async {
             let mut uploads = Vec::new();
@@ -135,7 +137,7 @@ impl Runs {
                 });
             }
             if incoming.next().await?.is_some() {
-                return Err(Error::Input("more data came than was declared".into()));
+                return Err(Error::Data("more data came than was declared".into()));
             }
             let record = Record {
                 name: submission.name,
@@ -195,7 +197,7 @@ impl Incoming {
 
     /// One file's bytes, in the store's chunks.
     fn file<'a>(&'a mut self, file: &'a Declared) -> stream::BoxStream<'a, Result<Bytes>> {
-        let wrong = |how| Error::Input(format!("the upload of {} is {how} declared", file.name));
+        let wrong = |how| Error::Data(format!("the upload of {} is {how} declared", file.name));
         let start = (self, file.size, BytesMut::new());
         let chunks =
             stream::try_unfold(start, move |(incoming, mut missing, mut held)| async move {

@@ -53,7 +53,7 @@ impl Coordinator for Api {
         let submission = submission_from_wire(first).map_err(status::from_error)?;
         let data = parts.map(|message| match message.map_err(status::to_error)?.part {
             Some(Part::Data(data)) => Ok(data),
-            _ => Err(Error::Input(ORDER.into())),
+            _ => Err(Error::Data(ORDER.into())),
         });
         let status = detached(self.0.clone().submit(submission, data.boxed())).await?;
         Ok(Response::new(status_to_wire(status)))
@@ -100,7 +100,8 @@ impl Coordinator for Api {
         use fetch_reply::Part;
         let files = self.0.results(&request.get_ref().id).await?;
         let parts = stream::iter(files).flat_map(|(file, chunks)| {
-            let (name, size) = (file.name, file.content.bytes);
+            let name = file.name;
+            let size = file.content.bytes;
             let data = chunks.map_ok(|chunk| {
                 let parts = chunk.chunks(PART_BYTES).map(|part| chunk.slice_ref(part));
                 stream::iter(parts.map(Part::Data).map(Ok).collect::<Vec<_>>())

@@ -70,9 +70,10 @@ pub fn submission_from_wire(submission: v1::Submission) -> Result<Submission> {
         let role = match upload::Role::try_from(upload.role) {
             Ok(upload::Role::Data) => Role::Data,
             Ok(upload::Role::Table) => Role::Table,
-            Err(_) => return Err(Error::Input(format!("no upload has role {}", upload.role))),
+            Err(_) => return Err(Error::Data(format!("no upload has role {}", upload.role))),
         };
-        let (name, size) = (upload.name, upload.size);
+        let name = upload.name;
+        let size = upload.size;
         Ok(Declared { role, name, size })
     };
     let name = Some(submission.name).filter(|name| !name.is_empty());

@@ -12,11 +12,11 @@ use std::time::Duration;
 
 use tonic::service::Routes;
 use tweedfield_common::Result;
-use tweedfield_proto::admin;
-use tweedfield_proto::client::Address;
-use tweedfield_proto::server::Listener;
-use tweedfield_proto::tls::{ClientTls, ServerTls};
 use tweedfield_proto::v1::coordinator_server::{CoordinatorServer, SERVICE_NAME};
+use tweedfield_transport::admin;
+use tweedfield_transport::client::Address;
+use tweedfield_transport::server::Listener;
+use tweedfield_transport::tls::{ClientTls, ServerTls};
 
 pub use tokens::Tokens;
 

@@ -9,7 +9,7 @@ use prometheus_client::metrics::counter::Counter;
 use tonic::Status;
 use tonic::metadata::MetadataMap;
 use tweedfield_common::{Error, Result};
-use tweedfield_proto::server::Guard;
+use tweedfield_transport::server::Guard;
 
 use crate::lock;
 

@@ -63,9 +63,9 @@ impl Allowed {
         if !reached.is_some_and(|real| self.holds(&real)) {
             return Err(outside(path));
         }
-        let resolve = |file: SourceFile| match file.path.canonicalize() {
-            Ok(real) if self.holds(&real) && real.is_file() => {
-                Ok(SourceFile { path: real, ..file })
+        let resolve = |file: SourceFile| match file.path().map(Path::canonicalize) {
+            Some(Ok(real)) if self.holds(&real) && real.is_file() => {
+                Ok(SourceFile::on_disk(file.name, real))
             }
             _ => Err(outside(path)),
         };
@@ -80,7 +80,7 @@ impl Allowed {
 }
 
 fn outside(path: &str) -> Error {
-    Error::Input(format!(
+    Error::Data(format!(
         "{path} was not uploaded, and is outside the locations that this coordinator may read \
          (its operator lists them with --allow)"
     ))

@@ -10,9 +10,9 @@ use glob::{MatchOptions, Pattern};
 use object_store::aws::AmazonS3;
 use object_store::path::Path as Key;
 use object_store::{ObjectStore, ObjectStoreExt};
+use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{SourceFile, Sources, is_data_file, natural_order};
-use tweedfield_proto::unique_name;
 
 use crate::store::s3::{self, Url};
 
@@ -30,14 +30,15 @@ pub fn download(url: &Url, cloud_metadata: bool, scratch: &Path) -> Result<Vec<S
     runtime.block_on(async {
         let keys = find(&bucket, &url.key, &name(&url.key)).await?;
         let fetch = async |key: Key| {
-            let (name, path) = (name(key.as_ref()), scratch.join(unique_name()));
+            let name = name(key.as_ref());
+            let path = scratch.join(unique_name());
             let mut file = File::create(&path).map_err(Error::io("write", &path))?;
             let object = bucket.get(&key).await.map_err(|e| failed(&name, e))?;
             let mut parts = object.into_stream();
             while let Some(part) = parts.try_next().await.map_err(|e| failed(&name, e))? {
                 file.write_all(&part).map_err(Error::io("write", &path))?;
             }
-            Ok(SourceFile { name, path })
+            Ok(SourceFile::on_disk(name, path))
         };
         let files = stream::iter(keys).map(fetch).buffered(DOWNLOADS_AT_ONCE);
         files.try_collect().await
@@ -45,7 +46,7 @@ pub fn download(url: &Url, cloud_metadata: bool, scratch: &Path) -> Result<Vec<S
 }
 
 async fn find(bucket: &AmazonS3, key: &str, name: &str) -> Result<Vec<Key>> {
-    let parse = |key| Key::parse(key).map_err(|cause| Error::Input(format!("{name}: {cause}")));
+    let parse = |key| Key::parse(key).map_err(|cause| Error::Data(format!("{name}: {cause}")));
     if !key.is_empty() {
         match bucket.head(&parse(key)?).await {
             Ok(object) => {
@@ -60,7 +61,7 @@ async fn find(bucket: &AmazonS3, key: &str, name: &str) -> Result<Vec<Key>> {
             Err(error) => return Err(failed(name, error)),
         }
     }
-    let selector = Selector::new(key).map_err(|cause| Error::Input(format!("{name}: {cause}")))?;
+    let selector = Selector::new(key).map_err(|cause| Error::Data(format!("{name}: {cause}")))?;
     let listing = bucket.list(Some(&parse(selector.prefix)?));
     let listing = listing.map_ok(|object| object.location).try_collect().await;
     let mut keys: Vec<Key> = listing.map_err(|error| failed(name, error))?;
@@ -69,7 +70,7 @@ async fn find(bucket: &AmazonS3, key: &str, name: &str) -> Result<Vec<Key>> {
     keys.retain(|key| selector.takes(key.as_ref()));
     keys.sort_by(|a, b| natural_order(a.as_ref(), b.as_ref()));
     if keys.is_empty() {
-        return Err(Error::Input(format!("there is no data file at {name}")));
+        return Err(Error::Data(format!("there is no data file at {name}")));
     }
     Ok(keys)
 }
@@ -95,7 +96,7 @@ async fn refuse_tables_above(bucket: &AmazonS3, key: &str, name: &str) -> Result
                     }
                     Ok(_) => {}
                     // Credentials for one prefix need not reach the folders above it.
-                    Err(Error::Input(_)) => break,
+                    Err(Error::Data(_)) => break,
                     Err(error) => return Err(error),
                 }
             }
@@ -176,7 +177,7 @@ fn failed(name: &str, error: object_store::Error) -> Error {
     .iter()
     .any(|code| cause.contains(code));
     let kind = if refused {
-        Error::Input
+        Error::Data
     } else {
         Error::Unavailable
     };

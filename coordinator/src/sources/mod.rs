@@ -8,7 +8,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use tweedfield_common::Result;
 use tweedfield_common::spec::Spec;
-use tweedfield_input::{SourceFile, Sources, local_files};
+use tweedfield_input::{SourceFile, Sources};
 
 pub use allowed::Allowed;
 
@@ -17,13 +17,11 @@ use crate::store::s3::Url;
 /// Set to `true`, it lets the S3 client ask the cloud's metadata service for credentials.
 pub const CLOUD_METADATA_VARIABLE: &str = "TWEEDFIELD_CLOUD_METADATA";
 
-/// The files of a spec in `folder`. Those at `s3://` URLs are downloaded into `scratch`. Blocks.
-pub fn gather_sources(spec: &Spec, folder: &Path, scratch: &Path) -> Result<Sources> {
+/// Downloads the tables at an `s3://` URL into `scratch`. `None` for any other path. Blocks.
+pub fn download(path: &str, scratch: &Path) -> Result<Option<Vec<SourceFile>>> {
     let cloud_metadata = std::env::var(CLOUD_METADATA_VARIABLE).is_ok_and(|value| value == "true");
-    collect(spec, |_, path| match Url::parse(path)? {
-        Some(url) => bucket::download(&url, cloud_metadata, scratch),
-        None => local_files(path, folder),
-    })
+    let fetch = |url| bucket::download(&url, cloud_metadata, scratch);
+    Url::parse(path)?.map(fetch).transpose()
 }
 
 /// Which of a spec's paths a file belongs to.

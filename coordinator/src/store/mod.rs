@@ -1,18 +1,12 @@
-//! Durable storage in a folder or a bucket.
-//!
-//! Every write is atomic and synced. Small objects carry a checksum ([`sealed`]); large ones are
-//! chunks named by theirs ([`Blob`]). A damaged object is an `Error::Input`, and a store that does
-//! not answer, or is full, an `Error::Unavailable`.
+//! The coordinator's durable storage, in a folder or a bucket. Its objects are those of the engine's
+//! [`Storage`], and it adds access without blocking.
 
 mod blob;
-mod folder;
 mod owner;
 pub(crate) mod s3;
-pub(crate) mod sealed;
 
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt};
@@ -22,15 +16,14 @@ use object_store::prefix::PrefixStore;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 use tokio::runtime::Handle;
 use tweedfield_common::{Error, Result};
+pub(crate) use tweedfield_engine::storage::blob::{Blob, CHUNK_BYTES, StoredFile, is_plain_name};
+use tweedfield_engine::storage::folder::LockedFolder;
+use tweedfield_engine::storage::{Storage, numbers_among};
+pub(crate) use tweedfield_engine::storage::{numbered, sealed};
 
-pub use blob::Blob;
-pub(crate) use blob::{CHUNK_BYTES, StoredFile, is_plain_name};
-pub use folder::LOCK_FILE;
-use folder::LockedFolder;
 pub(crate) use owner::Ownership;
 
-/// A killed process holds its lock until the kernel has cleared it away.
-const LOCK_PATIENCE: Duration = Duration::from_secs(3);
+use crate::joined;
 
 #[derive(Clone)]
 pub struct Store {
@@ -59,8 +52,12 @@ impl Store {
     }
 
     /// Creates the folder if need be, and keeps other processes out of it.
-    pub async fn open_folder(path: &Path) -> Result<Self> {
-        let folder = LockedFolder::open(path, LOCK_PATIENCE).await?;
+    async fn open_folder(path: &Path) -> Result<Self> {
+        let owned = path.to_owned();
+        let folder = joined(tokio::task::spawn_blocking(move || {
+            LockedFolder::open(&owned)
+        }))
+        .await?;
         let files = LocalFileSystem::new_with_prefix(path).map_err(unavailable)?;
         Ok(Self {
             objects: Arc::new(files.with_fsync(true)),
@@ -82,7 +79,8 @@ impl Store {
 
     /// Writes only if there is no such object yet, and says whether it did.
     pub(crate) async fn create(&self, key: &str, bytes: Bytes) -> Result<bool> {
-        let (key, mode) = (key.into(), PutMode::Create.into());
+        let key = key.into();
+        let mode = PutMode::Create.into();
         match self.objects()?.put_opts(&key, bytes.into(), mode).await {
             Ok(_) => Ok(true),
             // A folder says the same when a file stands where a parent folder should.
@@ -116,10 +114,7 @@ impl Store {
 
     /// The objects below `prefix` that [`numbered`] named, in order.
     pub(crate) async fn list_numbers(&self, prefix: &str) -> Result<Vec<u64>> {
-        let names = self.list(prefix).await?;
-        let mut numbers: Vec<u64> = names.iter().filter_map(|n| n.parse().ok()).collect();
-        numbers.sort_unstable();
-        Ok(numbers)
+        Ok(numbers_among(&self.list(prefix).await?))
     }
 
     pub(crate) async fn delete(&self, key: &str) -> Result<()> {
@@ -133,7 +128,13 @@ impl Store {
         let objects = self.objects()?;
         if let Some(folder) = &self.folder {
             // A listing would miss the half-written files of a killed process.
-            return folder.remove(prefix).await;
+            let path = folder.path.join(prefix);
+            return match tokio::fs::remove_dir_all(&path).await {
+                Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => Err(
+                    Error::Unavailable(format!("cannot remove {}: {cause}", path.display())),
+                ),
+                _ => Ok(()),
+            };
         }
         let keys = objects.list(Some(&Key::from(prefix)));
         let deleted = objects.delete_stream(keys.map_ok(|found| found.location).boxed());
@@ -148,9 +149,32 @@ impl Store {
     }
 }
 
-/// Padded, so that a listing shows them in order.
-pub(crate) fn numbered(prefix: &str, number: u64) -> String {
-    format!("{prefix}/{number:010}")
+impl Storage for Store {
+    fn get(&self, key: &str) -> Result<Option<Bytes>> {
+        self.wait(self.get(key))
+    }
+
+    fn create(&self, key: &str, bytes: Bytes) -> Result<bool> {
+        self.wait(self.create(key, bytes))
+    }
+
+    fn list(&self, prefix: &str) -> Result<Vec<String>> {
+        self.wait(self.list(prefix))
+    }
+
+    fn delete(&self, key: &str) -> Result<()> {
+        self.wait(self.delete(key))
+    }
+
+    // A bucket answers slowly, so these two move several chunks at once.
+
+    fn put_files(&self, prefix: &str, folder: &Path, names: &[String]) -> Result<Vec<StoredFile>> {
+        self.wait(self.upload(prefix, folder, names))
+    }
+
+    fn get_file(&self, prefix: &str, content: &Blob, path: &Path) -> Result<()> {
+        self.wait(self.download(prefix, content, path))
+    }
 }
 
 fn unavailable(error: object_store::Error) -> Error {

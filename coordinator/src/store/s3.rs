@@ -27,12 +27,12 @@ impl Url {
         // The messages do not repeat the URL: it might hold a secret.
         let fits = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
         if !bucket.starts_with(|c: char| c.is_ascii_alphanumeric()) || !bucket.chars().all(fits) {
-            return Err(Error::Input(
+            return Err(Error::Data(
                 "an S3 URL is s3://BUCKET/KEY; credentials go in AWS_* variables".into(),
             ));
         }
         if !key.is_empty() && key.split('/').any(|part| matches!(part, "" | "." | "..")) {
-            return Err(Error::Input(
+            return Err(Error::Data(
                 "an S3 key cannot have an empty, `.` or `..` part".into(),
             ));
         }
@@ -49,7 +49,7 @@ impl Url {
 }
 
 pub fn connect(bucket: &str, cloud_metadata: bool) -> Result<AmazonS3> {
-    tweedfield_proto::tls::install_provider();
+    tweedfield_transport::tls::install_provider();
     let builder = AmazonS3Builder::from_env();
     if !cloud_metadata && would_ask_for_credentials(&builder) {
         return Err(Error::Usage(format!(
@@ -78,7 +78,8 @@ fn would_ask_for_credentials(builder: &AmazonS3Builder) -> bool {
 
 /// The cause, without the body of S3's reply: that can quote the key and the session token.
 pub fn describe(error: &object_store::Error) -> String {
-    let (whole, root) = (error.to_string(), root_cause(error));
+    let whole = error.to_string();
+    let root = root_cause(error);
     let text = match whole.contains(&root) {
         true => whole,
         false => format!("{whole}: {root}"),

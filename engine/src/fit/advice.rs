@@ -1,7 +1,8 @@
 //! What to do about a run that has not converged, by its cause.
 
-use tweedfield_common::run::SummaryRow;
+use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::spec::Sampler;
+use tweedfield_folder::SummaryRow;
 
 use super::obstacle::Obstacle;
 use super::{Fit, convergence};
@@ -67,15 +68,15 @@ fn finding(obstacle: &Obstacle) -> String {
     match obstacle {
         Obstacle::IndexAtOne => "ξ has run to 1".into(),
         Obstacle::Stuck {
-            name, chain, draws, ..
+            id, chain, draws, ..
         } => {
-            format!("chain {chain} is stuck, and kept one value of {name} for {draws} draws")
+            format!("chain {chain} is stuck, and kept one value of {id} for {draws} draws")
         }
         Obstacle::Modes {
-            name,
+            id,
             modes: [lower, upper],
         } => format!(
-            "the chains are in different modes, {} with {name} near {:.4} and {} with it near {:.4}",
+            "the chains are in different modes, {} with {id} near {:.4} and {} with it near {:.4}",
             lower.chains, lower.median, upper.chains, upper.median
         ),
     }
@@ -86,10 +87,10 @@ fn obstacle_remedy(obstacle: &Obstacle, settings: &Sampler) -> String {
         Obstacle::Stuck { .. } | Obstacle::Modes { .. } if has_short_warmup(settings) => {
             "remove `warmup`, so that the chains have time to settle".into()
         }
-        Obstacle::Modes { name, .. } if name == "xi" => {
+        Obstacle::Modes { id, .. } if *id == ParameterId::Index => {
             "fit each mode, by narrowing `index` around it or fixing it there, and choose between the runs with `compare`".into()
         }
-        Obstacle::Modes { name, .. } => parameter_remedy(name).into(),
+        Obstacle::Modes { id, .. } => parameter_remedy(id).into(),
         _ => "look for extreme values in the response, the offsets and the numeric terms, merge rare levels, \
               or try a longer `warmup` or another `seed`"
             .into(),
@@ -127,28 +128,30 @@ fn on_shortfall(rows: &[&SummaryRow], settings: &Sampler, draws: usize) -> Strin
     }
     let remedy = match has_short_warmup(settings) {
         true => "remove `warmup`, so that the chains have time to settle",
-        false => parameter_remedy(worst.name),
+        false => parameter_remedy(worst.id),
     };
     format!(
         "{} mixes slowly, with an ESS of {:.0} from {} draws; {remedy}. Otherwise it takes {} {needed} draws a chain, \
          by `{key}` or `thin`",
-        worst.name,
+        worst.id,
         worst.ess.floor(),
         settings.chains * draws,
         if can_extrapolate { "about" } else { "at least" },
     )
 }
 
-fn parameter_remedy(name: &str) -> &'static str {
-    match name.split_once('[').map_or(name, |(family, _)| family) {
-        "xi" => "fix `index`, or narrow it",
-        "sigma2" | "phi_s" | "nu" | "tau2" | "w" => {
+fn parameter_remedy(id: &ParameterId) -> &'static str {
+    match id {
+        ParameterId::Index => "fix `index`, or narrow it",
+        ParameterId::Process(_) | ParameterId::Location(_) => {
             "the data say little about the field, so narrow or fix `decay` and `smoothness`, or pool the locations into larger areas"
         }
-        "gamma" if name == "gamma[Intercept]" => {
+        ParameterId::Coefficient(SubModel::Dispersion, label) if label == "Intercept" => {
             "the mean may be able to fit every row, so use fewer terms or locations, or fix `index`"
         }
-        "gamma" => "simplify `dispersion`, or merge its rare levels",
+        ParameterId::Coefficient(SubModel::Dispersion, _) => {
+            "simplify `dispersion`, or merge its rare levels"
+        }
         _ => {
             "merge the level if it has few claims, leave out terms that nearly repeat each other, or lower `prior_sd`"
         }
@@ -182,7 +185,7 @@ mod tests {
             },
         };
         on_shortfall(
-            &[&SummaryRow::new(name.into(), &summary)],
+            &[&SummaryRow::new(name.parse().unwrap(), &summary)],
             &Sampler::default(),
             draws,
         )

@@ -1,22 +1,24 @@
 //! Warnings for a posterior that piles up at a bound of its prior.
 
-use tweedfield_common::run::{ProcessRecord, SummaryRow};
+use tweedfield_common::parameter::{Hyperparameter, ParameterId};
+use tweedfield_common::record::ProcessRecord;
 use tweedfield_common::spec::{FixedOrUniform, Spec};
+use tweedfield_folder::SummaryRow;
 
 /// A median this many times its lower bound is not held up by it.
 const FAR_FACTOR: f64 = 4.0;
 
 /// A parameter with a bounded prior, and what it suggests when its draws pile up at either bound.
 struct Bounded {
-    name: &'static str,
+    id: ParameterId,
     suggests: [&'static str; 2],
     /// Within this of a bound it counts as there, however tight its posterior.
     margin: f64,
 }
 
-const BOUNDED: [Bounded; 3] = [
+static BOUNDED: [Bounded; 3] = [
     Bounded {
-        name: "xi",
+        id: ParameterId::Index,
         suggests: [
             "the losses look like counts of claims of one size; widen `index` if you narrowed it, or model the counts",
             "the losses look gamma or heavier-tailed; widen `index` if you narrowed it, or try `cap`",
@@ -24,7 +26,7 @@ const BOUNDED: [Bounded; 3] = [
         margin: 0.01,
     },
     Bounded {
-        name: "phi_s",
+        id: ParameterId::Process(Hyperparameter::Decay),
         suggests: [
             "the data allow a longer spatial range; lower the first bound of `decay`",
             "the data allow a shorter spatial range; raise the second bound of `decay`, or try `nugget = true`",
@@ -32,7 +34,7 @@ const BOUNDED: [Bounded; 3] = [
         margin: 0.0,
     },
     Bounded {
-        name: "nu",
+        id: ParameterId::Process(Hyperparameter::Smoothness),
         suggests: [
             "the data allow a rougher field; try `nugget = true`",
             "the data allow a smoother field; raise the second bound of `smoothness`",
@@ -56,7 +58,7 @@ impl Bounded {
             .find(|&end| binds(end) && (row.median - bounds[end]).abs() <= near && reaches(end))?;
         Some(format!(
             "{} piles up at its {} bound, {:.4}: {}",
-            self.name,
+            self.id,
             ["lower", "upper"][end],
             bounds[end],
             self.suggests[end]
@@ -87,7 +89,7 @@ pub(super) fn warnings(
         smoothness,
     ];
     let warning = |(bounded, bounds): (&Bounded, Option<_>)| {
-        bounded.warning(rows.iter().find(|row| row.name == bounded.name)?, bounds?)
+        bounded.warning(rows.iter().find(|row| row.id == bounded.id)?, bounds?)
     };
     BOUNDED.iter().zip(bounds).filter_map(warning).collect()
 }
@@ -108,7 +110,10 @@ mod tests {
             mcse_mean: 0.0,
             diagnostics: Diagnostics::NONE,
         };
-        BOUNDED[1].warning(&SummaryRow::new("phi_s".into(), &summary), [0.003, 0.3])
+        BOUNDED[1].warning(
+            &SummaryRow::new(BOUNDED[1].id.clone(), &summary),
+            [0.003, 0.3],
+        )
     }
 
     #[test]

@@ -1,9 +1,10 @@
 //! What "converged" means, and the line that says whether a run is.
 
-use tweedfield_common::run::SummaryRow;
+use tweedfield_common::parameter::ParameterId;
+use tweedfield_folder::SummaryRow;
 use tweedfield_numerics::diagnostics::Diagnostics;
 
-pub(super) const LEAST_ESS: f64 = 400.0;
+pub(super) const MIN_ESS: f64 = 400.0;
 
 /// The limits that one parameter must meet.
 #[derive(Clone, Copy)]
@@ -33,17 +34,17 @@ impl Standard {
 
     /// Missing diagnostics meet no standard.
     pub fn is_met(self, diagnostics: &Diagnostics) -> bool {
-        diagnostics.r_hat <= self.max_r_hat && self.ess(diagnostics) >= LEAST_ESS
+        diagnostics.r_hat <= self.max_r_hat && self.ess(diagnostics) >= MIN_ESS
     }
 
     /// 1 at the limit, and more the further it is missed.
     fn shortfall(self, diagnostics: &Diagnostics) -> f64 {
-        ((diagnostics.r_hat - 1.0) / (self.max_r_hat - 1.0)).max(LEAST_ESS / self.ess(diagnostics))
+        ((diagnostics.r_hat - 1.0) / (self.max_r_hat - 1.0)).max(MIN_ESS / self.ess(diagnostics))
     }
 }
 
-/// A parameter's standard, its diagnostics and its name.
-fn judged(row: &SummaryRow) -> (Standard, Diagnostics, &str) {
+/// A parameter's standard, its diagnostics and its id.
+fn judged(row: &SummaryRow) -> (Standard, Diagnostics, &ParameterId) {
     let [r_hat, ess_bulk, ess_tail] =
         [row.r_hat, row.ess_bulk, row.ess_tail].map(|figure| figure.unwrap_or(f64::NAN));
     let standard = if row.location().is_some() {
@@ -58,13 +59,13 @@ fn judged(row: &SummaryRow) -> (Standard, Diagnostics, &str) {
             ess_bulk,
             ess_tail,
         },
-        &row.name,
+        &row.id,
     )
 }
 
 /// The parameter that misses its standard by most.
 pub(super) struct Worst<'a> {
-    pub name: &'a str,
+    pub id: &'a ParameterId,
     pub ess: f64,
     /// R-hat less 1 and the reciprocal of the ESS both fall with the draws, so it needs about this many
     /// times as many.
@@ -74,9 +75,9 @@ pub(super) struct Worst<'a> {
 /// `None` if no parameter has diagnostics.
 pub(super) fn worst<'a>(rows: &[&'a SummaryRow]) -> Option<Worst<'a>> {
     let all = rows.iter().map(|row| {
-        let (standard, diagnostics, name) = judged(row);
+        let (standard, diagnostics, id) = judged(row);
         Worst {
-            name,
+            id,
             ess: standard.ess(&diagnostics),
             shortfall: standard.shortfall(&diagnostics),
         }
@@ -91,7 +92,7 @@ pub(super) fn verdict(
     rows: &[&SummaryRow],
     chains: usize,
     draws: usize,
-    stuck: Option<(usize, &str)>,
+    stuck: Option<(usize, &ParameterId)>,
 ) -> (bool, String) {
     let all: Vec<_> = rows.iter().map(|row| judged(row)).collect();
     let size = format!(
@@ -112,7 +113,7 @@ pub(super) fn verdict(
             "these are too few draws to judge".into()
         }
         (None, Some((standard, diagnostics, name))) => format!(
-            "{} of {} parameters fall short; the worst is {name}, with R-hat {:.3} (limit {}) and ESS {:.0} (least {LEAST_ESS})",
+            "{} of {} parameters fall short; the worst is {name}, with R-hat {:.3} (limit {}) and ESS {:.0} (least {MIN_ESS})",
             failing.len(),
             all.len(),
             diagnostics.r_hat,
@@ -158,7 +159,7 @@ mod tests {
     fn judge(
         name: &str,
         [r_hat, ess_bulk, ess_tail]: [f64; 3],
-        stuck: Option<(usize, &str)>,
+        stuck: Option<(usize, &ParameterId)>,
     ) -> (bool, String) {
         let diagnostics = Diagnostics {
             r_hat,
@@ -174,7 +175,12 @@ mod tests {
             mcse_mean: 0.1,
             diagnostics,
         };
-        verdict(&[&SummaryRow::new(name.into(), &summary)], 4, 500, stuck)
+        verdict(
+            &[&SummaryRow::new(name.parse().unwrap(), &summary)],
+            4,
+            500,
+            stuck,
+        )
     }
 
     #[test]
@@ -202,7 +208,7 @@ mod tests {
                 .1
                 .contains("beta[age], with R-hat 1.200 (limit 1.01) and ESS 31")
         );
-        let (converged, line) = judge("xi", [1.0, 900.0, 900.0], Some((2, "xi")));
+        let (converged, line) = judge("xi", [1.0, 900.0, 900.0], Some((2, &ParameterId::Index)));
         assert!(!converged && line.contains("chain 2 is stuck"));
     }
 }

@@ -18,37 +18,23 @@ use serde::{Deserialize, Serialize};
 use store::DrawStore;
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
-use tweedfield_common::run::Timings;
+use tweedfield_common::record::Timings;
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::diagnostics::{Diagnostics, Summariser, Summary};
 use tweedfield_sampler::{Role, Sampler, SamplerState};
 
+use crate::progress::{Progress, State};
+
 const CHECKPOINT_VERSION: u32 = 1;
 /// The iterations of each chain in one call of [`Fit::advance`].
 const ROUND: usize = 25;
-/// Convergence is first judged after this many draws a chain, or more while they are cheap: up to the
-/// second figure, within the third in nanoseconds.
-const FIRST_CHECK: (usize, usize, f64) = (250, 1000, 2e8);
+/// Convergence is first judged after this many draws a chain, or more while they are cheap.
+const MIN_FIRST_CHECK: usize = 250;
+const MAX_FIRST_CHECK: usize = 1000;
+/// What those further draws may cost.
+const FIRST_CHECK_NANOSECONDS: f64 = 2e8;
 /// Enough to write results from, in a run that is known not to converge.
 const DRAWS_AFTER_COLLAPSE: usize = 100;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Phase {
-    Warmup,
-    Sampling,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Progress {
-    pub phase: Phase,
-    /// Iterations or draws of each chain.
-    pub done: usize,
-    /// It grows until the chains have converged.
-    pub planned: usize,
-    /// Of the parameters other than w, at the last check.
-    pub worst_r_hat: Option<f64>,
-    pub least_ess: Option<f64>,
-}
 
 /// With the shards and the problem, all that it takes to go on exactly as if never stopped.
 pub struct Checkpoint {
@@ -58,7 +44,7 @@ pub struct Checkpoint {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-struct State {
+struct FitState {
     /// The number of draws a chain at which to stop, or to judge convergence next.
     planned: usize,
     finished: bool,
@@ -73,17 +59,16 @@ struct State {
 #[derive(Serialize, Deserialize)]
 struct Stored {
     format_version: u32,
-    fit: State,
+    fit: FitState,
     draw_files: Vec<Range<usize>>,
     sampler: SamplerState,
 }
 
 pub struct Fit<'a> {
     problem: &'a Problem,
-    likelihood: &'a dyn Likelihood,
     sampler: Sampler<'a>,
     store: DrawStore,
-    state: State,
+    state: FitState,
     /// Locations that fell short at the last check. Looking at them first can spare a look at all.
     suspects: Vec<usize>,
     /// Those of the check that ended the fit.
@@ -97,14 +82,16 @@ impl<'a> Fit<'a> {
         likelihood: &'a dyn Likelihood,
         scratch: &Path,
     ) -> Result<Self> {
-        let (started, settings) = (Instant::now(), &problem.spec.sampler);
+        let started = Instant::now();
+        let settings = &problem.spec.sampler;
         let sampler = Sampler::start(problem, likelihood)?;
-        let affordable =
-            (FIRST_CHECK.2 / sampler.iteration_cost()) as usize / (ROUND * settings.thin) * ROUND;
-        let state = State {
+        let affordable = (FIRST_CHECK_NANOSECONDS / sampler.iteration_cost()) as usize
+            / (ROUND * settings.thin)
+            * ROUND;
+        let state = FitState {
             planned: settings.draws.unwrap_or(
                 affordable
-                    .clamp(FIRST_CHECK.0, FIRST_CHECK.1)
+                    .clamp(MIN_FIRST_CHECK, MAX_FIRST_CHECK)
                     .min(settings.max_draws),
             ),
             finished: false,
@@ -117,7 +104,7 @@ impl<'a> Fit<'a> {
                 ..Timings::default()
             },
         };
-        Self::new(problem, likelihood, sampler, scratch, state, Vec::new())
+        Self::new(problem, sampler, scratch, state, Vec::new())
     }
 
     /// Goes on from a checkpoint's `state`. Its draw files must be in `scratch`.
@@ -131,13 +118,14 @@ impl<'a> Fit<'a> {
         struct Version {
             format_version: u32,
         }
-        let unreadable =
-            |cause: serde_json::Error| Error::Input(format!("cannot read the checkpoint: {cause}"));
+        let unreadable = |cause: serde_json::Error| {
+            Error::Damaged(format!("cannot read the checkpoint: {cause}"))
+        };
         let version = serde_json::from_slice::<Version>(state)
             .map_err(unreadable)?
             .format_version;
         if version > CHECKPOINT_VERSION {
-            // Not an `Input` error, which would have it passed over as damaged, and then deleted.
+            // It is no `Damaged` error, which would have it passed over as damaged, and then deleted.
             return Err(Error::Usage(format!(
                 "the checkpoint has format version {version}, and this tweedfield reads up to {CHECKPOINT_VERSION}: upgrade it"
             )));
@@ -145,7 +133,6 @@ impl<'a> Fit<'a> {
         let stored: Stored = serde_json::from_slice(state).map_err(unreadable)?;
         Self::new(
             problem,
-            likelihood,
             Sampler::resume(problem, likelihood, stored.sampler)?,
             scratch,
             stored.fit,
@@ -155,10 +142,9 @@ impl<'a> Fit<'a> {
 
     fn new(
         problem: &'a Problem,
-        likelihood: &'a dyn Likelihood,
         sampler: Sampler<'a>,
         scratch: &Path,
-        state: State,
+        state: FitState,
         files: Vec<Range<usize>>,
     ) -> Result<Self> {
         let locations = problem
@@ -176,7 +162,6 @@ impl<'a> Fit<'a> {
         )?;
         Ok(Self {
             problem,
-            likelihood,
             sampler,
             store,
             state,
@@ -195,7 +180,7 @@ impl<'a> Fit<'a> {
         };
         Ok(Checkpoint {
             state: serde_json::to_vec(&stored)
-                .map_err(|cause| Error::Input(format!("cannot write a checkpoint: {cause}")))?,
+                .map_err(|cause| Error::Damaged(format!("cannot write a checkpoint: {cause}")))?,
             draw_files: self
                 .store
                 .files()
@@ -210,14 +195,14 @@ impl<'a> Fit<'a> {
     }
 
     pub fn progress(&self) -> Progress {
-        let (phase, (done, planned)) = match self.warmup_progress() {
-            Some(progress) => (Phase::Warmup, progress),
-            None => (Phase::Sampling, (self.store.draws(), self.state.planned)),
+        let (state, (done, planned)) = match self.warmup_progress() {
+            Some(progress) => (State::Warmup, progress),
+            None => (State::Sampling, (self.store.draws(), self.state.planned)),
         };
         Progress {
-            phase,
-            done,
-            planned,
+            state,
+            done: done as u64,
+            planned: planned as u64,
             worst_r_hat: self.state.worst_r_hat,
             least_ess: self.state.least_ess,
         }
@@ -231,10 +216,11 @@ impl<'a> Fit<'a> {
 
     /// One short round of all chains. After an error the fit is spoilt: resume from a checkpoint.
     pub fn advance(&mut self) -> Result<()> {
-        let (started, settings) = (Instant::now(), &self.problem.spec.sampler);
+        let started = Instant::now();
+        let settings = &self.problem.spec.sampler;
         if self.warmup_progress().is_some() {
             self.sampler.warm_up(ROUND)?;
-            if self.index_collapses_in_warmup()? {
+            if self.index_collapses_in_warmup() {
                 self.state.index_collapsed = true;
                 self.state.planned = self.state.planned.min(DRAWS_AFTER_COLLAPSE);
             }
@@ -271,8 +257,10 @@ impl<'a> Fit<'a> {
 
     /// If not, plans the next check.
     fn has_converged(&mut self) -> Result<bool> {
-        let (draws, reported) = (self.store.draws(), self.sampler.reported());
-        let (summariser, store) = (Summariser::new(self.store.chains(), draws), &self.store);
+        let draws = self.store.draws();
+        let reported = self.sampler.reported();
+        let summariser = Summariser::new(self.store.chains(), draws);
+        let store = &self.store;
         let estimated = reported
             .par_iter()
             .enumerate()
@@ -299,7 +287,7 @@ impl<'a> Fit<'a> {
             return Ok(true);
         }
         // ESS grows in proportion to the draws, but an early estimate of it is rough.
-        let growth = (convergence::LEAST_ESS / least_ess).clamp(1.1, 1.5);
+        let growth = (convergence::MIN_ESS / least_ess).clamp(1.1, 1.5);
         self.state.planned = ((draws as f64 * growth) as usize)
             .next_multiple_of(ROUND)
             .min(self.problem.spec.sampler.max_draws);

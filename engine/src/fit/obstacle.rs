@@ -2,10 +2,10 @@
 
 use std::cmp::Reverse;
 
-use tweedfield_common::Result;
+use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::spec::FixedOrUniform;
 use tweedfield_numerics::diagnostics::{Summariser, quantile};
-use tweedfield_sampler::{Draw, Reported, Role, Sampler};
+use tweedfield_sampler::{Reported, Role};
 
 use super::Fit;
 
@@ -30,14 +30,14 @@ pub(super) enum Obstacle {
     IndexAtOne,
     /// The parameter kept one value for this many draws in a row.
     Stuck {
-        name: String,
+        id: ParameterId,
         chain: usize,
         draws: usize,
         /// The value lies outside the other chains' draws. A stay among them can be outweighed later.
         is_outside: bool,
     },
     Modes {
-        name: String,
+        id: ParameterId,
         modes: [Mode; 2],
     },
 }
@@ -71,7 +71,7 @@ impl Fit<'_> {
     }
 
     /// Whether a chain has run to ξ = 1 on multiples of one amount, from where it cannot return.
-    pub(super) fn index_collapses_in_warmup(&self) -> Result<bool> {
+    pub(super) fn index_collapses_in_warmup(&self) -> bool {
         let settings = &self.problem.spec.sampler;
         let is_watched = self.problem.data.response_unit.is_some()
             && self.index_may_reach_one()
@@ -81,19 +81,11 @@ impl Fit<'_> {
                 .sampler
                 .warmup_progress()
                 .is_some_and(|(done, _)| done >= MIN_WARMUP);
-        if !is_watched {
-            return Ok(false);
-        }
-        // A copy takes the draw, so the chains themselves go on as if nobody had looked.
-        let mut copy = Sampler::resume(self.problem, self.likelihood, self.sampler.state())?;
-        let index = copy
-            .reported()
-            .iter()
-            .position(|parameter| parameter.name == "xi");
-        let is_at_one = |draw: &Draw| {
-            index.is_some_and(|index| draw.parameters[index] < COLLAPSED_INDEX_OF_MULTIPLES)
-        };
-        Ok(copy.sample(1)?.iter().flatten().any(is_at_one))
+        is_watched
+            && self
+                .sampler
+                .indices()
+                .any(|index| index < COLLAPSED_INDEX_OF_MULTIPLES)
     }
 
     /// It depends on the stored draws and the problem alone, so a resumed fit finds the same.
@@ -107,20 +99,21 @@ impl Fit<'_> {
         let estimated = || {
             let all = reported.iter().enumerate();
             all.filter(|(_, parameter)| parameter.role != Role::Fixed)
-                .map(|(index, parameter)| (parameter.name.as_str(), self.store.parameter(index)))
+                .map(|(index, parameter)| (&parameter.id, self.store.parameter(index)))
         };
         let ceiling = match self.problem.data.response_unit {
             Some(_) => COLLAPSED_INDEX_OF_MULTIPLES,
             None => COLLAPSED_INDEX,
         };
         if self.index_may_reach_one()
-            && estimated().any(|(name, chains)| name == "xi" && has_collapsed(chains, ceiling))
+            && estimated()
+                .any(|(id, chains)| *id == ParameterId::Index && has_collapsed(chains, ceiling))
         {
             return Some(Obstacle::IndexAtOne);
         }
         // ξ comes after the coefficients, and is the likelier cause where both show it.
         let stuck = || {
-            let all = estimated().filter_map(|(name, chains)| stuck(name, chains));
+            let all = estimated().filter_map(|(id, chains)| stuck(id, chains));
             all.max_by_key(|found| {
                 matches!(
                     found,
@@ -131,11 +124,7 @@ impl Fit<'_> {
                 )
             })
         };
-        stuck().or_else(|| {
-            estimated()
-                .rev()
-                .find_map(|(name, chains)| modes(name, chains))
-        })
+        stuck().or_else(|| estimated().rev().find_map(|(id, chains)| modes(id, chains)))
     }
 }
 
@@ -156,7 +145,7 @@ fn agree(chains: &[Vec<f64>]) -> bool {
 }
 
 /// The chain that kept one value longest, if that was for half of its draws.
-fn stuck(name: &str, chains: &[Vec<f64>]) -> Option<Obstacle> {
+fn stuck(id: &ParameterId, chains: &[Vec<f64>]) -> Option<Obstacle> {
     let stays = chains
         .iter()
         .enumerate()
@@ -170,7 +159,7 @@ fn stuck(name: &str, chains: &[Vec<f64>]) -> Option<Obstacle> {
         100 * others.iter().filter(|draw| beyond(draw, &stay[0])).count() <= others.len()
     };
     Some(Obstacle::Stuck {
-        name: name.into(),
+        id: id.clone(),
         chain,
         draws: stay.len(),
         // Among chains that are all stuck, none is outweighed.
@@ -181,7 +170,7 @@ fn stuck(name: &str, chains: &[Vec<f64>]) -> Option<Obstacle> {
 }
 
 /// Two groups of chains that keep apart, while each chain has settled.
-fn modes(name: &str, chains: &[Vec<f64>]) -> Option<Obstacle> {
+fn modes(id: &ParameterId, chains: &[Vec<f64>]) -> Option<Obstacle> {
     let sorted = |draws: &[f64]| {
         let mut draws = draws.to_vec();
         draws.sort_unstable_by(f64::total_cmp);
@@ -204,7 +193,7 @@ fn modes(name: &str, chains: &[Vec<f64>]) -> Option<Obstacle> {
         median: quantile(&sorted(&group.concat()), 0.5),
     };
     chains.chunks(1).all(agree).then(|| Obstacle::Modes {
-        name: name.into(),
+        id: id.clone(),
         modes: [mode(lower), mode(upper)],
     })
 }
@@ -213,6 +202,7 @@ fn modes(name: &str, chains: &[Vec<f64>]) -> Option<Obstacle> {
 mod tests {
     use rand::{RngExt, SeedableRng};
     use rand_xoshiro::Xoshiro256PlusPlus;
+    use tweedfield_common::parameter::ParameterId::Index;
 
     use super::*;
 
@@ -235,7 +225,7 @@ mod tests {
         for (seed, memory) in (0..).zip([0.0, 0.9, 0.99, 0.999, 1.0].repeat(4)) {
             let chains = chains([0.0; 4], memory, seed);
             assert_eq!(
-                stuck("a", &chains).or(modes("a", &chains)),
+                stuck(&Index, &chains).or(modes(&Index, &chains)),
                 None,
                 "{memory}"
             );
@@ -244,7 +234,7 @@ mod tests {
 
     #[test]
     fn settled_chains_that_never_meet_are_in_modes() {
-        let found = modes("a", &chains([0.0, 5.0, 0.0, 0.0], 0.5, 1)).unwrap();
+        let found = modes(&Index, &chains([0.0, 5.0, 0.0, 0.0], 0.5, 1)).unwrap();
         let Obstacle::Modes {
             modes: [lower, upper],
             ..
@@ -264,13 +254,13 @@ mod tests {
     fn a_chain_is_stuck_for_as_long_as_it_keeps_a_value() {
         let mut chains = chains([0.0; 4], 0.5, 1);
         chains[2][1000..].fill(0.25);
-        assert!(!stuck("a", &chains).unwrap().is_final(2500, 10_000));
+        assert!(!stuck(&Index, &chains).unwrap().is_final(2500, 10_000));
         chains[2][1000..].fill(2.0);
-        let found = stuck("a", &chains).unwrap();
+        let found = stuck(&Index, &chains).unwrap();
         assert_eq!(
             found,
             Obstacle::Stuck {
-                name: "a".into(),
+                id: Index,
                 chain: 2,
                 draws: 1500,
                 is_outside: true

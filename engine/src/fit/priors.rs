@@ -1,12 +1,13 @@
 //! Warnings for a prior that outweighs informative data.
 
-use tweedfield_common::run::Draws;
+use tweedfield_common::parameter::{Hyperparameter, ParameterId};
 use tweedfield_common::spec::{GammaPrior, Spec};
+use tweedfield_folder::Draws;
 use tweedfield_input::{listed, shown};
 use tweedfield_sampler::Conflict;
 
-/// The pull on a variance, in standard errors, beyond which its prior is named.
-const MIN_VARIANCE_PULL: f64 = 3.0;
+/// The shift of a variance, in standard errors, beyond which its prior is named.
+const MIN_VARIANCE_SHIFT: f64 = 3.0;
 
 pub(super) fn warnings(spec: &Spec, conflicts: &[Conflict], draws: &Draws) -> Vec<String> {
     let mut warnings = Vec::new();
@@ -26,17 +27,18 @@ pub(super) fn warnings(spec: &Spec, conflicts: &[Conflict], draws: &Draws) -> Ve
             format!(
                 "the prior outweighs the data for {}, and holds the fit {:.1} standard errors from what the data \
                  alone say: {remedy}. If a column is a square or a product of others, write that in the formula",
-                listed(own().map(|conflict| shown(&conflict.name)), 5),
-                strongest.pull
+                listed(own().map(|conflict| shown(&conflict.id.to_string())), 5),
+                strongest.shift
             )
         }));
     }
-    let variances = ["sigma2", "tau2"].into_iter().filter_map(|name| {
-        let pull = variance_pull(spec.spatial.as_ref()?.variance_prior, draws.column(name)?);
-        let (side, change) = if pull > 0.0 { ("above", "lower") } else { ("below", "raise") };
-        (pull.abs() > MIN_VARIANCE_PULL).then(|| {
+    let variances = [Hyperparameter::Variance, Hyperparameter::Nugget].into_iter().filter_map(|which| {
+        let id = ParameterId::Process(which);
+        let shift = variance_shift(spec.spatial.as_ref()?.variance_prior, draws.column(&id)?);
+        let (side, change) = if shift > 0.0 { ("above", "lower") } else { ("below", "raise") };
+        (shift.abs() > MIN_VARIANCE_SHIFT).then(|| {
             format!(
-                "the prior outweighs the data for {name}, and holds it {side} what the data alone say: \
+                "the prior outweighs the data for {id}, and holds it {side} what the data alone say: \
                  {change} the rate of `variance_prior`"
             )
         })
@@ -49,7 +51,7 @@ pub(super) fn warnings(spec: &Spec, conflicts: &[Conflict], draws: &Draws) -> Ve
 ///
 /// Over the posterior, the likelihood's slope balances the prior's, and its curvature is what the
 /// prior leaves of the whole. A likelihood that rises all the way to 0 has a curvature equal to its slope.
-fn variance_pull(prior: GammaPrior, draws: &[f64]) -> f64 {
+fn variance_shift(prior: GammaPrior, draws: &[f64]) -> f64 {
     let mean =
         |of: &dyn Fn(f64) -> f64| draws.iter().map(|&x| of(x)).sum::<f64>() / draws.len() as f64;
     let prior_curvature = prior.rate * mean(&f64::recip);

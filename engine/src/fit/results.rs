@@ -4,11 +4,13 @@ use std::ops::Range;
 use std::path::Path;
 
 use rayon::prelude::*;
-use serde::Deserialize;
 use tweedfield_common::Result;
-use tweedfield_common::layout::Layout;
+use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::problem::Problem;
-use tweedfield_common::run::{self, Draws, FieldWriter, Record, StoredDesign, SummaryRow};
+use tweedfield_common::record::Record;
+use tweedfield_folder::{
+    Draws, FORMAT_VERSION, FieldWriter, SummaryRow, write_record, write_summary,
+};
 use tweedfield_numerics::diagnostics::{Summariser, Summary};
 use tweedfield_sampler::{Reported, Role};
 
@@ -16,7 +18,7 @@ use super::store::DrawStore;
 use super::{Fit, bounds, convergence, priors, selection};
 
 /// A chain whose parameter keeps one value for this many draws is stuck, and not just unlucky.
-const LEAST_DRAWS_TO_BE_STUCK: usize = 50;
+const MIN_DRAWS_TO_BE_STUCK: usize = 50;
 
 /// The summaries of w at some locations. The store must be flushed.
 pub(super) fn summarise_field(
@@ -46,18 +48,20 @@ pub(super) fn summarise_whole_field(
 }
 
 impl Fit<'_> {
-    /// Writes the run's files into `folder`, which exists. The fit must be finished.
-    pub fn write_run(&mut self, folder: &Path) -> Result<()> {
+    /// Writes the draws, the summary and the record into `folder`, which exists. The fit must be finished.
+    pub fn write_run(&mut self, folder: &Path) -> Result<Record> {
         let started = std::time::Instant::now();
         self.store.flush()?;
-        let (problem, store, reported) = (self.problem, &self.store, self.sampler.reported());
+        let problem = self.problem;
+        let store = &self.store;
+        let reported = self.sampler.reported();
         let summariser = Summariser::new(store.chains(), store.draws());
         let draws = Draws {
             chains: store.chains(),
             draws: store.draws(),
-            names: reported
+            ids: reported
                 .iter()
-                .map(|parameter| parameter.name.clone())
+                .map(|parameter| parameter.id.clone())
                 .collect(),
             columns: (0..reported.len())
                 .map(|index| store.parameter(index).concat())
@@ -69,13 +73,9 @@ impl Fit<'_> {
                 .field_summaries
                 .take()
                 .map_or_else(|| summarise_whole_field(store, &summariser), Ok)?;
-            rows.extend(
-                locations
-                    .list
-                    .iter()
-                    .zip(summaries)
-                    .map(|(at, summary)| SummaryRow::new(format!("w[{}]", at.id), &summary)),
-            );
+            rows.extend(locations.list.iter().zip(summaries).map(|(at, summary)| {
+                SummaryRow::new(ParameterId::Location(at.id.clone()), &summary)
+            }));
             let mut writer = FieldWriter::create(folder, store.chains() * store.draws())?;
             for chunk in store.location_chunks() {
                 writer.append(
@@ -87,15 +87,8 @@ impl Fit<'_> {
             }
             writer.finish()?;
         }
-        run::write_summary(folder, &rows)?;
+        write_summary(folder, &rows)?;
         draws.write(folder)?;
-        StoredDesign {
-            layout: Layout::deserialize(&problem.design["layout"])
-                .unwrap_or_else(|_| problem.layout.clone()),
-            locations: problem.locations.clone(),
-            design: problem.design.clone(),
-        }
-        .write(folder)?;
         self.state.timings.diagnostics += started.elapsed().as_secs_f64();
         let mut record = self.record(&reported, &rows);
         if record.converged {
@@ -104,22 +97,22 @@ impl Fit<'_> {
                 .warnings
                 .extend(priors::warnings(&problem.spec, &conflicts, &draws));
         }
-        record.write(folder)
+        write_record(folder, &record).map(|()| record)
     }
 
     /// A chain, and an estimated parameter of it that never moved.
-    pub(super) fn stuck<'r>(&self, reported: &'r [Reported]) -> Option<(usize, &'r str)> {
+    pub(super) fn stuck<'r>(&self, reported: &'r [Reported]) -> Option<(usize, &'r ParameterId)> {
         let mut estimated = reported
             .iter()
             .enumerate()
             .filter(|(_, parameter)| parameter.role != Role::Fixed);
         let is_stuck = |draws: &Vec<f64>| {
-            draws.len() >= LEAST_DRAWS_TO_BE_STUCK && draws.iter().all(|&draw| draw == draws[0])
+            draws.len() >= MIN_DRAWS_TO_BE_STUCK && draws.iter().all(|&draw| draw == draws[0])
         };
         estimated.find_map(|(index, parameter)| {
             Some((
                 self.store.parameter(index).iter().position(is_stuck)?,
-                parameter.name.as_str(),
+                &parameter.id,
             ))
         })
     }
@@ -142,11 +135,9 @@ impl Fit<'_> {
             self.store.draws(),
             self.stuck(reported),
         );
-        let (spec, process, sampling) = (
-            self.problem.spec.clone(),
-            self.sampler.process(),
-            self.sampler.record(),
-        );
+        let spec = self.problem.spec.clone();
+        let process = self.sampler.process();
+        let sampling = self.sampler.record();
 
         let mut warnings = self.problem.data.warnings.clone();
         warnings.extend(bounds::warnings(&spec, process.as_ref(), &estimated));
@@ -154,8 +145,8 @@ impl Fit<'_> {
             warnings.push(self.advice(&estimated));
         }
         Record {
-            format_version: run::FORMAT_VERSION,
-            version: env!("CARGO_PKG_VERSION").into(),
+            format_version: FORMAT_VERSION,
+            version: tweedfield_common::VERSION.into(),
             converged,
             verdict,
             model: format!(
@@ -180,7 +171,7 @@ fn parameter_rows(
     summariser: &Summariser,
 ) -> Vec<SummaryRow> {
     let row = |(parameter, values): (&Reported, &Vec<f64>)| {
-        let mut row = SummaryRow::new(parameter.name.clone(), &summariser.summary(values));
+        let mut row = SummaryRow::new(parameter.id.clone(), &summariser.summary(values));
         if parameter.role == Role::Fixed {
             (row.sd, row.mcse_mean) = (Some(0.0), Some(0.0));
         }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use tweedfield_common::run::SummaryRow;
 use tweedfield_common::spec::Selection;
+use tweedfield_folder::SummaryRow;
 use tweedfield_sampler::{Reported, Role};
 
 /// A parameter, and the weighted sum of parameters that its prior applies to.
@@ -16,8 +16,8 @@ pub(super) fn fill_in(
     draws: &[Vec<f64>],
     settings: &Selection,
 ) {
-    // For each side and candidate, its members.
-    let mut sides: [BTreeMap<usize, Vec<Member>>; 2] = Default::default();
+    // For each sub-model and candidate, its members.
+    let mut by_sub_model: [BTreeMap<usize, Vec<Member>>; 2] = Default::default();
     for (index, parameter) in reported.iter().enumerate() {
         let Role::Selectable {
             ref standardised,
@@ -29,7 +29,7 @@ pub(super) fn fill_in(
         };
         rows[index].inclusion = inclusion;
         match candidate {
-            Some((side, k)) => sides[side]
+            Some((sub_model, k)) => by_sub_model[sub_model as usize]
                 .entry(k)
                 .or_default()
                 .push((index, standardised)),
@@ -45,7 +45,7 @@ pub(super) fn fill_in(
             }
         }
     }
-    for candidates in sides {
+    for candidates in by_sub_model {
         let local_fdrs: Vec<f64> = candidates
             .values()
             .map(|members| local_fdr(members, draws, settings.threshold))
@@ -89,7 +89,8 @@ fn local_fdr(members: &[Member], draws: &[Vec<f64>], threshold: f64) -> f64 {
 fn select(local_fdrs: &[f64], fdr: f64) -> Vec<bool> {
     let mut order: Vec<usize> = (0..local_fdrs.len()).collect();
     order.sort_by(|&a, &b| local_fdrs[a].total_cmp(&local_fdrs[b]));
-    let (mut selected, mut sum) = (vec![false; order.len()], 0.0);
+    let mut selected = vec![false; order.len()];
+    let mut sum = 0.0;
     for (before, variable) in order.into_iter().enumerate() {
         sum += local_fdrs[variable];
         selected[variable] = local_fdrs[variable] <= 0.5 && sum / (before + 1) as f64 <= fdr;

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use tweedfield_common::{Error, Result};
 use tweedfield_sampler::Draw;
 
-const MOST_PENDING_BYTES: usize = 8 << 20;
+const MAX_PENDING_BYTES: usize = 8 << 20;
 
 pub(super) struct DrawStore {
     scratch: PathBuf,
@@ -87,7 +87,7 @@ impl DrawStore {
                 self.pending[chain].push(draw.field);
             }
         }
-        if 4 * self.locations * self.chains() * self.pending[0].len() >= MOST_PENDING_BYTES {
+        if 4 * self.locations * self.chains() * self.pending[0].len() >= MAX_PENDING_BYTES {
             self.flush()
         } else {
             Ok(())
@@ -135,7 +135,8 @@ impl DrawStore {
 
     /// All flushed draws of the first of `locations`, chain after chain, then those of the second, and so on.
     pub fn field(&self, locations: Range<usize>) -> Result<Vec<f32>> {
-        let (chains, total) = (self.chains(), self.flushed());
+        let chains = self.chains();
+        let total = self.flushed();
         let mut values = vec![0.0; locations.len() * chains * total];
         for draws in &self.files {
             let each = chains * draws.len();
@@ -158,7 +159,8 @@ impl DrawStore {
     }
 
     fn read(&self, draws: &Range<usize>, offset: usize, length: usize) -> Result<Vec<u8>> {
-        let (path, mut bytes) = (self.scratch.join(Self::file_name(draws)), vec![0; length]);
+        let path = self.scratch.join(Self::file_name(draws));
+        let mut bytes = vec![0; length];
         let mut file = File::open(&path).map_err(Error::io("read", &path))?;
         file.seek(SeekFrom::Start(offset as u64))
             .and_then(|_| file.read_exact(&mut bytes))

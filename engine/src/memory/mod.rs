@@ -74,7 +74,7 @@ impl MemoryNeed {
     /// Refuses a fit that cannot stay within the limit. One that only might not is let through.
     pub fn require(&self, limit: Option<MemoryLimit>) -> Result<()> {
         match limit {
-            Some(limit) if self.least > limit.bytes => Err(Error::out_of_memory(format!(
+            Some(limit) if self.least > limit.bytes => Err(Error::Memory(format!(
                 "the fit needs at least {} and up to {}, and {limit}. Allow more memory, or {}",
                 Size(self.least),
                 Size(self.most),

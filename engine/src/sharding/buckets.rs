@@ -12,9 +12,9 @@ use tweedfield_common::layout::{BlockColumn, Layout, Rows};
 use tweedfield_common::{Error, Result};
 
 use super::RowSource;
-use super::plan::{Plan, counting_sort};
+use super::partition::{Partition, counting_sort};
 
-const MOST_BYTES_IN_MEMORY: usize = 64 << 20;
+const MAX_BYTES_IN_MEMORY: usize = 64 << 20;
 /// Batches are read and split this many at a time.
 const WAVE: usize = 8;
 
@@ -34,7 +34,7 @@ pub(super) struct Spill<'a> {
 /// The pieces of each shard, and the store that reads them back.
 pub(super) fn fill<'a>(
     layout: &Layout,
-    plan: &Plan,
+    partition: &Partition,
     source: impl RowSource,
     scratch: &'a Path,
 ) -> Result<(Vec<Vec<Piece>>, Spill<'a>)> {
@@ -44,7 +44,7 @@ pub(super) fn fill<'a>(
         held_bytes: 0,
         file: None,
     };
-    let mut buckets: Vec<Vec<Piece>> = (0..plan.shard_count()).map(|_| Vec::new()).collect();
+    let mut buckets: Vec<Vec<Piece>> = (0..partition.shard_count()).map(|_| Vec::new()).collect();
     let mut next_row = 0;
     for first in (0..source.batch_count()).step_by(WAVE) {
         let wave = first..source.batch_count().min(first + WAVE);
@@ -59,7 +59,7 @@ pub(super) fn fill<'a>(
         let placed: Vec<(u64, Rows)> = batches.into_iter().map(place).collect();
         let split: Vec<Vec<Vec<u8>>> = placed
             .into_par_iter()
-            .map(|(first_row, batch)| split(plan, &batch, first_row))
+            .map(|(first_row, batch)| split(partition, &batch, first_row))
             .collect();
         for pieces in split {
             for (bucket, piece) in buckets
@@ -78,7 +78,7 @@ pub(super) fn fill<'a>(
     Ok((buckets, spill))
 }
 
-fn split(plan: &Plan, batch: &Rows, first_row: u64) -> Vec<Vec<u8>> {
+fn split(partition: &Partition, batch: &Rows, first_row: u64) -> Vec<Vec<u8>> {
     fn append<T: Pod>(piece: &mut Vec<u8>, column: &[T], rows: &[u32]) {
         let values: Vec<T> = if column.is_empty() {
             Vec::new()
@@ -88,9 +88,11 @@ fn split(plan: &Plan, batch: &Rows, first_row: u64) -> Vec<Vec<u8>> {
         piece.extend(size_of_val(values.as_slice()).to_ne_bytes());
         piece.extend_from_slice(bytemuck::cast_slice(&values));
     }
-    let (order, starts) = counting_sort(&plan.assign(batch, first_row), plan.shard_count());
+    let (order, starts) =
+        counting_sort(&partition.assign(batch, first_row), partition.shard_count());
     let piece = |bounds: &[usize]| {
-        let (rows, mut piece) = (&order[bounds[0]..bounds[1]], Vec::new());
+        let rows = &order[bounds[0]..bounds[1]];
+        let mut piece = Vec::new();
         if !rows.is_empty() {
             append(&mut piece, &batch.location, rows);
             for column in [&batch.response, &batch.exposure, &batch.claims] {
@@ -108,7 +110,7 @@ fn split(plan: &Plan, batch: &Rows, first_row: u64) -> Vec<Vec<u8>> {
 
 impl Spill<'_> {
     fn keep(&mut self, mut piece: Vec<u8>) -> io::Result<Piece> {
-        if self.held_bytes + piece.len() <= MOST_BYTES_IN_MEMORY {
+        if self.held_bytes + piece.len() <= MAX_BYTES_IN_MEMORY {
             self.held_bytes += piece.len();
             piece.shrink_to_fit();
             return Ok(Piece::Held(piece));
@@ -132,10 +134,8 @@ impl Spill<'_> {
             Piece::Held(bytes) => Ok(bytes),
             Piece::Spilled { offset, length } => {
                 let file = self.file.as_ref().ok_or(io::ErrorKind::NotFound)?;
-                let (mut file, mut bytes) = (
-                    file.lock().unwrap_or_else(|poisoned| poisoned.into_inner()),
-                    vec![0; length],
-                );
+                let mut file = file.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+                let mut bytes = vec![0; length];
                 file.seek(SeekFrom::Start(offset))?;
                 file.read_exact(&mut bytes).map(|()| bytes)
             }

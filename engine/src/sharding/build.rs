@@ -11,7 +11,7 @@ use tweedfield_common::shard::{DenseColumn, Header, Normaliser, ShardData, Table
 use tweedfield_common::spec::{Density, ExposureModel};
 
 use super::groups::{Packed, pack};
-use super::plan::{LOSS_WORK, counting_sort};
+use super::partition::{LOSS_WORK, counting_sort};
 
 /// Neighbouring cells are taken from this many distant parts of their location. In sorted data they
 /// would share a code, and each would wait for the one before to update that code's sum.
@@ -44,8 +44,10 @@ pub(super) fn shard(problem: &Problem, rows: Rows, locations: Range<usize>) -> S
     location.resize(response.len(), 0);
     let (order, starts) = counting_sort(&location, locations.len());
 
-    let (mut cells, mut cell_starts, mut losses, mut loss_starts) =
-        (Vec::new(), vec![0], Vec::new(), vec![0]);
+    let mut cells = Vec::new();
+    let mut cell_starts = vec![0];
+    let mut losses = Vec::new();
+    let mut loss_starts = vec![0];
     let mut merger = Merger::new(&packed, &exposure);
     for bounds in starts.windows(2) {
         let rows = &order[bounds[0]..bounds[1]];
@@ -98,10 +100,8 @@ pub(super) fn shard(problem: &Problem, rows: Rows, locations: Range<usize>) -> S
 /// The cost of a pass over `shard`, in cells of plain factors. One takes about a nanosecond.
 pub(super) fn work(shard: &ShardData) -> u64 {
     let dense = shard.header.dense.len() as u64;
-    let (cells, losses) = (
-        shard.cells.weight.len() as u64,
-        shard.losses.weight.len() as u64,
-    );
+    let cells = shard.cells.weight.len() as u64;
+    let losses = shard.losses.weight.len() as u64;
     cells * (1 + dense.min(1)) + losses * LOSS_WORK + (cells + 2 * losses) * dense / 4
 }
 
@@ -169,7 +169,8 @@ impl<'a> Merger<'a> {
         self.cell_of_hash.shrink_to(4 * rows.len());
         self.cells.clear();
         for &row in rows {
-            let (at, mut hasher) = (row as usize, FxHasher::default());
+            let at = row as usize;
+            let mut hasher = FxHasher::default();
             self.codes
                 .iter()
                 .for_each(|codes| hasher.write_u16(codes[at]));

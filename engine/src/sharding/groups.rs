@@ -9,8 +9,8 @@ use tweedfield_common::layout::{Block, BlockColumn};
 use tweedfield_common::shard::Entry;
 
 const ROWS_PER_CODE: usize = 48;
-const LEAST_CODES: usize = 32;
-const MOST_CODES: usize = 1536;
+const MIN_CODES: usize = 32;
+const MAX_CODES: usize = 1536;
 
 pub(super) struct Group {
     /// One for each row.
@@ -27,8 +27,9 @@ pub(super) struct Packed {
 }
 
 pub(super) fn pack(blocks: &[Block], columns: Vec<BlockColumn>, rows: usize) -> Packed {
-    let most = (rows / ROWS_PER_CODE).clamp(LEAST_CODES, MOST_CODES);
-    let (mut packed, mut singles) = (Packed::default(), Vec::new());
+    let most = (rows / ROWS_PER_CODE).clamp(MIN_CODES, MAX_CODES);
+    let mut packed = Packed::default();
+    let mut singles = Vec::new();
     for (block, column) in blocks.iter().zip(columns) {
         match Group::of_block(block, column, most) {
             Ok(mut group) if group.entries.len() == 1 => {
@@ -85,13 +86,11 @@ impl Group {
                 entries: codes.map(|code| entry(code, 1.0)).collect(),
             });
         }
-        let (mut group, mut known) = (
-            Self {
-                codes: Vec::new(),
-                entries: Vec::new(),
-            },
-            FxHashMap::default(),
-        );
+        let mut group = Self {
+            codes: Vec::new(),
+            entries: Vec::new(),
+        };
+        let mut known = FxHashMap::default();
         for (row, &value) in column.values.iter().enumerate() {
             let code = column.codes.get(row).copied().unwrap_or(1);
             let bits = if code == 0 { 0 } else { value.to_bits() };
@@ -117,7 +116,8 @@ impl Group {
         };
         let mut known = vec![u16::MAX; self.entries.len() * other.entries.len()];
         for (&own, &others) in self.codes.iter().zip(&other.codes) {
-            let (own, others) = (usize::from(own), usize::from(others));
+            let own = usize::from(own);
+            let others = usize::from(others);
             let code = &mut known[own * other.entries.len() + others];
             if *code == u16::MAX {
                 if merged.entries.len() == most {

@@ -3,19 +3,18 @@
 mod buckets;
 mod build;
 mod groups;
-mod plan;
+mod partition;
 
 use std::path::Path;
-use std::time::Instant;
 
 use bytes::Bytes;
-use plan::Plan;
+use partition::Partition;
 use rayon::prelude::*;
+use tweedfield_common::Result;
 use tweedfield_common::layout::Rows;
 use tweedfield_common::problem::{Problem, ShardInfo};
 use tweedfield_common::spec::Spec;
-use tweedfield_common::{Error, Result};
-use tweedfield_input::{Dataset, Sources};
+use tweedfield_input::Dataset;
 
 /// Takes each finished shard, with its index. It is called from several threads, in any order.
 type Sink<'a> = &'a (dyn Fn(usize, Bytes) -> Result<()> + Sync);
@@ -26,13 +25,42 @@ pub trait RowSource: Send + Sync {
     fn batch(&self, index: usize) -> Result<Rows>;
 }
 
-impl RowSource for Dataset {
+/// A data set's rows, in the columns that the chains will move in.
+pub struct Columns {
+    pub dataset: Dataset,
+    /// Otherwise they are as the formula writes them.
+    pub is_standardised: bool,
+}
+
+impl Columns {
+    /// It has no shards yet.
+    pub fn problem(&self, spec: &Spec) -> Problem {
+        let dataset = &self.dataset;
+        let layout = match self.is_standardised {
+            true => dataset.standardised_layout(),
+            false => &dataset.layout,
+        };
+        Problem {
+            spec: spec.clone(),
+            layout: layout.clone(),
+            locations: dataset.locations.clone(),
+            shards: Vec::new(),
+            data: dataset.report.clone(),
+            load_seconds: 0.0,
+        }
+    }
+}
+
+impl RowSource for Columns {
     fn batch_count(&self) -> usize {
-        self.batch_count()
+        self.dataset.batch_count()
     }
 
     fn batch(&self, index: usize) -> Result<Rows> {
-        self.standardised_batch(index)
+        match self.is_standardised {
+            true => self.dataset.standardised_batch(index),
+            false => self.dataset.batch(index),
+        }
     }
 }
 
@@ -46,50 +74,18 @@ impl RowSource for Rows {
     }
 }
 
-/// Reads the data and hands each shard to `sink`, without keeping it. Rows that do not fit in a fixed
-/// amount of memory wait in unnamed files in `scratch`.
-pub fn prepare(spec: &Spec, sources: &Sources, scratch: &Path, sink: Sink) -> Result<Problem> {
-    prepare_with(spec, sources, scratch, sink, &|_| Ok(()))
-}
-
-/// As [`prepare`], but `inspect` sees the encoded rows before they are sharded.
-pub fn prepare_with(
-    spec: &Spec,
-    sources: &Sources,
-    scratch: &Path,
-    sink: Sink,
-    inspect: &dyn Fn(&Dataset) -> Result<()>,
-) -> Result<Problem> {
-    let started = Instant::now();
-    let dataset = tweedfield_input::load(spec, sources, scratch)?;
-    crate::check_model(spec, &dataset)?;
-    inspect(&dataset)?;
-    let mut problem = Problem {
-        spec: spec.clone(),
-        layout: dataset.standardised_layout().clone(),
-        locations: dataset.locations.clone(),
-        shards: Vec::new(),
-        data: dataset.report.clone(),
-        design: serde_json::to_value(&dataset.design)
-            .map_err(|cause| Error::Input(format!("cannot store the design: {cause}")))?,
-        load_seconds: 0.0,
-    };
-    problem.shards = shard_rows(&problem, dataset, scratch, sink)?;
-    problem.load_seconds = started.elapsed().as_secs_f64();
-    Ok(problem)
-}
-
-/// Cuts the rows of `problem` into shards. It reads all of `problem` but its `shards`.
+/// Cuts the rows of `problem` into shards, and hands each to `sink` without keeping it. Rows that do not fit
+/// in a fixed amount of memory wait in unnamed files in `scratch`.
 pub fn shard_rows(
     problem: &Problem,
     source: impl RowSource,
     scratch: &Path,
     sink: Sink,
 ) -> Result<Vec<ShardInfo>> {
-    let plan = Plan::new(problem);
-    let (buckets, spill) = buckets::fill(&problem.layout, &plan, source, scratch)?;
+    let partition = Partition::new(problem);
+    let (buckets, spill) = buckets::fill(&problem.layout, &partition, source, scratch)?;
     let build = |(index, bucket)| {
-        let locations = plan.locations(index);
+        let locations = partition.locations(index);
         let shard = build::shard(problem, spill.rows(bucket)?, locations.clone());
         let bytes = shard.encode()?;
         let info = ShardInfo {

@@ -2,8 +2,8 @@ use std::fs;
 use std::path::Path;
 
 use tweedfield_common::Error;
-use tweedfield_common::run::Run;
 use tweedfield_engine::Fit;
+use tweedfield_folder::RunFolder;
 
 use crate::table::Column::*;
 use crate::table::Table;
@@ -17,11 +17,9 @@ fn model(sampler: &str) -> Table {
 
 /// With `restarts`, the fit is thrown away after every round and resumed from its checkpoint.
 fn fit(table: &Table, threads: usize, restarts: bool) -> tempfile::TempDir {
-    let (likelihood, scratch, folder) = (
-        table.likelihood(),
-        tempfile::tempdir().unwrap(),
-        tempfile::tempdir().unwrap(),
-    );
+    let likelihood = table.likelihood();
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = tempfile::tempdir().unwrap();
     rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
         .build()
@@ -68,9 +66,11 @@ fn results_depend_on_neither_threads_nor_restarts() {
 #[test]
 fn the_run_folder_agrees_with_itself() {
     let folder = fit(&model("draws = 70\nchains = 3"), 2, false);
-    let run = Run::open(folder.path()).unwrap();
-    let (rows, draws) = (run.summary().unwrap(), run.draws().unwrap());
-    assert_eq!(draws.names[8..], ["xi", "sigma2", "tau2", "phi_s", "nu"]);
+    let run = RunFolder::open(folder.path()).unwrap();
+    let rows = run.summary().unwrap();
+    let draws = run.draws().unwrap();
+    let scalars: Vec<_> = draws.ids[8..].iter().map(|id| id.symbol()).collect();
+    assert_eq!(scalars, ["xi", "sigma2", "tau2", "phi_s", "nu"]);
     assert_eq!(
         (draws.chains, draws.draws, run.record.model.as_str()),
         (3, 70, "M4")
@@ -116,7 +116,7 @@ fn the_run_folder_agrees_with_itself() {
 #[test]
 fn chains_and_seeds_have_streams_of_their_own() {
     let first_draws = |sampler: &str| {
-        let draws = Run::open(fit(&model(sampler), 1, false).path())
+        let draws = RunFolder::open(fit(&model(sampler), 1, false).path())
             .unwrap()
             .draws()
             .unwrap();
@@ -134,11 +134,9 @@ fn chains_and_seeds_have_streams_of_their_own() {
 
 #[test]
 fn a_checkpoint_of_another_model_or_a_later_version_is_refused() {
-    let (table, other, scratch) = (
-        model(""),
-        Table::new("", &[Factor(2)], 100),
-        tempfile::tempdir().unwrap(),
-    );
+    let table = model("");
+    let other = Table::new("", &[Factor(2)], 100);
+    let scratch = tempfile::tempdir().unwrap();
     let state = Fit::start(&table.problem, &table.likelihood(), scratch.path())
         .unwrap()
         .checkpoint()
@@ -149,10 +147,11 @@ fn a_checkpoint_of_another_model_or_a_later_version_is_refused() {
             .err()
             .unwrap()
     };
-    assert!(matches!(refusal(&state), Error::Input(why) if why.contains("another model")));
-    let (later, torn) = (br#"{"format_version": 99}"#, &state[..state.len() / 2]);
+    assert!(matches!(refusal(&state), Error::Damaged(why) if why.contains("another model")));
+    let later = br#"{"format_version": 99}"#;
+    let torn = &state[..state.len() / 2];
     assert!(matches!(refusal(later), Error::Usage(why) if why.contains("upgrade")));
     assert!(
-        matches!(refusal(torn), Error::Input(why) if why.contains("cannot read the checkpoint"))
+        matches!(refusal(torn), Error::Damaged(why) if why.contains("cannot read the checkpoint"))
     );
 }

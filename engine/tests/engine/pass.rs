@@ -8,8 +8,8 @@ use tweedfield_common::spec::{Density, ExposureModel};
 use tweedfield_numerics::special::logistic;
 use tweedfield_numerics::tweedie::{Method, Tweedie};
 use tweedfield_numerics::vector::dot;
+use tweedfield_pass::Shard;
 use tweedfield_sampler::Probe;
-use tweedfield_worker::pass::Shard;
 
 use crate::table::Column::{self, *};
 use crate::table::Table;
@@ -19,7 +19,9 @@ const MIXED: &[Column] = &[Factor(3), Discrete(5), Continuous, Slopes(2), Offset
 
 /// The sum of the single-row densities, with ξ's log-prior as the sampler adds it.
 fn row_by_row(table: &Table, theta: &[f64], field: &[f64], nodes: &[usize]) -> f64 {
-    let (layout, spec, rows) = (&table.problem.layout, &table.problem.spec, &table.rows);
+    let layout = &table.problem.layout;
+    let spec = &table.problem.spec;
+    let rows = &table.rows;
     let (beta, rest) = theta.split_at(layout.mean.coefficients.len());
     let slopes = [
         layout.mean.slopes(beta, layout.feature_count()),
@@ -27,12 +29,11 @@ fn row_by_row(table: &Table, theta: &[f64], field: &[f64], nodes: &[usize]) -> f
     ];
     let share = logistic(theta[theta.len() - 1]);
     let density = |row: usize| {
-        let (x, w) = (
-            table.features(row),
-            rows.location
-                .get(row)
-                .map_or(0.0, |&at| field[nodes[at as usize]]),
-        );
+        let x = table.features(row);
+        let w = rows
+            .location
+            .get(row)
+            .map_or(0.0, |&at| field[nodes[at as usize]]);
         let tweedie = Tweedie {
             mean: (dot(&x, &slopes[0]) + w).exp(),
             dispersion: dot(&x, &slopes[1]).exp(),
@@ -61,7 +62,8 @@ fn row_by_row(table: &Table, theta: &[f64], field: &[f64], nodes: &[usize]) -> f
 
 /// At several dispersions and indices, so that every way of taking W is used.
 fn check_pass(table: &Table) {
-    let (likelihood, layout) = (table.likelihood(), &table.problem.layout);
+    let likelihood = table.likelihood();
+    let layout = &table.problem.layout;
     let probe = Probe::new(&table.problem, &likelihood).unwrap();
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
     let mut random = |count: usize| {
@@ -69,10 +71,8 @@ fn check_pass(table: &Table) {
             .map(|_| rng.random_range(-0.4..0.4))
             .collect::<Vec<f64>>()
     };
-    let (betas, nodes) = (
-        layout.mean.coefficients.len(),
-        probe.nodes().iter().max().map_or(0, |last| last + 1),
-    );
+    let betas = layout.mean.coefficients.len();
+    let nodes = probe.nodes().iter().max().map_or(0, |last| last + 1);
     for (log_dispersion, logit) in [
         (2.0, 0.7),
         (-1.0, 0.0),
@@ -83,13 +83,12 @@ fn check_pass(table: &Table) {
         let mut theta = random(betas + layout.dispersion.coefficients.len());
         theta[betas] = log_dispersion;
         theta.push(logit);
-        let (reference, field) = (random(nodes), random(nodes));
+        let reference = random(nodes);
+        let field = random(nodes);
         let expected = row_by_row(table, &theta, &field, probe.nodes());
         let at = |theta: &[f64], field: &[f64]| probe.evaluate(theta, field, field).unwrap();
-        let (exact, moved) = (
-            at(&theta, &field),
-            probe.evaluate(&theta, &reference, &field).unwrap(),
-        );
+        let exact = at(&theta, &field);
+        let moved = probe.evaluate(&theta, &reference, &field).unwrap();
         for value in [exact.value, moved.value] {
             assert!(
                 (value / expected - 1.0).abs() < 1e-11,
@@ -219,11 +218,10 @@ fn rows_with_the_same_features_become_one_cell() {
 fn the_curvature_is_the_derivative_of_the_moments() {
     for columns in [MIXED, &[Factor(8), Factor(4), Factor(6), Discrete(3)]] {
         let table = Table::new(SPATIAL, columns, 1500);
-        let (shard, features) = (
-            Shard::decode(table.shards[0].clone()).unwrap(),
-            table.problem.layout.feature_count(),
-        );
-        let (slopes, field) = (vec![0.1; features], vec![0.2; shard.location_count()]);
+        let shard = Shard::decode(table.shards[0].clone()).unwrap();
+        let features = table.problem.layout.feature_count();
+        let slopes = vec![0.1; features];
+        let field = vec![0.2; shard.location_count()];
         let reply = |order, feature: usize, by: f64| {
             let mut dispersion = slopes.clone();
             dispersion[feature] += by;
@@ -243,22 +241,27 @@ fn the_curvature_is_the_derivative_of_the_moments() {
         let curvature = reply(Order::Curvature, 0, 0.0);
         let curvature = Curvature::decode(&curvature, features, field.len()).unwrap();
         for feature in 0..features {
-            let (below, above) = (
-                reply(Order::Gradient, feature, -1e-5),
-                reply(Order::Gradient, feature, 1e-5),
-            );
+            let below = reply(Order::Gradient, feature, -1e-5);
+            let above = reply(Order::Gradient, feature, 1e-5);
             let slopes: Vec<f64> = below
                 .iter()
                 .zip(above)
                 .map(|(below, above)| (below - above) / 2e-5)
                 .collect();
             let slopes = Sums::decode(&slopes, features, field.len()).unwrap();
-            for (squares, moments) in curvature.squares.iter().zip(slopes.moments) {
+            for (squares, moments) in [
+                (curvature.a_squares, slopes.a_moments),
+                (curvature.b_squares, slopes.b_moments),
+                (curvature.series_squares, slopes.series_moments),
+            ] {
                 assert!((0..features).all(|other| {
                     (squares[Curvature::packed(feature, other)] - moments[other]).abs() < 1e-3
                 }));
             }
-            for (moments, totals) in curvature.location_moments.iter().zip(slopes.totals) {
+            for (moments, totals) in [
+                (curvature.a_by_location, slopes.a_totals),
+                (curvature.b_by_location, slopes.b_totals),
+            ] {
                 assert!(
                     totals
                         .iter()
@@ -273,9 +276,11 @@ fn the_curvature_is_the_derivative_of_the_moments() {
 #[test]
 fn a_damaged_shard_is_refused_or_still_safe_to_use() {
     let table = Table::new(&format!("claim_count = 'n'\n{SPATIAL}"), MIXED, 200);
-    let (intact, features) = (&table.shards[0], table.problem.layout.feature_count());
+    let intact = &table.shards[0];
+    let features = table.problem.layout.feature_count();
     let parameters = vec![1.5; 1 + 2 * features];
-    let (mut rng, mut refused) = (Xoshiro256PlusPlus::seed_from_u64(3), 0);
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+    let mut refused = 0;
     for _ in 0..20_000 {
         let mut bytes = intact.to_vec();
         for _ in 0..rng.random_range(1..4) {
@@ -292,7 +297,7 @@ fn a_damaged_shard_is_refused_or_still_safe_to_use() {
                 .for_each(|order| {
                     drop(shard.evaluate(order, &parameters, &vec![0.0; shard.location_count()]))
                 }),
-            Err(error) => refused += usize::from(matches!(error, Error::Input(_))),
+            Err(error) => refused += usize::from(matches!(error, Error::Damaged(_))),
         }
     }
     assert!(refused > 2000, "{refused}");
@@ -303,10 +308,10 @@ fn a_damaged_shard_is_refused_or_still_safe_to_use() {
     let shard = Shard::decode(intact.clone()).unwrap();
     assert!(matches!(
         shard.evaluate(Order::Gradient, &parameters, &[]),
-        Err(Error::Input(_))
+        Err(Error::Damaged(_))
     ));
     assert!(matches!(
         shard.evaluate(Order::Gradient, &[1.5], &vec![0.0; shard.location_count()]),
-        Err(Error::Input(_))
+        Err(Error::Damaged(_))
     ));
 }

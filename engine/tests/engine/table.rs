@@ -10,7 +10,7 @@ use tweedfield_common::locations::{Geometry, Location, Locations};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::report::DataReport;
 use tweedfield_common::spec::Spec;
-use tweedfield_worker::pass::{LocalShards, Shard};
+use tweedfield_pass::{LocalShards, Shard};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Column {
@@ -57,7 +57,8 @@ impl Table {
                 .extend(spec.spatial.as_ref().map(|_| rng.random_range(0..9u32)));
         }
 
-        let (mut blocks, mut predictor) = (Vec::new(), Predictor::default());
+        let mut blocks = Vec::new();
+        let mut predictor = Predictor::default();
         for column in [None].into_iter().chain(columns.iter().copied().map(Some)) {
             let width = if let Some(Column::Factor(width) | Column::Slopes(width)) = column {
                 Some(width)
@@ -145,10 +146,10 @@ impl Table {
                 positive_rows: positive_rows(None),
                 ..DataReport::default()
             },
-            design: serde_json::Value::Null,
             load_seconds: 0.0,
         };
-        let (shards, scratch) = (Mutex::new(Vec::new()), tempfile::tempdir().unwrap());
+        let shards = Mutex::new(Vec::new());
+        let scratch = tempfile::tempdir().unwrap();
         let sink = |index: usize, bytes: Bytes| {
             shards.lock().unwrap().push((index, bytes));
             Ok(())

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::calendar::date_text;
 use crate::formula::Cut;
-use crate::screen::calendar::date_text;
 use crate::words::number_text;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -156,8 +156,9 @@ impl Design {
         levels: &[Vec<u32>],
         rows: usize,
     ) -> Vec<u16> {
-        // Added in for a base level: above any code, yet safe to add once for every factor.
-        const NO_COLUMN: u16 = 1 << 12;
+        // A base level has no column. Sums that include it saturate, so they stay at this value.
+        const NO_COLUMN: u16 = u16::MAX;
+        const { assert!(MAX_COEFFICIENTS < NO_COLUMN as usize) };
         let mut cells = vec![1u16; if factors.is_empty() { 0 } else { rows }];
         let mut stride = 1;
         for &Dummies { variable, full } in factors {
@@ -171,7 +172,7 @@ impl Design {
             let step = |&level: &u32| *by_level.get(level as usize).unwrap_or(&NO_COLUMN);
             let by_code: Vec<u16> = levels[variable].iter().map(step).collect();
             for (cell, &code) in cells.iter_mut().zip(&codes[variable]) {
-                *cell += by_code.get(code as usize).unwrap_or(&NO_COLUMN);
+                *cell = cell.saturating_add(*by_code.get(code as usize).unwrap_or(&NO_COLUMN));
             }
         }
         cells

@@ -228,7 +228,7 @@ impl Design {
     /// Checks a design that was read from a file, after which no use of it can panic.
     pub fn validate(&self) -> Result<()> {
         if self.format_version > FORMAT_VERSION {
-            return Err(Error::Input(
+            return Err(Error::Damaged(
                 "the run's design was written by a later release; upgrade tweedfield".into(),
             ));
         }
@@ -242,6 +242,6 @@ impl Design {
             && self.coverage_is_sound();
         sound
             .then_some(())
-            .ok_or(Error::Input("the run's design is damaged".into()))
+            .ok_or(Error::Damaged("the run's design is damaged".into()))
     }
 }

@@ -1,7 +1,7 @@
 //! Finding the variables and terms that a user names, however they are spelt.
 
 use super::{Source, Term, Variable};
-use crate::screen::calendar::date_text;
+use crate::calendar::date_text;
 use crate::words::folded;
 
 impl Variable {

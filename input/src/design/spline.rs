@@ -46,7 +46,8 @@ impl Spline {
         for order in 1..=self.degree {
             let mut carried = 0.0;
             for (r, value) in local.iter_mut().enumerate().take(order) {
-                let (low, high) = (self.knot(span + r + 1 - order), self.knot(span + r + 1));
+                let low = self.knot(span + r + 1 - order);
+                let high = self.knot(span + r + 1);
                 let share = *value / (high - low);
                 let (down, up) = if order + derivative > self.degree {
                     (-(order as f64), order as f64)
@@ -88,7 +89,8 @@ impl Spline {
             Vec::new()
         };
         let mut columns = vec![Vec::with_capacity(values.len()); self.width()];
-        let (mut row, mut slope) = (vec![0.0; self.count()], vec![0.0; self.count()]);
+        let mut row = vec![0.0; self.count()];
+        let mut slope = vec![0.0; self.count()];
         for &x in values {
             let inside = x.max(self.boundary[0]).min(self.boundary[1]);
             if self.natural && x != inside {

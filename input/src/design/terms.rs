@@ -2,19 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 use tweedfield_common::layout::Predictor;
+pub use tweedfield_common::parameter::SubModel;
 
 use super::{Design, Recipe, Source, Values, Variable};
 use crate::formula::{Expr, Step};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SubModel {
-    Mean,
-    Dispersion,
-}
-
-impl SubModel {
-    pub const BOTH: [Self; 2] = [Self::Mean, Self::Dispersion];
-}
 
 /// A term other than the intercept and the offsets.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -47,10 +38,7 @@ impl Design {
     }
 
     pub fn predictor(&self, sub_model: SubModel) -> &Predictor {
-        match sub_model {
-            SubModel::Mean => &self.layout.mean,
-            SubModel::Dispersion => &self.layout.dispersion,
-        }
+        self.layout.predictor(sub_model)
     }
 
     pub(super) fn terms_are_sound(&self) -> bool {

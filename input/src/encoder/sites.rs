@@ -4,7 +4,7 @@ use tweedfield_common::locations::Locations;
 use tweedfield_common::{Error, Result};
 
 use crate::design::Design;
-use crate::screen::{Gazetteer, Places, Site, coordinate_columns};
+use crate::screen::{Gazetteer, Places, Site};
 use crate::sources::Sources;
 use crate::table::Request;
 
@@ -24,7 +24,7 @@ pub fn places(
         .then(|| Gazetteer::read(&spatial, &sources.table, warnings))
         .transpose()?;
     let known = known_sites(design, locations, table.as_ref())?;
-    let in_data = coordinate_columns(&spatial).iter().all(&has);
+    let in_data = spatial.coordinate_columns().iter().all(&has);
     // A grid has coordinates and no ids.
     spatial.location.take_if(|name| in_data && !has(name));
     let in_data = in_data || spatial.location.is_none();
@@ -38,7 +38,7 @@ fn known_sites(
     newer: Option<&Gazetteer>,
 ) -> Result<Vec<Site>> {
     let fitted = &locations
-        .ok_or(Error::Input("the run has lost its locations".into()))?
+        .ok_or(Error::Data("the run has lost its locations".into()))?
         .list;
     let is_current = |id: &str| newer.is_none_or(|table| table.ids.find(id).is_none());
     let others = design

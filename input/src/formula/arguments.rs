@@ -7,8 +7,8 @@ use super::arithmetic::flag_word;
 use super::dates::{DATE_ADVICE, require_date};
 use super::expr::{Expr, Step};
 use super::lexer::{Parsed, Token, mistake};
+use crate::calendar::sure_date;
 use crate::limits::MAX_LEVELS;
-use crate::screen::calendar::sure_date;
 
 #[derive(Clone)]
 pub enum Value {

@@ -10,8 +10,8 @@ use super::calls::TERM_FUNCTIONS;
 use super::dates::{DATE_ADVICE, is_date, require_date};
 use super::expr::{Binary, Expr, Step, Unary};
 use super::lexer::{Parsed, Token, mistake};
+use crate::calendar::sure_date;
 use crate::limits::MAX_FORMULA_BYTES;
-use crate::screen::calendar::sure_date;
 use crate::table::cell;
 use crate::words::number_text;
 

@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::Parser;
+use super::Reading;
 use super::expr::{Binary, Expr, Step, Unary};
 use super::lexer::{Parsed, Token, mistake};
-use super::reading::{DateFormat, Reading};
-use crate::screen::calendar::sure_date;
+use crate::calendar::DateFormat;
+use crate::calendar::sure_date;
 
 pub const DATE_ADVICE: &str = "write a date as \"2024-02-01\"";
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::reading::Reading;
-use crate::screen::calendar::{civil, sure_date};
+use crate::calendar::{civil, sure_date};
 use crate::table::cell::flag_text;
 
 /// In postfix order, so that neither evaluating nor storing it recurses.
@@ -239,7 +239,8 @@ impl Expr {
                         .collect()
                 }
                 Step::IfElse => {
-                    let (no, yes) = (pop(&mut stack), pop(&mut stack));
+                    let no = pop(&mut stack);
+                    let yes = pop(&mut stack);
                     let choose = |(row, test): (usize, f64)| match test {
                         0.0 => no[row],
                         _ if test.is_nan() => test,

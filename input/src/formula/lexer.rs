@@ -76,7 +76,8 @@ impl<'a> Tokens<'a> {
     }
 
     pub fn new(text: &'a str) -> Parsed<Self> {
-        let (mut list, mut rest) = (Vec::new(), text.trim_start());
+        let mut list = Vec::new();
+        let mut rest = text.trim_start();
         while let Some(first) = rest.chars().next() {
             let start = text.len() - rest.len();
             let (token, length) =

@@ -15,12 +15,13 @@ use rustc_hash::FxHashMap;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 
+pub use crate::calendar::{DateFormat, DateOrder};
 use crate::limits::MAX_FORMULA_BYTES;
 use crate::table::header;
 use crate::words::folded;
 pub use expr::{Binary, Expr, Step, Unary};
 use lexer::{Parsed, Token, Tokens, mistake};
-pub use reading::{DateFormat, DateOrder, Reading};
+pub use reading::Reading;
 pub use terms::{Term, sorted};
 
 /// What a term is a product of: a column, or a function of columns.
@@ -219,7 +220,7 @@ impl Formulas {
         reserved.extend(
             spec.spatial
                 .iter()
-                .flat_map(crate::screen::coordinate_columns),
+                .flat_map(|spatial| spatial.coordinate_columns()),
         );
         let mut parser = Parser {
             tokens: Tokens::empty(),
@@ -248,7 +249,7 @@ impl Formulas {
             }
         }
         if !problems.is_empty() {
-            return Err(Error::Input(problems.join("\n")));
+            return Err(Error::Spec(problems.join("\n")));
         }
         Ok(Self {
             atoms: parser.atoms,
@@ -261,7 +262,8 @@ impl Formulas {
 
 /// The data's columns that the spec names outside its formulas.
 pub fn role_columns(spec: &Spec) -> Vec<String> {
-    let (data, spatial) = (&spec.data, spec.spatial.as_ref());
+    let data = &spec.data;
+    let spatial = spec.spatial.as_ref();
     let mut names = vec![data.response.clone()];
     names.extend(data.exposure.iter().chain(&data.claim_count).cloned());
     names.extend(spatial.and_then(|spatial| spatial.location.clone()));
@@ -269,7 +271,7 @@ pub fn role_columns(spec: &Spec) -> Vec<String> {
         spatial
             .filter(|s| s.table.is_none())
             .into_iter()
-            .flat_map(crate::screen::coordinate_columns),
+            .flat_map(|spatial| spatial.coordinate_columns()),
     );
     names.extend(spec.holdout.as_ref().and_then(|holdout| holdout.by.clone()));
     names

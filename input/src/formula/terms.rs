@@ -42,7 +42,8 @@ impl Terms {
 impl Parser<'_> {
     pub(super) fn sum(&mut self) -> Parsed<Terms> {
         self.tokens.enter()?;
-        let (mut total, mut known) = (Terms::default(), FxHashSet::default());
+        let mut total = Terms::default();
+        let mut known = FxHashSet::default();
         let mut minus = !self.tokens.eat("+") && self.tokens.eat("-");
         loop {
             let start = self.tokens.span().start;
@@ -90,7 +91,8 @@ impl Parser<'_> {
                 return Ok(left);
             }
             let right = self.interaction()?;
-            let (outer, inner) = (plain(left, &span)?, plain(right, &span)?);
+            let outer = plain(left, &span)?;
+            let inner = plain(right, &span)?;
             let added = if nested {
                 self.cross(&[outer.concat()], &inner, &span)?
             } else {

@@ -3,20 +3,21 @@
 use tweedfield_common::{Error, Result};
 
 use super::moments::even_quantiles;
-use super::plan::Planned;
 use super::stage::Stage;
+use super::variables::Declaration;
 use crate::design::{Basis, Orthogonal, Spline, Summary};
 use crate::formula::{self, Form};
 use crate::words::{counted, number_text, shown};
 
 pub fn fit(
-    variable: &Planned,
+    variable: &Declaration,
     stage: &Stage,
     column: usize,
     summary: Summary,
     warnings: &mut Vec<String>,
 ) -> Result<Basis> {
-    let (label, rows) = (shown(&variable.label), stage.rows() as f64);
+    let label = shown(&variable.label);
+    let rows = stage.rows() as f64;
     Ok(match &variable.form {
         Form::Centred => Basis::Shifted {
             centre: summary.mean,
@@ -49,7 +50,7 @@ fn orthogonal(label: &str, stage: &Stage, column: usize, degree: usize) -> Resul
         }
     })?;
     let too_few = || {
-        Error::Input(format!(
+        Error::Data(format!(
             "`{label}` needs more than {} that are well apart",
             counted(degree as u64, "distinct value")
         ))
@@ -62,7 +63,9 @@ fn orthogonal(label: &str, stage: &Stage, column: usize, degree: usize) -> Resul
         norms: vec![(stage.rows() as f64).sqrt()],
     };
     for k in 0..degree {
-        let (origin, mut moment, mut squares) = (distinct[0], 0.0, 0.0);
+        let origin = distinct[0];
+        let mut moment = 0.0;
+        let mut squares = 0.0;
         stage.each_number(column, |x| moment += (x - origin) * p.pair(x, k).1.powi(2))?;
         let centre = origin + moment;
         stage.each_number(column, |x| {
@@ -93,14 +96,14 @@ fn spline(
     let range = format!("from {} to {}", number_text(low), number_text(high));
     let inside = |knot: &f64| low < *knot && *knot < high;
     if low >= high {
-        return Err(Error::Input(format!(
+        return Err(Error::Data(format!(
             "`{label}` needs a range of values, but they run {range}"
         )));
     }
     let knots = match &wanted.knots {
         Some(knots) if knots.iter().all(inside) => knots.clone(),
         Some(_) => {
-            return Err(Error::Input(format!(
+            return Err(Error::Data(format!(
                 "`{label}` has a knot that is not inside its boundary, which runs {range}"
             )));
         }

@@ -9,9 +9,9 @@ use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 
 use super::moments::{spread_of_exposure, summarise};
-use super::plan::Plan;
 use super::scan::Scan;
 use super::stage::Stage;
+use super::variables::Declarations;
 use super::{
     Dataset, FIRST_VARIABLE, LOCATION, bases, columns, coverage, expand, factors, kinds, tally,
 };
@@ -25,16 +25,16 @@ use crate::words::{listed, natural_order, quoted, shown};
 /// Takes the stage out of the scan.
 pub fn build(
     spec: &Spec,
-    mut plan: Plan,
+    mut declarations: Declarations,
     scan: &mut Scan,
     split: Option<Split>,
     mut report: DataReport,
 ) -> Result<Dataset> {
-    let mut names: Vec<Vec<String>> = (0..plan.variables.len())
+    let mut names: Vec<Vec<String>> = (0..declarations.variables.len())
         .map(|v| scan.screen.levels(v).names.clone())
         .collect();
-    band_evenly(&mut plan, scan, &mut names)?;
-    let factors = (0..names.len()).filter(|&v| plan.variables[v].source.is_factor());
+    band_evenly(&mut declarations, scan, &mut names)?;
+    let factors = (0..names.len()).filter(|&v| declarations.variables[v].source.is_factor());
     let mut groups: Vec<(usize, usize)> = factors
         .map(|v| (FIRST_VARIABLE + v, names[v].len()))
         .collect();
@@ -45,17 +45,18 @@ pub fn build(
     );
     let mut totals = tally::tally(&scan.stage, &groups, spec.data.cap, &mut report)?.into_iter();
     if report.positive_rows == 0 {
-        return Err(Error::Input(format!(
+        return Err(Error::Data(format!(
             "{}: column `{}` is 0 in every row to fit, so there is no positive response to learn from",
             spec.data.path,
             shown(&spec.data.response)
         )));
     }
-    let (mut variables, mut levels) = (Vec::new(), Vec::new());
-    for (at, planned) in plan.variables.iter().enumerate() {
-        let (coding, places) = if planned.source.is_factor() {
+    let mut variables = Vec::new();
+    let mut levels = Vec::new();
+    for (at, declared) in declarations.variables.iter().enumerate() {
+        let (coding, places) = if declared.source.is_factor() {
             let (levels, places) = factors::order(
-                &planned.source,
+                &declared.source,
                 &names[at],
                 totals.next().unwrap_or_default(),
             );
@@ -63,7 +64,7 @@ pub fn build(
         } else {
             let summary = summarise(&scan.stage, FIRST_VARIABLE + at)?;
             let basis = bases::fit(
-                planned,
+                declared,
                 &scan.stage,
                 FIRST_VARIABLE + at,
                 summary,
@@ -82,8 +83,8 @@ pub fn build(
             )
         };
         variables.push(Variable {
-            label: planned.label.clone(),
-            source: planned.source.clone(),
+            label: declared.label.clone(),
+            source: declared.source.clone(),
             coding,
         });
         levels.push(places);
@@ -105,7 +106,7 @@ pub fn build(
         other_locations: BTreeMap::new(),
         coverage: None,
     };
-    match expand::expand(&mut design, &plan.formulas) {
+    match expand::expand(&mut design, &declarations.formulas) {
         Ok(()) => problems.extend(factors::mark_kept(&mut design)),
         Err(problem) => problems.push(problem),
     }
@@ -143,21 +144,26 @@ pub fn build(
 }
 
 /// `cut(x, n)` was staged as numbers, since its bands depend on their range.
-fn band_evenly(plan: &mut Plan, scan: &mut Scan, names: &mut [Vec<String>]) -> Result<()> {
-    for (at, planned) in plan.variables.iter_mut().enumerate() {
-        let (Source::Number(expr), Form::Cut(cut)) = (&planned.source, &planned.form) else {
+fn band_evenly(
+    declarations: &mut Declarations,
+    scan: &mut Scan,
+    names: &mut [Vec<String>],
+) -> Result<()> {
+    for (at, declared) in declarations.variables.iter_mut().enumerate() {
+        let (Source::Number(expr), Form::Cut(cut)) = (&declared.source, &declared.form) else {
             continue;
         };
         let Breaks::Even(count) = cut.breaks else {
             continue;
         };
-        let (stage, column) = (&mut scan.stage, FIRST_VARIABLE + at);
+        let stage = &mut scan.stage;
+        let column = FIRST_VARIABLE + at;
         let summary = summarise(stage, column)?;
         let bands = Bands::even(summary.min, summary.max, count, cut);
         if summary.min == summary.max || bands.edges.windows(2).any(|pair| pair[0] >= pair[1]) {
-            return Err(Error::Input(format!(
+            return Err(Error::Data(format!(
                 "`{}` needs a range of values to divide",
-                shown(&planned.label)
+                shown(&declared.label)
             )));
         }
         for batch in 0..stage.batch_count() {
@@ -168,7 +174,7 @@ fn band_evenly(plan: &mut Plan, scan: &mut Scan, names: &mut [Vec<String>]) -> R
             stage.replace(batch, column, Values::Codes(codes.collect()))?;
         }
         names[at] = bands.labels.clone();
-        planned.source = Source::Banded(expr.clone(), bands);
+        declared.source = Source::Banded(expr.clone(), bands);
     }
     Ok(())
 }

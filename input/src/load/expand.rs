@@ -21,7 +21,8 @@ pub fn expand(design: &mut Design, formulas: &[Formula; 2]) -> Result<(), String
 fn sub_model(design: &mut Design, formula: &Formula) -> Result<(Predictor, Vec<Term>), String> {
     let codings = codings(&design.variables, formula);
     check_size(&design.variables, formula, &codings)?;
-    let (mut predictor, mut terms) = (Predictor::default(), Vec::new());
+    let mut predictor = Predictor::default();
+    let mut terms = Vec::new();
     if formula.intercept {
         predictor
             .coefficients
@@ -124,13 +125,14 @@ fn check_size(
 
 /// A term's `index`-th column, its first variable varying fastest.
 fn column(design: &mut Design, parts: &[Dummies], term: &str, mut index: usize) -> Coefficient {
-    let (mut factors, mut numbers, mut labels) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut cell, mut stride) = (0, 1);
+    let mut factors = Vec::new();
+    let mut numbers = Vec::new();
+    let mut labels = Vec::new();
+    let mut cell = 0;
+    let mut stride = 1;
     for part in parts {
-        let (variable, width) = (
-            &design.variables[part.variable],
-            width(&design.variables, part),
-        );
+        let variable = &design.variables[part.variable];
+        let width = width(&design.variables, part);
         let digit = index % width;
         index /= width;
         labels.push(match &variable.coding {

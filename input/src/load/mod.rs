@@ -11,10 +11,10 @@ mod factors;
 pub mod holdout;
 mod kinds;
 mod moments;
-mod plan;
 mod scan;
 mod stage;
 pub mod tally;
+mod variables;
 
 use std::path::Path;
 
@@ -29,9 +29,9 @@ use crate::table::{Request, Settings, Table};
 use crate::words::counted;
 pub use dataset::{Dataset, HeldOut};
 use kinds::Kinds;
-use plan::Plan;
 use scan::Scan;
 use stage::{MEMORY_BYTES, Stage};
+use variables::Declarations;
 
 // The stage's columns.
 const RESPONSE: usize = 0;
@@ -61,8 +61,9 @@ fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
         texts: formulas.mentioned.clone(),
     })?;
     let mut kinds = Kinds::guess(first, &formulas, &settings.missing)?;
-    let (plan, mut scan) = loop {
-        let (plan, mut warnings) = (Plan::new(&formulas, &kinds), formulas.warnings.clone());
+    let (declarations, mut scan) = loop {
+        let declarations = Declarations::new(&formulas, &kinds);
+        let mut warnings = formulas.warnings.clone();
         let spatial = spec
             .spatial
             .as_ref()
@@ -72,7 +73,7 @@ fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
             .transpose()?;
         let mut scan = Scan::new(
             spec,
-            &plan,
+            &declarations,
             &settings,
             table,
             Stage::new(scratch, MEMORY_BYTES),
@@ -80,7 +81,7 @@ fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
         scan.warnings = warnings;
         scan.run(&files, &names)?;
         if !scan.revise(&mut kinds)? {
-            break (plan, scan);
+            break (declarations, scan);
         }
     };
     let mut report = judge(spec, &scan)?;
@@ -94,12 +95,12 @@ fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
         tally::tally(&scan.held, &[], spec.data.cap, &mut held)?;
         (report.rows_held_out, report.holdout_fingerprint) = (held.rows_used, held.fingerprint);
         if report.rows_held_out == 0 {
-            return Err(Error::Input(
+            return Err(Error::Data(
                 "the holdout has no rows, since each location keeps one for the fit; name a coarser column in `holdout.by`".into(),
             ));
         }
     }
-    let mut dataset = build::build(spec, plan, &mut scan, split, report)?;
+    let mut dataset = build::build(spec, declarations, &mut scan, split, report)?;
     warnings.extend(advice::on_dataset(spec, &scan, &mut dataset)?);
     warnings.extend(scan.places.iter().flat_map(|places| places.warnings()));
     warnings.extend(scan.screen.warnings().chain(scan.warnings.iter().cloned()));

@@ -19,7 +19,9 @@ impl Moments {
     pub fn add(&mut self, values: &[f64]) {
         let Some(&first) = values.first() else { return };
         let count = values.len() as f64;
-        let (mut min, mut max, mut sum) = (first, first, 0.0);
+        let mut min = first;
+        let mut max = first;
+        let mut sum = 0.0;
         if self.count > 0.0 {
             (min, max) = (self.min, self.max);
         }
@@ -32,7 +34,8 @@ impl Moments {
         }
         let mean = first + sum / count;
         let squares: f64 = values.iter().map(|x| (x - mean) * (x - mean)).sum();
-        let (gap, share) = (mean - self.mean, count / (self.count + count));
+        let gap = mean - self.mean;
+        let share = count / (self.count + count);
         *self = Self {
             squares: self.squares + squares + gap * self.count * gap * share,
             count: self.count + count,
@@ -68,7 +71,8 @@ pub fn spread_of_exposure(
     summary: Summary,
 ) -> Result<(f64, Vec<f64>)> {
     const BINS: usize = 20;
-    let (mut bins, mut moment) = (vec![0.0; BINS], 0.0);
+    let mut bins = vec![0.0; BINS];
+    let mut moment = 0.0;
     let density = BINS as f64 / (summary.max - summary.min);
     for batch in 0..stage.batch_count() {
         for (x, t) in stage

@@ -9,14 +9,12 @@ use tweedfield_common::spec::Spec;
 
 use super::holdout;
 use super::kinds::{Kinds, alike_but_for_final_zeros};
-use super::plan::Plan;
 use super::stage::Stage;
+use super::variables::Declarations;
 use crate::SourceFile;
 use crate::design::{Source, Values};
 use crate::limits::{MAX_LEVELS, MAX_LOCATIONS};
-use crate::screen::{
-    Amounts, Faults, Gazetteer, Levels, Places, Problems, Screen, coordinate_columns,
-};
+use crate::screen::{Amounts, Faults, Gazetteer, Levels, Places, Problems, Screen};
 use crate::table::{Chunk, Numbers, Pace, Request, Settings, Table};
 use crate::words::{grouped, listed, quoted, shown};
 
@@ -86,7 +84,7 @@ pub struct Scan<'a> {
 impl<'a> Scan<'a> {
     pub fn new(
         spec: &Spec,
-        plan: &Plan,
+        declarations: &Declarations,
         settings: &'a Settings,
         table: Option<Gazetteer>,
         stage: Stage,
@@ -98,11 +96,11 @@ impl<'a> Scan<'a> {
             .spatial
             .iter()
             .filter(|_| in_data)
-            .flat_map(coordinate_columns)
+            .flat_map(|spatial| spatial.coordinate_columns())
         {
             request.number(&name);
         }
-        let variables = plan
+        let variables = declarations
             .variables
             .iter()
             .map(|v| (v.label.clone(), v.source.clone()));
@@ -238,7 +236,8 @@ impl<'a> Scan<'a> {
                     .is_none_or(|least| loss > least.response)
                 {
                     let rank = self.largest.partition_point(|other| other.response >= loss);
-                    let (file, number) = (file.into(), chunk.rows[row]);
+                    let file = file.into();
+                    let number = chunk.rows[row];
                     self.largest.insert(
                         rank,
                         Loss {

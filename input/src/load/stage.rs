@@ -232,7 +232,9 @@ fn pack_numbers(values: &[f64]) -> (Packing, Vec<u8>) {
     else {
         return (Packing::Dense, bytemuck::cast_slice(values).to_vec());
     };
-    let (mut masks, mut others, mut filled) = (Vec::new(), vec![0u64; values.len() + 1], 0);
+    let mut masks = Vec::new();
+    let mut others = vec![0u64; values.len() + 1];
+    let mut filled = 0;
     for group in values.chunks(64) {
         let mut mask = 0u64;
         for (bit, value) in group.iter().enumerate() {
@@ -275,7 +277,8 @@ fn unpack(packing: Packing, bytes: &[u8], rows: usize) -> Values {
         }
         Packing::Sparse(usual) => {
             let (masks, others) = words.split_at(rows.div_ceil(64));
-            let (mut values, mut taken) = (vec![usual; rows], 0);
+            let mut values = vec![usual; rows];
+            let mut taken = 0;
             for (group, &mask) in values.chunks_mut(64).zip(masks) {
                 let mut mask = u64::from_ne_bytes(mask);
                 while mask != 0 {

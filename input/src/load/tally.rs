@@ -34,10 +34,8 @@ pub fn tally(
         .collect();
     let mut hasher = blake3::Hasher::new();
     for batch in 0..stage.batch_count() {
-        let (mut response, exposure) = (
-            stage.numbers(batch, RESPONSE)?,
-            stage.numbers(batch, EXPOSURE)?,
-        );
+        let mut response = stage.numbers(batch, RESPONSE)?;
+        let exposure = stage.numbers(batch, EXPOSURE)?;
         let claims = stage.numbers(batch, CLAIMS)?;
         for excess in apply_cap(&mut response, cap) {
             report.rows_capped += 1;

@@ -1,7 +1,7 @@
 //! A column of dates, with one order of day and month for each file.
 
-use super::calendar::{self, Written};
 use super::{Cause, Faults, Treatment};
+use crate::calendar::{self, Written};
 use crate::formula::{DateFormat, DateOrder};
 use crate::table::cell::{self, Missing};
 use crate::table::{Chunk, Text, number};
@@ -117,7 +117,10 @@ impl DateColumn {
             self.confirmed = true;
             self.assumed.take_if(|(assumed_in, _)| assumed_in == file);
         }
-        let is_doubtful = |cell: &Cell| matches!(cell, Cell::Date(written @ Written::Unordered { .. }) if written.under(None).is_none());
+        let is_doubtful = |cell: &Cell| match cell {
+            Cell::Date(written @ Written::Unordered { .. }) => written.under(None).is_none(),
+            _ => false,
+        };
         if !self.confirmed
             && let Some(row) = cells.iter().position(is_doubtful)
         {

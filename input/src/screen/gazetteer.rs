@@ -21,16 +21,6 @@ use count::{count_ids, each_id, require_room};
 const COUNT_FIRST_FROM: usize = 500_000;
 const ZIP_DIGITS: usize = 5;
 
-pub fn coordinate_columns(spatial: &Spatial) -> Vec<String> {
-    spatial
-        .lonlat
-        .iter()
-        .chain(&spatial.xy)
-        .flatten()
-        .cloned()
-        .collect()
-}
-
 pub fn geometry(spatial: &Spatial) -> Geometry {
     if spatial.lonlat.is_some() {
         Geometry::LonLat
@@ -145,11 +135,11 @@ impl Gazetteer {
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let request = Request {
-            numbers: coordinate_columns(spatial),
+            numbers: spatial.coordinate_columns(),
             texts: Vec::from_iter(spatial.location.clone()),
         };
         if files.is_empty() || request.numbers.len() != 2 || request.texts.is_empty() {
-            return Err(Error::Input(
+            return Err(Error::Data(
                 "a location table needs its file, `spatial.location` and coordinates".into(),
             ));
         }
@@ -161,13 +151,13 @@ impl Gazetteer {
         // For each id, the file and the row that its point is from.
         let mut origins: Vec<(u32, u32)> = Vec::new();
         // A pipe cannot be read twice.
-        let mut can_count = files.iter().all(|file| file.path.is_file());
+        let mut can_count = files.iter().all(|file| file.can_be_read_again());
         for (file, file_index) in files.iter().zip(0..) {
             let table = Table::open(file, &names, &settings)?;
             let columns = table.locate(&request)?;
             warnings.extend(table.read(&columns, Pace::Whole, |chunk| {
                 if let Some((row, what)) = chunk.ragged.first() {
-                    return Err(Error::Input(format!(
+                    return Err(Error::Data(format!(
                         "{}, row {}: {what}",
                         file.name, chunk.rows[*row]
                     )));

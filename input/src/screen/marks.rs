@@ -1,8 +1,8 @@
 //! What a column of numbers holds besides digits: dashes, TRUE and FALSE, percent signs,
 //! currencies and units.
 
-use super::calendar::Written;
 use super::{Cause, Faults, Treatment};
+use crate::calendar::Written;
 use crate::formula::{DateFormat, Reading};
 use crate::table::Numbers;
 use crate::table::cell::Missing;

@@ -1,7 +1,6 @@
 //! Checking rows and computing their variables, alike for fitting and for scoring.
 
 mod amounts;
-pub mod calendar;
 mod dates;
 mod gazetteer;
 mod ids;
@@ -11,6 +10,7 @@ mod places;
 mod postcode;
 mod problems;
 
+use crate::calendar;
 use crate::design::{NO_LEVEL, Source, Values};
 use crate::formula::{DateOrder, Expr, Reading, Step};
 use crate::limits::MAX_MAGNITUDE;
@@ -19,7 +19,7 @@ use crate::table::{Chunk, Request};
 use crate::words::{number_text, quoted, shown};
 pub use amounts::Amounts;
 use dates::DateColumn;
-pub use gazetteer::{Gazetteer, coordinate_columns};
+pub use gazetteer::Gazetteer;
 pub use levels::Levels;
 use marks::{NumberColumn, Purpose};
 pub use places::{Places, Site};

@@ -342,10 +342,8 @@ impl Places {
             || two_points(name),
             |row| moved[row],
             |row| {
-                let (site, here) = (
-                    &self.sites[sites[row] as usize],
-                    self.point(chunk, row).unwrap_or_default(),
-                );
+                let site = &self.sites[sites[row] as usize];
+                let here = self.point(chunk, row).unwrap_or_default();
                 format!(
                     "{} [{} and {}]",
                     quoted(&site.id),

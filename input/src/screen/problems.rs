@@ -114,8 +114,8 @@ impl Problems {
 pub fn refuse(problems: Vec<String>, closing: &str) -> Result<()> {
     match &problems[..] {
         [] => Ok(()),
-        [only] => Err(Error::Input(format!("{only}{closing}"))),
-        _ => Err(Error::Input(format!(
+        [only] => Err(Error::Data(format!("{only}{closing}"))),
+        _ => Err(Error::Data(format!(
             "found {} problems:\n- {}{closing}",
             problems.len(),
             problems.join("\n- ")
@@ -271,7 +271,8 @@ impl<'a> Faults<'a> {
                     .column
                     .as_ref()
                     .map(|name| format!(", column `{}`", shown(name)));
-                let (file, number) = (self.file, self.rows[row]);
+                let file = self.file;
+                let number = self.rows[row];
                 problem.examples.push(format!(
                     "{file}, row {number}{}: {}",
                     column.unwrap_or_default(),

@@ -1,5 +1,6 @@
 //! Which files a spec's paths stand for.
 
+mod file;
 mod versioned;
 
 use std::fs;
@@ -7,6 +8,9 @@ use std::path::{Path, PathBuf};
 
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
+
+pub(crate) use file::Content;
+pub use file::SourceFile;
 
 use crate::limits::{MAX_FILES, MAX_FOLDER_DEPTH};
 use crate::words::natural_order;
@@ -16,21 +20,13 @@ const TYPED_EXTENSIONS: [&str; 8] = [
     "parquet", "parq", "pq", "arrow", "arrows", "feather", "ipc", "xlsx",
 ];
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct SourceFile {
-    /// What messages show, and where Hive's `key=value` folders are read from.
-    pub name: String,
-    /// Where the bytes are.
-    pub path: PathBuf,
-}
-
 /// Whether a path ends as those of delimited text do.
 pub fn is_text(path: &str) -> bool {
     let extension = path.rsplit('.').next().unwrap_or_default();
     TEXT_EXTENSIONS.contains(&extension.to_lowercase().as_str())
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Sources {
     pub data: Vec<SourceFile>,
     /// The location table; empty if the spec names none.
@@ -40,7 +36,7 @@ pub struct Sources {
 impl Sources {
     /// A location table that lies among the data is not taken for more data.
     pub fn new(mut data: Vec<SourceFile>, table: Vec<SourceFile>) -> Self {
-        let identity = |file: &SourceFile| fs::canonicalize(&file.path).ok();
+        let identity = |file: &SourceFile| fs::canonicalize(file.path()?).ok();
         let paths: Vec<PathBuf> = table.iter().filter_map(identity).collect();
         let is_table = |file: &SourceFile| {
             table.iter().any(|other| other.name == file.name)
@@ -50,6 +46,14 @@ impl Sources {
             data.retain(|file| !is_table(file));
         }
         Self { data, table }
+    }
+
+    /// Those of its tables that are on disk.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.data
+            .iter()
+            .chain(&self.table)
+            .filter_map(SourceFile::path)
     }
 
     pub fn local(spec: &Spec, spec_folder: &Path) -> Result<Self> {
@@ -86,11 +90,7 @@ pub fn local_files(pattern: &str, base: &Path) -> Result<Vec<SourceFile>> {
     if path.is_dir() {
         walk(&path, pattern.trim_end_matches('/'), 0, &mut files)?;
     } else if path.exists() {
-        let name = pattern.into();
-        files.push(SourceFile {
-            name,
-            path: path.clone(),
-        });
+        files.push(SourceFile::on_disk(pattern.into(), path.clone()));
         if !Sources::may_be_table_part(pattern) {
             return Ok(files);
         }
@@ -98,12 +98,12 @@ pub fn local_files(pattern: &str, base: &Path) -> Result<Vec<SourceFile>> {
         expand(pattern, base, &mut files)?;
     } else {
         let shown = path.display();
-        return Err(Error::Input(format!(
+        return Err(Error::Data(format!(
             "cannot find the file or folder {shown}"
         )));
     }
     if files.is_empty() {
-        return Err(Error::Input(format!(
+        return Err(Error::Data(format!(
             "{} holds no data files (CSV, TSV, gzip, Parquet, Arrow or xlsx)",
             path.display()
         )));
@@ -115,7 +115,7 @@ pub fn local_files(pattern: &str, base: &Path) -> Result<Vec<SourceFile>> {
 }
 
 fn expand(pattern: &str, base: &Path, files: &mut Vec<SourceFile>) -> Result<()> {
-    let refuse = |why: String| Error::Input(format!("cannot expand the glob {pattern}: {why}"));
+    let refuse = |why: String| Error::Data(format!("cannot expand the glob {pattern}: {why}"));
     let full = Path::new(&glob::Pattern::escape(&base.to_string_lossy())).join(pattern);
     // Only the parts that a wildcard could have matched are held to the rule on hidden names.
     let parts = pattern.split('/').filter(|part| !part.is_empty());
@@ -141,7 +141,7 @@ fn expand(pattern: &str, base: &Path, files: &mut Vec<SourceFile>) -> Result<()>
         if path.is_dir() {
             walk(&path, &name, 0, files)?;
         } else if !pattern.ends_with('*') || name.rsplit('/').next().is_some_and(is_data_file) {
-            add(SourceFile { name, path }, files)?;
+            add(SourceFile::on_disk(name, path), files)?;
         }
     }
     Ok(())
@@ -149,20 +149,21 @@ fn expand(pattern: &str, base: &Path, files: &mut Vec<SourceFile>) -> Result<()>
 
 fn walk(folder: &Path, name: &str, depth: usize, files: &mut Vec<SourceFile>) -> Result<()> {
     if depth > MAX_FOLDER_DEPTH {
-        return Err(Error::Input(format!(
+        return Err(Error::Data(format!(
             "{name} is more than {MAX_FOLDER_DEPTH} folders deep; does a link point at its own folder?"
         )));
     }
     versioned::refuse_table(folder, name)?;
-    let refuse = |error| Error::Input(format!("cannot list {}: {error}", folder.display()));
+    let refuse = |error| Error::Data(format!("cannot list {}: {error}", folder.display()));
     for entry in fs::read_dir(folder).map_err(refuse)? {
         let entry = entry.map_err(refuse)?;
         let part = entry.file_name().to_string_lossy().into_owned();
-        let (name, path) = (format!("{name}/{part}"), entry.path());
+        let name = format!("{name}/{part}");
+        let path = entry.path();
         if path.is_dir() && !is_hidden(&part) {
             walk(&path, &name, depth + 1, files)?;
         } else if is_data_file(&part) {
-            add(SourceFile { name, path }, files)?;
+            add(SourceFile::on_disk(name, path), files)?;
         }
     }
     Ok(())
@@ -170,7 +171,7 @@ fn walk(folder: &Path, name: &str, depth: usize, files: &mut Vec<SourceFile>) ->
 
 fn add(file: SourceFile, files: &mut Vec<SourceFile>) -> Result<()> {
     if files.len() == MAX_FILES {
-        return Err(Error::Input(format!(
+        return Err(Error::Data(format!(
             "{} is past the limit of {MAX_FILES} files; merge them into fewer",
             file.name
         )));
@@ -182,7 +183,7 @@ fn add(file: SourceFile, files: &mut Vec<SourceFile>) -> Result<()> {
 /// Without the files of no bytes that Spark writes for empty parts, unless there are no others.
 pub fn with_content(files: &[SourceFile]) -> Vec<&SourceFile> {
     let is_empty =
-        |file: &&SourceFile| fs::metadata(&file.path).is_ok_and(|m| m.is_file() && m.len() == 0);
+        |file: &&SourceFile| file.metadata().is_some_and(|m| m.is_file() && m.len() == 0);
     let filled: Vec<&SourceFile> = files.iter().filter(|file| !is_empty(file)).collect();
     if filled.is_empty() {
         files.iter().collect()
@@ -195,13 +196,13 @@ pub fn with_content(files: &[SourceFile]) -> Vec<&SourceFile> {
 pub fn require_files(files: &[&SourceFile], what: &str) -> Result<()> {
     match files
         .iter()
-        .find(|file| fs::metadata(&file.path).is_ok_and(|m| !m.is_file()))
+        .find(|file| file.metadata().is_some_and(|m| !m.is_file()))
     {
-        Some(file) => Err(Error::Input(format!(
+        Some(file) => Err(Error::Data(format!(
             "{} is a pipe or a device; save the data to a file",
             file.name
         ))),
-        None if files.is_empty() => Err(Error::Input(format!("no file was given for {what}"))),
+        None if files.is_empty() => Err(Error::Data(format!("no file was given for {what}"))),
         None => Ok(()),
     }
 }

@@ -55,7 +55,7 @@ impl TableLog {
     }
 
     pub fn refusal(&self, name: &str) -> Error {
-        Error::Input(format!(
+        Error::Data(format!(
             "{name} belongs to {} (its log is the folder `{}`), whose files also hold deleted and \
              replaced rows; export the current rows as plain Parquet, outside the table's folder",
             self.table, self.folder
@@ -98,8 +98,9 @@ pub fn refuse_table(folder: &Path, name: &str) -> Result<()> {
 pub fn refuse_parts(files: &[SourceFile]) -> Result<()> {
     let mut seen = FxHashSet::default();
     for file in files {
-        let beside = (file.path.parent()).map(|folder| Path::new(".").join(folder));
-        let real = fs::canonicalize(&file.path).ok();
+        let Some(path) = file.path() else { continue };
+        let beside = path.parent().map(|folder| Path::new(".").join(folder));
+        let real = fs::canonicalize(path).ok();
         let starts = [beside.and_then(|f| fs::canonicalize(f).ok()), real];
         for folder in starts.iter().flatten().flat_map(|start| start.ancestors()) {
             if folder.is_dir() && seen.insert(folder.to_owned()) {

@@ -63,7 +63,8 @@ impl Text {
     }
 
     fn from_cells(cells: &Cells) -> Self {
-        let (mut entries, mut known) = (Cells::default(), FxHashMap::default());
+        let mut entries = Cells::default();
+        let mut known = FxHashMap::default();
         let keys = cells.iter().map(|cell| {
             *known.entry(cell).or_insert_with(|| {
                 entries.push(cell);
@@ -77,7 +78,8 @@ impl Text {
     }
 
     pub fn from_numbers(values: &[f64]) -> Self {
-        let (mut entries, mut known) = (Cells::default(), FxHashMap::default());
+        let mut entries = Cells::default();
+        let mut known = FxHashMap::default();
         let keys = values.iter().map(|&value| {
             *known.entry(value.to_bits()).or_insert_with(|| {
                 let text = if value.is_nan() {

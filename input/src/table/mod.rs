@@ -138,7 +138,7 @@ struct Source<'a> {
 
 impl Source<'_> {
     fn error(&self, cause: String) -> Error {
-        Error::Input(format!("{}: {cause}", self.file.name))
+        Error::Data(format!("{}: {cause}", self.file.name))
     }
 
     fn open(&self) -> Result<Opened> {
@@ -197,7 +197,10 @@ impl Source<'_> {
             let refuse =
                 |why| self.error(format!("column `{}`: {why}", shown(&header[columns[at]])));
             if !column.doubts.is_empty() {
-                if notation.decide(at).is_none() && !notation.surveyed && self.file.path.is_file() {
+                if notation.decide(at).is_none()
+                    && !notation.surveyed
+                    && self.file.can_be_read_again()
+                {
                     self.survey(columns, notation)?;
                 }
                 if notation
@@ -291,7 +294,8 @@ impl<'a> Table<'a> {
     ) -> Result<Vec<String>> {
         let mut warnings = self.type_warnings(&request.numbers);
         let Self { source, opened } = self;
-        let (header, numbers) = (opened.header.clone(), &request.numbers);
+        let header = opened.header.clone();
+        let numbers = &request.numbers;
         let mut notation = Notation::new(
             numbers.len(),
             source.settings.format.decimal,

@@ -87,7 +87,8 @@ impl Notation {
     pub fn decide(&mut self, column: usize) -> Option<Decimal> {
         let own = &self.columns[column];
         let anywhere = |mark| self.columns.iter().any(|c| c.shown() == Some(mark));
-        let (points, commas) = (anywhere(Decimal::Point), anywhere(Decimal::Comma));
+        let points = anywhere(Decimal::Point);
+        let commas = anywhere(Decimal::Comma);
         let ordinary = !own.comma_in_doubt && !commas && (points || !self.semicolons);
         let from_others = match (points, commas) {
             _ if ordinary => Some(Decimal::Point),

@@ -44,7 +44,8 @@ const GROUP_GAPS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’
 #[inline]
 pub fn parse_plain(cell: &[u8]) -> Option<Number> {
     let body = cell.strip_prefix(b"-").unwrap_or(cell);
-    let (mut mantissa, mut point) = (0u64, None);
+    let mut mantissa = 0u64;
+    let mut point = None;
     for (at, &byte) in body.iter().enumerate() {
         match byte {
             b'0'..=b'9' => {
@@ -157,8 +158,10 @@ struct Dress {
 
 /// Takes off, in any order, one sign or pair of brackets, one currency and one percent sign.
 fn undress(cell: &str) -> Option<(&str, Dress)> {
-    let (mut text, mut dress) = (cell.trim(), Dress::default());
-    let (mut signed, mut priced) = (false, false);
+    let mut text = cell.trim();
+    let mut dress = Dress::default();
+    let mut signed = false;
+    let mut priced = false;
     loop {
         text = without_dash_for_cents(text);
         let bracketed = text.strip_prefix('(').and_then(|t| t.strip_suffix(')'));
@@ -300,27 +303,28 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded(3000))]
+            #![proptest_config(crate::seeded(3000))]
 
-        #[test]
-        fn the_quick_path_agrees_with_the_full_one(cell in r"-?[0-9]{1,18}(\.[0-9]{0,18})?|[1-9][0-9]{0,2}\.[0-9]{3}") {
-            let (quick, full) = (parse_plain(cell.as_bytes()).unwrap(), parse(&cell).unwrap());
-            prop_assert_eq!(quick.value, cell.parse::<f64>().unwrap());
-            prop_assert_eq!(quick, full);
-        }
+            #[test]
+            fn the_quick_path_agrees_with_the_full_one(cell in r"-?[0-9]{1,18}(\.[0-9]{0,18})?|[1-9][0-9]{0,2}\.[0-9]{3}") {
+                let quick = parse_plain(cell.as_bytes()).unwrap();
+    let full = parse(&cell).unwrap();
+                prop_assert_eq!(quick.value, cell.parse::<f64>().unwrap());
+                prop_assert_eq!(quick, full);
+            }
 
-        #[test]
-        fn amounts_read_back_in_either_notation(cents in 0u64..1_000_000_000_000) {
-            let english = format!("{}.{:02}", crate::words::grouped(cents / 100), cents % 100);
-            let german = english.replace(',', " ").replace('.', ",").replace(' ', ".");
-            for cell in [format!("${english}"), format!("{german} €")] {
-                prop_assert_eq!(parse(&cell).unwrap().value, cents as f64 / 100.0);
+            #[test]
+            fn amounts_read_back_in_either_notation(cents in 0u64..1_000_000_000_000) {
+                let english = format!("{}.{:02}", crate::words::grouped(cents / 100), cents % 100);
+                let german = english.replace(',', " ").replace('.', ",").replace(' ', ".");
+                for cell in [format!("${english}"), format!("{german} €")] {
+                    prop_assert_eq!(parse(&cell).unwrap().value, cents as f64 / 100.0);
+                }
+            }
+
+            #[test]
+            fn no_text_panics_or_gives_nan(cell in r"[-+0-9.,eE$€%() '’−]{0,12}|\PC{0,6}") {
+                prop_assert!(parse(&cell).is_none_or(|number| !number.value.is_nan()));
             }
         }
-
-        #[test]
-        fn no_text_panics_or_gives_nan(cell in r"[-+0-9.,eE$€%() '’−]{0,12}|\PC{0,6}") {
-            prop_assert!(parse(&cell).is_none_or(|number| !number.value.is_nan()));
-        }
-    }
 }

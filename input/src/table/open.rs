@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{BufReader, Seek};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
 
@@ -10,6 +11,7 @@ use super::column::{Raw, Text};
 use super::{Opened, Read, Settings, columnar, delimited, foreign, header, stream, workbook};
 use crate::SourceFile;
 use crate::limits::MAX_COLUMNS;
+use crate::sources::Content;
 use crate::words::folded;
 
 /// The libraries for binary formats can panic on a damaged file.
@@ -18,8 +20,22 @@ pub fn guarded<T>(read: impl FnOnce() -> Read<T>) -> Read<T> {
 }
 
 pub fn open(source: &SourceFile, wanted: &[String], settings: &Settings) -> Read<Opened> {
+    let opened = match &source.content {
+        Content::OnDisk(path) => open_file(path, wanted, settings),
+        Content::InMemory(batches) => columnar::open_batches(batches, settings),
+    }?;
+    match opened.header.len() {
+        0 => Err("the file has no columns".into()),
+        1..=MAX_COLUMNS => Ok(with_partitions(opened, &source.name)),
+        count => Err(format!(
+            "its {count} columns are past the limit of {MAX_COLUMNS}"
+        )),
+    }
+}
+
+fn open_file(path: &Path, wanted: &[String], settings: &Settings) -> Read<Opened> {
     let unreadable = |error| format!("cannot be read: {error}");
-    let mut file = File::open(&source.path).map_err(unreadable)?;
+    let mut file = File::open(path).map_err(unreadable)?;
     let bytes = Box::new(file.try_clone().map_err(unreadable)?);
     let (mut head, mut bytes) = stream::peek(bytes, foreign::HEAD_BYTES).map_err(unreadable)?;
     let zipped = head.starts_with(b"\x1f\x8b");
@@ -43,19 +59,12 @@ pub fn open(source: &SourceFile, wanted: &[String], settings: &Settings) -> Read
         }
         file.rewind().map_err(unreadable)?;
     }
-    let opened = match binary {
+    match binary {
         None => delimited::open(bytes, wanted, settings),
         Some(0) => columnar::open_parquet(file, settings),
         Some(1) => columnar::open_ipc(file, false, settings),
         Some(2) => columnar::open_ipc(file, true, settings),
         Some(_) => workbook::open(file, wanted, settings),
-    }?;
-    match opened.header.len() {
-        0 => Err("the file has no columns".into()),
-        1..=MAX_COLUMNS => Ok(with_partitions(opened, &source.name)),
-        count => Err(format!(
-            "its {count} columns are past the limit of {MAX_COLUMNS}"
-        )),
     }
 }
 

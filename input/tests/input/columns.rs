@@ -99,7 +99,8 @@ fn numbers_are_scaled_and_blocks_are_shared() {
     let dataset = case("x + a + z:b + offset(z)")
         .with("dispersion = 'C(a) + x'")
         .load();
-    let (layout, rows) = (&dataset.layout, dataset.batch(0).unwrap());
+    let layout = &dataset.layout;
+    let rows = dataset.batch(0).unwrap();
     assert_eq!(layout.blocks.len(), 5);
     for block in [1, 3] {
         let values = &rows.blocks[block].values;
@@ -252,7 +253,8 @@ fn a_term_can_be_evaluated_at_chosen_values() {
     let dataset = case("a*b + bs(x, 4):b")
         .with("base_levels = 'first'")
         .load();
-    let (design, predictor) = (&dataset.design, &dataset.layout.mean);
+    let design = &dataset.design;
+    let predictor = &dataset.layout.mean;
     let text = std::fs::read_to_string(fixture("r/fitted.csv")).unwrap();
     let first: Vec<&str> = text.lines().nth(1).unwrap().split(',').collect();
     let settings = [

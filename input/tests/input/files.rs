@@ -260,7 +260,8 @@ fn neither_threads_nor_file_boundaries_change_a_bit() {
             at % 9 + 1
         )
     };
-    let (header, mean) = ("y,x,k,expo", "ns(x, 2) + C(k):x");
+    let header = "y,x,k,expo";
+    let mean = "ns(x, 2) + C(k):x";
     let whole = shaped(Case::new(table(header, 70_000, row), mean));
     let parts = shaped(Case::at("d", mean))
         .file("d/1.csv", table(header, 20_001, row))

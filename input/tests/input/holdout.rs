@@ -57,7 +57,8 @@ fn the_split_follows_the_seed_and_the_strata_but_not_the_model() {
 
 #[test]
 fn every_row_is_as_likely_to_be_held_out() {
-    let (seeds, mut times) = (200, [0.0; 7]);
+    let seeds = 200;
+    let mut times = [0.0; 7];
     for seed in 0..seeds {
         let case = Case::new(table("y", 7, |at| (at + 1).to_string()), "1")
             .with(&format!("[holdout]\nseed = {seed}"));
@@ -65,7 +66,8 @@ fn every_row_is_as_likely_to_be_held_out() {
             times[y as usize - 1] += 1.0;
         }
     }
-    let (expected, error) = (0.4 * seeds as f64, (0.24 * seeds as f64).sqrt());
+    let expected = 0.4 * seeds as f64;
+    let error = (0.24 * seeds as f64).sqrt();
     assert!(
         times
             .iter()

@@ -102,10 +102,7 @@ fn a_small_table_of_numbers_keeps_its_text() {
     let read = |text: &str| {
         let case = Case::new(text, "1");
         read_numbers(
-            &SourceFile {
-                name: "t.csv".into(),
-                path: case.folder.path().join("data.csv"),
-            },
+            &SourceFile::on_disk("t.csv".into(), case.folder.path().join("data.csv")),
             &["mu", "y"],
         )
     };

@@ -256,7 +256,8 @@ fn a_stored_design_of_version_1_scores_as_a_new_one_does() {
         ..Default::default()
     };
     let [old, new] = [&stored, &fresh.design].map(|design| {
-        let (scored, layout) = (score(design, None, &text, None, &options), &design.layout);
+        let scored = score(design, None, &text, None, &options);
+        let layout = &design.layout;
         assert!(scored.summary.same_data);
         let columns = [&layout.mean, &layout.dispersion]
             .map(|predictor| matrix(layout, predictor, &scored.rows).concat());

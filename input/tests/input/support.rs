@@ -88,7 +88,7 @@ impl Case {
     #[track_caller]
     pub fn refused(&self, parts: &[&str]) -> String {
         match self.try_load() {
-            Err(Error::Input(message)) => {
+            Err(Error::Data(message) | Error::Spec(message)) => {
                 assert_mentions(&message, parts);
                 message
             }

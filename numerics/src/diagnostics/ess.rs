@@ -10,7 +10,8 @@ const DIRECT_LAGS: usize = 256;
 
 /// `values` holds two or more chains of `length`, and is left centred.
 pub(super) fn effective_size(values: &mut [f64], length: usize) -> f64 {
-    let (count, n) = (values.len() as f64, length as f64);
+    let count = values.len() as f64;
+    let n = length as f64;
     if values.iter().all(|&x| x == values[0]) {
         return count;
     }
@@ -32,12 +33,16 @@ pub(super) fn effective_size(values: &mut [f64], length: usize) -> f64 {
         false => all_lags.get_or_insert_with(|| lagged_products(values, length))[lag] / count,
     };
     let at_zero = autocovariance(0);
-    let (within, overall) = (at_zero * n / (n - 1.0), at_zero + super::variance(&means));
+    let within = at_zero * n / (n - 1.0);
+    let overall = at_zero + super::variance(&means);
     let mut correlation = |lag| 1.0 - (within - autocovariance(lag)) / overall;
 
     // Sum pairs of lags while they stay positive, and let no pair exceed the one before.
-    let (mut even, mut odd) = (1.0, correlation(1));
-    let (mut lag, mut total, mut ceiling) = (0, 0.0, f64::INFINITY);
+    let mut even = 1.0;
+    let mut odd = correlation(1);
+    let mut lag = 0;
+    let mut total = 0.0;
+    let mut ceiling = f64::INFINITY;
     while lag + 4 < length && even + odd > 0.0 {
         ceiling = ceiling.min(even + odd);
         total += ceiling;
@@ -56,15 +61,11 @@ pub(super) fn effective_size(values: &mut [f64], length: usize) -> f64 {
 fn lagged_products(values: &[f64], length: usize) -> Vec<f64> {
     let size = (2 * length).next_power_of_two();
     let mut planner = RealFftPlanner::new();
-    let (forward, inverse) = (
-        planner.plan_fft_forward(size),
-        planner.plan_fft_inverse(size),
-    );
-    let (mut signal, mut spectrum, mut power) = (
-        vec![0.0; size],
-        forward.make_output_vec(),
-        forward.make_output_vec(),
-    );
+    let forward = planner.plan_fft_forward(size);
+    let inverse = planner.plan_fft_inverse(size);
+    let mut signal = vec![0.0; size];
+    let mut spectrum = forward.make_output_vec();
+    let mut power = forward.make_output_vec();
     for chain in values.chunks(length) {
         signal[..length].copy_from_slice(chain);
         signal[length..].fill(0.0);

@@ -3,10 +3,8 @@
 /// By linear interpolation, R's type 7. `sorted` is not empty.
 pub fn quantile(sorted: &[f64], share: f64) -> f64 {
     let position = share * (sorted.len() - 1) as f64;
-    let (low, high) = (
-        sorted[position.floor() as usize],
-        sorted[position.ceil() as usize],
-    );
+    let low = sorted[position.floor() as usize];
+    let high = sorted[position.ceil() as usize];
     low + position.fract() * (high - low)
 }
 
@@ -26,18 +24,20 @@ pub fn hpd_interval(sorted: &[f64], mass: f64) -> [f64; 2] {
 pub(super) fn mode(sorted: &[f64], sd: f64) -> f64 {
     const BINS_PER_BANDWIDTH: f64 = 4.0;
     const REACH: usize = 16;
-    const MOST_BINS: f64 = 4096.0;
+    const MAX_BINS: f64 = 4096.0;
 
     let quartile_spread = (quantile(sorted, 0.75) - quantile(sorted, 0.25)) / 1.34;
     let spacing =
         0.9 * sd.min(quartile_spread) * (sorted.len() as f64).powf(-0.2) / BINS_PER_BANDWIDTH;
-    let (median, least, greatest) = (quantile(sorted, 0.5), sorted[0], sorted[sorted.len() - 1]);
+    let median = quantile(sorted, 0.5);
+    let least = sorted[0];
+    let greatest = sorted[sorted.len() - 1];
     if !(sd.is_finite() && spacing > 0.0) {
         return median;
     }
     // A far outlier must not stretch the grid; the mode is never out there.
-    let start = least.max(median - 0.5 * MOST_BINS * spacing);
-    let bins = ((greatest - start) / spacing).min(MOST_BINS) as usize + 2;
+    let start = least.max(median - 0.5 * MAX_BINS * spacing);
+    let bins = ((greatest - start) / spacing).min(MAX_BINS) as usize + 2;
     let mut counts = vec![0.0; bins + 2 * (REACH + 1)];
     for position in sorted
         .iter()

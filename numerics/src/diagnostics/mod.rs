@@ -12,7 +12,7 @@ use crate::special::normal_quantile;
 use crate::vector;
 
 /// With fewer draws a chain than this there are no diagnostics.
-const LEAST_DRAWS: usize = 4;
+const MIN_DRAWS: usize = 4;
 
 /// Each is NaN where the draws cannot give it: too few, not finite, or all equal.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -81,7 +81,8 @@ impl Summariser {
     /// `values` is as for [`Self::diagnostics`].
     pub fn summary(&self, values: &[f64]) -> Summary {
         let split = self.split(values);
-        let (sorted, diagnostics) = (&split.sorted, self.diagnose(&split));
+        let sorted = &split.sorted;
+        let diagnostics = self.diagnose(&split);
         let median = quantile(sorted, 0.5);
         // About the median, so that equal draws give their own value and a deviation of exactly 0.
         let mean = median + values.iter().map(|x| x - median).sum::<f64>() / values.len() as f64;
@@ -126,8 +127,9 @@ impl Summariser {
     }
 
     fn diagnose(&self, split: &Split) -> Diagnostics {
-        let (sorted, half) = (&split.sorted, self.draws / 2);
-        if self.draws < LEAST_DRAWS
+        let sorted = &split.sorted;
+        let half = self.draws / 2;
+        if self.draws < MIN_DRAWS
             || !sorted.iter().all(|x| x.is_finite())
             || sorted.first() == sorted.last()
         {

@@ -27,7 +27,8 @@ pub struct Elimination {
 
 impl Elimination {
     pub fn new(graph: Arc<Graph>) -> Self {
-        let (mut starts, mut pairs) = (vec![0], Vec::new());
+        let mut starts = vec![0];
+        let mut pairs = Vec::new();
         let mut slot_of = vec![None; graph.size()];
         for point in 0..graph.size() {
             let parents = || {
@@ -62,7 +63,8 @@ impl Elimination {
     pub fn factor(&self, prior: &Triangular, curvature: &[f64]) -> Triangular {
         let graph = &self.graph;
         // S stands in these until its row is reached, and V afterwards.
-        let (mut diagonal, mut entries) = (curvature.to_vec(), vec![0.0; graph.link_count()]);
+        let mut diagonal = curvature.to_vec();
+        let mut entries = vec![0.0; graph.link_count()];
         // For each parent: r, v, and the sum of its entries that have a link.
         let mut slots: Vec<[f64; 3]> = Vec::new();
         for point in (0..graph.size()).rev() {
@@ -72,7 +74,9 @@ impl Elimination {
             diagonal[point] = pivot;
 
             let prior_row = &prior.entries[prior.graph.links(point)];
-            let (mut prior_sum, mut sum, inverse) = (0.0, 0.0, pivot.recip());
+            let mut prior_sum = 0.0;
+            let mut sum = 0.0;
+            let inverse = pivot.recip();
             slots.clear();
             slots.extend(entries[graph.links(point)].iter_mut().enumerate().map(
                 |(slot, entry)| {

@@ -54,7 +54,8 @@ proptest! {
 
     #[test]
     fn the_table_agrees_with_the_closed_forms(log_x in -32.0..5.0f64, half in 0..3) {
-        let (smoothness, x) = (0.5 + f64::from(half), log_x.exp());
+        let smoothness = 0.5 + f64::from(half);
+let x = log_x.exp();
         prop_assert!((correlation(smoothness, x) - correlation(smoothness.next_up(), x)).abs() < 1e-12);
     }
 
@@ -85,9 +86,11 @@ proptest! {
     #[test]
     fn vecchia_with_all_neighbours_is_the_dense_process(points in any_points(40), covariance in any_covariance()) {
         let graph = Arc::new(Graph::nearest(&points, points.len()));
-        let (sparse, dense) = (covariance.vecchia_factor(&points, &graph).unwrap(), covariance.dense_factor(&points).unwrap());
+        let sparse = covariance.vecchia_factor(&points, &graph).unwrap();
+let dense = covariance.dense_factor(&points).unwrap();
         prop_assert!((sparse.log_determinant() + dense.log_determinant()).abs() < 1e-9);
-        let (mut by_sparse, mut by_dense) = (wave(points.len()), wave(points.len()));
+        let mut by_sparse = wave(points.len());
+let mut by_dense = wave(points.len());
         sparse.multiply(&mut by_sparse);
         dense.solve_lower(&mut by_dense);
         prop_assert!(by_sparse.iter().zip(&by_dense).all(|(a, b)| (a - b).abs() < 1e-9));
@@ -113,7 +116,8 @@ proptest! {
         let prior = covariance.vecchia_factor(&points, &Arc::new(graph.truncated(3))).unwrap();
         let curvature: Vec<f64> = wave(points.len()).iter().map(|x| 5.0 * x * x).collect();
         let x = wave(points.len());
-        let (mut by_prior, mut by_posterior) = (x.clone(), x.clone());
+        let mut by_prior = x.clone();
+let mut by_posterior = x.clone();
         prior.multiply(&mut by_prior);
         Elimination::new(graph).factor(&prior, &curvature).multiply(&mut by_posterior);
         let expected = squared_norm(&by_prior) + x.iter().zip(&curvature).map(|(x, c)| c * x * x).sum::<f64>();

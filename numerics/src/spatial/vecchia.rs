@@ -28,7 +28,9 @@ impl Covariance {
             diagonal: Vec::with_capacity(graph.size()),
             entries: Vec::with_capacity(graph.link_count()),
         };
-        let (mut places, mut matrix, mut solution) = (Vec::new(), Vec::new(), Vec::new());
+        let mut places = Vec::new();
+        let mut matrix = Vec::new();
+        let mut solution = Vec::new();
         for first in (0..graph.size()).step_by(LANES) {
             let rows = first..graph.size().min(first + LANES);
             let last = rows.clone().map(|row| graph.parents(row).len()).max()?;

@@ -11,13 +11,13 @@ use crate::special::{digamma, ln_gamma};
 use crate::vector::{self, fma};
 use crate::vectorized;
 
-const MOST_TERMS: usize = 40;
+const MAX_TERMS: usize = 40;
 /// The polynomial stops at a term this far below the largest, on the log scale.
 const NEGLIGIBLE: f64 = 35.0;
 /// No term of the polynomial exceeds the first by more than this, on the log scale.
 const LARGEST_TERM: f64 = 600.0;
 /// Below this variance of the terms, W ripples as its peak passes each whole j.
-const LEAST_SMOOTH_VARIANCE: f64 = 3.0;
+const MIN_SMOOTH_VARIANCE: f64 = 3.0;
 /// Once the gamma shape am of the total has reached this, and the variance of the terms 0.4 times it, N
 /// is a smooth function of 1/m.
 const TAIL_SIZE: f64 = 20.0;
@@ -35,15 +35,15 @@ pub struct BatchSums {
 pub struct BatchNormaliser {
     shape: f64,
     /// log j! + log Γ(ja), from j = 1.
-    log_divisors: [f64; MOST_TERMS + 1],
+    log_divisors: [f64; MAX_TERMS + 1],
     /// j ψ(ja), from j = 1.
-    divisor_slopes: [f64; MOST_TERMS + 1],
+    divisor_slopes: [f64; MAX_TERMS + 1],
     /// The largest λ that the polynomial serves.
     limit: f64,
     /// The largest λ that 1, 2, … terms serve.
-    reach: [f64; MOST_TERMS],
+    reach: [f64; MAX_TERMS],
     /// c_j, j c_j and j ψ(ja) c_j, where c_j is term j over term 1 at the limit.
-    coefficients: [[f64; 3]; MOST_TERMS],
+    coefficients: [[f64; 3]; MAX_TERMS],
     /// The least λ that the table serves, and the start of its last piece.
     smooth_from: f64,
     tail: f64,
@@ -55,20 +55,21 @@ pub struct BatchNormaliser {
 impl BatchNormaliser {
     pub fn new(index: f64) -> Self {
         let shape = (2.0 - index) / (index - 1.0);
-        let divisors: [_; MOST_TERMS + 1] = std::array::from_fn(|k| divisor(k as f64 + 1.0, shape));
-        let (log_divisors, divisor_slopes) = (divisors.map(|d| d.0), divisors.map(|d| d.1));
+        let divisors: [_; MAX_TERMS + 1] = std::array::from_fn(|k| divisor(k as f64 + 1.0, shape));
+        let log_divisors = divisors.map(|d| d.0);
+        let divisor_slopes = divisors.map(|d| d.1);
         // The log s at which term `high` stands `margin` above term `low`.
         let crossing = |low: usize, high: usize, margin: f64| {
             (log_divisors[high] - log_divisors[low] + margin) / (high - low) as f64
         };
-        let reach: [f64; MOST_TERMS] = std::array::from_fn(|last| {
+        let reach: [f64; MAX_TERMS] = std::array::from_fn(|last| {
             (0..=last)
                 .map(|k| crossing(k, last + 1, -NEGLIGIBLE))
                 .fold(f64::MIN, f64::max)
         });
-        let limit = (1..MOST_TERMS)
+        let limit = (1..MAX_TERMS)
             .map(|k| crossing(0, k, LARGEST_TERM))
-            .fold(reach[MOST_TERMS - 1], f64::min);
+            .fold(reach[MAX_TERMS - 1], f64::min);
         let coefficients = std::array::from_fn(|k| {
             let term = (k as f64 * limit - log_divisors[k] + log_divisors[0]).exp();
             [term, term * (k + 1) as f64, term * divisor_slopes[k]]
@@ -81,7 +82,7 @@ impl BatchNormaliser {
             limit: log_peak(limit),
             reach: reach.map(log_peak),
             coefficients,
-            smooth_from: (LEAST_SMOOTH_VARIANCE * (1.0 + shape)).ln(),
+            smooth_from: (MIN_SMOOTH_VARIANCE * (1.0 + shape)).ln(),
             tail: (TAIL_SIZE * (0.4 * (1.0 + shape)).max(shape.recip()))
                 .ln()
                 .ceil(),
@@ -112,7 +113,8 @@ impl BatchNormaliser {
     /// log W and its derivative in a, for up to `BLOCK` rows.
     #[inline(always)]
     fn block(&mut self, log_peaks: &[f64], slopes: &mut [f64]) -> [[f64; BLOCK]; 2] {
-        let (mut values, mut d_shapes) = ([0.0; BLOCK], [0.0; BLOCK]);
+        let mut values = [0.0; BLOCK];
+        let mut d_shapes = [0.0; BLOCK];
         if polynomial(self, log_peaks, &mut values, slopes, &mut d_shapes) {
             for (row, &log_peak) in log_peaks.iter().enumerate() {
                 if log_peak > self.limit {
@@ -129,7 +131,8 @@ impl BatchNormaliser {
         let at_zero = Remainder::saddlepoint(0.0, self.shape);
         slopes.copy_from_slice(log_peaks);
         vector::exponentiate(slopes, 1.0);
-        let (peaks, rows) = (vector::sum(slopes), log_peaks.len() as f64);
+        let peaks = vector::sum(slopes);
+        let rows = log_peaks.len() as f64;
         for slope in slopes {
             *slope = (1.0 + self.shape) * *slope + at_zero.d_log_peak;
         }
@@ -143,7 +146,8 @@ impl BatchNormaliser {
 
     /// As [`Self::exact`], where each row's W is the one term of its claim count.
     pub fn claims(&self, log_peaks: &[f64], counts: &[f64], slopes: &mut [f64]) -> BatchSums {
-        let (shape, log_shape) = (self.shape, self.shape.ln());
+        let shape = self.shape;
+        let log_shape = self.shape.ln();
         let mut sums = BatchSums::default();
         for ((&log_peak, &count), slope) in log_peaks.iter().zip(counts).zip(slopes) {
             let k = (count as usize).wrapping_sub(1);
@@ -159,7 +163,9 @@ impl BatchNormaliser {
     }
 
     fn beyond_polynomial(&mut self, log_peak: f64) -> Remainder {
-        let (shape, tail, start) = (self.shape, self.tail, log_peak.floor());
+        let shape = self.shape;
+        let tail = self.tail;
+        let start = log_peak.floor();
         let exact = |log_peak: f64| Remainder::new(log_peak, shape, Method::Exact);
         if start < self.smooth_from {
             return exact(log_peak);
@@ -169,7 +175,8 @@ impl BatchNormaliser {
         let in_tail = start >= tail;
         let missed = |at: f64| {
             let log_peak = if in_tail { tail - at.ln() } else { at };
-            let (exact, rough) = (exact(log_peak), Remainder::saddlepoint(log_peak, shape));
+            let exact = exact(log_peak);
+            let rough = Remainder::saddlepoint(log_peak, shape);
             [exact.value - rough.value, exact.d_log_peak, exact.d_shape]
         };
         let piece = self
@@ -218,7 +225,8 @@ vectorized! {
         slopes: &mut [f64],
         d_shapes: &mut [f64; BLOCK],
     ) -> bool {
-        let (shape, limit) = (normaliser.shape, normaliser.limit);
+        let shape = normaliser.shape;
+        let limit = normaliser.limit;
         let rows = log_peaks.len().min(BLOCK);
         let mut ratios = [0.0; BLOCK];
         for (ratio, log_peak) in ratios.iter_mut().zip(log_peaks) {
@@ -226,12 +234,13 @@ vectorized! {
         }
 
         let mut counts = [0.0; BLOCK];
-        let (mut any_beyond, mut terms) = (false, 1);
+        let mut any_beyond = false;
+        let mut terms = 1;
         for (group, log_peaks) in log_peaks[..rows].chunks(LANES).enumerate() {
             let largest = log_peaks.iter().fold(f64::MIN, |largest, &x| if x > largest { x } else { largest });
             any_beyond |= largest > limit;
             // Neighbouring rows are alike, so the last group's degree is a good start.
-            while terms < MOST_TERMS && normaliser.reach[terms - 1] < largest {
+            while terms < MAX_TERMS && normaliser.reach[terms - 1] < largest {
                 terms += 1;
             }
             while terms > 1 && normaliser.reach[terms - 2] >= largest {
@@ -253,7 +262,8 @@ vectorized! {
 
         let log_shape = shape.ln();
         let log_first = shape * log_shape - normaliser.log_divisors[0];
-        let (log_peaks, slopes) = (&log_peaks[..rows], &mut slopes[..rows]);
+        let log_peaks = &log_peaks[..rows];
+        let slopes = &mut slopes[..rows];
         for row in 0..rows {
             let inverse = values[row].recip();
             let mean_count = counts[row] * inverse;

@@ -17,24 +17,27 @@ use num_complex::Complex64;
 use super::Remainder;
 
 /// The contour stays this far from the branch point at 0, which the saddle nears as ξ → 2.
-const LEAST_RADIUS: f64 = 2.0;
+const MIN_RADIUS: f64 = 2.0;
 /// The spacing of the nodes, in standard deviations of the integrand.
 const SPACING: f64 = 0.4;
 const NEGLIGIBLE: f64 = -40.0;
-const MOST_NODES: usize = 64;
+const MAX_NODES: usize = 64;
 
 pub(super) fn invert(log_peak: f64, shape: f64) -> Remainder {
     let peak = log_peak.exp();
     let saddle = shape * peak;
-    let radius = saddle.max(LEAST_RADIUS);
+    let radius = saddle.max(MIN_RADIUS);
     let offset = (radius / saddle).ln();
     let step = SPACING / (4.0 * (1.0 + shape) * radius).sqrt();
 
-    let (mut total, mut d_log_peak, mut d_shape) = (0.0, 0.0, 0.0);
-    for node in 0..MOST_NODES {
+    let mut total = 0.0;
+    let mut d_log_peak = 0.0;
+    let mut d_shape = 0.0;
+    for node in 0..MAX_NODES {
         let v = step * node as f64;
         let log_u = Complex64::new(offset + (v * v).ln_1p(), 2.0 * v.atan());
-        let (near, far) = (exp_remainder(log_u), exp_remainder(-shape * log_u));
+        let near = exp_remainder(log_u);
+        let far = exp_remainder(-shape * log_u);
         let exponent = peak * (shape * near + far);
         if exponent.re < NEGLIGIBLE {
             break;

@@ -84,7 +84,8 @@ impl Remainder {
 impl Tweedie {
     /// The density of the total y, where y/t ~ Tw(μ, φ/t, ξ).
     pub fn log_density(&self, total: f64, exposure: f64, method: Method) -> LogDensity {
-        let (p, q) = (2.0 - self.index, self.index - 1.0);
+        let p = 2.0 - self.index;
+        let q = self.index - 1.0;
         let log_mean = self.mean.ln();
         if total == 0.0 {
             let claims = exposure * (p * log_mean).exp() / (self.dispersion * p);
@@ -95,7 +96,8 @@ impl Tweedie {
                 d_index: claims * (log_mean - p.recip()),
             };
         }
-        let (shape, shape_slope) = (p / q, -(q * q).recip());
+        let shape = p / q;
+        let shape_slope = -(q * q).recip();
         let log_rate = total.ln() - exposure.ln();
         let log_peak = exposure.ln() + p * log_rate - self.dispersion.ln() - p.ln();
         let peak = log_peak.exp();
@@ -103,14 +105,15 @@ impl Tweedie {
 
         // With ρ = log(μt/y) and E(x) = eˣ − 1 − x, deviance/2φ = m (E(pρ) + a E(−qρ)).
         let gap = log_mean - log_rate;
-        let (rise, fall) = ((p * gap).exp_m1(), (-q * gap).exp_m1());
+        let exp_m1_p = (p * gap).exp_m1();
+        let exp_m1_q = (-q * gap).exp_m1();
         let half_deviance = peak * (exp_remainder(p * gap) + shape * exp_remainder(-q * gap));
         let deviance_slope =
-            peak * (shape_slope * exp_remainder(-q * gap) - gap * (rise + shape * fall));
+            peak * (shape_slope * exp_remainder(-q * gap) - gap * (exp_m1_p + shape * exp_m1_q));
         let d_log_peak = remainder.d_log_peak - half_deviance;
         LogDensity {
             value: remainder.value - half_deviance - total.ln(),
-            d_log_mean: -peak * p * (rise - fall),
+            d_log_mean: -peak * p * (exp_m1_p - exp_m1_q),
             d_log_dispersion: -d_log_peak,
             d_index: d_log_peak * (p.recip() - log_rate) - deviance_slope
                 + remainder.d_shape * shape_slope,

@@ -6,7 +6,7 @@ use crate::special::{LN_2PI, stirling_error, stirling_error_slope};
 /// A term this far below the largest, on the log scale, is lost in rounding.
 const NEGLIGIBLE: f64 = 38.0;
 /// Never reached where the series is short; it bounds the work for any input.
-const MOST_TERMS_A_SIDE: usize = 100;
+const MAX_TERMS_A_SIDE: usize = 100;
 
 /// The j-th term of W, over exp((1+a) m). With δ the error of Stirling's formula, its log is
 ///
@@ -15,6 +15,7 @@ const MOST_TERMS_A_SIDE: usize = 100;
 /// ```
 ///
 /// No large numbers cancel in this form, as they do between j log s and log Γ(ja).
+#[inline(always)] // So that `sum` takes log a and the peak once, and not for each term.
 pub(super) fn term(j: f64, log_peak: f64, shape: f64) -> Remainder {
     let peak = log_peak.exp();
     let excess = (j - peak) / peak;
@@ -38,9 +39,11 @@ pub(super) fn sum(log_peak: f64, shape: f64) -> Remainder {
     let reference = term(below, log_peak, shape)
         .value
         .max(term(below + 1.0, log_peak, shape).value);
-    let (mut total, mut d_log_peak, mut d_shape) = (0.0, 0.0, 0.0);
+    let mut total = 0.0;
+    let mut d_log_peak = 0.0;
+    let mut d_shape = 0.0;
     for (first, step) in [(below, -1.0), (below + 1.0, 1.0)] {
-        let counts = (0..MOST_TERMS_A_SIDE).map(|k| first + step * k as f64);
+        let counts = (0..MAX_TERMS_A_SIDE).map(|k| first + step * k as f64);
         // The terms are log-concave, so the first negligible one ends its side.
         let terms = counts
             .take_while(|&j| j >= 1.0)

@@ -17,7 +17,8 @@ proptest! {
     fn the_series_and_fourier_inversion_agree(index in any_index(), variance in 6.0..40.0f64) {
         let shape = (2.0 - index) / (index - 1.0);
         let log_peak = (variance * (1.0 + shape)).ln();
-        let (summed, inverted) = (series::sum(log_peak, shape), fourier::invert(log_peak, shape));
+        let summed = series::sum(log_peak, shape);
+let inverted = fourier::invert(log_peak, shape);
         prop_assert!(close(inverted.value, summed.value, 1e-10), "{summed:?} {inverted:?}");
         prop_assert!(close(inverted.d_log_peak, summed.d_log_peak, 1e-7), "{summed:?} {inverted:?}");
         prop_assert!(close(inverted.d_shape, summed.d_shape, 1e-8), "{summed:?} {inverted:?}");
@@ -38,9 +39,12 @@ proptest! {
                 Method::Saddlepoint => batch.saddlepoint(&log_peaks, &mut slopes),
                 Method::Claims(count) => batch.claims(&log_peaks, &vec![count; log_peaks.len()], &mut slopes),
             };
-            let (mut value, mut d_shape, mut size) = (0.0, 0.0, 1.0);
+            let mut value = 0.0;
+let mut d_shape = 0.0;
+let mut size = 1.0;
             for (&log_peak, &slope) in log_peaks.iter().zip(&slopes) {
-                let (row, growth) = (Remainder::new(log_peak, shape, method), (1.0 + shape) * log_peak.exp());
+                let row = Remainder::new(log_peak, shape, method);
+let growth = (1.0 + shape) * log_peak.exp();
                 value += row.value + growth;
                 d_shape += row.d_shape + log_peak.exp();
                 size += row.value.abs() + growth;
@@ -61,7 +65,8 @@ proptest! {
         method in prop_oneof![Just(Method::Exact), Just(Method::Saddlepoint), Just(Method::Claims(3.0))],
     ) {
         let at = |shift: [f64; 3]| {
-            let (mean, dispersion) = ((log_mean + shift[0]).exp(), (log_dispersion + shift[1]).exp());
+            let mean = (log_mean + shift[0]).exp();
+let dispersion = (log_dispersion + shift[1]).exp();
             Tweedie { mean, dispersion, index: index + shift[2] }.log_density(log_total.map_or(0.0, f64::exp), exposure, method)
         };
         let exact = at([0.0; 3]);

@@ -5,45 +5,47 @@ use rayon::prelude::*;
 use tweedfield_numerics::dense::{Cholesky, make_semidefinite};
 use tweedfield_numerics::vector;
 
-use super::field;
-use super::mode::backtrack;
-use crate::model::Model;
-use crate::model::data::Pass;
+use super::field_mode;
+use super::line_search::backtrack;
+use crate::model::pass::Pass;
+use crate::model::posterior::Model;
 
 /// The spacing of the differences that give this search its slopes.
 const SPACING: f64 = 0.05;
-const LONGEST_STEP: f64 = 1.5;
-const MOST_STEPS: usize = 20;
+const MAX_STEP_LENGTH: f64 = 1.5;
+const MAX_STEPS: usize = 20;
 /// Added to the curvature, so that a flat direction has a standard deviation of about 2.
-const LEAST_CURVATURE: f64 = 0.25;
+const MIN_CURVATURE: f64 = 0.25;
 
 /// The mode, from `start`, and the covariance around it. The likelihood is taken as quadratic in
 /// the field around the reference of `pass`.
 pub fn search(model: &Model, pass: &Pass, start: Vec<f64>) -> Option<(Vec<f64>, Array2<f64>)> {
-    let terms = pass.own_terms();
-    let (score, curvature) = (pass.field_score(&terms), pass.field_curvature(&terms));
+    let score = pass.field_score(&pass.by_node);
+    let curvature = pass.field_curvature(&pass.by_node);
     let marginal = |hyper: &[f64]| {
         model
-            .process
+            .terms
             .sparse_factors(hyper, &curvature)
             .map_or(f64::NAN, |factors| {
-                let gradient = vector::difference(&score, &factors.prior().pull(&pass.reference));
+                let gradient =
+                    vector::difference(&score, &factors.prior().precision_times(&pass.reference));
                 let gain = 0.5
                     * vector::dot(
                         &gradient,
-                        &field::solve(&factors, &curvature, gradient.clone()),
+                        &field_mode::solve(&factors, &curvature, gradient.clone()),
                     );
                 let at_reference = factors.prior().log_density(&pass.reference)
-                    + model.process.hyper.log_density(hyper);
-                at_reference + gain - factors.posterior.log_determinant()
+                    + model.terms.hyper_log_density(hyper);
+                at_reference + gain - factors.posterior().log_determinant()
             })
     };
 
-    let (mut hyper, mut covariance) = (start, None);
+    let mut hyper = start;
+    let mut covariance = None;
     let mut value = marginal(&hyper);
-    for _ in 0..MOST_STEPS {
+    for _ in 0..MAX_STEPS {
         let (gradient, information) = differences(&marginal, &hyper, value);
-        let floor = vec![LEAST_CURVATURE; hyper.len()];
+        let floor = vec![MIN_CURVATURE; hyper.len()];
         let Some(factor) = make_semidefinite(information)
             .and_then(|information| Cholesky::new(&information, &floor))
         else {
@@ -53,7 +55,7 @@ pub fn search(model: &Model, pass: &Pass, start: Vec<f64>) -> Option<(Vec<f64>, 
         let mut step = gradient.clone();
         factor.solve(&mut step);
         let decrement = vector::dot(&gradient, &step);
-        let shrink = (LONGEST_STEP / vector::squared_norm(&step).sqrt()).min(1.0);
+        let shrink = (MAX_STEP_LENGTH / vector::squared_norm(&step).sqrt()).min(1.0);
         step.iter_mut().for_each(|x| *x *= shrink);
         let Ok::<_, std::convert::Infallible>(moved) = backtrack(&hyper, &step, value, |hyper| {
             let value = marginal(hyper);

@@ -5,20 +5,21 @@ use tweedfield_common::Result;
 use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
-use super::information::{Information, Kind};
-use super::{Anchor, Expansion, breakdown, field, hyper_mode, positive_part};
+use super::expansion::{Anchor, Expansion, breakdown};
+use super::information::{Hessian, Information, positive_part};
+use super::line_search::backtrack;
+use super::{field_mode, hyper_mode};
 use crate::matrix::times;
-use crate::model::Model;
-use crate::model::data::Pass;
-use crate::model::prior::{add_prior_gradient, log_prior};
+use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
+use crate::model::pass::{Pair, Pass};
+use crate::model::posterior::Model;
 
-const MOST_STEPS: usize = 100;
-const MOST_HALVINGS: usize = 40;
+const MAX_STEPS: usize = 100;
 /// ξ moves once Newton's decrement is below this. Earlier, it could run off to a bound.
 const FREE_INDEX_BELOW: f64 = 1000.0;
 /// With one row for each location the joint mode of θ and the field can be degenerate, with the field
 /// fitting every row and φ going to 0. A few rounds stop well short of that; warm-up does the rest.
-const MOST_SPATIAL_ROUNDS: usize = 5;
+const MAX_SPATIAL_ROUNDS: usize = 5;
 
 pub struct Mode {
     pub anchor: Anchor,
@@ -29,17 +30,18 @@ pub struct Mode {
 pub fn find_mode(model: &Model) -> Result<Mode> {
     let precisions = model.prior.precisions(&model.prior.widest());
     let (mut theta, mut pass) = without_field(model, &precisions)?;
-    let (mut hyper, mut hyper_covariance) = (model.process.hyper.start(), Array2::zeros((0, 0)));
+    let mut hyper = model.terms.hyper_start();
+    let mut hyper_covariance = Array2::zeros((0, 0));
     let rounds = if hyper.is_empty() {
         0
     } else {
-        MOST_SPATIAL_ROUNDS
+        MAX_SPATIAL_ROUNDS
     };
     for _ in 0..rounds {
         let at_field_mode = |pass: &Pass, hyper: &[f64]| {
-            model.pass(
+            model.likelihood.pass(
                 &theta,
-                field::conditional_mode(model, pass, hyper).ok_or_else(breakdown)?,
+                field_mode::conditional_mode(model, pass, hyper).ok_or_else(breakdown)?,
             )
         };
         pass = at_field_mode(&pass, &hyper)?;
@@ -52,7 +54,7 @@ pub fn find_mode(model: &Model) -> Result<Mode> {
             break;
         }
     }
-    // At the mode, the prior's pull is what balances the rest.
+    // At the mode, the prior's gradient is what balances the rest.
     let mut gradient = vec![0.0; theta.len()];
     gradient
         .iter_mut()
@@ -66,16 +68,20 @@ pub fn find_mode(model: &Model) -> Result<Mode> {
 
 /// Intercepts that give the data's mean, and about one claim for each row with a loss.
 fn start(model: &Model) -> Result<Vec<f64>> {
-    let (layout, mut theta) = (&model.problem.layout, vec![0.0; model.size()]);
-    let pass = model.pass(&theta, vec![0.0; model.process.size()])?;
-    let ([a, b], [rise, fall]) = (pass.totals(), pass.powers);
+    let layout = &model.problem.layout;
+    let mut theta = vec![0.0; model.size()];
+    let pass = model
+        .likelihood
+        .pass(&theta, vec![0.0; model.terms.size()])?;
+    let Pair { a, b } = pass.totals(&pass.by_node);
+    let Pass { p, q, .. } = pass;
     let shift = layout.mean.intercept().map_or(0.0, |slot| {
-        theta[slot] = (-fall * b / (rise * a)).ln();
+        theta[slot] = (q * b / (p * a)).ln();
         theta[slot]
     });
     if let Some(slot) = layout.dispersion.intercept() {
-        theta[model.dispersion.start + slot] =
-            (a / model.problem.data.positive_rows as f64).ln() + rise * shift;
+        theta[model.likelihood.dispersion.start + slot] =
+            (a / model.problem.data.positive_rows as f64).ln() + p * shift;
     }
     Ok(theta)
 }
@@ -83,19 +89,21 @@ fn start(model: &Model) -> Result<Vec<f64>> {
 /// The mode of θ with the field held at 0.
 fn without_field(model: &Model, precisions: &[f64]) -> Result<(Vec<f64>, Pass)> {
     let evaluate = |theta: &[f64]| {
-        let pass = model.pass(theta, vec![0.0; model.process.size()])?;
+        let pass = model
+            .likelihood
+            .pass(theta, vec![0.0; model.terms.size()])?;
         Ok((
-            model.log_likelihood(&pass, &pass.own_terms()) + log_prior(precisions, theta),
+            model.likelihood.log_density(&pass, &pass.by_node) + log_prior(precisions, theta),
             pass,
         ))
     };
     let mut theta = start(model)?;
     let (_, mut pass) = evaluate(&theta)?;
-    let mut index_is_held = model.index.is_free();
-    for _ in 0..MOST_STEPS {
-        let mut gradient = model.score(&pass);
+    let mut index_is_held = model.likelihood.index.is_free();
+    for _ in 0..MAX_STEPS {
+        let mut gradient = model.likelihood.score(&pass);
         add_prior_gradient(&mut gradient, precisions, &theta);
-        let information = Information::new(model, &theta, &pass, Kind::Observed)?.coefficients;
+        let information = Information::new(model, &theta, &pass, Hessian::Observed)?.coefficients;
         let direction = |size: usize| {
             let mut block = Array2::eye(theta.len());
             let corner = ndarray::s![..size, ..size];
@@ -110,7 +118,8 @@ fn without_field(model: &Model, precisions: &[f64]) -> Result<(Vec<f64>, Pass)> 
             index_is_held = false;
             (step, decrement) = direction(theta.len()).ok_or_else(breakdown)?;
         }
-        let value = model.log_likelihood(&pass, &pass.own_terms()) + log_prior(precisions, &theta);
+        let value =
+            model.likelihood.log_density(&pass, &pass.by_node) + log_prior(precisions, &theta);
         match backtrack(&theta, &step, value, evaluate)? {
             Some(moved) => (theta, pass) = moved,
             None => break,
@@ -122,7 +131,7 @@ fn without_field(model: &Model, precisions: &[f64]) -> Result<(Vec<f64>, Pass)> 
     Ok((theta, pass))
 }
 
-/// One Newton step in θ that carries the field along. Also returns the decrement.
+/// One Newton step in θ in which the field follows its mode. Also returns the decrement.
 fn step_with_field(
     model: &Model,
     precisions: &[f64],
@@ -136,31 +145,32 @@ fn step_with_field(
         field: pass.reference.clone(),
         gradient: Vec::new(),
     };
-    let expansion = Expansion::of_kind(model, anchor, &pass, Kind::Observed)?;
+    let expansion = Expansion::from_pass(model, anchor, &pass, Hessian::Observed)?;
     let theta = &expansion.anchor.theta;
-    let prior = model
-        .process
+    let factors = model
+        .terms
         .sparse_factors(hyper, &expansion.curvature)
-        .ok_or_else(breakdown)?
-        .sparse;
+        .ok_or_else(breakdown)?;
+    let prior = factors.sparse_prior();
     let density = |theta: &[f64], pass: &Pass| {
-        model.log_likelihood(pass, &pass.own_terms())
+        model.likelihood.log_density(pass, &pass.by_node)
             + log_prior(precisions, theta)
             + prior.log_density(&pass.reference)
     };
 
     let field_gradient = vector::difference(
-        &pass.field_score(&pass.own_terms()),
-        &prior.pull(&pass.reference),
+        &pass.field_score(&pass.by_node),
+        &prior.precision_times(&pass.reference),
     );
-    let mut gradient = times(&expansion.carry, &field_gradient);
-    vector::add_scaled(&mut gradient, 1.0, &model.score(&pass));
+    let mut gradient = times(&expansion.mode_slopes, &field_gradient);
+    vector::add_scaled(&mut gradient, 1.0, &model.likelihood.score(&pass));
     add_prior_gradient(&mut gradient, precisions, theta);
-    let (step, decrement) = newton_step(model, &expansion.precision(&prior), precisions, gradient)
+    let (step, decrement) = newton_step(model, &expansion.precision(prior), precisions, gradient)
         .ok_or_else(breakdown)?;
     let moved = backtrack(theta, &step, density(theta, &pass), |theta| {
         model
-            .pass(theta, expansion.carried_field(theta))
+            .likelihood
+            .pass(theta, expansion.linearised_mode(theta))
             .map(|pass| (density(theta, &pass), pass))
     })?;
     Ok(moved.map_or_else(
@@ -180,27 +190,8 @@ fn newton_step(
     let mut step = gradient.clone();
     Cholesky::new(information, precisions)?.solve(&mut step);
     let decrement = vector::dot(&gradient, &step);
-    let shrink = model.index_logit(&step).abs().max(1.0);
+    let shrink = model.likelihood.index_logit(&step).abs().max(1.0);
     decrement
         .is_finite()
         .then(|| (step.iter().map(|x| x / shrink).collect(), decrement))
-}
-
-/// The first of `step`, half of it, a quarter, … that takes `evaluate` above `value`, with what else
-/// `evaluate` found there.
-pub(super) fn backtrack<T, E>(
-    from: &[f64],
-    step: &[f64],
-    value: f64,
-    evaluate: impl Fn(&[f64]) -> std::result::Result<(f64, T), E>,
-) -> std::result::Result<Option<(Vec<f64>, T)>, E> {
-    for halvings in 0..MOST_HALVINGS {
-        let mut point = from.to_vec();
-        vector::add_scaled(&mut point, 0.5f64.powi(halvings as i32), step);
-        let (found, extra) = evaluate(&point)?;
-        if found > value && found.is_finite() {
-            return Ok(Some((point, extra)));
-        }
-    }
-    Ok(None)
 }

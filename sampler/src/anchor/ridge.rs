@@ -8,7 +8,7 @@ use ndarray::{Array2, s};
 use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
-use crate::model::Model;
+use crate::model::posterior::Model;
 use crate::model::support::Support;
 
 pub struct Ridge {
@@ -28,14 +28,14 @@ impl Ridge {
         prior: &[f64],
     ) -> Option<Self> {
         let mut direction = Vec::new();
-        if let Some(slot) = model.index_slot() {
+        if let Some(slot) = model.likelihood.index_slot() {
             direction.extend(precision.slice(s![slot, ..slot]).iter().map(|entry| -entry));
             Cholesky::new(&precision.slice(s![..slot, ..slot]).to_owned(), prior)?
                 .solve(&mut direction);
         }
         Some(Self {
-            index: model.index,
-            logit: model.index_logit(theta),
+            index: model.likelihood.index,
+            logit: model.likelihood.index_logit(theta),
             direction,
         })
     }
@@ -53,11 +53,11 @@ impl Ridge {
         let mut point = point.to_vec();
         if !self.direction.is_empty() {
             let logit = point[self.direction.len()];
-            let rise = (self.index.value(logit) - self.index.value(self.logit))
+            let along_line = (self.index.value(logit) - self.index.value(self.logit))
                 / self.index.slope(self.logit);
             vector::add_scaled(
                 &mut point,
-                sign * (rise - (logit - self.logit)),
+                sign * (along_line - (logit - self.logit)),
                 &self.direction,
             );
         }

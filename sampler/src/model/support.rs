@@ -43,11 +43,11 @@ impl Support {
 
     /// ∂ value / ∂ logit
     pub fn slope(self, logit: f64) -> f64 {
-        let spread = logistic(logit) * logistic(-logit);
+        let logistic_slope = logistic(logit) * logistic(-logit);
         match self {
             Self::Fixed(_) => 0.0,
-            Self::Uniform([low, high]) => (high - low) * spread,
-            Self::LogUniform([low, high]) => self.value(logit) * (high / low).ln() * spread,
+            Self::Uniform([low, high]) => (high - low) * logistic_slope,
+            Self::LogUniform([low, high]) => self.value(logit) * (high / low).ln() * logistic_slope,
         }
     }
 

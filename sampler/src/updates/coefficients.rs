@@ -1,6 +1,6 @@
 //! The data-facing step: a Metropolis-adjusted, semi-implicit Langevin step in θ.
 //!
-//! The field is carried along: u = w − Gθ stays fixed. Let f(θ) be the log-likelihood plus the field's
+//! The field follows: u = w − Gθ stays fixed. Let f(θ) be the log-likelihood plus the field's
 //! log-prior along that line, and s(θ) = g₀ᵀ(θ − θ₀) − ½ (θ − θ₀)ᵀ H (θ − θ₀) its surrogate. Under the
 //! surrogate and a prior precision D, θ is normal with precision L Lᵀ = H + D and some mean m. In the
 //! whitened coordinates z = Lᵀ(θ − m) the target is N(z; 0, I) · exp(f − s), and the proposal is
@@ -17,62 +17,23 @@
 
 use rand::RngExt;
 use tweedfield_common::Result;
-use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
 use super::indicators;
-use crate::anchor::{Anchor, Expansion};
-use crate::chain::{Chain, Context};
+use super::surrogate::Surrogate;
+use crate::anchor::expansion::Expansion;
+use crate::chain::markov::{Chain, Context};
+use crate::chain::tuning::Update;
 use crate::matrix::times;
-use crate::model::data::Pass;
-use crate::model::prior::{add_prior_gradient, log_prior};
-use crate::tuning::Update;
+use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
+use crate::model::pass::Pass;
 
-/// No coordinate of the residual drift exceeds this many standard deviations of the noise. At an
-/// exponential wall an unbounded drift would leap so far that no step could be reversed.
-const LARGEST_DRIFT: f64 = 2.0;
 /// The share of steps that are made much shorter, which frees a chain from where the metric is poor.
 const SHORT_STEP_SHARE: f64 = 0.04;
 
-/// The surrogate posterior of θ under one prior.
-pub struct Surrogate {
-    pub factor: Cholesky,
-    pub mean: Vec<f64>,
-    /// D
-    precisions: Vec<f64>,
-}
-
-impl Surrogate {
-    fn new(chain: &Chain, anchor: &Anchor, precisions: &[f64]) -> Option<Self> {
-        let factor = Cholesky::new(&chain.precision, precisions)?;
-        let mut mean = anchor.gradient.clone();
-        add_prior_gradient(&mut mean, precisions, &anchor.theta);
-        factor.solve(&mut mean);
-        vector::add_scaled(&mut mean, 1.0, &anchor.theta);
-        Some(Self {
-            factor,
-            mean,
-            precisions: precisions.to_vec(),
-        })
-    }
-
-    /// The mean of the proposal that starts from `white`, with `residual` as ∇(f − s).
-    fn drifted(&self, white: &[f64], mut residual: Vec<f64>, h: f64) -> Vec<f64> {
-        let bound = LARGEST_DRIFT * (h * (2.0 - h)).sqrt();
-        self.factor.solve_lower(&mut residual);
-        white
-            .iter()
-            .zip(residual)
-            .map(|(z, pull)| (1.0 - h) * z + (h * pull).clamp(-bound, bound))
-            .collect()
-    }
-}
-
 pub fn alone(chain: &mut Chain, context: Context) -> Result<()> {
-    let (update, precisions) = (
-        Update::Coefficients,
-        context.model.prior.precisions(&chain.state.shrinkage),
-    );
+    let update = Update::Coefficients;
+    let precisions = context.model.prior.precisions(&chain.state.shrinkage);
     match Surrogate::new(chain, &context.expansion.anchor, &precisions) {
         Some(surrogate) => langevin(chain, context, update, [&surrogate; 2]).map(drop),
         None => fail(chain, update),
@@ -80,11 +41,9 @@ pub fn alone(chain: &mut Chain, context: Context) -> Result<()> {
 }
 
 pub fn with_indicators(chain: &mut Chain, context: Context) -> Result<()> {
-    let (update, prior, anchor) = (
-        Update::CoefficientsWithIndicators,
-        &context.model.prior,
-        &context.expansion.anchor,
-    );
+    let update = Update::CoefficientsWithIndicators;
+    let prior = &context.model.prior;
+    let anchor = &context.expansion.anchor;
     let Some(from) = Surrogate::new(chain, anchor, &prior.precisions(&chain.state.shrinkage))
     else {
         return fail(chain, update);
@@ -118,11 +77,11 @@ fn langevin(
         false => state.rng.random_range(0.5..1.5),
     };
     let h = (jitter * state.tuning.size(Update::Coefficients)).min(1.0);
-    let spread = (h * (2.0 - h)).sqrt();
+    let proposal_sd = (h * (2.0 - h)).sqrt();
     let noise = state.normals(state.theta.len());
 
     let ridge = &context.expansion.ridge;
-    let (value, residual) = excess(
+    let (value, residual) = residual_density(
         chain,
         context,
         from,
@@ -133,7 +92,7 @@ fn langevin(
     let mut white = vector::difference(&ridge.straighten(&chain.state.theta), &from.mean);
     from.factor.multiply_upper(&mut white);
     let mut new_white = to.drifted(&white, residual, h);
-    vector::add_scaled(&mut new_white, spread, &noise);
+    vector::add_scaled(&mut new_white, proposal_sd, &noise);
     let mut theta = new_white.clone();
     to.factor.solve_upper(&mut theta);
     vector::add_scaled(&mut theta, 1.0, &to.mean);
@@ -142,17 +101,18 @@ fn langevin(
     let pass = chain.pass_at(
         context.model,
         &theta,
-        context.expansion.carried_field(&theta),
+        context.expansion.linearised_mode(&theta),
     )?;
     let mut field = vector::difference(&chain.state.field, &chain.pass.reference);
     vector::add_scaled(&mut field, 1.0, &pass.reference);
-    let (new_value, new_residual) = excess(chain, context, to, &theta, &field, &pass);
+    let (new_value, new_residual) = residual_density(chain, context, to, &theta, &field, &pass);
     let return_noise = vector::difference(&white, &from.drifted(&new_white, new_residual, h));
 
     let target =
         new_value - value - 0.5 * (vector::squared_norm(&new_white) - vector::squared_norm(&white));
     let proposal = 0.5
-        * (vector::squared_norm(&noise) - vector::squared_norm(&return_noise) / (spread * spread));
+        * (vector::squared_norm(&noise)
+            - vector::squared_norm(&return_noise) / (proposal_sd * proposal_sd));
     let accepted = chain.state.accept(update, target + proposal);
     if accepted {
         (chain.state.theta, chain.state.field, chain.pass) = (theta, field, pass);
@@ -161,8 +121,8 @@ fn langevin(
 }
 
 /// f − s and its gradient, in straight coordinates. The surrogate takes the prior at those and not at θ,
-/// so the difference is part of the excess.
-fn excess(
+/// so the difference is part of the residual.
+fn residual_density(
     chain: &Chain,
     context: Context,
     surrogate: &Surrogate,
@@ -170,18 +130,19 @@ fn excess(
     field: &[f64],
     pass: &Pass,
 ) -> (f64, Vec<f64>) {
-    let (Expansion { anchor, ridge, .. }, precisions) = (context.expansion, &surrogate.precisions);
-    let (value, mut gradient) = along_carry(chain, context, field, pass);
+    let Expansion { anchor, ridge, .. } = context.expansion;
+    let precisions = &surrogate.precisions;
+    let (value, mut gradient) = along_mode(chain, context, field, pass);
     add_prior_gradient(&mut gradient, precisions, theta);
     ridge.straighten_gradient(theta, &mut gradient);
 
     let straight = ridge.straighten(theta);
     let offset = vector::difference(&straight, &anchor.theta);
-    let pull = times(&chain.precision, &offset);
-    let mut surrogate_gradient = vector::difference(&anchor.gradient, &pull);
+    let h_offset = times(&chain.precision, &offset);
+    let mut surrogate_gradient = vector::difference(&anchor.gradient, &h_offset);
     add_prior_gradient(&mut surrogate_gradient, precisions, &straight);
     let surrogate_value = vector::dot(&anchor.gradient, &offset)
-        - 0.5 * vector::dot(&offset, &pull)
+        - 0.5 * vector::dot(&offset, &h_offset)
         + log_prior(precisions, &straight);
     (
         value + log_prior(precisions, theta) - surrogate_value,
@@ -190,7 +151,7 @@ fn excess(
 }
 
 /// f, and its gradient.
-fn along_carry(
+fn along_mode(
     chain: &Chain,
     Context {
         model, expansion, ..
@@ -198,26 +159,30 @@ fn along_carry(
     field: &[f64],
     pass: &Pass,
 ) -> (f64, Vec<f64>) {
-    let (terms, pull) = (pass.terms(field), chain.factors.prior().pull(field));
+    let sums = pass.sums_at(field);
+    let q_w = chain.factors.prior().precision_times(field);
     let mut gradient = times(
-        &expansion.carry,
-        &vector::difference(&pass.field_score(&terms), &pull),
+        &expansion.mode_slopes,
+        &vector::difference(&pass.field_score(&sums), &q_w),
     );
     vector::add_scaled(
         &mut gradient,
         1.0,
-        &model.score_at(pass, field, &terms, &expansion.node_means),
+        &model
+            .likelihood
+            .score_at(pass, field, &sums, &expansion.node_means),
     );
     (
-        model.log_likelihood(pass, &terms) - 0.5 * vector::dot(field, &pull),
+        model.likelihood.log_density(pass, &sums) - 0.5 * vector::dot(field, &q_w),
         gradient,
     )
 }
 
 /// θ and ∇f at the chain's state, in straight coordinates. Warm-up averages them to place the next anchor.
 pub fn straight_position(chain: &Chain, context: Context) -> [Vec<f64>; 2] {
-    let (ridge, theta) = (&context.expansion.ridge, &chain.state.theta);
-    let (_, mut gradient) = along_carry(chain, context, &chain.state.field, &chain.pass);
+    let ridge = &context.expansion.ridge;
+    let theta = &chain.state.theta;
+    let (_, mut gradient) = along_mode(chain, context, &chain.state.field, &chain.pass);
     ridge.straighten_gradient(theta, &mut gradient);
     [ridge.straighten(theta), gradient]
 }

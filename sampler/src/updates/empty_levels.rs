@@ -8,50 +8,10 @@ use rand::RngExt;
 use tweedfield_common::Result;
 
 use super::shrinkage;
-use crate::chain::{Chain, Context};
-use crate::model::Model;
+use crate::chain::markov::{Chain, Context};
 
 /// Each is a step in every coefficient, and an update of the selection prior's parameters.
 const SWEEPS: usize = 16;
-
-pub struct EmptyLevel {
-    feature: usize,
-    /// Where its β and its γ stand in θ, if it has them.
-    slots: [Option<usize>; 2],
-}
-
-/// The levels without a loss, by factor.
-pub fn find(model: &Model) -> Result<Vec<Vec<EmptyLevel>>> {
-    let layout = &model.problem.layout;
-    let pass = model.pass(&vec![0.0; model.size()], vec![0.0; model.process.size()])?;
-    let level = |feature: u32| {
-        let sides = [
-            (&layout.mean, model.mean.start),
-            (&layout.dispersion, model.dispersion.start),
-        ];
-        let slots = sides.map(|(side, first)| {
-            Some(
-                first
-                    + side
-                        .coefficients
-                        .iter()
-                        .position(|c| c.feature == feature)?,
-            )
-        });
-        let feature = feature as usize;
-        (pass.has_no_loss(feature) && slots != [None; 2]).then_some(EmptyLevel { feature, slots })
-    };
-    let factors = layout
-        .blocks
-        .iter()
-        .filter(|block| block.coded && !block.valued);
-    let levels = factors.map(|block| {
-        (block.first_feature..block.first_feature + block.width)
-            .filter_map(level)
-            .collect::<Vec<_>>()
-    });
-    Ok(levels.filter(|levels| !levels.is_empty()).collect())
-}
 
 /// Updates the levels of one factor, chosen at random.
 pub fn update(
@@ -64,21 +24,21 @@ pub fn update(
     let mut neutral = chain.state.theta.clone();
     levels
         .iter()
-        .flat_map(|level| level.slots)
+        .flat_map(|level| [level.mean_slot, level.dispersion_slot])
         .flatten()
         .for_each(|slot| neutral[slot] = 0.0);
     let pass = chain.pass_at(model, &neutral, chain.state.field.clone())?;
 
-    let (state, powers) = (&mut chain.state, [pass.powers[0], -1.0]);
+    let state = &mut chain.state;
     for _ in 0..SWEEPS {
         let precisions = model.prior.precisions(&state.shrinkage);
-        for EmptyLevel { feature, slots } in levels {
-            let log_total = pass.exposure_term(*feature).ln();
+        for level in levels {
+            let log_total = pass.moments.a[level.feature].ln();
             let own = || {
-                slots
-                    .iter()
-                    .zip(powers)
-                    .filter_map(|(slot, power)| Some(((*slot)?, power)))
+                let powers = [(level.mean_slot, pass.p), (level.dispersion_slot, -1.0)];
+                powers
+                    .into_iter()
+                    .filter_map(|(slot, power)| Some((slot?, power)))
             };
             for (slot, power) in own() {
                 let exponent = log_total
@@ -87,7 +47,8 @@ pub fn update(
                         .sum::<f64>();
                 // From a third of the prior's standard deviation to three times it.
                 let reach = 3.0 * 0.1f64.powf(state.rng.random()) / precisions[slot].sqrt();
-                let (old, step) = (state.theta[slot], reach * state.rng.random_range(-1.0..1.0));
+                let old = state.theta[slot];
+                let step = reach * state.rng.random_range(-1.0..1.0);
                 let by_prior = -precisions[slot] * step * (old + 0.5 * step);
                 if state.rng.random::<f64>()
                     < (by_prior + exponent.exp() - (exponent + power * step).exp()).exp()
@@ -99,6 +60,6 @@ pub fn update(
         shrinkage::update(state, &model.prior);
     }
     let theta = chain.state.theta.clone();
-    chain.pass = chain.pass_at(model, &theta, expansion.carried_field(&theta))?;
+    chain.pass = chain.pass_at(model, &theta, expansion.linearised_mode(&theta))?;
     Ok(())
 }

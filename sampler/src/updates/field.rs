@@ -10,10 +10,10 @@ use std::f64::consts::FRAC_PI_2;
 use rand::RngExt;
 use tweedfield_numerics::vector;
 
-use crate::chain::Chain;
-use crate::tuning::Update;
+use crate::chain::markov::Chain;
+use crate::chain::tuning::Update;
 
-const MOST_STEPS: f64 = 24.0;
+const MAX_STEPS: f64 = 24.0;
 
 pub fn update(chain: &mut Chain) {
     let Chain {
@@ -23,24 +23,27 @@ pub fn update(chain: &mut Chain) {
         ..
     } = chain;
     let longest = state.tuning.size(Update::Field) * state.rng.random_range(0.8..1.2);
-    let steps = (FRAC_PI_2 / longest).ceil().min(MOST_STEPS);
+    let steps = (FRAC_PI_2 / longest).ceil().min(MAX_STEPS);
     let angle = longest.min(FRAC_PI_2 / steps);
-    let (kick, drift) = ((0.5 * angle).tan(), angle.sin());
+    let kick = (0.5 * angle).tan();
+    let drift = angle.sin();
 
     // The log-density, and its gradient in whitened coordinates.
     let evaluate = |field: &[f64]| {
-        let (terms, pull) = (pass.terms(field), factors.prior().pull(field));
-        let mut force = vector::difference(&pass.field_score(&terms), &pull);
-        factors.posterior.solve_transposed(&mut force);
-        (-terms.total() - 0.5 * vector::dot(field, &pull), force)
+        let sums = pass.sums_at(field);
+        let q_w = factors.prior().precision_times(field);
+        let mut force = vector::difference(&pass.field_score(&sums), &q_w);
+        factors.posterior().solve_transposed(&mut force);
+        (-sums.total() - 0.5 * vector::dot(field, &q_w), force)
     };
-    let (mut field, mut momentum) = (state.field.clone(), state.normals(state.field.len()));
+    let mut field = state.field.clone();
+    let mut momentum = state.normals(state.field.len());
     let (mut density, mut force) = evaluate(&field);
     let before = density - 0.5 * vector::squared_norm(&momentum);
     for _ in 0..steps as usize {
         vector::add_scaled(&mut momentum, kick, &force);
         let mut velocity = momentum.clone();
-        factors.posterior.solve(&mut velocity);
+        factors.posterior().solve(&mut velocity);
         vector::add_scaled(&mut field, drift, &velocity);
         (density, force) = evaluate(&field);
         vector::add_scaled(&mut momentum, kick, &force);

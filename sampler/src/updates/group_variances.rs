@@ -18,48 +18,51 @@ use super::normal::Normal;
 use super::shrinkage::inverse_gamma;
 
 /// Below this 1/s², the data say nothing of a coefficient, and m is rounding error.
-const LEAST_INFORMATION: f64 = 1e-6;
+const MIN_INFORMATION: f64 = 1e-6;
 
-/// Replaces `variances`, as ζ goes from the first of `spreads` to the second. `group` is the members'
+/// Replaces `variances`, as ζ goes from the first of `indicators` to the second. `group` is the members'
 /// surrogate posterior before that. Returns the log of the priors' ratio and the proposal's together.
 pub fn redraw(
     variances: &mut [f64],
-    [old_spread, new_spread]: [f64; 2],
+    [old_indicator, new_indicator]: [f64; 2],
     prior: GammaPrior,
     mut group: Normal,
     rng: &mut impl Rng,
 ) -> f64 {
-    let (count, backwards) = (variances.len(), rng.random::<bool>());
+    let count = variances.len();
+    let backwards = rng.random::<bool>();
     let log_t_constant = ln_gamma(prior.shape + 0.5) - ln_gamma(prior.shape);
     let mut log_ratio = 0.0;
     for turn in 0..count {
         let member = if backwards { count - 1 - turn } else { turn };
-        let (old, posterior_variance) = (variances[member], group.covariance[(member, member)]);
-        let old_precision = (old_spread * old).recip();
+        let old = variances[member];
+        let posterior_variance = group.covariance[(member, member)];
+        let old_precision = (old_indicator * old).recip();
         let information = posterior_variance.recip() - old_precision;
-        let estimate = match information > LEAST_INFORMATION {
+        let estimate = match information > MIN_INFORMATION {
             true => group.mean[member] / (posterior_variance * information),
             false => 0.0,
         };
-        let proposal = |spread: f64| {
-            let noise = information.max(LEAST_INFORMATION).recip();
-            let excess = 0.5 * estimate * estimate / spread;
+        let proposal = |indicator: f64| {
+            let noise = information.max(MIN_INFORMATION).recip();
+            let excess = 0.5 * estimate * estimate / indicator;
             Proposal {
                 estimate,
-                spread,
+                indicator,
                 excess,
-                log_typical: log_normal(estimate, noise + spread * prior.rate / prior.shape),
+                log_typical: log_normal(estimate, noise + indicator * prior.rate / prior.shape),
                 log_student: log_t_constant
-                    - 0.5 * (spread * prior.rate).ln()
+                    - 0.5 * (indicator * prior.rate).ln()
                     - (prior.shape + 0.5) * (excess / prior.rate).ln_1p(),
             }
         };
-        let (back, forth) = (proposal(old_spread), proposal(new_spread));
+        let back = proposal(old_indicator);
+        let forth = proposal(new_indicator);
         let Some(new) = forth.draw(prior, rng) else {
             return f64::NEG_INFINITY;
         };
         log_ratio += back.log_over_prior(old) - forth.log_over_prior(new);
-        group.change_precision(member, (new_spread * new).recip() - old_precision);
+        group.change_precision(member, (new_indicator * new).recip() - old_precision);
         variances[member] = new;
     }
     log_ratio
@@ -68,7 +71,7 @@ pub fn redraw(
 /// For one member and one ζ. Its densities leave out 1/√2π.
 struct Proposal {
     estimate: f64,
-    spread: f64,
+    indicator: f64,
     /// m² / 2ζ
     excess: f64,
     /// log E
@@ -86,7 +89,7 @@ impl Proposal {
     }
 
     fn log_over_prior(&self, variance: f64) -> f64 {
-        softplus(log_normal(self.estimate, self.spread * variance) - self.log_typical)
+        softplus(log_normal(self.estimate, self.indicator * variance) - self.log_typical)
             - softplus(self.log_student - self.log_typical)
     }
 }
@@ -108,22 +111,18 @@ mod tests {
         shape: 2.0,
         rate: 1.0,
     };
-    const SPREADS: [f64; 2] = [5e-4, 1.0];
+    const INDICATORS: [f64; 2] = [5e-4, 1.0];
     /// Of the spike and of the slab, chosen so that both modes have weight.
     const LOG_PRIORS: [f64; 2] = [0.0, -5.0];
 
     /// Two correlated members, with estimates near 0.35 and 0.06. Returns their precisions, their
     /// posterior and the log marginal likelihood.
     fn posterior(mode: usize, variances: [f64; 2]) -> ([f64; 2], Normal, f64) {
-        let (information, score) = (
-            ndarray::array![[400.0, 150.0], [150.0, 400.0]],
-            [149.0, 76.5],
-        );
-        let precisions = variances.map(|variance| (SPREADS[mode] * variance).recip());
-        let (factor, mut mean) = (
-            Cholesky::new(&information, &precisions).unwrap(),
-            score.to_vec(),
-        );
+        let information = ndarray::array![[400.0, 150.0], [150.0, 400.0]];
+        let score = [149.0, 76.5];
+        let precisions = variances.map(|variance| (INDICATORS[mode] * variance).recip());
+        let factor = Cholesky::new(&information, &precisions).unwrap();
+        let mut mean = score.to_vec();
         factor.solve(&mut mean);
         let evidence = 0.5 * (dot(&mean, &score) + (precisions[0] * precisions[1]).ln())
             - factor.log_determinant();
@@ -135,7 +134,8 @@ mod tests {
     fn exact_means() -> [f64; 3] {
         let grid = || (-20..60).map(|step| f64::from(step) / 4.0);
         let log_prior = |x: f64| -PRIOR.shape * x - PRIOR.rate * (-x).exp();
-        let (mut sums, mut total) = ([0.0; 3], 0.0);
+        let mut sums = [0.0; 3];
+        let mut total = 0.0;
         for (mode, log_mode) in LOG_PRIORS.into_iter().enumerate() {
             for (a, b) in grid().flat_map(|a| grid().map(move |b| (a, b))) {
                 let evidence = posterior(mode, [a.exp(), b.exp()]).2;
@@ -154,15 +154,19 @@ mod tests {
         const BATCHES: usize = 50;
         const STEPS: usize = 2000;
         let rng = &mut Xoshiro256PlusPlus::seed_from_u64(1);
-        let (mut mode, mut variances, exact) = (1, [0.5; 2], exact_means());
-        let (mut sums, mut squares) = ([0.0; 3], [0.0; 3]);
+        let mut mode = 1;
+        let mut variances = [0.5; 2];
+        let exact = exact_means();
+        let mut sums = [0.0; 3];
+        let mut squares = [0.0; 3];
         for _ in 0..BATCHES {
             let mut errors = exact.map(|mean| -mean);
             for _ in 0..STEPS {
-                let (to, mut proposed) = (rng.random_range(0..2), variances);
-                let ((old, group, _), spreads) =
-                    (posterior(mode, variances), [SPREADS[mode], SPREADS[to]]);
-                let ratio = redraw(&mut proposed, spreads, PRIOR, group.marginal(0..2), rng);
+                let to = rng.random_range(0..2);
+                let mut proposed = variances;
+                let (old, group, _) = posterior(mode, variances);
+                let indicators = [INDICATORS[mode], INDICATORS[to]];
+                let ratio = redraw(&mut proposed, indicators, PRIOR, group.marginal(0..2), rng);
                 let gain = group.log_gain(0..2, &old, &posterior(to, proposed).0);
                 if rng.random::<f64>()
                     < (trust * ratio + gain + LOG_PRIORS[to] - LOG_PRIORS[mode]).exp()
@@ -188,7 +192,9 @@ mod tests {
 
     #[test]
     fn the_step_keeps_the_posterior_and_would_not_without_its_ratio() {
-        let (slab, right, wrong) = (exact_means()[0], largest_error(1.0), largest_error(0.0));
+        let slab = exact_means()[0];
+        let right = largest_error(1.0);
+        let wrong = largest_error(0.0);
         println!("slab {slab}; standard errors: {right} with the ratio, {wrong} without");
         assert!((0.1..0.9).contains(&slab) && right < 4.0 && wrong > 10.0);
     }

@@ -11,43 +11,51 @@ use rand::RngExt;
 use rand_distr::ChiSquared;
 use tweedfield_numerics::vector;
 
-use crate::chain::{Chain, ChainState, Context};
-use crate::model::process::Factors;
-use crate::tuning::{Plan, Update};
+use crate::chain::markov::{Chain, Context};
+use crate::chain::schedule::Schedule;
+use crate::chain::state::ChainState;
+use crate::chain::tuning::Update;
+use crate::model::terms::Factors;
 
 /// Of the independent Student-t proposal, whose tails must be heavier than the posterior's.
 const DEGREES_OF_FREEDOM: f64 = 5.0;
 
 pub fn update(chain: &mut Chain, context: Context) {
-    let (process, pass) = (&context.model.process, &chain.pass);
+    let terms = &context.model.terms;
+    let pass = &chain.pass;
     // m is one Newton step from the pass's reference, which stays fixed. This is V (m − reference).
-    let score = pass.field_score(&pass.own_terms());
+    let score = pass.field_score(&pass.by_node);
     let centre = |factors: &Factors| {
-        let mut gradient = vector::difference(&score, &factors.sparse.pull(&pass.reference));
-        factors.posterior.solve_transposed(&mut gradient);
+        let mut gradient = vector::difference(
+            &score,
+            &factors.sparse_prior().precision_times(&pass.reference),
+        );
+        factors.posterior().solve_transposed(&mut gradient);
         gradient
     };
     let density = |hyper: &[f64], factors: &Factors, field: &[f64]| {
-        let jacobian = -factors.posterior.log_determinant();
-        let priors = process.hyper.log_density(hyper) + factors.sparse.log_density(field);
-        priors - pass.terms(field).total() + jacobian
+        let jacobian = -factors.posterior().log_determinant();
+        let priors = terms.hyper_log_density(hyper) + factors.sparse_prior().log_density(field);
+        priors - pass.sums_at(field).total() + jacobian
     };
     // V (w − m), which every step keeps.
     let mut white = vector::difference(&chain.state.field, &pass.reference);
-    chain.factors.posterior.multiply(&mut white);
+    chain.factors.posterior().multiply(&mut white);
     vector::add_scaled(&mut white, -1.0, &centre(&chain.factors));
 
-    let (mut hyper, mut moved) = (chain.state.hyper.clone(), None);
+    let mut hyper = chain.state.hyper.clone();
+    let mut moved = None;
     let mut current = density(&hyper, &chain.factors, &chain.state.field);
-    for _ in 0..context.plan.hyper_steps {
-        let (update, proposal, proposal_ratio) = propose(&mut chain.state, &hyper, context.plan);
-        let Some(factors) = process.sparse_factors(&proposal, &context.expansion.curvature) else {
+    for _ in 0..context.schedule.hyper_steps {
+        let (update, proposal, proposal_ratio) =
+            propose(&mut chain.state, &hyper, context.schedule);
+        let Some(factors) = terms.sparse_factors(&proposal, &context.expansion.curvature) else {
             chain.state.accept(update, f64::NAN);
             continue;
         };
         let mut field = centre(&factors);
         vector::add_scaled(&mut field, 1.0, &white);
-        factors.posterior.solve(&mut field);
+        factors.posterior().solve(&mut field);
         vector::add_scaled(&mut field, 1.0, &pass.reference);
         let proposed = density(&proposal, &factors, &field);
         let target_ratio = proposed - current;
@@ -59,14 +67,14 @@ pub fn update(chain: &mut Chain, context: Context) {
     let Some((factors, field)) = moved else {
         return;
     };
-    let factors = process.completed(factors);
+    let factors = terms.with_dense(factors, &hyper);
     let accepted = chain
         .factors
-        .dense_excess(&chain.state.field)
+        .dense_log_ratio(&chain.state.field)
         .is_none_or(|before| {
             let after = factors
                 .as_ref()
-                .and_then(|factors| factors.dense_excess(&field));
+                .and_then(|factors| factors.dense_log_ratio(&field));
             chain
                 .state
                 .accept(Update::DenseCorrection, after.unwrap_or(f64::NAN) - before)
@@ -78,10 +86,11 @@ pub fn update(chain: &mut Chain, context: Context) {
 }
 
 /// The kind of step, the new hyperparameters, and log q(old | new) − log q(new | old).
-fn propose(state: &mut ChainState, from: &[f64], plan: &Plan) -> (Update, Vec<f64>, f64) {
-    let (fitted, size) = (&plan.hyper_proposal, from.len());
+fn propose(state: &mut ChainState, from: &[f64], schedule: &Schedule) -> (Update, Vec<f64>, f64) {
+    let fitted = &schedule.hyper_proposal;
+    let size = from.len();
     let offset = fitted.shape(state.normals(size));
-    if state.rng.random::<f64>() >= plan.independent_share {
+    if state.rng.random::<f64>() >= schedule.independent_share {
         let mut hyper = from.to_vec();
         vector::add_scaled(&mut hyper, state.tuning.size(Update::HyperWalk), &offset);
         return (Update::HyperWalk, hyper, 0.0);

@@ -9,7 +9,7 @@ use std::ops::Range;
 use ndarray::{Array2, s};
 use tweedfield_numerics::vector;
 
-use super::coefficients::Surrogate;
+use super::surrogate::Surrogate;
 use crate::matrix::add_outer;
 
 pub struct Normal {

@@ -8,36 +8,50 @@ use std::ops::Range;
 
 use ndarray::s;
 use tweedfield_common::Result;
+use tweedfield_common::parameter::Hyperparameter;
 use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
 use super::shrinkage;
-use crate::chain::{Chain, Context};
+use crate::chain::markov::{Chain, Context};
+use crate::chain::tuning::Update;
 use crate::matrix::{add_transposed_times, times};
-use crate::model::data::Pass;
-use crate::model::hyper::Axis;
-use crate::model::prior::{add_prior_gradient, log_prior};
-use crate::model::process::Factors;
-use crate::tuning::Update;
+use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
+use crate::model::pass::Pass;
+use crate::model::terms::{Factors, GaussianTerm};
 
 pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
     let model = context.model;
-    mala(chain, context, Update::MeanAndField, model.mean.clone())?;
-    mala(chain, context, Update::Dispersion, model.dispersion.clone())?;
-    if let Some(slot) = model.index_slot() {
+    mala(
+        chain,
+        context,
+        Update::MeanAndField,
+        model.likelihood.mean.clone(),
+    )?;
+    mala(
+        chain,
+        context,
+        Update::Dispersion,
+        model.likelihood.dispersion.clone(),
+    )?;
+    if let Some(slot) = model.likelihood.index_slot() {
         walk_index(chain, context, slot)?;
     }
-    let axes = &model.process.hyper.axes;
-    for (slot, axis) in axes.iter().enumerate() {
-        match axis {
-            // With a nugget, neither variance has a conjugate update.
-            Axis::Variance if axes.contains(&Axis::Nugget) => {
-                walk_hyper(chain, context, Update::Variance, slot)
-            }
-            Axis::Variance => draw_variance(chain, context, slot),
-            Axis::Nugget => walk_hyper(chain, context, Update::Nugget, slot),
-            Axis::Decay => walk_hyper(chain, context, Update::Decay, slot),
-            Axis::Smoothness => walk_hyper(chain, context, Update::Smoothness, slot),
+    for term in model.terms.iter() {
+        let estimated = &term.process.hyperprior.estimated;
+        for (slot, which) in term.hyper.clone().zip(estimated) {
+            let update = match which {
+                // With a nugget, neither variance has a conjugate update.
+                Hyperparameter::Variance if !estimated.contains(&Hyperparameter::Nugget) => {
+                    draw_variance(chain, context, term, slot);
+                    continue;
+                }
+                Hyperparameter::Variance => Update::Variance,
+                Hyperparameter::Nugget => Update::Nugget,
+                Hyperparameter::Decay => Update::Decay,
+                Hyperparameter::Smoothness => Update::Smoothness,
+            };
+            walk_hyper(chain, context, term, update, slot);
         }
     }
     shrinkage::update(&mut chain.state, &model.prior);
@@ -62,20 +76,21 @@ fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>
     };
     // The log-density, and its gradient in whitened coordinates: the block's, and then the field's.
     let evaluate = |factors: &Factors, theta: &[f64], pass: &Pass| {
-        let terms = pass.own_terms();
-        let (mut gradient, mut field_gradient) = (model.score(pass), Vec::new());
+        let sums = &pass.by_node;
+        let mut gradient = model.likelihood.score(pass);
+        let mut field_gradient = Vec::new();
         add_prior_gradient(&mut gradient, &precisions, theta);
-        let mut density = model.log_likelihood(pass, &terms) + log_prior(&precisions, theta);
+        let mut density = model.likelihood.log_density(pass, sums) + log_prior(&precisions, theta);
         if moves_field {
-            let pull = factors.prior().pull(&pass.reference);
-            density -= 0.5 * vector::dot(&pass.reference, &pull);
-            field_gradient = vector::difference(&pass.field_score(&terms), &pull);
+            let q_w = factors.prior().precision_times(&pass.reference);
+            density -= 0.5 * vector::dot(&pass.reference, &q_w);
+            field_gradient = vector::difference(&pass.field_score(sums), &q_w);
             vector::add_scaled(
                 &mut gradient,
                 1.0,
-                &times(&expansion.carry, &field_gradient),
+                &times(&expansion.mode_slopes, &field_gradient),
             );
-            factors.posterior.solve_transposed(&mut field_gradient);
+            factors.posterior().solve_transposed(&mut field_gradient);
         }
         metric.solve_lower(&mut gradient[block.clone()]);
         (
@@ -92,13 +107,14 @@ fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>
         .zip(&noise)
         .map(|(force, noise)| tau * (0.5 * tau * force + noise))
         .collect();
-    let (mut theta_move, mut field) = (vec![0.0; model.size()], chain.state.field.clone());
+    let mut theta_move = vec![0.0; model.size()];
+    let mut field = chain.state.field.clone();
     theta_move[block.clone()].copy_from_slice(&white_move[..block.len()]);
     metric.solve_upper(&mut theta_move[block.clone()]);
     if moves_field {
         let mut field_move = white_move[block.len()..].to_vec();
-        chain.factors.posterior.solve(&mut field_move);
-        add_transposed_times(&mut field_move, &expansion.carry, &theta_move);
+        chain.factors.posterior().solve(&mut field_move);
+        add_transposed_times(&mut field_move, &expansion.mode_slopes, &theta_move);
         vector::add_scaled(&mut field, 1.0, &field_move);
     }
     let mut theta = chain.state.theta.clone();
@@ -125,7 +141,7 @@ fn walk_index(chain: &mut Chain, Context { model, .. }: Context, slot: usize) ->
     theta[slot] += chain.state.tuning.size(Update::Index) * chain.state.normals(1)[0]
         / chain.precision[(slot, slot)].sqrt();
     let pass = chain.pass_at(model, &theta, chain.state.field.clone())?;
-    let density = |pass: &Pass| model.log_likelihood(pass, &pass.own_terms());
+    let density = |pass: &Pass| model.likelihood.log_density(pass, &pass.by_node);
     if chain
         .state
         .accept(Update::Index, density(&pass) - density(&chain.pass))
@@ -136,17 +152,17 @@ fn walk_index(chain: &mut Chain, Context { model, .. }: Context, slot: usize) ->
 }
 
 /// σ⁻² ~ Gamma(shape + L/2, rate + ½ wᵀR⁻¹w)
-fn draw_variance(chain: &mut Chain, context: Context, slot: usize) {
-    let (process, state) = (&context.model.process, &mut chain.state);
-    let quadratic = chain.factors.covariance.variance
-        * vector::squared_norm(&chain.factors.prior().whiten(&state.field));
-    let (shape, rate) = (
-        process.hyper.precision.shape + 0.5 * process.size() as f64,
-        process.hyper.precision.rate + 0.5 * quadratic,
-    );
+fn draw_variance(chain: &mut Chain, context: Context, term: &GaussianTerm, slot: usize) {
+    let terms = &context.model.terms;
+    let state = &mut chain.state;
+    let white = chain.factors.prior().whiten(&state.field);
+    let quadratic = state.hyper[slot].exp() * vector::squared_norm(&white[term.effects.clone()]);
+    let prior = term.process.hyperprior.precision;
+    let shape = prior.shape + 0.5 * term.effects.len() as f64;
+    let rate = prior.rate + 0.5 * quadratic;
     let mut hyper = state.hyper.clone();
     hyper[slot] = shrinkage::inverse_gamma(&mut state.rng, shape, rate).map_or(f64::NAN, f64::ln);
-    let factors = process.factors(&hyper, &context.expansion.curvature);
+    let factors = terms.factors(&hyper, &context.expansion.curvature);
     state.tuning.record(
         Update::Variance,
         if factors.is_some() { 0.0 } else { f64::NAN },
@@ -156,13 +172,21 @@ fn draw_variance(chain: &mut Chain, context: Context, slot: usize) {
     }
 }
 
-fn walk_hyper(chain: &mut Chain, context: Context, update: Update, slot: usize) {
-    let (process, state) = (&context.model.process, &mut chain.state);
+fn walk_hyper(
+    chain: &mut Chain,
+    context: Context,
+    term: &GaussianTerm,
+    update: Update,
+    slot: usize,
+) {
+    let terms = &context.model.terms;
+    let state = &mut chain.state;
     let mut hyper = state.hyper.clone();
-    hyper[slot] += state.tuning.size(update) * state.normals(1)[0] / (process.size() as f64).sqrt();
-    let factors = process.factors(&hyper, &context.expansion.curvature);
+    hyper[slot] +=
+        state.tuning.size(update) * state.normals(1)[0] / (term.effects.len() as f64).sqrt();
+    let factors = terms.factors(&hyper, &context.expansion.curvature);
     let density = |hyper: &[f64], factors: &Factors| {
-        process.hyper.log_density(hyper) + factors.prior().log_density(&state.field)
+        terms.hyper_log_density(hyper) + factors.prior().log_density(&state.field)
     };
     let log_ratio = factors.as_ref().map_or(f64::NAN, |factors| {
         density(&hyper, factors) - density(&state.hyper, &chain.factors)

@@ -2,11 +2,14 @@
 
 use rand::{Rng, RngExt};
 use rand_distr::{Beta, Gamma};
+use tweedfield_common::parameter::SubModel;
 use tweedfield_numerics::special::logistic;
 use tweedfield_numerics::vector::squared_norm;
 
-use crate::chain::ChainState;
-use crate::model::prior::{Candidate, CoefficientPrior, Horseshoe, Shrinkage, SpikeAndSlab};
+use crate::chain::state::ChainState;
+use crate::model::coefficient_prior::{
+    Candidate, CoefficientPrior, Horseshoe, Shrinkage, SpikeAndSlab,
+};
 
 /// Random-walk steps for each horseshoe parameter in one iteration. None touches the data.
 const WALK_STEPS: usize = 4;
@@ -39,19 +42,22 @@ fn spike_and_slab(
     prior: &CoefficientPrior,
     rng: &mut impl Rng,
 ) {
-    let (spike, slab) = (prior.selection.spike, prior.selection.slab_prior);
-    let log_odds = prior.counts(&state.in_slab).map(|[in_spike, in_slab]| {
-        let alpha = Beta::new(1.0 + in_slab, 1.0 + in_spike).map_or(0.5, |beta| rng.sample(beta));
+    let spike = prior.selection.spike;
+    let slab = prior.selection.slab_prior;
+    let log_odds = prior.counts(&state.in_slab).map(|counts| {
+        let alpha =
+            Beta::new(1.0 + counts.slab, 1.0 + counts.spike).map_or(0.5, |beta| rng.sample(beta));
         (alpha / (1.0 - alpha)).ln()
     });
-    for (in_slab, Candidate { slots, side }) in state.in_slab.iter_mut().zip(&prior.candidates) {
+    for (in_slab, Candidate { slots, sub_model }) in state.in_slab.iter_mut().zip(&prior.candidates)
+    {
         let evidence = |slot: usize| {
             0.5 * (spike.ln() + theta[slot].powi(2) / state.variances[slot] * (spike.recip() - 1.0))
         };
         *in_slab = rng.random::<f64>()
-            < logistic(log_odds[*side] + slots.clone().map(evidence).sum::<f64>());
+            < logistic(log_odds[*sub_model as usize] + slots.clone().map(evidence).sum::<f64>());
         for slot in slots.clone() {
-            let rate = slab.rate + 0.5 * theta[slot].powi(2) / prior.spread(*in_slab);
+            let rate = slab.rate + 0.5 * theta[slot].powi(2) / prior.indicator(*in_slab);
             state.variances[slot] =
                 inverse_gamma(rng, slab.shape + 0.5, rate).unwrap_or(state.variances[slot]);
         }
@@ -71,31 +77,30 @@ fn horseshoe(state: &mut Horseshoe, theta: &[f64], prior: &CoefficientPrior, rng
             - precision * squared_norm(&theta[candidate.slots.clone()]))
     };
     for (log_scale, candidate) in log_scales.iter_mut().zip(&prior.candidates) {
-        let side = candidate.side;
+        let sub_model = candidate.sub_model as usize;
         walk(log_scale, 3.0, rng, |x| {
-            fit(candidate, x, log_slab[side]) + Horseshoe::log_half_cauchy(x - log_global[side])
+            fit(candidate, x, log_slab[sub_model])
+                + Horseshoe::log_half_cauchy(x - log_global[sub_model])
         });
     }
-    for side in 0..2 {
+    for sub_model in SubModel::BOTH.map(|sub_model| sub_model as usize) {
         let own = || {
             prior
                 .candidates
                 .iter()
                 .zip(log_scales.iter())
-                .filter(|(candidate, _)| candidate.side == side)
+                .filter(|(candidate, _)| candidate.sub_model as usize == sub_model)
         };
-        let (slab, centre) = (
-            prior.selection.slab_prior,
-            prior.selection.global_scale.ln(),
-        );
+        let slab = prior.selection.slab_prior;
+        let centre = prior.selection.global_scale.ln();
         let reach = 5.0 / (1.0 + own().count() as f64).sqrt();
-        walk(&mut log_global[side], reach, rng, |x| {
+        walk(&mut log_global[sub_model], reach, rng, |x| {
             Horseshoe::log_half_cauchy(x - centre)
                 + own()
                     .map(|(_, log_scale)| Horseshoe::log_half_cauchy(log_scale - x))
                     .sum::<f64>()
         });
-        walk(&mut log_slab[side], reach, rng, |x| {
+        walk(&mut log_slab[sub_model], reach, rng, |x| {
             own()
                 .map(|(candidate, &log_scale)| fit(candidate, log_scale, x))
                 .sum::<f64>()

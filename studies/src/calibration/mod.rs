@@ -65,23 +65,23 @@ pub fn calibrate(setting: &'static Setting, replicates: usize) -> Result<Outcome
 fn ranks(setting: &Setting, decay: [f64; 2], replicate: usize) -> Result<Truth> {
     let seed = crate::seed(setting.name, replicate);
     // The data's stream differs from every chain's, which are jumps ahead of it.
-    let (rng, folder) = (&mut Rng::seed_from_u64(seed), crate::scratch()?);
+    let rng = &mut Rng::seed_from_u64(seed);
+    let folder = crate::scratch()?;
     let world = World::draw(setting, decay, rng)?;
     let run = world.fit(folder.path(), seed)?;
 
-    let (draws, field) = (
-        run.draws()?,
-        run.field()?
-            .and_then(|mut chunks| chunks.next())
-            .transpose()?,
-    );
+    let draws = run.draws()?;
+    let field = run
+        .field()?
+        .and_then(|mut chunks| chunks.next())
+        .transpose()?;
     let count = draws.chains * draws.draws;
     let draw = |index: usize| {
         let mut values: Truth = draws
-            .names
+            .ids
             .iter()
             .zip(&draws.columns)
-            .map(|(name, column)| (name.clone(), column[index]))
+            .map(|(id, column)| (id.to_string(), column[index]))
             .collect();
         let field = field.iter().flat_map(|field| field.column(index).to_vec());
         values.extend(

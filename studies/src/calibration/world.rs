@@ -5,12 +5,12 @@ use std::path::Path;
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Cauchy, Gamma, StandardNormal};
-use tweedfield_common::run::Run;
 use tweedfield_common::spec::{
     Approximation, ExposureModel, FixedOrUniform, GammaPrior, Selection, SelectionPrior, Spatial,
     Spec,
 };
 use tweedfield_common::{Error, Result};
+use tweedfield_folder::RunFolder;
 use tweedfield_numerics::spatial::{Covariance, Point};
 use tweedfield_numerics::tweedie::{Method, Tweedie};
 use tweedfield_synthetic::{
@@ -177,7 +177,8 @@ impl<'a> World<'a> {
         let field: Vec<f64> = (0..LOCATIONS)
             .map(|location| value(field_name(location)))
             .collect();
-        let (index, offsets) = (values["xi"], f64::from(self.setting.offsets));
+        let index = values["xi"];
+        let offsets = f64::from(self.setting.offsets);
         let law = |row: usize| {
             let linear = |c: &[f64; 6], offset: &[f64]| {
                 c[0] + c[1] * x1[row] + c[2] * x2[row] + c[3 + level(row)] + offsets * offset[row]
@@ -259,10 +260,9 @@ impl<'a> World<'a> {
         quantities
     }
 
-    pub fn fit(&self, folder: &Path, seed: u64) -> Result<Run> {
-        let (points, cycle) = (points(), |period: usize| {
-            (0..ROWS).map(|row| (row % period) as u32).collect()
-        });
+    pub fn fit(&self, folder: &Path, seed: u64) -> Result<RunFolder> {
+        let points = points();
+        let cycle = |period: usize| (0..ROWS).map(|row| (row % period) as u32).collect();
         let mut table: Vec<_> = ["x1", "x2", "o1", "o2", "t"]
             .into_iter()
             .zip(self.columns.clone().map(Column::Numbers))
@@ -312,10 +312,8 @@ struct Shrinker<'a> {
 
 impl<'a> Shrinker<'a> {
     fn new(selection: &'a Selection, rng: &mut Rng) -> Self {
-        let (global, slab) = (
-            selection.global_scale * half_cauchy(rng),
-            variance(rng, selection.slab_prior),
-        );
+        let global = selection.global_scale * half_cauchy(rng);
+        let slab = variance(rng, selection.slab_prior);
         Self {
             selection,
             alpha: rng.random(),
@@ -384,7 +382,7 @@ fn add_process(
     let neighbors = (spatial.approximation == Approximation::Vecchia).then_some(spatial.neighbors);
     let field = gaussian_field(rng, covariance, &points()[..nodes], neighbors);
     let mut field =
-        field.ok_or_else(|| Error::Input(format!("{covariance:?} has no Cholesky factor")))?;
+        field.ok_or_else(|| Error::Numerical(format!("{covariance:?} has no Cholesky factor")))?;
     field.resize(LOCATIONS, field[nodes - 1]);
     let ids: Vec<String> = (0..LOCATIONS)
         .map(|location| format!("s{location}"))

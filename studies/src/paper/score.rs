@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tweedfield_common::run::SummaryRow;
+use tweedfield_common::parameter::SubModel;
+use tweedfield_folder::SummaryRow;
 use tweedfield_synthetic::Truth;
 
 /// A true effect this small is null, as the paper's 10⁻⁵ is meant to be.
 const NULL_BELOW: f64 = 1e-3;
 
-/// Which parameters a figure is about: those whose names start with one of these.
-pub(super) type Names = &'static [&'static str];
+/// Which parameters a figure is about: those with one of these symbols.
+pub(super) type Symbols = &'static [&'static str];
 
 /// What a rate of selection counts.
 #[derive(Clone, Copy)]
@@ -22,16 +23,18 @@ pub(super) enum Unit {
 impl Unit {
     /// The share that is selected, of the units that act or of those that do not.
     fn selected_share(self, acting: bool, rows: &[SummaryRow], truth: &Truth) -> f64 {
-        let mut units: BTreeMap<&str, (bool, bool)> = BTreeMap::new();
+        let mut units: BTreeMap<(&str, &str), (bool, bool)> = BTreeMap::new();
         for row in rows {
-            let (Some(is_selected), Some(effect)) = (row.selected, truth.get(&row.name)) else {
+            let (Some(is_selected), Some(effect)) = (row.selected, truth.get(&row.id.to_string()))
+            else {
                 continue;
             };
-            let key = match (self, row.name.split_once('=')) {
+            let label = row.id.label().unwrap_or_default();
+            let unit = match (self, label.split_once('=')) {
                 (Self::Term, Some((term, _))) => term,
-                _ => &row.name,
+                _ => label,
             };
-            let (acts, selected) = units.entry(key).or_default();
+            let (acts, selected) = units.entry((row.id.symbol(), unit)).or_default();
             *acts |= effect.abs() >= NULL_BELOW;
             *selected |= is_selected;
         }
@@ -43,9 +46,9 @@ impl Unit {
 #[derive(Clone, Copy)]
 pub(super) enum Figure {
     /// Of the posterior medians.
-    SquaredError(Names),
+    SquaredError(Symbols),
     /// The share of 95% HPD intervals that hold the truth.
-    Coverage(Names),
+    Coverage(Symbols),
     FalsePositives(Unit),
     TruePositives(Unit),
     /// Of the covariates selected in either sub-model, the share selected in both.
@@ -58,30 +61,31 @@ impl Figure {
         let mean = |value: &dyn Fn(&SummaryRow, f64) -> Option<f64>| {
             let values: Vec<f64> = rows
                 .iter()
-                .filter_map(|row| value(row, *truth.get(&row.name)?))
+                .filter_map(|row| value(row, *truth.get(&row.id.to_string())?))
                 .collect();
             values.iter().sum::<f64>() / values.len() as f64
         };
-        let is_among =
-            |row: &SummaryRow, names: Names| names.iter().any(|name| row.name.starts_with(name));
-        let selected = |prefix| -> BTreeSet<&str> {
+        let is_among = |row: &SummaryRow, symbols: Symbols| symbols.contains(&row.id.symbol());
+        let selected = |sub_model: SubModel| -> BTreeSet<&str> {
             rows.iter()
                 .filter(|row| row.selected == Some(true))
-                .filter_map(|row| row.name.strip_prefix(prefix))
+                .filter(|row| row.id.symbol() == sub_model.symbol())
+                .filter_map(|row| row.id.label())
                 .collect()
         };
         match self {
-            Self::SquaredError(names) => {
-                mean(&|row, truth| is_among(row, names).then(|| (row.median - truth).powi(2)))
+            Self::SquaredError(symbols) => {
+                mean(&|row, truth| is_among(row, symbols).then(|| (row.median - truth).powi(2)))
             }
-            Self::Coverage(names) => mean(&|row, truth| {
-                is_among(row, names)
+            Self::Coverage(symbols) => mean(&|row, truth| {
+                is_among(row, symbols)
                     .then(|| (row.hpd_lower..=row.hpd_upper).contains(&truth).into())
             }),
             Self::FalsePositives(unit) => unit.selected_share(false, rows, truth),
             Self::TruePositives(unit) => unit.selected_share(true, rows, truth),
             Self::Overlap => {
-                let (mean, dispersion) = (selected("beta"), selected("gamma"));
+                let mean = selected(SubModel::Mean);
+                let dispersion = selected(SubModel::Dispersion);
                 mean.intersection(&dispersion).count() as f64
                     / mean.union(&dispersion).count().max(1) as f64
             }
@@ -117,7 +121,7 @@ mod tests {
             };
             SummaryRow {
                 selected: Some(selected),
-                ..SummaryRow::new(name.into(), &summary)
+                ..SummaryRow::new(name.parse().unwrap(), &summary)
             }
         });
         let truth: Truth = cases.iter().map(|case| (case.0.into(), case.2)).collect();

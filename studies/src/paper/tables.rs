@@ -8,11 +8,11 @@ use tweedfield_common::spec::{SelectionPrior, Spec};
 use tweedfield_synthetic::{Effects, Format, PaperDesign, Pattern, Portfolio, Truth};
 
 use super::score::Figure::{self, *};
-use super::score::Names;
+use super::score::Symbols;
 use super::score::Unit::{Coefficient, Term};
 
-const MODEL: Names = &["beta", "gamma", "xi"];
-const PROCESS: Names = &["w[", "sigma2", "phi_s"];
+const MODEL: Symbols = &["beta", "gamma", "xi"];
+const PROCESS: Symbols = &["w", "sigma2", "phi_s"];
 const OVERLAPS: [u32; 3] = [0, 50, 100];
 const ZEROS: [u32; 5] = [15, 30, 60, 80, 95];
 
@@ -114,7 +114,7 @@ fn pattern_table(name: &'static str, pattern: Pattern) -> Table {
     let mut figures = vec![
         ("MSE β", SquaredError(&["beta"])),
         ("MSE γ", SquaredError(&["gamma"])),
-        ("MSE w", SquaredError(&["w["])),
+        ("MSE w", SquaredError(&["w"])),
         ("MSE ξ", SquaredError(&["xi"])),
     ];
     if pattern == Pattern::Process {
@@ -198,9 +198,9 @@ pub fn tables() -> Vec<Table> {
             figures: [
                 &[
                     ("MSE β, γ, ξ", SquaredError(MODEL)),
-                    ("MSE w", SquaredError(&["w["])),
+                    ("MSE w", SquaredError(&["w"])),
                     ("Cover β, γ, ξ", Coverage(MODEL)),
-                    ("Cover w", Coverage(&["w["])),
+                    ("Cover w", Coverage(&["w"])),
                 ],
                 &rates[..],
             ]

@@ -6,7 +6,7 @@ use std::process::Command;
 use tempfile::TempDir;
 use tweedfield_coordinator::client::Client;
 use tweedfield_coordinator::status::{State, Status};
-use tweedfield_proto::client::{Credentials, Dialer};
+use tweedfield_transport::client::{Credentials, Dialer};
 
 use super::{
     PATIENCE, Portfolio, Process, Proxy, Running, eventually, free_address, text, tweedfield, until,
@@ -20,7 +20,8 @@ pub struct Worker {
 
 impl Worker {
     pub fn start(flags: &[&str]) -> Self {
-        let (address, flags) = (free_address(), owned(flags));
+        let address = free_address();
+        let flags = owned(flags);
         let process = Self::spawn(&address, &flags);
         Self {
             address,
@@ -70,7 +71,8 @@ impl Cluster {
             coordinator: None,
             folder: TempDir::new().unwrap(),
         };
-        let (store, scratch) = (cluster.store(), cluster.path("scratch"));
+        let store = cluster.store();
+        let scratch = cluster.path("scratch");
         cluster
             .set("TWEEDFIELD_WORKERS", &addresses.join(","))
             .set("TWEEDFIELD_STORE", text(&store))
@@ -156,7 +158,8 @@ impl Cluster {
 
     /// `submit --wait` into the portfolio's folder, and the id that it prints.
     pub fn submit_and_wait(&self, portfolio: &Portfolio) -> (Process, String) {
-        let (spec, out) = (portfolio.spec(), portfolio.path("run"));
+        let spec = portfolio.spec();
+        let out = portfolio.path("run");
         let client = (self.command(&["submit", &spec, "--wait", "--out", text(&out)])).start();
         let first_line = || Some(client.stdout().split_once('\n')?.0.to_owned());
         let id = eventually("the run's id", first_line);

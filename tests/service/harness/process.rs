@@ -87,7 +87,8 @@ impl Process {
 
     #[track_caller]
     pub fn metric(&self, name: &str) -> f64 {
-        let (page, start) = (self.admin("/metrics"), format!("tweedfield_{name} "));
+        let page = self.admin("/metrics");
+        let start = format!("tweedfield_{name} ");
         let value = page.lines().find_map(|line| line.strip_prefix(&start));
         (value.and_then(|value| value.parse().ok())).unwrap_or_else(|| panic!("no {name}: {page}"))
     }
@@ -96,7 +97,7 @@ impl Process {
     #[cfg(target_os = "linux")]
     pub fn private_mib(&self) -> f64 {
         let status = format!("/proc/{}/status", self.child.id());
-        tweedfield_proto::admin::kernel_figure(&status, "RssAnon:").unwrap() as f64 / 1048576.0
+        tweedfield_common::system::kernel_figure(&status, "RssAnon:").unwrap() as f64 / 1048576.0
     }
 
     pub fn signal(&self, name: &str) {

@@ -30,7 +30,8 @@ impl Proxy {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let link = Arc::<Link>::default();
-        let (server, shared) = (server.to_owned(), link.clone());
+        let server = server.to_owned();
+        let shared = link.clone();
         spawn(move || {
             for client in listener.incoming().flatten() {
                 if shared.is_gone.load(SeqCst) {
@@ -81,7 +82,8 @@ fn join(client: TcpStream, server: TcpStream, link: &Arc<Link>) {
     (link.streams.lock().unwrap()).extend([copy(&client), copy(&server)]);
     let sent = Arc::new(AtomicUsize::new(0));
     let deaf_after = link.deaf_after.load(SeqCst);
-    let (counted, link) = (sent.clone(), link.clone());
+    let counted = sent.clone();
+    let link = link.clone();
     relay(copy(&client), copy(&server), move |bytes| {
         counted.fetch_add(bytes, SeqCst);
         if link.is_slow.load(SeqCst) {

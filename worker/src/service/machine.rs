@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use tweedfield_proto::admin::kernel_figure;
+use tweedfield_common::system::kernel_figure;
 
 /// The container's limit in cgroup v2 and v1. A file without a number means no limit.
 const LIMIT_FILES: [&str; 2] = [

@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use memmap2::MmapMut;
 use prometheus_client::metrics::gauge::Gauge;
+use tweedfield_common::size;
 use tweedfield_common::{Error, Result};
-use tweedfield_proto::{admin, size};
+use tweedfield_transport::admin;
 
 pub struct Memory {
     limit: u64,

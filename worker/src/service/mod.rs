@@ -13,12 +13,14 @@ use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::gauge::Gauge;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
+use tweedfield_common::VERSION;
+use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result};
-use tweedfield_proto::server::Listener;
-use tweedfield_proto::tls::ServerTls;
 use tweedfield_proto::v1::worker_server::{self, WorkerServer};
 use tweedfield_proto::v1::{DescribeRequest, Description, SessionReply, SessionRequest};
-use tweedfield_proto::{VERSION, admin, unique_name};
+use tweedfield_transport::admin;
+use tweedfield_transport::server::Listener;
+use tweedfield_transport::tls::ServerTls;
 
 use memory::Memory;
 

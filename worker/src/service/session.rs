@@ -20,7 +20,7 @@ use tweedfield_proto::{doubles, status};
 
 use super::memory::Reservation;
 use super::{Replies, Resources};
-use crate::pass::Shard;
+use tweedfield_pass::Shard;
 
 /// Requests taken and not yet answered. Past it, the worker stops reading.
 const IN_FLIGHT: usize = 64;
@@ -114,19 +114,20 @@ impl Session {
 
     fn find(&self, indices: &[u32]) -> Result<Vec<Arc<Held>>> {
         if !indices.is_sorted_by(|a, b| a < b) {
-            return Err(Error::Input(
+            return Err(Error::Damaged(
                 "a pass lists its shards in order, once".into(),
             ));
         }
         let find = |index| {
             (self.shards.get(index).cloned())
-                .ok_or_else(|| Error::Input(format!("shard {index} is not loaded")))
+                .ok_or_else(|| Error::Damaged(format!("shard {index} is not loaded")))
         };
         indices.iter().map(find).collect()
     }
 
     async fn load(&mut self, Load { shard, size, data }: Load) -> Result<()> {
-        let malformed = |cause: &str| Error::Input(format!("shard {shard} is malformed: {cause}"));
+        let malformed =
+            |cause: &str| Error::Damaged(format!("shard {shard} is malformed: {cause}"));
         let mut arriving = match self.arriving.take() {
             Some(begun) if begun.index == shard && begun.buffer.len() as u64 == size => begun,
             Some(_) => return Err(malformed("the shard before it is not complete")),
@@ -169,13 +170,13 @@ fn evaluate(resources: &Resources, shards: &[Arc<Held>], pass: &Pass) -> Result<
     let order = match pass::Order::try_from(pass.order) {
         Ok(pass::Order::Gradient) => Order::Gradient,
         Ok(pass::Order::Curvature) => Order::Curvature,
-        Err(_) => return Err(Error::Input(format!("no pass has order {}", pass.order))),
+        Err(_) => return Err(Error::Damaged(format!("no pass has order {}", pass.order))),
     };
     let parameters = doubles::decode(&pass.parameters)?;
     let field = doubles::decode(&pass.field)?;
     let locations: usize = shards.iter().map(|held| held.shard.location_count()).sum();
     if field.len() != locations {
-        return Err(Error::Input(format!(
+        return Err(Error::Damaged(format!(
             "the field has {} entries for {locations} locations",
             field.len()
         )));
@@ -202,7 +203,7 @@ fn evaluate(resources: &Resources, shards: &[Arc<Held>], pass: &Pass) -> Result<
 /// A panic on a pool's thread would end the process, and every other run's session with it.
 fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(|_| Err(Error::Input("the pass failed on the worker".into())))
+        .unwrap_or_else(|_| Err(Error::Damaged("the pass failed on the worker".into())))
 }
 
 fn answer(id: u64, sums: Result<Vec<Bytes>>) -> Answer {
@@ -211,7 +212,8 @@ fn answer(id: u64, sums: Result<Vec<Bytes>>) -> Answer {
         Err(error) => return vec![Err(status::from_error(error))],
     };
     let mut replies = Vec::new();
-    let (mut batch, mut bytes) = (Vec::with_capacity(sums.len()), 0);
+    let mut batch = Vec::with_capacity(sums.len());
+    let mut bytes = 0;
     for shard in sums {
         if bytes >= REPLY_BYTES {
             let sums = std::mem::take(&mut batch);

@@ -29,7 +29,7 @@ pub fn warnings(spec: &Spec, locations: &Locations) -> Vec<String> {
     let names: Vec<String> = spec
         .spatial
         .iter()
-        .flat_map(crate::screen::coordinate_columns)
+        .flat_map(|spatial| spatial.coordinate_columns())
         .map(|n| n.to_lowercase())
         .collect();
     let named = |axis: usize, start: &str| names[axis].starts_with(start);

@@ -17,7 +17,8 @@ pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
         .iter()
         .filter(|problem| problem.first_for > 0)
     {
-        let (rows, cause) = (counted(problem.first_for, "row"), &problem.cause);
+        let rows = counted(problem.first_for, "row");
+        let cause = &problem.cause;
         warnings.push(match cause.treatment {
             Treatment::Skip => format!("dropped {rows}: {} and no loss", cause.label),
             _ => format!(

@@ -109,7 +109,7 @@ pub fn check_cancellation(
     let is_sound = |conversion: &Conversion| magnitudes[conversion.slot] <= MAX_CANCELLATION;
     match conversions.iter().find(|conversion| !is_sound(conversion)) {
         None => Ok(()),
-        Some(conversion) => Err(Error::Input(format!(
+        Some(conversion) => Err(Error::Data(format!(
             "`{}` is made of numbers so far from 0 that its coefficient would cancel against the others; \
              take a constant off them, as in I(year - 2020), or use poly() without raw = TRUE",
             shown(&conversion.label)

@@ -214,7 +214,8 @@ fn add_products(
         .collect();
     // Each pair's sums, by their place in XᵀX.
     let products = pairs.par_iter().map(|&(a, b)| {
-        let ((a_codes, a_values), (b_codes, b_values)) = (part(a), part(b));
+        let (a_codes, a_values) = part(a);
+        let (b_codes, b_values) = part(b);
         let terms = a_values.iter().zip(b_values).map(|(x, y)| x * y);
         let corner = a.1.first_feature as usize * size + b.1.first_feature as usize;
         if !a.1.coded && !b.1.coded {

@@ -86,7 +86,7 @@ fn check_count(dataset: &Dataset) -> Result<()> {
         SubModel::BOTH.map(|sub_model| dataset.design.predictor(sub_model).coefficients.len());
     let rows = dataset.report.rows_used;
     if (mean + dispersion) as u64 > rows {
-        return Err(Error::Input(format!(
+        return Err(Error::Data(format!(
             "the model has more coefficients than rows: {mean} in the mean and {dispersion} in the dispersion, for {}; use fewer terms or levels",
             counted(rows, "row")
         )));
@@ -143,13 +143,13 @@ fn leave_out(dataset: &mut Dataset, [in_mean, in_dispersion]: [Vec<bool>; 2]) ->
             .iter()
             .find(|c| !seen.insert(&c.label))
         {
-            return Err(Error::Input(format!(
+            return Err(Error::Data(format!(
                 "two columns of the {name} would both be named `{}`; rename a column",
                 shown(&twice.label)
             )));
         }
         if seen.is_empty() {
-            return Err(Error::Input(format!(
+            return Err(Error::Data(format!(
                 "`model.{name}` has no coefficient to fit; write \"1\" for an intercept alone"
             )));
         }

@@ -61,7 +61,7 @@ pub fn scale_of(
     let labels: Vec<String> = variables
         .map(|v| shown(&design.variables[v].label))
         .collect();
-    Err(Error::Input(format!(
+    Err(Error::Data(format!(
         "the values of `{}` are too large or too small to work with; rescale them",
         labels.join(":")
     )))

@@ -3,8 +3,8 @@
 
 use std::collections::BTreeMap;
 
+use crate::calendar::{Written, month_named};
 use crate::formula::{DateFormat, Reading};
-use crate::screen::calendar::{Written, month_named};
 use crate::table::cell::{self, Missing};
 use crate::table::number::unit::{DAYS, Quantity, same_unit};
 use crate::table::number::{self, Marking};
@@ -241,7 +241,7 @@ pub fn alike_in_value(names: &[String]) -> Option<String> {
                 let is_exact = !is_padded && number.value.abs() < 1e15;
                 is_exact.then_some((false, number.value.to_bits()))
             }
-            None => crate::screen::calendar::sure_date(name).map(|day| (true, day.to_bits())),
+            None => crate::calendar::sure_date(name).map(|day| (true, day.to_bits())),
         }
     })
 }

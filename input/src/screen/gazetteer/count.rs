@@ -26,7 +26,7 @@ pub fn require_room(ids: usize, limit: usize, file: &SourceFile) -> Result<()> {
     if ids <= limit {
         return Ok(());
     }
-    Err(Error::Input(format!(
+    Err(Error::Data(format!(
         "{}: past the limit of {} locations in a table; keep only those that the data uses",
         file.name,
         grouped(limit as u64)
@@ -76,12 +76,13 @@ mod tests {
     #[test]
     fn the_limit_is_on_distinct_ids() {
         let folder = tempfile::tempdir().unwrap();
-        let file = SourceFile {
-            name: "zips.csv".into(),
-            path: folder.path().join("zips.csv"),
-        };
+        let file = SourceFile::on_disk("zips.csv".into(), folder.path().join("zips.csv"));
         let rows = (0..3000).map(|row| format!("{},a\n", row % 1000));
-        std::fs::write(&file.path, format!("zip,note\n{}", String::from_iter(rows))).unwrap();
+        std::fs::write(
+            file.path().unwrap(),
+            format!("zip,note\n{}", String::from_iter(rows)),
+        )
+        .unwrap();
         let mut request = Request::default();
         request.text("zip");
         let settings = Settings::new(Default::default(), "spatial.table_format");

@@ -3,9 +3,14 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float16Type, Float32Type, Float64Type, Int64Type, UInt32Type};
+use arrow_array::temporal_conversions::as_datetime;
+use arrow_array::types::{
+    ArrowTemporalType, Date32Type, Decimal128Type, Float16Type, Float32Type, Float64Type, Int8Type,
+    Int16Type, Int32Type, Int64Type, TimestampMicrosecondType, TimestampNanosecondType, UInt32Type,
+};
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType};
-use arrow_schema::DataType;
+use arrow_schema::{DataType, TimeUnit};
+use chrono::NaiveTime;
 
 use super::meaning::Meaning;
 use super::{floats, times};
@@ -62,6 +67,10 @@ impl Converter {
             (DataType::Float16, _) if !self.widens => {
                 Ok(numbers::<Float16Type>(array, floats::from_half))
             }
+            (DataType::Int8, _) => Ok(numbers::<Int8Type>(array, f64::from)),
+            (DataType::Int16, _) => Ok(numbers::<Int16Type>(array, f64::from)),
+            (DataType::Int32, _) => Ok(numbers::<Int32Type>(array, f64::from)),
+            (DataType::Int64, _) => Ok(numbers::<Int64Type>(array, |value| value as f64)),
             _ => {
                 let wide = cast(array, &DataType::Float64)?;
                 Ok(numbers::<Float64Type>(&wide, |value| value))
@@ -80,17 +89,33 @@ impl Converter {
                 self.last.insert((values.clone(), entries.into())).1.clone()
             }
         };
-        let keys = cast(coded.keys(), &DataType::UInt32)?;
-        let keys = keys.as_primitive::<UInt32Type>();
         let null = values.len() as u32;
-        let keys = match keys.null_count() {
-            0 => keys.values().iter().map(|&key| key.min(null)).collect(),
-            _ => (keys.iter().map(|key| key.unwrap_or(null).min(null))).collect(),
+        let keys = coded.keys();
+        let keys = match keys.data_type() {
+            DataType::Int8 => codes::<Int8Type>(keys, null),
+            DataType::Int16 => codes::<Int16Type>(keys, null),
+            DataType::Int32 => codes::<Int32Type>(keys, null),
+            _ => codes::<UInt32Type>(&cast(keys, &DataType::UInt32)?, null),
         };
         Ok(Text { entries, keys })
     }
 }
 
+/// A dictionary's keys, with `null` for those that are missing or out of range.
+fn codes<T: ArrowPrimitiveType>(keys: &dyn Array, null: u32) -> Vec<u32>
+where
+    T::Native: TryInto<u32>,
+{
+    let keys = keys.as_primitive::<T>();
+    let code = |key: T::Native| key.try_into().unwrap_or(null).min(null);
+    match keys.null_count() {
+        0 => keys.values().iter().map(|&key| code(key)).collect(),
+        _ => keys.iter().map(|key| key.map_or(null, code)).collect(),
+    }
+}
+
+/// The library of casts is built without optimisation, as it is slow to compile. So the common types
+/// are converted here, and only the rare ones go through it.
 fn cast(array: &dyn Array, kind: &DataType) -> Converted<ArrayRef> {
     arrow_cast::cast(array, kind).map_err(|_| array.data_type().to_string())
 }
@@ -153,6 +178,46 @@ fn cells(array: &ArrayRef, meaning: &Meaning) -> Converted<Cells> {
 }
 
 fn printed(array: &ArrayRef) -> Converted<Cells> {
+    let valid_rows = || (0..array.len()).map(|row| array.is_valid(row).then_some(row));
+    match array.data_type() {
+        DataType::Utf8 => Ok(collect(array.as_string::<i32>().iter())),
+        DataType::Utf8View => Ok(collect(array.as_string_view().iter())),
+        DataType::Date32 => Ok(moments::<Date32Type>(array)),
+        DataType::Timestamp(TimeUnit::Microsecond, None) => {
+            Ok(moments::<TimestampMicrosecondType>(array))
+        }
+        DataType::Timestamp(TimeUnit::Nanosecond, None) => {
+            Ok(moments::<TimestampNanosecondType>(array))
+        }
+        DataType::Decimal128(..) => {
+            let decimals = array.as_primitive::<Decimal128Type>();
+            Ok(collect(
+                valid_rows().map(|row| Some(decimals.value_as_string(row?))),
+            ))
+        }
+        _ => printed_by_cast(array),
+    }
+}
+
+/// A time beyond the calendar is given as its count, which no reader of dates takes.
+fn moments<T: ArrowTemporalType>(array: &ArrayRef) -> Cells
+where
+    i64: From<T::Native>,
+{
+    let text = |count: T::Native| match as_datetime::<T>(count.into()) {
+        Some(time) if time.time() == NaiveTime::MIN => format!("{:?}", time.date()),
+        Some(time) => format!("{time:?}"),
+        None => format!("{count:?} from 1970"),
+    };
+    collect(
+        array
+            .as_primitive::<T>()
+            .iter()
+            .map(|count| count.map(text)),
+    )
+}
+
+fn printed_by_cast(array: &ArrayRef) -> Converted<Cells> {
     let texts = cast(array, &DataType::LargeUtf8)?;
     let is_time = array.data_type().is_temporal();
     Ok(collect(texts.as_string::<i64>().iter().map(|text| {

@@ -1,4 +1,4 @@
-//! Parquet and Arrow IPC.
+//! Parquet, Arrow IPC and Arrow batches in memory.
 
 mod convert;
 pub mod floats;
@@ -7,11 +7,12 @@ mod times;
 
 use std::fs::File;
 use std::io::Seek;
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_cast::base64::{BASE64_STANDARD, Engine};
 use arrow_ipc::reader::{FileReader, StreamReader};
-use arrow_schema::{ArrowError, DataType, Field, Schema, TimeUnit};
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Schema, TimeUnit};
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
 };
@@ -39,7 +40,8 @@ pub fn open_parquet(file: File, settings: &Settings) -> Result<Opened, String> {
     let bare = ArrowReaderMetadata::load(&file, options).map_err(damaged)?;
     let written = written_schema(&bare);
     let stored = bare.parquet_schema().root_schema().get_fields();
-    let (mut columns, mut fields) = (Vec::new(), Vec::new());
+    let mut columns = Vec::new();
+    let mut fields = Vec::new();
     for (at, (field, stored)) in bare.schema().fields().iter().zip(stored).enumerate() {
         let declared = (written.as_ref().and_then(|schema| schema.fields().get(at)))
             .filter(|declared| declared.name() == field.name());
@@ -102,6 +104,32 @@ pub fn open_ipc(mut file: File, is_stream: bool, settings: &Settings) -> Result<
         } else {
             Box::new(FileReader::try_new_buffered(file, Some(columns)).map_err(damaged)?)
         })
+    }))
+}
+
+pub fn open_batches(batches: &Arc<[RecordBatch]>, settings: &Settings) -> Result<Opened, String> {
+    let first = batches
+        .first()
+        .ok_or("there is no batch, so the columns are unknown")?;
+    let fields = first.schema_ref().fields();
+    let is_alike = |batch: &RecordBatch| {
+        let own = batch.schema_ref().fields();
+        let is_same = |(a, b): (&FieldRef, &FieldRef)| {
+            a.name() == b.name() && a.data_type() == b.data_type() && a.metadata() == b.metadata()
+        };
+        own.len() == fields.len() && own.iter().zip(fields).all(is_same)
+    };
+    if let Some(at) = batches.iter().position(|batch| !is_alike(batch)) {
+        return Err(format!(
+            "batch {} differs from the first in the names or the types of its columns",
+            at + 1
+        ));
+    }
+    let columns = fields.iter().map(|field| Column::new(field));
+    let batches = batches.clone();
+    Ok(opened(columns.collect(), settings, move |columns, _| {
+        let projected = (0..batches.len()).map(move |at| batches[at].project(&columns));
+        Ok(Box::new(projected))
     }))
 }
 

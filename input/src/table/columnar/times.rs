@@ -35,7 +35,8 @@ pub fn wall_clock(array: &ArrayRef, zone: &str) -> Result<ArrayRef, String> {
     let DataType::Timestamp(unit, _) = *array.data_type() else {
         return Ok(array.clone());
     };
-    let (named, fixed) = (zone.parse::<chrono_tz::Tz>(), zone.parse::<Tz>());
+    let named = zone.parse::<chrono_tz::Tz>();
+    let fixed = zone.parse::<Tz>();
     if named.is_err() && fixed.is_err() {
         return Err(format!("times in the unknown zone {zone}"));
     }

@@ -1,0 +1,16 @@
+//! What the operating system offers this process.
+
+use std::hash::{BuildHasher, RandomState};
+
+/// The bytes on a line such as `MemTotal:  24 kB` of a Linux status file.
+pub fn kernel_figure(file: &str, label: &str) -> Option<u64> {
+    let text = std::fs::read_to_string(file).ok()?;
+    let line = text.lines().find_map(|line| line.strip_prefix(label))?;
+    Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
+}
+
+/// 128 bits that no other call returns. Not a secret.
+pub fn unique_name() -> String {
+    let state = RandomState::new();
+    format!("{:016x}{:016x}", state.hash_one(0), state.hash_one(1))
+}

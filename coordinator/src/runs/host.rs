@@ -1,0 +1,118 @@
+//! The coordinator as a fit's host: the data comes from the store, and the shards go to it and to workers.
+
+use std::path::Path;
+use std::sync::OnceLock;
+
+use bytes::Bytes;
+use tweedfield_common::likelihood::Likelihood;
+use tweedfield_common::spec::Spec;
+use tweedfield_common::{Error, Result};
+use tweedfield_engine::job::{CheckpointPlace, Host, Prepared};
+use tweedfield_engine::storage::blob::Blob;
+use tweedfield_engine::storage::{Storage, sealed};
+use tweedfield_engine::{MemoryLimit, MemoryNeed};
+use tweedfield_input::{SourceFile, Sources};
+
+use super::execute::{Execution, report};
+use super::record::{SHARDS, UPLOADS, prefix};
+use crate::fleet::{Assignment, RemoteShards, Service};
+use crate::sources::{self, Role};
+
+pub struct FleetHost<'a> {
+    pub execution: &'a Execution,
+    pub spec: &'a Spec,
+    pub checkpoints: CheckpointPlace<'a>,
+    /// A stored shard has turned out bad, so all are made again.
+    pub remakes_shards: bool,
+    pub served: OnceLock<RemoteShards>,
+}
+
+impl FleetHost<'_> {
+    fn shards_prefix(&self) -> String {
+        prefix(&self.execution.run.id, SHARDS)
+    }
+
+    /// It is stored after the shards, so that its presence says that they are complete.
+    fn index_key(&self) -> String {
+        format!("{}/index", self.shards_prefix())
+    }
+
+    fn files(&self, role: Role, path: &str, scratch: &Path) -> Result<Vec<SourceFile>> {
+        let execution = self.execution;
+        let context = &execution.runs.context;
+        let prefix = prefix(&execution.run.id, UPLOADS);
+        let mut files = Vec::new();
+        for (index, upload) in execution.record.uploads.iter().enumerate() {
+            if upload.role == role {
+                let path = scratch.join(index.to_string());
+                execution.retrying(|| context.store.get_file(&prefix, &upload.content, &path))?;
+                files.push(SourceFile::on_disk(upload.name.clone(), path));
+            }
+        }
+        match files.is_empty() {
+            true => context.allowed.files(path, scratch),
+            false => Ok(files),
+        }
+    }
+}
+
+impl Host for FleetHost<'_> {
+    fn prepared_before(&self) -> Result<Option<Prepared>> {
+        if self.remakes_shards {
+            return Ok(None);
+        }
+        let key = self.index_key();
+        let bytes = self
+            .execution
+            .retrying(|| self.checkpoints.storage.get(&key))?;
+        Ok(bytes.and_then(|bytes| Some(sealed::open(&key, &bytes).ok()?.0)))
+    }
+
+    fn sources(&self, scratch: &Path) -> Result<Sources> {
+        sources::collect(self.spec, |role, path| self.files(role, path, scratch))
+    }
+
+    fn keep(&self, _: usize, shard: Bytes) -> Result<Blob> {
+        let store = &self.execution.runs.context.store;
+        (self.execution).retrying(|| store.wait(store.put_bytes(&self.shards_prefix(), &shard)))
+    }
+
+    fn complete(&self, prepared: &Prepared) -> Result<()> {
+        let store = &self.execution.runs.context.store;
+        let index = sealed::seal(prepared, &[]);
+        (self.execution).retrying(|| store.wait(store.put(&self.index_key(), index.clone())))
+    }
+
+    fn serve(&self, prepared: &Prepared) -> Result<&dyn Likelihood> {
+        let execution = self.execution;
+        let context = &execution.runs.context;
+        let problem = &prepared.problem.sampled;
+        // The run fails at once: waiting cannot help, and running out would end the other runs too.
+        MemoryNeed::of_chains(self.spec, &problem.layout, problem.locations.as_ref())
+            .require(MemoryLimit::of_this_process())
+            .map_err(|shortage| match shortage {
+                Error::Memory(detail) => Error::Memory(format!("on the coordinator, {detail}")),
+                other => other,
+            })?;
+        let run = execution.run.clone();
+        let interrupt = execution.interrupt.clone();
+        let assignment = Assignment {
+            run: run.id.clone(),
+            shards: problem.shards.clone(),
+            store: context.store.clone(),
+            prefix: self.shards_prefix(),
+            contents: prepared.shards.clone(),
+            has_begun: self.checkpoints.has_any()?,
+            report: Box::new(move |service| {
+                report(&run, &interrupt, |status| {
+                    (status.workers, status.waiting) = match service {
+                        Service::Served(workers) => (workers, None),
+                        Service::Waiting(cause) => (0, Some(cause)),
+                    };
+                });
+            }),
+        };
+        let shards = RemoteShards::start(&context.fleet, assignment, &execution.interrupt)?;
+        Ok(self.served.get_or_init(|| shards))
+    }
+}

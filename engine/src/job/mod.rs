@@ -1,0 +1,14 @@
+//! The one path of a fit, from a spec to the files of a run. The library, the coordinator and the
+//! studies all take it, and differ only in their [`Host`] and their storage.
+
+mod checkpoints;
+mod host;
+mod local;
+mod run;
+mod workspace;
+
+pub use checkpoints::{CheckpointPlace, Checkpoints};
+pub use host::{Host, Prepared};
+pub use local::LocalHost;
+pub use run::{Event, Job};
+pub use workspace::Workspace;

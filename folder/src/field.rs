@@ -1,0 +1,119 @@
+//! `w.arrow`, the draws of w: an Arrow IPC file with one row for each location, in the order of
+//! `summary.csv`. The column `draws` holds the first chain's draws, then the second's, and so on, in
+//! single precision. It is written and read a few hundred locations at a time.
+
+use std::fs::File;
+use std::io::{BufReader, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float32Type;
+use arrow_array::{FixedSizeListArray, Float32Array, RecordBatch, StringArray};
+use arrow_ipc::reader::FileReader;
+use arrow_ipc::writer::FileWriter;
+use arrow_schema::{DataType, Field, FieldRef, Schema};
+use ndarray::Array2;
+use tweedfield_common::Result;
+
+use crate::files::{FIELD, damaged, unwritten};
+
+fn item() -> FieldRef {
+    Arc::new(Field::new_list_field(DataType::Float32, false))
+}
+
+pub struct FieldWriter {
+    path: PathBuf,
+    writer: FileWriter<BufWriter<File>>,
+    draws: i32,
+}
+
+impl FieldWriter {
+    /// `draws` counts those of all chains.
+    pub fn create(folder: &Path, draws: usize) -> Result<Self> {
+        let path = folder.join(FIELD);
+        let draws = i32::try_from(draws).map_err(unwritten(&path))?;
+        let schema = Schema::new(vec![
+            Field::new("location", DataType::Utf8, false),
+            Field::new("draws", DataType::FixedSizeList(item(), draws), false),
+        ]);
+        let file = File::create(&path).map_err(unwritten(&path))?;
+        let writer = FileWriter::try_new_buffered(file, &schema).map_err(unwritten(&path))?;
+        Ok(Self {
+            path,
+            writer,
+            draws,
+        })
+    }
+
+    /// `values` holds all draws of the first location, then those of the second, and so on.
+    pub fn append<'a>(
+        &mut self,
+        ids: impl Iterator<Item = &'a str>,
+        values: Vec<f32>,
+    ) -> Result<()> {
+        let ids = Arc::new(StringArray::from_iter_values(ids));
+        FixedSizeListArray::try_new(
+            item(),
+            self.draws,
+            Arc::new(Float32Array::from(values)),
+            None,
+        )
+        .and_then(|lists| {
+            RecordBatch::try_new(self.writer.schema().clone(), vec![ids, Arc::new(lists)])
+        })
+        .and_then(|batch| self.writer.write(&batch))
+        .map_err(unwritten(&self.path))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.writer
+            .into_inner()
+            .map_err(unwritten(&self.path))?
+            .flush()
+            .map_err(unwritten(&self.path))
+    }
+}
+
+/// Yields the draws of consecutive locations: a row for each location and a column for each draw.
+pub struct FieldReader {
+    path: PathBuf,
+    reader: FileReader<BufReader<File>>,
+    draws: usize,
+}
+
+impl FieldReader {
+    pub(crate) fn open(folder: &Path, draws: usize) -> Result<Self> {
+        let path = folder.join(FIELD);
+        let file = File::open(&path).map_err(damaged(&path))?;
+        let reader = FileReader::try_new_buffered(file, None).map_err(damaged(&path))?;
+        Ok(Self {
+            path,
+            reader,
+            draws,
+        })
+    }
+
+    fn matrix(&self, batch: &RecordBatch) -> Option<Array2<f32>> {
+        let lists = batch.column_by_name("draws")?.as_fixed_size_list_opt()?;
+        let values = lists
+            .values()
+            .as_primitive_opt::<Float32Type>()?
+            .values()
+            .to_vec();
+        Array2::from_shape_vec((batch.num_rows(), self.draws), values).ok()
+    }
+}
+
+impl Iterator for FieldReader {
+    type Item = Result<Array2<f32>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let batch = self.reader.next()?.map_err(damaged(&self.path));
+        Some(batch.and_then(|batch| {
+            self.matrix(&batch)
+                .ok_or("it does not hold this run's draws")
+                .map_err(damaged(&self.path))
+        }))
+    }
+}

@@ -1,0 +1,47 @@
+//! The names of a run's files, and the errors of reading and writing them.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tweedfield_common::{Error, Result};
+
+/// It makes a folder a run, so it is written last.
+pub const RECORD: &str = "run.json";
+pub const DESIGN: &str = "design.json";
+pub const SUMMARY: &str = "summary.csv";
+pub const DRAWS: &str = "draws.parquet";
+pub const FIELD: &str = "w.arrow";
+pub const FITTED_ROWS: &str = "rows.arrow";
+pub const HELD_OUT_ROWS: &str = "holdout.arrow";
+
+/// Those that every run has.
+pub const REQUIRED: [&str; 4] = [RECORD, DESIGN, SUMMARY, DRAWS];
+pub const OPTIONAL: [&str; 3] = [FIELD, FITTED_ROWS, HELD_OUT_ROWS];
+
+/// For `map_err`: a file of the run that is missing or is not what the run wrote.
+pub fn damaged<E: std::fmt::Display>(path: &Path) -> impl Fn(E) -> Error {
+    move |cause| Error::Damaged(format!("cannot read {}: {cause}", path.display()))
+}
+
+/// For `map_err`: a library's failure to write a file of the run.
+pub fn unwritten<E: Into<Box<dyn std::error::Error + Send + Sync>>>(
+    path: &Path,
+) -> impl Fn(E) -> Error {
+    move |cause| Error::io("write", path)(std::io::Error::other(cause))
+}
+
+pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    let bytes = fs::read(path).map_err(damaged(path))?;
+    serde_json::from_slice(&bytes).map_err(damaged(path))
+}
+
+pub fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
+    let mut file = BufWriter::new(File::create(path).map_err(unwritten(path))?);
+    serde_json::to_writer_pretty(&mut file, value).map_err(unwritten(path))?;
+    writeln!(file)
+        .and_then(|()| file.flush())
+        .map_err(unwritten(path))
+}

@@ -1,0 +1,19 @@
+//! The run folder: all that a finished fit leaves, and all that later commands read. No other crate
+//! knows the names or the formats of its files.
+#![doc(hidden)]
+
+mod design;
+mod destination;
+mod draws;
+mod field;
+mod files;
+mod reading;
+pub mod rows;
+mod summary;
+
+pub use design::StoredDesign;
+pub use destination::Destination;
+pub use draws::Draws;
+pub use field::{FieldReader, FieldWriter};
+pub use reading::{FORMAT_VERSION, RunFolder, write_record};
+pub use summary::{SummaryRow, write_summary};

@@ -1,0 +1,8 @@
+//! The encoded rows that a run keeps, so that it can be judged without its data.
+
+mod keeping;
+mod observed;
+mod stream;
+
+pub use keeping::keep;
+pub use observed::{Batch, Observed, Part, Take};

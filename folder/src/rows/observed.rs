@@ -1,0 +1,86 @@
+//! Encoded rows with their outcomes, as a run keeps them and as validation takes them.
+
+use tweedfield_common::Result;
+use tweedfield_common::layout::Rows;
+use tweedfield_input::Unseen;
+
+use crate::files::{FITTED_ROWS, HELD_OUT_ROWS};
+
+/// One side of the fit's own data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    Fitted,
+    HeldOut,
+}
+
+impl Part {
+    pub fn file(self) -> &'static str {
+        match self {
+            Self::Fitted => FITTED_ROWS,
+            Self::HeldOut => HELD_OUT_ROWS,
+        }
+    }
+}
+
+/// Encoded rows. A location past the fitted ones counts on into `new_places`.
+pub struct Batch {
+    pub rows: Rows,
+    pub new_places: Vec<[f64; 2]>,
+}
+
+impl Batch {
+    /// `coordinates` gives those of a row whose location is not among the `fitted`.
+    pub fn new(
+        mut rows: Rows,
+        fitted: usize,
+        coordinates: impl Fn(usize, u32) -> [f64; 2],
+    ) -> Self {
+        let mut new_places = Vec::new();
+        for (row, location) in rows
+            .location
+            .iter_mut()
+            .enumerate()
+            .filter(|at| *at.1 as usize >= fitted)
+        {
+            new_places.push(coordinates(row, *location));
+            *location = (fitted + new_places.len() - 1) as u32;
+        }
+        Self { rows, new_places }
+    }
+}
+
+/// Valid rows. Every list has an entry for each.
+pub struct Observed {
+    pub batch: Batch,
+    /// For each of the design's variables; empty unless it is a factor.
+    pub levels: Vec<Vec<u32>>,
+    /// For each of the design's variables; empty unless it is a number, and known.
+    pub values: Vec<Vec<f64>>,
+    /// Only for the rows that have such a text.
+    pub unseen: Vec<Unseen>,
+    /// The response before the cap.
+    pub uncapped: Vec<f64>,
+    /// This and what follows are empty for rows that the run folder kept.
+    pub file: String,
+    pub lines: Vec<u64>,
+    pub texts: Vec<Vec<String>>,
+    pub numbers: Vec<Vec<f64>>,
+}
+
+pub type Take<'a> = &'a mut (dyn FnMut(Observed) -> Result<()> + Send);
+
+impl Observed {
+    pub fn of(batch: Batch) -> Self {
+        Self {
+            batch,
+            levels: Vec::new(),
+            values: Vec::new(),
+            unseen: Vec::new(),
+            uncapped: Vec::new(),
+            file: String::new(),
+            lines: Vec::new(),
+            texts: Vec::new(),
+            numbers: Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! log W over a shard's losses. It depends on γ and ξ, and on neither β nor w.
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+use tweedfield_common::likelihood::Parameters;
+use tweedfield_common::shard::{Normaliser, ShardData};
+use tweedfield_numerics::tweedie::{BatchNormaliser, BatchSums};
+use tweedfield_numerics::vector;
+
+use super::CHUNK;
+use super::linear::Predictor;
+
+thread_local! {
+    /// The shards of one pass share ξ, and a normaliser depends on nothing else.
+    static LAST_NORMALISER: RefCell<Option<(f64, BatchNormaliser)>> = const { RefCell::new(None) };
+}
+
+pub(super) struct Series<'a> {
+    shard: &'a ShardData,
+    index: f64,
+    /// −log φ
+    predictor: Predictor<'a>,
+}
+
+impl<'a> Series<'a> {
+    pub fn new(shard: &'a ShardData, parameters: Parameters) -> Self {
+        let predictor = Predictor::new(
+            &shard.header,
+            parameters.dispersion.iter().map(|gamma| -gamma).collect(),
+        );
+        Self {
+            shard,
+            index: parameters.index,
+            predictor,
+        }
+    }
+
+    pub fn chunks(&self) -> impl Iterator<Item = Range<usize>> {
+        let count = self.shard.log_rate.len();
+        (0..count)
+            .step_by(CHUNK)
+            .map(move |first| first..count.min(first + CHUNK))
+    }
+
+    /// Sums log W over one chunk, with `nudge` added to each λ, and writes each ∂ log W / ∂λ.
+    pub fn evaluate(&self, rows: Range<usize>, nudge: f64, slopes: &mut [f64]) -> BatchSums {
+        let shard = self.shard;
+        let power = 2.0 - self.index;
+        let log_peaks = &mut [self.predictor.shared - power.ln() + nudge; CHUNK][..rows.len()];
+        vector::add_scaled(log_peaks, 1.0, &shard.log_exposure[rows.clone()]);
+        vector::add_scaled(log_peaks, power, &shard.log_rate[rows.clone()]);
+        self.predictor
+            .add_to(&shard.losses, rows.clone(), log_peaks);
+
+        LAST_NORMALISER.with_borrow_mut(|last| {
+            last.take_if(|(index, _)| *index != self.index);
+            let (_, normaliser) =
+                last.get_or_insert_with(|| (self.index, BatchNormaliser::new(self.index)));
+            match shard.header.normaliser {
+                Normaliser::Exact => normaliser.exact(log_peaks, slopes),
+                Normaliser::Saddlepoint => normaliser.saddlepoint(log_peaks, slopes),
+                Normaliser::Claims => normaliser.claims(log_peaks, &shard.claims[rows], slopes),
+            }
+        })
+    }
+}

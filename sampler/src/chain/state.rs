@@ -1,0 +1,37 @@
+//! A chain's state, which is plain data.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde::{Deserialize, Serialize};
+
+use super::tuning::{Tuning, Update};
+use crate::model::coefficient_prior::Shrinkage;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ChainState {
+    pub theta: Vec<f64>,
+    pub shrinkage: Shrinkage,
+    pub field: Vec<f64>,
+    pub hyper: Vec<f64>,
+    pub rng: Xoshiro256PlusPlus,
+    pub tuning: Tuning,
+    /// For each indicator, the number of draws in which it was in the slab.
+    pub slab_counts: Vec<u64>,
+    /// Since warm-up ended.
+    pub passes: u64,
+}
+
+impl ChainState {
+    pub fn normals(&mut self, count: usize) -> Vec<f64> {
+        (0..count)
+            .map(|_| self.rng.sample(StandardNormal))
+            .collect()
+    }
+
+    /// The Metropolis–Hastings decision. A ratio that is not a number is a counted rejection.
+    pub fn accept(&mut self, update: Update, log_ratio: f64) -> bool {
+        let probability = self.tuning.record(update, log_ratio);
+        self.rng.random::<f64>() < probability
+    }
+}

@@ -1,0 +1,45 @@
+//! The posterior of θ under the quadratic expansion and one prior precision.
+
+use tweedfield_numerics::dense::Cholesky;
+use tweedfield_numerics::vector;
+
+use crate::anchor::expansion::Anchor;
+use crate::chain::markov::Chain;
+use crate::model::coefficient_prior::add_prior_gradient;
+
+/// No coordinate of the residual drift exceeds this many standard deviations of the noise. At an
+/// exponential wall an unbounded drift would leap so far that no step could be reversed.
+const MAX_DRIFT: f64 = 2.0;
+
+pub struct Surrogate {
+    pub factor: Cholesky,
+    pub mean: Vec<f64>,
+    /// D
+    pub precisions: Vec<f64>,
+}
+
+impl Surrogate {
+    pub fn new(chain: &Chain, anchor: &Anchor, precisions: &[f64]) -> Option<Self> {
+        let factor = Cholesky::new(&chain.precision, precisions)?;
+        let mut mean = anchor.gradient.clone();
+        add_prior_gradient(&mut mean, precisions, &anchor.theta);
+        factor.solve(&mut mean);
+        vector::add_scaled(&mut mean, 1.0, &anchor.theta);
+        Some(Self {
+            factor,
+            mean,
+            precisions: precisions.to_vec(),
+        })
+    }
+
+    /// The mean of the proposal that starts from `white`, with `residual` as ∇(f − s).
+    pub fn drifted(&self, white: &[f64], mut residual: Vec<f64>, h: f64) -> Vec<f64> {
+        let bound = MAX_DRIFT * (h * (2.0 - h)).sqrt();
+        self.factor.solve_lower(&mut residual);
+        white
+            .iter()
+            .zip(residual)
+            .map(|(z, drift)| (1.0 - h) * z + (h * drift).clamp(-bound, bound))
+            .collect()
+    }
+}

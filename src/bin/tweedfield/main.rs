@@ -1,0 +1,70 @@
+//! The command line: a shell around the library, for arguments, progress and exit statuses.
+
+mod allocator;
+mod analysis;
+mod arguments;
+mod check;
+mod density;
+mod exhaustion;
+mod fit;
+mod progress;
+#[cfg(feature = "service")]
+mod service;
+mod signals;
+mod simulate;
+mod summary;
+mod terminal;
+
+use std::io;
+use std::process::ExitCode;
+
+use clap::Parser;
+use tweedfield::{Error, Result};
+
+/// Bayesian Tweedie double GLMs with a spatial effect and variable selection.
+#[derive(Parser)]
+#[command(version, about)]
+enum Command {
+    /// Read a spec's data, and report the design, every problem found and the memory a fit needs
+    Check(check::Arguments),
+    /// Fit a model on this machine
+    Fit(fit::Arguments),
+    /// Print a run's tables and its verdict on convergence
+    Summary(summary::Arguments),
+    /// Add the Tweedie log-density and its derivatives to a table with the columns y, mu, phi and xi
+    Density(density::Arguments),
+    /// Write simulated data, its true parameters and a spec that fits it
+    Simulate(simulate::Arguments),
+    #[command(flatten)]
+    Analysis(analysis::Command),
+    #[cfg(feature = "service")]
+    #[command(flatten)]
+    Service(service::Command),
+}
+
+fn main() -> ExitCode {
+    exhaustion::prepare();
+    run(Command::parse()).unwrap_or_else(|error| {
+        // A reader such as `head` that has seen enough is no failure.
+        if matches!(&error, Error::Io { source, .. } if source.kind() == io::ErrorKind::BrokenPipe)
+        {
+            return ExitCode::SUCCESS;
+        }
+        terminal::note(&format!("error: {error}"));
+        ExitCode::from(terminal::exit_status(&error))
+    })
+}
+
+fn run(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Fit(arguments) => return fit::run(arguments),
+        #[cfg(feature = "service")]
+        Command::Service(command) => return service::run(command),
+        Command::Check(arguments) => check::run(arguments),
+        Command::Summary(arguments) => summary::run(arguments),
+        Command::Density(arguments) => density::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Analysis(command) => analysis::run(command),
+    }
+    .map(|()| ExitCode::SUCCESS)
+}

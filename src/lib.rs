@@ -1,0 +1,72 @@
+//! Bayesian Tweedie double GLMs with a spatial effect and variable selection.
+//!
+//! ```
+//! use tweedfield::{Data, FitOptions, PredictOptions, Spec};
+//!
+//! let spec = Spec::parse(
+//!     r#"
+//!     [data]
+//!     response = "payment"
+//!     exposure = "exposure"
+//!
+//!     [model]
+//!     mean = "risk + deductible"
+//!     "#,
+//! )?;
+//! let policies = Data::path("examples/policies.csv");
+//!
+//! let run = tweedfield::fit(&spec, Some(&policies), &FitOptions::default())?;
+//! assert!(run.converged());
+//! println!("{}", run.summary()?);
+//!
+//! let scores = run.predict(&policies, &PredictOptions::default())?;
+//! assert_eq!(scores.counts.rows_scored(), 10_000);
+//! assert!(scores.batches[0].column_by_name("rate").is_some());
+//! # Ok::<(), tweedfield::Error>(())
+//! ```
+//!
+//! | To | Call |
+//! |---|---|
+//! | See what a spec's data holds, without sampling | [`check`] |
+//! | Fit a model, with progress and cancellation | [`fit`] |
+//! | Open a finished run | [`Run::load`] |
+//! | Score rows, or judge the fit on them | [`Run::predict`], [`Run::validate`], [`compare`] |
+//! | Write a rate table, a report or the draws | [`Run::write_tables`], [`Run::write_report`], [`Run::export`] |
+//!
+//! [`Data`] is files or Arrow record batches, and the same table gives the same draws either way. Every call
+//! blocks, and uses all cores unless it is made inside [`with_threads`]. Nothing is printed: warnings come
+//! back with each result.
+//!
+//! The default feature `service` adds data at `s3://` URLs, and the commands that serve runs or submit them.
+//! Without it, the crate depends on neither gRPC nor an object store.
+#![warn(missing_docs)]
+
+mod check;
+mod data;
+mod events;
+mod fit;
+mod options;
+mod results;
+mod run;
+mod spec;
+mod summary;
+mod text;
+mod threads;
+
+/// The version of Arrow whose record batches this crate takes and returns.
+pub use arrow_array;
+pub use check::{Check, check};
+pub use data::Data;
+pub use events::{Canceller, Event, Progress, Stage};
+pub use fit::{FitOptions, fit};
+pub use options::{
+    CompareOptions, CurrentPlan, ExportFormat, PredictOptions, ReportOptions, TableOptions,
+    UnseenLevels, ValidateOptions,
+};
+pub use results::{Comparison, PredictionCounts, Predictions, Tables, Validation};
+pub use run::{Run, compare};
+pub use spec::Spec;
+pub use summary::{Parameter, Summary};
+pub use threads::with_threads;
+#[doc(inline)]
+pub use tweedfield_common::{Error, Result};

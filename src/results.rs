@@ -1,0 +1,141 @@
+//! What scoring, validating, comparing and tabulating return.
+//!
+//! Each has its warnings, and the JSON that its command prints with `--json`. Those with tables for a
+//! reader display as them.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use arrow_array::RecordBatch;
+use tweedfield_analysis as analysis;
+
+use crate::text::{exhibits, json};
+
+/// Scored rows.
+#[non_exhaustive]
+pub struct Predictions {
+    /// One row for each of the data's, in order. There is at least one batch, which may be empty.
+    pub batches: Vec<RecordBatch>,
+    /// How many rows were scored, and what was wrong with any.
+    pub counts: PredictionCounts,
+}
+
+/// How many rows were scored. It displays as one line.
+pub struct PredictionCounts(pub(crate) analysis::Predicted);
+
+/// How well a run predicts rows whose outcomes are known.
+pub struct Validation(pub(crate) analysis::Validation);
+
+/// Runs on the same data, side by side.
+pub struct Comparison(pub(crate) analysis::Comparison);
+
+/// The files of a rate table, and its territories.
+pub struct Tables(pub(crate) analysis::Tables);
+
+macro_rules! warnings_and_json {
+    ($($result:ty),*) => {$(
+        impl $result {
+            /// What whoever uses these figures must be told.
+            pub fn warnings(&self) -> &[String] {
+                &self.0.warnings
+            }
+
+            /// Every figure, as the command prints it with `--json`.
+            pub fn to_json(&self) -> String {
+                json(&self.0)
+            }
+        }
+    )*};
+}
+
+warnings_and_json!(PredictionCounts, Validation, Comparison, Tables);
+
+impl PredictionCounts {
+    /// The rows that were read.
+    pub fn rows(&self) -> u64 {
+        self.0.rows
+    }
+
+    /// The rows that have figures.
+    pub fn rows_scored(&self) -> u64 {
+        self.0.rows_scored
+    }
+
+    /// The rows that lie outside what the fit knows.
+    pub fn rows_flagged(&self) -> u64 {
+        self.0.rows_flagged
+    }
+}
+
+impl Validation {
+    /// The rows that were judged.
+    pub fn rows(&self) -> u64 {
+        self.0.rows
+    }
+
+    /// Their total loss.
+    pub fn actual(&self) -> f64 {
+        self.0.actual
+    }
+
+    /// The total that the run expects of them.
+    pub fn expected(&self) -> f64 {
+        self.0.expected
+    }
+
+    /// The Tweedie deviance for each unit of exposure.
+    pub fn mean_deviance(&self) -> f64 {
+        self.0.mean_deviance
+    }
+
+    /// The Gini index of the rates; `None` if the rows have no loss.
+    pub fn gini(&self) -> Option<f64> {
+        self.0.gini
+    }
+}
+
+impl Tables {
+    /// The files that were written.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.0.files
+    }
+}
+
+impl fmt::Display for PredictionCounts {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        use tweedfield_input::{counted, grouped};
+        let counts = &self.0;
+        write!(
+            f,
+            "scored {} of {}",
+            grouped(counts.rows_scored),
+            counted(counts.rows, "row")
+        )?;
+        match counts.rows_at_new_locations {
+            0 => Ok(()),
+            new => write!(
+                f,
+                ", {} of them at locations that are not in the fit",
+                grouped(new)
+            ),
+        }
+    }
+}
+
+impl fmt::Display for Validation {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&exhibits(&self.0.exhibits()))
+    }
+}
+
+impl fmt::Display for Comparison {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&exhibits(&self.0.exhibits()))
+    }
+}
+
+impl fmt::Display for Tables {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&exhibits(self.0.exhibit.as_slice()))
+    }
+}

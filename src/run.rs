@@ -1,0 +1,192 @@
+//! A finished run, and what can be done with it.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::OnceLock;
+
+use tempfile::TempDir;
+use tweedfield_analysis::{self as analysis, FittedModel};
+use tweedfield_common::Result;
+use tweedfield_folder::RunFolder;
+
+use crate::data::{Data, Opened};
+use crate::options::{
+    CompareOptions, ExportFormat, PredictOptions, ReportOptions, TableOptions, ValidateOptions,
+    checked_draws, checked_index,
+};
+use crate::results::{Comparison, PredictionCounts, Predictions, Tables, Validation};
+use crate::summary::Summary;
+
+/// A finished fit. Its draws stay in its folder, and are read as they are needed.
+pub struct Run {
+    files: RunFolder,
+    /// The design is read only by what needs it.
+    model: OnceLock<FittedModel>,
+    _temporary: Option<TempDir>,
+}
+
+impl Run {
+    /// Opens a run folder of this or any earlier release.
+    pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
+        Ok(Self {
+            files: RunFolder::open(folder.as_ref())?,
+            model: OnceLock::new(),
+            _temporary: None,
+        })
+    }
+
+    pub(crate) fn owning(self, temporary: TempDir) -> Self {
+        Self {
+            _temporary: Some(temporary),
+            ..self
+        }
+    }
+
+    fn model(&self) -> Result<&FittedModel> {
+        if let Some(model) = self.model.get() {
+            return Ok(model);
+        }
+        let model = FittedModel::new(self.files.clone())?;
+        Ok(self.model.get_or_init(|| model))
+    }
+
+    /// Where its files are. `docs/run-folder.md` describes them.
+    pub fn folder(&self) -> &Path {
+        &self.files.folder
+    }
+
+    /// Whether the chains met the limits on R-hat and on the effective sample size.
+    pub fn converged(&self) -> bool {
+        self.files.record.converged
+    }
+
+    /// Whether it was to sample until it converged, and stopped without. A spec that fixes `draws` never does.
+    pub fn gave_up(&self) -> bool {
+        self.files.record.gave_up()
+    }
+
+    /// Those about the data, and then those about the fit.
+    pub fn warnings(&self) -> &[String] {
+        &self.files.record.warnings
+    }
+
+    /// Each parameter's posterior, and the verdict on convergence.
+    pub fn summary(&self) -> Result<Summary> {
+        Summary::read(&self.files)
+    }
+
+    /// Scores each row of `data`: its rate with an interval, its expected total and its chance of no claim.
+    pub fn predict(&self, data: &Data, options: &PredictOptions) -> Result<Predictions> {
+        let mut batches = Vec::new();
+        let mut keep = |batch| {
+            batches.push(batch);
+            Ok(())
+        };
+        let counts = analysis::predict(
+            self.model()?,
+            &data.open()?.sources,
+            &options.checked()?,
+            &mut keep,
+        )?;
+        Ok(Predictions {
+            batches,
+            counts: PredictionCounts(counts),
+        })
+    }
+
+    /// As [`predict`](Self::predict), but the rows stream to a `.csv` or `.parquet` file, or with `-` to
+    /// standard output. The file appears only when it is complete.
+    pub fn write_predictions(
+        &self,
+        data: &Data,
+        options: &PredictOptions,
+        file: impl AsRef<Path>,
+    ) -> Result<PredictionCounts> {
+        let model = self.model()?;
+        analysis::write_predictions(
+            model,
+            &data.open()?.sources,
+            &options.checked()?,
+            file.as_ref(),
+        )
+        .map(PredictionCounts)
+    }
+
+    /// Judges the run on `data`, or with `None` on its holdout. Of the fit's own data, only the held-out
+    /// rows count.
+    pub fn validate(&self, data: Option<&Data>, options: &ValidateOptions) -> Result<Validation> {
+        let model = self.model()?;
+        let opened = open(data)?;
+        let sources = opened.as_ref().map(|opened| &opened.sources);
+        analysis::validate(model, sources, &options.checked(data.is_some())?).map(Validation)
+    }
+
+    /// Writes the relativities, the locations and the territories into `folder`.
+    pub fn write_tables(&self, options: &TableOptions, folder: impl AsRef<Path>) -> Result<Tables> {
+        analysis::write_tables(
+            self.model()?,
+            options.checked_territories()?,
+            folder.as_ref(),
+        )
+        .map(Tables)
+    }
+
+    /// Writes the report, as one HTML file. Returns its warnings.
+    pub fn write_report(
+        &self,
+        options: &ReportOptions,
+        file: impl AsRef<Path>,
+    ) -> Result<Vec<String>> {
+        let model = self.model()?;
+        let data = open(options.data.as_ref())?;
+        let options = analysis::ReportOptions {
+            title: options.title.clone(),
+            territories: options.tables.checked_territories()?,
+            data: data.as_ref().map(|opened| opened.sources.clone()),
+            validation: options.validation.checked(data.is_some())?,
+        };
+        analysis::report(model, &options, file.as_ref())
+    }
+
+    /// Writes every draw for ArviZ or for R, with or without those of the locations' effects.
+    pub fn export(
+        &self,
+        format: ExportFormat,
+        with_locations: bool,
+        path: impl AsRef<Path>,
+    ) -> Result<()> {
+        match format {
+            ExportFormat::Zarr => analysis::export_zarr(&self.files, with_locations, path.as_ref()),
+            ExportFormat::Csv => analysis::export_csv(&self.files, with_locations, path.as_ref()),
+        }
+    }
+}
+
+impl fmt::Debug for Run {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_tuple("Run").field(&self.folder()).finish()
+    }
+}
+
+/// Sets runs on the same data side by side, by AIC, WAIC, PSIS-LOO and their holdout. `started` is told of
+/// each run's folder as its turn comes.
+pub fn compare(
+    runs: &[&Run],
+    options: &CompareOptions,
+    started: impl Fn(&Path),
+) -> Result<Comparison> {
+    let models: Vec<&FittedModel> = runs.iter().map(|run| run.model()).collect::<Result<_>>()?;
+    let data = open(options.data.as_ref())?;
+    let holdout = open(options.holdout.as_ref())?;
+    let options = analysis::CompareOptions {
+        data: data.as_ref().map(|opened| opened.sources.clone()),
+        holdout: holdout.as_ref().map(|opened| opened.sources.clone()),
+        index: checked_index(options.index)?,
+        draws: checked_draws(options.draws)?,
+    };
+    analysis::compare(&models, &options, &|model| started(&model.run.folder)).map(Comparison)
+}
+
+fn open(data: Option<&Data>) -> Result<Option<Opened>> {
+    data.map(Data::open).transpose()
+}

@@ -1,0 +1,193 @@
+//! A finished run, for a reader: what was fitted, the tables, the selection and the verdict.
+
+use std::fmt;
+
+use tweedfield_analysis::to_spread;
+use tweedfield_common::Result;
+use tweedfield_common::output::printable;
+use tweedfield_common::parameter::{ParameterId, SubModel};
+use tweedfield_common::record::Record;
+use tweedfield_folder::{RunFolder, SummaryRow};
+
+use crate::text::{columns, json};
+
+/// The table of w shows this many of the highest locations, and as many of the lowest.
+const EXTREMES: usize = 5;
+const HEADER: [&str; 10] = [
+    "parameter",
+    "mean",
+    "sd",
+    "95% from",
+    "to",
+    "R-hat",
+    "ESS bulk",
+    "ESS tail",
+    "inclusion",
+    "selected",
+];
+
+/// Each parameter's posterior, and the verdict on convergence. It displays as tables for a reader.
+pub struct Summary {
+    record: Record,
+    rows: Vec<SummaryRow>,
+}
+
+/// One parameter's posterior. A figure that does not exist, such as a fixed parameter's R-hat, is `None`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Parameter {
+    /// As in `summary.csv`: `beta[age]`, `gamma[Intercept]`, `xi` or `w[06511]`.
+    pub name: String,
+    /// The posterior mean.
+    pub mean: f64,
+    /// The posterior standard deviation.
+    pub sd: Option<f64>,
+    /// The lower end of the shortest interval with 95% of the draws.
+    pub lower: f64,
+    /// Its upper end.
+    pub upper: f64,
+    /// The Monte Carlo standard error of `mean`.
+    pub mcse_mean: Option<f64>,
+    /// The effective sample size in the bulk of the posterior.
+    pub ess_bulk: Option<f64>,
+    /// The rank-normalised split R-hat.
+    pub r_hat: Option<f64>,
+    /// Under selection, whether the coefficient was selected.
+    pub selected: Option<bool>,
+}
+
+impl Summary {
+    pub(crate) fn read(run: &RunFolder) -> Result<Self> {
+        Ok(Self {
+            rows: run.summary()?,
+            record: run.record.clone(),
+        })
+    }
+
+    /// The coefficients of the mean and of the dispersion, ξ, the spatial process's, and each location's effect.
+    pub fn parameters(&self) -> impl Iterator<Item = Parameter> {
+        self.rows.iter().map(|row| Parameter {
+            name: row.id.to_string(),
+            mean: row.mean,
+            sd: row.sd,
+            lower: row.hpd_lower,
+            upper: row.hpd_upper,
+            mcse_mean: row.mcse_mean,
+            ess_bulk: row.ess_bulk,
+            r_hat: row.r_hat,
+            selected: row.selected,
+        })
+    }
+
+    /// One line that says whether the chains converged, and if not, what falls short.
+    pub fn verdict(&self) -> &str {
+        &self.record.verdict
+    }
+
+    /// The run's record and every figure of every parameter, as `summary --json` prints them.
+    pub fn to_json(&self) -> String {
+        let mut document = serde_json::json!(self.record);
+        document["parameters"] = serde_json::json!(self.rows);
+        json(&document)
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let record = &self.record;
+        let (field, parameters): (Vec<_>, Vec<_>) =
+            self.rows.iter().partition(|row| row.location().is_some());
+        let mut sections = vec![heading(record), table(&parameters)];
+        sections.extend((!field.is_empty()).then(|| locations(field)));
+        sections.extend(
+            record
+                .spec
+                .selection
+                .as_ref()
+                .map(|all| selection(all.fdr, &parameters)),
+        );
+        sections.push(printable(&record.verdict));
+        writeln!(f, "{}", sections.join("\n\n"))
+    }
+}
+
+fn heading(record: &Record) -> String {
+    let data = &record.data;
+    let mut heading = format!(
+        "Model {} on {} rows, {} of them with a loss",
+        record.model, data.rows_used, data.positive_rows
+    );
+    if let Some(process) = &record.process {
+        let kind = process.neighbors.map_or("dense process".into(), |count| {
+            format!("Vecchia process with {count} neighbours")
+        });
+        heading += &format!(", in {} locations ({kind})", process.locations);
+    }
+    heading + "."
+}
+
+fn locations(mut field: Vec<&SummaryRow>) -> String {
+    let above = field.iter().filter(|row| row.hpd_lower > 0.0).count();
+    let below = field.iter().filter(|row| row.hpd_upper < 0.0).count();
+    let mut title = format!(
+        "Of {} locations, {above} have a 95% interval above 0 and {below} one below.",
+        field.len()
+    );
+    field.sort_by(|a, b| b.mean.total_cmp(&a.mean));
+    if field.len() > 2 * EXTREMES {
+        field.drain(EXTREMES..field.len() - EXTREMES);
+        title += " The highest and the lowest:";
+    }
+    format!("{title}\n{}", table(&field))
+}
+
+fn selection(fdr: f64, parameters: &[&SummaryRow]) -> String {
+    let mut text = format!("Selected at a false discovery rate of {fdr}:");
+    for sub_model in SubModel::BOTH {
+        let chosen = parameters.iter().filter(|row| row.selected == Some(true));
+        let labels: Vec<&str> = chosen
+            .filter_map(|row| match &row.id {
+                ParameterId::Coefficient(own, label) if *own == sub_model => Some(label.as_str()),
+                _ => None,
+            })
+            .collect();
+        let listed = if labels.is_empty() {
+            "none".into()
+        } else {
+            printable(&labels.join(", "))
+        };
+        text += &format!("\n  {}: {listed}", sub_model.name());
+    }
+    text
+}
+
+fn table(rows: &[&SummaryRow]) -> String {
+    let selects = rows.iter().any(|row| row.selected.is_some());
+    let width = HEADER.len() - if selects { 0 } else { 2 };
+    let optional = |figure: Option<f64>, decimals: usize| {
+        figure.map_or(String::new(), |x| format!("{x:.decimals$}"))
+    };
+    let cells = |row: &&SummaryRow| {
+        let spread = row.sd.filter(|&sd| sd > 0.0).unwrap_or(row.mean.abs());
+        let sd = |sd: f64| match sd == 0.0 && row.r_hat.is_none() {
+            true => "fixed".into(),
+            false => to_spread(sd, spread),
+        };
+        let all = [
+            row.id.to_string(),
+            to_spread(row.mean, spread),
+            row.sd.map_or(String::new(), sd),
+            to_spread(row.hpd_lower, spread),
+            to_spread(row.hpd_upper, spread),
+            optional(row.r_hat, 3),
+            optional(row.ess_bulk, 0),
+            optional(row.ess_tail, 0),
+            optional(row.inclusion, 2),
+            row.selected
+                .map_or("", |selected| if selected { "yes" } else { "no" })
+                .into(),
+        ];
+        all[..width].to_vec()
+    };
+    columns(&HEADER[..width], rows.iter().map(cells))
+}
