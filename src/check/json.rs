@@ -1,7 +1,7 @@
 //! The report for programs. `docs/check.md` lists its keys.
 
 use serde_json::{Value, json};
-use tweedfield_input::{Coding, Dataset, SubModel};
+use tweedfield_input::{Coding, Dataset};
 
 pub fn document(dataset: &Dataset, memory: u64) -> Value {
     let design = &dataset.design;
@@ -35,8 +35,9 @@ pub fn document(dataset: &Dataset, memory: u64) -> Value {
     document["factors"] = json!(factors);
     document["numeric"] = json!(numeric);
     document["locations"] = json!(super::counts::LocationCounts::of(dataset));
-    document["mean"] = sub_model(SubModel::Mean);
-    document["dispersion"] = sub_model(SubModel::Dispersion);
+    for which in design.sub_models() {
+        document[which.name()] = sub_model(which);
+    }
     document["memory_bytes"] = json!(memory);
     document
 }

@@ -140,11 +140,13 @@ fn losses(dataset: &Dataset) -> String {
 
 fn coefficients(dataset: &Dataset) -> String {
     let design = &dataset.design;
-    let lines = [
-        ("Mean", SubModel::Mean),
-        ("Dispersion", SubModel::Dispersion),
-    ]
-    .map(|(name, which)| {
+    let lines = design.sub_models().map(|which| {
+        let name = match which {
+            SubModel::Mean => "Mean",
+            SubModel::Dispersion => "Dispersion",
+            SubModel::Frequency => "Frequency",
+            SubModel::Severity => "Severity",
+        };
         let predictor = design.predictor(which);
         let terms = design.terms(which);
         let mut parts = Vec::from_iter(predictor.intercept().map(|_| "Intercept".to_string()));

@@ -111,13 +111,12 @@ impl<'a> CellCounter<'a> {
             counts: Vec::new(),
         };
         let is_factor = |variable: &usize| design.variables[*variable].base().is_some();
-        let terms = || design.mean.iter().chain(&design.dispersion);
-        for term in terms().filter(|term| term.variables.len() > 1) {
+        for term in design.all_terms().filter(|term| term.variables.len() > 1) {
             let (factors, numbers) = term.variables.iter().copied().partition(is_factor);
             counter.want(factors, numbers, false);
         }
         // Nesting shows as aliased columns. A new pair of such factors has no rate that the data decide.
-        for terms in [&design.mean, &design.dispersion] {
+        for terms in design.sub_models().map(|sub_model| design.terms(sub_model)) {
             let main = || {
                 let main = terms.iter().filter(|term| term.variables.len() == 1);
                 main.filter(|term| is_factor(&term.variables[0]))

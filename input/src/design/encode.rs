@@ -89,7 +89,9 @@ impl Design {
             Some(block)
         });
         let same = blocks.collect::<Option<Vec<Block>>>().as_ref() == Some(&self.layout.blocks);
-        same && [&self.layout.mean, &self.layout.dispersion]
+        same && self
+            .sub_models()
+            .map(|sub_model| self.predictor(sub_model))
             .iter()
             .all(|predictor| {
                 let mut used = predictor

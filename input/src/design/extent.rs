@@ -36,7 +36,7 @@ impl Design {
                 is_same && !self.is_offset(other) && has_power(power)
             })
         };
-        let mut terms = self.mean.iter().chain(&self.dispersion);
+        let mut terms = self.all_terms();
         let shape = if !terms.any(|term| term.variables.contains(&variable)) {
             Shape::Offset
         } else if basis.width() > 1

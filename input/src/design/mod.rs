@@ -35,8 +35,13 @@ pub struct Design {
     /// For its column names, formulas, cap and file settings.
     pub spec: Spec,
     pub variables: Vec<Variable>,
+    /// Only the model's own two of these four have terms.
     pub mean: Vec<Term>,
     pub dispersion: Vec<Term>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub frequency: Vec<Term>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub severity: Vec<Term>,
     pub layout: Layout,
     /// One for each of the layout's blocks.
     pub(crate) recipes: Vec<Recipe>,
@@ -237,6 +242,7 @@ impl Design {
             Coding::Numeric { basis, .. } => !variable.source.is_factor() && basis.is_sound(),
         };
         let sound = self.variables.iter().all(variable_is_sound)
+            && self.sub_models_match_spec()
             && self.recipes_match_layout()
             && self.terms_are_sound()
             && self.coverage_is_sound();

@@ -30,10 +30,23 @@ pub enum Setting {
 }
 
 impl Design {
+    pub fn sub_models(&self) -> [SubModel; 2] {
+        self.spec.model.sub_models()
+    }
+
+    /// Those of both sub-models.
+    pub fn all_terms(&self) -> impl Iterator<Item = &Term> {
+        self.sub_models()
+            .into_iter()
+            .flat_map(|sub_model| self.terms(sub_model))
+    }
+
     pub fn terms(&self, sub_model: SubModel) -> &[Term] {
         match sub_model {
             SubModel::Mean => &self.mean,
             SubModel::Dispersion => &self.dispersion,
+            SubModel::Frequency => &self.frequency,
+            SubModel::Severity => &self.severity,
         }
     }
 
@@ -41,8 +54,32 @@ impl Design {
         self.layout.predictor(sub_model)
     }
 
+    pub(crate) fn sub_model_mut(
+        &mut self,
+        sub_model: SubModel,
+    ) -> (&mut Predictor, &mut Vec<Term>) {
+        let terms = match sub_model {
+            SubModel::Mean => &mut self.mean,
+            SubModel::Dispersion => &mut self.dispersion,
+            SubModel::Frequency => &mut self.frequency,
+            SubModel::Severity => &mut self.severity,
+        };
+        (self.layout.predictor_mut(sub_model), terms)
+    }
+
+    /// Whether the spec's two sub-models have coefficients, and the other two have nothing.
+    pub(super) fn sub_models_match_spec(&self) -> bool {
+        SubModel::ALL.into_iter().all(|sub_model| {
+            let predictor = self.predictor(sub_model);
+            match self.sub_models().contains(&sub_model) {
+                true => !predictor.is_empty(),
+                false => *predictor == Predictor::default() && self.terms(sub_model).is_empty(),
+            }
+        })
+    }
+
     pub(super) fn terms_are_sound(&self) -> bool {
-        SubModel::BOTH.into_iter().all(|sub_model| {
+        self.sub_models().into_iter().all(|sub_model| {
             let count = self.predictor(sub_model).coefficients.len();
             self.terms(sub_model).iter().all(|term| {
                 term.coefficients.iter().all(|&c| c < count)

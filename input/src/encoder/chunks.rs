@@ -25,6 +25,8 @@ pub struct Encoder<'a> {
     places: Option<Places>,
     strata: Option<Strata>,
     passed: Request<usize>,
+    /// The place in a chunk of claim counts that no row is held to.
+    optional_claims: Option<usize>,
     problems: Problems,
     pub summary: EncodeSummary,
 }
@@ -53,7 +55,7 @@ impl<'a> Encoder<'a> {
             )
         }));
         let amounts = Amounts::new(
-            data,
+            &design.spec,
             options.response,
             absent.is_none(),
             options.response && options.claims,
@@ -94,6 +96,9 @@ impl<'a> Encoder<'a> {
                     .map(|name| request.text(name))
                     .collect(),
             },
+            optional_claims: (data.claim_count.as_ref())
+                .filter(|_| options.claims_if_present)
+                .map(|name| request.number(name)),
             problems: Problems::default(),
             summary,
         };
@@ -104,6 +109,9 @@ impl<'a> Encoder<'a> {
         let count = chunk.rows.len();
         let missing = &self.settings.missing;
         let [response, exposure, claims] = self.screen.amounts.values(chunk);
+        let claims = self
+            .optional_claims
+            .map_or(claims, |at| chunk.numbers[at].values.clone());
         let held_out = self.held_out(chunk, &response);
         let mut faults = Faults::new(file, chunk, &mut self.problems);
         let mut variables = self.screen.run(chunk, missing, &mut faults);
@@ -139,6 +147,13 @@ impl<'a> Encoder<'a> {
             levels.iter_mut().for_each(|codes| keep(codes, &valid));
             values.iter_mut().for_each(|numbers| keep(numbers, &valid));
             Unseen::keep(&mut unseen, &valid);
+        }
+        if self.optional_claims.is_some() {
+            rows.claims = self
+                .screen
+                .amounts
+                .usable_counts(rows.claims, &rows.response)
+                .unwrap_or_default();
         }
         let uncapped = rows.response.clone();
         apply_cap(&mut rows.response, self.design.spec.data.cap);

@@ -16,7 +16,7 @@ use tweedfield_common::locations::Locations;
 use crate::design::Design;
 use crate::screen::Site;
 use crate::sources::{Sources, require_files, with_content};
-use crate::table::{Pace, Settings, Table};
+use crate::table::{Pace, Settings, Table, header};
 
 #[derive(Clone, Debug, Default)]
 pub struct EncodeOptions {
@@ -25,6 +25,9 @@ pub struct EncodeOptions {
     pub response: bool,
     /// Read the claim count too, if the fit had one.
     pub claims: bool,
+    /// With `response` and without `claims`: read the claim count if every file has its column. No row is
+    /// at fault for its count. Where one is unusable, its chunk's `rows.claims` is empty.
+    pub claims_if_present: bool,
     /// Give a level that the fit never saw the base level, in place of a fault.
     pub unseen_as_base: bool,
     /// Variables, by label or by column, that are not read: each row takes a factor's base level,
@@ -142,11 +145,26 @@ pub fn encode(
             .map(String::from),
     );
     let first = Table::open(files[0], &names, &settings)?;
+    let mut options = options.clone();
+    options.claims_if_present &= options.response && !options.claims;
+    if let Some(name) = design
+        .spec
+        .data
+        .claim_count
+        .as_ref()
+        .filter(|_| options.claims_if_present)
+    {
+        for file in &files {
+            let table = Table::open(file, &names, &settings)?;
+            options.claims_if_present &=
+                matches!(header::locate(table.header(), name), Ok(Some(_)));
+        }
+    }
     let (mut encoder, request) = Encoder::new(
         design,
         locations,
         sources,
-        options,
+        &options,
         &settings,
         first.header(),
     )?;

@@ -103,14 +103,12 @@ pub struct Formula {
 pub struct Formulas {
     /// Some may be in no term, having been taken out again.
     pub atoms: Vec<Atom>,
-    /// The mean's, then the dispersion's.
+    /// In the order of the model's sub-models.
     pub both: [Formula; 2],
     /// Every column that is named.
     pub mentioned: Vec<String>,
     pub warnings: Vec<String>,
 }
-
-pub const SUB_MODELS: [&str; 2] = ["mean", "dispersion"];
 
 /// Gives each of the file's columns one spelling: the first that a formula uses.
 struct Columns<'a> {
@@ -235,15 +233,20 @@ impl Formulas {
             work: 0,
         };
         let (mut both, mut problems) = <([Formula; 2], Vec<String>)>::default();
-        for (at, text) in [&spec.model.mean, &spec.model.dispersion]
-            .into_iter()
-            .enumerate()
-        {
+        for (at, sub_model) in spec.model.sub_models().into_iter().enumerate() {
+            let Some(text) = spec.model.formula(sub_model) else {
+                // The severity follows the frequency. An offset of both would count twice in the rate.
+                both[at] = Formula {
+                    offsets: Vec::new(),
+                    ..both[0].clone()
+                };
+                continue;
+            };
             match parser.formula(text, &spec.data.response) {
                 Ok(formula) => both[at] = formula,
                 Err(mistake) => problems.push(format!(
                     "`model.{}`, {}",
-                    SUB_MODELS[at],
+                    sub_model.name(),
                     mistake.render(text)
                 )),
             }

@@ -8,7 +8,7 @@ fn parse(mean: &str) -> Result<Formulas> {
         "",
     )
     .unwrap();
-    spec.model.mean = mean.into();
+    spec.model.mean = Some(mean.into());
     Formulas::parse(&spec, &["", "y", "a", "B", "c d"].map(String::from))
 }
 

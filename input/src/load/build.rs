@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tweedfield_common::layout::{Layout, Predictor};
+use tweedfield_common::layout::Layout;
 use tweedfield_common::locations::{Location, Locations};
 use tweedfield_common::report::DataReport;
 use tweedfield_common::spec::Spec;
@@ -96,11 +96,9 @@ pub fn build(
         variables,
         mean: Vec::new(),
         dispersion: Vec::new(),
-        layout: Layout {
-            blocks: Vec::new(),
-            mean: Predictor::default(),
-            dispersion: Predictor::default(),
-        },
+        frequency: Vec::new(),
+        severity: Vec::new(),
+        layout: Layout::default(),
         recipes: Vec::new(),
         split,
         other_locations: BTreeMap::new(),

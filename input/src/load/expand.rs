@@ -3,18 +3,18 @@
 use tweedfield_common::layout::{Coefficient, Predictor};
 
 use crate::design::{Coding, Design, Dummies, Recipe, Term, Variable};
-use crate::formula::{Formula, SUB_MODELS};
+use crate::formula::Formula;
 use crate::limits::MAX_COEFFICIENTS;
 use crate::words::{grouped, shown};
 
 /// Fills in the design's blocks, coefficients and terms. Every scale is 1 so far.
 pub fn expand(design: &mut Design, formulas: &[Formula; 2]) -> Result<(), String> {
-    let mut both = Vec::new();
-    for (formula, name) in formulas.iter().zip(SUB_MODELS) {
-        both.push(sub_model(design, formula).map_err(|why| format!("`model.{name}` {why}"))?);
+    for (formula, which) in formulas.iter().zip(design.sub_models()) {
+        let expanded =
+            sub_model(design, formula).map_err(|why| format!("`model.{}` {why}", which.name()))?;
+        let (predictor, terms) = design.sub_model_mut(which);
+        (*predictor, *terms) = expanded;
     }
-    (design.layout.dispersion, design.dispersion) = both.pop().unwrap_or_default();
-    (design.layout.mean, design.mean) = both.pop().unwrap_or_default();
     Ok(())
 }
 

@@ -129,33 +129,33 @@ fn set_base(variables: &mut [Variable], factor: &str, wanted: &str) -> Result<()
 
 /// Marks the coefficients of the terms in `selection.keep`, and returns the problems with it.
 pub fn mark_kept(design: &mut Design) -> Vec<String> {
-    let Design {
-        spec,
-        variables,
-        mean,
-        dispersion,
-        layout,
-        ..
-    } = design;
+    let [first, second] = design.sub_models();
     let mut problems = Vec::new();
-    for name in spec.selection.iter().flat_map(|selection| &selection.keep) {
+    for name in design
+        .spec
+        .selection
+        .iter()
+        .flat_map(|selection| &selection.keep)
+    {
         let mut found = name == "Intercept";
-        for (terms, predictor) in [
-            (&*mean, &mut layout.mean),
-            (&*dispersion, &mut layout.dispersion),
-        ] {
-            for term in terms.iter().filter(|term| term.answers_to(name, variables)) {
-                term.coefficients
-                    .iter()
-                    .for_each(|&c| predictor.coefficients[c].kept = true);
-                found = true;
+        for sub_model in [first, second] {
+            let mut kept = Vec::new();
+            for term in design.terms(sub_model) {
+                if term.answers_to(name, &design.variables) {
+                    kept.extend_from_slice(&term.coefficients);
+                    found = true;
+                }
             }
+            let coefficients = &mut design.layout.predictor_mut(sub_model).coefficients;
+            kept.into_iter().for_each(|c| coefficients[c].kept = true);
         }
         if !found {
-            let extra = dispersion
+            let first = design.terms(first);
+            let extra = design
+                .terms(second)
                 .iter()
-                .filter(|term| mean.iter().all(|other| other.label != term.label));
-            let terms = listed(mean.iter().chain(extra).map(|term| shown(&term.label)), 40);
+                .filter(|term| first.iter().all(|other| other.label != term.label));
+            let terms = listed(first.iter().chain(extra).map(|term| shown(&term.label)), 40);
             problems.push(format!(
                 "`selection.keep`: `{}` is no term of either formula; the terms are {terms}",
                 shown(name)

@@ -90,7 +90,7 @@ impl<'a> Scan<'a> {
         stage: Stage,
     ) -> Self {
         let mut request = Request::default();
-        let amounts = Amounts::new(&spec.data, true, true, true, &mut request);
+        let amounts = Amounts::new(spec, true, true, true, &mut request);
         let in_data = table.is_none();
         for name in spec
             .spatial

@@ -1,9 +1,10 @@
 //! The rules for a row's response, exposure and claim count.
 
-use tweedfield_common::spec::Data;
+use tweedfield_common::spec::Spec;
 
 use super::marks::Purpose;
 use super::{Cause, Faults, Treatment};
+use crate::limits::MAX_MAGNITUDE;
 use crate::table::{Chunk, Request};
 use crate::words::number_text;
 
@@ -14,16 +15,19 @@ pub struct Amounts {
     response: Role,
     exposure: Role,
     claims: Role,
+    /// A count beside a response of 0 is valid, and counts as no claim.
+    allows_unpaid: bool,
 }
 
 impl Amounts {
     pub fn new(
-        data: &Data,
+        spec: &Spec,
         response: bool,
         exposure: bool,
         claims: bool,
         request: &mut Request<String>,
     ) -> Self {
+        let data = &spec.data;
         let mut role = |name: Option<&String>, wanted| {
             name.filter(|_| wanted)
                 .map(|name| (name.clone(), request.number(name)))
@@ -32,6 +36,7 @@ impl Amounts {
             response: role(Some(&data.response), response),
             exposure: role(data.exposure.as_ref(), exposure),
             claims: role(data.claim_count.as_ref(), claims),
+            allows_unpaid: spec.model.is_frequency_severity(),
         }
     }
 
@@ -47,6 +52,16 @@ impl Amounts {
             copy(&self.exposure).unwrap_or_else(|| vec![1.0; rows]),
             copy(&self.claims).unwrap_or_default(),
         ]
+    }
+
+    /// Counts that no row was checked for, as a fit would take them. `None` if it would refuse one.
+    pub fn usable_counts(&self, claims: Vec<f64>, response: &[f64]) -> Option<Vec<f64>> {
+        let usable = |(n, &y): (f64, &f64)| {
+            let is_count = (0.0..=MAX_MAGNITUDE).contains(&n) && n.fract() == 0.0;
+            let agrees = (n > 0.0) == (y > 0.0) || (y == 0.0 && self.allows_unpaid);
+            (is_count && agrees).then_some(if y > 0.0 { n } else { 0.0 })
+        };
+        claims.into_iter().zip(response).map(usable).collect()
     }
 
     /// Comes before all other checks, since nothing else about such a row matters.

@@ -20,8 +20,7 @@ use tweedfield_common::layout::Predictor;
 use tweedfield_common::{Error, Result};
 
 use super::Dataset;
-use crate::design::{Design, SubModel, Term};
-use crate::formula::SUB_MODELS;
+use crate::design::{SubModel, Term};
 use crate::words::{counted, listed, shown};
 use centring::Numbers;
 use gram::{Column, Gram};
@@ -34,33 +33,44 @@ pub fn settle(dataset: &mut Dataset) -> Result<()> {
     check_count(dataset)?;
     let origins = origins::find(dataset)?;
     let gram = &mut Gram::default();
-    let layout = &dataset.design.layout;
-    let in_mean = find_aliased(dataset, SubModel::Mean, &origins, gram)?;
-    let in_dispersion = match layout.mean.coefficients == layout.dispersion.coefficients {
-        true => in_mean.clone(),
-        false => find_aliased(dataset, SubModel::Dispersion, &origins, gram)?,
+    let sub_models @ [first, second] = dataset.design.sub_models();
+    let are_alike = |dataset: &Dataset| {
+        let design = &dataset.design;
+        design.predictor(first).coefficients == design.predictor(second).coefficients
     };
-    leave_out(dataset, [in_mean, in_dispersion])?;
+    let in_first = find_aliased(dataset, first, &origins, gram)?;
+    let in_second = match are_alike(dataset) {
+        true => in_first.clone(),
+        false => find_aliased(dataset, second, &origins, gram)?,
+    };
+    leave_out(dataset, [in_first, in_second])?;
 
-    let [mean, dispersion] = SubModel::BOTH.map(|sub_model| {
+    let mut substitutes = |sub_model| {
         search(dataset, sub_model, &origins, gram)
             .with_intercept()?
             .run()
-    });
-    let standardised = Standardised::new(dataset, [mean?, dispersion?], &origins, &sizes)?;
-    let layout = &mut dataset.design.layout;
-    for (own, standardised) in [
-        (&mut layout.mean, &standardised.layout.mean),
-        (&mut layout.dispersion, &standardised.layout.dispersion),
-    ] {
-        own.implies_intercept = own.intercept().is_none() && standardised.intercept().is_some();
-    }
-    if dataset.locations.is_some() && !layout.mean.spans_constant() {
-        dataset.report.warnings.push(
-            "the mean has no intercept, so the spatial effect has to carry the overall level against \
-             a prior that is centred on 0; remove the `0 +` or `- 1`"
-                .into(),
-        );
+    };
+    let of_first = substitutes(first)?;
+    let of_second = (!are_alike(dataset))
+        .then(|| substitutes(second))
+        .transpose()?;
+    let both = [&of_first[..], of_second.as_ref().unwrap_or(&of_first)];
+    let standardised = Standardised::new(dataset, both, &origins, &sizes)?;
+    for sub_model in sub_models {
+        let own = dataset.design.layout.predictor_mut(sub_model);
+        own.implies_intercept = own.intercept().is_none()
+            && standardised
+                .layout
+                .predictor(sub_model)
+                .intercept()
+                .is_some();
+        if dataset.locations.is_some() && sub_model.is_in_rate() && !own.spans_constant() {
+            dataset.report.warnings.push(format!(
+                "the {} has no intercept, so the spatial effect has to carry the overall level against \
+                 a prior that is centred on 0; remove the `0 +` or `- 1`",
+                sub_model.name()
+            ));
+        }
     }
     dataset.standardised = standardised;
     Ok(())
@@ -82,12 +92,15 @@ fn search<'a>(
 }
 
 fn check_count(dataset: &Dataset) -> Result<()> {
-    let [mean, dispersion] =
-        SubModel::BOTH.map(|sub_model| dataset.design.predictor(sub_model).coefficients.len());
+    let design = &dataset.design;
     let rows = dataset.report.rows_used;
-    if (mean + dispersion) as u64 > rows {
+    if design.layout.coefficient_count() as u64 > rows {
+        let [first, second] = design.sub_models().map(|sub_model| {
+            let count = design.predictor(sub_model).coefficients.len();
+            format!("{count} in the {}", sub_model.name())
+        });
         return Err(Error::Data(format!(
-            "the model has more coefficients than rows: {mean} in the mean and {dispersion} in the dispersion, for {}; use fewer terms or levels",
+            "the model has more coefficients than rows: {first} and {second}, for {}; use fewer terms or levels",
             counted(rows, "row")
         )));
     }
@@ -112,18 +125,10 @@ fn find_aliased(
     Ok(aliased)
 }
 
-fn leave_out(dataset: &mut Dataset, [in_mean, in_dispersion]: [Vec<bool>; 2]) -> Result<()> {
-    let Design {
-        layout,
-        mean,
-        dispersion,
-        ..
-    } = &mut dataset.design;
-    let both = [
-        (&mut layout.mean, mean, in_mean),
-        (&mut layout.dispersion, dispersion, in_dispersion),
-    ];
-    for ((predictor, terms, aliased), name) in both.into_iter().zip(SUB_MODELS) {
+fn leave_out(dataset: &mut Dataset, aliased: [Vec<bool>; 2]) -> Result<()> {
+    for (sub_model, aliased) in dataset.design.sub_models().into_iter().zip(aliased) {
+        let name = sub_model.name();
+        let (predictor, terms) = dataset.design.sub_model_mut(sub_model);
         remove(predictor, terms, &aliased);
         let labels = listed(
             terms

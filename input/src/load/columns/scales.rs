@@ -32,10 +32,15 @@ pub fn scale(dataset: &mut Dataset) -> Result<Vec<f64>> {
             *scale = found;
         }
         let features = block.first_feature..block.first_feature + block.width;
-        let layout = &mut design.layout;
-        let both = (layout.mean.coefficients.iter_mut()).chain(&mut layout.dispersion.coefficients);
-        both.filter(|coefficient| features.contains(&coefficient.feature))
+        for sub_model in design.sub_models() {
+            (design
+                .layout
+                .predictor_mut(sub_model)
+                .coefficients
+                .iter_mut())
+            .filter(|coefficient| features.contains(&coefficient.feature))
             .for_each(|coefficient| coefficient.scale = found);
+        }
     }
     Ok(sizes)
 }

@@ -57,11 +57,11 @@ impl Dataset {
 }
 
 impl Standardised {
-    /// `substitutes` are the mean's and the dispersion's. `sizes` has the largest magnitude in each of
+    /// `substitutes` are those of each sub-model. `sizes` has the largest magnitude in each of
     /// the design's blocks.
     pub(super) fn new(
         dataset: &Dataset,
-        substitutes: [Vec<Substitute>; 2],
+        substitutes: [&[Substitute]; 2],
         origins: &[Option<Origin>],
         sizes: &[f64],
     ) -> Result<Self> {
@@ -82,7 +82,7 @@ impl Standardised {
                 }
                 Recipe::Product { .. } => {}
             }
-            for (sub_model, substitutes) in SubModel::BOTH.into_iter().zip(&substitutes) {
+            for (sub_model, substitutes) in design.sub_models().into_iter().zip(substitutes) {
                 let coefficients = &design.predictor(sub_model).coefficients;
                 let is_own =
                     |s: &&Substitute| block_of(design, coefficients[s.coefficient].feature) == at;
@@ -92,10 +92,10 @@ impl Standardised {
             }
         }
         standardised.scale(dataset, origins)?;
-        let [mean, dispersion] = &substitutes;
-        standardised.layout.mean = standardised.predictor(design, SubModel::Mean, mean, sizes)?;
-        standardised.layout.dispersion =
-            standardised.predictor(design, SubModel::Dispersion, dispersion, sizes)?;
+        for (sub_model, substitutes) in design.sub_models().into_iter().zip(substitutes) {
+            let predictor = standardised.predictor(design, sub_model, substitutes, sizes)?;
+            *standardised.layout.predictor_mut(sub_model) = predictor;
+        }
         Ok(standardised)
     }
 
