@@ -38,6 +38,11 @@ pub(crate) fn dispersion_shift(rows: &[[f64; 3]], index: f64, zeros: f64) -> f64
         .iter()
         .map(|row| expected_claims(row[0], row[1], index, row[2]))
         .collect();
+    thinning(&claims, zeros)
+}
+
+/// What to take off the logs of these expected numbers of claims, to give this expected share of zeros.
+pub(crate) fn thinning(claims: &[f64], zeros: f64) -> f64 {
     let mut low = -40.0;
     let mut high = 40.0;
     for _ in 0..30 {
@@ -47,7 +52,7 @@ pub(crate) fn dispersion_shift(rows: &[[f64; 3]], index: f64, zeros: f64) -> f64
             .iter()
             .map(|claims| (-claims * scale).exp())
             .sum::<f64>()
-            / rows.len() as f64;
+            / claims.len() as f64;
         *if share < zeros { &mut low } else { &mut high } = middle;
     }
     // A round figure reads better as a true value.

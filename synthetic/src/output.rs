@@ -11,6 +11,7 @@ use arrow_array::{ArrayRef, DictionaryArray, Float64Array, RecordBatch, StringAr
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_common::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,15 +121,23 @@ pub(crate) fn write_spec_and_truth(folder: &Path, spec: &str, truth: &Truth) -> 
     Ok(())
 }
 
-/// Adds the field as a run reports it: centred, with its mean in the intercept.
-pub fn add_field(truth: &mut Truth, ids: &[String], field: &[f64]) {
+/// Adds a sub-model's field as a run reports it: centred and summed into w, with its mean in the intercept.
+/// Returns the centred field.
+pub fn add_field(
+    truth: &mut Truth,
+    sub_model: SubModel,
+    ids: &[String],
+    field: &[f64],
+) -> Vec<f64> {
     let level = field.iter().sum::<f64>() / field.len() as f64;
-    *truth.entry("beta[Intercept]".into()).or_default() += level;
-    truth.extend(
-        ids.iter()
-            .zip(field)
-            .map(|(id, w)| (format!("w[{id}]"), w - level)),
-    );
+    *truth
+        .entry(format!("{}[Intercept]", sub_model.symbol()))
+        .or_default() += level;
+    let centred: Vec<f64> = field.iter().map(|w| w - level).collect();
+    for (id, w) in ids.iter().zip(&centred) {
+        *truth.entry(format!("w[{id}]")).or_default() += w;
+    }
+    centred
 }
 
 pub(crate) fn no_field() -> Error {

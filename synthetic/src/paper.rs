@@ -6,6 +6,7 @@ use std::path::Path;
 
 use rand::{RngExt, SeedableRng};
 use tweedfield_common::Result;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_numerics::spatial::{Covariance, Point};
 
 use crate::draw::{
@@ -115,7 +116,7 @@ impl PaperDesign {
             );
         }
         if self.pattern != Pattern::None {
-            add_field(&mut truth, &ids, &field);
+            add_field(&mut truth, SubModel::Mean, &ids, &field);
         }
         if self.pattern == Pattern::Process {
             truth.extend([

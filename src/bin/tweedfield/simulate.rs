@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use tweedfield_common::{Error, Result};
-use tweedfield_synthetic::{Effects, Format, PaperDesign, Pattern, Portfolio};
+use tweedfield_synthetic::{ClaimSizes, Effects, Format, PaperDesign, Pattern, Portfolio, Pricing};
 
 /// Larger tables are written as Parquet unless `--format` says otherwise.
 const MAX_CSV_ROWS: usize = 200_000;
@@ -13,8 +13,10 @@ const MAX_PAPER_ROWS: usize = 10_000_000;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Design {
-    /// Motor policies with six rating factors, exposure and claim counts, in zips
+    /// Motor policies with six rating factors, exposure and claim counts, in zips, with Tweedie losses
     Portfolio,
+    /// The same policies, with effects on frequency and severity, and heavy-tailed claims
+    Pricing,
     /// The paper's main design: nine Gaussian covariates, at sites on the unit square
     Paper,
     /// The paper's design with two covariates that vary over space
@@ -28,13 +30,13 @@ pub struct Arguments {
     out: PathBuf,
     #[arg(long, value_enum, default_value = "portfolio")]
     design: Design,
-    /// [default: 100000 for the portfolio, 5000 for the paper's design, 10000 with spatial covariates]
+    /// [default: 100000 for the portfolio and pricing, 5000 for the paper's design, 10000 with spatial covariates]
     #[arg(long, value_parser = clap::value_parser!(u64).range(20..=10_000_000_000))]
     rows: Option<u64>,
     /// The number of zips or sites
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     locations: u32,
-    /// The percentage of rows without a loss [default: 95.7 for the portfolio, 60 for the paper's design]
+    /// The percentage of rows without a loss [default: 95.7 for the portfolio, 90 for pricing, 60 for the paper's design]
     #[arg(long, value_name = "PERCENT")]
     zeros: Option<f64>,
     /// The paper's spatial pattern: 1 is a Gaussian process, and 2 has steep waves [default: 1]
@@ -43,9 +45,12 @@ pub struct Arguments {
     /// In the paper's design, the percentage of the acting covariates that act on both sub-models [default: 50]
     #[arg(long, value_parser = ["0", "50", "100"])]
     overlap: Option<String>,
-    /// Give the portfolio a real-valued covariate, `score`
+    /// Give the policies a real-valued covariate, `score`
     #[arg(long)]
     continuous: bool,
+    /// In the pricing design, the law of a claim's size [default: lognormal]
+    #[arg(long, value_parser = ["lognormal", "gamma"])]
+    claim_sizes: Option<String>,
     /// [default: csv up to 200000 rows, then parquet]
     #[arg(long, value_parser = ["csv", "parquet"])]
     format: Option<String>,
@@ -59,12 +64,14 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     } = arguments;
     let (default_rows, default_zeros) = match design {
         Design::Portfolio => (100_000, 95.7),
+        Design::Pricing => (100_000, 90.0),
         Design::Paper => (5000, 60.0),
         Design::SpatialCovariates => (10_000, 50.0),
     };
     let rows = arguments.rows.unwrap_or(default_rows) as usize;
     let locations = arguments.locations as usize;
     let zeros = arguments.zeros.unwrap_or(default_zeros) / 100.0;
+    let has_policies = matches!(design, Design::Portfolio | Design::Pricing);
     let refusals = [
         (
             !(0.01..=0.999).contains(&zeros),
@@ -72,15 +79,19 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         ),
         (locations > rows, "--locations cannot exceed --rows"),
         (
-            *design != Design::Portfolio && rows > MAX_PAPER_ROWS,
+            !has_policies && rows > MAX_PAPER_ROWS,
             "the paper's designs take at most 10000000 rows",
         ),
         (
-            *design != Design::Portfolio && arguments.continuous,
-            "--continuous is for --design portfolio",
+            !has_policies && arguments.continuous,
+            "--continuous is for --design portfolio or pricing",
         ),
         (
-            *design == Design::Portfolio && arguments.pattern.is_some(),
+            *design != Design::Pricing && arguments.claim_sizes.is_some(),
+            "--claim-sizes is for --design pricing",
+        ),
+        (
+            has_policies && arguments.pattern.is_some(),
             "--pattern is for the paper's designs: add --design paper",
         ),
         (
@@ -132,15 +143,20 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         }
         .write(out, format)
     };
+    let portfolio = Portfolio {
+        rows,
+        zips: locations,
+        zeros,
+        continuous: arguments.continuous,
+        seed: *seed,
+    };
+    let sizes = match arguments.claim_sizes.as_deref() {
+        Some("gamma") => ClaimSizes::Gamma,
+        _ => ClaimSizes::Lognormal,
+    };
     match design {
-        Design::Portfolio => Portfolio {
-            rows,
-            zips: locations,
-            zeros,
-            continuous: arguments.continuous,
-            seed: *seed,
-        }
-        .write(out, format),
+        Design::Portfolio => portfolio.write(out, format),
+        Design::Pricing => Pricing { portfolio, sizes }.write(out, format),
         Design::Paper => paper(Effects::Random { zeros, overlap }),
         Design::SpatialCovariates => paper(Effects::SpatialCovariates),
     }?;
