@@ -60,6 +60,18 @@ class Datasets:
         return out / "spec.toml"
 
 
+def as_frequency_severity(m4: Path, counts: bool) -> Path:
+    """A copy of a portfolio's spec, with the mean's terms in both parts and the default priors."""
+    text = re.sub(r"\[selection\][^\[]*", "", m4.read_text())
+    text = re.sub(r"(?m)^(dispersion|variance_prior) = .*\n", "", text)
+    text = re.sub(r"(?m)^mean = ", "frequency = ", text)
+    if counts:
+        text = text.replace("[data]\n", '[data]\nclaim_count = "claims"\n')
+    copy = m4.with_name(f"frequency-severity{'-counts' if counts else ''}.toml")
+    copy.write_text(text)
+    return copy
+
+
 def with_sampler(spec: Path, **settings: int) -> Path:
     """A copy of a spec that we made, with these sampler settings."""
     text = re.sub(r"\[sampler\][^\[]*", "", spec.read_text())

@@ -9,13 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import ours
-from datasets import Datasets, with_sampler
+from datasets import Datasets, as_frequency_severity, with_sampler
 
 HERE = Path(__file__).resolve().parent
 # Our runs are repeated this often, or until they have taken this long, and the median is reported.
 REPEATS, ENOUGH_SECONDS = 5, 50
 # A peer that lands further than this from our ξ has not fitted the same model.
 INDEX_TOLERANCE = 0.02
+# Frequency times severity may take this many times as long as M4.
+MOST_TIMES_M4 = 1.5
 
 
 def median_runs(*kinds: Callable[[], ours.Run]) -> list[ours.Run]:
@@ -71,6 +73,20 @@ class Bench:
             f"{rate / other_rate:.0f} times as many",
         ]
 
+    def against_m4(self) -> list[str]:
+        spec = self.data.portfolio()
+        counted, uncounted = (as_frequency_severity(spec, counts) for counts in (True, False))
+        m4, *runs = median_runs(
+            lambda: self.fit(spec), lambda: self.fit(counted), lambda: self.fit(uncounted)
+        )
+        ratios = [run.seconds / m4.seconds for run in runs]
+        verdict = "within" if max(ratios) <= MOST_TIMES_M4 else "**over**"
+        return [
+            f"With counts: {describe(runs[0])}; without: {describe(runs[1])}",
+            f"M4: {describe(m4)}",
+            f"{ratios[0]:.2f} and {ratios[1]:.2f} times the time, {verdict} {MOST_TIMES_M4}",
+        ]
+
     def through_workers(self) -> list[str]:
         spec = self.data.portfolio()
         local, remote = median_runs(lambda: self.fit(spec), lambda: self.submit(spec, 2))
@@ -112,6 +128,7 @@ CASES: dict[str, Callable[[Bench], list[str]]] = {
     "continuous": lambda bench: bench.against_gpboost(bench.data.portfolio(continuous=True)),
     "belgium": lambda bench: bench.against_gpboost(bench.data.belgium()),
     "synthetic": Bench.against_numpyro,
+    "frequency-severity": Bench.against_m4,
     "workers": Bench.through_workers,
     "scaling": Bench.scaling,
     "national": Bench.national,
