@@ -1,4 +1,4 @@
-//! Bayesian Tweedie double GLMs with a spatial effect and variable selection.
+//! Bayesian Tweedie double GLMs, and frequency times severity, with a spatial effect and variable selection.
 //!
 //! ```
 //! use tweedfield::{Data, FitOptions, PredictOptions, Spec};
@@ -10,7 +10,7 @@
 //!     exposure = "exposure"
 //!
 //!     [model]
-//!     mean = "risk + deductible"
+//!     frequency = "risk + deductible"
 //!     "#,
 //! )?;
 //! let policies = Data::path("examples/policies.csv");
@@ -20,8 +20,10 @@
 //! println!("{}", run.summary()?);
 //!
 //! let scores = run.predict(&policies, &PredictOptions::default())?;
-//! assert_eq!(scores.counts.rows_scored(), 10_000);
-//! assert!(scores.batches[0].column_by_name("rate").is_some());
+//! assert_eq!(scores.counts.rows_scored(), scores.counts.rows());
+//! for column in ["rate", "frequency", "severity"] {
+//!     assert!(scores.batches[0].column_by_name(column).is_some());
+//! }
 //! # Ok::<(), tweedfield::Error>(())
 //! ```
 //!

@@ -83,6 +83,16 @@ impl Validation {
         self.0.expected
     }
 
+    /// The number of claims that the run expects of them; `None` unless it models the frequency.
+    pub fn expected_claims(&self) -> Option<f64> {
+        Some(self.0.claims?.expected_claims)
+    }
+
+    /// Their number of claims; `None` unless the run models the frequency and the rows have their counts.
+    pub fn actual_claims(&self) -> Option<f64> {
+        Some(self.0.claims?.counted?.actual_claims)
+    }
+
     /// The Tweedie deviance for each unit of exposure.
     pub fn mean_deviance(&self) -> f64 {
         self.0.mean_deviance

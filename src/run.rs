@@ -76,6 +76,7 @@ impl Run {
     }
 
     /// Scores each row of `data`: its rate with an interval, its expected total and its chance of no claim.
+    /// A model of frequency and severity gives those two as well.
     pub fn predict(&self, data: &Data, options: &PredictOptions) -> Result<Predictions> {
         let mut batches = Vec::new();
         let mut keep = |batch| {

@@ -1,4 +1,4 @@
-//! A finished run, for a reader: what was fitted, the tables, the selection and the verdict.
+//! A finished run, for a reader: what was fitted, the tables, the selection, the findings and the verdict.
 
 use std::fmt;
 
@@ -36,7 +36,7 @@ pub struct Summary {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Parameter {
-    /// As in `summary.csv`: `beta[age]`, `gamma[Intercept]`, `xi` or `w[06511]`.
+    /// As in `summary.csv`: `beta[age]`, `frequency[Intercept]`, `xi` or `w[06511]`.
     pub name: String,
     /// The posterior mean.
     pub mean: f64,
@@ -64,7 +64,8 @@ impl Summary {
         })
     }
 
-    /// The coefficients of the mean and of the dispersion, ξ, the spatial process's, and each location's effect.
+    /// The coefficients of both sub-models, ξ, the spatial processes', the terms' standard deviations under
+    /// shrinkage, and each location's effect.
     pub fn parameters(&self) -> impl Iterator<Item = Parameter> {
         self.rows.iter().map(|row| Parameter {
             name: row.id.to_string(),
@@ -84,6 +85,12 @@ impl Summary {
         &self.record.verdict
     }
 
+    /// What the fit found that a reader should know, in whole sentences: how much each likelihood counted,
+    /// each map that the data do not show, and whether the intervals are too narrow.
+    pub fn findings(&self) -> &[String] {
+        &self.record.findings
+    }
+
     /// The run's record and every figure of every parameter, as `summary --json` prints them.
     pub fn to_json(&self) -> String {
         let mut document = serde_json::json!(self.record);
@@ -97,15 +104,22 @@ impl fmt::Display for Summary {
         let record = &self.record;
         let (field, parameters): (Vec<_>, Vec<_>) =
             self.rows.iter().partition(|row| row.location().is_some());
+        let (spreads, parameters): (Vec<_>, Vec<_>) = parameters
+            .into_iter()
+            .partition(|row| matches!(row.id, ParameterId::TermSd(..) | ParameterId::TermScale(_)));
+        let sub_models = record.spec.model.sub_models();
         let mut sections = vec![heading(record), table(&parameters)];
+        sections.extend((!spreads.is_empty()).then(|| shrinkage(sub_models, &spreads)));
         sections.extend((!field.is_empty()).then(|| locations(field)));
         sections.extend(
             record
                 .spec
                 .selection
                 .as_ref()
-                .map(|all| selection(all.fdr, &parameters)),
+                .map(|all| selection(all.fdr, sub_models, &parameters)),
         );
+        let findings: Vec<String> = record.findings.iter().map(|text| printable(text)).collect();
+        sections.extend((!findings.is_empty()).then(|| findings.join("\n")));
         sections.push(printable(&record.verdict));
         writeln!(f, "{}", sections.join("\n\n"))
     }
@@ -113,9 +127,20 @@ impl fmt::Display for Summary {
 
 fn heading(record: &Record) -> String {
     let data = &record.data;
+    let spec = &record.spec;
+    let name = match spec.model.is_frequency_severity() {
+        true => "Frequency times severity".into(),
+        false => format!("Model {}", record.model),
+    };
+    let traits = match (spec.model.is_robust(), spec.has_shrinkage()) {
+        (true, true) => ", robust and with shrinkage,",
+        (true, false) => ", robust,",
+        (false, true) => ", with shrinkage,",
+        (false, false) => "",
+    };
     let mut heading = format!(
-        "Model {} on {} rows, {} of them with a loss",
-        record.model, data.rows_used, data.positive_rows
+        "{name}{traits} on {} rows, {} of them with a loss",
+        data.rows_used, data.positive_rows
     );
     if let Some(process) = &record.process {
         let kind = process.neighbors.map_or("dense process".into(), |count| {
@@ -124,6 +149,37 @@ fn heading(record: &Record) -> String {
         heading += &format!(", in {} locations ({kind})", process.locations);
     }
     heading + "."
+}
+
+/// A row for each term and a column for each sub-model. The last row has their scales.
+fn shrinkage(sub_models: [SubModel; 2], spreads: &[&SummaryRow]) -> String {
+    let mut rows: Vec<(Option<&str>, [String; 2])> = Vec::new();
+    for row in spreads {
+        let (ParameterId::TermSd(sub_model, _) | ParameterId::TermScale(sub_model)) = row.id else {
+            continue;
+        };
+        let term = row.id.label();
+        let at = rows
+            .iter()
+            .position(|row| row.0 == term)
+            .unwrap_or_else(|| {
+                rows.push((term, Default::default()));
+                rows.len() - 1
+            });
+        rows[at].1[sub_model.place()] = format!(
+            "{:.3} ({:.3} to {:.3})",
+            row.mean, row.hpd_lower, row.hpd_upper
+        );
+    }
+    rows.sort_by_key(|row| row.0.is_none());
+    let cells = rows
+        .into_iter()
+        .map(|(term, [first, second])| vec![term.unwrap_or("(their scale)").into(), first, second]);
+    let [first, second] = sub_models.map(SubModel::name);
+    format!(
+        "The standard deviation of each term's coefficients, with its 95% interval. Near 0, the term has shrunk away:\n{}",
+        columns(&["term", first, second], cells)
+    )
 }
 
 fn locations(mut field: Vec<&SummaryRow>) -> String {
@@ -141,9 +197,9 @@ fn locations(mut field: Vec<&SummaryRow>) -> String {
     format!("{title}\n{}", table(&field))
 }
 
-fn selection(fdr: f64, parameters: &[&SummaryRow]) -> String {
+fn selection(fdr: f64, sub_models: [SubModel; 2], parameters: &[&SummaryRow]) -> String {
     let mut text = format!("Selected at a false discovery rate of {fdr}:");
-    for sub_model in SubModel::BOTH {
+    for sub_model in sub_models {
         let chosen = parameters.iter().filter(|row| row.selected == Some(true));
         let labels: Vec<&str> = chosen
             .filter_map(|row| match &row.id {

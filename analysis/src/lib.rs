@@ -7,6 +7,7 @@
 
 mod compare;
 mod export;
+mod field_parts;
 mod flags;
 mod model;
 mod output;

@@ -2,6 +2,7 @@
 
 use tweedfield_common::Result;
 use tweedfield_common::locations::Locations;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_folder::RunFolder;
 use tweedfield_input::Design;
 
@@ -14,6 +15,9 @@ pub struct FittedModel {
 impl FittedModel {
     pub fn new(run: RunFolder) -> Result<Self> {
         let stored = run.design()?;
+        if stored.design.sub_models() != run.record.spec.model.sub_models() {
+            return Err(run.mismatch("the kind of model"));
+        }
         Ok(Self {
             run,
             design: stored.design,
@@ -23,6 +27,18 @@ impl FittedModel {
 
     pub(crate) fn location_count(&self) -> usize {
         self.locations.as_ref().map_or(0, |all| all.list.len())
+    }
+
+    pub(crate) fn is_frequency_severity(&self) -> bool {
+        self.run.record.spec.model.is_frequency_severity()
+    }
+
+    /// The sub-models whose predictors add up to this one's. The mean's may be the frequency's and the severity's.
+    pub(crate) fn addends(&self, sub_model: SubModel) -> Vec<SubModel> {
+        match sub_model {
+            SubModel::Mean if self.is_frequency_severity() => SubModel::FREQUENCY_SEVERITY.to_vec(),
+            own => vec![own],
+        }
     }
 
     /// What whoever uses this run's figures must be told.

@@ -1,6 +1,9 @@
 //! What a run's own rows say of it: AIC, WAIC and PSIS-LOO.
 
+use std::collections::HashSet;
+
 use tweedfield_common::Result;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_common::spec::FixedOrUniform;
 use tweedfield_input::Sources;
 
@@ -56,7 +59,7 @@ impl Criteria {
     }
 }
 
-/// The free parameters of the likelihood: the coefficients that selection keeps, ξ, and the w.
+/// The free parameters of the likelihood: the coefficients that selection keeps, ξ, and each field's effects.
 fn parameter_count(model: &FittedModel) -> Result<usize> {
     let record = &model.run.record;
     let layout = &model.design.layout;
@@ -66,22 +69,35 @@ fn parameter_count(model: &FittedModel) -> Result<usize> {
         .iter()
         .filter(|row| row.selected == Some(false))
         .count();
-    let coefficients = layout.mean.coefficients.len() + layout.dispersion.coefficients.len();
+    let coefficients = layout.coefficient_count();
     let index = usize::from(matches!(
         record.spec.model.index,
         FixedOrUniform::Uniform(_)
     ));
-    let effects = record
-        .process
-        .as_ref()
-        .zip(record.spec.spatial.as_ref())
-        .map_or(0, |(process, spatial)| {
-            let distinct = if spatial.nugget {
-                process.locations
-            } else {
-                process.sites
-            };
-            distinct.saturating_sub(usize::from(layout.mean.spans_constant()))
-        });
+    let fields = model.addends(SubModel::Mean).into_iter();
+    let effects: usize = fields.map(|field| effect_count(model, field)).sum();
     Ok(coefficients.saturating_sub(dropped) + index + effects)
+}
+
+/// The distinct effects of one field, but for the level that an intercept takes up.
+fn effect_count(model: &FittedModel, sub_model: SubModel) -> usize {
+    let record = &model.run.record;
+    let (Some(process), Some(spatial), Some(locations)) =
+        (&record.process, &record.spec.spatial, &model.locations)
+    else {
+        return 0;
+    };
+    // The likelihood holds a location's severity only if it has a loss.
+    let with_loss = || {
+        let all = locations.points().into_iter().zip(&locations.list);
+        all.filter(|(_, at)| at.response > 0.0)
+            .map(|(point, _)| point.map(|x| (x + 0.0).to_bits()))
+    };
+    let distinct = match (sub_model, spatial.nugget) {
+        (SubModel::Severity, true) => with_loss().count(),
+        (SubModel::Severity, false) => with_loss().collect::<HashSet<_>>().len(),
+        (_, true) => process.locations,
+        (_, false) => process.sites,
+    };
+    distinct.saturating_sub(model.design.predictor(sub_model).spans_constant().into())
 }

@@ -116,6 +116,7 @@ pub fn compare(
     {
         warnings.push("the saddlepoint density does not integrate to 1, so compare it with the exact one on the holdout only".into());
     }
+    warnings.extend(models.iter().filter_map(|model| tempering_warning(model)));
     let mut criteria = Vec::new();
     let mut scores = Vec::new();
     let validation = ValidateOptions {
@@ -219,6 +220,16 @@ pub fn compare(
         deviance_index: scores.first().map(|_| index),
         runs,
         warnings,
+    })
+}
+
+fn tempering_warning(model: &FittedModel) -> Option<String> {
+    let weights = &model.run.record.weights;
+    weights.iter().any(|part| part.weight < 1.0).then(|| {
+        format!(
+            "{}: a likelihood has a weight below 1, and AIC, WAIC and LOO treat the draws as an ordinary posterior, so a holdout is the better judge",
+            model.run.folder.display()
+        )
     })
 }
 

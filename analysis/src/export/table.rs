@@ -4,10 +4,10 @@ use std::fmt::Write as _;
 use std::path::Path;
 
 use ndarray::s;
-use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::RunFolder;
 
+use crate::field_parts::{field_name, fields, read_field};
 use crate::output::{check_output, write_file};
 
 /// w is stored by location and written by draw, so it is read once for each this many numbers.
@@ -17,15 +17,20 @@ pub fn export_csv(run: &RunFolder, with_field: bool, path: &Path) -> Result<()> 
     check_output(path, run, [])?;
     let draws = run.draws()?;
     let locations = run.design()?.locations.filter(|_| with_field);
-    let ids = locations
-        .iter()
-        .flat_map(|all| &all.list)
-        .map(|at| ParameterId::Location(at.id.clone()));
-    let field_ids: Vec<ParameterId> = ids.collect();
+    let locations = locations.map_or(Vec::new(), |all| all.list);
+    let fields = if locations.is_empty() {
+        Vec::new()
+    } else {
+        fields(run)
+    };
+    let mut field_names = Vec::new();
+    for name in fields.iter().map(|&field| field_name(field)) {
+        field_names.extend(locations.iter().map(|at| format!("{name}[{}]", at.id)));
+    }
     let total = draws.chains * draws.draws;
-    let step = MAX_HELD / field_ids.len().max(1);
+    let step = MAX_HELD / field_names.len().max(1);
     write_file(path, |out| {
-        let names = draws.ids.iter().chain(&field_ids).map(ToString::to_string);
+        let names = draws.ids.iter().map(ToString::to_string).chain(field_names);
         csv::Writer::from_writer(&mut *out)
             .write_record(
                 [".chain", ".iteration", ".draw"]
@@ -38,11 +43,11 @@ pub fn export_csv(run: &RunFolder, with_field: bool, path: &Path) -> Result<()> 
         for first in (0..total).step_by(step) {
             let wanted = first..total.min(first + step);
             let mut blocks = Vec::new();
-            for block in run.field()?.filter(|_| with_field).into_iter().flatten() {
-                blocks.push(block?.slice(s![.., wanted.clone()]).to_owned());
-            }
-            if blocks.iter().map(|block| block.nrows()).sum::<usize>() != field_ids.len() {
-                return Err(run.mismatch("the draws of w"));
+            for &field in &fields {
+                read_field(run, field, locations.len(), |_, block| {
+                    blocks.push(block.slice(s![.., wanted.clone()]).to_owned());
+                    Ok(())
+                })?;
             }
             for draw in wanted {
                 line.clear();

@@ -10,6 +10,7 @@ use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::RunFolder;
 
+use crate::field_parts::{field_name, fields, read_field};
 use crate::output::parent;
 
 const LIBRARY: &str = "tweedfield";
@@ -116,7 +117,8 @@ fn axis_of(id: &ParameterId) -> Option<String> {
     match id {
         ParameterId::Coefficient(sub_model, _) => Some(format!("{}_coefficient", sub_model.name())),
         ParameterId::Location(_) => Some("location".into()),
-        ParameterId::Index | ParameterId::Process(_) => None,
+        ParameterId::TermSd(sub_model, _) => Some(format!("{}_term", sub_model.name())),
+        ParameterId::Index | ParameterId::Process(..) | ParameterId::TermScale(_) => None,
     }
 }
 
@@ -158,33 +160,34 @@ fn fill(run: &RunFolder, with_field: bool, store: &mut Store) -> Result<()> {
             store.labels(axis, &labels)?;
             axes.push((axis, labels.len()));
         }
-        store.whole(first.symbol(), "<f8", &axes, by_draw(&columns))?;
+        store.whole(&first.symbol(), "<f8", &axes, by_draw(&columns))?;
     }
     if let Some(locations) = run.design()?.locations.filter(|_| with_field) {
         let ids: Vec<&str> = locations.list.iter().map(|at| at.id.as_str()).collect();
         let width = ids.len().clamp(1, LOCATIONS_A_CHUNK);
         store.labels("location", &ids)?;
         let [chains, each] = sample.map(|(axis, length)| (axis, length, length));
-        store.array("w", "<f4", &[chains, each, ("location", ids.len(), width)])?;
         let mut chunk = vec![[0; 4]; total * width];
-        let mut count = 0;
-        for block in run.field()?.into_iter().flatten() {
-            for location in block?.outer_iter() {
-                let slots = chunk[count % width..].iter_mut().step_by(width);
-                slots
-                    .zip(location)
-                    .for_each(|(slot, w)| *slot = w.to_le_bytes());
-                count += 1;
-                if count % width == 0 || count == ids.len() {
-                    store.put(
-                        &format!("posterior/w/0.0.{}", (count - 1) / width),
-                        chunk.as_flattened(),
-                    )?;
+        for field in fields(run) {
+            let name = field_name(field);
+            store.array(
+                &name,
+                "<f4",
+                &[chains, each, ("location", ids.len(), width)],
+            )?;
+            read_field(run, field, ids.len(), |first, block| {
+                for (location, at) in block.outer_iter().zip(first..) {
+                    let slots = chunk[at % width..].iter_mut().step_by(width);
+                    slots
+                        .zip(location)
+                        .for_each(|(slot, w)| *slot = w.to_le_bytes());
+                    if (at + 1) % width == 0 || at + 1 == ids.len() {
+                        let key = format!("posterior/{name}/0.0.{}", at / width);
+                        store.put(&key, chunk.as_flattened())?;
+                    }
                 }
-            }
-        }
-        if count != ids.len() {
-            return Err(run.mismatch("the draws of w"));
+                Ok(())
+            })?;
         }
     }
     let consolidated = json!({ "zarr_consolidated_format": 1, "metadata": store.metadata });

@@ -65,7 +65,7 @@ impl<'a> Cells<'a> {
         let known: Vec<_> = match tables {
             Some(tables) => tables.into_iter().map(counted).collect(),
             None => {
-                let terms = design.mean.iter().chain(&design.dispersion);
+                let terms = design.all_terms();
                 terms
                     .filter_map(|term| Some((term.variables.clone(), aliased(design, term)?)))
                     .collect()

@@ -8,7 +8,6 @@ use tweedfield_numerics::tweedie::{BatchNormaliser, Method, Tweedie};
 use tweedfield_numerics::{vector, vectorized};
 
 use super::{Batch, Posterior, RowDraws};
-use crate::stats::mean;
 
 pub struct Densities<'a> {
     posterior: &'a Posterior,
@@ -82,12 +81,7 @@ impl<'a> Densities<'a> {
 
     /// The row's log density at the posterior mean of the parameters.
     pub fn at_mean(&self, batch: &Batch, draws: &RowDraws) -> f64 {
-        let point = [
-            &draws.log_mean,
-            &draws.log_dispersion,
-            &self.posterior.power,
-        ];
-        self.at(batch, draws.row, point.map(|all| mean(all)))
+        self.at(batch, draws.row, draws.at_mean())
     }
 
     fn method(&self, batch: &Batch, row: usize) -> Method {

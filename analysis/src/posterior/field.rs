@@ -4,117 +4,113 @@ use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use tweedfield_common::locations::Locations;
-use tweedfield_common::parameter::{Hyperparameter, ParameterId};
-use tweedfield_common::spec::FixedOrUniform;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_common::{Error, Result};
-use tweedfield_folder::{Draws, RunFolder};
-use tweedfield_numerics::spatial::{Covariance, Point};
+use tweedfield_folder::Draws;
+use tweedfield_numerics::spatial::Point;
 
-use super::column;
-use super::groups::{Group, group};
-use super::kriging::{Effect, Kriging, Process};
+use super::kriging::{Effect, Kriging};
+use super::process::FittedProcess;
+use crate::field_parts::read_field;
+use crate::model::FittedModel;
 
-/// The draws at new places are remembered, up to this many numbers.
+/// The draws at new places are remembered, up to this many numbers for each field.
 const MAX_REMEMBERED: usize = 1 << 24;
+
+/// One place's draws.
+#[derive(Clone)]
+pub struct Effects {
+    /// On the log of the rate.
+    pub whole: Effect,
+    /// The frequency's part of that, in a model with one.
+    pub frequency: Option<Effect>,
+}
 
 pub struct Field {
     locations: Locations,
-    effects: Vec<Effect>,
-    groups: Vec<Group>,
-    variances: Vec<f64>,
-    neighbors: Option<usize>,
-    is_centred: bool,
-    kriging: OnceLock<Kriging>,
-    remembered: Mutex<HashMap<[u64; 3], Effect>>,
+    effects: Vec<Effects>,
+    /// The mean's or the frequency's. The draws are in its order.
+    first: FittedProcess,
+    severity: Option<FittedProcess>,
+    /// Of `first`, and of `severity`.
+    kriging: OnceLock<(Kriging, Option<Kriging>)>,
+    remembered: Mutex<HashMap<[u64; 3], Effects>>,
 }
 
 impl Field {
     /// Reads the `chosen` draws, and reorders that list as kriging needs it.
     pub fn read(
-        run: &RunFolder,
+        model: &FittedModel,
         draws: &Draws,
         locations: Locations,
-        is_centred: bool,
         chosen: &mut Vec<usize>,
     ) -> Result<Self> {
-        let of_process = |which| column(run, draws, ParameterId::Process(which));
-        let variances = of_process(Hyperparameter::Variance)?;
-        let decays = of_process(Hyperparameter::Decay)?;
-        let smoothness = match run
-            .record
-            .spec
-            .spatial
-            .as_ref()
-            .map(|spatial| spatial.smoothness)
-        {
-            Some(FixedOrUniform::Fixed(nu)) => vec![nu; decays.len()],
-            _ => of_process(Hyperparameter::Smoothness)?.to_vec(),
-        };
-        let nuggets = draws.column(&ParameterId::Process(Hyperparameter::Nugget));
-        let covariance = |&draw: &usize| Covariance {
-            variance: variances[draw],
-            nugget: nuggets.map_or(0.0, |nuggets| nuggets[draw]),
-            decay: decays[draw],
-            smoothness: smoothness[draw],
-        };
-        let (order, groups) = group(&chosen.iter().map(covariance).collect::<Vec<_>>());
-        *chosen = order.into_iter().map(|at| chosen[at]).collect();
+        let [first, second] = model.design.sub_models();
+        let mut first = FittedProcess::read(model, draws, first, chosen)?;
+        first.impose_order(chosen);
+        let severity = second
+            .is_in_rate()
+            .then(|| FittedProcess::read(model, draws, second, chosen))
+            .transpose()?;
 
-        let mut effects: Vec<Effect> = Vec::new();
-        for block in run.field()?.into_iter().flatten() {
-            effects.extend(
-                block?
-                    .outer_iter()
-                    .map(|all| chosen.iter().map(|&draw| all[draw]).collect()),
-            );
-        }
-        if effects.len() != locations.list.len() || effects.is_empty() {
-            return Err(run.mismatch("the draws of w"));
-        }
+        let stored = |sub_model| -> Result<Vec<Effect>> {
+            let mut effects: Vec<Effect> = Vec::new();
+            read_field(&model.run, sub_model, locations.list.len(), |_, block| {
+                let all = block.outer_iter();
+                effects.extend(all.map(|all| chosen.iter().map(|&draw| all[draw]).collect()));
+                Ok(())
+            })?;
+            Ok(effects)
+        };
+        let wholes = stored(SubModel::Mean)?.into_iter();
+        let frequencies = severity.as_ref().map(|_| stored(SubModel::Frequency));
+        let mut frequencies = frequencies.transpose()?.into_iter().flatten();
+        let effects = wholes.map(|whole| Effects {
+            whole,
+            frequency: frequencies.next(),
+        });
         Ok(Self {
+            effects: effects.collect(),
             locations,
-            effects,
-            groups,
-            variances: chosen.iter().map(|&draw| variances[draw]).collect(),
-            neighbors: run
-                .record
-                .process
-                .as_ref()
-                .and_then(|process| process.neighbors),
-            is_centred,
+            first,
+            severity,
             kriging: OnceLock::new(),
             remembered: Mutex::default(),
         })
     }
 
-    fn process(&self) -> Process<'_> {
-        Process {
-            groups: &self.groups,
-            variances: &self.variances,
-            neighbors: self.neighbors,
-            is_centred: self.is_centred,
-        }
-    }
-
-    /// Factors the process. It runs in parallel, so it is called before any parallel `effect`.
+    /// Factors the processes. It runs in parallel, so it is called before any parallel `effects`.
     pub fn prepare_for_new_places(&self) -> Result<()> {
-        if self.kriging.get().is_none() {
-            let has_nugget = self.groups[0].correlation.nugget > 0.0;
-            let mut seen = HashSet::new();
-            let nodes = self
-                .locations
-                .points()
-                .into_iter()
-                .zip(self.effects.iter().cloned());
-            let nodes = nodes.filter(|node| seen.insert(key(node.0)) || has_nugget);
-            let kriging = Kriging::new(self.process(), nodes.collect()).ok_or_else(singular)?;
-            self.kriging.get_or_init(|| kriging);
+        if self.kriging.get().is_some() {
+            return Ok(());
         }
+        let first = self.factor(&self.first, |at| at.first_part().clone())?;
+        let severity = self.severity.as_ref().map(|process| {
+            self.factor(process, |at| {
+                let frequency = at.first_part();
+                process.in_own_order(|draw| at.whole[draw] - frequency[draw])
+            })
+        });
+        let severity = severity.transpose()?;
+        self.kriging.get_or_init(|| (first, severity));
         Ok(())
     }
 
+    fn factor(
+        &self,
+        process: &FittedProcess,
+        part: impl Fn(&Effects) -> Effect,
+    ) -> Result<Kriging> {
+        let mut seen = HashSet::new();
+        let nodes = self.locations.points().into_iter().zip(&self.effects);
+        let nodes = nodes
+            .filter(|node| seen.insert(key(node.0)) || process.has_nugget())
+            .map(|(point, effects)| (point, part(effects)));
+        Kriging::new(process.for_kriging(), nodes.collect()).ok_or_else(singular)
+    }
+
     /// `location` counts the fitted locations, and then the `new_places`.
-    pub fn effect(&self, location: usize, new_places: &[[f64; 2]]) -> Result<Effect> {
+    pub fn effects(&self, location: usize, new_places: &[[f64; 2]]) -> Result<Effects> {
         let Some(new) = location.checked_sub(self.effects.len()) else {
             return Ok(self.effects[location].clone());
         };
@@ -124,19 +120,45 @@ impl Field {
                 .lock()
                 .unwrap_or_else(PoisonError::into_inner)
         };
-        if let Some(effect) = remembered().get(&key(point)) {
-            return Ok(effect.clone());
+        if let Some(effects) = remembered().get(&key(point)) {
+            return Ok(effects.clone());
         }
-        let kriging = self.kriging.get();
-        let effect = kriging
-            .and_then(|kriging| kriging.effect(self.process(), point))
-            .ok_or_else(singular)?;
+        let effects = self.krige(point).ok_or_else(singular)?;
         let mut remembered = remembered();
-        if remembered.len() * effect.len() >= MAX_REMEMBERED {
+        if remembered.len() * effects.whole.len() >= MAX_REMEMBERED {
             remembered.clear();
         }
-        remembered.insert(key(point), effect.clone());
-        Ok(effect)
+        remembered.insert(key(point), effects.clone());
+        Ok(effects)
+    }
+
+    fn krige(&self, point: Point) -> Option<Effects> {
+        let (first, severity) = self.kriging.get()?;
+        let first = first.effect(self.first.for_kriging(), point)?;
+        let Some((process, severity)) = self.severity.as_ref().zip(severity.as_ref()) else {
+            return Some(Effects {
+                whole: first,
+                frequency: None,
+            });
+        };
+        let mut whole = first.to_vec();
+        process.add_to(&mut whole, &severity.effect(process.for_kriging(), point)?);
+        Some(Effects {
+            whole: whole.into(),
+            frequency: Some(first),
+        })
+    }
+}
+
+impl Effects {
+    /// What the first process accounts for.
+    fn first_part(&self) -> &Effect {
+        self.frequency.as_ref().unwrap_or(&self.whole)
+    }
+
+    /// What it adds to each of the posterior's two predictors.
+    pub fn by_predictor(&self) -> [Option<&[f32]>; 2] {
+        [Some(&self.whole), self.frequency.as_deref()]
     }
 }
 

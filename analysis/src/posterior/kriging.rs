@@ -40,6 +40,8 @@ pub struct Process<'a> {
     /// `None` for the dense process.
     pub neighbors: Option<usize>,
     pub is_centred: bool,
+    /// Processes that are independent need different ones.
+    pub noise_seed: u64,
 }
 
 pub struct Kriging {
@@ -122,7 +124,7 @@ impl Kriging {
         let count = process.variances.len();
         let score = |draw: usize| normal_quantile((draw as f64 + 0.5) / count as f64);
         let mut noise: Vec<f64> = (0..count).map(score).collect();
-        noise.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(1));
+        noise.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(process.noise_seed));
         let entries = points
             .iter()
             .zip(0..)
@@ -277,6 +279,7 @@ mod tests {
             variances: &variances,
             neighbors,
             is_centred,
+            noise_seed: 1,
         };
         let kriging = Kriging::new(process, (0..sites).map(node).collect()).unwrap();
 

@@ -1,16 +1,19 @@
 //! A run's draws, laid out so that one row can be evaluated under all of them at once.
+//!
+//! A row has two predictors. The first is log μ, and the second is log φ or log λ. Given μ and ξ, either
+//! of those decides the other, since λ = μᵖ / (φ p) with p = 2 − ξ. So every model's total is Tweedie.
 
 mod density;
 mod field;
 mod groups;
 mod kriging;
+mod process;
 mod rates;
 mod row;
 mod single;
 
 pub use density::Densities;
-use field::Field;
-use kriging::Effect;
+use field::{Effects, Field};
 pub use kriging::add_effect;
 use rates::Buffers;
 pub use rates::{Rate, Rates};
@@ -38,7 +41,9 @@ type Slopes = Vec<Vec<f64>>;
 pub struct Posterior {
     blocks: Vec<Block>,
     mean: Slopes,
-    dispersion: Slopes,
+    /// Of log λ if `has_frequency`, and else of log φ.
+    second: Slopes,
+    has_frequency: bool,
     /// 2 − ξ, and its log.
     power: Vec<f64>,
     log_power: Vec<f64>,
@@ -52,17 +57,15 @@ impl Posterior {
         let run = &model.run;
         let layout = &model.design.layout;
         let draws = run.draws()?;
-        let locations = model.location_count().max(1);
-        let most = wanted.unwrap_or(usual.min((FIELD_BUDGET / locations).max(MIN_DRAWS)));
+        let effects = model.location_count().max(1) * model.addends(SubModel::Mean).len();
+        let most = wanted.unwrap_or(usual.min((FIELD_BUDGET / effects).max(MIN_DRAWS)));
         let total = draws.chains * draws.draws;
         let count = most.clamp(1, total);
         let mut chosen: Vec<usize> = (0..count).map(|k| k * total / count).collect();
-        let is_centred = layout.mean.spans_constant();
-        let read_field = |locations| Field::read(run, &draws, locations, is_centred, &mut chosen);
+        let read_field = |locations| Field::read(model, &draws, locations, &mut chosen);
         let field = model.locations.clone().map(read_field).transpose()?;
 
         let slopes = |sub_model: SubModel| -> Result<Slopes> {
-            let predictor = layout.predictor(sub_model);
             let mut slopes = vec![Vec::new(); layout.feature_count()];
             let mut add = |feature: u32, value: &dyn Fn(usize) -> f64| {
                 let slope: &mut Vec<f64> = &mut slopes[feature as usize];
@@ -72,27 +75,35 @@ impl Posterior {
                     .zip(&chosen)
                     .for_each(|(slope, &draw)| *slope += value(draw));
             };
-            for coefficient in &predictor.coefficients {
-                let values = column(
-                    run,
-                    &draws,
-                    ParameterId::Coefficient(sub_model, coefficient.label.clone()),
-                )?;
-                add(coefficient.feature, &|draw| {
-                    values[draw] * coefficient.scale
-                });
-            }
-            if let Some(offset) = predictor.offset {
-                add(offset, &|_| 1.0);
+            for sub_model in model.addends(sub_model) {
+                let predictor = layout.predictor(sub_model);
+                for coefficient in &predictor.coefficients {
+                    let values = column(
+                        run,
+                        &draws,
+                        ParameterId::Coefficient(sub_model, coefficient.label.clone()),
+                    )?;
+                    add(coefficient.feature, &|draw| {
+                        values[draw] * coefficient.scale
+                    });
+                }
+                if let Some(offset) = predictor.offset {
+                    add(offset, &|_| 1.0);
+                }
             }
             Ok(slopes)
         };
         let index = column(run, &draws, ParameterId::Index)?;
         let power: Vec<f64> = chosen.iter().map(|&draw| 2.0 - index[draw]).collect();
+        let has_frequency = model.is_frequency_severity();
         Ok(Self {
             blocks: layout.blocks.clone(),
             mean: slopes(SubModel::Mean)?,
-            dispersion: slopes(SubModel::Dispersion)?,
+            second: slopes(match has_frequency {
+                true => SubModel::Frequency,
+                false => SubModel::Dispersion,
+            })?,
+            has_frequency,
             log_power: power.iter().map(|p| p.ln()).collect(),
             power,
             field,
@@ -162,9 +173,9 @@ impl Posterior {
     }
 
     /// The draws of w at the row's location.
-    fn effect(&self, batch: &Batch, row: usize) -> Result<Option<Effect>> {
+    fn effects(&self, batch: &Batch, row: usize) -> Result<Option<Effects>> {
         let at_row =
-            |field: &Field| field.effect(batch.rows.location[row] as usize, &batch.new_places);
+            |field: &Field| field.effects(batch.rows.location[row] as usize, &batch.new_places);
         self.field.as_ref().map(at_row).transpose()
     }
 

@@ -9,9 +9,10 @@ use tweedfield_numerics::special::normal_quantile;
 
 use super::row::LARGE_SKEW;
 use super::single::{
-    combine, deviate_claims, keep_outer, recentre, total, total_chance, total_growth,
+    combine, deviate_claims, deviate_frequency, keep_outer, recentre, total, total_chance,
+    total_growth,
 };
-use super::{Batch, Posterior, Slopes};
+use super::{Batch, Effects, Posterior, Slopes};
 use crate::stats::mean;
 
 /// The most that a predictor's terms may deviate in all, since they may cancel.
@@ -43,13 +44,15 @@ pub struct Rate {
     pub mean: f64,
     pub interval: [f64; 2],
     pub chance_of_zero: f64,
+    /// The posterior mean of λ, in a model with a frequency.
+    pub frequency: Option<f64>,
     /// The ratio of the mean to the median, if that is large.
     pub skew: Option<f64>,
 }
 
 pub struct Rates<'a> {
     posterior: &'a Posterior,
-    /// Of the mean and of the dispersion.
+    /// Of the posterior's two predictors.
     slopes: [Vec<Centred>; 2],
     power: Centred,
     log_power: Centred,
@@ -71,7 +74,7 @@ impl<'a> Rates<'a> {
         let centred = |slopes: &Slopes| slopes.iter().map(|draws| Centred::new(draws)).collect();
         Self {
             posterior,
-            slopes: [&posterior.mean, &posterior.dispersion].map(centred),
+            slopes: [&posterior.mean, &posterior.second].map(centred),
             power: Centred::new(&posterior.power),
             log_power: Centred::new(&posterior.log_power),
             tail,
@@ -82,7 +85,8 @@ impl<'a> Rates<'a> {
     pub fn of(&self, batch: &Batch, row: usize, buffers: &mut Buffers) -> Result<Option<Rate>> {
         let posterior = self.posterior;
         let mut centres = [0.0; 2];
-        let mut effect = posterior.effect(batch, row)?;
+        let effects = posterior.effects(batch, row)?;
+        let effects = effects.as_ref().map_or([None; 2], Effects::by_predictor);
         for (side, slopes) in self.slopes.iter().enumerate() {
             let mut terms = Vec::with_capacity(16);
             let mut deviation = 0.0;
@@ -96,9 +100,7 @@ impl<'a> Rates<'a> {
             if deviation > MAX_DEVIATION {
                 return Ok(None);
             }
-            // The mean comes first, and alone has the field.
-            let effect = effect.take();
-            terms.extend(effect.as_deref().map(|draws| (1.0, draws)));
+            terms.extend(effects[side].map(|draws| (1.0, draws)));
             buffers.deviations[side].resize(posterior.draw_count(), 0.0);
             combine(&mut buffers.deviations[side], &terms);
         }
@@ -112,14 +114,22 @@ impl<'a> Rates<'a> {
         let log_mean = centres[0] + f64::from(shift);
         let sd = (recentre(log_means, shift) / count).sqrt() as f32;
 
-        // The expected claims are t μᵖ / (φ p).
-        let claims = self.posterior.weight(exposure)
-            * (self.power.mean * log_mean - centres[1] - self.log_power.mean).exp();
-        let powers = [&self.power.deviations[..], &self.log_power.deviations];
-        let means = [log_mean as f32, self.power.mean as f32];
-        if !deviate_claims(others, log_means, powers, means) {
-            return None;
-        }
+        // From here on, `others` are the relative deviations of the expected claims from `typical`.
+        let (typical, frequency) = if self.posterior.has_frequency {
+            let shift = (total(others) / count) as f32;
+            recentre(others, shift);
+            deviate_frequency(others, log_means).then_some(())?;
+            let typical = (centres[1] + f64::from(shift)).exp();
+            (typical, Some(typical * (1.0 + total(others) / count)))
+        } else {
+            let powers = [&self.power.deviations[..], &self.log_power.deviations];
+            let means = [log_mean as f32, self.power.mean as f32];
+            deviate_claims(others, log_means, powers, means).then_some(())?;
+            // λ = μᵖ / (φ p)
+            let typical = (self.power.mean * log_mean - centres[1] - self.log_power.mean).exp();
+            (typical, None)
+        };
+        let claims = self.posterior.weight(exposure) * typical;
         let chance_of_claim = -total_chance(others, claims as f32) / count;
         let chance_of_zero = if exposure > 0.0 {
             1.0 - chance_of_claim
@@ -135,6 +145,7 @@ impl<'a> Rates<'a> {
             skew: skew(log_means, growth, sd),
             interval: interval.map(|ratio| log_mean.exp() * ratio),
             chance_of_zero,
+            frequency,
         })
     }
 }
@@ -183,9 +194,14 @@ mod tests {
 
     use super::*;
 
-    /// One covariate in both sub-models, so that it sets how widely a row's draws spread.
     #[test]
     fn every_figure_has_seven_digits_or_is_left_out() {
+        check_digits(false, 0.3);
+        check_digits(true, -0.2);
+    }
+
+    /// One covariate in both sub-models, so that it sets how widely a row's draws spread.
+    fn check_digits(has_frequency: bool, second_slope: f64) {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
         let mut draws = |mean: f64, sd: f64| -> Vec<f64> {
             (0..1003)
@@ -201,7 +217,8 @@ mod tests {
                 valued: true,
             }],
             mean: vec![draws(0.5, 0.1)],
-            dispersion: vec![draws(0.3, 0.05)],
+            second: vec![draws(second_slope, 0.05)],
+            has_frequency,
             log_power: power.iter().map(|p| p.ln()).collect(),
             power,
             field: None,
@@ -233,6 +250,8 @@ mod tests {
                 rate.interval[1],
                 1.0 - rate.chance_of_zero,
             ]
+            .into_iter()
+            .chain(rate.frequency)
         };
         let exact = posterior
             .map(&batch, |draws| draws.whole_rate(0.025))
@@ -240,6 +259,7 @@ mod tests {
         for (row, exact) in exact.into_iter().enumerate() {
             let quick = rates.of(&batch, row, &mut Buffers::default()).unwrap();
             assert_eq!(quick.is_some(), row < 5, "row {row}");
+            assert!(quick.is_none_or(|quick| quick.frequency.is_some() == has_frequency));
             for (found, expected) in quick.into_iter().flat_map(figures).zip(figures(exact)) {
                 assert!(
                     (found - expected).abs() <= 5e-7 * expected,

@@ -4,7 +4,7 @@ use tweedfield_common::Result;
 use tweedfield_numerics::vector::{self, fma};
 use tweedfield_numerics::vectorized;
 
-use super::{Batch, Posterior, Rate, Slopes, add_effect};
+use super::{Batch, Effects, Posterior, Rate, Slopes, add_effect};
 use crate::stats::distribution::{Compound, Mixture};
 use crate::stats::mean;
 use crate::stats::pooling::pooled;
@@ -20,6 +20,8 @@ pub struct RowDraws<'a> {
     pub exposure: f64,
     pub(super) log_mean: Vec<f64>,
     pub(super) log_dispersion: Vec<f64>,
+    /// Empty unless the model has a frequency.
+    log_frequency: Vec<f64>,
     pub(super) scratch: Vec<f64>,
     terms: Vec<(f64, &'a [f64])>,
 }
@@ -33,6 +35,11 @@ impl<'a> RowDraws<'a> {
             exposure: 1.0,
             log_mean: zeros(),
             log_dispersion: zeros(),
+            log_frequency: if posterior.has_frequency {
+                zeros()
+            } else {
+                Vec::new()
+            },
             scratch: zeros(),
             terms: Vec::new(),
         }
@@ -42,11 +49,17 @@ impl<'a> RowDraws<'a> {
         let posterior = self.posterior;
         let rows = &batch.rows;
         (self.row, self.exposure) = (row, rows.exposure[row]);
+        let second = match posterior.has_frequency {
+            true => &mut self.log_frequency,
+            false => &mut self.log_dispersion,
+        };
         let sides: [(&Slopes, _); 2] = [
             (&posterior.mean, &mut self.log_mean),
-            (&posterior.dispersion, &mut self.log_dispersion),
+            (&posterior.second, second),
         ];
-        for (slopes, predictor) in sides {
+        let effects = posterior.effects(batch, row)?;
+        let effects = effects.as_ref().map_or([None; 2], Effects::by_predictor);
+        for ((slopes, predictor), effect) in sides.into_iter().zip(effects) {
             let terms = posterior
                 .features(batch, row)
                 .filter_map(|(feature, value)| {
@@ -58,11 +71,35 @@ impl<'a> RowDraws<'a> {
             self.terms.clear();
             self.terms.extend(terms);
             combine(predictor, &self.terms);
+            if let Some(effect) = effect {
+                add_effect(predictor, 1.0, effect);
+            }
         }
-        if let Some(effect) = posterior.effect(batch, row)? {
-            add_effect(&mut self.log_mean, 1.0, &effect);
+        if posterior.has_frequency {
+            let predictors = [&self.log_mean[..], &self.log_frequency];
+            let powers = [&posterior.power[..], &posterior.log_power];
+            implied_dispersions(predictors, powers, &mut self.log_dispersion);
         }
         Ok(())
+    }
+
+    /// log μ, log φ and p at the posterior mean of the model's own parameters.
+    pub(super) fn at_mean(&self) -> [f64; 3] {
+        let log_mean = mean(&self.log_mean);
+        let power = mean(&self.posterior.power);
+        let log_dispersion = match self.posterior.has_frequency {
+            true => power * log_mean - power.ln() - mean(&self.log_frequency),
+            false => mean(&self.log_dispersion),
+        };
+        [log_mean, log_dispersion, power]
+    }
+
+    /// The posterior mean of λ, in a model with a frequency.
+    pub fn frequency(&mut self) -> Option<f64> {
+        self.posterior.has_frequency.then(|| {
+            exponentials(&self.log_frequency, &mut self.scratch);
+            mean(&self.scratch)
+        })
     }
 
     /// The posterior mean of μ.
@@ -71,9 +108,14 @@ impl<'a> RowDraws<'a> {
         mean(&self.scratch)
     }
 
-    /// Fills the scratch with each draw's expected number of claims, t μᵖ / (φ p).
+    /// Fills the scratch with each draw's expected number of claims, t λ = t μᵖ / (φ p).
     pub(super) fn expect_claims(&mut self) {
         let posterior = self.posterior;
+        if posterior.has_frequency {
+            exponentials(&self.log_frequency, &mut self.scratch);
+            self.scratch.iter_mut().for_each(|x| *x *= self.exposure);
+            return;
+        }
         let predictors = [&self.log_mean[..], &self.log_dispersion];
         let powers = [&posterior.power[..], &posterior.log_power];
         expected_claims(
@@ -110,6 +152,7 @@ impl<'a> RowDraws<'a> {
             mean,
             interval,
             skew: self.skew(mean),
+            frequency: self.frequency(),
             chance_of_zero: self.chance_of_zero(),
         }
     }
@@ -171,6 +214,17 @@ vectorized! {
     fn exponentials(logs: &[f64], values: &mut [f64]) {
         for (value, log) in values.iter_mut().zip(logs) {
             *value = vector::exp::<FMA>(*log);
+        }
+    }
+}
+
+vectorized! {
+    /// log φ = p log μ − log p − log λ
+    fn implied_dispersions(predictors: [&[f64]; 2], powers: [&[f64]; 2], logs: &mut [f64]) {
+        let [log_mean, log_frequency] = predictors.map(|draws| &draws[..logs.len()]);
+        let [power, log_power] = powers.map(|draws| &draws[..logs.len()]);
+        for draw in 0..logs.len() {
+            logs[draw] = fma::<FMA>(power[draw], log_mean[draw], -log_power[draw] - log_frequency[draw]);
         }
     }
 }

@@ -128,6 +128,18 @@ vectorized! {
 }
 
 vectorized! {
+    /// Turns the deviations of log λ into the relative ones of λ. False if a draw lies too far out.
+    pub fn deviate_frequency(values: &mut [f32], log_means: &[f32]) -> bool {
+        let mut largest = 0;
+        for (value, log_mean) in values.iter_mut().zip(log_means) {
+            largest = largest.max(value.abs().to_bits()).max(log_mean.abs().to_bits());
+            *value = exp_m1::<FMA>(*value);
+        }
+        largest <= WIDEST.to_bits()
+    }
+}
+
+vectorized! {
     /// Copies the values that lie beyond ±`limit`.
     pub fn keep_outer(values: &[f32], limit: f32, outer: &mut Vec<f32>) {
         outer.clear();

@@ -21,6 +21,8 @@ use crate::rows::{UnseenLevels, judge};
 
 const USUAL_DRAWS: usize = 4000;
 const FIGURES: [&str; 5] = ["rate", "rate_lower", "rate_upper", "total", "prob_zero"];
+/// A model of frequency and severity has these too, after the quantiles.
+const PARTS: [&str; 2] = ["frequency", "severity"];
 /// Only covariates far outside those of the fit give a rate beyond this.
 const LARGEST_RATE: f64 = 1e200;
 
@@ -45,6 +47,7 @@ struct Scorer<'a> {
     /// The number of fitted locations.
     fitted: usize,
     shares: &'a [f64],
+    has_parts: bool,
 }
 
 /// Streams the results to a CSV or Parquet file, which appears only when it is complete.
@@ -81,6 +84,7 @@ pub fn predict(
         flagger: Flagger::new(model, &options.hold),
         fitted: model.location_count(),
         shares: &options.quantiles,
+        has_parts: model.is_frequency_severity(),
     };
     let encoding = EncodeOptions {
         unseen_as_base: options.unseen_levels == UnseenLevels::Base,
@@ -106,7 +110,7 @@ pub fn predict(
     tally.warnings = judge(summary, options.unseen_levels)?;
     tally
         .warnings
-        .extend(tally.flag_warning(&flags_column(&options.keep)));
+        .extend(tally.flag_warning(&giving_way("flags", &options.keep)));
     if tally.rows == 0 {
         take(RecordBatch::new_empty(schema))?;
     } else if tally.rows_scored == 0 {
@@ -119,9 +123,9 @@ pub fn predict(
     Ok(tally)
 }
 
-/// A copied column keeps its name, so the column of flags gives way to one that is called the same.
-fn flags_column(keep: &[String]) -> String {
-    let mut name = String::from("flags");
+/// A copied column keeps its name, so a column of results gives way to one that is called the same.
+fn giving_way(name: &str, keep: &[String]) -> String {
+    let mut name = String::from(name);
     while keep.contains(&name) {
         name.push('_');
     }
@@ -137,7 +141,9 @@ fn schema(model: &FittedModel, options: &PredictOptions) -> Result<SchemaRef> {
         .quantiles
         .iter()
         .map(|share| format!("total_q{share}"));
+    let parts = PARTS.iter().filter(|_| model.is_frequency_severity());
     let figures = FIGURES.map(String::from).into_iter().chain(quantiles);
+    let figures = figures.chain(parts.map(|name| giving_way(name, &options.keep)));
     fields.extend(figures.map(|name| Field::new(name, DataType::Float64, true)));
     fields.extend(
         model
@@ -152,7 +158,7 @@ fn schema(model: &FittedModel, options: &PredictOptions) -> Result<SchemaRef> {
             .map(|name| Field::new(name, DataType::Utf8, false)),
     );
     fields.push(Field::new(
-        flags_column(&options.keep),
+        giving_way("flags", &options.keep),
         DataType::Utf8,
         false,
     ));
@@ -171,7 +177,7 @@ fn schema(model: &FittedModel, options: &PredictOptions) -> Result<SchemaRef> {
 }
 
 impl Scorer<'_> {
-    /// For each row, in the order of `FIGURES` and then the quantiles. `None` if its rate is out of range.
+    /// For each row, in the order of `FIGURES`, the quantiles and any `PARTS`. `None` if its rate is out of range.
     fn figures(&self, batch: &Batch, rates: &[Rate]) -> Result<Vec<Option<Vec<f64>>>> {
         let shares = self.shares;
         let of_row = |row: usize| {
@@ -179,12 +185,18 @@ impl Scorer<'_> {
                 mean,
                 interval: [lower, upper],
                 chance_of_zero,
+                frequency,
                 ..
             } = rates[row];
             let total = mean * batch.rows.exposure[row];
-            (LARGEST_RATE.recip()..LARGEST_RATE)
-                .contains(&mean)
-                .then(|| vec![mean, lower, upper, total, chance_of_zero])
+            let is_in_range = |rate: f64| (LARGEST_RATE.recip()..LARGEST_RATE).contains(&rate);
+            // The mean size of a claim weights each draw by its frequency, so the two multiply to the rate.
+            let parts = frequency.map(|frequency| [frequency, mean / frequency]);
+            let parts = parts.into_iter().flatten();
+            (is_in_range(mean) && parts.clone().all(is_in_range)).then(|| {
+                let figures = [mean, lower, upper, total, chance_of_zero];
+                figures.into_iter().chain(parts).collect::<Vec<_>>()
+            })
         };
         if shares.is_empty() {
             return Ok((0..rates.len()).map(of_row).collect());
@@ -193,14 +205,13 @@ impl Scorer<'_> {
             let mut figures = of_row(draws.row)?;
             let zero = rates[draws.row].chance_of_zero;
             let mut mixture = None;
-            figures.extend(shares.iter().map(|&share| {
-                match share > zero {
-                    true => mixture
-                        .get_or_insert_with(|| draws.predictive(zero))
-                        .quantile(share),
-                    false => 0.0,
-                }
-            }));
+            let quantiles = shares.iter().map(|&share| match share > zero {
+                true => mixture
+                    .get_or_insert_with(|| draws.predictive(zero))
+                    .quantile(share),
+                false => 0.0,
+            });
+            figures.splice(FIGURES.len()..FIGURES.len(), quantiles);
             Some(figures)
         })
     }
@@ -267,7 +278,8 @@ impl Scorer<'_> {
             )),
             Arc::new(StringArray::from(statuses)),
         ];
-        for at in 0..FIGURES.len() + self.shares.len() {
+        let parts = if self.has_parts { PARTS.len() } else { 0 };
+        for at in 0..FIGURES.len() + self.shares.len() + parts {
             columns.push(Arc::new(
                 scored
                     .iter()

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use maud::{Markup, html};
 use tweedfield_common::Result;
-use tweedfield_common::parameter::{ParameterId, SubModel};
+use tweedfield_common::parameter::ParameterId;
+use tweedfield_common::record::Record;
 use tweedfield_folder::{RunFolder, SummaryRow};
 use tweedfield_numerics::diagnostics::quantile;
 use tweedfield_numerics::vector;
@@ -25,7 +26,7 @@ const TRACE_POINTS: usize = 200;
 const LAGS: usize = 30;
 const RANK_BINS: usize = 20;
 
-pub fn parameters(summary: &[SummaryRow]) -> Markup {
+pub fn parameters(record: &Record, summary: &[SummaryRow]) -> Markup {
     let optional = |value: Option<f64>, digits| value.map_or(String::new(), |x| figure(x, digits));
     let rows = summary
         .iter()
@@ -56,8 +57,21 @@ pub fn parameters(summary: &[SummaryRow]) -> Markup {
         "ESS bulk",
         "ESS tail",
     ];
+    let mut reading = String::from(match record.spec.model.is_frequency_severity() {
+        true => {
+            "frequency are the coefficients of the log of the claims in a unit of exposure, and severity those of the \
+             log of the average claim; xi is the Tweedie index, and a claim's gamma shape is (2 − xi) / (xi − 1)."
+        }
+        false => {
+            "beta are the coefficients of log mean and gamma those of log dispersion; xi is the Tweedie index."
+        }
+    });
+    if record.spec.has_shrinkage() {
+        reading += " Each sd is the standard deviation of one term's coefficients, and is near 0 if the term has \
+                    shrunk away; each scale is the typical size of those.";
+    }
     html! {
-        (note("beta are the coefficients of log mean and gamma those of log dispersion; xi is the Tweedie index."))
+        (note(&reading))
         (table(&header, rows))
     }
 }
@@ -79,8 +93,14 @@ pub fn section(run: &RunFolder, summary: &[SummaryRow]) -> Result<Markup> {
         });
         rows
     };
-    let is_coefficient = |row: &SummaryRow| matches!(row.id, ParameterId::Coefficient(..));
-    let intercept = ParameterId::Coefficient(SubModel::Mean, "Intercept".into());
+    // A model has as many standard deviations as terms, so they count with the coefficients.
+    let is_coefficient = |row: &SummaryRow| {
+        matches!(
+            row.id,
+            ParameterId::Coefficient(..) | ParameterId::TermSd(..)
+        )
+    };
+    let is_base_rate = |row: &SummaryRow| matches!(&row.id, ParameterId::Coefficient(side, label) if side.is_in_rate() && label == "Intercept");
     let parameters = by_mixing(false);
     let coefficients = || parameters.iter().filter(|row| is_coefficient(row.0));
     let worst: BTreeSet<usize> = coefficients().take(WORST_SHOWN).map(|row| row.1).collect();
@@ -94,7 +114,7 @@ pub fn section(run: &RunFolder, summary: &[SummaryRow]) -> Result<Markup> {
         let Some(values) = draws.column(&row.id).filter(|_| !is_fixed) else {
             continue;
         };
-        if !is_coefficient(row) || row.id == intercept || worst.contains(&at) {
+        if !is_coefficient(row) || is_base_rate(row) || worst.contains(&at) {
             shown.push(panels(row, values, draws.draws));
         } else if plotted.contains(&at) {
             others.push(panels(row, values, draws.draws));

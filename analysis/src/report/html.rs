@@ -1,8 +1,18 @@
 //! Pieces of HTML. Text is a `&str` and markup is a `Markup`, so text is escaped wherever it goes.
 
 use maud::{Markup, html};
+use tweedfield_common::parameter::SubModel;
 
 use crate::output::Exhibit;
+
+pub fn heading(sub_model: SubModel) -> &'static str {
+    match sub_model {
+        SubModel::Mean => "Mean",
+        SubModel::Dispersion => "Dispersion",
+        SubModel::Frequency => "Frequency",
+        SubModel::Severity => "Severity",
+    }
+}
 
 pub fn note(text: &str) -> Markup {
     html! { p.note { (text) } }

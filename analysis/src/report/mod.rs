@@ -2,25 +2,28 @@
 
 mod chains;
 mod html;
+mod lead;
 mod map;
 mod plot;
+mod projection;
 mod scale;
 mod terms;
 mod validation;
 
 use std::path::Path;
 
-use html::{captioned, folded, grid, note, table, tiles, warnings};
+use html::{captioned, folded, grid, note, table, warnings};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tweedfield_common::Result;
 use tweedfield_common::record::Record;
+use tweedfield_folder::{Draws, SummaryRow};
 use tweedfield_input::{Sources, SubModel, counted, grouped};
 
 use crate::model::FittedModel;
 use crate::output::{check_output, figure, percent, write_text};
 use crate::rows::Part;
-use crate::tables::{Geography, tabulate};
-use crate::validate::{ValidateOptions, Validation, validate};
+use crate::tables::{Geography, tabulate, tabulated};
+use crate::validate::{ValidateOptions, validate};
 
 /// The browser may fetch nothing.
 const POLICY: &str =
@@ -54,56 +57,32 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
     }
 
     let mut sections = vec![("Data", data(record))];
-    let mean = terms::relativities(
-        &tabulate(model, SubModel::Mean, &summary, &draws)?,
-        "the rate",
-    );
-    let dispersion = terms::relativities(
-        &tabulate(model, SubModel::Dispersion, &summary, &draws)?,
-        "the dispersion",
-    );
-    sections.push((
-        "Relativities",
-        html! {
-            (mean)
-            (folded("Relativities of the dispersion", html! { h3 { "Dispersion" } (dispersion) }))
-        },
-    ));
-    sections.extend(
-        record
-            .spec
-            .selection
-            .as_ref()
-            .map(|settings| ("Selection", terms::selection(settings, &summary))),
-    );
+    sections.push(("Relativities", relativities(model, &summary, &draws)?));
+    sections.extend(record.spec.selection.as_ref().map(|settings| {
+        let sub_models = model.design.sub_models();
+        (
+            "Selection",
+            terms::selection(settings, sub_models, &summary),
+        )
+    }));
     if let Some(locations) = &model.locations {
-        sections.push((
-            "Map",
-            map::section(&Geography::new(
-                run,
-                locations,
-                &summary,
-                options.territories,
-            )?),
-        ));
+        let geography = Geography::new(run, locations, &summary, options.territories)?;
+        sections.push(("Map", map::section(&geography, record)));
     }
     sections.extend(
         validation
             .as_ref()
             .map(|validation| ("Validation", validation::section(validation))),
     );
-    sections.push(("Parameters", chains::parameters(&summary)));
+    sections.push(("Parameters", chains::parameters(record, &summary)));
     sections.push(("Chains", chains::section(run, &summary)?));
     let spec = toml::to_string(&record.spec)
         .unwrap_or_else(|_| format!("{:#}", serde_json::json!(record.spec)));
     sections.push(("Spec", html! { pre { (spec) } (note(&provenance(record))) }));
 
-    let title = options.title.clone().unwrap_or(format!(
-        "Tweedie model of {}, on {}",
-        record.spec.data.response, record.spec.data.path
-    ));
+    let title = options.title.clone().unwrap_or(lead::title(record));
     let opening = html! {
-        (lead(record, validation.as_ref()))
+        (lead::section(record, validation.as_ref()))
         (warnings(&messages[usize::from(!record.converged)..]))
     };
     write_text(out, &page(&title, opening, &sections))?;
@@ -114,6 +93,35 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
     );
     messages.dedup();
     Ok(messages)
+}
+
+/// Those of the rate, and then those of the model's other predictors.
+fn relativities(model: &FittedModel, summary: &[SummaryRow], draws: &Draws) -> Result<Markup> {
+    let each = |sub_model: SubModel| {
+        let tables = tabulate(model, sub_model, summary, draws)?;
+        let charts = |unit| terms::relativities(&tables, unit);
+        Ok(match sub_model {
+            SubModel::Mean if model.is_frequency_severity() => html! {
+                h3 { "Rate" }
+                (note("The rate is the frequency times the severity, and this is the rate table."))
+                (charts("the rate"))
+            },
+            SubModel::Mean => charts("the rate"),
+            SubModel::Dispersion => folded(
+                "Relativities of the dispersion",
+                html! { h3 { "Dispersion" } (charts("the dispersion")) },
+            ),
+            SubModel::Frequency => html! {
+                h3 { "Frequency" } (charts("the number of claims in a unit of exposure"))
+            },
+            SubModel::Severity => html! { h3 { "Severity" } (charts("the average claim")) },
+        })
+    };
+    let all: Vec<Markup> = tabulated(model)
+        .into_iter()
+        .map(each)
+        .collect::<Result<_>>()?;
+    Ok(html! { @for part in all { (part) } })
 }
 
 fn page(title: &str, opening: Markup, sections: &[(&str, Markup)]) -> String {
@@ -146,48 +154,6 @@ fn page(title: &str, opening: Markup, sections: &[(&str, Markup)]) -> String {
     // The data's labels may hold control characters, which a terminal would act on.
     page.into_string()
         .replace(|c: char| c.is_control() && c != '\n', " ")
-}
-
-/// The verdict, the warnings and the headline figures.
-fn lead(record: &Record, validation: Option<&Validation>) -> Markup {
-    let kind = match (record.process.is_some(), record.spec.selection.is_some()) {
-        (false, false) => "Double GLM",
-        (false, true) => "With selection",
-        (true, false) => "Spatial",
-        (true, true) => "Spatial, with selection",
-    };
-    let data = &record.data;
-    let mut figures = vec![
-        (kind, format!("Model {}", record.model)),
-        ("Rows fitted", grouped(data.rows_used)),
-        (
-            "Average rate",
-            figure(data.total_response / data.total_exposure, 4),
-        ),
-    ];
-    figures.extend(
-        record
-            .process
-            .as_ref()
-            .map(|process| ("Locations", grouped(process.locations as u64))),
-    );
-    if let Some(validation) = validation {
-        let names = if validation.holdout {
-            ["Holdout A/E", "Holdout Gini"]
-        } else {
-            ["Validation A/E", "Validation Gini"]
-        };
-        figures.push((names[0], format!("{:.3}", validation.actual_over_expected)));
-        figures.extend(validation.gini.map(|gini| (names[1], format!("{gini:.3}"))));
-    }
-    // The headline figures mislead without it.
-    let driven = validation.and_then(|validation| validation.flagged.warning());
-    let messages: Vec<String> = record.warnings.iter().cloned().chain(driven).collect();
-    html! {
-        p.verdict.good[record.converged].bad[!record.converged] { (record.verdict) }
-        (warnings(&messages))
-        (tiles(&figures))
-    }
 }
 
 fn data(record: &Record) -> Markup {

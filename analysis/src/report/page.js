@@ -25,8 +25,9 @@ function animateMaps(maps) {
     }
   }
 
-  function show([id, x, y, relativity, interval, exposure, territory]) {
-    byId("readout").textContent = `${id}: ${relativity} (${interval}), exposure ${exposure}, territory ${territory}`;
+  function show([id, x, y, relativity, interval, exposure, territory, frequency, severity]) {
+    const parts = frequency ? `, frequency ${frequency}, severity ${severity}` : "";
+    byId("readout").textContent = `${id}: ${relativity} (${interval})${parts}, exposure ${exposure}, territory ${territory}`;
     maps.forEach((map) => map.querySelector(".mark").setAttribute("d", `M${x} ${y}h0`));
   }
 

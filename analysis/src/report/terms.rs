@@ -5,7 +5,7 @@ use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::spec::{Selection, SelectionPrior};
 use tweedfield_folder::SummaryRow;
 
-use super::html::{captioned, folded, grid, legend, note, table};
+use super::html::{captioned, folded, grid, heading, legend, note, table};
 use super::plot::{BLUE, GREY, PALE, Plot, above_bars, largest_levels};
 use super::scale::padded;
 use crate::output::figure;
@@ -32,9 +32,16 @@ pub fn relativities(tables: &[TermTable], unit: &str) -> Markup {
             Some(Entry {
                 kind: Kind::Offset,
                 power: Some(power),
+                relativity,
                 ..
             }) => {
-                opening.push(note(&format!("An offset multiplies it by exp({power}).")));
+                let twice = match relativity.relativity.ln() > 1.5 {
+                    true => ", once in the frequency and once in the severity",
+                    false => "",
+                };
+                opening.push(note(&format!(
+                    "An offset multiplies it by exp({power}){twice}."
+                )));
             }
             _ => terms.push(table),
         }
@@ -187,8 +194,12 @@ fn curve(term: &TermTable) -> Markup {
     plot.svg(&format!("Relativity against {}", term.term))
 }
 
-pub fn selection(settings: &Selection, summary: &[SummaryRow]) -> Markup {
-    let side = |(sub_model, title): (SubModel, &str)| {
+pub fn selection(
+    settings: &Selection,
+    sub_models: [SubModel; 2],
+    summary: &[SummaryRow],
+) -> Markup {
+    let side = |sub_model: SubModel| {
         let candidates = summary.iter().filter(|row| row.selected.is_some());
         let mut rows: Vec<_> = candidates
             .filter_map(|row| match &row.id {
@@ -224,7 +235,11 @@ pub fn selection(settings: &Selection, summary: &[SummaryRow]) -> Markup {
             cells,
         );
         captioned(
-            &format!("{title}: {selected} of {} selected", rows.len()),
+            &format!(
+                "{}: {selected} of {} selected",
+                heading(sub_model),
+                rows.len()
+            ),
             listing,
         )
     };
@@ -242,9 +257,5 @@ pub fn selection(settings: &Selection, summary: &[SummaryRow]) -> Markup {
          scaled to unit standard deviation. Among the selected it averages at most {}.{grouping}",
         settings.threshold, settings.fdr
     ));
-    let sides = [
-        (SubModel::Mean, "Mean"),
-        (SubModel::Dispersion, "Dispersion"),
-    ];
-    html! { (reading) (grid(sides.map(side))) }
+    html! { (reading) (grid(sub_models.map(side))) }
 }

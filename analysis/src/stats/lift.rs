@@ -19,6 +19,10 @@ pub struct Totals {
     pub expected: f64,
     /// What the current plan expects; 0 without one.
     pub plan: f64,
+    /// The number of claims; 0 where they are not counted.
+    pub claims: f64,
+    /// 0 unless the model has a frequency.
+    pub expected_claims: f64,
 }
 
 impl Add for Totals {
@@ -30,6 +34,8 @@ impl Add for Totals {
             actual: self.actual + other.actual,
             expected: self.expected + other.expected,
             plan: self.plan + other.plan,
+            claims: self.claims + other.claims,
+            expected_claims: self.expected_claims + other.expected_claims,
         }
     }
 }
@@ -43,6 +49,8 @@ impl Mul<f64> for Totals {
             actual: self.actual * factor,
             expected: self.expected * factor,
             plan: self.plan * factor,
+            claims: self.claims * factor,
+            expected_claims: self.expected_claims * factor,
         }
     }
 }
@@ -117,7 +125,7 @@ mod tests {
             exposure,
             actual,
             expected: exposure * rate,
-            plan: 0.0,
+            ..Totals::default()
         }
     }
 

@@ -1,12 +1,15 @@
 //! Each location's effect, and the locations banded into territories.
 
+use rayon::prelude::*;
 use serde::Serialize;
 use tweedfield_common::Result;
 use tweedfield_common::locations::{Geometry, Location, Locations};
+use tweedfield_common::parameter::SubModel;
 use tweedfield_folder::{RunFolder, SummaryRow};
 use tweedfield_input::grouped;
 
 use super::Relativity;
+use crate::field_parts::{parts_of_rate, read_field};
 use crate::output::{Exhibit, figure, percent};
 use crate::posterior::add_effect;
 use crate::stats::clusters::cluster;
@@ -14,6 +17,8 @@ use crate::stats::clusters::cluster;
 pub struct Geography {
     pub geometry: Geometry,
     pub places: Vec<Place>,
+    /// The frequency's and the severity's relativity at each place, in a model with those.
+    pub parts: Vec<(SubModel, Vec<Relativity>)>,
     /// From the lowest relativity up.
     pub territories: Vec<Territory>,
     /// The exposure-weighted share of the effects' variance that 1, 2, … territories keep.
@@ -72,17 +77,14 @@ impl Geography {
             .collect();
 
         let mut sums = vec![Vec::new(); clusters.variance_kept.len()];
-        let mut remaining = places.iter();
-        for block in run.field()?.into_iter().flatten() {
-            for (draws, place) in block?.outer_iter().zip(&mut remaining) {
+        read_field(run, SubModel::Mean, places.len(), |first, block| {
+            for (draws, place) in block.outer_iter().zip(&places[first..]) {
                 let sum = &mut sums[place.territory - 1];
                 sum.resize(draws.len(), 0.0);
                 add_effect(sum, place.location.exposure, &draws.to_vec());
             }
-        }
-        if remaining.next().is_some() {
-            return Err(run.mismatch("the draws of w"));
-        }
+            Ok(())
+        })?;
         let territory = |(sums, territory): (Vec<f64>, usize)| {
             let members = places.iter().filter(|place| place.territory == territory);
             let members: Vec<_> = members.map(|place| &place.location).collect();
@@ -96,9 +98,12 @@ impl Geography {
                 relativity: Relativity::of_draws(sums.iter().map(|sum| sum / exposure).collect()),
             }
         };
+        let parts = parts_of_rate(run).iter();
+        let parts = parts.map(|&part| Ok((part, relativities(run, part, places.len())?)));
         Ok(Self {
             geometry: locations.geometry,
             territories: sums.into_iter().zip(1..).map(territory).collect(),
+            parts: parts.collect::<Result<_>>()?,
             places,
             variance_kept: clusters.variance_kept,
         })
@@ -129,4 +134,15 @@ impl Geography {
             rows,
         )
     }
+}
+
+/// Of one part of the rate, at each location. The run's summary has only the whole.
+fn relativities(run: &RunFolder, part: SubModel, locations: usize) -> Result<Vec<Relativity>> {
+    let mut all = Vec::new();
+    read_field(run, part, locations, |_, block| {
+        let of_row = |row| Relativity::of_draws(block.row(row).iter().map(|&w| w.into()).collect());
+        all.par_extend((0..block.nrows()).into_par_iter().map(of_row));
+        Ok(())
+    })?;
+    Ok(all)
 }

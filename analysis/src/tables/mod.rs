@@ -1,14 +1,17 @@
 //! `tables`: the relativities, the locations and the territories, as files for a rating engine.
 
+mod entry;
 mod geography;
+mod numbers;
 mod relativities;
 mod relativity;
 mod split;
 
 use std::path::{Path, PathBuf};
 
+pub use entry::{Entry, Kind, TermTable};
 pub use geography::{Geography, Place, Territory};
-pub use relativities::{Entry, Kind, TermTable, tabulate};
+pub use relativities::tabulate;
 pub use relativity::Relativity;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
@@ -87,7 +90,7 @@ pub fn write_tables(model: &FittedModel, territories: usize, folder: &Path) -> R
         .map(|all| Geography::new(&model.run, all, &summary, territories));
     let geography = geography.transpose()?;
     let mut rows = Vec::new();
-    for sub_model in SubModel::BOTH {
+    for sub_model in tabulated(model) {
         for table in tabulate(model, sub_model, &summary, &draws)? {
             rows.extend(
                 table
@@ -119,16 +122,19 @@ pub fn write_tables(model: &FittedModel, territories: usize, folder: &Path) -> R
     } else {
         ["x", "y"]
     };
-    let rows = geography.places.iter().map(|place| {
+    let rows = geography.places.iter().enumerate().map(|(at, place)| {
         [
             cells(&location_row(&geography, place)),
             cells(&json!(place.location.coordinates)),
+            cells(&part_values(&geography, at).collect()),
         ]
         .concat()
     });
+    let parts = part_columns(&geography);
+    let parts: Vec<&str> = parts.iter().map(String::as_str).collect();
     write_table(
         &file("locations.csv"),
-        &[&LOCATION_COLUMNS[..], &axes].concat(),
+        &[&LOCATION_COLUMNS[..], &axes, &parts].concat(),
         rows,
     )?;
     write_points(&file("locations.geojson"), &geography)?;
@@ -153,6 +159,11 @@ pub fn write_tables(model: &FittedModel, territories: usize, folder: &Path) -> R
         ]))
     });
     write_table(&file("territories.csv"), &TERRITORY_COLUMNS, rows)?;
+    if model.run.record.shows_no_map() {
+        tables.warnings.push(
+            "the data show no map, so the locations' relativities and the territories are noise: do not file them".into(),
+        );
+    }
     if count < territories {
         tables.warnings.push(format!(
             "the locations have {count} distinct effects, so that is the number of territories"
@@ -164,6 +175,13 @@ pub fn write_tables(model: &FittedModel, territories: usize, folder: &Path) -> R
         territories: geography.territories,
         ..tables
     })
+}
+
+/// The mean, which is the rate, and then the model's other predictors.
+pub fn tabulated(model: &FittedModel) -> Vec<SubModel> {
+    let mut all = [&[SubModel::Mean][..], &model.design.sub_models()].concat();
+    all.dedup();
+    all
 }
 
 /// A list of values as the cells of a row; null is empty.
@@ -231,10 +249,29 @@ fn location_row(geography: &Geography, place: &Place) -> Value {
     ])
 }
 
+fn part_columns(geography: &Geography) -> Vec<String> {
+    let columns = |part: SubModel| {
+        ["relativity", "lower", "upper"].map(|end| format!("{}_{end}", part.name()))
+    };
+    geography
+        .parts
+        .iter()
+        .flat_map(|part| columns(part.0))
+        .collect()
+}
+
+/// In the order of `part_columns`.
+fn part_values(geography: &Geography, place: usize) -> impl Iterator<Item = Value> {
+    let parts = geography.parts.iter().map(move |part| part.1[place]);
+    parts.flat_map(|part| [part.relativity, part.lower, part.upper].map(Value::from))
+}
+
 fn write_points(path: &Path, geography: &Geography) -> Result<()> {
-    let features = geography.places.iter().map(|place| {
+    let parts = part_columns(geography);
+    let features = geography.places.iter().enumerate().map(|(at, place)| {
         let values = location_row(geography, place).as_array().cloned().unwrap_or_default();
-        let properties: Map<String, Value> = LOCATION_COLUMNS.map(String::from).into_iter().zip(values).collect();
+        let mut properties: Map<String, Value> = LOCATION_COLUMNS.map(String::from).into_iter().zip(values).collect();
+        properties.extend(parts.iter().cloned().zip(part_values(geography, at)));
         let [mut x, y] = place.location.coordinates;
         if geography.geometry == Geometry::LonLat && x > 180.0 {
             x -= 360.0;

@@ -1,80 +1,28 @@
 //! Each term's multipliers: by level for factors, and by value or per unit for numbers.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use rayon::prelude::*;
 use tweedfield_common::Result;
 use tweedfield_common::parameter::ParameterId;
 use tweedfield_folder::{Draws, SummaryRow};
-use tweedfield_input::{Basis, Coding, Design, Level, Setting, SubModel, Variable};
+use tweedfield_input::{Coding, Design, Setting, SubModel, Variable};
 use tweedfield_numerics::vector;
 
 use super::Relativity;
-use super::split::{Axis, Numbers, Split, Table};
+use super::entry::{Curve, Entry, Kind, TermTable};
+use super::numbers::{CURVE_STEPS, power, round_values};
+use super::split::{Addend, Axis, Numbers, Split, Table};
 use crate::model::FittedModel;
 
-const CURVE_STEPS: usize = 40;
 /// A table that would have more rows lists fewer of each curve's values.
 const MAX_ROWS: usize = 20_000;
 /// Beyond this on the log scale, a product of relativities may leave the range of a double.
 const MAX_LOG: f64 = 500.0;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
-    /// The rate with every factor at its base level, every curve at its mean and every other number at 0.
-    Intercept,
-    Base,
-    Level,
-    /// Other columns carry its effect.
-    Aliased,
-    PerUnit,
-    /// Against the variable's mean.
-    Value,
-    /// Per unit, with a coefficient of 1.
-    Offset,
-}
-
-impl Kind {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Intercept => "intercept",
-            Self::Base => "base",
-            Self::Level => "level",
-            Self::Aliased => "aliased",
-            Self::PerUnit => "per unit",
-            Self::Value => "value",
-            Self::Offset => "offset",
-        }
-    }
-}
-
-pub struct Entry {
-    pub level: String,
-    pub kind: Kind,
-    /// Over the fitted rows, for a level of a single factor.
-    pub experience: Option<Level>,
-    pub relativity: Relativity,
-    pub inclusion: Option<f64>,
-    pub selected: Option<bool>,
-    /// The power to which a policy raises the relativity, if that is not 1.
-    pub power: Option<String>,
-}
-
-type Curve = Vec<(f64, Relativity)>;
-
-pub struct TermTable {
-    pub term: String,
-    pub entries: Vec<Entry>,
-    /// For a term of one numeric variable: its effect over its range, against that at its mean.
-    pub curve: Curve,
-    /// The exposure in bins of equal width along the curve.
-    pub histogram: Vec<f64>,
-    /// The curve runs along days since 1970.
-    pub is_of_dates: bool,
-}
-
 /// The base rate comes first, if there is one. The product of a policy's entries is the exponential
-/// of the posterior mean of its linear predictor, without the spatial effect.
+/// of the posterior mean of its linear predictor, without the spatial effect. The mean of a model of
+/// frequency and severity is the product of the two.
 pub fn tabulate(
     model: &FittedModel,
     sub_model: SubModel,
@@ -84,21 +32,19 @@ pub fn tabulate(
     let by_id: HashMap<&ParameterId, &SummaryRow> =
         summary.iter().map(|row| (&row.id, row)).collect();
     let design = &model.design;
-    let fitted = design
-        .predictor(sub_model)
-        .coefficients
-        .iter()
-        .map(|coefficient| {
+    let sub_models = model.addends(sub_model);
+    let mut fitted = Vec::new();
+    for &sub_model in &sub_models {
+        for coefficient in &design.predictor(sub_model).coefficients {
             let id = ParameterId::Coefficient(sub_model, coefficient.label.clone());
             let found = by_id.get(&id).copied().zip(draws.column(&id));
-            found.ok_or_else(|| model.run.mismatch("the coefficients"))
-        });
-    let fitted = fitted.collect::<Result<Vec<_>>>()?;
+            fitted.push(found.ok_or_else(|| model.run.mismatch("the coefficients"))?);
+        }
+    }
     let tables = |numbers| {
         let tabulator = Tabulator {
             design,
-            sub_model,
-            split: Split::new(design, sub_model, numbers),
+            split: Split::new(design, &sub_models, numbers),
             fitted: &fitted,
         };
         let tables = tabulator.split.tables.iter();
@@ -112,11 +58,19 @@ pub fn tabulate(
     if entries.any(|entry| entry.relativity.relativity.ln().abs() > MAX_LOG) {
         all = tables(Numbers::ByValue);
     }
-    all.extend(design.offsets_of(sub_model).map(offset));
+    let mut offsets: Vec<(&Variable, u8)> = Vec::new();
+    for variable in sub_models.iter().flat_map(|&own| design.offsets_of(own)) {
+        match offsets.iter_mut().find(|known| known.0 == variable) {
+            Some(known) => known.1 += 1,
+            None => offsets.push((variable, 1)),
+        }
+    }
+    all.extend(offsets.into_iter().map(offset));
     Ok(all)
 }
 
-fn offset(variable: &Variable) -> TermTable {
+/// `times` counts the sub-models that have it.
+fn offset((variable, times): (&Variable, u8)) -> TermTable {
     let label = &variable.label;
     let inner = label
         .strip_prefix("offset(")
@@ -124,7 +78,7 @@ fn offset(variable: &Variable) -> TermTable {
     TermTable {
         term: label.clone(),
         entries: vec![Entry {
-            relativity: Relativity::exactly(std::f64::consts::E),
+            relativity: Relativity::exactly(std::f64::consts::E.powi(times.into())),
             power: Some(inner.unwrap_or(label).into()),
             ..Entry::one(label.clone(), Kind::Offset)
         }],
@@ -134,23 +88,8 @@ fn offset(variable: &Variable) -> TermTable {
     }
 }
 
-impl Entry {
-    fn one(level: String, kind: Kind) -> Self {
-        Self {
-            level,
-            kind,
-            experience: None,
-            relativity: Relativity::exactly(1.0),
-            inclusion: None,
-            selected: None,
-            power: None,
-        }
-    }
-}
-
 struct Tabulator<'a> {
     design: &'a Design,
-    sub_model: SubModel,
     split: Split<'a>,
     /// Each coefficient's summary and draws.
     fitted: &'a [(&'a SummaryRow, &'a [f64])],
@@ -160,13 +99,13 @@ impl Tabulator<'_> {
     fn table(&self, table: &Table) -> Option<TermTable> {
         let cells = self.cells(table).into_par_iter();
         let mut entries: Vec<Entry> = cells.filter_map(|cell| self.entry(table, &cell)).collect();
-        let labels: Vec<&str> = table.terms.iter().map(|term| term.label.as_str()).collect();
+        let labels = table.labels();
         if labels.is_empty() && entries.is_empty() {
             return None;
         }
-        let aliased = table.terms.iter().flat_map(|term| &term.aliased);
         if self.has(table, |axis| matches!(axis, Axis::PerUnit { .. })) || entries.is_empty() {
-            entries.extend(aliased.map(|label| Entry::one(label.clone(), Kind::Aliased)));
+            let aliased = self.aliased(table).into_iter();
+            entries.extend(aliased.map(|label| Entry::one(label.into(), Kind::Aliased)));
         }
         let (curve, histogram) = self.curve(table).unwrap_or_default();
         Some(TermTable {
@@ -180,6 +119,20 @@ impl Tabulator<'_> {
             histogram,
             is_of_dates: matches!(table.variables[..], [only] if self.design.variables[only].date_at(0.0).is_some()),
         })
+    }
+
+    /// The table's columns that have a coefficient in no sub-model.
+    fn aliased<'t>(&self, table: &Table<'t>) -> Vec<&'t str> {
+        // Two formulas may order an interaction differently.
+        let parts = |label| BTreeSet::from_iter(str::split(label, ':'));
+        let fitted = table
+            .coefficients()
+            .filter_map(|at| self.fitted[at].0.id.label());
+        let mut seen: BTreeSet<_> = fitted.map(parts).collect();
+        let all = table.terms.iter().flat_map(|addend| &addend.term.aliased);
+        all.map(String::as_str)
+            .filter(|label| seen.insert(parts(label)))
+            .collect()
     }
 
     fn has(&self, table: &Table, test: impl Fn(Axis) -> bool) -> bool {
@@ -251,16 +204,27 @@ impl Tabulator<'_> {
         let powers = variables().enumerate().filter(|(at, _)| is_per_unit(*at));
         let powers: Vec<String> = powers.map(|(_, variable)| power(variable)).collect();
 
-        let own = || table.terms.iter().flat_map(|term| &term.coefficients);
+        // As a term names this cell's column, with its variables in its own order.
+        let column_of = |addend: &Addend| {
+            let name = |&variable: &usize| {
+                let at = table.variables.iter().position(|&v| v == variable)?;
+                Some(full_name((at, &self.design.variables[variable])))
+            };
+            let names: Vec<String> = addend.term.variables.iter().filter_map(name).collect();
+            names.join(":")
+        };
+        let is_aliased = |addend: &Addend| addend.term.aliased.contains(&column_of(addend));
         let has_curve = self.has(table, |axis| matches!(axis, Axis::Values { .. }));
         let mut entry = match weights.is_empty() {
-            true if cell.is_empty() || (has_curve && own().next().is_none()) => return None,
+            true if cell.is_empty() || (has_curve && table.coefficients().next().is_none()) => {
+                return None;
+            }
             true if !powers.is_empty() && !has_curve => return None,
             _ if cell.is_empty() => Entry::one(String::new(), Kind::Intercept),
             _ if !powers.is_empty() => Entry::one(label.clone(), Kind::PerUnit),
             _ if has_curve => Entry::one(names.join(":"), Kind::Value),
             false => Entry::one(names.join(":"), Kind::Level),
-            true if table.terms.iter().any(|term| term.aliased.contains(&label)) => {
+            true if table.terms.iter().any(is_aliased) => {
                 Entry::one(names.join(":"), Kind::Aliased)
             }
             true => Entry::one(names.join(":"), Kind::Base),
@@ -270,13 +234,16 @@ impl Tabulator<'_> {
         if let ([variable], [Setting::Level(level)]) = (&table.variables[..], cell) {
             entry.experience = Some(self.design.variables[*variable].levels()[*level].clone());
         }
-        let coefficients = &self.design.predictor(self.sub_model).coefficients;
-        if has_curve {
-            let selections = own().filter_map(|&at| self.fitted[at].0.selected);
-            entry.selected = selections.reduce(|any, this| any || this);
-        } else if let Some(&at) = own().find(|&&at| coefficients[at].label == label) {
-            entry.inclusion = self.fitted[at].0.inclusion;
-            entry.selected = self.fitted[at].0.selected;
+        let mut own: Vec<&SummaryRow> = Vec::new();
+        for addend in &table.terms {
+            let column = column_of(addend);
+            let rows = addend.coefficients().map(|at| self.fitted[at].0);
+            own.extend(rows.filter(|row| has_curve || row.id.label() == Some(&column)));
+        }
+        let selections = own.iter().filter_map(|row| row.selected);
+        entry.selected = selections.reduce(|any, this| any || this);
+        if let ([only], false) = (&own[..], has_curve) {
+            entry.inclusion = only.inclusion;
         }
         Some(entry)
     }
@@ -320,54 +287,8 @@ impl Tabulator<'_> {
             );
             (value, self.relativity(&weights))
         };
-        let has_effect = table.terms.iter().any(|term| !term.coefficients.is_empty());
+        let has_effect = table.coefficients().next().is_some();
         let values = round_values(summary.min, summary.max).into_iter();
         has_effect.then(|| (values.map(point).collect(), histogram.clone()))
     }
-}
-
-/// A straight line's column, in terms of what a policy has.
-fn power(variable: &Variable) -> String {
-    let label = &variable.label;
-    match (&variable.coding, label.split_once('(')) {
-        (
-            Coding::Numeric {
-                basis: Basis::Shifted { centre, spread },
-                ..
-            },
-            Some((_, rest)),
-        ) => {
-            let inner = rest.strip_suffix(')').unwrap_or(rest);
-            format!("(({inner}) - {centre}) / {spread}")
-        }
-        _ if variable.date_at(0.0).is_some() => format!("days from 1970-01-01 to {label}"),
-        _ => label.clone(),
-    }
-}
-
-/// The two ends, and round numbers between them.
-fn round_values(least: f64, greatest: f64) -> Vec<f64> {
-    let smallest_step = (greatest - least) / CURVE_STEPS as f64;
-    let exponent = smallest_step.log10().floor().clamp(-300.0, 300.0) as i32;
-    // Dividing by a power of ten gives the float that a person would type.
-    let scaled = |x: f64| {
-        if exponent < 0 {
-            x / 10f64.powi(-exponent)
-        } else {
-            x * 10f64.powi(exponent)
-        }
-    };
-    let step = [1.0, 2.0, 5.0]
-        .into_iter()
-        .find(|&step| scaled(step) >= smallest_step)
-        .unwrap_or(10.0);
-    let between =
-        (0..=CURVE_STEPS).map(|k| scaled(step * ((least / scaled(step)).ceil() + k as f64)) + 0.0);
-    let mut values: Vec<f64> = [least]
-        .into_iter()
-        .chain(between.filter(|&x| x > least && x < greatest))
-        .collect();
-    values.push(greatest);
-    values.dedup();
-    values
 }

@@ -3,8 +3,11 @@
 //! A curve is shown against its value at the variable's mean. What a term adds at that mean therefore
 //! moves to the table that lacks the curve: from `ns(age)` to the base rate, and from `use:ns(age)` to
 //! `use`. Each move takes from one table what it gives to another, so the sum never changes.
+//!
+//! The predictor may be the sum of several sub-models'. Their terms along the same variables then share a
+//! table, and their coefficients are counted through, one sub-model after another.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tweedfield_input::{Basis, Coding, Design, Setting, SubModel, Term};
 
@@ -32,25 +35,56 @@ pub enum Axis {
     },
 }
 
+/// A term of one of the sub-models.
+#[derive(Clone, Copy)]
+pub struct Addend<'a> {
+    pub term: &'a Term,
+    sub_model: SubModel,
+    /// The coefficients of the sub-models before its own.
+    earlier: usize,
+}
+
+impl Addend<'_> {
+    pub fn coefficients(&self) -> impl Iterator<Item = usize> {
+        self.term.coefficients.iter().map(|at| self.earlier + at)
+    }
+}
+
 /// A term, with some of its variables held at their base level or their mean.
 #[derive(Clone)]
 struct Piece<'a> {
-    term: &'a Term,
+    addend: Addend<'a>,
     held: Vec<usize>,
     sign: f64,
 }
 
 pub struct Table<'a> {
     /// The terms that it stands for. The base rate has none.
-    pub terms: Vec<&'a Term>,
+    pub terms: Vec<Addend<'a>>,
     /// Those that it runs along.
     pub variables: Vec<usize>,
     pieces: Vec<Piece<'a>>,
 }
 
+impl Table<'_> {
+    pub fn coefficients(&self) -> impl Iterator<Item = usize> {
+        self.terms.iter().flat_map(Addend::coefficients)
+    }
+
+    /// Its terms' labels. A term that two sub-models have is named once, as the first writes it.
+    pub fn labels(&self) -> Vec<&str> {
+        let mut seen = BTreeSet::new();
+        let terms = self.terms.iter().map(|addend| addend.term);
+        terms
+            .filter(|term| seen.insert(BTreeSet::from_iter(&term.variables)))
+            .map(|term| term.label.as_str())
+            .collect()
+    }
+}
+
 pub struct Split<'a> {
     design: &'a Design,
-    sub_model: SubModel,
+    intercepts: Vec<usize>,
     numbers: Numbers,
     /// For each variable, the one whose axis gives its value.
     leaders: Vec<usize>,
@@ -59,7 +93,7 @@ pub struct Split<'a> {
 }
 
 impl<'a> Split<'a> {
-    pub fn new(design: &'a Design, sub_model: SubModel, numbers: Numbers) -> Self {
+    pub fn new(design: &'a Design, sub_models: &[SubModel], numbers: Numbers) -> Self {
         let all = 0..design.variables.len();
         let leader = |variable: usize| {
             let leads = |&leader: &usize| design.value_from(variable, leader, 1.0).is_some();
@@ -69,25 +103,38 @@ impl<'a> Split<'a> {
                 .filter(|_| numbers == Numbers::ByValue);
             leader.unwrap_or(variable)
         };
+        let mut addends = Vec::new();
+        let mut intercepts = Vec::new();
+        let mut earlier = 0;
+        for &sub_model in sub_models {
+            let predictor = design.predictor(sub_model);
+            intercepts.extend(predictor.intercept().map(|at| earlier + at));
+            addends.extend(design.terms(sub_model).iter().map(|term| Addend {
+                term,
+                sub_model,
+                earlier,
+            }));
+            earlier += predictor.coefficients.len();
+        }
         let mut split = Self {
             design,
-            sub_model,
+            intercepts,
             numbers,
             leaders: all.clone().map(leader).collect(),
             tables: Vec::new(),
         };
         split.table_along(Vec::new());
-        for term in design.terms(sub_model) {
+        for addend in addends {
             let mut variables = Vec::new();
-            for leader in term.variables.iter().map(|&v| split.leaders[v]) {
+            for leader in addend.term.variables.iter().map(|&v| split.leaders[v]) {
                 if !variables.contains(&leader) {
                     variables.push(leader);
                 }
             }
             let table = split.table_along(variables);
-            table.terms.push(term);
+            table.terms.push(addend);
             table.pieces.push(Piece {
-                term,
+                addend,
                 held: Vec::new(),
                 sign: 1.0,
             });
@@ -166,7 +213,12 @@ impl<'a> Split<'a> {
     pub fn weights(&self, table: &Table, settings: &[Setting]) -> Vec<(usize, f64)> {
         // What is added and what is taken off are summed apart, so that equal parts cancel exactly.
         let mut sums: BTreeMap<usize, [f64; 2]> = BTreeMap::new();
-        for Piece { term, held, sign } in &table.pieces {
+        for Piece { addend, held, sign } in &table.pieces {
+            let Addend {
+                term,
+                sub_model,
+                earlier,
+            } = *addend;
             let setting = |&variable: &usize| {
                 let leader = self.leaders[variable];
                 let place = table.variables.iter().position(|&v| v == leader);
@@ -187,13 +239,12 @@ impl<'a> Split<'a> {
                 }
             };
             let settings: Vec<Setting> = term.variables.iter().map(setting).collect();
-            for (coefficient, value) in self.design.term_columns(self.sub_model, term, &settings) {
-                sums.entry(coefficient).or_default()[usize::from(*sign < 0.0)] += value;
+            for (coefficient, value) in self.design.term_columns(sub_model, term, &settings) {
+                sums.entry(earlier + coefficient).or_default()[usize::from(*sign < 0.0)] += value;
             }
         }
         if table.variables.is_empty() {
-            let intercept = self.design.predictor(self.sub_model).intercept();
-            sums.extend(intercept.map(|at| (at, [1.0, 0.0])));
+            sums.extend(self.intercepts.iter().map(|&at| (at, [1.0, 0.0])));
         }
         let differs = |[added, taken]: &[f64; 2]| (added - taken).abs() > 1e-15 * added.abs();
         let sums = sums.into_iter().filter(|sum| differs(&sum.1));

@@ -1,6 +1,7 @@
 //! `validate`: how well a run predicts rows whose outcomes are known.
 
 mod calibration;
+mod claims;
 mod flagged;
 mod results;
 mod scores;
@@ -114,6 +115,7 @@ impl<'a> Scores<'a> {
         let is_split =
             may_be_split && encode(design, locations, sources, &encoding, |_| Ok(()))?.same_data;
         encoding.claims = is_split;
+        encoding.claims_if_present = model.is_frequency_severity();
         encoding.unseen_as_base = is_split || options.unseen_levels == UnseenLevels::Base;
         encoding.texts = options.by.clone();
         encoding.numbers = options

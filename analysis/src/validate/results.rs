@@ -5,6 +5,7 @@ use tweedfield_input::{counted, grouped, natural_order};
 
 use super::ValidateOptions;
 use super::calibration::Calibration;
+use super::claims::Claims;
 use super::flagged::Flagged;
 use super::scores::{Scores, Tally};
 use crate::output::{Exhibit, figure, percent};
@@ -22,6 +23,9 @@ pub struct Validation {
     pub actual: f64,
     pub expected: f64,
     pub actual_over_expected: f64,
+    /// `None` unless the model has a frequency.
+    #[serde(flatten)]
+    pub claims: Option<Claims>,
     /// The cap that the responses were held to.
     pub cap: Option<f64>,
     /// The ξ of the deviance.
@@ -57,6 +61,8 @@ pub struct Group {
     pub actual_over_expected: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub plan: Option<f64>,
+    #[serde(flatten)]
+    pub claims: Option<Claims>,
 }
 
 #[derive(Serialize)]
@@ -83,6 +89,8 @@ impl Validation {
         let total = ordered.total();
         let index = options.index.unwrap_or(scores.index);
         let rescale = options.plan.as_ref().map(|_| total.expected / total.plan);
+        let has_frequency = scores.model.is_frequency_severity();
+        let claims = |totals| has_frequency.then(|| Claims::new(totals, scores.has_counts));
         let group = |label: String, rows: Option<u64>, totals: Totals| Group {
             label,
             rows,
@@ -91,6 +99,7 @@ impl Validation {
             expected: totals.expected,
             actual_over_expected: totals.actual / totals.expected,
             plan: rescale.map(|rescale| rescale * totals.plan),
+            claims: claims(totals),
         };
         let bins = |ordered: &Ordered| {
             let bins = ordered.bins(options.bins).into_iter().zip(1..);
@@ -152,6 +161,7 @@ impl Validation {
             actual: total.actual,
             expected: total.expected,
             actual_over_expected: total.actual / total.expected,
+            claims: claims(total),
             cap: scores
                 .model
                 .run
@@ -196,6 +206,9 @@ impl Validation {
                 "Actual / expected",
                 format!("{:.3}", self.actual_over_expected),
             ),
+        ];
+        rows.extend(self.claims.iter().flat_map(Claims::measures));
+        rows.extend([
             (
                 "Deviance",
                 format!("{} at index {:.3}", figure(self.deviance, 6), self.index),
@@ -236,7 +249,7 @@ impl Validation {
                     calibration.ks_distance, calibration.ks_critical
                 ),
             ),
-        ];
+        ]);
         if let Some(plan) = &self.plan {
             rows.extend([
                 ("The plan's deviance", figure(plan.deviance, 6)),
@@ -298,9 +311,11 @@ impl Group {
         } else {
             vec!["Bin"]
         };
-        header.extend(["Exposure", "Actual rate", "FittedModel rate"]);
+        header.extend(["Exposure", "Actual rate", "Model rate"]);
         header.extend(first.and_then(|group| group.plan).map(|_| "Plan rate"));
         header.push("A/E");
+        let claim_cells = |group: &Self| group.claims.map_or(Vec::new(), |claims| claims.cells());
+        header.extend(first.into_iter().flat_map(claim_cells).map(|cell| cell.0));
         let rows = groups.iter().map(|group| {
             let rates = [group.actual, group.expected].into_iter().chain(group.plan);
             let mut cells = vec![group.label.clone()];
@@ -308,6 +323,7 @@ impl Group {
             cells.push(figure(group.exposure, 3));
             cells.extend(rates.map(|total| figure(total / group.exposure, 4)));
             cells.push(format!("{:.3}", group.actual_over_expected));
+            cells.extend(claim_cells(group).into_iter().map(|cell| cell.1));
             cells
         });
         Exhibit::new(title, &header, rows)

@@ -40,6 +40,8 @@ pub struct Scores<'a> {
     pub index: f64,
     pub draws: usize,
     pub is_holdout: bool,
+    /// Whether every row came with its number of claims.
+    pub has_counts: bool,
     pub warnings: Vec<String>,
     /// The lines whose plan is not a positive number.
     unplanned: Vec<u64>,
@@ -71,6 +73,7 @@ impl<'a> Scores<'a> {
             index: posterior.index(),
             draws: posterior.draw_count(),
             is_holdout: false,
+            has_counts: true,
             warnings: Vec::from_iter(model.caution()),
             unplanned: Vec::new(),
         };
@@ -107,17 +110,20 @@ impl<'a> Scores<'a> {
             observed.batch.rows.response = std::mem::take(&mut observed.uncapped);
         }
         let rows = &observed.batch.rows;
+        self.has_counts &= rows.claims.len() == rows.len();
         let evaluate = |draws: &mut RowDraws| {
             let zero = draws.chance_of_zero();
             let total = rows.response[draws.row];
             let among_losses = (total > 0.0).then(|| draws.predictive(0.0).below(total));
             let rate = draws.rate();
-            (rate, draws.skew(rate), Position { zero, among_losses })
+            let position = Position { zero, among_losses };
+            (rate, draws.skew(rate), draws.frequency(), position)
         };
         let results = densities.map(&observed.batch, log_mean_exp, evaluate)?;
-        let skews = results.iter().map(|(_, (_, skew, _))| *skew);
+        let skews = results.iter().map(|(_, (_, skew, ..))| *skew);
         let findings = flagger.check(&observed.batch, crate::rows::covariates(&observed), skews);
-        for (row, (log_density, (rate, _, position))) in results.into_iter().enumerate() {
+        for (row, (log_density, (rate, _, frequency, position))) in results.into_iter().enumerate()
+        {
             let exposure = rows.exposure[row];
             let plan = match &self.options.plan {
                 Some(RatingPlan::Rate(_)) => observed.numbers[0][row] * exposure,
@@ -132,6 +138,8 @@ impl<'a> Scores<'a> {
                 actual: rows.response[row],
                 expected: rate * exposure,
                 plan,
+                claims: rows.claims.get(row).copied().unwrap_or(0.0),
+                expected_claims: frequency.unwrap_or(0.0) * exposure,
             };
             let count = |tally: &mut Tally| *tally = (tally.0 + 1, tally.1 + totals);
             for (tallies, levels) in self

@@ -15,7 +15,7 @@ use crate::terminal::{note, print, show, warn};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Score rows: the rate, its interval, the expected total and the chance of no claim
+    /// Score rows: the rate, its interval, the expected total, the chance of no claim, and any frequency and severity
     Predict(Predict),
     /// Measure how well a run predicts rows whose outcomes are known
     Validate(Validate),
