@@ -22,12 +22,16 @@ const LEAST: &str =
 
 fn formula(bytes: &[u8]) {
     let mut spec = Spec::parse(LEAST, "spec").unwrap();
-    spec.model.mean = String::from_utf8_lossy(bytes).into();
+    let mut shrunk = Spec::parse(&LEAST.replace("mean", "frequency"), "spec").unwrap();
+    spec.model.mean = Some(String::from_utf8_lossy(bytes).into());
+    shrunk.model.frequency = spec.model.mean.clone();
     if tweedfield_input::check_formulas(&spec).is_ok() {
-        load_and_score(
-            &spec,
-            include_bytes!("../input/tests/fixtures/r/fitted.csv"),
-        );
+        for spec in [spec, shrunk] {
+            load_and_score(
+                &spec,
+                include_bytes!("../input/tests/fixtures/r/fitted.csv"),
+            );
+        }
     }
 }
 

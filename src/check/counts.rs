@@ -1,5 +1,6 @@
 //! Figures that both forms of the report give.
 
+use tweedfield_common::Result;
 use tweedfield_input::Dataset;
 
 /// Counts over the locations.
@@ -33,6 +34,29 @@ impl LocationCounts {
             median_rows: rows[rows.len() / 2],
             most_rows: *rows.last()?,
         })
+    }
+}
+
+/// What the claim counts say of the rows to fit.
+#[derive(Clone, Copy, serde::Serialize)]
+pub struct Claims {
+    pub count: f64,
+    /// For each unit of exposure.
+    pub frequency: f64,
+    pub mean_size: f64,
+}
+
+impl Claims {
+    /// `None` unless the model is frequency times severity, and has claim counts.
+    pub fn of(dataset: &Dataset) -> Result<Option<Self>> {
+        if !dataset.design.spec.model.is_frequency_severity() {
+            return Ok(None);
+        }
+        Ok(dataset.total_claims()?.map(|count| Self {
+            count,
+            frequency: count / dataset.report.total_exposure,
+            mean_size: dataset.report.total_response / count,
+        }))
     }
 }
 

@@ -3,7 +3,9 @@
 use serde_json::{Value, json};
 use tweedfield_input::{Coding, Dataset};
 
-pub fn document(dataset: &Dataset, memory: u64) -> Value {
+use super::counts::Claims;
+
+pub fn document(dataset: &Dataset, claims: Option<Claims>, memory: u64) -> Value {
     let design = &dataset.design;
     let sub_model = |which| {
         let coefficients = design
@@ -32,6 +34,9 @@ pub fn document(dataset: &Dataset, memory: u64) -> Value {
     let mut document = json!(dataset.report);
     document["ok"] = json!(true);
     document["zero_share"] = json!(super::counts::zero_share(dataset));
+    if design.spec.model.is_frequency_severity() {
+        document["claims"] = json!(claims);
+    }
     document["factors"] = json!(factors);
     document["numeric"] = json!(numeric);
     document["locations"] = json!(super::counts::LocationCounts::of(dataset));

@@ -37,18 +37,19 @@ pub fn check(spec: &Spec, data: Option<&Data>) -> Result<Check> {
         .report
         .warnings
         .extend(need.warning(MemoryLimit::of_this_process()));
-    Ok(Check::of(dataset, need.most))
+    Check::of(dataset, need.most)
 }
 
 impl Check {
-    fn of(dataset: Dataset, memory_bytes: u64) -> Self {
-        Self {
-            text: text::report(&dataset, memory_bytes),
-            json: crate::text::json(&json::document(&dataset, memory_bytes)),
+    fn of(dataset: Dataset, memory_bytes: u64) -> Result<Self> {
+        let claims = counts::Claims::of(&dataset)?;
+        Ok(Self {
+            text: text::report(&dataset, claims, memory_bytes),
+            json: crate::text::json(&json::document(&dataset, claims, memory_bytes)),
             rows_used: dataset.report.rows_used,
             warnings: dataset.report.warnings,
             memory_bytes,
-        }
+        })
     }
 
     /// What can be fitted, but perhaps not as it was meant.

@@ -3,11 +3,13 @@
 use comfy_table::{CellAlignment, Table, presets};
 use tweedfield_input::{Coding, Dataset, SubModel, counted, grouped, shown};
 
+use super::counts::Claims;
+
 const LOSSES_SHOWN: usize = 5;
 
-pub fn report(dataset: &Dataset, memory: u64) -> String {
-    let mut sections = vec![rows(dataset)];
-    sections.extend(factors(dataset));
+pub fn report(dataset: &Dataset, claims: Option<Claims>, memory: u64) -> String {
+    let mut sections = vec![rows(dataset, claims)];
+    sections.extend(factors(dataset, claims.is_some()));
     sections.extend(numeric(dataset));
     sections.extend(locations(dataset));
     sections.extend([losses(dataset), coefficients(dataset)]);
@@ -23,7 +25,7 @@ pub fn report(dataset: &Dataset, memory: u64) -> String {
     sections.join("\n\n") + "\n"
 }
 
-fn rows(dataset: &Dataset) -> String {
+fn rows(dataset: &Dataset, claims: Option<Claims>) -> String {
     let report = &dataset.report;
     let line = |label: &str, value: String| vec![label.into(), value];
     let mut lines = vec![line("Rows read", grouped(report.rows_read))];
@@ -47,6 +49,13 @@ fn rows(dataset: &Dataset) -> String {
             figure(report.total_response / report.total_exposure),
         ),
     ]);
+    if let Some(claims) = claims {
+        lines.extend([
+            line("Claims", figure(claims.count)),
+            line("  per unit of exposure", figure(claims.frequency)),
+            line("  mean size", figure(claims.mean_size)),
+        ]);
+    }
     if dataset.design.spec.data.cap.is_some() {
         lines.push(line("Rows capped", grouped(report.rows_capped)));
         lines.push(line("  amount above the cap", figure(report.amount_capped)));
@@ -54,23 +63,27 @@ fn rows(dataset: &Dataset) -> String {
     table(lines)
 }
 
-fn factors(dataset: &Dataset) -> impl Iterator<Item = String> {
+fn factors(dataset: &Dataset, splits_rate: bool) -> impl Iterator<Item = String> {
     let claims = match dataset.design.spec.data.claim_count {
         Some(_) => "claims",
         None => "with a loss",
     };
     dataset.design.variables.iter().filter_map(move |variable| {
         let base = variable.base()?;
-        let header = [
-            &shown(&variable.label),
+        let label = shown(&variable.label);
+        let mut header = vec![
+            label.as_str(),
             "rows",
             "exposure",
             claims,
             "response",
             "rate",
         ];
+        if splits_rate {
+            header.extend(["frequency", "severity"]);
+        }
         let levels = variable.levels().iter().enumerate().map(|(at, level)| {
-            vec![
+            let mut cells = vec![
                 format!(
                     "  {}{}",
                     shown(&level.name),
@@ -81,7 +94,15 @@ fn factors(dataset: &Dataset) -> impl Iterator<Item = String> {
                 grouped(level.claims as u64),
                 figure(level.response),
                 figure(level.response / level.exposure),
-            ]
+            ];
+            if splits_rate {
+                let size = (level.claims > 0.0).then(|| figure(level.response / level.claims));
+                cells.extend([
+                    figure(level.claims / level.exposure),
+                    size.unwrap_or("-".into()),
+                ]);
+            }
+            cells
         });
         Some(headed(&header, levels))
     })

@@ -105,3 +105,41 @@ fn too_many_locations_for_the_dense_process_are_refused_before_a_fit() {
         &["5000", "vecchia"],
     );
 }
+
+#[test]
+fn the_report_of_frequency_times_severity_shows_the_claims() {
+    let spec = "[data]\npath = 'data.csv'\nresponse = 'loss'\nexposure = 'years'\nclaim_count = 'n'\n\
+                [model]\nfrequency = 'cover'\nseverity = '1'\n";
+    let data =
+        "loss,n,years,cover\n900,2,1,full\n300,1,2,full\n0,1,1,full\n0,0,1,basic\n0,0,1,basic\n";
+    let project = Project::new(spec, data);
+    let outcome = project.run("check spec.toml", 0);
+    assert_mentions(
+        &outcome.out,
+        &[
+            "Claims 3 per unit of exposure 0.5000 mean size 400",
+            "rate frequency severity basic 2 2 0 0 0 0 - full (base) 3 4 3 1,200 300 0.7500 400",
+            "Frequency, 2 coefficients: Intercept, cover Severity, 1 coefficient: Intercept",
+        ],
+    );
+    assert_mentions(
+        &outcome.err,
+        &["`n` has 1 claim in 1 row with a response of 0"],
+    );
+    let json = |project: Project| -> Value {
+        serde_json::from_str(&project.run("check spec.toml --json", 0).out).unwrap()
+    };
+    let report = json(project);
+    assert_eq!(
+        report["claims"],
+        json!({ "count": 3.0, "frequency": 0.5, "mean_size": 400.0 })
+    );
+    assert_eq!(
+        report["frequency"]["coefficients"],
+        json!(["Intercept", "cover=basic"])
+    );
+    assert_eq!(report["severity"]["coefficients"], json!(["Intercept"]));
+    assert!(report.get("mean").is_none() && report.get("dispersion").is_none());
+    let without_counts = json(Project::new(&spec.replace("claim_count = 'n'", ""), data));
+    assert_eq!(without_counts.get("claims"), Some(&Value::Null));
+}

@@ -210,6 +210,15 @@ impl Variable {
         (0..self.levels().len()).filter(move |&level| full || Some(level) != self.base())
     }
 
+    /// Its part of a coefficient's name, for a level or for a column of its basis.
+    pub(crate) fn column_label(&self, at: usize) -> String {
+        match &self.coding {
+            Coding::Factor { levels, .. } => format!("{}={}", self.label, levels[at].name),
+            Coding::Numeric { basis, .. } if basis.width() == 1 => self.label.clone(),
+            Coding::Numeric { .. } => format!("{}{}", self.label, at + 1),
+        }
+    }
+
     /// The number of columns in its basis; 0 for a factor.
     pub(crate) fn basis_width(&self) -> usize {
         match &self.coding {

@@ -55,6 +55,15 @@ impl Dataset {
         self.rows(&self.stage, index)
     }
 
+    /// The sum of the claim counts in the rows to fit; `None` if the spec names none.
+    pub fn total_claims(&self) -> Result<Option<f64>> {
+        let of_batch = |batch| Ok(self.stage.numbers(batch, CLAIMS)?.iter().sum::<f64>());
+        let has_counts = self.design.spec.data.claim_count.is_some();
+        has_counts
+            .then(|| (0..self.batch_count()).map(of_batch).sum())
+            .transpose()
+    }
+
     pub fn holdout_batch_count(&self) -> usize {
         self.held.batch_count()
     }

@@ -2,7 +2,7 @@
 
 use tweedfield_common::layout::{Coefficient, Predictor};
 
-use crate::design::{Coding, Design, Dummies, Recipe, Term, Variable};
+use crate::design::{Design, Dummies, Recipe, Term, Variable};
 use crate::formula::Formula;
 use crate::limits::MAX_COEFFICIENTS;
 use crate::words::{grouped, shown};
@@ -135,23 +135,18 @@ fn column(design: &mut Design, parts: &[Dummies], term: &str, mut index: usize) 
         let width = width(&design.variables, part);
         let digit = index % width;
         index /= width;
-        labels.push(match &variable.coding {
-            Coding::Factor { levels, base } => {
+        labels.push(variable.column_label(match variable.base() {
+            Some(base) => {
                 factors.push(*part);
                 cell += digit * stride;
                 stride *= width;
-                let level = digit + usize::from(!part.full && digit >= *base);
-                format!("{}={}", variable.label, levels[level].name)
+                digit + usize::from(!part.full && digit >= base)
             }
-            Coding::Numeric { .. } => {
+            None => {
                 numbers.push((part.variable, digit));
-                if width == 1 {
-                    variable.label.clone()
-                } else {
-                    format!("{}{}", variable.label, digit + 1)
-                }
+                digit
             }
-        });
+        }));
     }
     Coefficient {
         label: if parts.is_empty() {

@@ -198,6 +198,7 @@ impl<'a> Scan<'a> {
             .map(|places| places.locate(chunk, missing, &mut faults));
         let valid = faults.valid();
         let [response, exposure, claims] = self.screen.amounts.values(chunk);
+        self.screen.amounts.count_unpaid(chunk, valid.as_deref());
         let split = self
             .strata
             .as_mut()

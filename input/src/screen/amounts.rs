@@ -6,7 +6,7 @@ use super::marks::Purpose;
 use super::{Cause, Faults, Treatment};
 use crate::limits::MAX_MAGNITUDE;
 use crate::table::{Chunk, Request};
-use crate::words::number_text;
+use crate::words::{counted, number_text, shown};
 
 /// A column's name, and its place in a chunk.
 type Role = Option<(String, usize)>;
@@ -17,6 +17,8 @@ pub struct Amounts {
     claims: Role,
     /// A count beside a response of 0 is valid, and counts as no claim.
     allows_unpaid: bool,
+    /// The valid rows that had such a count, and its sum.
+    unpaid: (u64, f64),
 }
 
 impl Amounts {
@@ -37,6 +39,7 @@ impl Amounts {
             exposure: role(data.exposure.as_ref(), exposure),
             claims: role(data.claim_count.as_ref(), claims),
             allows_unpaid: spec.model.is_frequency_severity(),
+            unpaid: (0, 0.0),
         }
     }
 
@@ -47,11 +50,42 @@ impl Amounts {
         let copy = |role: &Role| {
             column(role, chunk).map(|(_, values)| values.iter().map(|x| x + 0.0).collect())
         };
-        [
-            copy(&self.response).unwrap_or_else(|| vec![0.0; rows]),
-            copy(&self.exposure).unwrap_or_else(|| vec![1.0; rows]),
-            copy(&self.claims).unwrap_or_default(),
-        ]
+        let response: Vec<f64> = copy(&self.response).unwrap_or_else(|| vec![0.0; rows]);
+        let mut claims = copy(&self.claims).unwrap_or_default();
+        if self.allows_unpaid {
+            let unpaid = claims.iter_mut().zip(&response).filter(|(_, y)| **y == 0.0);
+            unpaid.for_each(|(n, _)| *n = 0.0);
+        }
+        let exposure = copy(&self.exposure).unwrap_or_else(|| vec![1.0; rows]);
+        [response, exposure, claims]
+    }
+
+    /// Adds up the claims that [`Self::values`] takes away. `valid` is `None` if all rows are.
+    pub fn count_unpaid(&mut self, chunk: &Chunk, valid: Option<&[bool]>) {
+        let (true, Some((_, y)), Some((_, n))) = (
+            self.allows_unpaid,
+            column(&self.response, chunk),
+            column(&self.claims, chunk),
+        ) else {
+            return;
+        };
+        for row in (0..n.len()).filter(|&row| n[row] > 0.0 && y[row] == 0.0) {
+            if valid.is_none_or(|valid| valid[row]) {
+                self.unpaid = (self.unpaid.0 + 1, self.unpaid.1 + n[row]);
+            }
+        }
+    }
+
+    pub fn unpaid_warning(&self) -> Option<String> {
+        let (rows, claims) = self.unpaid;
+        let (name, _) = self.claims.as_ref().filter(|_| rows > 0)?;
+        Some(format!(
+            "`{}` has {} in {} with a response of 0; a claim without a payment counts as no claim, so the frequency \
+             is that of paid claims",
+            shown(name),
+            counted(claims as u64, "claim"),
+            counted(rows, "row")
+        ))
     }
 
     /// Counts that no row was checked for, as a fit would take them. `None` if it would refuse one.
@@ -69,7 +103,7 @@ impl Amounts {
         if let (Some((_, y)), Some((name, t))) =
             (column(&self.response, chunk), column(&self.exposure, chunk))
         {
-            let claims = column(&self.claims, chunk);
+            let claims = column(&self.claims, chunk).filter(|_| !self.allows_unpaid);
             faults.flag(
                 || {
                     Cause::invalid("zero exposure", name, "Such rows say nothing")
@@ -128,6 +162,7 @@ impl Amounts {
         }
         if let Some((name, n)) = column(&self.claims, chunk) {
             type IsBroken = fn(f64, f64) -> bool;
+            // The last is no rule where claims may go unpaid.
             let rules: [(&str, &str, IsBroken); 3] = [
                 (
                     "claim count that is not whole",
@@ -145,7 +180,8 @@ impl Amounts {
                     |n, y| n > 0.0 && y == 0.0,
                 ),
             ];
-            for (label, advice, broken) in rules {
+            let count = rules.len() - usize::from(self.allows_unpaid);
+            for (label, advice, broken) in rules.into_iter().take(count) {
                 faults.flag(
                     || Cause::invalid(label, name, advice),
                     |row| broken(n[row], y[row]),

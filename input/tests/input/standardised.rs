@@ -9,7 +9,7 @@ use crate::support::*;
 const ROWS: usize = 120;
 
 /// `x` and `z` are numbers, `flag` has two values, and `a` lies within `zone`.
-fn data([x, z, flag]: [f64; 3]) -> String {
+pub fn data([x, z, flag]: [f64; 3]) -> String {
     table("y,x,z,flag,a,b,zone", ROWS, |at| {
         let a = at % 7 % 4;
         format!(

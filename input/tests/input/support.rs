@@ -13,6 +13,8 @@ pub struct Case {
     pub folder: TempDir,
     path: String,
     data: String,
+    /// `mean` or `frequency`.
+    key: &'static str,
     mean: String,
     rest: String,
 }
@@ -27,6 +29,7 @@ impl Case {
             folder: TempDir::new().unwrap(),
             path: path.as_ref().display().to_string(),
             data: "response = 'y'\n".into(),
+            key: "mean",
             mean: mean.into(),
             rest: String::new(),
         }
@@ -50,6 +53,14 @@ impl Case {
         self
     }
 
+    /// Makes the formula the frequency's.
+    pub fn frequency(self) -> Self {
+        Self {
+            key: "frequency",
+            ..self
+        }
+    }
+
     pub fn dropping(self) -> Self {
         self.data("on_invalid = 'drop'")
     }
@@ -64,11 +75,13 @@ impl Case {
         let Self {
             path,
             data,
+            key,
             mean,
             rest,
             ..
         } = self;
-        let text = format!("[data]\npath = '{path}'\n{data}[model]\nmean = ''' {mean} '''\n{rest}");
+        let text =
+            format!("[data]\npath = '{path}'\n{data}[model]\n{key} = ''' {mean} '''\n{rest}");
         let spec = Spec::parse(&text, "spec.toml")?;
         load(
             &spec,

@@ -67,9 +67,17 @@ pub fn warning(spec: &Spec, losses: &[f64], report: &DataReport) -> Option<Strin
         ),
     };
     Some(format!(
-        "`{response}` {finding}. The Tweedie model is for amounts that vary: here ξ is likely to run to 1, where the fit \
-         cannot converge, so {remedy}"
+        "`{response}` {finding}. {} is for amounts that vary: here ξ is likely to run to 1, where the fit \
+         cannot converge, so {remedy}",
+        model_of_amounts(spec)
     ))
+}
+
+fn model_of_amounts(spec: &Spec) -> &'static str {
+    match spec.model.is_frequency_severity() {
+        true => "The severity's gamma distribution",
+        false => "The Tweedie model",
+    }
 }
 
 fn mostly_one_amount(spec: &Spec, losses: &[f64]) -> Option<String> {
@@ -77,11 +85,13 @@ fn mostly_one_amount(spec: &Spec, losses: &[f64]) -> Option<String> {
     let share = losses.iter().filter(|&&loss| loss == median).count() as f64 / losses.len() as f64;
     (losses.len() >= MIN_LOSSES && share > MAX_SHARE_OF_ONE_AMOUNT).then(|| {
         format!(
-            "{:.0}% of the losses in `{}` are the fixed amount {}. The Tweedie model is for amounts that vary, so do not \
-             rely on ξ, the dispersion or predictive quantiles",
+            "{:.0}% of the losses in `{}` are the fixed amount {}. {} is for amounts that vary, so do not \
+             rely on ξ{} or predictive quantiles",
             (100.0 * share).floor(),
             shown(&spec.data.response),
-            number_text(median)
+            number_text(median),
+            model_of_amounts(spec),
+            if spec.model.is_frequency_severity() { "" } else { ", the dispersion" }
         )
     })
 }

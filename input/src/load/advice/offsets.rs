@@ -5,7 +5,7 @@ use tweedfield_common::Result;
 use super::growth::{Point, log_linear};
 use super::sample::{Row, Sample};
 use super::{has_word, rough, words_of};
-use crate::design::{Coding, Source, SubModel, Summary};
+use crate::design::{Coding, Design, Source, SubModel, Summary, Variable};
 use crate::formula::Expr;
 use crate::load::Dataset;
 use crate::words::shown;
@@ -47,17 +47,22 @@ pub fn warnings(dataset: &Dataset) -> Result<Vec<String>> {
             continue;
         };
         let label = shown(&variable.label);
-        let in_mean = design
-            .offsets_of(SubModel::Mean)
-            .any(|offset| offset == variable);
+        let parts = parts_of_rate_with(design, variable);
+        let in_rate = !parts.is_empty();
+        let part = parts.first().unwrap_or(&SubModel::Dispersion).name();
         let exposure = design.spec.data.exposure.as_deref();
         if let Some(exposure) = expr
             .columns()
-            .find(|&column| in_mean && exposure == Some(column))
+            .find(|&column| in_rate && exposure == Some(column))
         {
             warnings.push(format!(
-                "`{}` is both `data.exposure` and in an offset of the mean, so it counts twice; remove the offset",
+                "`{}` is both `data.exposure` and in an offset of the {part}, so it counts twice; remove the offset",
                 shown(exposure)
+            ));
+        }
+        if parts.len() > 1 {
+            warnings.push(format!(
+                "`{label}` is in both the frequency and the severity, so it counts twice in the rate; keep it in one of them"
             ));
         }
         if log_base(expr)
@@ -68,19 +73,25 @@ pub fn warnings(dataset: &Dataset) -> Result<Vec<String>> {
             ));
         } else if is_too_large(summary)
             || (could_be_a_multiplier(expr, summary)
-                && acts_as_a_multiplier(expr, summary, &Sample::take(dataset, Some(at))?, in_mean))
+                && acts_as_a_multiplier(expr, summary, &Sample::take(dataset, Some(at))?, in_rate))
         {
             let inside = expr.as_column().map_or("…".into(), shown);
             warnings.push(format!(
-                "`{label}` runs from {} to {}, and does not look logged. An offset is added to the log of the {}, so \
+                "`{label}` runs from {} to {}, and does not look logged. An offset is added to the log of the {part}, so \
                  to multiply by it, write offset(log({inside}))",
                 rough(summary.min),
                 rough(summary.max),
-                if in_mean { "mean" } else { "dispersion" },
             ));
         }
     }
     Ok(warnings)
+}
+
+/// The sub-models through which an offset adds to the log of the rate.
+pub fn parts_of_rate_with(design: &Design, offset: &Variable) -> Vec<SubModel> {
+    let has_it =
+        |part: &SubModel| part.is_in_rate() && design.offsets_of(*part).any(|own| own == offset);
+    design.sub_models().into_iter().filter(has_it).collect()
 }
 
 fn is_too_large(summary: &Summary) -> bool {
@@ -120,7 +131,7 @@ fn is_named_a_log(name: &str) -> bool {
             .is_some_and(|word| word == "l" || word.starts_with("ln"))
 }
 
-fn acts_as_a_multiplier(expr: &Expr, summary: &Summary, sample: &Sample, in_mean: bool) -> bool {
+fn acts_as_a_multiplier(expr: &Expr, summary: &Summary, sample: &Sample, in_rate: bool) -> bool {
     let Summary { min, max, mean, .. } = *summary;
     let is_flag = || {
         sample
@@ -140,7 +151,7 @@ fn acts_as_a_multiplier(expr: &Expr, summary: &Summary, sample: &Sample, in_mean
         y: row.response,
         size: row.exposure,
     };
-    let slope = in_mean
+    let slope = in_rate
         .then(|| log_linear(&sample.rows.iter().map(point).collect::<Vec<_>>()))
         .flatten()
         .filter(|_| mean > 2.0 && sample.losses.len() >= 20);

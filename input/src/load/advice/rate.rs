@@ -8,11 +8,10 @@ use tweedfield_common::Result;
 use tweedfield_common::spec::Spec;
 
 use super::growth::{Point, Slope, linear, log_linear};
-use super::offsets::log_base;
+use super::offsets::{log_base, parts_of_rate_with};
 use super::sample::{Row, Sample};
 use super::{has_word, words_of};
-use crate::design::{Source, SubModel};
-
+use crate::design::Source;
 use crate::load::Dataset;
 use crate::words::shown;
 
@@ -62,10 +61,7 @@ pub fn warning(spec: &Spec, dataset: &Dataset, sample: &Sample) -> Result<Option
         if let Source::Number(expr) = &variable.source
             && let [exposure] = variable.columns()[..]
             && log_base(expr).is_some_and(|base| (base - std::f64::consts::E).abs() < 1e-6)
-            && dataset
-                .design
-                .offsets_of(SubModel::Mean)
-                .any(|offset| offset == variable)
+            && !parts_of_rate_with(&dataset.design, variable).is_empty()
             && let Some(sign) =
                 falling_size(&Sample::take(dataset, Some(at))?, |row| row.value, false)
         {

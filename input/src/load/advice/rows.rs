@@ -9,6 +9,9 @@ use crate::load::scan::{FileTotals, Scan};
 use crate::screen::Treatment;
 use crate::words::{counted, number_text};
 
+/// Where more of the rows have a loss, their zeros say little about the number of claims.
+const MAX_SHARE_WITH_LOSS: f64 = 0.7;
+
 pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
     let mut warnings = Vec::new();
     for problem in scan
@@ -28,13 +31,25 @@ pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
             ),
         });
     }
+    warnings.extend(scan.screen.amounts.unpaid_warning());
     let zeros = 1.0 - report.positive_rows as f64 / report.rows_used as f64;
+    let has_frequency = spec.model.is_frequency_severity();
     if zeros == 0.0 {
-        warnings.push(
-            "the response has no zeros, so the index ξ is likely to run to 2, where the model is a gamma GLM; \
-             if the policies without a claim were filtered out, put them back"
-                .into(),
-        );
+        let consequence = match has_frequency {
+            true => "every row is taken to have had a claim",
+            false => "the index ξ is likely to run to 2, where the model is a gamma GLM",
+        };
+        warnings.push(format!(
+            "the response has no zeros, so {consequence}; if the policies without a claim were filtered out, put them back"
+        ));
+    }
+    let with_loss = report.positive_rows as f64 / report.rows_used as f64;
+    if has_frequency && spec.data.claim_count.is_none() && with_loss > MAX_SHARE_WITH_LOSS {
+        warnings.push(format!(
+            "{:.0}% of the rows have a loss, so without claim counts many small claims can hardly be told from a few \
+             large ones, and the chains will mix slowly; give `data.claim_count`, or write `mean` in place of `frequency`",
+            (100.0 * with_loss).floor()
+        ));
     }
     if spec.model.density == Density::Saddlepoint && zeros > 0.1 {
         warnings.push(format!(
@@ -74,8 +89,13 @@ fn on_largest_loss(spec: &Spec, scan: &Scan) -> Option<String> {
         .files
         .iter()
         .fold((0.0, 0), |(y, n), f| (y + f.response, n + f.positive_rows));
-    (spec.data.cap.is_none() && losses >= 20 && 2.0 * loss.response > total)
-        .then(|| format!("{place} is more than all the others together, and will drive the fit; consider `data.cap`"))
+    let consequence = match spec.model.is_robust() {
+        true => "so make sure that it is right",
+        false => "and will drive the fit",
+    };
+    (spec.data.cap.is_none() && losses >= 20 && 2.0 * loss.response > total).then(|| {
+        format!("{place} is more than all the others together, {consequence}; consider `data.cap`")
+    })
 }
 
 fn on_repeated_files(files: &[FileTotals]) -> Option<String> {

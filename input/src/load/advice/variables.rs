@@ -18,21 +18,10 @@ pub fn warnings(design: &Design, scan: &Scan) -> Vec<String> {
                 format!("levels of `{label}` differ only by case, spaces or leading zeros, and are fitted apart: {groups}")
             }));
         }
-        let without = variable
-            .levels()
-            .iter()
-            .filter(|level| level.positive_rows == 0);
-        let without = listed(without.map(|level| quoted(&level.name)), 20);
-        if !without.is_empty() {
-            let base = variable
-                .base()
-                .filter(|&base| variable.levels()[base].positive_rows == 0);
-            warnings.push(format!(
-                "`{label}` has no claim at {without}: the prior decides such a level's rate, and with little exposure its \
-                 posterior mean can be many times the base rate, so consider merging it{}",
-                base.map_or("", |_| ", and choose another base level")
-            ));
-        }
+        warnings.extend(on_levels_without_claims(
+            variable,
+            design.spec.has_shrinkage(),
+        ));
         if variable
             .columns()
             .iter()
@@ -45,6 +34,32 @@ pub fn warnings(design: &Design, scan: &Scan) -> Vec<String> {
         warnings.extend(on_source(variable, scan));
     }
     warnings
+}
+
+fn on_levels_without_claims(variable: &Variable, has_shrinkage: bool) -> Option<String> {
+    let label = shown(&variable.label);
+    let base = &variable.levels()[variable.base()?];
+    // Shrinkage gives such a level a sound rate, which is only a poor one to compare others with.
+    if has_shrinkage {
+        return (base.positive_rows == 0).then(|| {
+            format!(
+                "`{label}` has no claim at its base level {}, so every relativity to it is uncertain; choose another base level",
+                quoted(&base.name)
+            )
+        });
+    }
+    let without = variable
+        .levels()
+        .iter()
+        .filter(|level| level.positive_rows == 0);
+    let without = listed(without.map(|level| quoted(&level.name)), 20);
+    (!without.is_empty()).then(|| {
+        format!(
+            "`{label}` has no claim at {without}: the prior decides such a level's rate, and with little exposure its \
+             posterior mean can be many times the base rate, so consider merging it{}",
+            if base.positive_rows == 0 { ", and choose another base level" } else { "" }
+        )
+    })
 }
 
 fn on_source(variable: &Variable, scan: &Scan) -> Vec<String> {

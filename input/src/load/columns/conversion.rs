@@ -21,10 +21,11 @@ fn add_scaled(total: &mut Weights, weight: f64, part: &Weights) {
 }
 
 /// If the substitutes are Z = X T and the user's columns are X = Z R, then β = T θ and θ = R β.
+/// Each substitute has one of `scales` and one of `slots`.
 pub fn conversions(
     own: &Predictor,
-    standardised: &Predictor,
     substitutes: &[Substitute],
+    scales: &[f64],
     slots: &[usize],
 ) -> Vec<Conversion> {
     // The columns of T, by substitute, and those of R, by coefficient.
@@ -66,7 +67,6 @@ pub fn conversions(
         in_substitutes[*coefficient] = column;
     }
 
-    let scale = |at: usize| standardised.coefficients[slots[at]].scale;
     let blank = |coefficient: &Coefficient| Conversion {
         label: coefficient.label.clone(),
         slot: 0,
@@ -79,14 +79,14 @@ pub fn conversions(
         for (&coefficient, weight) in &in_users[at] {
             conversions[coefficient]
                 .from_slots
-                .push((slots[at], weight / scale(at)));
+                .push((slots[at], weight / scales[at]));
         }
     }
     for (coefficient, column) in in_substitutes.iter().enumerate() {
         for (&at, weight) in column {
             conversions[substitutes[at].coefficient]
                 .to_slot
-                .push((coefficient, weight * scale(at)));
+                .push((coefficient, weight * scales[at]));
         }
     }
     conversions

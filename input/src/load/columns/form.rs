@@ -21,6 +21,19 @@ impl Form {
         !self.basis_columns.is_empty() || !self.differences.is_empty()
     }
 
+    /// The variables of its numbers.
+    pub fn numbers(&self) -> impl Iterator<Item = usize> {
+        let in_bases = self.basis_columns.iter().map(|part| part.0);
+        in_bases.chain(self.differences.iter().map(|part| part.0))
+    }
+
+    /// The same, with a column for each base level too.
+    pub fn with_every_level(&self) -> Self {
+        let mut form = self.clone();
+        form.factors.iter_mut().for_each(|part| part.full = true);
+        form
+    }
+
     pub fn block(&self, design: &Design, first_feature: u32) -> Block {
         let levels = |part: &Dummies| {
             design.variables[part.variable]

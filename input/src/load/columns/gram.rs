@@ -11,6 +11,8 @@ use crate::load::Dataset;
 
 /// A column is a combination of others if they leave less than this share of its sum of squares.
 const ALIASED: f64 = 1e-11;
+/// The share of a sum of squares that rounding can leave of it.
+const ROUNDING: f64 = 1e-13;
 /// Columns that are this far apart in some of the rows need no look at the others.
 const CLEARLY_APART: f64 = 1e-6;
 /// Sums over this many rows at a time stay in the cache, and keep rounding small.
@@ -159,27 +161,63 @@ impl<'a> Span<'a> {
     pub fn express(&self, column: Column) -> Option<Vec<(usize, f64)>> {
         let feature = self.gram.feature(column);
         let square = self.gram.square(feature);
-        let (mut rest, left) = self.project(feature);
+        let (coordinates, left) = self.project(feature);
         if left > ALIASED * square {
             return None;
         }
-        let mut weights = Vec::new();
+        Some(self.tidy(self.weights(coordinates), square))
+    }
+
+    /// As [`Self::express`], for a column that may be the small difference of large ones. A rare level is the
+    /// constant less all other levels, and has their rounding errors.
+    pub fn express_difference(&self, column: Column) -> Option<Vec<(usize, f64)>> {
+        let feature = self.gram.feature(column);
+        let (coordinates, left) = self.project(feature);
+        let weights = self.weights(coordinates);
+        let size =
+            |(kept, weight): (&Kept, &f64)| weight.abs() * self.gram.square(kept.feature).sqrt();
+        let parts = self
+            .kept
+            .iter()
+            .zip(&weights)
+            .map(size)
+            .sum::<f64>()
+            .powi(2);
+        (left <= ALIASED * self.gram.square(feature) + ROUNDING * parts)
+            .then(|| self.tidy(weights, parts))
+    }
+
+    /// The weight of each kept column.
+    fn weights(&self, mut coordinates: Vec<f64>) -> Vec<f64> {
         for (at, kept) in self.kept.iter().enumerate().rev() {
-            let weight = rest[at] / kept.row[at];
-            let earlier = rest.iter_mut().zip(&kept.row[..at]);
+            let weight = coordinates[at] / kept.row[at];
+            coordinates[at] = weight;
+            let earlier = coordinates.iter_mut().zip(&kept.row[..at]);
             earlier.for_each(|(rest, entry)| *rest -= weight * entry);
-            // A weight is multiplied by an origin, which may be huge, so its rounding error is removed.
+        }
+        coordinates
+    }
+
+    /// A weight is multiplied by an origin, which may be huge, so its rounding error is removed.
+    /// `square` is the sum of squares beside which that error is small.
+    fn tidy(&self, weights: Vec<f64>, square: f64) -> Vec<(usize, f64)> {
+        let tidied = |(kept, weight): (&Kept, f64)| {
             let is_nil =
                 |weight: f64| weight * weight * self.gram.square(kept.feature) <= 1e-20 * square;
-            if !is_nil(weight) {
-                let is_whole = is_nil(weight - weight.round());
-                weights.push((
+            let is_whole = is_nil(weight - weight.round());
+            (!is_nil(weight)).then(|| {
+                (
                     kept.position,
                     if is_whole { weight.round() } else { weight },
-                ));
-            }
-        }
-        Some(weights)
+                )
+            })
+        };
+        self.kept
+            .iter()
+            .zip(weights)
+            .rev()
+            .filter_map(tidied)
+            .collect()
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod centring;
 mod conversion;
+mod every_level;
 mod form;
 mod gram;
 mod origins;
@@ -25,6 +26,7 @@ use crate::words::{counted, listed, shown};
 use centring::Numbers;
 use gram::{Column, Gram};
 use origins::Origin;
+use standardised::Columns;
 pub use standardised::Standardised;
 use substitute::{Search, Substitute};
 
@@ -45,16 +47,21 @@ pub fn settle(dataset: &mut Dataset) -> Result<()> {
     };
     leave_out(dataset, [in_first, in_second])?;
 
-    let mut substitutes = |sub_model| {
-        search(dataset, sub_model, &origins, gram)
+    let mut columns = |sub_model| {
+        let substitutes = search(dataset, sub_model, &origins, gram)
             .with_intercept()?
-            .run()
+            .run()?;
+        let every_level = (dataset.design.spec.has_shrinkage())
+            .then(|| every_level::find(dataset, sub_model, &substitutes))
+            .transpose()?;
+        Result::Ok(Columns {
+            substitutes,
+            every_level,
+        })
     };
-    let of_first = substitutes(first)?;
-    let of_second = (!are_alike(dataset))
-        .then(|| substitutes(second))
-        .transpose()?;
-    let both = [&of_first[..], of_second.as_ref().unwrap_or(&of_first)];
+    let of_first = columns(first)?;
+    let of_second = (!are_alike(dataset)).then(|| columns(second)).transpose()?;
+    let both = [&of_first, of_second.as_ref().unwrap_or(&of_first)];
     let standardised = Standardised::new(dataset, both, &origins, &sizes)?;
     for sub_model in sub_models {
         let own = dataset.design.layout.predictor_mut(sub_model);
@@ -126,8 +133,14 @@ fn find_aliased(
 }
 
 fn leave_out(dataset: &mut Dataset, aliased: [Vec<bool>; 2]) -> Result<()> {
+    let severity_follows = dataset.design.spec.model.severity.is_none();
     for (sub_model, aliased) in dataset.design.sub_models().into_iter().zip(aliased) {
         let name = sub_model.name();
+        let warned_of = match sub_model {
+            SubModel::Frequency if severity_follows => Some("frequency and the severity"),
+            SubModel::Severity if severity_follows => None,
+            _ => Some(name),
+        };
         let (predictor, terms) = dataset.design.sub_model_mut(sub_model);
         remove(predictor, terms, &aliased);
         let labels = listed(
@@ -137,7 +150,7 @@ fn leave_out(dataset: &mut Dataset, aliased: [Vec<bool>; 2]) -> Result<()> {
                 .map(|label| shown(label)),
             50,
         );
-        if !labels.is_empty() {
+        if let Some(name) = warned_of.filter(|_| !labels.is_empty()) {
             dataset.report.warnings.push(format!(
                 "aliased columns are left out of the {name}, each being empty, constant or a combination of earlier ones: {labels}"
             ));

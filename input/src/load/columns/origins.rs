@@ -50,9 +50,10 @@ fn origin(dataset: &Dataset, column: usize, summary: &Summary, mean: f64) -> Res
         lead = if x == usual { lead + 1 } else { lead - 1 };
     })?;
     if has_two_values {
-        // The base is the one that `C()` would take.
+        // The base is the one that `C()` would take. Under shrinkage, `base_levels` has no say in the prior.
+        let spec = &dataset.design.spec;
         let takes_first =
-            dataset.design.spec.model.base_levels == BaseLevels::Rule(BaseRule::First);
+            spec.model.base_levels == BaseLevels::Rule(BaseRule::First) && !spec.has_shrinkage();
         let first_is_largest = mean - min <= (max - mean) * (1.0 + 1e-9);
         return Ok(Origin {
             value: if takes_first || first_is_largest {

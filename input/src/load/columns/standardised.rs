@@ -5,11 +5,12 @@ use tweedfield_common::layout::{Block, BlockColumn, Coefficient, Layout, Predict
 
 use super::centring::as_written;
 use super::conversion::{check_cancellation, conversions};
+use super::every_level::{self, LevelColumn};
 use super::form::{Batch, Form};
 use super::origins::Origin;
 use super::scales::scale_of;
 use super::substitute::{Relation, Substitute, block_of};
-use crate::design::{Design, Recipe, SubModel};
+use crate::design::{Design, Recipe};
 use crate::load::Dataset;
 use crate::load::moments::Moments;
 
@@ -56,16 +57,23 @@ impl Dataset {
     }
 }
 
+/// What stands for the columns of one sub-model.
+pub(super) struct Columns {
+    pub substitutes: Vec<Substitute>,
+    /// Under shrinkage, those that take the substitutes' place.
+    pub every_level: Option<Vec<LevelColumn>>,
+}
+
 impl Standardised {
-    /// `substitutes` are those of each sub-model. `sizes` has the largest magnitude in each of
-    /// the design's blocks.
+    /// `sizes` has the largest magnitude in each of the design's blocks.
     pub(super) fn new(
         dataset: &Dataset,
-        substitutes: [&[Substitute]; 2],
+        both: [&Columns; 2],
         origins: &[Option<Origin>],
         sizes: &[f64],
     ) -> Result<Self> {
         let design = &dataset.design;
+        let is_shrunk = design.spec.has_shrinkage();
         let mut standardised = Self::default();
         // The blocks keep the design's order, so a model of factors alone has the design's layout.
         for (at, recipe) in design.recipes.iter().enumerate() {
@@ -77,23 +85,40 @@ impl Standardised {
                 }
                 Recipe::Product {
                     factors, numbers, ..
-                } if numbers.is_empty() => {
+                } if numbers.is_empty() && !is_shrunk => {
                     standardised.add_form(design, &as_written(factors, numbers));
                 }
                 Recipe::Product { .. } => {}
             }
-            for (sub_model, substitutes) in design.sub_models().into_iter().zip(substitutes) {
+            for (sub_model, columns) in design.sub_models().into_iter().zip(both) {
                 let coefficients = &design.predictor(sub_model).coefficients;
                 let is_own =
                     |s: &&Substitute| block_of(design, coefficients[s.coefficient].feature) == at;
-                for substitute in substitutes.iter().filter(is_own) {
-                    standardised.add_form(design, &substitute.form);
+                for Substitute { form, .. } in columns.substitutes.iter().filter(is_own) {
+                    match is_shrunk {
+                        true => standardised.add_form(design, &form.with_every_level()),
+                        false => standardised.add_form(design, form),
+                    }
                 }
             }
         }
         standardised.scale(dataset, origins)?;
-        for (sub_model, substitutes) in design.sub_models().into_iter().zip(substitutes) {
-            let predictor = standardised.predictor(design, sub_model, substitutes, sizes)?;
+        for (
+            sub_model,
+            Columns {
+                substitutes,
+                every_level,
+            },
+        ) in design.sub_models().into_iter().zip(both)
+        {
+            let own = design.predictor(sub_model);
+            let mut predictor = match every_level {
+                Some(columns) => {
+                    standardised.shrunk_predictor(design, own, substitutes, columns, sizes)?
+                }
+                None => standardised.predictor(design, own, substitutes, sizes)?,
+            };
+            predictor.offset = standardised.offset(design, own);
             *standardised.layout.predictor_mut(sub_model) = predictor;
         }
         Ok(standardised)
@@ -136,9 +161,7 @@ impl Standardised {
             }
         }
         for (rest, scale, moments) in measured {
-            let variables = rest.basis_columns.iter().map(|part| part.0);
-            let variables = variables.chain(rest.differences.iter().map(|part| part.0));
-            *scale *= scale_of(&moments.summary(), &dataset.design, variables)?;
+            *scale *= scale_of(&moments.summary(), &dataset.design, rest.numbers())?;
         }
         Ok(())
     }
@@ -157,14 +180,57 @@ impl Standardised {
         (self.layout.blocks[at].first_feature, scale)
     }
 
+    fn find_form(&self, form: &Form) -> (u32, f64) {
+        self.find(|source| matches!(source, BlockSource::Scaled(known, _) if known == form))
+    }
+
+    fn offset(&self, design: &Design, own: &Predictor) -> Option<u32> {
+        let recipe = &design.recipes[block_of(design, own.offset?)];
+        let is_same = |source: &BlockSource| matches!((source, recipe), (BlockSource::Offsets(a), Recipe::Offsets(b)) if a == b);
+        Some(self.find(is_same).0)
+    }
+
+    fn shrunk_predictor(
+        &self,
+        design: &Design,
+        own: &Predictor,
+        substitutes: &[Substitute],
+        columns: &[LevelColumn],
+        sizes: &[f64],
+    ) -> Result<Predictor> {
+        let coefficient = |column: &LevelColumn| {
+            let (first_feature, scale) = self.find_form(&column.form);
+            Coefficient {
+                label: column.label.clone(),
+                term: column.term.as_deref().unwrap_or("Intercept").into(),
+                feature: first_feature + column.cell as u32,
+                scale,
+                is_intercept: column.term.is_none(),
+                kept: false,
+            }
+        };
+        let coefficients: Vec<Coefficient> = columns.iter().map(coefficient).collect();
+        let scale = |substitute: &Substitute| self.find_form(&substitute.form.with_every_level()).1;
+        let scales: Vec<f64> = substitutes.iter().map(scale).collect();
+        let mut conversions =
+            conversions(own, substitutes, &scales, &Vec::from_iter(0..scales.len()));
+        check_cancellation(design, own, &conversions, sizes)?;
+        let column_scales: Vec<f64> = coefficients.iter().map(|c| c.scale).collect();
+        every_level::convert(&mut conversions, &scales, columns, &column_scales);
+        Ok(Predictor {
+            coefficients,
+            conversions,
+            ..Predictor::default()
+        })
+    }
+
     fn predictor(
         &self,
         design: &Design,
-        sub_model: SubModel,
+        own: &Predictor,
         substitutes: &[Substitute],
         sizes: &[f64],
     ) -> Result<Predictor> {
-        let own = design.predictor(sub_model);
         let is_constant = |at: usize| matches!(substitutes[at].relation, Relation::Constant(_));
         // The intercept comes first, so that it does not part the coefficients of a term.
         let mut order: Vec<usize> = (0..substitutes.len()).collect();
@@ -178,8 +244,7 @@ impl Standardised {
                 cell,
                 ..
             } = &substitutes[at];
-            let (first_feature, scale) = self
-                .find(|source| matches!(source, BlockSource::Scaled(known, _) if known == form));
+            let (first_feature, scale) = self.find_form(form);
             let mut coefficient = Coefficient {
                 feature: first_feature + *cell as u32,
                 scale,
@@ -193,19 +258,12 @@ impl Standardised {
             slots[at] = slot;
             coefficients.push(coefficient);
         }
-        let offset = own.offset.map(|feature| {
-            let recipe = &design.recipes[block_of(design, feature)];
-            let is_same = |source: &BlockSource| {
-                matches!((source, recipe), (BlockSource::Offsets(a), Recipe::Offsets(b)) if a == b)
-            };
-            self.find(is_same).0
-        });
+        let scales: Vec<f64> = slots.iter().map(|&slot| coefficients[slot].scale).collect();
         let mut predictor = Predictor {
             coefficients,
-            offset,
             ..Predictor::default()
         };
-        let conversions = conversions(own, &predictor, substitutes, &slots);
+        let conversions = conversions(own, substitutes, &scales, &slots);
         check_cancellation(design, own, &conversions, sizes)?;
         if conversions != predictor.reported() {
             predictor.conversions = conversions;
