@@ -220,8 +220,8 @@ impl Fitting<'_> {
             job::Event::NotSaved(cause) => warn(format!("no checkpoint was saved: {cause}")),
             job::Event::Foreign(_) => {
                 return Err(Error::Data(
-                    "the spec or the data has changed since the fit was interrupted: restore \
-                     them, or give --force without --resume to start again"
+                    "the spec or the data has changed since the fit was interrupted, or this release reads the \
+                     data differently: restore them, or give --force without --resume to start again"
                         .into(),
                 ));
             }

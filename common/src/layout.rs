@@ -1,6 +1,6 @@
 //! The encoded design: what a row holds, and which coefficient multiplies which part of it.
 //!
-//! A *feature* is one column of the design matrix. The mean and the dispersion draw on one list
+//! A *feature* is one column of the design matrix. A model's two sub-models draw on one list
 //! of features, so a column that both use is stored and summed once.
 
 use serde::{Deserialize, Serialize};
@@ -39,7 +39,7 @@ pub struct Coefficient {
     pub kept: bool,
 }
 
-/// One linear predictor: log μ or log φ.
+/// One linear predictor.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Predictor {
     /// In reporting order, the intercept first. Aliased columns are left out.
@@ -71,8 +71,15 @@ pub struct Conversion {
 pub struct Layout {
     /// Their features are consecutive, from 0.
     pub blocks: Vec<Block>,
+    /// Two of these four are empty.
+    #[serde(default, skip_serializing_if = "Predictor::is_empty")]
     pub mean: Predictor,
+    #[serde(default, skip_serializing_if = "Predictor::is_empty")]
     pub dispersion: Predictor,
+    #[serde(default, skip_serializing_if = "Predictor::is_empty")]
+    pub frequency: Predictor,
+    #[serde(default, skip_serializing_if = "Predictor::is_empty")]
+    pub severity: Predictor,
 }
 
 impl Layout {
@@ -80,7 +87,24 @@ impl Layout {
         match sub_model {
             SubModel::Mean => &self.mean,
             SubModel::Dispersion => &self.dispersion,
+            SubModel::Frequency => &self.frequency,
+            SubModel::Severity => &self.severity,
         }
+    }
+
+    pub fn predictor_mut(&mut self, sub_model: SubModel) -> &mut Predictor {
+        match sub_model {
+            SubModel::Mean => &mut self.mean,
+            SubModel::Dispersion => &mut self.dispersion,
+            SubModel::Frequency => &mut self.frequency,
+            SubModel::Severity => &mut self.severity,
+        }
+    }
+
+    /// Of all sub-models.
+    pub fn coefficient_count(&self) -> usize {
+        let counts = SubModel::ALL.map(|sub_model| self.predictor(sub_model).coefficients.len());
+        counts.iter().sum()
     }
 
     pub fn feature_count(&self) -> usize {
@@ -89,6 +113,10 @@ impl Layout {
 }
 
 impl Predictor {
+    pub fn is_empty(&self) -> bool {
+        self.coefficients.is_empty()
+    }
+
     pub fn intercept(&self) -> Option<usize> {
         self.coefficients.iter().position(|c| c.is_intercept)
     }

@@ -5,21 +5,42 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-/// One of the linear predictors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+/// One of the linear predictors. A model has two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum SubModel {
+    /// log μ
     Mean,
+    /// log φ
     Dispersion,
+    /// log λ, of the claims in a unit of exposure.
+    Frequency,
+    /// log m, of the size of a claim.
+    Severity,
 }
 
 impl SubModel {
-    pub const BOTH: [Self; 2] = [Self::Mean, Self::Dispersion];
+    pub const TWEEDIE: [Self; 2] = [Self::Mean, Self::Dispersion];
+    pub const FREQUENCY_SEVERITY: [Self; 2] = [Self::Frequency, Self::Severity];
+    pub const ALL: [Self; 4] = [Self::Mean, Self::Dispersion, Self::Frequency, Self::Severity];
+
+    /// 0 or 1: where it stands among its model's two.
+    pub fn place(self) -> usize {
+        usize::from(matches!(self, Self::Dispersion | Self::Severity))
+    }
+
+    /// Whether it adds to the log of the rate, and so has a spatial effect in a model with one.
+    pub fn is_in_rate(self) -> bool {
+        self != Self::Dispersion
+    }
 
     /// Its key in a spec.
     pub fn name(self) -> &'static str {
         match self {
             Self::Mean => "mean",
             Self::Dispersion => "dispersion",
+            Self::Frequency => "frequency",
+            Self::Severity => "severity",
         }
     }
 
@@ -28,6 +49,7 @@ impl SubModel {
         match self {
             Self::Mean => "beta",
             Self::Dispersion => "gamma",
+            Self::Frequency | Self::Severity => self.name(),
         }
     }
 }
@@ -66,27 +88,35 @@ pub enum ParameterId {
     Coefficient(SubModel, String),
     /// ξ
     Index,
-    Process(Hyperparameter),
-    /// An entry of w, with its location's id.
+    /// Of this sub-model's spatial process.
+    Process(SubModel, Hyperparameter),
+    /// Under shrinkage, the standard deviation of a term's coefficients, with the term's label.
+    TermSd(SubModel, String),
+    /// Under shrinkage, the typical size of a sub-model's `TermSd`.
+    TermScale(SubModel),
+    /// A location's whole effect on the log of the rate, with its id.
     Location(String),
 }
 
 impl ParameterId {
     /// The name without its brackets: that of the vector, or of the scalar itself.
-    pub fn symbol(&self) -> &'static str {
+    pub fn symbol(&self) -> String {
         match self {
-            Self::Coefficient(sub_model, _) => sub_model.symbol(),
-            Self::Index => "xi",
-            Self::Process(hyperparameter) => hyperparameter.symbol(),
-            Self::Location(_) => "w",
+            Self::Coefficient(sub_model, _) => sub_model.symbol().into(),
+            Self::Index => "xi".into(),
+            Self::Process(SubModel::Mean, which) => which.symbol().into(),
+            Self::Process(sub_model, which) => format!("{}_{}", which.symbol(), sub_model.name()),
+            Self::TermSd(sub_model, _) => format!("sd_{}", sub_model.name()),
+            Self::TermScale(sub_model) => format!("scale_{}", sub_model.name()),
+            Self::Location(_) => "w".into(),
         }
     }
 
     /// What stands between the brackets; `None` for a scalar.
     pub fn label(&self) -> Option<&str> {
         match self {
-            Self::Coefficient(_, label) | Self::Location(label) => Some(label),
-            Self::Index | Self::Process(_) => None,
+            Self::Coefficient(_, label) | Self::TermSd(_, label) | Self::Location(label) => Some(label),
+            Self::Index | Self::Process(..) | Self::TermScale(_) => None,
         }
     }
 }
@@ -95,7 +125,7 @@ impl fmt::Display for ParameterId {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.label() {
             Some(label) => write!(f, "{}[{label}]", self.symbol()),
-            None => f.write_str(self.symbol()),
+            None => f.write_str(&self.symbol()),
         }
     }
 }
@@ -105,18 +135,17 @@ impl FromStr for ParameterId {
 
     fn from_str(name: &str) -> Result<Self, String> {
         let entry = name.strip_suffix(']').and_then(|rest| rest.split_once('['));
-        let (symbol, candidates): (_, Vec<Self>) = match entry {
-            Some((symbol, label)) => {
-                let coefficients = SubModel::BOTH.map(|side| Self::Coefficient(side, label.into()));
-                let location = Self::Location(label.into());
-                (symbol, coefficients.into_iter().chain([location]).collect())
-            }
+        let (symbol, label) = entry.map_or((name, None), |(symbol, label)| (symbol, Some(label)));
+        let of_sub_model = |sub_model| match label {
+            Some(label) => [Self::Coefficient, Self::TermSd].map(|kind| kind(sub_model, label.into())).to_vec(),
             None => {
-                let process = Hyperparameter::ALL.map(Self::Process);
-                (name, process.into_iter().chain([Self::Index]).collect())
+                let process = Hyperparameter::ALL.map(|which| Self::Process(sub_model, which));
+                [&process[..], &[Self::TermScale(sub_model)]].concat()
             }
         };
-        let found = candidates.into_iter().find(|id| id.symbol() == symbol);
+        let shared = label.map_or(Self::Index, |label| Self::Location(label.into()));
+        let mut candidates = [shared].into_iter().chain(SubModel::ALL.into_iter().flat_map(of_sub_model));
+        let found = candidates.find(|id| id.symbol() == symbol);
         found.ok_or_else(|| format!("`{name}` is not the name of a parameter"))
     }
 }
@@ -141,10 +170,14 @@ mod tests {
 
     #[test]
     fn every_name_is_read_back_whatever_its_label_holds() {
-        let mut ids = Vec::from(Hyperparameter::ALL.map(ParameterId::Process));
-        ids.push(ParameterId::Index);
+        let mut ids = vec![ParameterId::Index];
+        for side in SubModel::ALL {
+            ids.extend(Hyperparameter::ALL.map(|which| ParameterId::Process(side, which)));
+            ids.push(ParameterId::TermScale(side));
+        }
         for label in ["", "age=(0,25]", "w[1]", "]["] {
-            ids.extend(SubModel::BOTH.map(|side| ParameterId::Coefficient(side, label.into())));
+            ids.extend(SubModel::ALL.map(|side| ParameterId::Coefficient(side, label.into())));
+            ids.extend(SubModel::ALL.map(|side| ParameterId::TermSd(side, label.into())));
             ids.push(ParameterId::Location(label.into()));
         }
         for id in ids {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::parameter::SubModel;
 use crate::report::DataReport;
 use crate::spec::{Approximation, Spec};
 
@@ -15,13 +16,19 @@ pub struct Record {
     pub converged: bool,
     /// The one line that says whether the chains converged, and if not, what falls short.
     pub verdict: String,
-    /// M1, M2, M3 or M4.
+    /// M1, M2, M3, M4 or `frequency-severity`.
     pub model: String,
     /// With every default filled in.
     pub spec: Spec,
     pub data: DataReport,
     /// Those about the data, and then those about the fit.
     pub warnings: Vec<String>,
+    /// What the fit found that a reader should know, in whole sentences: each weight, and each map that is not there.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub findings: Vec<String>,
+    /// One for each likelihood. A run of release 0.1 has none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub weights: Vec<WeightRecord>,
     pub process: Option<ProcessRecord>,
     pub sampling: SamplingRecord,
     /// The mean acceptance probability of each kind of update, after warm-up.
@@ -34,6 +41,37 @@ impl Record {
     pub fn gave_up(&self) -> bool {
         !self.converged && self.spec.sampler.draws.is_none()
     }
+
+    /// Whether it has a spatial effect, and the data show a map in no part of it.
+    pub fn shows_no_map(&self) -> bool {
+        self.process.as_ref().is_some_and(|process| {
+            let mut parts = self.spec.model.sub_models().into_iter().filter(|part| part.is_in_rate());
+            parts.all(|part| process.without_map.contains(&part))
+        })
+    }
+}
+
+/// How much one likelihood counted.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct WeightRecord {
+    pub sub_model: SubModel,
+    /// ω, the power that it was raised to. It is 1 unless the model is robust.
+    pub weight: f64,
+    /// The power that the data call for: the information over the squared scores, and at most 1.
+    pub supported: f64,
+    /// The model is not robust, and the data are too variable for its intervals.
+    pub is_overconfident: bool,
+    /// Rows that would have outweighed all others together.
+    pub limited_rows: Vec<LimitedRow>,
+    /// What the limits took off, as a factor that every rate was multiplied by. It is 1 without them.
+    pub loading: f64,
+}
+
+/// A row's loss, or for the frequency its number of claims.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LimitedRow {
+    pub response: f64,
+    pub counted_as: f64,
 }
 
 /// How the spatial effect was modelled.
@@ -48,6 +86,9 @@ pub struct ProcessRecord {
     pub sites: usize,
     /// The support of φ_s's prior: the spec's, or that taken from the locations.
     pub decay_bounds: [f64; 2],
+    /// The sub-models in which the data show no map.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub without_map: Vec<SubModel>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

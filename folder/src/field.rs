@@ -1,6 +1,9 @@
 //! `w.arrow`, the draws of w: an Arrow IPC file with one row for each location, in the order of
 //! `summary.csv`. The column `draws` holds the first chain's draws, then the second's, and so on, in
 //! single precision. It is written and read a few hundred locations at a time.
+//!
+//! In a model of frequency and severity, w is the sum of their two fields. `w_frequency.arrow` has the
+//! frequency's in the same form, and the severity's is the difference.
 
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Write};
@@ -16,7 +19,23 @@ use arrow_schema::{DataType, Field, FieldRef, Schema};
 use ndarray::Array2;
 use tweedfield_common::Result;
 
-use crate::files::{FIELD, damaged, unwritten};
+use crate::files::{FIELD, FREQUENCY_FIELD, damaged, unwritten};
+
+/// The fields that a run stores.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StoredField {
+    Whole,
+    Frequency,
+}
+
+impl StoredField {
+    fn path(self, folder: &Path) -> PathBuf {
+        folder.join(match self {
+            Self::Whole => FIELD,
+            Self::Frequency => FREQUENCY_FIELD,
+        })
+    }
+}
 
 fn item() -> FieldRef {
     Arc::new(Field::new_list_field(DataType::Float32, false))
@@ -30,8 +49,8 @@ pub struct FieldWriter {
 
 impl FieldWriter {
     /// `draws` counts those of all chains.
-    pub fn create(folder: &Path, draws: usize) -> Result<Self> {
-        let path = folder.join(FIELD);
+    pub fn create(folder: &Path, field: StoredField, draws: usize) -> Result<Self> {
+        let path = field.path(folder);
         let draws = i32::try_from(draws).map_err(unwritten(&path))?;
         let schema = Schema::new(vec![
             Field::new("location", DataType::Utf8, false),
@@ -83,8 +102,8 @@ pub struct FieldReader {
 }
 
 impl FieldReader {
-    pub(crate) fn open(folder: &Path, draws: usize) -> Result<Self> {
-        let path = folder.join(FIELD);
+    pub(crate) fn open(folder: &Path, field: StoredField, draws: usize) -> Result<Self> {
+        let path = field.path(folder);
         let file = File::open(&path).map_err(damaged(&path))?;
         let reader = FileReader::try_new_buffered(file, None).map_err(damaged(&path))?;
         Ok(Self {

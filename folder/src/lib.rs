@@ -14,6 +14,6 @@ mod summary;
 pub use design::StoredDesign;
 pub use destination::Destination;
 pub use draws::Draws;
-pub use field::{FieldReader, FieldWriter};
-pub use reading::{FORMAT_VERSION, RunFolder, write_record};
+pub use field::{FieldReader, FieldWriter, StoredField};
+pub use reading::{RunFolder, format_version, write_record};
 pub use summary::{SummaryRow, write_summary};

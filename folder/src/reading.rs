@@ -3,15 +3,21 @@
 use std::path::{Path, PathBuf};
 
 use tweedfield_common::record::Record;
+use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 
 use crate::design::StoredDesign;
 use crate::draws::Draws;
-use crate::field::FieldReader;
+use crate::field::{FieldReader, StoredField};
 use crate::files::{DESIGN, OPTIONAL, RECORD, REQUIRED, read_json, write_json};
 use crate::summary::{self, SummaryRow};
 
-pub const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
+
+/// The oldest format that can hold a run of this spec.
+pub fn format_version(spec: &Spec) -> u32 {
+    if spec.is_papers_model() { 1 } else { FORMAT_VERSION }
+}
 
 #[derive(Clone)]
 pub struct RunFolder {
@@ -66,9 +72,21 @@ impl RunFolder {
 
     /// The draws of w; `None` without a spatial effect.
     pub fn field(&self) -> Result<Option<FieldReader>> {
+        self.stored_field(StoredField::Whole)
+    }
+
+    /// The frequency's part of w, in the same blocks; `None` unless the model has a frequency and a spatial effect.
+    pub fn frequency_field(&self) -> Result<Option<FieldReader>> {
+        match self.record.spec.model.is_frequency_severity() {
+            true => self.stored_field(StoredField::Frequency),
+            false => Ok(None),
+        }
+    }
+
+    fn stored_field(&self, field: StoredField) -> Result<Option<FieldReader>> {
         let sampling = &self.record.sampling;
         let open =
-            |_| FieldReader::open(&self.folder, sampling.chains.saturating_mul(sampling.draws));
+            |_| FieldReader::open(&self.folder, field, sampling.chains.saturating_mul(sampling.draws));
         self.record.process.as_ref().map(open).transpose()
     }
 

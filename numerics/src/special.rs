@@ -47,7 +47,7 @@ pub(crate) fn stirling_error_slope(x: f64) -> f64 {
 }
 
 /// ψ(x), for x > 0.
-pub(crate) fn digamma(mut x: f64) -> f64 {
+pub fn digamma(mut x: f64) -> f64 {
     let mut skipped = 0.0;
     while x < ASYMPTOTIC && x > 0.0 {
         skipped += x.recip();

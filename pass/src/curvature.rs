@@ -1,6 +1,6 @@
 //! The pass behind the sampler's metric. Its sums shape proposals, and never enter a density.
 
-use tweedfield_common::likelihood::{Curvature, Parameters};
+use tweedfield_common::likelihood::{Curvature, Law, OneSum, Parameters};
 use tweedfield_common::shard::{Entry, Header, ShardData, Table};
 
 use super::CHUNK;
@@ -10,25 +10,36 @@ use super::series::Series;
 /// The step in λ over which the exact ∂ log W / ∂λ is differenced.
 const NUDGE: f64 = 1e-6;
 
-pub(super) fn pass(shard: &ShardData, parameters: Parameters, field: &[f64]) -> Vec<f64> {
-    let header = &shard.header;
+pub(super) fn pass(shard: &ShardData, law: Law, field: &[f64]) -> Vec<f64> {
+    if let Law::Tweedie(parameters) = law {
+        return tweedie(shard, parameters, field);
+    }
+    let (squares, moments) = second_moments(shard, ExponentialTerm::only(shard, law, field));
+    OneSum { by_feature: &squares, by_location: &moments }.encode()
+}
+
+/// Σ vᵢxᵢxᵢᵀ, and for each location Σ vᵢxᵢ.
+fn second_moments(shard: &ShardData, term: ExponentialTerm) -> (Vec<f64>, Vec<f64>) {
     let features = shard.header.feature_count;
-    let [(a_squares, a_moments), (b_squares, b_moments)] =
-        ExponentialTerm::both(shard, parameters, field).map(|term| {
-            let mut squares = Squares::new(header, term.table);
-            let mut moments = vec![0.0; field.len() * features];
-            term.for_each_chunk(|chunk| {
-                for (location, run) in chunk.runs {
-                    let moments = &mut moments[location * features..][..features];
-                    for at in run.clone() {
-                        for &(feature, x) in squares.add(chunk.rows.start + at, chunk.values[at]) {
-                            moments[feature as usize] += chunk.values[at] * x;
-                        }
-                    }
+    let mut squares = Squares::new(&shard.header, term.table);
+    let mut moments = vec![0.0; shard.location_count() * features];
+    term.for_each_chunk(|chunk| {
+        for (location, run) in chunk.runs {
+            let moments = &mut moments[location * features..][..features];
+            for at in run.clone() {
+                for &(feature, x) in squares.add(chunk.rows.start + at, chunk.values[at]) {
+                    moments[feature as usize] += chunk.values[at] * x;
                 }
-            });
-            (squares.finish(), moments)
-        });
+            }
+        }
+    });
+    (squares.finish(), moments)
+}
+
+fn tweedie(shard: &ShardData, parameters: Parameters, field: &[f64]) -> Vec<f64> {
+    let header = &shard.header;
+    let [(a_squares, a_moments), (b_squares, b_moments)] =
+        ExponentialTerm::both(shard, parameters, field).map(|term| second_moments(shard, term));
 
     let series = Series::new(shard, parameters);
     let mut squares = Squares::new(header, &shard.losses);

@@ -1,8 +1,8 @@
-//! A and B, which are both a table's weights times the exponential of a linear predictor.
+//! A and B, which are each a table's weights times the exponential of a linear predictor.
 
 use std::ops::Range;
 
-use tweedfield_common::likelihood::Parameters;
+use tweedfield_common::likelihood::{Law, Parameters};
 use tweedfield_common::shard::{Header, ShardData, Table};
 use tweedfield_numerics::vector;
 
@@ -21,6 +21,12 @@ pub(super) struct ExponentialTerm<'a> {
     shifts: Vec<f64>,
 }
 
+#[derive(Clone, Copy)]
+pub(super) enum Over {
+    Cells,
+    Losses,
+}
+
 /// The values of some consecutive rows, and the part of them that each location has.
 pub(super) struct Chunk<'a> {
     pub rows: Range<usize>,
@@ -31,28 +37,59 @@ pub(super) struct Chunk<'a> {
 impl<'a> ExponentialTerm<'a> {
     /// A over the cells, and B over the losses.
     pub fn both(shard: &'a ShardData, parameters: Parameters, field: &[f64]) -> [Self; 2] {
+        let law = Law::Tweedie(parameters);
+        [Self::expected(shard, Over::Cells, law, field), Self::observed(shard, law, field)]
+    }
+
+    /// The one sum of the frequency or of the severity.
+    pub fn only(shard: &'a ShardData, law: Law, field: &[f64]) -> Self {
+        match law {
+            Law::Severity(_) => Self::observed(shard, law, field),
+            _ => Self::expected(shard, Over::Cells, law, field),
+        }
+    }
+
+    /// Over the cells, it is A or tλ. Over the losses, it is y/t times that.
+    pub fn expected(shard: &'a ShardData, over: Over, law: Law, field: &[f64]) -> Self {
+        Self::new(shard, over, law, [2.0, 1.0], field)
+    }
+
+    /// B, or y/m.
+    pub fn observed(shard: &'a ShardData, law: Law, field: &[f64]) -> Self {
+        Self::new(shard, Over::Losses, law, [1.0, -1.0], field)
+    }
+
+    /// The mean has the power `less_index` − ξ under the Tweedie law, and `plain` under the others.
+    fn new(shard: &'a ShardData, over: Over, law: Law, [less_index, plain]: [f64; 2], field: &[f64]) -> Self {
         let header = &shard.header;
-        let terms = [
-            (&shard.cells, &header.cell_starts, 2.0 - parameters.index),
-            (&shard.losses, &header.loss_starts, 1.0 - parameters.index),
-        ];
-        terms.map(|(table, starts, power)| {
-            let slopes = parameters
-                .mean
-                .iter()
-                .zip(parameters.dispersion)
-                .map(|(beta, gamma)| power * beta - gamma);
-            let predictor = Predictor::new(header, slopes.collect());
-            let shared = predictor.shared - power.abs().ln();
-            let shifts = field.iter().map(|w| shared + power * w).collect();
-            Self {
-                header,
-                table,
-                starts,
-                predictor,
-                shifts,
+        let (power, slopes) = match law {
+            Law::Tweedie(at) => {
+                let power = less_index - at.index;
+                let pairs = at.mean.iter().zip(at.dispersion);
+                (power, pairs.map(|(beta, gamma)| power * beta - gamma).collect())
             }
-        })
+            Law::Frequency(slopes) | Law::Severity(slopes) => (plain, slopes.iter().map(|slope| plain * slope).collect()),
+        };
+        let predictor = Predictor::new(header, slopes);
+        let shared = predictor.shared - power.abs().ln();
+        let (table, starts) = match over {
+            Over::Cells => (&shard.cells, &header.cell_starts),
+            Over::Losses => (&shard.losses, &header.loss_starts),
+        };
+        Self {
+            header,
+            table,
+            starts,
+            predictor,
+            shifts: field.iter().map(|w| shared + power * w).collect(),
+        }
+    }
+
+    /// One for each row of its table.
+    pub fn values(&self) -> Vec<f64> {
+        let mut values = Vec::with_capacity(self.table.weight.len());
+        self.for_each_chunk(|chunk| values.extend_from_slice(chunk.values));
+        values
     }
 
     pub fn for_each_chunk(&self, mut visit: impl FnMut(Chunk)) {

@@ -1,6 +1,6 @@
 //! The pass of each sampling step: the log-likelihood and what its gradient needs.
 
-use tweedfield_common::likelihood::{Parameters, Sums};
+use tweedfield_common::likelihood::{Law, OneSum, Parameters, Sums};
 use tweedfield_common::shard::ShardData;
 use tweedfield_numerics::vector;
 
@@ -9,7 +9,15 @@ use super::exponential::ExponentialTerm;
 use super::linear::Moments;
 use super::series::Series;
 
-pub(super) fn pass(shard: &ShardData, parameters: Parameters, field: &[f64]) -> Vec<f64> {
+pub(super) fn pass(shard: &ShardData, law: Law, field: &[f64]) -> Vec<f64> {
+    if let Law::Tweedie(parameters) = law {
+        return tweedie(shard, parameters, field);
+    }
+    let (moments, totals) = ExponentialTerm::only(shard, law, field).sums();
+    OneSum { by_feature: &moments, by_location: &totals }.encode()
+}
+
+fn tweedie(shard: &ShardData, parameters: Parameters, field: &[f64]) -> Vec<f64> {
     let [(a_moments, a_totals), (b_moments, b_totals)] =
         ExponentialTerm::both(shard, parameters, field).map(|term| term.sums());
 

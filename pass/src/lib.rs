@@ -7,18 +7,24 @@
 //! B = y exp(xᵀ(−qβ − γ) − q w) / q         for each loss
 //! log W(λ),  λ = log t + p log(y/t) − xᵀγ − log p      for each loss
 //! ```
+//!
+//! The frequency has only an A, which is tλ, and the severity only a B, which is y/m. The rest of their
+//! likelihoods is linear in the claim counts, so one pass over those gives it for any parameters.
 #![doc(hidden)]
 
+mod claims;
 mod curvature;
 mod exponential;
 mod gradient;
+mod limits;
 mod linear;
 mod local;
+mod scores;
 mod series;
 
 use bytes::Bytes;
 pub use local::LocalShards;
-use tweedfield_common::likelihood::{Order, Parameters};
+use tweedfield_common::likelihood::{Law, Order, Question};
 use tweedfield_common::shard::ShardData;
 use tweedfield_common::{Error, Result};
 
@@ -41,20 +47,29 @@ impl Shard {
 
     /// One pass, on this thread. `field` holds this shard's locations only.
     pub fn evaluate(&self, order: Order, parameters: &[f64], field: &[f64]) -> Result<Vec<f64>> {
-        let features = self.data.header.feature_count;
-        let locations = self.location_count();
-        let Some(decoded) =
-            Parameters::decode(parameters, features).filter(|_| field.len() == locations)
-        else {
-            return Err(Error::Damaged(format!(
-                "a pass with {} parameters and {} locations does not fit a shard of {features} features and {locations} locations",
+        self.answer(order, parameters, field).ok_or_else(|| {
+            Error::Damaged(format!(
+                "a pass with {} parameters and {} locations does not fit a shard of {} features and {} locations",
                 parameters.len(),
                 field.len(),
-            )));
-        };
-        Ok(match order {
-            Order::Gradient => gradient::pass(&self.data, decoded, field),
-            Order::Curvature => curvature::pass(&self.data, decoded, field),
+                self.data.header.feature_count,
+                self.location_count(),
+            ))
+        })
+    }
+
+    fn answer(&self, order: Order, parameters: &[f64], field: &[f64]) -> Option<Vec<f64>> {
+        let question = Question::decode(parameters, self.data.header.feature_count)
+            .filter(|_| field.len() == self.location_count())?;
+        let shard = &*limits::apply(&self.data, &question)?;
+        let counts = || claims::counts(shard, question.draw, field);
+        Some(match (order, question.law) {
+            (Order::Gradient, law) => gradient::pass(shard, law, field),
+            (Order::Curvature, law) => curvature::pass(shard, law, field),
+            (Order::Claims, _) => claims::pass(shard, &counts()?),
+            (Order::Scores, _) if shard.zero_codes.len() != shard.cells.weight.len() => return None,
+            (Order::Scores, law @ Law::Tweedie(_)) => scores::pass(shard, law, &[], field),
+            (Order::Scores, law) => scores::pass(shard, law, &counts()?, field),
         })
     }
 }

@@ -49,7 +49,7 @@ impl Likelihood for LocalShards {
             .shards
             .get(request.shards.clone())
             .ok_or_else(mismatch)?;
-        if request.order == Order::Gradient && self.rows < MIN_SHARED_ROWS {
+        if matches!(request.order, Order::Gradient | Order::Claims) && self.rows < MIN_SHARED_ROWS {
             shards.iter().map(pass).collect()
         } else {
             shards.par_iter().map(pass).collect()

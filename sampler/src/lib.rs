@@ -1,6 +1,7 @@
 //! The Markov chains. `docs/model.md` derives what these files do.
 //!
-//! θ is (β, γ, ξ), on the sampler's scale: β and γ multiply standardised columns, and ξ is a logit.
+//! A run has a *part* for each likelihood: the Tweedie one, or the frequency's and the severity's. A part's
+//! θ is its coefficients and then ξ, on the sampler's scale: they multiply standardised columns, and ξ is a logit.
 //! The *field* is w: the effects of all the model's Gaussian terms, one term after another. The
 //! *hyperparameters* are those terms' σ², φ_s, ν and τ², each on an unbounded scale. A model with no
 //! such term has an empty field and no hyperparameters, and the same code runs.
@@ -9,7 +10,7 @@
 //!
 //! | Layer | Holds |
 //! |---|---|
-//! | `model` | The posterior: a likelihood, the coefficients' prior and the Gaussian terms |
+//! | `model` | A part's posterior: a likelihood, the coefficients' prior and the Gaussian terms |
 //! | `anchor` | Its mode, and the quadratic expansion that proposals are built on |
 //! | `chain` | One chain's state, caches and step sizes |
 //! | `updates` | One step a file, and the kernels that are made of them |

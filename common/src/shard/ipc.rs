@@ -1,10 +1,11 @@
-//! A shard's bytes, format version 1:
+//! A shard's bytes, format version 2:
 //!
 //! ```text
-//! "TWSHARD1" | header length (u64) | header (JSON, padded to 64 bytes) | cells | losses
+//! "TWSHARD2" | header length (u64) | header (JSON, padded to 64 bytes) | cells | losses
 //! ```
 //!
-//! The cells and the losses are each an Arrow IPC stream with one record batch.
+//! The cells and the losses are each an Arrow IPC stream with one record batch. Version 1 starts with
+//! `TWSHARD1`, and its cells lack the last column, `zeros`.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -19,17 +20,27 @@ use bytes::Bytes;
 
 use super::{DenseColumn, Header, Normaliser, ShardData, Table};
 
-const MAGIC: &[u8] = b"TWSHARD1";
+const MAGIC: &[u8] = b"TWSHARD";
 const CUT_SHORT: &str = "it is cut short";
 
-fn schema(header: &Header, losses: bool) -> SchemaRef {
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Cells,
+    CellsWithZeros,
+    Losses,
+}
+
+fn schema(header: &Header, part: Part) -> SchemaRef {
     let mut columns = vec![("weight".to_owned(), DataType::Float64)];
     columns.extend((0..header.groups.len()).map(|k| (format!("group{k}"), DataType::UInt16)));
     for (k, block) in header.dense.iter().enumerate() {
         columns.extend(block.coded.then(|| (format!("code{k}"), DataType::UInt16)));
         columns.push((format!("value{k}"), DataType::Float64));
     }
-    if losses {
+    if part == Part::CellsWithZeros {
+        columns.push(("zeros".to_owned(), DataType::UInt16));
+    }
+    if part == Part::Losses {
         let claims = (header.normaliser == Normaliser::Claims).then_some("claims");
         columns.extend(
             ["log_exposure", "log_rate"]
@@ -53,16 +64,21 @@ pub(super) fn encode(shard: &ShardData) -> Result<Bytes, Box<dyn std::error::Err
         |codes: &ScalarBuffer<u16>| Arc::new(UInt16Array::new(codes.clone(), None)) as ArrayRef;
     let mut header = serde_json::to_vec(&shard.header)?;
     header.resize((header.len() + 16).next_multiple_of(64) - 16, b' ');
-    let mut bytes = [MAGIC, &(header.len() as u64).to_le_bytes(), &header].concat();
+    let (version, cells) = match shard.zero_codes.len() == shard.cells.weight.len() {
+        true => (b"2", Part::CellsWithZeros),
+        false => (b"1", Part::Cells),
+    };
+    let mut bytes = [MAGIC, version, &(header.len() as u64).to_le_bytes(), &header].concat();
 
-    for (table, losses) in [(&shard.cells, false), (&shard.losses, true)] {
-        let schema = schema(&shard.header, losses);
+    for (table, part) in [(&shard.cells, cells), (&shard.losses, Part::Losses)] {
+        let schema = schema(&shard.header, part);
         let mut columns = vec![numbers(&table.weight)];
         columns.extend(table.groups.iter().map(codes));
         for (column, block) in table.dense.iter().zip(&shard.header.dense) {
             columns.extend(block.coded.then(|| codes(&column.codes)));
             columns.push(numbers(&column.values));
         }
+        columns.extend((part == Part::CellsWithZeros).then(|| codes(&shard.zero_codes)));
         let wanted = schema.fields().len() - columns.len();
         columns.extend(
             [&shard.log_exposure, &shard.log_rate, &shard.claims]
@@ -79,17 +95,19 @@ pub(super) fn encode(shard: &ShardData) -> Result<Bytes, Box<dyn std::error::Err
 }
 
 pub(super) fn decode(mut bytes: Bytes) -> Result<ShardData, String> {
-    if take(&mut bytes, MAGIC.len())? != MAGIC {
-        return Err("it is not a shard of format version 1".into());
-    }
+    let cells = match take(&mut bytes, MAGIC.len() + 1)?.strip_prefix(MAGIC) {
+        Some(b"1") => Part::Cells,
+        Some(b"2") => Part::CellsWithZeros,
+        _ => return Err("it is not a shard of format version 1 or 2".into()),
+    };
     let length = u64::from_le_bytes(take_array(&mut bytes)?);
     let header: Header =
         serde_json::from_slice(&take(&mut bytes, length)?).map_err(|cause| cause.to_string())?;
 
     let numbers = |column: &ArrayRef| column.as_primitive::<Float64Type>().values().clone();
     let codes = |column: &ArrayRef| column.as_primitive::<UInt16Type>().values().clone();
-    let mut table = |losses: bool| -> Result<(Table, Vec<ScalarBuffer<f64>>), String> {
-        let batch = read_stream(&mut bytes, schema(&header, losses))?;
+    let mut table = |part: Part| -> Result<(Table, Vec<ArrayRef>), String> {
+        let batch = read_stream(&mut bytes, schema(&header, part))?;
         let (groups, mut rest) = batch.columns()[1..].split_at(header.groups.len());
         let dense = header.dense.iter().map(|block| {
             let (own, after) = rest.split_at(1 + usize::from(block.coded));
@@ -108,15 +126,16 @@ pub(super) fn decode(mut bytes: Bytes) -> Result<ShardData, String> {
             groups: groups.iter().map(codes).collect(),
             dense: dense.collect(),
         };
-        Ok((table, rest.iter().map(numbers).collect()))
+        Ok((table, rest.to_vec()))
     };
-    let (cells, _) = table(false)?;
-    let (losses, extra) = table(true)?;
+    let (cells, zeros) = table(cells)?;
+    let (losses, extra) = table(Part::Losses)?;
     let [log_exposure, log_rate, claims] =
-        [0, 1, 2].map(|k| extra.get(k).cloned().unwrap_or_else(|| Vec::new().into()));
+        [0, 1, 2].map(|k| extra.get(k).map_or_else(|| Vec::new().into(), numbers));
     Ok(ShardData {
         header,
         cells,
+        zero_codes: zeros.first().map_or_else(|| Vec::new().into(), codes),
         losses,
         log_exposure,
         log_rate,

@@ -46,6 +46,9 @@ pub struct Header {
     pub cell_starts: Vec<u32>,
     /// The same for the rows with a loss.
     pub loss_starts: Vec<u32>,
+    /// Where its locations start among the problem's, which tells it from the other shards. It is 0 in version 1.
+    #[serde(default)]
+    pub first_location: usize,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -69,6 +72,8 @@ pub struct Table {
 pub struct ShardData {
     pub header: Header,
     pub cells: Table,
+    /// For each cell, the [`zero_code`] of its rows. It is empty in a shard of version 1.
+    pub zero_codes: ScalarBuffer<u16>,
     pub losses: Table,
     /// log t of each loss.
     pub log_exposure: ScalarBuffer<f64>,
@@ -76,6 +81,24 @@ pub struct ShardData {
     pub log_rate: ScalarBuffer<f64>,
     /// The claim count of each loss; empty unless the normaliser is `Claims`.
     pub claims: ScalarBuffer<f64>,
+}
+
+/// The steps of a zero code in each halving.
+const ZERO_CODE_STEPS: f64 = 1024.0;
+
+/// Squared scores need the squared exposures of a cell's rows without a loss. Two bytes keep their sum, as a
+/// share of the cell's own squared exposure, to a part in 3,000. The highest code stands for none.
+pub fn zero_code(share: f64) -> u16 {
+    (-ZERO_CODE_STEPS * share.log2()).round() as u16
+}
+
+/// The inverse of [`zero_code`].
+pub fn zero_share(code: u16) -> f64 {
+    match code {
+        0 => 1.0,
+        u16::MAX => 0.0,
+        _ => (-f64::from(code) / ZERO_CODE_STEPS).exp2(),
+    }
 }
 
 impl ShardData {

@@ -11,6 +11,8 @@ use serde::{Deserialize, Serialize};
 
 pub use parse::nearest;
 
+use crate::parameter::SubModel;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Spec {
@@ -21,6 +23,18 @@ pub struct Spec {
     #[serde(default)]
     pub sampler: Sampler,
     pub holdout: Option<Holdout>,
+}
+
+impl Spec {
+    /// Whether every term learns its own variance. `[selection]` takes that prior's place.
+    pub fn has_shrinkage(&self) -> bool {
+        self.selection.is_none() && self.model.shrinkage == Some(true)
+    }
+
+    /// Whether it asks for one of the paper's four posteriors.
+    pub fn is_papers_model(&self) -> bool {
+        !self.model.is_frequency_severity() && !self.model.is_robust() && !self.has_shrinkage()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -95,9 +109,23 @@ pub enum OnInvalid {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ModelSettings {
-    pub mean: String,
+    /// A spec has this or `frequency`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mean: Option<String>,
     #[serde(default = "intercept_only")]
     pub dispersion: String,
+    // The next four are written only where they are set, since release 0.1 refuses keys that it does not know.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub frequency: Option<String>,
+    /// `None`: the frequency's terms, without its offsets.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub severity: Option<String>,
+    /// Parsing fills in the default of a model with `frequency`. Otherwise `None` is false.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub robust: Option<bool>,
+    /// As `robust`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shrinkage: Option<bool>,
     #[serde(default)]
     pub base_levels: BaseLevels,
     #[serde(default = "default_prior_sd")]
@@ -106,6 +134,34 @@ pub struct ModelSettings {
     pub index: FixedOrUniform,
     #[serde(default)]
     pub density: Density,
+}
+
+impl ModelSettings {
+    pub fn is_frequency_severity(&self) -> bool {
+        self.frequency.is_some()
+    }
+
+    pub fn is_robust(&self) -> bool {
+        self.robust == Some(true)
+    }
+
+    /// The model's two linear predictors.
+    pub fn sub_models(&self) -> [SubModel; 2] {
+        match self.is_frequency_severity() {
+            true => SubModel::FREQUENCY_SEVERITY,
+            false => SubModel::TWEEDIE,
+        }
+    }
+
+    /// `None` for a sub-model that the model lacks, and for a severity that follows the frequency.
+    pub fn formula(&self, sub_model: SubModel) -> Option<&str> {
+        match sub_model {
+            SubModel::Mean => self.mean.as_deref(),
+            SubModel::Dispersion => self.mean.as_ref().map(|_| self.dispersion.as_str()),
+            SubModel::Frequency => self.frequency.as_deref(),
+            SubModel::Severity => self.severity.as_deref(),
+        }
+    }
 }
 
 fn intercept_only() -> String {
@@ -165,6 +221,21 @@ pub struct GammaPrior {
     pub rate: f64,
 }
 
+/// The prior of a field's σ², and of its nugget's τ².
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum VariancePrior {
+    /// Of the precision. It keeps the variance away from 0.
+    Gamma(GammaPrior),
+    /// The standard deviation is exponential with this mean, so it is likeliest at 0.
+    Exponential { mean_sd: f64 },
+}
+
+impl VariancePrior {
+    /// The default of all but the paper's models. It puts 5% above a standard deviation of 1.5.
+    pub const REACHING_ZERO: Self = Self::Exponential { mean_sd: 0.5 };
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Spatial {
@@ -175,7 +246,7 @@ pub struct Spatial {
     pub table_format: Format,
     /// `None`: log-uniform between bounds taken from the locations.
     pub decay: Option<FixedOrUniform>,
-    pub variance_prior: GammaPrior,
+    pub variance_prior: VariancePrior,
     pub smoothness: FixedOrUniform,
     pub nugget: bool,
     pub approximation: Approximation,
@@ -202,10 +273,10 @@ impl Default for Spatial {
             table: None,
             table_format: Format::default(),
             decay: None,
-            variance_prior: GammaPrior {
+            variance_prior: VariancePrior::Gamma(GammaPrior {
                 shape: 2.0,
                 rate: 0.1,
-            },
+            }),
             smoothness: FixedOrUniform::Fixed(0.5),
             nugget: false,
             approximation: Approximation::Auto,

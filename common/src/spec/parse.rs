@@ -6,7 +6,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::Spec;
+use super::{Spec, VariancePrior};
 use crate::{Error, Result};
 
 const MAX_BYTES: usize = 1 << 20;
@@ -30,6 +30,11 @@ type Keys = &'static [(&'static str, Shape)];
 
 const DECIMAL: Shape = Shape::OneOf(&[".", ","]);
 const GAMMA: Shape = Shape::Table(&[("shape", Shape::Number), ("rate", Shape::Number)]);
+const VARIANCE: Shape = Shape::Table(&[
+    ("shape", Shape::Number),
+    ("rate", Shape::Number),
+    ("mean_sd", Shape::Number),
+]);
 const DATA: Keys = &[
     ("path", Shape::Text),
     ("response", Shape::Text),
@@ -47,6 +52,10 @@ const DATA: Keys = &[
 const MODEL: Keys = &[
     ("mean", Shape::Text),
     ("dispersion", Shape::Text),
+    ("frequency", Shape::Text),
+    ("severity", Shape::Text),
+    ("robust", Shape::Flag),
+    ("shrinkage", Shape::Flag),
     ("base_levels", Shape::BaseLevels),
     ("prior_sd", Shape::Number),
     ("index", Shape::NumberOrRange),
@@ -66,7 +75,7 @@ const SPATIAL: Keys = &[
     ("table", Shape::Text),
     ("table_format", Shape::Table(FORMAT)),
     ("decay", Shape::NumberOrRange),
-    ("variance_prior", GAMMA),
+    ("variance_prior", VARIANCE),
     ("smoothness", Shape::NumberOrRange),
     ("nugget", Shape::Flag),
     ("approximation", Shape::OneOf(&["auto", "dense", "vecchia"])),
@@ -138,12 +147,28 @@ impl Spec {
         prune(&mut table, SECTIONS, "", &mut problems);
         problems.extend(absent);
         fill_required(&mut table);
+        let has_variance_prior = has_key(&table, "spatial", "variance_prior");
         match table.try_into::<Self>() {
-            Ok(spec) => {
+            Ok(mut spec) => {
+                spec.fill_defaults(has_variance_prior);
                 problems.extend(spec.problems());
                 refuse(file_name, &problems).map(|()| spec)
             }
             Err(error) => Err(Error::Spec(format!("{file_name}: {}", error.message()))),
+        }
+    }
+
+    /// Those that depend on the kind of model.
+    fn fill_defaults(&mut self, has_variance_prior: bool) {
+        if self.model.is_frequency_severity() {
+            self.model.robust.get_or_insert(true);
+            self.model.shrinkage.get_or_insert(self.selection.is_none());
+        }
+        let is_papers_model = self.is_papers_model();
+        if let Some(spatial) = &mut self.spatial
+            && !(has_variance_prior || is_papers_model)
+        {
+            spatial.variance_prior = VariancePrior::REACHING_ZERO;
         }
     }
 }
@@ -198,19 +223,32 @@ pub(super) fn refuse(name: &str, problems: &[String]) -> Result<()> {
     }
 }
 
-const REQUIRED: [(&str, &str); 3] = [("data", "path"), ("data", "response"), ("model", "mean")];
+fn has_key(table: &Table, section: &str, key: &str) -> bool {
+    table.get(section).and_then(|s| s.get(key)).is_some()
+}
+
+/// Each with its section, and what else would do.
+fn required(table: &Table) -> Vec<(&'static str, &'static str, &'static str)> {
+    let mut keys = vec![("data", "path", ""), ("data", "response", "")];
+    if has_key(table, "model", "severity") && !has_key(table, "model", "mean") {
+        keys.push(("model", "frequency", ""));
+    } else if !has_key(table, "model", "frequency") {
+        keys.push(("model", "mean", ", or `model.frequency` in its place"));
+    }
+    keys
+}
 
 fn absent_keys(table: &Table) -> Vec<String> {
-    REQUIRED
-        .iter()
-        .filter(|(section, key)| table.get(*section).and_then(|s| s.get(key)).is_none())
-        .map(|(section, key)| format!("`{section}.{key}` is required"))
+    required(table)
+        .into_iter()
+        .filter(|(section, key, _)| !has_key(table, section, key))
+        .map(|(section, key, other)| format!("`{section}.{key}` is required{other}"))
         .collect()
 }
 
 /// Stands in for what has been reported missing, so that the other values are still checked.
 fn fill_required(table: &mut Table) {
-    for (section, key) in REQUIRED {
+    for (section, key, _) in required(table) {
         if let Value::Table(section) = table.entry(section).or_insert(Table::new().into()) {
             section.entry(key).or_insert("?".into());
         }
@@ -227,9 +265,12 @@ fn prune(table: &mut Table, keys: Keys, prefix: &str, problems: &mut Vec<String>
         };
         if let (Shape::Table(inner), Value::Table(table)) = (shape, &mut *value) {
             prune(table, inner, &format!("{path}."), problems);
-            let partial = key.ends_with("_prior") && table.len() < inner.len();
+            let given: Vec<&str> = table.keys().map(String::as_str).collect();
+            let is_whole = given == ["mean_sd"] || given.len() == 2 && !given.contains(&"mean_sd");
+            let partial = key.ends_with("_prior") && !is_whole;
             if partial {
-                problems.push(format!("`{path}` needs both `shape` and `rate`"));
+                let other = if inner.len() > 2 { ", or else `mean_sd` alone" } else { "" };
+                problems.push(format!("`{path}` needs both `shape` and `rate`{other}"));
             }
             return !partial;
         }

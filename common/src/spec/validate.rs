@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::parse::refuse;
-use super::{Density, FixedOrUniform, Format, GammaPrior, Sampler, Spatial, Spec};
+use super::{Density, ExposureModel, FixedOrUniform, Format, GammaPrior, Kernel, Sampler, Spatial, Spec, VariancePrior};
 use crate::Result;
 
 const MAX_CHAINS: usize = 64;
@@ -27,7 +27,10 @@ impl Spec {
         found.named("data.response", Some(&data.response));
         found.named("data.exposure", data.exposure.as_ref());
         found.named("data.claim_count", data.claim_count.as_ref());
-        found.named("model.mean", Some(&model.mean));
+        found.named("model.mean", model.mean.as_ref());
+        found.named("model.frequency", model.frequency.as_ref());
+        found.named("model.severity", model.severity.as_ref());
+        found.kind_of_model(self);
         found.named("model.dispersion", Some(&model.dispersion));
         found.format("data", &data.format());
         found.require(
@@ -137,6 +140,38 @@ impl Findings {
         );
     }
 
+    fn kind_of_model(&mut self, spec: &Spec) {
+        let model = &spec.model;
+        self.require(
+            model.mean.is_some() != model.frequency.is_some(),
+            "[model] needs exactly one of `mean`, for a Tweedie model, and `frequency`, for frequency times severity",
+        );
+        self.require(
+            spec.is_papers_model() || spec.sampler.kernel != Kernel::Paper,
+            "`sampler.kernel = \"paper\"` fits only the paper's models: remove it, or use `mean` without `robust` and `shrinkage`",
+        );
+        if !model.is_frequency_severity() {
+            return self.require(
+                model.severity.is_none(),
+                "`model.severity` goes with `model.frequency`: write `frequency` in place of `mean`",
+            );
+        }
+        self.require(
+            model.dispersion.trim() == "1",
+            "`model.dispersion` goes with `model.mean`: with `frequency`, the dispersion follows from the frequency and \
+             the severity, so move its terms into those",
+        );
+        self.require(
+            model.density == Density::Exact,
+            "`model.density = \"saddlepoint\"` goes with `model.mean`: remove `density`",
+        );
+        self.require(
+            spec.data.exposure_model == ExposureModel::Weights,
+            "`data.exposure_model = \"scale\"` goes with `model.mean`: with `frequency`, claims grow with exposure, \
+             so remove `exposure_model`",
+        );
+    }
+
     fn format(&mut self, key: &str, format: &Format) {
         let usable = |c: char| c == '\t' || c == ' ' || (c.is_ascii_punctuation() && c != '"');
         self.require(
@@ -174,7 +209,12 @@ impl Findings {
                 self.positive("spatial.decay", low);
             }
         }
-        self.gamma("spatial.variance_prior", spatial.variance_prior);
+        match spatial.variance_prior {
+            VariancePrior::Gamma(prior) => self.gamma("spatial.variance_prior", prior),
+            VariancePrior::Exponential { mean_sd } => {
+                self.positive("spatial.variance_prior.mean_sd", mean_sd);
+            }
+        }
         let ends = self.ends("spatial.smoothness", spatial.smoothness);
         self.require(
             ends.iter().all(|&nu| nu > 0.0 && nu <= MAX_SMOOTHNESS),

@@ -145,6 +145,8 @@ impl RemoteShards {
         let order = match request.order {
             Order::Gradient => pass::Order::Gradient,
             Order::Curvature => pass::Order::Curvature,
+            Order::Scores => pass::Order::Scores,
+            Order::Claims => pass::Order::Claims,
         };
         Pass {
             order: order.into(),

@@ -108,7 +108,7 @@ impl Session {
 
     pub fn send_pass(&self, pass: Pass, gather: Arc<Gather>) {
         let waiter = Waiter::Pass(gather, pass.shards.clone().into_iter());
-        let is_slow = pass.order() == pass::Order::Curvature;
+        let is_slow = matches!(pass.order(), pass::Order::Curvature | pass::Order::Scores);
         self.send(Action::Pass(pass), waiter, is_slow);
     }
 

@@ -1,6 +1,7 @@
 //! What to do about a run that has not converged, by its cause.
 
 use tweedfield_common::parameter::{ParameterId, SubModel};
+use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::Sampler;
 use tweedfield_folder::SummaryRow;
 
@@ -42,7 +43,7 @@ impl Fit<'_> {
                 finding(obstacle),
                 obstacle_remedy(obstacle, settings)
             ),
-            (None, _) => on_shortfall(rows, settings, draws),
+            (None, _) => on_shortfall(rows, settings, draws) + self.on_counts(),
         };
         let early = if settings.draws.is_none() && draws < settings.max_draws {
             ". Sampling was stopped early"
@@ -50,6 +51,16 @@ impl Fit<'_> {
             ""
         };
         format!("the chains have not converged, so do not rely on these figures: {advice}{early}")
+    }
+
+    /// Latent counts slow the chains where a row with a loss holds several claims.
+    fn on_counts(&self) -> &'static str {
+        let Problem { spec, data, .. } = self.problem;
+        let are_latent = spec.model.is_frequency_severity() && spec.data.claim_count.is_none();
+        match are_latent && 2 * data.positive_rows > data.rows_used {
+            true => ". Most rows have a loss, so the frequency is hard to tell from the severity: give `claim_count`, or use `mean`",
+            false => "",
+        }
     }
 }
 
@@ -143,7 +154,7 @@ fn on_shortfall(rows: &[&SummaryRow], settings: &Sampler, draws: usize) -> Strin
 fn parameter_remedy(id: &ParameterId) -> &'static str {
     match id {
         ParameterId::Index => "fix `index`, or narrow it",
-        ParameterId::Process(_) | ParameterId::Location(_) => {
+        ParameterId::Process(..) | ParameterId::Location(_) => {
             "the data say little about the field, so narrow or fix `decay` and `smoothness`, or pool the locations into larger areas"
         }
         ParameterId::Coefficient(SubModel::Dispersion, label) if label == "Intercept" => {
@@ -151,6 +162,9 @@ fn parameter_remedy(id: &ParameterId) -> &'static str {
         }
         ParameterId::Coefficient(SubModel::Dispersion, _) => {
             "simplify `dispersion`, or merge its rare levels"
+        }
+        ParameterId::TermSd(..) | ParameterId::TermScale(_) => {
+            "merge the term's rare levels, leave out terms that nearly repeat each other, or set `shrinkage = false`"
         }
         _ => {
             "merge the level if it has few claims, leave out terms that nearly repeat each other, or lower `prior_sd`"

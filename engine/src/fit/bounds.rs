@@ -10,7 +10,8 @@ const FAR_FACTOR: f64 = 4.0;
 
 /// A parameter with a bounded prior, and what it suggests when its draws pile up at either bound.
 struct Bounded {
-    id: ParameterId,
+    /// `None` for ξ.
+    which: Option<Hyperparameter>,
     suggests: [&'static str; 2],
     /// Within this of a bound it counts as there, however tight its posterior.
     margin: f64,
@@ -18,7 +19,7 @@ struct Bounded {
 
 static BOUNDED: [Bounded; 3] = [
     Bounded {
-        id: ParameterId::Index,
+        which: None,
         suggests: [
             "the losses look like counts of claims of one size; widen `index` if you narrowed it, or model the counts",
             "the losses look gamma or heavier-tailed; widen `index` if you narrowed it, or try `cap`",
@@ -26,7 +27,7 @@ static BOUNDED: [Bounded; 3] = [
         margin: 0.01,
     },
     Bounded {
-        id: ParameterId::Process(Hyperparameter::Decay),
+        which: Some(Hyperparameter::Decay),
         suggests: [
             "the data allow a longer spatial range; lower the first bound of `decay`",
             "the data allow a shorter spatial range; raise the second bound of `decay`, or try `nugget = true`",
@@ -34,7 +35,7 @@ static BOUNDED: [Bounded; 3] = [
         margin: 0.0,
     },
     Bounded {
-        id: ParameterId::Process(Hyperparameter::Smoothness),
+        which: Some(Hyperparameter::Smoothness),
         suggests: [
             "the data allow a rougher field; try `nugget = true`",
             "the data allow a smoother field; raise the second bound of `smoothness`",
@@ -58,7 +59,7 @@ impl Bounded {
             .find(|&end| binds(end) && (row.median - bounds[end]).abs() <= near && reaches(end))?;
         Some(format!(
             "{} piles up at its {} bound, {:.4}: {}",
-            self.id,
+            row.id,
             ["lower", "upper"][end],
             bounds[end],
             self.suggests[end]
@@ -88,14 +89,22 @@ pub(super) fn warnings(
         process.map(|process| process.decay_bounds),
         smoothness,
     ];
-    let warning = |(bounded, bounds): (&Bounded, Option<_>)| {
-        bounded.warning(rows.iter().find(|row| row.id == bounded.id)?, bounds?)
+    let warning = |row: &&SummaryRow| {
+        let which = match row.id {
+            ParameterId::Index => None,
+            // With no map, these follow their priors.
+            ParameterId::Process(part, which) if !process?.without_map.contains(&part) => Some(which),
+            _ => return None,
+        };
+        let (bounded, bounds) = BOUNDED.iter().zip(bounds).find(|(bounded, _)| bounded.which == which)?;
+        bounded.warning(row, bounds?)
     };
-    BOUNDED.iter().zip(bounds).filter_map(warning).collect()
+    rows.iter().filter_map(warning).collect()
 }
 
 #[cfg(test)]
 mod tests {
+    use tweedfield_common::parameter::SubModel;
     use tweedfield_numerics::diagnostics::{Diagnostics, Summary};
 
     use super::*;
@@ -111,7 +120,7 @@ mod tests {
             diagnostics: Diagnostics::NONE,
         };
         BOUNDED[1].warning(
-            &SummaryRow::new(BOUNDED[1].id.clone(), &summary),
+            &SummaryRow::new(ParameterId::Process(SubModel::Mean, Hyperparameter::Decay), &summary),
             [0.003, 0.3],
         )
     }

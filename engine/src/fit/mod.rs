@@ -3,6 +3,7 @@
 mod advice;
 mod bounds;
 mod convergence;
+mod findings;
 mod obstacle;
 mod priors;
 mod results;
@@ -25,7 +26,8 @@ use tweedfield_sampler::{Role, Sampler, SamplerState};
 
 use crate::progress::{Progress, State};
 
-const CHECKPOINT_VERSION: u32 = 1;
+/// Version 2 added the second likelihood, the weights and the terms' variances.
+const CHECKPOINT_VERSION: u32 = 2;
 /// The iterations of each chain in one call of [`Fit::advance`].
 const ROUND: usize = 25;
 /// Convergence is first judged after this many draws a chain, or more while they are cheap.
@@ -157,6 +159,7 @@ impl<'a> Fit<'a> {
                 problem.spec.sampler.chains,
                 sampler.reported().len(),
                 locations,
+                1 + usize::from(problem.spec.model.is_frequency_severity()),
             ],
             files,
         )?;

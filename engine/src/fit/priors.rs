@@ -1,7 +1,7 @@
 //! Warnings for a prior that outweighs informative data.
 
 use tweedfield_common::parameter::{Hyperparameter, ParameterId};
-use tweedfield_common::spec::{GammaPrior, Spec};
+use tweedfield_common::spec::{GammaPrior, Spec, VariancePrior};
 use tweedfield_folder::Draws;
 use tweedfield_input::{listed, shown};
 use tweedfield_sampler::Conflict;
@@ -32,14 +32,19 @@ pub(super) fn warnings(spec: &Spec, conflicts: &[Conflict], draws: &Draws) -> Ve
             )
         }));
     }
-    let variances = [Hyperparameter::Variance, Hyperparameter::Nugget].into_iter().filter_map(|which| {
-        let id = ParameterId::Process(which);
-        let shift = variance_shift(spec.spatial.as_ref()?.variance_prior, draws.column(&id)?);
+    let variances = draws.ids.iter().zip(&draws.columns).filter_map(|(id, draws)| {
+        let ParameterId::Process(_, Hyperparameter::Variance | Hyperparameter::Nugget) = id else {
+            return None;
+        };
+        let (shift, key) = match spec.spatial.as_ref()?.variance_prior {
+            VariancePrior::Gamma(prior) => (variance_shift(prior, draws), "the rate"),
+            VariancePrior::Exponential { mean_sd } => (sd_shift(mean_sd, draws), "`mean_sd`"),
+        };
         let (side, change) = if shift > 0.0 { ("above", "lower") } else { ("below", "raise") };
         (shift.abs() > MIN_VARIANCE_SHIFT).then(|| {
             format!(
                 "the prior outweighs the data for {id}, and holds it {side} what the data alone say: \
-                 {change} the rate of `variance_prior`"
+                 {change} {key} of `variance_prior`"
             )
         })
     });
@@ -60,4 +65,13 @@ fn variance_shift(prior: GammaPrior, draws: &[f64]) -> f64 {
     let curvature = mean(&|x| (x.ln() - centre).powi(2)).recip() - prior_curvature;
     // The posterior's curvature is known to about a tenth, so less than that share of it is noise.
     slope / curvature.max(slope.abs()).max(0.1 * prior_curvature).sqrt()
+}
+
+/// The same under an exponential prior on the standard deviation, whose slope is ½ − σ/(2 mean).
+/// That prior never holds a variance up by much, so only its pull downwards is given.
+fn sd_shift(mean_sd: f64, draws: &[f64]) -> f64 {
+    let mean = |of: &dyn Fn(f64) -> f64| draws.iter().map(|&x| of(x)).sum::<f64>() / draws.len() as f64;
+    let centre = mean(&f64::ln);
+    let slope = 0.5 * (1.0 - mean(&f64::sqrt) / mean_sd);
+    slope.min(0.0) * mean(&|x| (x.ln() - centre).powi(2)).sqrt()
 }

@@ -5,17 +5,18 @@ use std::path::Path;
 
 use rayon::prelude::*;
 use tweedfield_common::Result;
+use tweedfield_common::locations::Locations;
 use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::problem::Problem;
 use tweedfield_common::record::Record;
 use tweedfield_folder::{
-    Draws, FORMAT_VERSION, FieldWriter, SummaryRow, write_record, write_summary,
+    Draws, FieldWriter, StoredField, SummaryRow, format_version, write_record, write_summary,
 };
 use tweedfield_numerics::diagnostics::{Summariser, Summary};
 use tweedfield_sampler::{Reported, Role};
 
 use super::store::DrawStore;
-use super::{Fit, bounds, convergence, priors, selection};
+use super::{Fit, bounds, convergence, findings, priors, selection};
 
 /// A chain whose parameter keeps one value for this many draws is stuck, and not just unlucky.
 const MIN_DRAWS_TO_BE_STUCK: usize = 50;
@@ -76,21 +77,15 @@ impl Fit<'_> {
             rows.extend(locations.list.iter().zip(summaries).map(|(at, summary)| {
                 SummaryRow::new(ParameterId::Location(at.id.clone()), &summary)
             }));
-            let mut writer = FieldWriter::create(folder, store.chains() * store.draws())?;
-            for chunk in store.location_chunks() {
-                writer.append(
-                    locations.list[chunk.clone()]
-                        .iter()
-                        .map(|location| location.id.as_str()),
-                    store.field(chunk)?,
-                )?;
+            self.write_field(folder, locations, StoredField::Whole)?;
+            if problem.spec.model.is_frequency_severity() {
+                self.write_field(folder, locations, StoredField::Frequency)?;
             }
-            writer.finish()?;
         }
         write_summary(folder, &rows)?;
         draws.write(folder)?;
         self.state.timings.diagnostics += started.elapsed().as_secs_f64();
-        let mut record = self.record(&reported, &rows);
+        let mut record = self.record(&reported, &rows, &draws)?;
         if record.converged {
             let conflicts = self.sampler.conflicts();
             record
@@ -98,6 +93,17 @@ impl Fit<'_> {
                 .extend(priors::warnings(&problem.spec, &conflicts, &draws));
         }
         write_record(folder, &record).map(|()| record)
+    }
+
+    fn write_field(&self, folder: &Path, locations: &Locations, field: StoredField) -> Result<()> {
+        let store = &self.store;
+        let first = if field == StoredField::Whole { 0 } else { locations.list.len() };
+        let mut writer = FieldWriter::create(folder, field, store.chains() * store.draws())?;
+        for chunk in store.location_chunks() {
+            let values = store.field(first + chunk.start..first + chunk.end)?;
+            writer.append(locations.list[chunk].iter().map(|location| location.id.as_str()), values)?;
+        }
+        writer.finish()
     }
 
     /// A chain, and an estimated parameter of it that never moved.
@@ -117,7 +123,7 @@ impl Fit<'_> {
         })
     }
 
-    fn record(&self, reported: &[Reported], rows: &[SummaryRow]) -> Record {
+    fn record(&self, reported: &[Reported], rows: &[SummaryRow], draws: &Draws) -> Result<Record> {
         let is_estimated = |index: usize| {
             reported
                 .get(index)
@@ -136,7 +142,13 @@ impl Fit<'_> {
             self.stuck(reported),
         );
         let spec = self.problem.spec.clone();
-        let process = self.sampler.process();
+        let mut process = self.sampler.process();
+        if let Some(process) = &mut process {
+            process.without_map = findings::without_map(&spec, draws, rows);
+        }
+        let mut weights = self.sampler.weights()?;
+        // Counts in place of amounts have their own warning, and are no heavy tail.
+        weights.iter_mut().for_each(|weight| weight.is_overconfident &= self.problem.data.response_unit.is_none());
         let sampling = self.sampler.record();
 
         let mut warnings = self.problem.data.warnings.clone();
@@ -144,23 +156,27 @@ impl Fit<'_> {
         if !converged {
             warnings.push(self.advice(&estimated));
         }
-        Record {
-            format_version: FORMAT_VERSION,
+        let mut record = Record {
+            format_version: format_version(&spec),
             version: tweedfield_common::VERSION.into(),
             converged,
             verdict,
-            model: format!(
-                "M{}",
-                1 + usize::from(spec.selection.is_some()) + 2 * usize::from(spec.spatial.is_some())
-            ),
+            model: match spec.model.is_frequency_severity() {
+                true => "frequency-severity".into(),
+                false => format!("M{}", 1 + usize::from(spec.selection.is_some()) + 2 * usize::from(spec.spatial.is_some())),
+            },
             spec,
             data: self.problem.data.clone(),
             warnings,
+            findings: Vec::new(),
+            weights,
             process,
             sampling,
             acceptance: self.sampler.acceptance(),
             timings: self.state.timings,
-        }
+        };
+        findings::add(&mut record);
+        Ok(record)
     }
 }
 

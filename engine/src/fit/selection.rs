@@ -29,7 +29,7 @@ pub(super) fn fill_in(
         };
         rows[index].inclusion = inclusion;
         match candidate {
-            Some((sub_model, k)) => by_sub_model[sub_model as usize]
+            Some((sub_model, k)) => by_sub_model[sub_model.place()]
                 .entry(k)
                 .or_default()
                 .push((index, standardised)),

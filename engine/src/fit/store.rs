@@ -1,8 +1,8 @@
 //! The draws so far. Those of w wait in scratch files, so memory does not grow with them.
 //!
 //! A file holds consecutive draws of all chains, little-endian: for each parameter and then each chain
-//! its draws as `f64`, and after them the same for each location as `f32`. It never changes once
-//! written, and the checkpoint that lists it carries its format version.
+//! its draws as `f64`, and after them the same for each location as `f32`. A model with a frequency then has
+//! the same again for its part of w. A file never changes once written, and the checkpoint that lists it carries its format version.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
@@ -17,6 +17,8 @@ const MAX_PENDING_BYTES: usize = 8 << 20;
 pub(super) struct DrawStore {
     scratch: PathBuf,
     locations: usize,
+    /// The number of values that a draw has for each location.
+    fields: usize,
     /// By parameter, chain and draw.
     parameters: Vec<Vec<Vec<f64>>>,
     /// The draws that each file holds.
@@ -29,12 +31,13 @@ impl DrawStore {
     /// Reads back `files`, which is empty for a new fit.
     pub fn open(
         scratch: &Path,
-        [chains, parameters, locations]: [usize; 3],
+        [chains, parameters, locations, fields]: [usize; 4],
         files: Vec<Range<usize>>,
     ) -> Result<Self> {
         let mut store = Self {
             scratch: scratch.to_owned(),
             locations,
+            fields,
             parameters: vec![vec![Vec::new(); chains]; parameters],
             files: Vec::new(),
             pending: vec![Vec::new(); chains],
@@ -87,7 +90,7 @@ impl DrawStore {
                 self.pending[chain].push(draw.field);
             }
         }
-        if 4 * self.locations * self.chains() * self.pending[0].len() >= MAX_PENDING_BYTES {
+        if 4 * self.fields * self.locations * self.chains() * self.pending[0].len() >= MAX_PENDING_BYTES {
             self.flush()
         } else {
             Ok(())
@@ -114,7 +117,7 @@ impl DrawStore {
             )?;
             let fields: Vec<&Vec<f32>> = self.pending.iter().flatten().collect();
             let mut row = vec![[0; 4]; fields.len()];
-            for location in 0..self.locations {
+            for location in 0..self.fields * self.locations {
                 row.iter_mut()
                     .zip(&fields)
                     .for_each(|(bytes, field)| *bytes = field[location].to_le_bytes());
@@ -134,6 +137,7 @@ impl DrawStore {
     }
 
     /// All flushed draws of the first of `locations`, chain after chain, then those of the second, and so on.
+    /// The frequency's part of w counts on from the last location.
     pub fn field(&self, locations: Range<usize>) -> Result<Vec<f32>> {
         let chains = self.chains();
         let total = self.flushed();

@@ -112,7 +112,7 @@ fn shard_part(dataset: &Dataset) -> Part {
     let coded = blocks.iter().filter(|block| block.coded).count() as f64;
     let valued = blocks.iter().filter(|block| block.valued).count() as f64;
     // About three factors share one two-byte code.
-    let per_cell = 8.0 + 2.0 * (coded / 3.0).ceil() + 8.0 * valued;
+    let per_cell = 10.0 + 2.0 * (coded / 3.0).ceil() + 8.0 * valued;
     Part {
         least: 0.0,
         most: per_cell * dataset.report.rows_used as f64
@@ -123,7 +123,8 @@ fn shard_part(dataset: &Dataset) -> Part {
 
 fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> Vec<Part> {
     let chains = spec.sampler.chains as f64;
-    let size = (layout.mean.coefficients.len() + layout.dispersion.coefficients.len() + 1) as f64;
+    let size = (layout.coefficient_count() + 1) as f64;
+    let fields = if spec.model.is_frequency_severity() { 2.0 } else { 1.0 };
     let draw_bytes = |draws: usize| 8.0 * size * chains * draws as f64;
     let mut parts = vec![
         // Each chain holds a precision matrix, and they share at least one more.
@@ -143,7 +144,7 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
         let neighbors = spatial.neighbors as f64 + 12.0;
         parts.push(Part {
             least: 0.0,
-            most: nodes * (64.0 * size + 4.0 * neighbors * neighbors + 16.0 * chains * neighbors),
+            most: nodes * (64.0 * size + 4.0 * neighbors * neighbors + 16.0 * fields * chains * neighbors),
             remedy: "use fewer `neighbors`, `chains` or locations",
         });
         let dense_nodes = check_process(spec, Some(locations))
@@ -152,8 +153,8 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
             .unwrap_or(0) as f64;
         // Each chain holds a factor of the covariance, and a second while it tries a move.
         parts.push(Part {
-            least: 8.0 * dense_nodes * dense_nodes * chains,
-            most: 16.0 * dense_nodes * nodes * chains,
+            least: 8.0 * fields * dense_nodes * dense_nodes * chains,
+            most: 8.0 * (1.0 + fields) * dense_nodes * nodes * chains,
             remedy: "set `approximation = \"vecchia\"` under [spatial]",
         });
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use rustc_hash::{FxHashMap, FxHasher};
 use tweedfield_common::layout::Rows;
 use tweedfield_common::problem::Problem;
-use tweedfield_common::shard::{DenseColumn, Header, Normaliser, ShardData, Table};
+use tweedfield_common::shard::{DenseColumn, Header, Normaliser, ShardData, Table, zero_code};
 use tweedfield_common::spec::{Density, ExposureModel};
 
 use super::groups::{Packed, pack};
@@ -48,10 +48,14 @@ pub(super) fn shard(problem: &Problem, rows: Rows, locations: Range<usize>) -> S
     let mut cell_starts = vec![0];
     let mut losses = Vec::new();
     let mut loss_starts = vec![0];
-    let mut merger = Merger::new(&packed, &exposure);
+    let mut merger = Merger::new(&packed, &exposure, &response);
+    let mut zero_codes = Vec::new();
     for bounds in starts.windows(2) {
         let rows = &order[bounds[0]..bounds[1]];
-        merger.append_cells(rows, &mut cells);
+        for cell in merger.cells(rows) {
+            cells.push((cell.row, cell.exposure));
+            zero_codes.push(cell.zero_code());
+        }
         cell_starts.push(cells.len() as u32);
         let first_loss = losses.len();
         losses.extend(
@@ -72,6 +76,7 @@ pub(super) fn shard(problem: &Problem, rows: Rows, locations: Range<usize>) -> S
     let log_exposure: Vec<f64> = pick(&exposure, &losses).into_iter().map(f64::ln).collect();
     ShardData {
         cells: table(&packed, &cells),
+        zero_codes: zero_codes.into(),
         losses: table(&packed, &losses),
         log_rate: losses
             .iter()
@@ -93,6 +98,7 @@ pub(super) fn shard(problem: &Problem, rows: Rows, locations: Range<usize>) -> S
             dense: packed.dense.into_iter().map(|(block, _)| block).collect(),
             cell_starts,
             loss_starts,
+            first_location: locations.start,
         },
     }
 }
@@ -135,17 +141,36 @@ fn table(packed: &Packed, rows: &[Weighted]) -> Table {
     }
 }
 
+struct Cell {
+    /// The first of its rows.
+    row: u32,
+    exposure: f64,
+    /// The sum of the squared exposures of its rows without a loss.
+    zero_squares: f64,
+}
+
+impl Cell {
+    fn zero_code(&self) -> u16 {
+        match self.zero_squares / (self.exposure * self.exposure) {
+            1.0 => 0,
+            0.0 => u16::MAX,
+            share => zero_code(share),
+        }
+    }
+}
+
 /// Merges the rows of one location that have the same features.
 struct Merger<'a> {
     codes: Vec<&'a [u16]>,
     values: Vec<&'a [f64]>,
     exposure: &'a [f64],
+    response: &'a [f64],
     cell_of_hash: FxHashMap<u64, u32>,
-    cells: Vec<Weighted>,
+    cells: Vec<Cell>,
 }
 
 impl<'a> Merger<'a> {
-    fn new(packed: &'a Packed, exposure: &'a [f64]) -> Self {
+    fn new(packed: &'a Packed, exposure: &'a [f64], response: &'a [f64]) -> Self {
         let dense = || packed.dense.iter().map(|(_, column)| column);
         let codes = packed
             .groups
@@ -159,12 +184,13 @@ impl<'a> Merger<'a> {
                 .collect(),
             values: dense().map(|column| column.values.as_slice()).collect(),
             exposure,
+            response,
             cell_of_hash: FxHashMap::default(),
             cells: Vec::new(),
         }
     }
 
-    fn append_cells(&mut self, rows: &[u32], out: &mut Vec<Weighted>) {
+    fn cells(&mut self, rows: &[u32]) -> impl Iterator<Item = &Cell> {
         self.cell_of_hash.clear();
         self.cell_of_hash.shrink_to(4 * rows.len());
         self.cells.clear();
@@ -181,18 +207,23 @@ impl<'a> Merger<'a> {
                 self.codes.iter().all(|codes| codes[at] == codes[other])
                     && self.values.iter().all(|values| values[at] == values[other])
             };
+            let exposure = self.exposure[at];
+            let zero_squares = if self.response[at] > 0.0 { 0.0 } else { exposure * exposure };
             match self.cell_of_hash.entry(hasher.finish()) {
-                Entry::Occupied(cell) if alike(self.cells[*cell.get() as usize].0 as usize) => {
-                    self.cells[*cell.get() as usize].1 += self.exposure[at];
+                Entry::Occupied(cell) if alike(self.cells[*cell.get() as usize].row as usize) => {
+                    let cell = &mut self.cells[*cell.get() as usize];
+                    cell.exposure += exposure;
+                    cell.zero_squares += zero_squares;
                 }
                 // Unlike rows with one hash only cost an extra cell.
                 entry => {
                     entry.insert_entry(self.cells.len() as u32);
-                    self.cells.push((row, self.exposure[at]));
+                    self.cells.push(Cell { row, exposure, zero_squares });
                 }
             }
         }
         let stride = self.cells.len().div_ceil(INTERLEAVE);
-        out.extend((0..stride).flat_map(|first| self.cells[first..].iter().step_by(stride)));
+        let cells = &self.cells;
+        (0..stride).flat_map(move |first| cells[first..].iter().step_by(stride))
     }
 }

@@ -49,8 +49,20 @@ fn results(folder: &Path) -> [Vec<u8>; 3] {
 
 #[test]
 fn results_depend_on_neither_threads_nor_restarts() {
-    for sampler in ["", "kernel = 'paper'\nwarmup = 100\ndraws = 60\nthin = 2"] {
-        let table = model(sampler);
+    let robust = |settings: &str| {
+        let settings = format!(
+            "{settings}\nrobust = true\n[spatial]\nxy = ['x', 'y']\n[sampler]\nwarmup = 120\ndraws = 60"
+        );
+        Table::new(&settings, &[Factor(3), Continuous], 400)
+    };
+    for table in [
+        model(""),
+        model("kernel = 'paper'\nwarmup = 100\ndraws = 60\nthin = 2"),
+        robust("[model]\nshrinkage = true"),
+        robust("[model]\nfrequency = '1'"),
+        robust("claim_count = 'n'\n[model]\nfrequency = '1'"),
+    ] {
+        let sampler = format!("{:?}", table.problem.spec);
         let expected = results(fit(&table, 1, false).path());
         assert!(
             results(fit(&table, 3, false).path()) == expected,

@@ -1,5 +1,6 @@
 //! The pass, the shards and whole fits, on rows that are encoded by hand.
 
 mod fits;
+mod parts;
 mod pass;
 mod table;

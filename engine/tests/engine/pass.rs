@@ -2,7 +2,9 @@ use bytes::Bytes;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use tweedfield_common::Error;
-use tweedfield_common::likelihood::{Curvature, Order, Parameters, Sums};
+use tweedfield_common::likelihood::{
+    CountDraw, Curvature, Law, Limit, Order, Parameters, Question, Sums,
+};
 use tweedfield_common::shard::ShardData;
 use tweedfield_common::spec::{Density, ExposureModel};
 use tweedfield_numerics::special::logistic;
@@ -14,8 +16,8 @@ use tweedfield_sampler::Probe;
 use crate::table::Column::{self, *};
 use crate::table::Table;
 
-const SPATIAL: &str = "[spatial]\nxy = ['x', 'y']";
-const MIXED: &[Column] = &[Factor(3), Discrete(5), Continuous, Slopes(2), Offset];
+pub const SPATIAL: &str = "[spatial]\nxy = ['x', 'y']";
+pub const MIXED: &[Column] = &[Factor(3), Discrete(5), Continuous, Slopes(2), Offset];
 
 /// The sum of the single-row densities, with ξ's log-prior as the sampler adds it.
 fn row_by_row(table: &Table, theta: &[f64], field: &[f64], nodes: &[usize]) -> f64 {
@@ -64,7 +66,7 @@ fn row_by_row(table: &Table, theta: &[f64], field: &[f64], nodes: &[usize]) -> f
 fn check_pass(table: &Table) {
     let likelihood = table.likelihood();
     let layout = &table.problem.layout;
-    let probe = Probe::new(&table.problem, &likelihood).unwrap();
+    let probe = table.probes(&likelihood).remove(0);
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
     let mut random = |count: usize| {
         (0..count)
@@ -86,8 +88,7 @@ fn check_pass(table: &Table) {
         let reference = random(nodes);
         let field = random(nodes);
         let expected = row_by_row(table, &theta, &field, probe.nodes());
-        let at = |theta: &[f64], field: &[f64]| probe.evaluate(theta, field, field).unwrap();
-        let exact = at(&theta, &field);
+        let exact = probe.evaluate(&theta, &field, &field).unwrap();
         let moved = probe.evaluate(&theta, &reference, &field).unwrap();
         for value in [exact.value, moved.value] {
             assert!(
@@ -95,20 +96,27 @@ fn check_pass(table: &Table) {
                 "{value} {expected} at {log_dispersion}, {logit}"
             );
         }
+        check_derivatives(&probe, &theta, [&reference, &field]);
+    }
+}
 
-        let point = [theta.as_slice(), &field].concat();
-        for (k, derivative) in exact.score.iter().chain(&moved.field_score).enumerate() {
-            let nudged = |by: f64| {
-                let mut point = point.clone();
-                point[k] += by;
-                at(&point[..theta.len()], &point[theta.len()..]).value
-            };
-            let difference = (nudged(1e-5) - nudged(-1e-5)) / 2e-5;
-            assert!(
-                (difference - derivative).abs() < 1e-7 * expected.abs(),
-                "{k}: {difference} {derivative}"
-            );
-        }
+/// The field's are taken from a pass at `reference`.
+pub fn check_derivatives(probe: &Probe, theta: &[f64], [reference, field]: [&[f64]; 2]) {
+    let at = |theta: &[f64], field: &[f64]| probe.evaluate(theta, field, field).unwrap();
+    let exact = at(theta, field);
+    let moved = probe.evaluate(theta, reference, field).unwrap();
+    let point = [theta, field].concat();
+    for (k, derivative) in exact.score.iter().chain(&moved.field_score).enumerate() {
+        let nudged = |by: f64| {
+            let mut point = point.clone();
+            point[k] += by;
+            at(&point[..theta.len()], &point[theta.len()..]).value
+        };
+        let difference = (nudged(1e-5) - nudged(-1e-5)) / 2e-5;
+        assert!(
+            (difference - derivative).abs() < 1e-7 * exact.value.abs(),
+            "{k}: {difference} {derivative}"
+        );
     }
 }
 
@@ -173,8 +181,7 @@ fn huge_opposite_coefficients_cancel_without_overflow() {
     // Only the factor's base level keeps the intercept's −1500.
     theta[0] = -1500.0;
     theta[2..42].fill(1500.0);
-    let evaluation = Probe::new(&table.problem, &likelihood)
-        .unwrap()
+    let evaluation = table.probes(&likelihood)[0]
         .evaluate(&theta, &[], &[])
         .unwrap();
     let expected: f64 = (0..500)
@@ -228,11 +235,11 @@ fn the_curvature_is_the_derivative_of_the_moments() {
             shard
                 .evaluate(
                     order,
-                    &Parameters {
+                    &Question::from(Law::Tweedie(Parameters {
                         index: 1.6,
                         mean: &slopes,
                         dispersion: &dispersion,
-                    }
+                    }))
                     .encode(),
                     &field,
                 )
@@ -278,7 +285,35 @@ fn a_damaged_shard_is_refused_or_still_safe_to_use() {
     let table = Table::new(&format!("claim_count = 'n'\n{SPATIAL}"), MIXED, 200);
     let intact = &table.shards[0];
     let features = table.problem.layout.feature_count();
-    let parameters = vec![1.5; 1 + 2 * features];
+    let slopes = &vec![1.5; features];
+    let tweedie = Law::Tweedie(Parameters {
+        index: 1.5,
+        mean: slopes,
+        dispersion: slopes,
+    });
+    let parameters = Question::from(tweedie).encode();
+    let drawn = Question {
+        limits: vec![Limit {
+            first_location: 0,
+            row: 3,
+            share: 0.5,
+        }],
+        draw: Some(CountDraw {
+            seed: 1,
+            shape: 0.7,
+            slopes,
+            field: &[0.0; 9],
+        }),
+        law: Law::Severity(slopes),
+    }
+    .encode();
+    let passes = [
+        (Order::Gradient, &parameters),
+        (Order::Curvature, &parameters),
+        (Order::Scores, &parameters),
+        (Order::Scores, &drawn),
+        (Order::Claims, &drawn),
+    ];
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
     let mut refused = 0;
     for _ in 0..20_000 {
@@ -292,11 +327,9 @@ fn a_damaged_shard_is_refused_or_still_safe_to_use() {
             };
         }
         match Shard::decode(bytes.into()) {
-            Ok(shard) => [Order::Gradient, Order::Curvature]
-                .into_iter()
-                .for_each(|order| {
-                    drop(shard.evaluate(order, &parameters, &vec![0.0; shard.location_count()]))
-                }),
+            Ok(shard) => passes.into_iter().for_each(|(order, parameters)| {
+                drop(shard.evaluate(order, parameters, &vec![0.0; shard.location_count()]))
+            }),
             Err(error) => refused += usize::from(matches!(error, Error::Damaged(_))),
         }
     }
@@ -306,6 +339,18 @@ fn a_damaged_shard_is_refused_or_still_safe_to_use() {
             .all(|length| Shard::decode(Bytes::copy_from_slice(&intact[..length])).is_err())
     );
     let shard = Shard::decode(intact.clone()).unwrap();
+    let field = vec![0.0; shard.location_count()];
+    for (order, parameters) in passes {
+        assert!(shard.evaluate(order, parameters, &field).is_ok());
+        // A peer may send any number in any place.
+        for at in 0..parameters.len() {
+            for odd in [f64::NAN, f64::INFINITY, -1.0, 0.0, 1.0, 2.0, 1e300] {
+                let mut parameters = parameters.clone();
+                parameters[at] = odd;
+                drop(shard.evaluate(order, &parameters, &field));
+            }
+        }
+    }
     assert!(matches!(
         shard.evaluate(Order::Gradient, &parameters, &[]),
         Err(Error::Damaged(_))

@@ -11,6 +11,7 @@ use tweedfield_common::problem::Problem;
 use tweedfield_common::report::DataReport;
 use tweedfield_common::spec::Spec;
 use tweedfield_pass::{LocalShards, Shard};
+use tweedfield_sampler::Probe;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Column {
@@ -39,10 +40,11 @@ impl Table {
         } else {
             format!("{settings}\n[model]")
         };
-        let text = format!(
-            "[data]\npath = 'x'\nresponse = 'y'\n{}",
-            settings.replace("[model]", "[model]\nmean = '1'")
-        );
+        let settings = match settings.contains("frequency") {
+            true => settings,
+            false => settings.replace("[model]", "[model]\nmean = '1'"),
+        };
+        let text = format!("[data]\npath = 'x'\nresponse = 'y'\n{settings}");
         let spec = Spec::parse(&text, "test.toml").unwrap();
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
         let mut rows = Rows::default();
@@ -108,11 +110,17 @@ impl Table {
                     }),
                 );
         }
-        // The dispersion has every other coefficient, so that the two sub-models differ.
-        let dispersion = Predictor {
+        let [first, second] = spec.model.sub_models();
+        let mut layout = Layout {
+            blocks,
+            ..Layout::default()
+        };
+        // The second sub-model has every other coefficient, so that the two differ.
+        *layout.predictor_mut(second) = Predictor {
             coefficients: predictor.coefficients.iter().step_by(2).cloned().collect(),
             ..predictor.clone()
         };
+        *layout.predictor_mut(first) = predictor;
 
         let positive_rows = |at: Option<u32>| {
             (0..count)
@@ -135,15 +143,12 @@ impl Table {
                 list: (0..9).map(location).collect(),
             }),
             spec,
-            layout: Layout {
-                blocks,
-                mean: predictor,
-                dispersion,
-            },
+            layout,
             shards: Vec::new(),
             data: DataReport {
                 rows_used: count as u64,
                 positive_rows: positive_rows(None),
+                total_response: rows.response.iter().sum(),
                 ..DataReport::default()
             },
             load_seconds: 0.0,
@@ -163,6 +168,10 @@ impl Table {
             rows,
             shards: shards.into_iter().map(|shard| shard.1).collect(),
         }
+    }
+
+    pub fn probes<'a>(&'a self, likelihood: &'a LocalShards) -> Vec<Probe<'a>> {
+        Probe::all(&self.problem, likelihood).unwrap()
     }
 
     pub fn likelihood(&self) -> LocalShards {

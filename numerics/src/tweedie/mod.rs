@@ -12,10 +12,12 @@
 //! works with the *remainder* N = log W − (1+a) m, which stays of order log m.
 
 mod batch;
+mod counts;
 mod fourier;
 mod series;
 
 pub use batch::{BatchNormaliser, BatchSums};
+pub use counts::CountLaw;
 
 use crate::special::{LN_2PI, exp_remainder};
 

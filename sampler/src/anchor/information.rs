@@ -2,13 +2,14 @@
 
 use ndarray::{Array1, Array2, s};
 use tweedfield_common::Result;
-use tweedfield_common::likelihood::{Curvature, Order};
+use tweedfield_common::likelihood::{Curvature, OneSum, Order};
 use tweedfield_numerics::dense::make_semidefinite;
 use tweedfield_numerics::vector;
 
-use crate::model::likelihood::{features, foreign_reply};
-use crate::model::pass::{NodeMeans, Pair, Pass};
+use crate::model::likelihood::{Family, features};
+use crate::model::pass::{NodeMeans, Pass};
 use crate::model::posterior::Model;
+use crate::model::shards::foreign_reply;
 
 /// The step in ξ's logit over which the exact gradient is differenced.
 const INDEX_STEP: f64 = 1e-5;
@@ -34,60 +35,41 @@ pub struct Information {
     pub node_means: NodeMeans,
 }
 
-/// A coefficient's feature, and its multiplier in log A, in log B and in the series' argument.
-struct Multipliers {
-    feature: usize,
-    a: f64,
-    b: f64,
-    series: f64,
-}
-
 impl Information {
     /// At `theta` and the reference of `pass`, which was taken there.
     pub fn new(model: &Model, theta: &[f64], pass: &Pass, hessian: Hessian) -> Result<Self> {
-        let layout = &model.problem.layout;
         let likelihood = &model.likelihood;
-        let Pass { p, q, .. } = *pass;
         let SecondMoments {
             mut squares,
             series_squares,
             mut by_node,
-        } = SecondMoments::gather(model, theta, &pass.reference)?;
+        } = SecondMoments::gather(model, theta, pass)?;
         let mut sums = pass.by_node.clone();
-        if hessian == Hessian::Expected {
-            let ratio = p / q;
-            squares.b = squares.a.iter().map(|a| ratio * a).collect();
-            sums.b = sums.a.iter().map(|a| ratio * a).collect();
-            by_node.b = &by_node.a * ratio;
+        if let (Hessian::Expected, &[p, minus_q]) = (hessian, &pass.powers[..]) {
+            let ratio = p / -minus_q;
+            squares[1] = squares[0].iter().map(|a| ratio * a).collect();
+            sums.exponentials[1] = sums.exponentials[0].iter().map(|a| ratio * a).collect();
+            by_node[1] = &by_node[0] * ratio;
         }
 
-        let of_beta = |feature| Multipliers {
-            feature,
-            a: p,
-            b: -q,
-            series: 0.0,
-        };
-        let of_gamma = |feature| Multipliers {
-            feature,
-            a: -1.0,
-            b: -1.0,
-            series: -1.0,
-        };
-        let multipliers: Vec<_> = (features(&layout.mean).map(of_beta))
-            .chain(features(&layout.dispersion).map(of_gamma))
+        // Each coefficient's feature, and whether it is the dispersion's.
+        let columns: Vec<(usize, bool)> = (features(likelihood.mean_predictor()).map(|x| (x, false)))
+            .chain(features(&model.problem.layout.dispersion).map(|x| (x, true)))
             .collect();
+        let multiplier = |of_dispersion: bool, power: f64| if of_dispersion { -1.0 } else { power };
         let mut coefficients = Array2::zeros((model.size(), model.size()));
         let mut cross = Array2::zeros((model.size(), model.terms.size()));
-        for (i, own) in multipliers.iter().enumerate() {
-            for (j, other) in multipliers.iter().enumerate() {
-                let at = Curvature::packed(own.feature, other.feature);
-                coefficients[(i, j)] = own.a * other.a * squares.a[at]
-                    + own.b * other.b * squares.b[at]
-                    - own.series * other.series * series_squares[at];
+        for (i, &(feature, own)) in columns.iter().enumerate() {
+            for (j, &(other_feature, other)) in columns.iter().enumerate() {
+                let at = Curvature::packed(feature, other_feature);
+                let of_sum = |(&power, squares): (&f64, &Vec<f64>)| multiplier(own, power) * multiplier(other, power) * squares[at];
+                let whole: f64 = pass.powers.iter().zip(&squares).map(of_sum).sum();
+                // The dispersion has the full weight, with this mean standing in for the frozen one.
+                coefficients[(i, j)] = if own && other { whole - series_squares[at] } else { pass.scale * whole };
             }
-            let mut row = cross.row_mut(i);
-            row.scaled_add(own.a * p, &by_node.a.row(own.feature));
-            row.scaled_add(own.b * -q, &by_node.b.row(own.feature));
+            for (&power, by_node) in pass.powers.iter().zip(&by_node) {
+                cross.row_mut(i).scaled_add(pass.scale * multiplier(own, power) * power, &by_node.row(feature));
+            }
         }
 
         if let Some(slot) = likelihood.index_slot() {
@@ -107,10 +89,10 @@ impl Information {
             cross.row_mut(slot).assign(&by_field);
         }
 
-        for (moments, totals) in [(&mut by_node.a, &sums.a), (&mut by_node.b, &sums.b)] {
+        for (moments, totals) in by_node.iter_mut().zip(&sums.exponentials) {
             for mut row in moments.rows_mut() {
                 for (moment, &total) in row.iter_mut().zip(totals) {
-                    *moment = if total > 0.0 { *moment / total } else { 0.0 };
+                    *moment = if total > 0.0 { pass.scale * *moment / total } else { 0.0 };
                 }
             }
         }
@@ -123,56 +105,54 @@ impl Information {
     }
 }
 
-/// The curvature replies of all shards, summed.
+/// The curvature replies of all shards, summed, and without the pass's scale.
 struct SecondMoments {
-    /// Σ Aᵢxᵢxᵢᵀ and Σ Bᵢxᵢxᵢᵀ, packed.
-    squares: Pair<Vec<f64>>,
+    /// For each exponential sum: Σ Sᵢxᵢxᵢᵀ, packed.
+    squares: Vec<Vec<f64>>,
     series_squares: Vec<f64>,
-    /// Σ Aᵢxᵢ and Σ Bᵢxᵢ, with a row for each feature and a column for each node.
-    by_node: Pair<Array2<f64>>,
+    /// For each exponential sum: Σ Sᵢxᵢ, with a row for each feature and a column for each node.
+    by_node: Vec<Array2<f64>>,
 }
 
 impl SecondMoments {
-    fn gather(model: &Model, theta: &[f64], field: &[f64]) -> Result<Self> {
-        let shards = &model.problem.shards;
+    fn gather(model: &Model, theta: &[f64], pass: &Pass) -> Result<Self> {
+        let likelihood = &model.likelihood;
+        let count = model.problem.shards.len();
         let features = model.problem.layout.feature_count();
         let triangle = Curvature::packed(features, 0);
         let mut total = Self {
-            squares: Pair::of(|| vec![0.0; triangle]),
+            squares: vec![vec![0.0; triangle]; pass.powers.len()],
             series_squares: vec![0.0; triangle],
-            by_node: Pair::of(|| Array2::zeros((features, field.len()))),
+            by_node: vec![Array2::zeros((features, pass.reference.len())); pass.powers.len()],
         };
         let wave = (WAVE_NUMBERS / (3 * triangle + 1)).max(2);
-        for first in (0..shards.len()).step_by(wave) {
-            let range = first..shards.len().min(first + wave);
-            let replies =
-                model
-                    .likelihood
-                    .request(Order::Curvature, theta, field, range.clone())?;
-            for (shard, reply) in shards[range].iter().zip(replies) {
-                let reply = Curvature::decode(&reply, features, shard.locations.len());
-                let nodes = model.likelihood.nodes.get(shard.locations.clone());
-                total.add(reply.ok_or_else(foreign_reply)?, nodes.unwrap_or_default());
+        for first in (0..count).step_by(wave) {
+            let replies = likelihood.with_question(theta, |question| {
+                let shards = first..count.min(first + wave);
+                likelihood.shards.ask_some(Order::Curvature, &question, &pass.reference, shards)
+            })?;
+            for (locations, reply) in replies {
+                let nodes = likelihood.shards.nodes_of(locations);
+                if likelihood.family == Family::Tweedie {
+                    let reply = Curvature::decode(&reply, features, locations.len()).ok_or_else(foreign_reply)?;
+                    vector::add_scaled(&mut total.series_squares, 1.0, reply.series_squares);
+                    total.add(0, [reply.a_squares, reply.a_by_location], nodes);
+                    total.add(1, [reply.b_squares, reply.b_by_location], nodes);
+                } else {
+                    let reply = OneSum::decode(&reply, [triangle, features * locations.len()]).ok_or_else(foreign_reply)?;
+                    total.add(0, [reply.by_feature, reply.by_location], nodes);
+                }
             }
         }
         Ok(total)
     }
 
-    fn add(&mut self, reply: Curvature, nodes: &[usize]) {
-        vector::add_scaled(&mut self.squares.a, 1.0, reply.a_squares);
-        vector::add_scaled(&mut self.squares.b, 1.0, reply.b_squares);
-        vector::add_scaled(&mut self.series_squares, 1.0, reply.series_squares);
-        for (total, part) in [
-            (&mut self.by_node.a, reply.a_by_location),
-            (&mut self.by_node.b, reply.b_by_location),
-        ] {
-            for (&node, part) in nodes.iter().zip(part.chunks(total.nrows().max(1))) {
-                let mut column = total.slice_mut(s![.., node]);
-                column
-                    .iter_mut()
-                    .zip(part)
-                    .for_each(|(total, part)| *total += part);
-            }
+    fn add(&mut self, sum: usize, [squares, by_location]: [&[f64]; 2], nodes: &[usize]) {
+        vector::add_scaled(&mut self.squares[sum], 1.0, squares);
+        let total = &mut self.by_node[sum];
+        for (&node, part) in nodes.iter().zip(by_location.chunks(total.nrows().max(1))) {
+            let mut column = total.slice_mut(s![.., node]);
+            column.iter_mut().zip(part).for_each(|(total, part)| *total += part);
         }
     }
 }

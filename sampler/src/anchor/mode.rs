@@ -11,7 +11,7 @@ use super::line_search::backtrack;
 use super::{field_mode, hyper_mode};
 use crate::matrix::times;
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
-use crate::model::pass::{Pair, Pass};
+use crate::model::pass::Pass;
 use crate::model::posterior::Model;
 
 const MAX_STEPS: usize = 100;
@@ -27,9 +27,9 @@ pub struct Mode {
     pub hyper_covariance: Array2<f64>,
 }
 
-pub fn find_mode(model: &Model) -> Result<Mode> {
+pub fn find_mode(model: &Model, from: Vec<f64>) -> Result<Mode> {
     let precisions = model.prior.precisions(&model.prior.widest());
-    let (mut theta, mut pass) = without_field(model, &precisions)?;
+    let (mut theta, mut pass) = without_field(model, from)?;
     let mut hyper = model.terms.hyper_start();
     let mut hyper_covariance = Array2::zeros((0, 0));
     let rounds = if hyper.is_empty() {
@@ -67,27 +67,29 @@ pub fn find_mode(model: &Model) -> Result<Mode> {
 }
 
 /// Intercepts that give the data's mean, and about one claim for each row with a loss.
-fn start(model: &Model) -> Result<Vec<f64>> {
-    let layout = &model.problem.layout;
+pub fn start(model: &Model) -> Result<Vec<f64>> {
+    let likelihood = &model.likelihood;
     let mut theta = vec![0.0; model.size()];
-    let pass = model
-        .likelihood
-        .pass(&theta, vec![0.0; model.terms.size()])?;
-    let Pair { a, b } = pass.totals(&pass.by_node);
-    let Pass { p, q, .. } = pass;
-    let shift = layout.mean.intercept().map_or(0.0, |slot| {
-        theta[slot] = (q * b / (p * a)).ln();
-        theta[slot]
+    let pass = likelihood.pass(&theta, vec![0.0; model.terms.size()])?;
+    let totals = pass.totals(&pass.by_node);
+    let level = match pass.linear() {
+        Some((_, claims)) => (pass.scale * claims.total / totals[0]).ln() / pass.powers[0],
+        None => (-pass.powers[1] * totals[1] / (pass.powers[0] * totals[0])).ln(),
+    };
+    let shift = likelihood.mean_predictor().intercept().map_or(0.0, |slot| {
+        theta[slot] = level;
+        level
     });
-    if let Some(slot) = layout.dispersion.intercept() {
-        theta[model.likelihood.dispersion.start + slot] =
-            (a / model.problem.data.positive_rows as f64).ln() + p * shift;
+    if let Some(slot) = model.problem.layout.dispersion.intercept() {
+        theta[likelihood.dispersion.start + slot] =
+            (totals[0] / model.problem.data.positive_rows as f64).ln() + pass.powers[0] * shift;
     }
     Ok(theta)
 }
 
 /// The mode of θ with the field held at 0.
-fn without_field(model: &Model, precisions: &[f64]) -> Result<(Vec<f64>, Pass)> {
+pub fn without_field(model: &Model, mut theta: Vec<f64>) -> Result<(Vec<f64>, Pass)> {
+    let precisions = &model.prior.precisions(&model.prior.widest());
     let evaluate = |theta: &[f64]| {
         let pass = model
             .likelihood
@@ -97,7 +99,6 @@ fn without_field(model: &Model, precisions: &[f64]) -> Result<(Vec<f64>, Pass)> 
             pass,
         ))
     };
-    let mut theta = start(model)?;
     let (_, mut pass) = evaluate(&theta)?;
     let mut index_is_held = model.likelihood.index.is_free();
     for _ in 0..MAX_STEPS {

@@ -22,7 +22,8 @@ pub struct Context<'a> {
 }
 
 /// Every cache is a pure function of the state and the expansion, so a chain that is rebuilt from a
-/// checkpoint goes on exactly as it would have.
+/// checkpoint goes on exactly as it would have. Latent claims are no state, since each iteration starts
+/// by drawing them.
 pub struct Chain {
     pub state: ChainState,
     /// At θ. The default kernel's reference is the linearised mode, which depends on θ alone, so a move
@@ -59,13 +60,14 @@ impl Chain {
         })
     }
 
-    /// A pass for a proposal.
+    /// A pass for a proposal, with this chain's claims.
     pub fn pass_at(&mut self, model: &Model, theta: &[f64], reference: Vec<f64>) -> Result<Pass> {
         let started = Instant::now();
-        let pass = model.likelihood.pass(theta, reference);
+        let mut pass = model.likelihood.pass(theta, reference)?;
+        pass.set_claims(self.pass.claims.clone());
         self.state.passes += 1;
         self.pass_seconds += started.elapsed().as_secs_f64();
-        pass
+        Ok(pass)
     }
 
     pub fn set_hyper(&mut self, expansion: &Expansion, hyper: Vec<f64>, factors: Factors) {

@@ -1,5 +1,5 @@
-//! The prior of β and γ: normal, spike-and-slab, or the regularised horseshoe. Given its own
-//! parameters, the *shrinkage*, each is normal with a diagonal precision D.
+//! The coefficients' prior: normal, spike-and-slab, the regularised horseshoe, or a learned variance for
+//! each term. Given its own parameters, the *shrinkage*, each is normal with a diagonal precision D.
 
 use std::ops::Range;
 
@@ -9,8 +9,10 @@ use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::{Selection, SelectionPrior};
 
 const INTERCEPT_SD: f64 = 1000.0;
+/// The prior mean of the terms' shared scale, as a share of `prior_sd`.
+const SCALE_SHARE: f64 = 0.1;
 
-/// What is selected or dropped as one: a coefficient, or with `groups` all of a term's.
+/// What is selected or dropped as one: a coefficient, or all of a term's.
 pub struct Candidate {
     /// Where its coefficients stand in θ.
     pub slots: Range<usize>,
@@ -23,6 +25,8 @@ pub struct CoefficientPrior {
     plain_precisions: Vec<f64>,
     pub candidates: Vec<Candidate>,
     pub selection: Selection,
+    /// The prior mean of the terms' shared scale, if each term learns its variance.
+    pub mean_scale: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,6 +34,16 @@ pub struct CoefficientPrior {
 pub enum Shrinkage {
     SpikeAndSlab(SpikeAndSlab),
     Horseshoe(Horseshoe),
+    Learned(Learned),
+}
+
+/// A term's coefficients are N(0, σ²). Each σ is exponential, and their mean is a sub-model's *scale*.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Learned {
+    /// log σ, for each candidate.
+    pub log_sds: Vec<f64>,
+    /// For each sub-model.
+    pub log_scales: [f64; 2],
 }
 
 /// β_u ~ N(0, ζσ_u²). α is integrated out or drawn afresh, so no state holds it.
@@ -53,17 +67,18 @@ pub struct Horseshoe {
 }
 
 impl CoefficientPrior {
-    pub fn new(problem: &Problem) -> Self {
+    pub fn new(problem: &Problem, sub_models: &[SubModel]) -> Self {
         let spec = &problem.spec;
         let layout = &problem.layout;
         let selection = spec.selection.clone().unwrap_or_default();
         let mut plain_precisions = Vec::new();
         let mut candidates = Vec::new();
-        for sub_model in SubModel::BOTH {
+        let learns = spec.has_shrinkage();
+        for &sub_model in sub_models {
             let predictor = layout.predictor(sub_model);
             for unit in predictor
                 .coefficients
-                .chunk_by(|a, b| selection.groups && a.term == b.term)
+                .chunk_by(|a, b| (selection.groups || learns) && a.term == b.term)
             {
                 let slots = plain_precisions.len()..plain_precisions.len() + unit.len();
                 plain_precisions.extend(unit.iter().map(|c| {
@@ -74,7 +89,7 @@ impl CoefficientPrior {
                     }
                     .powi(-2)
                 }));
-                if spec.selection.is_some() && !unit[0].is_intercept && !unit[0].kept {
+                if (spec.selection.is_some() || learns) && !unit[0].is_intercept && !unit[0].kept {
                     candidates.push(Candidate { slots, sub_model });
                 }
             }
@@ -83,12 +98,19 @@ impl CoefficientPrior {
             plain_precisions,
             candidates,
             selection,
+            mean_scale: learns.then_some(SCALE_SHARE * spec.model.prior_sd),
         }
     }
 
     /// Every candidate in a slab of typical width.
     pub fn widest(&self) -> Shrinkage {
         let count = self.candidates.len();
+        if let Some(scale) = self.mean_scale {
+            return Shrinkage::Learned(Learned {
+                log_sds: vec![scale.ln(); count],
+                log_scales: [scale.ln(); 2],
+            });
+        }
         let slab = self.selection.slab_prior.rate / self.selection.slab_prior.shape;
         match self.selection.prior {
             SelectionPrior::SpikeAndSlab => Shrinkage::SpikeAndSlab(SpikeAndSlab {
@@ -123,8 +145,9 @@ impl CoefficientPrior {
             }
             Shrinkage::Horseshoe(state) => Horseshoe::precision(
                 state.log_scales[k],
-                state.log_slab[self.candidates[k].sub_model as usize],
+                state.log_slab[self.candidates[k].sub_model.place()],
             ),
+            Shrinkage::Learned(state) => (-2.0 * state.log_sds[k]).exp(),
         }
     }
 
@@ -144,7 +167,7 @@ impl CoefficientPrior {
     pub fn counts(&self, in_slab: &[bool]) -> [Counts; 2] {
         let mut counts = [Counts::default(); 2];
         for (candidate, &in_slab) in self.candidates.iter().zip(in_slab) {
-            *counts[candidate.sub_model as usize].of(in_slab) += 1.0;
+            *counts[candidate.sub_model.place()].of(in_slab) += 1.0;
         }
         counts
     }
@@ -168,11 +191,11 @@ impl Counts {
 }
 
 impl Shrinkage {
-    /// Empty for the horseshoe, which has no indicators.
+    /// Empty for the priors that have no indicators.
     pub fn in_slab(&self) -> &[bool] {
         match self {
             Self::SpikeAndSlab(state) => &state.in_slab,
-            Self::Horseshoe(_) => &[],
+            Self::Horseshoe(_) | Self::Learned(_) => &[],
         }
     }
 }
@@ -186,6 +209,11 @@ impl Horseshoe {
     pub fn log_half_cauchy(offset: f64) -> f64 {
         -offset.cosh().ln()
     }
+}
+
+/// The log-density of the log of an exponential variable, `offset` above the log of its mean.
+pub fn log_exponential(offset: f64) -> f64 {
+    offset - offset.exp()
 }
 
 /// −½ θᵀDθ

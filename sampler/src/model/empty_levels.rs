@@ -1,10 +1,10 @@
 //! Finding the factor levels that have no loss.
 
 use tweedfield_common::Result;
-use tweedfield_common::layout::{Block, Layout};
+use tweedfield_common::layout::Block;
 use tweedfield_common::parameter::SubModel;
 
-use super::likelihood::{TweedieLikelihood, features};
+use super::likelihood::{Family, PartLikelihood, features};
 
 pub struct EmptyLevel {
     pub feature: usize,
@@ -14,16 +14,18 @@ pub struct EmptyLevel {
     pub dispersion_slot: Option<usize>,
 }
 
-/// The levels without a loss, by factor.
-pub fn find(
-    likelihood: &TweedieLikelihood,
-    layout: &Layout,
-    field_size: usize,
-) -> Result<Vec<Vec<EmptyLevel>>> {
+/// The levels without a loss, by factor. The severity's likelihood says nothing of them, and under
+/// shrinkage their posterior is nearly their normal prior, so neither needs a step for them.
+pub fn find(likelihood: &PartLikelihood, field_size: usize) -> Result<Vec<Vec<EmptyLevel>>> {
+    let problem = likelihood.shards.problem;
+    if likelihood.family == Family::Severity || problem.spec.has_shrinkage() {
+        return Ok(Vec::new());
+    }
+    let layout = &problem.layout;
     let pass = likelihood.pass(&vec![0.0; likelihood.size()], vec![0.0; field_size])?;
     let level = |feature: u32| {
         let feature = feature as usize;
-        let [mean_slot, dispersion_slot] = SubModel::BOTH.map(|sub_model| {
+        let [mean_slot, dispersion_slot] = [likelihood.sub_model(), SubModel::Dispersion].map(|sub_model| {
             let at = features(layout.predictor(sub_model)).position(|own| own == feature)?;
             Some(likelihood.slots(sub_model).start + at)
         });

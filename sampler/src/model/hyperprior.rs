@@ -1,7 +1,7 @@
 //! The hyperparameters of the spatial process, and their priors.
 
 use tweedfield_common::parameter::Hyperparameter;
-use tweedfield_common::spec::{GammaPrior, Spatial};
+use tweedfield_common::spec::{Spatial, VariancePrior};
 use tweedfield_numerics::spatial::Covariance;
 
 use super::support::{Support, logit_log_prior};
@@ -9,8 +9,8 @@ use super::support::{Support, logit_log_prior};
 pub struct HyperPrior {
     /// In the order of their coordinates, which are logs for the variances and logits for the others.
     pub estimated: Vec<Hyperparameter>,
-    /// Of σ⁻² and of τ⁻².
-    pub precision: GammaPrior,
+    /// Of σ² and of τ².
+    pub variance: VariancePrior,
     pub decay: Support,
     smoothness: Support,
     /// A φ_s whose range lies between the spacing of the locations and their extent.
@@ -35,7 +35,7 @@ impl HyperPrior {
                 .into_iter()
                 .filter_map(|(which, is_free)| is_free.then_some(which))
                 .collect(),
-            precision: settings.variance_prior,
+            variance: settings.variance_prior,
             decay,
             smoothness,
             plausible_decay: (default_decay[0] * default_decay[1]).sqrt(),
@@ -64,9 +64,10 @@ impl HyperPrior {
     /// On the unbounded scale, Jacobians included.
     pub fn log_density(&self, hyper: &[f64]) -> f64 {
         let term = |(which, &x): (&Hyperparameter, &f64)| match which {
-            Hyperparameter::Variance | Hyperparameter::Nugget => {
-                -self.precision.shape * x - self.precision.rate * (-x).exp()
-            }
+            Hyperparameter::Variance | Hyperparameter::Nugget => match self.variance {
+                VariancePrior::Gamma(prior) => -prior.shape * x - prior.rate * (-x).exp(),
+                VariancePrior::Exponential { mean_sd } => 0.5 * x - (0.5 * x).exp() / mean_sd,
+            },
             Hyperparameter::Decay | Hyperparameter::Smoothness => logit_log_prior(x),
         };
         self.estimated.iter().zip(hyper).map(term).sum()
@@ -75,10 +76,10 @@ impl HyperPrior {
     /// Where the mode search starts.
     pub fn start(&self) -> Vec<f64> {
         let start = |which: &Hyperparameter| match which {
-            Hyperparameter::Variance | Hyperparameter::Nugget => (self.precision.rate
-                / self.precision.shape)
-                .clamp(0.05, 1.0)
-                .ln(),
+            Hyperparameter::Variance | Hyperparameter::Nugget => match self.variance {
+                VariancePrior::Gamma(prior) => (prior.rate / prior.shape).clamp(0.05, 1.0).ln(),
+                VariancePrior::Exponential { mean_sd } => (0.2 * mean_sd * mean_sd).min(1.0).ln(),
+            },
             Hyperparameter::Decay => self.decay.start_near(self.plausible_decay),
             Hyperparameter::Smoothness => self.smoothness.start_near(0.75),
         };

@@ -1,41 +1,82 @@
-//! The Tweedie likelihood: what θ means to it, the passes that evaluate it, and its gradient.
+//! One likelihood: what θ means to it, the passes that evaluate it, and its gradient.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use tweedfield_common::Result;
 use tweedfield_common::layout::Predictor;
-use tweedfield_common::likelihood::{Likelihood, Order, Parameters, Request, Sums};
+use tweedfield_common::likelihood::{Law, Parameters, Question};
 use tweedfield_common::parameter::SubModel;
-use tweedfield_common::problem::Problem;
-use tweedfield_common::{Error, Result};
+use tweedfield_common::spec::Spec;
 use tweedfield_numerics::vector;
 
-use super::pass::{NodeMeans, NodeSums, Pair, Pass};
+use super::claims::Claims;
+use super::pass::{NodeMeans, NodeSums, Pass};
+use super::shards::Shards;
 use super::support::{Support, logit_log_prior, logit_log_prior_slope};
+use super::weighting::Weighting;
 use crate::matrix::times;
 
-pub struct TweedieLikelihood<'a> {
-    problem: &'a Problem,
-    shards: &'a dyn Likelihood,
-    /// Where β stands in θ.
-    pub mean: Range<usize>,
-    /// Where γ stands in θ.
-    pub dispersion: Range<usize>,
-    /// ξ's. Unless it is fixed, ξ is the last entry of θ.
-    pub index: Support,
-    /// Where each location's effect on log μ stands in the field. Empty without a spatial effect.
-    pub nodes: Vec<usize>,
+/// Given the claim counts, the frequency and the severity are independent, and each is sampled by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    Tweedie,
+    Frequency,
+    Severity,
 }
 
-impl<'a> TweedieLikelihood<'a> {
-    pub fn new(problem: &'a Problem, shards: &'a dyn Likelihood, nodes: Vec<usize>) -> Self {
-        let mean = 0..problem.layout.mean.coefficients.len();
+impl Family {
+    pub fn all_of(spec: &Spec) -> &'static [Self] {
+        match spec.model.is_frequency_severity() {
+            true => &[Self::Frequency, Self::Severity],
+            false => &[Self::Tweedie],
+        }
+    }
+
+    /// The first is that of its mean.
+    pub fn sub_models(self) -> &'static [SubModel] {
+        match self {
+            Self::Tweedie => &SubModel::TWEEDIE,
+            Self::Frequency => &[SubModel::Frequency],
+            Self::Severity => &[SubModel::Severity],
+        }
+    }
+}
+
+pub struct PartLikelihood<'a> {
+    pub shards: Shards<'a>,
+    pub family: Family,
+    /// Where the mean's coefficients stand in θ.
+    pub mean: Range<usize>,
+    /// Where γ stands in θ. Empty unless the family is Tweedie's.
+    pub dispersion: Range<usize>,
+    /// ξ's. Unless it is fixed, ξ is the last entry of θ. The frequency has none.
+    pub index: Support,
+    weighting: Weighting,
+    /// Σ y/m̂, for a severity with a frozen mean.
+    frozen_total: f64,
+    /// The data's own, or else typical ones for the anchor, while each chain draws its own.
+    pub claims: Option<Arc<Claims>>,
+}
+
+impl<'a> PartLikelihood<'a> {
+    /// It has no claims yet.
+    pub fn new(shards: Shards<'a>, family: Family) -> Self {
+        let problem = shards.problem;
+        let count = |sub_model: &SubModel| problem.layout.predictor(*sub_model).coefficients.len();
+        let mean = 0..count(&family.sub_models()[0]);
         Self {
-            problem,
             shards,
-            dispersion: mean.end..mean.end + problem.layout.dispersion.coefficients.len(),
+            family,
+            dispersion: mean.end..mean.end + family.sub_models().get(1).map_or(0, count),
             mean,
-            index: problem.spec.model.index.into(),
-            nodes,
+            index: match family {
+                Family::Frequency => Support::Fixed(1.0),
+                _ => problem.spec.model.index.into(),
+            },
+            weighting: Weighting::default(),
+            frozen_total: 0.0,
+            claims: None,
         }
     }
 
@@ -44,11 +85,20 @@ impl<'a> TweedieLikelihood<'a> {
         self.dispersion.end + usize::from(self.index.is_free())
     }
 
-    /// Where a sub-model's coefficients stand in θ.
+    /// That of its mean.
+    pub fn sub_model(&self) -> SubModel {
+        self.family.sub_models()[0]
+    }
+
+    pub fn mean_predictor(&self) -> &'a Predictor {
+        self.shards.problem.layout.predictor(self.sub_model())
+    }
+
+    /// Where one of its sub-models' coefficients stand in θ.
     pub fn slots(&self, sub_model: SubModel) -> Range<usize> {
         match sub_model {
-            SubModel::Mean => self.mean.clone(),
             SubModel::Dispersion => self.dispersion.clone(),
+            _ => self.mean.clone(),
         }
     }
 
@@ -62,94 +112,108 @@ impl<'a> TweedieLikelihood<'a> {
         self.index_slot().map_or(0.0, |slot| theta[slot])
     }
 
+    /// ξ
+    pub fn index_at(&self, theta: &[f64]) -> f64 {
+        self.index.value(self.index_logit(theta))
+    }
+
     /// A rough cost of one pass, in nanoseconds. Choices that trade time for mixing go by such
     /// estimates and never by a clock, so that the draws are the same on any machine.
     pub fn pass_cost(&self) -> f64 {
-        let shards = self.problem.shards.iter();
-        shards.map(|shard| 5e3 + shard.work as f64).sum()
+        let problem = self.shards.problem;
+        let share = match self.family {
+            Family::Tweedie => 1.0,
+            Family::Frequency => 0.7,
+            Family::Severity => 0.1,
+        };
+        problem.shards.iter().map(|shard| 5e3 + share * shard.work as f64).sum()
     }
 
-    fn slopes(&self, sub_model: SubModel, theta: &[f64]) -> Vec<f64> {
-        let layout = &self.problem.layout;
+    pub fn weighting(&self) -> &Weighting {
+        &self.weighting
+    }
+
+    /// Also takes the data's own claims afresh, since a limit changes their sums. `nodes` is the field's length.
+    pub fn set_weighting(&mut self, weighting: Weighting, nodes: usize) -> Result<()> {
+        self.weighting = weighting;
+        let theta = vec![0.0; self.size()];
+        if self.family != Family::Tweedie && self.shards.problem.spec.data.claim_count.is_some() {
+            let claims = self.with_question(&theta, |question| self.shards.claims(&question, &vec![0.0; nodes]))?;
+            self.claims = Some(Arc::new(claims));
+        }
+        if let (Family::Severity, Some(frozen)) = (self.family, &self.weighting.frozen) {
+            let question = self.limited(Law::Severity(&frozen.slopes));
+            let pass = self.shards.pass(&question, 0.0, 1.0, frozen.field.clone())?;
+            self.frozen_total = pass.totals(&pass.by_node)[0];
+        }
+        Ok(())
+    }
+
+    pub fn slopes(&self, sub_model: SubModel, theta: &[f64]) -> Vec<f64> {
+        let layout = &self.shards.problem.layout;
         (layout.predictor(sub_model)).slopes(&theta[self.slots(sub_model)], layout.feature_count())
     }
 
-    /// The replies of some shards.
-    pub fn request(
-        &self,
-        order: Order,
-        theta: &[f64],
-        field: &[f64],
-        shards: Range<usize>,
-    ) -> Result<Vec<Vec<f64>>> {
-        let parameters = Parameters {
-            index: self.index.value(self.index_logit(theta)),
-            mean: &self.slopes(SubModel::Mean, theta),
-            dispersion: &self.slopes(SubModel::Dispersion, theta),
-        };
-        let mut by_location: Vec<f64> = self.nodes.iter().map(|&node| field[node]).collect();
-        by_location.resize(self.problem.field_len(), 0.0);
-        let count = shards.len();
-        let replies = self.shards.evaluate(&Request {
-            order,
-            parameters: &parameters.encode(),
-            field: &by_location,
-            shards,
-        })?;
-        if replies.len() == count {
-            Ok(replies)
-        } else {
-            Err(foreign_reply())
+    fn limited<'q>(&self, law: Law<'q>) -> Question<'q> {
+        Question {
+            limits: self.weighting.limits.iter().map(|limit| limit.0).collect(),
+            ..law.into()
+        }
+    }
+
+    /// Calls `ask` with the question about θ.
+    pub fn with_question<T>(&self, theta: &[f64], ask: impl FnOnce(Question) -> T) -> T {
+        let mean = &self.slopes(self.sub_model(), theta);
+        match self.family {
+            Family::Tweedie => ask(self.limited(Law::Tweedie(Parameters {
+                index: self.index_at(theta),
+                mean,
+                dispersion: &self.slopes(SubModel::Dispersion, theta),
+            }))),
+            Family::Frequency => ask(self.limited(Law::Frequency(mean))),
+            Family::Severity => ask(self.limited(Law::Severity(mean))),
         }
     }
 
     pub fn pass(&self, theta: &[f64], reference: Vec<f64>) -> Result<Pass> {
-        let shards = &self.problem.shards;
-        let features = self.problem.layout.feature_count();
-        let replies = self.request(Order::Gradient, theta, &reference, 0..shards.len())?;
-        let index_logit = self.index_logit(theta);
-        let index = self.index.value(index_logit);
-        let zeros = |length: usize| Pair::of(|| vec![0.0; length]);
-        let mut pass = Pass {
-            p: 2.0 - index,
-            q: index - 1.0,
-            index_logit,
-            mean_slopes: self.slopes(SubModel::Mean, theta),
-            series: 0.0,
-            series_d_index: 0.0,
-            moments: zeros(features),
-            series_moments: vec![0.0; features],
-            by_node: zeros(reference.len()),
-            unplaced: Pair::default(),
-            reference,
+        let logit = self.index_logit(theta);
+        let scale = match self.family {
+            Family::Severity => self.weighting.weight * gamma_shape(self.index.value(logit)),
+            _ => self.weighting.weight,
         };
-        for (shard, reply) in shards.iter().zip(&replies) {
-            let sums =
-                Sums::decode(reply, features, shard.locations.len()).ok_or_else(foreign_reply)?;
-            pass.series += sums.series;
-            pass.series_d_index += sums.series_d_index;
-            vector::add_scaled(&mut pass.moments.a, 1.0, sums.a_moments);
-            vector::add_scaled(&mut pass.moments.b, 1.0, sums.b_moments);
-            vector::add_scaled(&mut pass.series_moments, 1.0, sums.series_moments);
-            let Some(nodes) = self.nodes.get(shard.locations.clone()) else {
-                pass.unplaced.a += vector::sum(sums.a_totals);
-                pass.unplaced.b += vector::sum(sums.b_totals);
-                continue;
-            };
-            for ((&node, a), b) in nodes.iter().zip(sums.a_totals).zip(sums.b_totals) {
-                pass.by_node.a[node] += a;
-                pass.by_node.b[node] += b;
+        self.with_question(theta, |question| {
+            let mut pass = self.shards.pass(&question, logit, scale, reference)?;
+            pass.set_claims(self.claims.clone());
+            // The frozen mean's share depends on γ and ξ alone, as the series does, and so joins it.
+            if let (Law::Tweedie(parameters), Some(frozen)) = (question.law, &self.weighting.frozen) {
+                let question = self.limited(Law::Tweedie(Parameters { mean: &frozen.slopes, ..parameters }));
+                let rest = self.shards.pass(&question, logit, 1.0 - scale, frozen.field.clone())?;
+                pass.series.value -= rest.totals(&rest.by_node).iter().sum::<f64>();
+                pass.series.d_index += tweedie_d_index(&rest, &rest.by_node, &rest.moments, &rest.reference);
+                vector::add_scaled(&mut pass.series.moments, -1.0, &rest.weighted(&rest.moments, |_| 1.0));
             }
-        }
-        Ok(pass)
+            Ok(pass)
+        })
     }
 
     /// ℓ(θ, w) at the field of `sums`, plus ξ's log-prior.
     pub fn log_density(&self, pass: &Pass, sums: &NodeSums) -> f64 {
-        let prior = self
-            .index_slot()
-            .map_or(0.0, |_| logit_log_prior(pass.index_logit));
-        pass.series - pass.unplaced.a - pass.unplaced.b - sums.total() + prior
+        let prior = self.index_slot().map_or(0.0, |_| logit_log_prior(pass.index_logit));
+        let constant = match (self.family, pass.linear()) {
+            (Family::Severity, Some((_, claims))) => self.shape_part(pass, claims)[0],
+            _ => pass.series.value,
+        };
+        add_mean_part(constant, pass, sums) + prior
+    }
+
+    /// What the severity's log-likelihood has beside [`add_mean_part`], and its derivative in the shape.
+    fn shape_part(&self, pass: &Pass, claims: &Claims) -> [f64; 2] {
+        let shape = gamma_shape(self.index.value(pass.index_logit));
+        let frozen = self.weighting.frozen.as_ref().map_or(0.0, |frozen| {
+            (1.0 - self.weighting.weight) * (self.frozen_total + claims.times(&frozen.slopes, &frozen.field))
+        });
+        let [value, slope] = claims.gamma_normaliser(shape);
+        [value - shape * frozen, slope - frozen]
     }
 
     /// The derivative of [`Self::log_density`] in θ, at the pass's own reference.
@@ -157,64 +221,68 @@ impl<'a> TweedieLikelihood<'a> {
         self.score_of(pass, &pass.by_node, &pass.moments, &pass.reference)
     }
 
-    /// The same at another field, with no new pass. The change in each node's A and B is spread over
+    /// The same at another field, with no new pass. The change in each node's sums is spread over
     /// the features by `means`, which is exact at the θ where those were taken and close around it.
     /// A Langevin drift may be any function of the state, so the chain stays exact.
-    pub fn score_at(
-        &self,
-        pass: &Pass,
-        field: &[f64],
-        sums: &NodeSums,
-        means: &NodeMeans,
-    ) -> Vec<f64> {
-        let mut moments = Pair {
-            a: times(&means.a, &vector::difference(&sums.a, &pass.by_node.a)),
-            b: times(&means.b, &vector::difference(&sums.b, &pass.by_node.b)),
+    pub fn score_at(&self, pass: &Pass, field: &[f64], sums: &NodeSums, means: &NodeMeans) -> Vec<f64> {
+        let moved = |k: usize| {
+            let change = vector::difference(&sums.exponentials[k], &pass.by_node.exponentials[k]);
+            let mut moments = times(&means[k], &change);
+            vector::add_scaled(&mut moments, 1.0, &pass.moments[k]);
+            moments
         };
-        vector::add_scaled(&mut moments.a, 1.0, &pass.moments.a);
-        vector::add_scaled(&mut moments.b, 1.0, &pass.moments.b);
+        let moments: Vec<_> = (0..means.len()).map(moved).collect();
         self.score_of(pass, sums, &moments, field)
     }
 
-    fn score_of(
-        &self,
-        pass: &Pass,
-        sums: &NodeSums,
-        moments: &Pair<Vec<f64>>,
-        field: &[f64],
-    ) -> Vec<f64> {
-        let layout = &self.problem.layout;
-        let Pass { p, q, .. } = *pass;
-        let Pair { a, b } = moments;
-        let mut score: Vec<f64> = features(&layout.mean)
-            .map(|x| -p * a[x] + q * b[x])
-            .collect();
-        score.extend(features(&layout.dispersion).map(|x| a[x] + b[x] - pass.series_moments[x]));
+    fn score_of(&self, pass: &Pass, sums: &NodeSums, moments: &[Vec<f64>], field: &[f64]) -> Vec<f64> {
+        let mut by_feature = pass.weighted(moments, |power| -power);
+        if let Some((c, claims)) = pass.linear() {
+            vector::add_scaled(&mut by_feature, c, &claims.moments);
+        }
+        let mut score: Vec<f64> = features(self.mean_predictor()).map(|x| by_feature[x]).collect();
+        if let [a, b] = moments {
+            let dispersion = features(&self.shards.problem.layout.dispersion);
+            score.extend(dispersion.map(|x| a[x] + b[x] - pass.series.moments[x]));
+        }
         if self.index.is_free() {
-            // A is ∝ μᵖ/p and B is ∝ μ^(−q)/q, and both powers fall as ξ rises.
-            let by_log_mean = |moments: &[f64], sums: &[f64]| {
-                vector::dot(&pass.mean_slopes, moments) + vector::dot(field, sums)
-            };
-            let totals = pass.totals(sums);
-            let of_a = by_log_mean(a, &sums.a) - totals.a / p;
-            let of_b = by_log_mean(b, &sums.b) + totals.b / q;
-            let d_index = pass.series_d_index + (of_a + of_b);
             let logit = pass.index_logit;
+            let d_index = match pass.linear() {
+                None => pass.series.d_index + tweedie_d_index(pass, sums, moments, field),
+                Some((_, claims)) => {
+                    // The mean's part is in proportion to the shape, and ∂a/∂ξ = −1/q².
+                    let index = self.index.value(logit);
+                    let d_shape = self.shape_part(pass, claims)[1] + add_mean_part(0.0, pass, sums) / gamma_shape(index);
+                    -d_shape / (index - 1.0).powi(2)
+                }
+            };
             score.push(d_index * self.index.slope(logit) + logit_log_prior_slope(logit));
         }
         score
     }
 }
 
-pub fn features(predictor: &Predictor) -> impl Iterator<Item = usize> {
-    predictor
-        .coefficients
-        .iter()
-        .map(|coefficient| coefficient.feature as usize)
+/// The shape a of the gamma claims that a Tweedie law of this index is a sum of.
+pub fn gamma_shape(index: f64) -> f64 {
+    (2.0 - index) / (index - 1.0)
 }
 
-pub fn foreign_reply() -> Error {
-    Error::Damaged(
-        "a shard's reply does not fit the model: the shards belong to another run".into(),
-    )
+/// `value` plus all of the log-likelihood that depends on the mean.
+fn add_mean_part(value: f64, pass: &Pass, sums: &NodeSums) -> f64 {
+    let linear = pass.linear().map_or(0.0, |(c, claims)| c * vector::dot(&claims.moments, &pass.mean_slopes));
+    pass.unplaced.iter().fold(value + linear, |value, sum| value - sum) - sums.total()
+}
+
+/// −∂(A + B)/∂ξ. A is ∝ μᵖ/p and B is ∝ μ^(−q)/q, and both powers fall as ξ rises.
+fn tweedie_d_index(pass: &Pass, sums: &NodeSums, moments: &[Vec<f64>], field: &[f64]) -> f64 {
+    let totals = pass.totals(sums);
+    let of_sum = |k: usize| {
+        let by_log_mean = vector::dot(&pass.mean_slopes, &moments[k]) + vector::dot(field, &sums.exponentials[k]);
+        by_log_mean - totals[k] / pass.powers[k]
+    };
+    of_sum(0) + of_sum(1)
+}
+
+pub fn features(predictor: &Predictor) -> impl Iterator<Item = usize> {
+    predictor.coefficients.iter().map(|coefficient| coefficient.feature as usize)
 }

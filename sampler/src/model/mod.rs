@@ -1,6 +1,8 @@
 //! The posterior: a likelihood, the prior of its coefficients, and a list of Gaussian terms.
 
+pub mod claims;
 pub mod coefficient_prior;
+pub mod counts;
 pub mod empty_levels;
 pub mod hyperprior;
 pub mod likelihood;
@@ -8,5 +10,8 @@ pub mod pass;
 pub mod posterior;
 pub mod precision;
 pub mod process;
+pub mod scores;
+pub mod shards;
 pub mod support;
 pub mod terms;
+pub mod weighting;

@@ -1,19 +1,24 @@
-//! The parts of the posterior, put together for one problem.
+//! The parts of the posterior, put together for one likelihood.
+
+use std::sync::Arc;
 
 use tweedfield_common::Result;
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
 
 use super::coefficient_prior::CoefficientPrior;
+use super::counts;
 use super::empty_levels::{self, EmptyLevel};
-use super::likelihood::TweedieLikelihood;
+use super::likelihood::{Family, PartLikelihood};
 use super::process::Process;
+use super::shards::Shards;
 use super::terms::GaussianTerms;
+use super::weighting::Weighting;
 
 pub struct Model<'a> {
     pub problem: &'a Problem,
-    pub likelihood: TweedieLikelihood<'a>,
-    /// Of β and γ.
+    pub likelihood: PartLikelihood<'a>,
+    /// Of its coefficients.
     pub prior: CoefficientPrior,
     pub terms: GaussianTerms,
     /// By factor.
@@ -21,19 +26,27 @@ pub struct Model<'a> {
 }
 
 impl<'a> Model<'a> {
-    pub fn new(problem: &'a Problem, shards: &'a dyn Likelihood) -> Result<Self> {
-        let spatial = Process::new(&problem.spec, problem.locations.as_ref())?;
-        // The mean's spatial effect is the first term, so its nodes are their places in the field.
-        let nodes = spatial.as_ref().map(|process| process.nodes.clone());
-        let likelihood = TweedieLikelihood::new(problem, shards, nodes.unwrap_or_default());
-        let terms = GaussianTerms::new(spatial);
-        Ok(Self {
-            problem,
-            empty_levels: empty_levels::find(&likelihood, &problem.layout, terms.size())?,
-            likelihood,
-            prior: CoefficientPrior::new(problem),
-            terms,
-        })
+    /// One for each of the problem's likelihoods, each with its full weight.
+    pub fn all(problem: &'a Problem, held: &'a dyn Likelihood) -> Result<Vec<Self>> {
+        let spatial = Process::new(&problem.spec, problem.locations.as_ref())?.map(Arc::new);
+        let model = |&family: &Family| {
+            // The spatial effect is the first term, so its nodes are their places in the field.
+            let nodes = spatial.as_ref().map(|process| process.nodes.clone()).unwrap_or_default();
+            let terms = GaussianTerms::new(spatial.clone());
+            let mut likelihood = PartLikelihood::new(Shards { problem, held, nodes }, family);
+            likelihood.set_weighting(Weighting::default(), terms.size())?;
+            if counts::are_latent(&problem.spec) {
+                likelihood.claims = Some(Arc::new(counts::single(&likelihood, terms.size())?));
+            }
+            Ok(Self {
+                problem,
+                empty_levels: empty_levels::find(&likelihood, terms.size())?,
+                likelihood,
+                prior: CoefficientPrior::new(problem, family.sub_models()),
+                terms,
+            })
+        };
+        Family::all_of(&problem.spec).iter().map(model).collect()
     }
 
     /// The length of θ.

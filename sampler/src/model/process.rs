@@ -18,6 +18,8 @@ use super::precision::Precision;
 const MAX_DENSE_NODES: usize = 5000;
 /// Up to this size a dense factor takes no more than some 15 ms, and `auto` keeps the exact process.
 const MAX_AUTO_DENSE_NODES: usize = 1000;
+/// The same for the other models. They have two fields, or need more draws for a variance that reaches 0.
+const MAX_PRICING_DENSE_NODES: usize = 300;
 /// The neighbours of the Vecchia process that stands in for a dense one in proposals.
 const STAND_IN_NEIGHBORS: usize = 12;
 /// The posterior's factor has at least this many.
@@ -42,7 +44,8 @@ pub fn check_process(spec: &Spec, locations: Option<&Locations>) -> Result<Optio
         distinct(&places).0.len()
     };
     match spatial.approximation {
-        Approximation::Auto => Ok((nodes <= MAX_AUTO_DENSE_NODES).then_some(nodes)),
+        Approximation::Auto if spec.is_papers_model() => Ok((nodes <= MAX_AUTO_DENSE_NODES).then_some(nodes)),
+        Approximation::Auto => Ok((nodes <= MAX_PRICING_DENSE_NODES).then_some(nodes)),
         Approximation::Vecchia => Ok(None),
         Approximation::Dense if nodes <= MAX_DENSE_NODES => Ok(Some(nodes)),
         Approximation::Dense => Err(Error::Data(format!(
@@ -107,6 +110,7 @@ impl Process {
             locations: unordered_node.len(),
             sites: site_count,
             decay_bounds: hyperprior.decay.bounds(),
+            without_map: Vec::new(),
         };
         Ok(Some(Self {
             points,

@@ -4,6 +4,7 @@
 //! below see only the whole field and the whole vector of hyperparameters.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use tweedfield_numerics::spatial::Triangular;
 use tweedfield_numerics::vector;
@@ -12,7 +13,7 @@ use super::precision::Precision;
 use super::process::{FactorCosts, Process};
 
 pub struct GaussianTerm {
-    pub process: Process,
+    pub process: Arc<Process>,
     /// Where its effects stand in the field.
     pub effects: Range<usize>,
     /// Where its own stand among the hyperparameters.
@@ -22,7 +23,7 @@ pub struct GaussianTerm {
 pub struct GaussianTerms(Vec<GaussianTerm>);
 
 impl GaussianTerms {
-    pub fn new(processes: impl IntoIterator<Item = Process>) -> Self {
+    pub fn new(processes: impl IntoIterator<Item = Arc<Process>>) -> Self {
         let mut terms = Self(Vec::new());
         for process in processes {
             let first_effect = terms.size();
@@ -247,8 +248,8 @@ mod tests {
 
     #[test]
     fn a_list_of_terms_is_the_product_of_its_members() {
-        let dense = || process(20, "nugget = true");
-        let sparse = || process(15, "approximation = 'vecchia'\nneighbors = 3");
+        let dense = || Arc::new(process(20, "nugget = true"));
+        let sparse = || Arc::new(process(15, "approximation = 'vecchia'\nneighbors = 3"));
         let field: Vec<f64> = (0..35).map(|at| f64::from(at).sin()).collect();
         let curvature: Vec<f64> = (1..=35).map(f64::from).collect();
         let hyper = [-1.0, -2.0, 0.3, -0.5, 1.0];

@@ -24,7 +24,6 @@ pub struct Conflict {
     pub is_under_selection: bool,
 }
 
-/// The strongest first.
 pub fn find(
     model: &Model,
     coefficients: &Coefficients,
@@ -57,6 +56,5 @@ pub fn find(
             });
         }
     }
-    conflicts.sort_by(|a, b| b.shift.total_cmp(&a.shift));
     Some(conflicts)
 }

@@ -1,7 +1,9 @@
 //! Several chains, from the mode search through warm-up to named draws.
 
 pub mod conflict;
+mod part;
 pub mod probe;
 pub mod report;
 pub mod sampler;
 mod warmup;
+mod weights;

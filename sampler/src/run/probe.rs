@@ -5,11 +5,12 @@ use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
 
 use crate::model::posterior::Model;
+use crate::model::weighting::{Frozen, Weighting};
 
 /// The log-likelihood plus ξ's log-prior, and its derivatives.
 pub struct Evaluation {
     pub value: f64,
-    /// In θ: β, γ and the logit of ξ.
+    /// In θ: the coefficients, and then the logit of ξ.
     pub score: Vec<f64>,
     /// In w, by node.
     pub field_score: Vec<f64>,
@@ -18,13 +19,24 @@ pub struct Evaluation {
 pub struct Probe<'a>(Model<'a>);
 
 impl<'a> Probe<'a> {
-    pub fn new(problem: &'a Problem, likelihood: &'a dyn Likelihood) -> Result<Self> {
-        Model::new(problem, likelihood).map(Self)
+    /// One for each of the problem's likelihoods.
+    pub fn all(problem: &'a Problem, likelihood: &'a dyn Likelihood) -> Result<Vec<Self>> {
+        Ok(Model::all(problem, likelihood)?.into_iter().map(Self).collect())
+    }
+
+    /// Gives the likelihood this weight, with its mean frozen at `theta` and `field`.
+    pub fn temper(&mut self, weight: f64, theta: &[f64], field: &[f64]) -> Result<()> {
+        let likelihood = &mut self.0.likelihood;
+        let frozen = Some(Frozen {
+            slopes: likelihood.slopes(likelihood.sub_model(), theta),
+            field: field.to_vec(),
+        });
+        likelihood.set_weighting(Weighting { weight, frozen, ..Weighting::default() }, field.len())
     }
 
     /// Each location's place in a field.
     pub fn nodes(&self) -> &[usize] {
-        &self.0.likelihood.nodes
+        &self.0.likelihood.shards.nodes
     }
 
     /// One pass at `theta` and `reference`. The value and the field's score are then moved to `field`.

@@ -5,6 +5,8 @@ use tweedfield_common::parameter::{Hyperparameter, ParameterId, SubModel};
 use tweedfield_common::spec::SelectionPrior;
 
 use crate::chain::state::ChainState;
+use crate::model::coefficient_prior::Shrinkage;
+use crate::model::likelihood::Family;
 use crate::model::posterior::Model;
 use crate::model::terms::GaussianTerm;
 
@@ -34,17 +36,21 @@ pub struct Reported {
 pub struct Draw {
     /// One for each reported parameter.
     pub parameters: Vec<f64>,
-    /// One for each location.
+    /// w for each location, and then the frequency's part of it, if the model has one.
     pub field: Vec<f32>,
 }
 
-/// β and then γ, as they are reported. Each conversion's slots are places in θ.
+/// One likelihood's parameters: the coefficients, ξ, the process's, and the terms' variances. A run
+/// reports them kind by kind.
+pub type ByKind<T> = [Vec<T>; 4];
+
+/// One likelihood's, as they are reported. Each conversion's slots are places in θ.
 pub struct Coefficients(pub Vec<(SubModel, Conversion)>);
 
 impl Coefficients {
     pub fn new(model: &Model) -> Self {
         let mut all = Vec::new();
-        for sub_model in SubModel::BOTH {
+        for &sub_model in model.likelihood.family.sub_models() {
             let first = model.likelihood.slots(sub_model).start;
             for mut conversion in model.problem.layout.predictor(sub_model).reported() {
                 conversion.slot += first;
@@ -71,13 +77,14 @@ fn hyperparameters(term: &GaussianTerm) -> impl Iterator<Item = (Hyperparameter,
 }
 
 /// `inclusions` has one entry for each indicator.
-pub fn reported(model: &Model, coefficients: &Coefficients, inclusions: &[f64]) -> Vec<Reported> {
+pub fn reported(model: &Model, coefficients: &Coefficients, inclusions: &[f64]) -> ByKind<Reported> {
     let prior = &model.prior;
     let coefficient = |(sub_model, conversion): &(SubModel, Conversion)| {
         let own = conversion.slot - model.likelihood.slots(*sub_model).start;
         let is_kept = model.problem.layout.predictor(*sub_model).coefficients[own].kept;
         let has_slab = prior.selection.prior == SelectionPrior::SpikeAndSlab;
         let role = match prior.candidate_of(conversion.slot) {
+            _ if model.problem.spec.selection.is_none() => Role::Estimated,
             None if !is_kept => Role::Estimated,
             candidate => Role::Selectable {
                 standardised: conversion.to_slot.clone(),
@@ -93,52 +100,120 @@ pub fn reported(model: &Model, coefficients: &Coefficients, inclusions: &[f64]) 
             role,
         }
     };
-    let mut reported: Vec<_> = coefficients.0.iter().map(coefficient).collect();
-    reported.push(Reported {
+    let index = Reported {
         id: ParameterId::Index,
         role: match model.likelihood.index.is_free() {
             true => Role::Estimated,
             false => Role::Fixed,
         },
-    });
-    let of_terms = model.terms.iter().flat_map(hyperparameters);
-    reported.extend(of_terms.map(|(which, role)| Reported {
-        id: ParameterId::Process(which),
+    };
+    let of_process = model.terms.iter().flat_map(hyperparameters).map(|(which, role)| Reported {
+        id: ParameterId::Process(model.likelihood.sub_model(), which),
         role,
-    }));
-    reported
+    });
+    let variance = |(sub_model, candidate): (SubModel, Option<usize>)| {
+        let term = |k: usize| {
+            let own = prior.candidates[k].slots.start - model.likelihood.slots(sub_model).start;
+            model.problem.layout.predictor(sub_model).coefficients[own].term.clone()
+        };
+        Reported {
+            id: candidate.map_or(ParameterId::TermScale(sub_model), |k| ParameterId::TermSd(sub_model, term(k))),
+            role: Role::Estimated,
+        }
+    };
+    [
+        coefficients.0.iter().map(coefficient).collect(),
+        Vec::from_iter(has_index(model).then_some(index)),
+        of_process.collect(),
+        variances(model).map(variance).collect(),
+    ]
 }
 
-/// Only β₀ + w is identified, so the mean of w over the locations moves into the intercept.
-pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> Draw {
+fn has_index(model: &Model) -> bool {
+    model.likelihood.family != Family::Frequency
+}
+
+/// Under shrinkage: each sub-model's candidates, and then `None` for its scale if it has any.
+fn variances<'a>(model: &'a Model) -> impl Iterator<Item = (SubModel, Option<usize>)> + 'a {
+    let prior = &model.prior;
+    let candidates = prior.candidates.iter().enumerate().filter(|_| prior.mean_scale.is_some());
+    candidates.flat_map(|(k, candidate)| {
+        let is_last = prior.candidates.get(k + 1).is_none_or(|next| next.sub_model != candidate.sub_model);
+        [Some(k)].into_iter().chain(is_last.then_some(None)).map(|k| (candidate.sub_model, k))
+    })
+}
+
+fn join<T>(parts: Vec<ByKind<T>>) -> Vec<T> {
+    let mut all = ByKind::default();
+    for part in parts {
+        all.iter_mut().zip(part).for_each(|(all, own)| all.extend(own));
+    }
+    all.into_iter().flatten().collect()
+}
+
+pub fn join_reported(mut parts: Vec<ByKind<Reported>>) -> Vec<Reported> {
+    let mut before = 0;
+    for [coefficients, ..] in &mut parts {
+        for reported in coefficients.iter_mut() {
+            if let Role::Selectable { standardised, .. } = &mut reported.role {
+                standardised.iter_mut().for_each(|(parameter, _)| *parameter += before);
+            }
+        }
+        before += coefficients.len();
+    }
+    join(parts)
+}
+
+pub fn join_draws(parts: Vec<(ByKind<f64>, Vec<f64>)>) -> Draw {
+    let (parameters, fields): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+    let whole = (0..fields[0].len()).map(|location| fields.iter().map(|field| field[location]).sum());
+    let frequency = fields[..fields.len() - 1].iter().flatten().copied();
+    Draw {
+        parameters: join(parameters),
+        field: whole.chain(frequency).map(|w: f64| w as f32).collect(),
+    }
+}
+
+/// One likelihood's parameters, and its effect at each location. Only the intercept plus w is
+/// identified, so the mean of w over the locations moves into the intercept.
+pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> (ByKind<f64>, Vec<f64>) {
     let likelihood = &model.likelihood;
+    let nodes = &likelihood.shards.nodes;
     let mut theta = state.theta.clone();
-    let by_location = || likelihood.nodes.iter().map(|&node| state.field[node]);
-    let level = model.problem.layout.mean.intercept().map_or(0.0, |slot| {
-        let level = by_location().sum::<f64>() / likelihood.nodes.len().max(1) as f64;
-        theta[slot] += level;
+    let index = likelihood.index_at(&theta);
+    let log_loading = likelihood.weighting().loading.ln();
+    let by_location = || nodes.iter().map(|&node| state.field[node]);
+    let level = likelihood.mean_predictor().intercept().map_or(0.0, |slot| {
+        let level = by_location().sum::<f64>() / nodes.len().max(1) as f64;
+        theta[slot] += level + log_loading;
         level
     });
+    // A loading scales every loss, and leaves the chance of one.
+    if let Some(slot) = model.problem.layout.dispersion.intercept() {
+        theta[likelihood.dispersion.start + slot] += (2.0 - index) * log_loading;
+    }
     let coefficient = |(_, conversion): &(SubModel, Conversion)| {
         let parts = conversion.from_slots.iter();
         parts.map(|&(slot, weight)| weight * theta[slot]).sum()
     };
-    let mut parameters: Vec<f64> = coefficients.0.iter().map(coefficient).collect();
-    parameters.push(likelihood.index.value(likelihood.index_logit(&theta)));
-    for term in model.terms.iter() {
-        let covariance = term
-            .process
-            .hyperprior
-            .covariance(&state.hyper[term.hyper.clone()]);
-        parameters.extend(hyperparameters(term).map(|(which, _)| match which {
+    let of_process = model.terms.iter().flat_map(|term| {
+        let covariance = term.process.hyperprior.covariance(&state.hyper[term.hyper.clone()]);
+        hyperparameters(term).map(move |(which, _)| match which {
             Hyperparameter::Variance => covariance.variance,
             Hyperparameter::Nugget => covariance.nugget,
             Hyperparameter::Decay => covariance.decay,
             Hyperparameter::Smoothness => covariance.smoothness,
-        }));
-    }
-    Draw {
-        parameters,
-        field: by_location().map(|w| (w - level) as f32).collect(),
-    }
+        })
+    });
+    let variance = |(sub_model, candidate): (SubModel, Option<usize>)| match &state.shrinkage {
+        Shrinkage::Learned(learned) => candidate.map_or(learned.log_scales[sub_model.place()], |k| learned.log_sds[k]).exp(),
+        _ => f64::NAN,
+    };
+    let parameters = [
+        coefficients.0.iter().map(coefficient).collect(),
+        Vec::from_iter(has_index(model).then_some(index)),
+        of_process.collect(),
+        variances(model).map(variance).collect(),
+    ];
+    (parameters, by_location().map(|w| w - level).collect())
 }

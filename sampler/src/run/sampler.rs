@@ -4,6 +4,7 @@
 //! stream, so the draws depend neither on the number of threads nor on how the rounds are cut.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -11,20 +12,23 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
-use tweedfield_common::record::{ProcessRecord, SamplingRecord};
+use tweedfield_common::record::{ProcessRecord, SamplingRecord, WeightRecord};
 use tweedfield_common::{Error, Result};
 
 use super::conflict::{self, Conflict};
-use super::report::{self, Coefficients, Draw, Reported};
+use super::part::{Part, PartState, another_model};
+use super::report::{self, Draw, Reported};
 use super::warmup::Warmup;
-use crate::anchor::expansion::{Anchor, Expansion, breakdown};
-use crate::anchor::mode::find_mode;
+use super::weights;
 use crate::chain::markov::{Chain, Context};
-use crate::chain::schedule::{HyperProposal, Schedule};
 use crate::chain::start::scattered;
 use crate::chain::state::ChainState;
 use crate::chain::tuning::Tuning;
+use crate::model::claims::Claims;
+use crate::model::counts::are_latent;
+use crate::model::likelihood::Family;
 use crate::model::posterior::Model;
+use crate::model::scores::Scores;
 use crate::updates::coefficients::straight_position;
 use crate::updates::kernel::iterate;
 use crate::updates::{field, hyper};
@@ -32,21 +36,22 @@ use crate::updates::{field, hyper};
 /// All that a checkpoint needs of the sampler.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SamplerState {
-    anchor: Anchor,
-    #[serde(rename = "plan")]
-    schedule: Schedule,
+    /// The Tweedie likelihood's, or the frequency's.
+    #[serde(flatten)]
+    first: PartState,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    severity: Option<PartState>,
     warmup: Warmup,
-    chains: Vec<ChainState>,
     draws: usize,
 }
 
 pub struct Sampler<'a> {
-    model: Model<'a>,
-    coefficients: Coefficients,
-    expansion: Expansion,
-    schedule: Schedule,
+    problem: &'a Problem,
+    /// One for each likelihood.
+    parts: Vec<Part<'a>>,
     warmup: Warmup,
-    chains: Vec<Chain>,
+    /// By chain, and then by part.
+    chains: Vec<Vec<Chain>>,
     /// Of each chain so far.
     draws: usize,
 }
@@ -54,36 +59,23 @@ pub struct Sampler<'a> {
 impl<'a> Sampler<'a> {
     /// Finds the mode, and scatters the chains around it.
     pub fn start(problem: &'a Problem, likelihood: &'a dyn Likelihood) -> Result<Self> {
-        let model = Model::new(problem, likelihood)?;
         let settings = &problem.spec.sampler;
-        let mode = find_mode(&model)?;
-        let schedule = Schedule::first(
-            HyperProposal::new(mode.anchor.hyper.clone(), mode.hyper_covariance)
-                .ok_or_else(breakdown)?,
-        );
-        let expansion = Expansion::new(&model, mode.anchor)?;
-
-        // Each stream starts 2¹²⁸ draws after the one before.
+        // Each chain's stream starts 2¹²⁸ draws after the one before.
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
-        let next_stream = |_| {
+        let mut models = Model::all(problem, likelihood)?;
+        let thetas = weights::settle(&mut models, &mut rng.clone())?;
+        let parts: Vec<Part> = (models.into_par_iter().zip(thetas))
+            .map(|(model, theta)| Part::start(model, theta))
+            .collect::<Result<_>>()?;
+        let mut next_stream = |_| {
             rng.jump();
             rng.clone()
         };
-        let streams: Vec<_> = (0..settings.chains).map(next_stream).collect();
-        let context = Context {
-            model: &model,
-            expansion: &expansion,
-            schedule: &schedule,
-        };
-        let chains = streams
-            .into_par_iter()
-            .map(|rng| scattered(context, rng))
-            .collect::<Result<_>>()?;
+        let streams = (0..settings.chains).map(|_| (0..parts.len()).map(&mut next_stream).collect());
+        let chains = build(&parts, streams.collect(), scattered)?;
         let mut sampler = Self {
-            coefficients: Coefficients::new(&model),
-            model,
-            expansion,
-            schedule,
+            problem,
+            parts,
             warmup: Warmup::new(settings),
             chains,
             draws: 0,
@@ -92,67 +84,38 @@ impl<'a> Sampler<'a> {
         Ok(sampler)
     }
 
-    pub fn resume(
-        problem: &'a Problem,
-        likelihood: &'a dyn Likelihood,
-        state: SamplerState,
-    ) -> Result<Self> {
-        let model = Model::new(problem, likelihood)?;
-        let SamplerState {
-            anchor,
-            schedule,
-            warmup,
-            chains,
-            draws,
-        } = state;
-        let shape = |theta: &[f64], field: &[f64], hyper: &[f64]| {
-            (theta.len(), field.len(), hyper.len())
-                == (model.size(), model.terms.size(), model.terms.hyper_size())
-        };
-        let fits = |chain: &ChainState| {
-            shape(&chain.theta, &chain.field, &chain.hyper)
-                && chain.slab_counts.len() == model.prior.widest().in_slab().len()
-        };
-        if !(shape(&anchor.theta, &anchor.field, &anchor.hyper)
-            && chains.len() == problem.spec.sampler.chains
-            && chains.iter().all(fits))
-        {
-            return Err(Error::Damaged(
-                "the checkpoint belongs to another model".into(),
-            ));
+    pub fn resume(problem: &'a Problem, likelihood: &'a dyn Likelihood, state: SamplerState) -> Result<Self> {
+        let models = Model::all(problem, likelihood)?;
+        let stored: Vec<PartState> = [state.first].into_iter().chain(state.severity).collect();
+        if models.len() != stored.len() {
+            return Err(another_model());
         }
-        let expansion = Expansion::new(&model, anchor)?;
-        let chains = rebuild(
-            Context {
-                model: &model,
-                expansion: &expansion,
-                schedule: &schedule,
-            },
-            chains,
-        )?;
+        let parts: Vec<Part> = (models.into_iter().zip(&stored))
+            .map(|(model, stored)| Part::resume(model, stored))
+            .collect::<Result<_>>()?;
+        let of_chain = |chain: usize| stored.iter().map(|part| part.chains[chain].clone()).collect();
+        let states = (0..problem.spec.sampler.chains).map(of_chain).collect();
         Ok(Self {
-            coefficients: Coefficients::new(&model),
-            model,
-            expansion,
-            schedule,
-            warmup,
-            chains,
-            draws,
+            problem,
+            chains: build(&parts, states, Chain::new)?,
+            parts,
+            warmup: state.warmup,
+            draws: state.draws,
         })
     }
 
     pub fn state(&self) -> SamplerState {
+        let of_part = |part: usize| self.parts[part].state(self.states_of(part).cloned().collect());
         SamplerState {
-            anchor: self.expansion.anchor.clone(),
-            schedule: self.schedule.clone(),
+            first: of_part(0),
+            severity: (self.parts.len() > 1).then(|| of_part(1)),
             warmup: self.warmup.clone(),
-            chains: self
-                .chains
-                .iter()
-                .map(|chain| chain.state.clone())
-                .collect(),
             draws: self.draws,
         }
+    }
+
+    fn states_of(&self, part: usize) -> impl Iterator<Item = &ChainState> {
+        self.chains.iter().map(move |chain| &chain[part].state)
     }
 
     /// The iterations done and planned; `None` once warm-up is over.
@@ -162,226 +125,214 @@ impl<'a> Sampler<'a> {
 
     /// One round of warm-up, of at most `iterations`.
     pub fn warm_up(&mut self, iterations: usize) -> Result<()> {
-        let context = Context {
-            model: &self.model,
-            expansion: &self.expansion,
-            schedule: &self.schedule,
-        };
+        let contexts: Vec<Context> = self.parts.iter().map(Part::context).collect();
         let iterations = iterations.min(self.warmup.left_in_window());
         self.chains
             .par_iter_mut()
             .zip(&mut self.warmup.traces)
             .with_max_len(1)
-            .try_for_each(|(chain, trace)| {
+            .try_for_each(|(parts, trace)| {
                 (0..iterations).try_for_each(|_| {
-                    iterate(chain, context)?;
-                    let [theta, gradient] = straight_position(chain, context);
-                    trace.push(&theta, &chain.state.hyper, &gradient);
+                    iterate(parts, &contexts)?;
+                    let mut position = Vec::new();
+                    let mut gradient = Vec::new();
+                    for (chain, &context) in parts.iter().zip(&contexts) {
+                        let [theta, own] = straight_position(chain, context);
+                        position.extend(theta.iter().chain(&chain.state.hyper));
+                        gradient.extend(own);
+                    }
+                    trace.push(position, &gradient);
                     Ok::<_, Error>(())
                 })
             })?;
         if self.warmup.left_in_window() == 0 && !self.warmup.is_over() {
-            self.move_anchor()?;
+            self.move_anchors()?;
             self.warmup.next_window();
             self.restart_tuning();
         }
         Ok(())
     }
 
-    fn move_anchor(&mut self) -> Result<()> {
+    /// The weights and the anchor's latent counts move with them, and so are frozen with them.
+    fn move_anchors(&mut self) -> Result<()> {
         let Some(means) = self.warmup.means() else {
             return Ok(());
         };
-        let size = self.model.size();
-        let positions = self.warmup.traces.iter().flat_map(|trace| &trace.positions);
-        if let Some(proposal) = self.schedule.hyper_proposal.refitted(
-            &positions
-                .map(|position| &position[size..])
-                .collect::<Vec<_>>(),
-        ) {
-            self.schedule.hyper_proposal = proposal;
+        let scores = self.problem.spec.model.is_robust().then(|| self.scores()).transpose()?;
+        let drawn: Vec<&Claims> = self.chains.iter().filter_map(|chain| chain[0].pass.claims.as_deref()).collect();
+        let claims = are_latent(&self.problem.spec).then(|| Arc::new(Claims::mean(&drawn)));
+        let mut first_position = 0;
+        let mut first_gradient = 0;
+        for (at, part) in self.parts.iter_mut().enumerate() {
+            let size = part.model.size();
+            let hyper = first_position + size..first_position + size + part.model.terms.hyper_size();
+            let theta = part.expansion.ridge.bend(&means.position[first_position..hyper.start]);
+            if let Some(scores) = &scores {
+                let field = part.typical_field(&theta, &self.chains[0][at].state);
+                weights::reweigh(&mut part.model, &scores[at], [&theta, &field])?;
+            }
+            if claims.is_some() {
+                part.model.likelihood.claims = claims.clone();
+            }
+            let positions = self.warmup.traces.iter().flat_map(|trace| &trace.positions);
+            let hyper_draws: Vec<&[f64]> = positions.map(|position| &position[hyper.clone()]).collect();
+            let gradient = means.gradient[first_gradient..][..size].to_vec();
+            part.move_anchor([theta, means.position[hyper.clone()].to_vec(), gradient], &hyper_draws)?;
+            first_position = hyper.end;
+            first_gradient += size;
         }
-        let (straight, hyper) = means.position.split_at(size);
-        let theta = &self.expansion.ridge.bend(straight);
-        let anchor = Anchor::new(
-            &self.model,
-            theta.to_vec(),
-            hyper.to_vec(),
-            self.expansion.linearised_mode(theta),
-            means.gradient,
-        )?;
-        self.expansion = Expansion::new(&self.model, anchor)?;
-        let states = self.chains.drain(..).map(|chain| chain.state).collect();
-        self.chains = rebuild(
-            Context {
-                model: &self.model,
-                expansion: &self.expansion,
-                schedule: &self.schedule,
-            },
-            states,
-        )?;
+        let states = self.chains.drain(..).map(|parts| parts.into_iter().map(|chain| chain.state).collect());
+        self.chains = build(&self.parts, states.collect(), Chain::new)?;
         Ok(())
+    }
+
+    /// For each part, at each chain's state.
+    fn scores(&self) -> Result<Vec<Vec<Scores>>> {
+        let models: Vec<&Model> = self.parts.iter().map(|part| &part.model).collect();
+        let states = self.chains.iter().map(|parts| parts.iter().map(|chain| [&chain.state.theta[..], &chain.state.field]).collect());
+        let mut rng = self.chains[0][0].state.rng.clone();
+        rng.long_jump();
+        weights::scores(&models, &states.collect::<Vec<_>>(), &mut rng)
     }
 
     /// Gives every chain the pooled step sizes, frozen if warm-up is over.
     fn restart_tuning(&mut self) {
-        let pooled = self.pooled_tuning();
         let in_warmup = !self.warmup.is_over();
-        self.schedule.revise(&self.model, &pooled, in_warmup);
-        tracing::debug!(iterations = self.warmup.done(), tuning = ?pooled, schedule = ?self.schedule, "tuned");
-        for chain in &mut self.chains {
-            chain.state.tuning = pooled.restarted(in_warmup);
-            (chain.state.passes, chain.pass_seconds) = (0, 0.0);
+        for at in 0..self.parts.len() {
+            let pooled = self.pooled_tuning(at);
+            let Part { model, schedule, .. } = &mut self.parts[at];
+            schedule.revise(model, &pooled, in_warmup);
+            tracing::debug!(iterations = self.warmup.done(), tuning = ?pooled, ?schedule, "tuned");
+            for chain in self.chains.iter_mut().map(|parts| &mut parts[at]) {
+                chain.state.tuning = pooled.restarted(in_warmup);
+                (chain.state.passes, chain.pass_seconds) = (0, 0.0);
+            }
         }
     }
 
-    fn pooled_tuning(&self) -> Tuning {
-        Tuning::pooled(self.chains.iter().map(|chain| &chain.state.tuning))
+    fn pooled_tuning(&self, part: usize) -> Tuning {
+        Tuning::pooled(self.states_of(part).map(|state| &state.tuning))
     }
 
     /// The next `count` draws of each chain. Warm-up must be over.
     pub fn sample(&mut self, count: usize) -> Result<Vec<Vec<Draw>>> {
-        let context = Context {
-            model: &self.model,
-            expansion: &self.expansion,
-            schedule: &self.schedule,
-        };
-        let next_draw = |chain: &mut Chain| {
-            (0..self.model.problem.spec.sampler.thin).try_for_each(|_| iterate(chain, context))?;
-            for (count, &in_slab) in chain
-                .state
-                .slab_counts
-                .iter_mut()
-                .zip(chain.state.shrinkage.in_slab())
-            {
-                *count += u64::from(in_slab);
+        let contexts: Vec<Context> = self.parts.iter().map(Part::context).collect();
+        let next_draw = |parts: &mut [Chain]| {
+            (0..self.problem.spec.sampler.thin).try_for_each(|_| iterate(parts, &contexts))?;
+            for ChainState { slab_counts, shrinkage, .. } in parts.iter_mut().map(|chain| &mut chain.state) {
+                let pairs = slab_counts.iter_mut().zip(shrinkage.in_slab());
+                pairs.for_each(|(count, &in_slab)| *count += u64::from(in_slab));
             }
-            Ok(report::draw(&self.model, &self.coefficients, &chain.state))
+            let draws = (self.parts.iter().zip(&*parts)).map(|(part, chain)| report::draw(&part.model, &part.coefficients, &chain.state));
+            Ok(report::join_draws(draws.collect()))
         };
         self.draws += count;
         self.chains
             .par_iter_mut()
             .with_max_len(1)
-            .map(|chain| (0..count).map(|_| next_draw(chain)).collect())
+            .map(|parts| (0..count).map(|_| next_draw(parts)).collect())
             .collect()
     }
 
     /// The parameters of a [`Draw`].
     pub fn reported(&self) -> Vec<Reported> {
         let all_draws = (self.chains.len() * self.draws).max(1) as f64;
-        let inclusion = |k| {
-            self.chains
-                .iter()
-                .map(|chain| chain.state.slab_counts[k])
-                .sum::<u64>() as f64
-                / all_draws
+        let of_part = |(at, part): (usize, &Part)| {
+            let inclusion = |k| self.states_of(at).map(|state| state.slab_counts[k]).sum::<u64>() as f64 / all_draws;
+            let inclusions: Vec<f64> = (0..self.chains[0][at].state.slab_counts.len()).map(inclusion).collect();
+            report::reported(&part.model, &part.coefficients, &inclusions)
         };
-        report::reported(
-            &self.model,
-            &self.coefficients,
-            &(0..self.chains[0].state.slab_counts.len())
-                .map(inclusion)
-                .collect::<Vec<_>>(),
-        )
+        report::join_reported(self.parts.iter().enumerate().map(of_part).collect())
     }
 
     /// Each chain's present ξ.
     pub fn indices(&self) -> impl Iterator<Item = f64> {
-        let likelihood = &self.model.likelihood;
-        let index = |chain: &Chain| {
-            likelihood
-                .index
-                .value(likelihood.index_logit(&chain.state.theta))
-        };
-        self.chains.iter().map(index)
+        let last = self.parts.len() - 1;
+        self.states_of(last).map(move |state| self.parts[last].model.likelihood.index_at(&state.theta))
     }
 
-    /// The coefficients whose prior outweighs informative data, the strongest first.
+    /// The coefficients whose prior outweighs informative data, the strongest first. A learned variance
+    /// follows the data, so it has none.
     pub fn conflicts(&self) -> Vec<Conflict> {
-        conflict::find(&self.model, &self.coefficients, &self.expansion).unwrap_or_default()
+        let parts = self.parts.iter().filter(|_| !self.problem.spec.has_shrinkage());
+        let found = parts.filter_map(|part| conflict::find(&part.model, &part.coefficients, &part.expansion));
+        let mut conflicts: Vec<Conflict> = found.flatten().collect();
+        conflicts.sort_by(|a, b| b.shift.total_cmp(&a.shift));
+        conflicts
+    }
+
+    /// How much each likelihood counted, and how much it should have.
+    pub fn weights(&self) -> Result<Vec<WeightRecord>> {
+        let scores = (!self.problem.spec.model.is_robust()).then(|| self.scores()).transpose()?;
+        let record = |(at, part): (usize, &Part)| weights::record(&part.model, scores.as_ref().map(|all| &all[at][..]));
+        Ok(self.parts.iter().enumerate().map(record).collect())
     }
 
     /// A rough cost of one iteration of one chain, in nanoseconds. It depends on the problem alone.
     pub fn iteration_cost(&self) -> f64 {
-        let costs = self.model.terms.factor_costs();
-        self.model.likelihood.pass_cost()
-            + 2.0 * (costs.sparse + costs.dense)
-            + (self.model.size() as f64).powi(3)
+        let of_part = |Part { model, .. }: &Part| {
+            let costs = model.terms.factor_costs();
+            model.likelihood.pass_cost() + 2.0 * (costs.sparse + costs.dense) + (model.size() as f64).powi(3)
+        };
+        self.parts.iter().map(of_part).sum()
     }
 
     /// The time that the chains have spent in passes since the last call, or since warm-up.
     pub fn take_pass_seconds(&mut self) -> f64 {
-        self.chains
-            .iter_mut()
-            .map(|chain| std::mem::take(&mut chain.pass_seconds))
-            .sum()
+        self.chains.iter_mut().flatten().map(|chain| std::mem::take(&mut chain.pass_seconds)).sum()
     }
 
     pub fn process(&self) -> Option<ProcessRecord> {
-        self.model
-            .terms
-            .iter()
-            .next()
-            .map(|term| term.process.record.clone())
+        self.parts[0].model.terms.iter().next().map(|term| term.process.record.clone())
     }
 
     pub fn record(&self) -> SamplingRecord {
+        let states = || self.chains.iter().flatten().map(|chain| &chain.state);
+        let tallies = states().flat_map(|state| state.tuning.tallies().values());
         SamplingRecord {
             chains: self.chains.len(),
             warmup: self.warmup.done(),
             draws: self.draws,
-            numerical_rejections: self
-                .pooled_tuning()
-                .tallies()
-                .values()
-                .map(|tally| tally.numerical_failures)
-                .sum(),
-            passes: self.chains.iter().map(|chain| chain.state.passes).sum(),
+            numerical_rejections: tallies.map(|tally| tally.numerical_failures).sum(),
+            passes: states().map(|state| state.passes).sum(),
         }
     }
 
     /// The mean acceptance probability of each kind of step since warm-up.
     pub fn acceptance(&self) -> BTreeMap<String, f64> {
-        self.pooled_tuning()
-            .tallies()
-            .iter()
-            .map(|(update, tally)| (update.name().to_owned(), tally.rate()))
-            .collect()
+        let mut rates = BTreeMap::new();
+        for (at, Part { model, .. }) in self.parts.iter().enumerate() {
+            let prefix = match model.likelihood.family {
+                Family::Tweedie => String::new(),
+                _ => format!("{}_", model.likelihood.sub_model().name()),
+            };
+            let tuning = self.pooled_tuning(at);
+            rates.extend(tuning.tallies().iter().map(|(update, tally)| (prefix.clone() + update.name(), tally.rate())));
+        }
+        rates
     }
 }
 
-/// Single steps of the first chain, for benchmarks.
+/// Single steps of the first chain's first part, for benchmarks.
 impl Sampler<'_> {
     /// The pass at the chain's state, and its gradient.
     pub fn repeat_pass(&self) -> Result<Vec<f64>> {
-        let chain = &self.chains[0];
-        Ok(self.model.likelihood.score(
-            &self
-                .model
-                .likelihood
-                .pass(&chain.state.theta, chain.pass.reference.clone())?,
-        ))
+        let chain = &self.chains[0][0];
+        let likelihood = &self.parts[0].model.likelihood;
+        Ok(likelihood.score(&likelihood.pass(&chain.state.theta, chain.pass.reference.clone())?))
     }
 
     pub fn update_field(&mut self) {
-        field::update(&mut self.chains[0]);
+        field::update(&mut self.chains[0][0]);
     }
 
     pub fn update_hyperparameters(&mut self) {
-        hyper::update(
-            &mut self.chains[0],
-            Context {
-                model: &self.model,
-                expansion: &self.expansion,
-                schedule: &self.schedule,
-            },
-        );
+        hyper::update(&mut self.chains[0][0], self.parts[0].context());
     }
 }
 
-fn rebuild(context: Context, states: Vec<ChainState>) -> Result<Vec<Chain>> {
-    states
-        .into_par_iter()
-        .map(|state| Chain::new(context, state))
-        .collect()
+/// Makes every chain's parts from what `seeds` has for them.
+fn build<T: Send>(parts: &[Part], seeds: Vec<Vec<T>>, make: impl Fn(Context, T) -> Result<Chain> + Sync) -> Result<Vec<Vec<Chain>>> {
+    let chain = |seeds: Vec<T>| parts.iter().zip(seeds).map(|(part, seed)| make(part.context(), seed)).collect();
+    seeds.into_par_iter().map(chain).collect()
 }

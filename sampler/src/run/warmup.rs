@@ -20,14 +20,14 @@ const MIN_WINDOW: usize = 8;
 /// What one chain did in the current window.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Trace {
-    /// θ in straight coordinates, and then the hyperparameters, at each iteration.
+    /// θ in straight coordinates, and then the hyperparameters, of one part after another, at each iteration.
     pub positions: Vec<Vec<f64>>,
     pub gradient_sum: Vec<f64>,
 }
 
 impl Trace {
-    pub fn push(&mut self, theta: &[f64], hyper: &[f64], gradient: &[f64]) {
-        self.positions.push([theta, hyper].concat());
+    pub fn push(&mut self, position: Vec<f64>, gradient: &[f64]) {
+        self.positions.push(position);
         self.gradient_sum.resize(gradient.len(), 0.0);
         vector::add_scaled(&mut self.gradient_sum, 1.0, gradient);
     }

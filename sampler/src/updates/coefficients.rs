@@ -11,7 +11,7 @@
 //!
 //! which is θ + h (H + D)⁻¹ ∇ log π(θ) with covariance h (2 − h) (H + D)⁻¹.
 //!
-//! The indicators can move in the same step. They are proposed by a chain that is reversible for their
+//! The indicators, or the terms' variances, can move in the same step. They are proposed by a chain that is reversible for their
 //! marginal under the surrogate, so that marginal cancels from the ratio, and z′ is read in the new
 //! indicators' coordinates.
 
@@ -19,13 +19,13 @@ use rand::RngExt;
 use tweedfield_common::Result;
 use tweedfield_numerics::vector;
 
-use super::indicators;
 use super::surrogate::Surrogate;
+use super::{indicators, term_variances};
 use crate::anchor::expansion::Expansion;
 use crate::chain::markov::{Chain, Context};
 use crate::chain::tuning::Update;
 use crate::matrix::times;
-use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
+use crate::model::coefficient_prior::{Shrinkage, add_prior_gradient, log_prior};
 use crate::model::pass::Pass;
 
 /// The share of steps that are made much shorter, which frees a chain from where the metric is poor.
@@ -49,8 +49,14 @@ pub fn with_indicators(chain: &mut Chain, context: Context) -> Result<()> {
         return fail(chain, update);
     };
     let attempts = chain.state.tuning.size(update).round() as usize;
-    let proposed = indicators::propose(&mut chain.state, prior, &from, attempts);
-    let Some(to) = Surrogate::new(chain, anchor, &prior.precisions(&proposed)) else {
+    let proposal = match &chain.state.shrinkage {
+        Shrinkage::Learned(learned) => term_variances::propose(chain, prior, anchor, (learned.clone(), &from), attempts),
+        _ => {
+            let proposed = indicators::propose(&mut chain.state, prior, &from, attempts);
+            Surrogate::new(chain, anchor, &prior.precisions(&proposed)).map(|to| (proposed, to))
+        }
+    };
+    let Some((proposed, to)) = proposal else {
         return fail(chain, update);
     };
     if langevin(chain, context, update, [&from, &to])? {
@@ -136,14 +142,7 @@ fn residual_density(
     add_prior_gradient(&mut gradient, precisions, theta);
     ridge.straighten_gradient(theta, &mut gradient);
 
-    let straight = ridge.straighten(theta);
-    let offset = vector::difference(&straight, &anchor.theta);
-    let h_offset = times(&chain.precision, &offset);
-    let mut surrogate_gradient = vector::difference(&anchor.gradient, &h_offset);
-    add_prior_gradient(&mut surrogate_gradient, precisions, &straight);
-    let surrogate_value = vector::dot(&anchor.gradient, &offset)
-        - 0.5 * vector::dot(&offset, &h_offset)
-        + log_prior(precisions, &straight);
+    let (surrogate_value, surrogate_gradient) = surrogate.at(chain, anchor, &ridge.straighten(theta));
     (
         value + log_prior(precisions, theta) - surrogate_value,
         vector::difference(&gradient, &surrogate_gradient),

@@ -2,7 +2,7 @@
 //!
 //! Their posterior is the prior cut off by an exponential wall, which no Gaussian metric fits. But their
 //! log-likelihood is only −T exp((2−ξ)β − γ), with one number T for each level, and the levels of one
-//! factor share no rows. So one pass buys any number of exact random-walk steps for all of them.
+//! factor share no rows. The frequency has the same form, and a frozen mean adds −T′ exp(−γ). So one pass buys any number of exact random-walk steps for all of them.
 
 use rand::RngExt;
 use tweedfield_common::Result;
@@ -33,9 +33,10 @@ pub fn update(
     for _ in 0..SWEEPS {
         let precisions = model.prior.precisions(&state.shrinkage);
         for level in levels {
-            let log_total = pass.moments.a[level.feature].ln();
+            let log_total = pass.moments[0][level.feature].ln();
+            let frozen_total = pass.series.moments.get(level.feature).map_or(0.0, |moment| -moment);
             let own = || {
-                let powers = [(level.mean_slot, pass.p), (level.dispersion_slot, -1.0)];
+                let powers = [(level.mean_slot, pass.powers[0]), (level.dispersion_slot, -1.0)];
                 powers
                     .into_iter()
                     .filter_map(|(slot, power)| Some((slot?, power)))
@@ -49,9 +50,12 @@ pub fn update(
                 let reach = 3.0 * 0.1f64.powf(state.rng.random()) / precisions[slot].sqrt();
                 let old = state.theta[slot];
                 let step = reach * state.rng.random_range(-1.0..1.0);
-                let by_prior = -precisions[slot] * step * (old + 0.5 * step);
+                let mut gain = -precisions[slot] * step * (old + 0.5 * step);
+                if Some(slot) == level.dispersion_slot && frozen_total > 0.0 {
+                    gain -= frozen_total * (-old).exp() * (-step).exp_m1();
+                }
                 if state.rng.random::<f64>()
-                    < (by_prior + exponent.exp() - (exponent + power * step).exp()).exp()
+                    < (gain + exponent.exp() - (exponent + power * step).exp()).exp()
                 {
                     state.theta[slot] += step;
                 }

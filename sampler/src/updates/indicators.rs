@@ -38,7 +38,7 @@ pub fn propose(
     for _ in 0..attempts {
         let k = rng.random_range(0..prior.candidates.len());
         let slots = prior.candidates[k].slots.clone();
-        let sub_model = prior.candidates[k].sub_model as usize;
+        let sub_model = prior.candidates[k].sub_model.place();
         let step = rng.random_range(-SCALE_STEP..SCALE_STEP);
         let change = match shrinkage {
             Shrinkage::SpikeAndSlab(_) if slots.len() > 1 => {
@@ -49,6 +49,7 @@ pub fn propose(
         // Makes the move, or with −step undoes it. Returns the log of the prior's ratio.
         let mut shift = |shrinkage: &mut Shrinkage, step: f64| match shrinkage {
             _ if change == Change::Variances => 0.0,
+            Shrinkage::Learned(_) => f64::NEG_INFINITY,
             Shrinkage::SpikeAndSlab(state) => {
                 let counts = &mut counts[sub_model];
                 let was_in_slab = state.in_slab[k];

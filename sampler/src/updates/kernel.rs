@@ -3,14 +3,20 @@
 use tweedfield_common::Result;
 use tweedfield_common::spec::Kernel;
 
-use super::{coefficients, empty_levels, field, hyper, paper, shrinkage};
+use super::{coefficients, counts, empty_levels, field, hyper, paper, shrinkage};
 use crate::chain::markov::{Chain, Context};
+use crate::model::counts::are_latent;
 
-pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
-    match context.model.problem.spec.sampler.kernel {
+/// `parts` and `contexts` have one entry for each likelihood.
+pub fn iterate(parts: &mut [Chain], contexts: &[Context]) -> Result<()> {
+    let spec = &contexts[0].model.problem.spec;
+    if let (true, Ok(both), Ok(contexts)) = (are_latent(spec), (&mut *parts).try_into(), contexts.try_into()) {
+        counts::update(both, contexts)?;
+    }
+    parts.iter_mut().zip(contexts).try_for_each(|(chain, &context)| match spec.sampler.kernel {
         Kernel::SemiImplicit => semi_implicit(chain, context),
         Kernel::Paper => paper::iterate(chain, context),
-    }
+    })
 }
 
 fn semi_implicit(chain: &mut Chain, context: Context) -> Result<()> {

@@ -1,6 +1,7 @@
 //! The updates, one to a file, and the kernels that are made of them.
 
 pub mod coefficients;
+mod counts;
 mod empty_levels;
 pub mod field;
 mod group_variances;
@@ -11,3 +12,4 @@ mod normal;
 mod paper;
 mod shrinkage;
 mod surrogate;
+mod term_variances;

@@ -9,6 +9,7 @@ use std::ops::Range;
 use ndarray::s;
 use tweedfield_common::Result;
 use tweedfield_common::parameter::Hyperparameter;
+use tweedfield_common::spec::{GammaPrior, VariancePrior};
 use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
@@ -40,12 +41,14 @@ pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
     for term in model.terms.iter() {
         let estimated = &term.process.hyperprior.estimated;
         for (slot, which) in term.hyper.clone().zip(estimated) {
+            // With a nugget, neither variance has a conjugate update.
+            if let (Hyperparameter::Variance, VariancePrior::Gamma(prior)) = (which, term.process.hyperprior.variance)
+                && !estimated.contains(&Hyperparameter::Nugget)
+            {
+                draw_variance(chain, context, term, prior, slot);
+                continue;
+            }
             let update = match which {
-                // With a nugget, neither variance has a conjugate update.
-                Hyperparameter::Variance if !estimated.contains(&Hyperparameter::Nugget) => {
-                    draw_variance(chain, context, term, slot);
-                    continue;
-                }
                 Hyperparameter::Variance => Update::Variance,
                 Hyperparameter::Nugget => Update::Nugget,
                 Hyperparameter::Decay => Update::Decay,
@@ -152,12 +155,11 @@ fn walk_index(chain: &mut Chain, Context { model, .. }: Context, slot: usize) ->
 }
 
 /// σ⁻² ~ Gamma(shape + L/2, rate + ½ wᵀR⁻¹w)
-fn draw_variance(chain: &mut Chain, context: Context, term: &GaussianTerm, slot: usize) {
+fn draw_variance(chain: &mut Chain, context: Context, term: &GaussianTerm, prior: GammaPrior, slot: usize) {
     let terms = &context.model.terms;
     let state = &mut chain.state;
     let white = chain.factors.prior().whiten(&state.field);
     let quadratic = state.hyper[slot].exp() * vector::squared_norm(&white[term.effects.clone()]);
-    let prior = term.process.hyperprior.precision;
     let shape = prior.shape + 0.5 * term.effects.len() as f64;
     let rate = prior.rate + 0.5 * quadratic;
     let mut hyper = state.hyper.clone();

@@ -1,14 +1,13 @@
-//! The parameters of the selection prior, given θ.
+//! The parameters of the coefficients' prior, given θ.
 
 use rand::{Rng, RngExt};
 use rand_distr::{Beta, Gamma};
-use tweedfield_common::parameter::SubModel;
 use tweedfield_numerics::special::logistic;
 use tweedfield_numerics::vector::squared_norm;
 
 use crate::chain::state::ChainState;
 use crate::model::coefficient_prior::{
-    Candidate, CoefficientPrior, Horseshoe, Shrinkage, SpikeAndSlab,
+    Candidate, CoefficientPrior, Horseshoe, Learned, Shrinkage, SpikeAndSlab, log_exponential,
 };
 
 /// Random-walk steps for each horseshoe parameter in one iteration. None touches the data.
@@ -26,6 +25,7 @@ pub fn update(
     match shrinkage {
         Shrinkage::SpikeAndSlab(state) => spike_and_slab(state, theta, prior, rng),
         Shrinkage::Horseshoe(state) => horseshoe(state, theta, prior, rng),
+        Shrinkage::Learned(state) => learned(state, theta, prior, rng),
     }
 }
 
@@ -55,7 +55,7 @@ fn spike_and_slab(
             0.5 * (spike.ln() + theta[slot].powi(2) / state.variances[slot] * (spike.recip() - 1.0))
         };
         *in_slab = rng.random::<f64>()
-            < logistic(log_odds[*sub_model as usize] + slots.clone().map(evidence).sum::<f64>());
+            < logistic(log_odds[sub_model.place()] + slots.clone().map(evidence).sum::<f64>());
         for slot in slots.clone() {
             let rate = slab.rate + 0.5 * theta[slot].powi(2) / prior.indicator(*in_slab);
             state.variances[slot] =
@@ -77,19 +77,19 @@ fn horseshoe(state: &mut Horseshoe, theta: &[f64], prior: &CoefficientPrior, rng
             - precision * squared_norm(&theta[candidate.slots.clone()]))
     };
     for (log_scale, candidate) in log_scales.iter_mut().zip(&prior.candidates) {
-        let sub_model = candidate.sub_model as usize;
+        let sub_model = candidate.sub_model.place();
         walk(log_scale, 3.0, rng, |x| {
             fit(candidate, x, log_slab[sub_model])
                 + Horseshoe::log_half_cauchy(x - log_global[sub_model])
         });
     }
-    for sub_model in SubModel::BOTH.map(|sub_model| sub_model as usize) {
+    for sub_model in 0..log_global.len() {
         let own = || {
             prior
                 .candidates
                 .iter()
                 .zip(log_scales.iter())
-                .filter(|(candidate, _)| candidate.sub_model as usize == sub_model)
+                .filter(|(candidate, _)| candidate.sub_model.place() == sub_model)
         };
         let slab = prior.selection.slab_prior;
         let centre = prior.selection.global_scale.ln();
@@ -106,6 +106,25 @@ fn horseshoe(state: &mut Horseshoe, theta: &[f64], prior: &CoefficientPrior, rng
                 .sum::<f64>()
                 - slab.shape * x
                 - slab.rate * (-x).exp()
+        });
+    }
+}
+
+/// Each term's σ, and then each sub-model's scale, by a random walk on its log.
+fn learned(Learned { log_sds, log_scales }: &mut Learned, theta: &[f64], prior: &CoefficientPrior, rng: &mut impl Rng) {
+    for (log_sd, Candidate { slots, sub_model }) in log_sds.iter_mut().zip(&prior.candidates) {
+        let count = slots.len() as f64;
+        let squares = squared_norm(&theta[slots.clone()]);
+        walk(log_sd, 2.5 / count.sqrt(), rng, |x| {
+            log_exponential(x - log_scales[sub_model.place()]) - count * x - 0.5 * squares * (-2.0 * x).exp()
+        });
+    }
+    let centre = prior.mean_scale.map_or(0.0, f64::ln);
+    for (place, log_scale) in log_scales.iter_mut().enumerate() {
+        let terms = log_sds.iter().zip(&prior.candidates);
+        let own: Vec<f64> = terms.filter(|term| term.1.sub_model.place() == place).map(|term| *term.0).collect();
+        walk(log_scale, 3.5 / (1.0 + own.len() as f64).sqrt(), rng, |x| {
+            log_exponential(x - centre) + own.iter().map(|log_sd| log_exponential(log_sd - x)).sum::<f64>()
         });
     }
 }

@@ -5,7 +5,8 @@ use tweedfield_numerics::vector;
 
 use crate::anchor::expansion::Anchor;
 use crate::chain::markov::Chain;
-use crate::model::coefficient_prior::add_prior_gradient;
+use crate::matrix::times;
+use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
 
 /// No coordinate of the residual drift exceeds this many standard deviations of the noise. At an
 /// exponential wall an unbounded drift would leap so far that no step could be reversed.
@@ -30,6 +31,23 @@ impl Surrogate {
             mean,
             precisions: precisions.to_vec(),
         })
+    }
+
+    /// s(θ) plus the coefficients' log-prior, and the gradient of both.
+    pub fn at(&self, chain: &Chain, anchor: &Anchor, theta: &[f64]) -> (f64, Vec<f64>) {
+        let offset = vector::difference(theta, &anchor.theta);
+        let h_offset = times(&chain.precision, &offset);
+        let mut gradient = vector::difference(&anchor.gradient, &h_offset);
+        add_prior_gradient(&mut gradient, &self.precisions, theta);
+        let value = vector::dot(&anchor.gradient, &offset) - 0.5 * vector::dot(&offset, &h_offset)
+            + log_prior(&self.precisions, theta);
+        (value, gradient)
+    }
+
+    /// With θ integrated out, up to what D does not change.
+    pub fn log_marginal(&self, chain: &Chain, anchor: &Anchor) -> f64 {
+        let normaliser: f64 = self.precisions.iter().map(|precision| 0.5 * precision.ln()).sum();
+        self.at(chain, anchor, &self.mean).0 + normaliser - self.factor.log_determinant()
     }
 
     /// The mean of the proposal that starts from `white`, with `residual` as ∇(f − s).

@@ -170,6 +170,8 @@ fn evaluate(resources: &Resources, shards: &[Arc<Held>], pass: &Pass) -> Result<
     let order = match pass::Order::try_from(pass.order) {
         Ok(pass::Order::Gradient) => Order::Gradient,
         Ok(pass::Order::Curvature) => Order::Curvature,
+        Ok(pass::Order::Scores) => Order::Scores,
+        Ok(pass::Order::Claims) => Order::Claims,
         Err(_) => return Err(Error::Damaged(format!("no pass has order {}", pass.order))),
     };
     let parameters = doubles::decode(&pass.parameters)?;

@@ -1,0 +1,124 @@
+//! Asking the shards, and adding up their replies in shard order.
+
+use std::ops::Range;
+
+use tweedfield_common::likelihood::{ClaimSums, Law, Likelihood, OneSum, Order, Question, Request, Sums};
+use tweedfield_common::problem::Problem;
+use tweedfield_common::{Error, Result};
+use tweedfield_numerics::vector;
+
+use super::claims::Claims;
+use super::pass::{NodeSums, Pass, Series};
+
+pub struct Shards<'a> {
+    pub problem: &'a Problem,
+    pub held: &'a dyn Likelihood,
+    /// Where each location's effect stands in the field. Empty without a spatial effect.
+    pub nodes: Vec<usize>,
+}
+
+impl Shards<'_> {
+    pub fn by_location(&self, field: &[f64]) -> Vec<f64> {
+        let mut by_location: Vec<f64> = self.nodes.iter().map(|&node| field[node]).collect();
+        by_location.resize(self.problem.field_len(), 0.0);
+        by_location
+    }
+
+    /// Those of these locations. Empty without a spatial effect.
+    pub fn nodes_of(&self, locations: &Range<usize>) -> &[usize] {
+        self.nodes.get(locations.clone()).unwrap_or_default()
+    }
+
+    /// The replies of some shards, each with its shard's locations.
+    pub fn ask_some(
+        &self,
+        order: Order,
+        question: &Question,
+        field: &[f64],
+        shards: Range<usize>,
+    ) -> Result<Vec<(&Range<usize>, Vec<f64>)>> {
+        let asked = &self.problem.shards[shards.clone()];
+        let replies = self.held.evaluate(&Request {
+            order,
+            parameters: &question.encode(),
+            field: &self.by_location(field),
+            shards,
+        })?;
+        if replies.len() != asked.len() {
+            return Err(foreign_reply());
+        }
+        Ok(asked.iter().map(|shard| &shard.locations).zip(replies).collect())
+    }
+
+    pub fn ask(&self, order: Order, question: &Question, field: &[f64]) -> Result<Vec<(&Range<usize>, Vec<f64>)>> {
+        self.ask_some(order, question, field, 0..self.problem.shards.len())
+    }
+
+    /// A gradient pass, with every sum multiplied by `scale`. It has no claims yet.
+    pub fn pass(&self, question: &Question, index_logit: f64, scale: f64, reference: Vec<f64>) -> Result<Pass> {
+        let features = self.problem.layout.feature_count();
+        let replies = self.ask(Order::Gradient, question, &reference)?;
+        let (mean_slopes, powers) = match question.law {
+            Law::Tweedie(at) => (at.mean, vec![2.0 - at.index, 1.0 - at.index]),
+            Law::Frequency(slopes) => (slopes, vec![1.0]),
+            Law::Severity(slopes) => (slopes, vec![-1.0]),
+        };
+        let mut pass = Pass {
+            index_logit,
+            mean_slopes: mean_slopes.to_vec(),
+            scale,
+            moments: vec![vec![0.0; features]; powers.len()],
+            by_node: NodeSums {
+                exponentials: vec![vec![0.0; reference.len()]; powers.len()],
+                linear: 0.0,
+            },
+            unplaced: vec![0.0; powers.len()],
+            series: Series::default(),
+            claims: None,
+            powers,
+            reference,
+        };
+        for (locations, reply) in replies {
+            let nodes = self.nodes_of(locations);
+            if let Law::Tweedie(_) = question.law {
+                let sums = Sums::decode(&reply, features, locations.len()).ok_or_else(foreign_reply)?;
+                pass.series.value += sums.series;
+                pass.series.d_index += sums.series_d_index;
+                pass.series.moments.resize(features, 0.0);
+                vector::add_scaled(&mut pass.series.moments, 1.0, sums.series_moments);
+                add_sum(&mut pass, 0, [sums.a_moments, sums.a_totals], nodes);
+                add_sum(&mut pass, 1, [sums.b_moments, sums.b_totals], nodes);
+            } else {
+                let sum = OneSum::decode(&reply, [features, locations.len()]).ok_or_else(foreign_reply)?;
+                add_sum(&mut pass, 0, [sum.by_feature, sum.by_location], nodes);
+            }
+        }
+        Ok(pass)
+    }
+
+    /// `field` is that of the question's draw, if it has one.
+    pub fn claims(&self, question: &Question, field: &[f64]) -> Result<Claims> {
+        let features = self.problem.layout.feature_count();
+        let mut claims = Claims::none(features, field.len());
+        for (locations, reply) in self.ask(Order::Claims, question, field)? {
+            let sums = ClaimSums::decode(&reply, features, locations.len()).ok_or_else(foreign_reply)?;
+            claims.add(sums, self.nodes_of(locations));
+        }
+        Ok(claims)
+    }
+}
+
+fn add_sum(pass: &mut Pass, sum: usize, [moments, totals]: [&[f64]; 2], nodes: &[usize]) {
+    vector::add_scaled(&mut pass.moments[sum], pass.scale, moments);
+    if nodes.is_empty() {
+        pass.unplaced[sum] += pass.scale * vector::sum(totals);
+    }
+    let by_node = &mut pass.by_node.exponentials[sum];
+    for (&node, total) in nodes.iter().zip(totals) {
+        by_node[node] += pass.scale * total;
+    }
+}
+
+pub fn foreign_reply() -> Error {
+    Error::Damaged("a shard's reply does not fit the model: the shards belong to another run".into())
+}

@@ -1,0 +1,61 @@
+//! How much a likelihood counts. With the mean's parameters m and the others s, a robust model has
+//!
+//! ```text
+//! L(m, s)^ω · L(m̂, s)^(1−ω)
+//! ```
+//!
+//! for a frozen m̂. So m gets the share ω of the information, and s gets all of it.
+
+use serde::{Deserialize, Serialize};
+use tweedfield_common::likelihood::Limit;
+use tweedfield_common::record::LimitedRow;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Weighting {
+    /// ω
+    pub weight: f64,
+    /// `None` where ω is 1.
+    pub frozen: Option<Frozen>,
+    /// Rows that would outweigh all others, and so count for less.
+    pub limits: Vec<(Limit, LimitedRow)>,
+    /// The factor on every rate that gives back what the limits took.
+    pub loading: f64,
+}
+
+/// m̂
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Frozen {
+    pub slopes: Vec<f64>,
+    pub field: Vec<f64>,
+}
+
+impl Default for Weighting {
+    fn default() -> Self {
+        Self {
+            weight: 1.0,
+            frozen: None,
+            limits: Vec::new(),
+            loading: 1.0,
+        }
+    }
+}
+
+impl Weighting {
+    pub fn is_plain(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// What the limits take off the total.
+    pub fn taken_off(&self) -> f64 {
+        self.limits.iter().map(|(_, row)| row.response - row.counted_as).sum()
+    }
+
+    /// The linear predictor that the other parameters see: ω times this one, and the rest of the frozen one.
+    pub fn blend(&self, [mut slopes, mut field]: [Vec<f64>; 2]) -> [Vec<f64>; 2] {
+        if let Some(frozen) = &self.frozen {
+            let pairs = slopes.iter_mut().zip(&frozen.slopes).chain(field.iter_mut().zip(&frozen.field));
+            pairs.for_each(|(own, frozen)| *own = frozen + self.weight * (*own - frozen));
+        }
+        [slopes, field]
+    }
+}

@@ -1,0 +1,123 @@
+//! One likelihood's share of a run: what its chains have in common, and how warm-up moves that.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use tweedfield_common::{Error, Result};
+use tweedfield_numerics::vector;
+
+use super::report::Coefficients;
+use crate::anchor::expansion::{Anchor, Expansion, breakdown};
+use crate::anchor::mode::find_mode;
+use crate::chain::markov::Context;
+use crate::chain::schedule::{HyperProposal, Schedule};
+use crate::chain::state::ChainState;
+use crate::model::claims::Claims;
+use crate::model::counts::are_latent;
+use crate::model::posterior::Model;
+use crate::model::weighting::Weighting;
+
+/// All that a checkpoint needs of it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PartState {
+    anchor: Anchor,
+    #[serde(rename = "plan")]
+    schedule: Schedule,
+    pub chains: Vec<ChainState>,
+    #[serde(default, skip_serializing_if = "Weighting::is_plain")]
+    weighting: Weighting,
+    /// The anchor's, where they are latent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    claims: Option<Claims>,
+}
+
+pub struct Part<'a> {
+    pub model: Model<'a>,
+    pub coefficients: Coefficients,
+    pub expansion: Expansion,
+    pub schedule: Schedule,
+}
+
+impl<'a> Part<'a> {
+    /// Finds the mode, from `theta`.
+    pub fn start(model: Model<'a>, theta: Vec<f64>) -> Result<Self> {
+        let mode = find_mode(&model, theta)?;
+        let proposal = HyperProposal::new(mode.anchor.hyper.clone(), mode.hyper_covariance).ok_or_else(breakdown)?;
+        Self::new(model, mode.anchor, Schedule::first(proposal))
+    }
+
+    pub fn resume(mut model: Model<'a>, state: &PartState) -> Result<Self> {
+        let features = model.problem.layout.feature_count();
+        let nodes = model.terms.size();
+        let shape = |theta: &[f64], field: &[f64], hyper: &[f64]| {
+            (theta.len(), field.len(), hyper.len()) == (model.size(), nodes, model.terms.hyper_size())
+        };
+        let fits = |chain: &ChainState| {
+            shape(&chain.theta, &chain.field, &chain.hyper) && chain.slab_counts.len() == model.prior.widest().in_slab().len()
+        };
+        let PartState { anchor, weighting, claims, .. } = state;
+        if !(shape(&anchor.theta, &anchor.field, &anchor.hyper)
+            && state.chains.len() == model.problem.spec.sampler.chains
+            && state.chains.iter().all(fits)
+            && claims.is_some() == are_latent(&model.problem.spec)
+            && claims.iter().all(|claims| (claims.moments.len(), claims.by_node.len()) == (features, nodes))
+            && weighting.frozen.iter().all(|frozen| (frozen.slopes.len(), frozen.field.len()) == (features, nodes)))
+        {
+            return Err(another_model());
+        }
+        model.likelihood.claims = claims.clone().map(Arc::new);
+        model.likelihood.set_weighting(weighting.clone(), nodes)?;
+        Self::new(model, anchor.clone(), state.schedule.clone())
+    }
+
+    fn new(model: Model<'a>, anchor: Anchor, schedule: Schedule) -> Result<Self> {
+        Ok(Self {
+            coefficients: Coefficients::new(&model),
+            expansion: Expansion::new(&model, anchor)?,
+            model,
+            schedule,
+        })
+    }
+
+    pub fn state(&self, chains: Vec<ChainState>) -> PartState {
+        let likelihood = &self.model.likelihood;
+        PartState {
+            anchor: self.expansion.anchor.clone(),
+            schedule: self.schedule.clone(),
+            chains,
+            weighting: likelihood.weighting().clone(),
+            claims: likelihood.claims.as_deref().filter(|_| are_latent(&self.model.problem.spec)).cloned(),
+        }
+    }
+
+    pub fn context(&self) -> Context<'_> {
+        Context {
+            model: &self.model,
+            expansion: &self.expansion,
+            schedule: &self.schedule,
+        }
+    }
+
+    /// A field that goes with `theta` as this chain's goes with its own. Unlike the field's mode, it fits
+    /// the rows no better than the truth would.
+    pub fn typical_field(&self, theta: &[f64], chain: &ChainState) -> Vec<f64> {
+        let mut field = vector::difference(&chain.field, &self.expansion.linearised_mode(&chain.theta));
+        vector::add_scaled(&mut field, 1.0, &self.expansion.linearised_mode(theta));
+        field
+    }
+
+    /// `hyper_draws` are the window's, and the rest are its means.
+    pub fn move_anchor(&mut self, [theta, hyper, gradient]: [Vec<f64>; 3], hyper_draws: &[&[f64]]) -> Result<()> {
+        if let Some(proposal) = self.schedule.hyper_proposal.refitted(hyper_draws) {
+            self.schedule.hyper_proposal = proposal;
+        }
+        let near = self.expansion.linearised_mode(&theta);
+        let anchor = Anchor::new(&self.model, theta, hyper, near, gradient)?;
+        self.expansion = Expansion::new(&self.model, anchor)?;
+        Ok(())
+    }
+}
+
+pub fn another_model() -> Error {
+    Error::Damaged("the checkpoint belongs to another model".into())
+}

@@ -1,0 +1,135 @@
+//! Estimating each likelihood's weight, and what the finished run says of it.
+
+use std::sync::Arc;
+
+use rand::{Rng, RngExt};
+use tweedfield_common::Result;
+use tweedfield_common::record::WeightRecord;
+use tweedfield_common::spec::{Density, ExposureModel};
+
+use crate::anchor::mode;
+use crate::model::counts::{CountLaw, Point, are_latent};
+use crate::model::likelihood::Family;
+use crate::model::posterior::Model;
+use crate::model::scores::{Scores, excess, excess_error};
+use crate::model::weighting::{Frozen, Weighting};
+
+/// Rounds of finding the coefficients, and then the counts and the weights, before the chains start.
+const MAX_ROUNDS: usize = 20;
+/// The weights have settled when none changes by more than this, on the log scale.
+const SETTLED_WEIGHT: f64 = 0.05;
+/// A plain model is overconfident if its squared scores are this many times its information, which brings
+/// the cover of a 95% interval down to 91%, and exceed it by this many standard errors.
+const MIN_EXCESS: f64 = 1.3;
+const MIN_EXCESS_ERRORS: f64 = 4.0;
+
+/// θ and the field.
+pub type Position<'a> = [&'a [f64]; 2];
+
+fn points<'a>(models: &[&'a Model<'a>], positions: &[Position<'a>]) -> Vec<Point<'a>> {
+    let point = |(model, &[theta, field]): (&&'a Model, &Position<'a>)| Point {
+        likelihood: &model.likelihood,
+        theta,
+        field,
+    };
+    models.iter().zip(positions).map(point).collect()
+}
+
+/// For each likelihood, its scores at each of `states`. A state has a position for each likelihood.
+pub fn scores(models: &[&Model], states: &[Vec<Position>], rng: &mut impl Rng) -> Result<Vec<Vec<Scores>>> {
+    let mut all: Vec<Vec<Scores>> = models.iter().map(|_| Vec::new()).collect();
+    for positions in states {
+        let points = points(models, positions);
+        let counts = are_latent(&models[0].problem.spec).then(|| {
+            let law = CountLaw::new(points[0], points[1]);
+            (models[0].likelihood.shards.by_location(&law.field), law)
+        });
+        let draw = counts.as_ref().map(|(field, law)| law.request(rng.random(), field));
+        for (scores, &point) in all.iter_mut().zip(&points) {
+            scores.push(Scores::at(point, draw)?);
+        }
+    }
+    Ok(all)
+}
+
+/// Gives the likelihood the weight that `scores` support, with its mean frozen at `position`.
+pub fn reweigh(model: &mut Model, scores: &[Scores], [theta, field]: Position) -> Result<()> {
+    let likelihood = &model.likelihood;
+    let problem = model.problem;
+    // Only an intercept can give back what a limit takes, and drawn counts are no one row's.
+    let may_limit = likelihood.mean_predictor().intercept().is_some()
+        && problem.spec.data.exposure_model == ExposureModel::Weights
+        && !(likelihood.family == Family::Frequency && are_latent(&problem.spec));
+    let limited = if may_limit { scores[0].dominant_rows(problem.data.positive_rows) } else { 0 };
+    let weight = excess(scores, limited).max(1.0).recip();
+    if !weight.is_normal() {
+        return Ok(());
+    }
+    let mut weighting = Weighting {
+        weight,
+        frozen: (weight < 1.0).then(|| Frozen {
+            slopes: likelihood.slopes(likelihood.sub_model(), theta),
+            field: field.to_vec(),
+        }),
+        limits: scores[0].limits(limited),
+        loading: 1.0,
+    };
+    let total = match (likelihood.family, &likelihood.claims) {
+        (Family::Frequency, Some(claims)) => claims.total + likelihood.weighting().taken_off(),
+        _ => problem.data.total_response,
+    };
+    weighting.loading = total / (total - weighting.taken_off());
+    model.likelihood.set_weighting(weighting, model.terms.size())
+}
+
+/// Finds the first weights, and typical latent counts, at the mode with no field. A field would take up
+/// the large losses, and so hide how variable they are. Returns each likelihood's θ there.
+pub fn settle(models: &mut [Model], rng: &mut impl Rng) -> Result<Vec<Vec<f64>>> {
+    let spec = &models[0].problem.spec;
+    let mut thetas = models.iter().map(mode::start).collect::<Result<Vec<_>>>()?;
+    let flat = vec![0.0; models[0].terms.size()];
+    for _ in (0..MAX_ROUNDS).filter(|_| spec.model.is_robust() || are_latent(spec)) {
+        for (theta, model) in thetas.iter_mut().zip(&*models) {
+            *theta = mode::without_field(model, std::mem::take(theta))?.0;
+        }
+        let positions: Vec<Position> = thetas.iter().map(|theta| [&theta[..], &flat]).collect();
+        let mut is_settled = true;
+        if spec.model.is_robust() {
+            let scores = scores(&Vec::from_iter(&*models), std::slice::from_ref(&positions), rng)?;
+            for ((model, scores), &position) in models.iter_mut().zip(scores).zip(&positions) {
+                let before = model.likelihood.weighting().weight;
+                reweigh(model, &scores, position)?;
+                is_settled &= (model.likelihood.weighting().weight / before).ln().abs() < SETTLED_WEIGHT;
+            }
+        }
+        if are_latent(spec) {
+            let points = points(&Vec::from_iter(&*models), &positions);
+            let drawn = CountLaw::new(points[0], points[1]).draw(rng.random())?.map(Arc::new);
+            for (model, drawn) in models.iter_mut().filter_map(|model| Some((model, drawn.clone()?))) {
+                let before = model.likelihood.claims.replace(drawn.clone()).map_or(0.0, |claims| claims.total);
+                is_settled &= (drawn.total - before).abs() < 0.5 * before.sqrt();
+            }
+        }
+        if is_settled {
+            break;
+        }
+    }
+    Ok(thetas)
+}
+
+/// `scores` is `None` for a robust model, whose weight is the one that the data support.
+pub fn record(model: &Model, scores: Option<&[Scores]>) -> WeightRecord {
+    let weighting = model.likelihood.weighting();
+    let found = scores.map(|scores| (excess(scores, 0), excess_error(scores))).filter(|found| found.0.is_finite());
+    // The saddlepoint's dispersion is off even where the data are Tweedie.
+    let is_exact = model.problem.spec.model.density == Density::Exact;
+    WeightRecord {
+        sub_model: model.likelihood.sub_model(),
+        weight: weighting.weight,
+        supported: found.map_or(weighting.weight, |(excess, _)| excess.max(1.0).recip()),
+        is_overconfident: is_exact
+            && found.is_some_and(|(excess, error)| excess > MIN_EXCESS.max(1.0 + MIN_EXCESS_ERRORS * error)),
+        limited_rows: weighting.limits.iter().map(|limit| limit.1.clone()).collect(),
+        loading: weighting.loading,
+    }
+}

@@ -1,0 +1,115 @@
+//! Proposes new variances for the terms, with θ integrated out under the surrogate.
+//!
+//! Given θ, a variance near 0 holds its coefficients there and they hold it, so it would stick. For the
+//! same reason the terms that the data say little of also move together with their shared scale.
+
+use rand::{Rng, RngExt};
+use tweedfield_numerics::dense::Cholesky;
+use tweedfield_numerics::vector;
+
+use super::normal::Normal;
+use super::surrogate::Surrogate;
+use crate::anchor::expansion::Anchor;
+use crate::chain::markov::Chain;
+use crate::model::coefficient_prior::{CoefficientPrior, Learned, Shrinkage, log_exponential};
+
+/// Random-walk steps in one visit to a term, and for the shared scale.
+const TERM_STEPS: usize = 4;
+const SCALE_STEPS: usize = 2;
+
+/// The new variances, and the surrogate under them. `None` is a numerical failure.
+///
+/// The visits are reversible, and so is the move of a scale. Taking either first with equal chance keeps that.
+pub fn propose(
+    chain: &mut Chain,
+    prior: &CoefficientPrior,
+    anchor: &Anchor,
+    (mut learned, from): (Learned, &Surrogate),
+    attempts: usize,
+) -> Option<(Shrinkage, Surrogate)> {
+    let mut rng = chain.state.rng.clone();
+    let at = |learned: &Learned| Surrogate::new(chain, anchor, &prior.precisions(&Shrinkage::Learned(learned.clone())));
+    let move_scale = |learned: &mut Learned, from: &Surrogate, rng: &mut _| {
+        let log_marginal = |surrogate: &Surrogate| surrogate.log_marginal(chain, anchor);
+        move_scale(learned, prior, log_marginal(from), |learned| at(learned).map(|to| (log_marginal(&to), to)), rng)
+    };
+    let visits = attempts.div_ceil(TERM_STEPS);
+    let to = if rng.random() {
+        let moved = move_scale(&mut learned, from, &mut rng);
+        visit_terms(&mut learned, prior, moved.as_ref().unwrap_or(from), visits, &mut rng);
+        at(&learned)
+    } else {
+        visit_terms(&mut learned, prior, from, visits, &mut rng);
+        at(&learned).map(|visited| move_scale(&mut learned, &visited, &mut rng).unwrap_or(visited))
+    };
+    chain.state.rng = rng;
+    Some((Shrinkage::Learned(learned), to?))
+}
+
+/// From a third of `reach` to all of it, since one variance is known far better than another.
+fn step(reach: f64, rng: &mut impl Rng) -> f64 {
+    reach * 0.3f64.powf(rng.random()) * rng.random_range(-1.0..1.0)
+}
+
+/// Multiplies a sub-model's scale and all its standard deviations by one factor. Returns the surrogate if they moved.
+fn move_scale<R: Rng>(
+    learned: &mut Learned,
+    prior: &CoefficientPrior,
+    mut log_marginal: f64,
+    evaluate: impl Fn(&Learned) -> Option<(f64, Surrogate)>,
+    rng: &mut R,
+) -> Option<Surrogate> {
+    let centre = prior.mean_scale?.ln();
+    let mut moved = None;
+    for _ in 0..SCALE_STEPS {
+        let sub_model = prior.candidates[rng.random_range(0..prior.candidates.len())].sub_model;
+        let step = step(2.5, rng);
+        let mut proposed = learned.clone();
+        let terms = proposed.log_sds.iter_mut().zip(&prior.candidates);
+        terms.filter(|term| term.1.sub_model == sub_model).for_each(|term| *term.0 += step);
+        let offset = proposed.log_scales[sub_model.place()] - centre;
+        proposed.log_scales[sub_model.place()] += step;
+        let threshold = rng.random::<f64>().ln() - log_exponential(offset + step) + log_exponential(offset);
+        if let Some((value, surrogate)) = evaluate(&proposed).filter(|found| found.0 - log_marginal > threshold) {
+            (*learned, log_marginal, moved) = (proposed, value, Some(surrogate));
+        }
+    }
+    moved
+}
+
+fn visit_terms(learned: &mut Learned, prior: &CoefficientPrior, surrogate: &Surrogate, visits: usize, rng: &mut impl Rng) {
+    let mut normal = Normal::new(surrogate);
+    for _ in 0..visits {
+        let k = rng.random_range(0..prior.candidates.len());
+        let slots = prior.candidates[k].slots.clone();
+        let log_scale = learned.log_scales[prior.candidates[k].sub_model.place()];
+        let block = normal.marginal(slots.clone());
+        let first = learned.log_sds[k];
+        let change = |log_sd: f64| (-2.0 * log_sd).exp() - (-2.0 * first).exp();
+        let mut current = log_exponential(first - log_scale);
+        for _ in 0..TERM_STEPS {
+            let log_sd = learned.log_sds[k] + step(3.5, rng);
+            let normaliser = slots.len() as f64 * (first - log_sd);
+            let proposed = log_exponential(log_sd - log_scale) + normaliser + log_gain(&block, change(log_sd));
+            if rng.random::<f64>() < (proposed - current).exp() {
+                (learned.log_sds[k], current) = (log_sd, proposed);
+            }
+        }
+        if learned.log_sds[k] != first {
+            slots.for_each(|slot| normal.change_precision(slot, change(learned.log_sds[k])));
+        }
+    }
+}
+
+/// log E exp(−½ Δ ‖θ‖²), for θ from `block`. It is NaN where rounding leaves no factor.
+fn log_gain(block: &Normal, change: f64) -> f64 {
+    if let [mean] = block.mean[..] {
+        let damping = 1.0 + change * block.covariance[(0, 0)];
+        return -0.5 * (damping.ln() + change * mean * mean / damping);
+    }
+    Cholesky::new(&(&block.covariance * change), &vec![1.0; block.mean.len()]).map_or(f64::NAN, |factor| {
+        let mut white = block.mean.clone();
+        factor.solve_lower(&mut white);
+        -factor.log_determinant() - 0.5 * change * vector::squared_norm(&white)
+    })
+}
