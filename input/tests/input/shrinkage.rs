@@ -250,7 +250,7 @@ proptest! {
         has_intercept: bool,
         terms in prop::collection::vec(
             (
-                prop::sample::subsequence(vec!["a", "b", "zone", "x", "flag", "I(x^2)", "ns(z, 2)"], 1..3).prop_shuffle(),
+                prop::sample::subsequence(vec!["a", "b", "zone", "x", "flag", "I(x^2)", "ns(z, 2)"], 1..4).prop_shuffle(),
                 prop::sample::select(vec![":", "*", "/"]),
             ),
             1..4,
