@@ -63,14 +63,39 @@ fn a_design_of_version_2_scores_and_flags_as_it_did() {
 }
 
 #[test]
+fn version_2_of_frequency_times_severity_scores_as_it_did_and_is_read_whole() {
+    let folder = Folder::new("formats-v2");
+    folder.copy_in(&source("fixtures/run-v2"), "run");
+    folder.write(
+        "new.csv",
+        "years,age,plan,zip,x,y\n1,40,full,06002,2,4\n1,40,full,06099,2.5,2.5\n",
+    );
+    let scores = folder.csv("predict run new.csv");
+    assert_eq!(scores.texts("new_location"), ["false", "true"]);
+    for (column, stored) in [("frequency", 0.6654174), ("severity", 115.10113)] {
+        assert_close(scores.numbers(column)[0], stored, 1e-5);
+    }
+    let summary = folder.json("summary run");
+    assert_eq!(summary["format_version"], 2);
+    assert_eq!(summary["weights"][1]["sub_model"], "severity");
+    assert_eq!(folder.json("validate run")["actual_claims"], 30.0);
+    assert_eq!(folder.json("compare run")["rows"], 150);
+    assert_eq!(folder.csv("export run --format csv").rows.len(), 40);
+    folder.run("tables run --out rates");
+    let locations = folder.table("rates/locations.csv");
+    assert_eq!(locations.numbers("severity_relativity").len(), 5);
+    assert!(folder.run("report run --out -").contains("Severity A/E"));
+}
+
+#[test]
 fn a_later_version_or_another_folder_is_refused() {
     let folder = with_fixture("formats-later");
     let record = folder.read("run/run.json");
     folder.write(
         "run/run.json",
-        &record.replacen("\"format_version\": 1", "\"format_version\": 2", 1),
+        &record.replacen("\"format_version\": 1", "\"format_version\": 3", 1),
     );
-    folder.refuses("summary run", 65, &["version 2", "upgrade"]);
+    folder.refuses("summary run", 65, &["version 3", "upgrade"]);
     folder.refuses("summary .", 65, &["run.json"]);
 }
 

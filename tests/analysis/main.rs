@@ -8,6 +8,7 @@ mod export;
 mod flagged_totals;
 mod flags;
 mod formats;
+mod frequency_severity;
 mod portfolio;
 mod precision;
 mod predict;

@@ -1,8 +1,11 @@
 use std::fs;
 
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
 use serde_json::{Value, json};
 
-use crate::portfolio::{MODEL, PORTFOLIO, SCRIPT, SPATIAL, with_runs};
+use crate::book::Random;
+use crate::portfolio::{MODEL, PORTFOLIO, Portfolio, SCRIPT, SPATIAL, with_runs};
 use crate::support::Folder;
 
 #[test]
@@ -67,6 +70,35 @@ fn a_run_of_a_few_draws_is_reported_as_not_converged_and_still_read() {
                 .contains("not converged")
         );
     }
+}
+
+#[test]
+fn heavy_tails_take_the_green_from_a_plain_fit_and_the_authority_from_a_robust_ones_criteria() {
+    let folder = Folder::new("report-heavy");
+    let mut portfolio = Portfolio::simulate(10, 4000);
+    let rng = &mut Random::seed_from_u64(1);
+    for policy in &mut portfolio.policies {
+        policy.loss *= (1.5 * rng.sample::<f64, _>(StandardNormal)).exp();
+    }
+    portfolio.write(&folder);
+    let plain = MODEL.replace("draws = 250", "");
+    folder.fit("plain", &plain);
+    folder.fit(
+        "robust",
+        &plain.replace("[model]", "[model]\nrobust = true"),
+    );
+    let page = folder.run("report plain --out -");
+    assert!(page.contains("verdict doubtful") && page.contains("findings doubtful"));
+    let page = folder.run("report robust --out -");
+    assert!(page.contains("verdict good") && page.contains("class=\"findings\""));
+    assert!(
+        folder
+            .run("summary robust")
+            .starts_with("Model M1, robust, on")
+    );
+    let warnings = folder.json("compare plain robust")["warnings"].to_string();
+    assert!(warnings.contains("robust: a likelihood has a weight below 1"));
+    assert!(!warnings.contains("plain: a likelihood"));
 }
 
 #[test]

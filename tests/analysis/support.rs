@@ -150,6 +150,13 @@ pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
+/// The shortest interval with 95% of the draws.
+pub fn hpd(draws: &[f64]) -> [f64; 2] {
+    let mut sorted = draws.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    tweedfield_numerics::diagnostics::hpd_interval(&sorted, 0.95)
+}
+
 pub fn number(document: &Value, pointer: &str) -> f64 {
     document
         .pointer(pointer)

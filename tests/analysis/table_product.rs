@@ -1,13 +1,14 @@
 //! For any formula, a policy's entries in `relativities.csv` multiply to the exponential of the
 //! posterior mean of its linear predictor. The product here reads the table alone, as a user would.
+//! The rate table of frequency times severity must do so for the sum of their two predictors.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use tweedfield_common::layout::{Layout, Predictor, Rows};
 use tweedfield_folder::RunFolder;
-use tweedfield_input::{Design, EncodeOptions, SourceFile, Sources, encode};
+use tweedfield_input::{Design, EncodeOptions, SourceFile, Sources, SubModel, encode};
 use tweedfield_synthetic::{Rng, loss};
 
 use crate::support::{Folder, Table};
@@ -190,11 +191,22 @@ fn linear_predictor(
 }
 
 fn assert_multiplies_out(folder: &Folder, mean: &str, dispersion: &str, new: &[Policy]) {
+    let model = format!("mean = '{mean}'\ndispersion = '{dispersion}'");
+    assert_model_multiplies_out(folder, &model, new);
+}
+
+fn assert_parts_multiply_out(folder: &Folder, frequency: &str, severity: &str, new: &[Policy]) {
+    let model = format!("frequency = '{frequency}'\nseverity = '{severity}'");
+    assert_model_multiplies_out(folder, &model, new);
+}
+
+/// `model` is the inside of `[model]`.
+fn assert_model_multiplies_out(folder: &Folder, model: &str, new: &[Policy]) {
     // The product holds for any draws, so a few will do.
     folder.write(
         "spec.toml",
         &format!(
-            "[data]\npath = 'policies.csv'\nresponse = 'loss'\n[model]\nmean = '{mean}'\ndispersion = '{dispersion}'\n\
+            "[data]\npath = 'policies.csv'\nresponse = 'loss'\n[model]\n{model}\n\
              [sampler]\nchains = 1\nwarmup = 5\ndraws = 10"
         ),
     );
@@ -219,22 +231,38 @@ fn assert_multiplies_out(folder: &Folder, mean: &str, dispersion: &str, new: &[P
     encode(&design, None, &sources, &EncodeOptions::default(), keep).unwrap();
     assert_eq!(rows.len(), new.len());
     let layout = &design.layout;
-    let (beta, gamma) = means.split_at(layout.mean.coefficients.len());
-    for (name, predictor, means) in [
-        ("mean", &layout.mean, beta),
-        ("dispersion", &layout.dispersion, gamma),
-    ] {
-        for (policy, wanted) in new
-            .iter()
-            .zip(linear_predictor(layout, predictor, means, &rows))
-        {
+    let mut means = &means[..];
+    let mut wanted: BTreeMap<&str, Vec<f64>> = BTreeMap::new();
+    for sub_model in design.sub_models() {
+        let predictor = layout.predictor(sub_model);
+        let own = linear_predictor(layout, predictor, means, &rows);
+        means = &means[predictor.coefficients.len()..];
+        if SubModel::FREQUENCY_SEVERITY.contains(&sub_model) {
+            let sums = wanted.entry("mean").or_insert(vec![0.0; own.len()]);
+            sums.iter_mut().zip(&own).for_each(|(sum, own)| *sum += own);
+        }
+        wanted.insert(sub_model.name(), own);
+    }
+    for (name, wanted) in wanted {
+        for (policy, wanted) in new.iter().zip(wanted) {
             let found = policy.log_product(&table, name);
             assert!(
                 (found - wanted).abs() < 1e-6,
-                "{mean} | {dispersion}: {name} is {found}, not {wanted}"
+                "{model}: {name} is {found}, not {wanted}"
             );
         }
     }
+    let keys: BTreeSet<_> = table.rows.iter().map(|row| &row[..4]).collect();
+    assert_eq!(keys.len(), table.rows.len(), "{model}: a row is repeated");
+}
+
+fn any_formula(rng: &mut Rng) -> String {
+    let mut terms = vec![["0", "1", "1"].choose(rng).unwrap().to_string()];
+    for order in [1, 1, 2, 3].into_iter().take(rng.random_range(1..=4)) {
+        let variables: Vec<&str> = VARIABLES.sample(rng, order).copied().collect();
+        terms.push(variables.join([":", "*"].choose(rng).unwrap()));
+    }
+    terms.join(" + ")
 }
 
 fn prepare(name: &str) -> (Folder, Vec<Policy>) {
@@ -260,21 +288,48 @@ fn every_pair_of_kinds_multiplies_out() {
 fn any_formula_multiplies_out() {
     let (folder, new) = prepare("product-any");
     let rng = &mut Rng::seed_from_u64(2);
-    let mut formula = || {
-        let mut terms = vec![["0", "1", "1"].choose(rng).unwrap().to_string()];
-        for order in [1, 1, 2, 3].into_iter().take(rng.random_range(1..=4)) {
-            let variables: Vec<&str> = VARIABLES.sample(rng, order).copied().collect();
-            terms.push(variables.join([":", "*"].choose(rng).unwrap()));
-        }
-        terms.join(" + ")
-    };
     for _ in 0..25 {
         assert_multiplies_out(
             &folder,
-            &formula(),
+            &any_formula(rng),
             "0 + a + offset(log(k)) + offset(log(z))",
             &new,
         );
+    }
+}
+
+#[test]
+fn parts_that_differ_in_terms_codings_aliasing_or_offsets_multiply_out() {
+    let (folder, new) = prepare("product-parts");
+    for (frequency, severity) in [
+        ("a + x", "1"),
+        ("0 + a", "a + C(k)"),
+        ("a * C(k)", "C(k):a"),
+        ("a * x", "x:a"),
+        ("x * a", "a * ns(x, df=2)"),
+        ("ns(x, df=2) * a", "a:ns(x, df=2) + bs(z, df=3)"),
+        (
+            "k + C(k) + x + I(x^2)",
+            "C(k) + k + poly(x, 2, raw=TRUE) + x",
+        ),
+        ("z + scale(z)", "z + scale(z)"),
+        ("a + offset(log(z))", "a + offset(log(k))"),
+        ("offset(log(z)) + offset(log(k))", "log(z) + offset(log(z))"),
+    ] {
+        assert_parts_multiply_out(&folder, frequency, severity, &new);
+    }
+    let far = "frequency = 'a * month'\nseverity = 'x + I(x^2) + a'\nshrinkage = false";
+    assert_model_multiplies_out(&folder, far, &new);
+    let shrunk = "mean = 'a * x + C(k):a'\ndispersion = 'a'\nshrinkage = true\nrobust = true";
+    assert_model_multiplies_out(&folder, shrunk, &new);
+}
+
+#[test]
+fn any_two_parts_multiply_out() {
+    let (folder, new) = prepare("product-any-parts");
+    let rng = &mut Rng::seed_from_u64(3);
+    for _ in 0..25 {
+        assert_parts_multiply_out(&folder, &any_formula(rng), &any_formula(rng), &new);
     }
 }
 

@@ -210,6 +210,26 @@ fn a_run_is_checked_fitted_loaded_scored_judged_and_written_out() {
 }
 
 #[test]
+fn a_run_of_frequency_and_severity_gives_both() {
+    let spec = Spec::parse(&SPEC.replace("mean =", "frequency =")).unwrap();
+    let run = fit(&spec, Some(&data()), &FitOptions::default()).unwrap();
+    let summary = run.summary().unwrap();
+    assert!(summary.parameters().any(|p| p.name == "severity[use=work]"));
+    assert!(summary.to_string().contains(&summary.findings()[0]));
+
+    let scores = run.predict(&data(), &PredictOptions::default()).unwrap();
+    let frequencies = scores.batches.iter().flat_map(|batch| {
+        let column = batch["frequency"].as_primitive::<Float64Type>();
+        column.values().to_vec()
+    });
+    let mut options = ValidateOptions::default();
+    options.all_rows = true;
+    let whole = run.validate(Some(&data()), &options).unwrap();
+    assert!((frequencies.sum::<f64>() / whole.expected_claims().unwrap() - 1.0).abs() < 1e-5);
+    assert_eq!(whole.actual_claims(), None);
+}
+
+#[test]
 fn a_cancelled_fit_resumes_to_the_same_draws() {
     let folder = tempfile::tempdir().unwrap();
     let out = folder.path().join("run");

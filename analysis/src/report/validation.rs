@@ -93,7 +93,10 @@ fn rates(title: &str, axis: &str, all: &[Group]) -> Markup {
         div {
             (captioned(&format!("{title}{remainder}"), html! { (plot.svg(title)) (legend(key)) }))
             @if all.len() <= MAX_LEVELS_LISTED {
-                (folded("Table", exhibit(&Group::exhibit(title, all))))
+                (folded("Table", exhibit(&Group::rates_exhibit(title, all))))
+                @if let Some(claims) = Group::claims_exhibit(title, all) {
+                    (folded("Frequency and severity", exhibit(&claims)))
+                }
             }
         }
     }

@@ -3,11 +3,13 @@
 mod calibration;
 mod claims;
 mod flagged;
+mod groups;
 mod results;
 mod scores;
 
 pub use flagged::{Flagged, Subtotal};
-pub use results::{Group, Validation};
+pub use groups::Group;
+pub use results::Validation;
 pub use scores::Scores;
 use tweedfield_common::spec::OnInvalid;
 use tweedfield_common::{Error, Result};

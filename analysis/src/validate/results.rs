@@ -7,6 +7,7 @@ use super::ValidateOptions;
 use super::calibration::Calibration;
 use super::claims::Claims;
 use super::flagged::Flagged;
+use super::groups::Group;
 use super::scores::{Scores, Tally};
 use crate::output::{Exhibit, figure, percent};
 use crate::stats::Estimate;
@@ -46,23 +47,6 @@ pub struct Validation {
     pub flagged: Flagged,
     pub draws: usize,
     pub warnings: Vec<String>,
-}
-
-/// A bin, or a level of a factor.
-#[derive(Serialize)]
-pub struct Group {
-    pub label: String,
-    /// A bin may cut a row, and has no count.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub rows: Option<u64>,
-    pub exposure: f64,
-    pub actual: f64,
-    pub expected: f64,
-    pub actual_over_expected: f64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub plan: Option<f64>,
-    #[serde(flatten)]
-    pub claims: Option<Claims>,
 }
 
 #[derive(Serialize)]
@@ -300,32 +284,5 @@ impl Validation {
             .chain(double_lift)
             .chain(by)
             .collect()
-    }
-}
-
-impl Group {
-    pub(crate) fn exhibit(title: &str, groups: &[Self]) -> Exhibit {
-        let first = groups.first();
-        let mut header = if first.is_some_and(|group| group.rows.is_some()) {
-            vec!["Level", "Rows"]
-        } else {
-            vec!["Bin"]
-        };
-        header.extend(["Exposure", "Actual rate", "Model rate"]);
-        header.extend(first.and_then(|group| group.plan).map(|_| "Plan rate"));
-        header.push("A/E");
-        let claim_cells = |group: &Self| group.claims.map_or(Vec::new(), |claims| claims.cells());
-        header.extend(first.into_iter().flat_map(claim_cells).map(|cell| cell.0));
-        let rows = groups.iter().map(|group| {
-            let rates = [group.actual, group.expected].into_iter().chain(group.plan);
-            let mut cells = vec![group.label.clone()];
-            cells.extend(group.rows.map(grouped));
-            cells.push(figure(group.exposure, 3));
-            cells.extend(rates.map(|total| figure(total / group.exposure, 4)));
-            cells.push(format!("{:.3}", group.actual_over_expected));
-            cells.extend(claim_cells(group).into_iter().map(|cell| cell.1));
-            cells
-        });
-        Exhibit::new(title, &header, rows)
     }
 }
