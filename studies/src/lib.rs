@@ -13,7 +13,7 @@ use tweedfield_folder::RunFolder;
 use tweedfield_input::Sources;
 
 /// Fits a spec whose paths are relative to `folder`, and writes the run to `folder/run`.
-fn fit(spec: &Spec, folder: &Path) -> Result<RunFolder> {
+pub fn fit(spec: &Spec, folder: &Path) -> Result<RunFolder> {
     let out = folder.join("run");
     let sources = |_: &Path| Sources::local(spec, folder);
     Job::unattended(spec, &LocalHost::new(&sources), &folder.join("scratch")).run(&out)?;

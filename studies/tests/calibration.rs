@@ -11,6 +11,9 @@ fn ranks_are_uniform() {
         ("M4, everything", 60),
         ("M4, horseshoe, groups, keep", 60),
         ("paper's M4", 40),
+        ("FS, map, counts", 60),
+        ("FS", 40),
+        ("M1, shrinkage", 60),
     ];
     let outcomes = chosen.map(|(name, replicates)| {
         calibrate(

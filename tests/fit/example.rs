@@ -1,24 +1,34 @@
 //! The README's example, and `simulate`, which made it.
 
-use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use crate::support::{fit, fit_with_status, in_repository, simulate, spec_text, tweedfield};
+use tempfile::TempDir;
+use tweedfield_common::parameter::ParameterId;
+use tweedfield_synthetic::Truth;
+
+use crate::support::{
+    Fitted, fit, fit_with_status, in_repository, simulate, spec_text, tweedfield,
+};
 
 fn example() -> String {
     spec_text(&in_repository("examples/spec.toml"))
 }
 
+/// A small portfolio with Tweedie losses, and its spec for M4.
+fn tweedie_portfolio() -> (TempDir, String) {
+    simulate("--rows 10000 --locations 40 --zeros 75")
+}
+
+fn truth(folder: &Path) -> Truth {
+    serde_json::from_slice(&fs::read(folder.join("truth.json")).unwrap()).unwrap()
+}
+
 /// Every true value must have a row, and lie within 4.5 posterior standard deviations of its mean.
-/// The fit is without selection, which by design shrinks weak effects away from their truth.
-fn assert_recovers_truth(spec: &str, folder: &Path) {
-    let fitted = fit(&spec.replace("[selection]", ""));
-    let truth: BTreeMap<String, f64> =
-        serde_json::from_slice(&fs::read(folder.join("truth.json")).unwrap()).unwrap();
+fn assert_recovers(fitted: &Fitted, truth: &Truth) {
     assert!(truth.len() >= 15);
     for (name, value) in truth {
-        let row = fitted.row(&name);
+        let row = fitted.row(name);
         assert!(
             (row.mean - value).abs() < 4.5 * row.sd.unwrap(),
             "{value} {row:?}"
@@ -27,22 +37,34 @@ fn assert_recovers_truth(spec: &str, folder: &Path) {
 }
 
 #[test]
-fn the_example_recovers_its_truth_and_says_so() {
+fn the_example_recovers_its_truth_and_its_map_and_says_so() {
     let fitted = fit(&example());
     assert_eq!(fitted.run.record.warnings, [""; 0]);
-    assert_recovers_truth(&example(), &in_repository("examples"));
-    assert_eq!(
-        (
-            fitted.row("beta[driver_age=18-25]").selected,
-            fitted.row("beta[marital=single]").selected
-        ),
-        (Some(true), Some(false))
+    let truth = truth(&in_repository("examples"));
+    assert_recovers(&fitted, &truth);
+
+    // For each significant zip, the sign that it is given and its true effect.
+    let zips = fitted
+        .rows
+        .iter()
+        .filter(|row| matches!(row.id, ParameterId::Location(_)));
+    let significant: Vec<_> = zips
+        .filter(|row| row.hpd_lower > 0.0 || row.hpd_upper < 0.0)
+        .map(|row| (row.mean.signum(), truth[&row.id.to_string()]))
+        .collect();
+    assert!(
+        significant.iter().all(|(sign, w)| sign * w > 0.0),
+        "{significant:?}"
     );
-    assert_eq!(fitted.row("beta[Intercept]").selected, None);
+    for sign in [-1.0, 1.0] {
+        let count = significant.iter().filter(|zip| zip.0 == sign).count();
+        assert!(count >= 4, "{significant:?}");
+    }
+    assert!(!fitted.run.record.shows_no_map());
 
     let printed = &fitted.outcome.stdout;
     assert!(
-        printed.starts_with("Model M4")
+        printed.contains("frequency[driver_age=18-25]")
             && printed
                 .lines()
                 .last()
@@ -75,6 +97,31 @@ fn the_example_recovers_its_truth_and_says_so() {
 }
 
 #[test]
+fn the_example_is_what_its_first_line_says() {
+    let spec = example();
+    let command = spec.split('`').nth(1).unwrap();
+    let (folder, _) = simulate(command.strip_prefix("tweedfield simulate").unwrap());
+    for file in ["policies.csv", "zips.csv"] {
+        let [made, kept] = [folder.path(), &in_repository("examples")]
+            .map(|folder| fs::read_to_string(folder.join(file)).unwrap());
+        assert!(made.lines().eq(kept.lines()), "{file}");
+    }
+}
+
+#[test]
+fn m4_selects_what_acts_and_drops_what_does_not() {
+    let (_folder, spec) = tweedie_portfolio();
+    let fitted = fit(&spec);
+    assert_eq!(fitted.run.record.warnings, [""; 0]);
+    assert!(fitted.outcome.stdout.starts_with("Model M4"));
+    assert_eq!(
+        ["driver_age=18-25", "marital=single", "Intercept"]
+            .map(|label| fitted.row(&format!("beta[{label}]")).selected),
+        [Some(true), Some(false), None]
+    );
+}
+
+#[test]
 fn too_few_draws_warn_and_only_giving_up_changes_the_status() {
     for (settings, status) in [
         ("max_draws = 20", 3),
@@ -98,8 +145,9 @@ fn a_fixed_index_is_reported_as_fixed_and_is_no_failure() {
 
 #[test]
 fn groups_are_selected_whole_and_kept_terms_always() {
+    let (_folder, spec) = tweedie_portfolio();
     for prior in ["spike-and-slab", "horseshoe"] {
-        let fitted = fit(&example().replace(
+        let fitted = fit(&spec.replace(
             "[selection]",
             &format!("[selection]\nprior = '{prior}'\ngroups = true\nkeep = ['marital']"),
         ));
@@ -129,13 +177,19 @@ fn groups_are_selected_whole_and_kept_terms_always() {
 fn every_simulated_design_is_recovered_by_its_own_spec() {
     let designs = [
         "--rows 8000 --locations 12 --zeros 70 --continuous --format parquet",
+        "--rows 10000 --locations 40 --zeros 75",
+        "--design pricing --rows 8000 --locations 12 --zeros 60 --continuous --claim-sizes gamma",
         "--design paper --rows 1500 --locations 15 --pattern 2 --zeros 30 --overlap 0",
         "--design paper --rows 1000 --pattern none --overlap 100",
         "--design spatial-covariates --rows 1500 --locations 25",
     ];
     for options in designs {
         let (folder, spec) = simulate(options);
-        assert_recovers_truth(&spec, folder.path());
+        // Selection shrinks weak effects away from their truth by design.
+        assert_recovers(
+            &fit(&spec.replace("[selection]", "")),
+            &truth(folder.path()),
+        );
     }
 }
 
@@ -158,4 +212,41 @@ fn simulate_hits_its_share_of_zeros_and_overwrites_nothing() {
         fs::read_to_string(folder.path().join("data.csv")).unwrap(),
         data
     );
+}
+
+#[test]
+fn the_pricing_design_hits_its_share_of_zeros_with_either_tail() {
+    // Each with the standard deviation of a claim's log, to which the rating factors add a little.
+    for (sizes, spread) in [("lognormal", 1.4), ("gamma", 0.967)] {
+        let (folder, _) = simulate(&format!(
+            "--design pricing --rows 20000 --zeros 80 --claim-sizes {sizes}"
+        ));
+        let data = fs::read_to_string(folder.path().join("policies.csv")).unwrap();
+        let zeros = data.lines().filter(|line| line.ends_with(",0,0")).count() as f64 / 20_000.0;
+        assert!(
+            (zeros - 0.8).abs() < 4.0 * (0.8f64 * 0.2 / 20_000.0).sqrt(),
+            "{zeros}"
+        );
+        let single_claims = data.lines().filter_map(|line| {
+            let (rest, payment) = line.rsplit_once(',')?;
+            rest.ends_with(",1")
+                .then(|| payment.parse::<f64>().unwrap().ln())
+        });
+        let logs: Vec<f64> = single_claims.collect();
+        let mean = logs.iter().sum::<f64>() / logs.len() as f64;
+        let variance = logs.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / logs.len() as f64;
+        assert!(
+            (variance.sqrt() - spread).abs() < 0.1,
+            "{sizes}: {variance}"
+        );
+    }
+    let out = tempfile::tempdir().unwrap();
+    let refused = tweedfield(&[
+        &"simulate",
+        &"--claim-sizes",
+        &"gamma",
+        &"--out",
+        &out.path(),
+    ]);
+    assert!(refused.expect(2).stderr.contains("is for --design pricing"));
 }

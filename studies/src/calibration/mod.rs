@@ -1,6 +1,8 @@
 //! Simulation-based calibration (Talts et al. 2018). If parameters are drawn from the prior and data
 //! from them, an exact sampler leaves the true value of any quantity at a uniform rank among its draws.
 
+mod places;
+mod prior;
 mod settings;
 mod uniformity;
 mod world;
@@ -11,6 +13,7 @@ use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 pub use settings::{SETTINGS, Setting};
 use tweedfield_common::Result;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_synthetic::{Rng, Truth};
 use world::World;
 
@@ -71,10 +74,17 @@ fn ranks(setting: &Setting, decay: [f64; 2], replicate: usize) -> Result<Truth> 
     let run = world.fit(folder.path(), seed)?;
 
     let draws = run.draws()?;
-    let field = run
-        .field()?
-        .and_then(|mut chunks| chunks.next())
-        .transpose()?;
+    // So few locations come in one block.
+    let [whole, frequency] = [run.field()?, run.frequency_field()?]
+        .map(|blocks| blocks.and_then(|mut blocks| blocks.next()).transpose());
+    let mut fields = Vec::new();
+    if let Some(whole) = whole? {
+        if let Some(frequency) = frequency? {
+            fields.push((SubModel::Severity, &whole - &frequency));
+            fields.push((SubModel::Frequency, frequency));
+        }
+        fields.push((SubModel::Mean, whole));
+    }
     let count = draws.chains * draws.draws;
     let draw = |index: usize| {
         let mut values: Truth = draws
@@ -83,12 +93,10 @@ fn ranks(setting: &Setting, decay: [f64; 2], replicate: usize) -> Result<Truth> 
             .zip(&draws.columns)
             .map(|(id, column)| (id.to_string(), column[index]))
             .collect();
-        let field = field.iter().flat_map(|field| field.column(index).to_vec());
-        values.extend(
-            field
-                .enumerate()
-                .map(|(location, w)| (world::field_name(location), f64::from(w))),
-        );
+        for (sub_model, field) in &fields {
+            let named = |(at, &w)| (places::effect_name(*sub_model, at), f64::from(w));
+            values.extend(field.column(index).iter().enumerate().map(named));
+        }
         world.quantities(&values)
     };
     let draws: Vec<Truth> = (0..count).map(draw).collect();

@@ -1,17 +1,30 @@
 //! The models that are calibrated. The priors are proper and not too wide, so that data can be drawn.
+//! "FS" is frequency times severity.
 
 use tweedfield_common::Result;
 use tweedfield_common::spec::{Kernel, Spec};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Formulas {
+    MeanAndDispersion,
+    FrequencyAndSeverity,
+    /// The severity takes the frequency's terms, without its offset.
+    FrequencyAlone,
+}
 
 /// What a setting adds to each table of the spec. `None` leaves a table out.
 pub struct Setting {
     pub name: &'static str,
     data: &'static str,
+    pub(super) formulas: Formulas,
+    /// Its priors on the coefficients.
+    model: &'static str,
     index: &'static str,
     pub(super) offsets: bool,
     /// Keeps only data sets in which the rare level of the factor has no loss.
     pub(super) empty_level: bool,
     spatial: Option<&'static str>,
+    variance_prior: &'static str,
     selection: Option<&'static str>,
     pub kernel: Kernel,
 }
@@ -19,10 +32,13 @@ pub struct Setting {
 const M1: Setting = Setting {
     name: "M1",
     data: "",
+    formulas: Formulas::MeanAndDispersion,
+    model: "prior_sd = 0.5",
     index: "[1.1, 1.9]",
     offsets: false,
     empty_level: false,
     spatial: None,
+    variance_prior: "{ shape = 4.0, rate = 1.0 }",
     selection: None,
     kernel: Kernel::SemiImplicit,
 };
@@ -48,6 +64,39 @@ const EVERYTHING: Option<&str> =
     Some("smoothness = [0.3, 2.5]\nnugget = true\napproximation = 'vecchia'\nneighbors = 3");
 const COUNTS_AND_SCALE: &str = "claim_count = 'n'\nexposure_model = 'scale'";
 const HORSESHOE: Option<&str> = Some("prior = 'horseshoe'");
+const COUNTS: &str = "claim_count = 'n'";
+const EXPONENTIAL_SD: &str = "{ mean_sd = 0.5 }";
+const NO_SHRINKAGE: &str = "robust = false\nshrinkage = false\nprior_sd = 0.5";
+/// A robust model's weights depend on the data, so it is the posterior of no prior, and has no calibration.
+const FS: Setting = Setting {
+    name: "FS",
+    formulas: Formulas::FrequencyAndSeverity,
+    model: "robust = false\nprior_sd = 1.0",
+    variance_prior: EXPONENTIAL_SD,
+    ..M1
+};
+const FS_COUNTS: Setting = Setting {
+    name: "FS, counts",
+    data: COUNTS,
+    model: "robust = false\nprior_sd = 3.0",
+    ..FS
+};
+const FS_MAP: Setting = Setting {
+    name: "FS, map",
+    spatial: M3.spatial,
+    ..FS
+};
+const FS_MAP_COUNTS: Setting = Setting {
+    name: "FS, map, counts",
+    spatial: M3.spatial,
+    ..FS_COUNTS
+};
+const M1_SHRINKAGE: Setting = Setting {
+    name: "M1, shrinkage",
+    model: "shrinkage = true\nprior_sd = 3.0",
+    variance_prior: EXPONENTIAL_SD,
+    ..M1
+};
 
 pub const SETTINGS: &[Setting] = &[
     M1,
@@ -147,23 +196,127 @@ pub const SETTINGS: &[Setting] = &[
         kernel: Kernel::Paper,
         ..M4
     },
+    FS,
+    FS_COUNTS,
+    FS_MAP,
+    FS_MAP_COUNTS,
+    Setting {
+        name: "FS, counts, no shrinkage",
+        model: NO_SHRINKAGE,
+        ..FS_COUNTS
+    },
+    Setting {
+        name: "FS, map, no shrinkage, gamma prior",
+        model: NO_SHRINKAGE,
+        variance_prior: M1.variance_prior,
+        ..FS_MAP
+    },
+    Setting {
+        name: "FS, offset, default severity",
+        formulas: Formulas::FrequencyAlone,
+        offsets: true,
+        ..FS
+    },
+    Setting {
+        name: "FS, map, fixed ξ, default decay",
+        index: "1.6",
+        spatial: Some("smoothness = 1.5"),
+        ..FS_MAP
+    },
+    Setting {
+        name: "FS, map, counts, estimated ν",
+        spatial: FREE_SMOOTHNESS,
+        ..FS_MAP_COUNTS
+    },
+    Setting {
+        name: "FS, map, counts, nugget",
+        spatial: NUGGET,
+        ..FS_MAP_COUNTS
+    },
+    Setting {
+        name: "FS, map, counts, Vecchia",
+        spatial: VECCHIA,
+        ..FS_MAP_COUNTS
+    },
+    Setting {
+        name: "FS, map, counts, a level with no loss",
+        empty_level: true,
+        ..FS_MAP_COUNTS
+    },
+    Setting {
+        name: "FS, everything",
+        offsets: true,
+        spatial: EVERYTHING,
+        ..FS_MAP
+    },
+    Setting {
+        name: "FS, counts, everything",
+        offsets: true,
+        spatial: EVERYTHING,
+        ..FS_MAP_COUNTS
+    },
+    Setting {
+        name: "FS, map, counts, spike-and-slab",
+        model: NO_SHRINKAGE,
+        selection: Some(""),
+        ..FS_MAP_COUNTS
+    },
+    Setting {
+        name: "FS, horseshoe, groups, keep",
+        model: NO_SHRINKAGE,
+        selection: Some("prior = 'horseshoe'\ngroups = true\nkeep = ['x1']"),
+        ..FS
+    },
+    M1_SHRINKAGE,
+    Setting {
+        name: "M3, shrinkage",
+        spatial: M3.spatial,
+        ..M1_SHRINKAGE
+    },
+    Setting {
+        name: "M3, exponential prior, nugget",
+        spatial: NUGGET,
+        variance_prior: EXPONENTIAL_SD,
+        ..M3
+    },
 ];
 
 impl Setting {
+    /// Latent counts mix the more slowly the more claims a row has. So such a setting has a narrower prior,
+    /// more zeros and more thinning.
+    pub(super) fn has_latent_counts(&self) -> bool {
+        self.formulas != Formulas::MeanAndDispersion && self.data != COUNTS
+    }
+
     /// The draws are thinned until they are nearly independent, as uniform ranks require.
     pub(super) fn spec(&self, seed: u64) -> Result<Spec> {
-        let Self { data, index, .. } = self;
-        let [mean_offset, dispersion_offset] = if self.offsets {
+        let Self {
+            data,
+            model,
+            index,
+            variance_prior,
+            ..
+        } = self;
+        let [first_offset, second_offset] = if self.offsets {
             [" + offset(o1)", " + offset(o2)"]
         } else {
             ["", ""]
+        };
+        let first = format!("'x1 + x2 + f{first_offset}'");
+        let second = format!("'x1 + f{second_offset}'");
+        let formulas = match self.formulas {
+            Formulas::MeanAndDispersion => format!("mean = {first}\ndispersion = {second}"),
+            Formulas::FrequencyAndSeverity => format!("frequency = {first}\nseverity = {second}"),
+            Formulas::FrequencyAlone => format!("frequency = {first}"),
         };
         let table = |lines: Option<&str>, head: &str| {
             lines.map_or(String::new(), |lines| format!("{head}\n{lines}\n"))
         };
         let spatial = table(
             self.spatial,
-            "[spatial]\nlocation = 'site'\nxy = ['sx', 'sy']\nvariance_prior = { shape = 4.0, rate = 1.0 }",
+            &format!(
+                "[spatial]\nlocation = 'site'\nxy = ['sx', 'sy']\nvariance_prior = {variance_prior}"
+            ),
         );
         let selection = table(
             self.selection,
@@ -171,13 +324,15 @@ impl Setting {
         );
         let sampler = if self.kernel == Kernel::Paper {
             "kernel = 'paper'\nwarmup = 500\nthin = 50"
+        } else if self.has_latent_counts() {
+            "thin = 24"
         } else {
             "thin = 12"
         };
         let text = format!(
             "[data]\npath = 'data.csv'\nresponse = 'y'\nexposure = 't'\n{data}\n\
-             [model]\nmean = 'x1 + x2 + f{mean_offset}'\ndispersion = 'x1 + f{dispersion_offset}'\n\
-             base_levels = 'first'\nprior_sd = 0.5\nindex = {index}\n{spatial}{selection}\
+             [model]\n{formulas}\n\
+             base_levels = 'first'\n{model}\nindex = {index}\n{spatial}{selection}\
              [sampler]\nchains = 2\ndraws = 16\nseed = {seed}\n{sampler}\n"
         );
         Spec::parse(&text, self.name)

@@ -23,7 +23,7 @@ pub(super) enum Unit {
 impl Unit {
     /// The share that is selected, of the units that act or of those that do not.
     fn selected_share(self, acting: bool, rows: &[SummaryRow], truth: &Truth) -> f64 {
-        let mut units: BTreeMap<(&str, &str), (bool, bool)> = BTreeMap::new();
+        let mut units: BTreeMap<(String, &str), (bool, bool)> = BTreeMap::new();
         for row in rows {
             let (Some(is_selected), Some(effect)) = (row.selected, truth.get(&row.id.to_string()))
             else {
@@ -65,7 +65,8 @@ impl Figure {
                 .collect();
             values.iter().sum::<f64>() / values.len() as f64
         };
-        let is_among = |row: &SummaryRow, symbols: Symbols| symbols.contains(&row.id.symbol());
+        let is_among =
+            |row: &SummaryRow, symbols: Symbols| symbols.contains(&row.id.symbol().as_str());
         let selected = |sub_model: SubModel| -> BTreeSet<&str> {
             rows.iter()
                 .filter(|row| row.selected == Some(true))

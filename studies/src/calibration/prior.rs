@@ -1,0 +1,217 @@
+//! Parameters from a setting's prior. The priors are written out here afresh, and share no code with
+//! the sampler's.
+
+use rand::RngExt;
+use rand_distr::{Cauchy, Exp1, Gamma, StandardNormal};
+use tweedfield_common::parameter::{Hyperparameter, ParameterId, SubModel};
+use tweedfield_common::spec::{
+    Approximation, FixedOrUniform, GammaPrior, Selection, SelectionPrior, Spatial, Spec,
+    VariancePrior,
+};
+use tweedfield_common::{Error, Result};
+use tweedfield_numerics::spatial::Covariance;
+use tweedfield_synthetic::{Rng, Truth, add_field, gaussian_field};
+
+use super::places::{self, LOCATIONS, effect_name};
+
+/// An intercept from N(0, 1000²) gives no usable data. Calibration survives discarding data sets by any
+/// rule that looks at the data alone, so only those with moderate losses and zeros are kept. No intercept
+/// beyond this bound gives such data, and within it the prior is flat to a part in 10,000.
+const INTERCEPT_BOUND: f64 = 12.0;
+/// A term, and the labels of its reported coefficients.
+type Term = (&'static str, &'static [&'static str]);
+const FACTOR: Term = ("f", &["f=b", "f=c"]);
+const FIRST_TERMS: &[Term] = &[("x1", &["x1"]), ("x2", &["x2"]), FACTOR];
+const SECOND_TERMS: &[Term] = &[("x1", &["x1"]), FACTOR];
+
+/// Under the names that a run reports, and with each field's own effects too.
+pub(super) fn draw(spec: &Spec, default_decay: [f64; 2], rng: &mut Rng) -> Result<Truth> {
+    let mut truth = Truth::from([("xi".into(), uniform(rng, spec.model.index))]);
+    let sub_models = spec.model.sub_models();
+    for sub_model in sub_models {
+        let has_first_terms = sub_model.place() == 0 || spec.model.formula(sub_model).is_none();
+        let terms = if has_first_terms {
+            FIRST_TERMS
+        } else {
+            SECOND_TERMS
+        };
+        let intercept = rng.random_range(-INTERCEPT_BOUND..INTERCEPT_BOUND);
+        truth.insert(coefficient_name(sub_model, "Intercept"), intercept);
+        if spec.has_shrinkage() {
+            add_shrunk_terms(&mut truth, spec, sub_model, terms, rng);
+        } else {
+            add_terms(&mut truth, spec, sub_model, terms, rng);
+        }
+    }
+    if let Some(spatial) = &spec.spatial {
+        for sub_model in sub_models.into_iter().filter(|part| part.is_in_rate()) {
+            add_process(&mut truth, spatial, sub_model, default_decay, rng)?;
+        }
+    }
+    Ok(truth)
+}
+
+pub(super) fn coefficient_name(sub_model: SubModel, label: &str) -> String {
+    format!("{}[{label}]", sub_model.symbol())
+}
+
+fn uniform(rng: &mut Rng, prior: FixedOrUniform) -> f64 {
+    match prior {
+        FixedOrUniform::Fixed(value) => value,
+        FixedOrUniform::Uniform([low, high]) => rng.random_range(low..high),
+    }
+}
+
+fn variance(rng: &mut Rng, precision: GammaPrior) -> f64 {
+    rng.sample(Gamma::new(precision.shape, precision.rate.recip()).expect("the spec is valid"))
+        .recip()
+}
+
+fn normal(rng: &mut Rng, sd: f64) -> f64 {
+    sd * rng.sample::<f64, _>(StandardNormal)
+}
+
+fn exponential(rng: &mut Rng, mean: f64) -> f64 {
+    mean * rng.sample::<f64, _>(Exp1)
+}
+
+fn add_terms(truth: &mut Truth, spec: &Spec, sub_model: SubModel, terms: &[Term], rng: &mut Rng) {
+    let mut selector = spec
+        .selection
+        .as_ref()
+        .map(|selection| Selector::new(selection, rng));
+    for (term, labels) in terms {
+        for (k, label) in labels.iter().enumerate() {
+            let sd = match &mut selector {
+                Some(selector) if !selector.selection.keep.iter().any(|kept| kept == term) => {
+                    selector.sd(rng, k == 0)
+                }
+                _ => spec.model.prior_sd,
+            };
+            truth.insert(coefficient_name(sub_model, label), normal(rng, sd));
+        }
+    }
+}
+
+/// The base level has an effect like any other. A run reports it in the intercept, and the others less it.
+fn add_shrunk_terms(
+    truth: &mut Truth,
+    spec: &Spec,
+    sub_model: SubModel,
+    terms: &[Term],
+    rng: &mut Rng,
+) {
+    let scale = exponential(rng, spec.model.prior_sd / 10.0);
+    truth.insert(format!("scale_{}", sub_model.name()), scale);
+    for &(term, labels) in terms {
+        let sd = exponential(rng, scale);
+        truth.insert(format!("sd_{}[{term}]", sub_model.name()), sd);
+        let base = if term == FACTOR.0 {
+            normal(rng, sd)
+        } else {
+            0.0
+        };
+        *truth
+            .entry(coefficient_name(sub_model, "Intercept"))
+            .or_default() += base;
+        for label in labels {
+            truth.insert(coefficient_name(sub_model, label), normal(rng, sd) - base);
+        }
+    }
+}
+
+/// The prior standard deviations of one sub-model's coefficients under selection.
+struct Selector<'a> {
+    selection: &'a Selection,
+    alpha: f64,
+    /// The horseshoe's τ and c².
+    global: f64,
+    slab: f64,
+    /// ζ or λ, which a group shares.
+    local: f64,
+}
+
+impl<'a> Selector<'a> {
+    fn new(selection: &'a Selection, rng: &mut Rng) -> Self {
+        let global = selection.global_scale * half_cauchy(rng);
+        let slab = variance(rng, selection.slab_prior);
+        Self {
+            selection,
+            alpha: rng.random(),
+            global,
+            slab,
+            local: 0.0,
+        }
+    }
+
+    fn sd(&mut self, rng: &mut Rng, starts_term: bool) -> f64 {
+        let is_horseshoe = self.selection.prior == SelectionPrior::Horseshoe;
+        if starts_term || !self.selection.groups {
+            let zeta = if rng.random_bool(self.alpha) {
+                1.0
+            } else {
+                self.selection.spike
+            };
+            self.local = if is_horseshoe { half_cauchy(rng) } else { zeta };
+        }
+        let square = (self.global * self.local).powi(2);
+        if is_horseshoe {
+            self.slab * square / (self.slab + square)
+        } else {
+            self.local * variance(rng, self.selection.slab_prior)
+        }
+        .sqrt()
+    }
+}
+
+fn half_cauchy(rng: &mut Rng) -> f64 {
+    rng.sample::<f64, _>(Cauchy::new(0.0, 1.0).expect("the scale is positive"))
+        .abs()
+}
+
+fn add_process(
+    truth: &mut Truth,
+    spatial: &Spatial,
+    sub_model: SubModel,
+    [low, high]: [f64; 2],
+    rng: &mut Rng,
+) -> Result<()> {
+    let variance = |rng: &mut Rng| match spatial.variance_prior {
+        VariancePrior::Gamma(precision) => variance(rng, precision),
+        VariancePrior::Exponential { mean_sd } => exponential(rng, mean_sd).powi(2),
+    };
+    let covariance = Covariance {
+        variance: variance(rng),
+        nugget: if spatial.nugget { variance(rng) } else { 0.0 },
+        decay: match spatial.decay {
+            Some(prior) => uniform(rng, prior),
+            None => rng.random_range(low.ln()..high.ln()).exp(),
+        },
+        smoothness: uniform(rng, spatial.smoothness),
+    };
+    let mut add =
+        |which, value| truth.insert(ParameterId::Process(sub_model, which).to_string(), value);
+    add(Hyperparameter::Variance, covariance.variance);
+    add(Hyperparameter::Decay, covariance.decay);
+    if spatial.nugget {
+        add(Hyperparameter::Nugget, covariance.nugget);
+    }
+    if matches!(spatial.smoothness, FixedOrUniform::Uniform(_)) {
+        add(Hyperparameter::Smoothness, covariance.smoothness);
+    }
+
+    // Without a nugget the two locations at one point are one node.
+    let nodes = LOCATIONS - usize::from(!spatial.nugget);
+    let neighbors = (spatial.approximation == Approximation::Vecchia).then_some(spatial.neighbors);
+    let field = gaussian_field(rng, covariance, &places::points()[..nodes], neighbors);
+    let mut field =
+        field.ok_or_else(|| Error::Numerical(format!("{covariance:?} has no Cholesky factor")))?;
+    field.resize(LOCATIONS, field[nodes - 1]);
+    let centred = add_field(truth, sub_model, &places::ids(), &field);
+    truth.extend(
+        (0..LOCATIONS)
+            .map(|at| effect_name(sub_model, at))
+            .zip(centred),
+    );
+    Ok(())
+}
