@@ -22,7 +22,12 @@ pub enum SubModel {
 impl SubModel {
     pub const TWEEDIE: [Self; 2] = [Self::Mean, Self::Dispersion];
     pub const FREQUENCY_SEVERITY: [Self; 2] = [Self::Frequency, Self::Severity];
-    pub const ALL: [Self; 4] = [Self::Mean, Self::Dispersion, Self::Frequency, Self::Severity];
+    pub const ALL: [Self; 4] = [
+        Self::Mean,
+        Self::Dispersion,
+        Self::Frequency,
+        Self::Severity,
+    ];
 
     /// 0 or 1: where it stands among its model's two.
     pub fn place(self) -> usize {
@@ -115,7 +120,9 @@ impl ParameterId {
     /// What stands between the brackets; `None` for a scalar.
     pub fn label(&self) -> Option<&str> {
         match self {
-            Self::Coefficient(_, label) | Self::TermSd(_, label) | Self::Location(label) => Some(label),
+            Self::Coefficient(_, label) | Self::TermSd(_, label) | Self::Location(label) => {
+                Some(label)
+            }
             Self::Index | Self::Process(..) | Self::TermScale(_) => None,
         }
     }
@@ -137,14 +144,18 @@ impl FromStr for ParameterId {
         let entry = name.strip_suffix(']').and_then(|rest| rest.split_once('['));
         let (symbol, label) = entry.map_or((name, None), |(symbol, label)| (symbol, Some(label)));
         let of_sub_model = |sub_model| match label {
-            Some(label) => [Self::Coefficient, Self::TermSd].map(|kind| kind(sub_model, label.into())).to_vec(),
+            Some(label) => [Self::Coefficient, Self::TermSd]
+                .map(|kind| kind(sub_model, label.into()))
+                .to_vec(),
             None => {
                 let process = Hyperparameter::ALL.map(|which| Self::Process(sub_model, which));
                 [&process[..], &[Self::TermScale(sub_model)]].concat()
             }
         };
         let shared = label.map_or(Self::Index, |label| Self::Location(label.into()));
-        let mut candidates = [shared].into_iter().chain(SubModel::ALL.into_iter().flat_map(of_sub_model));
+        let mut candidates = [shared]
+            .into_iter()
+            .chain(SubModel::ALL.into_iter().flat_map(of_sub_model));
         let found = candidates.find(|id| id.symbol() == symbol);
         found.ok_or_else(|| format!("`{name}` is not the name of a parameter"))
     }

@@ -45,7 +45,12 @@ impl Record {
     /// Whether it has a spatial effect, and the data show a map in no part of it.
     pub fn shows_no_map(&self) -> bool {
         self.process.as_ref().is_some_and(|process| {
-            let mut parts = self.spec.model.sub_models().into_iter().filter(|part| part.is_in_rate());
+            let mut parts = self
+                .spec
+                .model
+                .sub_models()
+                .into_iter()
+                .filter(|part| part.is_in_rate());
             parts.all(|part| process.without_map.contains(&part))
         })
     }

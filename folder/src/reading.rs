@@ -16,7 +16,11 @@ const FORMAT_VERSION: u32 = 2;
 
 /// The oldest format that can hold a run of this spec.
 pub fn format_version(spec: &Spec) -> u32 {
-    if spec.is_papers_model() { 1 } else { FORMAT_VERSION }
+    if spec.is_papers_model() {
+        1
+    } else {
+        FORMAT_VERSION
+    }
 }
 
 #[derive(Clone)]
@@ -85,8 +89,13 @@ impl RunFolder {
 
     fn stored_field(&self, field: StoredField) -> Result<Option<FieldReader>> {
         let sampling = &self.record.sampling;
-        let open =
-            |_| FieldReader::open(&self.folder, field, sampling.chains.saturating_mul(sampling.draws));
+        let open = |_| {
+            FieldReader::open(
+                &self.folder,
+                field,
+                sampling.chains.saturating_mul(sampling.draws),
+            )
+        };
         self.record.process.as_ref().map(open).transpose()
     }
 

@@ -11,7 +11,11 @@ use tweedfield_numerics::vector;
 use super::linear::{Moments, Predictor};
 
 /// One for each loss. `None` if the shard has none of its own and the draw does not fit it.
-pub(super) fn counts<'a>(shard: &'a ShardData, draw: Option<CountDraw>, field: &[f64]) -> Option<Cow<'a, [f64]>> {
+pub(super) fn counts<'a>(
+    shard: &'a ShardData,
+    draw: Option<CountDraw>,
+    field: &[f64],
+) -> Option<Cow<'a, [f64]>> {
     let Some(draw) = draw else {
         return (shard.claims.len() == shard.log_rate.len()).then(|| shard.claims[..].into());
     };
@@ -39,7 +43,11 @@ pub(super) fn counts<'a>(shard: &'a ShardData, draw: Option<CountDraw>, field: &
         let bits = mix(stream.wrapping_add(row.wrapping_mul(0x9e37_79b9_7f4a_7c15))) >> 12;
         let share = (bits as f64 + 0.5) / (1u64 << 52) as f64;
         // Most policies have one claim, which this bound settles with no series.
-        *count = if share < 1.0 - *count { 1.0 } else { law.quantile(log_s, share) };
+        *count = if share < 1.0 - *count {
+            1.0
+        } else {
+            law.quantile(log_s, share)
+        };
     }
     Some(counts.into())
 }
@@ -53,7 +61,9 @@ fn mix(mut z: u64) -> u64 {
 
 pub(super) fn pass(shard: &ShardData, counts: &[f64]) -> Vec<f64> {
     let starts = shard.header.loss_starts.windows(2);
-    let totals: Vec<f64> = starts.map(|bounds| counts[bounds[0] as usize..bounds[1] as usize].iter().sum()).collect();
+    let totals: Vec<f64> = starts
+        .map(|bounds| counts[bounds[0] as usize..bounds[1] as usize].iter().sum())
+        .collect();
     let mut moments = Moments::new(&shard.header);
     moments.add(&shard.losses, 0..counts.len(), counts);
     // Positive floats are ordered as their bits are.
@@ -61,9 +71,13 @@ pub(super) fn pass(shard: &ShardData, counts: &[f64]) -> Vec<f64> {
     for run in counts.chunk_by(|a, b| a == b) {
         *rows_by_count.entry(run[0].to_bits()).or_default() += run.len() as f64;
     }
-    let histogram: Vec<[f64; 2]> = rows_by_count.into_iter().map(|(bits, rows)| [f64::from_bits(bits), rows]).collect();
+    let histogram: Vec<[f64; 2]> = rows_by_count
+        .into_iter()
+        .map(|(bits, rows)| [f64::from_bits(bits), rows])
+        .collect();
     ClaimSums {
-        log_amounts: vector::dot(counts, &shard.log_rate) + vector::dot(counts, &shard.log_exposure),
+        log_amounts: vector::dot(counts, &shard.log_rate)
+            + vector::dot(counts, &shard.log_exposure),
         moments: &moments.finish(vector::sum(&totals)),
         totals: &totals,
         histogram: &histogram,

@@ -15,7 +15,11 @@ pub(super) fn pass(shard: &ShardData, law: Law, field: &[f64]) -> Vec<f64> {
         return tweedie(shard, parameters, field);
     }
     let (squares, moments) = second_moments(shard, ExponentialTerm::only(shard, law, field));
-    OneSum { by_feature: &squares, by_location: &moments }.encode()
+    OneSum {
+        by_feature: &squares,
+        by_location: &moments,
+    }
+    .encode()
 }
 
 /// Σ vᵢxᵢxᵢᵀ, and for each location Σ vᵢxᵢ.

@@ -38,7 +38,10 @@ impl<'a> ExponentialTerm<'a> {
     /// A over the cells, and B over the losses.
     pub fn both(shard: &'a ShardData, parameters: Parameters, field: &[f64]) -> [Self; 2] {
         let law = Law::Tweedie(parameters);
-        [Self::expected(shard, Over::Cells, law, field), Self::observed(shard, law, field)]
+        [
+            Self::expected(shard, Over::Cells, law, field),
+            Self::observed(shard, law, field),
+        ]
     }
 
     /// The one sum of the frequency or of the severity.
@@ -60,15 +63,26 @@ impl<'a> ExponentialTerm<'a> {
     }
 
     /// The mean has the power `less_index` − ξ under the Tweedie law, and `plain` under the others.
-    fn new(shard: &'a ShardData, over: Over, law: Law, [less_index, plain]: [f64; 2], field: &[f64]) -> Self {
+    fn new(
+        shard: &'a ShardData,
+        over: Over,
+        law: Law,
+        [less_index, plain]: [f64; 2],
+        field: &[f64],
+    ) -> Self {
         let header = &shard.header;
         let (power, slopes) = match law {
             Law::Tweedie(at) => {
                 let power = less_index - at.index;
                 let pairs = at.mean.iter().zip(at.dispersion);
-                (power, pairs.map(|(beta, gamma)| power * beta - gamma).collect())
+                (
+                    power,
+                    pairs.map(|(beta, gamma)| power * beta - gamma).collect(),
+                )
             }
-            Law::Frequency(slopes) | Law::Severity(slopes) => (plain, slopes.iter().map(|slope| plain * slope).collect()),
+            Law::Frequency(slopes) | Law::Severity(slopes) => {
+                (plain, slopes.iter().map(|slope| plain * slope).collect())
+            }
         };
         let predictor = Predictor::new(header, slopes);
         let shared = predictor.shared - power.abs().ln();

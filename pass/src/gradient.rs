@@ -14,7 +14,11 @@ pub(super) fn pass(shard: &ShardData, law: Law, field: &[f64]) -> Vec<f64> {
         return tweedie(shard, parameters, field);
     }
     let (moments, totals) = ExponentialTerm::only(shard, law, field).sums();
-    OneSum { by_feature: &moments, by_location: &totals }.encode()
+    OneSum {
+        by_feature: &moments,
+        by_location: &totals,
+    }
+    .encode()
 }
 
 fn tweedie(shard: &ShardData, parameters: Parameters, field: &[f64]) -> Vec<f64> {

@@ -67,7 +67,9 @@ impl Shard {
             (Order::Gradient, law) => gradient::pass(shard, law, field),
             (Order::Curvature, law) => curvature::pass(shard, law, field),
             (Order::Claims, _) => claims::pass(shard, &counts()?),
-            (Order::Scores, _) if shard.zero_codes.len() != shard.cells.weight.len() => return None,
+            (Order::Scores, _) if shard.zero_codes.len() != shard.cells.weight.len() => {
+                return None;
+            }
             (Order::Scores, law @ Law::Tweedie(_)) => scores::pass(shard, law, &[], field),
             (Order::Scores, law) => scores::pass(shard, law, &counts()?, field),
         })

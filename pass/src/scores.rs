@@ -32,13 +32,28 @@ pub(super) fn pass(shard: &ShardData, law: Law, counts: &[f64], field: &[f64]) -
     }
     let (observed, responses) = match law {
         Law::Frequency(_) => (counts.to_vec(), counts),
-        _ => (ExponentialTerm::observed(shard, law, field).values(), &shard.losses.weight[..]),
+        _ => (
+            ExponentialTerm::observed(shard, law, field).values(),
+            &shard.losses.weight[..],
+        ),
     };
-    for (row, ((observed, expected), &response)) in observed.into_iter().zip(expected).zip(responses).enumerate() {
-        let own = RowScore { row, observed: observed_scale * observed, expected, response };
+    for (row, ((observed, expected), &response)) in observed
+        .into_iter()
+        .zip(expected)
+        .zip(responses)
+        .enumerate()
+    {
+        let own = RowScore {
+            row,
+            observed: observed_scale * observed,
+            expected,
+            response,
+        };
         sums.squared_information += expected * expected;
         sums.squared_scores += own.score().powi(2);
-        let place = sums.largest.partition_point(|other| other.score() >= own.score());
+        let place = sums
+            .largest
+            .partition_point(|other| other.score() >= own.score());
         if place < ScoreSums::LARGEST {
             sums.largest.insert(place, own);
             sums.largest.truncate(ScoreSums::LARGEST);

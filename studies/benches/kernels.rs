@@ -28,7 +28,7 @@ fn measure(criterion: &mut Criterion, name: &str, path: &Path) -> Result<()> {
     if problem.locations.is_some() {
         group.bench_function("field", |bencher| bencher.iter(|| sampler.update_field()));
         group.bench_function("hyperparameters", |bencher| {
-            bencher.iter(|| sampler.update_hyperparameters())
+            bencher.iter(|| sampler.update_hyperparameters().unwrap())
         });
     }
     Ok(())

@@ -42,4 +42,3 @@ pub trait Likelihood: Sync {
     /// A numerical failure is a non-finite number in a reply, never an `Err`.
     fn evaluate(&self, request: &Request) -> Result<Vec<Vec<f64>>>;
 }
-

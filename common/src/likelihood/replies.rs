@@ -133,7 +133,10 @@ impl<'a> OneSum<'a> {
 
     pub fn decode(numbers: &'a [f64], lengths: [usize; 2]) -> Option<Self> {
         let [by_feature, by_location] = split(numbers, lengths)?;
-        Some(Self { by_feature, by_location })
+        Some(Self {
+            by_feature,
+            by_location,
+        })
     }
 }
 
@@ -152,12 +155,19 @@ pub struct ClaimSums<'a> {
 
 impl<'a> ClaimSums<'a> {
     pub fn encode(&self) -> Vec<f64> {
-        [&[self.log_amounts], self.moments, self.totals, self.histogram.as_flattened()].concat()
+        [
+            &[self.log_amounts],
+            self.moments,
+            self.totals,
+            self.histogram.as_flattened(),
+        ]
+        .concat()
     }
 
     pub fn decode(numbers: &'a [f64], features: usize, locations: usize) -> Option<Self> {
         let pairs = numbers.len().checked_sub(1 + features + locations)? / 2;
-        let [head, moments, totals, histogram] = split(numbers, [1, features, locations, 2 * pairs])?;
+        let [head, moments, totals, histogram] =
+            split(numbers, [1, features, locations, 2 * pairs])?;
         Some(Self {
             log_amounts: head[0],
             moments,
@@ -200,12 +210,23 @@ impl ScoreSums {
     pub const LARGEST: usize = 4;
 
     pub fn encode(&self) -> Vec<f64> {
-        let rows = self.largest.iter().flat_map(|at| [at.row as f64, at.observed, at.expected, at.response]);
-        [self.information, self.squared_information, self.squared_scores].into_iter().chain(rows).collect()
+        let rows = self
+            .largest
+            .iter()
+            .flat_map(|at| [at.row as f64, at.observed, at.expected, at.response]);
+        [
+            self.information,
+            self.squared_information,
+            self.squared_scores,
+        ]
+        .into_iter()
+        .chain(rows)
+        .collect()
     }
 
     pub fn decode(numbers: &[f64]) -> Option<Self> {
-        let (&[information, squared_information, squared_scores], rest) = numbers.split_first_chunk()?;
+        let (&[information, squared_information, squared_scores], rest) =
+            numbers.split_first_chunk()?;
         let (rows, []) = rest.as_chunks() else {
             return None;
         };

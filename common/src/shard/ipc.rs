@@ -68,7 +68,13 @@ pub(super) fn encode(shard: &ShardData) -> Result<Bytes, Box<dyn std::error::Err
         true => (b"2", Part::CellsWithZeros),
         false => (b"1", Part::Cells),
     };
-    let mut bytes = [MAGIC, version, &(header.len() as u64).to_le_bytes(), &header].concat();
+    let mut bytes = [
+        MAGIC,
+        version,
+        &(header.len() as u64).to_le_bytes(),
+        &header,
+    ]
+    .concat();
 
     for (table, part) in [(&shard.cells, cells), (&shard.losses, Part::Losses)] {
         let schema = schema(&shard.header, part);

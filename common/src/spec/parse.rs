@@ -269,7 +269,11 @@ fn prune(table: &mut Table, keys: Keys, prefix: &str, problems: &mut Vec<String>
             let is_whole = given == ["mean_sd"] || given.len() == 2 && !given.contains(&"mean_sd");
             let partial = key.ends_with("_prior") && !is_whole;
             if partial {
-                let other = if inner.len() > 2 { ", or else `mean_sd` alone" } else { "" };
+                let other = if inner.len() > 2 {
+                    ", or else `mean_sd` alone"
+                } else {
+                    ""
+                };
                 problems.push(format!("`{path}` needs both `shape` and `rate`{other}"));
             }
             return !partial;

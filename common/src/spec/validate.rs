@@ -3,7 +3,10 @@
 use std::ops::RangeInclusive;
 
 use super::parse::refuse;
-use super::{Density, ExposureModel, FixedOrUniform, Format, GammaPrior, Kernel, Sampler, Spatial, Spec, VariancePrior};
+use super::{
+    Density, ExposureModel, FixedOrUniform, Format, GammaPrior, Kernel, Sampler, Spatial, Spec,
+    VariancePrior,
+};
 use crate::Result;
 
 const MAX_CHAINS: usize = 64;

@@ -58,7 +58,9 @@ impl Fit<'_> {
         let Problem { spec, data, .. } = self.problem;
         let are_latent = spec.model.is_frequency_severity() && spec.data.claim_count.is_none();
         match are_latent && 2 * data.positive_rows > data.rows_used {
-            true => ". Most rows have a loss, so the frequency is hard to tell from the severity: give `claim_count`, or use `mean`",
+            true => {
+                ". Most rows have a loss, so the frequency is hard to tell from the severity: give `claim_count`, or use `mean`"
+            }
             false => "",
         }
     }

@@ -93,10 +93,15 @@ pub(super) fn warnings(
         let which = match row.id {
             ParameterId::Index => None,
             // With no map, these follow their priors.
-            ParameterId::Process(part, which) if !process?.without_map.contains(&part) => Some(which),
+            ParameterId::Process(part, which) if !process?.without_map.contains(&part) => {
+                Some(which)
+            }
             _ => return None,
         };
-        let (bounded, bounds) = BOUNDED.iter().zip(bounds).find(|(bounded, _)| bounded.which == which)?;
+        let (bounded, bounds) = BOUNDED
+            .iter()
+            .zip(bounds)
+            .find(|(bounded, _)| bounded.which == which)?;
         bounded.warning(row, bounds?)
     };
     rows.iter().filter_map(warning).collect()
@@ -120,7 +125,10 @@ mod tests {
             diagnostics: Diagnostics::NONE,
         };
         BOUNDED[1].warning(
-            &SummaryRow::new(ParameterId::Process(SubModel::Mean, Hyperparameter::Decay), &summary),
+            &SummaryRow::new(
+                ParameterId::Process(SubModel::Mean, Hyperparameter::Decay),
+                &summary,
+            ),
             [0.003, 0.3],
         )
     }

@@ -22,13 +22,23 @@ pub(super) fn without_map(spec: &Spec, draws: &Draws, rows: &[SummaryRow]) -> Ve
         let column = |which| draws.column(&ParameterId::Process(sub_model, which));
         column(Hyperparameter::Variance).is_some_and(|variances| {
             let nuggets = column(Hyperparameter::Nugget);
-            [Some(variances), nuggets].into_iter().flatten().all(reaches_zero)
+            [Some(variances), nuggets]
+                .into_iter()
+                .flatten()
+                .all(reaches_zero)
         })
     };
-    let parts: Vec<SubModel> = spec.model.sub_models().into_iter().filter(|part| part.is_in_rate()).collect();
+    let parts: Vec<SubModel> = spec
+        .model
+        .sub_models()
+        .into_iter()
+        .filter(|part| part.is_in_rate())
+        .collect();
     let flat: Vec<SubModel> = parts.iter().copied().filter(is_flat).collect();
     let locations = || rows.iter().filter(|row| row.location().is_some());
-    let significant = locations().filter(|row| row.hpd_lower > 0.0 || row.hpd_upper < 0.0).count();
+    let significant = locations()
+        .filter(|row| row.hpd_lower > 0.0 || row.hpd_upper < 0.0)
+        .count();
     match flat == parts && significant as f64 > MAX_SIGNIFICANT * locations().count() as f64 {
         true => Vec::new(),
         false => flat,
@@ -49,7 +59,8 @@ pub(super) fn add(record: &mut Record) {
             record.findings.push(on_weight(weight));
             record.warnings.extend(on_limits(weight));
         } else if weight.is_overconfident {
-            let (finding, warning) = on_overconfidence(weight, is_tweedie, record.process.is_some());
+            let (finding, warning) =
+                on_overconfidence(weight, is_tweedie, record.process.is_some());
             record.findings.push(finding);
             record.warnings.push(warning);
         }
@@ -60,8 +71,16 @@ pub(super) fn add(record: &mut Record) {
              Without [spatial] the rates are much the same."
                 .into(),
         );
-    } else if let Some(part) = record.process.as_ref().and_then(|process| process.without_map.first()) {
-        let other = if *part == SubModel::Severity { SubModel::Frequency } else { SubModel::Severity };
+    } else if let Some(part) = record
+        .process
+        .as_ref()
+        .and_then(|process| process.without_map.first())
+    {
+        let other = if *part == SubModel::Severity {
+            SubModel::Frequency
+        } else {
+            SubModel::Severity
+        };
         record.findings.push(format!(
             "The data show no clear map in the {}, so the locations differ mainly in their {}.",
             part.name(),
@@ -83,7 +102,9 @@ fn on_weight(record: &WeightRecord) -> String {
     let name = record.sub_model.name();
     let (data, law) = subject(record.sub_model);
     if record.weight >= FULL_WEIGHT {
-        return format!("The {name} has a weight of 1: the {data} vary no more than a {law} law allows, so they count in full.");
+        return format!(
+            "The {name} has a weight of 1: the {data} vary no more than a {law} law allows, so they count in full."
+        );
     }
     let decimals = 1 - record.weight.log10().floor() as i32;
     format!(
@@ -106,7 +127,13 @@ fn on_limits(record: &WeightRecord) -> Option<String> {
         _ => ("loss", "check the amount, or set `cap`"),
     };
     let rows = record.limited_rows.iter();
-    let rows = rows.map(|row| format!("the {noun} of {} counts as {}", amount(row.response), amount(row.counted_as)));
+    let rows = rows.map(|row| {
+        format!(
+            "the {noun} of {} counts as {}",
+            amount(row.response),
+            amount(row.counted_as)
+        )
+    });
     (!record.limited_rows.is_empty()).then(|| {
         format!(
             "a single {noun} would outweigh all other rows together in the {}, so {}. The rest is spread over every rate, \
@@ -121,12 +148,22 @@ fn on_limits(record: &WeightRecord) -> Option<String> {
 /// The short form, and the warning.
 fn on_overconfidence(record: &WeightRecord, is_tweedie: bool, has_map: bool) -> (String, String) {
     let (data, law) = subject(record.sub_model);
-    let fault = if record.sub_model == SubModel::Frequency { "too variable" } else { "too heavy-tailed" };
+    let fault = if record.sub_model == SubModel::Frequency {
+        "too variable"
+    } else {
+        "too heavy-tailed"
+    };
     let widening = record.supported.sqrt().recip();
     let cover = 100.0 * (2.0 * normal_cdf(1.96 / widening) - 1.0);
-    let map = if has_map { ", and the map follows single claims" } else { "" };
+    let map = if has_map {
+        ", and the map follows single claims"
+    } else {
+        ""
+    };
     let remedy = match is_tweedie {
-        true => "add `robust = true` under [model], or for pricing write `frequency =` in place of `mean =` and remove `dispersion`",
+        true => {
+            "add `robust = true` under [model], or for pricing write `frequency =` in place of `mean =` and remove `dispersion`"
+        }
         false => "set `robust = true` under [model]",
     };
     (

@@ -70,7 +70,8 @@ fn variance_shift(prior: GammaPrior, draws: &[f64]) -> f64 {
 /// The same under an exponential prior on the standard deviation, whose slope is ½ − σ/(2 mean).
 /// That prior never holds a variance up by much, so only its pull downwards is given.
 fn sd_shift(mean_sd: f64, draws: &[f64]) -> f64 {
-    let mean = |of: &dyn Fn(f64) -> f64| draws.iter().map(|&x| of(x)).sum::<f64>() / draws.len() as f64;
+    let mean =
+        |of: &dyn Fn(f64) -> f64| draws.iter().map(|&x| of(x)).sum::<f64>() / draws.len() as f64;
     let centre = mean(&f64::ln);
     let slope = 0.5 * (1.0 - mean(&f64::sqrt) / mean_sd);
     slope.min(0.0) * mean(&|x| (x.ln() - centre).powi(2)).sqrt()

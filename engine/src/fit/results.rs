@@ -97,11 +97,20 @@ impl Fit<'_> {
 
     fn write_field(&self, folder: &Path, locations: &Locations, field: StoredField) -> Result<()> {
         let store = &self.store;
-        let first = if field == StoredField::Whole { 0 } else { locations.list.len() };
+        let first = if field == StoredField::Whole {
+            0
+        } else {
+            locations.list.len()
+        };
         let mut writer = FieldWriter::create(folder, field, store.chains() * store.draws())?;
         for chunk in store.location_chunks() {
             let values = store.field(first + chunk.start..first + chunk.end)?;
-            writer.append(locations.list[chunk].iter().map(|location| location.id.as_str()), values)?;
+            writer.append(
+                locations.list[chunk]
+                    .iter()
+                    .map(|location| location.id.as_str()),
+                values,
+            )?;
         }
         writer.finish()
     }
@@ -148,7 +157,9 @@ impl Fit<'_> {
         }
         let mut weights = self.sampler.weights()?;
         // Counts in place of amounts have their own warning, and are no heavy tail.
-        weights.iter_mut().for_each(|weight| weight.is_overconfident &= self.problem.data.response_unit.is_none());
+        weights.iter_mut().for_each(|weight| {
+            weight.is_overconfident &= self.problem.data.response_unit.is_none()
+        });
         let sampling = self.sampler.record();
 
         let mut warnings = self.problem.data.warnings.clone();
@@ -163,7 +174,11 @@ impl Fit<'_> {
             verdict,
             model: match spec.model.is_frequency_severity() {
                 true => "frequency-severity".into(),
-                false => format!("M{}", 1 + usize::from(spec.selection.is_some()) + 2 * usize::from(spec.spatial.is_some())),
+                false => format!(
+                    "M{}",
+                    1 + usize::from(spec.selection.is_some())
+                        + 2 * usize::from(spec.spatial.is_some())
+                ),
             },
             spec,
             data: self.problem.data.clone(),

@@ -90,7 +90,9 @@ impl DrawStore {
                 self.pending[chain].push(draw.field);
             }
         }
-        if 4 * self.fields * self.locations * self.chains() * self.pending[0].len() >= MAX_PENDING_BYTES {
+        if 4 * self.fields * self.locations * self.chains() * self.pending[0].len()
+            >= MAX_PENDING_BYTES
+        {
             self.flush()
         } else {
             Ok(())

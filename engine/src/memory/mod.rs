@@ -124,7 +124,11 @@ fn shard_part(dataset: &Dataset) -> Part {
 fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> Vec<Part> {
     let chains = spec.sampler.chains as f64;
     let size = (layout.coefficient_count() + 1) as f64;
-    let fields = if spec.model.is_frequency_severity() { 2.0 } else { 1.0 };
+    let fields = if spec.model.is_frequency_severity() {
+        2.0
+    } else {
+        1.0
+    };
     let draw_bytes = |draws: usize| 8.0 * size * chains * draws as f64;
     let mut parts = vec![
         // Each chain holds a precision matrix, and they share at least one more.
@@ -144,7 +148,8 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
         let neighbors = spatial.neighbors as f64 + 12.0;
         parts.push(Part {
             least: 0.0,
-            most: nodes * (64.0 * size + 4.0 * neighbors * neighbors + 16.0 * fields * chains * neighbors),
+            most: nodes
+                * (64.0 * size + 4.0 * neighbors * neighbors + 16.0 * fields * chains * neighbors),
             remedy: "use fewer `neighbors`, `chains` or locations",
         });
         let dense_nodes = check_process(spec, Some(locations))

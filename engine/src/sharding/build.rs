@@ -208,7 +208,11 @@ impl<'a> Merger<'a> {
                     && self.values.iter().all(|values| values[at] == values[other])
             };
             let exposure = self.exposure[at];
-            let zero_squares = if self.response[at] > 0.0 { 0.0 } else { exposure * exposure };
+            let zero_squares = if self.response[at] > 0.0 {
+                0.0
+            } else {
+                exposure * exposure
+            };
             match self.cell_of_hash.entry(hasher.finish()) {
                 Entry::Occupied(cell) if alike(self.cells[*cell.get() as usize].row as usize) => {
                     let cell = &mut self.cells[*cell.get() as usize];
@@ -218,7 +222,11 @@ impl<'a> Merger<'a> {
                 // Unlike rows with one hash only cost an extra cell.
                 entry => {
                     entry.insert_entry(self.cells.len() as u32);
-                    self.cells.push(Cell { row, exposure, zero_squares });
+                    self.cells.push(Cell {
+                        row,
+                        exposure,
+                        zero_squares,
+                    });
                 }
             }
         }

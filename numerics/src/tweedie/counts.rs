@@ -35,26 +35,38 @@ impl CountLaw {
 
     /// The least count whose distribution function exceeds `share`. It is NaN where s or a is out of range.
     pub fn quantile(&mut self, log_s: f64, share: f64) -> f64 {
-        let Self { shape, log_divisors, chances } = self;
+        let Self {
+            shape,
+            log_divisors,
+            chances,
+        } = self;
         let peak = ((log_s - *shape * shape.ln()) / (1.0 + *shape)).exp();
         let variance = peak / (1.0 + *shape);
         if peak.is_nan() || peak > 1e15 {
             return f64::NAN;
         } else if variance > NORMAL_VARIANCE {
-            return (peak + variance.sqrt() * normal_quantile(share)).round().max(1.0);
+            return (peak + variance.sqrt() * normal_quantile(share))
+                .round()
+                .max(1.0);
         }
         let log_term = |count: f64| {
             let known = log_divisors.get(count as usize - 1).copied();
             count * log_s - known.unwrap_or_else(|| log_divisor(count, *shape))
         };
         let near = peak.floor().max(1.0);
-        let start = if log_term(near + 1.0) > log_term(near) { near + 1.0 } else { near };
+        let start = if log_term(near + 1.0) > log_term(near) {
+            near + 1.0
+        } else {
+            near
+        };
         let largest = log_term(start);
         // The bound ends the walk even where rounding has flattened the terms.
         let steps = (20.0 * variance.sqrt()) as usize + 200;
         let outwards = |first: f64, step: f64| {
             let counts = (0..steps).map(move |k| first + step * k as f64);
-            let logs = counts.take_while(|&count| count >= 1.0).map(|count| log_term(count) - largest);
+            let logs = counts
+                .take_while(|&count| count >= 1.0)
+                .map(|count| log_term(count) - largest);
             logs.take_while(|&log| log > -NEGLIGIBLE).map(f64::exp)
         };
         chances.clear();
@@ -67,7 +79,10 @@ impl CountLaw {
             left -= chance;
             left < 0.0
         };
-        chances.iter().position(is_reached).map_or(start, |at| least + at as f64)
+        chances
+            .iter()
+            .position(is_reached)
+            .map_or(start, |at| least + at as f64)
     }
 }
 
@@ -82,17 +97,29 @@ mod tests {
         const STEPS: usize = 2000;
         for index in [1.02, 1.3, 1.6, 1.95] {
             for (dispersion, total) in [(30.0, 0.1), (5.0, 4.0), (0.5, 2.0), (0.004, 1.1)] {
-                let law = Tweedie { mean: 1.0, dispersion, index };
+                let law = Tweedie {
+                    mean: 1.0,
+                    dispersion,
+                    index,
+                };
                 let shape = (2.0 - index) / (index - 1.0);
                 let claims = (dispersion * (2.0 - index)).recip();
                 let log_s = claims.ln() + shape * (shape * total * claims).ln();
                 let mut counts = CountLaw::new(shape);
-                let draws: Vec<f64> = (0..STEPS).map(|k| counts.quantile(log_s, (k as f64 + 0.5) / STEPS as f64)).collect();
+                let draws: Vec<f64> = (0..STEPS)
+                    .map(|k| counts.quantile(log_s, (k as f64 + 0.5) / STEPS as f64))
+                    .collect();
                 let whole = law.log_density(total, 1.0, Method::Exact).value;
-                let chance = |count| (law.log_density(total, 1.0, Method::Claims(count)).value - whole).exp();
+                let chance = |count| {
+                    (law.log_density(total, 1.0, Method::Claims(count)).value - whole).exp()
+                };
                 for run in draws.chunk_by(|a, b| a == b) {
                     let found = run.len() as f64 / STEPS as f64;
-                    assert!((found - chance(run[0])).abs() <= 1.0 / STEPS as f64, "{index} {dispersion} {}", run[0]);
+                    assert!(
+                        (found - chance(run[0])).abs() <= 1.0 / STEPS as f64,
+                        "{index} {dispersion} {}",
+                        run[0]
+                    );
                 }
                 assert!(chance(1.0) >= 1.0 - (log_s + counts.log_first_ratio()).exp() - 1e-12);
             }
@@ -101,7 +128,18 @@ mod tests {
 
     #[test]
     fn no_input_makes_it_loop_or_panic() {
-        let odd = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, -1e300, -1.0, 0.0, 1e-300, 30.0, 1e9, 1e300];
+        let odd = [
+            f64::NAN,
+            f64::INFINITY,
+            f64::NEG_INFINITY,
+            -1e300,
+            -1.0,
+            0.0,
+            1e-300,
+            30.0,
+            1e9,
+            1e300,
+        ];
         for (shape, log_s) in odd.into_iter().flat_map(|a| odd.map(|b| (a, b))) {
             let count = CountLaw::new(shape).quantile(log_s, 0.5);
             assert!(count.is_nan() || count >= 1.0, "{shape} {log_s}");

@@ -53,22 +53,32 @@ impl Information {
         }
 
         // Each coefficient's feature, and whether it is the dispersion's.
-        let columns: Vec<(usize, bool)> = (features(likelihood.mean_predictor()).map(|x| (x, false)))
-            .chain(features(&model.problem.layout.dispersion).map(|x| (x, true)))
-            .collect();
+        let columns: Vec<(usize, bool)> = (features(likelihood.mean_predictor())
+            .map(|x| (x, false)))
+        .chain(features(&model.problem.layout.dispersion).map(|x| (x, true)))
+        .collect();
         let multiplier = |of_dispersion: bool, power: f64| if of_dispersion { -1.0 } else { power };
         let mut coefficients = Array2::zeros((model.size(), model.size()));
         let mut cross = Array2::zeros((model.size(), model.terms.size()));
         for (i, &(feature, own)) in columns.iter().enumerate() {
             for (j, &(other_feature, other)) in columns.iter().enumerate() {
                 let at = Curvature::packed(feature, other_feature);
-                let of_sum = |(&power, squares): (&f64, &Vec<f64>)| multiplier(own, power) * multiplier(other, power) * squares[at];
+                let of_sum = |(&power, squares): (&f64, &Vec<f64>)| {
+                    multiplier(own, power) * multiplier(other, power) * squares[at]
+                };
                 let whole: f64 = pass.powers.iter().zip(&squares).map(of_sum).sum();
                 // The dispersion has the full weight, with this mean standing in for the frozen one.
-                coefficients[(i, j)] = if own && other { whole - series_squares[at] } else { pass.scale * whole };
+                coefficients[(i, j)] = if own && other {
+                    whole - series_squares[at]
+                } else {
+                    pass.scale * whole
+                };
             }
             for (&power, by_node) in pass.powers.iter().zip(&by_node) {
-                cross.row_mut(i).scaled_add(pass.scale * multiplier(own, power) * power, &by_node.row(feature));
+                cross.row_mut(i).scaled_add(
+                    pass.scale * multiplier(own, power) * power,
+                    &by_node.row(feature),
+                );
             }
         }
 
@@ -92,7 +102,11 @@ impl Information {
         for (moments, totals) in by_node.iter_mut().zip(&sums.exponentials) {
             for mut row in moments.rows_mut() {
                 for (moment, &total) in row.iter_mut().zip(totals) {
-                    *moment = if total > 0.0 { pass.scale * *moment / total } else { 0.0 };
+                    *moment = if total > 0.0 {
+                        pass.scale * *moment / total
+                    } else {
+                        0.0
+                    };
                 }
             }
         }
@@ -129,17 +143,21 @@ impl SecondMoments {
         for first in (0..count).step_by(wave) {
             let replies = likelihood.with_question(theta, |question| {
                 let shards = first..count.min(first + wave);
-                likelihood.shards.ask_some(Order::Curvature, &question, &pass.reference, shards)
+                likelihood
+                    .shards
+                    .ask_some(Order::Curvature, &question, &pass.reference, shards)
             })?;
             for (locations, reply) in replies {
                 let nodes = likelihood.shards.nodes_of(locations);
                 if likelihood.family == Family::Tweedie {
-                    let reply = Curvature::decode(&reply, features, locations.len()).ok_or_else(foreign_reply)?;
+                    let reply = Curvature::decode(&reply, features, locations.len())
+                        .ok_or_else(foreign_reply)?;
                     vector::add_scaled(&mut total.series_squares, 1.0, reply.series_squares);
                     total.add(0, [reply.a_squares, reply.a_by_location], nodes);
                     total.add(1, [reply.b_squares, reply.b_by_location], nodes);
                 } else {
-                    let reply = OneSum::decode(&reply, [triangle, features * locations.len()]).ok_or_else(foreign_reply)?;
+                    let reply = OneSum::decode(&reply, [triangle, features * locations.len()])
+                        .ok_or_else(foreign_reply)?;
                     total.add(0, [reply.by_feature, reply.by_location], nodes);
                 }
             }
@@ -152,7 +170,10 @@ impl SecondMoments {
         let total = &mut self.by_node[sum];
         for (&node, part) in nodes.iter().zip(by_location.chunks(total.nrows().max(1))) {
             let mut column = total.slice_mut(s![.., node]);
-            column.iter_mut().zip(part).for_each(|(total, part)| *total += part);
+            column
+                .iter_mut()
+                .zip(part)
+                .for_each(|(total, part)| *total += part);
         }
     }
 }

@@ -44,10 +44,17 @@ impl Claims {
     fn add_rows(&mut self, weight: f64, histogram: &[[f64; 2]]) {
         let own = self.histogram.iter().copied();
         let mut merged = BTreeMap::<u64, f64>::new();
-        for [count, rows] in own.chain(histogram.iter().map(|&[count, rows]| [count, weight * rows])) {
+        for [count, rows] in own.chain(
+            histogram
+                .iter()
+                .map(|&[count, rows]| [count, weight * rows]),
+        ) {
             *merged.entry(count.to_bits()).or_default() += rows;
         }
-        self.histogram = merged.into_iter().map(|(bits, rows)| [f64::from_bits(bits), rows]).collect();
+        self.histogram = merged
+            .into_iter()
+            .map(|(bits, rows)| [f64::from_bits(bits), rows])
+            .collect();
     }
 
     /// `all` is not empty.
@@ -74,8 +81,13 @@ impl Claims {
     pub fn gamma_normaliser(&self, shape: f64) -> [f64; 2] {
         let slope = self.total * shape.ln() + self.log_amounts;
         let start = [shape * slope, slope + self.total];
-        self.histogram.iter().fold(start, |[value, slope], &[count, rows]| {
-            [value - rows * ln_gamma(count * shape), slope - rows * count * digamma(count * shape)]
-        })
+        self.histogram
+            .iter()
+            .fold(start, |[value, slope], &[count, rows]| {
+                [
+                    value - rows * ln_gamma(count * shape),
+                    slope - rows * count * digamma(count * shape),
+                ]
+            })
     }
 }

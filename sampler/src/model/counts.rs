@@ -31,7 +31,11 @@ pub struct CountLaw<'a> {
 
 impl<'a> CountLaw<'a> {
     pub fn new(frequency: Point<'a>, severity: Point<'a>) -> Self {
-        let predictor = |Point { likelihood, theta, field }: Point| {
+        let predictor = |Point {
+                             likelihood,
+                             theta,
+                             field,
+                         }: Point| {
             let slopes = likelihood.slopes(likelihood.sub_model(), theta);
             likelihood.weighting().blend([slopes, field.to_vec()])
         };
@@ -40,7 +44,12 @@ impl<'a> CountLaw<'a> {
         let [severity_slopes, severity_field] = predictor(severity);
         vector::add_scaled(&mut slopes, -shape, &severity_slopes);
         vector::add_scaled(&mut field, -shape, &severity_field);
-        Self { severity, shape, slopes, field }
+        Self {
+            severity,
+            shape,
+            slopes,
+            field,
+        }
     }
 
     /// `field` is this law's by location, or empty if the request carries it.
@@ -55,10 +64,14 @@ impl<'a> CountLaw<'a> {
 
     /// `None` is a numerical failure.
     pub fn draw(&self, random: u64) -> Result<Option<Claims>> {
-        let Point { likelihood, theta, .. } = self.severity;
+        let Point {
+            likelihood, theta, ..
+        } = self.severity;
         let claims = likelihood.with_question(theta, |question| {
             let draw = Some(self.request(random, &[]));
-            likelihood.shards.claims(&Question { draw, ..question }, &self.field)
+            likelihood
+                .shards
+                .claims(&Question { draw, ..question }, &self.field)
         })?;
         Ok(claims.total.is_finite().then_some(claims))
     }
@@ -74,6 +87,8 @@ pub fn single(likelihood: &PartLikelihood, nodes: usize) -> Result<Claims> {
         field: &vec![-1e4; likelihood.shards.problem.field_len()],
     });
     likelihood.with_question(&vec![0.0; likelihood.size()], |question| {
-        likelihood.shards.claims(&Question { draw, ..question }, &vec![0.0; nodes])
+        likelihood
+            .shards
+            .claims(&Question { draw, ..question }, &vec![0.0; nodes])
     })
 }

@@ -25,10 +25,11 @@ pub fn find(likelihood: &PartLikelihood, field_size: usize) -> Result<Vec<Vec<Em
     let pass = likelihood.pass(&vec![0.0; likelihood.size()], vec![0.0; field_size])?;
     let level = |feature: u32| {
         let feature = feature as usize;
-        let [mean_slot, dispersion_slot] = [likelihood.sub_model(), SubModel::Dispersion].map(|sub_model| {
-            let at = features(layout.predictor(sub_model)).position(|own| own == feature)?;
-            Some(likelihood.slots(sub_model).start + at)
-        });
+        let [mean_slot, dispersion_slot] =
+            [likelihood.sub_model(), SubModel::Dispersion].map(|sub_model| {
+                let at = features(layout.predictor(sub_model)).position(|own| own == feature)?;
+                Some(likelihood.slots(sub_model).start + at)
+            });
         let is_used = mean_slot.or(dispersion_slot).is_some();
         (is_used && pass.has_no_loss(feature)).then_some(EmptyLevel {
             feature,

@@ -4,7 +4,11 @@ use tweedfield_common::parameter::Hyperparameter;
 use tweedfield_common::spec::{Spatial, VariancePrior};
 use tweedfield_numerics::spatial::Covariance;
 
+use super::chart::Chart;
 use super::support::{Support, logit_log_prior};
+
+/// Few portfolios can tell a field with a smaller standard deviation from none.
+const SMALL_DEVIATION: f64 = 0.05;
 
 pub struct HyperPrior {
     /// In the order of their coordinates, which are logs for the variances and logits for the others.
@@ -71,6 +75,23 @@ impl HyperPrior {
             Hyperparameter::Decay | Hyperparameter::Smoothness => logit_log_prior(x),
         };
         self.estimated.iter().zip(hyper).map(term).sum()
+    }
+
+    /// One for each coordinate.
+    pub fn charts(&self) -> impl Iterator<Item = Chart> {
+        let of_support = |support: Support| match support {
+            Support::Uniform([low, high]) => Chart::Share {
+                floor: (low / (high - low)).max(1e-6),
+            },
+            _ => Chart::LogShare,
+        };
+        self.estimated.iter().map(move |which| match which {
+            Hyperparameter::Variance | Hyperparameter::Nugget => Chart::Deviation {
+                floor: SMALL_DEVIATION,
+            },
+            Hyperparameter::Decay => of_support(self.decay),
+            Hyperparameter::Smoothness => of_support(self.smoothness),
+        })
     }
 
     /// Where the mode search starts.

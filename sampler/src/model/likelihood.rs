@@ -126,7 +126,11 @@ impl<'a> PartLikelihood<'a> {
             Family::Frequency => 0.7,
             Family::Severity => 0.1,
         };
-        problem.shards.iter().map(|shard| 5e3 + share * shard.work as f64).sum()
+        problem
+            .shards
+            .iter()
+            .map(|shard| 5e3 + share * shard.work as f64)
+            .sum()
     }
 
     pub fn weighting(&self) -> &Weighting {
@@ -138,12 +142,16 @@ impl<'a> PartLikelihood<'a> {
         self.weighting = weighting;
         let theta = vec![0.0; self.size()];
         if self.family != Family::Tweedie && self.shards.problem.spec.data.claim_count.is_some() {
-            let claims = self.with_question(&theta, |question| self.shards.claims(&question, &vec![0.0; nodes]))?;
+            let claims = self.with_question(&theta, |question| {
+                self.shards.claims(&question, &vec![0.0; nodes])
+            })?;
             self.claims = Some(Arc::new(claims));
         }
         if let (Family::Severity, Some(frozen)) = (self.family, &self.weighting.frozen) {
             let question = self.limited(Law::Severity(&frozen.slopes));
-            let pass = self.shards.pass(&question, 0.0, 1.0, frozen.field.clone())?;
+            let pass = self
+                .shards
+                .pass(&question, 0.0, 1.0, frozen.field.clone())?;
             self.frozen_total = pass.totals(&pass.by_node)[0];
         }
         Ok(())
@@ -185,12 +193,23 @@ impl<'a> PartLikelihood<'a> {
             let mut pass = self.shards.pass(&question, logit, scale, reference)?;
             pass.set_claims(self.claims.clone());
             // The frozen mean's share depends on γ and ξ alone, as the series does, and so joins it.
-            if let (Law::Tweedie(parameters), Some(frozen)) = (question.law, &self.weighting.frozen) {
-                let question = self.limited(Law::Tweedie(Parameters { mean: &frozen.slopes, ..parameters }));
-                let rest = self.shards.pass(&question, logit, 1.0 - scale, frozen.field.clone())?;
+            if let (Law::Tweedie(parameters), Some(frozen)) = (question.law, &self.weighting.frozen)
+            {
+                let question = self.limited(Law::Tweedie(Parameters {
+                    mean: &frozen.slopes,
+                    ..parameters
+                }));
+                let rest = self
+                    .shards
+                    .pass(&question, logit, 1.0 - scale, frozen.field.clone())?;
                 pass.series.value -= rest.totals(&rest.by_node).iter().sum::<f64>();
-                pass.series.d_index += tweedie_d_index(&rest, &rest.by_node, &rest.moments, &rest.reference);
-                vector::add_scaled(&mut pass.series.moments, -1.0, &rest.weighted(&rest.moments, |_| 1.0));
+                pass.series.d_index +=
+                    tweedie_d_index(&rest, &rest.by_node, &rest.moments, &rest.reference);
+                vector::add_scaled(
+                    &mut pass.series.moments,
+                    -1.0,
+                    &rest.weighted(&rest.moments, |_| 1.0),
+                );
             }
             Ok(pass)
         })
@@ -198,7 +217,9 @@ impl<'a> PartLikelihood<'a> {
 
     /// ℓ(θ, w) at the field of `sums`, plus ξ's log-prior.
     pub fn log_density(&self, pass: &Pass, sums: &NodeSums) -> f64 {
-        let prior = self.index_slot().map_or(0.0, |_| logit_log_prior(pass.index_logit));
+        let prior = self
+            .index_slot()
+            .map_or(0.0, |_| logit_log_prior(pass.index_logit));
         let constant = match (self.family, pass.linear()) {
             (Family::Severity, Some((_, claims))) => self.shape_part(pass, claims)[0],
             _ => pass.series.value,
@@ -210,7 +231,8 @@ impl<'a> PartLikelihood<'a> {
     fn shape_part(&self, pass: &Pass, claims: &Claims) -> [f64; 2] {
         let shape = gamma_shape(self.index.value(pass.index_logit));
         let frozen = self.weighting.frozen.as_ref().map_or(0.0, |frozen| {
-            (1.0 - self.weighting.weight) * (self.frozen_total + claims.times(&frozen.slopes, &frozen.field))
+            (1.0 - self.weighting.weight)
+                * (self.frozen_total + claims.times(&frozen.slopes, &frozen.field))
         });
         let [value, slope] = claims.gamma_normaliser(shape);
         [value - shape * frozen, slope - frozen]
@@ -224,7 +246,13 @@ impl<'a> PartLikelihood<'a> {
     /// The same at another field, with no new pass. The change in each node's sums is spread over
     /// the features by `means`, which is exact at the θ where those were taken and close around it.
     /// A Langevin drift may be any function of the state, so the chain stays exact.
-    pub fn score_at(&self, pass: &Pass, field: &[f64], sums: &NodeSums, means: &NodeMeans) -> Vec<f64> {
+    pub fn score_at(
+        &self,
+        pass: &Pass,
+        field: &[f64],
+        sums: &NodeSums,
+        means: &NodeMeans,
+    ) -> Vec<f64> {
         let moved = |k: usize| {
             let change = vector::difference(&sums.exponentials[k], &pass.by_node.exponentials[k]);
             let mut moments = times(&means[k], &change);
@@ -235,12 +263,20 @@ impl<'a> PartLikelihood<'a> {
         self.score_of(pass, sums, &moments, field)
     }
 
-    fn score_of(&self, pass: &Pass, sums: &NodeSums, moments: &[Vec<f64>], field: &[f64]) -> Vec<f64> {
+    fn score_of(
+        &self,
+        pass: &Pass,
+        sums: &NodeSums,
+        moments: &[Vec<f64>],
+        field: &[f64],
+    ) -> Vec<f64> {
         let mut by_feature = pass.weighted(moments, |power| -power);
         if let Some((c, claims)) = pass.linear() {
             vector::add_scaled(&mut by_feature, c, &claims.moments);
         }
-        let mut score: Vec<f64> = features(self.mean_predictor()).map(|x| by_feature[x]).collect();
+        let mut score: Vec<f64> = features(self.mean_predictor())
+            .map(|x| by_feature[x])
+            .collect();
         if let [a, b] = moments {
             let dispersion = features(&self.shards.problem.layout.dispersion);
             score.extend(dispersion.map(|x| a[x] + b[x] - pass.series.moments[x]));
@@ -252,7 +288,8 @@ impl<'a> PartLikelihood<'a> {
                 Some((_, claims)) => {
                     // The mean's part is in proportion to the shape, and ∂a/∂ξ = −1/q².
                     let index = self.index.value(logit);
-                    let d_shape = self.shape_part(pass, claims)[1] + add_mean_part(0.0, pass, sums) / gamma_shape(index);
+                    let d_shape = self.shape_part(pass, claims)[1]
+                        + add_mean_part(0.0, pass, sums) / gamma_shape(index);
                     -d_shape / (index - 1.0).powi(2)
                 }
             };
@@ -269,20 +306,29 @@ pub fn gamma_shape(index: f64) -> f64 {
 
 /// `value` plus all of the log-likelihood that depends on the mean.
 fn add_mean_part(value: f64, pass: &Pass, sums: &NodeSums) -> f64 {
-    let linear = pass.linear().map_or(0.0, |(c, claims)| c * vector::dot(&claims.moments, &pass.mean_slopes));
-    pass.unplaced.iter().fold(value + linear, |value, sum| value - sum) - sums.total()
+    let linear = pass.linear().map_or(0.0, |(c, claims)| {
+        c * vector::dot(&claims.moments, &pass.mean_slopes)
+    });
+    pass.unplaced
+        .iter()
+        .fold(value + linear, |value, sum| value - sum)
+        - sums.total()
 }
 
 /// −∂(A + B)/∂ξ. A is ∝ μᵖ/p and B is ∝ μ^(−q)/q, and both powers fall as ξ rises.
 fn tweedie_d_index(pass: &Pass, sums: &NodeSums, moments: &[Vec<f64>], field: &[f64]) -> f64 {
     let totals = pass.totals(sums);
     let of_sum = |k: usize| {
-        let by_log_mean = vector::dot(&pass.mean_slopes, &moments[k]) + vector::dot(field, &sums.exponentials[k]);
+        let by_log_mean =
+            vector::dot(&pass.mean_slopes, &moments[k]) + vector::dot(field, &sums.exponentials[k]);
         by_log_mean - totals[k] / pass.powers[k]
     };
     of_sum(0) + of_sum(1)
 }
 
 pub fn features(predictor: &Predictor) -> impl Iterator<Item = usize> {
-    predictor.coefficients.iter().map(|coefficient| coefficient.feature as usize)
+    predictor
+        .coefficients
+        .iter()
+        .map(|coefficient| coefficient.feature as usize)
 }

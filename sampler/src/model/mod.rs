@@ -1,5 +1,6 @@
 //! The posterior: a likelihood, the prior of its coefficients, and a list of Gaussian terms.
 
+pub mod chart;
 pub mod claims;
 pub mod coefficient_prior;
 pub mod counts;

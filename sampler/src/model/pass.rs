@@ -76,7 +76,8 @@ impl Pass {
     }
 
     fn linear_at(&self, field: &[f64]) -> f64 {
-        self.linear().map_or(0.0, |(c, claims)| c * vector::dot(&claims.by_node, field))
+        self.linear()
+            .map_or(0.0, |(c, claims)| c * vector::dot(&claims.by_node, field))
     }
 
     pub fn sums_at(&self, field: &[f64]) -> NodeSums {
@@ -87,7 +88,12 @@ impl Pass {
             values
         };
         NodeSums {
-            exponentials: self.powers.iter().zip(&self.by_node.exponentials).map(moved).collect(),
+            exponentials: self
+                .powers
+                .iter()
+                .zip(&self.by_node.exponentials)
+                .map(moved)
+                .collect(),
             linear: self.linear_at(field),
         }
     }
@@ -101,7 +107,9 @@ impl Pass {
     /// Each exponential sum, over all rows.
     pub fn totals(&self, sums: &NodeSums) -> Vec<f64> {
         let parts = self.unplaced.iter().zip(&sums.exponentials);
-        parts.map(|(unplaced, placed)| unplaced + vector::sum(placed)).collect()
+        parts
+            .map(|(unplaced, placed)| unplaced + vector::sum(placed))
+            .collect()
     }
 
     /// ∂ℓ/∂w
@@ -123,7 +131,10 @@ impl Pass {
         let mut total = vec![0.0; values[0].len()];
         for (&power, values) in self.powers.iter().zip(values) {
             let weight = weight(power);
-            total.iter_mut().zip(values).for_each(|(total, value)| *total += weight * value);
+            total
+                .iter_mut()
+                .zip(values)
+                .for_each(|(total, value)| *total += weight * value);
         }
         total
     }
@@ -132,6 +143,10 @@ impl Pass {
 impl NodeSums {
     /// −ℓ, up to what the field does not change.
     pub fn total(&self) -> f64 {
-        self.exponentials.iter().map(|sums| vector::sum(sums)).sum::<f64>() - self.linear
+        self.exponentials
+            .iter()
+            .map(|sums| vector::sum(sums))
+            .sum::<f64>()
+            - self.linear
     }
 }

@@ -31,9 +31,19 @@ impl<'a> Model<'a> {
         let spatial = Process::new(&problem.spec, problem.locations.as_ref())?.map(Arc::new);
         let model = |&family: &Family| {
             // The spatial effect is the first term, so its nodes are their places in the field.
-            let nodes = spatial.as_ref().map(|process| process.nodes.clone()).unwrap_or_default();
+            let nodes = spatial
+                .as_ref()
+                .map(|process| process.nodes.clone())
+                .unwrap_or_default();
             let terms = GaussianTerms::new(spatial.clone());
-            let mut likelihood = PartLikelihood::new(Shards { problem, held, nodes }, family);
+            let mut likelihood = PartLikelihood::new(
+                Shards {
+                    problem,
+                    held,
+                    nodes,
+                },
+                family,
+            );
             likelihood.set_weighting(Weighting::default(), terms.size())?;
             if counts::are_latent(&problem.spec) {
                 likelihood.claims = Some(Arc::new(counts::single(&likelihood, terms.size())?));

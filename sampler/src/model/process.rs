@@ -44,7 +44,9 @@ pub fn check_process(spec: &Spec, locations: Option<&Locations>) -> Result<Optio
         distinct(&places).0.len()
     };
     match spatial.approximation {
-        Approximation::Auto if spec.is_papers_model() => Ok((nodes <= MAX_AUTO_DENSE_NODES).then_some(nodes)),
+        Approximation::Auto if spec.is_papers_model() => {
+            Ok((nodes <= MAX_AUTO_DENSE_NODES).then_some(nodes))
+        }
         Approximation::Auto => Ok((nodes <= MAX_PRICING_DENSE_NODES).then_some(nodes)),
         Approximation::Vecchia => Ok(None),
         Approximation::Dense if nodes <= MAX_DENSE_NODES => Ok(Some(nodes)),

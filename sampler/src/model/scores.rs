@@ -29,9 +29,19 @@ pub struct Scores {
 }
 
 impl Scores {
-    pub fn at(Point { likelihood, theta, field }: Point, draw: Option<CountDraw>) -> Result<Self> {
+    pub fn at(
+        Point {
+            likelihood,
+            theta,
+            field,
+        }: Point,
+        draw: Option<CountDraw>,
+    ) -> Result<Self> {
         let replies = likelihood.with_question(theta, |question| {
-            let question = Question { draw, ..question.law.into() };
+            let question = Question {
+                draw,
+                ..question.law.into()
+            };
             likelihood.shards.ask(Order::Scores, &question, field)
         })?;
         let mut total = ScoreSums::default();
@@ -58,7 +68,8 @@ impl Scores {
         Ok(Self {
             information,
             squares: scale * scale * total.squared_scores,
-            model_variance: kurtosis * information + 2.0 * scale * scale * total.squared_information,
+            model_variance: kurtosis * information
+                + 2.0 * scale * scale * total.squared_information,
             scale,
             largest,
         })
@@ -80,7 +91,9 @@ impl Scores {
             let usual = self.scale * self.largest[count - 1].1.expected * rest / self.information;
             least > rest.max(MIN_DEVIATIONS.powi(2) * usual) && self.largest[count].1.score() > 0.0
         };
-        let counts = (1..self.largest.len()).rev().filter(|_| losses >= MIN_LOSSES_TO_LIMIT);
+        let counts = (1..self.largest.len())
+            .rev()
+            .filter(|_| losses >= MIN_LOSSES_TO_LIMIT);
         counts.into_iter().find(dominate).unwrap_or(0)
     }
 
@@ -88,8 +101,18 @@ impl Scores {
     pub fn limits(&self, count: usize) -> Vec<(Limit, LimitedRow)> {
         let limit = |&(first_location, own): &(usize, RowScore)| {
             let share = (own.expected + self.largest[count].1.score()) / own.observed;
-            let row = LimitedRow { response: own.response, counted_as: share * own.response };
-            (Limit { first_location, row: own.row, share }, row)
+            let row = LimitedRow {
+                response: own.response,
+                counted_as: share * own.response,
+            };
+            (
+                Limit {
+                    first_location,
+                    row: own.row,
+                    share,
+                },
+                row,
+            )
         };
         self.largest[..count].iter().map(limit).collect()
     }
@@ -101,10 +124,18 @@ pub fn excess(points: &[Scores], limited: usize) -> f64 {
         0 => at.squares,
         _ => at.squares_without(limited).max(0.0) + limited as f64 * at.square(limited),
     };
-    points.iter().map(|at| squares(at) / at.information).sum::<f64>() / points.len() as f64
+    points
+        .iter()
+        .map(|at| squares(at) / at.information)
+        .sum::<f64>()
+        / points.len() as f64
 }
 
 /// The standard error of [`excess`], if the model were true.
 pub fn excess_error(points: &[Scores]) -> f64 {
-    points.iter().map(|at| at.model_variance.sqrt() / at.information).sum::<f64>() / points.len() as f64
+    points
+        .iter()
+        .map(|at| at.model_variance.sqrt() / at.information)
+        .sum::<f64>()
+        / points.len() as f64
 }

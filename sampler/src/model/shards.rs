@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use tweedfield_common::likelihood::{ClaimSums, Law, Likelihood, OneSum, Order, Question, Request, Sums};
+use tweedfield_common::likelihood::{
+    ClaimSums, Law, Likelihood, OneSum, Order, Question, Request, Sums,
+};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::vector;
@@ -47,15 +49,30 @@ impl Shards<'_> {
         if replies.len() != asked.len() {
             return Err(foreign_reply());
         }
-        Ok(asked.iter().map(|shard| &shard.locations).zip(replies).collect())
+        Ok(asked
+            .iter()
+            .map(|shard| &shard.locations)
+            .zip(replies)
+            .collect())
     }
 
-    pub fn ask(&self, order: Order, question: &Question, field: &[f64]) -> Result<Vec<(&Range<usize>, Vec<f64>)>> {
+    pub fn ask(
+        &self,
+        order: Order,
+        question: &Question,
+        field: &[f64],
+    ) -> Result<Vec<(&Range<usize>, Vec<f64>)>> {
         self.ask_some(order, question, field, 0..self.problem.shards.len())
     }
 
     /// A gradient pass, with every sum multiplied by `scale`. It has no claims yet.
-    pub fn pass(&self, question: &Question, index_logit: f64, scale: f64, reference: Vec<f64>) -> Result<Pass> {
+    pub fn pass(
+        &self,
+        question: &Question,
+        index_logit: f64,
+        scale: f64,
+        reference: Vec<f64>,
+    ) -> Result<Pass> {
         let features = self.problem.layout.feature_count();
         let replies = self.ask(Order::Gradient, question, &reference)?;
         let (mean_slopes, powers) = match question.law {
@@ -81,7 +98,8 @@ impl Shards<'_> {
         for (locations, reply) in replies {
             let nodes = self.nodes_of(locations);
             if let Law::Tweedie(_) = question.law {
-                let sums = Sums::decode(&reply, features, locations.len()).ok_or_else(foreign_reply)?;
+                let sums =
+                    Sums::decode(&reply, features, locations.len()).ok_or_else(foreign_reply)?;
                 pass.series.value += sums.series;
                 pass.series.d_index += sums.series_d_index;
                 pass.series.moments.resize(features, 0.0);
@@ -89,7 +107,8 @@ impl Shards<'_> {
                 add_sum(&mut pass, 0, [sums.a_moments, sums.a_totals], nodes);
                 add_sum(&mut pass, 1, [sums.b_moments, sums.b_totals], nodes);
             } else {
-                let sum = OneSum::decode(&reply, [features, locations.len()]).ok_or_else(foreign_reply)?;
+                let sum = OneSum::decode(&reply, [features, locations.len()])
+                    .ok_or_else(foreign_reply)?;
                 add_sum(&mut pass, 0, [sum.by_feature, sum.by_location], nodes);
             }
         }
@@ -101,7 +120,8 @@ impl Shards<'_> {
         let features = self.problem.layout.feature_count();
         let mut claims = Claims::none(features, field.len());
         for (locations, reply) in self.ask(Order::Claims, question, field)? {
-            let sums = ClaimSums::decode(&reply, features, locations.len()).ok_or_else(foreign_reply)?;
+            let sums =
+                ClaimSums::decode(&reply, features, locations.len()).ok_or_else(foreign_reply)?;
             claims.add(sums, self.nodes_of(locations));
         }
         Ok(claims)
@@ -120,5 +140,7 @@ fn add_sum(pass: &mut Pass, sum: usize, [moments, totals]: [&[f64]; 2], nodes: &
 }
 
 pub fn foreign_reply() -> Error {
-    Error::Damaged("a shard's reply does not fit the model: the shards belong to another run".into())
+    Error::Damaged(
+        "a shard's reply does not fit the model: the shards belong to another run".into(),
+    )
 }

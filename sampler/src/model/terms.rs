@@ -9,6 +9,7 @@ use std::sync::Arc;
 use tweedfield_numerics::spatial::Triangular;
 use tweedfield_numerics::vector;
 
+use super::chart::Chart;
 use super::precision::Precision;
 use super::process::{FactorCosts, Process};
 
@@ -54,6 +55,12 @@ impl GaussianTerms {
     pub fn hyper_start(&self) -> Vec<f64> {
         self.iter()
             .flat_map(|term| term.process.hyperprior.start())
+            .collect()
+    }
+
+    pub fn charts(&self) -> Vec<Chart> {
+        self.iter()
+            .flat_map(|term| term.process.hyperprior.charts())
             .collect()
     }
 

@@ -47,13 +47,19 @@ impl Weighting {
 
     /// What the limits take off the total.
     pub fn taken_off(&self) -> f64 {
-        self.limits.iter().map(|(_, row)| row.response - row.counted_as).sum()
+        self.limits
+            .iter()
+            .map(|(_, row)| row.response - row.counted_as)
+            .sum()
     }
 
     /// The linear predictor that the other parameters see: ω times this one, and the rest of the frozen one.
     pub fn blend(&self, [mut slopes, mut field]: [Vec<f64>; 2]) -> [Vec<f64>; 2] {
         if let Some(frozen) = &self.frozen {
-            let pairs = slopes.iter_mut().zip(&frozen.slopes).chain(field.iter_mut().zip(&frozen.field));
+            let pairs = slopes
+                .iter_mut()
+                .zip(&frozen.slopes)
+                .chain(field.iter_mut().zip(&frozen.field));
             pairs.for_each(|(own, frozen)| *own = frozen + self.weight * (*own - frozen));
         }
         [slopes, field]

@@ -9,8 +9,9 @@ use tweedfield_numerics::vector;
 use super::report::Coefficients;
 use crate::anchor::expansion::{Anchor, Expansion, breakdown};
 use crate::anchor::mode::find_mode;
+use crate::chain::hyper_proposal::HyperProposal;
 use crate::chain::markov::Context;
-use crate::chain::schedule::{HyperProposal, Schedule};
+use crate::chain::schedule::Schedule;
 use crate::chain::state::ChainState;
 use crate::model::claims::Claims;
 use crate::model::counts::are_latent;
@@ -42,7 +43,8 @@ impl<'a> Part<'a> {
     /// Finds the mode, from `theta`.
     pub fn start(model: Model<'a>, theta: Vec<f64>) -> Result<Self> {
         let mode = find_mode(&model, theta)?;
-        let proposal = HyperProposal::new(mode.anchor.hyper.clone(), mode.hyper_covariance).ok_or_else(breakdown)?;
+        let proposal = HyperProposal::new(mode.anchor.hyper.clone(), mode.hyper_covariance)
+            .ok_or_else(breakdown)?;
         Self::new(model, mode.anchor, Schedule::first(proposal))
     }
 
@@ -50,18 +52,30 @@ impl<'a> Part<'a> {
         let features = model.problem.layout.feature_count();
         let nodes = model.terms.size();
         let shape = |theta: &[f64], field: &[f64], hyper: &[f64]| {
-            (theta.len(), field.len(), hyper.len()) == (model.size(), nodes, model.terms.hyper_size())
+            (theta.len(), field.len(), hyper.len())
+                == (model.size(), nodes, model.terms.hyper_size())
         };
         let fits = |chain: &ChainState| {
-            shape(&chain.theta, &chain.field, &chain.hyper) && chain.slab_counts.len() == model.prior.widest().in_slab().len()
+            shape(&chain.theta, &chain.field, &chain.hyper)
+                && chain.slab_counts.len() == model.prior.widest().in_slab().len()
         };
-        let PartState { anchor, weighting, claims, .. } = state;
+        let PartState {
+            anchor,
+            weighting,
+            claims,
+            ..
+        } = state;
         if !(shape(&anchor.theta, &anchor.field, &anchor.hyper)
             && state.chains.len() == model.problem.spec.sampler.chains
             && state.chains.iter().all(fits)
             && claims.is_some() == are_latent(&model.problem.spec)
-            && claims.iter().all(|claims| (claims.moments.len(), claims.by_node.len()) == (features, nodes))
-            && weighting.frozen.iter().all(|frozen| (frozen.slopes.len(), frozen.field.len()) == (features, nodes)))
+            && claims
+                .iter()
+                .all(|claims| (claims.moments.len(), claims.by_node.len()) == (features, nodes))
+            && weighting
+                .frozen
+                .iter()
+                .all(|frozen| (frozen.slopes.len(), frozen.field.len()) == (features, nodes)))
         {
             return Err(another_model());
         }
@@ -86,7 +100,11 @@ impl<'a> Part<'a> {
             schedule: self.schedule.clone(),
             chains,
             weighting: likelihood.weighting().clone(),
-            claims: likelihood.claims.as_deref().filter(|_| are_latent(&self.model.problem.spec)).cloned(),
+            claims: likelihood
+                .claims
+                .as_deref()
+                .filter(|_| are_latent(&self.model.problem.spec))
+                .cloned(),
         }
     }
 
@@ -101,14 +119,25 @@ impl<'a> Part<'a> {
     /// A field that goes with `theta` as this chain's goes with its own. Unlike the field's mode, it fits
     /// the rows no better than the truth would.
     pub fn typical_field(&self, theta: &[f64], chain: &ChainState) -> Vec<f64> {
-        let mut field = vector::difference(&chain.field, &self.expansion.linearised_mode(&chain.theta));
+        let mut field =
+            vector::difference(&chain.field, &self.expansion.linearised_mode(&chain.theta));
         vector::add_scaled(&mut field, 1.0, &self.expansion.linearised_mode(theta));
         field
     }
 
     /// `hyper_draws` are the window's, and the rest are its means.
-    pub fn move_anchor(&mut self, [theta, hyper, gradient]: [Vec<f64>; 3], hyper_draws: &[&[f64]]) -> Result<()> {
-        if let Some(proposal) = self.schedule.hyper_proposal.refitted(hyper_draws) {
+    pub fn move_anchor(
+        &mut self,
+        [theta, hyper, gradient]: [Vec<f64>; 3],
+        hyper_draws: &[&[f64]],
+    ) -> Result<()> {
+        let charts = self.model.terms.charts();
+        let mut proposal = self.schedule.hyper_proposal.clone();
+        // The paper's prior keeps the variance from 0.
+        if !self.model.problem.spec.is_papers_model() {
+            proposal = proposal.into_charts(&charts);
+        }
+        if let Some(proposal) = proposal.refitted(hyper_draws, &charts) {
             self.schedule.hyper_proposal = proposal;
         }
         let near = self.expansion.linearised_mode(&theta);

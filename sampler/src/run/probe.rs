@@ -21,7 +21,10 @@ pub struct Probe<'a>(Model<'a>);
 impl<'a> Probe<'a> {
     /// One for each of the problem's likelihoods.
     pub fn all(problem: &'a Problem, likelihood: &'a dyn Likelihood) -> Result<Vec<Self>> {
-        Ok(Model::all(problem, likelihood)?.into_iter().map(Self).collect())
+        Ok(Model::all(problem, likelihood)?
+            .into_iter()
+            .map(Self)
+            .collect())
     }
 
     /// Gives the likelihood this weight, with its mean frozen at `theta` and `field`.
@@ -31,7 +34,14 @@ impl<'a> Probe<'a> {
             slopes: likelihood.slopes(likelihood.sub_model(), theta),
             field: field.to_vec(),
         });
-        likelihood.set_weighting(Weighting { weight, frozen, ..Weighting::default() }, field.len())
+        likelihood.set_weighting(
+            Weighting {
+                weight,
+                frozen,
+                ..Weighting::default()
+            },
+            field.len(),
+        )
     }
 
     /// Each location's place in a field.

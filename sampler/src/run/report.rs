@@ -77,7 +77,11 @@ fn hyperparameters(term: &GaussianTerm) -> impl Iterator<Item = (Hyperparameter,
 }
 
 /// `inclusions` has one entry for each indicator.
-pub fn reported(model: &Model, coefficients: &Coefficients, inclusions: &[f64]) -> ByKind<Reported> {
+pub fn reported(
+    model: &Model,
+    coefficients: &Coefficients,
+    inclusions: &[f64],
+) -> ByKind<Reported> {
     let prior = &model.prior;
     let coefficient = |(sub_model, conversion): &(SubModel, Conversion)| {
         let own = conversion.slot - model.likelihood.slots(*sub_model).start;
@@ -107,17 +111,25 @@ pub fn reported(model: &Model, coefficients: &Coefficients, inclusions: &[f64]) 
             false => Role::Fixed,
         },
     };
-    let of_process = model.terms.iter().flat_map(hyperparameters).map(|(which, role)| Reported {
-        id: ParameterId::Process(model.likelihood.sub_model(), which),
-        role,
-    });
+    let of_process = model
+        .terms
+        .iter()
+        .flat_map(hyperparameters)
+        .map(|(which, role)| Reported {
+            id: ParameterId::Process(model.likelihood.sub_model(), which),
+            role,
+        });
     let variance = |(sub_model, candidate): (SubModel, Option<usize>)| {
         let term = |k: usize| {
             let own = prior.candidates[k].slots.start - model.likelihood.slots(sub_model).start;
-            model.problem.layout.predictor(sub_model).coefficients[own].term.clone()
+            model.problem.layout.predictor(sub_model).coefficients[own]
+                .term
+                .clone()
         };
         Reported {
-            id: candidate.map_or(ParameterId::TermScale(sub_model), |k| ParameterId::TermSd(sub_model, term(k))),
+            id: candidate.map_or(ParameterId::TermScale(sub_model), |k| {
+                ParameterId::TermSd(sub_model, term(k))
+            }),
             role: Role::Estimated,
         }
     };
@@ -136,17 +148,29 @@ fn has_index(model: &Model) -> bool {
 /// Under shrinkage: each sub-model's candidates, and then `None` for its scale if it has any.
 fn variances<'a>(model: &'a Model) -> impl Iterator<Item = (SubModel, Option<usize>)> + 'a {
     let prior = &model.prior;
-    let candidates = prior.candidates.iter().enumerate().filter(|_| prior.mean_scale.is_some());
+    let candidates = prior
+        .candidates
+        .iter()
+        .enumerate()
+        .filter(|_| prior.mean_scale.is_some());
     candidates.flat_map(|(k, candidate)| {
-        let is_last = prior.candidates.get(k + 1).is_none_or(|next| next.sub_model != candidate.sub_model);
-        [Some(k)].into_iter().chain(is_last.then_some(None)).map(|k| (candidate.sub_model, k))
+        let is_last = prior
+            .candidates
+            .get(k + 1)
+            .is_none_or(|next| next.sub_model != candidate.sub_model);
+        [Some(k)]
+            .into_iter()
+            .chain(is_last.then_some(None))
+            .map(|k| (candidate.sub_model, k))
     })
 }
 
 fn join<T>(parts: Vec<ByKind<T>>) -> Vec<T> {
     let mut all = ByKind::default();
     for part in parts {
-        all.iter_mut().zip(part).for_each(|(all, own)| all.extend(own));
+        all.iter_mut()
+            .zip(part)
+            .for_each(|(all, own)| all.extend(own));
     }
     all.into_iter().flatten().collect()
 }
@@ -156,7 +180,9 @@ pub fn join_reported(mut parts: Vec<ByKind<Reported>>) -> Vec<Reported> {
     for [coefficients, ..] in &mut parts {
         for reported in coefficients.iter_mut() {
             if let Role::Selectable { standardised, .. } = &mut reported.role {
-                standardised.iter_mut().for_each(|(parameter, _)| *parameter += before);
+                standardised
+                    .iter_mut()
+                    .for_each(|(parameter, _)| *parameter += before);
             }
         }
         before += coefficients.len();
@@ -166,7 +192,8 @@ pub fn join_reported(mut parts: Vec<ByKind<Reported>>) -> Vec<Reported> {
 
 pub fn join_draws(parts: Vec<(ByKind<f64>, Vec<f64>)>) -> Draw {
     let (parameters, fields): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
-    let whole = (0..fields[0].len()).map(|location| fields.iter().map(|field| field[location]).sum());
+    let whole =
+        (0..fields[0].len()).map(|location| fields.iter().map(|field| field[location]).sum());
     let frequency = fields[..fields.len() - 1].iter().flatten().copied();
     Draw {
         parameters: join(parameters),
@@ -176,7 +203,11 @@ pub fn join_draws(parts: Vec<(ByKind<f64>, Vec<f64>)>) -> Draw {
 
 /// One likelihood's parameters, and its effect at each location. Only the intercept plus w is
 /// identified, so the mean of w over the locations moves into the intercept.
-pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> (ByKind<f64>, Vec<f64>) {
+pub fn draw(
+    model: &Model,
+    coefficients: &Coefficients,
+    state: &ChainState,
+) -> (ByKind<f64>, Vec<f64>) {
     let likelihood = &model.likelihood;
     let nodes = &likelihood.shards.nodes;
     let mut theta = state.theta.clone();
@@ -197,7 +228,10 @@ pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> (
         parts.map(|&(slot, weight)| weight * theta[slot]).sum()
     };
     let of_process = model.terms.iter().flat_map(|term| {
-        let covariance = term.process.hyperprior.covariance(&state.hyper[term.hyper.clone()]);
+        let covariance = term
+            .process
+            .hyperprior
+            .covariance(&state.hyper[term.hyper.clone()]);
         hyperparameters(term).map(move |(which, _)| match which {
             Hyperparameter::Variance => covariance.variance,
             Hyperparameter::Nugget => covariance.nugget,
@@ -206,7 +240,11 @@ pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> (
         })
     });
     let variance = |(sub_model, candidate): (SubModel, Option<usize>)| match &state.shrinkage {
-        Shrinkage::Learned(learned) => candidate.map_or(learned.log_scales[sub_model.place()], |k| learned.log_sds[k]).exp(),
+        Shrinkage::Learned(learned) => candidate
+            .map_or(learned.log_scales[sub_model.place()], |k| {
+                learned.log_sds[k]
+            })
+            .exp(),
         _ => f64::NAN,
     };
     let parameters = [

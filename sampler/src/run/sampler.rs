@@ -71,7 +71,8 @@ impl<'a> Sampler<'a> {
             rng.jump();
             rng.clone()
         };
-        let streams = (0..settings.chains).map(|_| (0..parts.len()).map(&mut next_stream).collect());
+        let streams =
+            (0..settings.chains).map(|_| (0..parts.len()).map(&mut next_stream).collect());
         let chains = build(&parts, streams.collect(), scattered)?;
         let mut sampler = Self {
             problem,
@@ -84,7 +85,11 @@ impl<'a> Sampler<'a> {
         Ok(sampler)
     }
 
-    pub fn resume(problem: &'a Problem, likelihood: &'a dyn Likelihood, state: SamplerState) -> Result<Self> {
+    pub fn resume(
+        problem: &'a Problem,
+        likelihood: &'a dyn Likelihood,
+        state: SamplerState,
+    ) -> Result<Self> {
         let models = Model::all(problem, likelihood)?;
         let stored: Vec<PartState> = [state.first].into_iter().chain(state.severity).collect();
         if models.len() != stored.len() {
@@ -93,7 +98,12 @@ impl<'a> Sampler<'a> {
         let parts: Vec<Part> = (models.into_iter().zip(&stored))
             .map(|(model, stored)| Part::resume(model, stored))
             .collect::<Result<_>>()?;
-        let of_chain = |chain: usize| stored.iter().map(|part| part.chains[chain].clone()).collect();
+        let of_chain = |chain: usize| {
+            stored
+                .iter()
+                .map(|part| part.chains[chain].clone())
+                .collect()
+        };
         let states = (0..problem.spec.sampler.chains).map(of_chain).collect();
         Ok(Self {
             problem,
@@ -158,15 +168,29 @@ impl<'a> Sampler<'a> {
         let Some(means) = self.warmup.means() else {
             return Ok(());
         };
-        let scores = self.problem.spec.model.is_robust().then(|| self.scores()).transpose()?;
-        let drawn: Vec<&Claims> = self.chains.iter().filter_map(|chain| chain[0].pass.claims.as_deref()).collect();
+        let scores = self
+            .problem
+            .spec
+            .model
+            .is_robust()
+            .then(|| self.scores())
+            .transpose()?;
+        let drawn: Vec<&Claims> = self
+            .chains
+            .iter()
+            .filter_map(|chain| chain[0].pass.claims.as_deref())
+            .collect();
         let claims = are_latent(&self.problem.spec).then(|| Arc::new(Claims::mean(&drawn)));
         let mut first_position = 0;
         let mut first_gradient = 0;
         for (at, part) in self.parts.iter_mut().enumerate() {
             let size = part.model.size();
-            let hyper = first_position + size..first_position + size + part.model.terms.hyper_size();
-            let theta = part.expansion.ridge.bend(&means.position[first_position..hyper.start]);
+            let hyper =
+                first_position + size..first_position + size + part.model.terms.hyper_size();
+            let theta = part
+                .expansion
+                .ridge
+                .bend(&means.position[first_position..hyper.start]);
             if let Some(scores) = &scores {
                 let field = part.typical_field(&theta, &self.chains[0][at].state);
                 weights::reweigh(&mut part.model, &scores[at], [&theta, &field])?;
@@ -175,13 +199,20 @@ impl<'a> Sampler<'a> {
                 part.model.likelihood.claims = claims.clone();
             }
             let positions = self.warmup.traces.iter().flat_map(|trace| &trace.positions);
-            let hyper_draws: Vec<&[f64]> = positions.map(|position| &position[hyper.clone()]).collect();
+            let hyper_draws: Vec<&[f64]> =
+                positions.map(|position| &position[hyper.clone()]).collect();
             let gradient = means.gradient[first_gradient..][..size].to_vec();
-            part.move_anchor([theta, means.position[hyper.clone()].to_vec(), gradient], &hyper_draws)?;
+            part.move_anchor(
+                [theta, means.position[hyper.clone()].to_vec(), gradient],
+                &hyper_draws,
+            )?;
             first_position = hyper.end;
             first_gradient += size;
         }
-        let states = self.chains.drain(..).map(|parts| parts.into_iter().map(|chain| chain.state).collect());
+        let states = self
+            .chains
+            .drain(..)
+            .map(|parts| parts.into_iter().map(|chain| chain.state).collect());
         self.chains = build(&self.parts, states.collect(), Chain::new)?;
         Ok(())
     }
@@ -189,7 +220,12 @@ impl<'a> Sampler<'a> {
     /// For each part, at each chain's state.
     fn scores(&self) -> Result<Vec<Vec<Scores>>> {
         let models: Vec<&Model> = self.parts.iter().map(|part| &part.model).collect();
-        let states = self.chains.iter().map(|parts| parts.iter().map(|chain| [&chain.state.theta[..], &chain.state.field]).collect());
+        let states = self.chains.iter().map(|parts| {
+            parts
+                .iter()
+                .map(|chain| [&chain.state.theta[..], &chain.state.field])
+                .collect()
+        });
         let mut rng = self.chains[0][0].state.rng.clone();
         rng.long_jump();
         weights::scores(&models, &states.collect::<Vec<_>>(), &mut rng)
@@ -200,7 +236,9 @@ impl<'a> Sampler<'a> {
         let in_warmup = !self.warmup.is_over();
         for at in 0..self.parts.len() {
             let pooled = self.pooled_tuning(at);
-            let Part { model, schedule, .. } = &mut self.parts[at];
+            let Part {
+                model, schedule, ..
+            } = &mut self.parts[at];
             schedule.revise(model, &pooled, in_warmup);
             tracing::debug!(iterations = self.warmup.done(), tuning = ?pooled, ?schedule, "tuned");
             for chain in self.chains.iter_mut().map(|parts| &mut parts[at]) {
@@ -219,11 +257,17 @@ impl<'a> Sampler<'a> {
         let contexts: Vec<Context> = self.parts.iter().map(Part::context).collect();
         let next_draw = |parts: &mut [Chain]| {
             (0..self.problem.spec.sampler.thin).try_for_each(|_| iterate(parts, &contexts))?;
-            for ChainState { slab_counts, shrinkage, .. } in parts.iter_mut().map(|chain| &mut chain.state) {
+            for ChainState {
+                slab_counts,
+                shrinkage,
+                ..
+            } in parts.iter_mut().map(|chain| &mut chain.state)
+            {
                 let pairs = slab_counts.iter_mut().zip(shrinkage.in_slab());
                 pairs.for_each(|(count, &in_slab)| *count += u64::from(in_slab));
             }
-            let draws = (self.parts.iter().zip(&*parts)).map(|(part, chain)| report::draw(&part.model, &part.coefficients, &chain.state));
+            let draws = (self.parts.iter().zip(&*parts))
+                .map(|(part, chain)| report::draw(&part.model, &part.coefficients, &chain.state));
             Ok(report::join_draws(draws.collect()))
         };
         self.draws += count;
@@ -238,8 +282,15 @@ impl<'a> Sampler<'a> {
     pub fn reported(&self) -> Vec<Reported> {
         let all_draws = (self.chains.len() * self.draws).max(1) as f64;
         let of_part = |(at, part): (usize, &Part)| {
-            let inclusion = |k| self.states_of(at).map(|state| state.slab_counts[k]).sum::<u64>() as f64 / all_draws;
-            let inclusions: Vec<f64> = (0..self.chains[0][at].state.slab_counts.len()).map(inclusion).collect();
+            let inclusion = |k| {
+                self.states_of(at)
+                    .map(|state| state.slab_counts[k])
+                    .sum::<u64>() as f64
+                    / all_draws
+            };
+            let inclusions: Vec<f64> = (0..self.chains[0][at].state.slab_counts.len())
+                .map(inclusion)
+                .collect();
             report::reported(&part.model, &part.coefficients, &inclusions)
         };
         report::join_reported(self.parts.iter().enumerate().map(of_part).collect())
@@ -248,14 +299,19 @@ impl<'a> Sampler<'a> {
     /// Each chain's present ξ.
     pub fn indices(&self) -> impl Iterator<Item = f64> {
         let last = self.parts.len() - 1;
-        self.states_of(last).map(move |state| self.parts[last].model.likelihood.index_at(&state.theta))
+        self.states_of(last)
+            .map(move |state| self.parts[last].model.likelihood.index_at(&state.theta))
     }
 
     /// The coefficients whose prior outweighs informative data, the strongest first. A learned variance
     /// follows the data, so it has none.
     pub fn conflicts(&self) -> Vec<Conflict> {
-        let parts = self.parts.iter().filter(|_| !self.problem.spec.has_shrinkage());
-        let found = parts.filter_map(|part| conflict::find(&part.model, &part.coefficients, &part.expansion));
+        let parts = self
+            .parts
+            .iter()
+            .filter(|_| !self.problem.spec.has_shrinkage());
+        let found = parts
+            .filter_map(|part| conflict::find(&part.model, &part.coefficients, &part.expansion));
         let mut conflicts: Vec<Conflict> = found.flatten().collect();
         conflicts.sort_by(|a, b| b.shift.total_cmp(&a.shift));
         conflicts
@@ -263,8 +319,12 @@ impl<'a> Sampler<'a> {
 
     /// How much each likelihood counted, and how much it should have.
     pub fn weights(&self) -> Result<Vec<WeightRecord>> {
-        let scores = (!self.problem.spec.model.is_robust()).then(|| self.scores()).transpose()?;
-        let record = |(at, part): (usize, &Part)| weights::record(&part.model, scores.as_ref().map(|all| &all[at][..]));
+        let scores = (!self.problem.spec.model.is_robust())
+            .then(|| self.scores())
+            .transpose()?;
+        let record = |(at, part): (usize, &Part)| {
+            weights::record(&part.model, scores.as_ref().map(|all| &all[at][..]))
+        };
         Ok(self.parts.iter().enumerate().map(record).collect())
     }
 
@@ -272,18 +332,29 @@ impl<'a> Sampler<'a> {
     pub fn iteration_cost(&self) -> f64 {
         let of_part = |Part { model, .. }: &Part| {
             let costs = model.terms.factor_costs();
-            model.likelihood.pass_cost() + 2.0 * (costs.sparse + costs.dense) + (model.size() as f64).powi(3)
+            model.likelihood.pass_cost()
+                + 2.0 * (costs.sparse + costs.dense)
+                + (model.size() as f64).powi(3)
         };
         self.parts.iter().map(of_part).sum()
     }
 
     /// The time that the chains have spent in passes since the last call, or since warm-up.
     pub fn take_pass_seconds(&mut self) -> f64 {
-        self.chains.iter_mut().flatten().map(|chain| std::mem::take(&mut chain.pass_seconds)).sum()
+        self.chains
+            .iter_mut()
+            .flatten()
+            .map(|chain| std::mem::take(&mut chain.pass_seconds))
+            .sum()
     }
 
     pub fn process(&self) -> Option<ProcessRecord> {
-        self.parts[0].model.terms.iter().next().map(|term| term.process.record.clone())
+        self.parts[0]
+            .model
+            .terms
+            .iter()
+            .next()
+            .map(|term| term.process.record.clone())
     }
 
     pub fn record(&self) -> SamplingRecord {
@@ -307,7 +378,12 @@ impl<'a> Sampler<'a> {
                 _ => format!("{}_", model.likelihood.sub_model().name()),
             };
             let tuning = self.pooled_tuning(at);
-            rates.extend(tuning.tallies().iter().map(|(update, tally)| (prefix.clone() + update.name(), tally.rate())));
+            rates.extend(
+                tuning
+                    .tallies()
+                    .iter()
+                    .map(|(update, tally)| (prefix.clone() + update.name(), tally.rate())),
+            );
         }
         rates
     }
@@ -326,13 +402,23 @@ impl Sampler<'_> {
         field::update(&mut self.chains[0][0]);
     }
 
-    pub fn update_hyperparameters(&mut self) {
-        hyper::update(&mut self.chains[0][0], self.parts[0].context());
+    pub fn update_hyperparameters(&mut self) -> Result<()> {
+        hyper::update(&mut self.chains[0][0], self.parts[0].context())
     }
 }
 
 /// Makes every chain's parts from what `seeds` has for them.
-fn build<T: Send>(parts: &[Part], seeds: Vec<Vec<T>>, make: impl Fn(Context, T) -> Result<Chain> + Sync) -> Result<Vec<Vec<Chain>>> {
-    let chain = |seeds: Vec<T>| parts.iter().zip(seeds).map(|(part, seed)| make(part.context(), seed)).collect();
+fn build<T: Send>(
+    parts: &[Part],
+    seeds: Vec<Vec<T>>,
+    make: impl Fn(Context, T) -> Result<Chain> + Sync,
+) -> Result<Vec<Vec<Chain>>> {
+    let chain = |seeds: Vec<T>| {
+        parts
+            .iter()
+            .zip(seeds)
+            .map(|(part, seed)| make(part.context(), seed))
+            .collect()
+    };
     seeds.into_par_iter().map(chain).collect()
 }

@@ -36,7 +36,11 @@ fn points<'a>(models: &[&'a Model<'a>], positions: &[Position<'a>]) -> Vec<Point
 }
 
 /// For each likelihood, its scores at each of `states`. A state has a position for each likelihood.
-pub fn scores(models: &[&Model], states: &[Vec<Position>], rng: &mut impl Rng) -> Result<Vec<Vec<Scores>>> {
+pub fn scores(
+    models: &[&Model],
+    states: &[Vec<Position>],
+    rng: &mut impl Rng,
+) -> Result<Vec<Vec<Scores>>> {
     let mut all: Vec<Vec<Scores>> = models.iter().map(|_| Vec::new()).collect();
     for positions in states {
         let points = points(models, positions);
@@ -44,7 +48,9 @@ pub fn scores(models: &[&Model], states: &[Vec<Position>], rng: &mut impl Rng) -
             let law = CountLaw::new(points[0], points[1]);
             (models[0].likelihood.shards.by_location(&law.field), law)
         });
-        let draw = counts.as_ref().map(|(field, law)| law.request(rng.random(), field));
+        let draw = counts
+            .as_ref()
+            .map(|(field, law)| law.request(rng.random(), field));
         for (scores, &point) in all.iter_mut().zip(&points) {
             scores.push(Scores::at(point, draw)?);
         }
@@ -60,7 +66,11 @@ pub fn reweigh(model: &mut Model, scores: &[Scores], [theta, field]: Position) -
     let may_limit = likelihood.mean_predictor().intercept().is_some()
         && problem.spec.data.exposure_model == ExposureModel::Weights
         && !(likelihood.family == Family::Frequency && are_latent(&problem.spec));
-    let limited = if may_limit { scores[0].dominant_rows(problem.data.positive_rows) } else { 0 };
+    let limited = if may_limit {
+        scores[0].dominant_rows(problem.data.positive_rows)
+    } else {
+        0
+    };
     let weight = excess(scores, limited).max(1.0).recip();
     if !weight.is_normal() {
         return Ok(());
@@ -79,7 +89,9 @@ pub fn reweigh(model: &mut Model, scores: &[Scores], [theta, field]: Position) -
         _ => problem.data.total_response,
     };
     weighting.loading = total / (total - weighting.taken_off());
-    model.likelihood.set_weighting(weighting, model.terms.size())
+    model
+        .likelihood
+        .set_weighting(weighting, model.terms.size())
 }
 
 /// Finds the first weights, and typical latent counts, at the mode with no field. A field would take up
@@ -95,18 +107,32 @@ pub fn settle(models: &mut [Model], rng: &mut impl Rng) -> Result<Vec<Vec<f64>>>
         let positions: Vec<Position> = thetas.iter().map(|theta| [&theta[..], &flat]).collect();
         let mut is_settled = true;
         if spec.model.is_robust() {
-            let scores = scores(&Vec::from_iter(&*models), std::slice::from_ref(&positions), rng)?;
+            let scores = scores(
+                &Vec::from_iter(&*models),
+                std::slice::from_ref(&positions),
+                rng,
+            )?;
             for ((model, scores), &position) in models.iter_mut().zip(scores).zip(&positions) {
                 let before = model.likelihood.weighting().weight;
                 reweigh(model, &scores, position)?;
-                is_settled &= (model.likelihood.weighting().weight / before).ln().abs() < SETTLED_WEIGHT;
+                is_settled &=
+                    (model.likelihood.weighting().weight / before).ln().abs() < SETTLED_WEIGHT;
             }
         }
         if are_latent(spec) {
             let points = points(&Vec::from_iter(&*models), &positions);
-            let drawn = CountLaw::new(points[0], points[1]).draw(rng.random())?.map(Arc::new);
-            for (model, drawn) in models.iter_mut().filter_map(|model| Some((model, drawn.clone()?))) {
-                let before = model.likelihood.claims.replace(drawn.clone()).map_or(0.0, |claims| claims.total);
+            let drawn = CountLaw::new(points[0], points[1])
+                .draw(rng.random())?
+                .map(Arc::new);
+            for (model, drawn) in models
+                .iter_mut()
+                .filter_map(|model| Some((model, drawn.clone()?)))
+            {
+                let before = model
+                    .likelihood
+                    .claims
+                    .replace(drawn.clone())
+                    .map_or(0.0, |claims| claims.total);
                 is_settled &= (drawn.total - before).abs() < 0.5 * before.sqrt();
             }
         }
@@ -120,7 +146,9 @@ pub fn settle(models: &mut [Model], rng: &mut impl Rng) -> Result<Vec<Vec<f64>>>
 /// `scores` is `None` for a robust model, whose weight is the one that the data support.
 pub fn record(model: &Model, scores: Option<&[Scores]>) -> WeightRecord {
     let weighting = model.likelihood.weighting();
-    let found = scores.map(|scores| (excess(scores, 0), excess_error(scores))).filter(|found| found.0.is_finite());
+    let found = scores
+        .map(|scores| (excess(scores, 0), excess_error(scores)))
+        .filter(|found| found.0.is_finite());
     // The saddlepoint's dispersion is off even where the data are Tweedie.
     let is_exact = model.problem.spec.model.density == Density::Exact;
     WeightRecord {
@@ -128,8 +156,14 @@ pub fn record(model: &Model, scores: Option<&[Scores]>) -> WeightRecord {
         weight: weighting.weight,
         supported: found.map_or(weighting.weight, |(excess, _)| excess.max(1.0).recip()),
         is_overconfident: is_exact
-            && found.is_some_and(|(excess, error)| excess > MIN_EXCESS.max(1.0 + MIN_EXCESS_ERRORS * error)),
-        limited_rows: weighting.limits.iter().map(|limit| limit.1.clone()).collect(),
+            && found.is_some_and(|(excess, error)| {
+                excess > MIN_EXCESS.max(1.0 + MIN_EXCESS_ERRORS * error)
+            }),
+        limited_rows: weighting
+            .limits
+            .iter()
+            .map(|limit| limit.1.clone())
+            .collect(),
         loading: weighting.loading,
     }
 }

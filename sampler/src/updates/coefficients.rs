@@ -50,7 +50,9 @@ pub fn with_indicators(chain: &mut Chain, context: Context) -> Result<()> {
     };
     let attempts = chain.state.tuning.size(update).round() as usize;
     let proposal = match &chain.state.shrinkage {
-        Shrinkage::Learned(learned) => term_variances::propose(chain, prior, anchor, (learned.clone(), &from), attempts),
+        Shrinkage::Learned(learned) => {
+            term_variances::propose(chain, prior, anchor, (learned.clone(), &from), attempts)
+        }
         _ => {
             let proposed = indicators::propose(&mut chain.state, prior, &from, attempts);
             Surrogate::new(chain, anchor, &prior.precisions(&proposed)).map(|to| (proposed, to))
@@ -142,7 +144,8 @@ fn residual_density(
     add_prior_gradient(&mut gradient, precisions, theta);
     ridge.straighten_gradient(theta, &mut gradient);
 
-    let (surrogate_value, surrogate_gradient) = surrogate.at(chain, anchor, &ridge.straighten(theta));
+    let (surrogate_value, surrogate_gradient) =
+        surrogate.at(chain, anchor, &ridge.straighten(theta));
     (
         value + log_prior(precisions, theta) - surrogate_value,
         vector::difference(&gradient, &surrogate_gradient),

@@ -13,11 +13,12 @@ use crate::model::counts::{CountLaw, Point};
 pub fn update([frequency, severity]: &mut [Chain; 2], contexts: &[Context; 2]) -> Result<()> {
     let started = Instant::now();
     let random = frequency.state.rng.random();
-    let [at_frequency, at_severity] = [(&*frequency, 0), (&*severity, 1)].map(|(chain, part)| Point {
-        likelihood: &contexts[part].model.likelihood,
-        theta: &chain.state.theta,
-        field: &chain.state.field,
-    });
+    let [at_frequency, at_severity] =
+        [(&*frequency, 0), (&*severity, 1)].map(|(chain, part)| Point {
+            likelihood: &contexts[part].model.likelihood,
+            theta: &chain.state.theta,
+            field: &chain.state.field,
+        });
     // Only a state far outside the posterior can fail, and the anchor's counts then lead it back.
     let claims = match CountLaw::new(at_frequency, at_severity).draw(random)? {
         Some(claims) => Some(Arc::new(claims)),

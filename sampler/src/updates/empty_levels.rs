@@ -34,9 +34,16 @@ pub fn update(
         let precisions = model.prior.precisions(&state.shrinkage);
         for level in levels {
             let log_total = pass.moments[0][level.feature].ln();
-            let frozen_total = pass.series.moments.get(level.feature).map_or(0.0, |moment| -moment);
+            let frozen_total = pass
+                .series
+                .moments
+                .get(level.feature)
+                .map_or(0.0, |moment| -moment);
             let own = || {
-                let powers = [(level.mean_slot, pass.powers[0]), (level.dispersion_slot, -1.0)];
+                let powers = [
+                    (level.mean_slot, pass.powers[0]),
+                    (level.dispersion_slot, -1.0),
+                ];
                 powers
                     .into_iter()
                     .filter_map(|(slot, power)| Some((slot?, power)))

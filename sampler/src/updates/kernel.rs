@@ -10,13 +10,20 @@ use crate::model::counts::are_latent;
 /// `parts` and `contexts` have one entry for each likelihood.
 pub fn iterate(parts: &mut [Chain], contexts: &[Context]) -> Result<()> {
     let spec = &contexts[0].model.problem.spec;
-    if let (true, Ok(both), Ok(contexts)) = (are_latent(spec), (&mut *parts).try_into(), contexts.try_into()) {
+    if let (true, Ok(both), Ok(contexts)) = (
+        are_latent(spec),
+        (&mut *parts).try_into(),
+        contexts.try_into(),
+    ) {
         counts::update(both, contexts)?;
     }
-    parts.iter_mut().zip(contexts).try_for_each(|(chain, &context)| match spec.sampler.kernel {
-        Kernel::SemiImplicit => semi_implicit(chain, context),
-        Kernel::Paper => paper::iterate(chain, context),
-    })
+    parts
+        .iter_mut()
+        .zip(contexts)
+        .try_for_each(|(chain, &context)| match spec.sampler.kernel {
+            Kernel::SemiImplicit => semi_implicit(chain, context),
+            Kernel::Paper => paper::iterate(chain, context),
+        })
 }
 
 fn semi_implicit(chain: &mut Chain, context: Context) -> Result<()> {
@@ -32,7 +39,7 @@ fn semi_implicit(chain: &mut Chain, context: Context) -> Result<()> {
         empty_levels::update(chain, context)?;
     }
     if model.terms.size() > 0 {
-        hyper::update(chain, context);
+        hyper::update(chain, context)?;
         field::update(chain);
     }
     Ok(())

@@ -4,6 +4,7 @@ pub mod coefficients;
 mod counts;
 mod empty_levels;
 pub mod field;
+mod field_map;
 mod group_variances;
 pub mod hyper;
 mod indicators;

@@ -42,7 +42,8 @@ pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
         let estimated = &term.process.hyperprior.estimated;
         for (slot, which) in term.hyper.clone().zip(estimated) {
             // With a nugget, neither variance has a conjugate update.
-            if let (Hyperparameter::Variance, VariancePrior::Gamma(prior)) = (which, term.process.hyperprior.variance)
+            if let (Hyperparameter::Variance, VariancePrior::Gamma(prior)) =
+                (which, term.process.hyperprior.variance)
                 && !estimated.contains(&Hyperparameter::Nugget)
             {
                 draw_variance(chain, context, term, prior, slot);
@@ -155,7 +156,13 @@ fn walk_index(chain: &mut Chain, Context { model, .. }: Context, slot: usize) ->
 }
 
 /// σ⁻² ~ Gamma(shape + L/2, rate + ½ wᵀR⁻¹w)
-fn draw_variance(chain: &mut Chain, context: Context, term: &GaussianTerm, prior: GammaPrior, slot: usize) {
+fn draw_variance(
+    chain: &mut Chain,
+    context: Context,
+    term: &GaussianTerm,
+    prior: GammaPrior,
+    slot: usize,
+) {
     let terms = &context.model.terms;
     let state = &mut chain.state;
     let white = chain.factors.prior().whiten(&state.field);

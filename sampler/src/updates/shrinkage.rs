@@ -111,20 +111,37 @@ fn horseshoe(state: &mut Horseshoe, theta: &[f64], prior: &CoefficientPrior, rng
 }
 
 /// Each term's σ, and then each sub-model's scale, by a random walk on its log.
-fn learned(Learned { log_sds, log_scales }: &mut Learned, theta: &[f64], prior: &CoefficientPrior, rng: &mut impl Rng) {
+fn learned(
+    Learned {
+        log_sds,
+        log_scales,
+    }: &mut Learned,
+    theta: &[f64],
+    prior: &CoefficientPrior,
+    rng: &mut impl Rng,
+) {
     for (log_sd, Candidate { slots, sub_model }) in log_sds.iter_mut().zip(&prior.candidates) {
         let count = slots.len() as f64;
         let squares = squared_norm(&theta[slots.clone()]);
         walk(log_sd, 2.5 / count.sqrt(), rng, |x| {
-            log_exponential(x - log_scales[sub_model.place()]) - count * x - 0.5 * squares * (-2.0 * x).exp()
+            log_exponential(x - log_scales[sub_model.place()])
+                - count * x
+                - 0.5 * squares * (-2.0 * x).exp()
         });
     }
     let centre = prior.mean_scale.map_or(0.0, f64::ln);
     for (place, log_scale) in log_scales.iter_mut().enumerate() {
         let terms = log_sds.iter().zip(&prior.candidates);
-        let own: Vec<f64> = terms.filter(|term| term.1.sub_model.place() == place).map(|term| *term.0).collect();
+        let own: Vec<f64> = terms
+            .filter(|term| term.1.sub_model.place() == place)
+            .map(|term| *term.0)
+            .collect();
         walk(log_scale, 3.5 / (1.0 + own.len() as f64).sqrt(), rng, |x| {
-            log_exponential(x - centre) + own.iter().map(|log_sd| log_exponential(log_sd - x)).sum::<f64>()
+            log_exponential(x - centre)
+                + own
+                    .iter()
+                    .map(|log_sd| log_exponential(log_sd - x))
+                    .sum::<f64>()
         });
     }
 }

@@ -46,7 +46,11 @@ impl Surrogate {
 
     /// With θ integrated out, up to what D does not change.
     pub fn log_marginal(&self, chain: &Chain, anchor: &Anchor) -> f64 {
-        let normaliser: f64 = self.precisions.iter().map(|precision| 0.5 * precision.ln()).sum();
+        let normaliser: f64 = self
+            .precisions
+            .iter()
+            .map(|precision| 0.5 * precision.ln())
+            .sum();
         self.at(chain, anchor, &self.mean).0 + normaliser - self.factor.log_determinant()
     }
 

@@ -28,15 +28,33 @@ pub fn propose(
     attempts: usize,
 ) -> Option<(Shrinkage, Surrogate)> {
     let mut rng = chain.state.rng.clone();
-    let at = |learned: &Learned| Surrogate::new(chain, anchor, &prior.precisions(&Shrinkage::Learned(learned.clone())));
+    let at = |learned: &Learned| {
+        Surrogate::new(
+            chain,
+            anchor,
+            &prior.precisions(&Shrinkage::Learned(learned.clone())),
+        )
+    };
     let move_scale = |learned: &mut Learned, from: &Surrogate, rng: &mut _| {
         let log_marginal = |surrogate: &Surrogate| surrogate.log_marginal(chain, anchor);
-        move_scale(learned, prior, log_marginal(from), |learned| at(learned).map(|to| (log_marginal(&to), to)), rng)
+        move_scale(
+            learned,
+            prior,
+            log_marginal(from),
+            |learned| at(learned).map(|to| (log_marginal(&to), to)),
+            rng,
+        )
     };
     let visits = attempts.div_ceil(TERM_STEPS);
     let to = if rng.random() {
         let moved = move_scale(&mut learned, from, &mut rng);
-        visit_terms(&mut learned, prior, moved.as_ref().unwrap_or(from), visits, &mut rng);
+        visit_terms(
+            &mut learned,
+            prior,
+            moved.as_ref().unwrap_or(from),
+            visits,
+            &mut rng,
+        );
         at(&learned)
     } else {
         visit_terms(&mut learned, prior, from, visits, &mut rng);
@@ -66,18 +84,29 @@ fn move_scale<R: Rng>(
         let step = step(2.5, rng);
         let mut proposed = learned.clone();
         let terms = proposed.log_sds.iter_mut().zip(&prior.candidates);
-        terms.filter(|term| term.1.sub_model == sub_model).for_each(|term| *term.0 += step);
+        terms
+            .filter(|term| term.1.sub_model == sub_model)
+            .for_each(|term| *term.0 += step);
         let offset = proposed.log_scales[sub_model.place()] - centre;
         proposed.log_scales[sub_model.place()] += step;
-        let threshold = rng.random::<f64>().ln() - log_exponential(offset + step) + log_exponential(offset);
-        if let Some((value, surrogate)) = evaluate(&proposed).filter(|found| found.0 - log_marginal > threshold) {
+        let threshold =
+            rng.random::<f64>().ln() - log_exponential(offset + step) + log_exponential(offset);
+        if let Some((value, surrogate)) =
+            evaluate(&proposed).filter(|found| found.0 - log_marginal > threshold)
+        {
             (*learned, log_marginal, moved) = (proposed, value, Some(surrogate));
         }
     }
     moved
 }
 
-fn visit_terms(learned: &mut Learned, prior: &CoefficientPrior, surrogate: &Surrogate, visits: usize, rng: &mut impl Rng) {
+fn visit_terms(
+    learned: &mut Learned,
+    prior: &CoefficientPrior,
+    surrogate: &Surrogate,
+    visits: usize,
+    rng: &mut impl Rng,
+) {
     let mut normal = Normal::new(surrogate);
     for _ in 0..visits {
         let k = rng.random_range(0..prior.candidates.len());
@@ -90,7 +119,8 @@ fn visit_terms(learned: &mut Learned, prior: &CoefficientPrior, surrogate: &Surr
         for _ in 0..TERM_STEPS {
             let log_sd = learned.log_sds[k] + step(3.5, rng);
             let normaliser = slots.len() as f64 * (first - log_sd);
-            let proposed = log_exponential(log_sd - log_scale) + normaliser + log_gain(&block, change(log_sd));
+            let proposed =
+                log_exponential(log_sd - log_scale) + normaliser + log_gain(&block, change(log_sd));
             if rng.random::<f64>() < (proposed - current).exp() {
                 (learned.log_sds[k], current) = (log_sd, proposed);
             }
@@ -107,9 +137,12 @@ fn log_gain(block: &Normal, change: f64) -> f64 {
         let damping = 1.0 + change * block.covariance[(0, 0)];
         return -0.5 * (damping.ln() + change * mean * mean / damping);
     }
-    Cholesky::new(&(&block.covariance * change), &vec![1.0; block.mean.len()]).map_or(f64::NAN, |factor| {
-        let mut white = block.mean.clone();
-        factor.solve_lower(&mut white);
-        -factor.log_determinant() - 0.5 * change * vector::squared_norm(&white)
-    })
+    Cholesky::new(&(&block.covariance * change), &vec![1.0; block.mean.len()]).map_or(
+        f64::NAN,
+        |factor| {
+            let mut white = block.mean.clone();
+            factor.solve_lower(&mut white);
+            -factor.log_determinant() - 0.5 * change * vector::squared_norm(&white)
+        },
+    )
 }
