@@ -1,10 +1,13 @@
 //! Whole fits through the binary: the example, the reference posteriors, `density` and stored formats.
 
+mod book;
 #[path = "../common/collection.rs"]
 mod collection;
 mod density;
 mod example;
+mod frequency_severity;
 mod hard_cases;
+mod heavy_tails;
 mod priors;
 mod reference;
 mod support;
