@@ -142,6 +142,61 @@ fn values_out_of_range_are_refused_with_the_reason() {
 }
 
 #[test]
+fn the_defaults_follow_the_kind_of_model() {
+    let xy = "[spatial]\nxy = ['x', 'y']";
+    let priced = LEAST.replace("mean", "frequency");
+    for (text, is_robust, has_shrinkage, reaches_zero) in [
+        (format!("{LEAST}{xy}"), false, false, false),
+        (format!("{LEAST}robust = true\n{xy}"), true, false, true),
+        (format!("{LEAST}shrinkage = true\n{xy}"), false, true, true),
+        (format!("{priced}{xy}"), true, true, true),
+        (format!("{priced}{xy}\n[selection]"), true, false, true),
+        (
+            format!("{priced}{xy}\nvariance_prior = {{ shape = 2, rate = 0.1 }}"),
+            true,
+            true,
+            false,
+        ),
+    ] {
+        let spec = Spec::parse(&text, "spec.toml").unwrap();
+        assert_eq!(spec.model.is_robust(), is_robust, "{text}");
+        assert_eq!(spec.has_shrinkage(), has_shrinkage, "{text}");
+        let prior = spec.spatial.as_ref().unwrap().variance_prior;
+        assert_eq!(
+            prior == VariancePrior::REACHING_ZERO,
+            reaches_zero,
+            "{text}"
+        );
+        let json = serde_json::to_string(&spec).unwrap();
+        assert_eq!(serde_json::from_str::<Spec>(&json).unwrap(), spec);
+    }
+}
+
+#[test]
+fn keys_of_the_other_kind_of_model_are_refused() {
+    let priced = LEAST.replace("mean", "frequency");
+    let prior = format!("{priced}[spatial]\nxy = ['x', 'y']\nvariance_prior = ");
+    for (text, part) in [
+        (format!("{LEAST}frequency = 'x'"), "exactly one of `mean`"),
+        (format!("{LEAST}severity = 'x'"), "goes with `model.freq"),
+        (LEAST.replace("mean", "severity"), "frequency` is required"),
+        (format!("{priced}dispersion = 'x'"), "move its terms"),
+        (format!("{priced}density = 'saddlepoint'"), "remove `dens"),
+        (format!("{priced}robust = 'yes'"), "`model.robust`"),
+        (format!("{priced}[sampler]\nkernel = 'paper'"), "paper's"),
+        (
+            priced.replace("[model]", "exposure_model = 'scale'\n[model]"),
+            "remove `exposure_model`",
+        ),
+        (format!("{prior}{{ mean_sd = 0 }}"), "mean_sd"),
+        (format!("{prior}{{ mean_sd = 1, rate = 1 }}"), "mean_sd"),
+    ] {
+        let message = error(&text);
+        assert!(message.contains(part), "{part} is not in: {message}");
+    }
+}
+
+#[test]
 fn bad_toml_names_the_line() {
     let message = error("[data]\npath = \"C:\\Users\\a.csv\"\n");
     assert!(message.contains("spec.toml, line 2") && message.contains("forward slashes"));

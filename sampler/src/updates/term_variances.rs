@@ -16,6 +16,8 @@ use crate::model::coefficient_prior::{CoefficientPrior, Learned, Shrinkage, log_
 /// Random-walk steps in one visit to a term, and for the shared scale.
 const TERM_STEPS: usize = 4;
 const SCALE_STEPS: usize = 2;
+/// For a larger term, a new factor costs less than an update for each of its coefficients.
+const MAX_RANK_ONE_UPDATES: usize = 100;
 
 /// The new variances, and the surrogate under them. `None` is a numerical failure.
 ///
@@ -48,17 +50,11 @@ pub fn propose(
     let visits = attempts.div_ceil(TERM_STEPS);
     let to = if rng.random() {
         let moved = move_scale(&mut learned, from, &mut rng);
-        visit_terms(
-            &mut learned,
-            prior,
-            moved.as_ref().unwrap_or(from),
-            visits,
-            &mut rng,
-        );
-        at(&learned)
+        let moved = moved.as_ref().unwrap_or(from);
+        visit_terms(&mut learned, prior, (moved, &at), visits, &mut rng)
     } else {
-        visit_terms(&mut learned, prior, from, visits, &mut rng);
-        at(&learned).map(|visited| move_scale(&mut learned, &visited, &mut rng).unwrap_or(visited))
+        visit_terms(&mut learned, prior, (from, &at), visits, &mut rng)
+            .map(|visited| move_scale(&mut learned, &visited, &mut rng).unwrap_or(visited))
     };
     chain.state.rng = rng;
     Some((Shrinkage::Learned(learned), to?))
@@ -100,15 +96,16 @@ fn move_scale<R: Rng>(
     moved
 }
 
+/// `at` gives the surrogate under any variances. Returns it under the last.
 fn visit_terms(
     learned: &mut Learned,
     prior: &CoefficientPrior,
-    surrogate: &Surrogate,
+    (surrogate, at): (&Surrogate, &impl Fn(&Learned) -> Option<Surrogate>),
     visits: usize,
     rng: &mut impl Rng,
-) {
+) -> Option<Surrogate> {
     let mut normal = Normal::new(surrogate);
-    for _ in 0..visits {
+    for left in (0..visits).rev() {
         let k = rng.random_range(0..prior.candidates.len());
         let slots = prior.candidates[k].slots.clone();
         let log_scale = learned.log_scales[prior.candidates[k].sub_model.place()];
@@ -125,10 +122,16 @@ fn visit_terms(
                 (learned.log_sds[k], current) = (log_sd, proposed);
             }
         }
-        if learned.log_sds[k] != first {
+        if learned.log_sds[k] == first || left == 0 {
+            continue;
+        }
+        if slots.len() > MAX_RANK_ONE_UPDATES {
+            normal = Normal::new(&at(learned)?);
+        } else {
             slots.for_each(|slot| normal.change_precision(slot, change(learned.log_sds[k])));
         }
     }
+    at(learned)
 }
 
 /// log E exp(−½ Δ ‖θ‖²), for θ from `block`. It is NaN where rounding leaves no factor.
