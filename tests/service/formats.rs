@@ -1,6 +1,7 @@
-//! What an earlier release stored opens whole. `fixtures/store-N` is a store of format N, with a
-//! finished run, one cancelled while sampling and one that was sampling at a kill. `fixtures/fit-N`
-//! is an interrupted `fit`, and `fit-1-standardised` is one whose priors are on standardised columns.
+//! What an earlier release stored opens whole. `fixtures/store-1` has a finished run, one cancelled while
+//! sampling and one that was sampling at a kill. `store-2` has one of the last kind, of frequency times
+//! severity, with checkpoints and shards of version 2. `fit-N` is an interrupted `fit` with a checkpoint of
+//! version N, and `fit-1-standardised` is one whose priors are on standardised columns.
 //! Never rewrite one; add the next.
 
 use std::fs;
@@ -18,22 +19,17 @@ fn copy(from: &Path, to: &Path) {
     }
 }
 
-#[test]
-fn a_store_of_format_1_opens_whole() {
+fn started_on(fixture: &str) -> Cluster {
     let cluster = Cluster::new(1);
-    copy(
-        &checkout().join("tests/service/fixtures/store-1"),
-        &cluster.store(),
-    );
-    let cluster = cluster.started();
-    let runs = cluster.client().list().unwrap();
-    let states: Vec<_> = runs.iter().map(|run| run.progress.state).collect();
-    assert!(
-        matches!(states[..], [State::Finished, State::Cancelled, _]),
-        "{states:?}"
-    );
-    cluster.command(&["resume", &runs[1].id]).run().ok();
-    for run in &runs {
+    let fixtures = checkout().join("tests/service/fixtures");
+    copy(&fixtures.join(fixture), &cluster.store());
+    cluster.started()
+}
+
+/// Every run finishes with this row in its summary, and `resumed` of them from their stored shards and checkpoints.
+#[track_caller]
+fn assert_all_finish(cluster: &Cluster, row: &str, resumed: usize) {
+    for run in cluster.client().list().unwrap() {
         let finished = cluster.await_status(&run.id, |s| s.progress.state == State::Finished);
         assert_eq!(finished.progress.done, 100);
         let out = cluster.path(&run.id);
@@ -41,26 +37,35 @@ fn a_store_of_format_1_opens_whole() {
             .command(&["fetch", &run.id, "--out", text(&out)])
             .run()
             .ok();
-        assert!(
-            tweedfield(&["summary", text(&out)])
-                .run()
-                .ok()
-                .stdout
-                .contains("beta[age]")
-        );
+        let summary = tweedfield(&["summary", text(&out)]).run().ok();
+        assert!(summary.stdout.contains(row));
     }
-    assert_eq!(
-        cluster
-            .coordinator()
-            .logged("resumed from a checkpoint")
-            .len(),
-        2
-    );
+    let logged = |message| cluster.coordinator().logged(message).len();
+    assert_eq!(logged("resumed from a checkpoint"), resumed);
+    assert_eq!(logged("making the shards again"), 0);
 }
 
 #[test]
-fn an_interrupted_fit_of_format_1_resumes() {
-    for (fixture, done) in [("fit-1", 25), ("fit-1-standardised", 75)] {
+fn a_store_of_format_1_opens_whole() {
+    let cluster = started_on("store-1");
+    let runs = cluster.client().list().unwrap();
+    let states: Vec<_> = runs.iter().map(|run| run.progress.state).collect();
+    assert!(
+        matches!(states[..], [State::Finished, State::Cancelled, _]),
+        "{states:?}"
+    );
+    cluster.command(&["resume", &runs[1].id]).run().ok();
+    assert_all_finish(&cluster, "beta[age]", 2);
+}
+
+#[test]
+fn a_store_with_checkpoints_and_shards_of_format_2_opens_whole() {
+    assert_all_finish(&started_on("store-2"), "severity[age]", 1);
+}
+
+#[test]
+fn an_interrupted_fit_of_each_format_resumes() {
+    for (fixture, done) in [("fit-1", 25), ("fit-1-standardised", 75), ("fit-2", 50)] {
         let folder = tempfile::tempdir().unwrap();
         copy(
             &checkout().join("tests/service/fixtures").join(fixture),

@@ -10,6 +10,7 @@ mod lifecycle;
 mod manifests;
 mod odd_workers;
 mod outside_client;
+mod pricing;
 mod protocol;
 mod s3;
 mod security;

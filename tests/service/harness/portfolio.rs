@@ -16,30 +16,36 @@ use super::{Running, text, tweedfield};
 const ZIPS: usize = 16;
 const ROWS: usize = 1200;
 
-const MODEL: &str = r#"
+const DATA: &str = r#"
 [data]
 path = "policies.csv"
 response = "loss"
 exposure = "years"
+"#;
 
-[model]
-mean = "age + plan"
-dispersion = "plan"
-
+const SPATIAL: &str = r#"
 [spatial]
 location = "zip"
 table = "zips.csv"
 xy = ["x", "y"]
+"#;
+
+const M4: &str = r#"
+[model]
+mean = "age + plan"
+dispersion = "plan"
 
 [selection]
 "#;
 
-/// An M4 spec with its data.
+/// A spec with its data. The model is M4, unless another is given.
 pub struct Portfolio {
     folder: TempDir,
-    /// The rows and the sampler.
-    recipe: (usize, String),
+    recipe: Recipe,
 }
+
+/// The rows, the model and the sampler.
+type Recipe = (usize, &'static str, String);
 
 /// Short, but with many rounds in both phases.
 pub fn standard() -> Portfolio {
@@ -54,13 +60,23 @@ impl Portfolio {
 
     /// Rows beyond the usual number all go to one zip, and so to one shard.
     pub fn sized(rows: usize, sampler: &str) -> Self {
+        Self::from_recipe((rows, M4, sampler.into()))
+    }
+
+    /// `model` has further keys of `[data]`, and then `[model]`.
+    pub fn with_model(model: &'static str, sampler: &str) -> Self {
+        Self::from_recipe((ROWS, model, sampler.into()))
+    }
+
+    fn from_recipe(recipe: Recipe) -> Self {
+        let (rows, model, sampler) = recipe.clone();
         let folder = TempDir::new().unwrap();
         let mut random = Xoshiro256PlusPlus::seed_from_u64(7);
         let mut zips = String::from("zip,x,y\n");
         for zip in 0..ZIPS {
             writeln!(zips, "0{},{},{}", 6000 + zip, zip % 4, zip / 4).unwrap();
         }
-        let mut policies = String::from("loss,years,age,plan,zip\n");
+        let mut policies = String::from("loss,years,age,plan,claims,zip\n");
         for row in 0..rows {
             let zip = if row < ROWS { row % ZIPS } else { 0 };
             let plan = random.random_range(0..3);
@@ -71,16 +87,15 @@ impl Portfolio {
             let plan = ["basic", "plus", "full"][plan];
             writeln!(
                 policies,
-                "{loss:.2},{years:.3},{age:.3},{plan},0{}",
+                "{loss:.2},{years:.3},{age:.3},{plan},{claims},0{}",
                 6000 + zip
             )
             .unwrap();
         }
         fs::write(folder.path().join("zips.csv"), zips).unwrap();
         fs::write(folder.path().join("policies.csv"), policies).unwrap();
-        let spec = format!("{MODEL}\n[sampler]\n{sampler}\n");
+        let spec = format!("{DATA}{model}{SPATIAL}\n[sampler]\n{sampler}\n");
         fs::write(folder.path().join("spec.toml"), spec).unwrap();
-        let recipe = (rows, sampler.into());
         Self { folder, recipe }
     }
 
@@ -115,11 +130,11 @@ impl Portfolio {
     #[track_caller]
     pub fn assert_same_results(&self, run: &Path) {
         type Contents = [Vec<u8>; 3];
-        static FITTED: Mutex<BTreeMap<(usize, String), Contents>> = Mutex::new(BTreeMap::new());
+        static FITTED: Mutex<BTreeMap<Recipe, Contents>> = Mutex::new(BTreeMap::new());
         const FILES: [&str; 3] = ["summary.csv", "draws.parquet", "w.arrow"];
         let read = |run: &Path| FILES.map(|file| fs::read(run.join(file)).unwrap());
         let fit = || {
-            let fresh = Self::sized(self.recipe.0, &self.recipe.1);
+            let fresh = Self::from_recipe(self.recipe.clone());
             let out = fresh.path("run");
             tweedfield(&["fit", &fresh.spec(), "--out", text(&out)])
                 .run()
