@@ -38,6 +38,7 @@ fn the_map_and_the_effects_go_to_the_part_that_has_them() {
                 STRENGTH * (wave(zip) - mean),
             );
         }
+        assert!(fitted.run.record.warnings.is_empty());
         assert!(fitted.row("w[z35]").hpd_lower > 0.0);
         assert!(
             fitted

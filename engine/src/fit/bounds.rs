@@ -2,7 +2,7 @@
 
 use tweedfield_common::parameter::{Hyperparameter, ParameterId};
 use tweedfield_common::record::ProcessRecord;
-use tweedfield_common::spec::{FixedOrUniform, Spec};
+use tweedfield_common::spec::{FixedOrUniform, Spatial, Spec, VariancePrior};
 use tweedfield_folder::SummaryRow;
 
 /// A median this many times its lower bound is not held up by it.
@@ -84,11 +84,16 @@ pub(super) fn warnings(
         .spatial
         .as_ref()
         .and_then(|spatial| uniform(spatial.smoothness));
-    let bounds = [
-        uniform(spec.model.index),
-        process.map(|process| process.decay_bounds),
-        smoothness,
-    ];
+    // Where σ may grow freely with the range, any range beyond the region's extent gives the same map.
+    let is_long_enough = |spatial: &Spatial| {
+        spatial.decay.is_none()
+            && matches!(spatial.variance_prior, VariancePrior::Exponential { .. })
+    };
+    let decay = |process: &ProcessRecord| match spec.spatial.as_ref().is_some_and(is_long_enough) {
+        true => [0.0, process.decay_bounds[1]],
+        false => process.decay_bounds,
+    };
+    let bounds = [uniform(spec.model.index), process.map(decay), smoothness];
     let warning = |row: &&SummaryRow| {
         let which = match row.id {
             ParameterId::Index => None,

@@ -13,8 +13,8 @@ use tweedfield_numerics::special::normal_cdf;
 const REACHES_ZERO: f64 = 0.25;
 /// With a larger share of significant locations, some part has a map even if the data cannot say which.
 const MAX_SIGNIFICANT: f64 = 0.01;
-/// A weight from here up rounds to the whole.
-const FULL_WEIGHT: f64 = 0.995;
+/// A weight from here up widens an interval by less than 1%.
+const FULL_WEIGHT: f64 = 0.98;
 
 /// The sub-models whose field may well be flat.
 pub(super) fn without_map(spec: &Spec, draws: &Draws, rows: &[SummaryRow]) -> Vec<SubModel> {
@@ -103,7 +103,9 @@ fn on_weight(record: &WeightRecord) -> String {
     let (data, law) = subject(record.sub_model);
     if record.weight >= FULL_WEIGHT {
         return format!(
-            "The {name} has a weight of 1: the {data} vary no more than a {law} law allows, so they count in full."
+            "The {name} has a weight of {:.2}: the {data} vary about as much as a {law} law allows, or less, so the intervals \
+             need no widening.",
+            record.weight
         );
     }
     let decimals = 1 - record.weight.log10().floor() as i32;

@@ -120,17 +120,21 @@ impl<'a> PartLikelihood<'a> {
     /// A rough cost of one pass, in nanoseconds. Choices that trade time for mixing go by such
     /// estimates and never by a clock, so that the draws are the same on any machine.
     pub fn pass_cost(&self) -> f64 {
-        let problem = self.shards.problem;
-        let share = match self.family {
+        self.cost_of_share(match self.family {
             Family::Tweedie => 1.0,
             Family::Frequency => 0.7,
             Family::Severity => 0.1,
-        };
-        problem
-            .shards
-            .iter()
-            .map(|shard| 5e3 + share * shard.work as f64)
-            .sum()
+        })
+    }
+
+    /// The same for one pass of each of the run's likelihoods.
+    pub fn all_passes_cost(&self) -> f64 {
+        self.cost_of_share(1.0)
+    }
+
+    fn cost_of_share(&self, share: f64) -> f64 {
+        let shards = self.shards.problem.shards.iter();
+        shards.map(|shard| 5e3 + share * shard.work as f64).sum()
     }
 
     pub fn weighting(&self) -> &Weighting {

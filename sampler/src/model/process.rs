@@ -18,8 +18,9 @@ use super::precision::Precision;
 const MAX_DENSE_NODES: usize = 5000;
 /// Up to this size a dense factor takes no more than some 15 ms, and `auto` keeps the exact process.
 const MAX_AUTO_DENSE_NODES: usize = 1000;
-/// The same for the other models. They have two fields, or need more draws for a variance that reaches 0.
-const MAX_PRICING_DENSE_NODES: usize = 300;
+/// The other models have two fields, or need more draws for a variance that reaches 0. They keep the exact
+/// process only while its factor costs about as much as the sparse ones.
+const MAX_PRICING_DENSE_NODES: usize = 150;
 /// The neighbours of the Vecchia process that stands in for a dense one in proposals.
 const STAND_IN_NEIGHBORS: usize = 12;
 /// The posterior's factor has at least this many.
