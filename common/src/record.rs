@@ -94,6 +94,25 @@ pub struct ProcessRecord {
     /// The sub-models in which the data show no map.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub without_map: Vec<SubModel>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tie: Option<TieRecord>,
+}
+
+impl ProcessRecord {
+    /// The tie's slope, if chance does not explain it.
+    pub fn clear_slope(&self) -> Option<f64> {
+        let is_clear = |tie: &TieRecord| tie.slope < -2.0 * tie.error;
+        self.tie.filter(is_clear).map(|tie| tie.slope)
+    }
+}
+
+/// How the severity's map follows the frequency's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct TieRecord {
+    /// The multiple of the frequency's map that the severity's includes, from −1 to 0.
+    pub slope: f64,
+    /// Its standard error.
+    pub error: f64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,7 +1,7 @@
 //! Frequency times severity finds what a simulated book was made from, with each option.
 
 use crate::book::*;
-use crate::support::Fitted;
+use crate::support::{Fitted, tweedfield};
 
 const ROWS: usize = 12_000;
 const SIZES: Sizes = Sizes::Gamma(2.0);
@@ -46,6 +46,41 @@ fn the_map_and_the_effects_go_to_the_part_that_has_them() {
                 .stdout
                 .contains("no clear map in the severity")
         );
+    }
+}
+
+#[test]
+fn claims_that_are_small_where_they_are_frequent_are_found_under_a_heavy_tail() {
+    const SLOPE: f64 = -0.6;
+    let mut book = Book::new(ROWS, Sizes::LogNormal(1.2), STRENGTH);
+    for policy in &mut book.policies {
+        policy.loss *= (SLOPE * STRENGTH * wave(policy.zip)).exp();
+    }
+    for data in [COUNTS, ""] {
+        let fitted = book.fit(data, &format!("{PLAN}\n{SPATIAL}"));
+        let tie = fitted.run.record.process.as_ref().unwrap().tie.unwrap();
+        assert!((tie.slope - SLOPE).abs() < 4.0 * tie.error, "{tie:?}");
+        assert!(fitted.outcome.stdout.contains("Claims are smaller where"));
+        for zip in [0, 14, 35] {
+            let truth = (1.0 + SLOPE) * STRENGTH * wave(zip);
+            assert_near(&fitted, &format!("w[z{zip}]"), truth);
+        }
+
+        // A new place follows the tie too. Far away, the rate's spread is the frequency's, less what cancels.
+        let folder = tempfile::tempdir().unwrap();
+        let new = folder.path().join("new.csv");
+        std::fs::write(&new, "years,plan,zip,x,y\n1,basic,far,1000,1000\n").unwrap();
+        let (run, out) = (fitted.path(), folder.path().join("scores.csv"));
+        tweedfield(&[&"predict", &run, &new, &"--level", &"0.5", &"--out", &out]).expect(0);
+        let scores = std::fs::read_to_string(out).unwrap();
+        let [names, values] = [0, 1].map(|k| scores.lines().nth(k).unwrap().split(','));
+        let cells: Vec<_> = names.zip(values).collect();
+        let log = |name| {
+            let cell = cells.iter().find(|cell| cell.0 == name).unwrap();
+            cell.1.parse::<f64>().unwrap().ln()
+        };
+        let sd = (log("rate_upper") - log("rate_lower")) / 1.349;
+        assert!(sd < fitted.row("sigma2_frequency").median.sqrt(), "{sd}");
     }
 }
 

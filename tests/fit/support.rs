@@ -42,10 +42,14 @@ pub struct Fitted {
     pub outcome: Outcome,
     pub run: RunFolder,
     pub rows: Vec<SummaryRow>,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl Fitted {
+    pub fn path(&self) -> PathBuf {
+        self.folder.path().join("run")
+    }
+
     pub fn row(&self, name: &str) -> &SummaryRow {
         self.rows
             .iter()
@@ -83,7 +87,7 @@ pub fn fit_with_status(text: &str, status: i32) -> Fitted {
         outcome,
         rows: run.summary().unwrap(),
         run,
-        _folder: folder,
+        folder,
     }
 }
 

@@ -1,14 +1,14 @@
-//! Weights, learned variances and drawn counts come out the same on workers and after a failure.
+//! Weights, ties, learned variances and drawn counts come out the same on workers and after a failure.
 
 use tweedfield_coordinator::status::State;
 
 use crate::harness::*;
 
-const WITHOUT_COUNTS: &str = "[model]\nfrequency = 'age + plan'\n";
+const WITHOUT_COUNTS: &str = "response = 'tied_loss'\n[model]\nfrequency = 'age + plan'\n";
 const MODELS: [&str; 3] = [
-    "claim_count = 'claims'\n[model]\nfrequency = 'age + plan'\nseverity = 'plan'\n",
+    "response = 'tied_loss'\nclaim_count = 'claims'\n[model]\nfrequency = 'age + plan'\nseverity = 'plan'\n",
     WITHOUT_COUNTS,
-    "[model]\nmean = 'age + plan'\nrobust = true\nshrinkage = true\n",
+    "response = 'loss'\n[model]\nmean = 'age + plan'\nrobust = true\nshrinkage = true\n",
 ];
 const SAMPLER: &str = "warmup = 100\ndraws = 200";
 
@@ -19,6 +19,8 @@ fn workers_give_the_draws_of_a_local_fit() {
         let portfolio = Portfolio::with_model(model, SAMPLER);
         let output = cluster.submit_and_wait(&portfolio).0.wait().ok();
         assert!(output.stdout.contains("has a weight of"));
+        let record = std::fs::read_to_string(portfolio.path("run/run.json")).unwrap();
+        assert_eq!(record.contains("\"tie\""), model.contains("tied_loss"));
         portfolio.assert_same_results(&portfolio.path("run"));
     }
 }

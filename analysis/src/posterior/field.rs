@@ -32,6 +32,8 @@ pub struct Field {
     /// The mean's or the frequency's. The draws are in its order.
     first: FittedProcess,
     severity: Option<FittedProcess>,
+    /// One more than the slope of the severity's map on the frequency's. The severity's process is the rest of w.
+    first_share: f32,
     /// Of `first`, and of `severity`.
     kriging: OnceLock<(Kriging, Option<Kriging>)>,
     remembered: Mutex<HashMap<[u64; 3], Effects>>,
@@ -69,11 +71,13 @@ impl Field {
             whole,
             frequency: frequencies.next(),
         });
+        let tie = (model.run.record.process.as_ref()).and_then(|process| process.tie);
         Ok(Self {
             effects: effects.collect(),
             locations,
             first,
             severity,
+            first_share: 1.0 + tie.map_or(0.0, |tie| tie.slope.clamp(-1.0, 0.0) as f32),
             kriging: OnceLock::new(),
             remembered: Mutex::default(),
         })
@@ -88,7 +92,7 @@ impl Field {
         let severity = self.severity.as_ref().map(|process| {
             self.factor(process, |at| {
                 let frequency = at.first_part();
-                process.in_own_order(|draw| at.whole[draw] - frequency[draw])
+                process.in_own_order(|draw| at.whole[draw] - self.first_share * frequency[draw])
             })
         });
         let severity = severity.transpose()?;
@@ -141,7 +145,7 @@ impl Field {
                 frequency: None,
             });
         };
-        let mut whole = first.to_vec();
+        let mut whole: Vec<f32> = first.iter().map(|u| self.first_share * u).collect();
         process.add_to(&mut whole, &severity.effect(process.for_kriging(), point)?);
         Some(Effects {
             whole: whole.into(),

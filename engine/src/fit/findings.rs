@@ -71,6 +71,12 @@ pub(super) fn add(record: &mut Record) {
              Without [spatial] the rates are much the same."
                 .into(),
         );
+    } else if let Some(slope) = record.process.as_ref().and_then(|all| all.clear_slope()) {
+        record.findings.push(format!(
+            "Claims are smaller where they are more frequent: 10% more claims go with {:.1}% smaller ones. \
+             The severity's map includes that.",
+            100.0 * (1.0 - 1.1f64.powf(slope))
+        ));
     } else if let Some(part) = record
         .process
         .as_ref()

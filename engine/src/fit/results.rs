@@ -6,7 +6,7 @@ use std::path::Path;
 use rayon::prelude::*;
 use tweedfield_common::Result;
 use tweedfield_common::locations::Locations;
-use tweedfield_common::parameter::ParameterId;
+use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::record::Record;
 use tweedfield_folder::{
@@ -164,6 +164,13 @@ impl Fit<'_> {
 
         let mut warnings = self.problem.data.warnings.clone();
         warnings.extend(bounds::warnings(&spec, process.as_ref(), &estimated));
+        // Its own field may be flat, and its map still follow the frequency's.
+        if let Some(process) = &mut process
+            && process.clear_slope().is_some()
+            && process.without_map == [SubModel::Severity]
+        {
+            process.without_map.clear();
+        }
         if !converged {
             warnings.push(self.advice(&estimated));
         }

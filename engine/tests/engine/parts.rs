@@ -142,6 +142,30 @@ fn a_weight_tempers_the_mean_and_leaves_the_other_parameters_whole() {
 }
 
 #[test]
+fn a_tie_is_a_known_part_of_the_severitys_field() {
+    let table = Table::new(&format!("{WITH_COUNTS}\n{SPATIAL}"), MIXED, 800);
+    let likelihood = table.likelihood();
+    let size = table.problem.layout.severity.coefficients.len() + 1;
+    let [offsets, frozen, field] = [1, 2, 3].map(|seed| random(seed, 8));
+    let with_offsets =
+        |field: &[f64]| -> Vec<f64> { field.iter().zip(&offsets).map(|(w, o)| w + o).collect() };
+    let [mut tied, mut whole] = [0, 1].map(|_| table.probes(&likelihood).remove(1));
+    tied.temper(0.3, &random(4, size), &frozen).unwrap();
+    tied.tie(&offsets).unwrap();
+    whole
+        .temper(0.3, &random(4, size), &with_offsets(&frozen))
+        .unwrap();
+    let theta = random(5, size);
+    check_derivatives(&tied, &theta, [&frozen, &field]);
+    let found = tied.evaluate(&theta, &frozen, &field).unwrap().value;
+    let expected = whole
+        .evaluate(&theta, &frozen, &with_offsets(&field))
+        .unwrap()
+        .value;
+    assert!((found - expected).abs() < 1e-8, "{found} {expected}");
+}
+
+#[test]
 fn squared_scores_are_those_of_the_rows_and_not_of_the_merged_cells() {
     let table = Table::new(
         &format!("claim_count = 'n'\n{SPATIAL}"),

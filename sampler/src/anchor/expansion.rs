@@ -44,6 +44,8 @@ pub struct Expansion {
     /// Gᵀ, where G = −(F_ww + Q)⁻¹ F_wθ is how the field's mode follows θ.
     pub mode_slopes: Array2<f64>,
     pub ridge: Ridge,
+    /// The mean log precision of the field's prior at the anchor.
+    pub log_precision: f64,
     /// The part of H that does not follow the hyperparameters.
     fixed_precision: Array2<f64>,
     prior_directions: PriorDirections,
@@ -146,6 +148,7 @@ impl Expansion {
         let ridge = Ridge::new(model, &anchor.theta, &whole, &widest)?;
         Some(Self {
             ridge,
+            log_precision: factors.prior().mean_log_precision(),
             anchor,
             score,
             curvature,

@@ -65,12 +65,14 @@ impl HyperPrior {
         }
     }
 
-    /// On the unbounded scale, Jacobians included.
-    pub fn log_density(&self, hyper: &[f64]) -> f64 {
+    /// On the unbounded scale, Jacobians included. An exponential prior's mean is multiplied by `narrowing`.
+    pub fn log_density(&self, hyper: &[f64], narrowing: f64) -> f64 {
         let term = |(which, &x): (&Hyperparameter, &f64)| match which {
             Hyperparameter::Variance | Hyperparameter::Nugget => match self.variance {
                 VariancePrior::Gamma(prior) => -prior.shape * x - prior.rate * (-x).exp(),
-                VariancePrior::Exponential { mean_sd } => 0.5 * x - (0.5 * x).exp() / mean_sd,
+                VariancePrior::Exponential { mean_sd } => {
+                    0.5 * x - (0.5 * x).exp() / (narrowing * mean_sd)
+                }
             },
             Hyperparameter::Decay | Hyperparameter::Smoothness => logit_log_prior(x),
         };

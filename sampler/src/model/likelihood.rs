@@ -143,6 +143,8 @@ impl<'a> PartLikelihood<'a> {
 
     /// Also takes the data's own claims afresh, since a limit changes their sums. `nodes` is the field's length.
     pub fn set_weighting(&mut self, weighting: Weighting, nodes: usize) -> Result<()> {
+        self.shards.offsets =
+            (weighting.tie.as_ref()).map_or(Vec::new(), |tie| tie.offsets.clone());
         self.weighting = weighting;
         let theta = vec![0.0; self.size()];
         if self.family != Family::Tweedie && self.shards.problem.spec.data.claim_count.is_some() {
@@ -238,8 +240,10 @@ impl<'a> PartLikelihood<'a> {
             (1.0 - self.weighting.weight)
                 * (self.frozen_total + claims.times(&frozen.slopes, &frozen.field))
         });
+        let tied = (self.weighting.tie.as_ref())
+            .map_or(0.0, |tie| vector::dot(&claims.by_node, &tie.offsets));
         let [value, slope] = claims.gamma_normaliser(shape);
-        [value - shape * frozen, slope - frozen]
+        [value - shape * (frozen + tied), slope - frozen - tied]
     }
 
     /// The derivative of [`Self::log_density`] in θ, at the pass's own reference.

@@ -15,6 +15,9 @@ use super::shards::Shards;
 use super::terms::GaussianTerms;
 use super::weighting::Weighting;
 
+/// With a narrower prior, the data could not show a real map of the severity.
+const MOST_NARROWING: f64 = 0.1;
+
 pub struct Model<'a> {
     pub problem: &'a Problem,
     pub likelihood: PartLikelihood<'a>,
@@ -41,6 +44,7 @@ impl<'a> Model<'a> {
                     problem,
                     held,
                     nodes,
+                    offsets: Vec::new(),
                 },
                 family,
             );
@@ -57,6 +61,16 @@ impl<'a> Model<'a> {
             })
         };
         Family::all_of(&problem.spec).iter().map(model).collect()
+    }
+
+    /// The weight corrects the scores' variance, but the evidence for a field's variance is in their squares,
+    /// whose tail is heavier still. A few huge claims could make a map of the severity, so its prior narrows.
+    pub fn set_weighting(&mut self, weighting: Weighting) -> Result<()> {
+        if self.likelihood.family == Family::Severity {
+            self.terms
+                .narrow_priors(weighting.weight.powi(2).max(MOST_NARROWING));
+        }
+        self.likelihood.set_weighting(weighting, self.terms.size())
     }
 
     /// The length of θ.

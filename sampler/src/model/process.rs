@@ -114,6 +114,7 @@ impl Process {
             sites: site_count,
             decay_bounds: hyperprior.decay.bounds(),
             without_map: Vec::new(),
+            tie: None,
         };
         Ok(Some(Self {
             points,

@@ -17,6 +17,8 @@ pub struct Shards<'a> {
     pub held: &'a dyn Likelihood,
     /// Where each location's effect stands in the field. Empty without a spatial effect.
     pub nodes: Vec<usize>,
+    /// What the likelihood adds to the field at each node. It may be empty.
+    pub offsets: Vec<f64>,
 }
 
 impl Shards<'_> {
@@ -40,10 +42,15 @@ impl Shards<'_> {
         shards: Range<usize>,
     ) -> Result<Vec<(&Range<usize>, Vec<f64>)>> {
         let asked = &self.problem.shards[shards.clone()];
+        let mut by_location = self.by_location(field);
+        // A pass for the claims carries the field of their own law.
+        if order != Order::Claims && !self.offsets.is_empty() {
+            vector::add_scaled(&mut by_location, 1.0, &self.by_location(&self.offsets));
+        }
         let replies = self.held.evaluate(&Request {
             order,
             parameters: &question.encode(),
-            field: &self.by_location(field),
+            field: &by_location,
             shards,
         })?;
         if replies.len() != asked.len() {

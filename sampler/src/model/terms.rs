@@ -19,6 +19,8 @@ pub struct GaussianTerm {
     pub effects: Range<usize>,
     /// Where its own stand among the hyperparameters.
     pub hyper: Range<usize>,
+    /// The factor on the mean of an exponential prior of its standard deviations.
+    narrowing: f64,
 }
 
 pub struct GaussianTerms(Vec<GaussianTerm>);
@@ -33,6 +35,7 @@ impl GaussianTerms {
                 effects: first_effect..first_effect + process.size(),
                 hyper: first_hyper..first_hyper + process.hyperprior.estimated.len(),
                 process,
+                narrowing: 1.0,
             });
         }
         terms
@@ -40,6 +43,10 @@ impl GaussianTerms {
 
     pub fn iter(&self) -> impl Iterator<Item = &GaussianTerm> {
         self.0.iter()
+    }
+
+    pub fn narrow_priors(&mut self, factor: f64) {
+        self.0.iter_mut().for_each(|term| term.narrowing = factor);
     }
 
     /// The length of the field.
@@ -69,7 +76,7 @@ impl GaussianTerms {
         let of_term = |term: &GaussianTerm| {
             term.process
                 .hyperprior
-                .log_density(&hyper[term.hyper.clone()])
+                .log_density(&hyper[term.hyper.clone()], term.narrowing)
         };
         self.iter().map(of_term).sum()
     }
@@ -188,6 +195,13 @@ impl<'a> FieldPrior<'a> {
     pub fn log_density(self, field: &[f64]) -> f64 {
         let normaliser: f64 = self.precisions().map(|(_, q)| q.half_log_determinant).sum();
         normaliser - 0.5 * vector::squared_norm(&self.whiten(field))
+    }
+
+    /// log |Q| for each effect, or 0 if there are none.
+    pub fn mean_log_precision(self) -> f64 {
+        let halves: f64 = self.precisions().map(|(_, q)| q.half_log_determinant).sum();
+        let size: usize = self.precisions().map(|(effects, _)| effects.len()).sum();
+        2.0 * halves / size.max(1) as f64
     }
 }
 

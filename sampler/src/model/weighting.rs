@@ -8,7 +8,8 @@
 
 use serde::{Deserialize, Serialize};
 use tweedfield_common::likelihood::Limit;
-use tweedfield_common::record::LimitedRow;
+use tweedfield_common::record::{LimitedRow, TieRecord};
+use tweedfield_numerics::vector;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Weighting {
@@ -20,6 +21,17 @@ pub struct Weighting {
     pub limits: Vec<(Limit, LimitedRow)>,
     /// The factor on every rate that gives back what the limits took.
     pub loading: f64,
+    /// Only a severity has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tie: Option<Tie>,
+}
+
+/// The part of the severity's map that follows the frequency's. The field is what is left.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Tie {
+    pub record: TieRecord,
+    /// For each node: the slope times a typical field of the frequency.
+    pub offsets: Vec<f64>,
 }
 
 /// m̂
@@ -36,6 +48,7 @@ impl Default for Weighting {
             frozen: None,
             limits: Vec::new(),
             loading: 1.0,
+            tie: None,
         }
     }
 }
@@ -62,6 +75,14 @@ impl Weighting {
                 .chain(field.iter_mut().zip(&frozen.field));
             pairs.for_each(|(own, frozen)| *own = frozen + self.weight * (*own - frozen));
         }
-        [slopes, field]
+        [slopes, self.whole_field(field)]
+    }
+
+    /// With the tie's offsets.
+    pub fn whole_field(&self, mut field: Vec<f64>) -> Vec<f64> {
+        if let Some(tie) = &self.tie {
+            vector::add_scaled(&mut field, 1.0, &tie.offsets);
+        }
+        field
     }
 }

@@ -5,5 +5,6 @@ mod part;
 pub mod probe;
 pub mod report;
 pub mod sampler;
+mod tie;
 mod warmup;
 mod weights;

@@ -72,6 +72,7 @@ impl<'a> Part<'a> {
             && claims
                 .iter()
                 .all(|claims| (claims.moments.len(), claims.by_node.len()) == (features, nodes))
+            && weighting.tie.iter().all(|tie| tie.offsets.len() == nodes)
             && weighting
                 .frozen
                 .iter()
@@ -80,7 +81,7 @@ impl<'a> Part<'a> {
             return Err(another_model());
         }
         model.likelihood.claims = claims.clone().map(Arc::new);
-        model.likelihood.set_weighting(weighting.clone(), nodes)?;
+        model.set_weighting(weighting.clone())?;
         Self::new(model, anchor.clone(), state.schedule.clone())
     }
 

@@ -5,7 +5,7 @@ use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
 
 use crate::model::posterior::Model;
-use crate::model::weighting::{Frozen, Weighting};
+use crate::model::weighting::{Frozen, Tie, Weighting};
 
 /// The log-likelihood plus ξ's log-prior, and its derivatives.
 pub struct Evaluation {
@@ -42,6 +42,17 @@ impl<'a> Probe<'a> {
             },
             field.len(),
         )
+    }
+
+    /// Adds `offsets` to the field.
+    pub fn tie(&mut self, offsets: &[f64]) -> Result<()> {
+        let tie = Some(Tie {
+            record: Default::default(),
+            offsets: offsets.to_vec(),
+        });
+        let likelihood = &mut self.0.likelihood;
+        let weighting = likelihood.weighting().clone();
+        likelihood.set_weighting(Weighting { tie, ..weighting }, offsets.len())
     }
 
     /// Each location's place in a field.

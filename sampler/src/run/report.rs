@@ -213,7 +213,8 @@ pub fn draw(
     let mut theta = state.theta.clone();
     let index = likelihood.index_at(&theta);
     let log_loading = likelihood.weighting().loading.ln();
-    let by_location = || nodes.iter().map(|&node| state.field[node]);
+    let field = likelihood.weighting().whole_field(state.field.clone());
+    let by_location = || nodes.iter().map(|&node| field[node]);
     let level = likelihood.mean_predictor().intercept().map_or(0.0, |slot| {
         let level = by_location().sum::<f64>() / nodes.len().max(1) as f64;
         theta[slot] += level + log_loading;

@@ -19,7 +19,7 @@ use super::conflict::{self, Conflict};
 use super::part::{Part, PartState, another_model};
 use super::report::{self, Draw, Reported};
 use super::warmup::Warmup;
-use super::weights;
+use super::{tie, weights};
 use crate::chain::markov::{Chain, Context};
 use crate::chain::start::scattered;
 use crate::chain::state::ChainState;
@@ -163,7 +163,7 @@ impl<'a> Sampler<'a> {
         Ok(())
     }
 
-    /// The weights and the anchor's latent counts move with them, and so are frozen with them.
+    /// The weights, the tie and the anchor's latent counts move with them, and so are frozen with them.
     fn move_anchors(&mut self) -> Result<()> {
         let Some(means) = self.warmup.means() else {
             return Ok(());
@@ -183,6 +183,7 @@ impl<'a> Sampler<'a> {
         let claims = are_latent(&self.problem.spec).then(|| Arc::new(Claims::mean(&drawn)));
         let mut first_position = 0;
         let mut first_gradient = 0;
+        let mut frequency_field = Vec::new();
         for (at, part) in self.parts.iter_mut().enumerate() {
             let size = part.model.size();
             let hyper =
@@ -198,6 +199,9 @@ impl<'a> Sampler<'a> {
             if claims.is_some() {
                 part.model.likelihood.claims = claims.clone();
             }
+            if scores.is_some() && !frequency_field.is_empty() {
+                tie::retie(&mut part.model, &theta, &frequency_field)?;
+            }
             let positions = self.warmup.traces.iter().flat_map(|trace| &trace.positions);
             let hyper_draws: Vec<&[f64]> =
                 positions.map(|position| &position[hyper.clone()]).collect();
@@ -206,6 +210,7 @@ impl<'a> Sampler<'a> {
                 [theta, means.position[hyper.clone()].to_vec(), gradient],
                 &hyper_draws,
             )?;
+            frequency_field = part.expansion.anchor.field.clone();
             first_position = hyper.end;
             first_gradient += size;
         }
@@ -349,12 +354,12 @@ impl<'a> Sampler<'a> {
     }
 
     pub fn process(&self) -> Option<ProcessRecord> {
-        self.parts[0]
-            .model
-            .terms
-            .iter()
-            .next()
-            .map(|term| term.process.record.clone())
+        let model = &self.parts.last()?.model;
+        let tie = model.likelihood.weighting().tie.as_ref();
+        Some(ProcessRecord {
+            tie: tie.map(|tie| tie.record),
+            ..model.terms.iter().next()?.process.record.clone()
+        })
     }
 
     pub fn record(&self) -> SamplingRecord {

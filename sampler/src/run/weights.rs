@@ -83,15 +83,14 @@ pub fn reweigh(model: &mut Model, scores: &[Scores], [theta, field]: Position) -
         }),
         limits: scores[0].limits(limited),
         loading: 1.0,
+        tie: likelihood.weighting().tie.clone(),
     };
     let total = match (likelihood.family, &likelihood.claims) {
         (Family::Frequency, Some(claims)) => claims.total + likelihood.weighting().taken_off(),
         _ => problem.data.total_response,
     };
     weighting.loading = total / (total - weighting.taken_off());
-    model
-        .likelihood
-        .set_weighting(weighting, model.terms.size())
+    model.set_weighting(weighting)
 }
 
 /// Finds the first weights, and typical latent counts, at the mode with no field. A field would take up

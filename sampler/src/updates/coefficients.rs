@@ -30,6 +30,8 @@ use crate::model::pass::Pass;
 
 /// The share of steps that are made much shorter, which frees a chain from where the metric is poor.
 const SHORT_STEP_SHARE: f64 = 0.04;
+/// Warm-up's average trusts a gradient whole while the field's prior precision is within this factor of the anchor's.
+const MOST_TIGHTENING: f64 = 4.0;
 
 pub fn alone(chain: &mut Chain, context: Context) -> Result<()> {
     let update = Update::Coefficients;
@@ -140,7 +142,7 @@ fn residual_density(
 ) -> (f64, Vec<f64>) {
     let Expansion { anchor, ridge, .. } = context.expansion;
     let precisions = &surrogate.precisions;
-    let (value, mut gradient) = along_mode(chain, context, field, pass);
+    let (value, mut gradient) = along_mode(chain, context, field, pass, 1.0);
     add_prior_gradient(&mut gradient, precisions, theta);
     ridge.straighten_gradient(theta, &mut gradient);
 
@@ -152,7 +154,7 @@ fn residual_density(
     )
 }
 
-/// f, and its gradient.
+/// f, and its gradient with `share` of the part that comes from the field's move.
 fn along_mode(
     chain: &Chain,
     Context {
@@ -160,6 +162,7 @@ fn along_mode(
     }: Context,
     field: &[f64],
     pass: &Pass,
+    share: f64,
 ) -> (f64, Vec<f64>) {
     let sums = pass.sums_at(field);
     let q_w = chain.factors.prior().precision_times(field);
@@ -167,6 +170,7 @@ fn along_mode(
         &expansion.mode_slopes,
         &vector::difference(&pass.field_score(&sums), &q_w),
     );
+    gradient.iter_mut().for_each(|entry| *entry *= share);
     vector::add_scaled(
         &mut gradient,
         1.0,
@@ -184,7 +188,11 @@ fn along_mode(
 pub fn straight_position(chain: &Chain, context: Context) -> [Vec<f64>; 2] {
     let ridge = &context.expansion.ridge;
     let theta = &chain.state.theta;
-    let (_, mut gradient) = along_mode(chain, context, &chain.state.field, &chain.pass);
+    // The field's part has the mean 0 at any hyperparameters, and only cancels noise. It grows as 1/σ,
+    // so one draw with σ near 0 would decide the average.
+    let tightening = chain.factors.prior().mean_log_precision() - context.expansion.log_precision;
+    let share = (MOST_TIGHTENING * (-tightening).exp()).min(1.0);
+    let (_, mut gradient) = along_mode(chain, context, &chain.state.field, &chain.pass, share);
     ridge.straighten_gradient(theta, &mut gradient);
     [ridge.straighten(theta), gradient]
 }

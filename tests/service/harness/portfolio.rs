@@ -19,7 +19,6 @@ const ROWS: usize = 1200;
 const DATA: &str = r#"
 [data]
 path = "policies.csv"
-response = "loss"
 exposure = "years"
 "#;
 
@@ -30,7 +29,8 @@ table = "zips.csv"
 xy = ["x", "y"]
 "#;
 
-const M4: &str = r#"
+const M4: &str = r#"response = "loss"
+
 [model]
 mean = "age + plan"
 dispersion = "plan"
@@ -63,7 +63,7 @@ impl Portfolio {
         Self::from_recipe((rows, M4, sampler.into()))
     }
 
-    /// `model` has further keys of `[data]`, and then `[model]`.
+    /// `model` has the response and other keys of `[data]`, and then `[model]`.
     pub fn with_model(model: &'static str, sampler: &str) -> Self {
         Self::from_recipe((ROWS, model, sampler.into()))
     }
@@ -76,7 +76,7 @@ impl Portfolio {
         for zip in 0..ZIPS {
             writeln!(zips, "0{},{},{}", 6000 + zip, zip % 4, zip / 4).unwrap();
         }
-        let mut policies = String::from("loss,years,age,plan,claims,zip\n");
+        let mut policies = String::from("loss,years,age,plan,claims,tied_loss,zip\n");
         for row in 0..rows {
             let zip = if row < ROWS { row % ZIPS } else { 0 };
             let plan = random.random_range(0..3);
@@ -84,10 +84,12 @@ impl Portfolio {
             let rate = (0.8 * age + 0.3 * plan as f64 + 0.4 * (zip as f64).sin() - 1.5).exp();
             let claims: f64 = Poisson::new(years * rate).unwrap().sample(&mut random);
             let loss = Gamma::new(2.0 * claims, 50.0).map_or(0.0, |size| size.sample(&mut random));
+            // Smaller where claims are more frequent.
+            let tied_loss = loss * (-0.3 * (zip as f64).sin()).exp();
             let plan = ["basic", "plus", "full"][plan];
             writeln!(
                 policies,
-                "{loss:.2},{years:.3},{age:.3},{plan},{claims},0{}",
+                "{loss:.2},{years:.3},{age:.3},{plan},{claims},{tied_loss:.2},0{}",
                 6000 + zip
             )
             .unwrap();
