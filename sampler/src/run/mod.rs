@@ -1,6 +1,7 @@
 //! Several chains, from the mode search through warm-up to named draws.
 
 pub mod conflict;
+mod outcome;
 mod part;
 pub mod probe;
 pub mod report;

@@ -3,7 +3,6 @@
 //! The chains advance side by side in short rounds, and meet between rounds. Each has its own random
 //! stream, so the draws depend neither on the number of threads nor on how the rounds are cut.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rand::SeedableRng;
@@ -12,12 +11,10 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
-use tweedfield_common::record::{ProcessRecord, SamplingRecord, WeightRecord};
 use tweedfield_common::{Error, Result};
 
-use super::conflict::{self, Conflict};
 use super::part::{Part, PartState, another_model};
-use super::report::{self, Draw, Reported};
+use super::report::{self, Draw};
 use super::warmup::Warmup;
 use super::{tie, weights};
 use crate::chain::markov::{Chain, Context};
@@ -26,7 +23,6 @@ use crate::chain::state::ChainState;
 use crate::chain::tuning::Tuning;
 use crate::model::claims::Claims;
 use crate::model::counts::are_latent;
-use crate::model::likelihood::Family;
 use crate::model::posterior::Model;
 use crate::model::scores::Scores;
 use crate::updates::coefficients::straight_position;
@@ -46,14 +42,14 @@ pub struct SamplerState {
 }
 
 pub struct Sampler<'a> {
-    problem: &'a Problem,
+    pub(super) problem: &'a Problem,
     /// One for each likelihood.
-    parts: Vec<Part<'a>>,
-    warmup: Warmup,
+    pub(super) parts: Vec<Part<'a>>,
+    pub(super) warmup: Warmup,
     /// By chain, and then by part.
-    chains: Vec<Vec<Chain>>,
+    pub(super) chains: Vec<Vec<Chain>>,
     /// Of each chain so far.
-    draws: usize,
+    pub(super) draws: usize,
 }
 
 impl<'a> Sampler<'a> {
@@ -124,7 +120,7 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    fn states_of(&self, part: usize) -> impl Iterator<Item = &ChainState> {
+    pub(super) fn states_of(&self, part: usize) -> impl Iterator<Item = &ChainState> {
         self.chains.iter().map(move |chain| &chain[part].state)
     }
 
@@ -223,7 +219,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// For each part, at each chain's state.
-    fn scores(&self) -> Result<Vec<Vec<Scores>>> {
+    pub(super) fn scores(&self) -> Result<Vec<Vec<Scores>>> {
         let models: Vec<&Model> = self.parts.iter().map(|part| &part.model).collect();
         let states = self.chains.iter().map(|parts| {
             parts
@@ -253,7 +249,7 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    fn pooled_tuning(&self, part: usize) -> Tuning {
+    pub(super) fn pooled_tuning(&self, part: usize) -> Tuning {
         Tuning::pooled(self.states_of(part).map(|state| &state.tuning))
     }
 
@@ -283,56 +279,6 @@ impl<'a> Sampler<'a> {
             .collect()
     }
 
-    /// The parameters of a [`Draw`].
-    pub fn reported(&self) -> Vec<Reported> {
-        let all_draws = (self.chains.len() * self.draws).max(1) as f64;
-        let of_part = |(at, part): (usize, &Part)| {
-            let inclusion = |k| {
-                self.states_of(at)
-                    .map(|state| state.slab_counts[k])
-                    .sum::<u64>() as f64
-                    / all_draws
-            };
-            let inclusions: Vec<f64> = (0..self.chains[0][at].state.slab_counts.len())
-                .map(inclusion)
-                .collect();
-            report::reported(&part.model, &part.coefficients, &inclusions)
-        };
-        report::join_reported(self.parts.iter().enumerate().map(of_part).collect())
-    }
-
-    /// Each chain's present ξ.
-    pub fn indices(&self) -> impl Iterator<Item = f64> {
-        let last = self.parts.len() - 1;
-        self.states_of(last)
-            .map(move |state| self.parts[last].model.likelihood.index_at(&state.theta))
-    }
-
-    /// The coefficients whose prior outweighs informative data, the strongest first. A learned variance
-    /// follows the data, so it has none.
-    pub fn conflicts(&self) -> Vec<Conflict> {
-        let parts = self
-            .parts
-            .iter()
-            .filter(|_| !self.problem.spec.has_shrinkage());
-        let found = parts
-            .filter_map(|part| conflict::find(&part.model, &part.coefficients, &part.expansion));
-        let mut conflicts: Vec<Conflict> = found.flatten().collect();
-        conflicts.sort_by(|a, b| b.shift.total_cmp(&a.shift));
-        conflicts
-    }
-
-    /// How much each likelihood counted, and how much it should have.
-    pub fn weights(&self) -> Result<Vec<WeightRecord>> {
-        let scores = (!self.problem.spec.model.is_robust())
-            .then(|| self.scores())
-            .transpose()?;
-        let record = |(at, part): (usize, &Part)| {
-            weights::record(&part.model, scores.as_ref().map(|all| &all[at][..]))
-        };
-        Ok(self.parts.iter().enumerate().map(record).collect())
-    }
-
     /// A rough cost of one iteration of one chain, in nanoseconds. It depends on the problem alone.
     pub fn iteration_cost(&self) -> f64 {
         let of_part = |Part { model, .. }: &Part| {
@@ -351,46 +297,6 @@ impl<'a> Sampler<'a> {
             .flatten()
             .map(|chain| std::mem::take(&mut chain.pass_seconds))
             .sum()
-    }
-
-    pub fn process(&self) -> Option<ProcessRecord> {
-        let model = &self.parts.last()?.model;
-        let tie = model.likelihood.weighting().tie.as_ref();
-        Some(ProcessRecord {
-            tie: tie.map(|tie| tie.record),
-            ..model.terms.iter().next()?.process.record.clone()
-        })
-    }
-
-    pub fn record(&self) -> SamplingRecord {
-        let states = || self.chains.iter().flatten().map(|chain| &chain.state);
-        let tallies = states().flat_map(|state| state.tuning.tallies().values());
-        SamplingRecord {
-            chains: self.chains.len(),
-            warmup: self.warmup.done(),
-            draws: self.draws,
-            numerical_rejections: tallies.map(|tally| tally.numerical_failures).sum(),
-            passes: states().map(|state| state.passes).sum(),
-        }
-    }
-
-    /// The mean acceptance probability of each kind of step since warm-up.
-    pub fn acceptance(&self) -> BTreeMap<String, f64> {
-        let mut rates = BTreeMap::new();
-        for (at, Part { model, .. }) in self.parts.iter().enumerate() {
-            let prefix = match model.likelihood.family {
-                Family::Tweedie => String::new(),
-                _ => format!("{}_", model.likelihood.sub_model().name()),
-            };
-            let tuning = self.pooled_tuning(at);
-            rates.extend(
-                tuning
-                    .tallies()
-                    .iter()
-                    .map(|(update, tally)| (prefix.clone() + update.name(), tally.rate())),
-            );
-        }
-        rates
     }
 }
 
