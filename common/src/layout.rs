@@ -1,13 +1,20 @@
 //! The encoded design: what a row holds, and which coefficient multiplies which part of it.
 //!
 //! A *feature* is one column of the design matrix. A model's two sub-models draw on one list
-//! of features, so a column that both use is stored and summed once.
+//! of features, so a column that both use is stored and summed once. The *levels* of a credibility
+//! term are not features: there may be any number of them, and no square matrix is ever that large.
 
 use serde::{Deserialize, Serialize};
 
 use crate::parameter::SubModel;
 
-/// A run of features of which at most one is non-zero in any row.
+/// Some features and their values; the others are 0.
+pub type Entry = Vec<(u32, f64)>;
+
+/// In [`Rows::levels`], a level that no fitted row had.
+pub const UNSEEN_LEVEL: u32 = u32::MAX;
+
+/// A run of features of which at most one is non-zero in any row, unless it has a `table`.
 ///
 /// | `coded` | `valued` | Example |
 /// |---|---|---|
@@ -22,6 +29,10 @@ pub struct Block {
     pub width: u32,
     pub coded: bool,
     pub valued: bool,
+    /// For a smooth in the columns that the chains move in: a row's code picks one of these, from 0.
+    /// Such a block is coded and not valued. A stored design has none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub table: Vec<Entry>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -37,6 +48,28 @@ pub struct Coefficient {
     /// Named in `selection.keep`, and so never dropped.
     #[serde(default)]
     pub kept: bool,
+    /// A smooth's straight line has none, and is an ordinary slope.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub penalty: Option<Penalty>,
+}
+
+/// The prior of a smooth's coefficients. Those of one term are consecutive, and share a learned variance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Penalty {
+    /// Independent normals, on columns that bend the curve away from its line.
+    Wiggle,
+    /// Independent half-normals, on columns that all move the curve one way. They are in the order of x.
+    Monotone,
+}
+
+/// A factor whose levels' effects are drawn from one normal, with a learned variance.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Credibility {
+    /// `(1 | make)` or `(1 | make:model)`.
+    pub label: String,
+    /// The number of levels. Each has a fitted row.
+    pub levels: usize,
 }
 
 /// One linear predictor.
@@ -52,6 +85,9 @@ pub struct Predictor {
     /// Empty where each reported coefficient is one of `coefficients` over its scale.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conversions: Vec<Conversion>,
+    /// Its credibility terms, as indices into the layout's.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub credibility: Vec<usize>,
 }
 
 /// A coefficient on the user's scale, and how it relates to those of the standardised columns.
@@ -80,6 +116,9 @@ pub struct Layout {
     pub frequency: Predictor,
     #[serde(default, skip_serializing_if = "Predictor::is_empty")]
     pub severity: Predictor,
+    /// A term that both sub-models have stands here once.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub credibility: Vec<Credibility>,
 }
 
 impl Layout {
@@ -109,6 +148,29 @@ impl Layout {
 
     pub fn feature_count(&self) -> usize {
         self.blocks.iter().map(|block| block.width as usize).sum()
+    }
+
+    /// Each sub-model's credibility terms, in the order in which their levels are reported and stored.
+    pub fn credibility_terms(&self) -> impl Iterator<Item = (SubModel, usize)> {
+        SubModel::ALL.into_iter().flat_map(|sub_model| {
+            let terms = self.predictor(sub_model).credibility.iter();
+            terms.map(move |&term| (sub_model, term))
+        })
+    }
+
+    /// The effects of all sub-models' credibility terms.
+    pub fn level_count(&self) -> usize {
+        let levels = |(_, term): (_, usize)| self.credibility[term].levels;
+        self.credibility_terms().map(levels).sum()
+    }
+
+    /// Whether it has a smooth or a credibility term, which formats before version 3 cannot hold.
+    pub fn has_learned_terms(&self) -> bool {
+        let has_penalty = |sub_model| {
+            let mut coefficients = self.predictor(sub_model).coefficients.iter();
+            coefficients.any(|coefficient| coefficient.penalty.is_some())
+        };
+        !self.credibility.is_empty() || SubModel::ALL.into_iter().any(has_penalty)
     }
 }
 
@@ -175,6 +237,8 @@ pub struct Rows {
     pub claims: Vec<f64>,
     /// One for each of the layout's blocks.
     pub blocks: Vec<BlockColumn>,
+    /// For each of the layout's credibility terms, each row's level. A scored row's may be [`UNSEEN_LEVEL`].
+    pub levels: Vec<Vec<u32>>,
 }
 
 impl Rows {

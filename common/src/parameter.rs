@@ -95,12 +95,20 @@ pub enum ParameterId {
     Index,
     /// Of this sub-model's spatial process.
     Process(SubModel, Hyperparameter),
-    /// Under shrinkage, the standard deviation of a term's coefficients, with the term's label.
+    /// The learned standard deviation of a term's coefficients or levels, with the term's label.
+    /// A smooth has one for its bends, under [`bends_label`], and under shrinkage one for its line.
     TermSd(SubModel, String),
     /// Under shrinkage, the typical size of a sub-model's `TermSd`.
     TermScale(SubModel),
     /// A location's whole effect on the log of the rate, with its id.
     Location(String),
+    /// The effect of one level of a credibility term, with a label such as `make=Ford`.
+    Level(SubModel, String),
+}
+
+/// The label of the standard deviation of a smooth's penalised coefficients.
+pub fn bends_label(term: &str) -> String {
+    format!("{term} bends")
 }
 
 impl ParameterId {
@@ -114,15 +122,17 @@ impl ParameterId {
             Self::TermSd(sub_model, _) => format!("sd_{}", sub_model.name()),
             Self::TermScale(sub_model) => format!("scale_{}", sub_model.name()),
             Self::Location(_) => "w".into(),
+            Self::Level(sub_model, _) => format!("u_{}", sub_model.name()),
         }
     }
 
     /// What stands between the brackets; `None` for a scalar.
     pub fn label(&self) -> Option<&str> {
         match self {
-            Self::Coefficient(_, label) | Self::TermSd(_, label) | Self::Location(label) => {
-                Some(label)
-            }
+            Self::Coefficient(_, label)
+            | Self::TermSd(_, label)
+            | Self::Location(label)
+            | Self::Level(_, label) => Some(label),
             Self::Index | Self::Process(..) | Self::TermScale(_) => None,
         }
     }
@@ -144,7 +154,7 @@ impl FromStr for ParameterId {
         let entry = name.strip_suffix(']').and_then(|rest| rest.split_once('['));
         let (symbol, label) = entry.map_or((name, None), |(symbol, label)| (symbol, Some(label)));
         let of_sub_model = |sub_model| match label {
-            Some(label) => [Self::Coefficient, Self::TermSd]
+            Some(label) => [Self::Coefficient, Self::TermSd, Self::Level]
                 .map(|kind| kind(sub_model, label.into()))
                 .to_vec(),
             None => {
@@ -189,6 +199,7 @@ mod tests {
         for label in ["", "age=(0,25]", "w[1]", "]["] {
             ids.extend(SubModel::ALL.map(|side| ParameterId::Coefficient(side, label.into())));
             ids.extend(SubModel::ALL.map(|side| ParameterId::TermSd(side, label.into())));
+            ids.extend(SubModel::ALL.map(|side| ParameterId::Level(side, label.into())));
             ids.push(ParameterId::Location(label.into()));
         }
         for id in ids {

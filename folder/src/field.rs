@@ -4,6 +4,8 @@
 //!
 //! In a model of frequency and severity, w is the sum of their two fields. `w_frequency.arrow` has the
 //! frequency's in the same form, and the severity's is the difference.
+//!
+//! `levels.arrow` has the draws of every credibility term's levels in that form too, under their names.
 
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Write};
@@ -19,13 +21,14 @@ use arrow_schema::{DataType, Field, FieldRef, Schema};
 use ndarray::Array2;
 use tweedfield_common::Result;
 
-use crate::files::{FIELD, FREQUENCY_FIELD, damaged, unwritten};
+use crate::files::{FIELD, FREQUENCY_FIELD, LEVELS, damaged, unwritten};
 
 /// The fields that a run stores.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StoredField {
     Whole,
     Frequency,
+    Levels,
 }
 
 impl StoredField {
@@ -33,7 +36,15 @@ impl StoredField {
         folder.join(match self {
             Self::Whole => FIELD,
             Self::Frequency => FREQUENCY_FIELD,
+            Self::Levels => LEVELS,
         })
+    }
+
+    fn key(self) -> &'static str {
+        match self {
+            Self::Whole | Self::Frequency => "location",
+            Self::Levels => "name",
+        }
     }
 }
 
@@ -53,7 +64,7 @@ impl FieldWriter {
         let path = field.path(folder);
         let draws = i32::try_from(draws).map_err(unwritten(&path))?;
         let schema = Schema::new(vec![
-            Field::new("location", DataType::Utf8, false),
+            Field::new(field.key(), DataType::Utf8, false),
             Field::new("draws", DataType::FixedSizeList(item(), draws), false),
         ]);
         let file = File::create(&path).map_err(unwritten(&path))?;

@@ -15,12 +15,21 @@ pub const SUMMARY: &str = "summary.csv";
 pub const DRAWS: &str = "draws.parquet";
 pub const FIELD: &str = "w.arrow";
 pub const FREQUENCY_FIELD: &str = "w_frequency.arrow";
+pub const LEVELS: &str = "levels.arrow";
+pub const CREDIBILITY: &str = "credibility.csv";
 pub const FITTED_ROWS: &str = "rows.arrow";
 pub const HELD_OUT_ROWS: &str = "holdout.arrow";
 
 /// Those that every run has.
 pub const REQUIRED: [&str; 4] = [RECORD, DESIGN, SUMMARY, DRAWS];
-pub const OPTIONAL: [&str; 4] = [FIELD, FREQUENCY_FIELD, FITTED_ROWS, HELD_OUT_ROWS];
+pub const OPTIONAL: [&str; 6] = [
+    FIELD,
+    FREQUENCY_FIELD,
+    LEVELS,
+    CREDIBILITY,
+    FITTED_ROWS,
+    HELD_OUT_ROWS,
+];
 
 /// For `map_err`: a file of the run that is missing or is not what the run wrote.
 pub fn damaged<E: std::fmt::Display>(path: &Path) -> impl Fn(E) -> Error {

@@ -16,4 +16,4 @@ pub use destination::Destination;
 pub use draws::Draws;
 pub use field::{FieldReader, FieldWriter, StoredField};
 pub use reading::{RunFolder, format_version, write_record};
-pub use summary::{SummaryRow, write_summary};
+pub use summary::{CredibilityRow, SummaryRow, write_credibility, write_summary};

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use tweedfield_common::layout::Layout;
 use tweedfield_common::record::Record;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
@@ -9,17 +10,21 @@ use tweedfield_common::{Error, Result};
 use crate::design::StoredDesign;
 use crate::draws::Draws;
 use crate::field::{FieldReader, StoredField};
-use crate::files::{DESIGN, OPTIONAL, RECORD, REQUIRED, read_json, write_json};
-use crate::summary::{self, SummaryRow};
+use crate::files::{
+    CREDIBILITY, DESIGN, OPTIONAL, RECORD, REQUIRED, SUMMARY, read_json, write_json,
+};
+use crate::summary::{self, CredibilityRow, SummaryRow};
 
-const FORMAT_VERSION: u32 = 2;
+const FORMAT_VERSION: u32 = 3;
 
-/// The oldest format that can hold a run of this spec.
-pub fn format_version(spec: &Spec) -> u32 {
-    if spec.is_papers_model() {
+/// The oldest format that can hold a run of this model.
+pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
+    if layout.has_learned_terms() {
+        FORMAT_VERSION
+    } else if spec.is_papers_model() {
         1
     } else {
-        FORMAT_VERSION
+        2
     }
 }
 
@@ -64,12 +69,12 @@ impl RunFolder {
         }
     }
 
-    /// One row for each parameter: β, γ, ξ, the process's, and then w.
+    /// One row for each parameter: β, γ, ξ, the process's, w, and then the credibility terms' levels.
     pub fn summary(&self) -> Result<Vec<SummaryRow>> {
-        summary::read(&self.folder)
+        summary::read(&self.folder.join(SUMMARY))
     }
 
-    /// The draws of every parameter but w.
+    /// The draws of every parameter but w and the levels.
     pub fn draws(&self) -> Result<Draws> {
         Draws::read(&self.folder, &self.record.sampling)
     }
@@ -87,16 +92,25 @@ impl RunFolder {
         }
     }
 
+    /// The draws of the credibility terms' levels, in the order of `summary.csv`. Only a run with such a term has them.
+    pub fn levels(&self) -> Result<FieldReader> {
+        self.reader(StoredField::Levels)
+    }
+
+    /// Of the same levels, in the same order.
+    pub fn credibility(&self) -> Result<Vec<CredibilityRow>> {
+        summary::read(&self.folder.join(CREDIBILITY))
+    }
+
     fn stored_field(&self, field: StoredField) -> Result<Option<FieldReader>> {
-        let sampling = &self.record.sampling;
-        let open = |_| {
-            FieldReader::open(
-                &self.folder,
-                field,
-                sampling.chains.saturating_mul(sampling.draws),
-            )
-        };
+        let open = |_| self.reader(field);
         self.record.process.as_ref().map(open).transpose()
+    }
+
+    fn reader(&self, field: StoredField) -> Result<FieldReader> {
+        let sampling = &self.record.sampling;
+        let draws = sampling.chains.saturating_mul(sampling.draws);
+        FieldReader::open(&self.folder, field, draws)
     }
 
     /// The paths of the run's files, whether it has them or not.

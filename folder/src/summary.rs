@@ -1,13 +1,14 @@
-//! `summary.csv`. It holds nothing that varies between identical runs.
+//! `summary.csv` and `credibility.csv`. They hold nothing that varies between identical runs.
 
 use std::path::Path;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tweedfield_common::Result;
 use tweedfield_common::parameter::ParameterId;
 use tweedfield_numerics::diagnostics::Summary;
 
-use crate::files::{SUMMARY, damaged, unwritten};
+use crate::files::{CREDIBILITY, SUMMARY, damaged, unwritten};
 
 /// A figure that does not exist, such as a fixed parameter's R-hat, is `None` and an empty cell.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -59,24 +60,44 @@ impl SummaryRow {
             _ => None,
         }
     }
+
+    /// Whether it is a location's or a credibility level's, whose draws are not in `draws.parquet`.
+    pub fn is_effect(&self) -> bool {
+        matches!(self.id, ParameterId::Location(_) | ParameterId::Level(..))
+    }
+}
+
+/// How far a level's effect rests on its own rows.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CredibilityRow {
+    #[serde(rename = "name")]
+    pub id: ParameterId,
+    /// The posterior mean of Bühlmann's Z = Iσ² / (1 + Iσ²), where I is the information in the level's rows.
+    pub credibility: f64,
 }
 
 pub fn write_summary(folder: &Path, rows: &[SummaryRow]) -> Result<()> {
-    let path = folder.join(SUMMARY);
-    let mut writer = csv::Writer::from_path(&path).map_err(unwritten(&path))?;
-    rows.iter()
-        .try_for_each(|row| writer.serialize(row))
-        .map_err(unwritten(&path))?;
-    writer.flush().map_err(unwritten(&path))
+    write(&folder.join(SUMMARY), rows)
 }
 
-pub(crate) fn read(folder: &Path) -> Result<Vec<SummaryRow>> {
-    let path = folder.join(SUMMARY);
+pub fn write_credibility(folder: &Path, rows: &[CredibilityRow]) -> Result<()> {
+    write(&folder.join(CREDIBILITY), rows)
+}
+
+fn write(path: &Path, rows: &[impl Serialize]) -> Result<()> {
+    let mut writer = csv::Writer::from_path(path).map_err(unwritten(path))?;
+    rows.iter()
+        .try_for_each(|row| writer.serialize(row))
+        .map_err(unwritten(path))?;
+    writer.flush().map_err(unwritten(path))
+}
+
+pub(crate) fn read<T: DeserializeOwned>(path: &Path) -> Result<Vec<T>> {
     let rows: csv::Result<Vec<_>> =
-        csv::Reader::from_path(&path).and_then(|mut reader| reader.deserialize().collect());
-    let rows = rows.map_err(damaged(&path))?;
+        csv::Reader::from_path(path).and_then(|mut reader| reader.deserialize().collect());
+    let rows = rows.map_err(damaged(path))?;
     if rows.is_empty() {
-        Err(damaged(&path)("it has no rows"))
+        Err(damaged(path)("it has no rows"))
     } else {
         Ok(rows)
     }

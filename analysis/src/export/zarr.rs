@@ -117,6 +117,7 @@ fn axis_of(id: &ParameterId) -> Option<String> {
     match id {
         ParameterId::Coefficient(sub_model, _) => Some(format!("{}_coefficient", sub_model.name())),
         ParameterId::Location(_) => Some("location".into()),
+        ParameterId::Level(sub_model, _) => Some(format!("{}_level", sub_model.name())),
         ParameterId::TermSd(sub_model, _) => Some(format!("{}_term", sub_model.name())),
         ParameterId::Index | ParameterId::Process(..) | ParameterId::TermScale(_) => None,
     }

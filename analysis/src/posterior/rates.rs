@@ -215,6 +215,7 @@ mod tests {
                 width: 1,
                 coded: false,
                 valued: true,
+                table: Vec::new(),
             }],
             mean: vec![draws(0.5, 0.1)],
             second: vec![draws(second_slope, 0.05)],

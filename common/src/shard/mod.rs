@@ -13,14 +13,12 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::layout::Block;
+pub use crate::layout::Entry;
 use crate::{Error, Result};
 
 /// Far above any design, and small enough that a curvature reply can be allocated.
 const MAX_FEATURES: usize = 8192;
 const MAX_LOCATION_MOMENTS: usize = 1 << 28;
-
-/// Some features and their values; the others are 0.
-pub type Entry = Vec<(u32, f64)>;
 
 /// How the pass takes W.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

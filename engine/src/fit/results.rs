@@ -175,7 +175,7 @@ impl Fit<'_> {
             warnings.push(self.advice(&estimated));
         }
         let mut record = Record {
-            format_version: format_version(&spec),
+            format_version: format_version(&spec, &self.problem.layout),
             version: tweedfield_common::VERSION.into(),
             converged,
             verdict,

@@ -24,6 +24,7 @@ pub(super) fn shard(problem: &Problem, rows: Rows, locations: Range<usize>) -> S
         mut exposure,
         claims,
         blocks,
+        ..
     } = rows;
     let log_likelihood_constant = -response
         .iter()

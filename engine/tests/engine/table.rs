@@ -84,6 +84,7 @@ impl Table {
                 width: width.unwrap_or(1),
                 coded: width.is_some(),
                 valued: !values.is_empty(),
+                table: Vec::new(),
             });
             rows.blocks.push(BlockColumn { codes, values });
             if let Some(Column::Offset) = column {
@@ -101,6 +102,7 @@ impl Table {
                         };
                         Coefficient {
                             kept: false,
+                            penalty: None,
                             term: label.clone(),
                             label,
                             feature,

@@ -241,6 +241,7 @@ fn decode(design: &Design, header: &Header, part: Part, batch: &RecordBatch) -> 
         exposure: numbers("exposure", true)?,
         claims: numbers("claims", header.has_claims)?,
         blocks: blocks.collect::<Option<_>>()?,
+        levels: Vec::new(),
     };
     let x = numbers("x", is_held_out && is_spatial)?;
     let y = numbers("y", is_held_out && is_spatial)?;

@@ -76,6 +76,7 @@ impl Recipe {
             width,
             coded,
             valued,
+            table: Vec::new(),
         })
     }
 }

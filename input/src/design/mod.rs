@@ -6,6 +6,7 @@ mod coverage;
 mod decode;
 mod encode;
 mod extent;
+mod grouping;
 mod naming;
 mod spline;
 mod terms;
@@ -24,6 +25,7 @@ pub(crate) use coverage::Coverage;
 pub use coverage::{Cell, CellCounter, CellTable};
 pub use encode::{NO_LEVEL, Values, keep};
 pub use extent::{Extent, Shape};
+pub use grouping::Grouping;
 pub use spline::Spline;
 pub use terms::{Setting, SubModel, Term};
 
@@ -43,6 +45,9 @@ pub struct Design {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub severity: Vec<Term>,
     pub layout: Layout,
+    /// One for each of the layout's credibility terms.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub groupings: Vec<Grouping>,
     /// One for each of the layout's blocks.
     pub(crate) recipes: Vec<Recipe>,
     pub(crate) split: Option<Split>,

@@ -141,6 +141,7 @@ impl<'a> Encoder<'a> {
             exposure,
             claims,
             blocks,
+            levels: Vec::new(),
         };
         if let Some(valid) = faults.valid() {
             keep_rows(&mut rows, &valid);

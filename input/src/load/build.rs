@@ -102,6 +102,7 @@ pub fn build(
         recipes: Vec::new(),
         split,
         other_locations: BTreeMap::new(),
+        groupings: Vec::new(),
         coverage: None,
     };
     match expand::expand(&mut design, &declarations.formulas) {

@@ -111,6 +111,7 @@ impl Dataset {
             exposure: stage.numbers(batch, EXPOSURE)?,
             claims: stage.numbers(batch, CLAIMS)?,
             blocks,
+            levels: Vec::new(),
         })
     }
 

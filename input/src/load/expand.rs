@@ -155,6 +155,7 @@ fn column(design: &mut Design, parts: &[Dummies], term: &str, mut index: usize) 
             labels.join(":")
         },
         term: term.into(),
+        penalty: None,
         feature: first_feature(
             design,
             Recipe::Product {

@@ -45,6 +45,7 @@ impl Form {
             width: self.factors.iter().map(levels).product::<usize>() as u32,
             coded: !self.factors.is_empty(),
             valued: self.is_valued(),
+            table: Vec::new(),
         }
     }
 

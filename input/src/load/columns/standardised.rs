@@ -207,6 +207,7 @@ impl Standardised {
                 scale,
                 is_intercept: column.term.is_none(),
                 kept: false,
+                penalty: None,
             }
         };
         let coefficients: Vec<Coefficient> = columns.iter().map(coefficient).collect();
