@@ -121,14 +121,18 @@ impl fmt::Display for PredictionCounts {
             grouped(counts.rows_scored),
             counted(counts.rows, "row")
         )?;
-        match counts.rows_at_new_locations {
-            0 => Ok(()),
-            new => write!(
-                f,
-                ", {} of them at locations that are not in the fit",
-                grouped(new)
+        let novelties = [
+            (
+                counts.rows_at_new_locations,
+                "at locations that are not in the fit",
             ),
-        }
+            (
+                counts.rows_with_unseen_levels,
+                "with an unseen level that is scored from the prior",
+            ),
+        ];
+        let mut met = novelties.into_iter().filter(|(rows, _)| *rows > 0);
+        met.try_for_each(|(rows, which)| write!(f, ", {} of them {which}", grouped(rows)))
     }
 }
 

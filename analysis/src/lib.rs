@@ -9,6 +9,7 @@ mod compare;
 mod export;
 mod field_parts;
 mod flags;
+mod level_draws;
 mod model;
 mod output;
 mod posterior;

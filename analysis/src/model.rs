@@ -2,8 +2,8 @@
 
 use tweedfield_common::Result;
 use tweedfield_common::locations::Locations;
-use tweedfield_common::parameter::SubModel;
-use tweedfield_folder::RunFolder;
+use tweedfield_common::parameter::{ParameterId, SubModel};
+use tweedfield_folder::{Draws, RunFolder};
 use tweedfield_input::Design;
 
 pub struct FittedModel {
@@ -39,6 +39,13 @@ impl FittedModel {
             SubModel::Mean if self.is_frequency_severity() => SubModel::FREQUENCY_SEVERITY.to_vec(),
             own => vec![own],
         }
+    }
+
+    /// The draws of a parameter that the model must have.
+    pub(crate) fn column<'a>(&self, draws: &'a Draws, id: ParameterId) -> Result<&'a [f64]> {
+        draws
+            .column(&id)
+            .ok_or_else(|| self.run.mismatch(&format!("`{id}`")))
     }
 
     /// What whoever uses this run's figures must be told.

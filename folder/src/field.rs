@@ -131,7 +131,25 @@ impl FieldReader {
             .as_primitive_opt::<Float32Type>()?
             .values()
             .to_vec();
-        Array2::from_shape_vec((batch.num_rows(), self.draws), values).ok()
+        let is_finite = values.iter().fold(true, |all, x| all & x.is_finite());
+        Array2::from_shape_vec((batch.num_rows(), self.draws), values)
+            .ok()
+            .filter(|_| is_finite)
+    }
+
+    /// The next block, with the name of each of its rows.
+    pub fn next_named(&mut self) -> Result<Option<(Vec<String>, Array2<f32>)>> {
+        let batch = self.reader.next().transpose();
+        let Some(batch) = batch.map_err(damaged(&self.path))? else {
+            return Ok(None);
+        };
+        let names = || -> Option<Vec<String>> {
+            let names = batch.columns().first()?.as_string_opt::<i32>()?;
+            names.iter().map(|name| name.map(String::from)).collect()
+        };
+        (names().zip(self.matrix(&batch)).map(Some))
+            .ok_or("it does not hold this run's draws")
+            .map_err(damaged(&self.path))
     }
 }
 
@@ -139,11 +157,7 @@ impl Iterator for FieldReader {
     type Item = Result<Array2<f32>>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let batch = self.reader.next()?.map_err(damaged(&self.path));
-        Some(batch.and_then(|batch| {
-            self.matrix(&batch)
-                .ok_or("it does not hold this run's draws")
-                .map_err(damaged(&self.path))
-        }))
+        let block = self.next_named().transpose()?;
+        Some(block.map(|(_, draws)| draws))
     }
 }

@@ -7,6 +7,7 @@ use tweedfield_common::parameter::SubModel;
 use tweedfield_common::spec::FixedOrUniform;
 use tweedfield_input::Sources;
 
+use crate::level_draws::credibilities;
 use crate::model::FittedModel;
 use crate::posterior::{Densities, Posterior};
 use crate::rows::Part;
@@ -60,6 +61,7 @@ impl Criteria {
 }
 
 /// The free parameters of the likelihood: the coefficients that selection keeps, ξ, and each field's effects.
+/// A credibility term's level counts as its credibility, which is the share of it that is free.
 fn parameter_count(model: &FittedModel) -> Result<usize> {
     let record = &model.run.record;
     let layout = &model.design.layout;
@@ -76,7 +78,8 @@ fn parameter_count(model: &FittedModel) -> Result<usize> {
     ));
     let fields = model.addends(SubModel::Mean).into_iter();
     let effects: usize = fields.map(|field| effect_count(model, field)).sum();
-    Ok(coefficients.saturating_sub(dropped) + index + effects)
+    let levels: f64 = credibilities(&model.run, &model.design)?.iter().sum();
+    Ok(coefficients.saturating_sub(dropped) + index + effects + levels.round() as usize)
 }
 
 /// The distinct effects of one field, but for the level that an intercept takes up.

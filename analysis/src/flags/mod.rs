@@ -11,6 +11,7 @@ use cells::Cells;
 use levels::Thinness;
 use places::Places;
 use ranges::Range;
+use tweedfield_common::layout::UNSEEN_LEVEL;
 use tweedfield_input::{Design, Unseen, UnseenIn, Variable, shown};
 
 use crate::model::FittedModel;
@@ -25,6 +26,8 @@ pub enum Kind {
     BeyondRange,
     FarBeyondRange,
     UnseenLevel,
+    /// Of a credibility term, and so scored from the prior.
+    NewLevel,
     UnseenValue,
     ThinLevel,
     UnseenCell,
@@ -40,7 +43,7 @@ impl Kind {
         match self {
             Self::BeyondRange => "beyond range",
             Self::FarBeyondRange => "far beyond range",
-            Self::UnseenLevel => "unseen level",
+            Self::UnseenLevel | Self::NewLevel => "unseen level",
             Self::UnseenValue => "unseen value",
             Self::ThinLevel => "thin level",
             Self::UnseenCell => "unseen cell",
@@ -77,6 +80,11 @@ impl Finding {
             flag,
             evidence,
         }
+    }
+
+    /// Whether it is a level of a credibility term that the fit never saw. The model provides for those.
+    pub fn is_new_level(&self) -> bool {
+        self.kind == Kind::NewLevel
     }
 }
 
@@ -159,6 +167,13 @@ impl<'a> Flagger<'a> {
             .iter()
             .map(|u| self.on_unseen(u))
             .collect();
+        for (grouping, levels) in self.design.groupings.iter().zip(&batch.rows.levels) {
+            let subject = grouping.factors.join(":");
+            for row in (0..levels.len()).filter(|&row| levels[row] == UNSEEN_LEVEL) {
+                let evidence = "its level is not in the fit, and is scored from the prior".into();
+                found.push(Finding::new(row, Kind::NewLevel, &subject, evidence));
+            }
+        }
         for range in &self.ranges {
             range.check(covariates, &mut found);
         }

@@ -20,11 +20,11 @@ use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use tweedfield_numerics::spatial::{Covariance, Graph, Point, distance, max_min_order};
-use tweedfield_numerics::special::normal_quantile;
 use tweedfield_numerics::vector::{self, fma};
 use tweedfield_numerics::vectorized;
 
 use super::groups::Group;
+use crate::stats::normal_scores;
 
 const MIN_NEIGHBORS: usize = 32;
 
@@ -121,9 +121,7 @@ impl Kriging {
             .map(solve)
             .collect::<Option<_>>()?;
 
-        let count = process.variances.len();
-        let score = |draw: usize| normal_quantile((draw as f64 + 0.5) / count as f64);
-        let mut noise: Vec<f64> = (0..count).map(score).collect();
+        let mut noise = normal_scores(process.variances.len());
         noise.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(process.noise_seed));
         let entries = points
             .iter()

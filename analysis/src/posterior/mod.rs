@@ -24,12 +24,13 @@ use tweedfield_common::layout::Block;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::spec::ExposureModel;
 pub use tweedfield_folder::rows::Batch;
-use tweedfield_folder::{Draws, RunFolder};
 
+use crate::level_draws::{TermDraws, affordable_draws};
 use crate::model::FittedModel;
+use crate::stats::evenly_spaced;
 
-/// Unless told otherwise, a run with very many locations is thinned until w has this many numbers,
-/// but not below `MIN_DRAWS`.
+/// Unless told otherwise, a run with very many locations or levels is thinned until their effects have
+/// this many numbers, but not below `MIN_DRAWS`.
 const FIELD_BUDGET: usize = 1 << 26;
 const MIN_DRAWS: usize = 1000;
 /// Rows that one thread takes at a time.
@@ -48,7 +49,16 @@ pub struct Posterior {
     power: Vec<f64>,
     log_power: Vec<f64>,
     field: Option<Field>,
+    credibility: Vec<TermDraws>,
     exposure_model: ExposureModel,
+}
+
+/// The `usual` number, or fewer if the locations and the levels would take too much memory.
+pub fn usual_draws(model: &FittedModel, usual: usize) -> usize {
+    let effects = model.location_count().max(1) * model.addends(SubModel::Mean).len()
+        + model.design.layout.level_count();
+    let most = usual.min(affordable_draws(&model.design));
+    most.min((FIELD_BUDGET / effects).max(MIN_DRAWS))
 }
 
 impl Posterior {
@@ -57,11 +67,9 @@ impl Posterior {
         let run = &model.run;
         let layout = &model.design.layout;
         let draws = run.draws()?;
-        let effects = model.location_count().max(1) * model.addends(SubModel::Mean).len();
-        let most = wanted.unwrap_or(usual.min((FIELD_BUDGET / effects).max(MIN_DRAWS)));
-        let total = draws.chains * draws.draws;
-        let count = most.clamp(1, total);
-        let mut chosen: Vec<usize> = (0..count).map(|k| k * total / count).collect();
+        let most = wanted.unwrap_or(usual_draws(model, usual));
+        let mut chosen = evenly_spaced(draws.chains * draws.draws, most);
+        let count = chosen.len();
         let read_field = |locations| Field::read(model, &draws, locations, &mut chosen);
         let field = model.locations.clone().map(read_field).transpose()?;
 
@@ -78,8 +86,7 @@ impl Posterior {
             for sub_model in model.addends(sub_model) {
                 let predictor = layout.predictor(sub_model);
                 for coefficient in &predictor.coefficients {
-                    let values = column(
-                        run,
+                    let values = model.column(
                         &draws,
                         ParameterId::Coefficient(sub_model, coefficient.label.clone()),
                     )?;
@@ -93,7 +100,7 @@ impl Posterior {
             }
             Ok(slopes)
         };
-        let index = column(run, &draws, ParameterId::Index)?;
+        let index = model.column(&draws, ParameterId::Index)?;
         let power: Vec<f64> = chosen.iter().map(|&draw| 2.0 - index[draw]).collect();
         let has_frequency = model.is_frequency_severity();
         Ok(Self {
@@ -107,6 +114,7 @@ impl Posterior {
             log_power: power.iter().map(|p| p.ln()).collect(),
             power,
             field,
+            credibility: TermDraws::read_all(model, &draws, &chosen)?,
             exposure_model: run.record.spec.data.exposure_model,
         })
     }
@@ -179,6 +187,21 @@ impl Posterior {
         self.field.as_ref().map(at_row).transpose()
     }
 
+    /// The credibility terms in the first or the second predictor, each with the row's level.
+    fn levels(
+        &self,
+        batch: &Batch,
+        row: usize,
+        side: usize,
+    ) -> impl Iterator<Item = (&TermDraws, u32)> {
+        let is_in_side = move |term: &&TermDraws| match side {
+            0 => term.sub_model.is_in_rate(),
+            _ => matches!(term.sub_model, SubModel::Frequency | SubModel::Dispersion),
+        };
+        let terms = self.credibility.iter().filter(is_in_side);
+        terms.map(move |term| (term, batch.rows.levels[term.term][row]))
+    }
+
     fn map_tasks<T: Send>(
         &self,
         batch: &Batch,
@@ -204,10 +227,4 @@ impl Posterior {
             .flatten()
             .collect())
     }
-}
-
-fn column<'a>(run: &RunFolder, draws: &'a Draws, id: ParameterId) -> Result<&'a [f64]> {
-    draws
-        .column(&id)
-        .ok_or_else(|| run.mismatch(&format!("`{id}`")))
 }

@@ -6,7 +6,6 @@ use tweedfield_common::spec::FixedOrUniform;
 use tweedfield_folder::Draws;
 use tweedfield_numerics::spatial::Covariance;
 
-use super::column;
 use super::groups::{Group, group};
 use super::kriging::{Effect, Process};
 use crate::model::FittedModel;
@@ -30,7 +29,7 @@ impl FittedProcess {
         chosen: &[usize],
     ) -> Result<Self> {
         let run = &model.run;
-        let own = |which| column(run, draws, ParameterId::Process(sub_model, which));
+        let own = |which| model.column(draws, ParameterId::Process(sub_model, which));
         let variances = own(Hyperparameter::Variance)?;
         let decays = own(Hyperparameter::Decay)?;
         let spatial = run.record.spec.spatial.as_ref();

@@ -2,9 +2,10 @@
 //!
 //! Each parameter is held as its mean, in double precision, and its draws' deviations from that, in
 //! single. Deviations are small, so the figures keep about seven digits. Where they would not, there is
-//! no result, and the row is left to [`RowDraws`](super::RowDraws).
+//! no result, and the row is left to [`RowDraws`](super::RowDraws). So is a row with an unseen level.
 
 use tweedfield_common::Result;
+use tweedfield_common::layout::UNSEEN_LEVEL;
 use tweedfield_numerics::special::normal_quantile;
 
 use super::row::LARGE_SKEW;
@@ -101,6 +102,12 @@ impl<'a> Rates<'a> {
                 return Ok(None);
             }
             terms.extend(effects[side].map(|draws| (1.0, draws)));
+            for (term, level) in posterior.levels(batch, row, side) {
+                if level == UNSEEN_LEVEL {
+                    return Ok(None);
+                }
+                terms.push((1.0, term.of(level)));
+            }
             buffers.deviations[side].resize(posterior.draw_count(), 0.0);
             combine(&mut buffers.deviations[side], &terms);
         }
@@ -223,6 +230,7 @@ mod tests {
             log_power: power.iter().map(|p| p.ln()).collect(),
             power,
             field: None,
+            credibility: Vec::new(),
             exposure_model: ExposureModel::Weights,
         };
         let cases = [

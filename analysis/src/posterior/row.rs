@@ -1,6 +1,7 @@
 //! One row under every draw.
 
 use tweedfield_common::Result;
+use tweedfield_common::layout::UNSEEN_LEVEL;
 use tweedfield_numerics::vector::{self, fma};
 use tweedfield_numerics::vectorized;
 
@@ -22,6 +23,9 @@ pub struct RowDraws<'a> {
     pub(super) log_dispersion: Vec<f64>,
     /// Empty unless the model has a frequency.
     log_frequency: Vec<f64>,
+    /// For each predictor, what turns the unseen levels' draws u into log E[exp u] = σ²/2, so that a mean has
+    /// none of their noise. Empty for a row without such a level.
+    unseen_corrections: [Vec<f64>; 2],
     pub(super) scratch: Vec<f64>,
     terms: Vec<(f64, &'a [f64])>,
 }
@@ -40,6 +44,7 @@ impl<'a> RowDraws<'a> {
             } else {
                 Vec::new()
             },
+            unseen_corrections: Default::default(),
             scratch: zeros(),
             terms: Vec::new(),
         }
@@ -59,7 +64,7 @@ impl<'a> RowDraws<'a> {
         ];
         let effects = posterior.effects(batch, row)?;
         let effects = effects.as_ref().map_or([None; 2], Effects::by_predictor);
-        for ((slopes, predictor), effect) in sides.into_iter().zip(effects) {
+        for (side, (slopes, predictor)) in sides.into_iter().enumerate() {
             let terms = posterior
                 .features(batch, row)
                 .filter_map(|(feature, value)| {
@@ -71,8 +76,20 @@ impl<'a> RowDraws<'a> {
             self.terms.clear();
             self.terms.extend(terms);
             combine(predictor, &self.terms);
-            if let Some(effect) = effect {
+            if let Some(effect) = effects[side] {
                 add_effect(predictor, 1.0, effect);
+            }
+            let corrections = &mut self.unseen_corrections[side];
+            corrections.clear();
+            for (term, level) in posterior.levels(batch, row, side) {
+                add_effect(predictor, 1.0, term.of(level));
+                if level == UNSEEN_LEVEL {
+                    corrections.resize(predictor.len(), 0.0);
+                    add_effect(corrections, -1.0, term.of(level));
+                    for (correction, sd) in corrections.iter_mut().zip(&term.sds) {
+                        *correction += 0.5 * sd * sd;
+                    }
+                }
             }
         }
         if posterior.has_frequency {
@@ -98,14 +115,14 @@ impl<'a> RowDraws<'a> {
     pub fn frequency(&mut self) -> Option<f64> {
         self.posterior.has_frequency.then(|| {
             exponentials(&self.log_frequency, &mut self.scratch);
-            mean(&self.scratch)
+            corrected_mean(&self.scratch, &self.unseen_corrections[1])
         })
     }
 
     /// The posterior mean of μ.
     pub fn rate(&mut self) -> f64 {
         exponentials(&self.log_mean, &mut self.scratch);
-        mean(&self.scratch)
+        corrected_mean(&self.scratch, &self.unseen_corrections[0])
     }
 
     /// Fills the scratch with each draw's expected number of claims, t λ = t μᵖ / (φ p).
@@ -188,6 +205,16 @@ impl<'a> RowDraws<'a> {
         let (_, median, _) = self.scratch.select_nth_unstable_by(middle, f64::total_cmp);
         Some(rate / median.exp())
     }
+}
+
+/// The mean of value · exp(correction), where no `corrections` count as 0.
+fn corrected_mean(values: &[f64], corrections: &[f64]) -> f64 {
+    if corrections.is_empty() {
+        return mean(values);
+    }
+    let mut factors = corrections.to_vec();
+    vector::exponentiate(&mut factors, 1.0);
+    vector::dot(values, &factors) / values.len() as f64
 }
 
 vectorized! {

@@ -12,6 +12,8 @@ pub struct Predicted {
     pub rows: u64,
     pub rows_scored: u64,
     pub rows_at_new_locations: u64,
+    /// The scored rows with a level of a credibility term that the fit never saw.
+    pub rows_with_unseen_levels: u64,
     /// The rows with at least one flag.
     pub rows_flagged: u64,
     /// The number of rows with each status.
@@ -46,6 +48,8 @@ impl Predicted {
             return;
         }
         self.rows_flagged += 1;
+        self.rows_with_unseen_levels +=
+            u64::from(total.is_some() && findings.iter().any(Finding::is_new_level));
         flags::count(&mut self.flags, findings);
         for finding in findings {
             if !self.examples.contains_key(&finding.flag) {

@@ -58,6 +58,9 @@ fn select(encoded: Encoded, fitted: usize, part: Option<Part>) -> Observed {
     Unseen::keep(&mut unseen, &of_valid);
     let mut rows = encoded.rows;
     rows.location = picked(rows.location, &of_valid);
+    for levels in &mut rows.levels {
+        *levels = picked(std::mem::take(levels), &of_valid);
+    }
     let values = rows.blocks.iter_mut().map(|block| {
         block.codes = picked(std::mem::take(&mut block.codes), &of_valid);
         &mut block.values

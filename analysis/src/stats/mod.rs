@@ -7,6 +7,7 @@ pub mod pooling;
 pub mod psis;
 
 use serde::Serialize;
+use tweedfield_numerics::special::normal_quantile;
 use tweedfield_numerics::vector;
 
 /// A sum over rows, with its standard error.
@@ -55,6 +56,18 @@ pub fn range(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
 pub fn sorted(mut values: Vec<f64>) -> Vec<f64> {
     values.sort_unstable_by(f64::total_cmp);
     values
+}
+
+/// At most `most` of the indices below `total`, evenly spaced.
+pub fn evenly_spaced(total: usize, most: usize) -> Vec<usize> {
+    let count = most.clamp(1, total);
+    (0..count).map(|k| k * total / count).collect()
+}
+
+/// The standard normal's quantiles at the middles of `count` equal shares, from the least up.
+pub fn normal_scores(count: usize) -> Vec<f64> {
+    let score = |at: usize| normal_quantile((at as f64 + 0.5) / count as f64);
+    (0..count).map(score).collect()
 }
 
 /// d(y, μ) = 2 [ y^(2−ξ) / ((1−ξ)(2−ξ)) − y μ^(1−ξ) / (1−ξ) + μ^(2−ξ) / (2−ξ) ]

@@ -45,6 +45,8 @@ pub struct Validation {
     pub calibration: Calibration,
     /// The rows outside what the fit knows. Every other figure includes them.
     pub flagged: Flagged,
+    /// The rows with a level of a credibility term that is scored from the prior.
+    pub rows_with_unseen_levels: u64,
     pub draws: usize,
     pub warnings: Vec<String>,
 }
@@ -166,6 +168,7 @@ impl Validation {
             plan,
             by: factors.chain(columns).collect(),
             calibration: Calibration::new(&scores.positions),
+            rows_with_unseen_levels: scores.rows_with_unseen_levels,
             draws: scores.draws,
             warnings: scores
                 .warnings
@@ -239,6 +242,10 @@ impl Validation {
                 ("The plan's deviance", figure(plan.deviance, 6)),
                 ("The plan's Gini", gini(plan.gini)),
             ]);
+        }
+        if self.rows_with_unseen_levels > 0 {
+            let count = grouped(self.rows_with_unseen_levels);
+            rows.push(("Rows with an unseen level", count));
         }
         if self.flagged.rows > 0 {
             rows.push(("Flagged rows", grouped(self.flagged.rows)));

@@ -9,7 +9,7 @@ use tweedfield_input::{counted, listed, shown};
 use super::calibration::Position;
 use super::flagged::FlaggedRows;
 use super::{RatingPlan, ValidateOptions};
-use crate::flags::Flagger;
+use crate::flags::{Finding, Flagger};
 use crate::model::FittedModel;
 use crate::posterior::{Densities, Posterior, RowDraws};
 use crate::rows::{Observed, Take};
@@ -36,6 +36,8 @@ pub struct Scores<'a> {
     /// For each column in `by`, each value.
     pub by_text: Vec<HashMap<String, Tally>>,
     pub flagged_rows: FlaggedRows,
+    /// The rows with a level that is scored from the prior. That alone does not make one a flagged row.
+    pub rows_with_unseen_levels: u64,
     /// The posterior mean of ξ.
     pub index: f64,
     pub draws: usize,
@@ -70,6 +72,7 @@ impl<'a> Scores<'a> {
                 .collect(),
             by_text: vec![HashMap::new(); options.by.len()],
             flagged_rows: FlaggedRows::default(),
+            rows_with_unseen_levels: 0,
             index: posterior.index(),
             draws: posterior.draw_count(),
             is_holdout: false,
@@ -162,8 +165,10 @@ impl<'a> Scores<'a> {
                 posterior.weight(exposure)
                     * unit_deviance(totals.actual / exposure, rate, self.index)
             };
-            self.flagged_rows
-                .add(findings.of(row), place, totals, deviance);
+            let (new_levels, others): (Vec<_>, Vec<_>) =
+                (findings.of(row).iter().cloned()).partition(Finding::is_new_level);
+            self.rows_with_unseen_levels += u64::from(!new_levels.is_empty());
+            self.flagged_rows.add(&others, place, totals, deviance);
         }
         Ok(())
     }
