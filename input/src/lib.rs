@@ -18,8 +18,8 @@ mod words;
 
 pub use calendar::date_text;
 pub use design::{
-    Basis, Cell, CellCounter, CellTable, Coding, Design, Extent, Grouping, Level, Setting, Shape,
-    SubModel, Summary, Term, Variable,
+    Basis, Cell, CellCounter, CellTable, Coding, Design, Direction, Extent, Grouping, Level,
+    Setting, Shape, Smooth, SubModel, Summary, Term, Variable,
 };
 pub use encoder::{EncodeOptions, EncodeSummary, Encoded, RowStatus, Unseen, UnseenIn, encode};
 pub use formula::check_formulas;

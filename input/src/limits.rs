@@ -10,6 +10,8 @@ pub const MAX_LEVELS: usize = 1_000;
 pub const MAX_COEFFICIENTS: usize = 1_000;
 /// For each sub-model under shrinkage, which gives base levels a coefficient too.
 pub const MAX_SHRUNK_COEFFICIENTS: usize = 4_000;
+/// For each sub-model.
+pub const MAX_CREDIBILITY_TERMS: usize = 32;
 pub const MAX_LOCATIONS: usize = 1_000_000;
 pub const MAX_FORMULA_BYTES: usize = 65_536;
 pub const MAX_FORMULA_DEPTH: usize = 64;

@@ -29,14 +29,18 @@ pub fn keep(dataset: &Dataset, folder: &Path) -> Result<()> {
     let header = Header::new(design, locations, report);
     stream::write(
         &folder.join(Part::Fitted.file()),
+        design,
         &header,
         Part::Fitted,
         |take| {
             (0..dataset.batch_count()).try_for_each(|index| {
-                take(Observed::of(Batch {
-                    rows: dataset.batch(index)?,
-                    new_places: Vec::new(),
-                }))
+                take(Observed {
+                    values: dataset.smooth_values(index)?,
+                    ..Observed::of(Batch {
+                        rows: dataset.batch(index)?,
+                        new_places: Vec::new(),
+                    })
+                })
             })
         },
     )?;
@@ -44,6 +48,7 @@ pub fn keep(dataset: &Dataset, folder: &Path) -> Result<()> {
         let fitted = locations.map_or(0, |all| all.list.len());
         stream::write(
             &folder.join(Part::HeldOut.file()),
+            design,
             &header,
             Part::HeldOut,
             |take| {
@@ -108,9 +113,13 @@ impl RunFolder {
         parts
             .filter(|&part| !self.keeps(part) && !are_too_many(&self.record.data))
             .try_for_each(|part| {
-                stream::write(&self.folder.join(part.file()), &header, part, |take| {
-                    produce(part, take)
-                })
+                stream::write(
+                    &self.folder.join(part.file()),
+                    design,
+                    &header,
+                    part,
+                    |take| produce(part, take),
+                )
             })
     }
 }

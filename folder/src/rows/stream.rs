@@ -4,6 +4,9 @@
 //! and `valueK` for the layout's block K. The holdout adds `levelK` for the design's variable K,
 //! `uncapped`, and the `x` and `y` of locations that are not in the fit. It may also have `numberK` for a
 //! numeric variable K, and `unseen`: 1 more than the K of a factor whose base level stands in, or 0.
+//!
+//! A smooth's blocks have no `valueK`, since both files have its `numberK`, which is a dozen times smaller.
+//! `groupK` has the levels of credibility term K, with their count in place of an unseen one.
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -19,7 +22,7 @@ use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{ArrowError, DataType};
 use serde::{Deserialize, Serialize};
-use tweedfield_common::layout::{BlockColumn, Layout, Rows};
+use tweedfield_common::layout::{BlockColumn, Layout, Rows, UNSEEN_LEVEL};
 use tweedfield_common::locations::Locations;
 use tweedfield_common::output::write_file;
 use tweedfield_common::report::DataReport;
@@ -88,7 +91,12 @@ fn widened(column: &ArrayRef) -> Option<Vec<u32>> {
     })
 }
 
-fn columns(header: &Header, part: Part, observed: Observed) -> Vec<(String, ArrayRef)> {
+fn columns(
+    design: &Design,
+    header: &Header,
+    part: Part,
+    observed: Observed,
+) -> Vec<(String, ArrayRef)> {
     let numbers = |values: Vec<f64>| Arc::new(Float64Array::from(values)) as ArrayRef;
     let Batch { rows, new_places } = observed.batch;
     let fitted = header.locations;
@@ -112,15 +120,36 @@ fn columns(header: &Header, part: Part, observed: Observed) -> Vec<(String, Arra
                 block.width as usize,
             ),
         ));
-        columns.push((format!("value{k}"), numbers(column.values)));
+        if design.smooth_in_block(k).is_none() {
+            columns.push((format!("value{k}"), numbers(column.values)));
+        }
+    }
+    for (k, (term, levels)) in header
+        .layout
+        .credibility
+        .iter()
+        .zip(rows.levels)
+        .enumerate()
+    {
+        let stored = levels.into_iter().map(|at| at.min(term.levels as u32));
+        columns.push((format!("group{k}"), counts(stored, term.levels)));
     }
     if part == Part::HeldOut {
         for (k, (levels, &count)) in observed.levels.into_iter().zip(&header.levels).enumerate() {
             columns.push((format!("level{k}"), counts(levels.into_iter(), count)));
         }
-        for (k, values) in observed.values.into_iter().enumerate() {
+    }
+    for (k, (values, variable)) in observed
+        .values
+        .into_iter()
+        .zip(&design.variables)
+        .enumerate()
+    {
+        if part == Part::HeldOut || variable.smooth().is_some() {
             columns.push((format!("number{k}"), numbers(values)));
         }
+    }
+    if part == Part::HeldOut {
         let mut based = vec![0; observed.uncapped.len()];
         for unseen in observed.unseen {
             if let UnseenIn::Factor(variable) = unseen.place {
@@ -151,6 +180,7 @@ fn columns(header: &Header, part: Part, observed: Observed) -> Vec<(String, Arra
 /// `produce` hands the rows to its argument.
 pub fn write(
     path: &Path,
+    design: &Design,
     header: &Header,
     part: Part,
     produce: impl FnOnce(Take) -> Result<()>,
@@ -167,8 +197,8 @@ pub fn write(
             if observed.batch.rows.is_empty() {
                 return Ok(());
             }
-            let batch =
-                RecordBatch::try_from_iter(columns(header, part, observed)).map_err(failed)?;
+            let batch = RecordBatch::try_from_iter(columns(design, header, part, observed))
+                .map_err(failed)?;
             if let Some(out) = out.take() {
                 let schema = batch
                     .schema()
@@ -225,13 +255,28 @@ fn decode(design: &Design, header: &Header, part: Part, batch: &RecordBatch) -> 
     let is_spatial = header.locations > 0;
     let blocks = header.layout.blocks.iter().enumerate().map(|(k, block)| {
         let codes = counts(&format!("code{k}"), block.coded, block.width as usize)?;
-        let values = numbers(&format!("value{k}"), block.valued)?;
+        let values = numbers(
+            &format!("value{k}"),
+            block.valued && design.smooth_in_block(k).is_none(),
+        )?;
         Some(BlockColumn {
             codes: codes.into_iter().map(|code| code as u16).collect(),
             values,
         })
     });
-    let rows = Rows {
+    let groups = header
+        .layout
+        .credibility
+        .iter()
+        .enumerate()
+        .map(|(k, term)| {
+            let largest = (term.levels + usize::from(is_held_out)).checked_sub(1)?;
+            let mut levels = counts(&format!("group{k}"), true, largest)?;
+            let unseen = levels.iter_mut().filter(|at| **at as usize == term.levels);
+            unseen.for_each(|at| *at = UNSEEN_LEVEL);
+            Some(levels)
+        });
+    let mut rows = Rows {
         location: counts(
             "location",
             is_spatial,
@@ -241,8 +286,13 @@ fn decode(design: &Design, header: &Header, part: Part, batch: &RecordBatch) -> 
         exposure: numbers("exposure", true)?,
         claims: numbers("claims", header.has_claims)?,
         blocks: blocks.collect::<Option<_>>()?,
-        levels: Vec::new(),
+        levels: groups.collect::<Option<_>>()?,
     };
+    for (k, variable) in design.variables.iter().enumerate() {
+        if variable.smooth().is_some() {
+            design.fill_smooth(k, &numbers(&format!("number{k}"), true)?, &mut rows);
+        }
+    }
     let x = numbers("x", is_held_out && is_spatial)?;
     let y = numbers("y", is_held_out && is_spatial)?;
     let levels = header.levels.iter().enumerate();

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::smooth::Smooth;
 use super::spline::Spline;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,6 +20,7 @@ pub enum Basis {
     },
     Orthogonal(Orthogonal),
     Spline(Spline),
+    Smooth(Smooth),
 }
 
 /// Polynomials that are orthonormal over the fitted rows, as R's `poly` makes them:
@@ -48,6 +50,7 @@ impl Basis {
             Self::Powers { degree } => *degree,
             Self::Orthogonal(polynomials) => polynomials.centres.len(),
             Self::Spline(spline) => spline.width(),
+            Self::Smooth(smooth) => smooth.width(),
         }
     }
 
@@ -57,6 +60,7 @@ impl Basis {
             Self::Powers { degree } => *degree <= crate::limits::MAX_DEGREE,
             Self::Orthogonal(p) => p.norms.len() == p.centres.len() + 1,
             Self::Spline(spline) => spline.is_sound(),
+            Self::Smooth(smooth) => smooth.is_sound(),
         }
     }
 
@@ -71,6 +75,7 @@ impl Basis {
             Self::Powers { .. } => each(&|x, k| x.powi(k as i32)),
             Self::Orthogonal(polynomials) => each(&|x, k| polynomials.pair(x, k).1),
             Self::Spline(spline) => spline.columns(&values),
+            Self::Smooth(smooth) => smooth.columns(&values),
         }
     }
 }

@@ -36,12 +36,15 @@ impl Design {
         blocks.find_map(from_block).unwrap_or_default()
     }
 
-    /// Each row's value before the basis, up to rounding. Empty for a factor, or for a number that
+    /// Each row's value before the basis, up to rounding. Empty for a factor, a smooth, or a number that
     /// the blocks hold only multiplied by another or added to it.
     pub fn decode_values(&self, variable: usize, rows: &Rows) -> Vec<f64> {
         let Coding::Numeric { basis, .. } = &self.variables[variable].coding else {
             return Vec::new();
         };
+        if matches!(basis, Basis::Smooth(_)) {
+            return Vec::new();
+        }
         let (constant, weights) = inverse(basis);
         let mut values = vec![constant; rows.len()];
         for (column, weight) in weights.into_iter().enumerate() {
@@ -64,7 +67,7 @@ impl Design {
     }
 }
 
-/// Every basis spans the straight lines, so x is a constant plus weights times its first columns.
+/// Every other basis spans the straight lines, so x is a constant plus weights times its first columns.
 fn inverse(basis: &Basis) -> (f64, Vec<f64>) {
     match basis {
         Basis::Shifted { centre, spread } => (*centre, vec![*spread]),

@@ -5,7 +5,7 @@ use crate::formula::{Binary, Expr, Reading, Step, Unary};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
-    /// A spline, a polynomial or a power, which says nothing of values outside its range.
+    /// A smooth, a spline, a polynomial or a power, which says nothing of values outside its range.
     Curve,
     /// One slope, which can be followed some way out.
     Line,
@@ -40,7 +40,7 @@ impl Design {
         let shape = if !terms.any(|term| term.variables.contains(&variable)) {
             Shape::Offset
         } else if basis.width() > 1
-            || matches!(basis, Basis::Spline(_))
+            || matches!(basis, Basis::Spline(_) | Basis::Smooth(_))
             || has_power(expr)
             || (0..self.variables.len()).any(is_bent_by)
         {

@@ -8,6 +8,8 @@ mod encode;
 mod extent;
 mod grouping;
 mod naming;
+mod positions;
+mod smooth;
 mod spline;
 mod terms;
 
@@ -25,11 +27,21 @@ pub(crate) use coverage::Coverage;
 pub use coverage::{Cell, CellCounter, CellTable};
 pub use encode::{NO_LEVEL, Values, keep};
 pub use extent::{Extent, Shape};
-pub use grouping::Grouping;
+pub use grouping::{Combinations, Grouping};
+pub use positions::Positions;
+pub use smooth::{Direction, Smooth, b_splines};
 pub use spline::Spline;
 pub use terms::{Setting, SubModel, Term};
 
-pub const FORMAT_VERSION: u32 = 2;
+const FORMAT_VERSION: u32 = 3;
+
+/// The oldest format that can hold these. Smooths and credibility terms came with version 3.
+pub fn format_version(variables: &[Variable], groupings: &[Grouping]) -> u32 {
+    match groupings.is_empty() && variables.iter().all(|v| v.smooth().is_none()) {
+        true => 2,
+        false => FORMAT_VERSION,
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Design {
@@ -259,6 +271,7 @@ impl Design {
             && self.sub_models_match_spec()
             && self.recipes_match_layout()
             && self.terms_are_sound()
+            && self.groupings_are_sound()
             && self.coverage_is_sound();
         sound
             .then_some(())

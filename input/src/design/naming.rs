@@ -1,20 +1,17 @@
 //! Finding the variables and terms that a user names, however they are spelt.
 
-use super::{Source, Term, Variable};
+use super::{Grouping, Source, Term, Variable};
 use crate::calendar::date_text;
 use crate::words::folded;
 
 impl Variable {
     /// Whether this is its label, but for case, spaces, backticks and `C()`.
     pub(crate) fn is_called(&self, name: &str) -> bool {
-        let squeezed = |text: &str| text.replace([' ', '`'], "").to_lowercase();
-        let name = without_wrapper(name);
-        squeezed(&self.label) == squeezed(name) || folded(&self.label) == folded(name)
+        is_label(&self.label, name)
     }
 
     pub(crate) fn uses(&self, column: &str) -> bool {
-        let column = folded(without_wrapper(column).trim_matches('`'));
-        self.columns().iter().any(|own| folded(own) == column)
+        self.columns().iter().any(|own| is_column(own, column))
     }
 
     /// The date that one of its values stands for, if it is a variable of dates.
@@ -26,6 +23,30 @@ impl Variable {
     pub fn answers_to(&self, name: &str) -> bool {
         self.is_called(name) || self.uses(name)
     }
+}
+
+impl Grouping {
+    /// Whether this is its label, but for case, spaces and backticks.
+    pub(crate) fn is_called(&self, name: &str) -> bool {
+        is_label(&self.label, name)
+    }
+
+    /// Whether this is its label, one of its factors, or a column that they are made from.
+    pub fn answers_to(&self, name: &str) -> bool {
+        self.is_called(name)
+            || self.factors.iter().any(|label| is_label(label, name))
+            || self.columns().any(|column| is_column(column, name))
+    }
+}
+
+fn is_label(label: &str, name: &str) -> bool {
+    let squeezed = |text: &str| text.replace([' ', '`'], "").to_lowercase();
+    let name = without_wrapper(name);
+    squeezed(label) == squeezed(name) || folded(label) == folded(name)
+}
+
+fn is_column(column: &str, name: &str) -> bool {
+    folded(column) == folded(without_wrapper(name).trim_matches('`'))
 }
 
 fn without_wrapper(name: &str) -> &str {

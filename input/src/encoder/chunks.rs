@@ -5,6 +5,7 @@ use tweedfield_common::layout::{BlockColumn, Rows};
 use tweedfield_common::locations::Locations;
 
 use super::comparisons::Compared;
+use super::groupings::GroupingMatcher;
 use super::holds::sources_with_holds;
 use super::levels::LevelMatcher;
 use super::{EncodeOptions, EncodeSummary, Encoded, RowStatus, Unseen, sites};
@@ -22,6 +23,7 @@ pub struct Encoder<'a> {
     screen: Screen,
     compared: Vec<Compared<'a>>,
     matcher: LevelMatcher<'a>,
+    groupings: GroupingMatcher<'a>,
     places: Option<Places>,
     strata: Option<Strata>,
     passed: Request<usize>,
@@ -61,7 +63,8 @@ impl<'a> Encoder<'a> {
             options.response && options.claims,
             &mut request,
         );
-        let variables = sources_with_holds(design, &options.hold)?;
+        let mut variables = sources_with_holds(design, &options.hold)?;
+        let groupings = GroupingMatcher::new(design, &options.hold, &mut variables);
         let screen = Screen::new(amounts, variables, &mut request);
         let compared = Compared::all(design, &screen, &mut request);
         let places = sites::places(
@@ -82,6 +85,7 @@ impl<'a> Encoder<'a> {
             screen,
             compared,
             matcher: LevelMatcher::new(design, options.unseen_as_base),
+            groupings,
             places,
             strata: split.map(|split| Strata::new(split.seed, split.by.as_ref(), &mut request)),
             passed: Request {
@@ -119,6 +123,8 @@ impl<'a> Encoder<'a> {
             .places
             .as_mut()
             .map(|places| places.locate(chunk, missing, &mut faults));
+        let credibility = self.groupings.levels(&self.screen, &variables, count);
+        variables.truncate(self.design.variables.len());
         let mut unseen = self
             .matcher
             .apply(&self.screen, &mut variables, &mut faults);
@@ -141,7 +147,7 @@ impl<'a> Encoder<'a> {
             exposure,
             claims,
             blocks,
-            levels: Vec::new(),
+            levels: credibility,
         };
         if let Some(valid) = faults.valid() {
             keep_rows(&mut rows, &valid);
@@ -255,6 +261,9 @@ fn keep_rows(rows: &mut Rows, valid: &[bool]) {
     keep(&mut rows.location, valid);
     for column in [&mut rows.response, &mut rows.exposure, &mut rows.claims] {
         keep(column, valid);
+    }
+    for levels in &mut rows.levels {
+        keep(levels, valid);
     }
     for block in &mut rows.blocks {
         keep(&mut block.codes, valid);

@@ -8,11 +8,14 @@ use crate::words::{listed, shown};
 
 /// A held variable is a constant, which needs no column.
 pub fn sources_with_holds(design: &Design, hold: &[String]) -> Result<Vec<(String, Source)>> {
-    if let Some(name) = hold
-        .iter()
-        .find(|name| !design.variables.iter().any(|v| v.answers_to(name)))
-    {
-        let known = listed(design.variables.iter().map(|v| shown(&v.label)), 40);
+    let is_known = |name: &str| {
+        design.variables.iter().any(|v| v.answers_to(name))
+            || design.groupings.iter().any(|term| term.answers_to(name))
+    };
+    if let Some(name) = hold.iter().find(|name| !is_known(name)) {
+        let groupings = design.groupings.iter().map(|term| &term.label);
+        let labels = design.variables.iter().map(|v| &v.label).chain(groupings);
+        let known = listed(labels.map(|label| shown(label)), 40);
         return Err(Error::Usage(format!(
             "cannot hold `{}`: the model's variables are {known}",
             shown(name)

@@ -2,6 +2,7 @@
 
 mod chunks;
 mod comparisons;
+mod groupings;
 mod holds;
 mod levels;
 mod sites;
@@ -13,7 +14,7 @@ use tweedfield_common::Result;
 use tweedfield_common::layout::Rows;
 use tweedfield_common::locations::Locations;
 
-use crate::design::Design;
+use crate::design::{Design, Source};
 use crate::screen::Site;
 use crate::sources::{Sources, require_files, with_content};
 use crate::table::{Pace, Settings, Table, header};
@@ -31,7 +32,8 @@ pub struct EncodeOptions {
     /// Give a level that the fit never saw the base level, in place of a fault.
     pub unseen_as_base: bool,
     /// Variables, by label or by column, that are not read: each row takes a factor's base level,
-    /// a numeric variable's mean over the fitted exposure, and 0 for an offset.
+    /// a numeric variable's mean over the fitted exposure, and 0 for an offset. A credibility
+    /// term that answers to one of these names has an unseen level in every row.
     pub hold: Vec<String>,
     /// Columns to pass through as text.
     pub texts: Vec<String>,
@@ -137,13 +139,7 @@ pub fn encode(
     let files = with_content(&sources.data);
     require_files(&files, "the data")?;
     let mut names = crate::formula::role_columns(&design.spec);
-    names.extend(
-        design
-            .variables
-            .iter()
-            .flat_map(|v| v.columns())
-            .map(String::from),
-    );
+    names.extend(design.sources().flat_map(Source::columns).map(String::from));
     let first = Table::open(files[0], &names, &settings)?;
     let mut options = options.clone();
     options.claims_if_present &= options.response && !options.claims;

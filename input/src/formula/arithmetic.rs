@@ -279,10 +279,10 @@ fn unknown_function(name: &str) -> String {
         .map(|(known, ..)| *known)
         .chain(TERM_FUNCTIONS);
     let hint = match name {
-        _ if TERM_FUNCTIONS.contains(&name) => {
+        _ if name == "s" || TERM_FUNCTIONS.contains(&name) => {
             return format!("{name}() cannot stand inside another function");
         }
-        "s" | "te" | "cr" => "; for a smooth curve use ns() or bs()".into(),
+        "te" | "ti" | "cr" => "; for a smooth curve use s(x), or s(x, by=f)".into(),
         "relevel" | "Treatment" => "; choose base levels with `model.base_levels`".into(),
         "difftime" => "; for the days between two dates write I(end - start)".into(),
         "format" | "strftime" | "months" | "quarters" => {

@@ -158,7 +158,9 @@ impl<'a> Tokens<'a> {
             Token::Name(_) | Token::Number(_) if follows_name => {
                 "a word follows; put a column name with spaces between backticks"
             }
-            Token::Symbol("|") => "`|` follows; there are no random effects but [spatial]",
+            Token::Symbol("|") => {
+                "`|` follows; a credibility term has its own brackets, as in (1 | f)"
+            }
             Token::Symbol("%in%") => {
                 "`%in%` follows; put a test of values inside I(), and write a nested term as b/a"
             }

@@ -5,8 +5,10 @@ mod arithmetic;
 mod calls;
 mod dates;
 mod expr;
+mod groupings;
 mod lexer;
 mod reading;
+mod smooths;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -22,6 +24,7 @@ use crate::words::folded;
 pub use expr::{Binary, Expr, Step, Unary};
 use lexer::{Parsed, Token, Tokens, mistake};
 pub use reading::Reading;
+pub use smooths::{Smooth, SmoothTerm};
 pub use terms::{Term, sorted};
 
 /// What a term is a product of: a column, or a function of columns.
@@ -48,6 +51,7 @@ pub enum Form {
         raw: bool,
     },
     Spline(Spline),
+    Smooth(Smooth),
     Cut(Cut),
 }
 
@@ -96,6 +100,9 @@ pub struct Formula {
     /// Main effects first, then pairs and so on, each in the order typed.
     pub terms: Vec<Term>,
     pub offsets: Vec<usize>,
+    pub smooths: Vec<SmoothTerm>,
+    /// The factors of each credibility term.
+    pub groupings: Vec<Term>,
 }
 
 /// Both sub-models, over one list of atoms.
@@ -183,6 +190,14 @@ impl<'a> Parser<'a> {
             }
             _ => return self.tokens.unexpected("`+` or another operator"),
         }
+        let is_centred = !terms.smooths.is_empty() || !terms.groupings.is_empty();
+        let has_factor = terms.smooths.iter().any(|smooth| smooth.by.is_some());
+        if terms.intercept == Some(false) && terms.list.is_empty() && is_centred && !has_factor {
+            return mistake(
+                0..text.len(),
+                "s() and (1 | f) are centred on 0, so they need an intercept; remove the `0 +` or `- 1`",
+            );
+        }
         terms.list.sort_by_key(Vec::len);
         terms.offsets.sort_unstable();
         terms.offsets.dedup();
@@ -190,17 +205,19 @@ impl<'a> Parser<'a> {
             intercept: terms.intercept.unwrap_or(true),
             terms: terms.list,
             offsets: terms.offsets,
+            smooths: terms.smooths,
+            groupings: terms.groupings,
         })
     }
 }
 
 impl Formulas {
     pub fn used_atoms(&self) -> impl Iterator<Item = &Atom> {
-        let used = self
-            .both
-            .iter()
-            .flat_map(|formula| formula.terms.iter().flatten());
-        let used: std::collections::BTreeSet<usize> = used.copied().collect();
+        let mut used = std::collections::BTreeSet::<usize>::new();
+        for formula in &self.both {
+            used.extend(formula.terms.iter().chain(&formula.groupings).flatten());
+            used.extend(formula.smooths.iter().flat_map(SmoothTerm::parts));
+        }
         used.into_iter().map(|atom| &self.atoms[atom])
     }
 
@@ -254,12 +271,14 @@ impl Formulas {
         if !problems.is_empty() {
             return Err(Error::Spec(problems.join("\n")));
         }
-        Ok(Self {
+        let mut formulas = Self {
             atoms: parser.atoms,
             both,
             mentioned: parser.columns.mentioned,
             warnings: parser.warnings,
-        })
+        };
+        formulas.guard_monotone(spec.model.sub_models())?;
+        Ok(formulas)
     }
 }
 

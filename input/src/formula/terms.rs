@@ -5,8 +5,8 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 
 use super::lexer::{Parsed, Token, mistake};
-use super::{Atom, Form, Parser};
-use crate::limits::{MAX_COEFFICIENTS, MAX_TERM_ORDER};
+use super::{Atom, Form, Parser, SmoothTerm};
+use crate::limits::{MAX_COEFFICIENTS, MAX_CREDIBILITY_TERMS, MAX_TERM_ORDER};
 
 /// Room for terms that a later `-` takes out again.
 const MAX_TERMS: usize = 2 * MAX_COEFFICIENTS;
@@ -20,6 +20,9 @@ pub type Term = Vec<usize>;
 pub struct Terms {
     pub list: Vec<Term>,
     pub offsets: Vec<usize>,
+    pub smooths: Vec<SmoothTerm>,
+    /// The factors of each credibility term.
+    pub groupings: Vec<Term>,
     /// What the last `0` or `1` said.
     pub intercept: Option<bool>,
 }
@@ -35,6 +38,38 @@ impl Terms {
         Self {
             list,
             ..Self::default()
+        }
+    }
+
+    /// Whether it has nothing but terms that can be crossed.
+    pub fn is_plain(&self) -> bool {
+        self.intercept.is_none() && self.has_only_products()
+    }
+
+    pub fn is_intercept_alone(&self) -> bool {
+        self.intercept == Some(true) && self.list.is_empty() && self.has_only_products()
+    }
+
+    fn has_only_products(&self) -> bool {
+        self.offsets.is_empty() && self.smooths.is_empty() && self.groupings.is_empty()
+    }
+
+    /// Adds the smooths and credibility terms of `part`, or with `minus` takes them out.
+    fn merge_learned(&mut self, part: &Self, minus: bool) {
+        for smooth in &part.smooths {
+            match minus {
+                true => self.smooths.retain(|known| known != smooth),
+                false if self.smooths.contains(smooth) => {}
+                false => self.smooths.push(smooth.clone()),
+            }
+        }
+        for factors in &part.groupings {
+            let is_same = |known: &Term| sorted(known) == sorted(factors);
+            match minus {
+                true => self.groupings.retain(|known| !is_same(known)),
+                false if self.groupings.iter().any(is_same) => {}
+                false => self.groupings.push(factors.clone()),
+            }
         }
     }
 }
@@ -53,6 +88,13 @@ impl Parser<'_> {
                 .intercept
                 .map(|wanted| wanted != minus)
                 .or(total.intercept);
+            self.spend(total.groupings.len() * part.groupings.len(), &span)?;
+            total.merge_learned(&part, minus);
+            if total.groupings.len() > MAX_CREDIBILITY_TERMS {
+                let why =
+                    format!("this is past the limit of {MAX_CREDIBILITY_TERMS} credibility terms");
+                return mistake(span, why);
+            }
             if minus && !part.offsets.is_empty() {
                 return mistake(
                     span,
@@ -82,7 +124,7 @@ impl Parser<'_> {
         }
     }
 
-    fn product(&mut self) -> Parsed<Terms> {
+    pub(super) fn product(&mut self) -> Parsed<Terms> {
         let mut left = self.interaction()?;
         loop {
             let span = self.tokens.span();
@@ -164,6 +206,12 @@ impl Parser<'_> {
             _ => return self.tokens.unexpected("a term"),
         }
         let atom = match self.tokens.take() {
+            Token::Name(name) if name == "s" && *self.tokens.peek() == Token::Symbol("(") => {
+                return Ok(Terms {
+                    smooths: vec![self.smooth(span.start)?],
+                    ..Terms::default()
+                });
+            }
             Token::Name(name) if *self.tokens.peek() == Token::Symbol("(") => {
                 self.call(&name, span.clone())?
             }
@@ -175,7 +223,11 @@ impl Parser<'_> {
                 });
             }
             Token::Symbol("(") => {
-                let inner = self.sum()?;
+                let start = self.tokens.span().start;
+                let mut inner = self.sum()?;
+                if *self.tokens.peek() == Token::Symbol("|") {
+                    inner = self.groupings(&inner, self.tokens.since(start))?;
+                }
                 return self.tokens.close(")", span).map(|()| inner);
             }
             _ => {
@@ -197,7 +249,7 @@ impl Parser<'_> {
         })
     }
 
-    fn intern(&mut self, atom: Atom) -> usize {
+    pub(super) fn intern(&mut self, atom: Atom) -> usize {
         let same = |known: &Atom| known.form == atom.form && known.expr == atom.expr;
         self.atoms.iter().position(same).unwrap_or_else(|| {
             self.atoms.push(atom);
@@ -236,13 +288,16 @@ impl Parser<'_> {
 }
 
 fn plain(terms: Terms, span: &Range<usize>) -> Parsed<Vec<Term>> {
-    if terms.intercept.is_some() || !terms.offsets.is_empty() {
-        return mistake(
-            span.clone(),
-            "0, 1 and offset() cannot be crossed with other terms; put arithmetic inside I()",
-        );
-    }
-    Ok(terms.list)
+    let why = if terms.is_plain() {
+        return Ok(terms.list);
+    } else if !terms.smooths.is_empty() {
+        "a smooth cannot be crossed with other terms; for a curve in each level of f write s(x, by=f)"
+    } else if !terms.groupings.is_empty() {
+        "a credibility term cannot be crossed with other terms; cross its factors, as in (1 | a:b)"
+    } else {
+        "0, 1 and offset() cannot be crossed with other terms; put arithmetic inside I()"
+    };
+    mistake(span.clone(), why)
 }
 
 fn distinct(mut terms: Vec<Term>, span: &Range<usize>) -> Parsed<Vec<Term>> {

@@ -3,6 +3,7 @@
 use tweedfield_common::{Error, Result};
 
 use super::moments::even_quantiles;
+use super::smooths;
 use super::stage::Stage;
 use super::variables::Declaration;
 use crate::design::{Basis, Orthogonal, Spline, Summary};
@@ -36,6 +37,9 @@ pub fn fit(
         }
         Form::Spline(wanted) => {
             Basis::Spline(spline(&label, wanted, stage, column, summary, warnings)?)
+        }
+        &Form::Smooth(wanted) => {
+            Basis::Smooth(smooths::fit(&label, wanted, stage, column, summary)?)
         }
         _ => Basis::Identity,
     })
@@ -113,7 +117,7 @@ fn spline(
             knots.dedup();
             if knots.len() < wanted.knot_count {
                 warnings.push(format!(
-                    "`{label}` has {} in place of {}, because many rows share a value; give `knots` to place them yourself",
+                    "`{label}` has {} in place of {}, because many rows share a value; give `knots` to place them yourself, or use s(x), which needs none",
                     counted(knots.len() as u64, "knot"),
                     wanted.knot_count
                 ));

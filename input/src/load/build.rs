@@ -13,10 +13,11 @@ use super::scan::Scan;
 use super::stage::Stage;
 use super::variables::Declarations;
 use super::{
-    Dataset, FIRST_VARIABLE, LOCATION, bases, columns, coverage, expand, factors, kinds, tally,
+    Dataset, FIRST_VARIABLE, LOCATION, bases, columns, coverage, expand, factors, groupings, kinds,
+    smooths, tally,
 };
 use crate::design::{
-    Bands, Coding, Design, FORMAT_VERSION, Level, NO_LEVEL, Source, Split, Values, Variable,
+    Bands, Coding, Design, Level, NO_LEVEL, Source, Split, Values, Variable, format_version,
 };
 use crate::formula::{Breaks, Form};
 use crate::screen::{Places, refuse};
@@ -34,10 +35,21 @@ pub fn build(
         .map(|v| scan.screen.levels(v).names.clone())
         .collect();
     band_evenly(&mut declarations, scan, &mut names)?;
+    refuse(
+        Vec::from_iter(groupings::check_repeats(
+            &declarations,
+            spec.model.sub_models(),
+        )),
+        "",
+    )?;
+    let mut credibility = groupings::stage_levels(&declarations, &names, scan)?;
+    let first_grouping = FIRST_VARIABLE + names.len();
+    names.truncate(declarations.in_design);
     let factors = (0..names.len()).filter(|&v| declarations.variables[v].source.is_factor());
     let mut groups: Vec<(usize, usize)> = factors
         .map(|v| (FIRST_VARIABLE + v, names[v].len()))
         .collect();
+    groups.extend((first_grouping..).zip(credibility.iter().map(|own| own.values.len())));
     groups.extend(
         scan.places
             .iter()
@@ -53,7 +65,7 @@ pub fn build(
     }
     let mut variables = Vec::new();
     let mut levels = Vec::new();
-    for (at, declared) in declarations.variables.iter().enumerate() {
+    for (at, declared) in declarations.variables[..names.len()].iter().enumerate() {
         let (coding, places) = if declared.source.is_factor() {
             let (levels, places) = factors::order(
                 &declared.source,
@@ -89,9 +101,12 @@ pub fn build(
         });
         levels.push(places);
     }
+    for (grouping, totals) in credibility.iter_mut().zip(&mut totals) {
+        groupings::name_levels(grouping, totals);
+    }
     let mut problems = factors::choose_bases(&spec.model.base_levels, &mut variables);
     let mut design = Design {
-        format_version: FORMAT_VERSION,
+        format_version: format_version(&variables, &credibility),
         spec: spec.clone(),
         variables,
         mean: Vec::new(),
@@ -102,11 +117,16 @@ pub fn build(
         recipes: Vec::new(),
         split,
         other_locations: BTreeMap::new(),
-        groupings: Vec::new(),
+        groupings: credibility,
         coverage: None,
     };
     match expand::expand(&mut design, &declarations.formulas) {
-        Ok(()) => problems.extend(factors::mark_kept(&mut design)),
+        Ok(()) => {
+            let to_come = declarations.formulas.iter().flat_map(|own| &own.smooths);
+            let to_come: Vec<_> = to_come.map(smooths::entry_of).collect();
+            problems.extend(factors::mark_kept(&mut design, &to_come));
+            problems.extend(smooths::check_size(&design, &declarations.formulas));
+        }
         Err(problem) => problems.push(problem),
     }
     refuse(problems, "")?;
@@ -130,6 +150,7 @@ pub fn build(
         held: std::mem::take(&mut scan.held),
         levels,
         unfitted,
+        first_grouping,
         places: Vec::new(),
         standardised: Default::default(),
     };
@@ -137,6 +158,8 @@ pub fn build(
         locate(places, totals.next().unwrap_or_default(), &mut dataset);
     }
     columns::settle(&mut dataset)?;
+    smooths::add(&mut dataset, &declarations.formulas)?;
+    groupings::add(&mut dataset, &declarations)?;
     dataset.layout = dataset.design.layout.clone();
     dataset.design.coverage = Some(coverage::record(&dataset, &scan.screen)?);
     Ok(dataset)

@@ -4,7 +4,7 @@ use tweedfield_common::Result;
 use tweedfield_common::layout::Rows;
 
 use super::{CLAIMS, Dataset, EXPOSURE, FIRST_VARIABLE, RESPONSE};
-use crate::design::{CellCounter, Coverage, Values};
+use crate::design::{CellCounter, Coverage, Source, Values};
 use crate::screen::Screen;
 
 /// A compared column with more distinct texts is an id of some kind, whose new values are no news.
@@ -12,7 +12,7 @@ const MAX_COMPARED_TEXTS: usize = 10_000;
 
 pub fn record(dataset: &Dataset, screen: &Screen) -> Result<Coverage> {
     let variables = &dataset.design.variables;
-    let compared = variables.iter().flat_map(|v| v.source.comparisons());
+    let compared = dataset.design.sources().flat_map(Source::comparisons);
     let compared = compared.filter_map(|(column, _)| {
         let names = &screen.text_levels(column).names;
         (names.len() <= MAX_COMPARED_TEXTS).then(|| {

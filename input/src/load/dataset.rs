@@ -28,12 +28,15 @@ pub struct Dataset {
     pub(super) levels: Vec<Vec<u32>>,
     /// For each factor, whether no fitted row has each staged code, so that the base stands in.
     pub(super) unfitted: Vec<Vec<bool>>,
+    /// The staged column that has the levels of the first credibility term. The others follow it.
+    pub(super) first_grouping: usize,
     /// The place in `sites` of each staged site.
     pub(super) places: Vec<u32>,
     pub(super) standardised: Standardised,
 }
 
-/// A batch of held-out rows. A level that no fitted row has is taken as the base level.
+/// A batch of held-out rows. A level that no fitted row has is taken as the base level, unless it is a
+/// credibility term's.
 pub struct HeldOut {
     pub rows: Rows,
     /// The response before the cap.
@@ -53,6 +56,20 @@ impl Dataset {
     /// The batches are in file order, and all but the last have 65,536 rows.
     pub fn batch(&self, index: usize) -> Result<Rows> {
         self.rows(&self.stage, index)
+    }
+
+    /// For each of the design's variables, the values in a batch; empty unless it is a smooth's.
+    pub fn smooth_values(&self, index: usize) -> Result<Vec<Vec<f64>>> {
+        let values = |(at, variable): (usize, &Variable)| match variable.smooth() {
+            Some(_) => self.stage.numbers(index, FIRST_VARIABLE + at),
+            None => Ok(Vec::new()),
+        };
+        self.design
+            .variables
+            .iter()
+            .enumerate()
+            .map(values)
+            .collect()
     }
 
     /// The sum of the claim counts in the rows to fit; `None` if the spec names none.
@@ -105,13 +122,15 @@ impl Dataset {
         let mut response = stage.numbers(batch, RESPONSE)?;
         apply_cap(&mut response, self.design.spec.data.cap);
         let sites = stage.codes(batch, LOCATION)?.into_iter();
+        let levels =
+            (0..self.design.groupings.len()).map(|at| stage.codes(batch, self.first_grouping + at));
         Ok(Rows {
             location: sites.map(|site| self.places[site as usize]).collect(),
             response,
             exposure: stage.numbers(batch, EXPOSURE)?,
             claims: stage.numbers(batch, CLAIMS)?,
             blocks,
-            levels: Vec::new(),
+            levels: levels.collect::<Result<_>>()?,
         })
     }
 

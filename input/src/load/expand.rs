@@ -171,7 +171,7 @@ fn column(design: &mut Design, parts: &[Dummies], term: &str, mut index: usize) 
 }
 
 /// Of the block with this recipe, which is added unless some term has it already.
-fn first_feature(design: &mut Design, recipe: Recipe) -> u32 {
+pub fn first_feature(design: &mut Design, recipe: Recipe) -> u32 {
     if let Some(at) = design.recipes.iter().rposition(|known| *known == recipe) {
         return design.layout.blocks[at].first_feature;
     }

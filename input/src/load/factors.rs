@@ -1,37 +1,49 @@
 //! The order of a factor's levels, and its base level.
 
+use std::collections::BTreeSet;
+
 use tweedfield_common::spec::{BaseLevels, BaseRule, nearest};
 
-use crate::design::{Coding, Design, Level, NO_LEVEL, Source, Variable};
+use crate::design::{Coding, Design, Level, NO_LEVEL, Source, Term, Variable};
 use crate::table::{cell, number};
 use crate::words::{listed, natural_order, quoted, shown};
 
 /// The levels that have rows, in order, and each code's place among them.
 pub fn order(source: &Source, names: &[String], totals: Vec<Level>) -> (Vec<Level>, Vec<u32>) {
-    let mut codes: Vec<usize> = (0..names.len())
-        .filter(|&code| totals[code].rows > 0)
-        .collect();
+    let codes = || (0..names.len()).filter(|&code| totals[code].rows > 0);
+    let places = ranks(source, names, codes());
+    let mut levels = vec![Level::default(); codes().count()];
+    for code in codes() {
+        levels[places[code] as usize] = Level {
+            name: names[code].clone(),
+            ..totals[code].clone()
+        };
+    }
+    (levels, places)
+}
+
+/// Each code's place in the order of those that are `used`, and `NO_LEVEL` for the others.
+pub fn ranks(source: &Source, names: &[String], used: impl Iterator<Item = usize>) -> Vec<u32> {
+    let mut places = vec![NO_LEVEL; names.len()];
+    used.for_each(|code| places[code] = 0);
+    let mut codes: Vec<usize> = (0..names.len()).filter(|&code| places[code] == 0).collect();
     if !matches!(source, Source::Banded(..)) {
         // Numbers come first, by value, which natural order gets wrong for signs and decimals.
-        let value = |code: usize| names[code].parse::<f64>().ok().filter(|x| x.is_finite());
-        let all_numbers = codes.iter().all(|&code| value(code).is_some());
-        let key = |code| value(code).filter(|_| all_numbers).unwrap_or(0.0);
+        let value = |name: &String| name.parse::<f64>().ok().filter(|x| x.is_finite());
+        let values: Vec<Option<f64>> = names.iter().map(value).collect();
+        let all_numbers = codes.iter().all(|&code| values[code].is_some());
+        let key = |code: usize| values[code].filter(|_| all_numbers).unwrap_or(0.0);
         codes.sort_by(|&a, &b| {
             key(a)
                 .total_cmp(&key(b))
                 .then_with(|| natural_order(&names[a], &names[b]))
         });
     }
-    let mut places = vec![NO_LEVEL; names.len()];
     codes
         .iter()
         .zip(0..)
         .for_each(|(&code, place)| places[code] = place);
-    let level = |code: usize| Level {
-        name: names[code].clone(),
-        ..totals[code].clone()
-    };
-    (codes.into_iter().map(level).collect(), places)
+    places
 }
 
 /// Sets every factor's base level, and returns the problems with those that the spec names.
@@ -127,8 +139,15 @@ fn set_base(variables: &mut [Variable], factor: &str, wanted: &str) -> Result<()
     Ok(())
 }
 
-/// Marks the coefficients of the terms in `selection.keep`, and returns the problems with it.
-pub fn mark_kept(design: &mut Design) -> Vec<String> {
+/// Whether `selection.keep` names the term.
+pub fn is_kept(design: &Design, term: &Term) -> bool {
+    let mut names = design.spec.selection.iter().flat_map(|own| &own.keep);
+    names.any(|name| term.answers_to(name, &design.variables))
+}
+
+/// Marks the coefficients of the terms in `selection.keep`, and returns the problems with it. The
+/// `smooths` are not in the design yet.
+pub fn mark_kept(design: &mut Design, smooths: &[Term]) -> Vec<String> {
     let [first, second] = design.sub_models();
     let mut problems = Vec::new();
     for name in design
@@ -137,7 +156,11 @@ pub fn mark_kept(design: &mut Design) -> Vec<String> {
         .iter()
         .flat_map(|selection| &selection.keep)
     {
-        let mut found = name == "Intercept";
+        let mut found = name == "Intercept"
+            || smooths
+                .iter()
+                .any(|term| term.answers_to(name, &design.variables))
+            || design.groupings.iter().any(|term| term.is_called(name));
         for sub_model in [first, second] {
             let mut kept = Vec::new();
             for term in design.terms(sub_model) {
@@ -150,12 +173,14 @@ pub fn mark_kept(design: &mut Design) -> Vec<String> {
             kept.into_iter().for_each(|c| coefficients[c].kept = true);
         }
         if !found {
-            let first = design.terms(first);
-            let extra = design
-                .terms(second)
-                .iter()
-                .filter(|term| first.iter().all(|other| other.label != term.label));
-            let terms = listed(first.iter().chain(extra).map(|term| shown(&term.label)), 40);
+            let mut seen = BTreeSet::new();
+            let labels = design.all_terms().chain(smooths).map(|term| &term.label);
+            let terms = listed(
+                labels
+                    .filter(|&label| seen.insert(label))
+                    .map(|label| shown(label)),
+                40,
+            );
             problems.push(format!(
                 "`selection.keep`: `{}` is no term of either formula; the terms are {terms}",
                 shown(name)

@@ -8,10 +8,12 @@ mod coverage;
 mod dataset;
 mod expand;
 mod factors;
+mod groupings;
 pub mod holdout;
 mod kinds;
 mod moments;
 mod scan;
+mod smooths;
 mod stage;
 pub mod tally;
 mod variables;
@@ -84,6 +86,7 @@ fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
             break (declarations, scan);
         }
     };
+    smooths::refuse_text(&declarations, &scan)?;
     let mut report = judge(spec, &scan)?;
     let mut warnings = Vec::from_iter(advice::on_totals(spec, &scan)?);
     let mut split = None;

@@ -65,6 +65,8 @@ pub struct Scan<'a> {
     settings: &'a Settings,
     request: Request<String>,
     pub screen: Screen,
+    /// The variables before this have a limit on their levels. The rest belong to credibility terms.
+    limited: usize,
     pub places: Option<Places>,
     pub strata: Option<holdout::Strata>,
     pub stage: Stage,
@@ -115,6 +117,7 @@ impl<'a> Scan<'a> {
             settings,
             request,
             screen,
+            limited: declarations.in_design,
             stage,
             held: Stage::default(),
             problems: Problems::default(),
@@ -262,11 +265,11 @@ impl<'a> Scan<'a> {
                 "{file}: the data is past the limit of {limit} locations; group them into areas"
             ));
         }
-        let variable = (0..self.screen.variables.len())
-            .find(|&v| self.screen.levels(v).names.len() > MAX_LEVELS)?;
+        let variable =
+            (0..self.limited).find(|&v| self.screen.levels(v).names.len() > MAX_LEVELS)?;
+        let label = shown(&self.screen.variables[variable].0);
         Some(format!(
-            "{file}: `{}` is past the limit of {} levels for a factor ({}, …); group its values, or use it as `spatial.location`",
-            shown(&self.screen.variables[variable].0),
+            "{file}: `{label}` is past the limit of {} levels for a factor ({}, …); write (1 | {label}), which has no limit, group its values, or use it as `spatial.location`",
             grouped(MAX_LEVELS as u64),
             listed(
                 self.screen

@@ -127,6 +127,14 @@ impl Stage {
         Ok(())
     }
 
+    /// Gives a batch one more column.
+    pub fn append(&mut self, batch: usize, mut values: Values) -> Result<()> {
+        let (packing, bytes) = pack_front(&mut values, BATCH_ROWS);
+        let place = self.store(bytes)?;
+        self.batches[batch].columns.push((packing, place));
+        Ok(())
+    }
+
     fn store(&mut self, bytes: Vec<u8>) -> Result<Place> {
         if let Some(room) = self.room.checked_sub(bytes.len()) {
             self.room = room;

@@ -278,7 +278,7 @@ fn a_damaged_design_is_refused() {
     for (old, new) in [
         ("\"base\":0", "\"base\":9"),
         ("\"variable\":1", "\"variable\":0"),
-        ("\"format_version\":2", "\"format_version\":3"),
+        ("\"format_version\":2", "\"format_version\":4"),
     ] {
         assert!(stored.contains(old));
         assert!(

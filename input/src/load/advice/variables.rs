@@ -56,7 +56,7 @@ fn on_levels_without_claims(variable: &Variable, has_shrinkage: bool) -> Option<
     (!without.is_empty()).then(|| {
         format!(
             "`{label}` has no claim at {without}: the prior decides such a level's rate, and with little exposure its \
-             posterior mean can be many times the base rate, so consider merging it{}",
+             posterior mean can be many times the base rate, so consider merging it, or credibility with (1 | {label}){}",
             if base.positive_rows == 0 { ", and choose another base level" } else { "" }
         )
     })

@@ -23,14 +23,14 @@ pub fn is_constant(summary: &Summary) -> bool {
     summary.max - summary.min <= 1e-14 * size && size.is_finite()
 }
 
-/// One for each of the design's variables; `None` for factors and constants.
+/// One for each of the design's variables; `None` for factors, constants and smooths.
 pub fn find(dataset: &Dataset) -> Result<Vec<Option<Origin>>> {
     let variables = dataset.design.variables.iter().enumerate();
     variables
         .map(|(at, variable)| match &variable.coding {
             Coding::Numeric {
                 summary, centre, ..
-            } if !is_constant(summary) => {
+            } if !is_constant(summary) && variable.smooth().is_none() => {
                 origin(dataset, FIRST_VARIABLE + at, summary, *centre).map(Some)
             }
             _ => Ok(None),

@@ -10,15 +10,19 @@ use super::form::{Batch, Form};
 use super::origins::Origin;
 use super::scales::scale_of;
 use super::substitute::{Relation, Substitute, block_of};
-use crate::design::{Design, Recipe};
+use crate::design::{Design, Recipe, Smooth};
+use crate::formula::SmoothTerm;
 use crate::load::Dataset;
 use crate::load::moments::Moments;
+use crate::load::smooths::Lookup;
 
 #[derive(Default)]
 pub struct Standardised {
     pub layout: Layout,
     /// One for each of the layout's blocks.
     sources: Vec<BlockSource>,
+    /// For each sub-model, a form and a cell for each of its columns that is neither aliased nor a smooth's.
+    pub(super) independent: [Vec<(Form, usize)>; 2],
 }
 
 #[derive(PartialEq)]
@@ -27,6 +31,7 @@ enum BlockSource {
     Scaled(Form, f64),
     /// The sum of these variables.
     Offsets(Vec<usize>),
+    Table(Lookup),
 }
 
 impl Dataset {
@@ -42,18 +47,30 @@ impl Dataset {
             BlockSource::Scaled(form, scale) => {
                 let mut column = batch.column(form);
                 column.values.iter_mut().for_each(|value| *value /= scale);
-                column
+                Ok(column)
             }
+            BlockSource::Table(lookup) => lookup.column(self, index),
             BlockSource::Offsets(variables) => {
                 let sum = |row: usize| variables.iter().map(|&v| batch.numbers(v)[row]).sum();
-                BlockColumn {
+                Ok(BlockColumn {
                     codes: Vec::new(),
                     values: (0..batch.rows()).map(sum).collect(),
-                }
+                })
             }
         };
-        let blocks = self.standardised.sources.iter().map(column).collect();
-        self.rows_with(&self.stage, index, blocks)
+        let blocks = self.standardised.sources.iter().map(column);
+        self.rows_with(&self.stage, index, blocks.collect::<Result<_>>()?)
+    }
+
+    /// The first feature of a smooth's block, which is added unless the other sub-model has it.
+    pub(in crate::load) fn table_of(&mut self, term: &SmoothTerm, smooth: &Smooth) -> Result<u32> {
+        let is_own = |source: &BlockSource| matches!(source, BlockSource::Table(known) if known.term == *term);
+        if !self.standardised.sources.iter().any(is_own) {
+            let first = self.standardised.layout.feature_count() as u32;
+            let (lookup, block) = Lookup::new(self, term, smooth, first)?;
+            self.standardised.add(BlockSource::Table(lookup), block);
+        }
+        Ok(self.standardised.find(is_own).0)
     }
 }
 
@@ -120,6 +137,8 @@ impl Standardised {
             };
             predictor.offset = standardised.offset(design, own);
             *standardised.layout.predictor_mut(sub_model) = predictor;
+            let columns = substitutes.iter().map(|own| (own.form.clone(), own.cell));
+            standardised.independent[sub_model.place()] = columns.collect();
         }
         Ok(standardised)
     }
@@ -175,7 +194,7 @@ impl Standardised {
             .count();
         let scale = match self.sources[at] {
             BlockSource::Scaled(_, scale) => scale,
-            BlockSource::Offsets(_) => 1.0,
+            BlockSource::Offsets(_) | BlockSource::Table(_) => 1.0,
         };
         (self.layout.blocks[at].first_feature, scale)
     }

@@ -1,0 +1,11 @@
+//! Penalised smooths: fitting each one's basis to the rows, and giving it its columns.
+
+mod basis;
+mod eigen;
+mod ranks;
+mod table;
+mod terms;
+
+pub use basis::fit;
+pub use table::Lookup;
+pub use terms::{add, check_size, entry_of, refuse_text};
