@@ -4,6 +4,8 @@
 //! of features, so a column that both use is stored and summed once. The *levels* of a credibility
 //! term are not features: there may be any number of them, and no square matrix is ever that large.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use crate::parameter::SubModel;
@@ -150,6 +152,19 @@ impl Layout {
         self.blocks.iter().map(|block| block.width as usize).sum()
     }
 
+    /// Where a credibility term's levels stand among a question's slopes, which have the features' first.
+    pub fn level_slopes(&self, term: usize) -> Range<usize> {
+        let before = self.credibility[..term].iter().map(|term| term.levels);
+        let first = self.feature_count() + before.sum::<usize>();
+        first..first + self.credibility[term].levels
+    }
+
+    /// The features and the levels.
+    pub fn slope_count(&self) -> usize {
+        let levels = self.credibility.iter().map(|term| term.levels);
+        self.feature_count() + levels.sum::<usize>()
+    }
+
     /// Each sub-model's credibility terms, in the order in which their levels are reported and stored.
     pub fn credibility_terms(&self) -> impl Iterator<Item = (SubModel, usize)> {
         SubModel::ALL.into_iter().flat_map(|sub_model| {
@@ -202,9 +217,9 @@ impl Predictor {
         self.coefficients.iter().enumerate().map(rescaled).collect()
     }
 
-    /// The multiplier of each feature, given the scaled coefficients.
-    pub fn slopes(&self, coefficients: &[f64], feature_count: usize) -> Vec<f64> {
-        let mut slopes = vec![0.0; feature_count];
+    /// The multiplier of each feature, given the scaled coefficients, padded with zeros to `count`.
+    pub fn slopes(&self, coefficients: &[f64], count: usize) -> Vec<f64> {
+        let mut slopes = vec![0.0; count];
         for (coefficient, value) in self.coefficients.iter().zip(coefficients) {
             slopes[coefficient.feature as usize] += value;
         }

@@ -17,6 +17,18 @@ pub struct ShardInfo {
     pub work: u64,
     /// The encoded size, which is also the memory that a worker needs for it.
     pub bytes: u64,
+    /// For each credibility term, the run of a question's slopes that has the shard's levels.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<Range<usize>>,
+}
+
+/// Two credibility terms, where all rows of a level of the `inner` one have one level of the `outer` one.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Nesting {
+    pub inner: usize,
+    pub outer: usize,
+    /// For each inner level.
+    pub outer_levels: Vec<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,6 +38,8 @@ pub struct Problem {
     /// `None` without a spatial effect. Each shard then has one entry in `field`, always 0.
     pub locations: Option<Locations>,
     pub shards: Vec<ShardInfo>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub nestings: Vec<Nesting>,
     pub data: DataReport,
     pub load_seconds: f64,
 }

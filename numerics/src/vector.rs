@@ -162,6 +162,15 @@ vectorized! {
     }
 }
 
+vectorized! {
+    /// xᵢ = scale · log xᵢ, for positive xᵢ.
+    pub fn logarithms(x: &mut [f64], scale: f64) {
+        for x in x {
+            *x = scale * ln::<FMA>(*x);
+        }
+    }
+}
+
 pub fn difference(x: &[f64], y: &[f64]) -> Vec<f64> {
     x.iter().zip(y).map(|(x, y)| x - y).collect()
 }

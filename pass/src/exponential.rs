@@ -137,7 +137,9 @@ impl<'a> ExponentialTerm<'a> {
     pub fn sums(&self) -> (Vec<f64>, Vec<f64>) {
         let mut moments = Moments::new(self.header);
         let mut exponents = self.predictor.by_code.iter().flatten().chain(&self.shifts);
-        let factorises = self.table.dense.is_empty() && exponents.all(|x| x.abs() < SAFE_EXPONENT);
+        let factorises = self.table.dense.is_empty()
+            && self.table.levels.is_empty()
+            && exponents.all(|x| x.abs() < SAFE_EXPONENT);
         let most_codes = self.predictor.by_code.iter().map(Vec::len).max();
         let totals = match most_codes.filter(|_| factorises) {
             Some(..=256) => self.sum_groups::<256>(&mut moments),

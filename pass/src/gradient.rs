@@ -52,6 +52,22 @@ fn tweedie(shard: &ShardData, parameters: Parameters, field: &[f64]) -> Vec<f64>
         series_moments: &moments.finish(slope),
         a_totals: &a_totals,
         b_totals: &b_totals,
+        series_by_level: &series_by_level(shard, &series),
     }
     .encode()
+}
+
+fn series_by_level(shard: &ShardData, series: &Series) -> Vec<f64> {
+    let header = &shard.header;
+    if !(header.levels.as_ref()).is_some_and(|levels| levels.splits_series) {
+        return Vec::new();
+    }
+    let mut sums = Moments::new(header);
+    let mut buffer = [0.0; CHUNK];
+    for rows in series.chunks() {
+        let values = &mut buffer[..rows.len()];
+        series.each(rows.clone(), values);
+        sums.add(&shard.losses, rows, values);
+    }
+    sums.finish(0.0).split_off(header.feature_count)
 }

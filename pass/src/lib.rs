@@ -16,6 +16,7 @@ mod claims;
 mod curvature;
 mod exponential;
 mod gradient;
+mod levels;
 mod limits;
 mod linear;
 mod local;
@@ -52,15 +53,20 @@ impl Shard {
                 "a pass with {} parameters and {} locations does not fit a shard of {} features and {} locations",
                 parameters.len(),
                 field.len(),
-                self.data.header.feature_count,
+                self.data.header.slope_count(),
                 self.location_count(),
             ))
         })
     }
 
     fn answer(&self, order: Order, parameters: &[f64], field: &[f64]) -> Option<Vec<f64>> {
-        let question = Question::decode(parameters, self.data.header.feature_count)
+        let header = &self.data.header;
+        let mut question = Question::decode(parameters, header.slope_count())
             .filter(|_| field.len() == self.location_count())?;
+        let mut own_slopes = Vec::new();
+        if header.levels.is_some() {
+            question = levels::narrowed(header, question, &mut own_slopes);
+        }
         let shard = &*limits::apply(&self.data, &question)?;
         let counts = || claims::counts(shard, question.draw, field);
         Some(match (order, question.law) {

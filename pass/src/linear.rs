@@ -42,6 +42,12 @@ impl<'a> Predictor<'a> {
                 *out += by_code[usize::from(code)];
             }
         }
+        for (levels, run) in table.levels.iter().zip(self.header.own_levels()) {
+            let effects = &self.slopes[run];
+            for (out, &level) in out.iter_mut().zip(&levels[rows.clone()]) {
+                *out += effects[level as usize];
+            }
+        }
         for (column, block) in table.dense.iter().zip(&self.header.dense) {
             let values = &column.values[rows.clone()];
             let slopes = &self.slopes[block.first_feature as usize..];
@@ -75,7 +81,7 @@ impl<'a> Moments<'a> {
             .collect();
         Self {
             header,
-            features: vec![0.0; header.feature_count],
+            features: vec![0.0; header.own_count()],
             by_code,
         }
     }
@@ -85,6 +91,12 @@ impl<'a> Moments<'a> {
             let by_code = by_code.as_mut_slice();
             for (value, &code) in row_values.iter().zip(&codes[rows.clone()]) {
                 by_code[usize::from(code)] += value;
+            }
+        }
+        for (levels, run) in table.levels.iter().zip(self.header.own_levels()) {
+            let sums = &mut self.features[run];
+            for (value, &level) in row_values.iter().zip(&levels[rows.clone()]) {
+                sums[level as usize] += value;
             }
         }
         for (column, block) in table.dense.iter().zip(&self.header.dense) {

@@ -45,23 +45,55 @@ impl<'a> Series<'a> {
 
     /// Sums log W over one chunk, with `nudge` added to each λ, and writes each ∂ log W / ∂λ.
     pub fn evaluate(&self, rows: Range<usize>, nudge: f64, slopes: &mut [f64]) -> BatchSums {
+        let log_peaks = &self.log_peaks(rows.clone(), nudge)[..rows.len()];
+        self.with_normaliser(|normaliser| self.sum(normaliser, rows, log_peaks, slopes))
+    }
+
+    /// Writes each log W of one chunk.
+    pub fn each(&self, rows: Range<usize>, values: &mut [f64]) {
+        let log_peaks = &self.log_peaks(rows.clone(), 0.0)[..rows.len()];
+        self.with_normaliser(|normaliser| {
+            if self.shard.header.normaliser == Normaliser::Exact {
+                return normaliser.each(log_peaks, values);
+            }
+            for ((value, &log_peak), row) in values.iter_mut().zip(log_peaks).zip(rows) {
+                *value = (self.sum(normaliser, row..row + 1, &[log_peak], &mut [0.0])).value;
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn log_peaks(&self, rows: Range<usize>, nudge: f64) -> [f64; CHUNK] {
         let shard = self.shard;
         let power = 2.0 - self.index;
-        let log_peaks = &mut [self.predictor.shared - power.ln() + nudge; CHUNK][..rows.len()];
+        let mut buffer = [self.predictor.shared - power.ln() + nudge; CHUNK];
+        let log_peaks = &mut buffer[..rows.len()];
         vector::add_scaled(log_peaks, 1.0, &shard.log_exposure[rows.clone()]);
         vector::add_scaled(log_peaks, power, &shard.log_rate[rows.clone()]);
-        self.predictor
-            .add_to(&shard.losses, rows.clone(), log_peaks);
+        self.predictor.add_to(&shard.losses, rows, log_peaks);
+        buffer
+    }
 
+    fn with_normaliser<T>(&self, apply: impl FnOnce(&mut BatchNormaliser) -> T) -> T {
         LAST_NORMALISER.with_borrow_mut(|last| {
             last.take_if(|(index, _)| *index != self.index);
             let (_, normaliser) =
                 last.get_or_insert_with(|| (self.index, BatchNormaliser::new(self.index)));
-            match shard.header.normaliser {
-                Normaliser::Exact => normaliser.exact(log_peaks, slopes),
-                Normaliser::Saddlepoint => normaliser.saddlepoint(log_peaks, slopes),
-                Normaliser::Claims => normaliser.claims(log_peaks, &shard.claims[rows], slopes),
-            }
+            apply(normaliser)
         })
+    }
+
+    fn sum(
+        &self,
+        normaliser: &mut BatchNormaliser,
+        rows: Range<usize>,
+        log_peaks: &[f64],
+        slopes: &mut [f64],
+    ) -> BatchSums {
+        match self.shard.header.normaliser {
+            Normaliser::Exact => normaliser.exact(log_peaks, slopes),
+            Normaliser::Saddlepoint => normaliser.saddlepoint(log_peaks, slopes),
+            Normaliser::Claims => normaliser.claims(log_peaks, &self.shard.claims[rows], slopes),
+        }
     }
 }

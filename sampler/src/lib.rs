@@ -4,7 +4,8 @@
 //! θ is its coefficients and then ξ, on the sampler's scale: they multiply standardised columns, and ξ is a logit.
 //! The *field* is w: the effects of all the model's Gaussian terms, one term after another. The
 //! *hyperparameters* are those terms' σ², φ_s, ν and τ², each on an unbounded scale. A model with no
-//! such term has an empty field and no hyperparameters, and the same code runs.
+//! such term has an empty field and no hyperparameters, and the same code runs. The *levels* are the
+//! effects of the credibility terms.
 //!
 //! Each layer uses only those above it in this list, and no two files use each other.
 //!
@@ -24,6 +25,7 @@ mod model;
 mod run;
 mod updates;
 
+pub use model::posterior::check_kernel;
 pub use model::process::check_process;
 pub use run::conflict::Conflict;
 pub use run::probe::{Evaluation, Probe};

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Which likelihood is asked about, and at which coefficients. Each slice has a multiplier for every feature.
+/// Which likelihood is asked about, and at which coefficients. Each slice has a multiplier for every feature,
+/// and then the effect of every level of a credibility term.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Law<'a> {
     Tweedie(Parameters<'a>),

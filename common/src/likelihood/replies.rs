@@ -1,4 +1,6 @@
 //! What a shard answers to each order of pass.
+//!
+//! In a gradient or claims pass, the shard's own levels of each credibility term count as further features.
 
 /// A shard's gradient pass under the Tweedie law. With p = 2 − ξ and q = ξ − 1, its log-likelihood is
 ///
@@ -23,6 +25,8 @@ pub struct Sums<'a> {
     pub a_totals: &'a [f64],
     /// For each location: Σ Bᵢ.
     pub b_totals: &'a [f64],
+    /// For each level: Σ log W. Empty unless the dispersion has a credibility term.
+    pub series_by_level: &'a [f64],
 }
 
 impl<'a> Sums<'a> {
@@ -34,11 +38,14 @@ impl<'a> Sums<'a> {
             self.series_moments,
             self.a_totals,
             self.b_totals,
+            self.series_by_level,
         ]
         .concat()
     }
 
     pub fn decode(numbers: &'a [f64], features: usize, locations: usize) -> Option<Self> {
+        let (numbers, series_by_level) =
+            numbers.split_at_checked(2 + 3 * features + 2 * locations)?;
         let [
             head,
             a_moments,
@@ -58,6 +65,7 @@ impl<'a> Sums<'a> {
             series_moments,
             a_totals,
             b_totals,
+            series_by_level,
         })
     }
 }

@@ -1,18 +1,19 @@
-//! A shard's bytes, format version 2:
+//! A shard's bytes, format version 3:
 //!
 //! ```text
-//! "TWSHARD2" | header length (u64) | header (JSON, padded to 64 bytes) | cells | losses
+//! "TWSHARD3" | header length (u64) | header (JSON, padded to 64 bytes) | cells | losses
 //! ```
 //!
-//! The cells and the losses are each an Arrow IPC stream with one record batch. Version 1 starts with
-//! `TWSHARD1`, and its cells lack the last column, `zeros`.
+//! The cells and the losses are each an Arrow IPC stream with one record batch. A shard with no
+//! credibility term has no columns of levels, and is of version 2. In version 1 the cells also lack their
+//! last column, `zeros`.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, UInt16Type};
-use arrow_array::{ArrayRef, Float64Array, RecordBatch, UInt16Array};
+use arrow_array::types::{Float64Type, UInt16Type, UInt32Type};
+use arrow_array::{ArrayRef, Float64Array, RecordBatch, UInt16Array, UInt32Array};
 use arrow_buffer::{Buffer, ScalarBuffer};
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
@@ -37,6 +38,7 @@ fn schema(header: &Header, part: Part) -> SchemaRef {
         columns.extend(block.coded.then(|| (format!("code{k}"), DataType::UInt16)));
         columns.push((format!("value{k}"), DataType::Float64));
     }
+    columns.extend((0..header.level_runs().len()).map(|k| (format!("level{k}"), DataType::UInt32)));
     if part == Part::CellsWithZeros {
         columns.push(("zeros".to_owned(), DataType::UInt16));
     }
@@ -65,6 +67,7 @@ pub(super) fn encode(shard: &ShardData) -> Result<Bytes, Box<dyn std::error::Err
     let mut header = serde_json::to_vec(&shard.header)?;
     header.resize((header.len() + 16).next_multiple_of(64) - 16, b' ');
     let (version, cells) = match shard.zero_codes.len() == shard.cells.weight.len() {
+        true if shard.header.levels.is_some() => (b"3", Part::CellsWithZeros),
         true => (b"2", Part::CellsWithZeros),
         false => (b"1", Part::Cells),
     };
@@ -83,6 +86,9 @@ pub(super) fn encode(shard: &ShardData) -> Result<Bytes, Box<dyn std::error::Err
         for (column, block) in table.dense.iter().zip(&shard.header.dense) {
             columns.extend(block.coded.then(|| codes(&column.codes)));
             columns.push(numbers(&column.values));
+        }
+        for levels in &table.levels {
+            columns.push(Arc::new(UInt32Array::new(levels.clone(), None)));
         }
         columns.extend((part == Part::CellsWithZeros).then(|| codes(&shard.zero_codes)));
         let wanted = schema.fields().len() - columns.len();
@@ -103,8 +109,8 @@ pub(super) fn encode(shard: &ShardData) -> Result<Bytes, Box<dyn std::error::Err
 pub(super) fn decode(mut bytes: Bytes) -> Result<ShardData, String> {
     let cells = match take(&mut bytes, MAGIC.len() + 1)?.strip_prefix(MAGIC) {
         Some(b"1") => Part::Cells,
-        Some(b"2") => Part::CellsWithZeros,
-        _ => return Err("it is not a shard of format version 1 or 2".into()),
+        Some(b"2" | b"3") => Part::CellsWithZeros,
+        _ => return Err("it is not a shard of format version 1, 2 or 3".into()),
     };
     let length = u64::from_le_bytes(take_array(&mut bytes)?);
     let header: Header =
@@ -127,10 +133,14 @@ pub(super) fn decode(mut bytes: Bytes) -> Result<ShardData, String> {
                 values: numbers(&own[own.len() - 1]),
             }
         });
+        let dense = dense.collect();
+        let (levels, rest) = rest.split_at(header.level_runs().len());
+        let level_codes = |column: &ArrayRef| column.as_primitive::<UInt32Type>().values().clone();
         let table = Table {
             weight: numbers(batch.column(0)),
             groups: groups.iter().map(codes).collect(),
-            dense: dense.collect(),
+            dense,
+            levels: levels.iter().map(level_codes).collect(),
         };
         Ok((table, rest.to_vec()))
     };

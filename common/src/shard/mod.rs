@@ -5,8 +5,13 @@
 //!
 //! Features with few distinct combinations form a *group*, and a row holds one small code for the
 //! whole group. The rest, in practice continuous covariates, stay as *dense* columns.
+//!
+//! Each credibility term has a column of levels. The shard's slopes and moments are the features' and
+//! then those of its own run of each term's levels.
 
 mod ipc;
+
+use std::ops::Range;
 
 use arrow_buffer::ScalarBuffer;
 use bytes::Bytes;
@@ -47,6 +52,44 @@ pub struct Header {
     /// Where its locations start among the problem's, which tells it from the other shards. It is 0 in version 1.
     #[serde(default)]
     pub first_location: usize,
+    /// `None` without a credibility term, and always before version 3.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub levels: Option<LevelRuns>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LevelRuns {
+    /// The length of a question's slopes.
+    pub slope_count: usize,
+    /// For each term, the slopes of the levels from the shard's first to its last.
+    pub runs: Vec<Range<usize>>,
+    /// Whether the dispersion has such a term, and so needs each level's share of the series.
+    pub splits_series: bool,
+}
+
+impl Header {
+    pub fn level_runs(&self) -> &[Range<usize>] {
+        self.levels.as_ref().map_or(&[], |levels| &levels.runs)
+    }
+
+    /// The length of a question's slopes.
+    pub fn slope_count(&self) -> usize {
+        (self.levels.as_ref()).map_or(self.feature_count, |levels| levels.slope_count)
+    }
+
+    /// For each term, where its levels stand among the shard's own slopes.
+    pub fn own_levels(&self) -> impl Iterator<Item = Range<usize>> {
+        let mut end = self.feature_count;
+        self.level_runs().iter().map(move |run| {
+            end += run.len();
+            end - run.len()..end
+        })
+    }
+
+    /// The number of the shard's own slopes.
+    pub fn own_count(&self) -> usize {
+        (self.own_levels().last()).map_or(self.feature_count, |run| run.end)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -63,6 +106,8 @@ pub struct Table {
     pub weight: ScalarBuffer<f64>,
     pub groups: Vec<ScalarBuffer<u16>>,
     pub dense: Vec<DenseColumn>,
+    /// For each credibility term, counted from the shard's first level.
+    pub levels: Vec<ScalarBuffer<u32>>,
 }
 
 /// The `"scale"` exposure model needs no form of its own: its row (y, t) is the row (y/t, 1).
@@ -142,6 +187,16 @@ impl ShardData {
             "a column names an unknown feature",
         )?;
 
+        let mut ends = header
+            .level_runs()
+            .iter()
+            .flat_map(|run| [run.start, run.end]);
+        let rise = ends.try_fold(features, |before, end| (before <= end).then_some(end));
+        require(
+            rise.is_some_and(|end| end <= header.slope_count()),
+            "its levels are out of range",
+        )?;
+
         let below = |codes: &[u16], end: usize| {
             codes
                 .iter()
@@ -168,6 +223,11 @@ impl ShardData {
             require(
                 dense.all(|(column, block)| below(&column.codes, block.width as usize + 1)),
                 "a code is out of range",
+            )?;
+            let mut levels = table.levels.iter().zip(header.level_runs());
+            require(
+                levels.all(|(codes, run)| codes.iter().all(|&code| (code as usize) < run.len())),
+                "a level is out of range",
             )?;
         }
         Ok(())

@@ -86,6 +86,7 @@ mod tests {
             locations: 0..1,
             work: *size,
             bytes: *size,
+            levels: Vec::new(),
         };
         sizes.iter().map(shard).collect()
     }

@@ -17,7 +17,7 @@ pub(super) const PARAMETER: Standard = Standard {
     max_r_hat: 1.01,
     checks_tail: true,
 };
-/// Looser, because among thousands of locations some would miss the other by chance.
+/// Looser, because among thousands of locations or levels some would miss the other by chance.
 pub(super) const FIELD: Standard = Standard {
     max_r_hat: 1.05,
     checks_tail: false,
@@ -47,11 +47,7 @@ impl Standard {
 fn judged(row: &SummaryRow) -> (Standard, Diagnostics, &ParameterId) {
     let [r_hat, ess_bulk, ess_tail] =
         [row.r_hat, row.ess_bulk, row.ess_tail].map(|figure| figure.unwrap_or(f64::NAN));
-    let standard = if row.location().is_some() {
-        FIELD
-    } else {
-        PARAMETER
-    };
+    let standard = if row.is_effect() { FIELD } else { PARAMETER };
     (
         standard,
         Diagnostics {
@@ -125,10 +121,20 @@ pub(super) fn verdict(
                 let judged = all
                     .iter()
                     .zip(rows)
-                    .filter(|(_, row)| row.location().is_some() == of_field);
+                    .filter(|(_, row)| row.is_effect() == of_field);
                 judged.map(|(judged, _)| judged.1.r_hat).reduce(f64::max)
             };
-            let field = r_hat(true).map_or(String::new(), |r_hat| format!(" ({r_hat:.3} for w)"));
+            let has_levels = rows
+                .iter()
+                .any(|row| matches!(row.id, ParameterId::Level(..)));
+            let effects = match (rows.iter().any(|row| row.location().is_some()), has_levels) {
+                (true, true) => "w and the levels",
+                (false, true) => "the levels",
+                (_, false) => "w",
+            };
+            let field = r_hat(true).map_or(String::new(), |r_hat| {
+                format!(" ({r_hat:.3} for {effects})")
+            });
             let r_hat = r_hat(false).unwrap_or(1.0);
             let ess = all
                 .iter()

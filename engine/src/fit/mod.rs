@@ -3,6 +3,7 @@
 mod advice;
 mod bounds;
 mod convergence;
+mod effects;
 mod findings;
 mod obstacle;
 mod priors;
@@ -14,6 +15,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::time::Instant;
 
+use effects::Effects;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use store::DrawStore;
@@ -26,8 +28,9 @@ use tweedfield_sampler::{Role, Sampler, SamplerState};
 
 use crate::progress::{Progress, State};
 
-/// Version 2 added the second likelihood, the weights and the terms' variances.
-const CHECKPOINT_VERSION: u32 = 2;
+/// Version 2 added the second likelihood, the weights and the terms' variances. Version 3 added smooths
+/// and credibility terms, and only a model with one writes it.
+const CHECKPOINT_VERSION: u32 = 3;
 /// The iterations of each chain in one call of [`Fit::advance`].
 const ROUND: usize = 25;
 /// Convergence is first judged after this many draws a chain, or more while they are cheap.
@@ -70,11 +73,12 @@ pub struct Fit<'a> {
     problem: &'a Problem,
     sampler: Sampler<'a>,
     store: DrawStore,
+    effects: Effects,
     state: FitState,
-    /// Locations that fell short at the last check. Looking at them first can spare a look at all.
+    /// Effects that fell short at the last check. Looking at them first can spare a look at all.
     suspects: Vec<usize>,
     /// Those of the check that ended the fit.
-    field_summaries: Option<Vec<Summary>>,
+    effect_summaries: Option<Vec<Summary>>,
 }
 
 impl<'a> Fit<'a> {
@@ -149,17 +153,13 @@ impl<'a> Fit<'a> {
         state: FitState,
         files: Vec<Range<usize>>,
     ) -> Result<Self> {
-        let locations = problem
-            .locations
-            .as_ref()
-            .map_or(0, |locations| locations.list.len());
+        let effects = Effects::of(problem);
         let store = DrawStore::open(
             scratch,
             [
                 problem.spec.sampler.chains,
                 sampler.reported().len(),
-                locations,
-                1 + usize::from(problem.spec.model.is_frequency_severity()),
+                effects.count(),
             ],
             files,
         )?;
@@ -167,16 +167,18 @@ impl<'a> Fit<'a> {
             problem,
             sampler,
             store,
+            effects,
             state,
             suspects: Vec::new(),
-            field_summaries: None,
+            effect_summaries: None,
         })
     }
 
     pub fn checkpoint(&mut self) -> Result<Checkpoint> {
         self.store.flush()?;
         let stored = Stored {
-            format_version: CHECKPOINT_VERSION,
+            format_version: CHECKPOINT_VERSION
+                - u32::from(!self.problem.layout.has_learned_terms()),
             fit: self.state.clone(),
             draw_files: self.store.files().to_vec(),
             sampler: self.sampler.state(),
@@ -286,7 +288,7 @@ impl<'a> Fit<'a> {
             .iter()
             .all(|diagnostics| convergence::PARAMETER.is_met(diagnostics))
             && self.stuck(&reported).is_none();
-        if parameters_pass && self.field_has_converged(&summariser)? {
+        if parameters_pass && self.effects_have_converged(&summariser)? {
             return Ok(true);
         }
         // ESS grows in proportion to the draws, but an early estimate of it is rough.
@@ -297,21 +299,21 @@ impl<'a> Fit<'a> {
         Ok(false)
     }
 
-    fn field_has_converged(&mut self, summariser: &Summariser) -> Result<bool> {
+    fn effects_have_converged(&mut self, summariser: &Summariser) -> Result<bool> {
         const MAX_SUSPECTS: usize = 64;
         self.store.flush()?;
         let falls_short = |summary: &Summary| !convergence::FIELD.is_met(&summary.diagnostics);
-        for &location in &self.suspects {
-            if results::summarise_field(&self.store, summariser, location..location + 1)?
+        for effect in self.suspects.iter().map(|&at| self.effects.summarised(at)) {
+            if effects::summarise(&self.store, summariser, effect..effect + 1)?
                 .iter()
                 .any(falls_short)
             {
                 return Ok(false);
             }
         }
-        let summaries = results::summarise_whole_field(&self.store, summariser)?;
+        let summaries = self.effects.summaries(&self.store, summariser)?;
         self.suspects = (0..summaries.len())
-            .filter(|&location| falls_short(&summaries[location]))
+            .filter(|&at| falls_short(&summaries[at]))
             .collect();
         self.suspects.sort_by(|&a, &b| {
             summaries[a]
@@ -320,7 +322,7 @@ impl<'a> Fit<'a> {
                 .total_cmp(&summaries[b].diagnostics.ess_bulk)
         });
         self.suspects.truncate(MAX_SUSPECTS);
-        self.field_summaries = self.suspects.is_empty().then_some(summaries);
+        self.effect_summaries = self.suspects.is_empty().then_some(summaries);
         Ok(self.suspects.is_empty())
     }
 }

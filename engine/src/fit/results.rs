@@ -1,56 +1,26 @@
 //! From the stored draws to the files of the run folder.
 
-use std::ops::Range;
 use std::path::Path;
 
 use rayon::prelude::*;
 use tweedfield_common::Result;
-use tweedfield_common::locations::Locations;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::record::Record;
-use tweedfield_folder::{
-    Draws, FieldWriter, StoredField, SummaryRow, format_version, write_record, write_summary,
-};
-use tweedfield_numerics::diagnostics::{Summariser, Summary};
+use tweedfield_folder::{Draws, SummaryRow, format_version, write_record, write_summary};
+use tweedfield_input::Grouping;
+use tweedfield_numerics::diagnostics::Summariser;
 use tweedfield_sampler::{Reported, Role};
 
-use super::store::DrawStore;
-use super::{Fit, bounds, convergence, findings, priors, selection};
+use super::{Fit, bounds, convergence, effects, findings, priors, selection};
 
 /// A chain whose parameter keeps one value for this many draws is stuck, and not just unlucky.
 const MIN_DRAWS_TO_BE_STUCK: usize = 50;
 
-/// The summaries of w at some locations. The store must be flushed.
-pub(super) fn summarise_field(
-    store: &DrawStore,
-    summariser: &Summariser,
-    locations: Range<usize>,
-) -> Result<Vec<Summary>> {
-    let summarise = |draws: &[f32]| {
-        summariser.summary(&draws.iter().map(|&w| f64::from(w)).collect::<Vec<_>>())
-    };
-    Ok(store
-        .field(locations)?
-        .par_chunks(store.chains() * store.draws())
-        .map(summarise)
-        .collect())
-}
-
-pub(super) fn summarise_whole_field(
-    store: &DrawStore,
-    summariser: &Summariser,
-) -> Result<Vec<Summary>> {
-    let chunks = store
-        .location_chunks()
-        .into_par_iter()
-        .map(|locations| summarise_field(store, summariser, locations));
-    Ok(chunks.collect::<Result<Vec<_>>>()?.concat())
-}
-
 impl Fit<'_> {
     /// Writes the draws, the summary and the record into `folder`, which exists. The fit must be finished.
-    pub fn write_run(&mut self, folder: &Path) -> Result<Record> {
+    /// `groupings` name the credibility terms' levels.
+    pub fn write_run(&mut self, folder: &Path, groupings: &[Grouping]) -> Result<Record> {
         let started = std::time::Instant::now();
         self.store.flush()?;
         let problem = self.problem;
@@ -69,18 +39,19 @@ impl Fit<'_> {
                 .collect(),
         };
         let mut rows = parameter_rows(problem, &reported, &draws, &summariser);
-        if let Some(locations) = &problem.locations {
-            let summaries = self
-                .field_summaries
-                .take()
-                .map_or_else(|| summarise_whole_field(store, &summariser), Ok)?;
-            rows.extend(locations.list.iter().zip(summaries).map(|(at, summary)| {
-                SummaryRow::new(ParameterId::Location(at.id.clone()), &summary)
-            }));
-            self.write_field(folder, locations, StoredField::Whole)?;
-            if problem.spec.model.is_frequency_severity() {
-                self.write_field(folder, locations, StoredField::Frequency)?;
-            }
+        let ids = effects::ids(problem, groupings);
+        let summaries = (self.effect_summaries.take())
+            .map_or_else(|| self.effects.summaries(store, &summariser), Ok)?;
+        rows.extend(
+            ids.iter()
+                .zip(summaries)
+                .map(|(id, summary)| SummaryRow::new(id.clone(), &summary)),
+        );
+        self.effects.write(store, &ids, folder)?;
+        let information = self.sampler.level_information();
+        if !information.is_empty() {
+            let levels = &ids[ids.len() - information.len()..];
+            effects::write_credibilities(problem, &draws, (levels, &information), folder)?;
         }
         write_summary(folder, &rows)?;
         draws.write(folder)?;
@@ -93,26 +64,6 @@ impl Fit<'_> {
                 .extend(priors::warnings(&problem.spec, &conflicts, &draws));
         }
         write_record(folder, &record).map(|()| record)
-    }
-
-    fn write_field(&self, folder: &Path, locations: &Locations, field: StoredField) -> Result<()> {
-        let store = &self.store;
-        let first = if field == StoredField::Whole {
-            0
-        } else {
-            locations.list.len()
-        };
-        let mut writer = FieldWriter::create(folder, field, store.chains() * store.draws())?;
-        for chunk in store.location_chunks() {
-            let values = store.field(first + chunk.start..first + chunk.end)?;
-            writer.append(
-                locations.list[chunk]
-                    .iter()
-                    .map(|location| location.id.as_str()),
-                values,
-            )?;
-        }
-        writer.finish()
     }
 
     /// A chain, and an estimated parameter of it that never moved.

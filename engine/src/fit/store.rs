@@ -1,8 +1,8 @@
-//! The draws so far. Those of w wait in scratch files, so memory does not grow with them.
+//! The draws so far. Those of w and of the levels wait in scratch files, so memory does not grow with them.
 //!
 //! A file holds consecutive draws of all chains, little-endian: for each parameter and then each chain
-//! its draws as `f64`, and after them the same for each location as `f32`. A model with a frequency then has
-//! the same again for its part of w. A file never changes once written, and the checkpoint that lists it carries its format version.
+//! its draws as `f64`, and after them the same as `f32` for each *effect*: each location's w, then the
+//! frequency's part of those if the model has one, and then each credibility level. A file never changes once written, and the checkpoint that lists it carries its format version.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
@@ -16,14 +16,12 @@ const MAX_PENDING_BYTES: usize = 8 << 20;
 
 pub(super) struct DrawStore {
     scratch: PathBuf,
-    locations: usize,
-    /// The number of values that a draw has for each location.
-    fields: usize,
+    effects: usize,
     /// By parameter, chain and draw.
     parameters: Vec<Vec<Vec<f64>>>,
     /// The draws that each file holds.
     files: Vec<Range<usize>>,
-    /// The fields that no file holds yet, by chain and draw.
+    /// The effects that no file holds yet, by chain and draw.
     pending: Vec<Vec<Vec<f32>>>,
 }
 
@@ -31,13 +29,12 @@ impl DrawStore {
     /// Reads back `files`, which is empty for a new fit.
     pub fn open(
         scratch: &Path,
-        [chains, parameters, locations, fields]: [usize; 4],
+        [chains, parameters, effects]: [usize; 3],
         files: Vec<Range<usize>>,
     ) -> Result<Self> {
         let mut store = Self {
             scratch: scratch.to_owned(),
-            locations,
-            fields,
+            effects,
             parameters: vec![vec![Vec::new(); chains]; parameters],
             files: Vec::new(),
             pending: vec![Vec::new(); chains],
@@ -87,12 +84,10 @@ impl DrawStore {
                     .iter_mut()
                     .zip(draw.parameters)
                     .for_each(|(parameter, value)| parameter[chain].push(value));
-                self.pending[chain].push(draw.field);
+                self.pending[chain].push(draw.effects);
             }
         }
-        if 4 * self.fields * self.locations * self.chains() * self.pending[0].len()
-            >= MAX_PENDING_BYTES
-        {
+        if 4 * self.effects * self.chains() * self.pending[0].len() >= MAX_PENDING_BYTES {
             self.flush()
         } else {
             Ok(())
@@ -119,10 +114,10 @@ impl DrawStore {
             )?;
             let fields: Vec<&Vec<f32>> = self.pending.iter().flatten().collect();
             let mut row = vec![[0; 4]; fields.len()];
-            for location in 0..self.fields * self.locations {
+            for effect in 0..self.effects {
                 row.iter_mut()
                     .zip(&fields)
-                    .for_each(|(bytes, field)| *bytes = field[location].to_le_bytes());
+                    .for_each(|(bytes, field)| *bytes = field[effect].to_le_bytes());
                 file.write_all(row.as_flattened())?;
             }
             file.flush()
@@ -138,18 +133,17 @@ impl DrawStore {
         &self.parameters[index]
     }
 
-    /// All flushed draws of the first of `locations`, chain after chain, then those of the second, and so on.
-    /// The frequency's part of w counts on from the last location.
-    pub fn field(&self, locations: Range<usize>) -> Result<Vec<f32>> {
+    /// All flushed draws of the first of `effects`, chain after chain, then those of the second, and so on.
+    pub fn effects(&self, effects: Range<usize>) -> Result<Vec<f32>> {
         let chains = self.chains();
         let total = self.flushed();
-        let mut values = vec![0.0; locations.len() * chains * total];
+        let mut values = vec![0.0; effects.len() * chains * total];
         for draws in &self.files {
             let each = chains * draws.len();
             let bytes = self.read(
                 draws,
-                each * (8 * self.parameters.len() + 4 * locations.start),
-                4 * each * locations.len(),
+                each * (8 * self.parameters.len() + 4 * effects.start),
+                4 * each * effects.len(),
             )?;
             for (chain, stored) in values
                 .chunks_mut(total)
@@ -174,12 +168,10 @@ impl DrawStore {
         Ok(bytes)
     }
 
-    /// Runs of locations whose draws take a few MB.
-    pub fn location_chunks(&self) -> Vec<Range<usize>> {
+    /// Runs of these effects whose draws take a few MB.
+    pub fn chunks(&self, effects: Range<usize>) -> Vec<Range<usize>> {
         let size = (1_000_000 / (self.chains() * self.draws()).max(1)).clamp(1, 256);
-        (0..self.locations)
-            .step_by(size)
-            .map(|first| first..self.locations.min(first + size))
-            .collect()
+        let chunk = |first: usize| first..effects.end.min(first + size);
+        effects.clone().step_by(size).map(chunk).collect()
     }
 }

@@ -86,7 +86,7 @@ impl<'a> Job<'a> {
             ..fit.progress()
         })?;
         StoredDesign::new(design.clone(), sampled.locations.clone()).write(out)?;
-        fit.write_run(out)
+        fit.write_run(out, &design.groupings)
     }
 
     /// Gives the host its shards, unless it has them. The rows, if they are kept, go into `out`.
@@ -127,7 +127,7 @@ impl<'a> Job<'a> {
         };
         let mut sampled = columns.problem(self.spec);
         let kept = Mutex::new(BTreeMap::new());
-        sampled.shards = shard_rows(&sampled, columns, &spill, &|index, shard| {
+        shard_rows(&mut sampled, columns, &spill, &|index, shard| {
             if (self.should_stop)() {
                 return Err(Error::Interrupted);
             }

@@ -10,13 +10,14 @@ use tweedfield_common::locations::Locations;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::Dataset;
-use tweedfield_sampler::check_process;
+use tweedfield_sampler::{check_kernel, check_process};
 
 /// The program, the readers' buffers and the shards being built.
 const FIXED_BYTES: f64 = 150e6;
 
 /// Refuses, before any sharding, a model that the sampler would refuse.
 pub fn check_model(spec: &Spec, dataset: &Dataset) -> Result<()> {
+    check_kernel(spec, &dataset.layout)?;
     check_process(spec, dataset.locations.as_ref()).map(drop)
 }
 
@@ -108,11 +109,20 @@ impl MemoryNeed {
 }
 
 fn shard_part(dataset: &Dataset) -> Part {
-    let blocks = &dataset.layout.blocks;
+    let layout = dataset.standardised_layout();
+    let blocks = &layout.blocks;
     let coded = blocks.iter().filter(|block| block.coded).count() as f64;
     let valued = blocks.iter().filter(|block| block.valued).count() as f64;
     // About three factors share one two-byte code.
-    let per_cell = 10.0 + 2.0 * (coded / 3.0).ceil() + 8.0 * valued;
+    let smooths = blocks
+        .iter()
+        .filter(|block| !block.table.is_empty())
+        .count() as f64;
+    let per_cell = 10.0
+        + 2.0 * ((coded - smooths) / 3.0).ceil()
+        + 8.0 * valued
+        + 2.0 * smooths
+        + 4.0 * layout.credibility.len() as f64;
     Part {
         least: 0.0,
         most: per_cell * dataset.report.rows_used as f64
@@ -143,6 +153,13 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
             remedy: "keep fewer draws: lower `draws` or `max_draws`, and raise `thin`",
         },
     ];
+    // An expansion holds each coefficient's tie to each level. Each chain holds some sums, and a round of draws.
+    let levels = layout.level_count() as f64;
+    parts.push(Part {
+        least: levels * 4.0 * size,
+        most: levels * (24.0 * size + 400.0 * chains + 800.0),
+        remedy: "use fewer credibility levels, coefficients or `chains`",
+    });
     if let Some((spatial, locations)) = spec.spatial.as_ref().zip(locations) {
         let nodes = locations.list.len() as f64;
         let neighbors = spatial.neighbors as f64 + 12.0;

@@ -27,20 +27,23 @@ pub(super) enum Piece {
 pub(super) struct Spill<'a> {
     scratch: &'a Path,
     blocks: usize,
+    credibility_terms: usize,
     held_bytes: usize,
     file: Option<Mutex<File>>,
 }
 
-/// The pieces of each shard, and the store that reads them back.
+/// The pieces of each shard, and the store that reads them back. `observe` sees each batch.
 pub(super) fn fill<'a>(
     layout: &Layout,
     partition: &Partition,
     source: impl RowSource,
     scratch: &'a Path,
+    mut observe: impl FnMut(&Rows),
 ) -> Result<(Vec<Vec<Piece>>, Spill<'a>)> {
     let mut spill = Spill {
         scratch,
         blocks: layout.blocks.len(),
+        credibility_terms: layout.credibility.len(),
         held_bytes: 0,
         file: None,
     };
@@ -52,6 +55,7 @@ pub(super) fn fill<'a>(
             .into_par_iter()
             .map(|index| source.batch(index))
             .collect::<Result<Vec<Rows>>>()?;
+        batches.iter().for_each(&mut observe);
         let place = |batch: Rows| {
             next_row += batch.len() as u64;
             (next_row - batch.len() as u64, batch)
@@ -101,6 +105,9 @@ fn split(partition: &Partition, batch: &Rows, first_row: u64) -> Vec<Vec<u8>> {
             for block in &batch.blocks {
                 append(&mut piece, &block.codes, rows);
                 append(&mut piece, &block.values, rows);
+            }
+            for levels in &batch.levels {
+                append(&mut piece, levels, rows);
             }
         }
         piece
@@ -155,6 +162,7 @@ impl Spill<'_> {
         }
         let mut rows = Rows {
             blocks: vec![BlockColumn::default(); self.blocks],
+            levels: vec![Vec::new(); self.credibility_terms],
             ..Rows::default()
         };
         for piece in pieces {
@@ -170,6 +178,9 @@ impl Spill<'_> {
                 take(piece, &mut block.codes);
                 take(piece, &mut block.values);
             }
+            rows.levels
+                .iter_mut()
+                .for_each(|levels| take(piece, levels));
         }
         Ok(rows)
     }

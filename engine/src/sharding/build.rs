@@ -5,9 +5,11 @@ use std::hash::Hasher;
 use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHasher};
-use tweedfield_common::layout::Rows;
+use tweedfield_common::layout::{Layout, Rows};
 use tweedfield_common::problem::Problem;
-use tweedfield_common::shard::{DenseColumn, Header, Normaliser, ShardData, Table, zero_code};
+use tweedfield_common::shard::{
+    DenseColumn, Header, LevelRuns, Normaliser, ShardData, Table, zero_code,
+};
 use tweedfield_common::spec::{Density, ExposureModel};
 
 use super::groups::{Packed, pack};
@@ -24,7 +26,7 @@ pub(super) fn shard(problem: &Problem, rows: Rows, locations: Range<usize>) -> S
         mut exposure,
         claims,
         blocks,
-        ..
+        mut levels,
     } = rows;
     let log_likelihood_constant = -response
         .iter()
@@ -38,7 +40,11 @@ pub(super) fn shard(problem: &Problem, rows: Rows, locations: Range<usize>) -> S
             .for_each(|(total, exposure)| *total /= exposure);
         exposure.fill(1.0);
     }
-    let packed = pack(&problem.layout.blocks, blocks, response.len());
+    let level_runs = level_runs(&problem.layout, &mut levels);
+    let packed = Packed {
+        levels,
+        ..pack(&problem.layout.blocks, blocks, response.len())
+    };
     location
         .iter_mut()
         .for_each(|location| *location -= locations.start as u32);
@@ -100,16 +106,39 @@ pub(super) fn shard(problem: &Problem, rows: Rows, locations: Range<usize>) -> S
             cell_starts,
             loss_starts,
             first_location: locations.start,
+            levels: level_runs,
         },
     }
 }
 
+/// Renumbers each term's `levels` from the shard's first.
+fn level_runs(layout: &Layout, levels: &mut [Vec<u32>]) -> Option<LevelRuns> {
+    let run = |(term, levels): (usize, &mut Vec<u32>)| {
+        let first = levels.iter().copied().min().unwrap_or(0);
+        levels.iter_mut().for_each(|level| *level -= first);
+        let count = levels.iter().max().map_or(0, |&last| last as usize + 1);
+        let start = layout.level_slopes(term).start + first as usize;
+        start..start + count
+    };
+    (!levels.is_empty()).then(|| LevelRuns {
+        slope_count: layout.slope_count(),
+        runs: levels.iter_mut().enumerate().map(run).collect(),
+        splits_series: !layout.dispersion.credibility.is_empty(),
+    })
+}
+
 /// The cost of a pass over `shard`, in cells of plain factors. One takes about a nanosecond.
-pub(super) fn work(shard: &ShardData) -> u64 {
-    let dense = shard.header.dense.len() as u64;
+pub(super) fn work(shard: &ShardData, layout: &Layout) -> u64 {
+    let header = &shard.header;
+    let dense = header.dense.len() as u64;
     let cells = shard.cells.weight.len() as u64;
     let losses = shard.losses.weight.len() as u64;
-    cells * (1 + dense.min(1)) + losses * LOSS_WORK + (cells + 2 * losses) * dense / 4
+    let smooths = layout.blocks.iter().filter(|block| !block.table.is_empty());
+    let lookups = (smooths.count() + header.level_runs().len()) as u64;
+    cells * (1 + (dense + lookups).min(1))
+        + losses * LOSS_WORK
+        + (cells + 2 * losses) * (dense + 6 * lookups) / 4
+        + 2 * (header.own_count() - header.feature_count) as u64
 }
 
 /// A row that stands for a cell or a loss, and that one's weight.
@@ -139,6 +168,11 @@ fn table(packed: &Packed, rows: &[Weighted]) -> Table {
                 values: pick(&column.values, rows).into(),
             })
             .collect(),
+        levels: packed
+            .levels
+            .iter()
+            .map(|levels| pick(levels, rows).into())
+            .collect(),
     }
 }
 
@@ -164,6 +198,7 @@ impl Cell {
 struct Merger<'a> {
     codes: Vec<&'a [u16]>,
     values: Vec<&'a [f64]>,
+    levels: &'a [Vec<u32>],
     exposure: &'a [f64],
     response: &'a [f64],
     cell_of_hash: FxHashMap<u64, u32>,
@@ -184,6 +219,7 @@ impl<'a> Merger<'a> {
                 .map(Vec::as_slice)
                 .collect(),
             values: dense().map(|column| column.values.as_slice()).collect(),
+            levels: &packed.levels,
             exposure,
             response,
             cell_of_hash: FxHashMap::default(),
@@ -204,9 +240,13 @@ impl<'a> Merger<'a> {
             self.values
                 .iter()
                 .for_each(|values| hasher.write_u64(values[at].to_bits()));
+            self.levels
+                .iter()
+                .for_each(|levels| hasher.write_u32(levels[at]));
             let alike = |other: usize| {
                 self.codes.iter().all(|codes| codes[at] == codes[other])
                     && self.values.iter().all(|values| values[at] == values[other])
+                    && self.levels.iter().all(|levels| levels[at] == levels[other])
             };
             let exposure = self.exposure[at];
             let zero_squares = if self.response[at] > 0.0 {

@@ -24,13 +24,20 @@ pub(super) struct Packed {
     pub shared: Entry,
     pub groups: Vec<Group>,
     pub dense: Vec<(Block, BlockColumn)>,
+    /// For each credibility term, counted from the shard's first level.
+    pub levels: Vec<Vec<u32>>,
 }
 
 pub(super) fn pack(blocks: &[Block], columns: Vec<BlockColumn>, rows: usize) -> Packed {
     let most = (rows / ROWS_PER_CODE).clamp(MIN_CODES, MAX_CODES);
     let mut packed = Packed::default();
     let mut singles = Vec::new();
+    let mut smooths = Vec::new();
     for (block, column) in blocks.iter().zip(columns) {
+        if !block.table.is_empty() {
+            smooths.push(Group::of_table(&block.table, column.codes));
+            continue;
+        }
         match Group::of_block(block, column, most) {
             Ok(mut group) if group.entries.len() == 1 => {
                 packed.shared.append(&mut group.entries[0])
@@ -63,10 +70,26 @@ pub(super) fn pack(blocks: &[Block], columns: Vec<BlockColumn>, rows: usize) -> 
             None => packed.groups.push(single),
         }
     }
+    // A smooth's entries are long, and merging would repeat them.
+    packed.groups.extend(smooths);
     packed
 }
 
 impl Group {
+    /// Keeps only the entries that occur.
+    fn of_table(table: &[Entry], mut codes: Vec<u16>) -> Self {
+        let mut entries = Vec::new();
+        let mut renumbered = vec![None; table.len()];
+        for code in &mut codes {
+            let old = usize::from(*code);
+            *code = *renumbered[old].get_or_insert_with(|| {
+                entries.push(table[old].clone());
+                (entries.len() - 1) as u16
+            });
+        }
+        Self { codes, entries }
+    }
+
     /// Gives the column back if it has more than `most` distinct values.
     fn of_block(block: &Block, column: BlockColumn, most: usize) -> Result<Self, BlockColumn> {
         let entry = |code: u16, value: f64| -> Entry {

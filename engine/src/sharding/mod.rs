@@ -3,6 +3,7 @@
 mod buckets;
 mod build;
 mod groups;
+mod nesting;
 mod partition;
 
 use std::path::Path;
@@ -45,6 +46,7 @@ impl Columns {
             layout: layout.clone(),
             locations: dataset.locations.clone(),
             shards: Vec::new(),
+            nestings: Vec::new(),
             data: dataset.report.clone(),
             load_seconds: 0.0,
         }
@@ -74,32 +76,34 @@ impl RowSource for Rows {
     }
 }
 
-/// Cuts the rows of `problem` into shards, and hands each to `sink` without keeping it. Rows that do not fit
-/// in a fixed amount of memory wait in unnamed files in `scratch`.
+/// Cuts the rows of `problem` into shards, hands each to `sink` without keeping it, and fills in the problem's
+/// shards and nestings. Rows that do not fit in a fixed amount of memory wait in unnamed files in `scratch`.
 pub fn shard_rows(
-    problem: &Problem,
+    problem: &mut Problem,
     source: impl RowSource,
     scratch: &Path,
     sink: Sink,
-) -> Result<Vec<ShardInfo>> {
+) -> Result<()> {
     let partition = Partition::new(problem);
-    let (buckets, spill) = buckets::fill(&problem.layout, &partition, source, scratch)?;
+    let mut nestings = nesting::Search::new(&problem.layout);
+    let (buckets, spill) = buckets::fill(&problem.layout, &partition, source, scratch, |batch| {
+        nestings.add(batch)
+    })?;
     let build = |(index, bucket)| {
         let locations = partition.locations(index);
         let shard = build::shard(problem, spill.rows(bucket)?, locations.clone());
         let bytes = shard.encode()?;
         let info = ShardInfo {
             locations,
-            work: build::work(&shard),
+            work: build::work(&shard, &problem.layout),
             bytes: bytes.len() as u64,
+            levels: shard.header.level_runs().to_vec(),
         };
         drop(shard);
         sink(index, bytes).map(|()| info)
     };
-    buckets
-        .into_par_iter()
-        .enumerate()
-        .with_max_len(1)
-        .map(build)
-        .collect()
+    let shards = buckets.into_par_iter().enumerate().with_max_len(1);
+    problem.shards = shards.map(build).collect::<Result<_>>()?;
+    problem.nestings = nestings.finish();
+    Ok(())
 }

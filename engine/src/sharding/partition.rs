@@ -8,13 +8,22 @@ use tweedfield_common::problem::Problem;
 /// A row with a loss costs a pass about this many cells, for its series.
 pub(super) const LOSS_WORK: u64 = 10;
 
+/// A credibility term with this many levels for each shard is fine enough to cut the rows by.
+const MIN_LEVELS_PER_SHARD: usize = 256;
+
 pub(super) enum Partition {
     /// Runs of consecutive locations with equal work. A location's rows stay in one shard.
     ByLocation {
         bounds: Vec<usize>,
         shard_of: Vec<u32>,
     },
-    /// Without a spatial effect, runs of consecutive rows.
+    /// Without a spatial effect, equal runs of a large term's levels, so that each is in one reply only.
+    ByLevel {
+        shards: usize,
+        term: usize,
+        levels: u64,
+    },
+    /// Otherwise, runs of consecutive rows.
     ByRow { shards: usize, rows: u64 },
 }
 
@@ -26,6 +35,15 @@ impl Partition {
         // 120 for 100 million rows.
         let shards = 4 * ((work as f64).sqrt() / 400.0).ceil().max(1.0) as usize;
         let Some(locations) = &problem.locations else {
+            let terms = problem.layout.credibility.iter().enumerate();
+            let fine = terms.filter(|(_, term)| term.levels >= MIN_LEVELS_PER_SHARD * shards);
+            if let Some((term, largest)) = fine.max_by_key(|(_, term)| term.levels) {
+                return Self::ByLevel {
+                    shards,
+                    term,
+                    levels: largest.levels as u64,
+                };
+            }
             return Self::ByRow {
                 shards: shards.min(problem.data.rows_used.max(1) as usize),
                 rows: problem.data.rows_used,
@@ -52,14 +70,14 @@ impl Partition {
     pub fn shard_count(&self) -> usize {
         match self {
             Self::ByLocation { bounds, .. } => bounds.len() - 1,
-            Self::ByRow { shards, .. } => *shards,
+            Self::ByLevel { shards, .. } | Self::ByRow { shards, .. } => *shards,
         }
     }
 
     pub fn locations(&self, shard: usize) -> Range<usize> {
         match self {
             Self::ByLocation { bounds, .. } => bounds[shard]..bounds[shard + 1],
-            Self::ByRow { .. } => shard..shard + 1,
+            Self::ByLevel { .. } | Self::ByRow { .. } => shard..shard + 1,
         }
     }
 
@@ -70,6 +88,14 @@ impl Partition {
                 .location
                 .iter()
                 .map(|&location| shard_of[location as usize])
+                .collect(),
+            Self::ByLevel {
+                shards,
+                term,
+                levels,
+            } => batch.levels[*term]
+                .iter()
+                .map(|&level| (u64::from(level) * *shards as u64 / levels) as u32)
                 .collect(),
             Self::ByRow { shards, rows } => (first..first + batch.len() as u64)
                 .map(|row| (row * *shards as u64 / rows) as u32)

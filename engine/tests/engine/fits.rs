@@ -38,7 +38,7 @@ fn fit(table: &Table, threads: usize, restarts: bool) -> tempfile::TempDir {
                     .unwrap();
                 }
             }
-            fit.write_run(folder.path()).unwrap();
+            fit.write_run(folder.path(), &[]).unwrap();
         });
     folder
 }

@@ -147,6 +147,7 @@ impl Table {
             spec,
             layout,
             shards: Vec::new(),
+            nestings: Vec::new(),
             data: DataReport {
                 rows_used: count as u64,
                 positive_rows: positive_rows(None),
@@ -161,8 +162,7 @@ impl Table {
             shards.lock().unwrap().push((index, bytes));
             Ok(())
         };
-        problem.shards =
-            tweedfield_engine::shard_rows(&problem, rows.clone(), scratch.path(), &sink).unwrap();
+        tweedfield_engine::shard_rows(&mut problem, rows.clone(), scratch.path(), &sink).unwrap();
         let mut shards = shards.into_inner().unwrap();
         shards.sort();
         Self {

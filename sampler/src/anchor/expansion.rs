@@ -8,20 +8,26 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use tweedfield_common::spec::Kernel;
 use tweedfield_common::{Error, Result};
-use tweedfield_numerics::dense::{Cholesky, symmetric_eigen};
+use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
 use super::field_mode;
+use super::following::{Following, Response, Shares};
 use super::information::{Hessian, Information, positive_part};
+use super::level_mode::LevelFit;
+use super::low_rank::Surroundings;
 use super::ridge::Ridge;
-use crate::matrix::{add_outer, add_transposed_times, from_rows, row_products, rows, times};
+use crate::matrix::{add_outer, from_rows, row_products, rows, times};
+use crate::model::levels::{credibility, level_precisions};
 use crate::model::pass::{NodeMeans, Pass};
 use crate::model::posterior::Model;
-use crate::model::terms::FieldPrior;
+use crate::model::terms::{Factors, FieldPrior};
 
 /// A direction of θ follows the hyperparameters if the field's prior gives it this share of its precision.
 const MIN_PRIOR_SHARE: f64 = 0.05;
 const MAX_PRIOR_DIRECTIONS: usize = 6;
+/// A smaller G costs too little to be worth cutting down.
+const MIN_LOW_RANK_ENTRIES: f64 = 2e5;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Anchor {
@@ -31,6 +37,12 @@ pub struct Anchor {
     pub field: Vec<f64>,
     /// The gradient of all but the coefficients' prior, as w − Gθ is held fixed.
     pub gradient: Vec<f64>,
+    /// Typical effects of the credibility levels.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<f64>,
+    /// For each credibility term.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub level_log_sds: Vec<f64>,
 }
 
 /// Everything that follows from an anchor.
@@ -40,15 +52,22 @@ pub struct Expansion {
     pub score: Vec<f64>,
     /// The diagonal of F_ww.
     pub curvature: Vec<f64>,
-    pub node_means: NodeMeans,
-    /// Gᵀ, where G = −(F_ww + Q)⁻¹ F_wθ is how the field's mode follows θ.
-    pub mode_slopes: Array2<f64>,
+    /// The diagonal of F_uu.
+    pub level_curvature: Vec<f64>,
+    /// They spare a pass after each move of the field. `None` where G has a low rank, and passes are taken at the field itself.
+    pub node_means: Option<NodeMeans>,
+    /// G = −(F_ww + Q)⁻¹ F_wθ is how the field's mode follows θ, and the levels' follow likewise.
+    pub following: Following,
+    /// G's column for the intercept of the mean, or zeros if there is none.
+    pub intercept_move: Vec<f64>,
     pub ridge: Ridge,
     /// The mean log precision of the field's prior at the anchor.
     pub log_precision: f64,
     /// The part of H that does not follow the hyperparameters.
     fixed_precision: Array2<f64>,
     prior_directions: PriorDirections,
+    /// For each credibility term, GᵀG over its levels. H has it times 1/σ².
+    level_squares: Vec<Array2<f64>>,
 }
 
 /// The few directions of θ, such as the intercept's, that the field's prior holds more than the data
@@ -62,27 +81,54 @@ struct PriorDirections {
 }
 
 impl Anchor {
-    /// The anchor at `theta` and `hyper`. The search for its field starts from `near`.
-    pub fn new(
-        model: &Model,
-        theta: Vec<f64>,
-        hyper: Vec<f64>,
-        near: Vec<f64>,
-        gradient: Vec<f64>,
-    ) -> Result<Self> {
-        let field = match near.is_empty() {
-            true => near,
-            false => {
-                field_mode::conditional_mode(model, &model.likelihood.pass(&theta, near)?, &hyper)
-                    .ok_or_else(breakdown)?
-            }
-        };
-        Ok(Self {
-            theta,
-            hyper,
+    /// Moves the levels and the field, from where they are, to suit the rest.
+    pub fn settled(mut self, model: &Model) -> Result<Self> {
+        let mut levels = LevelFit::new(self.levels, self.level_log_sds.clone());
+        levels.improve(model, &self.theta, &self.field, false)?;
+        self.levels = levels.effects;
+        if !self.field.is_empty() {
+            let pass = model.likelihood.pass(&self.point(), self.field)?;
+            self.field =
+                field_mode::conditional_mode(model, &pass, &self.hyper).ok_or_else(breakdown)?;
+        }
+        Ok(self)
+    }
+
+    /// θ and then the levels.
+    pub fn point(&self) -> Vec<f64> {
+        [&self.theta[..], &self.levels].concat()
+    }
+}
+
+/// Whether the few products with a full G in each step would cost more than one more pass.
+fn has_low_rank(model: &Model) -> bool {
+    let entries = (model.size() * model.terms.size()) as f64;
+    let is_large = entries > MIN_LOW_RANK_ENTRIES.max(model.likelihood.all_passes_cost());
+    model.likelihood.level_count() > 0 || (is_large && !model.problem.spec.is_papers_model())
+}
+
+/// G in full, and [I; G]ᵀ F [I; G]. With that, an error in G costs H only its square.
+fn full_rank(information: &Information, factors: &Factors) -> Response {
+    let Information {
+        coefficients,
+        cross,
+        curvature,
+        ..
+    } = information;
+    let solve =
+        |row: &[f64]| field_mode::solve(factors, curvature, row.iter().map(|x| -x).collect());
+    let moves = Vec::from_iter(rows(cross)).into_par_iter().map(solve);
+    let field = from_rows(moves.collect(), curvature.len());
+    let by_cross = row_products(cross, &field);
+    let by_data = row_products(&(&field * &ndarray::aview1(curvature)), &field);
+    Response {
+        by_likelihood: coefficients + &by_cross + by_cross.t() + by_data,
+        following: Following {
+            weights: None,
+            levels: Array2::zeros((field.nrows(), 0)),
             field,
-            gradient,
-        })
+        },
+        level_curvature: Vec::new(),
     }
 }
 
@@ -92,86 +138,129 @@ impl Expansion {
             Kernel::SemiImplicit => Hessian::Observed,
             Kernel::Paper => Hessian::Expected,
         };
-        let pass = model.likelihood.pass(&anchor.theta, anchor.field.clone())?;
+        let pass = model
+            .likelihood
+            .pass(&anchor.point(), anchor.field.clone())?;
         Self::from_pass(model, anchor, &pass, hessian)
     }
 
     pub fn from_pass(model: &Model, anchor: Anchor, pass: &Pass, hessian: Hessian) -> Result<Self> {
-        let information = Information::new(model, &anchor.theta, pass, hessian)?;
-        Self::from_information(model, anchor, model.likelihood.score(pass), information)
-            .ok_or_else(breakdown)
+        let point = &anchor.point();
+        let information = Information::new(model, point, pass, hessian)?;
+        let factors =
+            &(model.terms.factors(&anchor.hyper, &information.curvature)).ok_or_else(breakdown)?;
+        let found = if has_low_rank(model) {
+            let level_precisions =
+                &level_precisions(&model.likelihood.level_terms, &anchor.level_log_sds);
+            let surroundings = Surroundings {
+                model,
+                point,
+                pass,
+                factors,
+                level_precisions,
+            };
+            surroundings.low_rank(&information)?.ok_or_else(breakdown)?
+        } else {
+            full_rank(&information, factors)
+        };
+        Self::from_parts(
+            model,
+            anchor,
+            model.likelihood.score(pass),
+            information,
+            factors,
+            found,
+        )
+        .ok_or_else(breakdown)
     }
 
-    fn from_information(
+    fn from_parts(
         model: &Model,
         anchor: Anchor,
         score: Vec<f64>,
         information: Information,
+        factors: &Factors,
+        Response {
+            following,
+            by_likelihood,
+            level_curvature,
+        }: Response,
     ) -> Option<Self> {
-        let Information {
-            coefficients,
-            cross,
-            curvature,
-            node_means,
-        } = information;
-        let factors = model.terms.factors(&anchor.hyper, &curvature)?;
-        let nodes = curvature.len();
-        let solve =
-            |row: &[f64]| field_mode::solve(&factors, &curvature, row.iter().map(|x| -x).collect());
-        let mode_slopes = from_rows(
-            rows(&cross)
-                .collect::<Vec<_>>()
-                .into_par_iter()
-                .map(solve)
-                .collect(),
-            nodes,
-        );
-
-        // H = [I; G]ᵀ F [I; G] + GᵀQG, in full so that an error in G costs only its square.
-        let whitened = from_rows(
-            rows(&mode_slopes)
-                .map(|row| factors.prior().whiten(row))
-                .collect(),
-            nodes,
-        );
-        let by_prior = row_products(&whitened, &whitened);
+        let nodes = anchor.field.len();
+        let whitened = rows(&following.field).map(|row| factors.prior().whiten(row));
+        let whitened = from_rows(whitened.collect(), nodes);
+        let by_prior = following.in_theta(row_products(&whitened, &whitened));
         drop(whitened);
-        let by_cross = row_products(&cross, &mode_slopes);
-        let by_data = row_products(&(&mode_slopes * &ndarray::aview1(&curvature)), &mode_slopes);
-        let by_likelihood =
-            positive_part(model, coefficients + &by_cross + by_cross.t() + by_data)?;
-        let whole = by_likelihood + &by_prior;
+        let level_squares: Vec<Array2<f64>> = (model.likelihood.level_terms.iter())
+            .map(|term| {
+                let moves = following
+                    .levels
+                    .slice(ndarray::s![.., term.effects.clone()]);
+                following.in_theta(moves.dot(&moves.t()))
+            })
+            .collect();
+        let without_levels = positive_part(model, by_likelihood)? + &by_prior;
+        let whole = with_levels(
+            without_levels.clone(),
+            &level_squares,
+            &anchor.level_log_sds,
+        );
 
         let widest = model.prior.precisions(&model.prior.widest());
         let (prior_directions, share) =
-            prior_directions(&Cholesky::new(&whole, &widest)?, &by_prior, &mode_slopes)?;
-        let ridge = Ridge::new(model, &anchor.theta, &whole, &widest)?;
+            prior_directions(&Cholesky::new(&whole, &widest)?, &by_prior, &following)?;
+        let mut intercept_move = vec![0.0; nodes];
+        if let Some(slot) = model.likelihood.mean_predictor().intercept() {
+            let mut unit = vec![0.0; model.size()];
+            unit[slot] = 1.0;
+            following.move_field(&mut intercept_move, &unit);
+        }
         Some(Self {
-            ridge,
+            ridge: Ridge::new(model, &anchor.theta, &whole, &model.prior.holding(&widest))?,
             log_precision: factors.prior().mean_log_precision(),
             anchor,
             score,
-            curvature,
-            node_means,
-            mode_slopes,
-            fixed_precision: whole - share,
+            curvature: information.curvature,
+            level_curvature,
+            node_means: following
+                .weights
+                .is_none()
+                .then_some(information.node_means),
+            following,
+            intercept_move,
+            fixed_precision: without_levels - share,
             prior_directions,
+            level_squares,
         })
     }
 
     /// w₀ + G (θ − θ₀): where the field's mode is, to first order.
     pub fn linearised_mode(&self, theta: &[f64]) -> Vec<f64> {
         let mut field = self.anchor.field.clone();
-        add_transposed_times(
-            &mut field,
-            &self.mode_slopes,
-            &vector::difference(theta, &self.anchor.theta),
-        );
+        self.following
+            .move_field(&mut field, &vector::difference(theta, &self.anchor.theta));
         field
     }
 
-    /// H, the precision of θ with w − Gθ held fixed, from the likelihood and from this prior of the field.
-    pub fn precision(&self, prior: FieldPrior) -> Array2<f64> {
+    /// The same for the levels.
+    pub fn linearised_levels(&self, theta: &[f64]) -> Vec<f64> {
+        let mut levels = self.anchor.levels.clone();
+        self.following
+            .move_levels(&mut levels, &vector::difference(theta, &self.anchor.theta));
+        levels
+    }
+
+    /// About the posterior standard deviation of log σ, for the k-th credibility term.
+    pub fn level_sd_spread(&self, model: &Model, k: usize) -> f64 {
+        let variance = (2.0 * self.anchor.level_log_sds[k]).exp();
+        let curvature = &self.level_curvature[model.likelihood.level_terms[k].effects.clone()];
+        let squares = curvature.iter().map(|&f| credibility(f, variance).powi(2));
+        (1.0 + 2.0 * squares.sum::<f64>()).sqrt().recip()
+    }
+
+    /// H, the precision of θ with w − Gθ and u − Gθ held fixed, from the likelihood and from these priors of
+    /// the field and the levels.
+    pub fn precision(&self, prior: FieldPrior, level_log_sds: &[f64]) -> Array2<f64> {
         let PriorDirections { moves, weights } = &self.prior_directions;
         let whitened = from_rows(
             rows(moves).map(|row| prior.whiten(row)).collect(),
@@ -189,45 +278,42 @@ impl Expansion {
             1.0,
             &mut precision,
         );
-        precision
+        with_levels(precision, &self.level_squares, level_log_sds)
     }
+}
+
+fn with_levels(
+    mut precision: Array2<f64>,
+    squares: &[Array2<f64>],
+    log_sds: &[f64],
+) -> Array2<f64> {
+    for (squares, log_sd) in squares.iter().zip(log_sds) {
+        precision.scaled_add((-2.0 * log_sd).exp(), squares);
+    }
+    precision
 }
 
 /// Also returns their part of H at the anchor's Q.
 fn prior_directions(
     whole: &Cholesky,
     by_prior: &Array2<f64>,
-    mode_slopes: &Array2<f64>,
+    following: &Following,
 ) -> Option<(PriorDirections, Array2<f64>)> {
-    let (size, nodes) = mode_slopes.dim();
+    let (size, nodes) = (whole.size(), following.field.ncols());
     let mut moves = Vec::new();
     let mut weights = Vec::new();
     let mut share = Array2::zeros((size, size));
     if nodes > 0 {
-        let whiten_columns = |matrix: &Array2<f64>| {
-            let mut columns: Vec<Vec<f64>> = matrix
-                .columns()
-                .into_iter()
-                .map(|column| column.to_vec())
-                .collect();
-            columns
-                .iter_mut()
-                .for_each(|column| whole.solve_lower(column));
-            from_rows(columns, size)
-        };
-        let (shares, directions) = symmetric_eigen(&whiten_columns(&whiten_columns(by_prior)))?;
+        let found = Shares::new(whole, by_prior)?;
         let chosen = (0..size)
             .rev()
             .take(MAX_PRIOR_DIRECTIONS)
-            .take_while(|&k| shares[k] >= MIN_PRIOR_SHARE);
+            .take_while(|&k| found.shares[k] >= MIN_PRIOR_SHARE);
         for k in chosen {
-            let mut direction = directions.row(k).to_vec();
-            let mut weight = directions.row(k).to_vec();
-            whole.solve_upper(&mut direction);
-            whole.multiply_lower(&mut weight);
+            let [direction, weight] = found.direction(k);
             let mut field_move = vec![0.0; nodes];
-            add_transposed_times(&mut field_move, mode_slopes, &direction);
-            add_outer(&mut share, shares[k], &weight);
+            following.move_field(&mut field_move, &direction);
+            add_outer(&mut share, found.shares[k], &weight);
             moves.push(field_move);
             weights.push(weight);
         }

@@ -36,7 +36,7 @@ pub struct Information {
 }
 
 impl Information {
-    /// At `theta` and the reference of `pass`, which was taken there.
+    /// At `theta`, with any levels after it, and the reference of `pass`, which was taken there.
     pub fn new(model: &Model, theta: &[f64], pass: &Pass, hessian: Hessian) -> Result<Self> {
         let likelihood = &model.likelihood;
         let SecondMoments {
@@ -147,7 +147,8 @@ impl SecondMoments {
                     .shards
                     .ask_some(Order::Curvature, &question, &pass.reference, shards)
             })?;
-            for (locations, reply) in replies {
+            for (shard, reply) in replies {
+                let locations = &shard.locations;
                 let nodes = likelihood.shards.nodes_of(locations);
                 if likelihood.family == Family::Tweedie {
                     let reply = Curvature::decode(&reply, features, locations.len())

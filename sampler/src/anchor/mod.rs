@@ -2,8 +2,11 @@
 
 pub mod expansion;
 mod field_mode;
+pub mod following;
 mod hyper_mode;
 mod information;
+mod level_mode;
 mod line_search;
+mod low_rank;
 pub mod mode;
 mod ridge;

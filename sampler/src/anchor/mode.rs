@@ -7,10 +7,11 @@ use tweedfield_numerics::vector;
 
 use super::expansion::{Anchor, Expansion, breakdown};
 use super::information::{Hessian, Information, positive_part};
+use super::level_mode::LevelFit;
 use super::line_search::backtrack;
 use super::{field_mode, hyper_mode};
-use crate::matrix::times;
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
+use crate::model::levels::level_precisions;
 use crate::model::pass::Pass;
 use crate::model::posterior::Model;
 
@@ -32,24 +33,32 @@ pub fn find_mode(model: &Model, from: Vec<f64>) -> Result<Mode> {
     let (mut theta, mut pass) = without_field(model, from)?;
     let mut hyper = model.terms.hyper_start();
     let mut hyper_covariance = Array2::zeros((0, 0));
-    let rounds = if hyper.is_empty() {
-        0
-    } else {
-        MAX_SPATIAL_ROUNDS
-    };
-    for _ in 0..rounds {
+    let mut levels = LevelFit::new(
+        vec![0.0; model.likelihood.level_count()],
+        model.prior.level_log_sds(&model.prior.widest()),
+    );
+    let has_effects = !(hyper.is_empty() && levels.effects.is_empty());
+    for _ in (0..MAX_SPATIAL_ROUNDS).filter(|_| has_effects) {
+        levels.improve(model, &theta, &pass.reference, true)?;
+        let point = [&theta[..], &levels.effects].concat();
+        if !levels.effects.is_empty() {
+            pass = model.likelihood.pass(&point, pass.reference)?;
+        }
         let at_field_mode = |pass: &Pass, hyper: &[f64]| {
             model.likelihood.pass(
-                &theta,
+                &point,
                 field_mode::conditional_mode(model, pass, hyper).ok_or_else(breakdown)?,
             )
         };
-        pass = at_field_mode(&pass, &hyper)?;
-        (hyper, hyper_covariance) =
-            hyper_mode::search(model, &pass, hyper).ok_or_else(breakdown)?;
-        pass = at_field_mode(&pass, &hyper)?;
+        if !hyper.is_empty() {
+            pass = at_field_mode(&pass, &hyper)?;
+            (hyper, hyper_covariance) =
+                hyper_mode::search(model, &pass, hyper).ok_or_else(breakdown)?;
+            pass = at_field_mode(&pass, &hyper)?;
+        }
         let decrement;
-        (theta, pass, decrement) = step_with_field(model, &precisions, theta, &hyper, pass)?;
+        (theta, pass, decrement) =
+            step_with_effects(model, &precisions, theta, (&hyper, &mut levels), pass)?;
         if decrement < model.size() as f64 {
             break;
         }
@@ -60,8 +69,16 @@ pub fn find_mode(model: &Model, from: Vec<f64>) -> Result<Mode> {
         .iter_mut()
         .zip(precisions.iter().zip(&theta))
         .for_each(|(entry, (d, x))| *entry = d * x);
+    let anchor = Anchor {
+        theta,
+        hyper,
+        field: pass.reference,
+        gradient,
+        levels: levels.effects,
+        level_log_sds: levels.log_sds,
+    };
     Ok(Mode {
-        anchor: Anchor::new(model, theta, hyper, pass.reference, gradient)?,
+        anchor: anchor.settled(model)?,
         hyper_covariance,
     })
 }
@@ -132,12 +149,12 @@ pub fn without_field(model: &Model, mut theta: Vec<f64>) -> Result<(Vec<f64>, Pa
     Ok((theta, pass))
 }
 
-/// One Newton step in θ in which the field follows its mode. Also returns the decrement.
-fn step_with_field(
+/// One Newton step in θ in which the field and the levels follow. Also returns the decrement.
+fn step_with_effects(
     model: &Model,
     precisions: &[f64],
     theta: Vec<f64>,
-    hyper: &[f64],
+    (hyper, levels): (&[f64], &mut LevelFit),
     pass: Pass,
 ) -> Result<(Vec<f64>, Pass, f64)> {
     let anchor = Anchor {
@@ -145,6 +162,8 @@ fn step_with_field(
         hyper: hyper.to_vec(),
         field: pass.reference.clone(),
         gradient: Vec::new(),
+        levels: levels.effects.clone(),
+        level_log_sds: levels.log_sds.clone(),
     };
     let expansion = Expansion::from_pass(model, anchor, &pass, Hessian::Observed)?;
     let theta = &expansion.anchor.theta;
@@ -153,27 +172,44 @@ fn step_with_field(
         .sparse_factors(hyper, &expansion.curvature)
         .ok_or_else(breakdown)?;
     let prior = factors.sparse_prior();
+    let level_precisions = level_precisions(&model.likelihood.level_terms, &levels.log_sds);
+    let level_means =
+        |theta: &[f64]| vector::difference(&expansion.linearised_levels(theta), &levels.offsets);
     let density = |theta: &[f64], pass: &Pass| {
         model.likelihood.log_density(pass, &pass.by_node)
             + log_prior(precisions, theta)
             + prior.log_density(&pass.reference)
+            + log_prior(&level_precisions, &level_means(theta))
     };
 
     let field_gradient = vector::difference(
         &pass.field_score(&pass.by_node),
         &prior.precision_times(&pass.reference),
     );
-    let mut gradient = times(&expansion.mode_slopes, &field_gradient);
+    let mut level_gradient = model.likelihood.level_score(&pass);
+    add_prior_gradient(&mut level_gradient, &level_precisions, &level_means(theta));
+    let mut gradient = expansion
+        .following
+        .pull_back(&field_gradient, &level_gradient);
     vector::add_scaled(&mut gradient, 1.0, &model.likelihood.score(&pass));
     add_prior_gradient(&mut gradient, precisions, theta);
-    let (step, decrement) = newton_step(model, &expansion.precision(prior), precisions, gradient)
-        .ok_or_else(breakdown)?;
+    let (step, decrement) = newton_step(
+        model,
+        &expansion.precision(prior, &levels.log_sds),
+        precisions,
+        gradient,
+    )
+    .ok_or_else(breakdown)?;
     let moved = backtrack(theta, &step, density(theta, &pass), |theta| {
+        let point = [theta, &expansion.linearised_levels(theta)].concat();
         model
             .likelihood
-            .pass(theta, expansion.linearised_mode(theta))
+            .pass(&point, expansion.linearised_mode(theta))
             .map(|pass| (density(theta, &pass), pass))
     })?;
+    if let Some((theta, _)) = &moved {
+        levels.effects = expansion.linearised_levels(theta);
+    }
     Ok(moved.map_or_else(
         || (theta.clone(), pass, 0.0),
         |(theta, pass)| (theta, pass, decrement),

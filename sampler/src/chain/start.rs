@@ -9,7 +9,7 @@ use super::markov::{Chain, Context};
 use super::state::ChainState;
 use super::tuning::Tuning;
 use crate::anchor::expansion::breakdown;
-use crate::model::coefficient_prior::log_prior;
+use crate::model::coefficient_prior::{TermKind, log_prior};
 
 /// Chains start this many posterior standard deviations from the mode, in every direction.
 const SCATTER: f64 = 2.0;
@@ -22,13 +22,18 @@ pub fn scattered(context: Context, rng: Xoshiro256PlusPlus) -> Result<Chain> {
         schedule,
     } = context;
     let anchor = &expansion.anchor;
+    let mut shrinkage = model.prior.widest();
+    let level_terms = || model.prior.terms_of(TermKind::Levels).enumerate();
+    level_terms().for_each(|(k, term)| shrinkage.learned.log_sds[term] = anchor.level_log_sds[k]);
+    let movable = model.prior.candidates.len() + model.prior.terms_of(TermKind::Normal).count();
     let state = ChainState {
         theta: anchor.theta.clone(),
-        shrinkage: model.prior.widest(),
+        shrinkage,
         field: anchor.field.clone(),
         hyper: anchor.hyper.clone(),
+        levels: anchor.levels.clone(),
         rng,
-        tuning: Tuning::new(model.prior.candidates.len()),
+        tuning: Tuning::new(movable),
         slab_counts: vec![0; model.prior.widest().in_slab().len()],
         passes: 0,
     };
@@ -42,6 +47,7 @@ pub fn scattered(context: Context, rng: Xoshiro256PlusPlus) -> Result<Chain> {
         .hyper_proposal
         .shape(centre.state.normals(anchor.hyper.len()));
     let field_move = centre.state.normals(anchor.field.len());
+    let level_sd_moves = centre.state.normals(anchor.level_log_sds.len());
 
     // Where the posterior is far from Gaussian, the full scatter can land behind an exponential
     // wall. It is halved until the density has fallen no more than a Gaussian's might.
@@ -62,6 +68,12 @@ pub fn scattered(context: Context, rng: Xoshiro256PlusPlus) -> Result<Chain> {
             continue;
         };
         state.field = expansion.linearised_mode(&state.theta);
+        // The first step of each iteration draws the levels afresh.
+        state.levels = expansion.linearised_levels(&state.theta);
+        for (k, term) in level_terms() {
+            state.shrinkage.learned.log_sds[term] +=
+                scale * expansion.level_sd_spread(model, k) * level_sd_moves[k];
+        }
         let mut noise = field_move.clone();
         factors.posterior().solve(&mut noise);
         vector::add_scaled(&mut state.field, scale / SCATTER, &noise);
@@ -71,7 +83,7 @@ pub fn scattered(context: Context, rng: Xoshiro256PlusPlus) -> Result<Chain> {
             .is_some()
         {
             let chain = Chain::new(context, state)?;
-            if density(&chain) >= floor - 0.5 * anchor.field.len() as f64 {
+            if density(&chain) >= floor - 0.5 * (anchor.field.len() + anchor.levels.len()) as f64 {
                 return Ok(chain);
             }
         }

@@ -14,6 +14,8 @@ pub struct ChainState {
     pub shrinkage: Shrinkage,
     pub field: Vec<f64>,
     pub hyper: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<f64>,
     pub rng: Xoshiro256PlusPlus,
     pub tuning: Tuning,
     /// For each indicator, the number of draws in which it was in the slab.
@@ -23,6 +25,11 @@ pub struct ChainState {
 }
 
 impl ChainState {
+    /// θ and then the levels.
+    pub fn point(&self) -> Vec<f64> {
+        [&self.theta[..], &self.levels].concat()
+    }
+
     pub fn normals(&mut self, count: usize) -> Vec<f64> {
         (0..count)
             .map(|_| self.rng.sample(StandardNormal))

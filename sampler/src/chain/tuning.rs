@@ -22,6 +22,9 @@ pub enum Update {
     Nugget,
     Decay,
     Smoothness,
+    Levels,
+    LevelVariance,
+    Monotone,
 }
 
 /// How one kind of step is tuned.
@@ -63,6 +66,10 @@ impl Update {
             Self::Nugget => walk("nugget"),
             Self::Decay => walk("decay"),
             Self::Smoothness => walk("smoothness"),
+            Self::Levels => rule("levels", 0.0, [1.0; 3]),
+            Self::LevelVariance => rule("level_variance", 0.4, [0.05, 2.4, 10.0]),
+            // The size counts the moves of each coefficient.
+            Self::Monotone => rule("monotone", 0.4, [0.2, 40.0, 40.0]),
         }
     }
 

@@ -13,7 +13,7 @@ pub struct Claims {
     pub total: f64,
     /// Σ n log y
     log_amounts: f64,
-    /// For each feature x: Σ nᵢxᵢ.
+    /// For each feature x, and then each credibility level: Σ nᵢxᵢ.
     pub moments: Vec<f64>,
     /// For each node: Σ nᵢ.
     pub by_node: Vec<f64>,
@@ -30,11 +30,10 @@ impl Claims {
         }
     }
 
-    /// `nodes` are those of the shard's locations.
+    /// Adds all but the moments. `nodes` are those of the shard's locations.
     pub fn add(&mut self, sums: ClaimSums, nodes: &[usize]) {
         self.total += vector::sum(sums.totals);
         self.log_amounts += sums.log_amounts;
-        vector::add_scaled(&mut self.moments, 1.0, sums.moments);
         for (&node, total) in nodes.iter().zip(sums.totals) {
             self.by_node[node] += total;
         }

@@ -1,16 +1,21 @@
 //! The coefficients' prior: normal, spike-and-slab, the regularised horseshoe, or a learned variance for
 //! each term. Given its own parameters, the *shrinkage*, each is normal with a diagonal precision D.
+//!
+//! Smooths and credibility terms learn their variances under any of these.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use tweedfield_common::parameter::SubModel;
+use tweedfield_common::layout::{Coefficient, Penalty};
+use tweedfield_common::parameter::{SubModel, bends_label};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::{Selection, SelectionPrior};
 
 const INTERCEPT_SD: f64 = 1000.0;
 /// The prior mean of the terms' shared scale, as a share of `prior_sd`.
 const SCALE_SHARE: f64 = 0.1;
+/// A step under it is far below the rounding error of any coefficient.
+const HOLDING_PRECISION: f64 = 1e100;
 
 /// What is selected or dropped as one: a coefficient, or all of a term's.
 pub struct Candidate {
@@ -20,27 +25,55 @@ pub struct Candidate {
     pub sub_model: SubModel,
 }
 
+/// What shares one learned standard deviation.
+pub struct LearnedTerm {
+    /// Where its coefficients stand in θ. A credibility term has none.
+    pub slots: Range<usize>,
+    pub sub_model: SubModel,
+    pub kind: TermKind,
+    pub label: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum TermKind {
+    Normal,
+    /// Its coefficients are at least 0.
+    Monotone,
+    Levels,
+}
+
 pub struct CoefficientPrior {
-    /// Of each coefficient, were it not under selection.
+    /// Of each coefficient, were it neither under selection nor in a learned term.
     plain_precisions: Vec<f64>,
     pub candidates: Vec<Candidate>,
     pub selection: Selection,
-    /// The prior mean of the terms' shared scale, if each term learns its variance.
-    pub mean_scale: Option<f64>,
+    /// By sub-model.
+    pub learned: Vec<LearnedTerm>,
+    /// The prior mean of the learned terms' shared scale.
+    pub mean_scale: f64,
+    learns_all: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Shrinkage {
+    /// `None` under `model.shrinkage`.
+    #[serde(flatten)]
+    pub selected: Option<Selected>,
+    #[serde(default, skip_serializing_if = "Learned::is_empty")]
+    pub learned: Learned,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Shrinkage {
+pub enum Selected {
     SpikeAndSlab(SpikeAndSlab),
     Horseshoe(Horseshoe),
-    Learned(Learned),
 }
 
 /// A term's coefficients are N(0, σ²). Each σ is exponential, and their mean is a sub-model's *scale*.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Learned {
-    /// log σ, for each candidate.
+    /// log σ, for each learned term.
     pub log_sds: Vec<f64>,
     /// For each sub-model.
     pub log_scales: [f64; 2],
@@ -73,13 +106,17 @@ impl CoefficientPrior {
         let selection = spec.selection.clone().unwrap_or_default();
         let mut plain_precisions = Vec::new();
         let mut candidates = Vec::new();
+        let mut learned = Vec::new();
         let learns = spec.has_shrinkage();
+        let are_one_unit = |a: &Coefficient, b: &Coefficient| {
+            (selection.groups || learns || a.penalty.is_some())
+                && a.term == b.term
+                && a.penalty == b.penalty
+        };
         for &sub_model in sub_models {
             let predictor = layout.predictor(sub_model);
-            for unit in predictor
-                .coefficients
-                .chunk_by(|a, b| (selection.groups || learns) && a.term == b.term)
-            {
+            for unit in predictor.coefficients.chunk_by(are_one_unit) {
+                let first = &unit[0];
                 let slots = plain_precisions.len()..plain_precisions.len() + unit.len();
                 plain_precisions.extend(unit.iter().map(|c| {
                     if c.is_intercept {
@@ -89,40 +126,109 @@ impl CoefficientPrior {
                     }
                     .powi(-2)
                 }));
-                if (spec.selection.is_some() || learns) && !unit[0].is_intercept && !unit[0].kept {
-                    candidates.push(Candidate { slots, sub_model });
-                }
+                let (kind, label) = match first.penalty {
+                    Some(Penalty::Wiggle) => (TermKind::Normal, bends_label(&first.term)),
+                    Some(Penalty::Monotone) => (TermKind::Monotone, bends_label(&first.term)),
+                    None if first.is_intercept || first.kept => continue,
+                    None if learns => (TermKind::Normal, first.term.clone()),
+                    None => {
+                        candidates.extend(
+                            spec.selection
+                                .is_some()
+                                .then_some(Candidate { slots, sub_model }),
+                        );
+                        continue;
+                    }
+                };
+                learned.push(LearnedTerm {
+                    slots,
+                    sub_model,
+                    kind,
+                    label,
+                });
             }
+            learned.extend(predictor.credibility.iter().map(|&term| LearnedTerm {
+                slots: 0..0,
+                sub_model,
+                kind: TermKind::Levels,
+                label: layout.credibility[term].label.clone(),
+            }));
         }
         Self {
             plain_precisions,
             candidates,
             selection,
-            mean_scale: learns.then_some(SCALE_SHARE * spec.model.prior_sd),
+            learned,
+            mean_scale: SCALE_SHARE * spec.model.prior_sd,
+            learns_all: learns,
         }
     }
 
-    /// Every candidate in a slab of typical width.
+    /// The indices of the learned terms of this kind.
+    pub fn terms_of(&self, kind: TermKind) -> impl Iterator<Item = usize> {
+        (0..self.learned.len()).filter(move |&k| self.learned[k].kind == kind)
+    }
+
+    /// The slots of the monotone smooths, which only their own step moves.
+    pub fn held_slots(&self) -> impl Iterator<Item = usize> {
+        self.terms_of(TermKind::Monotone)
+            .flat_map(|k| self.learned[k].slots.clone())
+    }
+
+    /// Makes `precisions` so high in those slots that a Gaussian step cannot move them.
+    pub fn holding(&self, precisions: &[f64]) -> Vec<f64> {
+        let mut precisions = precisions.to_vec();
+        self.held_slots()
+            .for_each(|slot| precisions[slot] = HOLDING_PRECISION);
+        precisions
+    }
+
+    /// log σ, for each credibility term.
+    pub fn level_log_sds(&self, shrinkage: &Shrinkage) -> Vec<f64> {
+        self.terms_of(TermKind::Levels)
+            .map(|k| shrinkage.learned.log_sds[k])
+            .collect()
+    }
+
+    /// Every candidate in a slab of typical width, and every learned term at the prior's scale.
     pub fn widest(&self) -> Shrinkage {
         let count = self.candidates.len();
-        if let Some(scale) = self.mean_scale {
-            return Shrinkage::Learned(Learned {
-                log_sds: vec![scale.ln(); count],
-                log_scales: [scale.ln(); 2],
-            });
-        }
         let slab = self.selection.slab_prior.rate / self.selection.slab_prior.shape;
-        match self.selection.prior {
-            SelectionPrior::SpikeAndSlab => Shrinkage::SpikeAndSlab(SpikeAndSlab {
+        let selected = match self.selection.prior {
+            SelectionPrior::SpikeAndSlab => Selected::SpikeAndSlab(SpikeAndSlab {
                 in_slab: vec![true; count],
                 variances: vec![slab; self.plain_precisions.len()],
             }),
-            SelectionPrior::Horseshoe => Shrinkage::Horseshoe(Horseshoe {
+            SelectionPrior::Horseshoe => Selected::Horseshoe(Horseshoe {
                 log_scales: vec![0.5 * slab.ln() + 1.0; count],
                 log_global: [self.selection.global_scale.ln(); 2],
                 log_slab: [slab.ln(); 2],
             }),
+        };
+        let learned = Learned {
+            log_sds: vec![self.mean_scale.ln(); self.learned.len()],
+            log_scales: [self.mean_scale.ln(); 2],
+        };
+        Shrinkage {
+            selected: (!self.learns_all).then_some(selected),
+            learned: if learned.is_empty() {
+                Learned::default()
+            } else {
+                learned
+            },
         }
+    }
+
+    /// Whether a stored state is one of this prior.
+    pub fn fits(&self, shrinkage: &Shrinkage) -> bool {
+        let shape = |shrinkage: &Shrinkage| {
+            let selected = shrinkage.selected.as_ref().map(|selected| match selected {
+                Selected::SpikeAndSlab(state) => (state.in_slab.len(), Some(state.variances.len())),
+                Selected::Horseshoe(state) => (state.log_scales.len(), None),
+            });
+            (selected, shrinkage.learned.log_sds.len())
+        };
+        shape(shrinkage) == shape(&self.widest())
     }
 
     /// The candidate that the coefficient in this slot belongs to, if any.
@@ -138,27 +244,34 @@ impl CoefficientPrior {
     }
 
     /// The precision of one coefficient of candidate `k`.
-    pub fn precision(&self, shrinkage: &Shrinkage, k: usize, slot: usize) -> f64 {
-        match shrinkage {
-            Shrinkage::SpikeAndSlab(state) => {
+    pub fn precision(&self, selected: &Selected, k: usize, slot: usize) -> f64 {
+        match selected {
+            Selected::SpikeAndSlab(state) => {
                 (self.indicator(state.in_slab[k]) * state.variances[slot]).recip()
             }
-            Shrinkage::Horseshoe(state) => Horseshoe::precision(
+            Selected::Horseshoe(state) => Horseshoe::precision(
                 state.log_scales[k],
                 state.log_slab[self.candidates[k].sub_model.place()],
             ),
-            Shrinkage::Learned(state) => (-2.0 * state.log_sds[k]).exp(),
         }
     }
 
     /// The diagonal of D. It has no entry for ξ.
     pub fn precisions(&self, shrinkage: &Shrinkage) -> Vec<f64> {
         let mut precisions = self.plain_precisions.clone();
-        for (k, candidate) in self.candidates.iter().enumerate() {
-            candidate
-                .slots
-                .clone()
-                .for_each(|slot| precisions[slot] = self.precision(shrinkage, k, slot));
+        if let Some(selected) = &shrinkage.selected {
+            for (k, candidate) in self.candidates.iter().enumerate() {
+                let slots = candidate.slots.clone();
+                slots.for_each(|slot| precisions[slot] = self.precision(selected, k, slot));
+            }
+        }
+        self.with_learned(precisions, &shrinkage.learned)
+    }
+
+    /// `precisions`, with those of the learned terms replaced.
+    pub fn with_learned(&self, mut precisions: Vec<f64>, learned: &Learned) -> Vec<f64> {
+        for (term, log_sd) in self.learned.iter().zip(&learned.log_sds) {
+            precisions[term.slots.clone()].fill((-2.0 * log_sd).exp());
         }
         precisions
     }
@@ -191,12 +304,24 @@ impl Counts {
 }
 
 impl Shrinkage {
-    /// Empty for the priors that have no indicators.
+    pub fn in_slab(&self) -> &[bool] {
+        self.selected.as_ref().map_or(&[], Selected::in_slab)
+    }
+}
+
+impl Selected {
+    /// Empty for the horseshoe, which has no indicators.
     pub fn in_slab(&self) -> &[bool] {
         match self {
             Self::SpikeAndSlab(state) => &state.in_slab,
-            Self::Horseshoe(_) | Self::Learned(_) => &[],
+            Self::Horseshoe(_) => &[],
         }
+    }
+}
+
+impl Learned {
+    fn is_empty(&self) -> bool {
+        self.log_sds.is_empty()
     }
 }
 

@@ -16,6 +16,7 @@ pub fn are_latent(spec: &Spec) -> bool {
 #[derive(Clone, Copy)]
 pub struct Point<'a> {
     pub likelihood: &'a PartLikelihood<'a>,
+    /// Any credibility levels follow it.
     pub theta: &'a [f64],
     pub field: &'a [f64],
 }
@@ -79,11 +80,11 @@ impl<'a> CountLaw<'a> {
 
 /// One claim for each row with a loss, which is where the search for the mode starts.
 pub fn single(likelihood: &PartLikelihood, nodes: usize) -> Result<Claims> {
-    let features = likelihood.shards.problem.layout.feature_count();
+    let slopes = likelihood.shards.problem.layout.slope_count();
     let draw = Some(CountDraw {
         seed: 0,
         shape: 1.0,
-        slopes: &vec![0.0; features],
+        slopes: &vec![0.0; slopes],
         field: &vec![-1e4; likelihood.shards.problem.field_len()],
     });
     likelihood.with_question(&vec![0.0; likelihood.size()], |question| {

@@ -44,7 +44,7 @@ pub fn find(likelihood: &PartLikelihood, field_size: usize) -> Result<Vec<Vec<Em
     let factors = layout
         .blocks
         .iter()
-        .filter(|block| block.coded && !block.valued);
+        .filter(|block| block.coded && !block.valued && block.table.is_empty());
     Ok(factors
         .map(levels)
         .filter(|levels| !levels.is_empty())

@@ -1,4 +1,6 @@
 //! One likelihood: what θ means to it, the passes that evaluate it, and its gradient.
+//!
+//! A pass is taken at a *point*: θ, and then the credibility levels' effects, which are 0 if it ends with θ.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,6 +13,7 @@ use tweedfield_common::spec::Spec;
 use tweedfield_numerics::vector;
 
 use super::claims::Claims;
+use super::levels::LevelTerm;
 use super::pass::{NodeMeans, NodeSums, Pass};
 use super::shards::Shards;
 use super::support::{Support, logit_log_prior, logit_log_prior_slope};
@@ -52,6 +55,7 @@ pub struct PartLikelihood<'a> {
     pub dispersion: Range<usize>,
     /// ξ's. Unless it is fixed, ξ is the last entry of θ. The frequency has none.
     pub index: Support,
+    pub level_terms: Vec<LevelTerm>,
     weighting: Weighting,
     /// Σ y/m̂, for a severity with a frozen mean.
     frozen_total: f64,
@@ -74,6 +78,7 @@ impl<'a> PartLikelihood<'a> {
                 Family::Frequency => Support::Fixed(1.0),
                 _ => problem.spec.model.index.into(),
             },
+            level_terms: LevelTerm::all(&problem.layout, family.sub_models()),
             weighting: Weighting::default(),
             frozen_total: 0.0,
             claims: None,
@@ -83,6 +88,17 @@ impl<'a> PartLikelihood<'a> {
     /// The length of θ.
     pub fn size(&self) -> usize {
         self.dispersion.end + usize::from(self.index.is_free())
+    }
+
+    /// The number of its credibility terms' effects.
+    pub fn level_count(&self) -> usize {
+        self.level_terms.last().map_or(0, |term| term.effects.end)
+    }
+
+    /// ∂ℓ/∂u for all of them, at the pass's own reference.
+    pub fn level_score(&self, pass: &Pass) -> Vec<f64> {
+        let scores = self.level_terms.iter().map(|term| pass.level_score(term));
+        scores.collect::<Vec<_>>().concat()
     }
 
     /// That of its mean.
@@ -163,9 +179,17 @@ impl<'a> PartLikelihood<'a> {
         Ok(())
     }
 
-    pub fn slopes(&self, sub_model: SubModel, theta: &[f64]) -> Vec<f64> {
+    pub fn slopes(&self, sub_model: SubModel, point: &[f64]) -> Vec<f64> {
         let layout = &self.shards.problem.layout;
-        (layout.predictor(sub_model)).slopes(&theta[self.slots(sub_model)], layout.feature_count())
+        let (theta, levels) = point.split_at(self.size());
+        let mut slopes = (layout.predictor(sub_model))
+            .slopes(&theta[self.slots(sub_model)], layout.slope_count());
+        for term in &self.level_terms {
+            if term.sub_model == sub_model && !levels.is_empty() {
+                slopes[term.slopes.clone()].copy_from_slice(&levels[term.effects.clone()]);
+            }
+        }
+        slopes
     }
 
     fn limited<'q>(&self, law: Law<'q>) -> Question<'q> {
@@ -175,27 +199,27 @@ impl<'a> PartLikelihood<'a> {
         }
     }
 
-    /// Calls `ask` with the question about θ.
-    pub fn with_question<T>(&self, theta: &[f64], ask: impl FnOnce(Question) -> T) -> T {
-        let mean = &self.slopes(self.sub_model(), theta);
+    /// Calls `ask` with the question about this point.
+    pub fn with_question<T>(&self, point: &[f64], ask: impl FnOnce(Question) -> T) -> T {
+        let mean = &self.slopes(self.sub_model(), point);
         match self.family {
             Family::Tweedie => ask(self.limited(Law::Tweedie(Parameters {
-                index: self.index_at(theta),
+                index: self.index_at(point),
                 mean,
-                dispersion: &self.slopes(SubModel::Dispersion, theta),
+                dispersion: &self.slopes(SubModel::Dispersion, point),
             }))),
             Family::Frequency => ask(self.limited(Law::Frequency(mean))),
             Family::Severity => ask(self.limited(Law::Severity(mean))),
         }
     }
 
-    pub fn pass(&self, theta: &[f64], reference: Vec<f64>) -> Result<Pass> {
-        let logit = self.index_logit(theta);
+    pub fn pass(&self, point: &[f64], reference: Vec<f64>) -> Result<Pass> {
+        let logit = self.index_logit(point);
         let scale = match self.family {
             Family::Severity => self.weighting.weight * gamma_shape(self.index.value(logit)),
             _ => self.weighting.weight,
         };
-        self.with_question(theta, |question| {
+        self.with_question(point, |question| {
             let mut pass = self.shards.pass(&question, logit, scale, reference)?;
             pass.set_claims(self.claims.clone());
             // The frozen mean's share depends on γ and ξ alone, as the series does, and so joins it.
@@ -211,11 +235,9 @@ impl<'a> PartLikelihood<'a> {
                 pass.series.value -= rest.totals(&rest.by_node).iter().sum::<f64>();
                 pass.series.d_index +=
                     tweedie_d_index(&rest, &rest.by_node, &rest.moments, &rest.reference);
-                vector::add_scaled(
-                    &mut pass.series.moments,
-                    -1.0,
-                    &rest.weighted(&rest.moments, |_| 1.0),
-                );
+                let sums = rest.weighted(&rest.moments, |_| 1.0);
+                vector::add_scaled(&mut pass.series.moments, -1.0, &sums);
+                vector::add_scaled(&mut pass.series.by_level, -1.0, &sums);
             }
             Ok(pass)
         })

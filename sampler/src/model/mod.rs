@@ -6,6 +6,8 @@ pub mod coefficient_prior;
 pub mod counts;
 pub mod empty_levels;
 pub mod hyperprior;
+pub mod level_conditional;
+pub mod levels;
 pub mod likelihood;
 pub mod pass;
 pub mod posterior;

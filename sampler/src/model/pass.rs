@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use ndarray::Array2;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_numerics::vector;
 
 use super::claims::Claims;
+use super::levels::LevelTerm;
 
 /// For each exponential sum, the weighted mean of each feature (row) within each node (column).
 pub type NodeMeans = Vec<Array2<f64>>;
@@ -42,7 +44,7 @@ pub struct Pass {
     pub powers: Vec<f64>,
     /// What the shards' exponential sums were multiplied by.
     pub scale: f64,
-    /// For each exponential sum and each feature x: Σ Sᵢxᵢ.
+    /// For each exponential sum and each feature x: Σ Sᵢxᵢ. Each credibility level counts as a further feature.
     pub moments: Vec<Vec<f64>>,
     /// At the reference.
     pub by_node: NodeSums,
@@ -61,6 +63,8 @@ pub struct Series {
     pub d_index: f64,
     /// For each feature x: −Σ xᵢ ∂C/∂ log φᵢ. Empty under the other laws.
     pub moments: Vec<f64>,
+    /// Each level's part of C, where the level stands among the moments. Empty unless the dispersion has levels.
+    pub by_level: Vec<f64>,
 }
 
 impl Pass {
@@ -96,6 +100,29 @@ impl Pass {
                 .collect(),
             linear: self.linear_at(field),
         }
+    }
+
+    /// Makes `field` the reference. The moments stay those of the old one.
+    pub fn move_reference(&mut self, field: Vec<f64>) {
+        self.by_node = self.sums_at(&field);
+        self.reference = field;
+    }
+
+    /// ∂ℓ/∂u, at the reference.
+    pub fn level_score(&self, term: &LevelTerm) -> Vec<f64> {
+        let slopes = || term.slopes.clone();
+        let is_dispersion = term.sub_model == SubModel::Dispersion;
+        let mut score = vec![0.0; term.effects.len()];
+        for (power, moments) in self.powers.iter().zip(&self.moments) {
+            let weight = if is_dispersion { 1.0 } else { -power };
+            vector::add_scaled(&mut score, weight, &moments[slopes()]);
+        }
+        if is_dispersion {
+            vector::add_scaled(&mut score, -1.0, &self.series.moments[slopes()]);
+        } else if let Some((c, claims)) = self.linear() {
+            vector::add_scaled(&mut score, c, &claims.moments[slopes()]);
+        }
+        score
     }
 
     /// For a 0/1 feature of a plain likelihood. Each loss adds at least ½ to this moment, whatever the parameters.

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use tweedfield_common::Result;
+use tweedfield_common::layout::Layout;
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
+use tweedfield_common::spec::{Kernel, Spec};
+use tweedfield_common::{Error, Result};
 
 use super::coefficient_prior::CoefficientPrior;
 use super::counts;
@@ -26,6 +28,16 @@ pub struct Model<'a> {
     pub terms: GaussianTerms,
     /// By factor.
     pub empty_levels: Vec<Vec<EmptyLevel>>,
+}
+
+/// Refuses terms that the kernel has no step for.
+pub fn check_kernel(spec: &Spec, layout: &Layout) -> Result<()> {
+    if spec.sampler.kernel == Kernel::Paper && layout.has_learned_terms() {
+        return Err(Error::Spec(
+            "`sampler.kernel = \"paper\"` fits only the paper's models, which have no `s(x)` or `(1 | f)`: remove it".into(),
+        ));
+    }
+    Ok(())
 }
 
 impl<'a> Model<'a> {

@@ -46,12 +46,16 @@ impl Scores {
         })?;
         let mut total = ScoreSums::default();
         let mut largest = Vec::new();
-        for (locations, reply) in replies {
+        for (shard, reply) in replies {
             let sums = ScoreSums::decode(&reply).ok_or_else(foreign_reply)?;
             total.information += sums.information;
             total.squared_information += sums.squared_information;
             total.squared_scores += sums.squared_scores;
-            largest.extend(sums.largest.into_iter().map(|row| (locations.start, row)));
+            largest.extend(
+                sums.largest
+                    .into_iter()
+                    .map(|row| (shard.locations.start, row)),
+            );
         }
         largest.sort_by(|a, b| b.1.score().total_cmp(&a.1.score()));
         largest.truncate(ScoreSums::LARGEST);

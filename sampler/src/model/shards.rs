@@ -5,7 +5,7 @@ use std::ops::Range;
 use tweedfield_common::likelihood::{
     ClaimSums, Law, Likelihood, OneSum, Order, Question, Request, Sums,
 };
-use tweedfield_common::problem::Problem;
+use tweedfield_common::problem::{Problem, ShardInfo};
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::vector;
 
@@ -33,14 +33,14 @@ impl Shards<'_> {
         self.nodes.get(locations.clone()).unwrap_or_default()
     }
 
-    /// The replies of some shards, each with its shard's locations.
+    /// The replies of some shards, each with its shard.
     pub fn ask_some(
         &self,
         order: Order,
         question: &Question,
         field: &[f64],
         shards: Range<usize>,
-    ) -> Result<Vec<(&Range<usize>, Vec<f64>)>> {
+    ) -> Result<Vec<(&ShardInfo, Vec<f64>)>> {
         let asked = &self.problem.shards[shards.clone()];
         let mut by_location = self.by_location(field);
         // A pass for the claims carries the field of their own law.
@@ -56,11 +56,7 @@ impl Shards<'_> {
         if replies.len() != asked.len() {
             return Err(foreign_reply());
         }
-        Ok(asked
-            .iter()
-            .map(|shard| &shard.locations)
-            .zip(replies)
-            .collect())
+        Ok(asked.iter().zip(replies).collect())
     }
 
     pub fn ask(
@@ -68,8 +64,13 @@ impl Shards<'_> {
         order: Order,
         question: &Question,
         field: &[f64],
-    ) -> Result<Vec<(&Range<usize>, Vec<f64>)>> {
+    ) -> Result<Vec<(&ShardInfo, Vec<f64>)>> {
         self.ask_some(order, question, field, 0..self.problem.shards.len())
+    }
+
+    /// The length of this shard's moments.
+    fn moment_count(&self, shard: &ShardInfo) -> usize {
+        self.problem.layout.feature_count() + shard.levels.iter().map(Range::len).sum::<usize>()
     }
 
     /// A gradient pass, with every sum multiplied by `scale`. It has no claims yet.
@@ -80,7 +81,7 @@ impl Shards<'_> {
         scale: f64,
         reference: Vec<f64>,
     ) -> Result<Pass> {
-        let features = self.problem.layout.feature_count();
+        let slopes = self.problem.layout.slope_count();
         let replies = self.ask(Order::Gradient, question, &reference)?;
         let (mean_slopes, powers) = match question.law {
             Law::Tweedie(at) => (at.mean, vec![2.0 - at.index, 1.0 - at.index]),
@@ -91,7 +92,7 @@ impl Shards<'_> {
             index_logit,
             mean_slopes: mean_slopes.to_vec(),
             scale,
-            moments: vec![vec![0.0; features]; powers.len()],
+            moments: vec![vec![0.0; slopes]; powers.len()],
             by_node: NodeSums {
                 exponentials: vec![vec![0.0; reference.len()]; powers.len()],
                 linear: 0.0,
@@ -102,21 +103,37 @@ impl Shards<'_> {
             powers,
             reference,
         };
-        for (locations, reply) in replies {
-            let nodes = self.nodes_of(locations);
+        let splits_series = !self.problem.layout.dispersion.credibility.is_empty();
+        for (shard, reply) in replies {
+            let nodes = self.nodes_of(&shard.locations);
+            let [moments, locations] = [self.moment_count(shard), shard.locations.len()];
             if let Law::Tweedie(_) = question.law {
-                let sums =
-                    Sums::decode(&reply, features, locations.len()).ok_or_else(foreign_reply)?;
-                pass.series.value += sums.series;
-                pass.series.d_index += sums.series_d_index;
-                pass.series.moments.resize(features, 0.0);
-                vector::add_scaled(&mut pass.series.moments, 1.0, sums.series_moments);
-                add_sum(&mut pass, 0, [sums.a_moments, sums.a_totals], nodes);
-                add_sum(&mut pass, 1, [sums.b_moments, sums.b_totals], nodes);
-            } else {
-                let sum = OneSum::decode(&reply, [features, locations.len()])
+                let levels = moments - self.problem.layout.feature_count();
+                let sums = Sums::decode(&reply, moments, locations)
+                    .filter(|sums| {
+                        sums.series_by_level.len() == usize::from(splits_series) * levels
+                    })
                     .ok_or_else(foreign_reply)?;
-                add_sum(&mut pass, 0, [sum.by_feature, sum.by_location], nodes);
+                let series = &mut pass.series;
+                series.value += sums.series;
+                series.d_index += sums.series_d_index;
+                series.moments.resize(slopes, 0.0);
+                add_moments(&mut series.moments, 1.0, sums.series_moments, shard);
+                if splits_series {
+                    series.by_level.resize(slopes, 0.0);
+                    add_moments(&mut series.by_level, 1.0, sums.series_by_level, shard);
+                }
+                add_sum(&mut pass, 0, [sums.a_moments, sums.a_totals], shard, nodes);
+                add_sum(&mut pass, 1, [sums.b_moments, sums.b_totals], shard, nodes);
+            } else {
+                let sum = OneSum::decode(&reply, [moments, locations]).ok_or_else(foreign_reply)?;
+                add_sum(
+                    &mut pass,
+                    0,
+                    [sum.by_feature, sum.by_location],
+                    shard,
+                    nodes,
+                );
             }
         }
         Ok(pass)
@@ -124,19 +141,35 @@ impl Shards<'_> {
 
     /// `field` is that of the question's draw, if it has one.
     pub fn claims(&self, question: &Question, field: &[f64]) -> Result<Claims> {
-        let features = self.problem.layout.feature_count();
-        let mut claims = Claims::none(features, field.len());
-        for (locations, reply) in self.ask(Order::Claims, question, field)? {
-            let sums =
-                ClaimSums::decode(&reply, features, locations.len()).ok_or_else(foreign_reply)?;
-            claims.add(sums, self.nodes_of(locations));
+        let mut claims = Claims::none(self.problem.layout.slope_count(), field.len());
+        for (shard, reply) in self.ask(Order::Claims, question, field)? {
+            let sums = ClaimSums::decode(&reply, self.moment_count(shard), shard.locations.len())
+                .ok_or_else(foreign_reply)?;
+            add_moments(&mut claims.moments, 1.0, sums.moments, shard);
+            claims.add(sums, self.nodes_of(&shard.locations));
         }
         Ok(claims)
     }
 }
 
-fn add_sum(pass: &mut Pass, sum: usize, [moments, totals]: [&[f64]; 2], nodes: &[usize]) {
-    vector::add_scaled(&mut pass.moments[sum], pass.scale, moments);
+/// `own` ends with the shard's levels, and anything before them is the features'.
+fn add_moments(total: &mut [f64], scale: f64, mut own: &[f64], shard: &ShardInfo) {
+    for run in shard.levels.iter().rev() {
+        let levels;
+        (own, levels) = own.split_at(own.len() - run.len());
+        vector::add_scaled(&mut total[run.clone()], scale, levels);
+    }
+    vector::add_scaled(&mut total[..own.len()], scale, own);
+}
+
+fn add_sum(
+    pass: &mut Pass,
+    sum: usize,
+    [moments, totals]: [&[f64]; 2],
+    shard: &ShardInfo,
+    nodes: &[usize],
+) {
+    add_moments(&mut pass.moments[sum], pass.scale, moments, shard);
     if nodes.is_empty() {
         pass.unplaced[sum] += pass.scale * vector::sum(totals);
     }

@@ -31,7 +31,7 @@ pub fn find(
 ) -> Option<Vec<Conflict>> {
     let anchor = &expansion.anchor;
     let factors = model.terms.factors(&anchor.hyper, &expansion.curvature)?;
-    let information = expansion.precision(factors.prior());
+    let information = expansion.precision(factors.prior(), &anchor.level_log_sds);
     let factor = Cholesky::new(&information, &vec![FLAT_PRECISION; model.size()])?;
     let covariance = factor.inverse();
     // The mean gradient overstates the shift of a level with no loss, and the gradient at the anchor
@@ -45,6 +45,14 @@ pub fn find(
     let mut conflicts = Vec::new();
     for (sub_model, conversion) in &coefficients.0 {
         let slot = conversion.slot;
+        if model
+            .prior
+            .learned
+            .iter()
+            .any(|term| term.slots.contains(&slot))
+        {
+            continue;
+        }
         let error = covariance[(slot, slot)].sqrt();
         let step = by_mean[slot].clamp(at_anchor[slot].min(0.0), at_anchor[slot].max(0.0));
         let estimate = anchor.theta[slot] + step;

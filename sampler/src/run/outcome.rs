@@ -10,7 +10,7 @@ use super::part::Part;
 use super::report::{self, Reported};
 use super::sampler::Sampler;
 use super::weights;
-use crate::model::likelihood::Family;
+use crate::model::likelihood::{Family, gamma_shape};
 
 impl Sampler<'_> {
     /// The parameters of a draw.
@@ -29,6 +29,25 @@ impl Sampler<'_> {
             report::reported(&part.model, &part.coefficients, &inclusions)
         };
         report::join_reported(self.parts.iter().enumerate().map(of_part).collect())
+    }
+
+    /// What each credibility level's own rows say of its effect, in the order of a draw.
+    pub fn level_information(&self) -> Vec<f64> {
+        let of_part = |Part {
+                           model, expansion, ..
+                       }: &Part| {
+            let likelihood = &model.likelihood;
+            let (Family::Severity, Some(claims)) = (likelihood.family, &likelihood.claims) else {
+                return expansion.level_curvature.clone();
+            };
+            // The curvature grows with the claims' sizes, and their number is what counts.
+            let each = likelihood.weighting().weight
+                * gamma_shape(likelihood.index_at(&expansion.anchor.theta));
+            let counts = (likelihood.level_terms.iter())
+                .flat_map(|term| &claims.moments[term.slopes.clone()]);
+            counts.map(|count| each * count).collect()
+        };
+        self.parts.iter().flat_map(of_part).collect()
     }
 
     /// Each chain's present ξ.

@@ -49,7 +49,8 @@ impl<'a> Part<'a> {
     }
 
     pub fn resume(mut model: Model<'a>, state: &PartState) -> Result<Self> {
-        let features = model.problem.layout.feature_count();
+        let features = model.problem.layout.slope_count();
+        let levels = model.likelihood.level_count();
         let nodes = model.terms.size();
         let shape = |theta: &[f64], field: &[f64], hyper: &[f64]| {
             (theta.len(), field.len(), hyper.len())
@@ -57,6 +58,8 @@ impl<'a> Part<'a> {
         };
         let fits = |chain: &ChainState| {
             shape(&chain.theta, &chain.field, &chain.hyper)
+                && chain.levels.len() == levels
+                && model.prior.fits(&chain.shrinkage)
                 && chain.slab_counts.len() == model.prior.widest().in_slab().len()
         };
         let PartState {
@@ -66,6 +69,8 @@ impl<'a> Part<'a> {
             ..
         } = state;
         if !(shape(&anchor.theta, &anchor.field, &anchor.hyper)
+            && (anchor.levels.len(), anchor.level_log_sds.len())
+                == (levels, model.likelihood.level_terms.len())
             && state.chains.len() == model.problem.spec.sampler.chains
             && state.chains.iter().all(fits)
             && claims.is_some() == are_latent(&model.problem.spec)
@@ -117,21 +122,38 @@ impl<'a> Part<'a> {
         }
     }
 
-    /// A field that goes with `theta` as this chain's goes with its own. Unlike the field's mode, it fits
-    /// the rows no better than the truth would.
-    pub fn typical_field(&self, theta: &[f64], chain: &ChainState) -> Vec<f64> {
+    /// A point and a field that go with `theta` as this chain's go with its own. Unlike the effects' modes,
+    /// they fit the rows no better than the truth would.
+    pub fn typical_position(&self, theta: &[f64], chain: &ChainState) -> [Vec<f64>; 2] {
         let mut field =
             vector::difference(&chain.field, &self.expansion.linearised_mode(&chain.theta));
         vector::add_scaled(&mut field, 1.0, &self.expansion.linearised_mode(theta));
-        field
+        [[theta, &self.levels_at(theta, chain)].concat(), field]
     }
 
-    /// `hyper_draws` are the window's, and the rest are its means.
-    pub fn move_anchor(
-        &mut self,
-        [theta, hyper, gradient]: [Vec<f64>; 3],
-        hyper_draws: &[&[f64]],
-    ) -> Result<()> {
+    /// Where this chain's levels would be at `theta`.
+    fn levels_at(&self, theta: &[f64], chain: &ChainState) -> Vec<f64> {
+        let mut levels = chain.levels.clone();
+        (self.expansion.following)
+            .move_levels(&mut levels, &vector::difference(theta, &chain.theta));
+        levels
+    }
+
+    /// The chains' mean of those.
+    pub fn mean_levels(&self, theta: &[f64], chains: &[&ChainState]) -> Vec<f64> {
+        let mut mean = vec![0.0; self.model.likelihood.level_count()];
+        for chain in chains {
+            vector::add_scaled(
+                &mut mean,
+                (chains.len() as f64).recip(),
+                &self.levels_at(theta, chain),
+            );
+        }
+        mean
+    }
+
+    /// `rough` has the window's means, and effects near their own. `hyper_draws` are the window's.
+    pub fn move_anchor(&mut self, rough: Anchor, hyper_draws: &[&[f64]]) -> Result<()> {
         let charts = self.model.terms.charts();
         let mut proposal = self.schedule.hyper_proposal.clone();
         // The paper's prior keeps the variance from 0.
@@ -141,9 +163,7 @@ impl<'a> Part<'a> {
         if let Some(proposal) = proposal.refitted(hyper_draws, &charts) {
             self.schedule.hyper_proposal = proposal;
         }
-        let near = self.expansion.linearised_mode(&theta);
-        let anchor = Anchor::new(&self.model, theta, hyper, near, gradient)?;
-        self.expansion = Expansion::new(&self.model, anchor)?;
+        self.expansion = Expansion::new(&self.model, rough.settled(&self.model)?)?;
         Ok(())
     }
 }

@@ -14,6 +14,8 @@ pub struct Evaluation {
     pub score: Vec<f64>,
     /// In w, by node.
     pub field_score: Vec<f64>,
+    /// In the credibility levels, which follow θ in a point.
+    pub level_score: Vec<f64>,
 }
 
 pub struct Probe<'a>(Model<'a>);
@@ -68,6 +70,7 @@ impl<'a> Probe<'a> {
             value: self.0.likelihood.log_density(&pass, &sums),
             score: self.0.likelihood.score(&pass),
             field_score: pass.field_score(&sums),
+            level_score: self.0.likelihood.level_score(&pass),
         })
     }
 }

@@ -5,7 +5,6 @@ use tweedfield_common::parameter::{Hyperparameter, ParameterId, SubModel};
 use tweedfield_common::spec::SelectionPrior;
 
 use crate::chain::state::ChainState;
-use crate::model::coefficient_prior::Shrinkage;
 use crate::model::likelihood::Family;
 use crate::model::posterior::Model;
 use crate::model::terms::GaussianTerm;
@@ -26,7 +25,7 @@ pub enum Role {
     },
 }
 
-/// A parameter other than w.
+/// A parameter other than w and the levels.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reported {
     pub id: ParameterId,
@@ -36,8 +35,15 @@ pub struct Reported {
 pub struct Draw {
     /// One for each reported parameter.
     pub parameters: Vec<f64>,
-    /// w for each location, and then the frequency's part of it, if the model has one.
-    pub field: Vec<f32>,
+    /// w for each location, then the frequency's part of it if the model has one, and then the levels.
+    pub effects: Vec<f32>,
+}
+
+/// One likelihood's share of a draw.
+pub struct PartDraw {
+    parameters: ByKind<f64>,
+    by_location: Vec<f64>,
+    levels: Vec<f64>,
 }
 
 /// One likelihood's parameters: the coefficients, ξ, the process's, and the terms' variances. A run
@@ -119,19 +125,11 @@ pub fn reported(
             id: ParameterId::Process(model.likelihood.sub_model(), which),
             role,
         });
-    let variance = |(sub_model, candidate): (SubModel, Option<usize>)| {
-        let term = |k: usize| {
-            let own = prior.candidates[k].slots.start - model.likelihood.slots(sub_model).start;
-            model.problem.layout.predictor(sub_model).coefficients[own]
-                .term
-                .clone()
-        };
-        Reported {
-            id: candidate.map_or(ParameterId::TermScale(sub_model), |k| {
-                ParameterId::TermSd(sub_model, term(k))
-            }),
-            role: Role::Estimated,
-        }
+    let variance = |(sub_model, term): (SubModel, Option<usize>)| Reported {
+        id: term.map_or(ParameterId::TermScale(sub_model), |k| {
+            ParameterId::TermSd(sub_model, prior.learned[k].label.clone())
+        }),
+        role: Role::Estimated,
     };
     [
         coefficients.0.iter().map(coefficient).collect(),
@@ -145,23 +143,17 @@ fn has_index(model: &Model) -> bool {
     model.likelihood.family != Family::Frequency
 }
 
-/// Under shrinkage: each sub-model's candidates, and then `None` for its scale if it has any.
+/// Each sub-model's learned terms, and then `None` for its scale if it has any.
 fn variances<'a>(model: &'a Model) -> impl Iterator<Item = (SubModel, Option<usize>)> + 'a {
-    let prior = &model.prior;
-    let candidates = prior
-        .candidates
-        .iter()
-        .enumerate()
-        .filter(|_| prior.mean_scale.is_some());
-    candidates.flat_map(|(k, candidate)| {
-        let is_last = prior
-            .candidates
+    let terms = &model.prior.learned;
+    terms.iter().enumerate().flat_map(|(k, term)| {
+        let is_last = terms
             .get(k + 1)
-            .is_none_or(|next| next.sub_model != candidate.sub_model);
+            .is_none_or(|next| next.sub_model != term.sub_model);
         [Some(k)]
             .into_iter()
             .chain(is_last.then_some(None))
-            .map(|k| (candidate.sub_model, k))
+            .map(|k| (term.sub_model, k))
     })
 }
 
@@ -190,24 +182,25 @@ pub fn join_reported(mut parts: Vec<ByKind<Reported>>) -> Vec<Reported> {
     join(parts)
 }
 
-pub fn join_draws(parts: Vec<(ByKind<f64>, Vec<f64>)>) -> Draw {
-    let (parameters, fields): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
-    let whole =
-        (0..fields[0].len()).map(|location| fields.iter().map(|field| field[location]).sum());
-    let frequency = fields[..fields.len() - 1].iter().flatten().copied();
+pub fn join_draws(parts: Vec<PartDraw>) -> Draw {
+    let whole = (0..parts[0].by_location.len())
+        .map(|location| parts.iter().map(|part| part.by_location[location]).sum());
+    let frequency = parts[..parts.len() - 1]
+        .iter()
+        .flat_map(|part| &part.by_location);
+    let levels = parts.iter().flat_map(|part| &part.levels);
     Draw {
-        parameters: join(parameters),
-        field: whole.chain(frequency).map(|w: f64| w as f32).collect(),
+        effects: whole
+            .chain(frequency.chain(levels).copied())
+            .map(|effect: f64| effect as f32)
+            .collect(),
+        parameters: join(parts.into_iter().map(|part| part.parameters).collect()),
     }
 }
 
-/// One likelihood's parameters, and its effect at each location. Only the intercept plus w is
+/// Only the intercept plus w is
 /// identified, so the mean of w over the locations moves into the intercept.
-pub fn draw(
-    model: &Model,
-    coefficients: &Coefficients,
-    state: &ChainState,
-) -> (ByKind<f64>, Vec<f64>) {
+pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> PartDraw {
     let likelihood = &model.likelihood;
     let nodes = &likelihood.shards.nodes;
     let mut theta = state.theta.clone();
@@ -240,13 +233,12 @@ pub fn draw(
             Hyperparameter::Smoothness => covariance.smoothness,
         })
     });
-    let variance = |(sub_model, candidate): (SubModel, Option<usize>)| match &state.shrinkage {
-        Shrinkage::Learned(learned) => candidate
-            .map_or(learned.log_scales[sub_model.place()], |k| {
-                learned.log_sds[k]
-            })
-            .exp(),
-        _ => f64::NAN,
+    let learned = &state.shrinkage.learned;
+    let variance = |(sub_model, term): (SubModel, Option<usize>)| {
+        term.map_or(learned.log_scales[sub_model.place()], |k| {
+            learned.log_sds[k]
+        })
+        .exp()
     };
     let parameters = [
         coefficients.0.iter().map(coefficient).collect(),
@@ -254,5 +246,9 @@ pub fn draw(
         of_process.collect(),
         variances(model).map(variance).collect(),
     ];
-    (parameters, by_location().map(|w| w - level).collect())
+    PartDraw {
+        parameters,
+        by_location: by_location().map(|w| w - level).collect(),
+        levels: state.levels.clone(),
+    }
 }

@@ -17,6 +17,7 @@ use super::part::{Part, PartState, another_model};
 use super::report::{self, Draw};
 use super::warmup::Warmup;
 use super::{tie, weights};
+use crate::anchor::expansion::Anchor;
 use crate::chain::markov::{Chain, Context};
 use crate::chain::start::scattered;
 use crate::chain::state::ChainState;
@@ -25,9 +26,9 @@ use crate::model::claims::Claims;
 use crate::model::counts::are_latent;
 use crate::model::posterior::Model;
 use crate::model::scores::Scores;
-use crate::updates::coefficients::straight_position;
 use crate::updates::kernel::iterate;
-use crate::updates::{field, hyper};
+use crate::updates::residual::straight_position;
+use crate::updates::{field, hyper, monotone};
 
 /// All that a checkpoint needs of the sampler.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -69,7 +70,10 @@ impl<'a> Sampler<'a> {
         };
         let streams =
             (0..settings.chains).map(|_| (0..parts.len()).map(&mut next_stream).collect());
-        let chains = build(&parts, streams.collect(), scattered)?;
+        let chains = build(&parts, streams.collect(), |context, rng| {
+            let mut chain = scattered(context, rng)?;
+            monotone::enter(&mut chain, context).map(|()| chain)
+        })?;
         let mut sampler = Self {
             problem,
             parts,
@@ -145,6 +149,7 @@ impl<'a> Sampler<'a> {
                     for (chain, &context) in parts.iter().zip(&contexts) {
                         let [theta, own] = straight_position(chain, context);
                         position.extend(theta.iter().chain(&chain.state.hyper));
+                        position.extend(context.model.prior.level_log_sds(&chain.state.shrinkage));
                         gradient.extend(own);
                     }
                     trace.push(position, &gradient);
@@ -189,25 +194,35 @@ impl<'a> Sampler<'a> {
                 .ridge
                 .bend(&means.position[first_position..hyper.start]);
             if let Some(scores) = &scores {
-                let field = part.typical_field(&theta, &self.chains[0][at].state);
-                weights::reweigh(&mut part.model, &scores[at], [&theta, &field])?;
+                let [point, field] = part.typical_position(&theta, &self.chains[0][at].state);
+                weights::reweigh(&mut part.model, &scores[at], [&point, &field])?;
             }
             if claims.is_some() {
                 part.model.likelihood.claims = claims.clone();
             }
+            let states: Vec<_> = self.chains.iter().map(|parts| &parts[at].state).collect();
+            let levels = part.mean_levels(&theta, &states);
             if scores.is_some() && !frequency_field.is_empty() {
-                tie::retie(&mut part.model, &theta, &frequency_field)?;
+                tie::retie(
+                    &mut part.model,
+                    &[&theta[..], &levels].concat(),
+                    &frequency_field,
+                )?;
             }
             let positions = self.warmup.traces.iter().flat_map(|trace| &trace.positions);
             let hyper_draws: Vec<&[f64]> =
                 positions.map(|position| &position[hyper.clone()]).collect();
-            let gradient = means.gradient[first_gradient..][..size].to_vec();
-            part.move_anchor(
-                [theta, means.position[hyper.clone()].to_vec(), gradient],
-                &hyper_draws,
-            )?;
+            first_position = hyper.end + part.model.likelihood.level_terms.len();
+            let rough = Anchor {
+                field: part.expansion.linearised_mode(&theta),
+                theta,
+                gradient: means.gradient[first_gradient..][..size].to_vec(),
+                levels,
+                level_log_sds: means.position[hyper.end..first_position].to_vec(),
+                hyper: means.position[hyper].to_vec(),
+            };
+            part.move_anchor(rough, &hyper_draws)?;
             frequency_field = part.expansion.anchor.field.clone();
-            first_position = hyper.end;
             first_gradient += size;
         }
         let states = self
@@ -221,10 +236,16 @@ impl<'a> Sampler<'a> {
     /// For each part, at each chain's state.
     pub(super) fn scores(&self) -> Result<Vec<Vec<Scores>>> {
         let models: Vec<&Model> = self.parts.iter().map(|part| &part.model).collect();
-        let states = self.chains.iter().map(|parts| {
+        let position = |chain: &Chain| [chain.state.point(), chain.state.field.clone()];
+        let positions: Vec<Vec<_>> = self
+            .chains
+            .iter()
+            .map(|parts| parts.iter().map(position).collect())
+            .collect();
+        let states = positions.iter().map(|parts| {
             parts
                 .iter()
-                .map(|chain| [&chain.state.theta[..], &chain.state.field])
+                .map(|[point, field]| [&point[..], field])
                 .collect()
         });
         let mut rng = self.chains[0][0].state.rng.clone();
@@ -283,7 +304,8 @@ impl<'a> Sampler<'a> {
     pub fn iteration_cost(&self) -> f64 {
         let of_part = |Part { model, .. }: &Part| {
             let costs = model.terms.factor_costs();
-            model.likelihood.pass_cost()
+            model.likelihood.pass_cost() * (1 + model.likelihood.level_terms.len()) as f64
+                + 100.0 * model.likelihood.level_count() as f64
                 + 2.0 * (costs.sparse + costs.dense)
                 + (model.size() as f64).powi(3)
         };
@@ -306,7 +328,7 @@ impl Sampler<'_> {
     pub fn repeat_pass(&self) -> Result<Vec<f64>> {
         let chain = &self.chains[0][0];
         let likelihood = &self.parts[0].model.likelihood;
-        Ok(likelihood.score(&likelihood.pass(&chain.state.theta, chain.pass.reference.clone())?))
+        Ok(likelihood.score(&likelihood.pass(&chain.state.point(), chain.pass.reference.clone())?))
     }
 
     pub fn update_field(&mut self) {

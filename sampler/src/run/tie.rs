@@ -14,11 +14,11 @@ use crate::model::weighting::{Tie, Weighting};
 
 const NEWTON_STEPS: usize = 6;
 
-/// Ties the `severity`, whose coefficients are `theta`, to this typical field of the frequency.
-pub fn retie(severity: &mut Model, theta: &[f64], frequency_field: &[f64]) -> Result<()> {
+/// Ties the `severity`, whose coefficients and levels are `point`, to this typical field of the frequency.
+pub fn retie(severity: &mut Model, point: &[f64], frequency_field: &[f64]) -> Result<()> {
     let likelihood = &mut severity.likelihood;
     let nodes = frequency_field.len();
-    let pass = likelihood.pass(theta, vec![0.0; nodes])?;
+    let pass = likelihood.pass(point, vec![0.0; nodes])?;
     let Some(claims) = &pass.claims else {
         return Ok(());
     };

@@ -20,7 +20,7 @@ const MIN_WINDOW: usize = 8;
 /// What one chain did in the current window.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Trace {
-    /// θ in straight coordinates, and then the hyperparameters, of one part after another, at each iteration.
+    /// θ in straight coordinates, the hyperparameters and each credibility term's log σ, of one part after another, at each iteration.
     pub positions: Vec<Vec<f64>>,
     pub gradient_sum: Vec<f64>,
 }

@@ -23,7 +23,7 @@ const SETTLED_WEIGHT: f64 = 0.05;
 const MIN_EXCESS: f64 = 1.3;
 const MIN_EXCESS_ERRORS: f64 = 4.0;
 
-/// θ and the field.
+/// θ with any levels after it, and the field.
 pub type Position<'a> = [&'a [f64]; 2];
 
 fn points<'a>(models: &[&'a Model<'a>], positions: &[Position<'a>]) -> Vec<Point<'a>> {

@@ -1,6 +1,6 @@
 //! The data-facing step: a Metropolis-adjusted, semi-implicit Langevin step in θ.
 //!
-//! The field follows: u = w − Gθ stays fixed. Let f(θ) be the log-likelihood plus the field's
+//! The field and the levels follow: each less Gθ stays fixed. Let f(θ) be the log-likelihood plus their
 //! log-prior along that line, and s(θ) = g₀ᵀ(θ − θ₀) − ½ (θ − θ₀)ᵀ H (θ − θ₀) its surrogate. Under the
 //! surrogate and a prior precision D, θ is normal with precision L Lᵀ = H + D and some mean m. In the
 //! whitened coordinates z = Lᵀ(θ − m) the target is N(z; 0, I) · exp(f − s), and the proposal is
@@ -19,47 +19,62 @@ use rand::RngExt;
 use tweedfield_common::Result;
 use tweedfield_numerics::vector;
 
+use super::residual::{Moved, residual_density};
 use super::surrogate::Surrogate;
 use super::{indicators, term_variances};
-use crate::anchor::expansion::Expansion;
 use crate::chain::markov::{Chain, Context};
 use crate::chain::tuning::Update;
-use crate::matrix::times;
-use crate::model::coefficient_prior::{Shrinkage, add_prior_gradient, log_prior};
-use crate::model::pass::Pass;
+use crate::model::coefficient_prior::Shrinkage;
 
 /// The share of steps that are made much shorter, which frees a chain from where the metric is poor.
 const SHORT_STEP_SHARE: f64 = 0.04;
-/// Warm-up's average trusts a gradient whole while the field's prior precision is within this factor of the anchor's.
-const MOST_TIGHTENING: f64 = 4.0;
 
 pub fn alone(chain: &mut Chain, context: Context) -> Result<()> {
     let update = Update::Coefficients;
     let precisions = context.model.prior.precisions(&chain.state.shrinkage);
-    match Surrogate::new(chain, &context.expansion.anchor, &precisions) {
+    match Surrogate::new(chain, context, &precisions) {
         Some(surrogate) => langevin(chain, context, update, [&surrogate; 2]).map(drop),
         None => fail(chain, update),
     }
 }
 
 pub fn with_indicators(chain: &mut Chain, context: Context) -> Result<()> {
-    let update = Update::CoefficientsWithIndicators;
     let prior = &context.model.prior;
-    let anchor = &context.expansion.anchor;
-    let Some(from) = Surrogate::new(chain, anchor, &prior.precisions(&chain.state.shrinkage))
-    else {
+    with_prior(chain, context, |chain, from, attempts| {
+        let mut proposed = chain.state.shrinkage.clone();
+        let selected = proposed.selected.take()?;
+        proposed.selected = Some(indicators::propose(
+            &mut chain.state,
+            prior,
+            selected,
+            from,
+            attempts,
+        ));
+        Surrogate::new(chain, context, &prior.precisions(&proposed)).map(|to| (proposed, to))
+    })
+}
+
+pub fn with_variances(chain: &mut Chain, context: Context) -> Result<()> {
+    with_prior(chain, context, |chain, from, attempts| {
+        let (learned, to) = term_variances::propose(chain, context, from, attempts)?;
+        let selected = chain.state.shrinkage.selected.clone();
+        Some((Shrinkage { selected, learned }, to))
+    })
+}
+
+/// `propose` makes this many attempts from this surrogate, and returns where they end.
+fn with_prior(
+    chain: &mut Chain,
+    context: Context,
+    propose: impl FnOnce(&mut Chain, &Surrogate, usize) -> Option<(Shrinkage, Surrogate)>,
+) -> Result<()> {
+    let update = Update::CoefficientsWithIndicators;
+    let precisions = context.model.prior.precisions(&chain.state.shrinkage);
+    let Some(from) = Surrogate::new(chain, context, &precisions) else {
         return fail(chain, update);
     };
     let attempts = chain.state.tuning.size(update).round() as usize;
-    let proposal = match &chain.state.shrinkage {
-        Shrinkage::Learned(learned) => {
-            term_variances::propose(chain, prior, anchor, (learned.clone(), &from), attempts)
-        }
-        _ => {
-            let proposed = indicators::propose(&mut chain.state, prior, &from, attempts);
-            Surrogate::new(chain, anchor, &prior.precisions(&proposed)).map(|to| (proposed, to))
-        }
-    };
+    let proposal = propose(chain, &from, attempts);
     let Some((proposed, to)) = proposal else {
         return fail(chain, update);
     };
@@ -69,7 +84,7 @@ pub fn with_indicators(chain: &mut Chain, context: Context) -> Result<()> {
     Ok(())
 }
 
-fn fail(chain: &mut Chain, update: Update) -> Result<()> {
+pub fn fail(chain: &mut Chain, update: Update) -> Result<()> {
     chain.state.accept(update, f64::NAN);
     Ok(())
 }
@@ -91,14 +106,7 @@ fn langevin(
     let noise = state.normals(state.theta.len());
 
     let ridge = &context.expansion.ridge;
-    let (value, residual) = residual_density(
-        chain,
-        context,
-        from,
-        &chain.state.theta,
-        &chain.state.field,
-        &chain.pass,
-    );
+    let (value, residual) = residual_density(chain, context, from, None);
     let mut white = vector::difference(&ridge.straighten(&chain.state.theta), &from.mean);
     from.factor.multiply_upper(&mut white);
     let mut new_white = to.drifted(&white, residual, h);
@@ -108,14 +116,8 @@ fn langevin(
     vector::add_scaled(&mut theta, 1.0, &to.mean);
     let theta = ridge.bend(&theta);
 
-    let pass = chain.pass_at(
-        context.model,
-        &theta,
-        context.expansion.linearised_mode(&theta),
-    )?;
-    let mut field = vector::difference(&chain.state.field, &chain.pass.reference);
-    vector::add_scaled(&mut field, 1.0, &pass.reference);
-    let (new_value, new_residual) = residual_density(chain, context, to, &theta, &field, &pass);
+    let moved = Moved::to(theta, chain, context)?;
+    let (new_value, new_residual) = residual_density(chain, context, to, Some(&moved));
     let return_noise = vector::difference(&white, &from.drifted(&new_white, new_residual, h));
 
     let target =
@@ -125,74 +127,7 @@ fn langevin(
             - vector::squared_norm(&return_noise) / (proposal_sd * proposal_sd));
     let accepted = chain.state.accept(update, target + proposal);
     if accepted {
-        (chain.state.theta, chain.state.field, chain.pass) = (theta, field, pass);
+        moved.apply(chain);
     }
     Ok(accepted)
-}
-
-/// f − s and its gradient, in straight coordinates. The surrogate takes the prior at those and not at θ,
-/// so the difference is part of the residual.
-fn residual_density(
-    chain: &Chain,
-    context: Context,
-    surrogate: &Surrogate,
-    theta: &[f64],
-    field: &[f64],
-    pass: &Pass,
-) -> (f64, Vec<f64>) {
-    let Expansion { anchor, ridge, .. } = context.expansion;
-    let precisions = &surrogate.precisions;
-    let (value, mut gradient) = along_mode(chain, context, field, pass, 1.0);
-    add_prior_gradient(&mut gradient, precisions, theta);
-    ridge.straighten_gradient(theta, &mut gradient);
-
-    let (surrogate_value, surrogate_gradient) =
-        surrogate.at(chain, anchor, &ridge.straighten(theta));
-    (
-        value + log_prior(precisions, theta) - surrogate_value,
-        vector::difference(&gradient, &surrogate_gradient),
-    )
-}
-
-/// f, and its gradient with `share` of the part that comes from the field's move.
-fn along_mode(
-    chain: &Chain,
-    Context {
-        model, expansion, ..
-    }: Context,
-    field: &[f64],
-    pass: &Pass,
-    share: f64,
-) -> (f64, Vec<f64>) {
-    let sums = pass.sums_at(field);
-    let q_w = chain.factors.prior().precision_times(field);
-    let mut gradient = times(
-        &expansion.mode_slopes,
-        &vector::difference(&pass.field_score(&sums), &q_w),
-    );
-    gradient.iter_mut().for_each(|entry| *entry *= share);
-    vector::add_scaled(
-        &mut gradient,
-        1.0,
-        &model
-            .likelihood
-            .score_at(pass, field, &sums, &expansion.node_means),
-    );
-    (
-        model.likelihood.log_density(pass, &sums) - 0.5 * vector::dot(field, &q_w),
-        gradient,
-    )
-}
-
-/// θ and ∇f at the chain's state, in straight coordinates. Warm-up averages them to place the next anchor.
-pub fn straight_position(chain: &Chain, context: Context) -> [Vec<f64>; 2] {
-    let ridge = &context.expansion.ridge;
-    let theta = &chain.state.theta;
-    // The field's part has the mean 0 at any hyperparameters, and only cancels noise. It grows as 1/σ,
-    // so one draw with σ near 0 would decide the average.
-    let tightening = chain.factors.prior().mean_log_precision() - context.expansion.log_precision;
-    let share = (MOST_TIGHTENING * (-tightening).exp()).min(1.0);
-    let (_, mut gradient) = along_mode(chain, context, &chain.state.field, &chain.pass, share);
-    ridge.straighten_gradient(theta, &mut gradient);
-    [ridge.straighten(theta), gradient]
 }

@@ -13,10 +13,11 @@ use crate::model::counts::{CountLaw, Point};
 pub fn update([frequency, severity]: &mut [Chain; 2], contexts: &[Context; 2]) -> Result<()> {
     let started = Instant::now();
     let random = frequency.state.rng.random();
+    let points = [frequency.state.point(), severity.state.point()];
     let [at_frequency, at_severity] =
         [(&*frequency, 0), (&*severity, 1)].map(|(chain, part)| Point {
             likelihood: &contexts[part].model.likelihood,
-            theta: &chain.state.theta,
+            theta: &points[part],
             field: &chain.state.field,
         });
     // Only a state far outside the posterior can fail, and the anchor's counts then lead it back.

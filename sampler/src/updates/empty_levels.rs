@@ -14,14 +14,10 @@ use crate::chain::markov::{Chain, Context};
 const SWEEPS: usize = 16;
 
 /// Updates the levels of one factor, chosen at random.
-pub fn update(
-    chain: &mut Chain,
-    Context {
-        model, expansion, ..
-    }: Context,
-) -> Result<()> {
+pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
+    let model = context.model;
     let levels = &model.empty_levels[chain.state.rng.random_range(0..model.empty_levels.len())];
-    let mut neutral = chain.state.theta.clone();
+    let mut neutral = chain.state.point();
     levels
         .iter()
         .flat_map(|level| [level.mean_slot, level.dispersion_slot])
@@ -70,7 +66,5 @@ pub fn update(
         }
         shrinkage::update(state, &model.prior);
     }
-    let theta = chain.state.theta.clone();
-    chain.pass = chain.pass_at(model, &theta, expansion.linearised_mode(&theta))?;
-    Ok(())
+    chain.renew_pass(context)
 }

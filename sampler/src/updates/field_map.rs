@@ -11,7 +11,6 @@ use tweedfield_numerics::vector;
 
 use crate::chain::markov::Context;
 use crate::chain::state::ChainState;
-use crate::matrix::rows;
 use crate::model::pass::Pass;
 use crate::model::terms::Factors;
 
@@ -89,8 +88,7 @@ impl<'a> FieldMap<'a> {
         {
             // The way back must use the same map, so it is built at the anchor's intercept and not at this one.
             distance = state.theta[slot] - expansion.anchor.theta[slot];
-            let follows = rows(&expansion.mode_slopes).nth(slot).unwrap_or_default();
-            vector::add_scaled(&mut map.reference, -distance, follows);
+            vector::add_scaled(&mut map.reference, -distance, &expansion.intercept_move);
             map.score = pass.field_score(&pass.sums_at(&shifted(&map.reference, -distance)));
             map.level = Some(Level {
                 slot,

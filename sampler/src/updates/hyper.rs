@@ -15,6 +15,12 @@ use crate::chain::tuning::Update;
 
 pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
     let terms = &context.model.terms;
+    if context.passes_at_field() {
+        // The map must not depend on the field that it moves.
+        chain
+            .pass
+            .move_reference(context.expansion.linearised_mode(&chain.state.theta));
+    }
     let (map, mut current) = FieldMap::new(&chain.state, &chain.pass, &chain.factors, context);
     let mut hyper = chain.state.hyper.clone();
     let mut moved = None;
@@ -62,15 +68,10 @@ pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
         });
     if let (true, Some(factors)) = (accepted, factors) {
         chain.state.field = field;
-        chain.set_hyper(context.expansion, hyper, factors);
+        chain.set_hyper(context, hyper, factors);
         if let Some((slot, value)) = intercept {
             chain.state.theta[slot] = value;
-            let theta = chain.state.theta.clone();
-            chain.pass = chain.pass_at(
-                context.model,
-                &theta,
-                context.expansion.linearised_mode(&theta),
-            )?;
+            chain.renew_pass(context)?;
         }
     }
     Ok(())

@@ -6,7 +6,7 @@ use super::group_variances;
 use super::normal::Normal;
 use super::surrogate::Surrogate;
 use crate::chain::state::ChainState;
-use crate::model::coefficient_prior::{CoefficientPrior, Horseshoe, Shrinkage};
+use crate::model::coefficient_prior::{CoefficientPrior, Horseshoe, Selected};
 
 /// A horseshoe's log scale moves by up to this much.
 const SCALE_STEP: f64 = 3.0;
@@ -26,31 +26,30 @@ enum Change {
 pub fn propose(
     state: &mut ChainState,
     prior: &CoefficientPrior,
+    mut selected: Selected,
     surrogate: &Surrogate,
     attempts: usize,
-) -> Shrinkage {
+) -> Selected {
     let rng = &mut state.rng;
-    let mut shrinkage = state.shrinkage.clone();
     let mut normal = Normal::new(surrogate);
-    let mut precisions = prior.precisions(&shrinkage);
-    let mut counts = prior.counts(shrinkage.in_slab());
+    let mut precisions = surrogate.precisions.clone();
+    let mut counts = prior.counts(selected.in_slab());
     let mut proposed = precisions.clone();
     for _ in 0..attempts {
         let k = rng.random_range(0..prior.candidates.len());
         let slots = prior.candidates[k].slots.clone();
         let sub_model = prior.candidates[k].sub_model.place();
         let step = rng.random_range(-SCALE_STEP..SCALE_STEP);
-        let change = match shrinkage {
-            Shrinkage::SpikeAndSlab(_) if slots.len() > 1 => {
+        let change = match selected {
+            Selected::SpikeAndSlab(_) if slots.len() > 1 => {
                 [Change::Indicator, Change::Variances, Change::Both][rng.random_range(0..3)]
             }
             _ => Change::Indicator,
         };
         // Makes the move, or with −step undoes it. Returns the log of the prior's ratio.
-        let mut shift = |shrinkage: &mut Shrinkage, step: f64| match shrinkage {
+        let mut shift = |selected: &mut Selected, step: f64| match selected {
             _ if change == Change::Variances => 0.0,
-            Shrinkage::Learned(_) => f64::NEG_INFINITY,
-            Shrinkage::SpikeAndSlab(state) => {
+            Selected::SpikeAndSlab(state) => {
                 let counts = &mut counts[sub_model];
                 let was_in_slab = state.in_slab[k];
                 state.in_slab[k] = !was_in_slab;
@@ -59,16 +58,15 @@ pub fn propose(
                 // With α ~ U(0, 1), a pattern with i in the slab and j in the spike has prior ∝ i! j!.
                 (*counts.of(!was_in_slab) / (*counts.of(was_in_slab) + 1.0)).ln()
             }
-            Shrinkage::Horseshoe(state) => {
+            Selected::Horseshoe(state) => {
                 let offset = state.log_scales[k] - state.log_global[sub_model];
                 state.log_scales[k] += step;
                 Horseshoe::log_half_cauchy(offset + step) - Horseshoe::log_half_cauchy(offset)
             }
         };
-        let mut log_ratio = shift(&mut shrinkage, step);
+        let mut log_ratio = shift(&mut selected, step);
         let mut old_variances = None;
-        if let (Shrinkage::SpikeAndSlab(state), true) =
-            (&mut shrinkage, change != Change::Indicator)
+        if let (Selected::SpikeAndSlab(state), true) = (&mut selected, change != Change::Indicator)
         {
             let is_in_slab = state.in_slab[k];
             let variances = &mut state.variances[slots.clone()];
@@ -81,7 +79,7 @@ pub fn propose(
         }
         slots
             .clone()
-            .for_each(|slot| proposed[slot] = prior.precision(&shrinkage, k, slot));
+            .for_each(|slot| proposed[slot] = prior.precision(&selected, k, slot));
         log_ratio += normal.log_gain(slots.clone(), &precisions, &proposed);
         if rng.random::<f64>() < log_ratio.exp() {
             for slot in slots {
@@ -90,10 +88,10 @@ pub fn propose(
             }
             continue;
         }
-        shift(&mut shrinkage, -step);
-        if let (Shrinkage::SpikeAndSlab(state), Some(old)) = (&mut shrinkage, old_variances) {
+        shift(&mut selected, -step);
+        if let (Selected::SpikeAndSlab(state), Some(old)) = (&mut selected, old_variances) {
             state.variances[slots].copy_from_slice(&old);
         }
     }
-    shrinkage
+    selected
 }

@@ -3,8 +3,9 @@
 use tweedfield_common::Result;
 use tweedfield_common::spec::Kernel;
 
-use super::{coefficients, counts, empty_levels, field, hyper, paper, shrinkage};
+use super::{coefficients, counts, empty_levels, field, hyper, levels, monotone, paper, shrinkage};
 use crate::chain::markov::{Chain, Context};
+use crate::model::coefficient_prior::TermKind;
 use crate::model::counts::are_latent;
 
 /// `parts` and `contexts` have one entry for each likelihood.
@@ -28,9 +29,22 @@ pub fn iterate(parts: &mut [Chain], contexts: &[Context]) -> Result<()> {
 
 fn semi_implicit(chain: &mut Chain, context: Context) -> Result<()> {
     let model = context.model;
-    if !model.prior.candidates.is_empty() {
+    let prior = &model.prior;
+    let has_term = |kind| prior.terms_of(kind).next().is_some();
+    if has_term(TermKind::Levels) {
+        levels::update(chain, context)?;
+    }
+    if !prior.candidates.is_empty() {
         coefficients::with_indicators(chain, context)?;
-        shrinkage::update(&mut chain.state, &model.prior);
+    }
+    if has_term(TermKind::Normal) {
+        coefficients::with_variances(chain, context)?;
+    }
+    if has_term(TermKind::Monotone) {
+        monotone::update(chain, context)?;
+    }
+    if !(prior.candidates.is_empty() && prior.learned.is_empty()) {
+        shrinkage::update(&mut chain.state, prior);
     }
     for _ in 0..context.schedule.coefficient_steps {
         coefficients::alone(chain, context)?;
@@ -41,6 +55,9 @@ fn semi_implicit(chain: &mut Chain, context: Context) -> Result<()> {
     if model.terms.size() > 0 {
         hyper::update(chain, context)?;
         field::update(chain);
+        if context.passes_at_field() {
+            chain.renew_pass(context)?;
+        }
     }
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! The updates, one to a file, and the kernels that are made of them.
 
-pub mod coefficients;
+mod coefficients;
 mod counts;
 mod empty_levels;
 pub mod field;
@@ -9,8 +9,12 @@ mod group_variances;
 pub mod hyper;
 mod indicators;
 pub mod kernel;
+mod level_shifts;
+mod levels;
+pub mod monotone;
 mod normal;
 mod paper;
+pub mod residual;
 mod shrinkage;
 mod surrogate;
 mod term_variances;

@@ -16,7 +16,6 @@ use tweedfield_numerics::vector;
 use super::shrinkage;
 use crate::chain::markov::{Chain, Context};
 use crate::chain::tuning::Update;
-use crate::matrix::{add_transposed_times, times};
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
 use crate::model::pass::Pass;
 use crate::model::terms::{Factors, GaussianTerm};
@@ -92,7 +91,7 @@ fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>
             vector::add_scaled(
                 &mut gradient,
                 1.0,
-                &times(&expansion.mode_slopes, &field_gradient),
+                &expansion.following.pull_back(&field_gradient, &[]),
             );
             factors.posterior().solve_transposed(&mut field_gradient);
         }
@@ -118,7 +117,7 @@ fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>
     if moves_field {
         let mut field_move = white_move[block.len()..].to_vec();
         chain.factors.posterior().solve(&mut field_move);
-        add_transposed_times(&mut field_move, &expansion.mode_slopes, &theta_move);
+        expansion.following.move_field(&mut field_move, &theta_move);
         vector::add_scaled(&mut field, 1.0, &field_move);
     }
     let mut theta = chain.state.theta.clone();
@@ -177,7 +176,7 @@ fn draw_variance(
         if factors.is_some() { 0.0 } else { f64::NAN },
     );
     if let Some(factors) = factors {
-        chain.set_hyper(context.expansion, hyper, factors);
+        chain.set_hyper(context, hyper, factors);
     }
 }
 
@@ -201,6 +200,6 @@ fn walk_hyper(
         density(&hyper, factors) - density(&state.hyper, &chain.factors)
     });
     if let (true, Some(factors)) = (state.accept(update, log_ratio), factors) {
-        chain.set_hyper(context.expansion, hyper, factors);
+        chain.set_hyper(context, hyper, factors);
     }
 }

@@ -7,7 +7,8 @@ use tweedfield_numerics::vector::squared_norm;
 
 use crate::chain::state::ChainState;
 use crate::model::coefficient_prior::{
-    Candidate, CoefficientPrior, Horseshoe, Learned, Shrinkage, SpikeAndSlab, log_exponential,
+    Candidate, CoefficientPrior, Horseshoe, Learned, LearnedTerm, Selected, SpikeAndSlab, TermKind,
+    log_exponential,
 };
 
 /// Random-walk steps for each horseshoe parameter in one iteration. None touches the data.
@@ -22,10 +23,13 @@ pub fn update(
     }: &mut ChainState,
     prior: &CoefficientPrior,
 ) {
-    match shrinkage {
-        Shrinkage::SpikeAndSlab(state) => spike_and_slab(state, theta, prior, rng),
-        Shrinkage::Horseshoe(state) => horseshoe(state, theta, prior, rng),
-        Shrinkage::Learned(state) => learned(state, theta, prior, rng),
+    match &mut shrinkage.selected {
+        Some(Selected::SpikeAndSlab(state)) => spike_and_slab(state, theta, prior, rng),
+        Some(Selected::Horseshoe(state)) => horseshoe(state, theta, prior, rng),
+        None => {}
+    }
+    if !prior.learned.is_empty() {
+        learned(&mut shrinkage.learned, theta, prior, rng);
     }
 }
 
@@ -110,7 +114,7 @@ fn horseshoe(state: &mut Horseshoe, theta: &[f64], prior: &CoefficientPrior, rng
     }
 }
 
-/// Each term's σ, and then each sub-model's scale, by a random walk on its log.
+/// The σ of each term that has coefficients, and then each sub-model's scale, by a random walk on its log.
 fn learned(
     Learned {
         log_sds,
@@ -120,7 +124,17 @@ fn learned(
     prior: &CoefficientPrior,
     rng: &mut impl Rng,
 ) {
-    for (log_sd, Candidate { slots, sub_model }) in log_sds.iter_mut().zip(&prior.candidates) {
+    let of_coefficients = log_sds
+        .iter_mut()
+        .zip(&prior.learned)
+        .filter(|term| term.1.kind != TermKind::Levels);
+    for (
+        log_sd,
+        LearnedTerm {
+            slots, sub_model, ..
+        },
+    ) in of_coefficients
+    {
         let count = slots.len() as f64;
         let squares = squared_norm(&theta[slots.clone()]);
         walk(log_sd, 2.5 / count.sqrt(), rng, |x| {
@@ -129,9 +143,9 @@ fn learned(
                 - 0.5 * squares * (-2.0 * x).exp()
         });
     }
-    let centre = prior.mean_scale.map_or(0.0, f64::ln);
+    let centre = prior.mean_scale.ln();
     for (place, log_scale) in log_scales.iter_mut().enumerate() {
-        let terms = log_sds.iter().zip(&prior.candidates);
+        let terms = log_sds.iter().zip(&prior.learned);
         let own: Vec<f64> = terms
             .filter(|term| term.1.sub_model.place() == place)
             .map(|term| *term.0)
@@ -146,7 +160,7 @@ fn learned(
     }
 }
 
-fn walk(x: &mut f64, reach: f64, rng: &mut impl Rng, log_density: impl Fn(f64) -> f64) {
+pub fn walk(x: &mut f64, reach: f64, rng: &mut impl Rng, log_density: impl Fn(f64) -> f64) {
     let mut current = log_density(*x);
     for _ in 0..WALK_STEPS {
         let proposal = *x + rng.random_range(-reach..reach);

@@ -4,8 +4,8 @@ use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
 use crate::anchor::expansion::Anchor;
-use crate::chain::markov::Chain;
-use crate::matrix::times;
+use crate::chain::markov::{Chain, Context};
+use crate::matrix::{rows, times};
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
 
 /// No coordinate of the residual drift exceeds this many standard deviations of the noise. At an
@@ -20,12 +20,22 @@ pub struct Surrogate {
 }
 
 impl Surrogate {
-    pub fn new(chain: &Chain, anchor: &Anchor, precisions: &[f64]) -> Option<Self> {
-        let factor = Cholesky::new(&chain.precision, precisions)?;
+    /// It is conditional on the chain's monotone coefficients.
+    pub fn new(chain: &Chain, context: Context, precisions: &[f64]) -> Option<Self> {
+        let (prior, anchor) = (&context.model.prior, &context.expansion.anchor);
+        let factor = Cholesky::new(&chain.precision, &prior.holding(precisions))?;
+        let mut start = anchor.theta.clone();
         let mut mean = anchor.gradient.clone();
-        add_prior_gradient(&mut mean, precisions, &anchor.theta);
+        for (slot, row) in prior
+            .held_slots()
+            .filter_map(|slot| Some((slot, rows(&chain.precision).nth(slot)?)))
+        {
+            start[slot] = chain.state.theta[slot];
+            vector::add_scaled(&mut mean, anchor.theta[slot] - start[slot], row);
+        }
+        add_prior_gradient(&mut mean, precisions, &start);
         factor.solve(&mut mean);
-        vector::add_scaled(&mut mean, 1.0, &anchor.theta);
+        vector::add_scaled(&mut mean, 1.0, &start);
         Some(Self {
             factor,
             mean,

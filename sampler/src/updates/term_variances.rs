@@ -2,6 +2,7 @@
 //!
 //! Given θ, a variance near 0 holds its coefficients there and they hold it, so it would stick. For the
 //! same reason the terms that the data say little of also move together with their shared scale.
+//! Monotone smooths and credibility terms have steps of their own.
 
 use rand::{Rng, RngExt};
 use tweedfield_numerics::dense::Cholesky;
@@ -9,9 +10,8 @@ use tweedfield_numerics::vector;
 
 use super::normal::Normal;
 use super::surrogate::Surrogate;
-use crate::anchor::expansion::Anchor;
-use crate::chain::markov::Chain;
-use crate::model::coefficient_prior::{CoefficientPrior, Learned, Shrinkage, log_exponential};
+use crate::chain::markov::{Chain, Context};
+use crate::model::coefficient_prior::{CoefficientPrior, Learned, TermKind, log_exponential};
 
 /// Random-walk steps in one visit to a term, and for the shared scale.
 const TERM_STEPS: usize = 4;
@@ -24,17 +24,18 @@ const MAX_RANK_ONE_UPDATES: usize = 100;
 /// The visits are reversible, and so is the move of a scale. Taking either first with equal chance keeps that.
 pub fn propose(
     chain: &mut Chain,
-    prior: &CoefficientPrior,
-    anchor: &Anchor,
-    (mut learned, from): (Learned, &Surrogate),
+    context: Context,
+    from: &Surrogate,
     attempts: usize,
-) -> Option<(Shrinkage, Surrogate)> {
+) -> Option<(Learned, Surrogate)> {
+    let (prior, anchor) = (&context.model.prior, &context.expansion.anchor);
+    let mut learned = chain.state.shrinkage.learned.clone();
     let mut rng = chain.state.rng.clone();
     let at = |learned: &Learned| {
         Surrogate::new(
             chain,
-            anchor,
-            &prior.precisions(&Shrinkage::Learned(learned.clone())),
+            context,
+            &prior.with_learned(from.precisions.clone(), learned),
         )
     };
     let move_scale = |learned: &mut Learned, from: &Surrogate, rng: &mut _| {
@@ -57,7 +58,7 @@ pub fn propose(
             .map(|visited| move_scale(&mut learned, &visited, &mut rng).unwrap_or(visited))
     };
     chain.state.rng = rng;
-    Some((Shrinkage::Learned(learned), to?))
+    Some((learned, to?))
 }
 
 /// From a third of `reach` to all of it, since one variance is known far better than another.
@@ -73,20 +74,30 @@ fn move_scale<R: Rng>(
     evaluate: impl Fn(&Learned) -> Option<(f64, Surrogate)>,
     rng: &mut R,
 ) -> Option<Surrogate> {
-    let centre = prior.mean_scale?.ln();
+    let centre = prior.mean_scale.ln();
+    let movable: Vec<usize> = prior.terms_of(TermKind::Normal).collect();
     let mut moved = None;
     for _ in 0..SCALE_STEPS {
-        let sub_model = prior.candidates[rng.random_range(0..prior.candidates.len())].sub_model;
+        let sub_model = prior.learned[movable[rng.random_range(0..movable.len())]].sub_model;
         let step = step(2.5, rng);
         let mut proposed = learned.clone();
-        let terms = proposed.log_sds.iter_mut().zip(&prior.candidates);
-        terms
-            .filter(|term| term.1.sub_model == sub_model)
-            .for_each(|term| *term.0 += step);
+        let log_scale = learned.log_scales[sub_model.place()];
+        let mut of_unmoved = 0.0;
+        for (log_sd, term) in proposed.log_sds.iter_mut().zip(&prior.learned) {
+            match term.kind {
+                _ if term.sub_model != sub_model => {}
+                TermKind::Normal => *log_sd += step,
+                _ => {
+                    of_unmoved += log_exponential(*log_sd - log_scale - step)
+                        - log_exponential(*log_sd - log_scale)
+                }
+            }
+        }
         let offset = proposed.log_scales[sub_model.place()] - centre;
         proposed.log_scales[sub_model.place()] += step;
-        let threshold =
-            rng.random::<f64>().ln() - log_exponential(offset + step) + log_exponential(offset);
+        let threshold = rng.random::<f64>().ln() - log_exponential(offset + step)
+            + log_exponential(offset)
+            - of_unmoved;
         if let Some((value, surrogate)) =
             evaluate(&proposed).filter(|found| found.0 - log_marginal > threshold)
         {
@@ -105,10 +116,11 @@ fn visit_terms(
     rng: &mut impl Rng,
 ) -> Option<Surrogate> {
     let mut normal = Normal::new(surrogate);
+    let movable: Vec<usize> = prior.terms_of(TermKind::Normal).collect();
     for left in (0..visits).rev() {
-        let k = rng.random_range(0..prior.candidates.len());
-        let slots = prior.candidates[k].slots.clone();
-        let log_scale = learned.log_scales[prior.candidates[k].sub_model.place()];
+        let k = movable[rng.random_range(0..movable.len())];
+        let slots = prior.learned[k].slots.clone();
+        let log_scale = learned.log_scales[prior.learned[k].sub_model.place()];
         let block = normal.marginal(slots.clone());
         let first = learned.log_sds[k];
         let change = |log_sd: f64| (-2.0 * log_sd).exp() - (-2.0 * first).exp();

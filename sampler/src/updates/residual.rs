@@ -1,0 +1,141 @@
+//! Moving θ with the effects following, and what the surrogate misses of the posterior along such a move.
+
+use tweedfield_common::Result;
+use tweedfield_numerics::vector;
+
+use super::surrogate::Surrogate;
+use crate::anchor::expansion::Expansion;
+use crate::chain::markov::{Chain, Context};
+use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
+use crate::model::pass::Pass;
+
+/// Warm-up's average trusts a gradient whole while the effects' prior precision is within this factor of the anchor's.
+const MOST_TIGHTENING: f64 = 4.0;
+
+/// A new θ, the effects that have followed it there, and their pass.
+pub struct Moved {
+    theta: Vec<f64>,
+    field: Vec<f64>,
+    levels: Vec<f64>,
+    pass: Pass,
+}
+
+impl Moved {
+    pub fn to(theta: Vec<f64>, chain: &mut Chain, context: Context) -> Result<Self> {
+        let Context {
+            model, expansion, ..
+        } = context;
+        let change = vector::difference(&theta, &chain.state.theta);
+        let mut field = chain.state.field.clone();
+        let mut levels = chain.state.levels.clone();
+        expansion.following.move_levels(&mut levels, &change);
+        let reference = if context.passes_at_field() {
+            expansion.following.move_field(&mut field, &change);
+            field.clone()
+        } else {
+            let reference = expansion.linearised_mode(&theta);
+            field = vector::difference(&field, &chain.pass.reference);
+            vector::add_scaled(&mut field, 1.0, &reference);
+            reference
+        };
+        let pass = chain.pass_at(model, &[&theta[..], &levels].concat(), reference)?;
+        Ok(Self {
+            theta,
+            field,
+            levels,
+            pass,
+        })
+    }
+
+    pub fn apply(self, chain: &mut Chain) {
+        let state = &mut chain.state;
+        (state.theta, state.field, state.levels) = (self.theta, self.field, self.levels);
+        chain.pass = self.pass;
+    }
+}
+
+/// f − s and its gradient, in straight coordinates, where the chain is or has `moved`. The surrogate takes the
+/// prior at those and not at θ, so the difference is part of the residual.
+pub fn residual_density(
+    chain: &Chain,
+    context: Context,
+    surrogate: &Surrogate,
+    moved: Option<&Moved>,
+) -> (f64, Vec<f64>) {
+    let Expansion { anchor, ridge, .. } = context.expansion;
+    let precisions = &surrogate.precisions;
+    let theta = moved.map_or(&chain.state.theta, |moved| &moved.theta);
+    let (value, mut gradient) = along_mode(chain, context, moved, |_| 1.0);
+    add_prior_gradient(&mut gradient, precisions, theta);
+    ridge.straighten_gradient(theta, &mut gradient);
+
+    let (surrogate_value, surrogate_gradient) =
+        surrogate.at(chain, anchor, &ridge.straighten(theta));
+    (
+        value + log_prior(precisions, theta) - surrogate_value,
+        vector::difference(&gradient, &surrogate_gradient),
+    )
+}
+
+/// f and its gradient. The part of that from the move of some effects is multiplied by `share` of how
+/// much their prior's log precision exceeds the anchor's.
+fn along_mode(
+    chain: &Chain,
+    Context {
+        model, expansion, ..
+    }: Context,
+    moved: Option<&Moved>,
+    share: impl Fn(f64) -> f64,
+) -> (f64, Vec<f64>) {
+    let (field, levels, pass) = match moved {
+        Some(moved) => (&moved.field, &moved.levels, &moved.pass),
+        None => (&chain.state.field, &chain.state.levels, &chain.pass),
+    };
+    let likelihood = &model.likelihood;
+    let sums = pass.sums_at(field);
+    let prior = chain.factors.prior();
+    let q_w = prior.precision_times(field);
+    let mut value = likelihood.log_density(pass, &sums) - 0.5 * vector::dot(field, &q_w);
+    let mut by_field = vector::difference(&pass.field_score(&sums), &q_w);
+    let field_share = share(prior.mean_log_precision() - expansion.log_precision);
+    by_field.iter_mut().for_each(|entry| *entry *= field_share);
+
+    let mut by_levels = vec![0.0; levels.len()];
+    let log_sds = model.prior.level_log_sds(&chain.state.shrinkage);
+    for ((term, log_sd), at_anchor) in likelihood
+        .level_terms
+        .iter()
+        .zip(log_sds)
+        .zip(&expansion.anchor.level_log_sds)
+    {
+        let (effects, own) = (
+            &levels[term.effects.clone()],
+            &mut by_levels[term.effects.clone()],
+        );
+        let precision = (-2.0 * log_sd).exp();
+        let share = share(2.0 * (at_anchor - log_sd));
+        value -= 0.5 * precision * vector::squared_norm(effects);
+        vector::add_scaled(own, share, &pass.level_score(term));
+        vector::add_scaled(own, -share * precision, effects);
+    }
+
+    let mut gradient = expansion.following.pull_back(&by_field, &by_levels);
+    let score = match &expansion.node_means {
+        Some(means) => likelihood.score_at(pass, field, &sums, means),
+        None => likelihood.score(pass),
+    };
+    vector::add_scaled(&mut gradient, 1.0, &score);
+    (value, gradient)
+}
+
+/// θ and ∇f at the chain's state, in straight coordinates. Warm-up averages them to place the next anchor.
+pub fn straight_position(chain: &Chain, context: Context) -> [Vec<f64>; 2] {
+    let ridge = &context.expansion.ridge;
+    let theta = &chain.state.theta;
+    // The effects' part has the mean 0 at any hyperparameters, and only cancels noise. It grows as 1/σ,
+    // so one draw with σ near 0 would decide the average.
+    let share = |tightening: f64| (MOST_TIGHTENING * (-tightening).exp()).min(1.0);
+    let (_, mut gradient) = along_mode(chain, context, None, share);
+    ridge.straighten_gradient(theta, &mut gradient);
+    [ridge.straighten(theta), gradient]
+}
