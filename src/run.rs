@@ -72,7 +72,8 @@ impl Run {
 
     /// Each parameter's posterior, and the verdict on convergence.
     pub fn summary(&self) -> Result<Summary> {
-        Summary::read(&self.files)
+        let model = self.files.may_have_learned_terms().then(|| self.model());
+        Summary::read(&self.files, model.transpose()?)
     }
 
     /// Scores each row of `data`: its rate with an interval, its expected total and its chance of no claim.
@@ -122,7 +123,7 @@ impl Run {
         analysis::validate(model, sources, &options.checked(data.is_some())?).map(Validation)
     }
 
-    /// Writes the relativities, the locations and the territories into `folder`.
+    /// Writes the relativities, the levels' credibility, the terms' importance, the locations and the territories into `folder`.
     pub fn write_tables(&self, options: &TableOptions, folder: impl AsRef<Path>) -> Result<Tables> {
         analysis::write_tables(
             self.model()?,
@@ -149,16 +150,16 @@ impl Run {
         analysis::report(model, &options, file.as_ref())
     }
 
-    /// Writes every draw for ArviZ or for R, with or without those of the locations' effects.
+    /// Writes every draw for ArviZ or for R, with or without those of the locations' and the levels' effects.
     pub fn export(
         &self,
         format: ExportFormat,
-        with_locations: bool,
+        with_effects: bool,
         path: impl AsRef<Path>,
     ) -> Result<()> {
         match format {
-            ExportFormat::Zarr => analysis::export_zarr(&self.files, with_locations, path.as_ref()),
-            ExportFormat::Csv => analysis::export_csv(&self.files, with_locations, path.as_ref()),
+            ExportFormat::Zarr => analysis::export_zarr(&self.files, with_effects, path.as_ref()),
+            ExportFormat::Csv => analysis::export_csv(&self.files, with_effects, path.as_ref()),
         }
     }
 }

@@ -1,17 +1,18 @@
 //! A finished run, for a reader: what was fitted, the tables, the selection, the findings and the verdict.
 
+use std::collections::HashSet;
 use std::fmt;
 
-use tweedfield_analysis::to_spread;
+use tweedfield_analysis::{FittedModel, Smooths, levels_by_term, to_spread};
 use tweedfield_common::Result;
 use tweedfield_common::output::printable;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::record::Record;
 use tweedfield_folder::{RunFolder, SummaryRow};
 
-use crate::text::{columns, json};
+use crate::text::{columns, exhibits, json};
 
-/// The table of w shows this many of the highest locations, and as many of the lowest.
+/// A table of locations or of levels shows this many of the highest, and as many of the lowest.
 const EXTREMES: usize = 5;
 const HEADER: [&str; 10] = [
     "parameter",
@@ -30,13 +31,38 @@ const HEADER: [&str; 10] = [
 pub struct Summary {
     record: Record,
     rows: Vec<SummaryRow>,
+    learned: LearnedTerms,
+}
+
+/// The smooths and the credibility terms, which a reader gets in short.
+#[derive(Default)]
+struct LearnedTerms {
+    /// Those of the smooths.
+    coefficients: HashSet<ParameterId>,
+    sections: Vec<String>,
+}
+
+impl LearnedTerms {
+    fn new(model: &FittedModel, rows: &[SummaryRow]) -> Result<Self> {
+        let smooths = Smooths::new(model, rows)?;
+        let lines = smooths
+            .exhibit()
+            .map(|lines| exhibits(&[lines]).trim_end().into());
+        let levels = levels_by_term(model, rows)?.into_iter();
+        let levels =
+            levels.map(|(term, rows)| effects(&format!("levels of {}", printable(&term)), rows));
+        Ok(Self {
+            coefficients: smooths.coefficients().into_iter().cloned().collect(),
+            sections: lines.into_iter().chain(levels).collect(),
+        })
+    }
 }
 
 /// One parameter's posterior. A figure that does not exist, such as a fixed parameter's R-hat, is `None`.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Parameter {
-    /// As in `summary.csv`: `beta[age]`, `frequency[Intercept]`, `xi` or `w[06511]`.
+    /// As in `summary.csv`: `beta[age]`, `frequency[Intercept]`, `xi`, `w[06511]` or `u_frequency[make=Ford]`.
     pub name: String,
     /// The posterior mean.
     pub mean: f64,
@@ -57,15 +83,19 @@ pub struct Parameter {
 }
 
 impl Summary {
-    pub(crate) fn read(run: &RunFolder) -> Result<Self> {
+    /// The `model` is needed only if it has smooths or credibility terms.
+    pub(crate) fn read(run: &RunFolder, model: Option<&FittedModel>) -> Result<Self> {
+        let rows = run.summary()?;
+        let learned = model.map(|model| LearnedTerms::new(model, &rows));
         Ok(Self {
-            rows: run.summary()?,
+            learned: learned.transpose()?.unwrap_or_default(),
+            rows,
             record: run.record.clone(),
         })
     }
 
-    /// The coefficients of both sub-models, ξ, the spatial processes', the terms' standard deviations under
-    /// shrinkage, and each location's effect.
+    /// The coefficients of both sub-models, ξ, the spatial processes', the terms' learned standard
+    /// deviations, each location's effect, and that of each level of a credibility term.
     pub fn parameters(&self) -> impl Iterator<Item = Parameter> {
         self.rows.iter().map(|row| Parameter {
             name: row.id.to_string(),
@@ -102,15 +132,19 @@ impl Summary {
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let record = &self.record;
-        let (field, parameters): (Vec<_>, Vec<_>) =
-            self.rows.iter().partition(|row| row.location().is_some());
+        let (mut field, parameters): (Vec<_>, Vec<_>) =
+            self.rows.iter().partition(|row| row.is_effect());
+        field.retain(|row| row.location().is_some());
         let (spreads, parameters): (Vec<_>, Vec<_>) = parameters
             .into_iter()
             .partition(|row| matches!(row.id, ParameterId::TermSd(..) | ParameterId::TermScale(_)));
         let sub_models = record.spec.model.sub_models();
-        let mut sections = vec![heading(record), table(&parameters)];
+        let mut plain = parameters.clone();
+        plain.retain(|row| !self.learned.coefficients.contains(&row.id));
+        let mut sections = vec![heading(record), table(&plain)];
+        sections.extend(self.learned.sections.iter().cloned());
         sections.extend((!spreads.is_empty()).then(|| shrinkage(sub_models, &spreads)));
-        sections.extend((!field.is_empty()).then(|| locations(field)));
+        sections.extend((!field.is_empty()).then(|| effects("locations", field)));
         sections.extend(
             record
                 .spec
@@ -182,11 +216,12 @@ fn shrinkage(sub_models: [SubModel; 2], spreads: &[&SummaryRow]) -> String {
     )
 }
 
-fn locations(mut field: Vec<&SummaryRow>) -> String {
+/// `kind` says what they are the effects of.
+fn effects(kind: &str, mut field: Vec<&SummaryRow>) -> String {
     let above = field.iter().filter(|row| row.hpd_lower > 0.0).count();
     let below = field.iter().filter(|row| row.hpd_upper < 0.0).count();
     let mut title = format!(
-        "Of {} locations, {above} have a 95% interval above 0 and {below} one below.",
+        "Of {} {kind}, {above} have a 95% interval above 0 and {below} one below.",
         field.len()
     );
     field.sort_by(|a, b| b.mean.total_cmp(&a.mean));

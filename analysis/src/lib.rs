@@ -9,6 +9,7 @@ mod compare;
 mod export;
 mod field_parts;
 mod flags;
+mod importance;
 mod level_draws;
 mod model;
 mod output;
@@ -16,17 +17,20 @@ mod posterior;
 mod predict;
 mod report;
 mod rows;
+mod smooths;
 mod stats;
 mod tables;
 mod validate;
 
 pub use compare::{CompareOptions, Comparison, compare};
 pub use export::{export_csv, export_zarr};
+pub use level_draws::levels_by_term;
 pub use model::FittedModel;
 pub use output::{Exhibit, to_spread};
 pub use predict::{PredictOptions, Predicted, predict, write_predictions};
 pub use report::{ReportOptions, report};
 pub use rows::{UnseenLevels, keep_rows_of};
+pub use smooths::Smooths;
 pub use tables::{Tables, write_tables};
 pub use validate::{RatingPlan, ValidateOptions, Validation, validate};
 

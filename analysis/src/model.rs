@@ -41,6 +41,13 @@ impl FittedModel {
         }
     }
 
+    /// The mean, which is the rate, and then the model's other predictors.
+    pub(crate) fn tabulated(&self) -> Vec<SubModel> {
+        let mut all = [&[SubModel::Mean][..], &self.design.sub_models()].concat();
+        all.dedup();
+        all
+    }
+
     /// The draws of a parameter that the model must have.
     pub(crate) fn column<'a>(&self, draws: &'a Draws, id: ParameterId) -> Result<&'a [f64]> {
         draws

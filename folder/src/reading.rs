@@ -59,6 +59,11 @@ impl RunFolder {
         }
     }
 
+    /// Whether its format can hold a smooth or a credibility term.
+    pub fn may_have_learned_terms(&self) -> bool {
+        self.record.format_version >= 3
+    }
+
     /// It has been checked, so no use of it can panic.
     pub fn design(&self) -> Result<StoredDesign> {
         let stored: StoredDesign = read_json(&self.folder.join(DESIGN))?;

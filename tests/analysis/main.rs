@@ -9,6 +9,7 @@ mod flagged_totals;
 mod flags;
 mod formats;
 mod frequency_severity;
+mod importance;
 mod portfolio;
 mod precision;
 mod predict;

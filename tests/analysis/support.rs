@@ -1,5 +1,6 @@
 //! Running the binary in a folder, and reading what it writes.
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -130,6 +131,25 @@ impl Table {
             .position(|known| known == name)
             .expect(name);
         self.rows.iter().map(|row| row[at].as_str()).collect()
+    }
+
+    /// The first row that has these cells in these columns.
+    #[track_caller]
+    pub fn find(&self, cells: &[(&str, &str)]) -> usize {
+        let found = self.matching(cells).first().copied();
+        found.unwrap_or_else(|| panic!("no row has {cells:?}"))
+    }
+
+    pub fn matching(&self, cells: &[(&str, &str)]) -> Vec<usize> {
+        let columns = Vec::from_iter(cells.iter().map(|(name, cell)| (self.texts(name), cell)));
+        let matches = |&row: &usize| columns.iter().all(|(texts, cell)| texts[row] == **cell);
+        (0..self.rows.len()).filter(matches).collect()
+    }
+
+    /// Every column of a table of numbers.
+    pub fn by_name(&self) -> HashMap<&str, Vec<f64>> {
+        let names = self.header.iter();
+        names.map(|name| (&**name, self.numbers(name))).collect()
     }
 
     /// NaN where a cell is empty.

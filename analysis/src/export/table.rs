@@ -3,34 +3,43 @@
 use std::fmt::Write as _;
 use std::path::Path;
 
-use ndarray::s;
+use ndarray::{Array2, s};
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::RunFolder;
 
 use crate::field_parts::{field_name, fields, read_field};
+use crate::level_draws::{level_ids, read_levels};
 use crate::output::{check_output, write_file};
 
-/// w is stored by location and written by draw, so it is read once for each this many numbers.
+/// Effects are stored by location or level and written by draw, so they are read once for each this many numbers.
 const MAX_HELD: usize = 1 << 26;
 
-pub fn export_csv(run: &RunFolder, with_field: bool, path: &Path) -> Result<()> {
+pub fn export_csv(run: &RunFolder, with_effects: bool, path: &Path) -> Result<()> {
     check_output(path, run, [])?;
     let draws = run.draws()?;
-    let locations = run.design()?.locations.filter(|_| with_field);
+    let stored = run.design()?;
+    let with_levels = with_effects.then_some(&stored.design);
+    let locations = stored.locations.filter(|_| with_effects);
     let locations = locations.map_or(Vec::new(), |all| all.list);
     let fields = if locations.is_empty() {
         Vec::new()
     } else {
         fields(run)
     };
-    let mut field_names = Vec::new();
+    let mut effect_names = Vec::new();
     for name in fields.iter().map(|&field| field_name(field)) {
-        field_names.extend(locations.iter().map(|at| format!("{name}[{}]", at.id)));
+        effect_names.extend(locations.iter().map(|at| format!("{name}[{}]", at.id)));
     }
+    let levels = with_levels.into_iter().flat_map(level_ids);
+    effect_names.extend(levels.map(|id| id.to_string()));
     let total = draws.chains * draws.draws;
-    let step = MAX_HELD / field_names.len().max(1);
+    let step = MAX_HELD / effect_names.len().max(1);
     write_file(path, |out| {
-        let names = draws.ids.iter().map(ToString::to_string).chain(field_names);
+        let names = draws
+            .ids
+            .iter()
+            .map(ToString::to_string)
+            .chain(effect_names);
         csv::Writer::from_writer(&mut *out)
             .write_record(
                 [".chain", ".iteration", ".draw"]
@@ -43,11 +52,15 @@ pub fn export_csv(run: &RunFolder, with_field: bool, path: &Path) -> Result<()> 
         for first in (0..total).step_by(step) {
             let wanted = first..total.min(first + step);
             let mut blocks = Vec::new();
+            let mut keep = |_, block: Array2<f32>| {
+                blocks.push(block.slice(s![.., wanted.clone()]).to_owned());
+                Ok(())
+            };
             for &field in &fields {
-                read_field(run, field, locations.len(), |_, block| {
-                    blocks.push(block.slice(s![.., wanted.clone()]).to_owned());
-                    Ok(())
-                })?;
+                read_field(run, field, locations.len(), &mut keep)?;
+            }
+            if let Some(design) = with_levels {
+                read_levels(run, design, &mut keep)?;
             }
             for draw in wanted {
                 line.clear();

@@ -5,16 +5,18 @@
 use std::fs;
 use std::path::Path;
 
+use ndarray::ArrayView1;
 use serde_json::{Map, Value, json};
 use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::RunFolder;
 
 use crate::field_parts::{field_name, fields, read_field};
+use crate::level_draws::{level_ids, read_levels};
 use crate::output::parent;
 
 const LIBRARY: &str = "tweedfield";
-const LOCATIONS_A_CHUNK: usize = 256;
+const EFFECTS_A_CHUNK: usize = 256;
 
 struct Store<'a> {
     root: &'a Path,
@@ -81,7 +83,7 @@ impl Store<'_> {
     }
 }
 
-pub fn export_zarr(run: &RunFolder, with_field: bool, path: &Path) -> Result<()> {
+pub fn export_zarr(run: &RunFolder, with_effects: bool, path: &Path) -> Result<()> {
     let is_ours = fs::read(path.join(".zattrs"))
         .ok()
         .and_then(|bytes| serde_json::from_slice::<Value>(&bytes).ok())
@@ -100,7 +102,7 @@ pub fn export_zarr(run: &RunFolder, with_field: bool, path: &Path) -> Result<()>
     let root = staging.path().join("new");
     fill(
         run,
-        with_field,
+        with_effects,
         &mut Store {
             root: &root,
             metadata: Map::new(),
@@ -123,7 +125,7 @@ fn axis_of(id: &ParameterId) -> Option<String> {
     }
 }
 
-fn fill(run: &RunFolder, with_field: bool, store: &mut Store) -> Result<()> {
+fn fill(run: &RunFolder, with_effects: bool, store: &mut Store) -> Result<()> {
     let draws = run.draws()?;
     let record = &run.record;
     let attributes = json!({
@@ -163,34 +165,91 @@ fn fill(run: &RunFolder, with_field: bool, store: &mut Store) -> Result<()> {
         }
         store.whole(&first.symbol(), "<f8", &axes, by_draw(&columns))?;
     }
-    if let Some(locations) = run.design()?.locations.filter(|_| with_field) {
-        let ids: Vec<&str> = locations.list.iter().map(|at| at.id.as_str()).collect();
-        let width = ids.len().clamp(1, LOCATIONS_A_CHUNK);
-        store.labels("location", &ids)?;
-        let [chains, each] = sample.map(|(axis, length)| (axis, length, length));
-        let mut chunk = vec![[0; 4]; total * width];
-        for field in fields(run) {
-            let name = field_name(field);
-            store.array(
-                &name,
-                "<f4",
-                &[chains, each, ("location", ids.len(), width)],
-            )?;
-            read_field(run, field, ids.len(), |first, block| {
-                for (location, at) in block.outer_iter().zip(first..) {
-                    let slots = chunk[at % width..].iter_mut().step_by(width);
-                    slots
-                        .zip(location)
-                        .for_each(|(slot, w)| *slot = w.to_le_bytes());
-                    if (at + 1) % width == 0 || at + 1 == ids.len() {
-                        let key = format!("posterior/{name}/0.0.{}", at / width);
-                        store.put(&key, chunk.as_flattened())?;
-                    }
-                }
-                Ok(())
-            })?;
-        }
+    if with_effects {
+        add_effects(run, sample, store)?;
     }
     let consolidated = json!({ "zarr_consolidated_format": 1, "metadata": store.metadata });
     store.put(".zmetadata", consolidated.to_string().as_bytes())
+}
+
+/// The axes `chain` and `draw`, with their lengths.
+type Sample = [(&'static str, usize); 2];
+
+/// The draws of the locations and of the levels.
+fn add_effects(run: &RunFolder, sample: Sample, store: &mut Store) -> Result<()> {
+    let stored = run.design()?;
+    if let Some(locations) = &stored.locations {
+        let ids: Vec<&str> = locations.list.iter().map(|at| at.id.as_str()).collect();
+        store.labels("location", &ids)?;
+        for field in fields(run) {
+            let mut array =
+                Effects::new(store, field_name(field), sample, ("location", ids.len()))?;
+            read_field(run, field, ids.len(), |_, block| {
+                (block.outer_iter()).try_for_each(|draws| array.push(store, draws))
+            })?;
+        }
+    }
+    let ids: Vec<ParameterId> = level_ids(&stored.design).collect();
+    let mut arrays = Vec::new();
+    for members in ids.chunk_by(|a, b| a.symbol() == b.symbol()) {
+        let axis = axis_of(&members[0]).unwrap_or_default();
+        let labels: Vec<&str> = members.iter().filter_map(ParameterId::label).collect();
+        store.labels(&axis, &labels)?;
+        arrays.push(Effects::new(
+            store,
+            members[0].symbol(),
+            sample,
+            (&axis, labels.len()),
+        )?);
+    }
+    read_levels(run, &stored.design, |_, block| {
+        block.outer_iter().try_for_each(|draws| {
+            let unfilled = arrays.iter_mut().find(|array| array.count < array.length);
+            unfilled.map_or(Ok(()), |array| array.push(store, draws))
+        })
+    })
+}
+
+/// An array in single precision, which is filled one effect at a time.
+struct Effects {
+    name: String,
+    length: usize,
+    /// Those that it has been given.
+    count: usize,
+    /// The effects in a chunk.
+    width: usize,
+    chunk: Vec<[u8; 4]>,
+}
+
+impl Effects {
+    fn new(
+        store: &mut Store,
+        name: String,
+        sample: Sample,
+        (axis, length): (&str, usize),
+    ) -> Result<Self> {
+        let width = length.clamp(1, EFFECTS_A_CHUNK);
+        let [chains, draws] = sample.map(|(axis, length)| (axis, length, length));
+        store.array(&name, "<f4", &[chains, draws, (axis, length, width)])?;
+        Ok(Self {
+            name,
+            length,
+            count: 0,
+            width,
+            chunk: vec![[0; 4]; chains.1 * draws.1 * width],
+        })
+    }
+
+    fn push(&mut self, store: &Store, draws: ArrayView1<f32>) -> Result<()> {
+        let slots = self.chunk[self.count % self.width..].iter_mut();
+        for (slot, effect) in slots.step_by(self.width).zip(draws) {
+            *slot = effect.to_le_bytes();
+        }
+        let key = format!("posterior/{}/0.0.{}", self.name, self.count / self.width);
+        self.count += 1;
+        match self.count.is_multiple_of(self.width) || self.count == self.length {
+            true => store.put(&key, self.chunk.as_flattened()),
+            false => Ok(()),
+        }
+    }
 }

@@ -162,24 +162,6 @@ impl Posterior {
         })
     }
 
-    /// The row's features that are not 0, and their values.
-    fn features(&self, batch: &Batch, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        let columns = self.blocks.iter().zip(&batch.rows.blocks);
-        columns.filter_map(move |(block, column)| {
-            let within = if block.coded {
-                column.codes[row].checked_sub(1)?
-            } else {
-                0
-            };
-            let value = if block.valued {
-                column.values[row]
-            } else {
-                1.0
-            };
-            (value != 0.0).then_some((block.first_feature as usize + usize::from(within), value))
-        })
-    }
-
     /// The draws of w at the row's location.
     fn effects(&self, batch: &Batch, row: usize) -> Result<Option<Effects>> {
         let at_row =

@@ -14,6 +14,7 @@ use super::single::{
     total_growth,
 };
 use super::{Batch, Effects, Posterior, Slopes};
+use crate::rows::features;
 use crate::stats::mean;
 
 /// The most that a predictor's terms may deviate in all, since they may cancel.
@@ -91,7 +92,7 @@ impl<'a> Rates<'a> {
         for (side, slopes) in self.slopes.iter().enumerate() {
             let mut terms = Vec::with_capacity(16);
             let mut deviation = 0.0;
-            for (feature, value) in posterior.features(batch, row) {
+            for (feature, value) in features(&posterior.blocks, &batch.rows, row) {
                 if let Some(slope) = slopes.get(feature).filter(|s| !s.deviations.is_empty()) {
                     centres[side] += value * slope.mean;
                     deviation += value.abs() * slope.sd;

@@ -6,6 +6,7 @@ use tweedfield_numerics::vector::{self, fma};
 use tweedfield_numerics::vectorized;
 
 use super::{Batch, Effects, Posterior, Rate, Slopes, add_effect};
+use crate::rows::features;
 use crate::stats::distribution::{Compound, Mixture};
 use crate::stats::mean;
 use crate::stats::pooling::pooled;
@@ -65,9 +66,8 @@ impl<'a> RowDraws<'a> {
         let effects = posterior.effects(batch, row)?;
         let effects = effects.as_ref().map_or([None; 2], Effects::by_predictor);
         for (side, (slopes, predictor)) in sides.into_iter().enumerate() {
-            let terms = posterior
-                .features(batch, row)
-                .filter_map(|(feature, value)| {
+            let terms =
+                features(&posterior.blocks, &batch.rows, row).filter_map(|(feature, value)| {
                     Some((
                         value,
                         &slopes.get(feature).filter(|slope| !slope.is_empty())?[..],

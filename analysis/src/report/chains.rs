@@ -1,98 +1,79 @@
-//! The parameters' table, and how their chains mixed.
+//! How the parameters' chains mixed.
 
 use std::collections::BTreeSet;
 
 use maud::{Markup, html};
+use ndarray::Array2;
 use tweedfield_common::Result;
-use tweedfield_common::parameter::ParameterId;
-use tweedfield_common::record::Record;
-use tweedfield_folder::{RunFolder, SummaryRow};
+use tweedfield_common::parameter::{ParameterId, SubModel};
+use tweedfield_folder::SummaryRow;
 use tweedfield_numerics::diagnostics::quantile;
 use tweedfield_numerics::vector;
 
-use super::html::{captioned, folded, legend, note, table};
-use super::plot::{BLUE, GREEN, GREY, ORANGE, Plot};
+use super::html::{captioned, folded, legend, note};
+use super::plot::{COLOURS, Plot};
 use super::scale::padded;
+use crate::field_parts::read_field;
+use crate::level_draws::{level_rows, read_levels};
+use crate::model::FittedModel;
 use crate::output::{figure, to_spread};
+use crate::smooths::Smooths;
 use crate::stats::{mean, range, sorted, variance};
 
-const COLOURS: [&str; 8] = [
-    BLUE, ORANGE, GREEN, "#a8439b", "#c9a400", "#c0392b", "#17a2b8", GREY,
-];
-/// Of the coefficients, and of the locations, this many that mix worst are always in view.
+/// Of the coefficients, of the locations and of the levels, this many that mix worst are always in view.
 const WORST_SHOWN: usize = 2;
 const MAX_PLOTTED: usize = 100;
 const TRACE_POINTS: usize = 200;
 const LAGS: usize = 30;
 const RANK_BINS: usize = 20;
 
-pub fn parameters(record: &Record, summary: &[SummaryRow]) -> Markup {
-    let optional = |value: Option<f64>, digits| value.map_or(String::new(), |x| figure(x, digits));
-    let rows = summary
-        .iter()
-        .filter(|row| row.location().is_none())
-        .map(|row| {
-            let shown = |value: f64| to_spread(value, row.sd.unwrap_or(0.0));
-            let estimates = [row.map, row.mean].map(shown);
-            let interval = [row.hpd_lower, row.hpd_upper].map(shown);
-            let r_hat = row.r_hat.map_or(String::new(), |x| format!("{x:.3}"));
-            let mixing = [r_hat, optional(row.ess_bulk, 1), optional(row.ess_tail, 1)];
-            [
-                &[row.id.to_string()][..],
-                &estimates,
-                &[row.sd.map_or(String::new(), shown)],
-                &interval,
-                &mixing,
-            ]
-            .concat()
-        });
-    let header = [
-        "Parameter",
-        "MAP",
-        "Mean",
-        "SD",
-        "95% HPD from",
-        "to",
-        "R-hat",
-        "ESS bulk",
-        "ESS tail",
-    ];
-    let mut reading = String::from(match record.spec.model.is_frequency_severity() {
-        true => {
-            "frequency are the coefficients of the log of the claims in a unit of exposure, and severity those of the \
-             log of the average claim; xi is the Tweedie index, and a claim's gamma shape is (2 − xi) / (xi − 1)."
-        }
-        false => {
-            "beta are the coefficients of log mean and gamma those of log dispersion; xi is the Tweedie index."
-        }
-    });
-    if record.spec.has_shrinkage() {
-        reading += " Each sd is the standard deviation of one term's coefficients, and is near 0 if the term has \
-                    shrunk away; each scale is the typical size of those.";
-    }
-    html! {
-        (note(&reading))
-        (table(&header, rows))
-    }
+/// The rows that have diagnostics, from the fewest effective draws up, each with its index.
+fn by_mixing<'a>(rows: impl IntoIterator<Item = &'a SummaryRow>) -> Vec<(&'a SummaryRow, usize)> {
+    let indexed = rows.into_iter().zip(0..);
+    let mut rows: Vec<_> = indexed.filter(|row| row.0.r_hat.is_some()).collect();
+    let ess = |row: &SummaryRow| row.ess_bulk.unwrap_or(0.0);
+    rows.sort_by(|a, b| ess(a.0).total_cmp(&ess(b.0)));
+    rows
 }
 
-pub fn section(run: &RunFolder, summary: &[SummaryRow]) -> Result<Markup> {
-    let draws = run.draws()?;
-    let by_mixing = |is_field: bool| {
-        let of_kind = summary
-            .iter()
-            .filter(|row| row.location().is_some() == is_field);
-        let mut rows: Vec<_> = of_kind
-            .zip(0..)
-            .filter(|row| row.0.r_hat.is_some())
-            .collect();
-        rows.sort_by(|a, b| {
-            a.0.ess_bulk
-                .unwrap_or(0.0)
-                .total_cmp(&b.0.ess_bulk.unwrap_or(0.0))
-        });
-        rows
+/// The panels of the locations, and then of the levels, that mix worst.
+fn effect_panels(model: &FittedModel, summary: &[SummaryRow]) -> Result<Vec<Markup>> {
+    let run = &model.run;
+    let mut shown = Vec::new();
+    let mut show = |ranked: &[(&SummaryRow, usize)], first: usize, block: Array2<f32>| {
+        for &(row, at) in ranked.iter().take(WORST_SHOWN) {
+            if (first..first + block.nrows()).contains(&at) {
+                let values = block.row(at - first).mapv(f64::from).to_vec();
+                shown.push(panels(row, &values, run.record.sampling.draws));
+            }
+        }
+        Ok(())
     };
+    if model.locations.is_some() {
+        let ranked = by_mixing(summary.iter().filter(|row| row.location().is_some()));
+        read_field(
+            run,
+            SubModel::Mean,
+            model.location_count(),
+            |first, block| show(&ranked, first, block),
+        )?;
+    }
+    let ranked = by_mixing(level_rows(model, summary)?);
+    read_levels(run, &model.design, |first, block| {
+        show(&ranked, first, block)
+    })?;
+    Ok(shown)
+}
+
+pub fn section(model: &FittedModel, summary: &[SummaryRow], smooths: &Smooths) -> Result<Markup> {
+    let draws = model.run.draws()?;
+    // One coefficient speaks for each smooth.
+    let mut left_out = smooths.coefficients();
+    for slowest in smooths.slowest() {
+        left_out.remove(slowest);
+    }
+    let is_candidate = |row: &&SummaryRow| !row.is_effect() && !left_out.contains(&row.id);
+    let candidates = || summary.iter().filter(is_candidate);
     // A model has as many standard deviations as terms, so they count with the coefficients.
     let is_coefficient = |row: &SummaryRow| {
         matches!(
@@ -101,14 +82,14 @@ pub fn section(run: &RunFolder, summary: &[SummaryRow]) -> Result<Markup> {
         )
     };
     let is_base_rate = |row: &SummaryRow| matches!(&row.id, ParameterId::Coefficient(side, label) if side.is_in_rate() && label == "Intercept");
-    let parameters = by_mixing(false);
+    let parameters = by_mixing(candidates());
     let coefficients = || parameters.iter().filter(|row| is_coefficient(row.0));
     let worst: BTreeSet<usize> = coefficients().take(WORST_SHOWN).map(|row| row.1).collect();
     let plotted: BTreeSet<usize> = coefficients().take(MAX_PLOTTED).map(|row| row.1).collect();
 
     let mut shown = Vec::new();
     let mut others = Vec::new();
-    for (at, row) in summary.iter().enumerate() {
+    for (at, row) in candidates().enumerate() {
         // A stuck parameter has no R-hat either, and is worth seeing.
         let is_fixed = row.sd == Some(0.0) && row.mcse_mean == Some(0.0);
         let Some(values) = draws.column(&row.id).filter(|_| !is_fixed) else {
@@ -120,22 +101,7 @@ pub fn section(run: &RunFolder, summary: &[SummaryRow]) -> Result<Markup> {
             others.push(panels(row, values, draws.draws));
         }
     }
-    let locations = by_mixing(true);
-    let mut first = 0;
-    for block in run.field()?.into_iter().flatten() {
-        let block = block?;
-        for (row, at) in locations.iter().take(WORST_SHOWN) {
-            if (first..first + block.nrows()).contains(at) {
-                let values: Vec<f64> = block
-                    .row(at - first)
-                    .iter()
-                    .map(|&w| f64::from(w))
-                    .collect();
-                shown.push(panels(row, &values, draws.draws));
-            }
-        }
-        first += block.nrows();
-    }
+    shown.extend(effect_panels(model, summary)?);
     let title = match coefficients().count() > MAX_PLOTTED {
         true => format!("The other coefficients among the {MAX_PLOTTED} that mix worst"),
         false => "The other coefficients".into(),
@@ -145,7 +111,7 @@ pub fn section(run: &RunFolder, summary: &[SummaryRow]) -> Result<Markup> {
         .zip(1..=draws.chains)
         .map(|(colour, k)| (colour, format!("chain {k}")));
     let reading = note(
-        "The model's own parameters, and the coefficients and locations with the fewest effective draws. In chains that \
+        "The model's own parameters, and the coefficients, locations and levels with the fewest effective draws. In chains that \
          mix, the traces and densities overlap, autocorrelation dies out, and every chain's ranks are flat.",
     );
     Ok(html! {

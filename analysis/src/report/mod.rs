@@ -1,12 +1,16 @@
 //! `report`: one HTML file with no outside parts. Its charts are SVG, and need no script.
 
 mod chains;
+mod credibility;
 mod html;
 mod lead;
 mod map;
+mod parameters;
 mod plot;
 mod projection;
+mod ranking;
 mod scale;
+mod selection;
 mod terms;
 mod validation;
 
@@ -16,13 +20,13 @@ use html::{captioned, folded, grid, note, table, warnings};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tweedfield_common::Result;
 use tweedfield_common::record::Record;
-use tweedfield_folder::{Draws, SummaryRow};
 use tweedfield_input::{Sources, SubModel, counted, grouped};
 
 use crate::model::FittedModel;
 use crate::output::{check_output, figure, percent, write_text};
 use crate::rows::Part;
-use crate::tables::{Geography, tabulate, tabulated};
+use crate::smooths::Smooths;
+use crate::tables::{Geography, TermTables, with_term_tables};
 use crate::validate::{ValidateOptions, validate};
 
 /// The browser may fetch nothing.
@@ -44,7 +48,7 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
     let record = &model.run.record;
     check_output(out, run, options.data.iter().flat_map(Sources::paths))?;
     let summary = run.summary()?;
-    let draws = run.draws()?;
+    let smooths = Smooths::new(model, &summary)?;
     let mut messages = Vec::from_iter(model.caution());
     let mut validation = None;
     if options.data.is_some() || model.design.has_holdout() {
@@ -57,12 +61,16 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
     }
 
     let mut sections = vec![("Data", data(record))];
-    sections.push(("Relativities", relativities(model, &summary, &draws)?));
+    with_term_tables(model, &summary, |tables, rankings| {
+        sections.extend(ranking::section(rankings).map(|content| ("Importance", content)));
+        sections.push(("Relativities", relativities(model, tables)));
+        Ok(())
+    })?;
     sections.extend(record.spec.selection.as_ref().map(|settings| {
         let sub_models = model.design.sub_models();
         (
             "Selection",
-            terms::selection(settings, sub_models, &summary),
+            selection::section(settings, sub_models, &summary),
         )
     }));
     if let Some(locations) = &model.locations {
@@ -74,8 +82,11 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
             .as_ref()
             .map(|validation| ("Validation", validation::section(validation))),
     );
-    sections.push(("Parameters", chains::parameters(record, &summary)));
-    sections.push(("Chains", chains::section(run, &summary)?));
+    sections.push((
+        "Parameters",
+        parameters::section(record, &summary, &smooths),
+    ));
+    sections.push(("Chains", chains::section(model, &summary, &smooths)?));
     let spec = toml::to_string(&record.spec)
         .unwrap_or_else(|_| format!("{:#}", serde_json::json!(record.spec)));
     sections.push(("Spec", html! { pre { (spec) } (note(&provenance(record))) }));
@@ -96,11 +107,10 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
 }
 
 /// Those of the rate, and then those of the model's other predictors.
-fn relativities(model: &FittedModel, summary: &[SummaryRow], draws: &Draws) -> Result<Markup> {
-    let each = |sub_model: SubModel| {
-        let tables = tabulate(model, sub_model, summary, draws)?;
-        let charts = |unit| terms::relativities(&tables, unit);
-        Ok(match sub_model {
+fn relativities(model: &FittedModel, all: &[TermTables]) -> Markup {
+    let each = |tables: &TermTables| {
+        let charts = |unit| terms::relativities(tables, unit);
+        match tables.sub_model {
             SubModel::Mean if model.is_frequency_severity() => html! {
                 h3 { "Rate" }
                 (note("The rate is the frequency times the severity, and this is the rate table."))
@@ -115,13 +125,9 @@ fn relativities(model: &FittedModel, summary: &[SummaryRow], draws: &Draws) -> R
                 h3 { "Frequency" } (charts("the number of claims in a unit of exposure"))
             },
             SubModel::Severity => html! { h3 { "Severity" } (charts("the average claim")) },
-        })
+        }
     };
-    let all: Vec<Markup> = tabulated(model)
-        .into_iter()
-        .map(each)
-        .collect::<Result<_>>()?;
-    Ok(html! { @for part in all { (part) } })
+    html! { @for tables in all { (each(tables)) } }
 }
 
 fn page(title: &str, opening: Markup, sections: &[(&str, Markup)]) -> String {

@@ -5,7 +5,7 @@ use std::fmt::Write as _;
 use maud::{Markup, html};
 use tweedfield_input::date_text;
 
-use super::scale::ticks;
+use super::scale::{log_ticks, ticks};
 use crate::output::figure;
 use crate::stats::range;
 
@@ -15,10 +15,15 @@ pub const GREEN: &str = "#1b8a5a";
 pub const GREY: &str = "#7b8591";
 pub const PALE: &str = "#d9dee5";
 
+/// For lines that must be told apart.
+pub const COLOURS: [&str; 8] = [
+    BLUE, ORANGE, GREEN, "#a8439b", "#c9a400", "#c0392b", "#17a2b8", GREY,
+];
+
 /// The width of a letter of the labels, roughly.
 const LETTER: f64 = 6.2;
 const LONGEST_LABEL: usize = 18;
-const MAX_LEVELS: usize = 30;
+pub const MAX_LEVELS: usize = 30;
 /// The share of a chart's height that exposure bars take.
 const BAR_ROOM: f64 = 0.25;
 
@@ -172,30 +177,12 @@ impl Plot {
 
     /// For a y that is a logarithm.
     pub fn log_y_axis(&mut self, title: &str) -> &mut Self {
-        let [low, high] = self.y;
-        let mut marks = ticks([low.exp(), high.exp()], 9.0);
-        if high - low > 1.9 {
-            let base: f64 = if high - low > 6.0 { 10.0 } else { 2.0 };
-            let powers = ticks([low / base.ln(), high / base.ln()], 9.0).into_iter();
-            let values = powers
-                .filter(|power| power.0.fract() == 0.0)
-                .map(|power| base.powf(power.0));
-            let label = |x: f64| {
-                if (1e-3..1e5).contains(&x) {
-                    x.to_string()
-                } else {
-                    format!("{x:.0e}")
-                }
-            };
-            marks = values.map(|x| (x, label(x))).collect();
-        }
-        self.y_ticks(
-            marks
-                .into_iter()
-                .map(|(y, label)| (y.ln(), label))
-                .collect(),
-            title,
-        )
+        self.y_ticks(log_ticks(self.y, 9.0), title)
+    }
+
+    /// For an x that is a logarithm.
+    pub fn log_x_axis(&mut self, title: &str) -> &mut Self {
+        self.x_ticks(log_ticks(self.x, 8.0)).x_title(title)
     }
 
     fn y_ticks(&mut self, marks: Vec<(f64, String)>, title: &str) -> &mut Self {

@@ -42,6 +42,28 @@ pub fn ticks([low, high]: [f64; 2], most: f64) -> Vec<(f64, String)> {
         .collect()
 }
 
+/// The same for a range of logarithms: round numbers, each at its logarithm.
+pub fn log_ticks([low, high]: [f64; 2], most: f64) -> Vec<(f64, String)> {
+    let mut marks = ticks([low.exp(), high.exp()], most);
+    if high - low > 1.9 {
+        let base: f64 = if high - low > 6.0 { 10.0 } else { 2.0 };
+        let powers = ticks([low / base.ln(), high / base.ln()], most).into_iter();
+        let values = powers
+            .filter(|power| power.0.fract() == 0.0)
+            .map(|power| base.powf(power.0));
+        let label = |x: f64| {
+            if (1e-3..1e5).contains(&x) {
+                x.to_string()
+            } else {
+                format!("{x:.0e}")
+            }
+        };
+        marks = values.map(|x| (x, label(x))).collect();
+    }
+    let at_logs = marks.into_iter().map(|(x, label)| (x.ln(), label));
+    at_logs.collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

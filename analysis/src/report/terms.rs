@@ -1,31 +1,37 @@
-//! The relativities over their exposure, and the selection.
+//! The relativities over their exposure.
 
 use maud::{Markup, html};
-use tweedfield_common::parameter::{ParameterId, SubModel};
-use tweedfield_common::spec::{Selection, SelectionPrior};
-use tweedfield_folder::SummaryRow;
 
-use super::html::{captioned, folded, grid, heading, legend, note, table};
-use super::plot::{BLUE, GREY, PALE, Plot, above_bars, largest_levels};
+use super::credibility;
+use super::html::{captioned, folded, grid, legend, note, table};
+use super::plot::{BLUE, COLOURS, GREY, PALE, Plot, above_bars, largest_levels};
 use super::scale::padded;
 use crate::output::figure;
 use crate::stats::range;
-use crate::tables::{Entry, Kind, Relativity, TermTable};
+use crate::tables::{Curve, Curves, Entry, Kind, Relativity, TermTable, TermTables};
 
 /// A chart spans at least this much on the log scale, so that no effect looks like a large one.
 const MIN_SPAN: f64 = 0.1;
 /// An interval that only the prior bounds runs off the chart beyond this.
 const LONGEST_WHISKER: f64 = 3.0;
+/// Of the curves of one term, so many can be told apart.
+const MAX_CURVES: usize = 6;
+/// A longer table of curves is left to `tables`.
+const MAX_CURVE_ROWS: usize = 500;
 
-pub fn relativities(tables: &[TermTable], unit: &str) -> Markup {
+pub fn relativities(tables: &TermTables, unit: &str) -> Markup {
     let mut opening = Vec::new();
     let mut terms = Vec::new();
-    for table in tables {
+    for table in &tables.fixed {
         match table.entries.first() {
             Some(entry) if entry.kind == Kind::Intercept => {
                 let [value, interval] = entry.relativity.cells();
+                let levels = match tables.credibility.is_empty() {
+                    true => "",
+                    false => "every credibility term at its average, ",
+                };
                 opening.push(note(&format!(
-                    "With every factor at its base level, every curve at its mean and every other \
+                    "With every factor at its base level, {levels}every curve at its mean and every other \
                      number at 0, {unit} is {value} ({interval})."
                 )));
             }
@@ -64,6 +70,7 @@ pub fn relativities(tables: &[TermTable], unit: &str) -> Markup {
     html! {
         @for part in opening { (part) }
         (grid(terms.into_iter().map(term)))
+        @for table in &tables.credibility { (credibility::section(table)) }
     }
 }
 
@@ -80,25 +87,25 @@ fn term(term: &TermTable) -> Markup {
         ]
         .concat()
     });
-    let listing = folded(
-        "Table",
-        table(
-            &["Level", "Exposure", "Relativity", "95% interval", ""],
-            rows,
-        ),
-    );
-    let (caption, chart) = match &term.entries[..] {
-        _ if term.curve.is_empty() => levels(term),
-        [only] => (
-            format!(
-                "{}, against its mean: {} per {}",
-                term.term,
-                only.relativity.cells()[0],
-                if term.is_of_dates { "day" } else { "unit" }
+    let listing = match term.curves.is_some() && term.entries.len() > MAX_CURVE_ROWS {
+        true => note("The command `tables` lists every value of these curves."),
+        false => folded(
+            "Table",
+            table(
+                &["Level", "Exposure", "Relativity", "95% interval", ""],
+                rows,
             ),
-            curve(term),
         ),
-        _ => (format!("{}, against its mean", term.term), curve(term)),
+    };
+    let (caption, chart) = match (&term.curves, &term.entries[..]) {
+        (Some(own), [only]) if own.all.len() == 1 => {
+            let unit = if own.is_of_dates { "day" } else { "unit" };
+            let (caption, chart) = curves(&term.term, own);
+            let [slope, _] = only.relativity.cells();
+            (format!("{caption}: {slope} per {unit}"), chart)
+        }
+        (Some(own), _) => curves(&term.term, own),
+        (None, _) => levels(term),
     };
     html! { div { (captioned(&caption, chart)) (listing) } }
 }
@@ -129,19 +136,23 @@ fn span(relativities: impl Iterator<Item = Relativity>) -> [f64; 2] {
     padded(ends.chain([-MIN_SPAN, MIN_SPAN]))
 }
 
+fn exposure(entry: &Entry) -> f64 {
+    let level = entry.experience.as_ref();
+    level.map_or(0.0, |level| level.exposure)
+}
+
 fn levels(term: &TermTable) -> (String, Markup) {
-    let exposure = |entry: &Entry| {
-        entry
-            .experience
-            .as_ref()
-            .map_or(0.0, |level| level.exposure)
-    };
     // An interaction's base cells are many, and all 1.
     let telling = term
         .entries
         .iter()
         .filter(|entry| entry.experience.is_some() || entry.kind != Kind::Base);
     let (entries, remainder) = largest_levels(telling.collect(), exposure);
+    let caption = format!("{}{remainder}", term.term);
+    (caption, level_chart(&term.term, &entries))
+}
+
+pub fn level_chart(term: &str, entries: &[&Entry]) -> Markup {
     let labels: Vec<String> = entries.iter().map(|entry| entry.level.clone()).collect();
     let exposures: Vec<f64> = entries.iter().map(|entry| exposure(entry)).collect();
     let has_bars = exposures.iter().any(|&exposure| exposure > 0.0);
@@ -168,94 +179,64 @@ fn levels(term: &TermTable) -> (String, Markup) {
             &tip,
         );
     }
-    (
-        format!("{}{remainder}", term.term),
-        plot.svg(&format!("Relativities of {}", term.term)),
-    )
+    plot.svg(&format!("Relativities of {term}"))
 }
 
-fn curve(term: &TermTable) -> Markup {
-    let edge = |k: usize| {
-        term.curve
+/// With their caption.
+fn curves(term: &str, curves: &Curves) -> (String, Markup) {
+    let mut caption = format!("{term}, against its mean");
+    let mut shown: Vec<&Curve> = curves.all.iter().collect();
+    if shown.len() > MAX_CURVES {
+        let exposure = |curve: &Curve| curve.level.as_ref().map_or(0.0, |level| level.exposure);
+        shown.sort_by(|a, b| exposure(b).total_cmp(&exposure(a)));
+        caption += &format!(": the largest {MAX_CURVES} of {} levels", shown.len());
+        shown.truncate(MAX_CURVES);
+    }
+    let x = range(
+        shown
             .iter()
-            .map(move |(x, relativity)| [*x, logs(relativity)[k]])
-    };
-    let y = above_bars(span(term.curve.iter().map(|point| point.1)));
-    let mut plot = Plot::new(range(term.curve.iter().map(|point| point.0)), y);
-    plot.exposure_bars(&term.histogram)
+            .flat_map(|curve| &curve.points)
+            .map(|point| point.0),
+    );
+    let known = shown.iter().flat_map(|curve| where_fitted(curve));
+    let mut plot = Plot::new(x, above_bars(span(known.map(|point| point.1))));
+    plot.exposure_bars(&curves.histogram)
         .log_y_axis("Relativity")
         .rule(0.0);
-    match term.is_of_dates {
+    match curves.is_of_dates {
         true => plot.date_axis(),
         false => plot.x_axis(""),
     };
-    plot.area(BLUE, 0.18, edge(0).chain(edge(2).rev()))
-        .line(BLUE, 2.0, edge(1));
-    plot.svg(&format!("Relativity against {}", term.term))
+    let opacity = 0.18 / (shown.len() as f64).sqrt();
+    for (curve, colour) in shown.iter().zip(COLOURS) {
+        let edge = |k: usize| {
+            where_fitted(curve)
+                .iter()
+                .map(move |(x, y)| [*x, logs(y)[k]])
+        };
+        plot.area(colour, opacity, edge(0).chain(edge(2).rev()))
+            .line(colour, 2.0, edge(1));
+    }
+    let names = shown.iter().filter_map(|curve| curve.level.as_ref());
+    let key = Vec::from_iter(
+        COLOURS
+            .into_iter()
+            .zip(names.map(|level| level.name.clone())),
+    );
+    let chart = html! {
+        (plot.svg(&format!("Relativity against {term}")))
+        @if !key.is_empty() { (legend(key)) }
+    };
+    (caption, chart)
 }
 
-pub fn selection(
-    settings: &Selection,
-    sub_models: [SubModel; 2],
-    summary: &[SummaryRow],
-) -> Markup {
-    let side = |sub_model: SubModel| {
-        let candidates = summary.iter().filter(|row| row.selected.is_some());
-        let mut rows: Vec<_> = candidates
-            .filter_map(|row| match &row.id {
-                ParameterId::Coefficient(side, label) if *side == sub_model => Some((label, row)),
-                _ => None,
-            })
-            .collect();
-        rows.sort_by(|a, b| {
-            a.1.local_fdr
-                .unwrap_or(1.0)
-                .total_cmp(&b.1.local_fdr.unwrap_or(1.0))
-        });
-        let selected = rows
-            .iter()
-            .filter(|row| row.1.selected == Some(true))
-            .count();
-        let share = |share: Option<f64>| share.map_or(String::new(), |x| format!("{x:.3}"));
-        let cells = rows.iter().map(|(label, row)| {
-            let verdict = if row.selected == Some(true) {
-                "● yes"
-            } else {
-                "no"
-            };
-            vec![
-                label.to_string(),
-                share(row.inclusion),
-                share(row.local_fdr),
-                verdict.into(),
-            ]
-        });
-        let listing = table(
-            &["Coefficient", "Inclusion", "Local FDR", "Selected"],
-            cells,
-        );
-        captioned(
-            &format!(
-                "{}: {selected} of {} selected",
-                heading(sub_model),
-                rows.len()
-            ),
-            listing,
-        )
-    };
-    let inclusion = match settings.prior {
-        SelectionPrior::SpikeAndSlab => "Inclusion is the share of draws in the slab. ",
-        SelectionPrior::Horseshoe => "",
-    };
-    let grouping = if settings.groups {
-        " Each term is selected as a whole."
-    } else {
-        ""
-    };
-    let reading = note(&format!(
-        "{inclusion}The local false discovery rate is the share of draws within ±{} of 0, for a number \
-         scaled to unit standard deviation. Among the selected it averages at most {}.{grouping}",
-        settings.threshold, settings.fdr
-    ));
-    html! { (reading) (grid(sub_models.map(side))) }
+/// The points that span the curve's own rows.
+fn where_fitted(curve: &Curve) -> &[(f64, Relativity)] {
+    let [low, high] = curve.fitted;
+    let points = &curve.points;
+    let start = points
+        .partition_point(|point| point.0 <= low)
+        .saturating_sub(1);
+    let end = points.partition_point(|point| point.0 < high) + 1;
+    &points[start..end.clamp(start, points.len())]
 }

@@ -3,6 +3,7 @@
 mod own;
 
 pub use own::keep_rows_of;
+use tweedfield_common::layout::{Block, Rows};
 use tweedfield_common::locations::Locations;
 use tweedfield_common::{Error, Result};
 pub use tweedfield_folder::rows::{Observed, Part, Take};
@@ -28,6 +29,24 @@ pub fn covariates(observed: &Observed) -> Covariates<'_> {
         values: &observed.values,
         unseen: &observed.unseen,
     }
+}
+
+/// The row's features that are not 0, and their values.
+pub fn features(blocks: &[Block], rows: &Rows, row: usize) -> impl Iterator<Item = (usize, f64)> {
+    let columns = blocks.iter().zip(&rows.blocks);
+    columns.filter_map(move |(block, column)| {
+        let within = if block.coded {
+            column.codes[row].checked_sub(1)?
+        } else {
+            0
+        };
+        let value = if block.valued {
+            column.values[row]
+        } else {
+            1.0
+        };
+        (value != 0.0).then_some((block.first_feature as usize + usize::from(within), value))
+    })
 }
 
 fn select(encoded: Encoded, fitted: usize, part: Option<Part>) -> Observed {

@@ -7,6 +7,7 @@ pub mod pooling;
 pub mod psis;
 
 use serde::Serialize;
+use tweedfield_numerics::diagnostics::hpd_interval;
 use tweedfield_numerics::special::normal_quantile;
 use tweedfield_numerics::vector;
 
@@ -22,6 +23,26 @@ impl Estimate {
         Self {
             value: vector::sum(terms),
             se: (terms.len() as f64 * variance(terms)).sqrt(),
+        }
+    }
+}
+
+/// A posterior mean, and the shortest interval with 95% of the draws.
+#[derive(Clone, Copy, Debug)]
+pub struct Posterior95 {
+    pub mean: f64,
+    pub lower: f64,
+    pub upper: f64,
+}
+
+impl Posterior95 {
+    pub fn of(draws: Vec<f64>) -> Self {
+        let draws = sorted(draws);
+        let [lower, upper] = hpd_interval(&draws, 0.95);
+        Self {
+            mean: mean(&draws),
+            lower,
+            upper,
         }
     }
 }

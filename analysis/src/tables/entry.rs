@@ -2,7 +2,7 @@
 
 use tweedfield_input::Level;
 
-use super::Relativity;
+use super::{Curves, Relativity};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -17,6 +17,8 @@ pub enum Kind {
     Value,
     /// Per unit, with a coefficient of 1 in each sub-model that has it.
     Offset,
+    /// Any level of a credibility term that the fit never saw.
+    Unseen,
 }
 
 impl Kind {
@@ -29,6 +31,7 @@ impl Kind {
             Self::PerUnit => "per unit",
             Self::Value => "value",
             Self::Offset => "offset",
+            Self::Unseen => "unseen",
         }
     }
 }
@@ -45,17 +48,11 @@ pub struct Entry {
     pub power: Option<String>,
 }
 
-pub type Curve = Vec<(f64, Relativity)>;
-
 pub struct TermTable {
     pub term: String,
     pub entries: Vec<Entry>,
-    /// For a term of one numeric variable: its effect over its range, against that at its mean.
-    pub curve: Curve,
-    /// The exposure in bins of equal width along the curve.
-    pub histogram: Vec<f64>,
-    /// The curve runs along days since 1970.
-    pub is_of_dates: bool,
+    /// For a term along one number, and perhaps one factor.
+    pub curves: Option<Curves>,
 }
 
 impl Entry {

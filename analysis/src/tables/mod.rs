@@ -1,43 +1,40 @@
 //! `tables`: the relativities, the locations and the territories, as files for a rating engine.
 
+mod credibility;
+mod curves;
 mod entry;
 mod geography;
 mod numbers;
 mod relativities;
 mod relativity;
 mod split;
+mod term_files;
 
 use std::path::{Path, PathBuf};
 
+use credibility::LevelEstimates;
+pub use credibility::{CredibilityTable, CredibleLevel};
+pub use curves::{Curve, Curves};
 pub use entry::{Entry, Kind, TermTable};
 pub use geography::{Geography, Place, Territory};
-pub use relativities::tabulate;
+pub use numbers::listed_values;
+use relativities::tabulate;
 pub use relativity::Relativity;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use tweedfield_common::locations::Geometry;
 use tweedfield_common::{Error, Result};
+use tweedfield_folder::SummaryRow;
 use tweedfield_input::SubModel;
 
+use crate::importance::Rankings;
+use crate::level_draws::LevelDraws;
 use crate::model::FittedModel;
 use crate::output::{Exhibit, write_file, write_table};
+use crate::posterior::usual_draws;
 
-const RELATIVITY_COLUMNS: [&str; 14] = [
-    "model",
-    "term",
-    "level",
-    "kind",
-    "base",
-    "rows",
-    "exposure",
-    "response",
-    "relativity",
-    "lower",
-    "upper",
-    "inclusion",
-    "selected",
-    "power",
-];
+/// For the terms' importance, and for the intervals of sums of levels.
+const USUAL_DRAWS: usize = 4000;
 const LOCATION_COLUMNS: [&str; 12] = [
     "location",
     "rows",
@@ -83,24 +80,13 @@ pub fn write_tables(model: &FittedModel, territories: usize, folder: &Path) -> R
         )));
     }
     let summary = model.run.summary()?;
-    let draws = model.run.draws()?;
     let geography = model
         .locations
         .as_ref()
         .map(|all| Geography::new(&model.run, all, &summary, territories));
     let geography = geography.transpose()?;
-    let mut rows = Vec::new();
-    for sub_model in tabulated(model) {
-        for table in tabulate(model, sub_model, &summary, &draws)? {
-            rows.extend(
-                table
-                    .entries
-                    .iter()
-                    .map(|entry| relativity_row(sub_model, &table.term, entry)),
-            );
-        }
-    }
     let mut tables = Tables {
+        files: term_files::write(model, &summary, folder)?,
         warnings: Vec::from_iter(model.caution()),
         ..Tables::default()
     };
@@ -108,11 +94,6 @@ pub fn write_tables(model: &FittedModel, territories: usize, folder: &Path) -> R
         tables.files.push(folder.join(name));
         folder.join(name)
     };
-    write_table(
-        &file("relativities.csv"),
-        &RELATIVITY_COLUMNS,
-        rows.iter().map(cells),
-    )?;
     let Some(geography) = geography else {
         return Ok(tables);
     };
@@ -177,11 +158,40 @@ pub fn write_tables(model: &FittedModel, territories: usize, folder: &Path) -> R
     })
 }
 
-/// The mean, which is the rate, and then the model's other predictors.
-pub fn tabulated(model: &FittedModel) -> Vec<SubModel> {
-    let mut all = [&[SubModel::Mean][..], &model.design.sub_models()].concat();
-    all.dedup();
-    all
+/// One predictor's tables.
+pub struct TermTables<'a> {
+    pub sub_model: SubModel,
+    /// Of its base rate, its fixed terms, its smooths and its offsets.
+    pub fixed: Vec<TermTable>,
+    pub credibility: Vec<CredibilityTable<'a>>,
+}
+
+impl TermTables<'_> {
+    /// Those of every credibility term, each with the term's label.
+    fn levels(&self) -> impl Iterator<Item = (&str, &CredibleLevel<'_>)> {
+        let tables = self.credibility.iter();
+        tables.flat_map(|table| table.levels.iter().map(|level| (table.term, level)))
+    }
+}
+
+/// Hands `take` the rate's tables, then those of the model's other predictors, and the ranking of the terms.
+pub fn with_term_tables<T>(
+    model: &FittedModel,
+    summary: &[SummaryRow],
+    take: impl FnOnce(&[TermTables], &Rankings) -> Result<T>,
+) -> Result<T> {
+    let draws = model.run.draws()?;
+    let levels = LevelDraws::read(model, &draws, usual_draws(model, USUAL_DRAWS))?;
+    let estimates = LevelEstimates::new(model, summary, &levels)?;
+    let tables = |sub_model| {
+        Ok(TermTables {
+            sub_model,
+            fixed: tabulate(model, sub_model, summary, &draws)?,
+            credibility: estimates.tables(sub_model),
+        })
+    };
+    let all: Result<Vec<_>> = model.tabulated().into_iter().map(tables).collect();
+    take(&all?, &Rankings::new(model, &draws, &levels)?)
 }
 
 /// A list of values as the cells of a row; null is empty.
@@ -192,34 +202,6 @@ fn cells(row: &Value) -> Vec<String> {
         other => other.to_string(),
     };
     row.as_array().into_iter().flatten().map(cell).collect()
-}
-
-fn relativity_row(sub_model: SubModel, term: &str, entry: &Entry) -> Value {
-    let level = entry.experience.as_ref();
-    let Relativity {
-        relativity,
-        lower,
-        upper,
-    } = entry.relativity;
-    let rows = level.map(|l| l.rows);
-    let exposure = level.map(|l| l.exposure);
-    let response = level.map(|l| l.response);
-    json!([
-        sub_model.name(),
-        term,
-        entry.level,
-        entry.kind.name(),
-        entry.kind == Kind::Base,
-        rows,
-        exposure,
-        response,
-        relativity,
-        lower,
-        upper,
-        entry.inclusion,
-        entry.selected,
-        entry.power,
-    ])
 }
 
 fn location_row(geography: &Geography, place: &Place) -> Value {

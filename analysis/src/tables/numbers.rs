@@ -23,8 +23,16 @@ pub fn power(variable: &Variable) -> String {
     }
 }
 
+/// The values at which a number's curve is listed, in order; none for a factor.
+pub fn listed_values(variable: &Variable) -> Vec<f64> {
+    match &variable.coding {
+        Coding::Numeric { summary, .. } => round_values(summary.min, summary.max),
+        Coding::Factor { .. } => Vec::new(),
+    }
+}
+
 /// The two ends, and round numbers between them.
-pub fn round_values(least: f64, greatest: f64) -> Vec<f64> {
+fn round_values(least: f64, greatest: f64) -> Vec<f64> {
     let smallest_step = (greatest - least) / CURVE_STEPS as f64;
     let exponent = smallest_step.log10().floor().clamp(-300.0, 300.0) as i32;
     // Dividing by a power of ten gives the float that a person would type.

@@ -9,10 +9,10 @@ use tweedfield_folder::{Draws, SummaryRow};
 use tweedfield_input::{Coding, Design, Setting, SubModel, Variable};
 use tweedfield_numerics::vector;
 
-use super::Relativity;
-use super::entry::{Curve, Entry, Kind, TermTable};
-use super::numbers::{CURVE_STEPS, power, round_values};
+use super::entry::{Entry, Kind, TermTable};
+use super::numbers::{CURVE_STEPS, listed_values, power};
 use super::split::{Addend, Axis, Numbers, Split, Table};
+use super::{Curves, Relativity};
 use crate::model::FittedModel;
 
 /// A table that would have more rows lists fewer of each curve's values.
@@ -82,9 +82,7 @@ fn offset((variable, times): (&Variable, u8)) -> TermTable {
             power: Some(inner.unwrap_or(label).into()),
             ..Entry::one(label.clone(), Kind::Offset)
         }],
-        curve: Vec::new(),
-        histogram: Vec::new(),
-        is_of_dates: false,
+        curves: None,
     }
 }
 
@@ -107,7 +105,7 @@ impl Tabulator<'_> {
             let aliased = self.aliased(table).into_iter();
             entries.extend(aliased.map(|label| Entry::one(label.into(), Kind::Aliased)));
         }
-        let (curve, histogram) = self.curve(table).unwrap_or_default();
+        let relativity = |weights: &[(usize, f64)]| self.relativity(table, weights);
         Some(TermTable {
             term: if labels.is_empty() {
                 "Intercept".into()
@@ -115,9 +113,7 @@ impl Tabulator<'_> {
                 labels.join(" + ")
             },
             entries,
-            curve,
-            histogram,
-            is_of_dates: matches!(table.variables[..], [only] if self.design.variables[only].date_at(0.0).is_some()),
+            curves: Curves::new(self.design, &self.split, table, relativity),
         })
     }
 
@@ -153,8 +149,8 @@ impl Tabulator<'_> {
                 (_, Coding::Factor { levels, .. }) => {
                     (0..levels.len()).map(Setting::Level).collect()
                 }
-                (_, Coding::Numeric { summary, .. }) => {
-                    let values = round_values(summary.min, summary.max);
+                (_, Coding::Numeric { .. }) => {
+                    let values = listed_values(&self.design.variables[variable]);
                     let is_listed = |&at: &usize| at % stride == 0 || at + 1 == values.len();
                     (0..values.len())
                         .filter(is_listed)
@@ -229,7 +225,7 @@ impl Tabulator<'_> {
             }
             true => Entry::one(names.join(":"), Kind::Base),
         };
-        entry.relativity = self.relativity(&weights);
+        entry.relativity = self.relativity(table, &weights);
         entry.power = (!powers.is_empty()).then(|| powers.join(" * "));
         if let ([variable], [Setting::Level(level)]) = (&table.variables[..], cell) {
             entry.experience = Some(self.design.variables[*variable].levels()[*level].clone());
@@ -248,47 +244,19 @@ impl Tabulator<'_> {
         Some(entry)
     }
 
-    fn relativity(&self, weights: &[(usize, f64)]) -> Relativity {
+    fn relativity(&self, table: &Table, weights: &[(usize, f64)]) -> Relativity {
+        let logs = || {
+            let mut logs = vec![0.0; self.fitted[0].1.len()];
+            for &(coefficient, weight) in weights {
+                vector::add_scaled(&mut logs, weight, self.fitted[coefficient].1);
+            }
+            logs
+        };
         match *weights {
             [] => Relativity::exactly(1.0),
+            _ if table.is_monotone(self.design) => Relativity::equal_tailed(logs()),
             [(only, weight)] if (weight - 1.0).abs() < 1e-15 => Relativity::of(self.fitted[only].0),
-            _ => {
-                let mut logs = vec![0.0; self.fitted[0].1.len()];
-                for &(coefficient, weight) in weights {
-                    vector::add_scaled(&mut logs, weight, self.fitted[coefficient].1);
-                }
-                Relativity::of_draws(logs)
-            }
+            _ => Relativity::of_draws(logs()),
         }
-    }
-
-    /// The `curve` and the `histogram` of a table along one number.
-    fn curve(&self, table: &Table) -> Option<(Curve, Vec<f64>)> {
-        let &[variable] = &table.variables[..] else {
-            return None;
-        };
-        let Coding::Numeric {
-            summary,
-            centre,
-            histogram,
-            ..
-        } = &self.design.variables[variable].coding
-        else {
-            return None;
-        };
-        let at = |value: f64| self.split.weights(table, &[Setting::Value(value)]);
-        let at_mean = at(*centre);
-        let point = |value: f64| {
-            let mut weights = at(value);
-            weights.extend(
-                at_mean
-                    .iter()
-                    .map(|&(coefficient, weight)| (coefficient, -weight)),
-            );
-            (value, self.relativity(&weights))
-        };
-        let has_effect = table.coefficients().next().is_some();
-        let values = round_values(summary.min, summary.max).into_iter();
-        has_effect.then(|| (values.map(point).collect(), histogram.clone()))
     }
 }

@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 use tweedfield_folder::SummaryRow;
-use tweedfield_numerics::diagnostics::hpd_interval;
+use tweedfield_numerics::diagnostics::quantile;
 
 use crate::output::to_spread;
-use crate::stats::{mean, sorted};
+use crate::stats::{Posterior95, mean, sorted};
 
 /// The exponential of a log effect's posterior mean, and of the ends of its 95% HPD interval.
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -33,8 +33,18 @@ impl Relativity {
     }
 
     pub(crate) fn of_draws(logs: Vec<f64>) -> Self {
+        let log = Posterior95::of(logs);
+        Self {
+            relativity: log.mean.exp(),
+            lower: log.lower.exp(),
+            upper: log.upper.exp(),
+        }
+    }
+
+    /// With an equal-tailed interval. Unlike the shortest one, its ends rise wherever every draw does.
+    pub(crate) fn equal_tailed(logs: Vec<f64>) -> Self {
         let logs = sorted(logs);
-        let [lower, upper] = hpd_interval(&logs, 0.95).map(f64::exp);
+        let [lower, upper] = [0.025, 0.975].map(|share| quantile(&logs, share).exp());
         Self {
             relativity: mean(&logs).exp(),
             lower,

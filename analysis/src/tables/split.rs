@@ -9,6 +9,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use tweedfield_common::layout::Penalty;
 use tweedfield_input::{Basis, Coding, Design, Setting, SubModel, Term};
 
 /// How numbers are shown.
@@ -69,6 +70,14 @@ pub struct Table<'a> {
 impl Table<'_> {
     pub fn coefficients(&self) -> impl Iterator<Item = usize> {
         self.terms.iter().flat_map(Addend::coefficients)
+    }
+
+    /// Whether one of its terms is a monotone smooth.
+    pub fn is_monotone(&self, design: &Design) -> bool {
+        self.terms.iter().any(|addend| {
+            let all = &design.predictor(addend.sub_model).coefficients;
+            (addend.term.coefficients.iter()).any(|&at| all[at].penalty == Some(Penalty::Monotone))
+        })
     }
 
     /// Its terms' labels. A term that two sub-models have is named once, as the first writes it.

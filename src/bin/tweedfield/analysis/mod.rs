@@ -21,7 +21,7 @@ pub enum Command {
     Validate(Validate),
     /// Set runs on the same data side by side: AIC, WAIC, PSIS-LOO and the holdout
     Compare(Compare),
-    /// Write the relativities, the locations and the territories as CSV and GeoJSON
+    /// Write the relativities, the terms' importance, the locations and the territories as CSV and GeoJSON
     #[command(visible_alias = "relativities")]
     Tables(Tables),
     /// Write a run's report, as one HTML file
@@ -139,8 +139,8 @@ pub struct Export {
     /// The Zarr folder or the CSV file
     #[arg(long, value_name = "PATH")]
     out: PathBuf,
-    /// Leave out the spatial effects
-    #[arg(long)]
+    /// Leave out the effects of the locations and of the credibility terms' levels
+    #[arg(long, visible_alias = "no-effects")]
     no_w: bool,
 }
 
