@@ -10,6 +10,7 @@ mod flags;
 mod formats;
 mod frequency_severity;
 mod importance;
+mod learned;
 mod portfolio;
 mod precision;
 mod predict;
