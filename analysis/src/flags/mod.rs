@@ -129,6 +129,8 @@ pub struct Flagger<'a> {
     thinness: Thinness,
     /// The variables that are not held.
     free: Vec<usize>,
+    /// The same of the credibility terms.
+    free_groupings: Vec<usize>,
     cells: Vec<Cells<'a>>,
     places: Option<Places<'a>>,
 }
@@ -151,6 +153,13 @@ impl<'a> Flagger<'a> {
             cells: Cells::all(model, &free, thinness),
             thinness,
             free,
+            free_groupings: (0..design.groupings.len())
+                .filter(|&at| {
+                    !hold
+                        .iter()
+                        .any(|name| design.groupings[at].answers_to(name))
+                })
+                .collect(),
             places: model.locations.as_ref().map(Places::new),
         }
     }
@@ -167,8 +176,9 @@ impl<'a> Flagger<'a> {
             .iter()
             .map(|u| self.on_unseen(u))
             .collect();
-        for (grouping, levels) in self.design.groupings.iter().zip(&batch.rows.levels) {
-            let subject = grouping.factors.join(":");
+        for &term in &self.free_groupings {
+            let subject = self.design.groupings[term].factors.join(":");
+            let levels = &batch.rows.levels[term];
             for row in (0..levels.len()).filter(|&row| levels[row] == UNSEEN_LEVEL) {
                 let evidence = "its level is not in the fit, and is scored from the prior".into();
                 found.push(Finding::new(row, Kind::NewLevel, &subject, evidence));

@@ -17,6 +17,7 @@ pub struct Range<'a> {
     /// What its flags are about: its column if it has only one, and else its label.
     pub subject: &'a str,
     label: &'a str,
+    is_smooth: bool,
     limits: [f64; 2],
     /// A positive value below this is flagged too.
     least_positive: f64,
@@ -56,6 +57,7 @@ impl<'a> Range<'a> {
             extent,
             subject: only_column.copied().unwrap_or(&own.label),
             label: &own.label,
+            is_smooth: own.smooth().is_some(),
             limits,
             least_positive: if shuns_zero {
                 summary.min / OTHER_UNITS
@@ -81,7 +83,10 @@ impl<'a> Range<'a> {
         let fitted = [self.extent.summary.min, self.extent.summary.max];
         for (row, &value) in self.values(covariates).iter().enumerate() {
             if value < low || value > high || (value > 0.0 && value < self.least_positive) {
-                let evidence = self.evidence(value, "the fit", fitted);
+                let mut evidence = self.evidence(value, "the fit", fitted);
+                if self.is_smooth {
+                    evidence += ", beyond which its smooth is flat";
+                }
                 found.push(Finding::new(row, kind, self.subject, evidence));
             }
         }

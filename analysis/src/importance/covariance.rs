@@ -56,14 +56,13 @@ impl FeatureCovariance {
 
     /// As if the data's columns were independent, each with the distribution that the design records.
     pub fn of_margins(design: &Design) -> Self {
-        let settings = stand_ins(design);
         let mut covariance = Self::new(design.layout.feature_count());
-        for policy in 0..STAND_INS {
+        for settings in stand_ins(design) {
             let mut features = Vec::new();
             for sub_model in design.sub_models() {
                 let coefficients = &design.predictor(sub_model).coefficients;
                 for term in design.terms(sub_model) {
-                    let own = term.variables.iter().map(|&at| settings[at][policy]);
+                    let own = term.variables.iter().map(|&at| settings[at]);
                     let columns = design.term_columns(sub_model, term, &own.collect::<Vec<_>>());
                     features.extend(columns.into_iter().map(|(at, value)| {
                         let coefficient = &coefficients[at];
@@ -107,7 +106,7 @@ impl FeatureCovariance {
     }
 }
 
-/// For each variable, its setting in each of `STAND_INS` policies of equal exposure.
+/// Each variable's setting, for each of `STAND_INS` policies of equal exposure.
 fn stand_ins(design: &Design) -> Vec<Vec<Setting>> {
     let variables = &design.variables;
     let own = |variable: &Variable| {
@@ -130,11 +129,11 @@ fn stand_ins(design: &Design) -> Vec<Vec<Setting>> {
             Setting::Level(_) => None,
         })
     };
-    let tied = |variable: usize| {
-        let setting = |at| following(variable, at).map_or(apart[variable][at], Setting::Value);
-        (0..STAND_INS).map(setting).collect()
+    let tied = |policy: usize| {
+        let setting = |at| following(at, policy).map_or(apart[at][policy], Setting::Value);
+        (0..variables.len()).map(setting).collect()
     };
-    (0..variables.len()).map(tied).collect()
+    (0..STAND_INS).map(tied).collect()
 }
 
 /// The setting that has this share of the exposure below it.

@@ -24,6 +24,7 @@ use tweedfield_common::layout::Block;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::spec::ExposureModel;
 pub use tweedfield_folder::rows::Batch;
+use tweedfield_input::Design;
 
 use crate::level_draws::{TermDraws, affordable_draws};
 use crate::model::FittedModel;
@@ -117,6 +118,16 @@ impl Posterior {
             credibility: TermDraws::read_all(model, &draws, &chosen)?,
             exposure_model: run.record.spec.data.exposure_model,
         })
+    }
+
+    /// Puts each credibility term that answers to one of these names at its average, which adds nothing.
+    pub fn hold(&mut self, design: &Design, names: &[String]) {
+        let is_held = |term: usize| {
+            names
+                .iter()
+                .any(|name| design.groupings[term].answers_to(name))
+        };
+        self.credibility.retain(|own| !is_held(own.term));
     }
 
     pub fn draw_count(&self) -> usize {

@@ -77,7 +77,8 @@ pub fn predict(
     take: &mut (dyn FnMut(RecordBatch) -> Result<()> + Send),
 ) -> Result<Predicted> {
     let schema = schema(model, options)?;
-    let posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
+    let mut posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
+    posterior.hold(&model.design, &options.hold);
     let scorer = Scorer {
         posterior: &posterior,
         quick: Rates::new(&posterior, 0.5 * (1.0 - options.level)),

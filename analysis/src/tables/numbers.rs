@@ -1,8 +1,17 @@
 //! How a table lists a number: the power of its multiplier, or some round values.
 
-use tweedfield_input::{Basis, Coding, Variable};
+use std::ops::RangeInclusive;
+
+use tweedfield_input::{Basis, Coding, Smooth, Variable};
+
+use crate::stats::sorted;
 
 pub const CURVE_STEPS: usize = 40;
+/// A smooth between two whole numbers that are so far apart, as of ages, is listed at each whole number.
+const WHOLE_WIDTHS: RangeInclusive<f64> = 20.0..=100.0;
+/// A smooth's step is divided, at most `MAX_DIVISIONS` times, until it covers only this share of its basis.
+const MAX_SHARE: f64 = 0.05;
+const MAX_DIVISIONS: usize = 8;
 
 /// A straight line's column, in terms of what a policy has.
 pub fn power(variable: &Variable) -> String {
@@ -25,15 +34,44 @@ pub fn power(variable: &Variable) -> String {
 
 /// The values at which a number's curve is listed, in order; none for a factor.
 pub fn listed_values(variable: &Variable) -> Vec<f64> {
-    match &variable.coding {
-        Coding::Numeric { summary, .. } => round_values(summary.min, summary.max),
-        Coding::Factor { .. } => Vec::new(),
+    let Coding::Numeric { summary, .. } = &variable.coding else {
+        return Vec::new();
+    };
+    match variable.smooth() {
+        Some(smooth) => smooth_values(smooth, summary.min, summary.max),
+        None => round_values(summary.min, summary.max, CURVE_STEPS),
     }
 }
 
-/// The two ends, and round numbers between them.
-fn round_values(least: f64, greatest: f64) -> Vec<f64> {
-    let smallest_step = (greatest - least) / CURVE_STEPS as f64;
+/// A smooth of a skewed number bends where the rows are, so its values are closer together there.
+fn smooth_values(smooth: &Smooth, least: f64, greatest: f64) -> Vec<f64> {
+    let is_whole = |x: &f64| x.fract() == 0.0;
+    let width = greatest - least;
+    let counts_wholes = [least, greatest].iter().all(is_whole) && width >= *WHOLE_WIDTHS.start();
+    if counts_wholes && WHOLE_WIDTHS.contains(&width) {
+        return (0..=width as u32).map(|k| least + f64::from(k)).collect();
+    }
+    // The line runs evenly through the basis, and so does the sum of a monotone smooth's columns.
+    let along = |x: f64| -> f64 {
+        let count = smooth.monotone.map_or(1, |_| smooth.width());
+        smooth.columns(&[x]).iter().take(count).flatten().sum()
+    };
+    let longest = MAX_SHARE * (along(greatest) - along(least)).abs();
+    let mut values = round_values(least, greatest, CURVE_STEPS);
+    for _ in 0..MAX_DIVISIONS {
+        let is_long = |ends: &&[f64]| (along(ends[1]) - along(ends[0])).abs() > longest;
+        let long = values.windows(2).filter(is_long);
+        let between = long.flat_map(|ends| round_values(ends[0], ends[1], 5));
+        let added = Vec::from_iter(between.filter(|x| !counts_wholes || is_whole(x)));
+        values = sorted([values, added].concat());
+        values.dedup();
+    }
+    values
+}
+
+/// The two ends, and round numbers that make at most about so many `steps` between them.
+fn round_values(least: f64, greatest: f64, steps: usize) -> Vec<f64> {
+    let smallest_step = (greatest - least) / steps as f64;
     let exponent = smallest_step.log10().floor().clamp(-300.0, 300.0) as i32;
     // Dividing by a power of ten gives the float that a person would type.
     let scaled = |x: f64| {
@@ -48,7 +86,7 @@ fn round_values(least: f64, greatest: f64) -> Vec<f64> {
         .find(|&step| scaled(step) >= smallest_step)
         .unwrap_or(10.0);
     let between =
-        (0..=CURVE_STEPS).map(|k| scaled(step * ((least / scaled(step)).ceil() + k as f64)) + 0.0);
+        (0..=steps).map(|k| scaled(step * ((least / scaled(step)).ceil() + k as f64)) + 0.0);
     let mut values: Vec<f64> = [least]
         .into_iter()
         .chain(between.filter(|&x| x > least && x < greatest))

@@ -119,6 +119,23 @@ fn an_unseen_level_has_the_priors_mean_a_wider_interval_and_a_flag() {
 }
 
 #[test]
+fn a_held_factor_adds_nothing_and_needs_no_column() {
+    let folder = with_runs("learned-held");
+    folder.write("new.csv", "make,use,age,bonus\nmake1,home,30,60\n");
+    let draws = Exported::new(&folder, "parts");
+    for (held, make) in [("model", "make1"), ("make", "none")] {
+        let scores = folder.csv(&format!("predict parts new.csv --hold {held}"));
+        let logs = draws.predictor(&draws.rate_parts(), &car(make, "none"));
+        assert_close(
+            scores.numbers("rate")[0],
+            mean(logs.into_iter().map(f64::exp)),
+            1e-5,
+        );
+        assert_eq!(scores.texts("flags"), [""]);
+    }
+}
+
+#[test]
 fn the_quantiles_of_an_unseen_model_are_those_of_simulated_totals() {
     let folder = with_runs("learned-quantiles");
     let fleet = Car {

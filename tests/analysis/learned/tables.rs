@@ -1,11 +1,14 @@
 //! `tables`.
 
+use rand::RngExt;
+use rand_distr::StandardNormal;
 use tweedfield_input::SubModel;
 use tweedfield_numerics::special::normal_cdf;
 
 use super::cars::{Car, Exported, MAKES, RUNS, age_effect, car, with_runs};
+use crate::book::book;
 use crate::importance::{importance, weighted_sd};
-use crate::support::{Table, assert_close, hpd, mean, number};
+use crate::support::{Folder, Table, assert_close, hpd, mean, number};
 
 const BONUS: &str = "s(bonus, monotone=\"increasing\")";
 
@@ -68,6 +71,43 @@ fn each_level_has_its_own_curve_and_a_monotone_one_never_falls() {
             assert!(
                 (found - truth).abs() < upper - lower,
                 "{usage} {age}: {found}, {truth}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_smooth_of_a_skewed_number_is_listed_closely_where_its_rows_are() {
+    let folder = Folder::new("learned-skewed");
+    let policies = book("value", 2000, |_, rng| {
+        let log: f64 = rng.sample(StandardNormal);
+        (
+            (1000.0 * (2.0 * log).exp()).to_string(),
+            300.0 * (0.3 * log).exp(),
+        )
+    });
+    folder.write("book.csv", &policies);
+    let values = Table::parse(&policies).numbers("value");
+    for smooth in ["s(value)", "s(value, monotone=\"increasing\")"] {
+        let _ = std::fs::remove_dir_all(folder.0.join("run"));
+        folder.fit_book("run", &format!("mean = '{smooth}'"));
+        folder.run("tables run --out rates");
+        let table = folder.table("rates/relativities.csv");
+        let levels = table.numbers("level");
+        let listed = Vec::from_iter(rows_of(&table, smooth).into_iter().map(|row| levels[row]));
+        assert!(
+            listed.len() < 120 && listed.is_sorted_by(|a, b| a < b),
+            "{listed:?}"
+        );
+        for ends in listed.windows(2) {
+            let share = mean(
+                values
+                    .iter()
+                    .map(|x| f64::from((ends[0]..ends[1]).contains(x))),
+            );
+            assert!(
+                share < 0.12,
+                "{smooth}: {share} of the rows are in {ends:?}"
             );
         }
     }

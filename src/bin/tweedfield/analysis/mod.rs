@@ -45,7 +45,7 @@ pub struct Predict {
     /// Add predictive quantiles of the total, such as 0.95,0.99
     #[arg(long, value_name = "SHARES", value_delimiter = ',', value_parser = share)]
     quantiles: Vec<f64>,
-    /// Hold a control variable at its base level, or a numeric one at its mean; may be repeated
+    /// Hold a control variable at its base level, a numeric one at its mean, or a credibility term at 1; may be repeated
     #[arg(long, value_name = "VARIABLE")]
     hold: Vec<String>,
     /// Copy a column of the data to the output; may be repeated
