@@ -1,9 +1,9 @@
 //! The report for programs. `docs/check.md` lists its keys.
 
 use serde_json::{Value, json};
-use tweedfield_input::{Coding, Dataset};
+use tweedfield_input::{Coding, Dataset, Design};
 
-use super::counts::Claims;
+use super::counts::{Claims, CredibilityCounts};
 
 pub fn document(dataset: &Dataset, claims: Option<Claims>, memory: u64) -> Value {
     let design = &dataset.design;
@@ -43,6 +43,33 @@ pub fn document(dataset: &Dataset, claims: Option<Claims>, memory: u64) -> Value
     for which in design.sub_models() {
         document[which.name()] = sub_model(which);
     }
+    if let smooths @ [_, ..] = &smooths(design)[..] {
+        document["smooths"] = json!(smooths);
+    }
+    if !design.groupings.is_empty() {
+        document["credibility"] = json!(CredibilityCounts::all(dataset));
+    }
     document["memory_bytes"] = json!(memory);
     document
+}
+
+fn smooths(design: &Design) -> Vec<Value> {
+    let of_sub_model = |which| {
+        design.terms(which).iter().filter_map(move |term| {
+            let smooth = design.variables[term.variables[0]].smooth()?;
+            let by = term.variables.get(1).map(|&by| &design.variables[by].label);
+            Some(json!({
+                "name": term.label,
+                "sub_model": which.name(),
+                "by": by,
+                "monotone": smooth.monotone,
+                "coefficients": term.coefficients.len(),
+            }))
+        })
+    };
+    design
+        .sub_models()
+        .into_iter()
+        .flat_map(of_sub_model)
+        .collect()
 }

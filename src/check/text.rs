@@ -3,13 +3,14 @@
 use comfy_table::{CellAlignment, Table, presets};
 use tweedfield_input::{Coding, Dataset, SubModel, counted, grouped, shown};
 
-use super::counts::Claims;
+use super::counts::{Claims, CredibilityCounts};
 
 const LOSSES_SHOWN: usize = 5;
 
 pub fn report(dataset: &Dataset, claims: Option<Claims>, memory: u64) -> String {
     let mut sections = vec![rows(dataset, claims)];
     sections.extend(factors(dataset, claims.is_some()));
+    sections.extend(credibility(dataset));
     sections.extend(numeric(dataset));
     sections.extend(locations(dataset));
     sections.extend([losses(dataset), coefficients(dataset)]);
@@ -108,6 +109,34 @@ fn factors(dataset: &Dataset, splits_rate: bool) -> impl Iterator<Item = String>
     })
 }
 
+fn credibility(dataset: &Dataset) -> Option<String> {
+    let terms = CredibilityCounts::all(dataset);
+    let line = |term: &CredibilityCounts| {
+        let sizes = &term.sizes;
+        let counts = [
+            term.levels as u64,
+            sizes.without_loss as u64,
+            sizes.fewest_rows,
+            sizes.median_rows,
+            sizes.most_rows,
+        ];
+        [
+            &[format!("  {}", shown(term.name))],
+            &counts.map(grouped)[..],
+        ]
+        .concat()
+    };
+    let header = [
+        "Credibility",
+        "levels",
+        "without a loss",
+        "fewest rows",
+        "median",
+        "most",
+    ];
+    (!terms.is_empty()).then(|| headed(&header, terms.iter().map(line)))
+}
+
 fn numeric(dataset: &Dataset) -> Option<String> {
     let lines = dataset
         .design
@@ -135,10 +164,10 @@ fn locations(dataset: &Dataset) -> Option<String> {
         "{} at {}; {} without a loss. Rows in each: {} to {}, with a median of {}.",
         counted(counts.count as u64, "location"),
         counted(counts.distinct_points as u64, "distinct point"),
-        grouped(counts.without_loss as u64),
-        grouped(counts.fewest_rows),
-        grouped(counts.most_rows),
-        grouped(counts.median_rows)
+        grouped(counts.sizes.without_loss as u64),
+        grouped(counts.sizes.fewest_rows),
+        grouped(counts.sizes.most_rows),
+        grouped(counts.sizes.median_rows)
     ))
 }
 
@@ -184,9 +213,18 @@ fn coefficients(dataset: &Dataset) -> String {
             .collect();
         let aliased = (!aliased.is_empty())
             .then(|| format!("\n  aliased, and left out: {}", aliased.join(", ")));
+        let credibility = predictor.credibility.iter().map(|&term| {
+            let term = &design.layout.credibility[term];
+            format!(
+                "\n  and {}, with {}",
+                shown(&term.label),
+                counted(term.levels as u64, "level")
+            )
+        });
         format!(
-            "{name}, {count}{offset}: {}{}",
+            "{name}, {count}{offset}: {}{}{}",
             parts.join(", "),
+            String::from_iter(credibility),
             aliased.unwrap_or_default()
         )
     });

@@ -58,6 +58,35 @@ fn the_report_as_json() {
 }
 
 #[test]
+fn smooths_and_credibility_terms_are_listed_with_their_sizes() {
+    let formula = "s(age, by=cover, monotone=\"decreasing\", k=4) + (1 | zip)";
+    let project = Project::new(&SPEC.replace("cover + age + I(2 * age)", formula), DATA);
+    assert_mentions(
+        &project.run("check spec.toml", 0).out,
+        &[
+            "Credibility levels without a loss fewest rows median most (1 | zip) 3 1 1 2 2",
+            "k=4) (6) and (1 | zip), with 3 levels Dispersion",
+        ],
+    );
+    let report: Value =
+        serde_json::from_str(&project.run("check spec.toml --json", 0).out).unwrap();
+    assert_eq!(
+        report["smooths"],
+        json!([{
+            "name": "s(age, by=cover, monotone=\"decreasing\", k=4)", "sub_model": "mean",
+            "by": "cover", "monotone": "decreasing", "coefficients": 6,
+        }])
+    );
+    assert_eq!(
+        report["credibility"],
+        json!([{
+            "name": "(1 | zip)", "sub_models": ["mean"], "levels": 3,
+            "without_loss": 1, "fewest_rows": 1, "median_rows": 2, "most_rows": 2,
+        }])
+    );
+}
+
+#[test]
 fn bad_data_is_status_65_with_every_problem_and_no_run_folder() {
     let project = Project::new(SPEC, &DATA.replace("2500", "-2500").replace(",50,", ",,"));
     let parts = [

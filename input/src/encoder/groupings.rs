@@ -28,7 +28,7 @@ struct Factor<'a> {
 
 /// What `1.5` and `1.50` have in common. A code such as `007` is no number, and `1.500` may be two.
 fn value_of(name: &str) -> Option<u64> {
-    let number = number::parse_plain(name.as_bytes())?;
+    let number = number::parse(name)?;
     let is_sure = !number.code_like && !matches!(number.mark, Mark::Either(_));
     is_sure.then(|| (number.value + 0.0).to_bits())
 }

@@ -1,7 +1,9 @@
 //! Warnings about the formulas' variables and their levels.
 
+use std::collections::BTreeSet;
+
 use super::lookalikes::lookalikes;
-use crate::design::{Design, Source, Variable};
+use crate::design::{Design, Grouping, Source, Variable};
 use crate::formula::Step;
 use crate::load::scan::Scan;
 use crate::screen::zip_of;
@@ -9,31 +11,66 @@ use crate::words::{folded, listed, quoted, shown};
 
 pub fn warnings(design: &Design, scan: &Scan) -> Vec<String> {
     let mut warnings = Vec::new();
-    let data = &design.spec.data;
     for variable in &design.variables {
-        let label = shown(&variable.label);
         let names = variable.levels().iter().map(|level| level.name.as_str());
-        if let Source::Text(_) = variable.source {
-            warnings.extend(lookalikes(names).map(|groups| {
-                format!("levels of `{label}` differ only by case, spaces or leading zeros, and are fitted apart: {groups}")
-            }));
-        }
+        warnings.extend(on_spellings(&variable.label, &variable.source, names));
         warnings.extend(on_levels_without_claims(
             variable,
             design.spec.has_shrinkage(),
         ));
-        if variable
-            .columns()
-            .iter()
-            .any(|column| folded(column) == folded(&data.response))
-        {
-            warnings.push(format!(
-                "`{label}` is made from the response, so the model is given the answer"
-            ));
+        warnings.extend(on_response(&variable.label, &variable.source, design));
+        warnings.extend(on_source(&variable.label, &variable.source, scan));
+    }
+    // A factor may stand in several terms.
+    for warning in design
+        .groupings
+        .iter()
+        .flat_map(|term| on_grouping(term, design, scan))
+    {
+        if !warnings.contains(&warning) {
+            warnings.push(warning);
         }
-        warnings.extend(on_source(variable, scan));
     }
     warnings
+}
+
+fn on_grouping(grouping: &Grouping, design: &Design, scan: &Scan) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (at, (label, source)) in grouping.factors.iter().zip(&grouping.sources).enumerate() {
+        let names: BTreeSet<&str> = grouping.values.iter().map(|values| &*values[at]).collect();
+        warnings.extend(on_spellings(label, source, names.into_iter()));
+        warnings.extend(on_response(label, source, design));
+        warnings.extend(on_source(label, source, scan));
+    }
+    if grouping.levels.iter().all(|level| level.rows == 1) {
+        warnings.push(format!(
+            "every level of `{}` has one row, so the term can hardly be told from chance in the losses; use a coarser factor",
+            shown(&grouping.label)
+        ));
+    }
+    warnings
+}
+
+fn on_spellings<'a>(
+    label: &str,
+    source: &Source,
+    names: impl Iterator<Item = &'a str>,
+) -> Option<String> {
+    let groups = matches!(source, Source::Text(_)).then(|| lookalikes(names))??;
+    Some(format!(
+        "levels of `{}` differ only by case, spaces or leading zeros, and are fitted apart: {groups}",
+        shown(label)
+    ))
+}
+
+fn on_response(label: &str, source: &Source, design: &Design) -> Option<String> {
+    let is_response = |column: &&str| folded(column) == folded(&design.spec.data.response);
+    source.columns().iter().any(is_response).then(|| {
+        format!(
+            "`{}` is made from the response, so the model is given the answer",
+            shown(label)
+        )
+    })
 }
 
 fn on_levels_without_claims(variable: &Variable, has_shrinkage: bool) -> Option<String> {
@@ -62,13 +99,11 @@ fn on_levels_without_claims(variable: &Variable, has_shrinkage: bool) -> Option<
     })
 }
 
-fn on_source(variable: &Variable, scan: &Scan) -> Vec<String> {
-    let (Source::Number(expr) | Source::Distinct(expr) | Source::Banded(expr, _)) =
-        &variable.source
-    else {
+fn on_source(own_label: &str, source: &Source, scan: &Scan) -> Vec<String> {
+    let (Source::Number(expr) | Source::Distinct(expr) | Source::Banded(expr, _)) = source else {
         return Vec::new();
     };
-    let label = shown(&variable.label);
+    let label = shown(own_label);
     let on_step = |step: &Step| match step {
         Step::Is { column, level } if scan.screen.text_levels(column).find(level).is_none() => {
             Some(format!(
@@ -77,7 +112,7 @@ fn on_source(variable: &Variable, scan: &Scan) -> Vec<String> {
                 quoted(level)
             ))
         }
-        Step::Column(name) if variable.base().is_none() && variable.label == *name => {
+        Step::Column(name) if !source.is_factor() && own_label == name => {
             let at = scan
                 .screen
                 .needed
