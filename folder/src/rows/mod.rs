@@ -1,8 +1,11 @@
 //! The encoded rows that a run keeps, so that it can be judged without its data.
 
+mod columns;
 mod keeping;
 mod observed;
 mod stream;
+#[cfg(test)]
+mod tests;
 
 pub use keeping::keep;
 pub use observed::{Batch, Observed, Part, Take};

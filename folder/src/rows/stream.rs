@@ -1,35 +1,23 @@
 //! `rows.arrow` and `holdout.arrow`: encoded rows, as an Arrow IPC stream.
-//!
-//! Both have `response`, `exposure`, `claims` and `location` where the model has them, and `codeK`
-//! and `valueK` for the layout's block K. The holdout adds `levelK` for the design's variable K,
-//! `uncapped`, and the `x` and `y` of locations that are not in the fit. It may also have `numberK` for a
-//! numeric variable K, and `unseen`: 1 more than the K of a factor whose base level stands in, or 0.
-//!
-//! A smooth's blocks have no `valueK`, since both files have its `numberK`, which is a dozen times smaller.
-//! `groupK` has the levels of credibility term K, with their count in place of an unseen one.
 
 use std::collections::HashMap;
 use std::fs::File;
 use std::path::Path;
-use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, UInt8Type, UInt16Type, UInt32Type};
-use arrow_array::{
-    Array, ArrayRef, Float64Array, RecordBatch, UInt8Array, UInt16Array, UInt32Array,
-};
+use arrow_array::RecordBatch;
 use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::StreamWriter;
-use arrow_schema::{ArrowError, DataType};
+use arrow_schema::ArrowError;
 use serde::{Deserialize, Serialize};
-use tweedfield_common::layout::{BlockColumn, Layout, Rows, UNSEEN_LEVEL};
+use tweedfield_common::layout::Layout;
 use tweedfield_common::locations::Locations;
 use tweedfield_common::output::write_file;
 use tweedfield_common::report::DataReport;
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{Design, Unseen, UnseenIn};
+use tweedfield_input::Design;
 
-use super::observed::{Batch, Observed, Part, Take};
+use super::columns::{decode, encode};
+use super::observed::{Part, Take};
 
 const FORMAT_VERSION: u32 = 1;
 const HEADER_KEY: &str = "tweedfield";
@@ -39,11 +27,11 @@ const HEADER_KEY: &str = "tweedfield";
 pub struct Header {
     format_version: u32,
     fingerprint: String,
-    layout: Layout,
-    locations: usize,
+    pub layout: Layout,
+    pub locations: usize,
     /// Of each variable.
-    levels: Vec<usize>,
-    has_claims: bool,
+    pub levels: Vec<usize>,
+    pub has_claims: bool,
 }
 
 impl Header {
@@ -61,120 +49,6 @@ impl Header {
             has_claims: design.spec.data.claim_count.is_some(),
         }
     }
-}
-
-/// In the narrowest type that holds `largest`.
-fn counts(values: impl Iterator<Item = u32>, largest: usize) -> ArrayRef {
-    match largest {
-        0..256 => Arc::new(UInt8Array::from_iter_values(values.map(|x| x as u8))),
-        256..65_536 => Arc::new(UInt16Array::from_iter_values(values.map(|x| x as u16))),
-        _ => Arc::new(UInt32Array::from_iter_values(values)),
-    }
-}
-
-/// The inverse of [`counts`].
-fn widened(column: &ArrayRef) -> Option<Vec<u32>> {
-    Some(match column.data_type() {
-        DataType::UInt8 => column
-            .as_primitive::<UInt8Type>()
-            .values()
-            .iter()
-            .map(|&x| x.into())
-            .collect(),
-        DataType::UInt16 => column
-            .as_primitive::<UInt16Type>()
-            .values()
-            .iter()
-            .map(|&x| x.into())
-            .collect(),
-        _ => column.as_primitive_opt::<UInt32Type>()?.values().to_vec(),
-    })
-}
-
-fn columns(
-    design: &Design,
-    header: &Header,
-    part: Part,
-    observed: Observed,
-) -> Vec<(String, ArrayRef)> {
-    let numbers = |values: Vec<f64>| Arc::new(Float64Array::from(values)) as ArrayRef;
-    let Batch { rows, new_places } = observed.batch;
-    let fitted = header.locations;
-    let mut columns = vec![
-        ("response".into(), numbers(rows.response)),
-        ("exposure".into(), numbers(rows.exposure)),
-        ("claims".into(), numbers(rows.claims)),
-        (
-            "location".into(),
-            counts(
-                rows.location.iter().map(|&at| at.min(fitted as u32)),
-                fitted,
-            ),
-        ),
-    ];
-    for (k, (block, column)) in header.layout.blocks.iter().zip(rows.blocks).enumerate() {
-        columns.push((
-            format!("code{k}"),
-            counts(
-                column.codes.into_iter().map(u32::from),
-                block.width as usize,
-            ),
-        ));
-        if design.smooth_in_block(k).is_none() {
-            columns.push((format!("value{k}"), numbers(column.values)));
-        }
-    }
-    for (k, (term, levels)) in header
-        .layout
-        .credibility
-        .iter()
-        .zip(rows.levels)
-        .enumerate()
-    {
-        let stored = levels.into_iter().map(|at| at.min(term.levels as u32));
-        columns.push((format!("group{k}"), counts(stored, term.levels)));
-    }
-    if part == Part::HeldOut {
-        for (k, (levels, &count)) in observed.levels.into_iter().zip(&header.levels).enumerate() {
-            columns.push((format!("level{k}"), counts(levels.into_iter(), count)));
-        }
-    }
-    for (k, (values, variable)) in observed
-        .values
-        .into_iter()
-        .zip(&design.variables)
-        .enumerate()
-    {
-        if part == Part::HeldOut || variable.smooth().is_some() {
-            columns.push((format!("number{k}"), numbers(values)));
-        }
-    }
-    if part == Part::HeldOut {
-        let mut based = vec![0; observed.uncapped.len()];
-        for unseen in observed.unseen {
-            if let UnseenIn::Factor(variable) = unseen.place {
-                based[unseen.row] = variable as u32 + 1;
-            }
-        }
-        columns.push((
-            "unseen".into(),
-            counts(based.into_iter(), header.levels.len()),
-        ));
-        columns.push(("uncapped".into(), numbers(observed.uncapped)));
-        for (axis, name) in ["x", "y"].into_iter().enumerate() {
-            let of_row = |&at: &u32| {
-                (at as usize)
-                    .checked_sub(fitted)
-                    .map_or(0.0, |new| new_places[new][axis])
-            };
-            columns.push((
-                name.into(),
-                numbers(rows.location.iter().map(of_row).collect()),
-            ));
-        }
-    }
-    columns.retain(|column| !column.1.is_empty());
-    columns
 }
 
 /// `produce` hands the rows to its argument.
@@ -197,7 +71,7 @@ pub fn write(
             if observed.batch.rows.is_empty() {
                 return Ok(());
             }
-            let batch = RecordBatch::try_from_iter(columns(design, header, part, observed))
+            let batch = RecordBatch::try_from_iter(encode(design, header, part, observed))
                 .map_err(failed)?;
             if let Some(out) = out.take() {
                 let schema = batch
@@ -222,109 +96,6 @@ pub fn write(
         let _ = std::thread::Builder::new().spawn(move || file.sync_all());
     }
     Ok(())
-}
-
-fn decode(design: &Design, header: &Header, part: Part, batch: &RecordBatch) -> Option<Observed> {
-    let column = |name: &str| {
-        batch
-            .column_by_name(name)
-            .filter(|column| column.null_count() == 0)
-    };
-    let numbers = |name: &str, is_there: bool| -> Option<Vec<f64>> {
-        let values = if is_there {
-            &column(name)?.as_primitive_opt::<Float64Type>()?.values()[..]
-        } else {
-            &[]
-        };
-        values
-            .iter()
-            .all(|x| x.is_finite())
-            .then(|| values.to_vec())
-    };
-    let counts = |name: &str, is_there: bool, largest: usize| -> Option<Vec<u32>> {
-        if !is_there {
-            return Some(Vec::new());
-        }
-        let values = widened(column(name)?)?;
-        values
-            .iter()
-            .all(|&x| x as usize <= largest)
-            .then_some(values)
-    };
-    let is_held_out = part == Part::HeldOut;
-    let is_spatial = header.locations > 0;
-    let blocks = header.layout.blocks.iter().enumerate().map(|(k, block)| {
-        let codes = counts(&format!("code{k}"), block.coded, block.width as usize)?;
-        let values = numbers(
-            &format!("value{k}"),
-            block.valued && design.smooth_in_block(k).is_none(),
-        )?;
-        Some(BlockColumn {
-            codes: codes.into_iter().map(|code| code as u16).collect(),
-            values,
-        })
-    });
-    let groups = header
-        .layout
-        .credibility
-        .iter()
-        .enumerate()
-        .map(|(k, term)| {
-            let largest = (term.levels + usize::from(is_held_out)).checked_sub(1)?;
-            let mut levels = counts(&format!("group{k}"), true, largest)?;
-            let unseen = levels.iter_mut().filter(|at| **at as usize == term.levels);
-            unseen.for_each(|at| *at = UNSEEN_LEVEL);
-            Some(levels)
-        });
-    let mut rows = Rows {
-        location: counts(
-            "location",
-            is_spatial,
-            (header.locations + usize::from(is_held_out)).saturating_sub(1),
-        )?,
-        response: numbers("response", true)?,
-        exposure: numbers("exposure", true)?,
-        claims: numbers("claims", header.has_claims)?,
-        blocks: blocks.collect::<Option<_>>()?,
-        levels: groups.collect::<Option<_>>()?,
-    };
-    for (k, variable) in design.variables.iter().enumerate() {
-        if variable.smooth().is_some() {
-            design.fill_smooth(k, &numbers(&format!("number{k}"), true)?, &mut rows);
-        }
-    }
-    let x = numbers("x", is_held_out && is_spatial)?;
-    let y = numbers("y", is_held_out && is_spatial)?;
-    let levels = header.levels.iter().enumerate();
-    let levels = levels.map(|(k, &count)| {
-        counts(
-            &format!("level{k}"),
-            is_held_out && count > 0,
-            count.saturating_sub(1),
-        )
-    });
-    // The first release kept neither of these, but its blocks give most of the values back.
-    let variables = 0..if is_held_out { header.levels.len() } else { 0 };
-    let values = variables.map(|k| {
-        numbers(&format!("number{k}"), true).unwrap_or_else(|| design.decode_values(k, &rows))
-    });
-    let based = counts("unseen", true, header.levels.len()).unwrap_or_default();
-    let unseen = based.into_iter().enumerate().filter_map(|(row, code)| {
-        Some(Unseen {
-            row,
-            place: UnseenIn::Factor(code.checked_sub(1)? as usize),
-            text: None,
-        })
-    });
-    Some(Observed {
-        values: values.collect(),
-        unseen: unseen.collect(),
-        levels: levels.collect::<Option<_>>()?,
-        uncapped: numbers("uncapped", is_held_out)?,
-        ..Observed::of(Batch::new(rows, header.locations, |row, _| {
-            [x[row], y[row]]
-        }))
-    })
 }
 
 /// The file must have this header, and `expected` rows.
