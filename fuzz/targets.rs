@@ -95,6 +95,16 @@ fn load_and_score(spec: &Spec, bytes: &[u8]) {
             .flat_map(|block| &block.values)
             .all(|x| x.is_finite())
     );
+    let layout = dataset.standardised_layout();
+    let standardised = dataset.standardised_batch(0).unwrap();
+    for (block, column) in layout.blocks.iter().zip(&standardised.blocks) {
+        let codes = column.codes.iter().filter(|_| !block.table.is_empty());
+        let mut entries = codes.flat_map(|&code| &block.table[usize::from(code)]);
+        assert!(entries.all(|entry| entry.1.is_finite()));
+    }
+    for (term, levels) in layout.credibility.iter().zip(&standardised.levels) {
+        assert!(levels.iter().all(|&level| (level as usize) < term.levels));
+    }
     let design: Design =
         serde_json::from_str(&serde_json::to_string(&dataset.design).unwrap()).unwrap();
     assert_eq!(design, dataset.design);

@@ -19,6 +19,8 @@ fn terms(mean: &str) -> String {
     };
     let mut parts = vec![u8::from(parsed.both[0].intercept).to_string()];
     parts.extend(parsed.both[0].terms.iter().map(label));
+    parts.extend(parsed.both[0].smooths.iter().map(|term| term.label.clone()));
+    parts.extend((parsed.both[0].groupings.iter()).map(|term| format!("(1 | {})", label(term))));
     parts.join(" + ")
 }
 
@@ -46,6 +48,24 @@ fn spellings_from_r_and_patsy() {
 }
 
 #[test]
+fn smooths_and_credibility_terms_have_one_spelling() {
+    for (typed, expected) in [
+        ("s( log(a) ) + b", "1 + b + s(log(a))"),
+        ("s(a) + s(a, k = 14) + s(b) - s(b)", "1 + s(a)"),
+        (
+            "s(a, k=6, monotone = 'decreasing', by = C(b))",
+            "1 + s(a, by=b, monotone=\"decreasing\", k=6)",
+        ),
+        ("(1|a) + (1 | C(a)) + s", "1 + s + (1 | a)"),
+        ("(1 | a/b/e)", "1 + (1 | a) + (1 | a:b) + (1 | a:b:e)"),
+        ("(1 | a/b) - (1 | a) + (1 | b:a)", "1 + (1 | a:b)"),
+        ("0 + b + (1 | cut(a, 3))", "0 + b + (1 | cut(a, 3))"),
+    ] {
+        assert_eq!(terms(typed), expected);
+    }
+}
+
+#[test]
 fn a_mistake_is_pointed_at() {
     let message = parse("größe + * b").unwrap_err().to_string();
     let expected = "`model.mean`, at character 9: expected a term, but this follows\n    größe + * b\n            ^";
@@ -64,6 +84,34 @@ fn a_mistake_is_pointed_at() {
         ("loss ~ a", 1, "`data.response`"),
         ("lgo(a)", 1, "did you mean log()?"),
         ("te(a)", 1, "s(x)"),
+        ("s(a):b", 5, "s(x, by=f)"),
+        ("b * (e + s(a))", 3, "s(x, by=f)"),
+        ("log(s(a))", 5, "cannot stand inside"),
+        ("s(a, b)", 6, "by, monotone, k"),
+        ("s(a, k=5, k=6)", 11, "once each"),
+        ("s(a, k=3)", 8, "from 4 to 100"),
+        (
+            "s(a, monotone=TRUE)",
+            15,
+            "\"increasing\" or \"decreasing\"",
+        ),
+        ("s(a, by=b:e)", 9, "one factor"),
+        ("s(a, by=bs(b))", 9, "must be a factor"),
+        ("s(2)", 1, "no column"),
+        ("0 + s(a)", 1, "need an intercept"),
+        ("(a | b)", 2, "only 1 can stand before"),
+        ("(1 + a | b)", 2, "only 1 can stand before"),
+        ("(0 | b)", 2, "only 1 can stand before"),
+        ("(1 || b)", 4, "one bar"),
+        ("(1 | a + b)", 8, "(1 | a) + (1 | b)"),
+        ("(1 | s(a))", 6, "must be a factor"),
+        ("(1 | 1)", 6, "must be a factor"),
+        ("(1 | b", 1, "never closed"),
+        ("a:(1 | b)", 2, "(1 | a:b)"),
+        ("(1 | a) - 1", 1, "need an intercept"),
+        ("(1 | a*b*e*f*g*h)", 1, "limit of 32 credibility terms"),
+        (&"(1|".repeat(70), 191, "limit of 64 levels"),
+        (&"s(a,by=".repeat(70), 444, "limit of 64 levels"),
         ("log(bs(a))", 5, "cannot stand inside"),
         ("sqrt(a, 2)", 1, "takes 1 argument"),
         ("bs(a, dff = 5)", 7, "df, knots"),
@@ -124,7 +172,7 @@ proptest! {
 
     #[test]
     fn any_run_of_tokens_is_parsed_or_pointed_at(
-        typed in r#"(a|b|é|0|1|2|1e9|Inf|TRUE|df=|knots=|(I|C|c|bs|ns|cut|seq|poly|log|offset)\(|==|[-+*:/^(),.`'~ <!\[\]]|\PC){0,14}"#,
+        typed in r#"(a|b|é|0|1|2|1e9|Inf|TRUE|df=|knots=|by=|k=|monotone=|\(1\||\||(s|I|C|c|bs|ns|cut|seq|poly|log|offset)\(|==|[-+*:/^(),.`'~ <!\[\]]|\PC){0,14}"#,
     ) {
         if let Err(error) = parse(&typed) {
             prop_assert!(error.to_string().ends_with('^'));

@@ -2,6 +2,7 @@
 
 mod columns;
 mod coverage;
+mod credibility;
 mod dates;
 mod files;
 mod frequency;
@@ -15,6 +16,8 @@ mod quoting;
 mod r_matrices;
 mod scoring;
 mod shrinkage;
+mod smooth_terms;
+mod smooths;
 mod standardised;
 mod support;
 mod table_formats;

@@ -189,6 +189,15 @@ pub fn matrix(layout: &Layout, predictor: &Predictor, rows: &Rows) -> Vec<Vec<f6
     for (block, column) in layout.blocks.iter().zip(&rows.blocks) {
         assert_eq!(column.codes.len(), usize::from(block.coded) * rows.len());
         assert_eq!(column.values.len(), usize::from(block.valued) * rows.len());
+        if !block.table.is_empty() {
+            for (row, &code) in column.codes.iter().enumerate() {
+                for &(feature, value) in &block.table[usize::from(code)] {
+                    assert!(feature - block.first_feature < block.width);
+                    features[feature as usize][row] = value;
+                }
+            }
+            continue;
+        }
         let cells = (0..rows.len()).map(|row| (row, *column.codes.get(row).unwrap_or(&1)));
         for (row, code) in cells.filter(|(_, code)| *code > 0) {
             assert!(u32::from(code) <= block.width);
