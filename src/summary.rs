@@ -139,11 +139,12 @@ impl fmt::Display for Summary {
             .into_iter()
             .partition(|row| matches!(row.id, ParameterId::TermSd(..) | ParameterId::TermScale(_)));
         let sub_models = record.spec.model.sub_models();
+        let has_levels = (self.rows.iter()).any(|row| matches!(row.id, ParameterId::Level(..)));
         let mut plain = parameters.clone();
         plain.retain(|row| !self.learned.coefficients.contains(&row.id));
         let mut sections = vec![heading(record), table(&plain)];
         sections.extend(self.learned.sections.iter().cloned());
-        sections.extend((!spreads.is_empty()).then(|| shrinkage(sub_models, &spreads)));
+        sections.extend((!spreads.is_empty()).then(|| shrinkage(sub_models, &spreads, has_levels)));
         sections.extend((!field.is_empty()).then(|| effects("locations", field)));
         sections.extend(
             record
@@ -186,7 +187,7 @@ fn heading(record: &Record) -> String {
 }
 
 /// A row for each term and a column for each sub-model. The last row has their scales.
-fn shrinkage(sub_models: [SubModel; 2], spreads: &[&SummaryRow]) -> String {
+fn shrinkage(sub_models: [SubModel; 2], spreads: &[&SummaryRow], has_levels: bool) -> String {
     let mut rows: Vec<(Option<&str>, [String; 2])> = Vec::new();
     for row in spreads {
         let (ParameterId::TermSd(sub_model, _) | ParameterId::TermScale(sub_model)) = row.id else {
@@ -210,8 +211,13 @@ fn shrinkage(sub_models: [SubModel; 2], spreads: &[&SummaryRow]) -> String {
         .into_iter()
         .map(|(term, [first, second])| vec![term.unwrap_or("(their scale)").into(), first, second]);
     let [first, second] = sub_models.map(SubModel::name);
+    let parts = if has_levels {
+        "coefficients or levels"
+    } else {
+        "coefficients"
+    };
     format!(
-        "The standard deviation of each term's coefficients, with its 95% interval. Near 0, the term has shrunk away:\n{}",
+        "The standard deviation of each term's {parts}, with its 95% interval. Near 0, the term has shrunk away:\n{}",
         columns(&["term", first, second], cells)
     )
 }

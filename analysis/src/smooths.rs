@@ -124,10 +124,12 @@ impl<'a> Smooth<'a> {
         let mut points = Vec::new();
         for level in 0..by.map_or(1, |factor| factor.levels().len()) {
             let at_centre = effect(level, centre);
-            let prefix = by.map_or(String::new(), |by| format!("{}:", by.levels()[level].name));
+            let suffix = by.map_or(String::new(), |by| format!(":{}", by.levels()[level].name));
             points.extend(listed_values(number).into_iter().map(|value| {
-                let place = number.date_at(value).unwrap_or_else(|| figure(value, 3));
-                (effect(level, value) - at_centre, format!("{prefix}{place}"))
+                let place = number
+                    .date_at(value)
+                    .unwrap_or_else(|| figure(value, if value.fract() == 0.0 { 1 } else { 3 }));
+                (effect(level, value) - at_centre, format!("{place}{suffix}"))
             }));
         }
         points

@@ -2,6 +2,8 @@
 
 mod chains;
 mod credibility;
+mod curves;
+mod exposure;
 mod html;
 mod lead;
 mod map;
@@ -109,7 +111,7 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
 /// Those of the rate, and then those of the model's other predictors.
 fn relativities(model: &FittedModel, all: &[TermTables]) -> Markup {
     let each = |tables: &TermTables| {
-        let charts = |unit| terms::relativities(tables, unit);
+        let charts = |unit| terms::relativities(model, tables, unit);
         match tables.sub_model {
             SubModel::Mean if model.is_frequency_severity() => html! {
                 h3 { "Rate" }

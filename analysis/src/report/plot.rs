@@ -253,15 +253,20 @@ impl Plot {
 
     /// Bars of equal width along the foot of the chart, with no scale of their own. They come before the y axis.
     pub fn exposure_bars(&mut self, exposures: &[f64]) -> &mut Self {
+        let [_, largest] = range(exposures.iter().copied());
+        self.exposure_layer(PALE, exposures, largest)
+    }
+
+    /// The same in a colour, for a part of each bar. `largest` is the greatest whole one.
+    pub fn exposure_layer(&mut self, colour: &str, exposures: &[f64], largest: f64) -> &mut Self {
         let start = self.x[0];
         let width = (self.x[1] - self.x[0]) / exposures.len() as f64;
-        let [_, largest] = range(exposures.iter().copied());
         let [low, high] = self.y;
         self.floor = low + BAR_ROOM * (high - low);
         for (at, exposure) in exposures.iter().enumerate() {
             let top = low + 0.9 * (self.floor - low) * exposure / largest;
             self.bar(
-                PALE,
+                colour,
                 [0.1, 0.9].map(|edge| start + width * (at as f64 + edge)),
                 top,
             );

@@ -2,24 +2,22 @@
 
 use maud::{Markup, html};
 
-use super::credibility;
 use super::html::{captioned, folded, grid, legend, note, table};
-use super::plot::{BLUE, COLOURS, GREY, PALE, Plot, above_bars, largest_levels};
+use super::plot::{BLUE, GREY, PALE, Plot, above_bars, largest_levels};
 use super::scale::padded;
+use super::{credibility, curves};
+use crate::model::FittedModel;
 use crate::output::figure;
-use crate::stats::range;
-use crate::tables::{Curve, Curves, Entry, Kind, Relativity, TermTable, TermTables};
+use crate::tables::{Entry, Kind, Relativity, TermTable, TermTables};
 
 /// A chart spans at least this much on the log scale, so that no effect looks like a large one.
 const MIN_SPAN: f64 = 0.1;
 /// An interval that only the prior bounds runs off the chart beyond this.
 const LONGEST_WHISKER: f64 = 3.0;
-/// Of the curves of one term, so many can be told apart.
-const MAX_CURVES: usize = 6;
 /// A longer table of curves is left to `tables`.
 const MAX_CURVE_ROWS: usize = 500;
 
-pub fn relativities(tables: &TermTables, unit: &str) -> Markup {
+pub fn relativities(model: &FittedModel, tables: &TermTables, unit: &str) -> Markup {
     let mut opening = Vec::new();
     let mut terms = Vec::new();
     for table in &tables.fixed {
@@ -69,12 +67,12 @@ pub fn relativities(tables: &TermTables, unit: &str) -> Markup {
     }
     html! {
         @for part in opening { (part) }
-        (grid(terms.into_iter().map(term)))
+        (grid(terms.into_iter().map(|table| term(model, table))))
         @for table in &tables.credibility { (credibility::section(table)) }
     }
 }
 
-fn term(term: &TermTable) -> Markup {
+fn term(model: &FittedModel, term: &TermTable) -> Markup {
     let rows = term.entries.iter().map(|entry| {
         let exposure = entry
             .experience
@@ -100,11 +98,11 @@ fn term(term: &TermTable) -> Markup {
     let (caption, chart) = match (&term.curves, &term.entries[..]) {
         (Some(own), [only]) if own.all.len() == 1 => {
             let unit = if own.is_of_dates { "day" } else { "unit" };
-            let (caption, chart) = curves(&term.term, own);
+            let (caption, chart) = curves::chart(model, &term.term, own);
             let [slope, _] = only.relativity.cells();
             (format!("{caption}: {slope} per {unit}"), chart)
         }
-        (Some(own), _) => curves(&term.term, own),
+        (Some(own), _) => curves::chart(model, &term.term, own),
         (None, _) => levels(term),
     };
     html! { div { (captioned(&caption, chart)) (listing) } }
@@ -121,11 +119,11 @@ fn remark(entry: &Entry) -> String {
         .join(", ")
 }
 
-fn logs(relativity: &Relativity) -> [f64; 3] {
+pub fn logs(relativity: &Relativity) -> [f64; 3] {
     [relativity.lower, relativity.relativity, relativity.upper].map(f64::ln)
 }
 
-fn span(relativities: impl Iterator<Item = Relativity>) -> [f64; 2] {
+pub fn span(relativities: impl Iterator<Item = Relativity>) -> [f64; 2] {
     let ends = relativities.flat_map(|relativity| {
         let [low, middle, high] = logs(&relativity).map(|x| x.clamp(-12.0, 12.0));
         [
@@ -180,63 +178,4 @@ pub fn level_chart(term: &str, entries: &[&Entry]) -> Markup {
         );
     }
     plot.svg(&format!("Relativities of {term}"))
-}
-
-/// With their caption.
-fn curves(term: &str, curves: &Curves) -> (String, Markup) {
-    let mut caption = format!("{term}, against its mean");
-    let mut shown: Vec<&Curve> = curves.all.iter().collect();
-    if shown.len() > MAX_CURVES {
-        let exposure = |curve: &Curve| curve.level.as_ref().map_or(0.0, |level| level.exposure);
-        shown.sort_by(|a, b| exposure(b).total_cmp(&exposure(a)));
-        caption += &format!(": the largest {MAX_CURVES} of {} levels", shown.len());
-        shown.truncate(MAX_CURVES);
-    }
-    let x = range(
-        shown
-            .iter()
-            .flat_map(|curve| &curve.points)
-            .map(|point| point.0),
-    );
-    let known = shown.iter().flat_map(|curve| where_fitted(curve));
-    let mut plot = Plot::new(x, above_bars(span(known.map(|point| point.1))));
-    plot.exposure_bars(&curves.histogram)
-        .log_y_axis("Relativity")
-        .rule(0.0);
-    match curves.is_of_dates {
-        true => plot.date_axis(),
-        false => plot.x_axis(""),
-    };
-    let opacity = 0.18 / (shown.len() as f64).sqrt();
-    for (curve, colour) in shown.iter().zip(COLOURS) {
-        let edge = |k: usize| {
-            where_fitted(curve)
-                .iter()
-                .map(move |(x, y)| [*x, logs(y)[k]])
-        };
-        plot.area(colour, opacity, edge(0).chain(edge(2).rev()))
-            .line(colour, 2.0, edge(1));
-    }
-    let names = shown.iter().filter_map(|curve| curve.level.as_ref());
-    let key = Vec::from_iter(
-        COLOURS
-            .into_iter()
-            .zip(names.map(|level| level.name.clone())),
-    );
-    let chart = html! {
-        (plot.svg(&format!("Relativity against {term}")))
-        @if !key.is_empty() { (legend(key)) }
-    };
-    (caption, chart)
-}
-
-/// The points that span the curve's own rows.
-fn where_fitted(curve: &Curve) -> &[(f64, Relativity)] {
-    let [low, high] = curve.fitted;
-    let points = &curve.points;
-    let start = points
-        .partition_point(|point| point.0 <= low)
-        .saturating_sub(1);
-    let end = points.partition_point(|point| point.0 < high) + 1;
-    &points[start..end.clamp(start, points.len())]
 }

@@ -6,6 +6,9 @@ use super::split::{Split, Table};
 use super::{Relativity, listed_values};
 
 pub struct Curves {
+    /// These two are among the design's variables.
+    pub number: usize,
+    pub factor: Option<usize>,
     /// One, or one for each level of the term's factor.
     pub all: Vec<Curve>,
     /// The exposure in bins of equal width over the number's range.
@@ -71,6 +74,8 @@ impl Curves {
             }
         };
         Some(Self {
+            number,
+            factor: factors.first().copied(),
             all: (0..by.map_or(1, <[_]>::len)).map(curve).collect(),
             histogram: histogram.clone(),
             is_of_dates: variable.date_at(0.0).is_some(),

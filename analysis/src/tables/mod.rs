@@ -17,7 +17,7 @@ pub use credibility::{CredibilityTable, CredibleLevel};
 pub use curves::{Curve, Curves};
 pub use entry::{Entry, Kind, TermTable};
 pub use geography::{Geography, Place, Territory};
-pub use numbers::listed_values;
+pub use numbers::{even_columns, listed_values, progress};
 use relativities::tabulate;
 pub use relativity::Relativity;
 use serde::Serialize;

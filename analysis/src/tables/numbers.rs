@@ -1,6 +1,6 @@
 //! How a table lists a number: the power of its multiplier, or some round values.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use tweedfield_input::{Basis, Coding, Smooth, Variable};
 
@@ -43,6 +43,17 @@ pub fn listed_values(variable: &Variable) -> Vec<f64> {
     }
 }
 
+/// The columns whose sum runs evenly through a smooth's basis: its line, or all of a monotone one's.
+pub fn even_columns(smooth: &Smooth) -> Range<usize> {
+    0..smooth.monotone.map_or(1, |_| smooth.width())
+}
+
+/// The sum of those columns at this value.
+pub fn progress(smooth: &Smooth, value: f64) -> f64 {
+    let columns = smooth.columns(&[value]).into_iter();
+    columns.take(even_columns(smooth).len()).flatten().sum()
+}
+
 /// A smooth of a skewed number bends where the rows are, so its values are closer together there.
 fn smooth_values(smooth: &Smooth, least: f64, greatest: f64) -> Vec<f64> {
     let is_whole = |x: &f64| x.fract() == 0.0;
@@ -51,11 +62,7 @@ fn smooth_values(smooth: &Smooth, least: f64, greatest: f64) -> Vec<f64> {
     if counts_wholes && WHOLE_WIDTHS.contains(&width) {
         return (0..=width as u32).map(|k| least + f64::from(k)).collect();
     }
-    // The line runs evenly through the basis, and so does the sum of a monotone smooth's columns.
-    let along = |x: f64| -> f64 {
-        let count = smooth.monotone.map_or(1, |_| smooth.width());
-        smooth.columns(&[x]).iter().take(count).flatten().sum()
-    };
+    let along = |x: f64| progress(smooth, x);
     let longest = MAX_SHARE * (along(greatest) - along(least)).abs();
     let mut values = round_values(least, greatest, CURVE_STEPS);
     for _ in 0..MAX_DIVISIONS {

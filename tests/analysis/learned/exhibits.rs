@@ -5,7 +5,8 @@ use std::fs;
 use serde_json::Value;
 
 use super::cars::{MAKES, RUNS, with_runs};
-use crate::support::mean;
+use crate::book::book;
+use crate::support::{Folder, mean};
 
 #[test]
 fn the_summary_has_a_line_for_a_smooth_and_a_few_levels_of_each_term() {
@@ -63,6 +64,32 @@ fn the_report_draws_each_term_and_lists_few_of_the_levels() {
             .map(|name| section("chains").matches(name).count());
         assert_eq!(count.sum::<usize>(), 2);
     }
+}
+
+#[test]
+fn each_level_of_a_smooth_stands_over_its_own_exposure() {
+    let folder = Folder::new("learned-stacked");
+    let policies = book("use,age", 2000, |row, _| {
+        let (name, youngest) = [("home", 20), ("work", 50)][row % 2];
+        (format!("{name},{}", youngest + row / 2 % 30), 300.0)
+    });
+    folder.write("book.csv", &policies);
+    folder.fit_book("run", "mean = 's(age, by=use, monotone=\"decreasing\")'");
+    let page = folder.run("report run --out -");
+    // A bar's outline starts at its foot, and goes to its top.
+    let heights = |tint: &str| {
+        let opening = format!("<path fill=\"{tint}\" opacity=\"1\" d=\"M");
+        Vec::from_iter(page.split(&opening).skip(1).map(|bar| {
+            let points: Vec<f64> = bar.split(' ').take(4).map(|x| x.parse().unwrap()).collect();
+            points[1] - points[3]
+        }))
+    };
+    let [home, both] = ["#bccfe5", "#f4d5b6"].map(heights);
+    assert!(
+        both.len() == 20 && both.iter().all(|&height| height > 0.0),
+        "{both:?}"
+    );
+    assert_eq!([&home[..10], &home[10..]], [&both[..10], &[0.0; 10]]);
 }
 
 #[test]
