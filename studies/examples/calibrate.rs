@@ -3,12 +3,15 @@
 use std::process::ExitCode;
 
 use clap::Parser;
-use tweedfield_studies::calibration::{SETTINGS, calibrate, report};
+use tweedfield_studies::calibration::{calibrate, report, settings};
 
 #[derive(Parser)]
 struct Arguments {
     #[arg(long, default_value_t = 200)]
     replicates: usize,
+    /// Show the p-value of each quantity
+    #[arg(long)]
+    each: bool,
     /// The names of the settings to run [default: all]
     settings: Vec<String>,
 }
@@ -18,16 +21,20 @@ fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
     if let Some(unknown) = arguments
         .settings
         .iter()
-        .find(|name| SETTINGS.iter().all(|setting| setting.name != *name))
+        .find(|name| settings().all(|setting| setting.name != *name))
     {
         return Err(format!("no setting is named {unknown}").into());
     }
     let mut outcomes = Vec::new();
-    for setting in SETTINGS.iter().filter(|setting| {
+    for setting in settings().filter(|setting| {
         arguments.settings.is_empty() || arguments.settings.iter().any(|name| name == setting.name)
     }) {
         eprintln!("{}", setting.name);
-        outcomes.push(calibrate(setting, arguments.replicates)?);
+        let outcome = calibrate(setting, arguments.replicates)?;
+        for (name, p) in outcome.p_values.iter().filter(|_| arguments.each) {
+            eprintln!("  {p:.1e}  {name}");
+        }
+        outcomes.push(outcome);
     }
     let (text, uniform) = report(&outcomes);
     print!("{text}");

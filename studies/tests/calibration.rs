@@ -1,6 +1,6 @@
 //! The quick calibration. The example `calibrate` runs every setting.
 
-use tweedfield_studies::calibration::{SETTINGS, calibrate, report};
+use tweedfield_studies::calibration::{calibrate, report, settings};
 
 #[test]
 fn ranks_are_uniform() {
@@ -17,10 +17,7 @@ fn ranks_are_uniform() {
     ];
     let outcomes = chosen.map(|(name, replicates)| {
         calibrate(
-            SETTINGS
-                .iter()
-                .find(|setting| setting.name == name)
-                .unwrap(),
+            settings().find(|setting| setting.name == name).unwrap(),
             replicates,
         )
         .unwrap()

@@ -1,6 +1,9 @@
 //! Simulation-based calibration (Talts et al. 2018). If parameters are drawn from the prior and data
 //! from them, an exact sampler leaves the true value of any quantity at a uniform rank among its draws.
 
+mod covariates;
+mod learned;
+pub mod many_levels;
 mod places;
 mod prior;
 mod settings;
@@ -11,11 +14,11 @@ use std::collections::BTreeMap;
 
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
-pub use settings::{SETTINGS, Setting};
+pub use settings::{Setting, settings};
 use tweedfield_common::Result;
 use tweedfield_common::parameter::SubModel;
 use tweedfield_synthetic::{Rng, Truth};
-use world::World;
+use world::{Given, World};
 
 use crate::table_row;
 
@@ -41,10 +44,10 @@ impl Outcome {
 
 /// A replicate whose fit fails ends the study with that error; none is left out.
 pub fn calibrate(setting: &'static Setting, replicates: usize) -> Result<Outcome> {
-    let decay = World::decay_bounds(setting)?;
+    let given = Given::of(setting)?;
     let all = (0..replicates)
         .into_par_iter()
-        .map(|replicate| ranks(setting, decay, replicate))
+        .map(|replicate| ranks(setting, &given, replicate))
         .collect::<Result<Vec<_>>>()?;
     let p_value = |name: &String| {
         (
@@ -65,12 +68,12 @@ pub fn calibrate(setting: &'static Setting, replicates: usize) -> Result<Outcome
 }
 
 /// Each quantity's rank, spread evenly over (0, 1).
-fn ranks(setting: &Setting, decay: [f64; 2], replicate: usize) -> Result<Truth> {
+fn ranks(setting: &Setting, given: &Given, replicate: usize) -> Result<Truth> {
     let seed = crate::seed(setting.name, replicate);
     // The data's stream differs from every chain's, which are jumps ahead of it.
     let rng = &mut Rng::seed_from_u64(seed);
     let folder = crate::scratch()?;
-    let world = World::draw(setting, decay, rng)?;
+    let world = World::draw(setting, given, rng)?;
     let run = world.fit(folder.path(), seed)?;
 
     let draws = run.draws()?;
@@ -85,6 +88,10 @@ fn ranks(setting: &Setting, decay: [f64; 2], replicate: usize) -> Result<Truth> 
         }
         fields.push((SubModel::Mean, whole));
     }
+    let levels = match run.design()?.design.groupings.is_empty() {
+        true => None,
+        false => run.levels()?.next_named()?,
+    };
     let count = draws.chains * draws.draws;
     let draw = |index: usize| {
         let mut values: Truth = draws
@@ -96,6 +103,10 @@ fn ranks(setting: &Setting, decay: [f64; 2], replicate: usize) -> Result<Truth> 
         for (sub_model, field) in &fields {
             let named = |(at, &w)| (places::effect_name(*sub_model, at), f64::from(w));
             values.extend(field.column(index).iter().enumerate().map(named));
+        }
+        if let Some((names, levels)) = &levels {
+            let effects = levels.column(index).mapv(f64::from);
+            values.extend(names.iter().cloned().zip(effects));
         }
         world.quantities(&values)
     };
@@ -138,7 +149,11 @@ pub fn report(outcomes: &[Outcome]) -> (String, bool) {
             &[
                 &[outcome.setting.name.into()],
                 &counts[..],
-                &[format!("{p:.1e}"), format!("`{name}`"), verdict.into()],
+                &[
+                    format!("{p:.1e}"),
+                    format!("`{}`", name.replace('|', "\\|")),
+                    verdict.into(),
+                ],
             ]
             .concat(),
             false,

@@ -12,40 +12,57 @@ use tweedfield_common::{Error, Result};
 use tweedfield_numerics::spatial::Covariance;
 use tweedfield_synthetic::{Rng, Truth, add_field, gaussian_field};
 
+use super::learned::{Group, Kind};
 use super::places::{self, LOCATIONS, effect_name};
+use super::settings::Setting;
+use super::world::Given;
 
 /// An intercept from N(0, 1000²) gives no usable data. Calibration survives discarding data sets by any
 /// rule that looks at the data alone, so only those with moderate losses and zeros are kept. No intercept
 /// beyond this bound gives such data, and within it the prior is flat to a part in 10,000.
 const INTERCEPT_BOUND: f64 = 12.0;
-/// A term, and the labels of its reported coefficients.
-type Term = (&'static str, &'static [&'static str]);
-const FACTOR: Term = ("f", &["f=b", "f=c"]);
-const FIRST_TERMS: &[Term] = &[("x1", &["x1"]), ("x2", &["x2"]), FACTOR];
-const SECOND_TERMS: &[Term] = &[("x1", &["x1"]), FACTOR];
+/// A term whose coefficients are ordinary slopes, and their names.
+type Term<'a> = (&'a str, Vec<String>);
+const FACTOR: &str = "f";
 
 /// Under the names that a run reports, and with each field's own effects too.
-pub(super) fn draw(spec: &Spec, default_decay: [f64; 2], rng: &mut Rng) -> Result<Truth> {
+pub(super) fn draw(setting: &Setting, spec: &Spec, given: &Given, rng: &mut Rng) -> Result<Truth> {
     let mut truth = Truth::from([("xi".into(), uniform(rng, spec.model.index))]);
     let sub_models = spec.model.sub_models();
     for sub_model in sub_models {
         let has_first_terms = sub_model.place() == 0 || spec.model.formula(sub_model).is_none();
-        let terms = if has_first_terms {
-            FIRST_TERMS
-        } else {
-            SECOND_TERMS
+        let slopes: &[&str] = match setting.learned {
+            Some(_) => &[],
+            None if has_first_terms => &["x1", "x2"],
+            None => &["x1"],
         };
+        let name = |label: &str| coefficient_name(sub_model, label);
+        let mut terms: Vec<Term> = slopes.iter().map(|&x| (x, vec![name(x)])).collect();
+        terms.push((FACTOR, ["f=b", "f=c"].map(name).into()));
+        let (lines, learned): (Vec<&Group>, Vec<&Group>) = (given.groups.iter())
+            .filter(|group| group.sub_model == sub_model)
+            .partition(|group| group.kind == Kind::Lines);
+        for group in lines {
+            terms.push((&group.term, group.names().map(String::from).collect()));
+        }
+
         let intercept = rng.random_range(-INTERCEPT_BOUND..INTERCEPT_BOUND);
-        truth.insert(coefficient_name(sub_model, "Intercept"), intercept);
-        if spec.has_shrinkage() {
-            add_shrunk_terms(&mut truth, spec, sub_model, terms, rng);
-        } else {
-            add_terms(&mut truth, spec, sub_model, terms, rng);
+        truth.insert(name("Intercept"), intercept);
+        if !spec.has_shrinkage() {
+            add_terms(&mut truth, spec, &terms, rng);
+        }
+        if spec.has_shrinkage() || !learned.is_empty() {
+            let scale = exponential(rng, spec.model.prior_sd / 10.0);
+            truth.insert(format!("scale_{}", sub_model.name()), scale);
+            if spec.has_shrinkage() {
+                add_shrunk_terms(&mut truth, sub_model, &terms, scale, rng);
+            }
+            add_learned_terms(&mut truth, &learned, scale, rng);
         }
     }
     if let Some(spatial) = &spec.spatial {
         for sub_model in sub_models.into_iter().filter(|part| part.is_in_rate()) {
-            add_process(&mut truth, spatial, sub_model, default_decay, rng)?;
+            add_process(&mut truth, spatial, sub_model, given.decay, rng)?;
         }
     }
     Ok(truth)
@@ -75,20 +92,20 @@ fn exponential(rng: &mut Rng, mean: f64) -> f64 {
     mean * rng.sample::<f64, _>(Exp1)
 }
 
-fn add_terms(truth: &mut Truth, spec: &Spec, sub_model: SubModel, terms: &[Term], rng: &mut Rng) {
+fn add_terms(truth: &mut Truth, spec: &Spec, terms: &[Term], rng: &mut Rng) {
     let mut selector = spec
         .selection
         .as_ref()
         .map(|selection| Selector::new(selection, rng));
-    for (term, labels) in terms {
-        for (k, label) in labels.iter().enumerate() {
+    for (term, names) in terms {
+        for (k, name) in names.iter().enumerate() {
             let sd = match &mut selector {
                 Some(selector) if !selector.selection.keep.iter().any(|kept| kept == term) => {
                     selector.sd(rng, k == 0)
                 }
                 _ => spec.model.prior_sd,
             };
-            truth.insert(coefficient_name(sub_model, label), normal(rng, sd));
+            truth.insert(name.clone(), normal(rng, sd));
         }
     }
 }
@@ -96,17 +113,15 @@ fn add_terms(truth: &mut Truth, spec: &Spec, sub_model: SubModel, terms: &[Term]
 /// The base level has an effect like any other. A run reports it in the intercept, and the others less it.
 fn add_shrunk_terms(
     truth: &mut Truth,
-    spec: &Spec,
     sub_model: SubModel,
     terms: &[Term],
+    scale: f64,
     rng: &mut Rng,
 ) {
-    let scale = exponential(rng, spec.model.prior_sd / 10.0);
-    truth.insert(format!("scale_{}", sub_model.name()), scale);
-    for &(term, labels) in terms {
+    for (term, names) in terms {
         let sd = exponential(rng, scale);
         truth.insert(format!("sd_{}[{term}]", sub_model.name()), sd);
-        let base = if term == FACTOR.0 {
+        let base = if *term == FACTOR {
             normal(rng, sd)
         } else {
             0.0
@@ -114,8 +129,22 @@ fn add_shrunk_terms(
         *truth
             .entry(coefficient_name(sub_model, "Intercept"))
             .or_default() += base;
-        for label in labels {
-            truth.insert(coefficient_name(sub_model, label), normal(rng, sd) - base);
+        for name in names {
+            truth.insert(name.clone(), normal(rng, sd) - base);
+        }
+    }
+}
+
+fn add_learned_terms(truth: &mut Truth, groups: &[&Group], scale: f64, rng: &mut Rng) {
+    for group in groups {
+        let sd = exponential(rng, scale);
+        truth.insert(group.sd_name(), sd);
+        for name in group.names() {
+            let effect = match group.kind {
+                Kind::Monotone => normal(rng, sd).abs(),
+                _ => normal(rng, sd),
+            };
+            truth.insert(name.into(), effect);
         }
     }
 }

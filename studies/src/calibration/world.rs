@@ -11,15 +11,42 @@ use tweedfield_folder::RunFolder;
 use tweedfield_numerics::tweedie::{Method, Tweedie};
 use tweedfield_synthetic::{Column, Format, Rng, Truth, loss, standardised_normals, write_table};
 
-use super::places::{self, LOCATIONS, effect_name};
+use super::covariates::{self, ROWS, level};
+use super::learned::Group;
+use super::places::{LOCATIONS, effect_name};
 use super::prior::{self, coefficient_name};
 use super::settings::{Formulas, Setting};
 
-/// So few rows that the priors, and every Jacobian with them, still show in the posterior.
-const ROWS: usize = 100;
+/// What the product takes from the columns that all replicates share.
+pub(super) struct Given {
+    /// The bounds of φ_s.
+    pub decay: [f64; 2],
+    pub groups: Vec<Group>,
+}
+
+impl Given {
+    /// Reads them off a trial run.
+    pub fn of(setting: &Setting) -> Result<Self> {
+        let guess = Self {
+            decay: [1.0, 2.0],
+            groups: Vec::new(),
+        };
+        let folder = crate::scratch()?;
+        let trial = World::draw(setting, &guess, &mut Rng::seed_from_u64(1))?;
+        let run = trial.fit(folder.path(), 1)?;
+        Ok(Self {
+            groups: match setting.learned {
+                Some(_) => Group::all(&run.design()?.design),
+                None => Vec::new(),
+            },
+            decay: (run.record.process).map_or(guess.decay, |process| process.decay_bounds),
+        })
+    }
+}
 
 pub(super) struct World<'a> {
     setting: &'a Setting,
+    groups: &'a [Group],
     spec: Spec,
     /// x1, x2, the two offsets and the exposure.
     columns: [Vec<f64>; 5],
@@ -28,23 +55,8 @@ pub(super) struct World<'a> {
     pub truth: Truth,
 }
 
-/// The last level is rare.
-fn level(row: usize) -> usize {
-    if row % 21 == 20 { 2 } else { row % 3 % 2 }
-}
-
 impl<'a> World<'a> {
-    /// The bounds of φ_s that the product takes from the locations, read off a trial run.
-    pub fn decay_bounds(setting: &'a Setting) -> Result<[f64; 2]> {
-        let trial = Self::draw(setting, [1.0, 2.0], &mut Rng::seed_from_u64(1))?;
-        Ok(trial
-            .fit(crate::scratch()?.path(), 1)?
-            .record
-            .process
-            .map_or([1.0, 2.0], |process| process.decay_bounds))
-    }
-
-    pub fn draw(setting: &'a Setting, default_decay: [f64; 2], rng: &mut Rng) -> Result<Self> {
+    pub fn draw(setting: &'a Setting, given: &'a Given, rng: &mut Rng) -> Result<Self> {
         let [x1, x2] = [(); 2].map(|()| standardised_normals(rng, ROWS));
         let mut between =
             |low: f64, high: f64| (0..ROWS).map(|_| rng.random_range(low..high)).collect();
@@ -57,6 +69,7 @@ impl<'a> World<'a> {
         ];
         let mut world = Self {
             setting,
+            groups: &given.groups,
             spec: setting.spec(1)?,
             columns,
             losses: Vec::new(),
@@ -68,7 +81,7 @@ impl<'a> World<'a> {
             0.15..0.7
         };
         loop {
-            world.truth = prior::draw(&world.spec, default_decay, rng)?;
+            world.truth = prior::draw(setting, &world.spec, given, rng)?;
             let rows = world
                 .predictors(&world.truth)
                 .into_iter()
@@ -107,9 +120,17 @@ impl<'a> World<'a> {
                 sub_model.place() == 1 && self.setting.formulas == Formulas::FrequencyAlone;
             let has_offset = f64::from(self.setting.offsets && !is_default);
             let offset = &offsets[sub_model.place()];
+            let mut learned = vec![0.0; ROWS];
+            for group in self
+                .groups
+                .iter()
+                .filter(|group| group.sub_model == sub_model)
+            {
+                group.add_to(&mut learned, values);
+            }
             (0..ROWS).map(move |row| {
                 let terms = c[0] + c[1] * x1[row] + c[2] * x2[row] + c[3 + level(row)];
-                terms + has_offset * offset[row] + field[row % LOCATIONS]
+                terms + has_offset * offset[row] + field[row % LOCATIONS] + learned[row]
             })
         });
         first.zip(second).map(Into::into).collect()
@@ -191,6 +212,9 @@ impl<'a> World<'a> {
                 quantities.remove(&effect_name(sub_model, unranked));
             }
         }
+        for group in self.groups {
+            group.summarise(values, &mut quantities);
+        }
         let names = self
             .spec
             .model
@@ -211,8 +235,6 @@ impl<'a> World<'a> {
     }
 
     pub fn fit(&self, folder: &Path, seed: u64) -> Result<RunFolder> {
-        let points = places::points();
-        let cycle = |period: usize| (0..ROWS).map(|row| (row % period) as u32).collect();
         let mut table: Vec<_> = ["x1", "x2", "o1", "o2", "t"]
             .into_iter()
             .zip(self.columns.clone().map(Column::Numbers))
@@ -221,21 +243,8 @@ impl<'a> World<'a> {
         table.extend([
             ("n", Column::Numbers(claims)),
             ("y", Column::Numbers(totals)),
-            (
-                "f",
-                Column::Levels(
-                    ["a", "b", "c"].map(String::from).into(),
-                    (0..ROWS).map(|row| level(row) as u32).collect(),
-                ),
-            ),
-            ("site", Column::Levels(places::ids(), cycle(LOCATIONS))),
         ]);
-        table.extend([("sx", 0), ("sy", 1)].map(|(name, axis)| {
-            (
-                name,
-                Column::Numbers((0..ROWS).map(|row| points[row % LOCATIONS][axis]).collect()),
-            )
-        }));
+        table.extend(covariates::fixed());
         write_table(&folder.join("data.csv"), Format::Csv, table)?;
         crate::fit(&self.setting.spec(seed)?, folder)
     }

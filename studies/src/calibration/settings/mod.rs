@@ -1,6 +1,8 @@
 //! The models that are calibrated. The priors are proper and not too wide, so that data can be drawn.
 //! "FS" is frequency times severity.
 
+mod learned;
+
 use tweedfield_common::Result;
 use tweedfield_common::spec::{Kernel, Spec};
 
@@ -17,6 +19,8 @@ pub struct Setting {
     pub name: &'static str,
     data: &'static str,
     pub(super) formulas: Formulas,
+    /// Each sub-model's smooths and credibility terms, which take the place of its slopes.
+    pub(super) learned: Option<[&'static str; 2]>,
     /// Its priors on the coefficients.
     model: &'static str,
     index: &'static str,
@@ -33,6 +37,7 @@ const M1: Setting = Setting {
     name: "M1",
     data: "",
     formulas: Formulas::MeanAndDispersion,
+    learned: None,
     model: "prior_sd = 0.5",
     index: "[1.1, 1.9]",
     offsets: false,
@@ -98,7 +103,11 @@ const M1_SHRINKAGE: Setting = Setting {
     ..M1
 };
 
-pub const SETTINGS: &[Setting] = &[
+pub fn settings() -> impl Iterator<Item = &'static Setting> {
+    SETTINGS.iter().chain(learned::SETTINGS)
+}
+
+const SETTINGS: &[Setting] = &[
     M1,
     M2,
     M3,
@@ -302,8 +311,9 @@ impl Setting {
         } else {
             ["", ""]
         };
-        let first = format!("'x1 + x2 + f{first_offset}'");
-        let second = format!("'x1 + f{second_offset}'");
+        let [first, second] = self.learned.unwrap_or(["x1 + x2", "x1"]);
+        let first = format!("\"{first} + f{first_offset}\"");
+        let second = format!("\"{second} + f{second_offset}\"");
         let formulas = match self.formulas {
             Formulas::MeanAndDispersion => format!("mean = {first}\ndispersion = {second}"),
             Formulas::FrequencyAndSeverity => format!("frequency = {first}\nseverity = {second}"),
