@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::path::Path;
 
@@ -5,6 +7,8 @@ use tweedfield_common::Error;
 use tweedfield_engine::Fit;
 use tweedfield_folder::RunFolder;
 
+use crate::learned;
+use crate::levels::EVERY_KIND;
 use crate::table::Column::*;
 use crate::table::Table;
 
@@ -38,13 +42,31 @@ fn fit(table: &Table, threads: usize, restarts: bool) -> tempfile::TempDir {
                     .unwrap();
                 }
             }
-            fit.write_run(folder.path(), &[]).unwrap();
+            let groupings = learned::groupings(&table.problem.layout);
+            fit.write_run(folder.path(), &groupings).unwrap();
         });
     folder
 }
 
-fn results(folder: &Path) -> [Vec<u8>; 3] {
-    ["summary.csv", "draws.parquet", "w.arrow"].map(|file| fs::read(folder.join(file)).unwrap())
+/// Every file but the record, which has the timings.
+fn results(folder: &Path) -> BTreeMap<OsString, Vec<u8>> {
+    let files = fs::read_dir(folder).unwrap().map(Result::unwrap);
+    files
+        .filter(|file| file.file_name() != "run.json")
+        .map(|file| (file.file_name(), fs::read(file.path()).unwrap()))
+        .collect()
+}
+
+/// Returns the results.
+#[track_caller]
+fn assert_repeatable(table: &Table) -> BTreeMap<OsString, Vec<u8>> {
+    let expected = results(fit(table, 1, false).path());
+    assert!(expected.contains_key(OsStr::new("draws.parquet")));
+    for (threads, restarts) in [(3, false), (2, true)] {
+        let found = results(fit(table, threads, restarts).path());
+        assert!(found == expected, "{restarts} {:?}", table.problem.spec);
+    }
+    expected
 }
 
 #[test]
@@ -62,16 +84,21 @@ fn results_depend_on_neither_threads_nor_restarts() {
         robust("[model]\nfrequency = '1'"),
         robust("claim_count = 'n'\n[model]\nfrequency = '1'"),
     ] {
-        let sampler = format!("{:?}", table.problem.spec);
-        let expected = results(fit(&table, 1, false).path());
-        assert!(
-            results(fit(&table, 3, false).path()) == expected,
-            "{sampler}"
-        );
-        assert!(
-            results(fit(&table, 2, true).path()) == expected,
-            "{sampler}"
-        );
+        assert_repeatable(&table);
+    }
+}
+
+#[test]
+fn nor_do_they_with_smooths_and_credibility_terms() {
+    for settings in [
+        "[spatial]\nxy = ['x', 'y']\n[selection]",
+        "claim_count = 'n'\n[model]\nrobust = true\nshrinkage = true",
+        "[model]\nfrequency = '1'\n[spatial]\nxy = ['x', 'y']",
+        "claim_count = 'n'\n[model]\nfrequency = '1'",
+    ] {
+        let settings = format!("{settings}\n[sampler]\nchains = 2\nwarmup = 80\ndraws = 40");
+        let table = Table::with_learned(&settings, &[Factor(3)], EVERY_KIND, 400);
+        assert!(assert_repeatable(&table).contains_key(OsStr::new("levels.arrow")));
     }
 }
 

@@ -1,6 +1,8 @@
 //! The pass, the shards and whole fits, on rows that are encoded by hand.
 
 mod fits;
+mod learned;
+mod levels;
 mod parts;
 mod pass;
 mod table;

@@ -14,9 +14,9 @@ use crate::pass::{MIXED, SPATIAL, check_derivatives};
 use crate::table::Column::*;
 use crate::table::Table;
 
-const WITH_COUNTS: &str = "claim_count = 'n'\n[model]\nfrequency = '1'";
+pub const WITH_COUNTS: &str = "claim_count = 'n'\n[model]\nfrequency = '1'";
 
-fn random(seed: u64, count: usize) -> Vec<f64> {
+pub fn random(seed: u64, count: usize) -> Vec<f64> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     (0..count).map(|_| rng.random_range(-0.4..0.4)).collect()
 }
@@ -28,7 +28,7 @@ fn linear(table: &Table, slopes: &[f64], field: &[f64]) -> Vec<f64> {
     (0..table.rows.len()).map(of_row).collect()
 }
 
-fn compound(log_frequency: f64, log_severity: f64, index: f64) -> Tweedie {
+pub fn compound(log_frequency: f64, log_severity: f64, index: f64) -> Tweedie {
     let mean = (log_frequency + log_severity).exp();
     let dispersion = mean.powf(2.0 - index) / ((2.0 - index) * log_frequency.exp());
     Tweedie {
@@ -38,7 +38,7 @@ fn compound(log_frequency: f64, log_severity: f64, index: f64) -> Tweedie {
     }
 }
 
-fn replies(table: &Table, order: Order, question: &Question, field: &[f64]) -> Vec<Vec<f64>> {
+pub fn replies(table: &Table, order: Order, question: &Question, field: &[f64]) -> Vec<Vec<f64>> {
     let request = Request {
         order,
         parameters: &question.encode(),

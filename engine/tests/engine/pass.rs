@@ -6,13 +6,13 @@ use tweedfield_common::likelihood::{
     CountDraw, Curvature, Law, Limit, Order, Parameters, Question, Sums,
 };
 use tweedfield_common::shard::ShardData;
-use tweedfield_common::spec::{Density, ExposureModel};
 use tweedfield_numerics::special::logistic;
-use tweedfield_numerics::tweedie::{Method, Tweedie};
+use tweedfield_numerics::tweedie::Tweedie;
 use tweedfield_numerics::vector::dot;
 use tweedfield_pass::Shard;
 use tweedfield_sampler::Probe;
 
+use crate::levels::EVERY_KIND;
 use crate::table::Column::{self, *};
 use crate::table::Table;
 
@@ -22,7 +22,6 @@ pub const MIXED: &[Column] = &[Factor(3), Discrete(5), Continuous, Slopes(2), Of
 /// The sum of the single-row densities, with ξ's log-prior as the sampler adds it.
 fn row_by_row(table: &Table, theta: &[f64], field: &[f64], nodes: &[usize]) -> f64 {
     let layout = &table.problem.layout;
-    let spec = &table.problem.spec;
     let rows = &table.rows;
     let (beta, rest) = theta.split_at(layout.mean.coefficients.len());
     let slopes = [
@@ -41,23 +40,7 @@ fn row_by_row(table: &Table, theta: &[f64], field: &[f64], nodes: &[usize]) -> f
             dispersion: dot(&x, &slopes[1]).exp(),
             index: 1.0 + share,
         };
-        let method = match (rows.claims.get(row), spec.model.density) {
-            (Some(&count), _) => Method::Claims(count),
-            (None, Density::Exact) => Method::Exact,
-            (None, Density::Saddlepoint) => Method::Saddlepoint,
-        };
-        match spec.data.exposure_model {
-            ExposureModel::Weights => {
-                tweedie
-                    .log_density(rows.response[row], rows.exposure[row], method)
-                    .value
-            }
-            ExposureModel::Scale => {
-                tweedie
-                    .log_density_scaled(rows.response[row], rows.exposure[row], method)
-                    .value
-            }
-        }
+        table.log_density(row, tweedie)
     };
     (0..rows.len()).map(density).sum::<f64>() + (share * (1.0 - share)).ln()
 }
@@ -100,13 +83,15 @@ fn check_pass(table: &Table) {
     }
 }
 
-/// The field's are taken from a pass at `reference`.
+/// `theta` ends with any credibility levels. The field's derivatives are taken from a pass at `reference`.
 pub fn check_derivatives(probe: &Probe, theta: &[f64], [reference, field]: [&[f64]; 2]) {
     let at = |theta: &[f64], field: &[f64]| probe.evaluate(theta, field, field).unwrap();
     let exact = at(theta, field);
     let moved = probe.evaluate(theta, reference, field).unwrap();
     let point = [theta, field].concat();
-    for (k, derivative) in exact.score.iter().chain(&moved.field_score).enumerate() {
+    let scores = [exact.score, exact.level_score, moved.field_score].concat();
+    assert_eq!(scores.len(), point.len());
+    for (k, derivative) in scores.iter().enumerate() {
         let nudged = |by: f64| {
             let mut point = point.clone();
             point[k] += by;
@@ -223,11 +208,20 @@ fn rows_with_the_same_features_become_one_cell() {
 
 #[test]
 fn the_curvature_is_the_derivative_of_the_moments() {
-    for columns in [MIXED, &[Factor(8), Factor(4), Factor(6), Discrete(3)]] {
-        let table = Table::new(SPATIAL, columns, 1500);
+    for table in [
+        Table::new(SPATIAL, MIXED, 1500),
+        Table::new(
+            SPATIAL,
+            &[Factor(8), Factor(4), Factor(6), Discrete(3)],
+            1500,
+        ),
+        Table::with_learned(SPATIAL, MIXED, EVERY_KIND, 1500),
+    ] {
         let shard = Shard::decode(table.shards[0].clone()).unwrap();
         let features = table.problem.layout.feature_count();
-        let slopes = vec![0.1; features];
+        let levels = table.problem.shards[0].levels.iter();
+        let moments = features + levels.map(|run| run.len()).sum::<usize>();
+        let slopes = vec![0.1; table.problem.layout.slope_count()];
         let field = vec![0.2; shard.location_count()];
         let reply = |order, feature: usize, by: f64| {
             let mut dispersion = slopes.clone();
@@ -255,7 +249,7 @@ fn the_curvature_is_the_derivative_of_the_moments() {
                 .zip(above)
                 .map(|(below, above)| (below - above) / 2e-5)
                 .collect();
-            let slopes = Sums::decode(&slopes, features, field.len()).unwrap();
+            let slopes = Sums::decode(&slopes, moments, field.len()).unwrap();
             for (squares, moments) in [
                 (curvature.a_squares, slopes.a_moments),
                 (curvature.b_squares, slopes.b_moments),
@@ -283,9 +277,13 @@ fn the_curvature_is_the_derivative_of_the_moments() {
 #[test]
 fn a_damaged_shard_is_refused_or_still_safe_to_use() {
     let table = Table::new(&format!("claim_count = 'n'\n{SPATIAL}"), MIXED, 200);
+    check_damage(&table, 20_000);
+}
+
+/// Damages the first shard this many times, and then its questions.
+pub fn check_damage(table: &Table, times: usize) {
     let intact = &table.shards[0];
-    let features = table.problem.layout.feature_count();
-    let slopes = &vec![1.5; features];
+    let slopes = &vec![1.5; table.problem.layout.slope_count()];
     let tweedie = Law::Tweedie(Parameters {
         index: 1.5,
         mean: slopes,
@@ -316,7 +314,7 @@ fn a_damaged_shard_is_refused_or_still_safe_to_use() {
     ];
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
     let mut refused = 0;
-    for _ in 0..20_000 {
+    for _ in 0..times {
         let mut bytes = intact.to_vec();
         for _ in 0..rng.random_range(1..4) {
             let at = rng.random_range(0..bytes.len());
@@ -333,7 +331,7 @@ fn a_damaged_shard_is_refused_or_still_safe_to_use() {
             Err(error) => refused += usize::from(matches!(error, Error::Damaged(_))),
         }
     }
-    assert!(refused > 2000, "{refused}");
+    assert!(refused > times / 10, "{refused}");
     assert!(
         (0..intact.len())
             .all(|length| Shard::decode(Bytes::copy_from_slice(&intact[..length])).is_err())

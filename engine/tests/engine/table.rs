@@ -9,9 +9,12 @@ use tweedfield_common::layout::{Block, BlockColumn, Coefficient, Layout, Predict
 use tweedfield_common::locations::{Geometry, Location, Locations};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::report::DataReport;
-use tweedfield_common::spec::Spec;
+use tweedfield_common::spec::{Density, ExposureModel, Spec};
+use tweedfield_numerics::tweedie::{Method, Tweedie};
 use tweedfield_pass::{LocalShards, Shard};
 use tweedfield_sampler::Probe;
+
+use crate::learned::{self, Learned};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Column {
@@ -35,6 +38,15 @@ impl Table {
     /// `settings` continues the spec's `[data]` table. With a `[spatial]` table there are 9 locations,
     /// of which the last two are at one point.
     pub fn new(settings: &str, columns: &[Column], count: usize) -> Self {
+        Self::with_learned(settings, columns, &[], count)
+    }
+
+    pub fn with_learned(
+        settings: &str,
+        columns: &[Column],
+        terms: &[Learned],
+        count: usize,
+    ) -> Self {
         let settings = if settings.contains("[model]") {
             settings.to_owned()
         } else {
@@ -117,9 +129,11 @@ impl Table {
             blocks,
             ..Layout::default()
         };
-        // The second sub-model has every other coefficient, so that the two differ.
+        learned::add(terms, &mut predictor, &mut layout, &mut rows);
+        // The second sub-model has every other coefficient and credibility term, so that the two differ.
         *layout.predictor_mut(second) = Predictor {
             coefficients: predictor.coefficients.iter().step_by(2).cloned().collect(),
+            credibility: predictor.credibility.iter().step_by(2).copied().collect(),
             ..predictor.clone()
         };
         *layout.predictor_mut(first) = predictor;
@@ -185,12 +199,31 @@ impl Table {
         )
     }
 
+    /// Of one row under this law, by the spec's method and exposure model.
+    pub fn log_density(&self, row: usize, law: Tweedie) -> f64 {
+        let (spec, rows) = (&self.problem.spec, &self.rows);
+        let method = match (rows.claims.get(row), spec.model.density) {
+            (Some(&count), _) => Method::Claims(count),
+            (None, Density::Exact) => Method::Exact,
+            (None, Density::Saddlepoint) => Method::Saddlepoint,
+        };
+        let density = match spec.data.exposure_model {
+            ExposureModel::Weights => Tweedie::log_density,
+            ExposureModel::Scale => Tweedie::log_density_scaled,
+        };
+        density(&law, rows.response[row], rows.exposure[row], method).value
+    }
+
     /// One row of the design matrix.
     pub fn features(&self, row: usize) -> Vec<f64> {
         let mut features = vec![0.0; self.problem.layout.feature_count()];
         for (block, column) in self.problem.layout.blocks.iter().zip(&self.rows.blocks) {
             let code = column.codes.get(row).map_or(1, |&code| usize::from(code));
-            if code > 0 {
+            if let Some(entry) = block.table.get(code) {
+                for &(feature, value) in entry {
+                    features[feature as usize] = value;
+                }
+            } else if code > 0 {
                 features[block.first_feature as usize + code - 1] =
                     column.values.get(row).copied().unwrap_or(1.0);
             }
