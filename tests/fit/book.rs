@@ -46,6 +46,17 @@ pub fn wave(zip: usize) -> f64 {
     (0.6 * x).sin() + 0.3 * y
 }
 
+/// The number of claims and their total.
+pub fn draw_claims(random: &mut Xoshiro256PlusPlus, expected: f64, sizes: Sizes) -> (f64, f64) {
+    let claims: f64 = Poisson::new(expected).unwrap().sample(random);
+    let size = |_| match sizes {
+        Sizes::Gamma(shape) => Gamma::new(shape, 1.0 / shape).unwrap().sample(random),
+        Sizes::LogNormal(sd) => LogNormal::new(-0.5 * sd * sd, sd).unwrap().sample(random),
+    };
+    let total = (0..claims as usize).map(size).fold(0.0, |a, b| a + b);
+    (claims, MEAN_SIZE * total)
+}
+
 impl Book {
     /// The map is `strength` times [`wave`].
     pub fn new(rows: usize, sizes: Sizes, strength: f64) -> Self {
@@ -54,14 +65,7 @@ impl Book {
             let (years, plan) = (random.random_range(0.5..1.0), random.random_range(0..3));
             let zip = row % ZIPS;
             let frequency = 0.2 * (PLAN_EFFECTS[plan] + strength * wave(zip)).exp();
-            let claims: f64 = Poisson::new(years * frequency).unwrap().sample(&mut random);
-            let size = |_| match sizes {
-                Sizes::Gamma(shape) => Gamma::new(shape, 1.0 / shape).unwrap().sample(&mut random),
-                Sizes::LogNormal(sd) => LogNormal::new(-0.5 * sd * sd, sd)
-                    .unwrap()
-                    .sample(&mut random),
-            };
-            let loss = MEAN_SIZE * (0..claims as usize).map(size).fold(0.0, |a, b| a + b);
+            let (claims, loss) = draw_claims(&mut random, years * frequency, sizes);
             Policy {
                 years,
                 plan,

@@ -3,11 +3,14 @@
 mod book;
 #[path = "../common/collection.rs"]
 mod collection;
+mod credibility;
 mod density;
 mod example;
+mod fleet;
 mod frequency_severity;
 mod hard_cases;
 mod heavy_tails;
 mod priors;
 mod reference;
+mod smooths;
 mod support;

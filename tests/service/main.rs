@@ -6,6 +6,7 @@ mod coordinator_faults;
 mod fit;
 mod formats;
 mod harness;
+mod learned;
 mod lifecycle;
 mod manifests;
 mod odd_workers;

@@ -131,10 +131,11 @@ impl Portfolio {
     /// Holds a run folder against an undisturbed `fit` of the unedited portfolio.
     #[track_caller]
     pub fn assert_same_results(&self, run: &Path) {
-        type Contents = [Vec<u8>; 3];
+        type Contents = [Vec<u8>; 4];
         static FITTED: Mutex<BTreeMap<Recipe, Contents>> = Mutex::new(BTreeMap::new());
-        const FILES: [&str; 3] = ["summary.csv", "draws.parquet", "w.arrow"];
-        let read = |run: &Path| FILES.map(|file| fs::read(run.join(file)).unwrap());
+        const FILES: [&str; 4] = ["summary.csv", "draws.parquet", "w.arrow", "levels.arrow"];
+        // Only a model with a credibility term has the last.
+        let read = |run: &Path| FILES.map(|file| fs::read(run.join(file)).unwrap_or_default());
         let fit = || {
             let fresh = Self::from_recipe(self.recipe.clone());
             let out = fresh.path("run");
@@ -145,6 +146,7 @@ impl Portfolio {
         };
         let mut fitted = FITTED.lock().unwrap_or_else(PoisonError::into_inner);
         let expected = fitted.entry(self.recipe.clone()).or_insert_with(fit);
+        assert!(expected[..3].iter().all(|file| !file.is_empty()));
         assert!(expected[0].iter().filter(|byte| **byte == b'\n').count() > ZIPS);
         for ((found, expected), file) in read(run).iter().zip(&*expected).zip(FILES) {
             assert!(found == expected, "{file} differs from the local fit's");
