@@ -1,7 +1,7 @@
 """Whether the map and the intervals hold on real losses. Each study prints Markdown, a fit a line.
 
 The data are beMTPL97, and pg17trainpol with pg17trainclaim, from the R package CASdatasets, as
-belgium.csv.gz and france-2017.csv.gz. Run it with NumPy and pandas installed.
+belgium.csv.gz and france-2017.csv.gz, which `public_data.py` makes. It needs NumPy and pandas.
 """
 
 import argparse
@@ -12,8 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from markdown_rows import print_header, print_row, yes
 from real_portfolios import (
     BELGIUM,
+    BINARY,
     FRANCE,
     PORTFOLIOS,
     VARIANTS,
@@ -22,22 +24,10 @@ from real_portfolios import (
     Portfolio,
     Run,
     Variant,
+    tweedie_deviances,
 )
 
 MAP_VARIANCE, MAP_RANGE_KM, EARTH_RADIUS_KM = 0.035, 25.0, 6371.0088
-
-
-def print_row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
-
-
-def print_header(*cells: str) -> None:
-    print_row(*cells)
-    print("|" + "---|" * len(cells), flush=True)
-
-
-def yes(condition: bool) -> str:
-    return "yes" if condition else "**no**"
 
 
 def with_error(values: Sequence[float], form: str) -> str:
@@ -76,10 +66,7 @@ def recovery(run: Run, variant: Variant, field: pd.Series, slopes: pd.Series) ->
 
 
 def deviances(rows: pd.DataFrame, portfolio: Portfolio, rates: Array) -> Array:
-    """Each row's Tweedie deviance at the power 1.5, weighted by its exposure."""
-    exposure = rows[portfolio.exposure].to_numpy(float)
-    actual = rows[portfolio.response].to_numpy(float) / exposure
-    return np.asarray(4 * exposure * (np.sqrt(actual) - np.sqrt(rates)) ** 2 / np.sqrt(rates))
+    return tweedie_deviances(rows[portfolio.response], rows[portfolio.exposure], rates)
 
 
 def change(after: Array, before: Array) -> str:
@@ -220,12 +207,11 @@ class Studies:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="study", required=True)
-    binary = Path(__file__).resolve().parents[1] / "target" / "release" / "tweedfield"
 
     def add(name: str, about: str | None, *variants: str) -> argparse.ArgumentParser:
         study = commands.add_parser(name, help=about, description=about)
         study.add_argument("--data", type=Path, required=True, help="the folder with the data")
-        study.add_argument("--binary", type=Path, default=binary)
+        study.add_argument("--binary", type=Path, default=BINARY)
         study.add_argument("--variants", nargs="+", choices=VARIANTS, default=variants)
         study.add_argument("--rows", type=int, help="use a random sample of this many policies")
         study.add_argument(

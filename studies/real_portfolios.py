@@ -13,6 +13,24 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 NOT_CONVERGED = 3
+TARGET = Path(__file__).resolve().parents[1] / "target"
+BINARY = TARGET / "release" / "tweedfield"
+
+
+def call(binary: Path, folder: Path, *arguments: str) -> bool:
+    """Runs the binary in `folder`. The result is false only for a fit that did not converge."""
+    command: list[str | Path] = [binary, *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode not in (0, NOT_CONVERGED):
+        raise RuntimeError(f"`tweedfield {' '.join(arguments)}` failed:\n{done.stderr[-2000:]}")
+    return done.returncode == 0
+
+
+def tweedie_deviances(losses: pd.Series, exposures: pd.Series, rates: Array) -> Array:
+    """Each row's Tweedie deviance at the power 1.5, weighted by its exposure."""
+    exposure = exposures.to_numpy(float)
+    actual = losses.to_numpy(float) / exposure
+    return np.asarray(4 * exposure * (np.sqrt(actual) - np.sqrt(rates)) ** 2 / np.sqrt(rates))
 
 
 @dataclass(frozen=True)
@@ -131,7 +149,4 @@ class Fitter:
         return dict(zip(table["location"], table["relativity"], strict=True))
 
     def _call(self, *arguments: str) -> None:
-        command: list[str | Path] = [self.binary, *arguments]
-        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, check=False)
-        if done.returncode not in (0, NOT_CONVERGED):
-            raise RuntimeError(f"`tweedfield {' '.join(arguments)}` failed:\n{done.stderr[-2000:]}")
+        call(self.binary, self.folder, *arguments)
