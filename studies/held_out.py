@@ -5,7 +5,6 @@ needs and runs it. docs/comparison.md has the method.
 """
 
 import argparse
-import os
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -27,7 +26,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--portfolios", nargs="+", choices=PEER_TERMS, default=list(PEER_TERMS))
     add("--seeds", nargs="+", type=int, default=[1, 2, 3, 4, 5], metavar="SEED")
     add("--peers", nargs="+", choices=PEERS, default=list(PEERS))
-    add("--threads", type=int, default=os.cpu_count(), help="for each method; all cores by default")
+    add("--threads", type=int, default=1, help="for each method; 1 by default")
     add("--peer-threads", type=int, help="for the peers, if it is to differ from --threads")
     add("--cache", type=Path, default=TARGET / "peers", help="the folder of the peers' fits")
     add(
