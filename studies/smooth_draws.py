@@ -20,7 +20,7 @@ class SmoothDraws:
     @staticmethod
     def read(run: Path, number: str) -> "SmoothDraws":
         label = f"s({number})"
-        variables = json.loads((run / "design.json").read_text())["variables"]
+        variables = json.loads((run / "design.json").read_text())["design"]["variables"]
         coding = next(each["coding"] for each in variables if each["label"] == label)
         smooth = coding["numeric"]["basis"]["smooth"]
         draws = pd.read_parquet(run / "draws.parquet")
