@@ -2,9 +2,20 @@
 
 use tweedfield_studies::calibration::{calibrate, report, settings};
 
+/// Each is a setting's name and its number of replicates.
+#[track_caller]
+fn assert_uniform(chosen: &[(&str, usize)]) {
+    let outcome = |&(name, replicates): &(&str, usize)| {
+        let setting = settings().find(|setting| setting.name == name).unwrap();
+        calibrate(setting, replicates).unwrap()
+    };
+    let (text, uniform) = report(&Vec::from_iter(chosen.iter().map(outcome)));
+    assert!(uniform, "{text}");
+}
+
 #[test]
 fn ranks_are_uniform() {
-    let chosen = [
+    assert_uniform(&[
         ("M2", 100),
         ("M2, groups, keep", 100),
         ("M4", 100),
@@ -14,14 +25,13 @@ fn ranks_are_uniform() {
         ("FS, map, counts", 60),
         ("FS", 40),
         ("M1, shrinkage", 60),
-    ];
-    let outcomes = chosen.map(|(name, replicates)| {
-        calibrate(
-            settings().find(|setting| setting.name == name).unwrap(),
-            replicates,
-        )
-        .unwrap()
-    });
-    let (text, uniform) = report(&outcomes);
-    assert!(uniform, "{text}");
+    ]);
+}
+
+#[test]
+fn ranks_are_uniform_with_smooths_and_credibility_terms() {
+    assert_uniform(&[
+        ("FS, counts, smooths", 40),
+        ("FS, counts, nested and crossed levels", 40),
+    ]);
 }
