@@ -1,7 +1,8 @@
 //! What an earlier release stored opens whole. `fixtures/store-1` has a finished run, one cancelled while
 //! sampling and one that was sampling at a kill. `store-2` has one of the last kind, of frequency times
-//! severity, with checkpoints and shards of version 2. `fit-N` is an interrupted `fit` with a checkpoint of
-//! version N, and `fit-1-standardised` is one whose priors are on standardised columns.
+//! severity, with checkpoints and shards of version 2, and `store-3` one with smooths and credibility terms.
+//! `fit-N` is an interrupted `fit` with a checkpoint of version N, and `fit-1-standardised` is one whose
+//! priors are on standardised columns.
 //! Never rewrite one; add the next.
 
 use std::fs;
@@ -64,8 +65,18 @@ fn a_store_with_checkpoints_and_shards_of_format_2_opens_whole() {
 }
 
 #[test]
+fn a_store_with_checkpoints_and_shards_of_format_3_opens_whole() {
+    assert_all_finish(&started_on("store-3"), "u_severity[zip=06004]", 1);
+}
+
+#[test]
 fn an_interrupted_fit_of_each_format_resumes() {
-    for (fixture, done) in [("fit-1", 25), ("fit-1-standardised", 75), ("fit-2", 50)] {
+    for (fixture, done) in [
+        ("fit-1", 25),
+        ("fit-1-standardised", 75),
+        ("fit-2", 50),
+        ("fit-3", 50),
+    ] {
         let folder = tempfile::tempdir().unwrap();
         copy(
             &checkout().join("tests/service/fixtures").join(fixture),
