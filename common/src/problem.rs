@@ -25,7 +25,8 @@ pub struct ShardInfo {
 /// Two credibility terms, where all rows of a level of the `inner` one have one level of the `outer` one.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Nesting {
-    pub inner: usize,
+    /// `None` for the locations.
+    pub inner: Option<usize>,
     pub outer: usize,
     /// For each inner level.
     pub outer_levels: Vec<u32>,

@@ -85,7 +85,7 @@ pub fn shard_rows(
     sink: Sink,
 ) -> Result<()> {
     let partition = Partition::new(problem);
-    let mut nestings = nesting::Search::new(&problem.layout);
+    let mut nestings = nesting::Search::new(problem);
     let (buckets, spill) = buckets::fill(&problem.layout, &partition, source, scratch, |batch| {
         nestings.add(batch)
     })?;

@@ -13,18 +13,18 @@ const MIN_LEVELS_PER_SHARD: usize = 256;
 
 pub(super) enum Partition {
     /// Runs of consecutive locations with equal work. A location's rows stay in one shard.
-    ByLocation {
+    Locations {
         bounds: Vec<usize>,
         shard_of: Vec<u32>,
     },
     /// Without a spatial effect, equal runs of a large term's levels, so that each is in one reply only.
-    ByLevel {
+    Levels {
         shards: usize,
         term: usize,
         levels: u64,
     },
     /// Otherwise, runs of consecutive rows.
-    ByRow { shards: usize, rows: u64 },
+    Rows { shards: usize, rows: u64 },
 }
 
 impl Partition {
@@ -38,13 +38,13 @@ impl Partition {
             let terms = problem.layout.credibility.iter().enumerate();
             let fine = terms.filter(|(_, term)| term.levels >= MIN_LEVELS_PER_SHARD * shards);
             if let Some((term, largest)) = fine.max_by_key(|(_, term)| term.levels) {
-                return Self::ByLevel {
+                return Self::Levels {
                     shards,
                     term,
                     levels: largest.levels as u64,
                 };
             }
-            return Self::ByRow {
+            return Self::Rows {
                 shards: shards.min(problem.data.rows_used.max(1) as usize),
                 rows: problem.data.rows_used,
             };
@@ -64,32 +64,32 @@ impl Partition {
             (before, last_part) = (before + own, part);
         }
         bounds.push(locations.list.len());
-        Self::ByLocation { bounds, shard_of }
+        Self::Locations { bounds, shard_of }
     }
 
     pub fn shard_count(&self) -> usize {
         match self {
-            Self::ByLocation { bounds, .. } => bounds.len() - 1,
-            Self::ByLevel { shards, .. } | Self::ByRow { shards, .. } => *shards,
+            Self::Locations { bounds, .. } => bounds.len() - 1,
+            Self::Levels { shards, .. } | Self::Rows { shards, .. } => *shards,
         }
     }
 
     pub fn locations(&self, shard: usize) -> Range<usize> {
         match self {
-            Self::ByLocation { bounds, .. } => bounds[shard]..bounds[shard + 1],
-            Self::ByLevel { .. } | Self::ByRow { .. } => shard..shard + 1,
+            Self::Locations { bounds, .. } => bounds[shard]..bounds[shard + 1],
+            Self::Levels { .. } | Self::Rows { .. } => shard..shard + 1,
         }
     }
 
     /// The shard of each row of a batch that starts at row `first` of the data.
     pub fn assign(&self, batch: &Rows, first: u64) -> Vec<u32> {
         match self {
-            Self::ByLocation { shard_of, .. } => batch
+            Self::Locations { shard_of, .. } => batch
                 .location
                 .iter()
                 .map(|&location| shard_of[location as usize])
                 .collect(),
-            Self::ByLevel {
+            Self::Levels {
                 shards,
                 term,
                 levels,
@@ -97,7 +97,7 @@ impl Partition {
                 .iter()
                 .map(|&level| (u64::from(level) * *shards as u64 / levels) as u32)
                 .collect(),
-            Self::ByRow { shards, rows } => (first..first + batch.len() as u64)
+            Self::Rows { shards, rows } => (first..first + batch.len() as u64)
                 .map(|row| (row * *shards as u64 / rows) as u32)
                 .collect(),
         }

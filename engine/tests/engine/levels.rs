@@ -242,7 +242,7 @@ fn a_nesting_is_found_exactly_when_every_row_of_every_batch_keeps_to_it() {
         let [inner_count, outer_count] =
             [inner, outer].map(|term| table.problem.layout.credibility[term].levels as u32);
         Nesting {
-            inner,
+            inner: Some(inner),
             outer,
             outer_levels: (0..inner_count).map(|level| level % outer_count).collect(),
         }

@@ -1,11 +1,13 @@
 //! The Matérn process, dense or by Vecchia's approximation, and sparse factors of its posterior.
 
+mod decay_table;
 mod graph;
 mod incomplete;
 mod matern;
 mod triangular;
 mod vecchia;
 
+pub use decay_table::DecayTable;
 pub use graph::{Graph, max_min_order};
 pub use incomplete::Elimination;
 pub use matern::Covariance;

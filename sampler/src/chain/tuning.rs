@@ -25,6 +25,7 @@ pub enum Update {
     Levels,
     LevelVariance,
     Monotone,
+    Regions,
 }
 
 /// How one kind of step is tuned.
@@ -67,6 +68,7 @@ impl Update {
             Self::Decay => walk("decay"),
             Self::Smoothness => walk("smoothness"),
             Self::Levels => rule("levels", 0.0, [1.0; 3]),
+            Self::Regions => rule("regions", 0.0, [1.0; 3]),
             Self::LevelVariance => rule("level_variance", 0.4, [0.05, 2.4, 10.0]),
             // The size counts the moves of each coefficient.
             Self::Monotone => rule("monotone", 0.4, [0.2, 40.0, 40.0]),

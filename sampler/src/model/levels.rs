@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use tweedfield_common::layout::Layout;
 use tweedfield_common::parameter::SubModel;
+use tweedfield_common::problem::Nesting;
 
 #[derive(Clone)]
 pub struct LevelTerm {
@@ -36,6 +37,47 @@ impl LevelTerm {
             }
         };
         own.map(term).collect()
+    }
+}
+
+/// A credibility term whose levels are whole nodes of the field.
+pub struct Regions {
+    /// Its index among the likelihood's terms.
+    pub term: usize,
+    /// Each node's level.
+    pub levels: Vec<usize>,
+}
+
+impl Regions {
+    /// `nodes` has each location's place in a field of this `size`.
+    pub fn all(
+        nestings: &[Nesting],
+        terms: &[LevelTerm],
+        nodes: &[usize],
+        size: usize,
+    ) -> Vec<Self> {
+        let regions = |nesting: &Nesting| {
+            let is_outer =
+                |term: &LevelTerm| term.in_layout == nesting.outer && term.sub_model.is_in_rate();
+            let term = terms.iter().position(is_outer)?;
+            let pairs = || {
+                nodes
+                    .iter()
+                    .zip(&nesting.outer_levels)
+                    .map(|(&node, &level)| (node, level as usize))
+            };
+            let mut levels = vec![0; size];
+            pairs().for_each(|(node, level)| levels[node] = level);
+            // Two locations at one point share a node, and may lie in different levels.
+            pairs()
+                .all(|(node, level)| levels[node] == level)
+                .then_some(Self { term, levels })
+        };
+        nestings
+            .iter()
+            .filter(|nesting| nesting.inner.is_none())
+            .filter_map(regions)
+            .collect()
     }
 }
 

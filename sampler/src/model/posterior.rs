@@ -11,6 +11,7 @@ use tweedfield_common::{Error, Result};
 use super::coefficient_prior::CoefficientPrior;
 use super::counts;
 use super::empty_levels::{self, EmptyLevel};
+use super::levels::Regions;
 use super::likelihood::{Family, PartLikelihood};
 use super::process::Process;
 use super::shards::Shards;
@@ -26,6 +27,7 @@ pub struct Model<'a> {
     /// Of its coefficients.
     pub prior: CoefficientPrior,
     pub terms: GaussianTerms,
+    pub regions: Vec<Regions>,
     /// By factor.
     pub empty_levels: Vec<Vec<EmptyLevel>>,
 }
@@ -66,6 +68,12 @@ impl<'a> Model<'a> {
             }
             Ok(Self {
                 problem,
+                regions: Regions::all(
+                    &problem.nestings,
+                    &likelihood.level_terms,
+                    &likelihood.shards.nodes,
+                    terms.size(),
+                ),
                 empty_levels: empty_levels::find(&likelihood, terms.size())?,
                 likelihood,
                 prior: CoefficientPrior::new(problem, family.sub_models()),

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use tweedfield_common::locations::Locations;
 use tweedfield_common::record::ProcessRecord;
-use tweedfield_common::spec::{Approximation, Spec};
+use tweedfield_common::spec::{Approximation, FixedOrUniform, Spec};
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::spatial::{
-    Elimination, Graph, Point, Triangular, distance, max_min_order,
+    DecayTable, Elimination, Graph, Point, Triangular, distance, max_min_order,
 };
 
 use super::hyperprior::HyperPrior;
@@ -25,6 +25,10 @@ const MAX_PRICING_DENSE_NODES: usize = 150;
 const STAND_IN_NEIGHBORS: usize = 12;
 /// The posterior's factor has at least this many.
 const FACTOR_NEIGHBORS: usize = 12;
+/// With fewer nodes a root costs too little for a table of them to pay.
+const MIN_TABLED_NODES: usize = 150;
+/// The table of a wider prior, or of a larger graph, could take more than 256 MB.
+const MAX_TABLED_LINKS: f64 = 8e6;
 /// Squared distances between coordinates up to this size cannot overflow.
 const MAX_COORDINATE: f64 = 1e100;
 
@@ -68,6 +72,7 @@ pub struct Process {
     pub is_dense: bool,
     /// That of the Vecchia prior, or of the dense prior's stand-in.
     graph: Arc<Graph>,
+    table: Option<DecayTable>,
     elimination: Elimination,
     pub record: ProcessRecord,
 }
@@ -116,7 +121,15 @@ impl Process {
             without_map: Vec::new(),
             tie: None,
         };
+        // A smoother field's conditional variances are too small for the table's error.
+        let [low, high] = hyperprior.decay.bounds();
+        let links = (points.len() * neighbors) as f64 * (1.5 + (high / low).ln());
+        let is_tabled = !(spec.is_papers_model() || settings.nugget)
+            && settings.smoothness == FixedOrUniform::Fixed(0.5)
+            && points.len() > MIN_TABLED_NODES
+            && links < MAX_TABLED_LINKS;
         Ok(Some(Self {
+            table: is_tabled.then(|| DecayTable::new(0.5, [low, high])),
             points,
             nodes: unordered_node.into_iter().map(|node| rank[node]).collect(),
             hyperprior,
@@ -140,7 +153,15 @@ impl Process {
         curvature: &[f64],
     ) -> Option<(Precision, Triangular)> {
         let covariance = self.hyperprior.covariance(hyper);
-        let root = covariance.vecchia_factor(&self.points, &self.graph)?;
+        let root = match &self.table {
+            Some(table) => table.root(
+                covariance.variance,
+                covariance.decay,
+                &self.points,
+                &self.graph,
+            )?,
+            None => covariance.vecchia_factor(&self.points, &self.graph)?,
+        };
         let posterior = self.elimination.factor(&root, curvature);
         Some((Precision::sparse(root), posterior))
     }
@@ -153,8 +174,9 @@ impl Process {
     pub fn factor_costs(&self) -> FactorCosts {
         let nodes = self.size() as f64;
         let links = self.graph.link_count() as f64;
+        let share = if self.table.is_some() { 0.4 } else { 1.0 };
         FactorCosts {
-            sparse: 250.0 * nodes + 4.0 * links * links / nodes.max(1.0),
+            sparse: share * (250.0 * nodes + 4.0 * links * links / nodes.max(1.0)),
             dense: if self.is_dense {
                 nodes * nodes * (nodes / 80.0 + 3.0)
             } else {

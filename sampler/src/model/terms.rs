@@ -185,7 +185,11 @@ impl<'a> FieldPrior<'a> {
 
     /// Q w
     pub fn precision_times(self, field: &[f64]) -> Vec<f64> {
-        let mut product = self.whiten(field);
+        self.root_transposed_times(self.whiten(field))
+    }
+
+    /// Turns standard normals into a draw with the covariance Q.
+    pub fn root_transposed_times(self, mut product: Vec<f64>) -> Vec<f64> {
         for (effects, precision) in self.precisions() {
             precision.multiply_root_transposed(&mut product[effects]);
         }

@@ -20,7 +20,7 @@ pub fn update(state: &mut ChainState, model: &Model) {
     let terms =
         || (model.likelihood.level_terms.iter()).zip(model.prior.terms_of(TermKind::Levels));
     for nesting in &model.problem.nestings {
-        for inner in terms().filter(|inner| inner.0.in_layout == nesting.inner) {
+        for inner in terms().filter(|inner| Some(inner.0.in_layout) == nesting.inner) {
             let is_outer = |outer: &Term| {
                 (outer.0.in_layout, outer.0.sub_model) == (nesting.outer, inner.0.sub_model)
             };

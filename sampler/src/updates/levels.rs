@@ -9,7 +9,7 @@ use rand_distr::{Open01, StandardNormal};
 use tweedfield_common::Result;
 use tweedfield_numerics::vector;
 
-use super::level_shifts;
+use super::{level_shifts, regions};
 use crate::chain::markov::{Chain, Context};
 use crate::chain::state::ChainState;
 use crate::chain::tuning::Update;
@@ -58,6 +58,7 @@ pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
         state.passes += conditional.passes.get();
         if k + 1 == terms.len() {
             level_shifts::update(state, model);
+            regions::update(state, model, chain.factors.prior());
         }
         chain.renew_pass(context)?;
     }

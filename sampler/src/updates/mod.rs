@@ -14,6 +14,7 @@ mod levels;
 pub mod monotone;
 mod normal;
 mod paper;
+mod regions;
 pub mod residual;
 mod shrinkage;
 mod surrogate;
