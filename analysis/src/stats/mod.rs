@@ -36,8 +36,17 @@ pub struct Posterior95 {
 }
 
 impl Posterior95 {
-    pub fn of(draws: Vec<f64>) -> Self {
-        let draws = sorted(draws);
+    pub fn of(mut draws: Vec<f64>) -> Self {
+        // The interval's ends are in the tails, and a table may need it for a million levels.
+        let tail = draws.len() / 20 + 2;
+        if draws.len() > 2 * tail {
+            let (lowest, _, rest) = draws.select_nth_unstable_by(tail, f64::total_cmp);
+            let (_, _, highest) = rest.select_nth_unstable_by(rest.len() - tail, f64::total_cmp);
+            lowest.sort_unstable_by(f64::total_cmp);
+            highest.sort_unstable_by(f64::total_cmp);
+        } else {
+            draws = sorted(draws);
+        }
         let [lower, upper] = hpd_interval(&draws, 0.95);
         Self {
             mean: mean(&draws),
@@ -110,7 +119,25 @@ fn stored_cases<T: serde::de::DeserializeOwned>(key: &str) -> Vec<T> {
 
 #[cfg(test)]
 mod tests {
+    use rand::SeedableRng;
+    use rand::seq::SliceRandom;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
     use super::*;
+
+    #[test]
+    fn the_interval_is_that_of_the_sorted_draws() {
+        for count in (1..130).chain([1000, 4001]) {
+            let mut draws: Vec<f64> = normal_scores(count).into_iter().map(f64::exp).collect();
+            for sign in [1.0, -1.0] {
+                draws.iter_mut().for_each(|x| *x *= sign);
+                draws.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(1));
+                let found = Posterior95::of(draws.clone());
+                let expected = hpd_interval(&sorted(draws.clone()), 0.95);
+                assert_eq!([found.lower, found.upper], expected, "{count}");
+            }
+        }
+    }
 
     #[test]
     fn deviance_agrees_with_scikit_learn() {
