@@ -2,7 +2,7 @@
 
 use tweedfield_input::{Coding, Design, Level, Setting};
 
-use super::split::{Split, Table};
+use super::split::{Axis, Split, Table};
 use super::{Relativity, listed_values};
 
 pub struct Curves {
@@ -26,7 +26,7 @@ pub struct Curve {
 }
 
 impl Curves {
-    /// `None` unless the table runs along one number and at most one factor. `relativity` evaluates
+    /// `None` unless the table runs along one number, or along a curve and one factor. `relativity` evaluates
     /// a weighted sum of coefficients.
     pub(super) fn new(
         design: &Design,
@@ -40,6 +40,10 @@ impl Curves {
         let (&[number], [] | [_]) = (&numbers[..], &factors[..]) else {
             return None;
         };
+        // The factor's own table is then taken at the number's 0, and would not multiply with such curves.
+        if !factors.is_empty() && matches!(split.axis(number), Axis::PerUnit { .. }) {
+            return None;
+        }
         let variable = &design.variables[number];
         let Coding::Numeric {
             summary,
