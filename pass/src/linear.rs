@@ -1,9 +1,47 @@
 //! The two products with the design matrix X: Xκ for some slopes κ, and Xᵀv for some row values v.
 
-use std::ops::Range;
+use std::array::from_fn;
+use std::ops::{Deref, Range};
 
 use tweedfield_common::shard::{Entry, Header, Table};
 use tweedfield_numerics::vector;
+
+/// Groups are taken this many in one sweep. Rows often share a code, and each waits for the one before to
+/// update that code's sum, so the other groups' sums fill the wait.
+const FUSED: usize = 4;
+
+/// Adds each group's value to the rows from `first`.
+fn look_up<const N: usize>(
+    codes: &[impl Deref<Target = [u16]>],
+    by_code: &[Vec<f64>],
+    first: usize,
+    out: &mut [f64],
+) {
+    let codes: [&[u16]; N] = from_fn(|group| &codes[group][first..][..out.len()]);
+    let by_code: [&[f64]; N] = from_fn(|group| &by_code[group][..]);
+    for (row, out) in out.iter_mut().enumerate() {
+        *out = (0..N).fold(*out, |sum, group| {
+            sum + by_code[group][usize::from(codes[group][row])]
+        });
+    }
+}
+
+/// Adds the values of the rows from `first` to their code's sum in each group.
+fn gather<const N: usize>(
+    codes: &[impl Deref<Target = [u16]>],
+    by_code: &mut [Vec<f64>],
+    first: usize,
+    values: &[f64],
+) {
+    let codes: [&[u16]; N] = from_fn(|group| &codes[group][first..][..values.len()]);
+    let mut sums = by_code.iter_mut().map(Vec::as_mut_slice);
+    let by_code: [&mut [f64]; N] = from_fn(|_| sums.next().unwrap_or_default());
+    for (row, value) in values.iter().enumerate() {
+        for group in 0..N {
+            by_code[group][usize::from(codes[group][row])] += value;
+        }
+    }
+}
 
 /// xᵀκ, with the groups' parts worked out once for each code.
 pub(super) struct Predictor<'a> {
@@ -37,10 +75,9 @@ impl<'a> Predictor<'a> {
 
     /// Adds all but the shared part for these rows to `out`.
     pub fn add_to(&self, table: &Table, rows: Range<usize>, out: &mut [f64]) {
-        for (codes, by_code) in table.groups.iter().zip(&self.by_code) {
-            for (out, &code) in out.iter_mut().zip(&codes[rows.clone()]) {
-                *out += by_code[usize::from(code)];
-            }
+        for (codes, by_code) in table.groups.chunks(FUSED).zip(self.by_code.chunks(FUSED)) {
+            let look_up = [look_up::<1>, look_up::<2>, look_up::<3>, look_up::<FUSED>];
+            look_up[codes.len() - 1](codes, by_code, rows.start, &mut out[..rows.len()]);
         }
         for (levels, run) in table.levels.iter().zip(self.header.own_levels()) {
             let effects = &self.slopes[run];
@@ -87,11 +124,13 @@ impl<'a> Moments<'a> {
     }
 
     pub fn add(&mut self, table: &Table, rows: Range<usize>, row_values: &[f64]) {
-        for (codes, by_code) in table.groups.iter().zip(&mut self.by_code) {
-            let by_code = by_code.as_mut_slice();
-            for (value, &code) in row_values.iter().zip(&codes[rows.clone()]) {
-                by_code[usize::from(code)] += value;
-            }
+        for (codes, by_code) in table
+            .groups
+            .chunks(FUSED)
+            .zip(self.by_code.chunks_mut(FUSED))
+        {
+            let gather = [gather::<1>, gather::<2>, gather::<3>, gather::<FUSED>];
+            gather[codes.len() - 1](codes, by_code, rows.start, &row_values[..rows.len()]);
         }
         for (levels, run) in table.levels.iter().zip(self.header.own_levels()) {
             let sums = &mut self.features[run];

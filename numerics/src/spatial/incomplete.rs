@@ -50,6 +50,9 @@ impl Elimination {
                 }
             }
             parents().for_each(|(parent, _)| slot_of[parent] = None);
+            // Neighbours in the list then seldom share a parent, and so do not wait on one sum.
+            let own = &mut pairs[starts[point]..];
+            own.sort_by_key(|pair| u32::from(pair.slots[0]) + u32::from(pair.slots[1]));
             starts.push(pairs.len());
         }
         Self {
@@ -87,7 +90,11 @@ impl Elimination {
                     [r, *entry, 0.0]
                 },
             ));
-            for pair in &self.pairs[self.starts[point]..self.starts[point + 1]] {
+            // Backwards, as the points are, so that the processor sees one stream and fetches ahead.
+            for pair in self.pairs[self.starts[point]..self.starts[point + 1]]
+                .iter()
+                .rev()
+            {
                 let [a, b] = pair.slots.map(usize::from);
                 let message = slots[a][0] * slots[b][0] - slots[a][1] * slots[b][1];
                 entries[pair.link as usize] += message;

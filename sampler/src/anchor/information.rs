@@ -38,12 +38,28 @@ pub struct Information {
 impl Information {
     /// At `theta`, with any levels after it, and the reference of `pass`, which was taken there.
     pub fn new(model: &Model, theta: &[f64], pass: &Pass, hessian: Hessian) -> Result<Self> {
+        Self::over(model.terms.size(), model, theta, pass, hessian)
+    }
+
+    /// The observed F_θθ alone.
+    pub fn of_coefficients(model: &Model, theta: &[f64], pass: &Pass) -> Result<Array2<f64>> {
+        Ok(Self::over(0, model, theta, pass, Hessian::Observed)?.coefficients)
+    }
+
+    /// `nodes` is the field's length, or 0 to leave out its ties to θ.
+    fn over(
+        nodes: usize,
+        model: &Model,
+        theta: &[f64],
+        pass: &Pass,
+        hessian: Hessian,
+    ) -> Result<Self> {
         let likelihood = &model.likelihood;
         let SecondMoments {
             mut squares,
             series_squares,
             mut by_node,
-        } = SecondMoments::gather(model, theta, pass)?;
+        } = SecondMoments::gather(model, theta, pass, nodes)?;
         let mut sums = pass.by_node.clone();
         if let (Hessian::Expected, &[p, minus_q]) = (hessian, &pass.powers[..]) {
             let ratio = p / -minus_q;
@@ -59,7 +75,7 @@ impl Information {
         .collect();
         let multiplier = |of_dispersion: bool, power: f64| if of_dispersion { -1.0 } else { power };
         let mut coefficients = Array2::zeros((model.size(), model.size()));
-        let mut cross = Array2::zeros((model.size(), model.terms.size()));
+        let mut cross = Array2::zeros((model.size(), nodes));
         for (i, &(feature, own)) in columns.iter().enumerate() {
             for (j, &(other_feature, other)) in columns.iter().enumerate() {
                 let at = Curvature::packed(feature, other_feature);
@@ -96,7 +112,7 @@ impl Information {
                 pass.field_score(&pass.by_node),
                 next.field_score(&next.by_node),
             );
-            cross.row_mut(slot).assign(&by_field);
+            cross.row_mut(slot).assign(&by_field.slice(s![..nodes]));
         }
 
         for (moments, totals) in by_node.iter_mut().zip(&sums.exponentials) {
@@ -129,7 +145,7 @@ struct SecondMoments {
 }
 
 impl SecondMoments {
-    fn gather(model: &Model, theta: &[f64], pass: &Pass) -> Result<Self> {
+    fn gather(model: &Model, theta: &[f64], pass: &Pass, nodes: usize) -> Result<Self> {
         let likelihood = &model.likelihood;
         let count = model.problem.shards.len();
         let features = model.problem.layout.feature_count();
@@ -137,7 +153,7 @@ impl SecondMoments {
         let mut total = Self {
             squares: vec![vec![0.0; triangle]; pass.powers.len()],
             series_squares: vec![0.0; triangle],
-            by_node: vec![Array2::zeros((features, pass.reference.len())); pass.powers.len()],
+            by_node: vec![Array2::zeros((features, nodes)); pass.powers.len()],
         };
         let wave = (WAVE_NUMBERS / (3 * triangle + 1)).max(2);
         for first in (0..count).step_by(wave) {
@@ -169,7 +185,10 @@ impl SecondMoments {
     fn add(&mut self, sum: usize, [squares, by_location]: [&[f64]; 2], nodes: &[usize]) {
         vector::add_scaled(&mut self.squares[sum], 1.0, squares);
         let total = &mut self.by_node[sum];
-        for (&node, part) in nodes.iter().zip(by_location.chunks(total.nrows().max(1))) {
+        if total.is_empty() {
+            return;
+        }
+        for (&node, part) in nodes.iter().zip(by_location.chunks(total.nrows())) {
             let mut column = total.slice_mut(s![.., node]);
             column
                 .iter_mut()

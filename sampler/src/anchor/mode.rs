@@ -121,7 +121,7 @@ pub fn without_field(model: &Model, mut theta: Vec<f64>) -> Result<(Vec<f64>, Pa
     for _ in 0..MAX_STEPS {
         let mut gradient = model.likelihood.score(&pass);
         add_prior_gradient(&mut gradient, precisions, &theta);
-        let information = Information::new(model, &theta, &pass, Hessian::Observed)?.coefficients;
+        let information = Information::of_coefficients(model, &theta, &pass)?;
         let direction = |size: usize| {
             let mut block = Array2::eye(theta.len());
             let corner = ndarray::s![..size, ..size];

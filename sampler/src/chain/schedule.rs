@@ -46,9 +46,13 @@ impl Schedule {
         };
 
         // The hyperparameters mix the most slowly, so they get more steps where the rest costs more.
-        let FactorCosts { sparse, dense } = model.terms.factor_costs();
+        let FactorCosts {
+            sparse,
+            dense,
+            field,
+        } = model.terms.factor_costs();
         let passes = model.likelihood.all_passes_cost();
-        let rest = dense + passes * self.coefficient_steps.max(1) as f64;
+        let rest = dense + field + passes * self.coefficient_steps.max(1) as f64;
         self.hyper_steps = ((1.2 * (rest / sparse.max(1.0)).sqrt()).round() as usize).clamp(1, 4);
         // It matters most for a variance that reaches 0.
         self.moves_intercept = !model.problem.spec.is_papers_model()

@@ -177,6 +177,11 @@ impl Process {
         let share = if self.table.is_some() { 0.4 } else { 1.0 };
         FactorCosts {
             sparse: share * (250.0 * nodes + 4.0 * links * links / nodes.max(1.0)),
+            field: if self.table.is_some() {
+                50.0 * links
+            } else {
+                0.0
+            },
             dense: if self.is_dense {
                 nodes * nodes * (nodes / 80.0 + 3.0)
             } else {
@@ -190,6 +195,8 @@ impl Process {
 pub struct FactorCosts {
     pub sparse: f64,
     pub dense: f64,
+    /// Of an iteration's products with the factors. It is 0 where making a factor dwarfs them.
+    pub field: f64,
 }
 
 /// The distinct points in order of first appearance, and each point's place among them.

@@ -117,6 +117,7 @@ impl GaussianTerms {
         FactorCosts {
             sparse: costs().map(|cost| cost.sparse).sum(),
             dense: costs().map(|cost| cost.dense).sum(),
+            field: costs().map(|cost| cost.field).sum(),
         }
     }
 }

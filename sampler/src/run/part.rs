@@ -163,7 +163,15 @@ impl<'a> Part<'a> {
         if let Some(proposal) = proposal.refitted(hyper_draws, &charts) {
             self.schedule.hyper_proposal = proposal;
         }
-        self.expansion = Expansion::new(&self.model, rough.settled(&self.model)?)?;
+        let model = &self.model;
+        self.expansion = match rough
+            .settled(model)
+            .and_then(|anchor| Expansion::new(model, anchor))
+        {
+            // The mean of chains that are far apart can lie behind an exponential wall.
+            Err(Error::Numerical(_)) => Expansion::new(model, self.expansion.anchor.clone()),
+            moved => moved,
+        }?;
         Ok(())
     }
 }

@@ -70,8 +70,13 @@ pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
         chain.state.field = field;
         chain.set_hyper(context, hyper, factors);
         if let Some((slot, value)) = intercept {
-            chain.state.theta[slot] = value;
-            chain.renew_pass(context)?;
+            let shift = value - std::mem::replace(&mut chain.state.theta[slot], value);
+            if context.passes_at_field() {
+                // Only the field's step comes before the next pass, and to it the intercept is a shift of w.
+                chain.pass.reference.iter_mut().for_each(|w| *w -= shift);
+            } else {
+                chain.renew_pass(context)?;
+            }
         }
     }
     Ok(())

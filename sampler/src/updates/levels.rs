@@ -1,14 +1,15 @@
 //! The levels of each credibility term, and its σ.
 //!
 //! Given the rest, a level's posterior is nearly normal. Each level is proposed from a logistic law of that
-//! shape, whose tails are heavier, and is accepted by itself. Then σ walks, and each level keeps its place in its
+//! shape, and is accepted by itself. Then σ walks, and each level keeps its place in its
 //! normal, so that the walk is nearly one on the marginal posterior of σ.
 
 use rand::RngExt;
-use rand_distr::{Open01, StandardNormal};
+use rand_distr::StandardNormal;
 use tweedfield_common::Result;
 use tweedfield_numerics::vector;
 
+use super::logistic::Proposals;
 use super::{level_shifts, regions};
 use crate::chain::markov::{Chain, Context};
 use crate::chain::state::ChainState;
@@ -16,8 +17,6 @@ use crate::chain::tuning::Update;
 use crate::model::coefficient_prior::{TermKind, log_exponential};
 use crate::model::level_conditional::{LevelConditional, LevelSlopes};
 
-/// The scale of the logistic law that is closest to a standard normal.
-const LOGISTIC_SCALE: f64 = 0.58;
 /// Of Newton's method and of the walk of σ, in a mean and in a dispersion, where each takes passes.
 const NEWTON_STEPS: [usize; 2] = [3, 2];
 const WALK_STEPS: [usize; 2] = [5, 3];
@@ -128,32 +127,21 @@ impl Levels<'_> {
     fn draw(&mut self, state: &mut ChainState) -> Result<f64> {
         let count = self.effects.len();
         let sds = self.quadratic.sds(self.log_sd);
-        let mut uniforms =
-            || -> Vec<f64> { (0..count).map(|_| state.rng.sample(Open01)).collect() };
-        let (shares, thresholds) = (uniforms(), uniforms());
-        let mut white: Vec<f64> = shares.iter().map(|share| share / (1.0 - share)).collect();
-        vector::logarithms(&mut white, LOGISTIC_SCALE);
-        let proposed = self.placed(&white, &sds);
+        let proposals = Proposals::draw(count, &mut state.rng);
+        let proposed = self.placed(&proposals.values, &sds);
         let mut values = self.conditional.values(&self.effects)?;
         let new_values = self.conditional.values(&proposed)?;
-
-        // The logistic's density is t/(1 + t)² at t = exp(−|z|), and share · (1 − share) at a draw.
-        let mut tails: Vec<f64> = self.whitened(&sds).iter().map(|z| z.abs()).collect();
         let precision = (-2.0 * self.log_sd).exp();
-        let log_ratio = |l: usize| {
-            let squares = proposed[l].powi(2) - self.effects[l].powi(2);
-            new_values[l] - values[l] - 0.5 * precision * squares - tails[l] / LOGISTIC_SCALE
+        let gain = |l: usize| {
+            new_values[l]
+                - values[l]
+                - 0.5 * precision * (proposed[l].powi(2) - self.effects[l].powi(2))
         };
-        let mut ratios: Vec<f64> = (0..count).map(log_ratio).collect();
-        vector::exponentiate(&mut ratios, 1.0);
-        vector::exponentiate(&mut tails, -LOGISTIC_SCALE.recip());
+        let is_accepted = proposals.accepted(&self.whitened(&sds), (0..count).map(gain).collect());
         let mut accepted = 0;
-        for l in 0..count {
-            if thresholds[l] * shares[l] * (1.0 - shares[l]) * (1.0 + tails[l]).powi(2) < ratios[l]
-            {
-                (self.effects[l], values[l]) = (proposed[l], new_values[l]);
-                accepted += 1;
-            }
+        for l in (0..count).filter(|&l| is_accepted[l]) {
+            (self.effects[l], values[l]) = (proposed[l], new_values[l]);
+            accepted += 1;
         }
         (state.tuning).record(Update::Levels, (f64::from(accepted) / count as f64).ln());
         Ok(vector::sum(&values))

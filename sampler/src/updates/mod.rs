@@ -11,6 +11,7 @@ mod indicators;
 pub mod kernel;
 mod level_shifts;
 mod levels;
+mod logistic;
 pub mod monotone;
 mod normal;
 mod paper;
