@@ -88,6 +88,52 @@ fn version_2_of_frequency_times_severity_scores_as_it_did_and_is_read_whole() {
 }
 
 #[test]
+fn version_3_with_smooths_and_credibility_scores_as_it_did_and_is_read_whole() {
+    let folder = Folder::new("formats-v3");
+    folder.copy_in(&source("fixtures/run-v3"), "run");
+    folder.write(
+        "new.csv",
+        "years,age,bonus,make,model\n1,40,90,alfa,b\n1,40,90,alfa,z\n1,40,400,zeta,b\n",
+    );
+    let scores = folder.csv("predict run new.csv");
+    for (column, stored) in [
+        ("frequency", [0.7698863, 0.788389, 0.81575]),
+        ("severity", [109.6916, 109.3878, 108.3723]),
+    ] {
+        for (found, stored) in scores.numbers(column).into_iter().zip(stored) {
+            assert_close(found, stored, 1e-5);
+        }
+    }
+    assert_eq!(scores.texts("flags")[..2], ["", "unseen level: make:model"]);
+    assert_eq!(folder.json("summary run")["format_version"], 3);
+    assert_close(
+        number(&folder.json("validate run"), "/expected"),
+        3068.171,
+        1e-5,
+    );
+    assert_eq!(folder.json("compare run")["rows"], 150);
+    let draws = folder.csv("export run --format csv");
+    assert_eq!(draws.numbers("u_frequency[make=alfa:model=b]").len(), 40);
+    folder.run("tables run --out rates");
+    let levels = folder.table("rates/levels.csv");
+    assert_eq!(
+        levels
+            .matching(&[("model", "mean"), ("kind", "level")])
+            .len(),
+        4 + 12
+    );
+    assert_eq!(
+        folder.table("rates/importance.csv").texts("approximate"),
+        ["false"; 9]
+    );
+    assert!(
+        folder
+            .run("report run --out -")
+            .contains("Credibility against exposure")
+    );
+}
+
+#[test]
 fn a_later_version_or_another_folder_is_refused() {
     let folder = with_fixture("formats-later");
     let record = folder.read("run/run.json");
