@@ -20,7 +20,7 @@ impl Triangular {
     /// x ← R x
     pub fn multiply(&self, x: &mut [f64]) {
         for row in (0..self.diagonal.len()).rev() {
-            x[row] = self.diagonal[row] * x[row] + gather(self.links(row).rev(), x);
+            x[row] = self.diagonal[row] * x[row] + self.gather(row, x);
         }
     }
 
@@ -29,14 +29,23 @@ impl Triangular {
         for row in 0..self.diagonal.len() {
             let value = x[row];
             x[row] = self.diagonal[row] * value;
-            scatter(self.links(row), value, x);
+            self.scatter(row, value, x);
+        }
+    }
+
+    /// Writes RᵀR x to `product`, in one sweep.
+    pub fn square_times(&self, x: &[f64], product: &mut [f64]) {
+        for row in 0..self.diagonal.len() {
+            let value = self.diagonal[row] * x[row] + self.gather(row, x);
+            product[row] = self.diagonal[row] * value;
+            self.scatter(row, value, product);
         }
     }
 
     /// x ← R⁻¹ x
     pub fn solve(&self, x: &mut [f64]) {
         for row in 0..self.diagonal.len() {
-            x[row] = (x[row] - gather(self.links(row), x)) / self.diagonal[row];
+            x[row] = (x[row] - self.gather(row, x)) / self.diagonal[row];
         }
     }
 
@@ -45,28 +54,27 @@ impl Triangular {
         for row in (0..self.diagonal.len()).rev() {
             let value = x[row] / self.diagonal[row];
             x[row] = value;
-            scatter(self.links(row).rev(), -value, x);
+            self.scatter(row, -value, x);
         }
     }
 
-    /// A row's entries and their columns. A sweep takes them in its own direction, so that the processor
-    /// sees one stream and fetches ahead.
     #[inline(always)]
-    fn links(&self, row: usize) -> impl DoubleEndedIterator<Item = (&f64, &u32)> {
-        self.entries[self.graph.links(row)]
+    fn gather(&self, row: usize, x: &[f64]) -> f64 {
+        let links = self.entries[self.graph.links(row)]
+            .iter()
+            .zip(self.graph.parents(row));
+        links
+            .map(|(entry, &parent)| entry * x[parent as usize])
+            .sum()
+    }
+
+    #[inline(always)]
+    fn scatter(&self, row: usize, value: f64, x: &mut [f64]) {
+        for (entry, &parent) in self.entries[self.graph.links(row)]
             .iter()
             .zip(self.graph.parents(row))
+        {
+            x[parent as usize] += entry * value;
+        }
     }
-}
-
-#[inline(always)]
-fn gather<'a>(links: impl Iterator<Item = (&'a f64, &'a u32)>, x: &[f64]) -> f64 {
-    links
-        .map(|(entry, &parent)| entry * x[parent as usize])
-        .sum()
-}
-
-#[inline(always)]
-fn scatter<'a>(links: impl Iterator<Item = (&'a f64, &'a u32)>, value: f64, x: &mut [f64]) {
-    links.for_each(|(entry, &parent)| x[parent as usize] += entry * value);
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::hyper_proposal::HyperProposal;
 use super::tuning::{Tuning, Update};
+use crate::model::likelihood::Family;
 use crate::model::posterior::Model;
 use crate::model::process::FactorCosts;
 
@@ -19,6 +20,9 @@ pub struct Schedule {
     /// Whether the intercept moves with the hyperparameters, at the cost of one more pass.
     #[serde(default)]
     pub moves_intercept: bool,
+    /// Further Langevin steps that move the terms' variances too.
+    #[serde(default)]
+    pub more_variance_steps: usize,
 }
 
 impl Schedule {
@@ -29,6 +33,7 @@ impl Schedule {
             independent_share: 0.5,
             hyper_proposal,
             moves_intercept: false,
+            more_variance_steps: 0,
         }
     }
 
@@ -44,6 +49,18 @@ impl Schedule {
         } else {
             ((0.7 / size).ceil() as usize).min(10)
         };
+
+        // A few huge claims make a severity far from normal, and its pass is cheap enough to repeat.
+        if let (Family::Severity, Some(rate)) = (
+            model.likelihood.family,
+            tuning.rate(Update::CoefficientsWithIndicators),
+        ) && model.problem.layout.has_learned_terms()
+        {
+            self.more_variance_steps = ((1.0 - rate) / 0.2).min(2.0) as usize;
+            self.coefficient_steps = self
+                .coefficient_steps
+                .saturating_sub(usize::from(!in_warmup));
+        }
 
         // The hyperparameters mix the most slowly, so they get more steps where the rest costs more.
         let FactorCosts {

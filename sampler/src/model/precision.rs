@@ -39,6 +39,14 @@ impl Precision {
         }
     }
 
+    /// Writes Q w to `product`, which starts as a copy of w.
+    pub fn times(&self, effects: &[f64], product: &mut [f64]) {
+        match &self.root {
+            Root::Dense(factor) => factor.solve(product),
+            Root::Sparse(root) => root.square_times(effects, product),
+        }
+    }
+
     /// x ← Uᵀ x
     pub fn multiply_root_transposed(&self, x: &mut [f64]) {
         match &self.root {

@@ -186,7 +186,11 @@ impl<'a> FieldPrior<'a> {
 
     /// Q w
     pub fn precision_times(self, field: &[f64]) -> Vec<f64> {
-        self.root_transposed_times(self.whiten(field))
+        let mut product = field.to_vec();
+        for (effects, precision) in self.precisions() {
+            precision.times(&field[effects.clone()], &mut product[effects]);
+        }
+        product
     }
 
     /// Turns standard normals into a draw with the covariance Q.

@@ -37,7 +37,7 @@ fn semi_implicit(chain: &mut Chain, context: Context) -> Result<()> {
     if !prior.candidates.is_empty() {
         coefficients::with_indicators(chain, context)?;
     }
-    if has_term(TermKind::Normal) {
+    for _ in (0..=context.schedule.more_variance_steps).filter(|_| has_term(TermKind::Normal)) {
         coefficients::with_variances(chain, context)?;
     }
     if has_term(TermKind::Monotone) {
