@@ -115,3 +115,19 @@ fn heavy_tails_make_false_levels_only_in_a_plain_model() {
         assert!(significant(&fleet.fit(data, model)) <= 1, "{data}");
     }
 }
+
+#[test]
+fn a_term_of_whole_locations_converges_beside_the_map() {
+    const MAKES: usize = 6;
+    let makes = normals(1, MAKES, 0.6);
+    let fleet = Fleet::new(6000, MAKES, |policy| [3.0 + makes[policy.make], 0.0]);
+    // Each model is a location, and the makes lie side by side.
+    let spatial = "[spatial]\nxy = ['east', 'north']\n[sampler]\nmax_draws = 2000";
+    let model = format!("frequency = '(1 | make)'\nseverity = '1'\nrobust = false\n{spatial}");
+    let fitted = fleet.fit(COUNTS, &model);
+    for (make, &truth) in makes.iter().enumerate() {
+        let level = fitted.row(&format!("u_frequency[make=k{make}]"));
+        assert!(score(level, truth).abs() < 4.0, "{level:?}");
+    }
+    assert!(fitted.run.record.acceptance["frequency_regions"] > 0.9);
+}

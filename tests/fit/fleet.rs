@@ -39,7 +39,7 @@ impl Fleet {
         effects: impl Fn(&Policy) -> [f64; 2],
     ) -> Self {
         let random = &mut Xoshiro256PlusPlus::seed_from_u64(1);
-        let mut text = String::from("loss,claims,age,make,model\n");
+        let mut text = String::from("loss,claims,age,make,model,east,north\n");
         let policy = |row: usize| {
             let model = row % (makes * MODELS_IN_MAKE);
             let (age, make) = (random.random(), model / MODELS_IN_MAKE);
@@ -47,7 +47,11 @@ impl Fleet {
             let [frequency, severity] = effects(&policy).map(f64::exp);
             let (claims, loss) = draw_claims(random, 0.4 * frequency, sizes);
             let (loss, model) = (severity * loss, model % MODELS_IN_MAKE);
-            writeln!(text, "{loss},{claims},{age},k{make},m{model}").unwrap();
+            writeln!(
+                text,
+                "{loss},{claims},{age},k{make},m{model},{make},{model}"
+            )
+            .unwrap();
             policy
         };
         Self {

@@ -12,6 +12,7 @@ use tweedfield_engine::storage::blob::Blob;
 use tweedfield_engine::storage::{Storage, sealed};
 use tweedfield_engine::{MemoryLimit, MemoryNeed};
 use tweedfield_input::{SourceFile, Sources};
+use tweedfield_proto::WORKER_REQUEST_BYTES;
 
 use super::execute::{Execution, report};
 use super::record::{SHARDS, UPLOADS, prefix};
@@ -87,6 +88,7 @@ impl Host for FleetHost<'_> {
         let execution = self.execution;
         let context = &execution.runs.context;
         let problem = &prepared.problem.sampled;
+        check_request_size(problem.layout.slope_count(), problem.field_len())?;
         // The run fails at once: waiting cannot help, and running out would end the other runs too.
         MemoryNeed::of_chains(self.spec, &problem.layout, problem.locations.as_ref())
             .require(MemoryLimit::of_this_process())
@@ -114,5 +116,31 @@ impl Host for FleetHost<'_> {
         };
         let shards = RemoteShards::start(&context.fleet, assignment, &execution.interrupt)?;
         Ok(self.served.get_or_init(|| shards))
+    }
+}
+
+/// A pass sends up to two numbers for each slope and each location.
+fn check_request_size(slopes: usize, locations: usize) -> Result<()> {
+    const MOST: usize = 2_000_000;
+    const _: () = assert!(16 * MOST + (1 << 20) < WORKER_REQUEST_BYTES);
+    match slopes + locations > MOST {
+        true => Err(Error::Data(format!(
+            "the model has {} credibility levels, columns and locations in all, and workers take at most {MOST}: \
+             use fewer levels, or `fit` it on one machine",
+            slopes + locations
+        ))),
+        false => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_model_whose_passes_no_worker_would_read_is_refused() {
+        assert!(check_request_size(1_900_000, 100_000).is_ok());
+        let refusal = check_request_size(1_900_001, 100_000).unwrap_err();
+        assert!(refusal.to_string().contains("at most 2000000"));
     }
 }

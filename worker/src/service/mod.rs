@@ -16,6 +16,7 @@ use tonic::{Request, Response, Status, Streaming};
 use tweedfield_common::VERSION;
 use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result};
+use tweedfield_proto::WORKER_REQUEST_BYTES;
 use tweedfield_proto::v1::worker_server::{self, WorkerServer};
 use tweedfield_proto::v1::{DescribeRequest, Description, SessionReply, SessionRequest};
 use tweedfield_transport::admin;
@@ -23,9 +24,6 @@ use tweedfield_transport::server::Listener;
 use tweedfield_transport::tls::ServerTls;
 
 use memory::Memory;
-
-/// Above a part of a shard (4 MiB), and above the field of millions of locations.
-const REQUEST_BYTES: usize = 32 << 20;
 
 pub struct Options {
     pub listen: SocketAddr,
@@ -82,7 +80,7 @@ pub async fn serve(options: Options) -> Result<()> {
         description,
         resources,
     });
-    let routes = Routes::new(service.max_decoding_message_size(REQUEST_BYTES));
+    let routes = Routes::new(service.max_decoding_message_size(WORKER_REQUEST_BYTES));
     (listener.serve(worker_server::SERVICE_NAME, routes, None)).await
 }
 
