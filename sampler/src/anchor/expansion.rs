@@ -12,20 +12,18 @@ use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
 use super::field_mode;
-use super::following::{Following, Response, Shares};
+use super::following::{Following, Response};
 use super::information::{Hessian, Information, positive_part};
 use super::level_mode::LevelFit;
 use super::low_rank::Surroundings;
+use super::prior_directions::{PriorDirections, Pulls};
 use super::ridge::Ridge;
-use crate::matrix::{add_outer, from_rows, row_products, rows, times};
+use crate::matrix::{from_rows, row_products, rows};
 use crate::model::levels::{credibility, level_precisions};
 use crate::model::pass::{NodeMeans, Pass};
 use crate::model::posterior::Model;
-use crate::model::terms::{Factors, FieldPrior};
+use crate::model::terms::Factors;
 
-/// A direction of θ follows the hyperparameters if the field's prior gives it this share of its precision.
-const MIN_PRIOR_SHARE: f64 = 0.05;
-const MAX_PRIOR_DIRECTIONS: usize = 6;
 /// A smaller G costs too little to be worth cutting down.
 const MIN_LOW_RANK_ENTRIES: f64 = 2e5;
 
@@ -35,7 +33,7 @@ pub struct Anchor {
     pub hyper: Vec<f64>,
     /// The mode of the field, given the two above.
     pub field: Vec<f64>,
-    /// The gradient of all but the coefficients' prior, as w − Gθ is held fixed.
+    /// The gradient of all but the coefficients' prior, as w − Gθ is held fixed, under the anchor's own variances.
     pub gradient: Vec<f64>,
     /// Typical effects of the credibility levels.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -65,19 +63,9 @@ pub struct Expansion {
     pub log_precision: f64,
     /// The part of H that does not follow the hyperparameters.
     fixed_precision: Array2<f64>,
-    prior_directions: PriorDirections,
+    pub prior_directions: PriorDirections,
     /// For each credibility term, GᵀG over its levels. H has it times 1/σ².
     level_squares: Vec<Array2<f64>>,
-}
-
-/// The few directions of θ, such as the intercept's, that the field's prior holds more than the data
-/// do. Their precision changes with the hyperparameters, so [`Expansion::precision`] takes it afresh:
-/// H(Q) = fixed + Wᵀ (Z Q Zᵀ) W.
-struct PriorDirections {
-    /// Z: the field's move along each direction.
-    moves: Array2<f64>,
-    /// W: each direction's weights on θ.
-    weights: Array2<f64>,
 }
 
 impl Anchor {
@@ -207,8 +195,12 @@ impl Expansion {
         );
 
         let widest = model.prior.precisions(&model.prior.widest());
-        let (prior_directions, share) =
-            prior_directions(&Cholesky::new(&whole, &widest)?, &by_prior, &following)?;
+        let (prior_directions, share) = PriorDirections::new(
+            &Cholesky::new(&whole, &widest)?,
+            &by_prior,
+            &following,
+            factors.prior(),
+        )?;
         let mut intercept_move = vec![0.0; nodes];
         if let Some(slot) = model.likelihood.mean_predictor().intercept() {
             let mut unit = vec![0.0; model.size()];
@@ -250,6 +242,43 @@ impl Expansion {
         levels
     }
 
+    /// The next expansion, from a `rough` anchor whose gradient is still under this one's variances.
+    pub fn moved(&self, model: &Model, rough: Anchor) -> Result<Self> {
+        let mut anchor = rough.settled(model)?;
+        if !(anchor.field.is_empty() && anchor.levels.is_empty()) {
+            // The effects have settled, so their new prior's pull equals their score.
+            let pass = model
+                .likelihood
+                .pass(&anchor.point(), anchor.field.clone())?;
+            let directions = &self.prior_directions;
+            directions.add_gradient(
+                &mut anchor.gradient,
+                1.0,
+                &directions.at_anchor,
+                &anchor.field,
+            );
+            directions.add_gradient(
+                &mut anchor.gradient,
+                -1.0,
+                &directions.moves,
+                &pass.field_score(&pass.by_node),
+            );
+            let mut by_levels = model.likelihood.level_score(&pass);
+            for (k, term) in model.likelihood.level_terms.iter().enumerate() {
+                let growth =
+                    (2.0 * (anchor.level_log_sds[k] - self.anchor.level_log_sds[k])).exp_m1();
+                by_levels[term.effects.clone()]
+                    .iter_mut()
+                    .for_each(|score| *score *= growth);
+            }
+            let change = self
+                .following
+                .pull_back(&vec![0.0; anchor.field.len()], &by_levels);
+            vector::add_scaled(&mut anchor.gradient, 1.0, &change);
+        }
+        Self::new(model, anchor)
+    }
+
     /// About the posterior standard deviation of log σ, for the k-th credibility term.
     pub fn level_sd_spread(&self, model: &Model, k: usize) -> f64 {
         let variance = (2.0 * self.anchor.level_log_sds[k]).exp();
@@ -260,24 +289,9 @@ impl Expansion {
 
     /// H, the precision of θ with w − Gθ and u − Gθ held fixed, from the likelihood and from these priors of
     /// the field and the levels.
-    pub fn precision(&self, prior: FieldPrior, level_log_sds: &[f64]) -> Array2<f64> {
-        let PriorDirections { moves, weights } = &self.prior_directions;
-        let whitened = from_rows(
-            rows(moves).map(|row| prior.whiten(row)).collect(),
-            moves.ncols(),
-        );
-        let by_prior = from_rows(
-            rows(&whitened).map(|row| times(&whitened, row)).collect(),
-            moves.nrows(),
-        );
+    pub fn precision(&self, pulls: &Pulls, level_log_sds: &[f64]) -> Array2<f64> {
         let mut precision = self.fixed_precision.clone();
-        ndarray::linalg::general_mat_mul(
-            1.0,
-            &weights.t(),
-            &by_prior.dot(weights),
-            1.0,
-            &mut precision,
-        );
+        self.prior_directions.add_precision(&mut precision, pulls);
         with_levels(precision, &self.level_squares, level_log_sds)
     }
 }
@@ -291,38 +305,6 @@ fn with_levels(
         precision.scaled_add((-2.0 * log_sd).exp(), squares);
     }
     precision
-}
-
-/// Also returns their part of H at the anchor's Q.
-fn prior_directions(
-    whole: &Cholesky,
-    by_prior: &Array2<f64>,
-    following: &Following,
-) -> Option<(PriorDirections, Array2<f64>)> {
-    let (size, nodes) = (whole.size(), following.field.ncols());
-    let mut moves = Vec::new();
-    let mut weights = Vec::new();
-    let mut share = Array2::zeros((size, size));
-    if nodes > 0 {
-        let found = Shares::new(whole, by_prior)?;
-        let chosen = (0..size)
-            .rev()
-            .take(MAX_PRIOR_DIRECTIONS)
-            .take_while(|&k| found.shares[k] >= MIN_PRIOR_SHARE);
-        for k in chosen {
-            let [direction, weight] = found.direction(k);
-            let mut field_move = vec![0.0; nodes];
-            following.move_field(&mut field_move, &direction);
-            add_outer(&mut share, found.shares[k], &weight);
-            moves.push(field_move);
-            weights.push(weight);
-        }
-    }
-    let directions = PriorDirections {
-        moves: from_rows(moves, nodes),
-        weights: from_rows(weights, size),
-    };
-    Some((directions, share))
 }
 
 pub fn breakdown() -> Error {

@@ -9,4 +9,5 @@ mod level_mode;
 mod line_search;
 mod low_rank;
 pub mod mode;
+pub mod prior_directions;
 mod ridge;

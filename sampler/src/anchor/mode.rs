@@ -195,7 +195,7 @@ fn step_with_effects(
     add_prior_gradient(&mut gradient, precisions, theta);
     let (step, decrement) = newton_step(
         model,
-        &expansion.precision(prior, &levels.log_sds),
+        &expansion.precision(&expansion.prior_directions.pulls(prior), &levels.log_sds),
         precisions,
         gradient,
     )

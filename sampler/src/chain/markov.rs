@@ -9,6 +9,7 @@ use tweedfield_common::spec::Kernel;
 use super::schedule::Schedule;
 use super::state::ChainState;
 use crate::anchor::expansion::{Expansion, breakdown};
+use crate::anchor::prior_directions::Pulls;
 use crate::model::pass::Pass;
 use crate::model::posterior::Model;
 use crate::model::terms::Factors;
@@ -46,6 +47,8 @@ pub struct Chain {
     pub pass: Pass,
     /// At the hyperparameters.
     pub factors: Factors,
+    /// At the hyperparameters.
+    pub pulls: Pulls,
     /// H, at the hyperparameters and the levels' variances.
     pub precision: Array2<f64>,
     /// The wall time of its passes, since it was last taken. It is reported, and decides nothing.
@@ -64,14 +67,13 @@ impl Chain {
             .terms
             .factors(&state.hyper, &expansion.curvature)
             .ok_or_else(breakdown)?;
+        let pulls = expansion.prior_directions.pulls(factors.prior());
         Ok(Self {
-            precision: expansion.precision(
-                factors.prior(),
-                &model.prior.level_log_sds(&state.shrinkage),
-            ),
+            precision: expansion.precision(&pulls, &model.prior.level_log_sds(&state.shrinkage)),
             state,
             pass,
             factors,
+            pulls,
             pass_seconds: 0.0,
         })
     }
@@ -98,12 +100,13 @@ impl Chain {
 
     pub fn set_hyper(&mut self, context: Context, hyper: Vec<f64>, factors: Factors) {
         self.state.hyper = hyper;
+        self.pulls = context.expansion.prior_directions.pulls(factors.prior());
         self.factors = factors;
         self.renew_precision(context);
     }
 
     pub fn renew_precision(&mut self, context: Context) {
         let level_log_sds = context.model.prior.level_log_sds(&self.state.shrinkage);
-        self.precision = (context.expansion).precision(self.factors.prior(), &level_log_sds);
+        self.precision = (context.expansion).precision(&self.pulls, &level_log_sds);
     }
 }

@@ -56,7 +56,7 @@ impl Schedule {
             tuning.rate(Update::CoefficientsWithIndicators),
         ) && model.problem.layout.has_learned_terms()
         {
-            self.more_variance_steps = ((1.0 - rate) / 0.2).min(2.0) as usize;
+            self.more_variance_steps = if rate < 0.8 { 2 } else { 1 };
             self.coefficient_steps = self
                 .coefficient_steps
                 .saturating_sub(usize::from(!in_warmup));

@@ -30,8 +30,8 @@ pub fn find(
     expansion: &Expansion,
 ) -> Option<Vec<Conflict>> {
     let anchor = &expansion.anchor;
-    let factors = model.terms.factors(&anchor.hyper, &expansion.curvature)?;
-    let information = expansion.precision(factors.prior(), &anchor.level_log_sds);
+    let information =
+        expansion.precision(&expansion.prior_directions.at_anchor, &anchor.level_log_sds);
     let factor = Cholesky::new(&information, &vec![FLAT_PRECISION; model.size()])?;
     let covariance = factor.inverse();
     // The mean gradient overstates the shift of a level with no loss, and the gradient at the anchor

@@ -164,10 +164,7 @@ impl<'a> Part<'a> {
             self.schedule.hyper_proposal = proposal;
         }
         let model = &self.model;
-        self.expansion = match rough
-            .settled(model)
-            .and_then(|anchor| Expansion::new(model, anchor))
-        {
+        self.expansion = match self.expansion.moved(model, rough) {
             // The mean of chains that are far apart can lie behind an exponential wall.
             Err(Error::Numerical(_)) => Expansion::new(model, self.expansion.anchor.clone()),
             moved => moved,

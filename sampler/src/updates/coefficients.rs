@@ -50,7 +50,8 @@ pub fn with_indicators(chain: &mut Chain, context: Context) -> Result<()> {
             from,
             attempts,
         ));
-        Surrogate::new(chain, context, &prior.precisions(&proposed)).map(|to| (proposed, to))
+        from.under(chain, context, &prior.precisions(&proposed))
+            .map(|to| (proposed, to))
     })
 }
 

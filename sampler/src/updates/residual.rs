@@ -9,7 +9,7 @@ use crate::chain::markov::{Chain, Context};
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
 use crate::model::pass::Pass;
 
-/// Warm-up's average trusts a gradient whole while the effects' prior precision is within this factor of the anchor's.
+/// Warm-up's average trusts a gradient whole while the field's prior precision is within this factor of the anchor's.
 const MOST_TIGHTENING: f64 = 4.0;
 
 /// A new θ, the effects that have followed it there, and their pass.
@@ -65,7 +65,8 @@ pub fn residual_density(
     let Expansion { anchor, ridge, .. } = context.expansion;
     let precisions = &surrogate.precisions;
     let theta = moved.map_or(&chain.state.theta, |moved| &moved.theta);
-    let (value, mut gradient) = along_mode(chain, context, moved, |_| 1.0);
+    let log_sds = context.model.prior.level_log_sds(&chain.state.shrinkage);
+    let (value, mut gradient) = along_mode(chain, context, moved, 1.0, &log_sds);
     add_prior_gradient(&mut gradient, precisions, theta);
     ridge.straighten_gradient(theta, &mut gradient);
 
@@ -77,15 +78,15 @@ pub fn residual_density(
     )
 }
 
-/// f and its gradient. The part of that from the move of some effects is multiplied by `share` of how
-/// much their prior's log precision exceeds the anchor's.
+/// f under these variances of the levels, and its gradient with `field_share` of the part from the field's move.
 fn along_mode(
     chain: &Chain,
     Context {
         model, expansion, ..
     }: Context,
     moved: Option<&Moved>,
-    share: impl Fn(f64) -> f64,
+    field_share: f64,
+    level_log_sds: &[f64],
 ) -> (f64, Vec<f64>) {
     let (field, levels, pass) = match moved {
         Some(moved) => (&moved.field, &moved.levels, &moved.pass),
@@ -93,30 +94,21 @@ fn along_mode(
     };
     let likelihood = &model.likelihood;
     let sums = pass.sums_at(field);
-    let prior = chain.factors.prior();
-    let q_w = prior.precision_times(field);
+    let q_w = chain.factors.prior().precision_times(field);
     let mut value = likelihood.log_density(pass, &sums) - 0.5 * vector::dot(field, &q_w);
     let mut by_field = vector::difference(&pass.field_score(&sums), &q_w);
-    let field_share = share(prior.mean_log_precision() - expansion.log_precision);
     by_field.iter_mut().for_each(|entry| *entry *= field_share);
 
     let mut by_levels = vec![0.0; levels.len()];
-    let log_sds = model.prior.level_log_sds(&chain.state.shrinkage);
-    for ((term, log_sd), at_anchor) in likelihood
-        .level_terms
-        .iter()
-        .zip(log_sds)
-        .zip(&expansion.anchor.level_log_sds)
-    {
+    for (term, log_sd) in likelihood.level_terms.iter().zip(level_log_sds) {
         let (effects, own) = (
             &levels[term.effects.clone()],
             &mut by_levels[term.effects.clone()],
         );
         let precision = (-2.0 * log_sd).exp();
-        let share = share(2.0 * (at_anchor - log_sd));
         value -= 0.5 * precision * vector::squared_norm(effects);
-        vector::add_scaled(own, share, &pass.level_score(term));
-        vector::add_scaled(own, -share * precision, effects);
+        vector::add_scaled(own, 1.0, &pass.level_score(term));
+        vector::add_scaled(own, -precision, effects);
     }
 
     let mut gradient = expansion.following.pull_back(&by_field, &by_levels);
@@ -128,14 +120,26 @@ fn along_mode(
     (value, gradient)
 }
 
-/// θ and ∇f at the chain's state, in straight coordinates. Warm-up averages them to place the next anchor.
+/// θ and ∇f at the chain's state, in straight coordinates and under the anchor's variances. Warm-up averages
+/// them to place the next anchor.
 pub fn straight_position(chain: &Chain, context: Context) -> [Vec<f64>; 2] {
-    let ridge = &context.expansion.ridge;
-    let theta = &chain.state.theta;
-    // The effects' part has the mean 0 at any hyperparameters, and only cancels noise. It grows as 1/σ,
+    let Expansion {
+        anchor,
+        ridge,
+        prior_directions: directions,
+        log_precision,
+        ..
+    } = context.expansion;
+    let (theta, field) = (&chain.state.theta, &chain.state.field);
+    // Off the prior's directions, the field's part has the mean 0 and only cancels noise. It grows as 1/σ,
     // so one draw with σ near 0 would decide the average.
-    let share = |tightening: f64| (MOST_TIGHTENING * (-tightening).exp()).min(1.0);
-    let (_, mut gradient) = along_mode(chain, context, None, share);
+    let tightening = chain.factors.prior().mean_log_precision() - log_precision;
+    let share = (MOST_TIGHTENING * (-tightening).exp()).min(1.0);
+    let (_, mut gradient) = along_mode(chain, context, None, share, &anchor.level_log_sds);
+    let field_score = chain.pass.field_score(&chain.pass.sums_at(field));
+    directions.add_gradient(&mut gradient, 1.0 - share, &directions.moves, &field_score);
+    directions.add_gradient(&mut gradient, share, &chain.pulls, field);
+    directions.add_gradient(&mut gradient, -1.0, &directions.at_anchor, field);
     ridge.straighten_gradient(theta, &mut gradient);
     [ridge.straighten(theta), gradient]
 }

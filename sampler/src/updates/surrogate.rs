@@ -17,15 +17,75 @@ pub struct Surrogate {
     pub mean: Vec<f64>,
     /// D
     pub precisions: Vec<f64>,
+    /// At the anchor's θ.
+    gradient: Vec<f64>,
+}
+
+/// The anchor's gradient, plus what the chain's variances add to it with the effects as they are.
+///
+/// Where a variance has fallen far below the anchor's, its effects pin the intercept where it is. A surrogate
+/// that did not know would pull it to the anchor, and every step would be rejected. This depends on the
+/// effects only through what the steps in θ hold fixed.
+fn anchor_gradient(chain: &Chain, context: Context) -> Vec<f64> {
+    let Context {
+        model, expansion, ..
+    } = context;
+    let (anchor, state) = (&expansion.anchor, &chain.state);
+    let back = vector::difference(&anchor.theta, &state.theta);
+    let mut gradient = anchor.gradient.clone();
+    let field = if context.passes_at_field() {
+        let mut field = state.field.clone();
+        expansion.following.move_field(&mut field, &back);
+        field
+    } else {
+        vector::difference(
+            &state.field,
+            &vector::difference(&chain.pass.reference, &anchor.field),
+        )
+    };
+    let directions = &expansion.prior_directions;
+    directions.add_gradient(&mut gradient, 1.0, &directions.at_anchor, &field);
+    directions.add_gradient(&mut gradient, -1.0, &chain.pulls, &field);
+
+    if !state.levels.is_empty() {
+        let mut levels = state.levels.clone();
+        expansion.following.move_levels(&mut levels, &back);
+        let log_sds = model.prior.level_log_sds(&state.shrinkage);
+        for (k, term) in model.likelihood.level_terms.iter().enumerate() {
+            let loosening = (-2.0 * anchor.level_log_sds[k]).exp() - (-2.0 * log_sds[k]).exp();
+            levels[term.effects.clone()]
+                .iter_mut()
+                .for_each(|level| *level *= loosening);
+        }
+        let by_levels = expansion
+            .following
+            .pull_back(&vec![0.0; field.len()], &levels);
+        vector::add_scaled(&mut gradient, 1.0, &by_levels);
+    }
+    gradient
 }
 
 impl Surrogate {
     /// It is conditional on the chain's monotone coefficients.
     pub fn new(chain: &Chain, context: Context, precisions: &[f64]) -> Option<Self> {
+        Self::from_gradient(anchor_gradient(chain, context), chain, context, precisions)
+    }
+
+    /// The same chain's, under other prior precisions.
+    pub fn under(&self, chain: &Chain, context: Context, precisions: &[f64]) -> Option<Self> {
+        Self::from_gradient(self.gradient.clone(), chain, context, precisions)
+    }
+
+    fn from_gradient(
+        gradient: Vec<f64>,
+        chain: &Chain,
+        context: Context,
+        precisions: &[f64],
+    ) -> Option<Self> {
         let (prior, anchor) = (&context.model.prior, &context.expansion.anchor);
         let factor = Cholesky::new(&chain.precision, &prior.holding(precisions))?;
         let mut start = anchor.theta.clone();
-        let mut mean = anchor.gradient.clone();
+        let mut mean = gradient.clone();
         for (slot, row) in prior
             .held_slots()
             .filter_map(|slot| Some((slot, rows(&chain.precision).nth(slot)?)))
@@ -40,6 +100,7 @@ impl Surrogate {
             factor,
             mean,
             precisions: precisions.to_vec(),
+            gradient,
         })
     }
 
@@ -47,9 +108,9 @@ impl Surrogate {
     pub fn at(&self, chain: &Chain, anchor: &Anchor, theta: &[f64]) -> (f64, Vec<f64>) {
         let offset = vector::difference(theta, &anchor.theta);
         let h_offset = times(&chain.precision, &offset);
-        let mut gradient = vector::difference(&anchor.gradient, &h_offset);
+        let mut gradient = vector::difference(&self.gradient, &h_offset);
         add_prior_gradient(&mut gradient, &self.precisions, theta);
-        let value = vector::dot(&anchor.gradient, &offset) - 0.5 * vector::dot(&offset, &h_offset)
+        let value = vector::dot(&self.gradient, &offset) - 0.5 * vector::dot(&offset, &h_offset)
             + log_prior(&self.precisions, theta);
         (value, gradient)
     }

@@ -32,7 +32,7 @@ pub fn propose(
     let mut learned = chain.state.shrinkage.learned.clone();
     let mut rng = chain.state.rng.clone();
     let at = |learned: &Learned| {
-        Surrogate::new(
+        from.under(
             chain,
             context,
             &prior.with_learned(from.precisions.clone(), learned),
