@@ -38,6 +38,20 @@ impl LevelTerm {
         };
         own.map(term).collect()
     }
+
+    /// Runs of its levels, each as a term of its own.
+    pub fn runs(&self, length: usize) -> Vec<Self> {
+        let run = |first: usize| {
+            let count = length.min(self.effects.len() - first);
+            let part = |whole: &Range<usize>| whole.start + first..whole.start + first + count;
+            Self {
+                effects: part(&self.effects),
+                slopes: part(&self.slopes),
+                ..*self
+            }
+        };
+        (0..self.effects.len()).step_by(length).map(run).collect()
+    }
 }
 
 /// A credibility term whose levels are whole nodes of the field.

@@ -300,9 +300,11 @@ impl<'a> PartLikelihood<'a> {
         moments: &[Vec<f64>],
         field: &[f64],
     ) -> Vec<f64> {
-        let mut by_feature = pass.weighted(moments, |power| -power);
+        let count = self.shards.problem.layout.feature_count();
+        let of_features: Vec<_> = moments.iter().map(|all| all[..count].to_vec()).collect();
+        let mut by_feature = pass.weighted(&of_features, |power| -power);
         if let Some((c, claims)) = pass.linear() {
-            vector::add_scaled(&mut by_feature, c, &claims.moments);
+            vector::add_scaled(&mut by_feature, c, &claims.moments[..count]);
         }
         let mut score: Vec<f64> = features(self.mean_predictor())
             .map(|x| by_feature[x])

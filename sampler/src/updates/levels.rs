@@ -7,6 +7,7 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use tweedfield_common::Result;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_numerics::vector;
 
 use super::logistic::Proposals;
@@ -20,6 +21,8 @@ use crate::model::level_conditional::{LevelConditional, LevelSlopes};
 /// Of Newton's method and of the walk of σ, in a mean and in a dispersion, where each takes passes.
 const NEWTON_STEPS: [usize; 2] = [3, 2];
 const WALK_STEPS: [usize; 2] = [5, 3];
+/// A mean's levels are taken this many at a time, so that their working vectors stay in the cache.
+const RUN: usize = 1024;
 /// No Newton step is longer, as the likelihood is exponential.
 const MAX_STEP: f64 = 1.0;
 
@@ -36,25 +39,46 @@ pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
     {
         let state = &mut chain.state;
         let point = state.point();
-        let conditional = LevelConditional::new(&model.likelihood, term, &point, &chain.pass);
-        let start = typical[term.effects.clone()].to_vec();
-        let mut levels = Levels {
-            quadratic: Quadratic::near(&conditional, start, expansion.anchor.level_log_sds[k])?,
-            conditional: &conditional,
-            effects: state.levels[term.effects.clone()].to_vec(),
-            log_sd: state.shrinkage.learned.log_sds[learned],
-        };
-        let log_likelihood = levels.draw(state)?;
+        let takes_passes = term.sub_model == SubModel::Dispersion;
+        let mut log_sd = state.shrinkage.learned.log_sds[learned];
+        let parts = term.runs(if takes_passes {
+            term.effects.len()
+        } else {
+            RUN
+        });
+        let mut runs = Vec::new();
+        for part in &parts {
+            let conditional = LevelConditional::new(&model.likelihood, part, &point, &chain.pass);
+            let start = typical[part.effects.clone()].to_vec();
+            let quadratic =
+                Quadratic::near(&conditional, start, expansion.anchor.level_log_sds[k])?;
+            let effects = state.levels[part.effects.clone()].to_vec();
+            runs.push(Run::drawn(conditional, quadratic, effects, log_sd, state)?);
+        }
+
         let log_scale = state.shrinkage.learned.log_scales[term.sub_model.place()];
-        levels.walk(
-            log_likelihood,
-            log_scale,
-            expansion.level_sd_spread(model, k),
-            state,
-        )?;
-        state.levels[term.effects.clone()].copy_from_slice(&levels.effects);
-        state.shrinkage.learned.log_sds[learned] = levels.log_sd;
-        state.passes += conditional.passes.get();
+        let spread = expansion.level_sd_spread(model, k);
+        let mut current = log_exponential(log_sd - log_scale)
+            + runs.iter().map(|run| run.log_density).sum::<f64>();
+        for _ in 0..WALK_STEPS[usize::from(takes_passes)] {
+            let reach = spread * state.tuning.size(Update::LevelVariance);
+            let new = log_sd + reach * state.rng.sample::<f64, _>(StandardNormal);
+            let densities = runs.iter().map(|run| run.log_density_at(new));
+            let proposed = log_exponential(new - log_scale) + densities.sum::<Result<f64>>()?;
+            if state.accept(Update::LevelVariance, proposed - current) {
+                (log_sd, current) = (new, proposed);
+            }
+        }
+        for (run, part) in runs.iter().zip(&parts) {
+            let effects = run.quadratic.placed(&run.white, &run.quadratic.sds(log_sd));
+            // A level whose expansion failed has had every proposal rejected.
+            let pairs = state.levels[part.effects.clone()].iter_mut().zip(effects);
+            pairs
+                .filter(|pair| pair.1.is_finite())
+                .for_each(|(level, new)| *level = new);
+            state.passes += run.conditional.passes.get();
+        }
+        state.shrinkage.learned.log_sds[learned] = log_sd;
         if k + 1 == terms.len() {
             level_shifts::update(state, model);
             regions::update(state, model, chain.factors.prior());
@@ -101,80 +125,76 @@ impl Quadratic {
             .map(|f| (f + precision).sqrt().recip());
         sds.collect()
     }
-}
 
-struct Levels<'a> {
-    conditional: &'a LevelConditional<'a>,
-    quadratic: Quadratic,
-    effects: Vec<f64>,
-    log_sd: f64,
-}
-
-impl Levels<'_> {
     /// Each effect's distance from its posterior mean, in these standard deviations.
-    fn whitened(&self, sds: &[f64]) -> Vec<f64> {
-        let levels = self.effects.iter().zip(&self.quadratic.pull).zip(sds);
+    fn whitened(&self, effects: &[f64], sds: &[f64]) -> Vec<f64> {
+        let levels = effects.iter().zip(&self.pull).zip(sds);
         levels.map(|((u, pull), sd)| u / sd - pull * sd).collect()
     }
 
     /// The inverse of [`Self::whitened`].
     fn placed(&self, white: &[f64], sds: &[f64]) -> Vec<f64> {
-        let levels = white.iter().zip(&self.quadratic.pull).zip(sds);
+        let levels = white.iter().zip(&self.pull).zip(sds);
         levels.map(|((z, pull), sd)| sd * (z + pull * sd)).collect()
     }
+}
 
-    /// Returns the log-likelihood afterwards.
-    fn draw(&mut self, state: &mut ChainState) -> Result<f64> {
-        let count = self.effects.len();
-        let sds = self.quadratic.sds(self.log_sd);
+/// Some of a term's levels, while its σ walks.
+struct Run<'a> {
+    conditional: LevelConditional<'a>,
+    quadratic: Quadratic,
+    /// Every step of σ keeps these.
+    white: Vec<f64>,
+    /// Of those, at the σ that they were drawn under.
+    log_density: f64,
+}
+
+impl<'a> Run<'a> {
+    /// Takes one step from `effects`.
+    fn drawn(
+        conditional: LevelConditional<'a>,
+        quadratic: Quadratic,
+        mut effects: Vec<f64>,
+        log_sd: f64,
+        state: &mut ChainState,
+    ) -> Result<Self> {
+        let count = effects.len();
+        let sds = quadratic.sds(log_sd);
         let proposals = Proposals::draw(count, &mut state.rng);
-        let proposed = self.placed(&proposals.values, &sds);
-        let mut values = self.conditional.values(&self.effects)?;
-        let new_values = self.conditional.values(&proposed)?;
-        let precision = (-2.0 * self.log_sd).exp();
+        let proposed = quadratic.placed(&proposals.values, &sds);
+        let mut values = conditional.values(&effects)?;
+        let new_values = conditional.values(&proposed)?;
+        let precision = (-2.0 * log_sd).exp();
         let gain = |l: usize| {
-            new_values[l]
-                - values[l]
-                - 0.5 * precision * (proposed[l].powi(2) - self.effects[l].powi(2))
+            new_values[l] - values[l] - 0.5 * precision * (proposed[l].powi(2) - effects[l].powi(2))
         };
-        let is_accepted = proposals.accepted(&self.whitened(&sds), (0..count).map(gain).collect());
+        let mut white = quadratic.whitened(&effects, &sds);
+        let is_accepted = proposals.accepted(&white, (0..count).map(gain).collect());
         let mut accepted = 0;
         for l in (0..count).filter(|&l| is_accepted[l]) {
-            (self.effects[l], values[l]) = (proposed[l], new_values[l]);
+            (effects[l], white[l], values[l]) = (proposed[l], proposals.values[l], new_values[l]);
             accepted += 1;
         }
         (state.tuning).record(Update::Levels, (f64::from(accepted) / count as f64).ln());
-        Ok(vector::sum(&values))
+        Ok(Self {
+            log_density: vector::sum(&values) + log_prior_and_jacobian(&effects, sds, log_sd),
+            conditional,
+            quadratic,
+            white,
+        })
     }
 
-    /// `spread` is about the posterior standard deviation of log σ.
-    fn walk(
-        &mut self,
-        log_likelihood: f64,
-        log_scale: f64,
-        spread: f64,
-        state: &mut ChainState,
-    ) -> Result<()> {
-        let log_rest = |effects: &[f64], mut sds: Vec<f64>, log_sd: f64| {
-            vector::logarithms(&mut sds, 1.0);
-            log_exponential(log_sd - log_scale) + vector::sum(&sds)
-                - effects.len() as f64 * log_sd
-                - 0.5 * (-2.0 * log_sd).exp() * vector::squared_norm(effects)
-        };
-        let sds = self.quadratic.sds(self.log_sd);
-        let white = self.whitened(&sds);
-        let mut current = log_likelihood + log_rest(&self.effects, sds, self.log_sd);
-        for _ in 0..WALK_STEPS[usize::from(self.conditional.takes_passes())] {
-            let reach = spread * state.tuning.size(Update::LevelVariance);
-            let log_sd = self.log_sd + reach * state.rng.sample::<f64, _>(StandardNormal);
-            let sds = self.quadratic.sds(log_sd);
-            let effects = self.placed(&white, &sds);
-            let proposed =
-                vector::sum(&self.conditional.values(&effects)?) + log_rest(&effects, sds, log_sd);
-            if state.accept(Update::LevelVariance, proposed - current) {
-                (self.effects, self.log_sd, current) = (effects, log_sd, proposed);
-            }
-        }
-        Ok(())
+    fn log_density_at(&self, log_sd: f64) -> Result<f64> {
+        let sds = self.quadratic.sds(log_sd);
+        let effects = self.quadratic.placed(&self.white, &sds);
+        Ok(vector::sum(&self.conditional.values(&effects)?)
+            + log_prior_and_jacobian(&effects, sds, log_sd))
     }
+}
+
+fn log_prior_and_jacobian(effects: &[f64], mut sds: Vec<f64>, log_sd: f64) -> f64 {
+    vector::logarithms(&mut sds, 1.0);
+    vector::sum(&sds)
+        - effects.len() as f64 * log_sd
+        - 0.5 * (-2.0 * log_sd).exp() * vector::squared_norm(effects)
 }
