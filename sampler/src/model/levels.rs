@@ -54,12 +54,14 @@ impl LevelTerm {
     }
 }
 
-/// A credibility term whose levels are whole nodes of the field.
+/// A credibility term whose levels are whole locations. A region is a level, or the levels that share a node of the field.
 pub struct Regions {
     /// Its index among the likelihood's terms.
     pub term: usize,
-    /// Each node's level.
-    pub levels: Vec<usize>,
+    pub of_node: Vec<usize>,
+    pub of_level: Vec<usize>,
+    /// The number of levels in each.
+    pub sizes: Vec<f64>,
 }
 
 impl Regions {
@@ -80,12 +82,38 @@ impl Regions {
                     .zip(&nesting.outer_levels)
                     .map(|(&node, &level)| (node, level as usize))
             };
-            let mut levels = vec![0; size];
-            pairs().for_each(|(node, level)| levels[node] = level);
-            // Two locations at one point share a node, and may lie in different levels.
-            pairs()
-                .all(|(node, level)| levels[node] == level)
-                .then_some(Self { term, levels })
+            // Each level points to a lower one of its region, or else to itself.
+            let mut lower: Vec<usize> = (0..terms[term].effects.len()).collect();
+            let mut level_at = vec![None; size];
+            for (node, level) in pairs() {
+                let [a, b] = [level, *level_at[node].get_or_insert(level)].map(|mut level| {
+                    while lower[level] != level {
+                        level = lower[level];
+                    }
+                    level
+                });
+                lower[a.max(b)] = a.min(b);
+            }
+            let (mut of_level, mut sizes) = (Vec::new(), Vec::new());
+            for (level, &lower) in lower.iter().enumerate() {
+                of_level.push(if lower == level {
+                    sizes.len()
+                } else {
+                    of_level[lower]
+                });
+                sizes.extend((lower == level).then_some(0.0));
+                sizes[of_level[level]] += 1.0;
+            }
+            let of_node = level_at
+                .into_iter()
+                .map(|level| Some(of_level[level?]))
+                .collect::<Option<_>>()?;
+            Some(Self {
+                term,
+                of_node,
+                of_level,
+                sizes,
+            })
         };
         nestings
             .iter()

@@ -1,7 +1,8 @@
 //! Trades a credibility term's effects for the field's, where its levels are whole sets of locations.
 //!
-//! The data fix only s = w + Au, where A gives each node its level. Given s, u is normal with the precision
-//! M = AᵀQA + I/σ². It is drawn by a truncated solve and corrected by a Metropolis decision, as in the
+//! The data fix only s = w + Au, where u has each region's mean effect and A gives each node its region. Given s, u is
+//! normal with the precision M = AᵀQA + N/σ², for the regions' sizes N.
+//! It is drawn by a truncated solve and corrected by a Metropolis decision, as in the
 //! reversible-jump perturbation and optimisation of Gilavert, Moussaoui and Idier (2015).
 
 use tweedfield_numerics::vector;
@@ -17,43 +18,59 @@ const TOLERANCE: f64 = 0.03;
 const MAX_SOLVE_STEPS: usize = 60;
 
 pub fn update(state: &mut ChainState, model: &Model, prior: FieldPrior) {
-    for Regions { term, levels } in &model.regions {
+    for Regions {
+        term,
+        of_node,
+        of_level,
+        sizes,
+    } in &model.regions
+    {
         let effects = model.likelihood.level_terms[*term].effects.clone();
         let sd = model.prior.level_log_sds(&state.shrinkage)[*term].exp();
         let spread =
-            |effects: &[f64]| -> Vec<f64> { levels.iter().map(|&level| effects[level]).collect() };
-        let gather = |by_node: Vec<f64>| {
-            let mut sums = vec![0.0; effects.len()];
-            levels
+            |means: &[f64]| -> Vec<f64> { of_node.iter().map(|&region| means[region]).collect() };
+        let gather = |regions: &[usize], values: &[f64]| {
+            let mut sums = vec![0.0; sizes.len()];
+            regions
                 .iter()
-                .zip(by_node)
-                .for_each(|(&level, value)| sums[level] += value);
+                .zip(values)
+                .for_each(|(&region, value)| sums[region] += value);
             sums
         };
-        let precision_times = |effects: &[f64]| {
-            let mut product = gather(prior.precision_times(&spread(effects)));
-            vector::add_scaled(&mut product, sd.powi(-2), effects);
+        let by_size = |values: &[f64], power: f64| -> Vec<f64> {
+            values
+                .iter()
+                .zip(sizes)
+                .map(|(value, size)| value * size.powf(power))
+                .collect()
+        };
+        let precision_times = |means: &[f64]| {
+            let mut product = gather(of_node, &prior.precision_times(&spread(means)));
+            vector::add_scaled(&mut product, sd.powi(-2), &by_size(means, 1.0));
             product
         };
 
         // Mu, plus a draw from N(AᵀQs, M).
-        let old = state.levels[effects.clone()].to_vec();
+        let old = by_size(&gather(of_level, &state.levels[effects.clone()]), -1.0);
         let mut sums = state.field.clone();
         vector::add_scaled(&mut sums, 1.0, &spread(&old));
         let mut white = prior.whiten(&sums);
-        vector::add_scaled(&mut white, 1.0, &state.normals(levels.len()));
-        let mut target = gather(prior.root_transposed_times(white));
-        vector::add_scaled(&mut target, sd.recip(), &state.normals(old.len()));
+        vector::add_scaled(&mut white, 1.0, &state.normals(of_node.len()));
+        let mut target = gather(of_node, &prior.root_transposed_times(white));
+        vector::add_scaled(
+            &mut target,
+            sd.recip(),
+            &by_size(&state.normals(old.len()), 0.5),
+        );
         vector::add_scaled(&mut target, 1.0, &precision_times(&old));
 
         let [solution, residual] = solve(precision_times, target, TOLERANCE / sd);
         let new = vector::difference(&solution, &old);
-        if state.accept(
-            Update::Regions,
-            vector::dot(&residual, &vector::difference(&new, &old)),
-        ) {
+        let change = vector::difference(&new, &old);
+        if state.accept(Update::Regions, vector::dot(&residual, &change)) {
             state.field = vector::difference(&sums, &spread(&new));
-            state.levels[effects].copy_from_slice(&new);
+            let levels = state.levels[effects].iter_mut().zip(of_level);
+            levels.for_each(|(effect, &region)| *effect += change[region]);
         }
     }
 }
