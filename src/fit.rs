@@ -110,6 +110,21 @@ impl FitOptions {
     }
 }
 
+impl FitOptions {
+    /// Those of one of several fits, whose folder lies within that of these options. It keeps its rows.
+    pub(crate) fn within(&self, path: &Path) -> Self {
+        Self {
+            out: self.out.as_ref().map(|out| out.join(path)),
+            keep_rows: true,
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn tell(&self, event: Event) {
+        (self.callback)(event);
+    }
+}
+
 /// Fits the spec's model to `data`, or with `None` to the data that the spec names.
 ///
 /// A run that has not converged is no error, so ask [`Run::converged`].
@@ -230,6 +245,6 @@ impl Fitting<'_> {
     }
 
     fn tell(&self, event: Event) {
-        (self.options.callback)(event);
+        self.options.tell(event);
     }
 }

@@ -44,6 +44,7 @@
 #![warn(missing_docs)]
 
 mod check;
+mod cross_validation;
 mod data;
 mod events;
 mod fit;
@@ -52,23 +53,28 @@ mod results;
 mod run;
 mod spec;
 mod summary;
+mod table_options;
 mod text;
 mod threads;
 
 /// The version of Arrow whose record batches this crate takes and returns.
 pub use arrow_array;
 pub use check::{Check, check};
+pub use cross_validation::{CrossValidationOptions, cross_validate};
 pub use data::Data;
 pub use events::{Canceller, Event, Progress, Stage};
 pub use fit::{FitOptions, fit};
 pub use options::{
-    CompareOptions, CurrentPlan, ExportFormat, PredictOptions, ReportOptions, TableOptions,
+    CompareOptions, CurrentPlan, DislocationOptions, ExportFormat, PredictOptions, ReportOptions,
     UnseenLevels, ValidateOptions,
 };
-pub use results::{Comparison, PredictionCounts, Predictions, Tables, Validation};
+pub use results::{
+    Comparison, CrossValidation, Dislocation, PredictionCounts, Predictions, Tables, Validation,
+};
 pub use run::{Run, compare};
 pub use spec::Spec;
 pub use summary::{Parameter, Summary};
+pub use table_options::{Bands, TableOptions};
 pub use threads::with_threads;
 #[doc(inline)]
 pub use tweedfield_common::{Error, Result};

@@ -1,13 +1,14 @@
 //! The options of what is done with a finished run. Start from `default()`, and set fields.
 
+use std::path::PathBuf;
+
 use tweedfield_analysis as analysis;
 use tweedfield_common::{Error, Result};
 
 use crate::data::Data;
+use crate::table_options::TableOptions;
 
 const MAX_BINS: usize = 100;
-const MAX_TERRITORIES: usize = 200;
-const USUAL_TERRITORIES: usize = 8;
 
 /// What becomes of a row with a level that the fit never saw.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,6 +39,8 @@ pub struct PredictOptions {
     pub unseen_levels: UnseenLevels,
     /// The most draws to use, evenly spaced. The default is 4,000.
     pub draws: Option<usize>,
+    /// A folder of [`Run::write_tables`](crate::Run::write_tables), whose plan is used in place of the run's own.
+    pub tables: Option<PathBuf>,
 }
 
 /// The column that holds what the current rating plan expects.
@@ -72,6 +75,8 @@ pub struct ValidateOptions {
     pub unseen_levels: UnseenLevels,
     /// The most draws to use, evenly spaced. The default is 4,000.
     pub draws: Option<usize>,
+    /// A folder of [`Run::write_tables`](crate::Run::write_tables), whose plan is used in place of the run's own.
+    pub tables: Option<PathBuf>,
 }
 
 /// For [`compare`](crate::compare).
@@ -82,18 +87,34 @@ pub struct CompareOptions {
     pub data: Option<Data>,
     /// Rows to use in place of the runs' holdout.
     pub holdout: Option<Data>,
+    /// Whether to leave out AIC, WAIC and LOO, so that any runs of the same losses can be compared.
+    pub holdout_only: bool,
+    /// Whether to judge against the responses before the specs' cap. Runs with different caps always are.
+    pub uncapped: bool,
+    /// Whether to leave the invalid rows of `holdout` out, in place of failing.
+    pub drop_invalid: bool,
+    /// What becomes of a level in `holdout` that a fit never saw.
+    pub unseen_levels: UnseenLevels,
     /// The Tweedie index of every deviance. The default is the mean over the runs.
     pub index: Option<f64>,
     /// The most draws to use, evenly spaced. The default is 2,000 for LOO and WAIC.
     pub draws: Option<usize>,
 }
 
-/// For [`Run::write_tables`](crate::Run::write_tables).
-#[derive(Clone, Debug)]
+/// For [`Run::dislocation`](crate::Run::dislocation).
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct TableOptions {
-    /// The number of territories to band the locations into, from 1 to 200. The default is 8.
-    pub territories: usize,
+pub struct DislocationOptions {
+    /// Columns to give the changes by, beside the model's variables.
+    pub by: Vec<String>,
+    /// Whether to take the new rates as they are. By default their total is first brought to the current one.
+    pub keep_level: bool,
+    /// Whether to leave invalid rows out, in place of failing.
+    pub drop_invalid: bool,
+    /// What becomes of a level that the fit never saw.
+    pub unseen_levels: UnseenLevels,
+    /// A folder of [`Run::write_tables`](crate::Run::write_tables), whose plan is used in place of the run's own.
+    pub tables: Option<PathBuf>,
 }
 
 /// For [`Run::write_report`](crate::Run::write_report).
@@ -129,6 +150,7 @@ impl Default for PredictOptions {
             keep: Vec::new(),
             unseen_levels: UnseenLevels::default(),
             draws: None,
+            tables: None,
         }
     }
 }
@@ -145,20 +167,13 @@ impl Default for ValidateOptions {
             drop_invalid: false,
             unseen_levels: UnseenLevels::default(),
             draws: None,
-        }
-    }
-}
-
-impl Default for TableOptions {
-    fn default() -> Self {
-        Self {
-            territories: USUAL_TERRITORIES,
+            tables: None,
         }
     }
 }
 
 impl UnseenLevels {
-    fn inner(self) -> analysis::UnseenLevels {
+    pub(crate) fn inner(self) -> analysis::UnseenLevels {
         match self {
             Self::Error => analysis::UnseenLevels::Error,
             Self::Base => analysis::UnseenLevels::Base,
@@ -177,6 +192,7 @@ impl PredictOptions {
             keep: self.keep.clone(),
             unseen_levels: self.unseen_levels.inner(),
             draws: checked_draws(self.draws)?,
+            tables: self.tables.clone(),
         })
     }
 }
@@ -189,10 +205,7 @@ impl ValidateOptions {
             ));
         }
         Ok(analysis::ValidateOptions {
-            plan: self.plan.clone().map(|plan| match plan {
-                CurrentPlan::Rate(column) => analysis::RatingPlan::Rate(column),
-                CurrentPlan::Total(column) => analysis::RatingPlan::Total(column),
-            }),
+            plan: self.plan.as_ref().map(CurrentPlan::inner),
             by: self.by.clone(),
             bins: count("bins", self.bins, MAX_BINS)?,
             index: checked_index(self.index)?,
@@ -201,13 +214,30 @@ impl ValidateOptions {
             drop_invalid: self.drop_invalid,
             unseen_levels: self.unseen_levels.inner(),
             draws: checked_draws(self.draws)?,
+            tables: self.tables.clone(),
         })
     }
 }
 
-impl TableOptions {
-    pub(crate) fn checked_territories(&self) -> Result<usize> {
-        count("territories", self.territories, MAX_TERRITORIES)
+impl CurrentPlan {
+    fn inner(&self) -> analysis::RatingPlan {
+        match self.clone() {
+            Self::Rate(column) => analysis::RatingPlan::Rate(column),
+            Self::Total(column) => analysis::RatingPlan::Total(column),
+        }
+    }
+}
+
+impl DislocationOptions {
+    pub(crate) fn against(&self, current: &CurrentPlan) -> analysis::DislocationOptions {
+        analysis::DislocationOptions {
+            current: current.inner(),
+            by: self.by.clone(),
+            rescale: !self.keep_level,
+            drop_invalid: self.drop_invalid,
+            unseen_levels: self.unseen_levels.inner(),
+            tables: self.tables.clone(),
+        }
     }
 }
 
@@ -235,7 +265,7 @@ fn between(what: &str, value: f64, low: f64, high: f64) -> Result<f64> {
         .ok_or_else(refusal)
 }
 
-fn count(name: &str, value: usize, max: usize) -> Result<usize> {
+pub(crate) fn count(name: &str, value: usize, max: usize) -> Result<usize> {
     let refusal = || Error::Usage(format!("`{name}` must be from 1 to {max}, and not {value}"));
     (1..=max)
         .contains(&value)

@@ -29,6 +29,12 @@ pub struct Validation(pub(crate) analysis::Validation);
 /// Runs on the same data, side by side.
 pub struct Comparison(pub(crate) analysis::Comparison);
 
+/// Specs side by side on every row, each scored by the fit that held it out.
+pub struct CrossValidation(pub(crate) analysis::CrossValidation);
+
+/// How a rating plan would change what each policy pays.
+pub struct Dislocation(pub(crate) analysis::Dislocation);
+
 /// The files of a rate table, and its territories.
 pub struct Tables(pub(crate) analysis::Tables);
 
@@ -48,7 +54,14 @@ macro_rules! warnings_and_json {
     )*};
 }
 
-warnings_and_json!(PredictionCounts, Validation, Comparison, Tables);
+warnings_and_json!(
+    PredictionCounts,
+    Validation,
+    Comparison,
+    CrossValidation,
+    Dislocation,
+    Tables
+);
 
 impl PredictionCounts {
     /// The rows that were read.
@@ -104,6 +117,13 @@ impl Validation {
     }
 }
 
+impl CrossValidation {
+    /// Whether the fit of some fold was to sample until it converged, and stopped without.
+    pub fn gave_up(&self) -> bool {
+        self.0.gave_up
+    }
+}
+
 impl Tables {
     /// The files that were written.
     pub fn files(&self) -> &[PathBuf] {
@@ -136,20 +156,20 @@ impl fmt::Display for PredictionCounts {
     }
 }
 
-impl fmt::Display for Validation {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&exhibits(&self.0.exhibits()))
-    }
+macro_rules! display_as_exhibits {
+    ($($result:ty),*) => {$(
+        impl fmt::Display for $result {
+            fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str(&exhibits(&self.0.exhibits()))
+            }
+        }
+    )*};
 }
 
-impl fmt::Display for Comparison {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&exhibits(&self.0.exhibits()))
-    }
-}
+display_as_exhibits!(Validation, Comparison, CrossValidation, Dislocation);
 
 impl fmt::Display for Tables {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&exhibits(self.0.exhibit.as_slice()))
+        f.write_str(&exhibits(&self.0.exhibits))
     }
 }

@@ -8,14 +8,16 @@ use tempfile::TempDir;
 use tweedfield_analysis::{self as analysis, FittedModel};
 use tweedfield_common::Result;
 use tweedfield_folder::RunFolder;
+use tweedfield_input::Sources;
 
 use crate::data::{Data, Opened};
 use crate::options::{
-    CompareOptions, ExportFormat, PredictOptions, ReportOptions, TableOptions, ValidateOptions,
-    checked_draws, checked_index,
+    CompareOptions, CurrentPlan, DislocationOptions, ExportFormat, PredictOptions, ReportOptions,
+    ValidateOptions, checked_draws, checked_index,
 };
-use crate::results::{Comparison, PredictionCounts, Predictions, Tables, Validation};
+use crate::results::{Comparison, Dislocation, PredictionCounts, Predictions, Tables, Validation};
 use crate::summary::Summary;
+use crate::table_options::TableOptions;
 
 /// A finished fit. Its draws stay in its folder, and are read as they are needed.
 pub struct Run {
@@ -42,7 +44,7 @@ impl Run {
         }
     }
 
-    fn model(&self) -> Result<&FittedModel> {
+    pub(crate) fn model(&self) -> Result<&FittedModel> {
         if let Some(model) = self.model.get() {
             return Ok(model);
         }
@@ -123,14 +125,27 @@ impl Run {
         analysis::validate(model, sources, &options.checked(data.is_some())?).map(Validation)
     }
 
-    /// Writes the relativities, the levels' credibility, the terms' importance, the locations and the territories into `folder`.
-    pub fn write_tables(&self, options: &TableOptions, folder: impl AsRef<Path>) -> Result<Tables> {
-        analysis::write_tables(
+    /// How the run's rating plan would change what each row of `data` pays under the `current` one.
+    pub fn dislocation(
+        &self,
+        data: &Data,
+        current: &CurrentPlan,
+        options: &DislocationOptions,
+    ) -> Result<Dislocation> {
+        analysis::dislocation(
             self.model()?,
-            options.checked_territories()?,
-            folder.as_ref(),
+            &data.open()?.sources,
+            &options.against(current),
         )
-        .map(Tables)
+        .map(Dislocation)
+    }
+
+    /// Writes the rating plan into `folder`, as CSV tables, a workbook and an SQL expression. Beside it go the
+    /// relativities with their intervals, the levels' credibility, the terms' importance, the locations and the territories.
+    pub fn write_tables(&self, options: &TableOptions, folder: impl AsRef<Path>) -> Result<Tables> {
+        let data = open(options.data.as_ref())?;
+        let options = options.checked(sources(&data))?;
+        analysis::write_tables(self.model()?, &options, folder.as_ref()).map(Tables)
     }
 
     /// Writes the report, as one HTML file. Returns its warnings.
@@ -141,10 +156,11 @@ impl Run {
     ) -> Result<Vec<String>> {
         let model = self.model()?;
         let data = open(options.data.as_ref())?;
+        let fitted = open(options.tables.data.as_ref())?;
         let options = analysis::ReportOptions {
             title: options.title.clone(),
-            territories: options.tables.checked_territories()?,
-            data: data.as_ref().map(|opened| opened.sources.clone()),
+            plan: options.tables.checked(sources(&fitted))?,
+            data: sources(&data),
             validation: options.validation.checked(data.is_some())?,
         };
         analysis::report(model, &options, file.as_ref())
@@ -181,8 +197,12 @@ pub fn compare(
     let data = open(options.data.as_ref())?;
     let holdout = open(options.holdout.as_ref())?;
     let options = analysis::CompareOptions {
-        data: data.as_ref().map(|opened| opened.sources.clone()),
-        holdout: holdout.as_ref().map(|opened| opened.sources.clone()),
+        data: sources(&data),
+        holdout: sources(&holdout),
+        holdout_only: options.holdout_only,
+        uncapped: options.uncapped,
+        drop_invalid: options.drop_invalid,
+        unseen_levels: options.unseen_levels.inner(),
         index: checked_index(options.index)?,
         draws: checked_draws(options.draws)?,
     };
@@ -191,4 +211,8 @@ pub fn compare(
 
 fn open(data: Option<&Data>) -> Result<Option<Opened>> {
     data.map(Data::open).transpose()
+}
+
+fn sources(opened: &Option<Opened>) -> Option<Sources> {
+    opened.as_ref().map(|opened| opened.sources.clone())
 }

@@ -46,6 +46,16 @@ impl Spec {
         })
     }
 
+    pub(crate) fn parsed(&self) -> &spec::Spec {
+        &self.parsed
+    }
+
+    pub(crate) fn with_holdout(&self, holdout: spec::Holdout) -> Self {
+        let mut own = self.clone();
+        own.parsed.holdout = Some(holdout);
+        own
+    }
+
     /// The spec as a run records it, with the names of the data that takes the place of its own.
     pub(crate) fn for_data(&self, data: Option<&Data>) -> Result<spec::Spec> {
         let mut parsed = self.parsed.clone();

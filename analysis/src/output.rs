@@ -57,7 +57,7 @@ pub fn write_table(
     write_file(path, |out| {
         let mut writer = csv::Writer::from_writer(out);
         writer
-            .write_record(header)
+            .write_record(header.iter().map(|name| inert(name).into_owned()))
             .map_err(Error::io("write", path))?;
         for row in rows {
             let cells = row.iter().map(|cell| inert(cell).into_owned());
@@ -67,6 +67,15 @@ pub fn write_table(
         }
         writer.flush().map_err(Error::io("write", path))
     })
+}
+
+/// A user's column keeps its name, so a column of results gives way to one that is called the same.
+pub fn giving_way(name: &str, taken: &[String]) -> String {
+    let mut name = String::from(name);
+    while taken.contains(&name) {
+        name.push('_');
+    }
+    name
 }
 
 /// Text that a spreadsheet would run as a formula gets an apostrophe in front.

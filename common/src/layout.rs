@@ -264,4 +264,24 @@ impl Rows {
     pub fn is_empty(&self) -> bool {
         self.response.is_empty()
     }
+
+    /// Keeps the `wanted` rows.
+    pub fn retain(&mut self, wanted: &[bool]) {
+        for column in [&mut self.response, &mut self.exposure, &mut self.claims] {
+            keep(column, wanted);
+        }
+        for codes in self.levels.iter_mut().chain([&mut self.location]) {
+            keep(codes, wanted);
+        }
+        for block in &mut self.blocks {
+            keep(&mut block.codes, wanted);
+            keep(&mut block.values, wanted);
+        }
+    }
+}
+
+/// Keeps the `wanted` rows of a column.
+pub fn keep<T>(values: &mut Vec<T>, wanted: &[bool]) {
+    let mut wanted = wanted.iter();
+    values.retain(|_| wanted.next() == Some(&true));
 }

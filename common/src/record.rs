@@ -29,6 +29,10 @@ pub struct Record {
     /// One for each likelihood. A run of release 0.1 has none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub weights: Vec<WeightRecord>,
+    /// What the product of the relativities comes to over the fitted exposure, from which a plan's base rate
+    /// is balanced without the rows. Earlier releases did not record it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unbalanced_total: Option<f64>,
     pub process: Option<ProcessRecord>,
     pub sampling: SamplingRecord,
     /// The mean acceptance probability of each kind of update, after warm-up.
@@ -40,6 +44,14 @@ impl Record {
     /// Whether the run was to sample until it converged, and stopped without.
     pub fn gave_up(&self) -> bool {
         !self.converged && self.spec.sampler.draws.is_none()
+    }
+
+    /// The factor on every rate that gives back what the cap took. It is 1 unless the spec asks for it.
+    pub fn excess_load(&self) -> f64 {
+        match self.spec.data.loads_excess() {
+            true => 1.0 + self.data.amount_capped / self.data.total_response,
+            false => 1.0,
+        }
     }
 
     /// Whether it has a spatial effect, and the data show a map in no part of it.

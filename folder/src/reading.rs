@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use tweedfield_common::layout::Layout;
 use tweedfield_common::record::Record;
-use tweedfield_common::spec::Spec;
+use tweedfield_common::spec::{Holdout, Spec};
 use tweedfield_common::{Error, Result};
 
 use crate::design::StoredDesign;
@@ -15,12 +15,15 @@ use crate::files::{
 };
 use crate::summary::{self, CredibilityRow, SummaryRow};
 
-const FORMAT_VERSION: u32 = 3;
+const FORMAT_VERSION: u32 = 4;
 
 /// The oldest format that can hold a run of this model.
 pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
-    if layout.has_learned_terms() {
+    let is_plain = spec.holdout.as_ref().is_none_or(Holdout::is_plain);
+    if spec.data.excess.is_some() || !is_plain {
         FORMAT_VERSION
+    } else if layout.has_learned_terms() {
+        3
     } else if spec.is_papers_model() {
         1
     } else {

@@ -2,8 +2,11 @@
 
 use tweedfield_input::counted;
 
-use super::{Comparison, Criterion};
+use super::Comparison;
+use super::fitted::Criterion;
+use super::held_out::Standing;
 use crate::output::{Exhibit, figure};
+use crate::validate::gini_text;
 
 impl Criterion {
     fn cells(&self) -> [String; 2] {
@@ -15,12 +18,63 @@ impl Criterion {
     }
 }
 
+impl Standing {
+    /// `rows` says which they are, and each standing comes with two names.
+    pub fn exhibit<'a>(
+        rows: &str,
+        index: f64,
+        cap: Option<f64>,
+        names: [&'static str; 2],
+        all: impl Iterator<Item = ([&'a str; 2], &'a Self)>,
+    ) -> Exhibit {
+        let cap = cap.map_or(String::new(), |cap| {
+            format!(" and losses capped at {}", figure(cap, 1))
+        });
+        let title = format!("On {rows}, with every deviance at index {index:.3}{cap}");
+        let cells = |(names, own): ([&str; 2], &Self)| {
+            let [mut in_deviance, mut in_gini] = own.contrast.cells();
+            if own.contrast.deviance_difference == 0.0 {
+                in_deviance = "best".into();
+            }
+            if own.contrast.gini_difference == Some(0.0) {
+                in_gini = "best".into();
+            }
+            let figures = [
+                format!("{:.3}", own.actual_over_expected),
+                figure(own.deviance, 6),
+                in_deviance,
+                format!("{:.2}", own.sqrt_deviance),
+                gini_text(own.gini),
+                in_gini,
+            ];
+            [
+                &names.map(String::from)[..],
+                &figures,
+                &own.log_predictive_density.cells(),
+            ]
+            .concat()
+        };
+        let figures = [
+            "A/E",
+            "Deviance",
+            "from best",
+            "Square root",
+            "Gini",
+            "from best",
+            "Log density",
+            "from best",
+        ];
+        Exhibit::new(title, &[&names[..], &figures].concat(), all.map(cells))
+    }
+}
+
 impl Comparison {
     pub fn exhibits(&self) -> Vec<Exhibit> {
-        let fitted = self.runs.iter().map(|run| {
+        let fitted = self.runs.iter().filter_map(|named| {
+            let run = named.fitted.as_ref()?;
             let aic = [
-                run.run.clone(),
-                run.model.clone(),
+                named.run.clone(),
+                named.model.clone(),
                 run.parameters.to_string(),
                 format!("{:.1}", run.aic),
             ];
@@ -28,7 +82,7 @@ impl Comparison {
                 format!("{:.1}", run.loo.p.unwrap_or(0.0)),
                 run.rows_above_pareto_k_limit.to_string(),
             ];
-            [&aic[..], &run.waic.cells(), &run.loo.cells(), &loo].concat()
+            Some([&aic[..], &run.waic.cells(), &run.loo.cells(), &loo].concat())
         });
         let mut exhibits = vec![Exhibit::new(
             format!(
@@ -49,36 +103,13 @@ impl Comparison {
             ],
             fitted,
         )];
-        let held_out = self.runs.iter().filter_map(|run| {
-            let held = run.holdout.as_ref()?;
-            let gini = held.gini.map_or("–".into(), |gini| format!("{gini:.4}"));
-            let cells = [
-                run.run.clone(),
-                run.model.clone(),
-                figure(held.deviance, 6),
-                format!("{:.2}", held.sqrt_deviance),
-                gini,
-            ];
-            Some([&cells[..], &held.log_predictive_density.cells()].concat())
-        });
-        exhibits.extend(self.deviance_index.map(|index| {
-            Exhibit::new(
-                format!(
-                    "On the {}, with every deviance at index {index:.3}",
-                    counted(self.holdout_rows, "held-out row")
-                ),
-                &[
-                    "Run",
-                    "Model",
-                    "Deviance",
-                    "Square root",
-                    "Gini",
-                    "Log density",
-                    "from best",
-                ],
-                held_out,
-            )
-        }));
+        exhibits.retain(|own| !own.rows.is_empty());
+        let held_out = (self.runs.iter())
+            .filter_map(|run| Some(([&*run.run, &run.model], &run.holdout.as_ref()?.standing)));
+        let rows = format!("the {}", counted(self.holdout_rows, "held-out row"));
+        let exhibit =
+            |index| Standing::exhibit(&rows, index, self.holdout_cap, ["Run", "Model"], held_out);
+        exhibits.extend(self.deviance_index.map(exhibit));
         exhibits.extend(self.flagged_exhibits());
         exhibits
     }

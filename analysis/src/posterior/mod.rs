@@ -52,6 +52,8 @@ pub struct Posterior {
     field: Option<Field>,
     credibility: Vec<TermDraws>,
     exposure_model: ExposureModel,
+    /// The log of the factor on every claim's size.
+    log_load: f64,
 }
 
 /// The `usual` number, or fewer if the locations and the levels would take too much memory.
@@ -117,7 +119,16 @@ impl Posterior {
             field,
             credibility: TermDraws::read_all(model, &draws, &chosen)?,
             exposure_model: run.record.spec.data.exposure_model,
+            log_load: run.record.excess_load().ln(),
         })
+    }
+
+    /// Of the capped losses that were fitted, whether or not the run loads for the excess.
+    pub fn unloaded(self) -> Self {
+        Self {
+            log_load: 0.0,
+            ..self
+        }
     }
 
     /// Puts each credibility term that answers to one of these names at its average, which adds nothing.

@@ -148,10 +148,11 @@ impl<'a> Rates<'a> {
         keep_outer(log_means, self.reach * sd, &mut buffers.outer);
         let interval = quantiles(&mut buffers.outer, self.tail * (count - 1.0))?;
         let growth = 1.0 + total_growth(log_means) / count;
+        let centre = (log_mean + self.posterior.log_load).exp();
         (chance_of_zero >= MIN_CHANCE).then(|| Rate {
-            mean: log_mean.exp() * growth,
+            mean: centre * growth,
             skew: skew(log_means, growth, sd),
-            interval: interval.map(|ratio| log_mean.exp() * ratio),
+            interval: interval.map(|ratio| centre * ratio),
             chance_of_zero,
             frequency,
         })
@@ -233,6 +234,7 @@ mod tests {
             field: None,
             credibility: Vec::new(),
             exposure_model: ExposureModel::Weights,
+            log_load: 0.2,
         };
         let cases = [
             (0.01, 0.5),

@@ -92,6 +92,17 @@ impl<'a> RowDraws<'a> {
                 }
             }
         }
+        if posterior.log_load != 0.0 {
+            // Larger claims leave their number alone, so μᵖ / φ stays as it is.
+            self.log_mean
+                .iter_mut()
+                .for_each(|x| *x += posterior.log_load);
+            vector::add_scaled(
+                &mut self.log_dispersion,
+                posterior.log_load,
+                &posterior.power,
+            );
+        }
         if posterior.has_frequency {
             let predictors = [&self.log_mean[..], &self.log_frequency];
             let powers = [&posterior.power[..], &posterior.log_power];

@@ -3,7 +3,7 @@
 mod tally;
 mod writer;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray};
@@ -15,9 +15,10 @@ use writer::{Format, Writer};
 
 use crate::flags::{Covariates, Flagger, joined};
 use crate::model::FittedModel;
-use crate::output::{check_output, write_file};
+use crate::output::{check_output, giving_way, write_file};
+use crate::plan::{Plan, PlanOptions, Policies, Pricer};
 use crate::posterior::{Batch, Posterior, Rate, Rates};
-use crate::rows::{UnseenLevels, judge};
+use crate::rows::{UnseenLevels, judge, new_ids};
 
 const USUAL_DRAWS: usize = 4000;
 const FIGURES: [&str; 5] = ["rate", "rate_lower", "rate_upper", "total", "prob_zero"];
@@ -37,6 +38,8 @@ pub struct PredictOptions {
     pub keep: Vec<String>,
     pub unseen_levels: UnseenLevels,
     pub draws: Option<usize>,
+    /// A folder that `tables` wrote, whose plan gives `table_rate`.
+    pub tables: Option<PathBuf>,
 }
 
 /// What scoring needs for every chunk.
@@ -44,6 +47,7 @@ struct Scorer<'a> {
     posterior: &'a Posterior,
     quick: Rates<'a>,
     flagger: Flagger<'a>,
+    pricer: Option<Pricer<'a>>,
     /// The number of fitted locations.
     fitted: usize,
     shares: &'a [f64],
@@ -79,7 +83,10 @@ pub fn predict(
     let schema = schema(model, options)?;
     let mut posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
     posterior.hold(&model.design, &options.hold);
+    let (plan, plan_warnings) =
+        Plan::if_any(model, options.tables.as_deref(), &PlanOptions::default())?;
     let scorer = Scorer {
+        pricer: plan.as_ref().map(|plan| Pricer::new(plan, model)),
         posterior: &posterior,
         quick: Rates::new(&posterior, 0.5 * (1.0 - options.level)),
         flagger: Flagger::new(model, &options.hold),
@@ -120,17 +127,9 @@ pub fn predict(
             tally.warnings.join("\n")
         )));
     }
+    tally.warnings.extend(plan_warnings);
     tally.warnings.extend(model.caution());
     Ok(tally)
-}
-
-/// A copied column keeps its name, so a column of results gives way to one that is called the same.
-fn giving_way(name: &str, keep: &[String]) -> String {
-    let mut name = String::from(name);
-    while keep.contains(&name) {
-        name.push('_');
-    }
-    name
 }
 
 fn schema(model: &FittedModel, options: &PredictOptions) -> Result<SchemaRef> {
@@ -162,6 +161,11 @@ fn schema(model: &FittedModel, options: &PredictOptions) -> Result<SchemaRef> {
         giving_way("flags", &options.keep),
         DataType::Utf8,
         false,
+    ));
+    fields.push(Field::new(
+        giving_way("table_rate", &options.keep),
+        DataType::Float64,
+        true,
     ));
     let repeated = (1..fields.len()).find(|&at| {
         fields[..at]
@@ -218,6 +222,7 @@ impl Scorer<'_> {
     }
 
     fn score(&self, encoded: Encoded, tally: &mut Predicted) -> Result<Vec<ArrayRef>> {
+        let new_ids = new_ids(&encoded, self.fitted);
         let batch = Batch::new(encoded.rows, self.fitted, |_, site| {
             encoded.sites[site as usize].coordinates
         });
@@ -230,6 +235,17 @@ impl Scorer<'_> {
         let findings = self
             .flagger
             .check(&batch, covariates, rates.iter().map(|rate| rate.skew));
+        let policies = Policies {
+            batch: &batch,
+            levels: &encoded.levels,
+            values: &encoded.values,
+            new_ids: &new_ids,
+        };
+        let priced = self
+            .pricer
+            .as_ref()
+            .and_then(|pricer| pricer.rates(policies));
+        let mut table_rates = Vec::new();
         let mut results = self.figures(&batch, &rates)?.into_iter().enumerate();
 
         let mut statuses = Vec::new();
@@ -254,6 +270,10 @@ impl Scorer<'_> {
             is_new.push(result.as_ref().and_then(|result| {
                 Some(*batch.rows.location.get(result.0)? as usize >= self.fitted)
             }));
+            let table_rate = result
+                .as_ref()
+                .and_then(|result| Some(priced.as_ref()?[result.0]));
+            table_rates.push(table_rate.filter(|rate| rate.is_normal()));
             let figures = result.map(|result| result.1);
             tally.add(
                 encoded.file,
@@ -298,6 +318,7 @@ impl Scorer<'_> {
                 .map(|cells| Arc::new(StringArray::from(cells)) as ArrayRef),
         );
         columns.push(Arc::new(StringArray::from(flags)));
+        columns.push(Arc::new(Float64Array::from(table_rates)));
         Ok(columns)
     }
 }

@@ -6,7 +6,7 @@ use tweedfield_input::grouped;
 
 use super::html::{tiles, warnings};
 use crate::output::figure;
-use crate::validate::Validation;
+use crate::validate::{Check, Grade, Validation, of_fitted_rows};
 
 pub fn title(record: &Record) -> String {
     let kind = match record.spec.model.is_frequency_severity() {
@@ -17,12 +17,20 @@ pub fn title(record: &Record) -> String {
     format!("{kind} of {}, on {}", data.response, data.path)
 }
 
-pub fn section(record: &Record, validation: Option<&Validation>) -> Markup {
+/// `fitted` is the validation on the fitted rows.
+pub fn section(
+    record: &Record,
+    validation: Option<&Validation>,
+    fitted: Option<&Validation>,
+) -> Markup {
     let is_overconfident = record.weights.iter().any(|part| part.is_overconfident);
-    let class = match (record.converged, is_overconfident) {
-        (false, _) => "bad",
-        (true, true) => "doubtful",
-        (true, false) => "good",
+    let mut checks = fitted.map_or(Vec::new(), |own| of_fitted_rows(own, validation.is_none()));
+    checks.extend(validation.iter().flat_map(|own| own.checks.iter().cloned()));
+    checks.sort_by_key(|check| std::cmp::Reverse(check.grade));
+    let class = match (record.converged, Check::worst(&checks), is_overconfident) {
+        (false, ..) | (_, Grade::Fail, _) => "bad",
+        (_, Grade::Doubt, _) | (.., true) => "doubtful",
+        _ => "good",
     };
     // The headline figures mislead without it.
     let driven = validation.and_then(|validation| validation.flagged.warning());
@@ -33,9 +41,18 @@ pub fn section(record: &Record, validation: Option<&Validation>) -> Markup {
     html! {
         p.verdict.(class) {
             (record.verdict)
+            br;
+            (on_fit(&checks, validation))
             @if is_overconfident {
                 br;
                 "The intervals in this report are too narrow for these data."
+            }
+        }
+        @if !checks.is_empty() {
+            ul.checks {
+                @for check in &checks {
+                    li.(check.grade.word()) { b { (check.grade.word()) } span { i { (check.check) ": " } (check.finding) } }
+                }
             }
         }
         @if !record.findings.is_empty() {
@@ -46,6 +63,31 @@ pub fn section(record: &Record, validation: Option<&Validation>) -> Markup {
         (warnings(&messages))
         (tiles(&figures))
     }
+}
+
+fn on_fit(checks: &[Check], validation: Option<&Validation>) -> String {
+    let named = |grade| {
+        let names = checks
+            .iter()
+            .filter(|own| own.grade == grade)
+            .map(|own| own.check);
+        names.collect::<Vec<_>>().join(", ")
+    };
+    let mut sentences = Vec::new();
+    for (grade, opening) in [
+        (Grade::Fail, "Do not file these rates. The fit fails on"),
+        (Grade::Doubt, "The fit is in doubt on"),
+    ] {
+        let names = named(grade);
+        sentences.extend((!names.is_empty()).then(|| format!("{opening}: {names}.")));
+    }
+    if sentences.is_empty() && !checks.is_empty() {
+        sentences.push("The fit passes every check below.".into());
+    }
+    if validation.is_none() {
+        sentences.push("No held-out rows have tested its predictions.".into());
+    }
+    sentences.join(" ")
 }
 
 fn name(record: &Record) -> String {

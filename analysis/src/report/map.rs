@@ -81,7 +81,7 @@ pub fn section(geography: &Geography, record: &Record) -> Markup {
             (note(&format!("The first view leaves out {remote}.")))
         }
         (extremes(places))
-        (territories(geography))
+        (territories(geography, &projection))
         (readout_data(geography, &projection))
     }
 }
@@ -153,7 +153,19 @@ fn extremes(places: &[Place]) -> Markup {
     grid([highest, list("Lowest", &ordered)])
 }
 
-fn territories(geography: &Geography) -> Markup {
+/// The colour at a share of the way along the `SCALE`.
+fn blend(share: f64) -> String {
+    let position = share * (SCALE.len() - 1) as f64;
+    let below = (position as usize).min(SCALE.len() - 2);
+    let channel = |at: usize| {
+        let [low, high] = [below, below + 1]
+            .map(|end| u8::from_str_radix(&SCALE[end][at..at + 2], 16).map_or(0.0, f64::from));
+        (low + (position - below as f64) * (high - low)).round() as u8
+    };
+    format!("#{:02x}{:02x}{:02x}", channel(1), channel(3), channel(5))
+}
+
+fn territories(geography: &Geography, projection: &Projection) -> Markup {
     let kept = &geography.variance_kept;
     let count = geography.territories.len();
     let bands = geography.exhibit();
@@ -165,10 +177,26 @@ fn territories(geography: &Geography) -> Markup {
     plot.y_axis("Variance kept, %")
         .x_axis("Territories")
         .series(BLUE, points);
+    let colours: Vec<String> = (0..count)
+        .map(|at| blend(at as f64 / (count - 1).max(1) as f64))
+        .collect();
+    let colours: Vec<&str> = colours.iter().map(String::as_str).collect();
+    let classes: Vec<usize> = geography
+        .places
+        .iter()
+        .map(|place| place.territory - 1)
+        .collect();
+    let map = html! {
+        (projection.svg(&classes, &colours, "Map of the territories"))
+        (legend(colours.iter().copied().zip((1..).map(|territory: usize| territory.to_string()))))
+    };
     html! {
         h3 { "Territories" }
-        p.note { (bands.title) ". A territory is a band of rates, and need not be contiguous." }
-        (grid([exhibit(&bands), plot.svg("Variance kept by the number of territories")]))
+        p.note { (bands.title) ". They are numbered from the cheapest up." }
+        (grid([
+            captioned("Where they are", map),
+            html! { div { (exhibit(&bands)) (captioned("What fewer would keep", plot.svg("Variance kept by the number of territories"))) } },
+        ]))
     }
 }
 

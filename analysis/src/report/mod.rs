@@ -3,7 +3,9 @@
 mod chains;
 mod credibility;
 mod curves;
+mod dislocation;
 mod exposure;
+mod groups;
 mod html;
 mod lead;
 mod map;
@@ -18,18 +20,21 @@ mod validation;
 
 use std::path::Path;
 
-use html::{captioned, folded, grid, note, table, warnings};
+use html::{captioned, exhibit, folded, grid, note, table, warnings};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tweedfield_common::Result;
 use tweedfield_common::record::Record;
 use tweedfield_input::{Sources, SubModel, counted, grouped};
 
+use crate::current_plan::RatingPlan;
+use crate::dislocation::{DislocationOptions, dislocation_of};
 use crate::model::FittedModel;
 use crate::output::{check_output, figure, percent, write_text};
+use crate::plan::{Plan, PlanOptions};
 use crate::rows::Part;
 use crate::smooths::Smooths;
 use crate::tables::{Geography, TermTables, with_term_tables};
-use crate::validate::{ValidateOptions, validate};
+use crate::validate::{ValidateOptions, check_fitted_rows, validate_with};
 
 /// The browser may fetch nothing.
 const POLICY: &str =
@@ -38,7 +43,8 @@ const LARGEST_LOSSES: usize = 5;
 
 pub struct ReportOptions {
     pub title: Option<String>,
-    pub territories: usize,
+    /// How its plan is made, unless the validation names a folder of tables.
+    pub plan: PlanOptions,
     /// Rows to validate on, in place of the holdout that the run folder keeps.
     pub data: Option<Sources>,
     pub validation: ValidateOptions,
@@ -52,9 +58,19 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
     let summary = run.summary()?;
     let smooths = Smooths::new(model, &summary)?;
     let mut messages = Vec::from_iter(model.caution());
+    let (plan, of_plan) = Plan::if_any(model, options.validation.tables.as_deref(), &options.plan)?;
+    let plan = plan.as_ref();
+    messages.extend(of_plan);
+    let fitted = match model
+        .has_own_rows(Part::Fitted)
+        .then(|| check_fitted_rows(model, plan))
+    {
+        Some(Err(cause)) if run.keeps(Part::Fitted) => return Err(cause),
+        outcome => outcome.and_then(Result::ok),
+    };
     let mut validation = None;
     if options.data.is_some() || model.design.has_holdout() {
-        match validate(model, options.data.as_ref(), &options.validation) {
+        match validate_with(model, plan, options.data.as_ref(), &options.validation) {
             Err(cause) if options.data.is_none() && !model.run.keeps(Part::HeldOut) => {
                 messages.push(format!("the report has no validation: {cause}"));
             }
@@ -75,15 +91,28 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
             selection::section(settings, sub_models, &summary),
         )
     }));
-    if let Some(locations) = &model.locations {
-        let geography = Geography::new(run, locations, &summary, options.territories)?;
-        sections.push(("Map", map::section(&geography, record)));
-    }
+    let geography = Geography::of(model, &summary, plan, &options.plan.territories)?;
+    sections.extend(geography.map(|geography| ("Map", map::section(&geography, record))));
+    sections.extend(plan.map(|plan| ("Plan", plan_section(plan))));
+    let one_ways = match &fitted {
+        Some(fitted) => validation::one_ways(fitted, record.data.rows_used),
+        None => Some(note(
+            "The run keeps no fitted rows, and its data is not at hand, so there are no one-way charts.",
+        )),
+    };
+    sections.extend(one_ways.map(|content| ("One-ways", content)));
     sections.extend(
         validation
             .as_ref()
             .map(|validation| ("Validation", validation::section(validation))),
     );
+    if let (Some(plan), Some(data), Some(current)) = (plan, &options.data, &options.validation.plan)
+    {
+        sections.push((
+            "Dislocation",
+            dislocation_section(model, plan, data, current, &options.validation),
+        ));
+    }
     sections.push((
         "Parameters",
         parameters::section(record, &summary, &smooths),
@@ -95,7 +124,7 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
 
     let title = options.title.clone().unwrap_or(lead::title(record));
     let opening = html! {
-        (lead::section(record, validation.as_ref()))
+        (lead::section(record, validation.as_ref(), fitted.as_ref()))
         (warnings(&messages[usize::from(!record.converged)..]))
     };
     write_text(out, &page(&title, opening, &sections))?;
@@ -106,6 +135,38 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
     );
     messages.dedup();
     Ok(messages)
+}
+
+fn plan_section(plan: &Plan) -> Markup {
+    html! {
+        (note("A policy's table rate is the base rate times one relativity from each table. The command `tables` writes them out."))
+        (grid(plan.exhibits().iter().map(|own| captioned(&own.title, exhibit(own)))))
+    }
+}
+
+/// On every row of the data, of which a validation may take only the held-out ones.
+fn dislocation_section(
+    model: &FittedModel,
+    plan: &Plan,
+    data: &Sources,
+    current: &RatingPlan,
+    validation: &ValidateOptions,
+) -> Markup {
+    let options = DislocationOptions {
+        current: current.clone(),
+        by: validation.by.clone(),
+        rescale: true,
+        drop_invalid: validation.drop_invalid,
+        unseen_levels: validation.unseen_levels,
+        tables: None,
+    };
+    if !data.data.iter().all(|file| file.can_be_read_again()) {
+        return note("There is no dislocation, since the data can be read only once.");
+    }
+    match dislocation_of(model, plan, data, &options) {
+        Ok(found) => dislocation::section(&found),
+        Err(cause) => warnings(&[format!("there is no dislocation: {cause}")]),
+    }
 }
 
 /// Those of the rate, and then those of the model's other predictors.

@@ -105,7 +105,10 @@ fn term(model: &FittedModel, term: &TermTable) -> Markup {
         (Some(own), _) => curves::chart(model, &term.term, own),
         (None, _) => levels(term),
     };
-    html! { div { (captioned(&caption, chart)) (listing) } }
+    let remark = term
+        .is_in_interaction
+        .then(|| note("An interaction adds to this, so read its chart too."));
+    html! { div { (captioned(&caption, html! { (chart) @if let Some(remark) = remark { (remark) } })) (listing) } }
 }
 
 fn remark(entry: &Entry) -> String {

@@ -2,16 +2,35 @@
 
 use maud::{Markup, html};
 
-use super::html::{captioned, exhibit, folded, grid, legend, note, warnings};
-use super::plot::{BLUE, GREEN, ORANGE, PALE, Plot, above_bars, largest_levels};
+use tweedfield_input::grouped;
+
+use super::groups::{rates, ratios};
+use super::html::{captioned, exhibit, grid, note, warnings};
+use super::plot::{BLUE, Plot};
 use super::scale::padded;
 use crate::stats::range;
-use crate::validate::{Group, Validation};
+use crate::validate::Validation;
 
-const MAX_LEVELS_LISTED: usize = 1000;
+const BARS: &str = "A bar shows how far chance alone may move the actual, 19 times in 20. A gap within it is no fault.";
+
+/// Observed against fitted, along each variable.
+pub fn one_ways(fitted: &Validation, rows_used: u64) -> Option<Markup> {
+    fitted.breakdowns().next()?;
+    let rows = match fitted.rows < rows_used {
+        true => format!(
+            "an even sample of {} of the fitted rows",
+            grouped(fitted.rows)
+        ),
+        false => "the fitted rows".into(),
+    };
+    Some(html! {
+        (note(&format!("The losses of {rows} against what the model expects of them. Each point includes the effect of every other variable on its rows. {BARS}")))
+        (grid(fitted.breakdowns().map(|by| rates(&by.factor, "", &by.levels))))
+    })
+}
 
 pub fn section(validation: &Validation) -> Markup {
-    let measures = validation.measures();
+    let [measures, rivals] = [validation.measures(), validation.rivals()];
     let mut charts = vec![
         captioned(&measures.title, exhibit(&measures)),
         rates(
@@ -34,70 +53,20 @@ pub fn section(validation: &Validation) -> Markup {
         @for flagged in validation.flagged.exhibits() {
             (captioned(&flagged.title, exhibit(&flagged)))
         }
+        (note(BARS))
         (grid(charts))
-        @if !validation.by.is_empty() {
+        (captioned(&rivals.title, exhibit(&rivals)))
+        @if validation.by.len() + validation.by_credibility.len() > 0 {
             h3 { "Actual against expected, by factor" }
-            (note("A level with little exposure can be far from its expected rate by chance."))
-            (grid(validation.by.iter().map(|by| rates(&by.factor, "", &by.levels))))
+            (grid(validation.by.iter().chain(&validation.by_credibility).map(|by| rates(&by.factor, "", &by.levels))))
         }
-    }
-}
-
-/// The actual and the expected rate of each group. Levels, unlike bins, stand over their exposure.
-fn rates(title: &str, axis: &str, all: &[Group]) -> Markup {
-    let has_bars = all.iter().any(|group| group.rows.is_some());
-    let (groups, remainder) = match has_bars {
-        true => largest_levels(all.iter().collect(), |group| group.exposure),
-        false => (all.iter().collect(), String::new()),
-    };
-    let rates = |total: fn(&Group) -> Option<f64>| -> Vec<[f64; 2]> {
-        let point =
-            |(at, group): (usize, &&Group)| Some([at as f64, total(group)? / group.exposure]);
-        groups.iter().enumerate().filter_map(point).collect()
-    };
-    let mut series = vec![
-        (GREEN, "plan", rates(|group| group.plan)),
-        (BLUE, "model", rates(|group| Some(group.expected))),
-        (ORANGE, "actual", rates(|group| Some(group.actual))),
-    ];
-    series.retain(|series| !series.2.is_empty());
-    let [low, top] = padded(
-        series
-            .iter()
-            .flat_map(|series| &series.2)
-            .map(|point| point[1]),
-    );
-    // A narrow axis would make a small gap look large.
-    let y = [low.min(0.6 * top).max(0.0), top];
-    let labels: Vec<String> = groups.iter().map(|group| group.label.clone()).collect();
-    let mut plot = Plot::of_categories(&labels, if has_bars { above_bars(y) } else { [0.0, top] });
-
-    if has_bars {
-        plot.exposure_bars(
-            &groups
-                .iter()
-                .map(|group| group.exposure)
-                .collect::<Vec<_>>(),
-        );
-    }
-    plot.y_axis("Rate").x_title(axis);
-    for (colour, _, points) in &series {
-        plot.series(colour, points.iter().copied());
-    }
-    let key = series
-        .iter()
-        .rev()
-        .map(|series| (series.0, series.1.into()))
-        .chain(has_bars.then(|| (PALE, "exposure".into())));
-    html! {
-        div {
-            (captioned(&format!("{title}{remainder}"), html! { (plot.svg(title)) (legend(key)) }))
-            @if all.len() <= MAX_LEVELS_LISTED {
-                (folded("Table", exhibit(&Group::rates_exhibit(title, all))))
-                @if let Some(claims) = Group::claims_exhibit(title, all) {
-                    (folded("Frequency and severity", exhibit(&claims)))
-                }
-            }
+        @if !validation.by_number.is_empty() {
+            h3 { "Actual over expected, along each number" }
+            (grid(validation.by_number.iter().map(|by| ratios(&by.factor, &by.levels))))
+        }
+        @if let Some(by) = &validation.by_territory {
+            h3 { "Actual against expected, by territory" }
+            (grid([rates("Rates, from the cheapest territory up", "", &by.levels), ratios("Actual over expected", &by.levels)]))
         }
     }
 }

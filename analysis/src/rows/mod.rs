@@ -3,15 +3,15 @@
 mod own;
 
 pub use own::keep_rows_of;
-use tweedfield_common::layout::{Block, Rows};
+use tweedfield_common::layout::{Block, Rows, keep};
 use tweedfield_common::locations::Locations;
+use tweedfield_common::spec::OnInvalid;
 use tweedfield_common::{Error, Result};
 pub use tweedfield_folder::rows::{Observed, Part, Take};
-use tweedfield_input::{
-    Design, EncodeOptions, EncodeSummary, Encoded, RowStatus, Sources, Unseen, encode,
-};
+use tweedfield_input::{Design, EncodeOptions, EncodeSummary, Encoded, RowStatus, Sources, encode};
 
 use crate::flags::Covariates;
+use crate::model::FittedModel;
 use crate::posterior::Batch;
 
 /// What becomes of a row with a level that the fit never saw.
@@ -49,74 +49,56 @@ pub fn features(blocks: &[Block], rows: &Rows, row: usize) -> impl Iterator<Item
     })
 }
 
-fn select(encoded: Encoded, fitted: usize, part: Option<Part>) -> Observed {
-    fn picked<T>(values: Vec<T>, wanted: &[bool]) -> Vec<T> {
-        values
-            .into_iter()
-            .zip(wanted)
-            .filter(|pair| *pair.1)
-            .map(|pair| pair.0)
-            .collect()
-    }
+/// The location of each row that is not at one of the `fitted`.
+pub fn new_ids(encoded: &Encoded, fitted: usize) -> Vec<String> {
+    let sites = encoded.rows.location.iter().map(|&site| site as usize);
+    let new = sites.filter(|&site| site >= fitted);
+    new.map(|site| encoded.sites[site].id.clone()).collect()
+}
+
+fn select(mut encoded: Encoded, fitted: usize, part: Option<Part>) -> Observed {
     let is_valid: Vec<bool> = encoded
         .status
         .iter()
         .map(|status| !matches!(status, RowStatus::Fault(_)))
         .collect();
-    let is_in_part = |row: usize| {
-        part.is_none_or(|part| {
-            (encoded.held_out.get(row) == Some(&true)) == (part == Part::HeldOut)
-        })
-    };
-    let of_input: Vec<bool> = (0..is_valid.len())
-        .map(|row| is_valid[row] && is_in_part(row))
-        .collect();
-    let of_valid = picked(of_input.clone(), &is_valid);
-
-    let mut unseen = encoded.unseen;
-    Unseen::keep(&mut unseen, &of_valid);
-    let mut rows = encoded.rows;
-    rows.location = picked(rows.location, &of_valid);
-    for levels in &mut rows.levels {
-        *levels = picked(std::mem::take(levels), &of_valid);
+    // These have an entry for every row of the file, and the rest for every valid one.
+    let mut lines = encoded.lines.to_vec();
+    keep(&mut lines, &is_valid);
+    keep(&mut encoded.groups, &is_valid);
+    keep(&mut encoded.held_out, &is_valid);
+    for column in &mut encoded.texts {
+        keep(column, &is_valid);
     }
-    let values = rows.blocks.iter_mut().map(|block| {
-        block.codes = picked(std::mem::take(&mut block.codes), &of_valid);
-        &mut block.values
-    });
-    for column in values.chain([&mut rows.response, &mut rows.exposure, &mut rows.claims]) {
-        *column = picked(std::mem::take(column), &of_valid);
+    for column in &mut encoded.numbers {
+        keep(column, &is_valid);
     }
 
-    Observed {
-        batch: Batch::new(rows, fitted, |_, site| {
-            encoded.sites[site as usize].coordinates
+    let sites = encoded.sites;
+    let new_ids = new_ids(&encoded, fitted);
+    let mut observed = Observed {
+        batch: Batch::new(encoded.rows, fitted, |_, site| {
+            sites[site as usize].coordinates
         }),
-        levels: encoded
-            .levels
-            .into_iter()
-            .map(|levels| picked(levels, &of_valid))
-            .collect(),
-        values: encoded
-            .values
-            .into_iter()
-            .map(|values| picked(values, &of_valid))
-            .collect(),
-        unseen,
+        levels: encoded.levels,
+        values: encoded.values,
+        unseen: encoded.unseen,
+        uncapped: encoded.uncapped,
+        groups: encoded.groups,
         file: encoded.file.into(),
-        uncapped: picked(encoded.uncapped, &of_valid),
-        lines: picked(encoded.lines.to_vec(), &of_input),
-        texts: encoded
-            .texts
-            .into_iter()
-            .map(|column| picked(column, &of_input))
-            .collect(),
-        numbers: encoded
-            .numbers
-            .into_iter()
-            .map(|column| picked(column, &of_input))
-            .collect(),
+        lines,
+        new_ids,
+        texts: encoded.texts,
+        numbers: encoded.numbers,
+    };
+    if let Some(part) = part {
+        let is_held_out = |row| encoded.held_out.get(row) == Some(&true);
+        let wanted: Vec<bool> = (0..observed.lines.len())
+            .map(|row| is_held_out(row) == (part == Part::HeldOut))
+            .collect();
+        observed.retain(&wanted);
     }
+    observed
 }
 
 /// The valid rows of `sources`; with a `part`, only those that the fit's split puts on that side.
@@ -143,4 +125,26 @@ pub fn judge(summary: EncodeSummary, unseen: UnseenLevels) -> Result<Vec<String>
         )));
     }
     Ok([summary.warnings, summary.problems].concat())
+}
+
+/// As `judge`, for figures that sum over the rows: an invalid one is an error too, unless it may be dropped.
+pub fn require_valid(
+    model: &FittedModel,
+    summary: EncodeSummary,
+    unseen: UnseenLevels,
+    drop_invalid: bool,
+) -> Result<Vec<String>> {
+    let may_drop = drop_invalid || model.run.record.spec.data.on_invalid == OnInvalid::Drop;
+    let problems = match unseen {
+        UnseenLevels::Skip => summary.other_problems.clone(),
+        _ => summary.problems.clone(),
+    };
+    let is_empty = summary.rows_encoded == 0;
+    let warnings = judge(summary, unseen)?;
+    match problems.is_empty() || may_drop && !is_empty {
+        true => Ok(warnings),
+        false => Err(Error::Data(
+            problems.join("\n") + "\nTo leave invalid rows out, give --drop-invalid.",
+        )),
+    }
 }

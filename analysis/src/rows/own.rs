@@ -36,14 +36,15 @@ impl FittedModel {
         })
     }
 
+    fn rereadable_data(&self) -> Option<Sources> {
+        let can_be_reread =
+            |sources: &Sources| sources.data.iter().all(|file| file.can_be_read_again());
+        self.own_data().filter(can_be_reread)
+    }
+
     /// The file and the row number of each `wanted` held-out row, counted from 0, if the fit's data is at hand.
     pub(crate) fn held_out_places(&self, wanted: &[usize]) -> Option<Vec<(String, u64)>> {
-        let sources = self.own_data()?;
-        sources
-            .data
-            .iter()
-            .all(|file| file.can_be_read_again())
-            .then_some(())?;
+        let sources = self.rereadable_data()?;
         let mut places = vec![None; wanted.len()];
         let mut count = 0;
         let locations = self.locations.as_ref();
@@ -81,6 +82,21 @@ impl FittedModel {
                 .run
                 .read_rows(&self.design, self.locations.as_ref(), part, take);
         }
+        self.own_rows_from_data(part, data, take)
+    }
+
+    /// Whether `own_rows` has something to read without being given data, and can do so at no one's cost.
+    pub(crate) fn has_own_rows(&self, part: Part) -> bool {
+        self.run.keeps(part) || self.rereadable_data().is_some()
+    }
+
+    /// As `own_rows`, but never from the run folder.
+    pub(crate) fn own_rows_from_data(
+        &self,
+        part: Part,
+        data: Option<&Sources>,
+        take: Take,
+    ) -> Result<()> {
         let record = &self.run.record;
         let folder = self.run.folder.display();
         let sources = data.cloned().or_else(|| self.own_data()).ok_or_else(|| {

@@ -19,6 +19,8 @@ pub struct Totals {
     pub expected: f64,
     /// What the current plan expects; 0 without one.
     pub plan: f64,
+    /// What the run's own rating plan expects; 0 without one.
+    pub table: f64,
     /// The number of claims; 0 where they are not counted.
     pub claims: f64,
     /// 0 unless the model has a frequency.
@@ -34,6 +36,7 @@ impl Add for Totals {
             actual: self.actual + other.actual,
             expected: self.expected + other.expected,
             plan: self.plan + other.plan,
+            table: self.table + other.table,
             claims: self.claims + other.claims,
             expected_claims: self.expected_claims + other.expected_claims,
         }
@@ -49,6 +52,7 @@ impl Mul<f64> for Totals {
             actual: self.actual * factor,
             expected: self.expected * factor,
             plan: self.plan * factor,
+            table: self.table * factor,
             claims: self.claims * factor,
             expected_claims: self.expected_claims * factor,
         }
@@ -63,24 +67,77 @@ impl Sub for Totals {
     }
 }
 
-/// The running totals of the rows from the lowest score up, starting at 0, at each distinct score.
-pub struct Ordered(Vec<Totals>);
+pub struct Ordered {
+    /// The totals of the rows from the lowest score up, starting at 0, at each distinct score.
+    running: Vec<Totals>,
+    /// For each row, the last of those that it is not in.
+    pools: Vec<u32>,
+}
 
 impl Ordered {
     pub fn by(rows: &[Totals], score: impl Fn(&Totals) -> f64) -> Self {
-        let mut scored: Vec<(f64, &Totals)> = rows.iter().map(|row| (score(row), row)).collect();
+        Self::by_scores(rows, rows.iter().map(score))
+    }
+
+    pub fn by_scores(rows: &[Totals], scores: impl Iterator<Item = f64>) -> Self {
+        let mut scored: Vec<(f64, usize)> = scores.zip(0..).collect();
         scored.par_sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut running = vec![Totals::default()];
+        let mut pools = vec![0; rows.len()];
         let mut total = Totals::default();
         for pool in scored.chunk_by(|a, b| a.0 == b.0 || b.0 - a.0 <= TIE * a.0.abs()) {
-            total = pool.iter().fold(total, |total, row| total + *row.1);
+            for &(_, row) in pool {
+                total = total + rows[row];
+                pools[row] = running.len() as u32 - 1;
+            }
             running.push(total);
         }
-        Self(running)
+        Self { running, pools }
     }
 
     pub fn total(&self) -> Totals {
-        self.0[self.0.len() - 1]
+        self.running[self.running.len() - 1]
+    }
+
+    /// The totals before the row's pool, and after it.
+    fn around(&self, row: usize) -> [&Totals; 2] {
+        [0, 1].map(|k| &self.running[self.pools[row] as usize + k])
+    }
+
+    /// The derivative of Gini's index by each row's weight. Their spread gives its standard error.
+    pub fn gini_influences(&self, rows: &[Totals]) -> Vec<f64> {
+        let total = self.total();
+        // The index is 2M − 1, where M is the chance that a unit of loss outranks a unit of exposure.
+        let outranking = f64::midpoint(self.gini().unwrap_or(0.0), 1.0);
+        let influence = |(at, row): (usize, &Totals)| {
+            let [before, after] = self.around(at);
+            let exposure_below = f64::midpoint(before.exposure, after.exposure) / total.exposure;
+            let losses_above = 1.0 - f64::midpoint(before.actual, after.actual) / total.actual;
+            2.0 * (row.actual / total.actual * (exposure_below - outranking)
+                + row.exposure / total.exposure * (losses_above - outranking))
+        };
+        rows.iter().enumerate().map(influence).collect()
+    }
+
+    /// Each row with each of the `count` bins that it is in, and the share of it that is there.
+    pub fn members(&self, count: usize) -> impl Iterator<Item = (usize, usize, f64)> {
+        let width = self.total().exposure / count as f64;
+        (0..self.pools.len()).flat_map(move |row| {
+            let [low, high] = self.around(row).map(|totals| totals.exposure / width);
+            let [first, last] = [low, high].map(|end| (end as usize).min(count - 1));
+            (first..=last).map(move |bin| {
+                let overlap = high.min(bin as f64 + 1.0) - low.max(bin as f64);
+                (
+                    row,
+                    bin,
+                    if first == last {
+                        1.0
+                    } else {
+                        overlap / (high - low)
+                    },
+                )
+            })
+        })
     }
 
     /// 1 − 2 × the area under the curve of the share of losses against the share of exposure.
@@ -90,7 +147,7 @@ impl Ordered {
             (pair[1].exposure - pair[0].exposure) * (pair[0].actual + pair[1].actual)
         };
         let total = self.total();
-        let doubled_area = self.0.windows(2).map(strip).sum::<f64>();
+        let doubled_area = self.running.windows(2).map(strip).sum::<f64>();
         (total.actual > 0.0).then(|| 1.0 - doubled_area / (total.exposure * total.actual))
     }
 
@@ -98,10 +155,10 @@ impl Ordered {
     pub fn up_to(&self, share: f64) -> Totals {
         let exposure = share * self.total().exposure;
         let next = self
-            .0
+            .running
             .partition_point(|running| running.exposure <= exposure);
-        let before = self.0[next - 1];
-        self.0.get(next).map_or(before, |&after| {
+        let before = self.running[next - 1];
+        self.running.get(next).map_or(before, |&after| {
             let pool = after - before;
             before + pool * ((exposure - before.exposure) / pool.exposure)
         })

@@ -2,6 +2,7 @@
 
 pub mod clusters;
 pub mod distribution;
+pub mod errors;
 pub mod lift;
 pub mod pooling;
 pub mod psis;
@@ -19,6 +20,12 @@ pub struct Estimate {
 }
 
 impl Estimate {
+    /// `+1.20 ± 0.31`, to two digits of the error.
+    pub fn signed(&self) -> String {
+        let decimals = (1.0 - self.se.log10().floor()).clamp(0.0, 6.0) as usize;
+        format!("{:+.decimals$} ± {:.decimals$}", self.value, self.se)
+    }
+
     pub fn of_sum(terms: &[f64]) -> Self {
         Self {
             value: vector::sum(terms),

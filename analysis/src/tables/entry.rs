@@ -51,8 +51,10 @@ pub struct Entry {
 pub struct TermTable {
     pub term: String,
     pub entries: Vec<Entry>,
-    /// For a term along one number, and perhaps one factor.
+    /// For a term along one number, and for an interaction.
     pub curves: Option<Curves>,
+    /// A table along more variables adds to it.
+    pub is_in_interaction: bool,
 }
 
 impl Entry {

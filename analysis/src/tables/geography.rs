@@ -10,9 +10,12 @@ use tweedfield_input::grouped;
 
 use super::Relativity;
 use crate::field_parts::{parts_of_rate, read_field};
+use crate::model::FittedModel;
 use crate::output::{Exhibit, figure, percent};
+use crate::plan::Plan;
 use crate::posterior::add_effect;
-use crate::stats::clusters::cluster;
+use crate::stats::clusters::Clusters;
+use crate::territories::{TerritoryRules, effect_rows};
 
 pub struct Geography {
     pub geometry: Geometry,
@@ -48,23 +51,30 @@ pub struct Territory {
 }
 
 impl Geography {
-    pub fn new(
+    /// With the plan's territories, or without a plan by the `rules`. `None` without a spatial effect.
+    pub fn of(
+        model: &FittedModel,
+        summary: &[SummaryRow],
+        plan: Option<&Plan>,
+        rules: &TerritoryRules,
+    ) -> Result<Option<Self>> {
+        let Some(locations) = &model.locations else {
+            return Ok(None);
+        };
+        let rows = effect_rows(&model.run, locations, summary)?;
+        let territories = match plan.and_then(|plan| plan.territories.clone()) {
+            Some(drawn) => drawn,
+            None => rules.draw(locations, &rows)?,
+        };
+        Self::new(&model.run, locations, rows, territories).map(Some)
+    }
+
+    fn new(
         run: &RunFolder,
         locations: &Locations,
-        summary: &[SummaryRow],
-        count: usize,
+        rows: Vec<&SummaryRow>,
+        clusters: Clusters,
     ) -> Result<Self> {
-        let rows: Vec<&SummaryRow> = summary
-            .iter()
-            .filter(|row| row.location().is_some())
-            .collect();
-        let ids = locations.list.iter().map(|at| Some(at.id.as_str()));
-        if rows.is_empty() || !rows.iter().map(|row| row.location()).eq(ids) {
-            return Err(run.mismatch("the locations"));
-        }
-        let effects: Vec<f64> = rows.iter().map(|row| row.mean).collect();
-        let exposures: Vec<f64> = locations.list.iter().map(|at| at.exposure).collect();
-        let clusters = cluster(&effects, &exposures, count);
         let members = locations.list.iter().zip(rows).zip(&clusters.labels);
         let places: Vec<Place> = members
             .map(|((location, row), label)| Place {

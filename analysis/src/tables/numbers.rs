@@ -9,6 +9,7 @@ use crate::stats::sorted;
 pub const CURVE_STEPS: usize = 40;
 /// A smooth between two whole numbers that are so far apart, as of ages, is listed at each whole number.
 const WHOLE_WIDTHS: RangeInclusive<f64> = 20.0..=100.0;
+const MAX_WHOLE_WIDTH: f64 = 1000.0;
 /// A smooth's step is divided, at most `MAX_DIVISIONS` times, until it covers only this share of its basis.
 const MAX_SHARE: f64 = 0.05;
 const MAX_DIVISIONS: usize = 8;
@@ -41,6 +42,24 @@ pub fn listed_values(variable: &Variable) -> Vec<f64> {
         Some(smooth) => smooth_values(smooth, summary.min, summary.max),
         None => round_values(summary.min, summary.max, CURVE_STEPS),
     }
+}
+
+/// Every whole number from one whole end to the other, unless there are too many to list.
+pub fn whole_values(least: f64, greatest: f64) -> Option<Vec<f64>> {
+    let width = greatest - least;
+    let are_whole = least.fract() == 0.0 && greatest.fract() == 0.0 && least.abs() < 1e15;
+    (are_whole && (0.0..=MAX_WHOLE_WIDTH).contains(&width))
+        .then(|| (0..=width as u32).map(|k| least + f64::from(k)).collect())
+}
+
+/// The `listed_values`, and every whole number among them.
+pub fn tabulated_values(variable: &Variable) -> Vec<f64> {
+    let mut values = listed_values(variable);
+    if let [least, .., greatest] = values[..] {
+        values = sorted([values, whole_values(least, greatest).unwrap_or_default()].concat());
+        values.dedup();
+    }
+    values
 }
 
 /// The columns whose sum runs evenly through a smooth's basis: its line, or all of a monotone one's.
@@ -77,7 +96,7 @@ fn smooth_values(smooth: &Smooth, least: f64, greatest: f64) -> Vec<f64> {
 }
 
 /// The two ends, and round numbers that make at most about so many `steps` between them.
-fn round_values(least: f64, greatest: f64, steps: usize) -> Vec<f64> {
+pub fn round_values(least: f64, greatest: f64, steps: usize) -> Vec<f64> {
     let smallest_step = (greatest - least) / steps as f64;
     let exponent = smallest_step.log10().floor().clamp(-300.0, 300.0) as i32;
     // Dividing by a power of ten gives the float that a person would type.

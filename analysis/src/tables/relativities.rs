@@ -10,7 +10,8 @@ use tweedfield_input::{Coding, Design, Setting, SubModel, Variable};
 use tweedfield_numerics::vector;
 
 use super::entry::{Entry, Kind, TermTable};
-use super::numbers::{CURVE_STEPS, listed_values, power};
+use super::interactions::joint_curves;
+use super::numbers::{CURVE_STEPS, listed_values, power, tabulated_values};
 use super::split::{Addend, Axis, Numbers, Split, Table};
 use super::{Curves, Relativity};
 use crate::model::FittedModel;
@@ -45,6 +46,7 @@ pub fn tabulate(
         let tabulator = Tabulator {
             design,
             split: Split::new(design, &sub_models, numbers),
+            by_value: Split::new(design, &sub_models, Numbers::ByValue),
             fitted: &fitted,
         };
         let tables = tabulator.split.tables.iter();
@@ -83,12 +85,15 @@ fn offset((variable, times): (&Variable, u8)) -> TermTable {
             ..Entry::one(label.clone(), Kind::Offset)
         }],
         curves: None,
+        is_in_interaction: false,
     }
 }
 
 struct Tabulator<'a> {
     design: &'a Design,
     split: Split<'a>,
+    /// For the charts of interactions.
+    by_value: Split<'a>,
     /// Each coefficient's summary and draws.
     fitted: &'a [(&'a SummaryRow, &'a [f64])],
 }
@@ -106,14 +111,23 @@ impl Tabulator<'_> {
             entries.extend(aliased.map(|label| Entry::one(label.into(), Kind::Aliased)));
         }
         let relativity = |weights: &[(usize, f64)]| self.relativity(table, weights);
+        let curves = table.coefficients().next().and_then(|_| {
+            joint_curves(self.design, &self.by_value, &table.variables, relativity)
+                .or_else(|| Curves::new(self.design, &self.split, table, relativity))
+        });
+        let is_wider = |other: &Table| {
+            let has = |variable: &usize| other.variables.contains(&self.by_value.leader(*variable));
+            other.variables.len() > table.variables.len() && table.variables.iter().all(has)
+        };
         Some(TermTable {
+            is_in_interaction: self.by_value.tables.iter().any(is_wider),
             term: if labels.is_empty() {
                 "Intercept".into()
             } else {
                 labels.join(" + ")
             },
             entries,
-            curves: Curves::new(self.design, &self.split, table, relativity),
+            curves,
         })
     }
 
@@ -140,6 +154,7 @@ impl Tabulator<'_> {
 
     /// Every combination of the table's settings, with its first variable varying fastest.
     fn cells(&self, table: &Table) -> Vec<Vec<Setting>> {
+        // A stride of 0 takes every whole number too.
         let along = |variable: usize, stride: usize| -> Vec<Setting> {
             match (
                 self.split.axis(variable),
@@ -148,6 +163,10 @@ impl Tabulator<'_> {
                 (Axis::PerUnit { unit }, _) => vec![Setting::Value(unit)],
                 (_, Coding::Factor { levels, .. }) => {
                     (0..levels.len()).map(Setting::Level).collect()
+                }
+                (_, Coding::Numeric { .. }) if stride == 0 => {
+                    let values = tabulated_values(&self.design.variables[variable]);
+                    values.into_iter().map(Setting::Value).collect()
                 }
                 (_, Coding::Numeric { .. }) => {
                     let values = listed_values(&self.design.variables[variable]);
@@ -163,7 +182,7 @@ impl Tabulator<'_> {
             let lengths = table.variables.iter().map(|&v| along(v, stride).len());
             lengths.fold(1, usize::saturating_mul)
         };
-        let stride = (1..=CURVE_STEPS).find(|&stride| count(stride) <= MAX_ROWS);
+        let stride = (0..=CURVE_STEPS).find(|&stride| count(stride) <= MAX_ROWS);
         let stride = stride.unwrap_or(2 * CURVE_STEPS);
         let axes: Vec<Vec<Setting>> = table.variables.iter().map(|&v| along(v, stride)).collect();
         let cell = |mut rest: usize| {

@@ -218,6 +218,26 @@ impl<'a> Split<'a> {
         }
     }
 
+    /// The variable whose axis gives this one's value.
+    pub fn leader(&self, variable: usize) -> usize {
+        self.leaders[variable]
+    }
+
+    /// As `weights`, of the product of every table that runs along only these variables, but the base rate's.
+    pub fn joint_weights(&self, settings: &[(usize, Setting)]) -> Vec<(usize, f64)> {
+        let of_table = |table: &Table| {
+            let setting =
+                |variable: &usize| Some(settings.iter().find(|own| own.0 == *variable)?.1);
+            let own: Vec<Setting> = table.variables.iter().map(setting).collect::<Option<_>>()?;
+            Some(self.weights(table, &own))
+        };
+        self.tables[1..]
+            .iter()
+            .filter_map(of_table)
+            .flatten()
+            .collect()
+    }
+
     /// A table's log relativity, as the weight of each coefficient. There is a setting for each of its variables.
     pub fn weights(&self, table: &Table, settings: &[Setting]) -> Vec<(usize, f64)> {
         // What is added and what is taken off are summed apart, so that equal parts cancel exactly.

@@ -32,6 +32,9 @@ pub struct Calibration {
     pub zeros_expected: f64,
     /// The share of the losses in each tenth of their own predicted distribution.
     pub loss_deciles: [f64; BINS],
+    /// Kolmogorov's distance and its limit for the rows with a loss, given that they have one.
+    pub losses_ks_distance: Option<f64>,
+    pub losses_ks_critical: Option<f64>,
     /// A normal quantile, and the residuals' quantile at the same share.
     pub quantiles: Vec<[f64; 2]>,
 }
@@ -48,10 +51,6 @@ impl Calibration {
         let (residuals, count): (Vec<f64>, _) =
             (shares.iter().map(residual).collect(), shares.len() as f64);
         let middle = |rank: usize| (rank as f64 + 0.5) / count;
-        let gaps = shares
-            .iter()
-            .enumerate()
-            .map(|(rank, share)| (share - middle(rank)).abs());
 
         let losses: Vec<f64> = positions.iter().filter_map(|at| at.among_losses).collect();
         let mut loss_deciles = [0.0; BINS];
@@ -64,11 +63,15 @@ impl Calibration {
         };
         let mut ranks: Vec<usize> = (-25..=25).map(rank_at).collect();
         ranks.dedup();
+        let [ks_distance, ks_critical] = kolmogorov(&shares);
+        let of_losses = (!losses.is_empty()).then(|| kolmogorov(&sorted(losses.clone())));
         Self {
             residual_mean: mean(&residuals),
             residual_sd: variance(&residuals).sqrt(),
-            ks_distance: gaps.fold(0.0, f64::max) + 0.5 / count,
-            ks_critical: 1.358 / count.sqrt(),
+            ks_distance,
+            ks_critical,
+            losses_ks_distance: of_losses.map(|own| own[0]),
+            losses_ks_critical: of_losses.map(|own| own[1]),
             zeros_actual: 1.0 - losses.len() as f64 / count,
             zeros_expected: positions.iter().map(|at| at.zero).sum::<f64>() / count,
             loss_deciles,
@@ -78,4 +81,13 @@ impl Calibration {
                 .collect(),
         }
     }
+}
+
+/// The distance of some sorted `shares` from uniform ones, and what it exceeds one time in twenty.
+fn kolmogorov(shares: &[f64]) -> [f64; 2] {
+    let count = shares.len() as f64;
+    let gaps = (0..)
+        .zip(shares)
+        .map(|(rank, share)| (share - (f64::from(rank) + 0.5) / count).abs());
+    [gaps.fold(0.0, f64::max) + 0.5 / count, 1.358 / count.sqrt()]
 }

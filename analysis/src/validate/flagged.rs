@@ -151,7 +151,7 @@ impl Scores<'_> {
             .as_ref()
             .is_some_and(|rest| rest.is_like(&all));
         if flagged.drives_totals {
-            let deviance = self.deviance(self.index, |row| row.expected);
+            let deviance: f64 = self.sample(self.index).deviances(|row| row.expected).sum();
             flagged.largest = found.candidates.clone();
             sort_down(&mut flagged.largest, |row| {
                 row.expected / all.expected + row.deviance / deviance

@@ -17,6 +17,13 @@ pub struct Group {
     pub actual: f64,
     pub expected: f64,
     pub actual_over_expected: f64,
+    /// From the group's own rows.
+    pub actual_over_expected_se: f64,
+    /// No less than that, and no less than the scatter of all the rows implies. A gap is judged by this.
+    pub chance_se: f64,
+    /// What the run's rating plan expects.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub table: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub plan: Option<f64>,
     #[serde(flatten)]
@@ -58,7 +65,7 @@ impl Group {
         };
         header.extend(["Exposure", "Actual rate", "Model rate"]);
         header.extend(first.and_then(|group| group.plan).map(|_| "Plan rate"));
-        header.push("A/E");
+        header.extend(["A/E", "± chance"]);
         let rows = groups.iter().map(|group| {
             let rates = [group.actual, group.expected].into_iter().chain(group.plan);
             let mut cells = vec![group.label.clone()];
@@ -66,6 +73,7 @@ impl Group {
             cells.push(figure(group.exposure, 3));
             cells.extend(rates.map(|total| figure(total / group.exposure, 4)));
             cells.push(format!("{:.3}", group.actual_over_expected));
+            cells.push(format!("{:.3}", group.chance_se));
             cells
         });
         Exhibit::new(title, &header, rows)

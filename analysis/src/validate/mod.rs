@@ -4,28 +4,33 @@ mod calibration;
 mod claims;
 mod flagged;
 mod groups;
+mod measures;
 mod results;
 mod scores;
+mod verdict;
+
+use std::path::PathBuf;
 
 pub use flagged::{Flagged, Subtotal};
 pub use groups::Group;
-pub use results::Validation;
+pub use measures::gini_text;
+pub use results::{Breakdown, Validation};
+use scores::Losses;
 pub use scores::Scores;
-use tweedfield_common::spec::OnInvalid;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{EncodeOptions, Sources, counted, encode};
+pub use verdict::{Check, Grade, of_fitted_rows};
 
+use crate::classes::column_of;
+use crate::current_plan::RatingPlan;
 use crate::model::FittedModel;
-use crate::rows::{self, Part, UnseenLevels, judge};
+use crate::plan::{Plan, PlanOptions, restore_digits};
+use crate::rows::{self, Part, UnseenLevels, require_valid};
 
-/// The column that holds what the current rating plan expects.
-#[derive(Clone)]
-pub enum RatingPlan {
-    /// For each unit of exposure.
-    Rate(String),
-    /// For the row.
-    Total(String),
-}
+/// Of the fitted rows, about so many are checked at most, under so many draws.
+const MOST_FITTED_ROWS: u64 = 500_000;
+const FITTED_DRAWS: usize = 200;
+const FITTED_BANDS: usize = 20;
 
 #[derive(Clone)]
 pub struct ValidateOptions {
@@ -41,6 +46,8 @@ pub struct ValidateOptions {
     pub drop_invalid: bool,
     pub unseen_levels: UnseenLevels,
     pub draws: Option<usize>,
+    /// A folder that `tables` wrote, whose plan is judged beside the model.
+    pub tables: Option<PathBuf>,
 }
 
 impl Default for ValidateOptions {
@@ -55,14 +62,8 @@ impl Default for ValidateOptions {
             drop_invalid: false,
             unseen_levels: UnseenLevels::Error,
             draws: None,
+            tables: None,
         }
-    }
-}
-
-impl RatingPlan {
-    fn column(&self) -> &String {
-        let (Self::Rate(name) | Self::Total(name)) = self;
-        name
     }
 }
 
@@ -72,9 +73,48 @@ pub fn validate(
     data: Option<&Sources>,
     options: &ValidateOptions,
 ) -> Result<Validation> {
+    let (plan, warnings) = Plan::if_any(model, options.tables.as_deref(), &PlanOptions::default())?;
+    let mut validation = validate_with(model, plan.as_ref(), data, options)?;
+    validation.warnings.extend(warnings);
+    Ok(validation)
+}
+
+/// On the rows that were fitted, with their losses as they were fitted. Many rows are thinned evenly.
+pub fn check_fitted_rows(model: &FittedModel, plan: Option<&Plan>) -> Result<Validation> {
+    let options = ValidateOptions {
+        bins: FITTED_BANDS,
+        draws: Some(FITTED_DRAWS),
+        ..ValidateOptions::default()
+    };
+    let step = model
+        .run
+        .record
+        .data
+        .rows_used
+        .div_ceil(MOST_FITTED_ROWS)
+        .max(1) as usize;
+    let mut first = 0;
+    let scores = Scores::gather(model, plan, &options, Losses::AsFitted, |take| {
+        model.own_rows(Part::Fitted, None, &mut |mut observed| {
+            let rows = first..first + observed.batch.rows.len();
+            first = rows.end;
+            observed.retain(&Vec::from_iter(rows.map(|row| row % step == 0)));
+            restore_digits(&model.design, &mut observed.values);
+            take(observed)
+        })
+    })?;
+    Ok(Validation::new(scores, &options))
+}
+
+pub fn validate_with(
+    model: &FittedModel,
+    plan: Option<&Plan>,
+    data: Option<&Sources>,
+    options: &ValidateOptions,
+) -> Result<Validation> {
     let scores = match data {
-        Some(sources) => Scores::of_data(model, sources, options)?,
-        None if model.design.has_holdout() => Scores::of_holdout(model, None, options)?,
+        Some(sources) => Scores::of_data(model, plan, sources, options)?,
+        None if model.design.has_holdout() => Scores::of_holdout(model, plan, None, options)?,
         None => {
             let folder = model.run.folder.display();
             return Err(Error::Usage(format!(
@@ -89,10 +129,11 @@ impl<'a> Scores<'a> {
     /// `data` is needed only if the run folder does not keep the rows.
     pub fn of_holdout(
         model: &'a FittedModel,
+        plan: Option<&Plan>,
         data: Option<&Sources>,
         options: &'a ValidateOptions,
     ) -> Result<Self> {
-        let mut scores = Self::gather(model, options, |take| {
+        let mut scores = Self::gather(model, plan, options, Losses::of(model, options), |take| {
             model.own_rows(Part::HeldOut, data, take)
         })?;
         scores.is_holdout = true;
@@ -101,6 +142,7 @@ impl<'a> Scores<'a> {
 
     pub fn of_data(
         model: &'a FittedModel,
+        plan: Option<&Plan>,
         sources: &Sources,
         options: &'a ValidateOptions,
     ) -> Result<Self> {
@@ -119,7 +161,7 @@ impl<'a> Scores<'a> {
         encoding.claims = is_split;
         encoding.claims_if_present = model.is_frequency_severity();
         encoding.unseen_as_base = is_split || options.unseen_levels == UnseenLevels::Base;
-        encoding.texts = options.by.clone();
+        encoding.texts = options.by.iter().map(|by| column_of(by).into()).collect();
         encoding.numbers = options
             .plan
             .iter()
@@ -129,7 +171,7 @@ impl<'a> Scores<'a> {
 
         let mut warnings = Vec::new();
         let mut is_own = false;
-        let mut scores = Self::gather(model, options, |take| {
+        let mut scores = Self::gather(model, plan, options, Losses::of(model, options), |take| {
             let summary = rows::read(
                 design,
                 locations,
@@ -138,20 +180,9 @@ impl<'a> Scores<'a> {
                 is_split.then_some(Part::HeldOut),
                 take,
             )?;
-            let may_drop = options.drop_invalid || record.spec.data.on_invalid == OnInvalid::Drop;
-            let problems = match options.unseen_levels {
-                UnseenLevels::Skip => summary.other_problems.clone(),
-                _ => summary.problems.clone(),
-            };
             is_own = summary.same_data;
-            let is_empty = summary.rows_encoded == 0;
-            warnings = judge(summary, options.unseen_levels)?;
-            match problems.is_empty() || may_drop && !is_empty {
-                true => Ok(()),
-                false => Err(Error::Data(
-                    problems.join("\n") + "\nTo leave invalid rows out, give --drop-invalid.",
-                )),
-            }
+            warnings = require_valid(model, summary, options.unseen_levels, options.drop_invalid)?;
+            Ok(())
         })?;
         let fit = &record.data;
         let actual = scores.rows.iter().map(|row| row.actual).sum::<f64>();

@@ -1,16 +1,18 @@
-//! The measures of a validation, and their tables.
+//! The measures of a validation.
 
+use rayon::prelude::*;
 use serde::Serialize;
-use tweedfield_input::{counted, grouped, natural_order};
 
 use super::ValidateOptions;
 use super::calibration::Calibration;
 use super::claims::Claims;
 use super::flagged::Flagged;
 use super::groups::Group;
-use super::scores::{Scores, Tally};
-use crate::output::{Exhibit, figure, percent};
+use super::scores::Scores;
+use super::verdict::{self, Check, Grade};
+use crate::classes::{Classes, Kind};
 use crate::stats::Estimate;
+use crate::stats::errors::{Contrast, Performance, RatioErrors, Sample};
 use crate::stats::lift::{Ordered, Totals};
 
 const LORENZ_STEPS: usize = 50;
@@ -24,6 +26,9 @@ pub struct Validation {
     pub actual: f64,
     pub expected: f64,
     pub actual_over_expected: f64,
+    pub actual_over_expected_se: f64,
+    /// As in a [`Group`].
+    pub chance_se: f64,
     /// `None` unless the model has a frequency.
     #[serde(flatten)]
     pub claims: Option<Claims>,
@@ -37,11 +42,26 @@ pub struct Validation {
     pub log_predictive_density: f64,
     pub log_predictive_density_se: f64,
     pub gini: Option<f64>,
+    pub gini_se: Option<f64>,
     /// The share of the losses in the cheapest 0, 2, …, 100% of the exposure; empty without a loss.
     pub lorenz: Vec<f64>,
     pub lift: Vec<Group>,
     pub plan: Option<AgainstPlan>,
+    /// One rate for all: the fitted losses over the fitted exposure.
+    pub flat: Rival,
+    /// The run's rating plan.
+    pub table: Option<Rival>,
+    /// By the model's factors, and by the chosen columns.
     pub by: Vec<Breakdown>,
+    pub by_number: Vec<Breakdown>,
+    pub by_credibility: Vec<Breakdown>,
+    pub by_territory: Option<Breakdown>,
+    /// The factor on the log rates, and on the locations' part of them, that fits these rows best.
+    pub slope: Option<Estimate>,
+    pub location_slope: Option<Estimate>,
+    /// The worst of the checks.
+    pub verdict: Grade,
+    pub checks: Vec<Check>,
     pub calibration: Calibration,
     /// The rows outside what the fit knows. Every other figure includes them.
     pub flagged: Flagged,
@@ -65,108 +85,182 @@ pub struct AgainstPlan {
     pub rescaled_by: f64,
     pub deviance: f64,
     pub gini: Option<f64>,
+    /// The model's less the plan's.
+    #[serde(flatten)]
+    pub contrast: Contrast,
     /// In bins of the ratio of the model's rate to the plan's.
     pub double_lift: Vec<Group>,
 }
 
-impl Validation {
-    pub fn new(scores: Scores, options: &ValidateOptions) -> Self {
-        let ordered = Ordered::by(&scores.rows, |row| row.expected / row.exposure);
-        let total = ordered.total();
-        let index = options.index.unwrap_or(scores.index);
-        let rescale = options.plan.as_ref().map(|_| total.expected / total.plan);
-        let has_frequency = scores.model.is_frequency_severity();
-        let claims = |totals| has_frequency.then(|| Claims::new(totals, scores.has_counts));
-        let group = |label: String, rows: Option<u64>, totals: Totals| Group {
+/// Other rates on the same rows.
+#[derive(Serialize)]
+pub struct Rival {
+    pub expected: f64,
+    pub deviance: f64,
+    pub gini: Option<f64>,
+    /// The model's less these.
+    #[serde(flatten)]
+    pub contrast: Contrast,
+}
+
+impl Rival {
+    fn new(sample: &Sample, model: &Performance, expected: impl Fn(&Totals) -> f64) -> Self {
+        let own = sample.performance(&expected);
+        Self {
+            expected: sample.rows.iter().map(expected).sum(),
+            deviance: own.deviance(),
+            gini: own.gini,
+            contrast: sample.contrast(model, [&own; 2]),
+        }
+    }
+}
+
+/// Makes the groups of one validation.
+struct Grouper<'a> {
+    scores: &'a Scores<'a>,
+    sample: Sample<'a>,
+    scatter: f64,
+    /// Of the current plan.
+    rescale: Option<f64>,
+}
+
+impl Grouper<'_> {
+    fn group(
+        &self,
+        label: String,
+        rows: Option<u64>,
+        totals: Totals,
+        errors: RatioErrors,
+    ) -> Group {
+        let scores = self.scores;
+        Group {
             label,
             rows,
             exposure: totals.exposure,
             actual: totals.actual,
             expected: totals.expected,
             actual_over_expected: totals.actual / totals.expected,
-            plan: rescale.map(|rescale| rescale * totals.plan),
-            claims: claims(totals),
+            actual_over_expected_se: errors.own,
+            chance_se: errors.chance,
+            table: scores.has_table.then_some(totals.table),
+            plan: self.rescale.map(|rescale| rescale * totals.plan),
+            claims: (scores.model.is_frequency_severity())
+                .then(|| Claims::new(totals, scores.has_counts)),
+        }
+    }
+
+    fn bins(&self, ordered: &Ordered, count: usize) -> Vec<Group> {
+        let errors = self
+            .sample
+            .ratio_errors(self.scatter, count, ordered.members(count));
+        let bins = (1..=count).zip(ordered.bins(count)).zip(errors);
+        bins.map(|((bin, totals), errors)| self.group(bin.to_string(), None, totals, errors))
+            .collect()
+    }
+
+    /// Of the classes that have a row.
+    fn breakdown(&self, classes: &Classes) -> Breakdown {
+        let count = classes.labels.len();
+        let mut tallies = vec![(0, Totals::default()); count];
+        for (row, class, _) in classes.members() {
+            tallies[class] = (
+                tallies[class].0 + 1,
+                tallies[class].1 + self.sample.rows[row],
+            );
+        }
+        let errors = self
+            .sample
+            .ratio_errors(self.scatter, count, classes.members());
+        let all = classes.labels.iter().zip(tallies).zip(errors);
+        let group = |((label, (rows, totals)), errors): ((&String, _), _)| {
+            (rows > 0).then(|| self.group(label.clone(), Some(rows), totals, errors))
         };
-        let bins = |ordered: &Ordered| {
-            let bins = ordered.bins(options.bins).into_iter().zip(1..);
-            bins.map(|(totals, bin): (_, usize)| group(bin.to_string(), None, totals))
-                .collect()
+        Breakdown {
+            factor: classes.name.clone(),
+            levels: all.filter_map(group).collect(),
+        }
+    }
+}
+
+impl Validation {
+    pub fn new(mut scores: Scores, options: &ValidateOptions) -> Self {
+        let classes = scores
+            .classifier
+            .take()
+            .map_or(Vec::new(), |own| own.finish(options.bins));
+        let ordered = Ordered::by(&scores.rows, |row| row.expected / row.exposure);
+        let total = ordered.total();
+        let index = options.index.unwrap_or(scores.index);
+        let sample = scores.sample(index);
+        let grouper = Grouper {
+            scores: &scores,
+            sample,
+            scatter: sample.scatter(),
+            rescale: options.plan.as_ref().map(|_| total.expected / total.plan),
         };
-        let breakdown = |factor: &String, tallies: Vec<(&String, &Tally)>| {
-            let met = tallies.into_iter().filter(|(_, tally)| tally.0 > 0);
-            let levels = met.map(|(name, tally)| group(name.clone(), Some(tally.0), tally.1));
-            Breakdown {
-                factor: factor.clone(),
-                levels: levels.collect(),
-            }
+        let breakdowns = |kinds: &[Kind]| -> Vec<Breakdown> {
+            let own = classes.par_iter().filter(|own| kinds.contains(&own.kind));
+            own.map(|own| grouper.breakdown(own)).collect()
         };
-        let variables = scores.model.design.variables.iter().zip(&scores.by_level);
-        let factors = variables.filter(|(variable, levels)| {
-            !levels.is_empty() && !options.by.contains(&variable.label)
-        });
-        let factors = factors.map(|(variable, tallies)| {
-            breakdown(
-                &variable.label,
-                variable
-                    .levels()
-                    .iter()
-                    .map(|level| &level.name)
-                    .zip(tallies)
-                    .collect(),
-            )
-        });
-        let columns = options
-            .by
-            .iter()
-            .zip(&scores.by_text)
-            .map(|(column, tallies)| {
-                let mut tallies: Vec<_> = tallies.iter().collect();
-                tallies.sort_by(|a, b| natural_order(a.0, b.0));
-                breakdown(column, tallies)
-            });
+        let model = sample.performance(|row| row.expected);
         let plan = options
             .plan
             .as_ref()
-            .zip(rescale)
-            .map(|(plan, rescale)| AgainstPlan {
-                column: plan.column().clone(),
-                rescaled_by: rescale,
-                deviance: scores.deviance(index, |row| rescale * row.plan),
-                gini: Ordered::by(&scores.rows, |row| row.plan / row.exposure).gini(),
-                double_lift: bins(&Ordered::by(&scores.rows, |row| row.expected / row.plan)),
+            .zip(grouper.rescale)
+            .map(|(plan, rescale)| {
+                let rival = Rival::new(&sample, &model, |row| rescale * row.plan);
+                AgainstPlan {
+                    column: plan.column().clone(),
+                    rescaled_by: rescale,
+                    deviance: rival.deviance,
+                    gini: rival.gini,
+                    contrast: rival.contrast,
+                    double_lift: grouper.bins(
+                        &Ordered::by(&scores.rows, |row| row.expected / row.plan),
+                        options.bins,
+                    ),
+                }
             });
-        let deviance = scores.deviance(index, |row| row.expected);
-        let density = Estimate::of_sum(&scores.log_densities);
+        let whole = grouper.bins(&ordered, 1).remove(0);
+        let deviance = model.deviance();
+        let density = sample.sum(&scores.log_densities);
         let lorenz = (0..=LORENZ_STEPS)
             .map(|step| ordered.up_to(step as f64 / LORENZ_STEPS as f64).actual / total.actual);
         let flagged = scores.flagged(index);
-        Self {
+        let effects = Some(&scores.location_effects).filter(|own| own.len() == scores.rows.len());
+        let flat_rate = scores.flat_rate();
+        let mut validation = Self {
             holdout: scores.is_holdout,
             rows: scores.rows.len() as u64,
             exposure: total.exposure,
             actual: total.actual,
             expected: total.expected,
             actual_over_expected: total.actual / total.expected,
-            claims: claims(total),
-            cap: scores
-                .model
-                .run
-                .record
-                .spec
-                .data
-                .cap
-                .filter(|_| !options.uncapped),
+            actual_over_expected_se: whole.actual_over_expected_se,
+            chance_se: whole.chance_se,
+            claims: whole.claims,
+            cap: scores.cap(),
             index,
             deviance,
             sqrt_deviance: deviance.sqrt(),
             mean_deviance: deviance / scores.total_weight(),
             log_predictive_density: density.value,
             log_predictive_density_se: density.se,
-            gini: ordered.gini(),
+            gini: model.gini,
+            gini_se: sample.gini_se(&model),
             lorenz: lorenz.filter(|share| share.is_finite()).collect(),
-            lift: bins(&ordered),
+            lift: grouper.bins(&ordered, options.bins),
             plan,
-            by: factors.chain(columns).collect(),
+            flat: Rival::new(&sample, &model, |row| flat_rate * row.exposure),
+            table: (scores.has_table).then(|| Rival::new(&sample, &model, |row| row.table)),
+            by: breakdowns(&[Kind::Factor, Kind::Column]),
+            by_number: breakdowns(&[Kind::Number]),
+            by_credibility: breakdowns(&[Kind::Credibility]),
+            by_territory: breakdowns(&[Kind::Territory]).pop(),
+            slope: sample.slope(|at| (sample.rows[at].expected / sample.rows[at].exposure).ln()),
+            location_slope: effects.and_then(|effects| sample.slope(|at| effects[at])),
+            verdict: Grade::Pass,
+            checks: Vec::new(),
             calibration: Calibration::new(&scores.positions),
             rows_with_unseen_levels: scores.rows_with_unseen_levels,
             draws: scores.draws,
@@ -179,117 +273,18 @@ impl Validation {
                 .chain(flagged.notice().filter(|_| !scores.is_holdout))
                 .collect(),
             flagged,
-        }
+        };
+        validation.checks = verdict::of_new_rows(&validation);
+        validation.verdict = Check::worst(&validation.checks);
+        validation
     }
 
-    pub(crate) fn measures(&self) -> Exhibit {
-        let calibration = &self.calibration;
-        let gini = |gini: Option<f64>| gini.map_or("–".into(), |x| format!("{x:.4}"));
-        let mut rows = vec![
-            ("Exposure", figure(self.exposure, 4)),
-            ("Actual", figure(self.actual, 4)),
-            ("Expected", figure(self.expected, 4)),
-            (
-                "Actual / expected",
-                format!("{:.3}", self.actual_over_expected),
-            ),
-        ];
-        rows.extend(self.claims.iter().flat_map(Claims::measures));
-        rows.extend([
-            (
-                "Deviance",
-                format!("{} at index {:.3}", figure(self.deviance, 6), self.index),
-            ),
-            (
-                "Square root of the deviance",
-                format!("{:.2}", self.sqrt_deviance),
-            ),
-            ("Mean deviance", figure(self.mean_deviance, 6)),
-            (
-                "Log predictive density",
-                format!(
-                    "{} ± {}",
-                    figure(self.log_predictive_density, 5),
-                    figure(self.log_predictive_density_se, 2)
-                ),
-            ),
-            ("Gini", gini(self.gini)),
-            (
-                "Rows with no loss",
-                format!(
-                    "{}, expected {}",
-                    percent(calibration.zeros_actual),
-                    percent(calibration.zeros_expected)
-                ),
-            ),
-            (
-                "Quantile residuals",
-                format!(
-                    "mean {:.3}, sd {:.3}",
-                    calibration.residual_mean, calibration.residual_sd
-                ),
-            ),
-            (
-                "Their distance from normal",
-                format!(
-                    "{:.4}, 5% limit {:.4}",
-                    calibration.ks_distance, calibration.ks_critical
-                ),
-            ),
-        ]);
-        if let Some(plan) = &self.plan {
-            rows.extend([
-                ("The plan's deviance", figure(plan.deviance, 6)),
-                ("The plan's Gini", gini(plan.gini)),
-            ]);
-        }
-        if self.rows_with_unseen_levels > 0 {
-            let count = grouped(self.rows_with_unseen_levels);
-            rows.push(("Rows with an unseen level", count));
-        }
-        if self.flagged.rows > 0 {
-            rows.push(("Flagged rows", grouped(self.flagged.rows)));
-        }
-        let noun = if self.holdout { "held-out row" } else { "row" };
-        let cap = self.cap.map_or(String::new(), |cap| {
-            format!(", with losses capped at {}", figure(cap, 1))
-        });
-        let rows = rows
-            .into_iter()
-            .map(|(name, value)| vec![name.into(), value]);
-        Exhibit::new(
-            format!("On {}{cap}", counted(self.rows, noun)),
-            &["Measure", "Value"],
-            rows,
-        )
-    }
-
-    pub fn exhibits(&self) -> Vec<Exhibit> {
-        let lift = Group::exhibit(
-            "Lift, in bins of equal exposure from the lowest rate up",
-            &self.lift,
-        );
-        let double_lift = self.plan.iter().map(|plan| {
-            Group::exhibit(
-                &format!(
-                    "Double lift, from the lowest ratio of the rate to {} up",
-                    plan.column
-                ),
-                &plan.double_lift,
-            )
-        });
-        let by = self.by.iter().map(|by| {
-            Group::exhibit(
-                &format!("Actual against expected, by {}", by.factor),
-                &by.levels,
-            )
-        });
-        [self.measures()]
-            .into_iter()
-            .chain(self.flagged.exhibits())
-            .chain([lift])
-            .chain(double_lift)
-            .chain(by)
-            .collect()
+    pub(crate) fn breakdowns(&self) -> impl Iterator<Item = &Breakdown> {
+        let by_variable = self
+            .by
+            .iter()
+            .chain(&self.by_number)
+            .chain(&self.by_credibility);
+        by_variable.chain(&self.by_territory)
     }
 }

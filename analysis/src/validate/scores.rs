@@ -1,40 +1,59 @@
 //! A few numbers for each row, from which every measure follows.
 
-use std::collections::HashMap;
-
 use tweedfield_common::spec::Density;
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{counted, listed, shown};
 
+use super::ValidateOptions;
 use super::calibration::Position;
 use super::flagged::FlaggedRows;
-use super::{RatingPlan, ValidateOptions};
+use crate::classes::Classifier;
 use crate::flags::{Finding, Flagger};
 use crate::model::FittedModel;
+use crate::plan::{Plan, Policies, Pricer};
 use crate::posterior::{Densities, Posterior, RowDraws};
 use crate::rows::{Observed, Take};
+use crate::stats::errors::Sample;
 use crate::stats::lift::Totals;
 use crate::stats::psis::log_mean_exp;
 use crate::stats::unit_deviance;
 
 const USUAL_DRAWS: usize = 4000;
 
-/// The number of rows, and their totals.
-pub type Tally = (u64, Totals);
+/// Which losses the rates are set against.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Losses {
+    /// Capped, against rates with no load for the excess.
+    AsFitted,
+    Uncapped,
+}
+
+impl Losses {
+    /// Loaded rates are meant to cover the whole loss.
+    pub fn of(model: &FittedModel, options: &ValidateOptions) -> Self {
+        match options.uncapped || model.run.record.spec.data.loads_excess() {
+            true => Self::Uncapped,
+            false => Self::AsFitted,
+        }
+    }
+}
 
 pub struct Scores<'a> {
     pub model: &'a FittedModel,
     options: &'a ValidateOptions,
     pub rows: Vec<Totals>,
     /// In the deviance.
-    pub(super) weights: Vec<f64>,
+    pub weights: Vec<f64>,
+    /// Each row's `holdout.group`; empty without one.
+    pub groups: Vec<u32>,
+    pub(super) losses: Losses,
     /// The log of the posterior predictive density.
     pub log_densities: Vec<f64>,
     pub positions: Vec<Position>,
-    /// For each of the design's variables, each level.
-    pub by_level: Vec<Vec<Tally>>,
-    /// For each column in `by`, each value.
-    pub by_text: Vec<HashMap<String, Tally>>,
+    pub(super) classifier: Option<Classifier<'a>>,
+    /// Whether every row has its rate from the run's rating plan.
+    pub(super) has_table: bool,
+    /// The log of each row's relativity for its location; empty without a plan that has those.
+    pub(super) location_effects: Vec<f64>,
     pub flagged_rows: FlaggedRows,
     /// The rows with a level that is scored from the prior. That alone does not make one a flagged row.
     pub rows_with_unseen_levels: u64,
@@ -53,13 +72,19 @@ impl<'a> Scores<'a> {
     /// `produce` hands the rows to its argument.
     pub(super) fn gather(
         model: &'a FittedModel,
+        plan: Option<&Plan>,
         options: &'a ValidateOptions,
+        losses: Losses,
         produce: impl FnOnce(Take) -> Result<()>,
     ) -> Result<Self> {
         let posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
+        let posterior = match losses {
+            Losses::AsFitted => posterior.unloaded(),
+            Losses::Uncapped => posterior,
+        };
+        let pricer = plan.map(|plan| Pricer::new(plan, model));
         // The exact density of the total alone, so that fits of any kind can be set side by side.
         let densities = Densities::new(&posterior, Density::Exact, false);
-        let variables = model.design.variables.iter();
         let mut scores = Self {
             model,
             options,
@@ -67,10 +92,11 @@ impl<'a> Scores<'a> {
             weights: Vec::new(),
             log_densities: Vec::new(),
             positions: Vec::new(),
-            by_level: variables
-                .map(|variable| vec![Tally::default(); variable.levels().len()])
-                .collect(),
-            by_text: vec![HashMap::new(); options.by.len()],
+            groups: Vec::new(),
+            losses,
+            classifier: Some(Classifier::new(&model.design, &options.by)),
+            has_table: plan.is_some(),
+            location_effects: Vec::new(),
             flagged_rows: FlaggedRows::default(),
             rows_with_unseen_levels: 0,
             index: posterior.index(),
@@ -81,18 +107,11 @@ impl<'a> Scores<'a> {
             unplanned: Vec::new(),
         };
         let flagger = Flagger::new(model, &[]);
-        produce(&mut |observed| scores.add(&posterior, &densities, &flagger, observed))?;
-        if let Some(plan) = options
-            .plan
-            .as_ref()
-            .filter(|_| !scores.unplanned.is_empty())
-        {
-            return Err(Error::Data(format!(
-                "column `{}` is not a positive number in {}: {}. The plan needs a price for every row",
-                shown(plan.column()),
-                counted(scores.unplanned.len() as u64, "row"),
-                listed(scores.unplanned.iter().map(|line| format!("row {line}")), 5)
-            )));
+        produce(&mut |observed| {
+            scores.add(&posterior, &densities, &flagger, pricer.as_ref(), observed)
+        })?;
+        if let Some(current) = &options.plan {
+            current.require_prices(&scores.unplanned)?;
         }
         if scores.rows.is_empty() {
             return Err(Error::Data(
@@ -107,13 +126,24 @@ impl<'a> Scores<'a> {
         posterior: &Posterior,
         densities: &Densities,
         flagger: &Flagger,
+        pricer: Option<&Pricer>,
         mut observed: Observed,
     ) -> Result<()> {
-        if self.options.uncapped {
+        if self.losses == Losses::Uncapped {
             observed.batch.rows.response = std::mem::take(&mut observed.uncapped);
         }
         let rows = &observed.batch.rows;
         self.has_counts &= rows.claims.len() == rows.len();
+        self.groups.extend(&observed.groups);
+        if let Some(classifier) = &mut self.classifier {
+            classifier.add(&observed, pricer);
+        }
+        let policies = Policies::from(&observed);
+        let table_rates = pricer.and_then(|pricer| pricer.rates(policies));
+        self.has_table &= table_rates.is_some();
+        let unload = self.load() / self.model.run.record.excess_load();
+        let relativities = pricer.and_then(|pricer| pricer.location_relativities(policies));
+        (self.location_effects).extend(relativities.into_iter().flatten().map(f64::ln));
         let evaluate = |draws: &mut RowDraws| {
             let zero = draws.chance_of_zero();
             let total = rows.response[draws.row];
@@ -128,34 +158,19 @@ impl<'a> Scores<'a> {
         for (row, (log_density, (rate, _, frequency, position))) in results.into_iter().enumerate()
         {
             let exposure = rows.exposure[row];
-            let plan = match &self.options.plan {
-                Some(RatingPlan::Rate(_)) => observed.numbers[0][row] * exposure,
-                Some(RatingPlan::Total(_)) => observed.numbers[0][row],
-                None => 0.0,
-            };
-            if self.options.plan.is_some() && !(plan > 0.0 && plan.is_finite()) {
-                self.unplanned.push(observed.lines[row]);
-            }
+            let current = self.options.plan.as_ref();
+            let plan = current.map_or(0.0, |own| own.total(&observed, row, &mut self.unplanned));
             let totals = Totals {
                 exposure,
                 actual: rows.response[row],
                 expected: rate * exposure,
                 plan,
+                table: table_rates
+                    .as_ref()
+                    .map_or(0.0, |all| all[row] * unload * exposure),
                 claims: rows.claims.get(row).copied().unwrap_or(0.0),
                 expected_claims: frequency.unwrap_or(0.0) * exposure,
             };
-            let count = |tally: &mut Tally| *tally = (tally.0 + 1, tally.1 + totals);
-            for (tallies, levels) in self
-                .by_level
-                .iter_mut()
-                .zip(&observed.levels)
-                .filter(|pair| !pair.1.is_empty())
-            {
-                count(&mut tallies[levels[row] as usize]);
-            }
-            for (tallies, texts) in self.by_text.iter_mut().zip(&observed.texts) {
-                count(tallies.entry(texts[row].trim().into()).or_default());
-            }
             self.rows.push(totals);
             self.weights.push(posterior.weight(exposure));
             self.log_densities.push(log_density);
@@ -173,10 +188,37 @@ impl<'a> Scores<'a> {
         Ok(())
     }
 
-    /// Σ weight · d(y/t, rate) at this ξ, where `expected` gives t · rate.
-    pub fn deviance(&self, index: f64, expected: impl Fn(&Totals) -> f64) -> f64 {
-        let term = |row: usize| self.row_deviance(row, index, expected(&self.rows[row]));
-        (0..self.rows.len()).map(term).sum()
+    fn load(&self) -> f64 {
+        match self.losses {
+            Losses::AsFitted => 1.0,
+            Losses::Uncapped => self.model.run.record.excess_load(),
+        }
+    }
+
+    /// The one rate for all that the fitted rows give.
+    pub fn flat_rate(&self) -> f64 {
+        let fit = &self.model.run.record.data;
+        self.load() * fit.total_response / fit.total_exposure
+    }
+
+    /// The cap that the responses were held to.
+    pub fn cap(&self) -> Option<f64> {
+        let cap = self.model.run.record.spec.data.cap;
+        cap.filter(|_| self.losses == Losses::AsFitted)
+    }
+
+    /// With every deviance at this ξ.
+    pub fn sample(&self, index: f64) -> Sample<'_> {
+        Sample {
+            rows: &self.rows,
+            weights: &self.weights,
+            groups: if self.groups.len() == self.rows.len() {
+                &self.groups
+            } else {
+                &[]
+            },
+            index,
+        }
     }
 
     pub(super) fn row_deviance(&self, row: usize, index: f64, expected: f64) -> f64 {

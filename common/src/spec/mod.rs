@@ -1,5 +1,6 @@
 //! The spec file. `docs/spec.md` describes each key.
 
+mod holdout;
 mod parse;
 #[cfg(test)]
 mod tests;
@@ -9,6 +10,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+pub use holdout::{FOLDS, Holdout};
 pub use parse::nearest;
 
 use crate::parameter::SubModel;
@@ -47,6 +49,8 @@ pub struct Data {
     pub exposure_model: ExposureModel,
     pub claim_count: Option<String>,
     pub cap: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub excess: Option<Excess>,
     #[serde(default)]
     pub on_invalid: OnInvalid,
     pub decimal: Option<Decimal>,
@@ -57,6 +61,10 @@ pub struct Data {
 }
 
 impl Data {
+    pub fn loads_excess(&self) -> bool {
+        self.excess == Some(Excess::Load)
+    }
+
     pub fn format(&self) -> Format {
         Format {
             decimal: self.decimal,
@@ -96,6 +104,15 @@ pub enum ExposureModel {
     Weights,
     /// y/t ~ Tw(μ, φ, ξ)
     Scale,
+}
+
+/// What becomes of the amounts above the cap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Excess {
+    Drop,
+    /// They are spread over every rate, in proportion.
+    Load,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -369,24 +386,4 @@ impl Default for Sampler {
 pub enum Kernel {
     SemiImplicit,
     Paper,
-}
-
-/// Rows that are kept out of the fit, to validate it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Holdout {
-    pub fraction: f64,
-    pub seed: u64,
-    /// The column within whose values the rows are split. `None`: the spatial effect's location.
-    pub by: Option<String>,
-}
-
-impl Default for Holdout {
-    fn default() -> Self {
-        Self {
-            fraction: 0.4,
-            seed: 1,
-            by: None,
-        }
-    }
 }

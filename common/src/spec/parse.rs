@@ -6,7 +6,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::{Spec, VariancePrior};
+use super::{Holdout, Spec, VariancePrior};
 use crate::{Error, Result};
 
 const MAX_BYTES: usize = 1 << 20;
@@ -16,6 +16,8 @@ enum Shape {
     Text,
     Character,
     Texts,
+    /// What a cell may hold.
+    Value,
     TwoNames,
     Number,
     NumberOrRange,
@@ -42,6 +44,7 @@ const DATA: Keys = &[
     ("exposure_model", Shape::OneOf(&["weights", "scale"])),
     ("claim_count", Shape::Text),
     ("cap", Shape::Number),
+    ("excess", Shape::OneOf(&["drop", "load"])),
     ("on_invalid", Shape::OneOf(&["error", "drop"])),
     ("decimal", DECIMAL),
     ("delimiter", Shape::Character),
@@ -104,6 +107,12 @@ const HOLDOUT: Keys = &[
     ("fraction", Shape::Number),
     ("seed", Shape::Count),
     ("by", Shape::Text),
+    ("group", Shape::Text),
+    ("folds", Shape::Count),
+    ("fold", Shape::Count),
+    ("column", Shape::Text),
+    ("values", Shape::Texts),
+    ("from", Shape::Value),
 ];
 const SECTIONS: Keys = &[
     ("data", Shape::Table(DATA)),
@@ -164,6 +173,7 @@ impl Spec {
             self.model.robust.get_or_insert(true);
             self.model.shrinkage.get_or_insert(self.selection.is_none());
         }
+        self.holdout.iter_mut().for_each(Holdout::fill_defaults);
         let is_papers_model = self.is_papers_model();
         if let Some(spatial) = &mut self.spatial
             && !(has_variance_prior || is_papers_model)
@@ -319,6 +329,7 @@ impl Shape {
             (Self::Text, Value::String(_)) | (Self::Flag, Value::Boolean(_)) => true,
             (Self::Character, Value::String(text)) => text.chars().count() == 1,
             (Self::Texts, Value::Array(items)) => items.iter_mut().all(to_text),
+            (Self::Value, value) => to_text(value),
             (Self::TwoNames, Value::Array(items)) => {
                 items.len() == 2 && items.iter().all(Value::is_str)
             }
@@ -345,6 +356,7 @@ impl Shape {
             Self::Text => "text in quotes".into(),
             Self::Character => "one character in quotes, such as \";\" or \"\\t\"".into(),
             Self::Texts => "a list of words in quotes, such as [\"a\", \"b\"]".into(),
+            Self::Value => "a number or a date".into(),
             Self::TwoNames => "two column names, such as [\"lon\", \"lat\"]".into(),
             Self::Number => "a number".into(),
             Self::NumberOrRange => "one number, or a range [low, high]".into(),
@@ -362,12 +374,13 @@ impl Shape {
     }
 }
 
-/// A level may be written as the number or the flag that it looks like.
+/// A level may be written as the number, the date or the flag that it looks like.
 fn to_text(value: &mut Value) -> bool {
     *value = Value::String(match value {
         Value::String(_) => return true,
         Value::Integer(whole) => whole.to_string(),
         Value::Float(number) => number.to_string(),
+        Value::Datetime(date) => date.to_string(),
         Value::Boolean(flag) => flag.to_string().to_uppercase(),
         _ => return false,
     });

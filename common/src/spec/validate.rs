@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use super::parse::refuse;
 use super::{
-    Density, ExposureModel, FixedOrUniform, Format, GammaPrior, Kernel, Sampler, Spatial, Spec,
-    VariancePrior,
+    Density, ExposureModel, FOLDS, FixedOrUniform, Format, GammaPrior, Holdout, Kernel, Sampler,
+    Spatial, Spec, VariancePrior,
 };
 use crate::Result;
 
@@ -43,6 +43,10 @@ impl Spec {
         if let Some(cap) = data.cap {
             found.positive("data.cap", cap);
         }
+        found.require(
+            data.cap.is_some() || !data.loads_excess(),
+            "`data.excess = \"load\"` needs `data.cap`, since without a cap there is no excess",
+        );
         found.positive("model.prior_sd", model.prior_sd);
         found.index(model.index);
         found.require(
@@ -62,8 +66,7 @@ impl Spec {
         }
         found.sampler(&self.sampler);
         if let Some(holdout) = &self.holdout {
-            found.share("holdout.fraction", holdout.fraction);
-            found.named("holdout.by", holdout.by.as_ref());
+            found.holdout(holdout);
         }
         found.0
     }
@@ -105,6 +108,18 @@ impl Findings {
             range.contains(&value),
             format!("`{key}` must be from {low} to {high}, not {value}"),
         );
+    }
+
+    fn holdout(&mut self, holdout: &Holdout) {
+        self.share("holdout.fraction", holdout.share());
+        self.named("holdout.by", holdout.by.as_ref());
+        self.named("holdout.group", holdout.group.as_ref());
+        self.named("holdout.column", holdout.column.as_ref());
+        if let (Some(folds), Some(fold)) = (holdout.folds, holdout.fold) {
+            self.count("holdout.folds", folds, FOLDS);
+            self.count("holdout.fold", fold, 1..=folds.max(1));
+        }
+        self.0.extend(holdout.conflicts());
     }
 
     fn gamma(&mut self, key: &str, prior: GammaPrior) {

@@ -1,6 +1,7 @@
 //! A fit in steps: its caller decides when to report, to checkpoint and to stop.
 
 mod advice;
+mod balance;
 mod bounds;
 mod convergence;
 mod effects;
@@ -71,6 +72,7 @@ struct Stored {
 
 pub struct Fit<'a> {
     problem: &'a Problem,
+    likelihood: &'a dyn Likelihood,
     sampler: Sampler<'a>,
     store: DrawStore,
     effects: Effects,
@@ -110,7 +112,7 @@ impl<'a> Fit<'a> {
                 ..Timings::default()
             },
         };
-        Self::new(problem, sampler, scratch, state, Vec::new())
+        Self::new(problem, likelihood, sampler, scratch, state, Vec::new())
     }
 
     /// Goes on from a checkpoint's `state`. Its draw files must be in `scratch`.
@@ -139,6 +141,7 @@ impl<'a> Fit<'a> {
         let stored: Stored = serde_json::from_slice(state).map_err(unreadable)?;
         Self::new(
             problem,
+            likelihood,
             Sampler::resume(problem, likelihood, stored.sampler)?,
             scratch,
             stored.fit,
@@ -148,6 +151,7 @@ impl<'a> Fit<'a> {
 
     fn new(
         problem: &'a Problem,
+        likelihood: &'a dyn Likelihood,
         sampler: Sampler<'a>,
         scratch: &Path,
         state: FitState,
@@ -165,6 +169,7 @@ impl<'a> Fit<'a> {
         )?;
         Ok(Self {
             problem,
+            likelihood,
             sampler,
             store,
             effects,

@@ -12,7 +12,7 @@ use tweedfield_input::Grouping;
 use tweedfield_numerics::diagnostics::Summariser;
 use tweedfield_sampler::{Reported, Role};
 
-use super::{Fit, bounds, convergence, effects, findings, priors, selection};
+use super::{Fit, balance, bounds, convergence, effects, findings, priors, selection};
 
 /// A chain whose parameter keeps one value for this many draws is stuck, and not just unlucky.
 const MIN_DRAWS_TO_BE_STUCK: usize = 50;
@@ -143,6 +143,7 @@ impl Fit<'_> {
             warnings,
             findings: Vec::new(),
             weights,
+            unbalanced_total: balance::unbalanced_total(self.problem, self.likelihood, rows)?,
             process,
             sampling,
             acceptance: self.sampler.acceptance(),

@@ -6,6 +6,8 @@
 //! numeric variable K, and `unseen`: 1 more than the K of a factor whose base level stands in, or 0.
 //!
 //! A smooth's blocks have no `valueK`, since both files have its `numberK`, which is a dozen times smaller.
+//! The fitted rows also have `levelK` or `numberK` for any other variable that the blocks do not give back.
+//! Under `holdout.group`, the holdout's `together` numbers the groups in the order of their first rows.
 //! `groupK` has the levels of credibility term K, with their count in place of an unseen one.
 
 use std::sync::Arc;
@@ -93,18 +95,14 @@ pub fn encode(
         let stored = levels.into_iter().map(|at| at.min(term.levels as u32));
         columns.push((format!("group{k}"), counts(stored, term.levels)));
     }
-    if part == Part::HeldOut {
-        for (k, (levels, &count)) in observed.levels.into_iter().zip(&header.levels).enumerate() {
+    let is_kept = |k: usize| part == Part::HeldOut || !design.can_decode(k);
+    for (k, (levels, &count)) in observed.levels.into_iter().zip(&header.levels).enumerate() {
+        if is_kept(k) {
             columns.push((format!("level{k}"), counts(levels.into_iter(), count)));
         }
     }
-    for (k, (values, variable)) in observed
-        .values
-        .into_iter()
-        .zip(&design.variables)
-        .enumerate()
-    {
-        if part == Part::HeldOut || variable.smooth().is_some() {
+    for (k, values) in observed.values.into_iter().enumerate() {
+        if is_kept(k) {
             columns.push((format!("number{k}"), numbers(values)));
         }
     }
@@ -119,6 +117,8 @@ pub fn encode(
             "unseen".into(),
             counts(based.into_iter(), header.levels.len()),
         ));
+        let groups = counts(observed.groups.into_iter(), usize::MAX);
+        columns.push(("together".into(), groups));
         columns.push(("uncapped".into(), numbers(observed.uncapped)));
         for (axis, name) in ["x", "y"].into_iter().enumerate() {
             let of_row = |&at: &u32| {
@@ -214,16 +214,12 @@ pub fn decode(
     let x = numbers("x", is_held_out && is_spatial)?;
     let y = numbers("y", is_held_out && is_spatial)?;
     let levels = header.levels.iter().enumerate();
+    // What a file does not keep, its blocks give back, but for a few variables in the first releases' files.
     let levels = levels.map(|(k, &count)| {
-        counts(
-            &format!("level{k}"),
-            is_held_out && count > 0,
-            count.saturating_sub(1),
-        )
+        let stored = counts(&format!("level{k}"), count > 0, count.saturating_sub(1));
+        stored.or_else(|| (!is_held_out).then(|| design.decode_levels(k, &rows)))
     });
-    // The first release kept neither of these, but its blocks give most of the values back.
-    let variables = 0..if is_held_out { header.levels.len() } else { 0 };
-    let values = variables.map(|k| {
+    let values = (0..header.levels.len()).map(|k| {
         numbers(&format!("number{k}"), true).unwrap_or_else(|| design.decode_values(k, &rows))
     });
     let based = counts("unseen", true, header.levels.len()).unwrap_or_default();
@@ -239,6 +235,7 @@ pub fn decode(
         unseen: unseen.collect(),
         levels: levels.collect::<Option<_>>()?,
         uncapped: numbers("uncapped", is_held_out)?,
+        groups: counts("together", true, usize::MAX).unwrap_or_default(),
         ..Observed::of(Batch::new(rows, header.locations, |row, _| {
             [x[row], y[row]]
         }))

@@ -32,17 +32,7 @@ pub fn keep(dataset: &Dataset, folder: &Path) -> Result<()> {
         design,
         &header,
         Part::Fitted,
-        |take| {
-            (0..dataset.batch_count()).try_for_each(|index| {
-                take(Observed {
-                    values: dataset.smooth_values(index)?,
-                    ..Observed::of(Batch {
-                        rows: dataset.batch(index)?,
-                        new_places: Vec::new(),
-                    })
-                })
-            })
-        },
+        |take| (0..dataset.batch_count()).try_for_each(|index| take(fitted_batch(dataset, index)?)),
     )?;
     if design.has_holdout() {
         let fitted = locations.map_or(0, |all| all.list.len());
@@ -62,6 +52,7 @@ pub fn keep(dataset: &Dataset, folder: &Path) -> Result<()> {
                         values: held.values,
                         unseen: held.unseen,
                         uncapped: held.uncapped,
+                        groups: held.groups,
                         ..Observed::of(batch)
                     })
                 })
@@ -69,6 +60,24 @@ pub fn keep(dataset: &Dataset, folder: &Path) -> Result<()> {
         )?;
     }
     Ok(())
+}
+
+/// With the variables that its blocks do not give back.
+pub(super) fn fitted_batch(dataset: &Dataset, index: usize) -> Result<Observed> {
+    let design = &dataset.design;
+    let variables = (0..design.variables.len()).map(|at| match design.can_decode(at) {
+        true => Ok(Default::default()),
+        false => dataset.variable(index, at),
+    });
+    let (levels, values) = variables.collect::<Result<_>>()?;
+    Ok(Observed {
+        levels,
+        values,
+        ..Observed::of(Batch {
+            rows: dataset.batch(index)?,
+            new_places: Vec::new(),
+        })
+    })
 }
 
 impl RunFolder {

@@ -67,7 +67,13 @@ pub fn write(
     write_file(path, |out| {
         let mut out = Some(out);
         let mut writer = None;
-        produce(&mut |observed| {
+        let mut groups = HashMap::new();
+        produce(&mut |mut observed| {
+            // A group's number is a hash of its id, which the folder must not give away.
+            for group in &mut observed.groups {
+                let next = groups.len() as u32;
+                *group = *groups.entry(*group).or_insert(next);
+            }
             if observed.batch.rows.is_empty() {
                 return Ok(());
             }

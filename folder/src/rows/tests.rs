@@ -8,8 +8,9 @@ use tweedfield_common::spec::Spec;
 use tweedfield_input::{Dataset, Sources, load};
 
 use super::columns::{decode, encode};
+use super::keeping::fitted_batch;
 use super::stream::{self, Header};
-use super::{Batch, Observed, Part, keep};
+use super::{Part, keep};
 
 /// A third of the makes have one row, so some are only in the holdout.
 fn dataset(folder: &Path, formula: &str) -> Dataset {
@@ -36,13 +37,7 @@ fn header(dataset: &Dataset) -> Header {
 }
 
 fn fitted_columns(dataset: &Dataset) -> Vec<(String, ArrayRef)> {
-    let observed = Observed {
-        values: dataset.smooth_values(0).unwrap(),
-        ..Observed::of(Batch {
-            rows: dataset.batch(0).unwrap(),
-            new_places: Vec::new(),
-        })
-    };
+    let observed = fitted_batch(dataset, 0).unwrap();
     encode(&dataset.design, &header(dataset), Part::Fitted, observed)
 }
 

@@ -5,6 +5,20 @@ use tweedfield_common::layout::{BlockColumn, Rows};
 use super::{Basis, Coding, Design, Recipe, Spline};
 
 impl Design {
+    /// Whether the blocks give a variable back. If not, rows must keep it beside them.
+    pub fn can_decode(&self, variable: usize) -> bool {
+        let block = BlockColumn {
+            codes: vec![0],
+            values: vec![0.0],
+        };
+        let row = Rows {
+            response: vec![0.0],
+            blocks: vec![block; self.recipes.len()],
+            ..Rows::default()
+        };
+        self.decode_levels(variable, &row).len() + self.decode_values(variable, &row).len() > 0
+    }
+
     /// Each row's level of a factor. Empty for a number, or if no block tells every level apart.
     pub fn decode_levels(&self, variable: usize, rows: &Rows) -> Vec<u32> {
         let own = &self.variables[variable];

@@ -1,6 +1,6 @@
 //! From variables' values to the layout's blocks.
 
-use tweedfield_common::layout::{Block, BlockColumn};
+use tweedfield_common::layout::{Block, BlockColumn, keep};
 
 use super::{Coding, Design, Dummies, Recipe, Variable};
 use crate::limits::{MAX_COEFFICIENTS, MAX_TERM_ORDER};
@@ -36,11 +36,6 @@ impl Values {
             Self::Numbers(numbers) => keep(numbers, wanted),
         }
     }
-}
-
-pub fn keep<T>(values: &mut Vec<T>, wanted: &[bool]) {
-    let mut wanted = wanted.iter();
-    values.retain(|_| wanted.next() == Some(&true));
 }
 
 impl Recipe {

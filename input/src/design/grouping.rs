@@ -15,7 +15,7 @@ pub struct Grouping {
     /// The labels of the factors whose combinations are its levels.
     pub factors: Vec<String>,
     /// One for each factor. These are not among the design's variables.
-    pub(crate) sources: Vec<Source>,
+    pub sources: Vec<Source>,
     /// Those with a fitted row, in the natural order of the first factor, then of the second, and so on.
     /// A level's name is its label in a parameter's name: `make=Ford:model=Ka`.
     pub levels: Vec<Level>,

@@ -11,6 +11,7 @@ mod naming;
 mod positions;
 mod smooth;
 mod spline;
+mod split;
 mod terms;
 
 use std::collections::BTreeMap;
@@ -25,12 +26,13 @@ pub use bands::Bands;
 pub use basis::{Basis, Orthogonal};
 pub(crate) use coverage::Coverage;
 pub use coverage::{Cell, CellCounter, CellTable};
-pub use encode::{NO_LEVEL, Values, keep};
+pub use encode::{NO_LEVEL, Values};
 pub use extent::{Extent, Shape};
 pub use grouping::{Combinations, Grouping};
 pub use positions::Positions;
 pub use smooth::{Direction, Smooth, b_splines};
 pub use spline::Spline;
+pub(crate) use split::Split;
 pub use terms::{Setting, SubModel, Term};
 
 const FORMAT_VERSION: u32 = 3;
@@ -65,7 +67,7 @@ pub struct Design {
     pub(crate) split: Option<Split>,
     /// The location table's entries that have no fitted row, so that scoring needs no table.
     #[serde(alias = "held_out_locations")]
-    pub(crate) other_locations: BTreeMap<String, [f64; 2]>,
+    pub other_locations: BTreeMap<String, [f64; 2]>,
     /// `None` in a design of version 1.
     #[serde(default)]
     pub(crate) coverage: Option<Coverage>,
@@ -76,14 +78,14 @@ pub struct Design {
 pub struct Variable {
     /// As in coefficients' names: `coverage`, `log(power)`, `bs(age, df=5)`.
     pub label: String,
-    pub(crate) source: Source,
+    pub source: Source,
     pub coding: Coding,
 }
 
 /// How a variable's values come from a row.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Source {
+pub enum Source {
     /// A column whose cells are levels.
     Text(String),
     /// Each distinct value is a level.
@@ -149,29 +151,6 @@ pub(crate) struct Dummies {
     pub variable: usize,
     /// The base level has a column too.
     pub full: bool,
-}
-
-/// A row is held out if the hash of its place in the input is below its stratum's threshold.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Split {
-    pub seed: u64,
-    pub by: Option<String>,
-    pub thresholds: BTreeMap<String, u32>,
-    /// A hash of the response of every row read, by which the same data is recognised.
-    pub input: String,
-}
-
-impl Split {
-    /// The `ordinal`-th output of SplitMix64, from a scrambled seed.
-    pub fn key(seed: u64, ordinal: u64) -> u32 {
-        let mix = |mut z: u64| {
-            z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-            z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-            z ^ (z >> 31)
-        };
-        let step = ordinal.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        (mix(mix(seed).wrapping_add(step)) >> 32) as u32
-    }
 }
 
 impl Source {

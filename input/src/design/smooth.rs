@@ -47,6 +47,11 @@ impl Smooth {
         self.weights.len()
     }
 
+    /// Whether every fitted value that it remembers is a whole number.
+    pub fn is_of_whole_numbers(&self) -> bool {
+        self.positions.knots.iter().all(|knot| knot.fract() == 0.0)
+    }
+
     /// `None` for the line.
     pub fn penalty(&self, column: usize) -> Option<Penalty> {
         match self.monotone {

@@ -1,7 +1,7 @@
 //! The state that encoding carries from chunk to chunk.
 
 use tweedfield_common::Result;
-use tweedfield_common::layout::{BlockColumn, Rows};
+use tweedfield_common::layout::{BlockColumn, Rows, keep};
 use tweedfield_common::locations::Locations;
 
 use super::comparisons::Compared;
@@ -9,7 +9,7 @@ use super::groupings::GroupingMatcher;
 use super::holds::sources_with_holds;
 use super::levels::LevelMatcher;
 use super::{EncodeOptions, EncodeSummary, Encoded, RowStatus, Unseen, sites};
-use crate::design::{Design, Values, keep};
+use crate::design::{Design, Values};
 use crate::load::holdout::Strata;
 use crate::load::tally::apply_cap;
 use crate::screen::{Amounts, Cause, Faults, Places, Problems, Screen, Treatment};
@@ -79,6 +79,9 @@ impl<'a> Encoder<'a> {
             .split
             .as_ref()
             .filter(|split| options.response && split.by.iter().all(has));
+        let holdout = design.spec.holdout.as_ref();
+        let group = holdout.and_then(|holdout| holdout.group.as_ref());
+        let split = split.filter(|_| group.is_none_or(has));
         let encoder = Self {
             design,
             settings,
@@ -87,7 +90,8 @@ impl<'a> Encoder<'a> {
             matcher: LevelMatcher::new(design, options.unseen_as_base),
             groupings,
             places,
-            strata: split.map(|split| Strata::new(split.seed, split.by.as_ref(), &mut request)),
+            strata: split
+                .map(|split| Strata::new(split.seed, [split.by.as_ref(), group], &mut request)),
             passed: Request {
                 numbers: options
                     .numbers
@@ -116,7 +120,7 @@ impl<'a> Encoder<'a> {
         let claims = self
             .optional_claims
             .map_or(claims, |at| chunk.numbers[at].values.clone());
-        let held_out = self.held_out(chunk, &response);
+        let (held_out, groups) = self.held_out(chunk, &response);
         let mut faults = Faults::new(file, chunk, &mut self.problems);
         let mut variables = self.screen.run(chunk, missing, &mut faults);
         let sites = self
@@ -150,7 +154,7 @@ impl<'a> Encoder<'a> {
             levels: credibility,
         };
         if let Some(valid) = faults.valid() {
-            keep_rows(&mut rows, &valid);
+            rows.retain(&valid);
             levels.iter_mut().for_each(|codes| keep(codes, &valid));
             values.iter_mut().for_each(|numbers| keep(numbers, &valid));
             Unseen::keep(&mut unseen, &valid);
@@ -171,6 +175,7 @@ impl<'a> Encoder<'a> {
             lines: &chunk.rows,
             status,
             held_out,
+            groups,
             texts: self
                 .passed
                 .texts
@@ -192,17 +197,19 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    fn held_out(&mut self, chunk: &Chunk, response: &[f64]) -> Vec<bool> {
+    /// Whether each row is, and its group if the holdout has any.
+    fn held_out(&mut self, chunk: &Chunk, response: &[f64]) -> (Vec<bool>, Vec<u32>) {
         let (Some(strata), Some(split)) = (&mut self.strata, &self.design.split) else {
-            return Vec::new();
+            return Default::default();
         };
-        let [codes, keys] = strata.take(chunk, response, &self.settings.missing);
-        let threshold = |code: u32| split.thresholds.get(&strata.levels.names[code as usize]);
-        codes
-            .into_iter()
-            .zip(keys)
-            .map(|(code, key)| threshold(code).is_some_and(|&t| key < t))
-            .collect()
+        let [codes, mut keys] = strata.take(chunk, response, &self.settings.missing);
+        let is_held = |(&code, &key): (&u32, &u32)| {
+            let stratum = &strata.levels.names[code as usize];
+            split.held_keys(stratum).contains(&key.into())
+        };
+        let held = codes.iter().zip(&keys).map(is_held).collect();
+        keys.retain(|_| strata.has_groups());
+        (held, keys)
     }
 
     pub fn finish(mut self) -> EncodeSummary {
@@ -255,18 +262,4 @@ fn statuses(count: usize, based: &[Unseen], faults: &Faults) -> Vec<RowStatus> {
         }
     }
     statuses
-}
-
-fn keep_rows(rows: &mut Rows, valid: &[bool]) {
-    keep(&mut rows.location, valid);
-    for column in [&mut rows.response, &mut rows.exposure, &mut rows.claims] {
-        keep(column, valid);
-    }
-    for levels in &mut rows.levels {
-        keep(levels, valid);
-    }
-    for block in &mut rows.blocks {
-        keep(&mut block.codes, valid);
-        keep(&mut block.values, valid);
-    }
 }

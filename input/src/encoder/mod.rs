@@ -92,6 +92,8 @@ pub struct Encoded<'a> {
     /// For every input row; empty unless the fit had a holdout and the response is read.
     /// It means something only if `EncodeSummary::same_data` turns out true.
     pub held_out: Vec<bool>,
+    /// For every input row: a number that the rows of one `holdout.group` share. Empty without that column.
+    pub groups: Vec<u32>,
     /// For each passed column, every input row.
     pub texts: Vec<Vec<String>>,
     /// For each passed column, every input row; NaN where a cell is no number.

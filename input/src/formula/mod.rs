@@ -14,7 +14,7 @@ mod terms;
 mod tests;
 
 use rustc_hash::FxHashMap;
-use tweedfield_common::spec::Spec;
+use tweedfield_common::spec::{Holdout, Spec};
 use tweedfield_common::{Error, Result};
 
 pub use crate::calendar::{DateFormat, DateOrder};
@@ -295,7 +295,7 @@ pub fn role_columns(spec: &Spec) -> Vec<String> {
             .into_iter()
             .flat_map(|spatial| spatial.coordinate_columns()),
     );
-    names.extend(spec.holdout.as_ref().and_then(|holdout| holdout.by.clone()));
+    names.extend(spec.holdout.iter().flat_map(Holdout::columns).cloned());
     names
 }
 

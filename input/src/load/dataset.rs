@@ -8,7 +8,7 @@ use tweedfield_common::report::DataReport;
 use super::columns::Standardised;
 use super::stage::Stage;
 use super::tally::apply_cap;
-use super::{CLAIMS, EXPOSURE, FIRST_VARIABLE, LOCATION, RESPONSE};
+use super::{CLAIMS, EXPOSURE, FIRST_VARIABLE, KEY, LOCATION, RESPONSE};
 use crate::design::{Design, Values, Variable};
 use crate::encoder::{Unseen, UnseenIn};
 use crate::screen::Site;
@@ -46,6 +46,8 @@ pub struct HeldOut {
     /// For each of the design's variables, each row's value before the basis. Empty for factors.
     pub values: Vec<Vec<f64>>,
     pub unseen: Vec<Unseen>,
+    /// Rows of one `holdout.group` share a number. Empty without that key.
+    pub groups: Vec<u32>,
 }
 
 impl Dataset {
@@ -58,18 +60,15 @@ impl Dataset {
         self.rows(&self.stage, index)
     }
 
-    /// For each of the design's variables, the values in a batch; empty unless it is a smooth's.
-    pub fn smooth_values(&self, index: usize) -> Result<Vec<Vec<f64>>> {
-        let values = |(at, variable): (usize, &Variable)| match variable.smooth() {
-            Some(_) => self.stage.numbers(index, FIRST_VARIABLE + at),
-            None => Ok(Vec::new()),
-        };
-        self.design
-            .variables
-            .iter()
-            .enumerate()
-            .map(values)
-            .collect()
+    /// A factor's levels in a batch, or a number's values before its basis. The other list is empty.
+    pub fn variable(&self, index: usize, variable: usize) -> Result<(Vec<u32>, Vec<f64>)> {
+        Ok(match self.stage.column(index, FIRST_VARIABLE + variable)? {
+            Values::Numbers(values) => (Vec::new(), values),
+            Values::Codes(codes) => {
+                let level = |code: u32| self.levels[variable][code as usize];
+                (codes.into_iter().map(level).collect(), Vec::new())
+            }
+        })
     }
 
     /// The sum of the claim counts in the rows to fit; `None` if the spec names none.
@@ -92,6 +91,7 @@ impl Dataset {
             levels: Vec::new(),
             values: Vec::new(),
             unseen: Vec::new(),
+            groups: self.held.codes(index, KEY)?,
         };
         for (at, (levels, unfitted)) in self.levels.iter().zip(&self.unfitted).enumerate() {
             let codes = self.held.codes(index, FIRST_VARIABLE + at)?;

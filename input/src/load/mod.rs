@@ -9,6 +9,7 @@ mod dataset;
 mod expand;
 mod factors;
 mod groupings;
+mod held_values;
 pub mod holdout;
 mod kinds;
 mod moments;
@@ -28,7 +29,7 @@ use crate::formula::{Formulas, role_columns};
 use crate::screen::{Gazetteer, Treatment, refuse};
 use crate::sources::{Sources, with_content};
 use crate::table::{Request, Settings, Table};
-use crate::words::counted;
+use crate::words::{counted, shown};
 pub use dataset::{Dataset, HeldOut};
 use kinds::Kinds;
 use scan::Scan;
@@ -93,14 +94,20 @@ fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
     if let (Some(holdout), Some(strata)) = (&spec.holdout, &scan.strata) {
         scan.held = Stage::new(scratch, MEMORY_BYTES / 4);
         let all = std::mem::replace(&mut scan.stage, Stage::new(scratch, MEMORY_BYTES));
-        split = Some(strata.split(holdout, &all, &mut scan.stage, &mut scan.held)?);
+        let sides = [&mut scan.stage, &mut scan.held];
+        split = Some(strata.split(holdout, &all, sides, &mut warnings)?);
         let mut held = DataReport::default();
         tally::tally(&scan.held, &[], spec.data.cap, &mut held)?;
         (report.rows_held_out, report.holdout_fingerprint) = (held.rows_used, held.fingerprint);
-        if report.rows_held_out == 0 {
-            return Err(Error::Data(
-                "the holdout has no rows, since each location keeps one for the fit; name a coarser column in `holdout.by`".into(),
-            ));
+        if report.rows_held_out == 0 || scan.stage.rows() == 0 {
+            return Err(Error::Data(match &holdout.group {
+                Some(group) => format!(
+                    "column `{}` has too few groups to part the rows; name one such as a policy number in `holdout.group`",
+                    shown(group)
+                ),
+                None if holdout.folds.is_some() => "the data has too few rows for so many folds".into(),
+                None => "the holdout has no rows, since each location keeps one for the fit; name a coarser column in `holdout.by`".into(),
+            }));
         }
     }
     let mut dataset = build::build(spec, declarations, &mut scan, split, report)?;

@@ -45,24 +45,33 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<ExitCode> {
     let spec = Spec::read(&arguments.spec)?;
+    let options = FitOptions::default()
+        .out(arguments.out)
+        .force(arguments.force)
+        .resume(arguments.resume)
+        .keep_rows(!arguments.no_rows)
+        .checkpoint_interval(arguments.checkpoint_interval);
+    let threads = arguments.threads.map_or(0, NonZeroUsize::get);
+    let run = watched(options, |options| {
+        with_threads(threads, || tweedfield::fit(&spec, None, options))
+    })?;
+    print_summary(&run, arguments.json)
+}
+
+/// Shows the progress of the fits that `work` makes with these options, and lets Ctrl-C stop them.
+pub fn watched<T>(options: FitOptions, work: impl FnOnce(&FitOptions) -> Result<T>) -> Result<T> {
     let watcher = Arc::new(Watcher::new());
     let signals = Signals::listen()?;
     let stopper = watcher.clone();
     std::thread::spawn(move || stopper.stop_on(&signals));
 
     let listener = watcher.clone();
-    let options = FitOptions::default()
-        .out(arguments.out)
-        .force(arguments.force)
-        .resume(arguments.resume)
-        .keep_rows(!arguments.no_rows)
-        .checkpoint_interval(arguments.checkpoint_interval)
+    let options = options
         .cancelled_by(&watcher.canceller)
         .on_event(move |event| listener.show(event));
-    let threads = arguments.threads.map_or(0, NonZeroUsize::get);
-    let outcome = with_threads(threads, || tweedfield::fit(&spec, None, &options));
+    let outcome = work(&options);
     watcher.display.finish();
-    print_summary(&outcome?, arguments.json)
+    outcome
 }
 
 struct Watcher {

@@ -4,6 +4,7 @@ mod allocator;
 mod analysis;
 mod arguments;
 mod check;
+mod cross_validate;
 mod density;
 mod exhaustion;
 mod fit;
@@ -29,6 +30,8 @@ enum Command {
     Check(check::Arguments),
     /// Fit a model on this machine
     Fit(fit::Arguments),
+    /// Fit specs once for each of K folds, and compare them on the rows that each fit left out
+    CrossValidate(cross_validate::Arguments),
     /// Print a run's tables and its verdict on convergence
     Summary(summary::Arguments),
     /// Add the Tweedie log-density and its derivatives to a table with the columns y, mu, phi and xi
@@ -58,6 +61,7 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Fit(arguments) => return fit::run(arguments),
+        Command::CrossValidate(arguments) => return cross_validate::run(arguments),
         #[cfg(feature = "service")]
         Command::Service(command) => return service::run(command),
         Command::Check(arguments) => check::run(arguments),

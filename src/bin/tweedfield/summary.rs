@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use tweedfield::{Result, Run, Summary};
 
-use crate::terminal::{NOT_CONVERGED, show, warn};
+use crate::terminal::{show, status_of_fit, warn};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -26,9 +26,5 @@ pub fn print_summary(run: &Run, json: bool) -> Result<ExitCode> {
     let summary = run.summary()?;
     warn(run.warnings());
     show(&summary, json, Summary::to_json)?;
-    Ok(if run.gave_up() {
-        NOT_CONVERGED.into()
-    } else {
-        ExitCode::SUCCESS
-    })
+    Ok(status_of_fit(run.gave_up()))
 }

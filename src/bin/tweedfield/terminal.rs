@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::process::ExitCode;
 use std::sync::Mutex;
 
 use tweedfield::{Error, Result};
@@ -10,6 +11,10 @@ use tweedfield_common::output::printable;
 
 pub const NOT_CONVERGED: u8 = 3;
 pub const OUT_OF_MEMORY: u8 = 71;
+
+pub fn status_of_fit(gave_up: bool) -> ExitCode {
+    ExitCode::from(if gave_up { NOT_CONVERGED } else { 0 })
+}
 
 /// The statuses above 63 are those of `sysexits.h`, and the shell's for Ctrl-C.
 pub fn exit_status(error: &Error) -> u8 {

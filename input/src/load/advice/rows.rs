@@ -58,8 +58,15 @@ pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
         ));
     }
     if let (Some(cap), 1..) = (spec.data.cap, report.rows_capped) {
+        let remedy = match spec.data.loads_excess() {
+            true => format!(
+                "every rate is loaded by {:.1}% for it",
+                100.0 * report.amount_capped / report.total_response
+            ),
+            false => "the rates need a loading for it, which `excess = \"load\"` gives".into(),
+        };
         warnings.push(format!(
-            "capped {} at {}, which took off {:.2} ({:.1}% of the response); the rates need a loading for it",
+            "capped {} at {}, which took off {:.2} ({:.1}% of the response); {remedy}",
             counted(report.rows_capped, "row"),
             number_text(cap),
             report.amount_capped,

@@ -1,6 +1,7 @@
 //! The flags that several of these commands share.
 
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 
 use clap::builder::RangedU64ValueParser;
 use tweedfield::{CurrentPlan, Data, Result, UnseenLevels, ValidateOptions, with_threads};
@@ -28,9 +29,8 @@ pub struct NewRows {
     /// A location table, for locations that neither the fit's table nor the data gives coordinates for
     #[arg(long, value_name = "FILE", requires = "data")]
     table: Option<String>,
-    /// For a level that the fit never saw: stop, use the base level, or leave the row unscored
-    #[arg(long, value_parser = ["error", "base", "skip"], default_value = "error")]
-    unseen_levels: String,
+    #[command(flatten)]
+    unseen: UnseenFlag,
 }
 
 impl NewRows {
@@ -43,6 +43,19 @@ impl NewRows {
     }
 
     pub fn unseen_levels(&self) -> UnseenLevels {
+        self.unseen.choice()
+    }
+}
+
+#[derive(clap::Args)]
+pub struct UnseenFlag {
+    /// For a level that the fit never saw: stop, use the base level, or leave the row unscored
+    #[arg(long, value_parser = ["error", "base", "skip"], default_value = "error")]
+    unseen_levels: String,
+}
+
+impl UnseenFlag {
+    pub fn choice(&self) -> UnseenLevels {
         match self.unseen_levels.as_str() {
             "base" => UnseenLevels::Base,
             "skip" => UnseenLevels::Skip,
@@ -52,8 +65,15 @@ impl NewRows {
 }
 
 #[derive(clap::Args)]
-pub struct ValidationFlags {
-    /// The column with the current plan's rate for a unit of exposure, for double lift
+pub struct TablesFlag {
+    /// Use the plan that `tables` wrote to this folder, with its bands, groups and territories
+    #[arg(long, value_name = "DIR")]
+    pub tables: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct CurrentFlags {
+    /// The column with the current plan's rate for a unit of exposure
     #[arg(long, value_name = "COLUMN", requires = "data")]
     plan: Option<String>,
     /// As --plan, for a column with the row's whole premium
@@ -64,10 +84,25 @@ pub struct ValidationFlags {
         conflicts_with = "plan"
     )]
     plan_total: Option<String>,
-    /// Give actual against expected by this column too; may be repeated
+}
+
+impl CurrentFlags {
+    pub fn plan(&self) -> Option<CurrentPlan> {
+        let total = self.plan_total.clone().map(CurrentPlan::Total);
+        self.plan.clone().map(CurrentPlan::Rate).or(total)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct ValidationFlags {
+    #[command(flatten)]
+    current: CurrentFlags,
+    #[command(flatten)]
+    tables: TablesFlag,
+    /// Give actual against expected by this column too; many numbers are banded, unless it is C(COLUMN); may be repeated
     #[arg(long, value_name = "COLUMN", requires = "data")]
     by: Vec<String>,
-    /// The number of bins for lift
+    /// The number of bins for lift, and of bands for a number
     #[arg(long, value_name = "N", default_value = "10", value_parser = RangedU64ValueParser::<usize>::new().range(1..=100))]
     bins: usize,
     /// The Tweedie index of the deviance [default: the posterior mean]
@@ -91,8 +126,8 @@ pub struct ValidationFlags {
 impl ValidationFlags {
     pub fn options(&self) -> ValidateOptions {
         let mut options = ValidateOptions::default();
-        let total = self.plan_total.clone().map(CurrentPlan::Total);
-        options.plan = self.plan.clone().map(CurrentPlan::Rate).or(total);
+        options.plan = self.current.plan();
+        options.tables = self.tables.tables.clone();
         options.by = self.by.clone();
         options.bins = self.bins;
         options.index = self.index;

@@ -1,13 +1,16 @@
 //! The commands that read a finished run.
 
 mod arguments;
+mod dislocation;
+mod tables;
 
 use std::path::{Path, PathBuf};
 
-use arguments::{Effort, NewRows, ValidationFlags};
+pub use arguments::Effort;
+use arguments::{NewRows, TablesFlag, UnseenFlag, ValidationFlags};
 use tweedfield::{
     CompareOptions, Comparison, Data, ExportFormat, PredictOptions, ReportOptions, Result, Run,
-    TableOptions, Validation,
+    Validation,
 };
 
 use crate::arguments::{index, share, territories};
@@ -15,15 +18,17 @@ use crate::terminal::{note, print, show, warn};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Score rows: the rate, its interval, the expected total, the chance of no claim, and any frequency and severity
+    /// Score rows: the rate, its interval, the expected total, the chance of no claim, any frequency and severity, and the table rate
     Predict(Predict),
     /// Measure how well a run predicts rows whose outcomes are known
     Validate(Validate),
     /// Set runs on the same data side by side: AIC, WAIC, PSIS-LOO and the holdout
     Compare(Compare),
-    /// Write the relativities, the terms' importance, the locations and the territories as CSV and GeoJSON
+    /// Show how a run's rate table would change what each policy pays under the current plan
+    Dislocation(dislocation::Arguments),
+    /// Write the rating plan as CSV, Excel and SQL, with the relativities, the locations and the territories
     #[command(visible_alias = "relativities")]
-    Tables(Tables),
+    Tables(tables::Arguments),
     /// Write a run's report, as one HTML file
     Report(Report),
     /// Write a run's draws for ArviZ or R
@@ -51,6 +56,8 @@ pub struct Predict {
     /// Copy a column of the data to the output; may be repeated
     #[arg(long, value_name = "COLUMN")]
     keep: Vec<String>,
+    #[command(flatten)]
+    tables: TablesFlag,
     #[command(flatten)]
     new_rows: NewRows,
     #[command(flatten)]
@@ -81,30 +88,23 @@ pub struct Compare {
     /// The data that the runs were fitted to, if their folders do not keep its rows
     #[arg(long)]
     data: Option<String>,
-    /// Rows to use in place of the runs' holdout
+    /// Compare any runs of the same losses: on their own holdout, or on these rows
     #[arg(long, value_name = "DATA")]
-    holdout: Option<String>,
+    holdout: Option<Option<String>>,
+    /// Do not apply the specs' cap to the held-out responses
+    #[arg(long)]
+    uncapped: bool,
+    /// Leave the invalid rows of --holdout out, in place of stopping
+    #[arg(long)]
+    drop_invalid: bool,
+    #[command(flatten)]
+    unseen: UnseenFlag,
     /// The Tweedie index of every deviance [default: the mean over the runs]
     #[arg(long, value_parser = index)]
     index: Option<f64>,
     #[command(flatten)]
     effort: Effort,
     /// Print the comparison as JSON
-    #[arg(long)]
-    json: bool,
-}
-
-#[derive(clap::Args)]
-pub struct Tables {
-    /// A run folder
-    run: PathBuf,
-    /// The folder for the files
-    #[arg(long, value_name = "DIR")]
-    out: PathBuf,
-    /// The number of territories to band the locations into
-    #[arg(long, value_name = "N", default_value = "8", value_parser = territories())]
-    territories: usize,
-    /// Print the files and the territories as JSON
     #[arg(long)]
     json: bool,
 }
@@ -120,7 +120,7 @@ pub struct Report {
     #[arg(long)]
     title: Option<String>,
     /// The number of territories to band the locations into
-    #[arg(long, value_name = "N", default_value = "8", value_parser = territories())]
+    #[arg(long, value_name = "N", default_value = "8", value_parser = territories(), conflicts_with = "tables")]
     territories: usize,
     /// Rows to validate on, as for `validate` [default: the run's holdout]
     #[arg(long)]
@@ -149,7 +149,8 @@ pub fn run(command: Command) -> Result<()> {
         Command::Predict(arguments) => predict(arguments),
         Command::Validate(arguments) => validate(arguments),
         Command::Compare(arguments) => compare(arguments),
-        Command::Tables(arguments) => tables(arguments),
+        Command::Tables(arguments) => tables::run(arguments),
+        Command::Dislocation(arguments) => dislocation::run(arguments),
         Command::Report(arguments) => report(arguments),
         Command::Export(arguments) => export(arguments),
     }
@@ -163,6 +164,7 @@ fn predict(arguments: Predict) -> Result<()> {
     options.quantiles = arguments.quantiles;
     options.hold = arguments.hold;
     options.keep = arguments.keep;
+    options.tables = arguments.tables.tables;
     options.unseen_levels = arguments.new_rows.unseen_levels();
     options.draws = arguments.effort.draws;
     let counts =
@@ -186,7 +188,14 @@ fn validate(arguments: Validate) -> Result<()> {
     show(&validation, arguments.json, Validation::to_json)
 }
 
-fn compare(arguments: Compare) -> Result<()> {
+fn compare(mut arguments: Compare) -> Result<()> {
+    // In `compare --holdout A B`, the flag has taken a run for its data.
+    let is_run = |path: &mut String| Run::load(path).is_ok();
+    let taken = arguments
+        .holdout
+        .as_mut()
+        .and_then(|data| data.take_if(is_run));
+    arguments.runs.splice(..0, taken.map(PathBuf::from));
     let runs: Vec<Run> = arguments
         .runs
         .iter()
@@ -194,7 +203,11 @@ fn compare(arguments: Compare) -> Result<()> {
         .collect::<Result<_>>()?;
     let mut options = CompareOptions::default();
     options.data = arguments.data.map(Data::path);
-    options.holdout = arguments.holdout.map(Data::path);
+    options.holdout_only = arguments.holdout == Some(None);
+    options.holdout = arguments.holdout.flatten().map(Data::path);
+    options.uncapped = arguments.uncapped;
+    options.drop_invalid = arguments.drop_invalid;
+    options.unseen_levels = arguments.unseen.choice();
     options.index = arguments.index;
     options.draws = arguments.effort.draws;
     let started = |folder: &Path| note(&format!("scoring {}", folder.display()));
@@ -202,15 +215,6 @@ fn compare(arguments: Compare) -> Result<()> {
         .install(|| tweedfield::compare(&Vec::from_iter(&runs), &options, started))?;
     warn(comparison.warnings());
     show(&comparison, arguments.json, Comparison::to_json)
-}
-
-fn tables(arguments: Tables) -> Result<()> {
-    let mut options = TableOptions::default();
-    options.territories = arguments.territories;
-    let tables = Run::load(&arguments.run)?.write_tables(&options, &arguments.out)?;
-    warn(tables.warnings());
-    tables.files().iter().for_each(|file| note_written(file));
-    show(&tables, arguments.json, tweedfield::Tables::to_json)
 }
 
 fn report(arguments: Report) -> Result<()> {

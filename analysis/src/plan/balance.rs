@@ -1,0 +1,95 @@
+//! The base rate that makes a plan's rates sum to the fitted losses.
+
+use tweedfield_common::layout::UNSEEN_LEVEL;
+use tweedfield_common::{Error, Result};
+use tweedfield_folder::SummaryRow;
+use tweedfield_input::{Sources, SubModel};
+
+use super::Plan;
+use super::build::{coefficient_means, level_means};
+use crate::model::FittedModel;
+use crate::rows::{Part, features};
+
+/// Σ t · exp(the posterior mean of log μ) over the fitted rows. `None` if the run has not recorded it, and
+/// the rows are not at hand.
+pub fn unbalanced_total(
+    model: &FittedModel,
+    summary: &[SummaryRow],
+    data: Option<&Sources>,
+) -> Result<Option<f64>> {
+    match (model.run.record.unbalanced_total, data) {
+        (Some(total), _) => Ok(Some(total)),
+        (None, Some(_)) => from_rows(model, summary, data).map(Some),
+        (None, None) if model.has_own_rows(Part::Fitted) => {
+            Ok(from_rows(model, summary, None).ok())
+        }
+        (None, None) => Ok(None),
+    }
+}
+
+fn from_rows(model: &FittedModel, summary: &[SummaryRow], data: Option<&Sources>) -> Result<f64> {
+    let layout = &model.design.layout;
+    let mut slopes = vec![0.0; layout.feature_count()];
+    let mut means = coefficient_means(model, summary)?.into_iter();
+    for sub_model in model.addends(SubModel::Mean) {
+        let predictor = layout.predictor(sub_model);
+        for (coefficient, mean) in predictor.coefficients.iter().zip(&mut means) {
+            slopes[coefficient.feature as usize] += mean * coefficient.scale;
+        }
+        predictor
+            .offset
+            .inspect(|&offset| slopes[offset as usize] += 1.0);
+    }
+    let levels = level_means(model, summary)?;
+    let effects = summary.iter().filter(|row| row.location().is_some());
+    let effects: Vec<f64> = effects.map(|row| row.mean).collect();
+    let mut total = 0.0;
+    model.own_rows(Part::Fitted, data, &mut |observed| {
+        let rows = &observed.batch.rows;
+        for (row, exposure) in rows.exposure.iter().enumerate() {
+            let fixed = features(&layout.blocks, rows, row).map(|(at, value)| value * slopes[at]);
+            let own = levels
+                .iter()
+                .zip(&rows.levels)
+                .filter(|term| term.1[row] != UNSEEN_LEVEL);
+            let own = own.filter_map(|(means, levels)| means.get(levels[row] as usize));
+            let place = rows
+                .location
+                .get(row)
+                .and_then(|&at| effects.get(at as usize));
+            total += exposure * (fixed.sum::<f64>() + own.chain(place).sum::<f64>()).exp();
+        }
+        Ok(())
+    })?;
+    Ok(total)
+}
+
+impl Plan {
+    /// `total` is what its rates come to now, over the fitted exposure.
+    pub(super) fn balance(&mut self, model: &FittedModel, total: Option<f64>) -> Result<()> {
+        let record = &model.run.record;
+        let base = &mut self.base_rate;
+        base.balance = total.map(|total| record.data.total_response / total);
+        base.excess_load = record.excess_load();
+        base.rate = base.model * base.balance.unwrap_or(1.0) * base.excess_load;
+        if base.balance.is_none() {
+            self.warnings.push(format!(
+                "the plan's base rate is not balanced to the fitted losses, since {} lacks the rows to do it by: give `tables` the fit's data with --data, and other commands that plan with --tables",
+                model.run.folder.display()
+            ));
+        }
+        match self.has_usable_numbers() {
+            true => Ok(()),
+            false => Err(Error::Numerical(
+                "the run's relativities are too large or too small to make a rating plan of".into(),
+            )),
+        }
+    }
+
+    pub(super) fn has_usable_numbers(&self) -> bool {
+        let relativities = self.tables.iter().flat_map(|table| &table.relativities);
+        relativities
+            .chain([&self.base_rate.rate])
+            .all(|x| x.is_normal() && *x > 0.0)
+    }
+}

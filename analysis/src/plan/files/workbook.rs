@@ -1,0 +1,131 @@
+//! A plan as an Excel workbook: the calculator, the base rate, and a sheet for each table.
+
+use rust_xlsxwriter::{
+    DocProperties, ExcelDateTime, Format, FormatBorder, Workbook, Worksheet, XlsxError,
+};
+use tweedfield_input::{grouped, shown};
+
+use super::calculator::{self, BASE_RATE_CELL};
+use super::listing::{Cell, Listing};
+use crate::model::FittedModel;
+use crate::plan::Plan;
+
+const MAX_ROWS: usize = 1_048_575;
+/// Excel's serial number of 1970-01-01.
+pub const SERIAL_1970: f64 = 25_569.0;
+
+pub struct Styles {
+    pub heading: Format,
+    /// A cell of this format stays text even when it is edited.
+    pub text: Format,
+    pub date: Format,
+    pub relativity: Format,
+}
+
+impl Styles {
+    fn new() -> Self {
+        Self {
+            heading: Format::new()
+                .set_bold()
+                .set_border_bottom(FormatBorder::Thin),
+            text: Format::new().set_num_format("@"),
+            date: Format::new().set_num_format("yyyy-mm-dd"),
+            relativity: Format::new().set_num_format("#,##0.0000"),
+        }
+    }
+
+    /// A text is always written as a string, so none is ever run as a formula.
+    pub fn write(
+        &self,
+        sheet: &mut Worksheet,
+        row: u32,
+        column: u16,
+        cell: &Cell,
+    ) -> Result<(), XlsxError> {
+        match cell {
+            Cell::Text(text) => sheet.write_string_with_format(row, column, text, &self.text),
+            Cell::Number(number) => sheet.write_number(row, column, *number),
+            Cell::Date(day) => {
+                sheet.write_number_with_format(row, column, day + SERIAL_1970, &self.date)
+            }
+        }
+        .map(drop)
+    }
+}
+
+/// The file's bytes, or why Excel cannot hold the plan.
+pub fn make(plan: &Plan, model: &FittedModel, listings: &[Listing]) -> Result<Vec<u8>, String> {
+    if let Some(long) = listings
+        .iter()
+        .find(|own| own.table.relativities.len() > MAX_ROWS)
+    {
+        return Err(format!(
+            "the table of `{}` has more than the {} rows that a sheet holds",
+            shown(&long.table.name),
+            grouped(MAX_ROWS as u64)
+        ));
+    }
+    let styles = Styles::new();
+    let calculator = calculator::Calculator::new(&model.design, listings)?;
+    let assemble = || {
+        let mut workbook = Workbook::new();
+        // With no clock in it, one plan always makes one file.
+        let properties =
+            DocProperties::new().set_creation_datetime(&ExcelDateTime::from_ymd(2000, 1, 1)?);
+        workbook.set_properties(&properties);
+        calculator.write(workbook.add_worksheet(), &styles)?;
+        write_overview(workbook.add_worksheet(), plan, listings, &styles)?;
+        for listing in listings {
+            write_table(workbook.add_worksheet(), listing, &styles)?;
+        }
+        workbook.save_to_buffer()
+    };
+    assemble().map_err(|cause: XlsxError| cause.to_string())
+}
+
+fn write_overview(
+    sheet: &mut Worksheet,
+    plan: &Plan,
+    listings: &[Listing],
+    styles: &Styles,
+) -> Result<(), XlsxError> {
+    sheet.set_name(BASE_RATE_CELL.0)?;
+    sheet.write_row_with_format(0, 0, ["Base rate", "Value"], &styles.heading)?;
+    let parts = super::base_rate_rows(plan);
+    for (row, (_, value, words)) in (1..).zip(parts) {
+        sheet
+            .write_string(row, 0, words)?
+            .write_number_with_format(row, 1, value, &styles.relativity)?;
+    }
+    let first = parts.len() as u32 + 2;
+    sheet.write_row_with_format(first, 0, ["Table", "Sheet", "Rule"], &styles.heading)?;
+    let wrapped = styles.text.clone().set_text_wrap();
+    for (row, listing) in (first + 1..).zip(listings) {
+        sheet.write_row_with_format(
+            row,
+            0,
+            [&listing.table.name, &listing.slug, &listing.rule()],
+            &wrapped,
+        )?;
+    }
+    sheet
+        .set_column_width(0, 44)?
+        .set_column_width(1, 30)?
+        .set_column_width(2, 100)?;
+    Ok(())
+}
+
+fn write_table(sheet: &mut Worksheet, listing: &Listing, styles: &Styles) -> Result<(), XlsxError> {
+    let header = listing.header();
+    let last = header.len() as u16 - 1;
+    sheet.set_name(&listing.slug)?.set_freeze_panes(1, 0)?;
+    sheet.write_row_with_format(0, 0, &header, &styles.heading)?;
+    sheet.set_column_range_width(0, last, 18)?;
+    for (row, &relativity) in (1..).zip(&listing.table.relativities) {
+        for (column, cell) in (0..last).zip(listing.cells(row as usize - 1)) {
+            styles.write(sheet, row, column, &cell)?;
+        }
+        sheet.write_number_with_format(row, last, relativity, &styles.relativity)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,294 @@
+//! Whether a validation speaks against the model. A check fails only for a gap that is both beyond chance and
+//! large enough to matter, since a large book makes every flaw significant and a small one every gap large.
+
+use serde::Serialize;
+use tweedfield_input::{counted, listed, shown};
+use tweedfield_numerics::special::normal_quantile;
+
+use super::{Breakdown, Validation};
+use crate::output::{Exhibit, percent};
+use crate::stats::Estimate;
+use crate::stats::errors::Contrast;
+
+/// A gap of so many standard errors is beyond chance. Several checks are made, so it is more than 2.
+const SURE: f64 = 3.0;
+/// For a rival's deviance, where only one direction counts.
+const SURELY_WORSE: f64 = 2.0;
+/// The chance that any class of a right model is called wrong.
+const FALSE_ALARMS: f64 = 0.005;
+/// Each pair is the gap from which a check is in doubt, and that from which it fails.
+const IMBALANCE: [f64; 2] = [0.03, 0.1];
+const RESIDUALS: [f64; 2] = [0.02, 0.05];
+const LOSS_SIZES: [f64; 2] = [0.1, f64::INFINITY];
+const SLOPE: [f64; 2] = [0.15, 0.5];
+const TERRITORY: [f64; 2] = [0.1, 0.25];
+const CLASS: [f64; 2] = [0.1, f64::INFINITY];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Grade {
+    Pass,
+    Doubt,
+    Fail,
+}
+
+impl Grade {
+    fn of(gap: f64, is_sure: bool, [doubt, fail]: [f64; 2]) -> Self {
+        match gap.abs() {
+            gap if is_sure && gap > fail => Self::Fail,
+            gap if is_sure && gap > doubt => Self::Doubt,
+            _ => Self::Pass,
+        }
+    }
+
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Pass => "pass",
+            Self::Doubt => "doubt",
+            Self::Fail => "fail",
+        }
+    }
+}
+
+#[derive(Clone, Serialize)]
+pub struct Check {
+    pub check: &'static str,
+    pub grade: Grade,
+    /// In whole sentences.
+    pub finding: String,
+}
+
+impl Check {
+    /// `advice` is added unless it passes.
+    fn new(check: &'static str, grade: Grade, finding: String, advice: &str) -> Self {
+        let finding = if grade == Grade::Pass {
+            finding
+        } else {
+            format!("{finding} {advice}")
+        };
+        Self {
+            check,
+            grade,
+            finding,
+        }
+    }
+
+    pub fn worst(checks: &[Self]) -> Grade {
+        checks
+            .iter()
+            .map(|check| check.grade)
+            .max()
+            .unwrap_or(Grade::Pass)
+    }
+
+    pub fn exhibit(checks: &[Self]) -> Exhibit {
+        let title = match Self::worst(checks) {
+            Grade::Pass => "Verdict: these rows show no fault",
+            Grade::Doubt => "Verdict: these rows raise a doubt",
+            Grade::Fail => "Verdict: the model fails on these rows",
+        };
+        let rows = checks.iter().map(|own| {
+            vec![format!(
+                "{:<5}  {}: {}",
+                own.grade.word(),
+                own.check,
+                own.finding
+            )]
+        });
+        Exhibit::new(title, &["Grade  Check"], rows)
+    }
+}
+
+pub fn of_new_rows(own: &Validation) -> Vec<Check> {
+    let gap = own.actual_over_expected - 1.0;
+    let balance = Check::new(
+        "balance",
+        Grade::of(gap, gap.abs() > SURE * own.chance_se, IMBALANCE),
+        format!(
+            "Losses are {:.3} ± {:.3} times what the model expects.",
+            own.actual_over_expected, own.chance_se
+        ),
+        "Look for a trend, a change in the book, or large losses.",
+    );
+    let mut checks = vec![balance];
+    checks.extend(residuals(own));
+    checks.extend(own.slope.map(|slope| {
+        let advice = if slope.value < 1.0 {
+            "The model overfits: simplify it, or shrink it more."
+        } else {
+            "The rates are too flat."
+        };
+        slope_check("spread", "the rates", slope, advice)
+    }));
+    checks.extend(
+        own.slope
+            .map(|_| rival("flat rate", "one flat rate", &own.flat.contrast)),
+    );
+    checks.extend(
+        own.plan
+            .as_ref()
+            .map(|plan| rival("current plan", "the current plan", &plan.contrast)),
+    );
+    checks.extend(own.location_slope.map(|slope| {
+        let advice = if slope.value < 1.0 {
+            "The map does not hold on these rows."
+        } else {
+            "The map is too flat."
+        };
+        slope_check("map", "the locations", slope, advice)
+    }));
+    checks.extend(classes(
+        "territories",
+        own,
+        own.by_territory.iter(),
+        TERRITORY,
+    ));
+    let by_variable = own
+        .by
+        .iter()
+        .chain(&own.by_number)
+        .chain(&own.by_credibility);
+    checks.extend(classes("levels and bands", own, by_variable, CLASS));
+    checks
+}
+
+/// Those that the fitted rows cannot flatter: the model may miss their total, and their distribution.
+pub fn of_fitted_rows(own: &Validation, with_residuals: bool) -> Vec<Check> {
+    let gap = own.actual_over_expected - 1.0;
+    let balance = Check::new(
+        "fitted balance",
+        Grade::of(gap, gap.abs() > own.chance_se, IMBALANCE),
+        format!(
+            "The fitted losses are {:.3} times what the model expects of them.",
+            own.actual_over_expected
+        ),
+        "The plan's base rate makes up the total, but some risks are mispriced against others.",
+    );
+    let residuals = residuals(own).into_iter().filter(|_| with_residuals);
+    [balance].into_iter().chain(residuals).collect()
+}
+
+fn residuals(own: &Validation) -> Vec<Check> {
+    // Half as much again as the 5% limit is passed once in 2,000 times.
+    let check = |name, subject: &str, distance: f64, critical: f64, limits, advice| {
+        let finding = format!(
+            "The distribution of {subject} is off by at most {}, where chance allows {}.",
+            percent(distance),
+            percent(critical)
+        );
+        Check::new(
+            name,
+            Grade::of(distance, distance > 1.5 * critical, limits),
+            finding,
+            advice,
+        )
+    };
+    let found = &own.calibration;
+    let advice =
+        "The model has the wrong share of losses or the wrong spread, so its intervals are unsafe.";
+    let mut checks = vec![check(
+        "residuals",
+        "the rows' totals",
+        found.ks_distance,
+        found.ks_critical,
+        RESIDUALS,
+        advice,
+    )];
+    if let Some((distance, critical)) = found.losses_ks_distance.zip(found.losses_ks_critical) {
+        let advice = "The rates may hold, but do not rely on the predicted quantiles of a loss.";
+        checks.push(check(
+            "loss sizes",
+            "the losses' sizes",
+            distance,
+            critical,
+            LOSS_SIZES,
+            advice,
+        ));
+    }
+    checks
+}
+
+fn slope_check(name: &'static str, subject: &str, slope: Estimate, advice: &str) -> Check {
+    let gap = slope.value - 1.0;
+    let finding = format!(
+        "The differences between {subject} show in the losses at {:.2} ± {:.2} times their size.",
+        slope.value, slope.se
+    );
+    Check::new(
+        name,
+        Grade::of(gap, gap.abs() > SURE * slope.se, SLOPE),
+        finding,
+        advice,
+    )
+}
+
+fn rival(name: &'static str, subject: &str, contrast: &Contrast) -> Check {
+    let gap = contrast.deviance();
+    let (grade, advice) = match gap.value {
+        value if value > SURELY_WORSE * gap.se => (Grade::Fail, "The model predicts worse."),
+        value if value > 0.0 => (
+            Grade::Doubt,
+            "These rows do not show that the model predicts better.",
+        ),
+        _ => (Grade::Pass, ""),
+    };
+    Check::new(
+        name,
+        grade,
+        format!(
+            "The model's deviance less that of {subject} is {}.",
+            gap.signed()
+        ),
+        advice,
+    )
+}
+
+/// Each class is set against the overall ratio, so that one imbalance is not counted in them all.
+fn classes<'a>(
+    name: &'static str,
+    own: &Validation,
+    breakdowns: impl Iterator<Item = &'a Breakdown>,
+    limits: [f64; 2],
+) -> Option<Check> {
+    let all: Vec<_> = breakdowns
+        .flat_map(|by| by.levels.iter().map(move |group| (by, group)))
+        .collect();
+    (!all.is_empty() && own.actual > 0.0).then_some(())?;
+    let sure = -normal_quantile(0.5 * FALSE_ALARMS / all.len() as f64);
+    let graded = all.iter().map(|(by, group)| {
+        let gap = group.actual_over_expected - own.actual_over_expected;
+        let errors = gap.abs() / group.chance_se;
+        (
+            Grade::of(gap / own.actual_over_expected, errors > sure, limits),
+            errors,
+            by,
+            group,
+        )
+    });
+    let mut misses: Vec<_> = graded.filter(|own| own.0 > Grade::Pass).collect();
+    misses.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let worst = misses.iter().map(|(_, _, by, group)| {
+        format!(
+            "{} {} ({:.2} ± {:.2})",
+            shown(&by.factor),
+            shown(&group.label),
+            group.actual_over_expected,
+            group.chance_se
+        )
+    });
+    let count = counted(all.len() as u64, "group");
+    let finding = match misses.len() {
+        0 => format!(
+            "Actual over expected is near the overall ratio, or within chance of it, in each of {count}."
+        ),
+        missed => format!(
+            "Actual over expected is off in {missed} of {count}: {}.",
+            listed(worst, 3)
+        ),
+    };
+    Some(Check {
+        check: name,
+        grade: misses.iter().map(|own| own.0).max().unwrap_or(Grade::Pass),
+        finding,
+    })
+}

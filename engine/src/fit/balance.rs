@@ -1,0 +1,105 @@
+//! What the product of the relativities comes to over the fitted exposure. One pass finds it while the
+//! shards are at hand, so that a plan can be balanced wherever the run goes.
+
+use std::collections::HashMap;
+
+use tweedfield_common::Result;
+use tweedfield_common::layout::Predictor;
+use tweedfield_common::likelihood::{Law, Likelihood, Order, Question, Request};
+use tweedfield_common::parameter::{ParameterId, SubModel};
+use tweedfield_common::problem::Problem;
+use tweedfield_common::spec::ExposureModel;
+use tweedfield_folder::SummaryRow;
+use tweedfield_numerics::vector;
+
+/// Σ t · exp(the posterior mean of log μ). `None` if the shards do not hold the exposures.
+pub(super) fn unbalanced_total(
+    problem: &Problem,
+    likelihood: &dyn Likelihood,
+    summary: &[SummaryRow],
+) -> Result<Option<f64>> {
+    if problem.spec.data.exposure_model == ExposureModel::Scale {
+        return Ok(None);
+    }
+    let effects = summary.iter().filter(|row| row.location().is_some());
+    let mut field: Vec<f64> = effects.map(|row| row.mean).collect();
+    field.resize(problem.field_len(), 0.0);
+    // A frequency's pass sums t · exp(predictor), whatever the predictor stands for.
+    let replies = likelihood.evaluate(&Request {
+        order: Order::Gradient,
+        parameters: &Question::from(Law::Frequency(&rate_slopes(problem, summary))).encode(),
+        field: &field,
+        shards: 0..problem.shards.len(),
+    })?;
+    let totals = replies.iter().zip(&problem.shards).map(|(reply, shard)| {
+        let first = reply.len().checked_sub(shard.locations.len())?;
+        Some(vector::sum(&reply[first..]))
+    });
+    Ok(totals.sum::<Option<f64>>().filter(|sum| sum.is_normal()))
+}
+
+/// The posterior mean of each feature's and each level's multiplier in log μ.
+fn rate_slopes(problem: &Problem, summary: &[SummaryRow]) -> Vec<f64> {
+    let layout = &problem.layout;
+    let mut slopes = vec![0.0; layout.slope_count()];
+    for sub_model in SubModel::ALL.into_iter().filter(|own| own.is_in_rate()) {
+        let means = summary.iter().filter_map(|row| match &row.id {
+            ParameterId::Coefficient(own, label) if *own == sub_model => Some((&**label, row.mean)),
+            _ => None,
+        });
+        let predictor = layout.predictor(sub_model);
+        let own = predictor.slopes(&slots(predictor, &means.collect()), slopes.len());
+        vector::add_scaled(&mut slopes, 1.0, &own);
+    }
+    let mut levels = (summary.iter()).filter(|row| matches!(row.id, ParameterId::Level(..)));
+    for (sub_model, term) in layout.credibility_terms() {
+        for (slope, row) in slopes[layout.level_slopes(term)]
+            .iter_mut()
+            .zip(&mut levels)
+        {
+            *slope += if sub_model.is_in_rate() {
+                row.mean
+            } else {
+                0.0
+            };
+        }
+    }
+    slopes
+}
+
+/// Values of the sampler's coefficients that give these `reported` ones. Shrinkage has more of the first than
+/// of the second, and all solutions give one predictor, so those that stand for no reported one stay 0.
+fn slots(predictor: &Predictor, reported: &HashMap<&str, f64>) -> Vec<f64> {
+    let conversions = predictor.reported();
+    let size = conversions.len();
+    let unknowns: HashMap<usize, usize> = conversions.iter().map(|c| c.slot).zip(0..).collect();
+    let equations = conversions.iter().map(|conversion| {
+        let mut equation = vec![0.0; size + 1];
+        for (slot, weight) in &conversion.from_slots {
+            unknowns.get(slot).inspect(|&&at| equation[at] = *weight);
+        }
+        equation[size] = *reported.get(&*conversion.label).unwrap_or(&f64::NAN);
+        equation
+    });
+    let mut slots = vec![0.0; predictor.coefficients.len()];
+    for (conversion, value) in conversions.iter().zip(solve(equations.collect())) {
+        slots[conversion.slot] = value;
+    }
+    slots
+}
+
+/// Gauss and Jordan's elimination, on equations that end in their right-hand sides. Each reported coefficient
+/// leads with its own slot and has few others, so it needs no pivoting and skips nearly every row.
+fn solve(mut equations: Vec<Vec<f64>>) -> impl Iterator<Item = f64> {
+    let size = equations.len();
+    for at in 0..size {
+        let pivot = std::mem::take(&mut equations[at]);
+        for other in &mut equations {
+            if let Some(&entry) = other.get(at).filter(|entry| **entry != 0.0) {
+                vector::add_scaled(other, -entry / pivot[at], &pivot);
+            }
+        }
+        equations[at] = pivot;
+    }
+    (0..size).map(move |at| equations[at][size] / equations[at][at])
+}

@@ -1,0 +1,119 @@
+//! How a run's rating plan is made. `docs/plan.md` describes the plan.
+
+use tweedfield_analysis::{Banding, PlanOptions, TerritoryRules};
+use tweedfield_common::{Error, Result};
+use tweedfield_input::{Sources, shown, sure_date};
+
+use crate::data::Data;
+use crate::options::count;
+
+/// Of territories, bands or groups.
+const MAX_CLASSES: usize = 200;
+const MAX_DECIMALS: usize = 12;
+
+/// For [`Run::write_tables`](crate::Run::write_tables). By default the plan is the model itself.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TableOptions {
+    /// The most territories to band the locations into, from 1 to 200. The default is 8.
+    pub territories: usize,
+    /// Whether the plan rates by territory, and not by location. Either of the next two implies it.
+    pub by_territory: bool,
+    /// The least fitted exposure of a territory.
+    pub min_exposure: f64,
+    /// Whether each territory is in one piece.
+    pub contiguous: bool,
+    /// Numbers to rate in bands, each with its name.
+    pub bands: Vec<(String, Bands)>,
+    /// Factors or credibility terms whose alike levels share a relativity, each with its most groups.
+    pub groups: Vec<(String, usize)>,
+    /// Round every relativity to so many decimals, from 1 to 12.
+    pub decimals: Option<usize>,
+    /// The data that the run was fitted to, if it does not keep its rows.
+    pub data: Option<Data>,
+}
+
+/// Where a number's bands are cut.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Bands {
+    /// Into at most so many, from 1 to 200, where they keep the most of the signal.
+    Count(usize),
+    /// Each band after the first starts at one of these: a number, or a date such as `2024-01-01`.
+    Edges(Vec<String>),
+}
+
+impl Default for TableOptions {
+    fn default() -> Self {
+        Self {
+            territories: TerritoryRules::default().count,
+            by_territory: false,
+            min_exposure: 0.0,
+            contiguous: false,
+            bands: Vec::new(),
+            groups: Vec::new(),
+            decimals: None,
+            data: None,
+        }
+    }
+}
+
+impl TableOptions {
+    /// `data` is its own, once that is open.
+    pub(crate) fn checked(&self, data: Option<Sources>) -> Result<PlanOptions> {
+        if !(self.min_exposure >= 0.0 && self.min_exposure.is_finite()) {
+            return Err(Error::Usage(format!(
+                "`min_exposure` must be a number that is at least 0, and not {}",
+                self.min_exposure
+            )));
+        }
+        let bands = self
+            .bands
+            .iter()
+            .map(|(name, bands)| Ok((name.clone(), bands.checked(name)?)));
+        let groups = self
+            .groups
+            .iter()
+            .map(|(name, most)| Ok((name.clone(), count("groups", *most, MAX_CLASSES)?)));
+        let decimals = self
+            .decimals
+            .map(|own| count("decimals", own, MAX_DECIMALS));
+        Ok(PlanOptions {
+            territories: TerritoryRules {
+                count: count("territories", self.territories, MAX_CLASSES)?,
+                min_exposure: self.min_exposure,
+                contiguous: self.contiguous,
+            },
+            by_territory: self.by_territory,
+            bands: bands.collect::<Result<_>>()?,
+            groups: groups.collect::<Result<_>>()?,
+            decimals: decimals.transpose()?.map(|own| own as u8),
+            data,
+        })
+    }
+}
+
+impl Bands {
+    fn checked(&self, name: &str) -> Result<Banding> {
+        let edges = match self {
+            Self::Count(most) => return count("bands", *most, MAX_CLASSES).map(Banding::Count),
+            Self::Edges(edges) => edges,
+        };
+        let edge = |text: &String| {
+            let number = text.trim().parse().ok().filter(|x: &f64| x.is_finite());
+            number.or_else(|| sure_date(text.trim())).ok_or_else(|| {
+                Error::Usage(format!(
+                    "the edge `{}` of `{}` is neither a number nor a date such as 2024-01-01",
+                    shown(text),
+                    shown(name)
+                ))
+            })
+        };
+        count("bands", edges.len() + 1, MAX_CLASSES)?;
+        edges
+            .iter()
+            .map(edge)
+            .collect::<Result<_>>()
+            .map(Banding::Edges)
+    }
+}
