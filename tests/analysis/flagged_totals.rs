@@ -33,7 +33,7 @@ fn with_odd_holdout(name: &str) -> (Folder, usize) {
     // The split depends on a row's place alone, so a first fit shows which rows it holds out.
     folder.write("book.csv", &policies(None));
     folder.fit_book("plain", &format!("mean = '1'\n{HOLDOUT}"));
-    let by_id = folder.json("validate plain book.csv --by id");
+    let by_id = folder.json("validate plain book.csv --by C(id)");
     let odd: usize = by_id["by"][0]["levels"][7]["label"]
         .as_str()
         .unwrap()

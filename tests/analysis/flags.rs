@@ -242,7 +242,7 @@ fn ordinary_rows_have_no_flag_and_no_warning() {
     assert!(!counts["warnings"].to_string().contains("flags"));
     assert_eq!(
         folder.table("out.csv").header[7..],
-        ["new_location", "id", "flags"]
+        ["new_location", "id", "table_rate", "flags"]
     );
 }
 

@@ -40,6 +40,10 @@ fn version_1_is_summarised_tabulated_scored_and_exported() {
     }
     folder.run("tables run --out rates");
     assert_eq!(folder.table("rates/locations.csv").rows.len(), 5);
+    for flags in ["", " --bands age=2 --groups plan=1"] {
+        let base_rate = &folder.json(&format!("tables run --out rates{flags}"))["base_rate"];
+        assert_close(number(base_rate, "/balance"), 1.0, 0.1);
+    }
     folder.write("new.csv", "years,age,plan,zip\n1,40,full,06002\n");
     assert_eq!(folder.csv("predict run new.csv").texts("status"), ["ok"]);
     assert!(folder.run("report run --out -").contains("Holdout Gini"));
@@ -134,14 +138,46 @@ fn version_3_with_smooths_and_credibility_scores_as_it_did_and_is_read_whole() {
 }
 
 #[test]
+fn version_4_with_a_load_and_a_fold_of_groups_prices_as_it_did_and_so_does_its_plan() {
+    let folder = Folder::new("formats-v4");
+    folder.copy_in(&source("fixtures/run-v4"), "run");
+    fs::copy(source("fixtures/plan-v1.json"), folder.0.join("plan.json")).unwrap();
+    folder.write(
+        "new.csv",
+        "years,age,plan,make,zip\n1,30.5,full,alfa,06002\n",
+    );
+    let scores = folder.csv("predict run new.csv");
+    assert_close(scores.numbers("rate")[0], 103.86852, 1e-5);
+    assert_close(scores.numbers("table_rate")[0], 101.887_774_124_85, 1e-9);
+    let simplified = folder.csv("predict run new.csv --tables .");
+    assert_close(
+        simplified.numbers("table_rate")[0],
+        109.026_345_552_58,
+        1e-9,
+    );
+    assert_eq!(folder.json("summary run")["format_version"], 4);
+    let found = folder.json("validate run");
+    assert_close(number(&found, "/actual"), 5967.81, 1e-9);
+    assert_close(number(&found, "/gini_se"), 0.075750, 1e-4);
+    assert_eq!(folder.json("compare run")["holdout_rows"], 50);
+    assert_eq!(folder.csv("export run --format csv").rows.len(), 40);
+    folder.run("tables run --out rates --bands age=3");
+    assert!(
+        folder
+            .run("report run --out - --tables .")
+            .contains("2 territories")
+    );
+}
+
+#[test]
 fn a_later_version_or_another_folder_is_refused() {
     let folder = with_fixture("formats-later");
     let record = folder.read("run/run.json");
     folder.write(
         "run/run.json",
-        &record.replacen("\"format_version\": 1", "\"format_version\": 4", 1),
+        &record.replacen("\"format_version\": 1", "\"format_version\": 5", 1),
     );
-    folder.refuses("summary run", 65, &["version 4", "upgrade"]);
+    folder.refuses("summary run", 65, &["version 5", "upgrade"]);
     folder.refuses("summary .", 65, &["run.json"]);
 }
 

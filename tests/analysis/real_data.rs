@@ -1,7 +1,7 @@
 //! Public data: Belgian motor policies and a Pacific cod survey.
 
 use crate::collection::shared;
-use crate::support::{Folder, mean, number};
+use crate::support::{Folder, assert_close, mean, number};
 
 fn with_data(name: &str, files: &[&str]) -> Folder {
     let folder = Folder::new(name);
@@ -68,4 +68,61 @@ fn the_cod_grid_is_scored_from_the_tows() {
     // The tows sample the grid's area, so the two have about the same mean density.
     let ratio = mean(rate) / mean(folder.table("pacific-cod.csv").numbers("density"));
     assert!((0.7..1.4).contains(&ratio), "{ratio}");
+}
+
+#[test]
+#[ignore = "external: needs the reference collection and NumPy"]
+fn the_standard_errors_of_a_comparison_are_those_of_a_bootstrap_on_belgium() {
+    const REPLICATES: f64 = 2000.0;
+    let folder = with_data("bootstrap", &["belgium.csv.gz"]);
+    let text = folder.unzip("belgium.csv.gz");
+    let half = |first: usize| {
+        Vec::from_iter(
+            text.lines()
+                .take(1)
+                .chain(text.lines().skip(first).step_by(2)),
+        )
+        .join("\n")
+    };
+    folder.write("fitted.csv", &half(1));
+    folder.write("other.csv", &half(2));
+    for (unit, holdout) in [
+        ("id", ""),
+        (
+            "postcode",
+            "holdout = { group = 'postcode', fraction = 0.1 }",
+        ),
+    ] {
+        for (run, model) in [
+            ("small", "mean = 'age_band + coverage'"),
+            ("large", "frequency = 's(ageph) + bm + coverage + fuel'"),
+        ] {
+            let data = "data = { path = 'fitted.csv', response = 'amount', exposure = 'expo' }";
+            folder.fit(
+                &format!("{run}-{unit}"),
+                &format!("{data}\n{holdout}\n[sampler]\ndraws = 100\n[model]\n{model}"),
+            );
+            folder.run(&format!("predict {run}-{unit} other.csv --out {run}.csv --keep amount --keep expo --keep {unit}"));
+        }
+        let found = folder.json(&format!(
+            "compare small-{unit} large-{unit} --index 1.6 --holdout other.csv --draws 400"
+        ));
+        let arguments = [
+            "small.csv",
+            "large.csv",
+            unit,
+            "1.6",
+            &REPLICATES.to_string(),
+        ];
+        let spreads: [f64; 2] =
+            serde_json::from_str(&folder.script("python3", "bootstrap.py", &arguments)).unwrap();
+        for (measure, spread) in ["deviance", "gini"].into_iter().zip(spreads) {
+            let se = number(
+                &found["runs"][0]["holdout"],
+                &format!("/{measure}_difference_se"),
+            );
+            println!("by {unit}, {measure}: {se:.5} against the bootstrap's {spread:.5}");
+            assert_close(se, spread, 4.0 / (2.0 * REPLICATES).sqrt());
+        }
+    }
 }

@@ -28,6 +28,14 @@ impl Folder {
         fs::read_to_string(self.0.join(name)).unwrap()
     }
 
+    pub fn unzip(&self, name: &str) -> String {
+        let output = Command::new("gzip")
+            .arg("-dc")
+            .arg(self.0.join(name))
+            .output();
+        succeeded(output.unwrap())
+    }
+
     pub fn copy_in(&self, from: &Path, name: &str) {
         fs::create_dir(self.0.join(name)).unwrap();
         for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {

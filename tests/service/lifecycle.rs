@@ -94,7 +94,11 @@ fn leaving_does_not_stop_a_run_and_watch_picks_it_up() {
     client.signal("INT");
     client.wait();
     let mut watcher = cluster.command(&["watch", &id, "--json"]).start();
-    until("progress", || watcher.stdout().contains("\"warmup\""));
+    // On a busy machine, the warm-up may be over before the watcher has started.
+    let stages = ["\"warmup\"", "\"sampling\""];
+    until("progress", || {
+        stages.iter().any(|stage| watcher.stdout().contains(stage))
+    });
     cluster.assert_finishes_alike(&id, &portfolio);
     let lines = watcher.wait().ok().stdout;
     let last: Value = serde_json::from_str(lines.lines().last().unwrap()).unwrap();

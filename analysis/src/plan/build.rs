@@ -35,7 +35,7 @@ pub fn from_run(
     let sub_models = model.addends(SubModel::Mean);
     let terms = Terms {
         design,
-        split: Split::new(design, &sub_models, Numbers::ByValue),
+        split: Split::new(design, &sub_models, Numbers::FromBase),
         means: coefficient_means(model, summary)?,
     };
     let base = terms.log_relativity(&terms.split.tables[0], &[]).exp();
@@ -43,6 +43,7 @@ pub fn from_run(
     let mut tables: Vec<Table> = fixed
         .map(|table| terms.table(table))
         .collect::<Result<_>>()?;
+    tables.sort_by_key(|table| table.axes.len() + table.factor_count());
     tables.extend(offsets(design, &sub_models));
     tables.extend(credibility(model, summary)?);
     let mut territories = None;
@@ -109,6 +110,13 @@ pub fn stand_ins(design: &Design, locations: &Locations) -> Vec<usize> {
 }
 
 impl Table {
+    fn factor_count(&self) -> usize {
+        match &self.keys {
+            Keys::Factors(factors) => factors.len(),
+            Keys::Credibility(_) | Keys::Locations => 0,
+        }
+    }
+
     fn keyed(name: &str, keys: Keys, relativities: Vec<f64>) -> Self {
         Self {
             name: name.into(),

@@ -193,10 +193,17 @@ pub fn restore_digits(design: &Design, values: &mut [Vec<f64>]) {
             .abs()
             .max(summary.max.abs())
             .max(f64::MIN_POSITIVE);
-        let scale = 10f64.powi((10.0 - size.log10().ceil()).clamp(0.0, 22.0) as i32);
-        column
-            .iter_mut()
-            .for_each(|x| *x = (*x * scale).round() / scale);
+        let scale = 10f64.powi((9.0 - size.log10().ceil()).clamp(0.0, 22.0) as i32);
+        let error = 1e-11 * size;
+        for value in column {
+            // What is no short decimal, as a logarithm is not, is put just above itself, where a band starts.
+            let short = (*value * scale).round() / scale;
+            *value = if (short - *value).abs() < error {
+                short
+            } else {
+                *value + error
+            };
+        }
     }
 }
 

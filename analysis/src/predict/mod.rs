@@ -158,14 +158,14 @@ fn schema(model: &FittedModel, options: &PredictOptions) -> Result<SchemaRef> {
             .map(|name| Field::new(name, DataType::Utf8, false)),
     );
     fields.push(Field::new(
-        giving_way("flags", &options.keep),
-        DataType::Utf8,
-        false,
-    ));
-    fields.push(Field::new(
         giving_way("table_rate", &options.keep),
         DataType::Float64,
         true,
+    ));
+    fields.push(Field::new(
+        giving_way("flags", &options.keep),
+        DataType::Utf8,
+        false,
     ));
     let repeated = (1..fields.len()).find(|&at| {
         fields[..at]
@@ -317,8 +317,8 @@ impl Scorer<'_> {
                 .into_iter()
                 .map(|cells| Arc::new(StringArray::from(cells)) as ArrayRef),
         );
-        columns.push(Arc::new(StringArray::from(flags)));
         columns.push(Arc::new(Float64Array::from(table_rates)));
+        columns.push(Arc::new(StringArray::from(flags)));
         Ok(columns)
     }
 }

@@ -33,7 +33,7 @@ use crate::output::{check_output, figure, percent, write_text};
 use crate::plan::{Plan, PlanOptions};
 use crate::rows::Part;
 use crate::smooths::Smooths;
-use crate::tables::{Geography, TermTables, with_term_tables};
+use crate::tables::{Audience, Geography, TermTables, with_term_tables};
 use crate::validate::{ValidateOptions, check_fitted_rows, validate_with};
 
 /// The browser may fetch nothing.
@@ -79,7 +79,7 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
     }
 
     let mut sections = vec![("Data", data(record))];
-    with_term_tables(model, &summary, |tables, rankings| {
+    with_term_tables(model, &summary, Audience::Reader, |tables, rankings| {
         sections.extend(ranking::section(rankings).map(|content| ("Importance", content)));
         sections.push(("Relativities", relativities(model, tables)));
         Ok(())

@@ -22,6 +22,7 @@ pub const COLOURS: [&str; 8] = [
 
 /// The width of a letter of the labels, roughly.
 const LETTER: f64 = 6.2;
+const CAPITAL: f64 = 8.0;
 const LONGEST_LABEL: usize = 18;
 pub const MAX_LEVELS: usize = 30;
 /// The share of a chart's height that exposure bars take.
@@ -80,8 +81,14 @@ impl Plot {
             .map(|label| label.chars().count())
             .fold(1, usize::max);
         let is_slanted = longest as f64 * LETTER + 3.0 > slot;
+        let width = |label: &String| {
+            let letters = label.chars().take(LONGEST_LABEL);
+            letters
+                .map(|own| if own.is_uppercase() { CAPITAL } else { LETTER })
+                .sum()
+        };
         let room = if is_slanted {
-            20.0 + 0.8 * LETTER * longest.min(LONGEST_LABEL) as f64
+            20.0 + 0.8 * labels.iter().map(width).fold(0.0, f64::max)
         } else {
             24.0
         };

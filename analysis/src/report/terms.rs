@@ -105,9 +105,9 @@ fn term(model: &FittedModel, term: &TermTable) -> Markup {
         (Some(own), _) => curves::chart(model, &term.term, own),
         (None, _) => levels(term),
     };
-    let remark = term
-        .is_in_interaction
-        .then(|| note("An interaction adds to this, so read its chart too."));
+    let remark = term.is_in_interaction.then(|| {
+        note("This holds only at the base of its interaction, whose chart shows the whole.")
+    });
     html! { div { (captioned(&caption, html! { (chart) @if let Some(remark) = remark { (remark) } })) (listing) } }
 }
 

@@ -11,7 +11,7 @@ use super::scale::padded;
 use crate::stats::range;
 use crate::validate::Validation;
 
-const BARS: &str = "A bar shows how far chance alone may move the actual, 19 times in 20. A gap within it is no fault.";
+const BARS: &str = "In these charts, a bar shows how far chance alone may move the actual, 19 times in 20. A gap within it is no fault.";
 
 /// Observed against fitted, along each variable.
 pub fn one_ways(fitted: &Validation, rows_used: u64) -> Option<Markup> {

@@ -8,6 +8,7 @@ pub mod pooling;
 pub mod psis;
 
 use serde::Serialize;
+use tweedfield_input::grouped;
 use tweedfield_numerics::diagnostics::hpd_interval;
 use tweedfield_numerics::special::normal_quantile;
 use tweedfield_numerics::vector;
@@ -22,6 +23,11 @@ pub struct Estimate {
 impl Estimate {
     /// `+1.20 ± 0.31`, to two digits of the error.
     pub fn signed(&self) -> String {
+        if self.se >= 100.0 {
+            let sign = if self.value < 0.0 { '-' } else { '+' };
+            let [value, se] = [self.value.abs(), self.se].map(|x| grouped(x.round() as u64));
+            return format!("{sign}{value} ± {se}");
+        }
         let decimals = (1.0 - self.se.log10().floor()).clamp(0.0, 6.0) as usize;
         format!("{:+.decimals$} ± {:.decimals$}", self.value, self.se)
     }

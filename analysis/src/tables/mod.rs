@@ -20,6 +20,7 @@ pub use curves::{Curve, Curves};
 pub use entry::{Entry, Kind, TermTable};
 pub use geography::{Geography, Place, Territory};
 pub use numbers::{even_columns, listed_values, progress};
+pub use relativities::Audience;
 use relativities::tabulate;
 pub use relativity::Relativity;
 use serde::Serialize;
@@ -104,6 +105,7 @@ impl TermTables<'_> {
 pub fn with_term_tables<T>(
     model: &FittedModel,
     summary: &[SummaryRow],
+    audience: Audience,
     take: impl FnOnce(&[TermTables], &Rankings) -> Result<T>,
 ) -> Result<T> {
     let draws = model.run.draws()?;
@@ -112,7 +114,7 @@ pub fn with_term_tables<T>(
     let tables = |sub_model| {
         Ok(TermTables {
             sub_model,
-            fixed: tabulate(model, sub_model, summary, &draws)?,
+            fixed: tabulate(model, sub_model, summary, &draws, audience)?,
             credibility: estimates.tables(sub_model),
         })
     };

@@ -21,6 +21,13 @@ const MAX_ROWS: usize = 20_000;
 /// Beyond this on the log scale, a product of relativities may leave the range of a double.
 const MAX_LOG: f64 = 500.0;
 
+/// A file's tables follow the formula's coefficients, and get no charts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Audience {
+    File,
+    Reader,
+}
+
 /// The base rate comes first, if there is one. The product of a policy's entries is the exponential
 /// of the posterior mean of its linear predictor, without the spatial effect. The mean of a model of
 /// frequency and severity is the product of the two.
@@ -29,6 +36,7 @@ pub fn tabulate(
     sub_model: SubModel,
     summary: &[SummaryRow],
     draws: &Draws,
+    audience: Audience,
 ) -> Result<Vec<TermTable>> {
     let by_id: HashMap<&ParameterId, &SummaryRow> =
         summary.iter().map(|row| (&row.id, row)).collect();
@@ -48,13 +56,22 @@ pub fn tabulate(
             split: Split::new(design, &sub_models, numbers),
             by_value: Split::new(design, &sub_models, Numbers::ByValue),
             fitted: &fitted,
+            audience,
         };
         let tables = tabulator.split.tables.iter();
         tables
             .filter_map(|table| tabulator.table(table))
             .collect::<Vec<_>>()
     };
-    let mut all = tables(Numbers::PerUnit);
+    // Beside `sex:age`, the table of `sex` would be that of the newborn.
+    let is_number = |&variable: &usize| design.variables[variable].base().is_none();
+    let mut terms = sub_models.iter().flat_map(|&own| design.terms(own));
+    let misleads =
+        terms.any(|term| term.variables.len() > 1 && term.variables.iter().any(is_number));
+    let mut all = tables(match audience {
+        Audience::Reader if misleads => Numbers::FromBase,
+        _ => Numbers::PerUnit,
+    });
     // The rate at month 0 of a month written 202401 is too small for any number.
     let mut entries = all.iter().flat_map(|table| &table.entries);
     if entries.any(|entry| entry.relativity.relativity.ln().abs() > MAX_LOG) {
@@ -94,6 +111,7 @@ struct Tabulator<'a> {
     split: Split<'a>,
     /// For the charts of interactions.
     by_value: Split<'a>,
+    audience: Audience,
     /// Each coefficient's summary and draws.
     fitted: &'a [(&'a SummaryRow, &'a [f64])],
 }
@@ -111,7 +129,11 @@ impl Tabulator<'_> {
             entries.extend(aliased.map(|label| Entry::one(label.into(), Kind::Aliased)));
         }
         let relativity = |weights: &[(usize, f64)]| self.relativity(table, weights);
-        let curves = table.coefficients().next().and_then(|_| {
+        let charted = table
+            .coefficients()
+            .next()
+            .filter(|_| self.audience == Audience::Reader);
+        let curves = charted.and_then(|_| {
             joint_curves(self.design, &self.by_value, &table.variables, relativity)
                 .or_else(|| Curves::new(self.design, &self.split, table, relativity))
         });
@@ -182,7 +204,8 @@ impl Tabulator<'_> {
             let lengths = table.variables.iter().map(|&v| along(v, stride).len());
             lengths.fold(1, usize::saturating_mul)
         };
-        let stride = (0..=CURVE_STEPS).find(|&stride| count(stride) <= MAX_ROWS);
+        let finest = usize::from(self.audience == Audience::Reader);
+        let stride = (finest..=CURVE_STEPS).find(|&stride| count(stride) <= MAX_ROWS);
         let stride = stride.unwrap_or(2 * CURVE_STEPS);
         let axes: Vec<Vec<Setting>> = table.variables.iter().map(|&v| along(v, stride)).collect();
         let cell = |mut rest: usize| {

@@ -19,6 +19,8 @@ pub enum Numbers {
     PerUnit,
     /// Every number is a curve, which takes in the other functions of its column.
     ByValue,
+    /// As `ByValue`, and an interaction is 1 at each base level, so a variable's own table is that of the base.
+    FromBase,
 }
 
 /// One of the variables that a table runs along.
@@ -109,7 +111,7 @@ impl<'a> Split<'a> {
             let leader = all
                 .clone()
                 .find(leads)
-                .filter(|_| numbers == Numbers::ByValue);
+                .filter(|_| numbers != Numbers::PerUnit);
             leader.unwrap_or(variable)
         };
         let mut addends = Vec::new();
@@ -190,6 +192,7 @@ impl<'a> Split<'a> {
             for mut piece in self.tables[at].pieces.clone() {
                 let moves = match self.axis(variable) {
                     Axis::Values { .. } => true,
+                    Axis::Levels { .. } if self.numbers == Numbers::FromBase => true,
                     // A factor's own coefficients stay as the formula codes them.
                     Axis::Levels { .. } => !piece.held.is_empty(),
                     Axis::PerUnit { .. } => false,
@@ -208,7 +211,7 @@ impl<'a> Split<'a> {
         match &self.design.variables[variable].coding {
             &Coding::Factor { base, .. } => Axis::Levels { base },
             Coding::Numeric { basis, centre, .. } => match basis {
-                _ if self.numbers == Numbers::ByValue => Axis::Values { mean: *centre },
+                _ if self.numbers != Numbers::PerUnit => Axis::Values { mean: *centre },
                 Basis::Identity | Basis::Powers { degree: 1 } => Axis::PerUnit { unit: 1.0 },
                 Basis::Shifted { centre, spread } => Axis::PerUnit {
                     unit: centre + spread,

@@ -62,7 +62,7 @@ pub fn write(model: &FittedModel, summary: &[SummaryRow], folder: &Path) -> Resu
         files.push(folder.join(name));
         folder.join(name)
     };
-    with_term_tables(model, summary, |all, rankings| {
+    with_term_tables(model, summary, super::Audience::File, |all, rankings| {
         let rows = all.iter().flat_map(|own| {
             let fixed = own.fixed.iter().flat_map(|table| {
                 let entries = table.entries.iter();

@@ -155,14 +155,20 @@ pub fn of_new_rows(own: &Validation) -> Vec<Check> {
 /// Those that the fitted rows cannot flatter: the model may miss their total, and their distribution.
 pub fn of_fitted_rows(own: &Validation, with_residuals: bool) -> Vec<Check> {
     let gap = own.actual_over_expected - 1.0;
+    // A few large losses can make a large gap, which the plan's base rate then mends.
+    let worst = if gap.abs() > own.chance_se {
+        Grade::Fail
+    } else {
+        Grade::Doubt
+    };
     let balance = Check::new(
         "fitted balance",
-        Grade::of(gap, gap.abs() > own.chance_se, IMBALANCE),
+        Grade::of(gap, true, IMBALANCE).min(worst),
         format!(
             "The fitted losses are {:.3} times what the model expects of them.",
             own.actual_over_expected
         ),
-        "The plan's base rate makes up the total, but some risks are mispriced against others.",
+        "The plan's base rate makes up the total, but the rates of `predict` do not, and some risks may be mispriced against others.",
     );
     let residuals = residuals(own).into_iter().filter(|_| with_residuals);
     [balance].into_iter().chain(residuals).collect()
@@ -170,9 +176,15 @@ pub fn of_fitted_rows(own: &Validation, with_residuals: bool) -> Vec<Check> {
 
 fn residuals(own: &Validation) -> Vec<Check> {
     // Half as much again as the 5% limit is passed once in 2,000 times.
-    let check = |name, subject: &str, distance: f64, critical: f64, limits, advice| {
+    let check = |name, subject: &str, distance: f64, critical: f64, limits: [f64; 2], advice| {
+        let is_slight = critical < distance && distance <= limits[0];
+        let remark = if is_slight {
+            " That is too little to matter."
+        } else {
+            ""
+        };
         let finding = format!(
-            "The distribution of {subject} is off by at most {}, where chance allows {}.",
+            "The distribution of {subject} is off by at most {}, where chance allows {}.{remark}",
             percent(distance),
             percent(critical)
         );

@@ -17,7 +17,7 @@ fn the_figures_are_those_of_the_draws() {
     let scores = folder.csv("predict run new.csv --quantiles 0.9 --keep id");
     assert_eq!(
         scores.header[6..].join(","),
-        "prob_zero,total_q0.9,frequency,severity,new_location,id,flags"
+        "prob_zero,total_q0.9,frequency,severity,new_location,id,table_rate,flags"
     );
     for (row, policy) in policies.iter().enumerate() {
         let each = under_each_draw(&draws, policy);

@@ -3,7 +3,7 @@
 use tweedfield_input::{Coding, Design, Expr, Reading, Source, Step};
 
 use super::listing::{Cell, Key, Listing};
-use crate::plan::knots::before_logarithm;
+use crate::plan::knots::{before_logarithm, ends};
 
 /// Each column that the plan reads, with a value that has a price: a base level or a central number, where
 /// the column is a variable by itself.
@@ -29,12 +29,12 @@ pub fn typical_policy(design: &Design, listings: &[Listing]) -> Vec<(String, Cel
             let Coding::Numeric { centre, .. } = listing.variable(axis).coding else {
                 continue;
             };
-            let central = axis
-                .values
-                .iter()
-                .copied()
-                .find(|&value| value >= centre)
-                .unwrap_or(centre);
+            let central = match listing.table.is_offset(design) {
+                true => ends(listing.variable(axis))[0],
+                false => {
+                    (axis.values.iter().copied().find(|&value| value >= centre)).unwrap_or(centre)
+                }
+            };
             let expr = listing.expr(axis);
             let plain = before_logarithm(design, axis.variable, central).map(|plain| plain.1);
             let value = plain.or(expr.as_column().map(|_| central));
@@ -75,10 +75,41 @@ pub fn typical_policy(design: &Design, listings: &[Listing]) -> Vec<(String, Cel
             }
         }
     }
-    inputs
+    let mut inputs: Vec<_> = inputs
         .into_iter()
         .map(|(column, cell, _)| (column, cell))
-        .collect()
+        .collect();
+    for listing in listings {
+        for at in 0..listing.keys.len() {
+            move_to_a_level(listing, at, &mut inputs);
+        }
+    }
+    inputs
+}
+
+/// For a key such as `month(start)`, steps its column on to a value that has a row, within a year of days.
+fn move_to_a_level(listing: &Listing, key: usize, inputs: &mut [(String, Cell)]) -> Option<()> {
+    let Source::Distinct(expr) = &listing.keys[key].source else {
+        return None;
+    };
+    let [column] = expr.columns().collect::<Vec<_>>()[..] else {
+        return None;
+    };
+    let (Cell::Number(value) | Cell::Date(value)) =
+        &mut inputs.iter_mut().find(|own| own.0 == column)?.1
+    else {
+        return None;
+    };
+    let tried: Vec<f64> = (0..366).map(|step| *value + f64::from(step)).collect();
+    let levels = expr.evaluate(tried.len(), |_, _| tried.clone());
+    let has_row = |level: f64| {
+        listing
+            .blocks
+            .iter()
+            .any(|block| block[key].parse() == Ok(level))
+    };
+    *value = tried[levels.into_iter().position(has_row)?];
+    Some(())
 }
 
 /// What a key reads and, if that is one column, a value of it that has this level.

@@ -3,7 +3,7 @@
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{Sources, number_text, shown};
 
-use super::{Step, each_fitted, named};
+use super::{Step, each_fitted, is_named, named};
 use crate::model::FittedModel;
 use crate::plan::files::key_name;
 use crate::plan::{Axis, Plan, Rule, Table};
@@ -65,7 +65,7 @@ pub fn prepare(
             .enumerate()
             .filter(|own| axes_of(own.0).next().is_some());
         let candidates: Vec<_> = numbers
-            .map(|(at, own)| (at, key_name(own), own.answers_to(name)))
+            .map(|(at, own)| (at, key_name(own), is_named(own, name)))
             .collect();
         let (variable, listed_as) = named(flag, name, &candidates)?;
         if banders.iter().any(|other| other.variable == variable) {

@@ -3,7 +3,7 @@
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{Design, Level, shown};
 
-use super::{Step, named};
+use super::{Step, is_named, named};
 use crate::model::FittedModel;
 use crate::plan::build::stand_ins;
 use crate::plan::{Keys, Plan, Table};
@@ -40,7 +40,7 @@ impl Subject {
 pub fn of_levels(plan: &Plan, design: &Design, name: &str, count: usize) -> Result<Step> {
     let factors = design.variables.iter().enumerate();
     let factors =
-        factors.map(|(at, own)| (Subject::Factor(at), own.label.clone(), own.answers_to(name)));
+        factors.map(|(at, own)| (Subject::Factor(at), own.label.clone(), is_named(own, name)));
     let terms = design.groupings.iter().enumerate();
     let terms = terms.map(|(at, own)| {
         (

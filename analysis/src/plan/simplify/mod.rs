@@ -6,7 +6,7 @@ mod groups;
 pub use bands::Banding;
 use serde::{Deserialize, Serialize};
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{Sources, listed, shown};
+use tweedfield_input::{Sources, Variable, listed, shown};
 
 use super::price::restore_digits;
 use super::{Plan, PlanOptions, Policies, Pricer, Table};
@@ -179,6 +179,13 @@ fn rounding(plan: &Plan, model: &FittedModel, decimals: u8) -> Result<Step> {
         changes.push((at, table));
     }
     Ok(Step::new("all", "decimals", decimals.into(), changes))
+}
+
+/// By its label, or by its column if it has only one.
+fn is_named(variable: &Variable, name: &str) -> bool {
+    let columns = variable.columns();
+    variable.label == name
+        || variable.answers_to(name) && columns.iter().all(|own| *own == columns[0])
 }
 
 /// The one of the `candidates` that a flag names. Each comes with its name in the plan, and with whether the
