@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use serde::Serialize;
-use tweedfield_input::{Design, Source, natural_order, number_text};
+use tweedfield_input::{Design, Source, natural_order, number_text, quantities};
 
 use crate::plan::{Policies, Pricer, before_logarithm, key_name};
 use crate::rows::Observed;
@@ -216,18 +216,18 @@ impl Texts {
     fn classes(self, exposures: &[f64], bands: Option<usize>) -> (Vec<String>, Vec<u32>) {
         let mut texts: Vec<(String, u32)> = self.codes.into_iter().collect();
         texts.sort_by(|a, b| natural_order(&a.0, &b.0).then_with(|| a.0.cmp(&b.0)));
-        let number = |text: &str| text.parse().ok().filter(|x: &f64| x.is_finite());
-        let is_padded = |text: &str| {
-            text.starts_with('0') && text[1..].starts_with(|c: char| c.is_ascii_digit())
+        let holds_numbers = |numbers: &Vec<Option<f64>>| {
+            let count = numbers.iter().flatten().count();
+            count > MOST_VALUES && numbers.len() - count <= 3
         };
-        let count = texts.iter().filter(|own| number(&own.0).is_some()).count();
-        let holds_numbers = count > MOST_VALUES
-            && texts.len() - count <= 3
-            && !texts.iter().any(|own| is_padded(&own.0));
-        let bands = bands.filter(|_| holds_numbers);
-
+        let numbers = bands.and_then(|_| quantities(texts.iter().map(|own| own.0.as_str())));
         let mut values = vec![None; texts.len()];
-        (texts.iter()).for_each(|(text, code)| values[*code as usize] = bands.and(number(text)));
+        for ((_, code), number) in texts
+            .iter()
+            .zip(numbers.filter(holds_numbers).unwrap_or_default())
+        {
+            values[*code as usize] = number;
+        }
         let rows = self.of_rows.iter().zip(exposures);
         let (numbers, weights): (Vec<f64>, Vec<f64>) = rows
             .filter_map(|(&code, &exposure)| Some((values[code as usize]?, exposure)))
@@ -322,6 +322,9 @@ mod tests {
             .chain(["NA".into()]);
         assert_eq!(classes(ages), ["1 to 10", "11 to 20", "21 to 30", "NA"]);
         assert_eq!(classes((1..=30).map(|code| format!("{code:02}"))).len(), 30);
+        let sums = (1..=30)
+            .map(|thousands| format!("{thousands}.000{}", if thousands == 5 { ",5" } else { "" }));
+        assert_eq!(classes(sums)[0], "1000 to 10000");
         assert_eq!(classes([10, 9, 10].iter().map(u8::to_string)), ["9", "10"]);
     }
 

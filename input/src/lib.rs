@@ -27,6 +27,7 @@ pub use load::{Dataset, HeldOut, load};
 pub use number_table::{NumberTable, read_numbers};
 pub use screen::Site;
 pub use sources::{SourceFile, Sources, is_data_file, local_files};
+pub use table::number::quantities;
 pub use words::{counted, grouped, listed, natural_order, number_text, shown};
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! For any formula, a policy's entries in `relativities.csv` multiply to the exponential of the
 //! posterior mean of its linear predictor. The product here reads the table alone, as a user would.
-//! The rate table of frequency times severity must do so for the sum of their two predictors.
+//! The rate table of frequency times severity must do so for the sum of their two predictors. So must the plan,
+//! but for its balance.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,7 +12,7 @@ use tweedfield_folder::RunFolder;
 use tweedfield_input::{Design, EncodeOptions, SourceFile, Sources, SubModel, encode};
 use tweedfield_synthetic::{Rng, loss};
 
-use crate::support::{Folder, Table};
+use crate::support::{Folder, Table, number};
 
 /// Of each kind of variable. Every value of a curve is a whole number, which its table lists.
 const VARIABLES: [&str; 14] = [
@@ -211,7 +212,7 @@ fn assert_model_multiplies_out(folder: &Folder, model: &str, new: &[Policy]) {
         ),
     );
     folder.run("fit spec.toml --out run --force");
-    folder.run("tables run --out rates");
+    let balance = number(&folder.json("tables run --out rates"), "/base_rate/balance");
     let table = folder.table("rates/relativities.csv");
     let run = RunFolder::open(&folder.0.join("run")).unwrap();
     let design: Design = run.design().unwrap().design;
@@ -242,6 +243,16 @@ fn assert_model_multiplies_out(folder: &Folder, model: &str, new: &[Policy]) {
             sums.iter_mut().zip(&own).for_each(|(sum, own)| *sum += own);
         }
         wanted.insert(sub_model.name(), own);
+    }
+    let prices = folder
+        .csv("predict run new.csv --tables rates")
+        .numbers("table_rate");
+    for (price, wanted) in prices.iter().zip(&wanted["mean"]) {
+        let found = (price / balance).ln();
+        assert!(
+            (found - wanted).abs() < 1e-6,
+            "{model}: the plan has {found}, not {wanted}"
+        );
     }
     for (name, wanted) in wanted {
         for (policy, wanted) in new.iter().zip(wanted) {
@@ -330,6 +341,7 @@ fn any_two_parts_multiply_out() {
     let rng = &mut Rng::seed_from_u64(3);
     for _ in 0..25 {
         assert_parts_multiply_out(&folder, &any_formula(rng), &any_formula(rng), &new);
+        assert!(!folder.run("report run --out -").contains("NaN"));
     }
 }
 

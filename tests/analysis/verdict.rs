@@ -60,7 +60,7 @@ fn a_right_model_passes_on_its_holdout() {
     let folder = with_runs("verdict-right");
     let found = folder.json("validate m4");
     assert_eq!(found["verdict"], "pass", "{:#}", found["checks"]);
-    assert_eq!(found["checks"].as_array().unwrap().len(), 8);
+    assert_eq!(found["checks"].as_array().unwrap().len(), 9);
     let page = folder.run("report m4 --out -");
     assert!(page.contains("The fit passes every check below."));
     for section in [
@@ -117,6 +117,12 @@ fn each_fault_fails_its_check() {
         "fail"
     );
     assert!(!objections(&folder, " --plan flat").contains_key("current plan"));
+
+    folder.run("tables m4 --out coarse --groups cover=1 --by-territory --territories 1");
+    assert_eq!(
+        objections(&folder, " --tables coarse")["rate table"],
+        "fail"
+    );
 
     next_years(&folder, faults[0].2);
     let page = folder.run("report m4 --out - --data next.csv --draws 100");

@@ -153,16 +153,13 @@ fn extremes(places: &[Place]) -> Markup {
     grid([highest, list("Lowest", &ordered)])
 }
 
-/// The colour at a share of the way along the `SCALE`.
-fn blend(share: f64) -> String {
-    let position = share * (SCALE.len() - 1) as f64;
-    let below = (position as usize).min(SCALE.len() - 2);
-    let channel = |at: usize| {
-        let [low, high] = [below, below + 1]
-            .map(|end| u8::from_str_radix(&SCALE[end][at..at + 2], 16).map_or(0.0, f64::from));
-        (low + (position - below as f64) * (high - low)).round() as u8
-    };
-    format!("#{:02x}{:02x}{:02x}", channel(1), channel(3), channel(5))
+/// Hues that are a golden angle apart, so that territories of nearly one rate can be told from each other.
+fn colour_of(territory: usize) -> String {
+    let lightness = [45, 68, 34][territory % 3];
+    format!(
+        "hsl({}, 62%, {lightness}%)",
+        (210 + territory * 1375 / 10) % 360
+    )
 }
 
 fn territories(geography: &Geography, projection: &Projection) -> Markup {
@@ -177,9 +174,7 @@ fn territories(geography: &Geography, projection: &Projection) -> Markup {
     plot.y_axis("Variance kept, %")
         .x_axis("Territories")
         .series(BLUE, points);
-    let colours: Vec<String> = (0..count)
-        .map(|at| blend(at as f64 / (count - 1).max(1) as f64))
-        .collect();
+    let colours: Vec<String> = (0..count).map(colour_of).collect();
     let colours: Vec<&str> = colours.iter().map(String::as_str).collect();
     let classes: Vec<usize> = geography
         .places

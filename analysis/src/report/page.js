@@ -1,8 +1,10 @@
 "use strict";
 
-// Paper cannot be clicked, so it gets the folded tables too.
+// Paper cannot be clicked, so it gets each chart's table if that is short. The rest would bury the charts.
 addEventListener("beforeprint", () => {
-  const closed = document.querySelectorAll("details:not([open])");
+  const closed = [...document.querySelectorAll("details:not([open])")].filter(
+    (details) => !details.matches(".grid details") || (details.matches(":first-of-type") && details.querySelectorAll("tr").length <= 14),
+  );
   closed.forEach((details) => (details.open = true));
   addEventListener("afterprint", () => closed.forEach((details) => (details.open = false)), { once: true });
 });

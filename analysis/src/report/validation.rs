@@ -23,8 +23,14 @@ pub fn one_ways(fitted: &Validation, rows_used: u64) -> Option<Markup> {
         ),
         false => "the fitted rows".into(),
     };
+    let drawn = match fitted.by_territory {
+        Some(_) => {
+            " The territories were drawn from these rows, so they look further apart here than they will prove."
+        }
+        None => "",
+    };
     Some(html! {
-        (note(&format!("The losses of {rows} against what the model expects of them. Each point includes the effect of every other variable on its rows. {BARS}")))
+        (note(&format!("The losses of {rows} against what the model expects of them. Each point includes the effect of every other variable on its rows.{drawn} {BARS}")))
         (grid(fitted.breakdowns().map(|by| rates(&by.factor, "", &by.levels))))
     })
 }

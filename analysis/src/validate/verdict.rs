@@ -22,6 +22,7 @@ const RESIDUALS: [f64; 2] = [0.02, 0.05];
 const LOSS_SIZES: [f64; 2] = [0.1, f64::INFINITY];
 const SLOPE: [f64; 2] = [0.15, 0.5];
 const TERRITORY: [f64; 2] = [0.1, 0.25];
+const TABLE: [f64; 2] = [0.1, 0.5];
 const CLASS: [f64; 2] = [0.1, f64::INFINITY];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -129,6 +130,7 @@ pub fn of_new_rows(own: &Validation) -> Vec<Check> {
             .as_ref()
             .map(|plan| rival("current plan", "the current plan", &plan.contrast)),
     );
+    checks.extend(rate_table(own));
     checks.extend(own.location_slope.map(|slope| {
         let advice = if slope.value < 1.0 {
             "The map does not hold on these rows."
@@ -253,6 +255,28 @@ fn rival(name: &'static str, subject: &str, contrast: &Contrast) -> Check {
         ),
         advice,
     )
+}
+
+/// The gap is the share of the model's gain over a flat rate that its table gives up.
+fn rate_table(own: &Validation) -> Option<Check> {
+    let gap = own
+        .table
+        .as_ref()
+        .filter(|_| own.slope.is_some())?
+        .contrast
+        .deviance();
+    let gain = own.flat.contrast.deviance_difference;
+    let is_sure = gain < 0.0 && gap.value < -SURELY_WORSE * gap.se;
+    let finding = format!(
+        "The model's deviance less that of its rate table is {}.",
+        gap.signed()
+    );
+    Some(Check::new(
+        "rate table",
+        Grade::of(gap.value / gain, is_sure, TABLE),
+        finding,
+        "The table is too coarse: give it more bands, groups or territories.",
+    ))
 }
 
 /// Each class is set against the overall ratio, so that one imbalance is not counted in them all.

@@ -106,13 +106,27 @@ impl Design {
         levels: &[Vec<u32>],
         rows: usize,
     ) -> Vec<BlockColumn> {
+        self.encode_by(self.recipes.iter(), values, levels, rows)
+    }
+
+    /// As `encode`, of some blocks. A number that none of them has may come without values.
+    pub(super) fn encode_by<'a>(
+        &self,
+        recipes: impl Iterator<Item = &'a Recipe>,
+        values: Vec<Values>,
+        levels: &[Vec<u32>],
+        rows: usize,
+    ) -> Vec<BlockColumn> {
         let (codes, columns): (Vec<Vec<u32>>, Vec<Vec<Vec<f64>>>) = (self
             .variables
             .iter()
             .zip(values))
         .map(|(variable, values)| match &variable.coding {
             Coding::Factor { .. } => (values.into_codes(), Vec::new()),
-            Coding::Numeric { basis, .. } => (Vec::new(), basis.columns(values.into_numbers())),
+            Coding::Numeric { basis, .. } => match values.into_numbers() {
+                numbers if numbers.is_empty() => (Vec::new(), vec![Vec::new(); basis.width()]),
+                numbers => (Vec::new(), basis.columns(numbers)),
+            },
         })
         .unzip();
         let combine = |parts: &mut dyn Iterator<Item = &Vec<f64>>, sum: bool| {
@@ -144,7 +158,7 @@ impl Design {
                 BlockColumn { codes, values }
             }
         };
-        self.recipes.iter().map(block).collect()
+        recipes.map(block).collect()
     }
 
     pub(crate) fn cell_codes(

@@ -102,6 +102,22 @@ impl Design {
                 .zip(settings)
                 .find(|(v, _)| **v == variable)
         };
+        // A table asks for thousands of settings, so only the term's own blocks are made.
+        let coefficients = &self.predictor(sub_model).coefficients;
+        let all = &self.layout.blocks;
+        let block_of = |&c: &usize| {
+            all.partition_point(|block| block.first_feature <= coefficients[c].feature) - 1
+        };
+        let mut own: Vec<usize> = term.coefficients.iter().map(block_of).collect();
+        own.sort_unstable();
+        own.dedup();
+        let recipes = || own.iter().map(|&at| &self.recipes[at]);
+        let is_used = |variable: usize| {
+            recipes().any(|recipe| match recipe {
+                Recipe::Product { numbers, .. } => numbers.iter().any(|own| own.0 == variable),
+                Recipe::Offsets(terms) => terms.contains(&variable),
+            })
+        };
         let each = self.variables.iter().enumerate().map(|(at, variable)| {
             match (variable.base(), setting(at)) {
                 (Some(_), Some((_, &Setting::Level(level)))) => {
@@ -111,23 +127,18 @@ impl Design {
                 (None, Some((_, &Setting::Value(value)))) => {
                     (Values::Numbers(vec![value]), Vec::new())
                 }
-                (None, _) => (Values::Numbers(vec![0.0]), Vec::new()),
+                (None, _) => (Values::Numbers(vec![0.0; is_used(at).into()]), Vec::new()),
             }
         });
         let (values, levels): (Vec<_>, Vec<_>) = each.unzip();
         let mut features = vec![0.0; self.layout.feature_count()];
-        for (block, column) in self
-            .layout
-            .blocks
-            .iter()
-            .zip(self.encode(values, &levels, 1))
-        {
+        let columns = self.encode_by(recipes(), values, &levels, 1);
+        for (block, column) in own.iter().map(|&at| &all[at]).zip(columns) {
             if let Some(at) = column.codes.first().unwrap_or(&1).checked_sub(1) {
                 features[block.first_feature as usize + usize::from(at)] =
                     *column.values.first().unwrap_or(&1.0);
             }
         }
-        let coefficients = &self.predictor(sub_model).coefficients;
         let value = |&c: &usize| {
             (
                 c,

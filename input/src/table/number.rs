@@ -84,6 +84,20 @@ pub fn parse(cell: &str) -> Option<Number> {
     parse_marked(cell).map(|(number, _)| number)
 }
 
+/// The finite numbers among a column's texts, under the decimal mark that they show. `None` if some are codes.
+pub fn quantities<'a>(texts: impl Iterator<Item = &'a str>) -> Option<Vec<Option<f64>>> {
+    let is_quantity =
+        |number: &Number| number.value.is_finite() && !(number.code_like && number.value == 0.0);
+    let numbers: Vec<Option<Number>> = texts.map(|text| parse(text).filter(is_quantity)).collect();
+    let has = |test: fn(&Number) -> bool| numbers.iter().flatten().any(test);
+    let has_commas = has(|number| number.mark == Mark::Comma);
+    let value = |number: Number| match number.mark {
+        Mark::Either(under_comma) if has_commas => under_comma,
+        _ => number.value,
+    };
+    (!has(|number| number.code_like)).then(|| numbers.iter().map(|own| own.map(value)).collect())
+}
+
 pub fn parse_marked(cell: &str) -> Option<(Number, Marking)> {
     // East Asian keyboards type wide digits and marks.
     if cell.contains(|c| ('０'..='９').contains(&c)) {
