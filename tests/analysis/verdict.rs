@@ -131,3 +131,17 @@ fn each_fault_fails_its_check() {
             && page.contains("Do not file these rates. The fit fails on: balance")
     );
 }
+
+#[test]
+fn a_few_rows_fail_nothing_and_are_called_too_few() {
+    let folder = with_runs("verdict-few");
+    for has_loss in [false, true] {
+        let some = PORTFOLIO
+            .policies
+            .iter()
+            .filter(|own| (own.loss > 0.0) == has_loss);
+        folder.write("next.csv", &as_csv(&Vec::from_iter(some.take(1).cloned())));
+        let expected = [("evidence".to_string(), "doubt".to_string())];
+        assert_eq!(objections(&folder, " --plan flat"), expected.into());
+    }
+}

@@ -168,10 +168,14 @@ impl Sample<'_> {
         moments
     }
 
-    /// The factor that makes `variance` that of the rows about the model.
-    pub fn scatter(&self) -> f64 {
+    /// The factor that makes `variance` that of the rows about the model. A few rows may show no scatter, so it
+    /// is no less than that of their numbers of claims alone, which `zeros`, their chances of none, imply.
+    pub fn scatter(&self, zeros: impl Iterator<Item = f64>) -> f64 {
         let all = self.moments(1, (0..self.rows.len()).map(|row| (row, 0, 1.0)))[0];
-        squares_about_ratio(all) / all[5]
+        let of_counts =
+            (self.rows.iter().zip(zeros)).map(|(row, zero)| row.expected.powi(2) / -zero.ln());
+        let of_counts: f64 = of_counts.filter(|variance| variance.is_finite()).sum();
+        squares_about_ratio(all).max(of_counts) / all[5]
     }
 
     /// `members` has each row with a class that it is in, and the share of it that is there.

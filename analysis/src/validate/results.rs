@@ -195,7 +195,7 @@ impl Validation {
         let grouper = Grouper {
             scores: &scores,
             sample,
-            scatter: sample.scatter(),
+            scatter: sample.scatter(scores.positions.iter().map(|own| own.zero)),
             rescale: options.plan.as_ref().map(|_| total.expected / total.plan),
         };
         let breakdowns = |kinds: &[Kind]| -> Vec<Breakdown> {

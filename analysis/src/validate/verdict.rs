@@ -16,6 +16,8 @@ const SURE: f64 = 3.0;
 const SURELY_WORSE: f64 = 2.0;
 /// The chance that any class of a right model is called wrong.
 const FALSE_ALARMS: f64 = 0.005;
+/// With fewer rows that have a loss, the standard errors are themselves too unsure to judge by.
+const FEWEST_LOSSES: u64 = 30;
 /// Each pair is the gap from which a check is in doubt, and that from which it fails.
 const IMBALANCE: [f64; 2] = [0.03, 0.1];
 const RESIDUALS: [f64; 2] = [0.02, 0.05];
@@ -113,6 +115,17 @@ pub fn of_new_rows(own: &Validation) -> Vec<Check> {
     );
     let mut checks = vec![balance];
     checks.extend(residuals(own));
+    let losses = ((1.0 - own.calibration.zeros_actual) * own.rows as f64).round() as u64;
+    if losses < FEWEST_LOSSES {
+        let finding = format!("There is a loss in only {}.", counted(losses, "row"));
+        checks.push(Check::new(
+            "evidence",
+            Grade::Doubt,
+            finding,
+            "That is too few to test the rates on.",
+        ));
+        return checks;
+    }
     checks.extend(own.slope.map(|slope| {
         let advice = if slope.value < 1.0 {
             "The model overfits: simplify it, or shrink it more."
@@ -188,7 +201,7 @@ fn residuals(own: &Validation) -> Vec<Check> {
         let finding = format!(
             "The distribution of {subject} is off by at most {}, where chance allows {}.{remark}",
             percent(distance),
-            percent(critical)
+            percent(critical.min(1.0))
         );
         Check::new(
             name,

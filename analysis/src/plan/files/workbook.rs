@@ -1,7 +1,7 @@
 //! A plan as an Excel workbook: the calculator, the base rate, and a sheet for each table.
 
 use rust_xlsxwriter::{
-    DocProperties, ExcelDateTime, Format, FormatBorder, Workbook, Worksheet, XlsxError,
+    DocProperties, ExcelDateTime, Format, FormatAlign, FormatBorder, Workbook, Worksheet, XlsxError,
 };
 use tweedfield_input::{grouped, shown};
 
@@ -10,6 +10,8 @@ use super::listing::{Cell, Listing};
 use crate::model::FittedModel;
 use crate::plan::Plan;
 
+/// In letters.
+const RULE_WIDTH: usize = 100;
 const MAX_ROWS: usize = 1_048_575;
 /// Excel's serial number of 1970-01-01.
 pub const SERIAL_1970: f64 = 25_569.0;
@@ -99,8 +101,14 @@ fn write_overview(
     }
     let first = parts.len() as u32 + 2;
     sheet.write_row_with_format(first, 0, ["Table", "Sheet", "Rule"], &styles.heading)?;
-    let wrapped = styles.text.clone().set_text_wrap();
+    let wrapped = styles
+        .text
+        .clone()
+        .set_text_wrap()
+        .set_align(FormatAlign::Top);
     for (row, listing) in (first + 1..).zip(listings) {
+        let lines = listing.rule().len().div_ceil(RULE_WIDTH - 10).min(20);
+        sheet.set_row_height(row, 15.0 * lines as f64)?;
         sheet.write_row_with_format(
             row,
             0,
@@ -111,7 +119,8 @@ fn write_overview(
     sheet
         .set_column_width(0, 44)?
         .set_column_width(1, 30)?
-        .set_column_width(2, 100)?;
+        .set_column_width(2, RULE_WIDTH as f64)?;
+    sheet.set_landscape().set_print_fit_to_pages(1, 0);
     Ok(())
 }
 
