@@ -53,6 +53,21 @@ class Datasets:
     def belgium(self) -> Path | None:
         return self.reference / "reference" / "belgium-m3.toml" if self.reference else None
 
+    def hard_problems(self) -> list[str]:
+        if self.reference is None:
+            return []
+        command: list[str | Path] = [sys.executable, self.reference / "tools" / "hard.py", "--list"]
+        return subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
+
+    def hard_problem(self, name: str, seed: int = 1) -> Path | None:
+        if self.reference is None:
+            return None
+        out = self.folder / f"hard-{name}-{seed}"
+        if not (out / "spec.toml").exists():
+            generator = self.reference / "tools" / "hard.py"
+            subprocess.run([sys.executable, generator, name, out, "--seed", str(seed)], check=True)
+        return out / "spec.toml"
+
     def _simulate(self, out: Path, options: list[str]) -> Path:
         shutil.rmtree(out, ignore_errors=True)
         command: list[str | Path] = [self.binary, "simulate", "--out", out, *options]

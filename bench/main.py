@@ -18,6 +18,9 @@ REPEATS, ENOUGH_SECONDS = 5, 50
 INDEX_TOLERANCE = 0.02
 # Frequency times severity may take this many times as long as M4.
 MOST_TIMES_M4 = 1.5
+# Each hard problem must converge, or be stopped with its cause, within this time.
+MOST_HARD_SECONDS = 60
+NEEDS_REFERENCE = ["not run: it needs --reference", "", ""]
 
 
 def median_runs(*kinds: Callable[[], ours.Run]) -> list[ours.Run]:
@@ -47,6 +50,8 @@ def peer(name: str, spec: Path, run: ours.Run) -> dict[str, float]:
 @dataclass(frozen=True)
 class Bench:
     data: Datasets
+    # Another build of tweedfield, to measure this one against.
+    baseline: Path | None
 
     def fit(self, spec: Path) -> ours.Run:
         return ours.fit(self.data.binary, spec, self.data.folder)
@@ -54,13 +59,25 @@ class Bench:
     def submit(self, spec: Path, workers: int) -> ours.Run:
         return ours.submit(self.data.binary, spec, self.data.folder, workers)
 
-    def against_gpboost(self, spec: Path | None) -> list[str]:
+    def beside_baseline(self, spec: Path) -> tuple[ours.Run, list[tuple[str, str]]]:
+        """Our median run, and with a baseline, its figures and our ratio to it."""
+        baseline = self.baseline
+        if baseline is None:
+            return median_runs(lambda: self.fit(spec))[0], []
+        other, run = median_runs(
+            lambda: ours.fit(baseline, spec, self.data.folder), lambda: self.fit(spec)
+        )
+        ratio = f"{other.seconds / run.seconds:.1f} times as fast as the baseline"
+        return run, [(f"Baseline: {describe(other)}", ratio)]
+
+    def against(self, name: str, spec: Path | None) -> list[str]:
         if spec is None:
-            return ["not run: it needs --reference", "", ""]
-        [run] = median_runs(lambda: self.fit(spec))
-        other = peer("gpboost", spec, run)
-        theirs = f"GPBoost: {other['seconds']:.1f} s, {other['peak_bytes'] / 1e6:,.0f} MB"
-        return [describe(run), theirs, f"{other['seconds'] / run.seconds:.1f} times as fast"]
+            return NEEDS_REFERENCE
+        run, others = self.beside_baseline(spec)
+        other = peer(name.lower(), spec, run)
+        theirs = f"{name}: {other['seconds']:.1f} s, {other['peak_bytes'] / 1e6:,.0f} MB"
+        others.append((theirs, f"{other['seconds'] / run.seconds:.1f} times as fast as {name}"))
+        return [describe(run), *("; ".join(column) for column in zip(*others, strict=True))]
 
     def against_numpyro(self) -> list[str]:
         spec = self.data.synthetic()
@@ -103,9 +120,40 @@ class Bench:
 
     def national(self) -> list[str]:
         spec = self.data.portfolio(10**7, national=True)
-        run = self.fit(spec)
-        coverage = run.coverage(spec.with_name("truth.json"))
-        return [describe(run), "", f"{coverage:.1%} of the true zip effects covered"]
+        run, others = self.beside_baseline(spec)
+        coverage = f"{run.coverage(spec.with_name('truth.json')):.1%} of the true zip effects covered"
+        others.append(("", coverage))
+        return [describe(run), *("; ".join(filter(None, c)) for c in zip(*others, strict=True))]
+
+    def coordinator(self) -> list[str]:
+        # One chain, so that its time is not hidden behind another's pass.
+        spec = with_sampler(self.data.portfolio(10**7, national=True), chains=1, draws=50)
+        alone = self.fit(spec).alone_seconds
+        figure = f"{1e3 * alone:.1f} ms an iteration cannot overlap a pass"
+        if self.baseline is None:
+            return [figure, "", ""]
+        other = ours.fit(self.baseline, spec, self.data.folder).alone_seconds
+        return [figure, f"Baseline: {1e3 * other:.1f} ms", f"{alone / other:.2f} times the time"]
+
+    def hard(self) -> list[str]:
+        seconds, stopped = {}, []
+        for name in self.data.hard_problems():
+            spec = self.data.hard_problem(name)
+            assert spec is not None
+            run = ours.fit(self.data.binary, spec, self.data.folder, must_converge=False)
+            seconds[name] = run.seconds
+            cause = "" if run.record["converged"] else run.record["warnings"][-1]
+            stopped += [name] if cause else []
+            print(f"{name}: {describe(run)} {cause}", file=sys.stderr)
+        if not seconds:
+            return NEEDS_REFERENCE
+        slowest = max(seconds, key=seconds.__getitem__)
+        verdict = "within" if seconds[slowest] <= MOST_HARD_SECONDS else "**over**"
+        return [
+            f"{len(seconds) - len(stopped)} of {len(seconds)} converge",
+            f"Stopped: {', '.join(stopped) or 'none'}",
+            f"{slowest} takes longest: {seconds[slowest]:.0f} s, {verdict} {MOST_HARD_SECONDS}",
+        ]
 
     def hundred_million(self) -> list[str]:
         # One chain, so that a pass has the cores to itself.
@@ -124,15 +172,19 @@ class Bench:
 
 
 CASES: dict[str, Callable[[Bench], list[str]]] = {
-    "state": lambda bench: bench.against_gpboost(bench.data.portfolio()),
-    "continuous": lambda bench: bench.against_gpboost(bench.data.portfolio(continuous=True)),
-    "belgium": lambda bench: bench.against_gpboost(bench.data.belgium()),
+    "state": lambda bench: bench.against("GPBoost", bench.data.portfolio()),
+    "continuous": lambda bench: bench.against("GPBoost", bench.data.portfolio(continuous=True)),
+    "belgium": lambda bench: bench.against("GPBoost", bench.data.belgium()),
+    "levels-400": lambda bench: bench.against("glum", bench.data.hard_problem("levels-400")),
+    "levels-400-spike": lambda bench: bench.against("glum", bench.data.hard_problem("levels-400-spike")),
     "synthetic": Bench.against_numpyro,
     "frequency-severity": Bench.against_m4,
     "workers": Bench.through_workers,
     "scaling": Bench.scaling,
     "national": Bench.national,
+    "coordinator": Bench.coordinator,
     "hundred-million": Bench.hundred_million,
+    "hard": Bench.hard,
 }
 
 
@@ -142,12 +194,13 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; by default all")
     parser.add_argument("--reference", type=Path, help="the reference collection's folder")
     parser.add_argument("--binary", type=Path, default=target / "release" / "tweedfield")
+    parser.add_argument("--baseline", type=Path, help="another build, to compare with")
     parser.add_argument("--data", type=Path, default=target / "bench", help="where data is kept")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
     arguments.data.mkdir(parents=True, exist_ok=True)
-    bench = Bench(Datasets(arguments.binary, arguments.data, arguments.reference))
+    bench = Bench(Datasets(arguments.binary, arguments.data, arguments.reference), arguments.baseline)
     print("| Case | tweedfield | Against | Result |\n|---|---|---|---|", flush=True)
     for name in arguments.cases or CASES:
         print(f"| {' | '.join([name, *CASES[name](bench)])} |", flush=True)

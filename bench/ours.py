@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+NOT_CONVERGED = 3
+
 
 @dataclass(frozen=True)
 class Run:
@@ -30,6 +32,13 @@ class Run:
         return float(self.record["timings"]["in_passes"] / self.record["sampling"]["passes"])
 
     @property
+    def alone_seconds(self) -> float:
+        """The coordinator's time for one iteration of a lone chain, in which no pass is away."""
+        timings = self.record["timings"]
+        away = timings["in_passes"] + timings.get("beside_passes", 0.0)
+        return float((timings["sampling"] - away) / self.record["sampling"]["draws"])
+
+    @property
     def passes_a_second(self) -> float:
         return float(self.record["sampling"]["passes"] / self.record["timings"]["sampling"])
 
@@ -41,7 +50,7 @@ class Run:
         return sum(inside) / len(field)
 
 
-def _timed(command: list[str | Path], work: Path) -> Run:
+def _timed(command: list[str | Path], work: Path, must_converge: bool = True) -> Run:
     """The run stays in `work`/last-run until the next."""
     out = work / "last-run"
     shutil.rmtree(out, ignore_errors=True)
@@ -50,7 +59,7 @@ def _timed(command: list[str | Path], work: Path) -> Run:
         process = subprocess.Popen([*command, "--out", out], stdout=log, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
-        if status != 0:
+        if os.waitstatus_to_exitcode(status) not in (0, 0 if must_converge else NOT_CONVERGED):
             log.seek(0)
             raise RuntimeError(f"{command} failed:\n{log.read()[-2000:]}")
         with open(out / "summary.csv", newline="") as summary:
@@ -59,8 +68,8 @@ def _timed(command: list[str | Path], work: Path) -> Run:
         return Run(seconds, usage.ru_maxrss * 1024, record, rows)
 
 
-def fit(binary: Path, spec: Path, work: Path) -> Run:
-    return _timed([binary, "fit", spec], work)
+def fit(binary: Path, spec: Path, work: Path, must_converge: bool = True) -> Run:
+    return _timed([binary, "fit", spec], work, must_converge)
 
 
 @contextmanager

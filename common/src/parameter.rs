@@ -85,6 +85,29 @@ impl Hyperparameter {
     }
 }
 
+/// A parameter that all of a sub-model's candidates for selection share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum SelectionParameter {
+    /// The spike-and-slab's α.
+    SlabShare,
+    /// The horseshoe's τ.
+    GlobalScale,
+    /// The horseshoe's c.
+    SlabScale,
+}
+
+impl SelectionParameter {
+    pub const ALL: [Self; 3] = [Self::SlabShare, Self::GlobalScale, Self::SlabScale];
+
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::SlabShare => "slab_share",
+            Self::GlobalScale => "global_scale",
+            Self::SlabScale => "slab_scale",
+        }
+    }
+}
+
 /// It is displayed, parsed and stored as its name in `summary.csv`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
@@ -100,6 +123,8 @@ pub enum ParameterId {
     TermSd(SubModel, String),
     /// Under shrinkage, the typical size of a sub-model's `TermSd`.
     TermScale(SubModel),
+    /// Of this sub-model's selection prior. It is only monitored, and has no row in `summary.csv`.
+    Selection(SubModel, SelectionParameter),
     /// A location's whole effect on the log of the rate, with its id.
     Location(String),
     /// The effect of one level of a credibility term, with a label such as `make=Ford`.
@@ -121,6 +146,7 @@ impl ParameterId {
             Self::Process(sub_model, which) => format!("{}_{}", which.symbol(), sub_model.name()),
             Self::TermSd(sub_model, _) => format!("sd_{}", sub_model.name()),
             Self::TermScale(sub_model) => format!("scale_{}", sub_model.name()),
+            Self::Selection(sub_model, which) => format!("{}_{}", which.symbol(), sub_model.name()),
             Self::Location(_) => "w".into(),
             Self::Level(sub_model, _) => format!("u_{}", sub_model.name()),
         }
@@ -133,7 +159,7 @@ impl ParameterId {
             | Self::TermSd(_, label)
             | Self::Location(label)
             | Self::Level(_, label) => Some(label),
-            Self::Index | Self::Process(..) | Self::TermScale(_) => None,
+            Self::Index | Self::Process(..) | Self::TermScale(_) | Self::Selection(..) => None,
         }
     }
 }
@@ -159,7 +185,9 @@ impl FromStr for ParameterId {
                 .to_vec(),
             None => {
                 let process = Hyperparameter::ALL.map(|which| Self::Process(sub_model, which));
-                [&process[..], &[Self::TermScale(sub_model)]].concat()
+                let selection =
+                    SelectionParameter::ALL.map(|which| Self::Selection(sub_model, which));
+                [&process[..], &selection, &[Self::TermScale(sub_model)]].concat()
             }
         };
         let shared = label.map_or(Self::Index, |label| Self::Location(label.into()));
@@ -195,6 +223,7 @@ mod tests {
         for side in SubModel::ALL {
             ids.extend(Hyperparameter::ALL.map(|which| ParameterId::Process(side, which)));
             ids.push(ParameterId::TermScale(side));
+            ids.extend(SelectionParameter::ALL.map(|which| ParameterId::Selection(side, which)));
         }
         for label in ["", "age=(0,25]", "w[1]", "]["] {
             ids.extend(SubModel::ALL.map(|side| ParameterId::Coefficient(side, label.into())));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::parameter::SubModel;
+use crate::parameter::{ParameterId, SubModel};
 use crate::report::DataReport;
 use crate::spec::{Approximation, Spec};
 
@@ -34,6 +34,9 @@ pub struct Record {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub unbalanced_total: Option<f64>,
     pub process: Option<ProcessRecord>,
+    /// The selection prior's shared parameters. They count in the verdict, though they have no row in the summary.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub monitored: Vec<MonitoredRecord>,
     pub sampling: SamplingRecord,
     /// The mean acceptance probability of each kind of update, after warm-up.
     pub acceptance: BTreeMap<String, f64>,
@@ -66,6 +69,16 @@ impl Record {
             parts.all(|part| process.without_map.contains(&part))
         })
     }
+}
+
+/// A diagnostic is `None` where there are too few draws for it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MonitoredRecord {
+    pub name: ParameterId,
+    pub median: f64,
+    pub r_hat: Option<f64>,
+    pub ess_bulk: Option<f64>,
+    pub ess_tail: Option<f64>,
 }
 
 /// How much one likelihood counted.
@@ -150,4 +163,7 @@ pub struct Timings {
     pub diagnostics: f64,
     /// The part of sampling spent waiting for likelihood passes, summed over the chains.
     pub in_passes: f64,
+    /// The part in which the chains updated their fields while a pass was away, summed likewise.
+    #[serde(default)]
+    pub beside_passes: f64,
 }

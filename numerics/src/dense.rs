@@ -10,8 +10,9 @@ use crate::vectorized;
 
 /// The lower-triangular L with A = L Lᵀ.
 pub struct Cholesky {
-    /// Only the diagonal and what is below it have a meaning.
-    lower: Mat<f64>,
+    size: usize,
+    /// Each column from its diagonal down, one after another.
+    packed: Vec<f64>,
 }
 
 impl Cholesky {
@@ -34,7 +35,14 @@ impl Cholesky {
             Default::default(),
         )
         .ok()?;
-        let factor = Self { lower };
+        let mut packed = Vec::with_capacity(size * (size + 1) / 2);
+        (0..size).for_each(|j| packed.extend_from_slice(&lower.col_as_slice(j)[j..]));
+        Self::from_packed(size, packed)
+    }
+
+    /// `None` unless the diagonal is positive.
+    pub(crate) fn from_packed(size: usize, packed: Vec<f64>) -> Option<Self> {
+        let factor = Self { size, packed };
         factor.log_determinant().is_finite().then_some(factor)
     }
 
@@ -49,22 +57,32 @@ impl Cholesky {
     }
 
     pub fn size(&self) -> usize {
-        self.lower.nrows()
+        self.size
+    }
+
+    pub(crate) fn packed(&self) -> &[f64] {
+        &self.packed
+    }
+
+    /// From its diagonal down.
+    #[inline(always)]
+    fn column(&self, j: usize) -> &[f64] {
+        &self.packed[j * (2 * self.size + 1 - j) / 2..][..self.size - j]
     }
 
     /// log |L|, which is half of log |A|.
     pub fn log_determinant(&self) -> f64 {
-        (0..self.size()).map(|j| self.lower[(j, j)].ln()).sum()
+        (0..self.size()).map(|j| self.column(j)[0].ln()).sum()
     }
 
     /// x ← L⁻¹ x
     pub fn solve_lower(&self, x: &mut [f64]) {
-        solve_lower(&self.lower, x);
+        solve_lower(self, x);
     }
 
     /// x ← L⁻ᵀ x
     pub fn solve_upper(&self, x: &mut [f64]) {
-        solve_upper(&self.lower, x);
+        solve_upper(self, x);
     }
 
     /// x ← A⁻¹ x
@@ -76,7 +94,7 @@ impl Cholesky {
     /// x ← Lᵀ x
     pub fn multiply_upper(&self, x: &mut [f64]) {
         for j in 0..self.size() {
-            x[j] = crate::vector::dot(&self.lower.col_as_slice(j)[j..], &x[j..]);
+            x[j] = crate::vector::dot(self.column(j), &x[j..]);
         }
     }
 
@@ -84,18 +102,20 @@ impl Cholesky {
     pub fn multiply_lower(&self, x: &mut [f64]) {
         for j in (0..self.size()).rev() {
             let value = std::mem::take(&mut x[j]);
-            crate::vector::add_scaled(&mut x[j..], value, &self.lower.col_as_slice(j)[j..]);
+            crate::vector::add_scaled(&mut x[j..], value, self.column(j));
         }
     }
 
     /// A⁻¹
     pub fn inverse(&self) -> Array2<f64> {
         let size = self.size();
+        let mut lower = Mat::zeros(size, size);
+        (0..size).for_each(|j| lower.col_as_slice_mut(j)[j..].copy_from_slice(self.column(j)));
         let mut inverse = Mat::zeros(size, size);
         let mut scratch = MemBuffer::new(llt::inverse::inverse_scratch::<f64>(size, Par::Seq));
         llt::inverse::inverse(
             inverse.as_mut(),
-            self.lower.as_ref(),
+            lower.as_ref(),
             Par::Seq,
             MemStack::new(&mut scratch),
         );
@@ -104,9 +124,9 @@ impl Cholesky {
 }
 
 vectorized! {
-    fn solve_lower(lower: &Mat<f64>, x: &mut [f64]) {
-        for j in 0..lower.nrows() {
-            let column = &lower.col_as_slice(j)[j..];
+    fn solve_lower(lower: &Cholesky, x: &mut [f64]) {
+        for j in 0..lower.size {
+            let column = lower.column(j);
             let value = x[j] / column[0];
             x[j] = value;
             add_scaled_with::<FMA>(&mut x[j + 1..], -value, &column[1..]);
@@ -115,9 +135,9 @@ vectorized! {
 }
 
 vectorized! {
-    fn solve_upper(lower: &Mat<f64>, x: &mut [f64]) {
-        for j in (0..lower.nrows()).rev() {
-            let column = &lower.col_as_slice(j)[j..];
+    fn solve_upper(lower: &Cholesky, x: &mut [f64]) {
+        for j in (0..lower.size).rev() {
+            let column = lower.column(j);
             x[j] = (x[j] - dot_with::<FMA>(&column[1..], &x[j + 1..])) / column[0];
         }
     }

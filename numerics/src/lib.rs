@@ -1,6 +1,7 @@
 //! The Tweedie density, covariances, algebra and diagnostics. Nothing here does I/O.
 #![doc(hidden)]
 
+pub mod arrowhead;
 mod chebyshev;
 pub mod dense;
 pub mod diagnostics;

@@ -8,14 +8,18 @@ pub use pulp::Arch;
 /// instructions with fused multiply-add. The body sees which through the constant `FMA`.
 #[macro_export]
 macro_rules! vectorized {
-    ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $type:ty),* $(,)?) $(-> $out:ty)? $body:block) => {
+    (
+        $(#[$meta:meta])*
+        $vis:vis fn $name:ident $(<$(const $constant:ident: $kind:ty),+>)? ($($arg:ident: $type:ty),* $(,)?)
+        $(-> $out:ty)? $body:block
+    ) => {
         $(#[$meta])*
-        $vis fn $name($($arg: $type),*) $(-> $out)? {
+        $vis fn $name $(<$(const $constant: $kind),+>)? ($($arg: $type),*) $(-> $out)? {
             #[inline(always)]
-            fn body<const FMA: bool>($($arg: $type),*) $(-> $out)? $body
+            fn body<const FMA: bool $($(, const $constant: $kind)+)?>($($arg: $type),*) $(-> $out)? $body
             match $crate::vector::Arch::new() {
-                $crate::vector::Arch::Scalar => body::<false>($($arg),*),
-                arch => arch.dispatch(#[inline(always)] move || body::<true>($($arg),*)),
+                $crate::vector::Arch::Scalar => body::<false $($(, $constant)+)?>($($arg),*),
+                arch => arch.dispatch(#[inline(always)] move || body::<true $($(, $constant)+)?>($($arg),*)),
             }
         }
     };

@@ -24,13 +24,13 @@ pub(super) fn counts<'a>(
         all => all.get(shard.header.first_location..)?.get(..field.len())?,
     };
     let shape = draw.shape;
-    let predictor = Predictor::new(&shard.header, draw.slopes.to_vec());
-    let mut log_s = vec![predictor.shared + shape * shape.ln(); shard.log_rate.len()];
+    let predictor = Predictor::<1>::new(&shard.header, |_, feature| draw.slopes[feature]);
+    let mut log_s = vec![predictor.shared[0] + shape * shape.ln(); shard.log_rate.len()];
     for (bounds, effect) in shard.header.loss_starts.windows(2).zip(field) {
         let rows = &mut log_s[bounds[0] as usize..bounds[1] as usize];
         rows.iter_mut().for_each(|log| *log += effect);
     }
-    predictor.add_to(&shard.losses, 0..log_s.len(), &mut log_s);
+    predictor.add_to(&shard.losses, 0..log_s.len(), log_s.as_chunks_mut().0);
     vector::add_scaled(&mut log_s, 1.0 + shape, &shard.log_exposure);
     vector::add_scaled(&mut log_s, shape, &shard.log_rate);
 
@@ -64,8 +64,8 @@ pub(super) fn pass(shard: &ShardData, counts: &[f64]) -> Vec<f64> {
     let totals: Vec<f64> = starts
         .map(|bounds| counts[bounds[0] as usize..bounds[1] as usize].iter().sum())
         .collect();
-    let mut moments = Moments::new(&shard.header);
-    moments.add(&shard.losses, 0..counts.len(), counts);
+    let mut moments = Moments::<1>::new(&shard.header);
+    moments.add(&shard.losses, 0..counts.len(), counts.as_chunks().0);
     // Positive floats are ordered as their bits are.
     let mut rows_by_count = BTreeMap::<u64, f64>::new();
     for run in counts.chunk_by(|a, b| a == b) {
@@ -78,7 +78,7 @@ pub(super) fn pass(shard: &ShardData, counts: &[f64]) -> Vec<f64> {
     ClaimSums {
         log_amounts: vector::dot(counts, &shard.log_rate)
             + vector::dot(counts, &shard.log_exposure),
-        moments: &moments.finish(vector::sum(&totals)),
+        moments: moments.finish([vector::sum(&totals)]).as_flattened(),
         totals: &totals,
         histogram: &histogram,
     }

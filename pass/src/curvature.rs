@@ -14,7 +14,7 @@ pub(super) fn pass(shard: &ShardData, law: Law, field: &[f64]) -> Vec<f64> {
     if let Law::Tweedie(parameters) = law {
         return tweedie(shard, parameters, field);
     }
-    let (squares, moments) = second_moments(shard, ExponentialTerm::only(shard, law, field));
+    let (squares, moments) = second_moments(shard, ExponentialTerm::only(shard, [(law, field)]));
     OneSum {
         by_feature: &squares,
         by_location: &moments,
@@ -23,7 +23,7 @@ pub(super) fn pass(shard: &ShardData, law: Law, field: &[f64]) -> Vec<f64> {
 }
 
 /// Σ vᵢxᵢxᵢᵀ, and for each location Σ vᵢxᵢ.
-fn second_moments(shard: &ShardData, term: ExponentialTerm) -> (Vec<f64>, Vec<f64>) {
+fn second_moments(shard: &ShardData, term: ExponentialTerm<1>) -> (Vec<f64>, Vec<f64>) {
     let features = shard.header.feature_count;
     let mut squares = Squares::new(&shard.header, term.table);
     let mut moments = vec![0.0; shard.location_count() * features];
@@ -31,8 +31,9 @@ fn second_moments(shard: &ShardData, term: ExponentialTerm) -> (Vec<f64>, Vec<f6
         for (location, run) in chunk.runs {
             let moments = &mut moments[location * features..][..features];
             for at in run.clone() {
-                for &(feature, x) in squares.add(chunk.rows.start + at, chunk.values[at]) {
-                    moments[feature as usize] += chunk.values[at] * x;
+                let [value] = chunk.values[at];
+                for &(feature, x) in squares.add(chunk.rows.start + at, value) {
+                    moments[feature as usize] += value * x;
                 }
             }
         }
@@ -43,19 +44,21 @@ fn second_moments(shard: &ShardData, term: ExponentialTerm) -> (Vec<f64>, Vec<f6
 fn tweedie(shard: &ShardData, parameters: Parameters, field: &[f64]) -> Vec<f64> {
     let header = &shard.header;
     let [(a_squares, a_moments), (b_squares, b_moments)] =
-        ExponentialTerm::both(shard, parameters, field).map(|term| second_moments(shard, term));
+        ExponentialTerm::both(shard, [(Law::Tweedie(parameters), field)])
+            .map(|term| second_moments(shard, term));
 
-    let series = Series::new(shard, parameters);
     let mut squares = Squares::new(header, &shard.losses);
-    let mut below = [0.0; CHUNK];
-    let mut above = [0.0; CHUNK];
-    for rows in series.chunks() {
-        series.evaluate(rows.clone(), -NUDGE, &mut below[..rows.len()]);
-        series.evaluate(rows.clone(), NUDGE, &mut above[..rows.len()]);
-        for (at, row) in rows.enumerate() {
+    Series::new(shard, [parameters]).for_each_chunk(|[peaks]| {
+        let [below, above] = [-NUDGE, 2.0 * NUDGE].map(|step| {
+            let mut slopes = [0.0; CHUNK];
+            peaks.log_peaks.iter_mut().for_each(|log| *log += step);
+            peaks.evaluate(&mut slopes);
+            slopes
+        });
+        for (at, row) in peaks.rows.enumerate() {
             squares.add(row, (above[at] - below[at]) / (2.0 * NUDGE));
         }
-    }
+    });
     Curvature {
         a_squares: &a_squares,
         b_squares: &b_squares,

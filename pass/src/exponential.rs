@@ -1,24 +1,29 @@
 //! A and B, which are each a table's weights times the exponential of a linear predictor.
 
+use std::array::from_fn;
 use std::ops::Range;
 
-use tweedfield_common::likelihood::{Law, Parameters};
+use tweedfield_common::likelihood::Law;
 use tweedfield_common::shard::{Header, ShardData, Table};
 use tweedfield_numerics::vector;
 
 use super::CHUNK;
-use super::linear::{Moments, Predictor};
+use super::lanes::{self, Lanes, plus};
+use super::linear::{Moments, Predictor, first_tables};
 
 /// A product of a few exponentials this large can neither overflow nor underflow.
 const SAFE_EXPONENT: f64 = 100.0;
 
+/// A law, and the field of one shard's locations. The lanes of a pass have laws of one kind.
+pub(super) type Asked<'a> = (Law<'a>, &'a [f64]);
+
 /// weightᵢ · exp(xᵢᵀκ + shift of its location)
-pub(super) struct ExponentialTerm<'a> {
+pub(super) struct ExponentialTerm<'a, const N: usize> {
     header: &'a Header,
     pub table: &'a Table,
     starts: &'a [u32],
-    predictor: Predictor<'a>,
-    shifts: Vec<f64>,
+    predictor: Predictor<'a, N>,
+    shifts: Vec<Lanes<N>>,
 }
 
 #[derive(Clone, Copy)]
@@ -28,64 +33,66 @@ pub(super) enum Over {
 }
 
 /// The values of some consecutive rows, and the part of them that each location has.
-pub(super) struct Chunk<'a> {
+pub(super) struct Chunk<'a, const N: usize> {
     pub rows: Range<usize>,
-    pub values: &'a [f64],
+    pub values: &'a mut [Lanes<N>],
     pub runs: &'a [(usize, Range<usize>)],
 }
 
-impl<'a> ExponentialTerm<'a> {
+/// One request's sums of a term.
+#[derive(Default)]
+pub(super) struct TermSums {
+    /// Σ vᵢxᵢ for each feature. Empty unless it was asked for.
+    pub moments: Vec<f64>,
+    /// Σ vᵢ for each location.
+    pub totals: Vec<f64>,
+}
+
+impl<'a, const N: usize> ExponentialTerm<'a, N> {
     /// A over the cells, and B over the losses.
-    pub fn both(shard: &'a ShardData, parameters: Parameters, field: &[f64]) -> [Self; 2] {
-        let law = Law::Tweedie(parameters);
+    pub fn both(shard: &'a ShardData, asked: [Asked; N]) -> [Self; 2] {
         [
-            Self::expected(shard, Over::Cells, law, field),
-            Self::observed(shard, law, field),
+            Self::expected(shard, Over::Cells, asked),
+            Self::observed(shard, asked),
         ]
     }
 
     /// The one sum of the frequency or of the severity.
-    pub fn only(shard: &'a ShardData, law: Law, field: &[f64]) -> Self {
-        match law {
-            Law::Severity(_) => Self::observed(shard, law, field),
-            _ => Self::expected(shard, Over::Cells, law, field),
+    pub fn only(shard: &'a ShardData, asked: [Asked; N]) -> Self {
+        match asked[0].0 {
+            Law::Severity(_) => Self::observed(shard, asked),
+            _ => Self::expected(shard, Over::Cells, asked),
         }
     }
 
     /// Over the cells, it is A or tλ. Over the losses, it is y/t times that.
-    pub fn expected(shard: &'a ShardData, over: Over, law: Law, field: &[f64]) -> Self {
-        Self::new(shard, over, law, [2.0, 1.0], field)
+    pub fn expected(shard: &'a ShardData, over: Over, asked: [Asked; N]) -> Self {
+        Self::new(shard, over, asked, [2.0, 1.0])
     }
 
     /// B, or y/m.
-    pub fn observed(shard: &'a ShardData, law: Law, field: &[f64]) -> Self {
-        Self::new(shard, Over::Losses, law, [1.0, -1.0], field)
+    pub fn observed(shard: &'a ShardData, asked: [Asked; N]) -> Self {
+        Self::new(shard, Over::Losses, asked, [1.0, -1.0])
     }
 
     /// The mean has the power `less_index` − ξ under the Tweedie law, and `plain` under the others.
     fn new(
         shard: &'a ShardData,
         over: Over,
-        law: Law,
+        asked: [Asked; N],
         [less_index, plain]: [f64; 2],
-        field: &[f64],
     ) -> Self {
         let header = &shard.header;
-        let (power, slopes) = match law {
-            Law::Tweedie(at) => {
-                let power = less_index - at.index;
-                let pairs = at.mean.iter().zip(at.dispersion);
-                (
-                    power,
-                    pairs.map(|(beta, gamma)| power * beta - gamma).collect(),
-                )
-            }
-            Law::Frequency(slopes) | Law::Severity(slopes) => {
-                (plain, slopes.iter().map(|slope| plain * slope).collect())
-            }
-        };
-        let predictor = Predictor::new(header, slopes);
-        let shared = predictor.shared - power.abs().ln();
+        let powers = asked.map(|(law, _)| match law {
+            Law::Tweedie(at) => less_index - at.index,
+            _ => plain,
+        });
+        let predictor = Predictor::new(header, |lane, feature| match asked[lane].0 {
+            Law::Tweedie(at) => powers[lane] * at.mean[feature] - at.dispersion[feature],
+            Law::Frequency(slopes) | Law::Severity(slopes) => plain * slopes[feature],
+        });
+        let shared: Lanes<N> = from_fn(|lane| predictor.shared[lane] - powers[lane].abs().ln());
+        let shift = |at: usize| from_fn(|lane| shared[lane] + powers[lane] * asked[lane].1[at]);
         let (table, starts) = match over {
             Over::Cells => (&shard.cells, &header.cell_starts),
             Over::Losses => (&shard.losses, &header.loss_starts),
@@ -95,19 +102,19 @@ impl<'a> ExponentialTerm<'a> {
             table,
             starts,
             predictor,
-            shifts: field.iter().map(|w| shared + power * w).collect(),
+            shifts: (0..shard.location_count()).map(shift).collect(),
         }
     }
 
-    /// One for each row of its table.
-    pub fn values(&self) -> Vec<f64> {
-        let mut values = Vec::with_capacity(self.table.weight.len());
-        self.for_each_chunk(|chunk| values.extend_from_slice(chunk.values));
-        values
+    pub fn for_each_chunk(&self, mut visit: impl FnMut(Chunk<N>)) {
+        self.for_each_unweighted(|chunk| {
+            lanes::scale(chunk.values, &self.table.weight[chunk.rows.clone()]);
+            visit(chunk);
+        });
     }
 
-    pub fn for_each_chunk(&self, mut visit: impl FnMut(Chunk)) {
-        let mut buffer = [0.0; CHUNK];
+    fn for_each_unweighted(&self, mut visit: impl FnMut(Chunk<N>)) {
+        let mut buffer = [[0.0; N]; CHUNK];
         let mut runs = Vec::new();
         let mut location = 0;
         for first in (0..self.table.weight.len()).step_by(CHUNK) {
@@ -118,13 +125,13 @@ impl<'a> ExponentialTerm<'a> {
             while start < rows.end {
                 let location_end = self.starts[location + 1] as usize;
                 let run = start - first..location_end.min(rows.end) - first;
-                values[run.clone()].fill(self.shifts[location]);
+                lanes::fill(&mut values[run.clone()], self.shifts[location]);
                 start += run.len();
                 runs.push((location, run));
                 location += usize::from(location_end <= rows.end);
             }
             self.predictor.add_to(self.table, rows.clone(), values);
-            vector::exponentiate_weighted(values, 1.0, &self.table.weight[rows.clone()]);
+            vector::exponentiate(values.as_flattened_mut(), 1.0);
             visit(Chunk {
                 rows,
                 values,
@@ -133,117 +140,100 @@ impl<'a> ExponentialTerm<'a> {
         }
     }
 
-    /// Σ vᵢxᵢ for each feature, and Σ vᵢ for each location.
-    pub fn sums(&self) -> (Vec<f64>, Vec<f64>) {
-        let mut moments = Moments::new(self.header);
-        let mut exponents = self.predictor.by_code.iter().flatten().chain(&self.shifts);
+    pub fn sums(&self, with_moments: bool) -> [TermSums; N] {
         let factorises = self.table.dense.is_empty()
             && self.table.levels.is_empty()
-            && exponents.all(|x| x.abs() < SAFE_EXPONENT);
-        let most_codes = self.predictor.by_code.iter().map(Vec::len).max();
-        let totals = match most_codes.filter(|_| factorises) {
-            Some(..=256) => self.sum_groups::<256>(&mut moments),
-            Some(..=2048) => self.sum_groups::<2048>(&mut moments),
-            _ => self.sum_exponentials(&mut moments),
-        };
-        (moments.finish(vector::sum(&totals)), totals)
-    }
-
-    fn sum_groups<const CODES: usize>(&self, moments: &mut Moments) -> Vec<f64> {
-        match self.table.groups.len() {
-            1 => self.sum_products::<1, CODES>(moments),
-            2 => self.sum_products::<2, CODES>(moments),
-            3 => self.sum_products::<3, CODES>(moments),
-            4 => self.sum_products::<4, CODES>(moments),
-            _ => self.sum_exponentials(moments),
-        }
-    }
-
-    fn sum_exponentials(&self, moments: &mut Moments) -> Vec<f64> {
-        let mut totals = vec![0.0; self.shifts.len()];
-        self.for_each_chunk(|chunk| {
-            for (location, run) in chunk.runs {
-                let values = &chunk.values[run.clone()];
-                totals[*location] += if run.len() < 32 {
-                    values.iter().sum()
-                } else {
-                    vector::sum(values)
-                };
+            && (1..=4).contains(&self.table.groups.len());
+        let mut is_safe = [factorises; N];
+        for exponents in
+            (self.predictor.by_code.iter().chain([&self.shifts])).filter(|_| factorises)
+        {
+            for exponent in exponents {
+                is_safe = from_fn(|lane| is_safe[lane] & (exponent[lane].abs() < SAFE_EXPONENT));
             }
-            moments.add(self.table, chunk.rows, chunk.values);
+        }
+        // A lane takes the way that it would take alone.
+        let [mut by_exponentials, mut by_products] = [false, true].map(|by_products| {
+            let is_needed = is_safe.contains(&by_products);
+            is_needed.then(|| self.sums_by(by_products, with_moments))
+        });
+        from_fn(|lane| {
+            let found = if is_safe[lane] {
+                &mut by_products
+            } else {
+                &mut by_exponentials
+            };
+            found
+                .as_mut()
+                .map(|all| std::mem::take(&mut all[lane]))
+                .unwrap_or_default()
+        })
+    }
+
+    fn sums_by(&self, by_products: bool, with_moments: bool) -> [TermSums; N] {
+        let mut moments = with_moments.then(|| Moments::new(self.header));
+        let totals = match self.table.groups.len() {
+            _ if !by_products => self.sum_exponentials(moments.as_mut()),
+            1 => self.sum_products::<1>(moments.as_mut()),
+            2 => self.sum_products::<2>(moments.as_mut()),
+            3 => self.sum_products::<3>(moments.as_mut()),
+            _ => self.sum_products::<4>(moments.as_mut()),
+        };
+        let moments = moments.map_or(Vec::new(), |moments| moments.finish(lanes::sum(&totals)));
+        let mut moments = lanes::apart(&moments).into_iter();
+        lanes::apart(&totals).map(|totals| TermSums {
+            moments: moments.next().unwrap_or_default(),
+            totals,
+        })
+    }
+
+    fn sum_exponentials(&self, mut moments: Option<&mut Moments<N>>) -> Vec<Lanes<N>> {
+        let mut totals = vec![[0.0; N]; self.shifts.len()];
+        self.for_each_unweighted(|chunk| {
+            let weights = &self.table.weight[chunk.rows.clone()];
+            for (location, run) in chunk.runs {
+                let sum = lanes::dot(&chunk.values[run.clone()], &weights[run.clone()]);
+                totals[*location] = plus(totals[*location], sum);
+            }
+            if let Some(moments) = &mut moments {
+                lanes::scale(chunk.values, weights);
+                moments.add(self.table, chunk.rows, chunk.values);
+            }
         });
         totals
     }
 
     /// With groups alone the exponential is a product of one factor for each code, so no row needs
     /// one of its own.
-    fn sum_products<const GROUPS: usize, const CODES: usize>(
-        &self,
-        moments: &mut Moments,
-    ) -> Vec<f64> {
-        let mut tables = CodeTables::<GROUPS, CODES> {
-            factors: [[0.0; CODES]; GROUPS],
-            sums: [[0.0; CODES]; GROUPS],
+    fn sum_products<const GROUPS: usize>(&self, moments: Option<&mut Moments<N>>) -> Vec<Lanes<N>> {
+        let exponentials = |exponents: &Vec<Lanes<N>>| {
+            let mut values = exponents.clone();
+            vector::exponentiate(values.as_flattened_mut(), 1.0);
+            values
         };
-        for (factors, exponents) in tables.factors.iter_mut().zip(&self.predictor.by_code) {
-            let factors = &mut factors[..exponents.len()];
-            factors.copy_from_slice(exponents);
-            vector::exponentiate(factors, 1.0);
-        }
-        let mut totals = self.shifts.clone();
-        vector::exponentiate(&mut totals, 1.0);
-        for (total, run) in totals.iter_mut().zip(self.starts.windows(2)) {
-            let rows = run[0] as usize..run[1] as usize;
-            let codes = std::array::from_fn(|group| &self.table.groups[group][rows.clone()]);
-            *total = tables.add_run(*total, &self.table.weight[rows.clone()], codes);
-        }
-        for (sums, found) in moments.by_code.iter_mut().zip(&tables.sums) {
-            sums.iter_mut().zip(found).for_each(|(sum, x)| *sum = *x);
-        }
+        let factors: [_; GROUPS] = from_fn(|group| exponentials(&self.predictor.by_code[group]));
+        let mut totals = exponentials(&self.shifts);
+        let sum_products = match moments {
+            Some(_) => lanes::sum_products::<N, GROUPS, true>,
+            None => lanes::sum_products::<N, GROUPS, false>,
+        };
+        sum_products(
+            &self.table.weight,
+            from_fn(|group| &self.table.groups[group][..]),
+            from_fn(|group| &factors[group][..]),
+            first_tables(moments.map_or(&mut [], |moments| &mut moments.by_code)),
+            self.starts,
+            &mut totals,
+        );
         totals
     }
 }
 
-/// Each code's factor and running sum. `CODES` is a power of two that no code reaches, so that a mask
-/// takes the place of a bounds check.
-struct CodeTables<const GROUPS: usize, const CODES: usize> {
-    factors: [[f64; CODES]; GROUPS],
-    sums: [[f64; CODES]; GROUPS],
-}
-
-impl<const GROUPS: usize, const CODES: usize> CodeTables<GROUPS, CODES> {
-    /// The innermost loop of a pass over policy data. Returns the sum of the cells' values.
-    #[inline(never)]
-    fn add_run(&mut self, scale: f64, weights: &[f64], codes: [&[u16]; GROUPS]) -> f64 {
-        const STEP: usize = 4;
-        let (wide, rest) = weights.as_chunks::<STEP>();
-        let wide_codes = codes.map(|codes| &codes.as_chunks::<STEP>().0[..wide.len()]);
-        let mut total = 0.0;
-        for (at, weights) in wide.iter().enumerate() {
-            let codes = std::array::from_fn(|group| wide_codes[group][at]);
-            total += self.add_cells(weights.map(|weight| scale * weight), codes);
-        }
-        for (weight, row) in rest.iter().zip(STEP * wide.len()..) {
-            total += self.add_cells([scale * weight], codes.map(|codes| [codes[row]]));
-        }
-        total
-    }
-
-    #[inline(always)]
-    fn add_cells<const CELLS: usize>(
-        &mut self,
-        weights: [f64; CELLS],
-        codes: [[u16; CELLS]; GROUPS],
-    ) -> f64 {
-        let mut total = 0.0;
-        for (cell, weight) in weights.into_iter().enumerate() {
-            let at = |group: usize| usize::from(codes[group][cell]) % CODES;
-            let value = (0..GROUPS).fold(weight, |value, group| {
-                value * self.factors[group][at(group)]
-            });
-            (0..GROUPS).for_each(|group| self.sums[group][at(group)] += value);
-            total += value;
-        }
-        total
+impl ExponentialTerm<'_, 1> {
+    /// One for each row of its table.
+    pub fn values(&self) -> Vec<f64> {
+        let mut values = Vec::with_capacity(self.table.weight.len());
+        self.for_each_chunk(|chunk| values.extend_from_slice(chunk.values.as_flattened()));
+        values
     }
 }

@@ -16,6 +16,7 @@ mod claims;
 mod curvature;
 mod exponential;
 mod gradient;
+mod lanes;
 mod levels;
 mod limits;
 mod linear;
@@ -23,14 +24,17 @@ mod local;
 mod scores;
 mod series;
 
+use std::array::from_fn;
+use std::mem::discriminant;
+
 use bytes::Bytes;
 pub use local::LocalShards;
-use tweedfield_common::likelihood::{Law, Order, Question};
+use tweedfield_common::likelihood::{LANES, Law, Order, Question};
 use tweedfield_common::shard::ShardData;
 use tweedfield_common::{Error, Result};
 
 /// Rows are taken this many at a time, so that the steps of a pass meet in the first-level cache.
-const CHUNK: usize = 512;
+const CHUNK: usize = 256;
 
 pub struct Shard {
     data: ShardData,
@@ -46,38 +50,76 @@ impl Shard {
         self.data.location_count()
     }
 
-    /// One pass, on this thread. `field` holds this shard's locations only.
-    pub fn evaluate(&self, order: Order, parameters: &[f64], field: &[f64]) -> Result<Vec<f64>> {
-        self.answer(order, parameters, field).ok_or_else(|| {
+    /// One pass, on this thread. Each request is its parameters, and the field of this shard's locations only.
+    pub fn evaluate(&self, order: Order, requests: &[[&[f64]; 2]]) -> Result<Vec<Vec<f64>>> {
+        self.answer(order, requests).ok_or_else(|| {
+            let [parameters, field] = requests[0].map(<[f64]>::len);
             Error::Damaged(format!(
-                "a pass with {} parameters and {} locations does not fit a shard of {} features and {} locations",
-                parameters.len(),
-                field.len(),
+                "a pass with {parameters} parameters and {field} locations does not fit a shard of {} features and {} locations",
                 self.data.header.slope_count(),
                 self.location_count(),
             ))
         })
     }
 
-    fn answer(&self, order: Order, parameters: &[f64], field: &[f64]) -> Option<Vec<f64>> {
+    fn answer(&self, order: Order, requests: &[[&[f64]; 2]]) -> Option<Vec<Vec<f64>>> {
         let header = &self.data.header;
-        let mut question = Question::decode(parameters, header.slope_count())
-            .filter(|_| field.len() == self.location_count())?;
-        let mut own_slopes = Vec::new();
-        if header.levels.is_some() {
-            question = levels::narrowed(header, question, &mut own_slopes);
+        let mut own_slopes = vec![Vec::new(); requests.len()];
+        let mut questions = Vec::new();
+        for (&[parameters, field], own_slopes) in requests.iter().zip(&mut own_slopes) {
+            let mut question = Question::decode(parameters, header.slope_count())
+                .filter(|_| field.len() == self.location_count())?;
+            if header.levels.is_some() {
+                question = levels::narrowed(header, question, own_slopes);
+            }
+            questions.push((question, field));
         }
-        let shard = &*limits::apply(&self.data, &question)?;
+        let mut replies = Vec::new();
+        for alike in questions.chunk_by(|(a, _), (b, _)| {
+            discriminant(&a.law) == discriminant(&b.law) && a.limits == b.limits
+        }) {
+            let shard = &*limits::apply(&self.data, &alike[0].0)?;
+            for lanes in alike.chunks(LANES) {
+                replies.extend(answer_alike(shard, order, lanes)?);
+            }
+        }
+        Some(replies)
+    }
+}
+
+fn answer_alike(
+    shard: &ShardData,
+    order: Order,
+    lanes: &[(Question, &[f64])],
+) -> Option<Vec<Vec<f64>>> {
+    // A lane that nobody fills repeats the last.
+    let asked = |lane: usize| {
+        let (question, field) = &lanes[lane.min(lanes.len() - 1)];
+        (question.law, *field)
+    };
+    let with_gradient = order == Order::Gradient;
+    if with_gradient || order == Order::Value {
+        let mut replies = match lanes.len() {
+            1 => Vec::from(gradient::pass::<1>(shard, from_fn(asked), with_gradient)),
+            2 => Vec::from(gradient::pass::<2>(shard, from_fn(asked), with_gradient)),
+            _ => Vec::from(gradient::pass::<LANES>(
+                shard,
+                from_fn(asked),
+                with_gradient,
+            )),
+        };
+        replies.truncate(lanes.len());
+        return Some(replies);
+    }
+    let alone = |(question, field): &(Question, &[f64])| {
         let counts = || claims::counts(shard, question.draw, field);
         Some(match (order, question.law) {
-            (Order::Gradient, law) => gradient::pass(shard, law, field),
             (Order::Curvature, law) => curvature::pass(shard, law, field),
             (Order::Claims, _) => claims::pass(shard, &counts()?),
-            (Order::Scores, _) if shard.zero_codes.len() != shard.cells.weight.len() => {
-                return None;
-            }
-            (Order::Scores, law @ Law::Tweedie(_)) => scores::pass(shard, law, &[], field),
-            (Order::Scores, law) => scores::pass(shard, law, &counts()?, field),
+            _ if shard.zero_codes.len() != shard.cells.weight.len() => return None,
+            (_, law @ Law::Tweedie(_)) => scores::pass(shard, law, &[], field),
+            (_, law) => scores::pass(shard, law, &counts()?, field),
         })
-    }
+    };
+    lanes.iter().map(alone).collect()
 }

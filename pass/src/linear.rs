@@ -4,98 +4,119 @@ use std::array::from_fn;
 use std::ops::{Deref, Range};
 
 use tweedfield_common::shard::{Entry, Header, Table};
-use tweedfield_numerics::vector;
+use tweedfield_numerics::vectorized;
+
+use super::lanes::{self, Lanes, plus, plus_scaled};
 
 /// Groups are taken this many in one sweep. Rows often share a code, and each waits for the one before to
 /// update that code's sum, so the other groups' sums fill the wait.
 const FUSED: usize = 4;
 
-/// Adds each group's value to the rows from `first`.
-fn look_up<const N: usize>(
+fn look_up<const N: usize, const GROUPS: usize>(
     codes: &[impl Deref<Target = [u16]>],
-    by_code: &[Vec<f64>],
+    by_code: &[Vec<Lanes<N>>],
     first: usize,
-    out: &mut [f64],
+    out: &mut [Lanes<N>],
 ) {
-    let codes: [&[u16]; N] = from_fn(|group| &codes[group][first..][..out.len()]);
-    let by_code: [&[f64]; N] = from_fn(|group| &by_code[group][..]);
-    for (row, out) in out.iter_mut().enumerate() {
-        *out = (0..N).fold(*out, |sum, group| {
-            sum + by_code[group][usize::from(codes[group][row])]
-        });
+    let codes = from_fn(|group| &codes[group][first..]);
+    lanes::look_up::<N, GROUPS>(codes, from_fn(|group| &by_code[group][..]), out);
+}
+
+fn gather<const N: usize, const GROUPS: usize>(
+    codes: &[impl Deref<Target = [u16]>],
+    by_code: &mut [Vec<Lanes<N>>],
+    first: usize,
+    values: &[Lanes<N>],
+) {
+    let codes = from_fn(|group| &codes[group][first..]);
+    lanes::gather::<N, GROUPS>(codes, first_tables(by_code), values);
+}
+
+/// Empty where there are too few.
+pub(super) fn first_tables<T, const GROUPS: usize>(tables: &mut [Vec<T>]) -> [&mut [T]; GROUPS] {
+    let mut tables = tables.iter_mut().map(Vec::as_mut_slice);
+    from_fn(|_| tables.next().unwrap_or_default())
+}
+
+vectorized! {
+    /// xᵀκ for each entry.
+    fn entry_values<const N: usize>(entries: &[Entry], slopes: &[Lanes<N>]) -> Vec<Lanes<N>> {
+        let mut values = vec![[0.0; N]; entries.len()];
+        for (value, entry) in values.iter_mut().zip(entries) {
+            let mut total = [0.0; N];
+            for &(feature, x) in entry {
+                total = plus_scaled::<FMA, N>(total, x, slopes[feature as usize]);
+            }
+            *value = total;
+        }
+        values
     }
 }
 
-/// Adds the values of the rows from `first` to their code's sum in each group.
-fn gather<const N: usize>(
-    codes: &[impl Deref<Target = [u16]>],
-    by_code: &mut [Vec<f64>],
-    first: usize,
-    values: &[f64],
-) {
-    let codes: [&[u16]; N] = from_fn(|group| &codes[group][first..][..values.len()]);
-    let mut sums = by_code.iter_mut().map(Vec::as_mut_slice);
-    let by_code: [&mut [f64]; N] = from_fn(|_| sums.next().unwrap_or_default());
-    for (row, value) in values.iter().enumerate() {
-        for group in 0..N {
-            by_code[group][usize::from(codes[group][row])] += value;
+vectorized! {
+    /// Adds each entry, times its sum, to the features.
+    fn spread<const N: usize>(entries: &[Entry], sums: &[Lanes<N>], features: &mut [Lanes<N>]) {
+        for (entry, &sum) in entries.iter().zip(sums) {
+            for &(feature, x) in entry {
+                let total = &mut features[feature as usize];
+                *total = plus_scaled::<FMA, N>(*total, x, sum);
+            }
         }
     }
 }
 
 /// xᵀκ, with the groups' parts worked out once for each code.
-pub(super) struct Predictor<'a> {
+pub(super) struct Predictor<'a, const N: usize> {
     header: &'a Header,
-    slopes: Vec<f64>,
+    slopes: Vec<Lanes<N>>,
     /// The part that every row has.
-    pub shared: f64,
-    pub by_code: Vec<Vec<f64>>,
+    pub shared: Lanes<N>,
+    pub by_code: Vec<Vec<Lanes<N>>>,
 }
 
-impl<'a> Predictor<'a> {
-    pub fn new(header: &'a Header, slopes: Vec<f64>) -> Self {
-        let value = |entry: &Entry| {
-            entry
-                .iter()
-                .map(|&(feature, x)| x * slopes[feature as usize])
-                .sum::<f64>()
-        };
-        let by_code = header
-            .groups
-            .iter()
-            .map(|entries| entries.iter().map(value).collect())
+impl<'a, const N: usize> Predictor<'a, N> {
+    /// `slope(lane, feature)` gives κ.
+    pub fn new(header: &'a Header, slope: impl Fn(usize, usize) -> f64) -> Self {
+        let slopes: Vec<Lanes<N>> = (0..header.own_count())
+            .map(|feature| from_fn(|lane| slope(lane, feature)))
             .collect();
+        let groups = header.groups.iter();
         Self {
             header,
-            shared: value(&header.shared),
-            by_code,
+            shared: entry_values(std::slice::from_ref(&header.shared), &slopes)[0],
+            by_code: groups.map(|group| entry_values(group, &slopes)).collect(),
             slopes,
         }
     }
 
     /// Adds all but the shared part for these rows to `out`.
-    pub fn add_to(&self, table: &Table, rows: Range<usize>, out: &mut [f64]) {
+    pub fn add_to(&self, table: &Table, rows: Range<usize>, out: &mut [Lanes<N>]) {
+        let out = &mut out[..rows.len()];
         for (codes, by_code) in table.groups.chunks(FUSED).zip(self.by_code.chunks(FUSED)) {
-            let look_up = [look_up::<1>, look_up::<2>, look_up::<3>, look_up::<FUSED>];
-            look_up[codes.len() - 1](codes, by_code, rows.start, &mut out[..rows.len()]);
+            let look_up = [
+                look_up::<N, 1>,
+                look_up::<N, 2>,
+                look_up::<N, 3>,
+                look_up::<N, FUSED>,
+            ];
+            look_up[codes.len() - 1](codes, by_code, rows.start, out);
         }
         for (levels, run) in table.levels.iter().zip(self.header.own_levels()) {
             let effects = &self.slopes[run];
             for (out, &level) in out.iter_mut().zip(&levels[rows.clone()]) {
-                *out += effects[level as usize];
+                *out = plus(*out, effects[level as usize]);
             }
         }
         for (column, block) in table.dense.iter().zip(&self.header.dense) {
             let values = &column.values[rows.clone()];
             let slopes = &self.slopes[block.first_feature as usize..];
             if !block.coded {
-                vector::add_scaled(out, slopes[0], values);
+                lanes::add_scaled(out, slopes[0], values);
                 continue;
             }
-            for ((out, value), &code) in out.iter_mut().zip(values).zip(&column.codes[rows.clone()])
-            {
+            for ((out, &x), &code) in out.iter_mut().zip(values).zip(&column.codes[rows.clone()]) {
                 if code > 0 {
-                    *out += value * slopes[usize::from(code) - 1];
+                    *out = plus_scaled::<false, N>(*out, x, slopes[usize::from(code) - 1]);
                 }
             }
         }
@@ -103,73 +124,63 @@ impl<'a> Predictor<'a> {
 }
 
 /// Σ vᵢxᵢ, gathered by code and spread over the features at the end.
-pub(super) struct Moments<'a> {
+pub(super) struct Moments<'a, const N: usize> {
     header: &'a Header,
-    features: Vec<f64>,
-    pub by_code: Vec<Vec<f64>>,
+    features: Vec<Lanes<N>>,
+    pub by_code: Vec<Vec<Lanes<N>>>,
 }
 
-impl<'a> Moments<'a> {
+impl<'a, const N: usize> Moments<'a, N> {
     pub fn new(header: &'a Header) -> Self {
-        let by_code = header
-            .groups
-            .iter()
-            .map(|entries| vec![0.0; entries.len()])
-            .collect();
+        let groups = header.groups.iter();
         Self {
             header,
-            features: vec![0.0; header.own_count()],
-            by_code,
+            features: vec![[0.0; N]; header.own_count()],
+            by_code: groups.map(|group| vec![[0.0; N]; group.len()]).collect(),
         }
     }
 
-    pub fn add(&mut self, table: &Table, rows: Range<usize>, row_values: &[f64]) {
-        for (codes, by_code) in table
-            .groups
-            .chunks(FUSED)
-            .zip(self.by_code.chunks_mut(FUSED))
-        {
-            let gather = [gather::<1>, gather::<2>, gather::<3>, gather::<FUSED>];
-            gather[codes.len() - 1](codes, by_code, rows.start, &row_values[..rows.len()]);
+    pub fn add(&mut self, table: &Table, rows: Range<usize>, row_values: &[Lanes<N>]) {
+        let row_values = &row_values[..rows.len()];
+        for (codes, by_code) in (table.groups.chunks(FUSED)).zip(self.by_code.chunks_mut(FUSED)) {
+            let gather = [
+                gather::<N, 1>,
+                gather::<N, 2>,
+                gather::<N, 3>,
+                gather::<N, FUSED>,
+            ];
+            gather[codes.len() - 1](codes, by_code, rows.start, row_values);
         }
         for (levels, run) in table.levels.iter().zip(self.header.own_levels()) {
             let sums = &mut self.features[run];
-            for (value, &level) in row_values.iter().zip(&levels[rows.clone()]) {
-                sums[level as usize] += value;
+            for (&value, &level) in row_values.iter().zip(&levels[rows.clone()]) {
+                sums[level as usize] = plus(sums[level as usize], value);
             }
         }
         for (column, block) in table.dense.iter().zip(&self.header.dense) {
             let values = &column.values[rows.clone()];
             let features = &mut self.features[block.first_feature as usize..];
             if !block.coded {
-                features[0] += vector::dot(row_values, values);
+                features[0] = plus(features[0], lanes::dot(row_values, values));
                 continue;
             }
-            for ((row_value, value), &code) in row_values
-                .iter()
-                .zip(values)
-                .zip(&column.codes[rows.clone()])
-            {
+            let codes = &column.codes[rows.clone()];
+            for ((&row_value, &x), &code) in row_values.iter().zip(values).zip(codes) {
                 if code > 0 {
-                    features[usize::from(code) - 1] += row_value * value;
+                    let total = &mut features[usize::from(code) - 1];
+                    *total = plus_scaled::<false, N>(*total, x, row_value);
                 }
             }
         }
     }
 
     /// `total` is Σ vᵢ.
-    pub fn finish(mut self, total: f64) -> Vec<f64> {
-        let groups = self
-            .header
-            .groups
-            .iter()
-            .zip(&self.by_code)
-            .flat_map(|(entries, sums)| entries.iter().zip(sums));
-        for (entry, sum) in groups.chain([(&self.header.shared, &total)]) {
-            for &(feature, x) in entry {
-                self.features[feature as usize] += x * sum;
-            }
+    pub fn finish(mut self, total: Lanes<N>) -> Vec<Lanes<N>> {
+        for (entries, sums) in self.header.groups.iter().zip(&self.by_code) {
+            spread(entries, sums, &mut self.features);
         }
+        let shared = std::slice::from_ref(&self.header.shared);
+        spread(shared, &[total], &mut self.features);
         self.features
     }
 }

@@ -15,15 +15,15 @@ pub(super) fn pass(shard: &ShardData, law: Law, counts: &[f64], field: &[f64]) -
     let mut expected = counts.to_vec();
     if !matches!(law, Law::Severity(_)) {
         // A row with no loss has the score −expected.
-        ExponentialTerm::expected(shard, Over::Cells, law, field).for_each_chunk(|chunk| {
-            for (value, &code) in chunk.values.iter().zip(&shard.zero_codes[chunk.rows]) {
+        ExponentialTerm::expected(shard, Over::Cells, [(law, field)]).for_each_chunk(|chunk| {
+            for ([value], &code) in chunk.values.iter().zip(&shard.zero_codes[chunk.rows]) {
                 let value = expected_scale * value;
                 sums.information += value;
                 sums.squared_scores += value * value * zero_share(code);
             }
         });
         sums.squared_information = sums.squared_scores;
-        expected = ExponentialTerm::expected(shard, Over::Losses, law, field).values();
+        expected = ExponentialTerm::expected(shard, Over::Losses, [(law, field)]).values();
         for (value, log_rate) in expected.iter_mut().zip(&shard.log_rate) {
             *value *= expected_scale * (-log_rate).exp();
         }
@@ -33,7 +33,7 @@ pub(super) fn pass(shard: &ShardData, law: Law, counts: &[f64], field: &[f64]) -
     let (observed, responses) = match law {
         Law::Frequency(_) => (counts.to_vec(), counts),
         _ => (
-            ExponentialTerm::observed(shard, law, field).values(),
+            ExponentialTerm::observed(shard, [(law, field)]).values(),
             &shard.losses.weight[..],
         ),
     };

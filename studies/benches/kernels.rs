@@ -1,10 +1,11 @@
-//! `cargo bench --bench kernels`: one likelihood pass with its gradient, and the updates of the field,
+//! `cargo bench --bench kernels`: likelihood passes, and the updates of the field,
 //! each on one core. `TWEEDFIELD_BENCH_SPEC` names a spec to use in place of the simulated ones.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use criterion::Criterion;
+use tweedfield_common::likelihood::Order;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 use tweedfield_engine::job::{Host, Job, LocalHost};
@@ -22,13 +23,23 @@ fn measure(criterion: &mut Criterion, name: &str, path: &Path) -> Result<()> {
     let mut sampler = Sampler::start(problem, host.serve(&prepared)?)?;
     sampler.warm_up(15)?;
     let mut group = criterion.benchmark_group(name);
-    group.bench_function("pass", |bencher| {
-        bencher.iter(|| sampler.repeat_pass().expect("the shards are local"))
-    });
+    for (name, order, chains) in [
+        ("gradient pass, 1 chain", Order::Gradient, 1),
+        ("gradient pass, 4 chains", Order::Gradient, 4),
+        ("value pass, 4 chains", Order::Value, 4),
+    ] {
+        group.bench_function(name, |bencher| {
+            bencher.iter(|| {
+                sampler
+                    .repeat_pass(order, chains)
+                    .expect("the shards are local")
+            })
+        });
+    }
     if problem.locations.is_some() {
         group.bench_function("field", |bencher| bencher.iter(|| sampler.update_field()));
         group.bench_function("hyperparameters", |bencher| {
-            bencher.iter(|| sampler.update_hyperparameters().unwrap())
+            bencher.iter(|| sampler.update_hyperparameters())
         });
     }
     Ok(())

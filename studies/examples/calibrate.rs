@@ -3,11 +3,11 @@
 use std::process::ExitCode;
 
 use clap::Parser;
-use tweedfield_studies::calibration::{calibrate, report, settings};
+use tweedfield_studies::calibration::{FULL_REPLICATES, calibrate, report, settings};
 
 #[derive(Parser)]
 struct Arguments {
-    #[arg(long, default_value_t = 200)]
+    #[arg(long, default_value_t = FULL_REPLICATES)]
     replicates: usize,
     /// Show the p-value of each quantity
     #[arg(long)]
@@ -29,8 +29,13 @@ fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
     for setting in settings().filter(|setting| {
         arguments.settings.is_empty() || arguments.settings.iter().any(|name| name == setting.name)
     }) {
-        eprintln!("{}", setting.name);
         let outcome = calibrate(setting, arguments.replicates)?;
+        let (name, p) = outcome.least();
+        eprintln!(
+            "{}: of {} quantities, {name} has the least p, {p:.1e}",
+            setting.name,
+            outcome.p_values.len()
+        );
         for (name, p) in outcome.p_values.iter().filter(|_| arguments.each) {
             eprintln!("  {p:.1e}  {name}");
         }

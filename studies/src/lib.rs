@@ -3,6 +3,7 @@
 
 pub mod calibration;
 pub mod paper;
+pub mod simulated_workers;
 
 use std::path::Path;
 

@@ -29,6 +29,14 @@ fn ranks_are_uniform() {
 }
 
 #[test]
+fn ranks_are_uniform_with_default_priors_and_with_more_data() {
+    assert_uniform(&[
+        ("M4, default priors", 60),
+        ("M4, 2,000 rows at 160 locations", 40),
+    ]);
+}
+
+#[test]
 fn ranks_are_uniform_with_smooths_and_credibility_terms() {
     assert_uniform(&[
         ("FS, counts, smooths", 40),

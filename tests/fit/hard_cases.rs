@@ -100,15 +100,13 @@ fn an_index_at_its_bound_converges_with_a_warning() {
     assert!(!fit(&spec).outcome.stderr.contains("piles up"));
 }
 
+/// Its effect cannot be told from the intercept, which has a flat prior.
 #[test]
-fn a_single_location_has_no_effect_of_its_own() {
+fn a_single_location_changes_no_coefficient() {
     let (_folder, spec) = simulate("--design paper --rows 300 --locations 1");
-    assert_eq!(
-        fit_with_status(&format!("{spec}\n[sampler]\ndraws = 100"), 0)
-            .row("w[s1]")
-            .mean,
-        0.0
-    );
+    let mut tables: toml::Table = spec.parse().unwrap();
+    tables.remove("spatial").unwrap();
+    fit(&tables.to_string()).assert_agrees_with(&fit(&spec), |_| true);
 }
 
 /// In these data `car_age` acts on the dispersion mostly through one level, so that the term has a mode in

@@ -5,6 +5,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 use tweedfield_folder::{RunFolder, SummaryRow};
+use tweedfield_numerics::diagnostics::Summariser;
 
 pub struct Outcome {
     pub status: i32,
@@ -57,7 +58,20 @@ impl Fitted {
             .unwrap_or_else(|| panic!("no row is named {name}"))
     }
 
-    /// Each mean must lie within 5 joint Monte Carlo standard errors of the other fit's.
+    /// A parameter's mean absolute deviation, and the Monte Carlo standard error of that. Unlike a standard
+    /// deviation's, that error is well estimated under a heavy tail.
+    fn spread(&self, row: &SummaryRow) -> Option<[f64; 2]> {
+        let draws = self.run.draws().unwrap();
+        let deviations = draws
+            .column(&row.id)?
+            .iter()
+            .map(|draw| (draw - row.median).abs());
+        let summary =
+            Summariser::new(draws.chains, draws.draws).summary(&Vec::from_iter(deviations));
+        Some([summary.mean, summary.mcse_mean])
+    }
+
+    /// Each mean, and each spread but an effect's, must lie within 5 joint Monte Carlo standard errors of the other fit's.
     #[track_caller]
     pub fn assert_agrees_with(&self, other: &Self, compares: impl Fn(&str) -> bool) {
         let scores = self
@@ -69,6 +83,10 @@ impl Fitted {
                 let score = (row.mean - theirs.mean)
                     / row.mcse_mean.unwrap().hypot(theirs.mcse_mean.unwrap());
                 assert!(score.abs() < 5.0, "{row:?}\n{theirs:?}");
+                if let (Some(own), Some(other)) = (self.spread(row), other.spread(theirs)) {
+                    let score = (own[0] - other[0]) / own[1].hypot(other[1]);
+                    assert!(score.abs() < 5.0, "{}: {own:?} {other:?}", row.id);
+                }
             });
         assert!(scores.count() > 0);
     }

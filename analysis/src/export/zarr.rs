@@ -121,7 +121,10 @@ fn axis_of(id: &ParameterId) -> Option<String> {
         ParameterId::Location(_) => Some("location".into()),
         ParameterId::Level(sub_model, _) => Some(format!("{}_level", sub_model.name())),
         ParameterId::TermSd(sub_model, _) => Some(format!("{}_term", sub_model.name())),
-        ParameterId::Index | ParameterId::Process(..) | ParameterId::TermScale(_) => None,
+        ParameterId::Index
+        | ParameterId::Process(..)
+        | ParameterId::TermScale(_)
+        | ParameterId::Selection(..) => None,
     }
 }
 

@@ -30,6 +30,8 @@ const SLOW_REQUESTS: u32 = 12;
 /// reference is dropped: with every reply, or with gaps if a session broke.
 pub struct Gather {
     pub shards: Range<usize>,
+    pub lanes: usize,
+    /// By shard, and then by lane.
     pub sums: Mutex<Vec<Option<Bytes>>>,
     pub chain: SyncSender<Vec<Option<Bytes>>>,
 }
@@ -41,7 +43,8 @@ impl Drop for Gather {
 }
 
 enum Waiter {
-    Pass(Arc<Gather>, std::vec::IntoIter<u32>),
+    /// With the places of the replies that are still to come.
+    Pass(Arc<Gather>, std::vec::IntoIter<usize>),
     Call(oneshot::Sender<()>),
 }
 
@@ -107,7 +110,12 @@ impl Session {
     }
 
     pub fn send_pass(&self, pass: Pass, gather: Arc<Gather>) {
-        let waiter = Waiter::Pass(gather, pass.shards.clone().into_iter());
+        let places = pass.shards.iter().flat_map(|&shard| {
+            let first = (shard as usize - gather.shards.start) * gather.lanes;
+            first..first + gather.lanes
+        });
+        let places = Vec::from_iter(places).into_iter();
+        let waiter = Waiter::Pass(gather, places);
         let is_slow = matches!(pass.order(), pass::Order::Curvature | pass::Order::Scores);
         self.send(Action::Pass(pass), waiter, is_slow);
     }
@@ -142,14 +150,13 @@ impl Session {
         let mut pending = (lock(&self.state).pending.remove(&reply.id)).ok_or_else(unasked)?;
         match pending.waiter {
             Waiter::Call(done) => drop(done.send(())),
-            Waiter::Pass(ref gather, ref mut shards) => {
+            Waiter::Pass(ref gather, ref mut places) => {
                 let mut slots = lock(&gather.sums);
                 for sums in reply.sums {
-                    let shard = shards.next().ok_or_else(unasked)? as usize;
-                    slots[shard - gather.shards.start] = Some(sums);
+                    slots[places.next().ok_or_else(unasked)?] = Some(sums);
                 }
                 drop(slots);
-                if shards.len() > 0 {
+                if places.len() > 0 {
                     lock(&self.state).pending.insert(reply.id, pending);
                 }
             }

@@ -165,6 +165,9 @@ fn parameter_remedy(id: &ParameterId) -> &'static str {
         ParameterId::Coefficient(SubModel::Dispersion, _) => {
             "simplify `dispersion`, or merge its rare levels"
         }
+        ParameterId::Selection(..) => {
+            "the data say little of how many terms matter, so merge rare levels, or set `groups = true` under [selection]"
+        }
         ParameterId::TermSd(..) | ParameterId::TermScale(_) => {
             "merge the term's rare levels, leave out terms that nearly repeat each other, or set `shrinkage = false`"
         }

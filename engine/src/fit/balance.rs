@@ -26,7 +26,7 @@ pub(super) fn unbalanced_total(
     field.resize(problem.field_len(), 0.0);
     // A frequency's pass sums t · exp(predictor), whatever the predictor stands for.
     let replies = likelihood.evaluate(&Request {
-        order: Order::Gradient,
+        order: Order::Value,
         parameters: &Question::from(Law::Frequency(&rate_slopes(problem, summary))).encode(),
         field: &field,
         shards: 0..problem.shards.len(),

@@ -6,6 +6,7 @@ mod bounds;
 mod convergence;
 mod effects;
 mod findings;
+mod monitored;
 mod obstacle;
 mod priors;
 mod results;
@@ -17,6 +18,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use effects::Effects;
+use monitored::Monitored;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use store::DrawStore;
@@ -30,8 +32,8 @@ use tweedfield_sampler::{Role, Sampler, SamplerState};
 use crate::progress::{Progress, State};
 
 /// Version 2 added the second likelihood, the weights and the terms' variances. Version 3 added smooths
-/// and credibility terms, and only a model with one writes it.
-const CHECKPOINT_VERSION: u32 = 3;
+/// and credibility terms. Version 4 added the steps with no gradient, and the monitored parameters.
+const CHECKPOINT_VERSION: u32 = 4;
 /// The iterations of each chain in one call of [`Fit::advance`].
 const ROUND: usize = 25;
 /// Convergence is first judged after this many draws a chain, or more while they are cheap.
@@ -59,6 +61,8 @@ struct FitState {
     index_collapsed: bool,
     worst_r_hat: Option<f64>,
     least_ess: Option<f64>,
+    #[serde(default)]
+    monitored: Monitored,
     timings: Timings,
 }
 
@@ -106,6 +110,7 @@ impl<'a> Fit<'a> {
             index_collapsed: false,
             worst_r_hat: None,
             least_ess: None,
+            monitored: Monitored::default(),
             timings: Timings {
                 loading: problem.load_seconds,
                 mode_search: started.elapsed().as_secs_f64(),
@@ -139,6 +144,11 @@ impl<'a> Fit<'a> {
             )));
         }
         let stored: Stored = serde_json::from_slice(state).map_err(unreadable)?;
+        if !stored.fit.monitored.fits(problem.spec.sampler.chains) {
+            return Err(Error::Damaged(
+                "the checkpoint belongs to another model".into(),
+            ));
+        }
         Self::new(
             problem,
             likelihood,
@@ -182,8 +192,7 @@ impl<'a> Fit<'a> {
     pub fn checkpoint(&mut self) -> Result<Checkpoint> {
         self.store.flush()?;
         let stored = Stored {
-            format_version: CHECKPOINT_VERSION
-                - u32::from(!self.problem.layout.has_learned_terms()),
+            format_version: CHECKPOINT_VERSION,
             fit: self.state.clone(),
             draw_files: self.store.files().to_vec(),
             sampler: self.sampler.state(),
@@ -243,9 +252,13 @@ impl<'a> Fit<'a> {
         let count = (ROUND / settings.thin)
             .max(1)
             .min(self.state.planned.saturating_sub(self.store.draws()));
-        self.store.push(self.sampler.sample(count)?)?;
+        let round = self.sampler.sample(count)?;
+        self.state.monitored.push(&round);
+        self.store.push(round)?;
         self.state.timings.sampling += started.elapsed().as_secs_f64();
-        self.state.timings.in_passes += self.sampler.take_pass_seconds();
+        let passes = self.sampler.take_pass_seconds();
+        self.state.timings.in_passes += passes.waiting;
+        self.state.timings.beside_passes += passes.working;
         if self.store.draws() >= self.state.planned {
             let started = Instant::now();
             self.state.finished = settings.draws.is_some()
@@ -275,9 +288,10 @@ impl<'a> Fit<'a> {
             .par_iter()
             .enumerate()
             .filter(|(_, parameter)| parameter.role != Role::Fixed);
-        let all: Vec<Diagnostics> = estimated
+        let mut all: Vec<Diagnostics> = estimated
             .map(|(index, _)| summariser.diagnostics(&store.parameter(index).concat()))
             .collect();
+        all.extend((self.state.monitored.summaries()).map(|summary| summary.diagnostics));
         let least_ess = all
             .iter()
             .map(|diagnostics| convergence::PARAMETER.ess(diagnostics))

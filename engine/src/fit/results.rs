@@ -12,7 +12,7 @@ use tweedfield_input::Grouping;
 use tweedfield_numerics::diagnostics::Summariser;
 use tweedfield_sampler::{Reported, Role};
 
-use super::{Fit, balance, bounds, convergence, effects, findings, priors, selection};
+use super::{Fit, balance, bounds, convergence, effects, findings, monitored, priors, selection};
 
 /// A chain whose parameter keeps one value for this many draws is stuck, and not just unlucky.
 const MIN_DRAWS_TO_BE_STUCK: usize = 50;
@@ -89,11 +89,13 @@ impl Fit<'_> {
                 .get(index)
                 .is_none_or(|parameter| parameter.role != Role::Fixed)
         };
+        let monitored = self.state.monitored.rows(self.sampler.monitored());
         let estimated: Vec<&SummaryRow> = rows
             .iter()
             .enumerate()
             .filter(|row| is_estimated(row.0))
             .map(|row| row.1)
+            .chain(&monitored)
             .collect();
         let (converged, verdict) = convergence::verdict(
             &estimated,
@@ -145,6 +147,7 @@ impl Fit<'_> {
             weights,
             unbalanced_total: balance::unbalanced_total(self.problem, self.likelihood, rows)?,
             process,
+            monitored: monitored.iter().map(monitored::record).collect(),
             sampling,
             acceptance: self.sampler.acceptance(),
             timings: self.state.timings,

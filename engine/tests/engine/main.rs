@@ -1,6 +1,7 @@
 //! The pass, the shards and whole fits, on rows that are encoded by hand.
 
 mod fits;
+mod lanes;
 mod learned;
 mod levels;
 mod parts;

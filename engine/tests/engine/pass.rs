@@ -229,15 +229,18 @@ fn the_curvature_is_the_derivative_of_the_moments() {
             shard
                 .evaluate(
                     order,
-                    &Question::from(Law::Tweedie(Parameters {
-                        index: 1.6,
-                        mean: &slopes,
-                        dispersion: &dispersion,
-                    }))
-                    .encode(),
-                    &field,
+                    &[[
+                        &Question::from(Law::Tweedie(Parameters {
+                            index: 1.6,
+                            mean: &slopes,
+                            dispersion: &dispersion,
+                        }))
+                        .encode(),
+                        &field,
+                    ]],
                 )
                 .unwrap()
+                .remove(0)
         };
         let curvature = reply(Order::Curvature, 0, 0.0);
         let curvature = Curvature::decode(&curvature, features, field.len()).unwrap();
@@ -306,6 +309,7 @@ pub fn check_damage(table: &Table, times: usize) {
     }
     .encode();
     let passes = [
+        (Order::Value, &parameters),
         (Order::Gradient, &parameters),
         (Order::Curvature, &parameters),
         (Order::Scores, &parameters),
@@ -326,7 +330,7 @@ pub fn check_damage(table: &Table, times: usize) {
         }
         match Shard::decode(bytes.into()) {
             Ok(shard) => passes.into_iter().for_each(|(order, parameters)| {
-                drop(shard.evaluate(order, parameters, &vec![0.0; shard.location_count()]))
+                drop(shard.evaluate(order, &[[parameters, &vec![0.0; shard.location_count()]]]))
             }),
             Err(error) => refused += usize::from(matches!(error, Error::Damaged(_))),
         }
@@ -339,22 +343,22 @@ pub fn check_damage(table: &Table, times: usize) {
     let shard = Shard::decode(intact.clone()).unwrap();
     let field = vec![0.0; shard.location_count()];
     for (order, parameters) in passes {
-        assert!(shard.evaluate(order, parameters, &field).is_ok());
+        assert!(shard.evaluate(order, &[[parameters, &field]]).is_ok());
         // A peer may send any number in any place.
         for at in 0..parameters.len() {
             for odd in [f64::NAN, f64::INFINITY, -1.0, 0.0, 1.0, 2.0, 1e300] {
                 let mut parameters = parameters.clone();
                 parameters[at] = odd;
-                drop(shard.evaluate(order, &parameters, &field));
+                drop(shard.evaluate(order, &[[&parameters, &field]]));
             }
         }
     }
     assert!(matches!(
-        shard.evaluate(Order::Gradient, &parameters, &[]),
+        shard.evaluate(Order::Gradient, &[[&parameters, &[]]]),
         Err(Error::Damaged(_))
     ));
     assert!(matches!(
-        shard.evaluate(Order::Gradient, &[1.5], &vec![0.0; shard.location_count()]),
+        shard.evaluate(Order::Gradient, &[[&[1.5], &field]]),
         Err(Error::Damaged(_))
     ));
 }

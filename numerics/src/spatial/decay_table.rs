@@ -1,12 +1,16 @@
-//! Vecchia roots for any σ² and φ_s, from a few that are worked out once.
+//! Factors of the prior for any σ² and φ_s, from a few that are worked out once.
 //!
-//! Without a nugget σ² only scales the root. Each point's weights on its parents, and the log of its
-//! conditional variance, are smooth in log φ_s, so a polynomial through the nearest knots gives them.
+//! Without a nugget σ² only scales a factor. In a Vecchia root each point's weights on its parents, and the log
+//! of its conditional variance, are smooth in log φ_s. So are the entries of a dense Cholesky factor. A
+//! polynomial through the nearest knots gives them.
 
+use std::array::from_fn;
 use std::sync::{Arc, OnceLock};
 
 use super::{Covariance, Graph, Point, Triangular};
-use crate::vector;
+use crate::dense::Cholesky;
+use crate::vector::{self, fma};
+use crate::vectorized;
 
 /// Of the knots, in log φ_s.
 const SPACING: f64 = 0.25;
@@ -17,47 +21,61 @@ pub struct DecayTable {
     smoothness: f64,
     /// log φ_s at the first knot.
     first: f64,
-    /// Each is filled when it is first needed. `None` is a numerical failure.
-    knots: Vec<OnceLock<Option<Knot>>>,
+    /// Each is filled when it is first needed, at σ² = 1. `None` is a numerical failure.
+    roots: Vec<OnceLock<Option<Root>>>,
+    dense_factors: Vec<OnceLock<Option<Cholesky>>>,
 }
 
-/// A root at σ² = 1.
-struct Knot {
+struct Root {
     log_diagonal: Vec<f64>,
-    /// Its entries, over their row's diagonal.
-    weights: Vec<f64>,
+    /// Its entries, over their row's diagonal. Their rounding is far below the polynomial's error.
+    weights: Vec<f32>,
 }
 
 impl DecayTable {
     /// For φ_s within `bounds`, which are positive and finite.
     pub fn new(smoothness: f64, bounds: [f64; 2]) -> Self {
-        let [low, high] = bounds.map(f64::ln);
-        let count = ((high - low) / SPACING) as usize + ORDER;
+        let count = Self::knot_count(bounds);
         Self {
             smoothness,
-            first: low - (ORDER / 2 - 1) as f64 * SPACING,
-            knots: (0..count).map(|_| OnceLock::new()).collect(),
+            first: bounds[0].ln() - (ORDER / 2 - 1) as f64 * SPACING,
+            roots: (0..count).map(|_| OnceLock::new()).collect(),
+            dense_factors: (0..count).map(|_| OnceLock::new()).collect(),
         }
     }
 
-    fn knot(&self, at: usize, points: &[Point], graph: &Arc<Graph>) -> Option<&Knot> {
-        let fill = || {
+    pub fn knot_count([low, high]: [f64; 2]) -> usize {
+        ((high.ln() - low.ln()) / SPACING) as usize + ORDER
+    }
+
+    /// The knots around `decay`, made by `fill` where they are missing, and the share of each.
+    fn around<'a, T>(
+        &self,
+        decay: f64,
+        knots: &'a [OnceLock<Option<T>>],
+        fill: impl Fn(Covariance) -> Option<T>,
+    ) -> Option<([&'a T; ORDER], [f64; ORDER])> {
+        let place = (decay.ln() - self.first) / SPACING;
+        let first = (place as usize)
+            .saturating_sub(ORDER / 2 - 1)
+            .min(knots.len() - ORDER);
+        let knot = |at: usize| {
             let covariance = Covariance {
                 variance: 1.0,
                 nugget: 0.0,
                 decay: (self.first + at as f64 * SPACING).exp(),
                 smoothness: self.smoothness,
             };
-            let mut root = covariance.vecchia_factor(points, graph)?;
-            let inverse: Vec<f64> = root.diagonal.iter().map(|d| d.recip()).collect();
-            scale_rows(&mut root.entries, graph, &inverse);
-            vector::logarithms(&mut root.diagonal, 1.0);
-            Some(Knot {
-                log_diagonal: root.diagonal,
-                weights: root.entries,
-            })
+            knots[at].get_or_init(|| fill(covariance)).as_ref()
         };
-        self.knots[at].get_or_init(fill).as_ref()
+        let share = |at: usize| {
+            let others = (0..ORDER).filter(|&other| other != at);
+            others
+                .map(|other| (place - (first + other) as f64) / (at as f64 - other as f64))
+                .product()
+        };
+        let found: Vec<&T> = (first..first + ORDER).map(knot).collect::<Option<_>>()?;
+        Some((found.try_into().ok()?, from_fn(share)))
     }
 
     /// As [`Covariance::vecchia_factor`]. Every call must have the same points and graph.
@@ -68,36 +86,70 @@ impl DecayTable {
         points: &[Point],
         graph: &Arc<Graph>,
     ) -> Option<Triangular> {
-        let place = (decay.ln() - self.first) / SPACING;
-        let first = (place as usize)
-            .saturating_sub(ORDER / 2 - 1)
-            .min(self.knots.len() - ORDER);
-        let used = first..first + ORDER;
-        let mut diagonal = vec![-0.5 * variance.ln(); graph.size()];
-        let mut entries = vec![0.0; graph.link_count()];
-        for at in used.clone() {
-            let others = used
-                .clone()
-                .filter(|&other| other != at)
-                .map(|other| other as f64);
-            let share = others
-                .map(|other| (place - other) / (at as f64 - other))
-                .product();
-            let knot = self.knot(at, points, graph)?;
-            vector::add_scaled(&mut diagonal, share, &knot.log_diagonal);
-            vector::add_scaled(&mut entries, share, &knot.weights);
-        }
+        let fill = |covariance: Covariance| {
+            let mut root = covariance.vecchia_factor(points, graph)?;
+            let inverse: Vec<f64> = root.diagonal.iter().map(|d| d.recip()).collect();
+            scale_rows(&mut root.entries, graph, &inverse);
+            vector::logarithms(&mut root.diagonal, 1.0);
+            Some(Root {
+                log_diagonal: root.diagonal,
+                weights: root.entries.iter().map(|&entry| entry as f32).collect(),
+            })
+        };
+        let (knots, shares) = self.around(decay, &self.roots, fill)?;
+        let mut diagonal = blend(knots.map(|knot| &knot.log_diagonal[..]), shares);
+        let log_sd = 0.5 * variance.ln();
+        diagonal.iter_mut().for_each(|log| *log -= log_sd);
         // Its square must be finite too.
         if !diagonal.iter().all(|log| log.abs() < 350.0) {
             return None;
         }
         vector::exponentiate(&mut diagonal, 1.0);
+        let mut entries = blend_single(knots.map(|knot| &knot.weights[..]), shares);
         scale_rows(&mut entries, graph, &diagonal);
         Some(Triangular {
             graph: Arc::clone(graph),
             diagonal,
             entries,
         })
+    }
+
+    /// As [`Covariance::dense_factor`]. Every call must have the same points.
+    pub fn dense_factor(&self, variance: f64, decay: f64, points: &[Point]) -> Option<Cholesky> {
+        let fill = |covariance: Covariance| covariance.dense_factor(points);
+        let (knots, shares) = self.around(decay, &self.dense_factors, fill)?;
+        let shares = shares.map(|share| share * variance.sqrt());
+        Cholesky::from_packed(points.len(), blend(knots.map(Cholesky::packed), shares))
+    }
+}
+
+#[inline(always)]
+fn blend_with<const FMA: bool, T: Copy + Into<f64>>(
+    knots: [&[T]; ORDER],
+    shares: [f64; ORDER],
+) -> Vec<f64> {
+    let count = knots[0].len();
+    let knots: [&[T]; ORDER] = from_fn(|k| &knots[k][..count]);
+    let mut blended = vec![0.0; count];
+    for (at, entry) in blended.iter_mut().enumerate() {
+        let mut sum = 0.0;
+        for k in 0..ORDER {
+            sum = fma::<FMA>(shares[k], knots[k][at].into(), sum);
+        }
+        *entry = sum;
+    }
+    blended
+}
+
+vectorized! {
+    fn blend(knots: [&[f64]; ORDER], shares: [f64; ORDER]) -> Vec<f64> {
+        blend_with::<FMA, _>(knots, shares)
+    }
+}
+
+vectorized! {
+    fn blend_single(knots: [&[f32]; ORDER], shares: [f64; ORDER]) -> Vec<f64> {
+        blend_with::<FMA, _>(knots, shares)
     }
 }
 
@@ -114,7 +166,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_table_gives_the_log_density_of_the_exact_root() {
+    fn the_table_gives_the_log_density_of_each_exact_factor() {
         // Clusters, so that the gaps between points span four orders of magnitude.
         let point = |at: u32| {
             let [turn, reach] = [f64::from(at * at % 997), 10f64.powf(-f64::from(at % 5))];
@@ -146,6 +198,18 @@ mod tests {
             let error = log_density(&table.root(0.03, decay, &points, &graph).unwrap())
                 - log_density(&exact);
             assert!(error.abs() < 1e-3, "{error} at {decay}");
+
+            let exact = covariance.dense_factor(&points).unwrap();
+            let mut field: Vec<f64> = (0..400).map(|at| 1.4 * f64::from(at * at).sin()).collect();
+            exact.multiply_lower(&mut field);
+            let log_density = |factor: &Cholesky| {
+                let mut white = field.clone();
+                factor.solve_lower(&mut white);
+                -factor.log_determinant() - 0.5 * vector::squared_norm(&white)
+            };
+            let error = log_density(&table.dense_factor(0.03, decay, &points).unwrap())
+                - log_density(&exact);
+            assert!(error.abs() < 1e-3, "{error} at {decay}, dense");
         }
         assert!(table.root(0.0, 1.0, &points, &graph).is_none());
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Graph;
+use crate::vector;
 
 pub struct Triangular {
     pub(super) graph: Arc<Graph>,
@@ -14,7 +15,12 @@ pub struct Triangular {
 impl Triangular {
     /// log |R|, which is half of the precision's.
     pub fn log_determinant(&self) -> f64 {
-        self.diagonal.iter().map(|d| d.ln()).sum()
+        if !self.diagonal.iter().all(|d| d.is_normal()) {
+            return f64::NAN;
+        }
+        let mut logs = self.diagonal.clone();
+        vector::logarithms(&mut logs, 1.0);
+        vector::sum(&logs)
     }
 
     /// x ← R x

@@ -102,6 +102,15 @@ impl BatchNormaliser {
         sums
     }
 
+    /// Sums log W alone, which takes a third of the time.
+    pub fn exact_value(&mut self, log_peaks: &[f64]) -> f64 {
+        let of_block = |log_peaks: &[f64]| {
+            polynomial_value(self, log_peaks)
+                .unwrap_or_else(|| self.exact(log_peaks, &mut [0.0; BLOCK]).value)
+        };
+        log_peaks.chunks(BLOCK).map(of_block).sum()
+    }
+
     /// Writes each row's log W to `values`.
     pub fn each(&mut self, log_peaks: &[f64], values: &mut [f64]) {
         for (log_peaks, values) in log_peaks.chunks(BLOCK).zip(values.chunks_mut(BLOCK)) {
@@ -272,5 +281,47 @@ vectorized! {
             d_shapes[row] = mean_count * (log_peaks[row] + log_shape + 1.0) - d_shapes[row] * inverse;
         }
         any_beyond
+    }
+}
+
+vectorized! {
+    /// Σ log W over up to `BLOCK` rows. Each polynomial is at least 1, so they are multiplied, and few
+    /// logarithms are taken. `None` if a row lies beyond the limit, or a product overflows.
+    fn polynomial_value(normaliser: &BatchNormaliser, log_peaks: &[f64]) -> Option<f64> {
+        const WIDTH: usize = 32;
+        let shape = normaliser.shape;
+        let mut ratios = [0.0; BLOCK];
+        let mut largest = 0;
+        for (ratio, log_peak) in ratios.iter_mut().zip(log_peaks) {
+            *ratio = vector::exp::<FMA>((1.0 + shape) * (log_peak - normaliser.limit));
+            // Positive floats are ordered as their bits are, and a maximum of integers is a vector loop.
+            largest = largest.max((ratio.to_bits() >> 32) as u32);
+        }
+        let largest = f64::from_bits((u64::from(largest) << 32) | u64::from(u32::MAX));
+        if largest.is_nan() || largest >= 1.0 {
+            return None;
+        }
+        let largest = normaliser.limit + vector::ln::<FMA>(largest) / (1.0 + shape);
+        let terms = normaliser.reach.iter().position(|&reach| reach >= largest)? + 1;
+        let mut products = [1.0; WIDTH];
+        for ratio in &ratios.as_chunks::<WIDTH>().0[..log_peaks.len().div_ceil(WIDTH)] {
+            let mut sum = [0.0; WIDTH];
+            for coefficient in normaliser.coefficients[..terms].iter().rev() {
+                for lane in 0..WIDTH {
+                    sum[lane] = fma::<FMA>(sum[lane], ratio[lane], coefficient[0]);
+                }
+            }
+            for lane in 0..WIDTH {
+                products[lane] *= sum[lane];
+            }
+        }
+        if !products.iter().all(|product| product.is_finite()) {
+            return None;
+        }
+        for product in &mut products {
+            *product = vector::ln::<FMA>(*product);
+        }
+        let log_first = shape * shape.ln() - normaliser.log_divisors[0];
+        Some(vector::sum(&products) + (1.0 + shape) * vector::sum(log_peaks) + log_peaks.len() as f64 * log_first)
     }
 }

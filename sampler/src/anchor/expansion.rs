@@ -3,12 +3,14 @@
 //! It is taken at an *anchor*, which warm-up moves a few times and then freezes. It shapes
 //! proposals only: a poor expansion slows the chains, and cannot bias them.
 
+use std::sync::Arc;
+
 use ndarray::Array2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use tweedfield_common::spec::Kernel;
 use tweedfield_common::{Error, Result};
-use tweedfield_numerics::dense::Cholesky;
+use tweedfield_numerics::arrowhead::Arrowhead;
 use tweedfield_numerics::vector;
 
 use super::field_mode;
@@ -61,8 +63,10 @@ pub struct Expansion {
     pub ridge: Ridge,
     /// The mean log precision of the field's prior at the anchor.
     pub log_precision: f64,
-    /// The part of H that does not follow the hyperparameters.
-    fixed_precision: Array2<f64>,
+    /// H, under the anchor's own variances.
+    pub anchor_precision: Arc<Arrowhead>,
+    /// The part of H that does not follow the hyperparameters. `None` if all of it is fixed.
+    fixed_precision: Option<Array2<f64>>,
     pub prior_directions: PriorDirections,
     /// For each credibility term, GᵀG over its levels. H has it times 1/σ².
     level_squares: Vec<Array2<f64>>,
@@ -195,18 +199,15 @@ impl Expansion {
         );
 
         let widest = model.prior.precisions(&model.prior.widest());
-        let (prior_directions, share) = PriorDirections::new(
-            &Cholesky::new(&whole, &widest)?,
-            &by_prior,
-            &following,
-            factors.prior(),
-        )?;
+        let (prior_directions, share) =
+            PriorDirections::new((&whole, &widest), &by_prior, &following, factors.prior())?;
         let mut intercept_move = vec![0.0; nodes];
         if let Some(slot) = model.likelihood.mean_predictor().intercept() {
             let mut unit = vec![0.0; model.size()];
             unit[slot] = 1.0;
             following.move_field(&mut intercept_move, &unit);
         }
+        let has_effects = nodes > 0 || !anchor.levels.is_empty();
         Some(Self {
             ridge: Ridge::new(model, &anchor.theta, &whole, &model.prior.holding(&widest))?,
             log_precision: factors.prior().mean_log_precision(),
@@ -220,7 +221,8 @@ impl Expansion {
                 .then_some(information.node_means),
             following,
             intercept_move,
-            fixed_precision: without_levels - share,
+            anchor_precision: Arc::new(Arrowhead::new(&whole)),
+            fixed_precision: has_effects.then(|| without_levels - share),
             prior_directions,
             level_squares,
         })
@@ -289,10 +291,16 @@ impl Expansion {
 
     /// H, the precision of θ with w − Gθ and u − Gθ held fixed, from the likelihood and from these priors of
     /// the field and the levels.
-    pub fn precision(&self, pulls: &Pulls, level_log_sds: &[f64]) -> Array2<f64> {
-        let mut precision = self.fixed_precision.clone();
+    pub fn precision(&self, pulls: &Pulls, level_log_sds: &[f64]) -> Arc<Arrowhead> {
+        let Some(mut precision) = self.fixed_precision.clone() else {
+            return Arc::clone(&self.anchor_precision);
+        };
         self.prior_directions.add_precision(&mut precision, pulls);
-        with_levels(precision, &self.level_squares, level_log_sds)
+        Arc::new(Arrowhead::dense(with_levels(
+            precision,
+            &self.level_squares,
+            level_log_sds,
+        )))
     }
 }
 

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, s};
 use tweedfield_common::Result;
 use tweedfield_common::likelihood::{Curvature, OneSum, Order};
-use tweedfield_numerics::dense::make_semidefinite;
+use tweedfield_numerics::arrowhead::Arrowhead;
 use tweedfield_numerics::vector;
 
 use crate::model::likelihood::{Family, features};
@@ -203,9 +203,7 @@ pub fn positive_part(model: &Model, mut information: Array2<f64>) -> Option<Arra
     if let Some(slot) = model.likelihood.index_slot() {
         information[(slot, slot)] += MIN_INDEX_PRECISION;
     }
-    let mut positive = make_semidefinite(information)?
-        .as_standard_layout()
-        .into_owned();
+    let mut positive = Arrowhead::new(&information).made_semidefinite()?.to_dense();
     positive
         .diag_mut()
         .mapv_inplace(|entry| entry * (1.0 + 1e-12));

@@ -1,8 +1,10 @@
 //! The damped Newton search for the first anchor.
 
+use std::sync::Arc;
+
 use ndarray::Array2;
 use tweedfield_common::Result;
-use tweedfield_numerics::dense::Cholesky;
+use tweedfield_numerics::arrowhead::Arrowhead;
 use tweedfield_numerics::vector;
 
 use super::expansion::{Anchor, Expansion, breakdown};
@@ -128,7 +130,8 @@ pub fn without_field(model: &Model, mut theta: Vec<f64>) -> Result<(Vec<f64>, Pa
             block.slice_mut(corner).assign(&information.slice(corner));
             let mut step = gradient[..size].to_vec();
             step.resize(theta.len(), 0.0);
-            newton_step(model, &positive_part(model, block)?, precisions, step)
+            let positive = Arrowhead::new(&positive_part(model, block)?);
+            newton_step(model, &Arc::new(positive), precisions, step)
         };
         let (mut step, mut decrement) =
             direction(theta.len() - usize::from(index_is_held)).ok_or_else(breakdown)?;
@@ -220,12 +223,12 @@ fn step_with_effects(
 /// that the whole step promises.
 fn newton_step(
     model: &Model,
-    information: &Array2<f64>,
+    information: &Arc<Arrowhead>,
     precisions: &[f64],
     gradient: Vec<f64>,
 ) -> Option<(Vec<f64>, f64)> {
     let mut step = gradient.clone();
-    Cholesky::new(information, precisions)?.solve(&mut step);
+    information.factor(precisions)?.solve(&mut step);
     let decrement = vector::dot(&gradient, &step);
     let shrink = model.likelihood.index_logit(&step).abs().max(1.0);
     decrement

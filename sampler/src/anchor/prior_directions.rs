@@ -26,19 +26,20 @@ pub struct PriorDirections {
 pub type Pulls = Array2<f64>;
 
 impl PriorDirections {
-    /// Also returns their part of H under the anchor's `prior`.
+    /// Also returns their part of H under the anchor's `prior`. `whole` is H, and `widest` the D to add to it.
     pub fn new(
-        whole: &Cholesky,
+        (whole, widest): (&Array2<f64>, &[f64]),
         by_prior: &Array2<f64>,
         following: &Following,
         prior: FieldPrior,
     ) -> Option<(Self, Array2<f64>)> {
-        let (size, nodes) = (whole.size(), following.field.ncols());
+        let (size, nodes) = (whole.nrows(), following.field.ncols());
         let mut moves = Vec::new();
         let mut weights = Vec::new();
         let mut share = Array2::zeros((size, size));
         if nodes > 0 {
-            let found = Shares::new(whole, by_prior)?;
+            let whole = Cholesky::new(whole, widest)?;
+            let found = Shares::new(&whole, by_prior)?;
             let chosen = (0..size)
                 .rev()
                 .take(MAX_DIRECTIONS)

@@ -4,8 +4,10 @@
 //! Against ξ's logit that line bends, and sharply where ξ piles up at a bound. The Langevin step therefore
 //! works in *straight* coordinates, θ less the bend. The map is a shear, so its Jacobian is 1.
 
+use std::sync::Arc;
+
 use ndarray::{Array2, s};
-use tweedfield_numerics::dense::Cholesky;
+use tweedfield_numerics::arrowhead::Arrowhead;
 use tweedfield_numerics::vector;
 
 use crate::model::posterior::Model;
@@ -30,8 +32,8 @@ impl Ridge {
         let mut direction = Vec::new();
         if let Some(slot) = model.likelihood.index_slot() {
             direction.extend(precision.slice(s![slot, ..slot]).iter().map(|entry| -entry));
-            Cholesky::new(&precision.slice(s![..slot, ..slot]).to_owned(), prior)?
-                .solve(&mut direction);
+            let others = Arrowhead::new(&precision.slice(s![..slot, ..slot]).to_owned());
+            Arc::new(others).factor(prior)?.solve(&mut direction);
         }
         Some(Self {
             index: model.likelihood.index,

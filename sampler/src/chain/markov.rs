@@ -1,15 +1,17 @@
 //! A chain: its state, and what is cached beside it.
 
-use std::time::Instant;
+use std::sync::Arc;
 
-use ndarray::Array2;
 use tweedfield_common::Result;
+use tweedfield_common::likelihood::Order;
 use tweedfield_common::spec::Kernel;
+use tweedfield_numerics::arrowhead::{ArrowFactor, Arrowhead};
 
-use super::schedule::Schedule;
+use super::schedule::{Schedule, Stepping};
 use super::state::ChainState;
 use crate::anchor::expansion::{Expansion, breakdown};
 use crate::anchor::prior_directions::Pulls;
+use crate::model::likelihood::Position;
 use crate::model::pass::Pass;
 use crate::model::posterior::Model;
 use crate::model::terms::Factors;
@@ -29,12 +31,31 @@ impl Context<'_> {
             || self.expansion.node_means.is_none()
     }
 
-    fn reference(self, state: &ChainState) -> Vec<f64> {
-        match self.passes_at_field() {
-            true => state.field.clone(),
-            false => self.expansion.linearised_mode(&state.theta),
+    /// What the chains' passes return.
+    pub fn order(self) -> Order {
+        match self.schedule.stepping {
+            Stepping::Langevin => Order::Gradient,
+            Stepping::ValueOnly | Stepping::Ahead => Order::Value,
         }
     }
+
+    /// Where a chain in this state has its pass.
+    pub fn position(self, state: &ChainState) -> Position {
+        Position {
+            point: state.point(),
+            reference: match self.passes_at_field() {
+                true => state.field.clone(),
+                false => self.expansion.linearised_mode(&state.theta),
+            },
+        }
+    }
+}
+
+/// The time for which passes were away.
+#[derive(Clone, Copy, Default)]
+pub struct PassSeconds {
+    pub waiting: f64,
+    pub working: f64,
 }
 
 /// Every cache is a pure function of the state and the expansion, so a chain that is rebuilt from a
@@ -47,12 +68,14 @@ pub struct Chain {
     pub pass: Pass,
     /// At the hyperparameters.
     pub factors: Factors,
-    /// At the hyperparameters.
+    /// At the hyperparameters, or at the anchor's if its steps are proposed ahead.
     pub pulls: Pulls,
-    /// H, at the hyperparameters and the levels' variances.
-    pub precision: Array2<f64>,
-    /// The wall time of its passes, since it was last taken. It is reported, and decides nothing.
-    pub pass_seconds: f64,
+    /// H, at those and at the levels' variances.
+    pub precision: Arc<Arrowhead>,
+    /// The last diagonal that was added to that H, and the factor of their sum.
+    last_factor: Option<(Vec<f64>, Arc<ArrowFactor>)>,
+    /// Since they were last taken. They are reported, and decide nothing.
+    pub pass_seconds: PassSeconds,
 }
 
 impl Chain {
@@ -60,53 +83,46 @@ impl Chain {
         let Context {
             model, expansion, ..
         } = context;
-        let pass = model
-            .likelihood
-            .pass(&state.point(), context.reference(&state))?;
-        let factors = model
-            .terms
-            .factors(&state.hyper, &expansion.curvature)
-            .ok_or_else(breakdown)?;
-        let pulls = expansion.prior_directions.pulls(factors.prior());
-        Ok(Self {
-            precision: expansion.precision(&pulls, &model.prior.level_log_sds(&state.shrinkage)),
+        let Position { point, reference } = context.position(&state);
+        let mut chain = Self {
+            pass: (model.likelihood).pass_of(context.order(), &point, reference)?,
+            factors: (model.terms.factors(&state.hyper, &expansion.curvature))
+                .ok_or_else(breakdown)?,
             state,
-            pass,
-            factors,
-            pulls,
-            pass_seconds: 0.0,
-        })
-    }
-
-    /// A pass for a proposal, with this chain's claims.
-    pub fn pass_at(&mut self, model: &Model, point: &[f64], reference: Vec<f64>) -> Result<Pass> {
-        let started = Instant::now();
-        let mut pass = model.likelihood.pass(point, reference)?;
-        pass.set_claims(self.pass.claims.clone());
-        self.state.passes += 1;
-        self.pass_seconds += started.elapsed().as_secs_f64();
-        Ok(pass)
-    }
-
-    /// Takes the pass again, after the state has changed.
-    pub fn renew_pass(&mut self, context: Context) -> Result<()> {
-        self.pass = self.pass_at(
-            context.model,
-            &self.state.point(),
-            context.reference(&self.state),
-        )?;
-        Ok(())
+            pulls: expansion.prior_directions.at_anchor.clone(),
+            precision: Arc::clone(&expansion.anchor_precision),
+            last_factor: None,
+            pass_seconds: PassSeconds::default(),
+        };
+        chain.follow_factors(context);
+        Ok(chain)
     }
 
     pub fn set_hyper(&mut self, context: Context, hyper: Vec<f64>, factors: Factors) {
-        self.state.hyper = hyper;
-        self.pulls = context.expansion.prior_directions.pulls(factors.prior());
-        self.factors = factors;
-        self.renew_precision(context);
+        (self.state.hyper, self.factors) = (hyper, factors);
+        self.follow_factors(context);
+    }
+
+    fn follow_factors(&mut self, context: Context) {
+        if context.schedule.stepping != Stepping::Ahead {
+            self.pulls = (context.expansion.prior_directions).pulls(self.factors.prior());
+            self.renew_precision(context);
+        }
     }
 
     pub fn renew_precision(&mut self, context: Context) {
         let level_log_sds = context.model.prior.level_log_sds(&self.state.shrinkage);
         self.precision = (context.expansion).precision(&self.pulls, &level_log_sds);
+        self.last_factor = None;
+    }
+
+    /// Of H + diag(`diagonal`). An unchanged matrix is not factored again.
+    pub fn factor(&mut self, diagonal: Vec<f64>) -> Option<Arc<ArrowFactor>> {
+        self.last_factor.take_if(|(last, _)| *last != diagonal);
+        if self.last_factor.is_none() {
+            let factor = Arc::new(self.precision.factor(&diagonal)?);
+            self.last_factor = Some((diagonal, factor));
+        }
+        (self.last_factor.as_ref()).map(|(_, factor)| Arc::clone(factor))
     }
 }

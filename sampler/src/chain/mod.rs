@@ -5,4 +5,5 @@ pub mod markov;
 pub mod schedule;
 pub mod start;
 pub mod state;
+pub mod team;
 pub mod tuning;

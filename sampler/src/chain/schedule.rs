@@ -3,10 +3,43 @@
 use serde::{Deserialize, Serialize};
 
 use super::hyper_proposal::HyperProposal;
-use super::tuning::{Tuning, Update};
+use super::tuning::{Tally, Tuning, Update};
+use crate::model::coefficient_prior::TermKind;
 use crate::model::likelihood::Family;
 use crate::model::posterior::Model;
 use crate::model::process::FactorCosts;
+
+/// From this fit of the surrogate, a step with no drift is accepted about seven times in ten.
+const MIN_FIT: f64 = 0.6;
+/// Below this acceptance such steps are given up again.
+const MIN_ACCEPTANCE: f64 = 0.55;
+/// Fewer steps say too little of either.
+const MIN_STEPS: u64 = 40;
+/// What a chain's share of a value pass costs, against a gradient pass of its own.
+const VALUE_COST: f64 = 0.2;
+
+/// How θ is proposed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Stepping {
+    /// With a drift along what the surrogate's gradient misses.
+    #[default]
+    Langevin,
+    /// From the surrogate alone, so that a pass needs no gradient.
+    ValueOnly,
+    /// From the surrogate under the anchor's variances. That ignores the field, which can move while the pass is away.
+    Ahead,
+}
+
+/// What follows a revision of the schedule.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stage {
+    /// A window whose gradients place the next anchor.
+    Anchoring,
+    /// A window that only tunes.
+    Tuning,
+    Sampling,
+}
 
 /// How the default kernel spends one iteration.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,6 +56,8 @@ pub struct Schedule {
     /// Further Langevin steps that move the terms' variances too.
     #[serde(default)]
     pub more_variance_steps: usize,
+    #[serde(default)]
+    pub stepping: Stepping,
 }
 
 impl Schedule {
@@ -34,17 +69,20 @@ impl Schedule {
             hyper_proposal,
             moves_intercept: false,
             more_variance_steps: 0,
+            stepping: Stepping::Langevin,
         }
     }
 
-    /// Suits the schedule to how the steps fared. In warm-up every kind of step keeps running, to be tuned.
-    pub fn revise(&mut self, model: &Model, tuning: &Tuning, in_warmup: bool) {
+    /// Suits the schedule to how the steps fared. `may_go_ahead` says that no pass depends on the field.
+    pub fn revise(&mut self, model: &Model, tuning: &Tuning, stage: Stage, may_go_ahead: bool) {
+        let in_warmup = stage != Stage::Sampling;
         // Short steps diffuse, and take about 1/h of them to cross the posterior.
         let size = tuning.size(Update::Coefficients);
         let joint_suffices = tuning
             .rate(Update::CoefficientsWithIndicators)
             .is_some_and(|rate| rate > 0.5 && size > 0.7);
-        self.coefficient_steps = if joint_suffices && !in_warmup {
+        // Only the steps in θ alone tune the size, so they go on in warm-up until it is settled.
+        self.coefficient_steps = if joint_suffices && (!in_warmup || size > 1.2) {
             0
         } else {
             ((0.7 / size).ceil() as usize).min(10)
@@ -68,14 +106,68 @@ impl Schedule {
             dense,
             field,
         } = model.terms.factor_costs();
-        let passes = model.likelihood.all_passes_cost();
+        self.stepping = self.next_stepping(model, tuning, stage);
+        let passes = model.likelihood.all_passes_cost()
+            * if self.stepping == Stepping::Langevin {
+                1.0
+            } else {
+                VALUE_COST
+            };
+        // A second step costs less than the further iterations that a rejected one would.
+        let is_often_rejected = step_rate(tuning).is_some_and(|rate| rate < 0.8);
+        if self.stepping != Stepping::Langevin
+            && is_often_rejected
+            && passes < 0.3 * (sparse + dense + field)
+        {
+            self.coefficient_steps += 1;
+        }
         let rest = dense + field + passes * self.coefficient_steps.max(1) as f64;
         self.hyper_steps = ((1.2 * (rest / sparse.max(1.0)).sqrt()).round() as usize).clamp(1, 4);
         // It matters most for a variance that reaches 0.
         self.moves_intercept = !model.problem.spec.is_papers_model()
             && model.likelihood.pass_cost() < 2.0 * (self.hyper_steps as f64 * sparse + dense);
+        if self.stepping == Stepping::Ahead && (self.moves_intercept || !may_go_ahead) {
+            self.stepping = Stepping::ValueOnly;
+        }
         if let Some(rate) = tuning.rate(Update::HyperIndependent) {
             self.independent_share = (2.0 * rate).clamp(0.3, 0.9);
         }
     }
+
+    fn next_stepping(&self, model: &Model, tuning: &Tuning, stage: Stage) -> Stepping {
+        // Levels with no loss are far from Gaussian, and a credibility term's step reads the pass's moments.
+        let needs_gradients = stage == Stage::Anchoring
+            || !model.empty_levels.is_empty()
+            || (model.prior.learned.iter()).any(|term| term.kind == TermKind::Levels);
+        let fit = |update| {
+            let tally = tuning.tallies().get(&update);
+            tally
+                .filter(|tally| tally.proposals >= MIN_STEPS)
+                .map_or(0.0, Tally::rate)
+        };
+        let [surrogate, anchor] = [Update::SurrogateFit, Update::AnchorFit].map(fit);
+        let is_accepted = step_rate(tuning).is_none_or(|rate| rate >= MIN_ACCEPTANCE);
+        match self.stepping {
+            _ if needs_gradients => Stepping::Langevin,
+            Stepping::Langevin
+                if surrogate < MIN_FIT || tuning.size(Update::Coefficients) < 1.0 =>
+            {
+                Stepping::Langevin
+            }
+            Stepping::Langevin if anchor >= MIN_FIT.max(0.9 * surrogate) => Stepping::Ahead,
+            Stepping::Langevin => Stepping::ValueOnly,
+            kept if is_accepted => kept,
+            Stepping::Ahead => Stepping::ValueOnly,
+            Stepping::ValueOnly => Stepping::Langevin,
+        }
+    }
+}
+
+/// The lower acceptance of the two kinds of step in θ.
+fn step_rate(tuning: &Tuning) -> Option<f64> {
+    let updates = [Update::Coefficients, Update::CoefficientsWithIndicators];
+    updates
+        .into_iter()
+        .filter_map(|update| tuning.rate(update))
+        .reduce(f64::min)
 }

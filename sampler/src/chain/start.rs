@@ -2,7 +2,6 @@
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 use tweedfield_common::Result;
-use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
 use super::markov::{Chain, Context};
@@ -40,7 +39,9 @@ pub fn scattered(context: Context, rng: Xoshiro256PlusPlus) -> Result<Chain> {
     let mut centre = Chain::new(context, state)?;
     let precisions = model.prior.precisions(&centre.state.shrinkage);
     let mut theta_move = centre.state.normals(model.size());
-    Cholesky::new(&centre.precision, &precisions)
+    centre
+        .precision
+        .factor(&precisions)
         .ok_or_else(breakdown)?
         .solve_upper(&mut theta_move);
     let hyper_move = schedule

@@ -26,6 +26,10 @@ pub enum Update {
     LevelVariance,
     Monotone,
     Regions,
+    /// No step, and only tallied in warm-up: how well the surrogate foretold a Langevin step's change in density.
+    SurrogateFit,
+    /// The same for the surrogate under the anchor's own variances.
+    AnchorFit,
 }
 
 /// How one kind of step is tuned.
@@ -69,6 +73,8 @@ impl Update {
             Self::Smoothness => walk("smoothness"),
             Self::Levels => rule("levels", 0.0, [1.0; 3]),
             Self::Regions => rule("regions", 0.0, [1.0; 3]),
+            Self::SurrogateFit => rule("surrogate_fit", 0.0, [1.0; 3]),
+            Self::AnchorFit => rule("anchor_fit", 0.0, [1.0; 3]),
             Self::LevelVariance => rule("level_variance", 0.4, [0.05, 2.4, 10.0]),
             // The size counts the moves of each coefficient.
             Self::Monotone => rule("monotone", 0.4, [0.2, 40.0, 40.0]),
@@ -172,6 +178,10 @@ impl Tuning {
             tallies: BTreeMap::new(),
             ..self.clone()
         }
+    }
+
+    pub fn is_adapting(&self) -> bool {
+        self.adapting
     }
 
     pub fn tallies(&self) -> &BTreeMap<Update, Tally> {

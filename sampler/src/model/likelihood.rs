@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use tweedfield_common::Result;
 use tweedfield_common::layout::Predictor;
-use tweedfield_common::likelihood::{Law, Parameters, Question};
+use tweedfield_common::likelihood::{Law, Order, Parameters, Question};
 use tweedfield_common::parameter::SubModel;
 use tweedfield_common::spec::Spec;
 use tweedfield_numerics::vector;
@@ -44,6 +44,12 @@ impl Family {
             Self::Severity => &[SubModel::Severity],
         }
     }
+}
+
+/// Where a pass is to be taken.
+pub struct Position {
+    pub point: Vec<f64>,
+    pub reference: Vec<f64>,
 }
 
 pub struct PartLikelihood<'a> {
@@ -171,9 +177,12 @@ impl<'a> PartLikelihood<'a> {
         }
         if let (Family::Severity, Some(frozen)) = (self.family, &self.weighting.frozen) {
             let question = self.limited(Law::Severity(&frozen.slopes));
-            let pass = self
+            let unanswered = self
                 .shards
-                .pass(&question, 0.0, 1.0, frozen.field.clone())?;
+                .prepare(&question, 0.0, 1.0, frozen.field.clone());
+            let pass = &self
+                .shards
+                .answer(Order::Value, vec![unanswered], &mut || {})?[0];
             self.frozen_total = pass.totals(&pass.by_node)[0];
         }
         Ok(())
@@ -213,34 +222,63 @@ impl<'a> PartLikelihood<'a> {
         }
     }
 
+    /// One gradient pass.
     pub fn pass(&self, point: &[f64], reference: Vec<f64>) -> Result<Pass> {
-        let logit = self.index_logit(point);
-        let scale = match self.family {
-            Family::Severity => self.weighting.weight * gamma_shape(self.index.value(logit)),
-            _ => self.weighting.weight,
-        };
-        self.with_question(point, |question| {
-            let mut pass = self.shards.pass(&question, logit, scale, reference)?;
-            pass.set_claims(self.claims.clone());
-            // The frozen mean's share depends on γ and ξ alone, as the series does, and so joins it.
-            if let (Law::Tweedie(parameters), Some(frozen)) = (question.law, &self.weighting.frozen)
-            {
-                let question = self.limited(Law::Tweedie(Parameters {
-                    mean: &frozen.slopes,
-                    ..parameters
-                }));
-                let rest = self
-                    .shards
-                    .pass(&question, logit, 1.0 - scale, frozen.field.clone())?;
-                pass.series.value -= rest.totals(&rest.by_node).iter().sum::<f64>();
-                pass.series.d_index +=
-                    tweedie_d_index(&rest, &rest.by_node, &rest.moments, &rest.reference);
-                let sums = rest.weighted(&rest.moments, |_| 1.0);
-                vector::add_scaled(&mut pass.series.moments, -1.0, &sums);
-                vector::add_scaled(&mut pass.series.by_level, -1.0, &sums);
-            }
-            Ok(pass)
-        })
+        self.pass_of(Order::Gradient, point, reference)
+    }
+
+    pub fn pass_of(&self, order: Order, point: &[f64], reference: Vec<f64>) -> Result<Pass> {
+        let point = point.to_vec();
+        let mut passes = self.passes(order, vec![Position { point, reference }], &mut || {})?;
+        Ok(passes.remove(0))
+    }
+
+    /// Value or gradient passes, all at once. `meanwhile` runs while they are away.
+    pub fn passes(
+        &self,
+        order: Order,
+        positions: Vec<Position>,
+        meanwhile: &mut (dyn FnMut() + Send),
+    ) -> Result<Vec<Pass>> {
+        let count = positions.len();
+        let (mut own, mut of_frozen) = (Vec::new(), Vec::new());
+        for Position { point, reference } in positions {
+            let logit = self.index_logit(&point);
+            let scale = match self.family {
+                Family::Severity => self.weighting.weight * gamma_shape(self.index.value(logit)),
+                _ => self.weighting.weight,
+            };
+            self.with_question(&point, |question| {
+                own.push(self.shards.prepare(&question, logit, scale, reference));
+                if let (Law::Tweedie(parameters), Some(frozen)) =
+                    (question.law, &self.weighting.frozen)
+                {
+                    let question = self.limited(Law::Tweedie(Parameters {
+                        mean: &frozen.slopes,
+                        ..parameters
+                    }));
+                    of_frozen.push(self.shards.prepare(
+                        &question,
+                        logit,
+                        1.0 - scale,
+                        frozen.field.clone(),
+                    ));
+                }
+            });
+        }
+        own.append(&mut of_frozen);
+        let mut passes = self.shards.answer(order, own, meanwhile)?;
+        // The frozen mean's share depends on γ and ξ alone, as the series does, and so joins it.
+        for (rest, pass) in passes.split_off(count).iter().zip(&mut passes) {
+            pass.series.value -= rest.totals(&rest.by_node).iter().sum::<f64>();
+            pass.series.d_index +=
+                tweedie_d_index(rest, &rest.by_node, &rest.moments, &rest.reference);
+            let sums = rest.weighted(&rest.moments, |_| 1.0);
+            vector::add_scaled(&mut pass.series.moments, -1.0, &sums);
+            vector::add_scaled(&mut pass.series.by_level, -1.0, &sums);
+        }
+        (passes.iter_mut()).for_each(|pass| pass.set_claims(self.claims.clone()));
+        Ok(passes)
     }
 
     /// ℓ(θ, w) at the field of `sums`, plus ξ's log-prior.

@@ -45,6 +45,7 @@ pub struct Pass {
     /// What the shards' exponential sums were multiplied by.
     pub scale: f64,
     /// For each exponential sum and each feature x: Σ Sᵢxᵢ. Each credibility level counts as a further feature.
+    /// A value pass has none.
     pub moments: Vec<Vec<f64>>,
     /// At the reference.
     pub by_node: NodeSums,

@@ -27,8 +27,8 @@ const STAND_IN_NEIGHBORS: usize = 12;
 const FACTOR_NEIGHBORS: usize = 12;
 /// With fewer nodes a root costs too little for a table of them to pay.
 const MIN_TABLED_NODES: usize = 150;
-/// The table of a wider prior, or of a larger graph, could take more than 256 MB.
-const MAX_TABLED_LINKS: f64 = 8e6;
+/// A prior of φ_s so wide, or a graph so large, that the table could pass this size has none.
+const MAX_TABLE_BYTES: usize = 200 << 20;
 /// Squared distances between coordinates up to this size cannot overflow.
 const MAX_COORDINATE: f64 = 1e100;
 
@@ -122,14 +122,15 @@ impl Process {
             tie: None,
         };
         // A smoother field's conditional variances are too small for the table's error.
-        let [low, high] = hyperprior.decay.bounds();
-        let links = (points.len() * neighbors) as f64 * (1.5 + (high / low).ln());
-        let is_tabled = !(spec.is_papers_model() || settings.nugget)
+        let bounds = hyperprior.decay.bounds();
+        let knot_bytes =
+            points.len() * (8 + 4 * neighbors + 4 * usize::from(is_dense) * points.len());
+        let is_tabled = !settings.nugget
             && settings.smoothness == FixedOrUniform::Fixed(0.5)
             && points.len() > MIN_TABLED_NODES
-            && links < MAX_TABLED_LINKS;
+            && knot_bytes * DecayTable::knot_count(bounds) < MAX_TABLE_BYTES;
         Ok(Some(Self {
-            table: is_tabled.then(|| DecayTable::new(0.5, [low, high])),
+            table: is_tabled.then(|| DecayTable::new(0.5, bounds)),
             points,
             nodes: unordered_node.into_iter().map(|node| rank[node]).collect(),
             hyperprior,
@@ -168,7 +169,11 @@ impl Process {
 
     pub fn dense_precision(&self, hyper: &[f64]) -> Option<Precision> {
         let covariance = self.hyperprior.covariance(hyper);
-        covariance.dense_factor(&self.points).map(Precision::dense)
+        let factor = match &self.table {
+            Some(table) => table.dense_factor(covariance.variance, covariance.decay, &self.points),
+            None => covariance.dense_factor(&self.points),
+        };
+        factor.map(Precision::dense)
     }
 
     pub fn factor_costs(&self) -> FactorCosts {
@@ -182,10 +187,10 @@ impl Process {
             } else {
                 0.0
             },
-            dense: if self.is_dense {
-                nodes * nodes * (nodes / 80.0 + 3.0)
-            } else {
-                0.0
+            dense: match (self.is_dense, &self.table) {
+                (false, _) => 0.0,
+                (true, Some(_)) => 2.0 * nodes * nodes,
+                (true, None) => nodes * nodes * (nodes / 80.0 + 3.0),
             },
         }
     }

@@ -4,7 +4,6 @@
 //! Otherwise the data alone would move θ by H⁻¹g, which is held against its standard error under H.
 
 use tweedfield_common::parameter::ParameterId;
-use tweedfield_numerics::dense::Cholesky;
 
 use super::report::Coefficients;
 use crate::anchor::expansion::Expansion;
@@ -30,10 +29,8 @@ pub fn find(
     expansion: &Expansion,
 ) -> Option<Vec<Conflict>> {
     let anchor = &expansion.anchor;
-    let information =
-        expansion.precision(&expansion.prior_directions.at_anchor, &anchor.level_log_sds);
-    let factor = Cholesky::new(&information, &vec![FLAT_PRECISION; model.size()])?;
-    let covariance = factor.inverse();
+    let factor = (expansion.anchor_precision).factor(&vec![FLAT_PRECISION; model.size()])?;
+    let variances = factor.variances();
     // The mean gradient overstates the shift of a level with no loss, and the gradient at the anchor
     // that on a dispersion beside a field. A true conflict shows in both.
     let [by_mean, at_anchor] = [&anchor.gradient, &expansion.score].map(|gradient| {
@@ -53,7 +50,7 @@ pub fn find(
         {
             continue;
         }
-        let error = covariance[(slot, slot)].sqrt();
+        let error = variances[slot].sqrt();
         let step = by_mean[slot].clamp(at_anchor[slot].min(0.0), at_anchor[slot].max(0.0));
         let estimate = anchor.theta[slot] + step;
         if step.abs() > MIN_SHIFT * error && estimate.abs() > informative * error {

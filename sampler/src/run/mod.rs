@@ -1,11 +1,13 @@
 //! Several chains, from the mode search through warm-up to named draws.
 
 pub mod conflict;
+mod monitored;
 mod outcome;
 mod part;
 pub mod probe;
 pub mod report;
 pub mod sampler;
+mod teams;
 mod tie;
 mod warmup;
 mod weights;

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 
 use tweedfield_common::Result;
+use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::record::{ProcessRecord, SamplingRecord, WeightRecord};
 
 use super::conflict::{self, Conflict};
 use super::part::Part;
 use super::report::{self, Reported};
 use super::sampler::Sampler;
-use super::weights;
+use super::{monitored, weights};
 use crate::model::likelihood::{Family, gamma_shape};
 
 impl Sampler<'_> {
@@ -29,6 +30,15 @@ impl Sampler<'_> {
             report::reported(&part.model, &part.coefficients, &inclusions)
         };
         report::join_reported(self.parts.iter().enumerate().map(of_part).collect())
+    }
+
+    /// The parameters that a draw has only so that their mixing is judged.
+    pub fn monitored(&self) -> Vec<ParameterId> {
+        (self
+            .parts
+            .iter()
+            .flat_map(|part| monitored::ids(&part.model.prior)))
+        .collect()
     }
 
     /// What each credibility level's own rows say of its effect, in the order of a draw.

@@ -152,8 +152,8 @@ impl<'a> Part<'a> {
         mean
     }
 
-    /// `rough` has the window's means, and effects near their own. `hyper_draws` are the window's.
-    pub fn move_anchor(&mut self, rough: Anchor, hyper_draws: &[&[f64]]) -> Result<()> {
+    /// `hyper_draws` are a window's.
+    pub fn refit_hyper_proposal(&mut self, hyper_draws: &[&[f64]]) {
         let charts = self.model.terms.charts();
         let mut proposal = self.schedule.hyper_proposal.clone();
         // The paper's prior keeps the variance from 0.
@@ -163,6 +163,10 @@ impl<'a> Part<'a> {
         if let Some(proposal) = proposal.refitted(hyper_draws, &charts) {
             self.schedule.hyper_proposal = proposal;
         }
+    }
+
+    /// `rough` has the window's means, and effects near their own.
+    pub fn move_anchor(&mut self, rough: Anchor) -> Result<()> {
         let model = &self.model;
         self.expansion = match self.expansion.moved(model, rough) {
             // The mean of chains that are far apart can lie behind an exponential wall.

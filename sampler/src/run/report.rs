@@ -37,6 +37,8 @@ pub struct Draw {
     pub parameters: Vec<f64>,
     /// w for each location, then the frequency's part of it if the model has one, and then the levels.
     pub effects: Vec<f32>,
+    /// One for each monitored parameter.
+    pub monitored: Vec<f32>,
 }
 
 /// One likelihood's share of a draw.
@@ -182,7 +184,7 @@ pub fn join_reported(mut parts: Vec<ByKind<Reported>>) -> Vec<Reported> {
     join(parts)
 }
 
-pub fn join_draws(parts: Vec<PartDraw>) -> Draw {
+pub fn join_draws(parts: Vec<PartDraw>, monitored: Vec<f32>) -> Draw {
     let whole = (0..parts[0].by_location.len())
         .map(|location| parts.iter().map(|part| part.by_location[location]).sum());
     let frequency = parts[..parts.len() - 1]
@@ -190,6 +192,7 @@ pub fn join_draws(parts: Vec<PartDraw>) -> Draw {
         .flat_map(|part| &part.by_location);
     let levels = parts.iter().flat_map(|part| &part.levels);
     Draw {
+        monitored,
         effects: whole
             .chain(frequency.chain(levels).copied())
             .map(|effect: f64| effect as f32)

@@ -1,6 +1,6 @@
 //! Several chains, from the mode search through warm-up to their draws.
 //!
-//! The chains advance side by side in short rounds, and meet between rounds. Each has its own random
+//! The chains advance in teams and in short rounds, and all meet between rounds. Each has its own random
 //! stream, so the draws depend neither on the number of threads nor on how the rounds are cut.
 
 use std::sync::Arc;
@@ -9,26 +9,31 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use tweedfield_common::likelihood::Likelihood;
+use tweedfield_common::Result;
+use tweedfield_common::likelihood::{Likelihood, Order};
 use tweedfield_common::problem::Problem;
-use tweedfield_common::{Error, Result};
 
 use super::part::{Part, PartState, another_model};
 use super::report::{self, Draw};
+use super::teams::Teams;
 use super::warmup::Warmup;
-use super::{tie, weights};
+use super::{monitored, tie, weights};
 use crate::anchor::expansion::Anchor;
-use crate::chain::markov::{Chain, Context};
+use crate::chain::markov::{Chain, Context, PassSeconds};
+use crate::chain::schedule::Stage;
 use crate::chain::start::scattered;
 use crate::chain::state::ChainState;
 use crate::chain::tuning::Tuning;
 use crate::model::claims::Claims;
 use crate::model::counts::are_latent;
+use crate::model::likelihood::Position;
 use crate::model::posterior::Model;
 use crate::model::scores::Scores;
-use crate::updates::kernel::iterate;
 use crate::updates::residual::straight_position;
 use crate::updates::{field, hyper, monotone};
+
+/// The iterations after which an anchor whose surrogate fits well is good enough to keep.
+const MIN_ANCHORING: usize = 45;
 
 /// All that a checkpoint needs of the sampler.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -137,31 +142,40 @@ impl<'a> Sampler<'a> {
     pub fn warm_up(&mut self, iterations: usize) -> Result<()> {
         let contexts: Vec<Context> = self.parts.iter().map(Part::context).collect();
         let iterations = iterations.min(self.warmup.left_in_window());
-        self.chains
-            .par_iter_mut()
-            .zip(&mut self.warmup.traces)
-            .with_max_len(1)
-            .try_for_each(|(parts, trace)| {
-                (0..iterations).try_for_each(|_| {
-                    iterate(parts, &contexts)?;
-                    let mut position = Vec::new();
-                    let mut gradient = Vec::new();
-                    for (chain, &context) in parts.iter().zip(&contexts) {
-                        let [theta, own] = straight_position(chain, context);
-                        position.extend(theta.iter().chain(&chain.state.hyper));
-                        position.extend(context.model.prior.level_log_sds(&chain.state.shrinkage));
-                        gradient.extend(own);
-                    }
-                    trace.push(position, &gradient);
-                    Ok::<_, Error>(())
-                })
-            })?;
+        let teams = self.teams();
+        teams.run(
+            &mut self.chains,
+            &mut self.warmup.traces,
+            &contexts,
+            [iterations, 1],
+            |parts, trace| {
+                let mut position = Vec::new();
+                let mut gradient = Vec::new();
+                for (chain, &context) in parts.iter().zip(&contexts) {
+                    let [theta, own] = straight_position(chain, context);
+                    position.extend(theta.iter().chain(&chain.state.hyper));
+                    position.extend(context.model.prior.level_log_sds(&chain.state.shrinkage));
+                    gradient.extend(own);
+                }
+                trace.push(position, &gradient);
+            },
+        )?;
         if self.warmup.left_in_window() == 0 && !self.warmup.is_over() {
             self.move_anchors()?;
             self.warmup.next_window();
             self.restart_tuning();
+            let states = (self.chains.drain(..))
+                .map(|parts| parts.into_iter().map(|chain| chain.state).collect());
+            self.chains = build(&self.parts, states.collect(), Chain::new)?;
         }
         Ok(())
+    }
+
+    fn teams(&self) -> Teams {
+        Teams::new(
+            self.chains.len(),
+            self.parts[0].model.likelihood.all_passes_cost(),
+        )
     }
 
     /// The weights, the tie and the anchor's latent counts move with them, and so are frozen with them.
@@ -189,6 +203,14 @@ impl<'a> Sampler<'a> {
             let size = part.model.size();
             let hyper =
                 first_position + size..first_position + size + part.model.terms.hyper_size();
+            let positions = self.warmup.traces.iter().flat_map(|trace| &trace.positions);
+            part.refit_hyper_proposal(&Vec::from_iter(
+                positions.map(|position| &position[hyper.clone()]),
+            ));
+            // Only a run of one part has such a window before the last.
+            if part.context().order() == Order::Value {
+                break;
+            }
             let theta = part
                 .expansion
                 .ridge
@@ -209,9 +231,6 @@ impl<'a> Sampler<'a> {
                     &frequency_field,
                 )?;
             }
-            let positions = self.warmup.traces.iter().flat_map(|trace| &trace.positions);
-            let hyper_draws: Vec<&[f64]> =
-                positions.map(|position| &position[hyper.clone()]).collect();
             first_position = hyper.end + part.model.likelihood.level_terms.len();
             let rough = Anchor {
                 field: part.expansion.linearised_mode(&theta),
@@ -221,15 +240,10 @@ impl<'a> Sampler<'a> {
                 level_log_sds: means.position[hyper.end..first_position].to_vec(),
                 hyper: means.position[hyper].to_vec(),
             };
-            part.move_anchor(rough, &hyper_draws)?;
+            part.move_anchor(rough)?;
             frequency_field = part.expansion.anchor.field.clone();
             first_gradient += size;
         }
-        let states = self
-            .chains
-            .drain(..)
-            .map(|parts| parts.into_iter().map(|chain| chain.state).collect());
-        self.chains = build(&self.parts, states.collect(), Chain::new)?;
         Ok(())
     }
 
@@ -256,16 +270,27 @@ impl<'a> Sampler<'a> {
     /// Gives every chain the pooled step sizes, frozen if warm-up is over.
     fn restart_tuning(&mut self) {
         let in_warmup = !self.warmup.is_over();
+        // The weights and the latent counts go on settling, and the anchor must follow them.
+        let may_keep_anchor = self.parts.len() == 1
+            && !self.problem.spec.model.is_robust()
+            && self.warmup.done() >= MIN_ANCHORING;
+        let stage = match in_warmup {
+            false => Stage::Sampling,
+            true if may_keep_anchor || self.warmup.is_in_last_window() => Stage::Tuning,
+            true => Stage::Anchoring,
+        };
         for at in 0..self.parts.len() {
             let pooled = self.pooled_tuning(at);
+            let context = self.parts[at].context();
+            let may_go_ahead = context.model.terms.size() > 0 && !context.passes_at_field();
             let Part {
                 model, schedule, ..
             } = &mut self.parts[at];
-            schedule.revise(model, &pooled, in_warmup);
+            schedule.revise(model, &pooled, stage, may_go_ahead);
             tracing::debug!(iterations = self.warmup.done(), tuning = ?pooled, ?schedule, "tuned");
             for chain in self.chains.iter_mut().map(|parts| &mut parts[at]) {
                 chain.state.tuning = pooled.restarted(in_warmup);
-                (chain.state.passes, chain.pass_seconds) = (0, 0.0);
+                (chain.state.passes, chain.pass_seconds) = Default::default();
             }
         }
     }
@@ -277,8 +302,7 @@ impl<'a> Sampler<'a> {
     /// The next `count` draws of each chain. Warm-up must be over.
     pub fn sample(&mut self, count: usize) -> Result<Vec<Vec<Draw>>> {
         let contexts: Vec<Context> = self.parts.iter().map(Part::context).collect();
-        let next_draw = |parts: &mut [Chain]| {
-            (0..self.problem.spec.sampler.thin).try_for_each(|_| iterate(parts, &contexts))?;
+        let keep_draw = |parts: &mut [Chain], kept: &mut Vec<Draw>| {
             for ChainState {
                 slab_counts,
                 shrinkage,
@@ -288,55 +312,70 @@ impl<'a> Sampler<'a> {
                 let pairs = slab_counts.iter_mut().zip(shrinkage.in_slab());
                 pairs.for_each(|(count, &in_slab)| *count += u64::from(in_slab));
             }
+            let monitored = (self.parts.iter().zip(&mut *parts))
+                .flat_map(|(part, chain)| monitored::draw(&part.model.prior, &mut chain.state))
+                .collect();
             let draws = (self.parts.iter().zip(&*parts))
                 .map(|(part, chain)| report::draw(&part.model, &part.coefficients, &chain.state));
-            Ok(report::join_draws(draws.collect()))
+            kept.push(report::join_draws(draws.collect(), monitored));
         };
+        let mut draws: Vec<Vec<Draw>> = self.chains.iter().map(|_| Vec::new()).collect();
+        let lengths = [count, self.problem.spec.sampler.thin];
+        (self.teams()).run(&mut self.chains, &mut draws, &contexts, lengths, keep_draw)?;
         self.draws += count;
-        self.chains
-            .par_iter_mut()
-            .with_max_len(1)
-            .map(|parts| (0..count).map(|_| next_draw(parts)).collect())
-            .collect()
+        Ok(draws)
     }
 
     /// A rough cost of one iteration of one chain, in nanoseconds. It depends on the problem alone.
     pub fn iteration_cost(&self) -> f64 {
-        let of_part = |Part { model, .. }: &Part| {
+        let of_part = |Part {
+                           model, expansion, ..
+                       }: &Part| {
+            let core = expansion.anchor_precision.core_size() as f64;
             let costs = model.terms.factor_costs();
             model.likelihood.pass_cost() * (1 + model.likelihood.level_terms.len()) as f64
                 + 100.0 * model.likelihood.level_count() as f64
                 + 2.0 * (costs.sparse + costs.dense)
-                + (model.size() as f64).powi(3)
+                + model.size() as f64 * (core * core + 100.0)
         };
         self.parts.iter().map(of_part).sum()
     }
 
     /// The time that the chains have spent in passes since the last call, or since warm-up.
-    pub fn take_pass_seconds(&mut self) -> f64 {
-        self.chains
-            .iter_mut()
-            .flatten()
-            .map(|chain| std::mem::take(&mut chain.pass_seconds))
-            .sum()
+    pub fn take_pass_seconds(&mut self) -> PassSeconds {
+        let mut total = PassSeconds::default();
+        for chain in self.chains.iter_mut().flatten() {
+            let own = std::mem::take(&mut chain.pass_seconds);
+            total.waiting += own.waiting;
+            total.working += own.working;
+        }
+        total
     }
 }
 
 /// Single steps of the first chain's first part, for benchmarks.
 impl Sampler<'_> {
-    /// The pass at the chain's state, and its gradient.
-    pub fn repeat_pass(&self) -> Result<Vec<f64>> {
-        let chain = &self.chains[0][0];
-        let likelihood = &self.parts[0].model.likelihood;
-        Ok(likelihood.score(&likelihood.pass(&chain.state.point(), chain.pass.reference.clone())?))
+    /// A pass at each of the first chains, all at once.
+    pub fn repeat_pass(&self, order: Order, chains: usize) -> Result<()> {
+        let context = self.parts[0].context();
+        let position = |chain: &Vec<Chain>| Position {
+            point: chain[0].state.point(),
+            reference: chain[0].pass.reference.clone(),
+        };
+        let positions = self.chains.iter().take(chains).map(position).collect();
+        (context
+            .model
+            .likelihood
+            .passes(order, positions, &mut || {}))
+        .map(drop)
     }
 
     pub fn update_field(&mut self) {
         field::update(&mut self.chains[0][0]);
     }
 
-    pub fn update_hyperparameters(&mut self) -> Result<()> {
-        hyper::update(&mut self.chains[0][0], self.parts[0].context())
+    pub fn update_hyperparameters(&mut self) {
+        hyper::update(&mut self.chains[0][0], self.parts[0].context());
     }
 }
 

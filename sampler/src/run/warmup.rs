@@ -22,6 +22,7 @@ const MIN_WINDOW: usize = 8;
 pub struct Trace {
     /// θ in straight coordinates, the hyperparameters and each credibility term's log σ, of one part after another, at each iteration.
     pub positions: Vec<Vec<f64>>,
+    /// Empty in a window of value passes.
     pub gradient_sum: Vec<f64>,
 }
 
@@ -72,6 +73,11 @@ impl Warmup {
 
     pub fn is_over(&self) -> bool {
         self.windows.is_empty()
+    }
+
+    /// Whether the anchor stays where it is after the current window.
+    pub fn is_in_last_window(&self) -> bool {
+        self.windows.len() == 1
     }
 
     fn in_window(&self) -> usize {

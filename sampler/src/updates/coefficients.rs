@@ -14,121 +14,177 @@
 //! The indicators, or the terms' variances, can move in the same step. They are proposed by a chain that is reversible for their
 //! marginal under the surrogate, so that marginal cancels from the ratio, and z′ is read in the new
 //! indicators' coordinates.
+//!
+//! Where f − s hardly varies, the step leaves out its gradient. It is then the Langevin step of the surrogate
+//! itself, and its ratio is exp(f − s) at the new point over that at the old. A value pass gives that.
 
 use rand::RngExt;
 use tweedfield_common::Result;
 use tweedfield_numerics::vector;
 
-use super::residual::{Moved, residual_density};
+use super::residual::{Moved, residual_density, residual_value, try_moves};
 use super::surrogate::Surrogate;
 use super::{indicators, term_variances};
 use crate::chain::markov::{Chain, Context};
+use crate::chain::schedule::Stepping;
+use crate::chain::team::{Errand, Team};
 use crate::chain::tuning::Update;
 use crate::model::coefficient_prior::Shrinkage;
 
 /// The share of steps that are made much shorter, which frees a chain from where the metric is poor.
 const SHORT_STEP_SHARE: f64 = 0.04;
 
-pub fn alone(chain: &mut Chain, context: Context) -> Result<()> {
-    let update = Update::Coefficients;
-    let precisions = context.model.prior.precisions(&chain.state.shrinkage);
-    match Surrogate::new(chain, context, &precisions) {
-        Some(surrogate) => langevin(chain, context, update, [&surrogate; 2]).map(drop),
-        None => fail(chain, update),
+/// What moves with θ.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum With {
+    Nothing,
+    Indicators,
+    Variances,
+}
+
+impl With {
+    fn update(self) -> Update {
+        match self {
+            Self::Nothing => Update::Coefficients,
+            Self::Indicators | Self::Variances => Update::CoefficientsWithIndicators,
+        }
     }
 }
 
-pub fn with_indicators(chain: &mut Chain, context: Context) -> Result<()> {
-    let prior = &context.model.prior;
-    with_prior(chain, context, |chain, from, attempts| {
-        let mut proposed = chain.state.shrinkage.clone();
-        let selected = proposed.selected.take()?;
-        proposed.selected = Some(indicators::propose(
-            &mut chain.state,
-            prior,
-            selected,
-            from,
-            attempts,
-        ));
-        from.under(chain, context, &prior.precisions(&proposed))
-            .map(|to| (proposed, to))
+/// A step that waits for its pass.
+struct Step {
+    from: Surrogate,
+    /// The new prior, and the surrogate under it.
+    to: Option<(Shrinkage, Surrogate)>,
+    /// `None` if it has none.
+    drift: Option<Drift>,
+}
+
+struct Drift {
+    h: f64,
+    /// f − s where it starts.
+    value: f64,
+    /// z and z′
+    white: [Vec<f64>; 2],
+    squared_noise: f64,
+}
+
+/// One step of each chain. An `errand` is for steps that are proposed ahead, and may move the field and its
+/// hyperparameters.
+pub fn update(team: &mut Team, with: With, errand: Option<Errand>) -> Result<()> {
+    let context = team.context;
+    let propose =
+        |chain: &mut Chain| propose(chain, context, with).or_else(|| fail(chain, with.update()));
+    try_moves(team, propose, errand, |chain, moved, step| {
+        decide(chain, context, with.update(), moved, step);
     })
 }
 
-pub fn with_variances(chain: &mut Chain, context: Context) -> Result<()> {
-    with_prior(chain, context, |chain, from, attempts| {
-        let (learned, to) = term_variances::propose(chain, context, from, attempts)?;
-        let selected = chain.state.shrinkage.selected.clone();
-        Some((Shrinkage { selected, learned }, to))
-    })
-}
-
-/// `propose` makes this many attempts from this surrogate, and returns where they end.
-fn with_prior(
-    chain: &mut Chain,
-    context: Context,
-    propose: impl FnOnce(&mut Chain, &Surrogate, usize) -> Option<(Shrinkage, Surrogate)>,
-) -> Result<()> {
-    let update = Update::CoefficientsWithIndicators;
-    let precisions = context.model.prior.precisions(&chain.state.shrinkage);
-    let Some(from) = Surrogate::new(chain, context, &precisions) else {
-        return fail(chain, update);
-    };
-    let attempts = chain.state.tuning.size(update).round() as usize;
-    let proposal = propose(chain, &from, attempts);
-    let Some((proposed, to)) = proposal else {
-        return fail(chain, update);
-    };
-    if langevin(chain, context, update, [&from, &to])? {
-        chain.state.shrinkage = proposed;
-    }
-    Ok(())
-}
-
-pub fn fail(chain: &mut Chain, update: Update) -> Result<()> {
+/// Counts a numerical failure.
+pub fn fail<T>(chain: &mut Chain, update: Update) -> Option<T> {
     chain.state.accept(update, f64::NAN);
-    Ok(())
+    None
 }
 
-/// Returns whether the step was accepted.
-fn langevin(
-    chain: &mut Chain,
-    context: Context,
-    update: Update,
-    [from, to]: [&Surrogate; 2],
-) -> Result<bool> {
+fn propose(chain: &mut Chain, context: Context, with: With) -> Option<(Vec<f64>, Step)> {
+    let from = Surrogate::new(chain, context)?;
+    let attempts = chain.state.tuning.size(with.update()).round() as usize;
+    let new_prior = match with {
+        With::Nothing => None,
+        With::Indicators => Some(indicators::propose(chain, context, &from, attempts)?),
+        With::Variances => {
+            let (learned, to) = term_variances::propose(chain, context, &from, attempts)?;
+            let selected = chain.state.shrinkage.selected.clone();
+            Some((Shrinkage { selected, learned }, to))
+        }
+    };
+    let to = new_prior.as_ref().map_or(&from, |(_, to)| to);
+
     let state = &mut chain.state;
     let jitter = match state.rng.random::<f64>() < SHORT_STEP_SHARE {
         true => 0.01f64.powf(state.rng.random()),
         false => state.rng.random_range(0.5..1.5),
     };
     let h = (jitter * state.tuning.size(Update::Coefficients)).min(1.0);
-    let proposal_sd = (h * (2.0 - h)).sqrt();
     let noise = state.normals(state.theta.len());
-
     let ridge = &context.expansion.ridge;
-    let (value, residual) = residual_density(chain, context, from, None);
-    let mut white = vector::difference(&ridge.straighten(&chain.state.theta), &from.mean);
+    let mut white = vector::difference(&ridge.straighten(&state.theta), &from.mean);
     from.factor.multiply_upper(&mut white);
-    let mut new_white = to.drifted(&white, residual, h);
-    vector::add_scaled(&mut new_white, proposal_sd, &noise);
+    let (value, mut new_white) = match context.schedule.stepping {
+        Stepping::Langevin => {
+            let (value, residual) = residual_density(chain, context, &from, None);
+            (Some(value), to.drifted(&white, residual, h))
+        }
+        _ => (None, white.iter().map(|z| (1.0 - h) * z).collect()),
+    };
+    vector::add_scaled(&mut new_white, (h * (2.0 - h)).sqrt(), &noise);
     let mut theta = new_white.clone();
     to.factor.solve_upper(&mut theta);
     vector::add_scaled(&mut theta, 1.0, &to.mean);
-    let theta = ridge.bend(&theta);
+    let drift = value.map(|value| Drift {
+        h,
+        value,
+        white: [white, new_white],
+        squared_noise: vector::squared_norm(&noise),
+    });
+    Some((
+        ridge.bend(&theta),
+        Step {
+            from,
+            to: new_prior,
+            drift,
+        },
+    ))
+}
 
-    let moved = Moved::to(theta, chain, context)?;
-    let (new_value, new_residual) = residual_density(chain, context, to, Some(&moved));
-    let return_noise = vector::difference(&white, &from.drifted(&new_white, new_residual, h));
-
-    let target =
-        new_value - value - 0.5 * (vector::squared_norm(&new_white) - vector::squared_norm(&white));
-    let proposal = 0.5
-        * (vector::squared_norm(&noise)
-            - vector::squared_norm(&return_noise) / (proposal_sd * proposal_sd));
-    let accepted = chain.state.accept(update, target + proposal);
-    if accepted {
+fn decide(chain: &mut Chain, context: Context, update: Update, moved: Moved, step: Step) {
+    let from = &step.from;
+    let to = step.to.as_ref().map_or(from, |(_, to)| to);
+    let log_ratio = match &step.drift {
+        None => {
+            residual_value(chain, context, to, Some(&moved))
+                - residual_value(chain, context, from, None)
+        }
+        Some(Drift {
+            h,
+            value,
+            white: [white, new_white],
+            squared_noise,
+        }) => {
+            let (new_value, new_residual) = residual_density(chain, context, to, Some(&moved));
+            if chain.state.tuning.is_adapting() {
+                tally_fits(chain, context, from, &moved, new_value - value);
+            }
+            let return_noise =
+                vector::difference(white, &from.drifted(new_white, new_residual, *h));
+            let target = new_value
+                - value
+                - 0.5 * (vector::squared_norm(new_white) - vector::squared_norm(white));
+            let proposal =
+                0.5 * (squared_noise - vector::squared_norm(&return_noise) / (h * (2.0 - h)));
+            target + proposal
+        }
+    };
+    if chain.state.accept(update, log_ratio) {
         moved.apply(chain);
+        if let Some((shrinkage, _)) = step.to {
+            chain.state.shrinkage = shrinkage;
+        }
     }
-    Ok(accepted)
+}
+
+/// `missed` is the step's change in f − s, which would be the whole log ratio of a step with no drift.
+fn tally_fits(
+    chain: &mut Chain,
+    context: Context,
+    surrogate: &Surrogate,
+    moved: &Moved,
+    missed: f64,
+) {
+    let expansion = context.expansion;
+    let [before, after] = [&chain.state.theta[..], moved.theta()]
+        .map(|theta| surrogate.beyond_anchor(expansion, &expansion.ridge.straighten(theta)));
+    let tuning = &mut chain.state.tuning;
+    tuning.record(Update::SurrogateFit, -missed.abs());
+    tuning.record(Update::AnchorFit, -(missed + after - before).abs());
 }

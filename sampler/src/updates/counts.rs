@@ -28,6 +28,6 @@ pub fn update([frequency, severity]: &mut [Chain; 2], contexts: &[Context; 2]) -
     frequency.pass.set_claims(claims.clone());
     severity.pass.set_claims(claims);
     frequency.state.passes += 1;
-    frequency.pass_seconds += started.elapsed().as_secs_f64();
+    frequency.pass_seconds.waiting += started.elapsed().as_secs_f64();
     Ok(())
 }

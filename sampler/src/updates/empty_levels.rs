@@ -6,26 +6,47 @@
 
 use rand::RngExt;
 use tweedfield_common::Result;
+use tweedfield_common::likelihood::Order;
 
 use super::shrinkage;
-use crate::chain::markov::{Chain, Context};
+use crate::chain::markov::Chain;
+use crate::chain::state::ChainState;
+use crate::chain::team::Team;
+use crate::model::empty_levels::EmptyLevel;
+use crate::model::likelihood::Position;
+use crate::model::pass::Pass;
+use crate::model::posterior::Model;
 
 /// Each is a step in every coefficient, and an update of the selection prior's parameters.
 const SWEEPS: usize = 16;
 
 /// Updates the levels of one factor, chosen at random.
-pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
-    let model = context.model;
-    let levels = &model.empty_levels[chain.state.rng.random_range(0..model.empty_levels.len())];
-    let mut neutral = chain.state.point();
-    levels
-        .iter()
-        .flat_map(|level| [level.mean_slot, level.dispersion_slot])
-        .flatten()
-        .for_each(|slot| neutral[slot] = 0.0);
-    let pass = chain.pass_at(model, &neutral, chain.state.field.clone())?;
+pub fn update(team: &mut Team) -> Result<()> {
+    let model = team.context.model;
+    let choose = |Chain { state, .. }: &mut Chain| {
+        let levels = &model.empty_levels[state.rng.random_range(0..model.empty_levels.len())];
+        let mut point = state.point();
+        let slots = levels
+            .iter()
+            .flat_map(|level| [level.mean_slot, level.dispersion_slot]);
+        slots.flatten().for_each(|slot| point[slot] = 0.0);
+        let reference = state.field.clone();
+        (levels, Some(Position { point, reference }))
+    };
+    let (chosen, neutral): (Vec<_>, _) = team.each(choose).into_iter().unzip();
+    let passes = team.passes(Order::Gradient, neutral, None)?;
+    team.update_and_renew_with(
+        chosen.into_iter().zip(passes).collect(),
+        |chain, (levels, pass)| {
+            pass.into_iter()
+                .for_each(|pass| sweep(&mut chain.state, model, levels, &pass));
+            Ok(true)
+        },
+    )
+}
 
-    let state = &mut chain.state;
+/// `pass` has these levels' coefficients at 0.
+fn sweep(state: &mut ChainState, model: &Model, levels: &[EmptyLevel], pass: &Pass) {
     for _ in 0..SWEEPS {
         let precisions = model.prior.precisions(&state.shrinkage);
         for level in levels {
@@ -66,5 +87,4 @@ pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
         }
         shrinkage::update(state, &model.prior);
     }
-    chain.renew_pass(context)
 }

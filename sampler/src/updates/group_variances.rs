@@ -115,9 +115,9 @@ mod tests {
     /// Of the spike and of the slab, chosen so that both modes have weight.
     const LOG_PRIORS: [f64; 2] = [0.0, -5.0];
 
-    /// Two correlated members, with estimates near 0.35 and 0.06. Returns their precisions, their
-    /// posterior and the log marginal likelihood.
-    fn posterior(mode: usize, variances: [f64; 2]) -> ([f64; 2], Normal, f64) {
+    /// Two correlated members, with estimates near 0.35 and 0.06. Returns their posterior and the log marginal
+    /// likelihood.
+    fn posterior(mode: usize, variances: [f64; 2]) -> (Normal, f64) {
         let information = ndarray::array![[400.0, 150.0], [150.0, 400.0]];
         let score = [149.0, 76.5];
         let precisions = variances.map(|variance| (INDICATORS[mode] * variance).recip());
@@ -127,7 +127,7 @@ mod tests {
         let evidence = 0.5 * (dot(&mean, &score) + (precisions[0] * precisions[1]).ln())
             - factor.log_determinant();
         let covariance = factor.inverse();
-        (precisions, Normal { mean, covariance }, evidence)
+        (Normal { mean, covariance }, evidence)
     }
 
     /// The means of ζ's mode and of each log σ², by quadrature.
@@ -138,7 +138,7 @@ mod tests {
         let mut total = 0.0;
         for (mode, log_mode) in LOG_PRIORS.into_iter().enumerate() {
             for (a, b) in grid().flat_map(|a| grid().map(move |b| (a, b))) {
-                let evidence = posterior(mode, [a.exp(), b.exp()]).2;
+                let evidence = posterior(mode, [a.exp(), b.exp()]).1;
                 let weight = (log_mode + log_prior(a) + log_prior(b) + evidence).exp();
                 total += weight;
                 for (sum, value) in sums.iter_mut().zip([mode as f64, a, b]) {
@@ -164,10 +164,10 @@ mod tests {
             for _ in 0..STEPS {
                 let to = rng.random_range(0..2);
                 let mut proposed = variances;
-                let (old, group, _) = posterior(mode, variances);
+                let (group, evidence) = posterior(mode, variances);
                 let indicators = [INDICATORS[mode], INDICATORS[to]];
-                let ratio = redraw(&mut proposed, indicators, PRIOR, group.marginal(0..2), rng);
-                let gain = group.log_gain(0..2, &old, &posterior(to, proposed).0);
+                let ratio = redraw(&mut proposed, indicators, PRIOR, group, rng);
+                let gain = posterior(to, proposed).1 - evidence;
                 if rng.random::<f64>()
                     < (trust * ratio + gain + LOG_PRIORS[to] - LOG_PRIORS[mode]).exp()
                 {

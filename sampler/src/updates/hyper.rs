@@ -6,14 +6,14 @@
 //! last Metropolis decision on where they end corrects for the difference.
 
 use rand::RngExt;
-use tweedfield_common::Result;
 
 use super::field_map::{FieldMap, Placed};
 use crate::chain::markov::{Chain, Context};
 use crate::chain::state::ChainState;
 use crate::chain::tuning::Update;
 
-pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
+/// Returns whether the intercept has moved. The chain's pass then serves only the field's step, and must be taken again.
+pub fn update(chain: &mut Chain, context: Context) -> bool {
     let terms = &context.model.terms;
     if context.passes_at_field() {
         // The map must not depend on the field that it moves.
@@ -52,7 +52,7 @@ pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
         },
     )) = moved
     else {
-        return Ok(());
+        return false;
     };
     let factors = terms.with_dense(factors, &hyper);
     let accepted = chain
@@ -71,15 +71,12 @@ pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
         chain.set_hyper(context, hyper, factors);
         if let Some((slot, value)) = intercept {
             let shift = value - std::mem::replace(&mut chain.state.theta[slot], value);
-            if context.passes_at_field() {
-                // Only the field's step comes before the next pass, and to it the intercept is a shift of w.
-                chain.pass.reference.iter_mut().for_each(|w| *w -= shift);
-            } else {
-                chain.renew_pass(context)?;
-            }
+            // To the field's step, the intercept is a shift of w.
+            chain.pass.reference.iter_mut().for_each(|w| *w -= shift);
+            return true;
         }
     }
-    Ok(())
+    false
 }
 
 /// The kind of step, and unless it is beyond a bound, the new hyperparameters and log q(old | new) − log q(new | old).

@@ -1,13 +1,16 @@
 //! Proposes new indicators ζ, or new horseshoe scales, with θ integrated out under the surrogate.
 
-use rand::RngExt;
+use rand::{Rng, RngExt};
 
+use super::arrow_normal::ArrowNormal;
 use super::group_variances;
-use super::normal::Normal;
 use super::surrogate::Surrogate;
-use crate::chain::state::ChainState;
-use crate::model::coefficient_prior::{CoefficientPrior, Horseshoe, Selected};
+use super::term_variances::step;
+use crate::chain::markov::{Chain, Context};
+use crate::model::coefficient_prior::{CoefficientPrior, Horseshoe, Selected, Shrinkage};
 
+/// Random-walk steps of the horseshoe's τ with all its scales.
+const GLOBAL_STEPS: usize = 4;
 /// A horseshoe's log scale moves by up to this much.
 const SCALE_STEP: f64 = 3.0;
 
@@ -21,17 +24,89 @@ enum Change {
     Both,
 }
 
+/// The new prior, and the surrogate under it. `None` is a numerical failure.
+///
+/// The candidates' moves are reversible, and so are those of τ. Taking either first with equal chance keeps that.
+pub fn propose(
+    chain: &mut Chain,
+    context: Context,
+    from: &Surrogate,
+    attempts: usize,
+) -> Option<(Shrinkage, Surrogate)> {
+    let prior = &context.model.prior;
+    let mut rng = chain.state.rng.clone();
+    let mut shrinkage = chain.state.shrinkage.clone();
+    let at = |shrinkage: &Shrinkage| from.under(chain, context, &prior.precisions(shrinkage));
+    let global_is_first: bool = rng.random();
+    let mut first = None;
+    if global_is_first {
+        first = move_global(&mut shrinkage, context, from, at, &mut rng);
+    }
+    if let Some(selected) = &mut shrinkage.selected {
+        visit(
+            selected,
+            prior,
+            first.as_ref().unwrap_or(from),
+            attempts,
+            &mut rng,
+        );
+    }
+    let to = at(&shrinkage).map(|to| match global_is_first {
+        true => to,
+        false => move_global(&mut shrinkage, context, &to, at, &mut rng).unwrap_or(to),
+    });
+    chain.state.rng = rng;
+    Some((shrinkage, to?))
+}
+
+/// Multiplies a horseshoe's τ and all its τλ by one factor. Given those, τ can hardly move, and they follow it
+/// only one by one. Returns the surrogate if they moved.
+fn move_global(
+    shrinkage: &mut Shrinkage,
+    context: Context,
+    from: &Surrogate,
+    at: impl Fn(&Shrinkage) -> Option<Surrogate>,
+    rng: &mut impl Rng,
+) -> Option<Surrogate> {
+    let (prior, anchor) = (&context.model.prior, &context.expansion.anchor);
+    let mut moved: Option<Surrogate> = None;
+    for _ in 0..GLOBAL_STEPS {
+        let Some(Selected::Horseshoe(state)) = &shrinkage.selected else {
+            return None;
+        };
+        let mut state = state.clone();
+        let sub_model = prior.candidates[rng.random_range(0..prior.candidates.len())].sub_model;
+        let step = step(2.5, rng);
+        let own = state.log_scales.iter_mut().zip(&prior.candidates);
+        own.filter(|own| own.1.sub_model == sub_model)
+            .for_each(|own| *own.0 += step);
+        let offset = state.log_global[sub_model.place()] - prior.selection.global_scale.ln();
+        state.log_global[sub_model.place()] += step;
+        let proposed = Shrinkage {
+            selected: Some(Selected::Horseshoe(state)),
+            learned: shrinkage.learned.clone(),
+        };
+        let threshold = rng.random::<f64>().ln()
+            + moved.as_ref().unwrap_or(from).log_marginal(anchor)
+            + Horseshoe::log_half_cauchy(offset)
+            - Horseshoe::log_half_cauchy(offset + step);
+        if let Some(to) = at(&proposed).filter(|to| to.log_marginal(anchor) > threshold) {
+            (*shrinkage, moved) = (proposed, Some(to));
+        }
+    }
+    moved
+}
+
 /// Makes `attempts` Metropolis moves of candidates chosen at random. Each is reversible, and so is their
 /// sequence, because they are all the same kernel.
-pub fn propose(
-    state: &mut ChainState,
+fn visit(
+    selected: &mut Selected,
     prior: &CoefficientPrior,
-    mut selected: Selected,
     surrogate: &Surrogate,
     attempts: usize,
-) -> Selected {
-    let rng = &mut state.rng;
-    let mut normal = Normal::new(surrogate);
+    rng: &mut impl Rng,
+) {
+    let mut normal = ArrowNormal::new(&surrogate.factor, &surrogate.mean);
     let mut precisions = surrogate.precisions.clone();
     let mut counts = prior.counts(selected.in_slab());
     let mut proposed = precisions.clone();
@@ -64,9 +139,9 @@ pub fn propose(
                 Horseshoe::log_half_cauchy(offset + step) - Horseshoe::log_half_cauchy(offset)
             }
         };
-        let mut log_ratio = shift(&mut selected, step);
+        let mut log_ratio = shift(selected, step);
         let mut old_variances = None;
-        if let (Selected::SpikeAndSlab(state), true) = (&mut selected, change != Change::Indicator)
+        if let (Selected::SpikeAndSlab(state), true) = (&mut *selected, change != Change::Indicator)
         {
             let is_in_slab = state.in_slab[k];
             let variances = &mut state.variances[slots.clone()];
@@ -79,8 +154,8 @@ pub fn propose(
         }
         slots
             .clone()
-            .for_each(|slot| proposed[slot] = prior.precision(&selected, k, slot));
-        log_ratio += normal.log_gain(slots.clone(), &precisions, &proposed);
+            .for_each(|slot| proposed[slot] = prior.precision(selected, k, slot));
+        log_ratio += normal.log_gain(slots.clone(), |slot| [precisions[slot], proposed[slot]]);
         if rng.random::<f64>() < log_ratio.exp() {
             for slot in slots {
                 normal.change_precision(slot, proposed[slot] - precisions[slot]);
@@ -88,10 +163,9 @@ pub fn propose(
             }
             continue;
         }
-        shift(&mut selected, -step);
-        if let (Selected::SpikeAndSlab(state), Some(old)) = (&mut selected, old_variances) {
+        shift(selected, -step);
+        if let (Selected::SpikeAndSlab(state), Some(old)) = (&mut *selected, old_variances) {
             state.variances[slots].copy_from_slice(&old);
         }
     }
-    selected
 }

@@ -14,6 +14,7 @@ use super::logistic::Proposals;
 use super::{level_shifts, regions};
 use crate::chain::markov::{Chain, Context};
 use crate::chain::state::ChainState;
+use crate::chain::team::Team;
 use crate::chain::tuning::Update;
 use crate::model::coefficient_prior::{TermKind, log_exponential};
 use crate::model::level_conditional::{LevelConditional, LevelSlopes};
@@ -26,66 +27,68 @@ const RUN: usize = 1024;
 /// No Newton step is longer, as the likelihood is exponential.
 const MAX_STEP: f64 = 1.0;
 
-pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
+pub fn update(team: &mut Team) -> Result<()> {
+    let context = team.context;
+    for (k, learned) in context.model.prior.terms_of(TermKind::Levels).enumerate() {
+        team.update_and_renew(|chain| update_term(chain, context, k, learned).map(|()| true))?;
+    }
+    Ok(())
+}
+
+/// The k-th credibility term, which is this one of the learned terms. It leaves the chain's pass behind.
+fn update_term(chain: &mut Chain, context: Context, k: usize, learned: usize) -> Result<()> {
     let Context {
         model, expansion, ..
     } = context;
     let terms = &model.likelihood.level_terms;
+    let term = &terms[k];
     let typical = expansion.linearised_levels(&chain.state.theta);
-    for (k, (term, learned)) in terms
-        .iter()
-        .zip(model.prior.terms_of(TermKind::Levels))
-        .enumerate()
-    {
-        let state = &mut chain.state;
-        let point = state.point();
-        let takes_passes = term.sub_model == SubModel::Dispersion;
-        let mut log_sd = state.shrinkage.learned.log_sds[learned];
-        let parts = term.runs(if takes_passes {
-            term.effects.len()
-        } else {
-            RUN
-        });
-        let mut runs = Vec::new();
-        for part in &parts {
-            let conditional = LevelConditional::new(&model.likelihood, part, &point, &chain.pass);
-            let start = typical[part.effects.clone()].to_vec();
-            let quadratic =
-                Quadratic::near(&conditional, start, expansion.anchor.level_log_sds[k])?;
-            let effects = state.levels[part.effects.clone()].to_vec();
-            runs.push(Run::drawn(conditional, quadratic, effects, log_sd, state)?);
-        }
-
-        let log_scale = state.shrinkage.learned.log_scales[term.sub_model.place()];
-        let spread = expansion.level_sd_spread(model, k);
-        let mut current = log_exponential(log_sd - log_scale)
-            + runs.iter().map(|run| run.log_density).sum::<f64>();
-        for _ in 0..WALK_STEPS[usize::from(takes_passes)] {
-            let reach = spread * state.tuning.size(Update::LevelVariance);
-            let new = log_sd + reach * state.rng.sample::<f64, _>(StandardNormal);
-            let densities = runs.iter().map(|run| run.log_density_at(new));
-            let proposed = log_exponential(new - log_scale) + densities.sum::<Result<f64>>()?;
-            if state.accept(Update::LevelVariance, proposed - current) {
-                (log_sd, current) = (new, proposed);
-            }
-        }
-        for (run, part) in runs.iter().zip(&parts) {
-            let effects = run.quadratic.placed(&run.white, &run.quadratic.sds(log_sd));
-            // A level whose expansion failed has had every proposal rejected.
-            let pairs = state.levels[part.effects.clone()].iter_mut().zip(effects);
-            pairs
-                .filter(|pair| pair.1.is_finite())
-                .for_each(|(level, new)| *level = new);
-            state.passes += run.conditional.passes.get();
-        }
-        state.shrinkage.learned.log_sds[learned] = log_sd;
-        if k + 1 == terms.len() {
-            level_shifts::update(state, model);
-            regions::update(state, model, chain.factors.prior());
-        }
-        chain.renew_pass(context)?;
+    let state = &mut chain.state;
+    let point = state.point();
+    let takes_passes = term.sub_model == SubModel::Dispersion;
+    let mut log_sd = state.shrinkage.learned.log_sds[learned];
+    let parts = term.runs(if takes_passes {
+        term.effects.len()
+    } else {
+        RUN
+    });
+    let mut runs = Vec::new();
+    for part in &parts {
+        let conditional = LevelConditional::new(&model.likelihood, part, &point, &chain.pass);
+        let start = typical[part.effects.clone()].to_vec();
+        let quadratic = Quadratic::near(&conditional, start, expansion.anchor.level_log_sds[k])?;
+        let effects = state.levels[part.effects.clone()].to_vec();
+        runs.push(Run::drawn(conditional, quadratic, effects, log_sd, state)?);
     }
-    chain.renew_precision(context);
+
+    let log_scale = state.shrinkage.learned.log_scales[term.sub_model.place()];
+    let spread = expansion.level_sd_spread(model, k);
+    let mut current =
+        log_exponential(log_sd - log_scale) + runs.iter().map(|run| run.log_density).sum::<f64>();
+    for _ in 0..WALK_STEPS[usize::from(takes_passes)] {
+        let reach = spread * state.tuning.size(Update::LevelVariance);
+        let new = log_sd + reach * state.rng.sample::<f64, _>(StandardNormal);
+        let densities = runs.iter().map(|run| run.log_density_at(new));
+        let proposed = log_exponential(new - log_scale) + densities.sum::<Result<f64>>()?;
+        if state.accept(Update::LevelVariance, proposed - current) {
+            (log_sd, current) = (new, proposed);
+        }
+    }
+    for (run, part) in runs.iter().zip(&parts) {
+        let effects = run.quadratic.placed(&run.white, &run.quadratic.sds(log_sd));
+        // A level whose expansion failed has had every proposal rejected.
+        let pairs = state.levels[part.effects.clone()].iter_mut().zip(effects);
+        pairs
+            .filter(|pair| pair.1.is_finite())
+            .for_each(|(level, new)| *level = new);
+        state.passes += run.conditional.passes.get();
+    }
+    state.shrinkage.learned.log_sds[learned] = log_sd;
+    if k + 1 == terms.len() {
+        level_shifts::update(state, model);
+        regions::update(state, model, chain.factors.prior());
+        chain.renew_precision(context);
+    }
     Ok(())
 }
 

@@ -1,5 +1,6 @@
 //! The updates, one to a file, and the kernels that are made of them.
 
+mod arrow_normal;
 mod coefficients;
 mod counts;
 mod empty_levels;

@@ -13,10 +13,11 @@ use tweedfield_common::Result;
 use tweedfield_numerics::vector;
 
 use super::coefficients::fail;
-use super::residual::{Moved, residual_density};
+use super::residual::{Moved, residual_value, try_moves};
 use super::surrogate::Surrogate;
 use crate::anchor::expansion::breakdown;
 use crate::chain::markov::{Chain, Context};
+use crate::chain::team::Team;
 use crate::chain::tuning::Update;
 use crate::matrix::{add_transposed_times, from_rows, row_products, rows};
 use crate::model::coefficient_prior::{TermKind, log_exponential};
@@ -26,36 +27,42 @@ const LEAST_START: f64 = 1e-3;
 /// Below this, the precision that holds a coefficient in the other steps would not.
 const LEAST_VALUE: f64 = 1e-30;
 
-pub fn update(chain: &mut Chain, context: Context) -> Result<()> {
-    let precisions = context.model.prior.precisions(&chain.state.shrinkage);
-    let Some(surrogate) = Surrogate::new(chain, context, &precisions) else {
-        return fail(chain, Update::Monotone);
+pub fn update(team: &mut Team) -> Result<()> {
+    let context = team.context;
+    let propose = |chain: &mut Chain| {
+        let surrogate = Surrogate::new(chain, context).or_else(|| fail(chain, Update::Monotone))?;
+        let mut marginal = Marginal::new(chain, context, &surrogate);
+        Some((marginal.propose(chain, context), (marginal, surrogate)))
     };
-    let mut marginal = Marginal::new(chain, context, &surrogate);
-    let moved = marginal.propose(chain, context)?;
-    let [before, after] =
-        [None, Some(&moved)].map(|at| residual_density(chain, context, &surrogate, at).0);
-    if chain.state.accept(Update::Monotone, after - before) {
-        marginal.apply(moved, chain);
-    }
-    Ok(())
+    try_moves(
+        team,
+        propose,
+        None,
+        |chain, moved, (marginal, surrogate)| {
+            let [before, after] =
+                [None, Some(&moved)].map(|at| residual_value(chain, context, &surrogate, at));
+            if chain.state.accept(Update::Monotone, after - before) {
+                marginal.apply(moved, chain);
+            }
+        },
+    )
 }
 
 /// Takes a new chain, which knows nothing of the constraints, to a typical place within them.
 pub fn enter(chain: &mut Chain, context: Context) -> Result<()> {
-    let prior = &context.model.prior;
-    if prior.held_slots().next().is_none() {
+    if context.model.prior.held_slots().next().is_none() {
         return Ok(());
     }
-    let surrogate = Surrogate::new(chain, context, &prior.precisions(&chain.state.shrinkage))
-        .ok_or_else(breakdown)?;
-    let mut marginal = Marginal::new(chain, context, &surrogate);
-    for at in 0..marginal.values.len() {
-        marginal.shift(at, (LEAST_START - marginal.values[at]).max(0.0));
-    }
-    let moved = marginal.propose(chain, context)?;
-    marginal.apply(moved, chain);
-    Ok(())
+    let surrogate = Surrogate::new(chain, context).ok_or_else(breakdown)?;
+    let propose = |chain: &mut Chain| {
+        let mut marginal = Marginal::new(chain, context, &surrogate);
+        for at in 0..marginal.values.len() {
+            marginal.shift(at, (LEAST_START - marginal.values[at]).max(0.0));
+        }
+        Some((marginal.propose(chain, context), marginal))
+    };
+    let apply = |chain: &mut Chain, moved, marginal: Marginal| marginal.apply(moved, chain);
+    try_moves(&mut Team::of_one(chain, context), propose, None, apply)
 }
 
 struct Curve {
@@ -84,7 +91,7 @@ impl Marginal {
         let (prior, expansion) = (&context.model.prior, context.expansion);
         let theta = &chain.state.theta;
         let slots: Vec<usize> = prior.held_slots().collect();
-        let own_rows = slots.iter().map(|&slot| chain.precision.row(slot).to_vec());
+        let own_rows = slots.iter().map(|&slot| chain.precision.row(slot));
         let own_rows = from_rows(own_rows.collect(), theta.len());
         let follow = |(row, &slot): (&[f64], &usize)| {
             let mut change: Vec<f64> = row.iter().map(|entry| -entry).collect();
@@ -96,8 +103,7 @@ impl Marginal {
             rows(&own_rows).zip(&slots).map(follow).collect(),
             theta.len(),
         );
-        let (_, mut gradient) =
-            surrogate.at(chain, &expansion.anchor, &expansion.ridge.straighten(theta));
+        let (_, mut gradient) = surrogate.at(&expansion.anchor, &expansion.ridge.straighten(theta));
         slots
             .iter()
             .for_each(|&slot| gradient[slot] += surrogate.precisions[slot] * theta[slot]);
@@ -124,8 +130,8 @@ impl Marginal {
         }
     }
 
-    /// Each move is chosen at random and is reversible, so their sequence is too.
-    fn propose(&mut self, chain: &mut Chain, context: Context) -> Result<Moved> {
+    /// Each move is chosen at random and is reversible, so their sequence is too. Returns the new θ.
+    fn propose(&mut self, chain: &mut Chain, context: Context) -> Vec<f64> {
         let state = &mut chain.state;
         let count = state.tuning.size(Update::Monotone) * self.values.len() as f64;
         let rng = &mut state.rng;
@@ -153,7 +159,7 @@ impl Marginal {
         for (&slot, value) in self.slots.iter().zip(&self.values) {
             straight[slot] = value.max(LEAST_VALUE);
         }
-        Moved::to(ridge.bend(&straight), chain, context)
+        ridge.bend(&straight)
     }
 
     fn apply(&self, moved: Moved, chain: &mut Chain) {

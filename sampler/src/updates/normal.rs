@@ -4,59 +4,42 @@
 //! √((d + Δ)/d) · (1 + ΔΣᵤᵤ)^(−½) · exp(−½ Δ mᵤ² / (1 + ΔΣᵤᵤ)), and changes m and Σ by rank one. A group's
 //! coefficients change one after the other.
 
-use std::ops::Range;
+use ndarray::Array2;
+use tweedfield_numerics::arrowhead::add_scaled;
 
-use ndarray::{Array2, s};
-use tweedfield_numerics::vector;
-
-use super::surrogate::Surrogate;
 use crate::matrix::add_outer;
 
+#[derive(Clone)]
 pub struct Normal {
     pub mean: Vec<f64>,
     pub covariance: Array2<f64>,
 }
 
 impl Normal {
-    pub fn new(surrogate: &Surrogate) -> Self {
-        Self {
-            mean: surrogate.mean.clone(),
-            covariance: surrogate.factor.inverse(),
-        }
-    }
-
-    pub fn marginal(&self, slots: Range<usize>) -> Self {
-        let covariance = self.covariance.slice(s![slots.clone(), slots.clone()]);
-        Self {
-            mean: self.mean[slots].to_vec(),
-            covariance: covariance.as_standard_layout().into_owned(),
-        }
-    }
-
     pub fn change_precision(&mut self, slot: usize, change: f64) {
         let column = self.covariance.row(slot).to_vec();
-        let weight = -change / (1.0 + change * column[slot]);
-        let shift = weight * self.mean[slot];
-        vector::add_scaled(&mut self.mean, shift, &column);
-        add_outer(&mut self.covariance, weight, &column);
+        self.change_precision_of([self.mean[slot], column[slot]], &column, change);
     }
 
-    fn log_gain_of_one(&self, slot: usize, old: f64, new: f64) -> f64 {
-        let damping = 1.0 + (new - old) * self.covariance[(slot, slot)];
-        0.5 * ((new / (old * damping)).ln() - (new - old) * self.mean[slot].powi(2) / damping)
+    /// The same for any variable with this mean and variance, and these covariances with θ.
+    pub fn change_precision_of(
+        &mut self,
+        [mean, variance]: [f64; 2],
+        covariances: &[f64],
+        change: f64,
+    ) {
+        let weight = -change / (1.0 + change * variance);
+        add_scaled(&mut self.mean, weight * mean, covariances);
+        add_outer(&mut self.covariance, weight, covariances);
     }
 
-    /// The change in the log marginal likelihood if the precisions of `slots` go from `old` to `new`.
-    pub fn log_gain(&self, slots: Range<usize>, old: &[f64], new: &[f64]) -> f64 {
-        if slots.len() == 1 {
-            return self.log_gain_of_one(slots.start, old[slots.start], new[slots.start]);
-        }
-        let mut block = self.marginal(slots.clone());
-        let gain = |(member, slot): (usize, usize)| {
-            let gain = block.log_gain_of_one(member, old[slot], new[slot]);
-            block.change_precision(member, new[slot] - old[slot]);
-            gain
-        };
-        slots.enumerate().map(gain).sum()
+    pub fn moments(&self, slot: usize) -> [f64; 2] {
+        [self.mean[slot], self.covariance[(slot, slot)]]
     }
+}
+
+/// The change in the log marginal likelihood, if a coefficient with these moments has its precision go from `old` to `new`.
+pub fn log_gain([mean, variance]: [f64; 2], old: f64, new: f64) -> f64 {
+    let damping = 1.0 + (new - old) * variance;
+    0.5 * ((new / (old * damping)).ln() - (new - old) * mean * mean / damping)
 }

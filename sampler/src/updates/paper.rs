@@ -6,8 +6,9 @@
 
 use std::ops::Range;
 
-use ndarray::s;
+use ndarray::Array2;
 use tweedfield_common::Result;
+use tweedfield_common::likelihood::Order;
 use tweedfield_common::parameter::Hyperparameter;
 use tweedfield_common::spec::{GammaPrior, VariancePrior};
 use tweedfield_numerics::dense::Cholesky;
@@ -15,9 +16,12 @@ use tweedfield_numerics::vector;
 
 use super::shrinkage;
 use crate::chain::markov::{Chain, Context};
+use crate::chain::team::Team;
 use crate::chain::tuning::Update;
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
+use crate::model::likelihood::Position;
 use crate::model::pass::Pass;
+use crate::model::shards::foreign_reply;
 use crate::model::terms::{Factors, GaussianTerm};
 
 pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
@@ -69,10 +73,9 @@ fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>
     } = context;
     let moves_field = update == Update::MeanAndField;
     let precisions = model.prior.precisions(&chain.state.shrinkage);
-    let information = chain
-        .precision
-        .slice(s![block.clone(), block.clone()])
-        .to_owned();
+    let information = Array2::from_shape_fn((block.len(), block.len()), |(i, j)| {
+        chain.precision.entry(block.start + i, block.start + j)
+    });
     let Some(metric) = Cholesky::new(&information, &precisions[block.clone()]) else {
         chain.state.accept(update, f64::NAN);
         return Ok(());
@@ -123,7 +126,7 @@ fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>
     let mut theta = chain.state.theta.clone();
     vector::add_scaled(&mut theta, 1.0, &theta_move);
 
-    let pass = chain.pass_at(model, &theta, field.clone())?;
+    let pass = pass_at(chain, context, &theta, field.clone())?;
     let (new_density, new_force) = evaluate(&chain.factors, &theta, &pass);
     let return_noise: f64 = white_move
         .iter()
@@ -139,11 +142,27 @@ fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>
     Ok(())
 }
 
-fn walk_index(chain: &mut Chain, Context { model, .. }: Context, slot: usize) -> Result<()> {
+fn pass_at(
+    chain: &mut Chain,
+    context: Context,
+    theta: &[f64],
+    reference: Vec<f64>,
+) -> Result<Pass> {
+    let position = Position {
+        point: theta.to_vec(),
+        reference,
+    };
+    let mut passes =
+        Team::of_one(chain, context).passes(Order::Gradient, vec![Some(position)], None)?;
+    passes.pop().flatten().ok_or_else(foreign_reply)
+}
+
+fn walk_index(chain: &mut Chain, context: Context, slot: usize) -> Result<()> {
+    let model = context.model;
     let mut theta = chain.state.theta.clone();
     theta[slot] += chain.state.tuning.size(Update::Index) * chain.state.normals(1)[0]
-        / chain.precision[(slot, slot)].sqrt();
-    let pass = chain.pass_at(model, &theta, chain.state.field.clone())?;
+        / chain.precision.entry(slot, slot).sqrt();
+    let pass = pass_at(chain, context, &theta, chain.state.field.clone())?;
     let density = |pass: &Pass| model.likelihood.log_density(pass, &pass.by_node);
     if chain
         .state

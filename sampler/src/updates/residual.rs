@@ -1,13 +1,16 @@
 //! Moving θ with the effects following, and what the surrogate misses of the posterior along such a move.
 
 use tweedfield_common::Result;
+use tweedfield_common::likelihood::Order;
 use tweedfield_numerics::vector;
 
 use super::surrogate::Surrogate;
 use crate::anchor::expansion::Expansion;
 use crate::chain::markov::{Chain, Context};
+use crate::chain::team::{Errand, Team};
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
-use crate::model::pass::Pass;
+use crate::model::likelihood::Position;
+use crate::model::pass::{NodeSums, Pass};
 
 /// Warm-up's average trusts a gradient whole while the field's prior precision is within this factor of the anchor's.
 const MOST_TIGHTENING: f64 = 4.0;
@@ -20,31 +23,70 @@ pub struct Moved {
     pass: Pass,
 }
 
-impl Moved {
-    pub fn to(theta: Vec<f64>, chain: &mut Chain, context: Context) -> Result<Self> {
-        let Context {
-            model, expansion, ..
-        } = context;
-        let change = vector::difference(&theta, &chain.state.theta);
-        let mut field = chain.state.field.clone();
-        let mut levels = chain.state.levels.clone();
-        expansion.following.move_levels(&mut levels, &change);
-        let reference = if context.passes_at_field() {
-            expansion.following.move_field(&mut field, &change);
-            field.clone()
-        } else {
-            let reference = expansion.linearised_mode(&theta);
-            field = vector::difference(&field, &chain.pass.reference);
-            vector::add_scaled(&mut field, 1.0, &reference);
-            reference
+/// One move of each chain. `propose` gives a new θ and what `decide` will need, or nothing. An `errand`
+/// runs between the two, so it must change nothing that the proposal depends on.
+pub fn try_moves<T: Send>(
+    team: &mut Team,
+    propose: impl Fn(&mut Chain) -> Option<(Vec<f64>, T)> + Sync,
+    errand: Option<Errand>,
+    decide: impl Fn(&mut Chain, Moved, T) + Sync,
+) -> Result<()> {
+    let context = team.context;
+    let proposals = team.each(|chain| {
+        let Some((theta, proposal)) = propose(chain) else {
+            return (None, None);
         };
-        let pass = chain.pass_at(model, &[&theta[..], &levels].concat(), reference)?;
-        Ok(Self {
-            theta,
-            field,
-            levels,
-            pass,
-        })
+        let position = destination(&theta, chain, context);
+        let levels = position.point[theta.len()..].to_vec();
+        (Some(position), Some((theta, levels, proposal)))
+    });
+    let (positions, proposals): (_, Vec<_>) = proposals.into_iter().unzip();
+    let passes = team.passes(context.order(), positions, errand)?;
+    let answered = proposals.into_iter().zip(passes).collect();
+    team.each_with(answered, |chain, answered| {
+        let (Some((theta, levels, proposal)), Some(pass)) = answered else {
+            return;
+        };
+        let mut field = pass.reference.clone();
+        if !context.passes_at_field() {
+            let kept = vector::difference(&chain.state.field, &chain.pass.reference);
+            vector::add_scaled(&mut field, 1.0, &kept);
+        }
+        decide(
+            chain,
+            Moved {
+                theta,
+                field,
+                levels,
+                pass,
+            },
+            proposal,
+        );
+    });
+    Ok(())
+}
+
+fn destination(theta: &[f64], chain: &Chain, context: Context) -> Position {
+    let expansion = context.expansion;
+    let change = vector::difference(theta, &chain.state.theta);
+    let mut levels = chain.state.levels.clone();
+    expansion.following.move_levels(&mut levels, &change);
+    let reference = if context.passes_at_field() {
+        let mut field = chain.state.field.clone();
+        expansion.following.move_field(&mut field, &change);
+        field
+    } else {
+        expansion.linearised_mode(theta)
+    };
+    Position {
+        point: [theta, &levels].concat(),
+        reference,
+    }
+}
+
+impl Moved {
+    pub fn theta(&self) -> &[f64] {
+        &self.theta
     }
 
     pub fn apply(self, chain: &mut Chain) {
@@ -70,32 +112,71 @@ pub fn residual_density(
     add_prior_gradient(&mut gradient, precisions, theta);
     ridge.straighten_gradient(theta, &mut gradient);
 
-    let (surrogate_value, surrogate_gradient) =
-        surrogate.at(chain, anchor, &ridge.straighten(theta));
+    let (surrogate_value, surrogate_gradient) = surrogate.at(anchor, &ridge.straighten(theta));
     (
         value + log_prior(precisions, theta) - surrogate_value,
         vector::difference(&gradient, &surrogate_gradient),
     )
 }
 
+/// f − s alone, which a value pass gives.
+pub fn residual_value(
+    chain: &Chain,
+    context: Context,
+    surrogate: &Surrogate,
+    moved: Option<&Moved>,
+) -> f64 {
+    let Expansion { anchor, ridge, .. } = context.expansion;
+    let theta = moved.map_or(&chain.state.theta, |moved| &moved.theta);
+    let (field, levels, pass) = effects(chain, moved);
+    let log_sds = context.model.prior.level_log_sds(&chain.state.shrinkage);
+    let field_prior = -0.5 * vector::squared_norm(&chain.factors.prior().whiten(field));
+    beside_field_prior(context, pass, &pass.sums_at(field), levels, &log_sds)
+        + field_prior
+        + log_prior(&surrogate.precisions, theta)
+        - surrogate.at(anchor, &ridge.straighten(theta)).0
+}
+
+/// The field, the levels and the pass, where the chain is or has `moved`.
+fn effects<'a>(chain: &'a Chain, moved: Option<&'a Moved>) -> (&'a [f64], &'a [f64], &'a Pass) {
+    match moved {
+        Some(moved) => (&moved.field, &moved.levels, &moved.pass),
+        None => (&chain.state.field, &chain.state.levels, &chain.pass),
+    }
+}
+
+/// The log-likelihood plus the levels' log-prior.
+fn beside_field_prior(
+    context: Context,
+    pass: &Pass,
+    sums: &NodeSums,
+    levels: &[f64],
+    log_sds: &[f64],
+) -> f64 {
+    let likelihood = &context.model.likelihood;
+    let of_levels = (likelihood.level_terms.iter().zip(log_sds)).map(|(term, log_sd)| {
+        (-2.0 * log_sd).exp() * vector::squared_norm(&levels[term.effects.clone()])
+    });
+    likelihood.log_density(pass, sums) - 0.5 * of_levels.sum::<f64>()
+}
+
 /// f under these variances of the levels, and its gradient with `field_share` of the part from the field's move.
 fn along_mode(
     chain: &Chain,
-    Context {
-        model, expansion, ..
-    }: Context,
+    context: Context,
     moved: Option<&Moved>,
     field_share: f64,
     level_log_sds: &[f64],
 ) -> (f64, Vec<f64>) {
-    let (field, levels, pass) = match moved {
-        Some(moved) => (&moved.field, &moved.levels, &moved.pass),
-        None => (&chain.state.field, &chain.state.levels, &chain.pass),
-    };
+    let Context {
+        model, expansion, ..
+    } = context;
+    let (field, levels, pass) = effects(chain, moved);
     let likelihood = &model.likelihood;
     let sums = pass.sums_at(field);
     let q_w = chain.factors.prior().precision_times(field);
-    let mut value = likelihood.log_density(pass, &sums) - 0.5 * vector::dot(field, &q_w);
+    let value = beside_field_prior(context, pass, &sums, levels, level_log_sds)
+        - 0.5 * vector::dot(field, &q_w);
     let mut by_field = vector::difference(&pass.field_score(&sums), &q_w);
     by_field.iter_mut().for_each(|entry| *entry *= field_share);
 
@@ -106,7 +187,6 @@ fn along_mode(
             &mut by_levels[term.effects.clone()],
         );
         let precision = (-2.0 * log_sd).exp();
-        value -= 0.5 * precision * vector::squared_norm(effects);
         vector::add_scaled(own, 1.0, &pass.level_score(term));
         vector::add_scaled(own, -precision, effects);
     }
@@ -121,7 +201,7 @@ fn along_mode(
 }
 
 /// θ and ∇f at the chain's state, in straight coordinates and under the anchor's variances. Warm-up averages
-/// them to place the next anchor.
+/// them to place the next anchor. Value passes give no gradient.
 pub fn straight_position(chain: &Chain, context: Context) -> [Vec<f64>; 2] {
     let Expansion {
         anchor,
@@ -131,6 +211,9 @@ pub fn straight_position(chain: &Chain, context: Context) -> [Vec<f64>; 2] {
         ..
     } = context.expansion;
     let (theta, field) = (&chain.state.theta, &chain.state.field);
+    if context.order() == Order::Value {
+        return [ridge.straighten(theta), Vec::new()];
+    }
     // Off the prior's directions, the field's part has the mean 0 and only cancels noise. It grows as 1/σ,
     // so one draw with σ near 0 would decide the average.
     let tightening = chain.factors.prior().mean_log_precision() - log_precision;

@@ -1,11 +1,13 @@
 //! The posterior of θ under the quadratic expansion and one prior precision.
 
-use tweedfield_numerics::dense::Cholesky;
+use std::sync::Arc;
+
+use tweedfield_numerics::arrowhead::{ArrowFactor, Arrowhead};
 use tweedfield_numerics::vector;
 
-use crate::anchor::expansion::Anchor;
+use crate::anchor::expansion::{Anchor, Expansion};
 use crate::chain::markov::{Chain, Context};
-use crate::matrix::{rows, times};
+use crate::chain::schedule::Stepping;
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
 
 /// No coordinate of the residual drift exceeds this many standard deviations of the noise. At an
@@ -13,7 +15,7 @@ use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
 const MAX_DRIFT: f64 = 2.0;
 
 pub struct Surrogate {
-    pub factor: Cholesky,
+    pub factor: Arc<ArrowFactor>,
     pub mean: Vec<f64>,
     /// D
     pub precisions: Vec<f64>,
@@ -31,8 +33,11 @@ fn anchor_gradient(chain: &Chain, context: Context) -> Vec<f64> {
         model, expansion, ..
     } = context;
     let (anchor, state) = (&expansion.anchor, &chain.state);
-    let back = vector::difference(&anchor.theta, &state.theta);
     let mut gradient = anchor.gradient.clone();
+    if context.schedule.stepping == Stepping::Ahead {
+        return gradient;
+    }
+    let back = vector::difference(&anchor.theta, &state.theta);
     let field = if context.passes_at_field() {
         let mut field = state.field.clone();
         expansion.following.move_field(&mut field, &back);
@@ -65,64 +70,96 @@ fn anchor_gradient(chain: &Chain, context: Context) -> Vec<f64> {
     gradient
 }
 
+/// gᵀx − ½ xᵀHx, and its gradient.
+fn quadratic(gradient: &[f64], precision: &Arrowhead, offset: &[f64]) -> (f64, Vec<f64>) {
+    let h_offset = precision.times(offset);
+    (
+        vector::dot(gradient, offset) - 0.5 * vector::dot(offset, &h_offset),
+        vector::difference(gradient, &h_offset),
+    )
+}
+
 impl Surrogate {
-    /// It is conditional on the chain's monotone coefficients.
-    pub fn new(chain: &Chain, context: Context, precisions: &[f64]) -> Option<Self> {
-        Self::from_gradient(anchor_gradient(chain, context), chain, context, precisions)
+    /// Under the chain's own prior, and conditional on its monotone coefficients.
+    pub fn new(chain: &mut Chain, context: Context) -> Option<Self> {
+        let prior = &context.model.prior;
+        let precisions = prior.precisions(&chain.state.shrinkage);
+        let factor = chain.factor(prior.holding(&precisions))?;
+        Some(Self::from_parts(
+            anchor_gradient(chain, context),
+            factor,
+            chain,
+            context,
+            &precisions,
+        ))
     }
 
     /// The same chain's, under other prior precisions.
     pub fn under(&self, chain: &Chain, context: Context, precisions: &[f64]) -> Option<Self> {
-        Self::from_gradient(self.gradient.clone(), chain, context, precisions)
+        let factor = (chain.precision).factor(&context.model.prior.holding(precisions))?;
+        Some(Self::from_parts(
+            self.gradient.clone(),
+            Arc::new(factor),
+            chain,
+            context,
+            precisions,
+        ))
     }
 
-    fn from_gradient(
+    fn from_parts(
         gradient: Vec<f64>,
+        factor: Arc<ArrowFactor>,
         chain: &Chain,
         context: Context,
         precisions: &[f64],
-    ) -> Option<Self> {
-        let (prior, anchor) = (&context.model.prior, &context.expansion.anchor);
-        let factor = Cholesky::new(&chain.precision, &prior.holding(precisions))?;
+    ) -> Self {
+        let anchor = &context.expansion.anchor;
         let mut start = anchor.theta.clone();
         let mut mean = gradient.clone();
-        for (slot, row) in prior
-            .held_slots()
-            .filter_map(|slot| Some((slot, rows(&chain.precision).nth(slot)?)))
-        {
+        for slot in context.model.prior.held_slots() {
             start[slot] = chain.state.theta[slot];
-            vector::add_scaled(&mut mean, anchor.theta[slot] - start[slot], row);
+            vector::add_scaled(
+                &mut mean,
+                anchor.theta[slot] - start[slot],
+                &chain.precision.row(slot),
+            );
         }
         add_prior_gradient(&mut mean, precisions, &start);
         factor.solve(&mut mean);
         vector::add_scaled(&mut mean, 1.0, &start);
-        Some(Self {
+        Self {
             factor,
             mean,
             precisions: precisions.to_vec(),
             gradient,
-        })
+        }
     }
 
     /// s(θ) plus the coefficients' log-prior, and the gradient of both.
-    pub fn at(&self, chain: &Chain, anchor: &Anchor, theta: &[f64]) -> (f64, Vec<f64>) {
+    pub fn at(&self, anchor: &Anchor, theta: &[f64]) -> (f64, Vec<f64>) {
         let offset = vector::difference(theta, &anchor.theta);
-        let h_offset = times(&chain.precision, &offset);
-        let mut gradient = vector::difference(&self.gradient, &h_offset);
+        let (value, mut gradient) = quadratic(&self.gradient, &self.factor.matrix, &offset);
         add_prior_gradient(&mut gradient, &self.precisions, theta);
-        let value = vector::dot(&self.gradient, &offset) - 0.5 * vector::dot(&offset, &h_offset)
-            + log_prior(&self.precisions, theta);
-        (value, gradient)
+        (value + log_prior(&self.precisions, theta), gradient)
+    }
+
+    /// s(θ), less what it would be under the anchor's own variances.
+    pub fn beyond_anchor(&self, expansion: &Expansion, theta: &[f64]) -> f64 {
+        let offset = vector::difference(theta, &expansion.anchor.theta);
+        quadratic(&self.gradient, &self.factor.matrix, &offset).0
+            - quadratic(
+                &expansion.anchor.gradient,
+                &expansion.anchor_precision,
+                &offset,
+            )
+            .0
     }
 
     /// With θ integrated out, up to what D does not change.
-    pub fn log_marginal(&self, chain: &Chain, anchor: &Anchor) -> f64 {
-        let normaliser: f64 = self
-            .precisions
-            .iter()
-            .map(|precision| 0.5 * precision.ln())
-            .sum();
-        self.at(chain, anchor, &self.mean).0 + normaliser - self.factor.log_determinant()
+    pub fn log_marginal(&self, anchor: &Anchor) -> f64 {
+        let mut normalisers = self.precisions.clone();
+        vector::logarithms(&mut normalisers, 0.5);
+        self.at(anchor, &self.mean).0 + vector::sum(&normalisers) - self.factor.log_determinant()
     }
 
     /// The mean of the proposal that starts from `white`, with `residual` as ∇(f − s).

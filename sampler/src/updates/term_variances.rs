@@ -8,6 +8,7 @@ use rand::{Rng, RngExt};
 use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
+use super::arrow_normal::ArrowNormal;
 use super::normal::Normal;
 use super::surrogate::Surrogate;
 use crate::chain::markov::{Chain, Context};
@@ -39,7 +40,7 @@ pub fn propose(
         )
     };
     let move_scale = |learned: &mut Learned, from: &Surrogate, rng: &mut _| {
-        let log_marginal = |surrogate: &Surrogate| surrogate.log_marginal(chain, anchor);
+        let log_marginal = |surrogate: &Surrogate| surrogate.log_marginal(anchor);
         move_scale(
             learned,
             prior,
@@ -62,7 +63,7 @@ pub fn propose(
 }
 
 /// From a third of `reach` to all of it, since one variance is known far better than another.
-fn step(reach: f64, rng: &mut impl Rng) -> f64 {
+pub fn step(reach: f64, rng: &mut impl Rng) -> f64 {
     reach * 0.3f64.powf(rng.random()) * rng.random_range(-1.0..1.0)
 }
 
@@ -115,35 +116,57 @@ fn visit_terms(
     visits: usize,
     rng: &mut impl Rng,
 ) -> Option<Surrogate> {
-    let mut normal = Normal::new(surrogate);
     let movable: Vec<usize> = prior.terms_of(TermKind::Normal).collect();
-    for left in (0..visits).rev() {
-        let k = movable[rng.random_range(0..movable.len())];
-        let slots = prior.learned[k].slots.clone();
-        let log_scale = learned.log_scales[prior.learned[k].sub_model.place()];
-        let block = normal.marginal(slots.clone());
-        let first = learned.log_sds[k];
-        let change = |log_sd: f64| (-2.0 * log_sd).exp() - (-2.0 * first).exp();
-        let mut current = log_exponential(first - log_scale);
-        for _ in 0..TERM_STEPS {
-            let log_sd = learned.log_sds[k] + step(3.5, rng);
-            let normaliser = slots.len() as f64 * (first - log_sd);
-            let proposed =
-                log_exponential(log_sd - log_scale) + normaliser + log_gain(&block, change(log_sd));
-            if rng.random::<f64>() < (proposed - current).exp() {
-                (learned.log_sds[k], current) = (log_sd, proposed);
+    let mut renewed = None;
+    let mut left = visits;
+    while left > 0 {
+        let Surrogate { factor, mean, .. } = renewed.as_ref().unwrap_or(surrogate);
+        let mut normal = ArrowNormal::new(factor, mean);
+        while left > 0 {
+            left -= 1;
+            let k = movable[rng.random_range(0..movable.len())];
+            let slots = prior.learned[k].slots.clone();
+            let change = visit_term(learned, prior, k, &normal, rng);
+            if change == 0.0 || left == 0 {
+                continue;
             }
+            if slots.len() > MAX_RANK_ONE_UPDATES {
+                break;
+            }
+            slots.for_each(|slot| normal.change_precision(slot, change));
         }
-        if learned.log_sds[k] == first || left == 0 {
-            continue;
-        }
-        if slots.len() > MAX_RANK_ONE_UPDATES {
-            normal = Normal::new(&at(learned)?);
-        } else {
-            slots.for_each(|slot| normal.change_precision(slot, change(learned.log_sds[k])));
+        renewed = Some(at(learned)?);
+    }
+    renewed.or_else(|| at(learned))
+}
+
+/// Walks the σ of the k-th learned term, and returns the change in its precision.
+fn visit_term(
+    learned: &mut Learned,
+    prior: &CoefficientPrior,
+    k: usize,
+    normal: &ArrowNormal,
+    rng: &mut impl Rng,
+) -> f64 {
+    let slots = &prior.learned[k].slots;
+    let log_scale = learned.log_scales[prior.learned[k].sub_model.place()];
+    let block = (!normal.is_wide(slots)).then(|| normal.marginal(slots.clone()));
+    let first = learned.log_sds[k];
+    let precision = |log_sd: f64| (-2.0 * log_sd).exp();
+    let mut current = log_exponential(first - log_scale);
+    for _ in 0..TERM_STEPS {
+        let log_sd = learned.log_sds[k] + step(3.5, rng);
+        let [old, new] = [first, log_sd].map(precision);
+        let gain = match &block {
+            Some(block) => slots.len() as f64 * (first - log_sd) + log_gain(block, new - old),
+            None => normal.log_gain(slots.clone(), |_| [old, new]),
+        };
+        let proposed = log_exponential(log_sd - log_scale) + gain;
+        if rng.random::<f64>() < (proposed - current).exp() {
+            (learned.log_sds[k], current) = (log_sd, proposed);
         }
     }
-    at(learned)
+    precision(learned.log_sds[k]) - precision(first)
 }
 
 /// log E exp(−½ Δ ‖θ‖²), for θ from `block`. It is NaN where rounding leaves no factor.

@@ -3,52 +3,66 @@
 use rand::{RngExt, SeedableRng};
 use tweedfield_synthetic::{Column, Rng};
 
-use super::places::{self, LOCATIONS};
+use super::places;
 
-/// So few rows that the priors, and every Jacobian with them, still show in the posterior.
-pub(super) const ROWS: usize = 100;
+#[derive(Clone, Copy)]
+pub(super) struct Size {
+    pub rows: usize,
+    pub locations: usize,
+}
+
+/// So few rows that the priors, and every Jacobian with them, still show in the posterior. The locations are more
+/// than the sampler's sparse factors have neighbours, so that those are not exact.
+pub(super) const SMALL: Size = Size {
+    rows: 100,
+    locations: 20,
+};
 
 /// The level of the factor `f`. The last is rare.
 pub(super) fn level(row: usize) -> usize {
     if row % 21 == 20 { 2 } else { row % 3 % 2 }
 }
 
-fn factor(names: Vec<String>, of_row: impl Fn(usize) -> usize) -> Column {
-    Column::Levels(names, (0..ROWS).map(|row| of_row(row) as u32).collect())
-}
-
-fn numbered(prefix: &str, count: usize, of_row: impl Fn(usize) -> usize) -> Column {
-    factor(
-        (0..count).map(|at| format!("{prefix}{at}")).collect(),
-        of_row,
-    )
-}
-
 /// The makes have from 3 rows to 31, and up to three models. `model` has the same names in every make, and
 /// `car` names the pair, so it is nested in `make` though no formula says so. `agent` is crossed with them all,
 /// and a `region` is four whole locations. `age` is even, `power` is skewed and `grade` has five values.
-pub(super) fn fixed() -> Vec<(&'static str, Column)> {
+pub(super) fn fixed(Size { rows, locations }: Size) -> Vec<(&'static str, Column)> {
+    let factor = |names: Vec<String>, of_row: &dyn Fn(usize) -> usize| {
+        Column::Levels(names, (0..rows).map(|row| of_row(row) as u32).collect())
+    };
+    let numbered = |prefix: &str, count: usize, of_row: &dyn Fn(usize) -> usize| {
+        factor(
+            (0..count).map(|at| format!("{prefix}{at}")).collect(),
+            &|row| of_row(row % SMALL.rows),
+        )
+    };
     let rng = &mut Rng::seed_from_u64(2);
     let mut numbers = |of_uniform: fn(f64) -> f64| {
-        Column::Numbers((0..ROWS).map(|_| of_uniform(rng.random())).collect())
+        Column::Numbers((0..rows).map(|_| of_uniform(rng.random())).collect())
     };
     let make = |row: usize| (row / 3).isqrt();
     let model = |row: usize| row / 2 % 3;
-    let points = places::points();
+    let points = places::points(locations);
     let coordinate =
-        |axis: usize| Column::Numbers((0..ROWS).map(|row| points[row % LOCATIONS][axis]).collect());
+        |axis: usize| Column::Numbers((0..rows).map(|row| points[row % locations][axis]).collect());
     vec![
-        ("f", factor(["a", "b", "c"].map(String::from).into(), level)),
-        ("site", factor(places::ids(), |row| row % LOCATIONS)),
+        (
+            "f",
+            factor(["a", "b", "c"].map(String::from).into(), &level),
+        ),
+        (
+            "site",
+            factor(places::ids(locations), &|row| row % locations),
+        ),
         ("sx", coordinate(0)),
         ("sy", coordinate(1)),
         ("age", numbers(|u| 18.0 + 70.0 * u)),
         ("power", numbers(|u| (4.0 * u * u).exp())),
         ("grade", numbers(|u| (5.0 * u).floor())),
-        ("make", numbered("k", 6, make)),
-        ("model", numbered("m", 3, model)),
-        ("car", numbered("c", 18, |row| 3 * make(row) + model(row))),
-        ("agent", numbered("a", 7, |row| row % 7)),
-        ("region", numbered("r", 5, |row| row % LOCATIONS / 4)),
+        ("make", numbered("k", 6, &make)),
+        ("model", numbered("m", 3, &model)),
+        ("car", numbered("c", 18, &|row| 3 * make(row) + model(row))),
+        ("agent", numbered("a", 7, &|row| row % 7)),
+        ("region", numbered("r", 5, &|row| row % SMALL.locations / 4)),
     ]
 }

@@ -9,7 +9,7 @@ use tweedfield_common::parameter::SubModel;
 use tweedfield_input::{Design, Grouping, Term};
 use tweedfield_synthetic::{Column, Truth};
 
-use super::covariates::{self, ROWS};
+use super::covariates::{self, SMALL};
 use super::prior::coefficient_name;
 
 /// Where a curve's values are ranked. The last row has the rare level.
@@ -35,7 +35,7 @@ pub(super) struct Group {
 
 impl Group {
     pub fn all(design: &Design) -> Vec<Self> {
-        let table = BTreeMap::from_iter(covariates::fixed());
+        let table = BTreeMap::from_iter(covariates::fixed(SMALL));
         let of_sub_model = |sub_model| {
             let terms = design.terms(sub_model).iter();
             let smooths = terms.flat_map(|term| Self::of_smooth(design, sub_model, term, &table));
@@ -64,7 +64,7 @@ impl Group {
         else {
             return Vec::new();
         };
-        let by: Vec<String> = (0..ROWS)
+        let by: Vec<String> = (0..SMALL.rows)
             .map(|row| match term.variables.get(1) {
                 Some(&by) => format!(":{}", cell(table, &design.variables[by].label, row)),
                 None => String::new(),
@@ -106,7 +106,7 @@ impl Group {
             sub_model,
             term: grouping.label.clone(),
             kind: Kind::Levels,
-            effects: split(&[1.0; ROWS], name).into_iter().collect(),
+            effects: split(&[1.0; SMALL.rows], name).into_iter().collect(),
         }
     }
 
@@ -150,7 +150,7 @@ impl Group {
         quantities.insert(format!("Σ u / σ, {title}"), sum(1));
         quantities.insert(format!("Σ u² / σ², {title}"), sum(2));
         if self.kind != Kind::Levels {
-            let mut curve = vec![0.0; ROWS];
+            let mut curve = vec![0.0; SMALL.rows];
             self.add_to(&mut curve, values);
             quantities.extend(RANKED_ROWS.map(|row| (format!("{title}, row {row}"), curve[row])));
         }
@@ -169,7 +169,9 @@ fn cell(table: &BTreeMap<&str, Column>, factor: &str, row: usize) -> String {
 fn split(column: &[f64], name: impl Fn(usize) -> String) -> BTreeMap<String, Vec<f64>> {
     let mut parts = BTreeMap::new();
     for (row, &value) in column.iter().enumerate() {
-        parts.entry(name(row)).or_insert_with(|| vec![0.0; ROWS])[row] = value;
+        parts
+            .entry(name(row))
+            .or_insert_with(|| vec![0.0; SMALL.rows])[row] = value;
     }
     parts
 }

@@ -25,6 +25,12 @@ use crate::table_row;
 /// The chance that an exact sampler fails, over all settings and quantities together.
 pub const FAMILY_LEVEL: f64 = 0.01;
 
+/// Enough for the whole suite to find, four times in five, one quantity whose posterior is 0.2 standard
+/// deviations off, or whose standard deviation is 20% off.
+pub const FULL_REPLICATES: usize = 1100;
+/// The draws that a truth is ranked among.
+const RANKED_DRAWS: usize = 32;
+
 pub struct Outcome {
     pub setting: &'static Setting,
     pub replicates: usize,
@@ -33,7 +39,7 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    fn least(&self) -> (&str, f64) {
+    pub fn least(&self) -> (&str, f64) {
         self.p_values
             .iter()
             .map(|(name, &p)| (name.as_str(), p))
@@ -110,19 +116,27 @@ fn ranks(setting: &Setting, given: &Given, replicate: usize) -> Result<Truth> {
         }
         world.quantities(&values)
     };
-    let draws: Vec<Truth> = (0..count).map(draw).collect();
-    let rank = |(name, truth): (String, f64)| {
+    let draws: Vec<Truth> = (0..RANKED_DRAWS)
+        .map(|at| draw(at * count / RANKED_DRAWS))
+        .collect();
+    let mut ranks = Truth::new();
+    for (name, truth) in world.quantities(&world.truth) {
         let below = draws.iter().filter(|draw| draw[&name] < truth).count();
-        (
+        ranks.insert(
             name,
-            (below as f64 + rng.random::<f64>()) / (count + 1) as f64,
-        )
-    };
-    Ok(world
-        .quantities(&world.truth)
-        .into_iter()
-        .map(rank)
-        .collect())
+            (below as f64 + rng.random::<f64>()) / (RANKED_DRAWS + 1) as f64,
+        );
+    }
+    for row in run.summary()? {
+        let name = format!("{}{}", prior::IN_SLAB, row.id);
+        if let (Some(&truth), Some(inclusion)) = (world.truth.get(&name), row.inclusion) {
+            ranks.insert(
+                name,
+                uniformity::indicator_rank(truth == 1.0, inclusion, count, rng.random()),
+            );
+        }
+    }
+    Ok(ranks)
 }
 
 /// A Markdown report, and whether every p-value passes Bonferroni's correction.

@@ -5,13 +5,8 @@ use tweedfield_common::parameter::SubModel;
 use tweedfield_numerics::spatial::Point;
 use tweedfield_synthetic::Rng;
 
-/// More than the sampler's sparse factors have neighbours, so that those are not exact. The last two are at one point.
-pub(super) const LOCATIONS: usize = 20;
-
-pub(super) fn ids() -> Vec<String> {
-    (0..LOCATIONS)
-        .map(|location| format!("s{location}"))
-        .collect()
+pub(super) fn ids(count: usize) -> Vec<String> {
+    (0..count).map(|location| format!("s{location}")).collect()
 }
 
 /// The name of one sub-model's effect at a location. The mean's is the whole of w.
@@ -22,11 +17,12 @@ pub(super) fn effect_name(sub_model: SubModel, location: usize) -> String {
     }
 }
 
-pub(super) fn points() -> Vec<Point> {
+/// The last two are at one point.
+pub(super) fn points(count: usize) -> Vec<Point> {
     let rng = &mut Rng::seed_from_u64(1);
-    let mut points: Vec<Point> = (1..LOCATIONS)
+    let mut points: Vec<Point> = (1..count)
         .map(|_| [rng.random(), rng.random(), 0.0])
         .collect();
-    points.push(points[LOCATIONS - 2]);
+    points.push(points[count - 2]);
     points
 }

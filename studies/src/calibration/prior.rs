@@ -13,7 +13,7 @@ use tweedfield_numerics::spatial::Covariance;
 use tweedfield_synthetic::{Rng, Truth, add_field, gaussian_field};
 
 use super::learned::{Group, Kind};
-use super::places::{self, LOCATIONS, effect_name};
+use super::places::{self, effect_name};
 use super::settings::Setting;
 use super::world::Given;
 
@@ -24,6 +24,8 @@ const INTERCEPT_BOUND: f64 = 12.0;
 /// A term whose coefficients are ordinary slopes, and their names.
 type Term<'a> = (&'a str, Vec<String>);
 const FACTOR: &str = "f";
+/// Before a coefficient's name, this names its indicator: 1 in the slab and 0 in the spike.
+pub(super) const IN_SLAB: &str = "inclusion of ";
 
 /// Under the names that a run reports, and with each field's own effects too.
 pub(super) fn draw(setting: &Setting, spec: &Spec, given: &Given, rng: &mut Rng) -> Result<Truth> {
@@ -62,7 +64,14 @@ pub(super) fn draw(setting: &Setting, spec: &Spec, given: &Given, rng: &mut Rng)
     }
     if let Some(spatial) = &spec.spatial {
         for sub_model in sub_models.into_iter().filter(|part| part.is_in_rate()) {
-            add_process(&mut truth, spatial, sub_model, given.decay, rng)?;
+            add_process(
+                &mut truth,
+                spatial,
+                sub_model,
+                given.decay,
+                setting.size.locations,
+                rng,
+            )?;
         }
     }
     Ok(truth)
@@ -101,7 +110,11 @@ fn add_terms(truth: &mut Truth, spec: &Spec, terms: &[Term], rng: &mut Rng) {
         for (k, name) in names.iter().enumerate() {
             let sd = match &mut selector {
                 Some(selector) if !selector.selection.keep.iter().any(|kept| kept == term) => {
-                    selector.sd(rng, k == 0)
+                    let sd = selector.sd(rng, k == 0);
+                    if selector.selection.prior == SelectionPrior::SpikeAndSlab {
+                        truth.insert(format!("{IN_SLAB}{name}"), f64::from(selector.local == 1.0));
+                    }
+                    sd
                 }
                 _ => spec.model.prior_sd,
             };
@@ -203,6 +216,7 @@ fn add_process(
     spatial: &Spatial,
     sub_model: SubModel,
     [low, high]: [f64; 2],
+    locations: usize,
     rng: &mut Rng,
 ) -> Result<()> {
     let variance = |rng: &mut Rng| match spatial.variance_prior {
@@ -230,15 +244,20 @@ fn add_process(
     }
 
     // Without a nugget the two locations at one point are one node.
-    let nodes = LOCATIONS - usize::from(!spatial.nugget);
+    let nodes = locations - usize::from(!spatial.nugget);
     let neighbors = (spatial.approximation == Approximation::Vecchia).then_some(spatial.neighbors);
-    let field = gaussian_field(rng, covariance, &places::points()[..nodes], neighbors);
+    let field = gaussian_field(
+        rng,
+        covariance,
+        &places::points(locations)[..nodes],
+        neighbors,
+    );
     let mut field =
         field.ok_or_else(|| Error::Numerical(format!("{covariance:?} has no Cholesky factor")))?;
-    field.resize(LOCATIONS, field[nodes - 1]);
-    let centred = add_field(truth, sub_model, &places::ids(), &field);
+    field.resize(locations, field[nodes - 1]);
+    let centred = add_field(truth, sub_model, &places::ids(locations), &field);
     truth.extend(
-        (0..LOCATIONS)
+        (0..locations)
             .map(|at| effect_name(sub_model, at))
             .zip(centred),
     );

@@ -28,30 +28,86 @@ pub(super) fn p_value(values: &[f64]) -> f64 {
     (-0.5 * statistic).exp() * (1.0 + 0.5 * statistic)
 }
 
+/// The rank of a true indicator among `draws` of it, of which the share `inclusion` are 1. `chance` breaks its ties.
+pub(super) fn indicator_rank(is_in_slab: bool, inclusion: f64, draws: usize, chance: f64) -> f64 {
+    let in_slab = inclusion * draws as f64;
+    let in_spike = draws as f64 - in_slab;
+    let [below, ties] = if is_in_slab {
+        [in_spike, in_slab]
+    } else {
+        [0.0, in_spike]
+    };
+    (below + chance * (ties + 1.0)) / (draws + 1) as f64
+}
+
 #[cfg(test)]
 mod tests {
     use rand::{RngExt, SeedableRng};
+    use rand_distr::Binomial;
     use tweedfield_numerics::special::{normal_cdf, normal_quantile};
     use tweedfield_synthetic::Rng;
 
     use super::*;
+    use crate::calibration::{FAMILY_LEVEL, FULL_REPLICATES, RANKED_DRAWS};
 
-    /// How often 200 ranks of N(shift, scale²) truths in a standard normal posterior fall below `level`.
-    fn rejections(shift: f64, scale: f64, level: f64) -> f64 {
-        let mut rng = Rng::seed_from_u64(1);
-        let mut ranks = || {
-            (0..200)
-                .map(|_| normal_cdf(shift + scale * normal_quantile(rng.random())))
-                .collect::<Vec<_>>()
-        };
-        (0..2000).filter(|_| p_value(&ranks()) < level).count() as f64 / 2000.0
+    const TRIALS: usize = 400;
+    /// More than the full suite has.
+    const QUANTITIES: f64 = 2000.0;
+
+    /// How often a study of `FULL_REPLICATES` ranks has a p-value below `level`.
+    fn rejections(level: f64, rank: impl Fn(&mut Rng) -> f64) -> f64 {
+        let rng = &mut Rng::seed_from_u64(1);
+        let mut study = || p_value(&Vec::from_iter((0..FULL_REPLICATES).map(|_| rank(rng))));
+        (0..TRIALS).filter(|_| study() < level).count() as f64 / TRIALS as f64
+    }
+
+    /// Of a standard normal truth, where the sampler draws from N(shift, sd²).
+    fn normal_rank(shift: f64, sd: f64) -> impl Fn(&mut Rng) -> f64 {
+        move |rng| {
+            let share = normal_cdf((normal_quantile(rng.random()) - shift) / sd);
+            let below = rng.sample(Binomial::new(RANKED_DRAWS as u64, share).unwrap());
+            (below as f64 + rng.random::<f64>()) / (RANKED_DRAWS + 1) as f64
+        }
+    }
+
+    /// Of an indicator whose posterior probability is uniform, where the sampler multiplies its odds.
+    fn rank_of_indicator(odds: f64) -> impl Fn(&mut Rng) -> f64 {
+        move |rng| {
+            let chance: f64 = rng.random();
+            let law = Binomial::new(
+                RANKED_DRAWS as u64,
+                odds * chance / (odds * chance + 1.0 - chance),
+            );
+            let inclusion = rng.sample(law.unwrap()) as f64 / RANKED_DRAWS as f64;
+            indicator_rank(
+                rng.random_bool(chance),
+                inclusion,
+                RANKED_DRAWS,
+                rng.random(),
+            )
+        }
     }
 
     #[test]
-    fn the_test_holds_its_level_and_sees_a_wrong_centre_or_spread() {
-        assert!((rejections(0.0, 1.0, 0.05) - 0.05).abs() < 4.0 * (0.05f64 * 0.95 / 2000.0).sqrt());
-        for (shift, scale) in [(0.5, 1.0), (0.0, 1.5), (0.0, 0.6)] {
-            assert!(rejections(shift, scale, 2e-5) > 0.9, "{shift} {scale}");
+    fn the_test_holds_its_level() {
+        for share in [
+            rejections(0.2, normal_rank(0.0, 1.0)),
+            rejections(0.2, rank_of_indicator(1.0)),
+        ] {
+            assert!(
+                (share - 0.2).abs() < 4.0 * (0.2 * 0.8 / TRIALS as f64).sqrt(),
+                "{share}"
+            );
         }
+    }
+
+    #[test]
+    fn the_full_suite_finds_one_small_fault_four_times_in_five() {
+        let level = FAMILY_LEVEL / QUANTITIES;
+        for (shift, sd) in [(0.2, 1.0), (0.0, 0.8), (0.0, 1.2)] {
+            let power = rejections(level, normal_rank(shift, sd));
+            assert!(power > 0.8, "{power} at {shift}, {sd}");
+        }
+        assert!(rejections(level, rank_of_indicator(2.0)) > 0.8);
     }
 }

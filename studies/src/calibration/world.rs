@@ -11,9 +11,9 @@ use tweedfield_folder::RunFolder;
 use tweedfield_numerics::tweedie::{Method, Tweedie};
 use tweedfield_synthetic::{Column, Format, Rng, Truth, loss, standardised_normals, write_table};
 
-use super::covariates::{self, ROWS, level};
+use super::covariates::{self, Size, level};
 use super::learned::Group;
-use super::places::{LOCATIONS, effect_name};
+use super::places::effect_name;
 use super::prior::{self, coefficient_name};
 use super::settings::{Formulas, Setting};
 
@@ -57,9 +57,10 @@ pub(super) struct World<'a> {
 
 impl<'a> World<'a> {
     pub fn draw(setting: &'a Setting, given: &'a Given, rng: &mut Rng) -> Result<Self> {
-        let [x1, x2] = [(); 2].map(|()| standardised_normals(rng, ROWS));
+        let rows = setting.size.rows;
+        let [x1, x2] = [(); 2].map(|()| standardised_normals(rng, rows));
         let mut between =
-            |low: f64, high: f64| (0..ROWS).map(|_| rng.random_range(low..high)).collect();
+            |low: f64, high: f64| (0..rows).map(|_| rng.random_range(low..high)).collect();
         let columns = [
             x1,
             x2,
@@ -82,17 +83,17 @@ impl<'a> World<'a> {
         };
         loop {
             world.truth = prior::draw(setting, &world.spec, given, rng)?;
-            let rows = world
+            let by_row = world
                 .predictors(&world.truth)
                 .into_iter()
                 .zip(world.exposures());
-            world.losses = rows
+            world.losses = by_row
                 .map(|(linear, &exposure)| world.loss(rng, linear, exposure))
                 .collect();
             let zeros =
-                world.losses.iter().filter(|loss| loss.1 == 0.0).count() as f64 / ROWS as f64;
-            let mean = world.losses.iter().map(|loss| loss.1).sum::<f64>() / ROWS as f64;
-            let is_empty = (0..ROWS).all(|row| level(row) < 2 || world.losses[row].1 == 0.0);
+                world.losses.iter().filter(|loss| loss.1 == 0.0).count() as f64 / rows as f64;
+            let mean = world.losses.iter().map(|loss| loss.1).sum::<f64>() / rows as f64;
+            let is_empty = (0..rows).all(|row| level(row) < 2 || world.losses[row].1 == 0.0);
             if (is_empty || !setting.empty_level)
                 && usable_zeros.contains(&zeros)
                 && mean.ln().abs() < 3.0
@@ -108,19 +109,20 @@ impl<'a> World<'a> {
 
     /// Each row's two linear predictors.
     fn predictors(&self, values: &Truth) -> Vec<[f64; 2]> {
+        let Size { rows, locations } = self.setting.size;
         let [x1, x2, offsets @ .., _] = &self.columns;
         let value = |name: String| values.get(&name).copied().unwrap_or(0.0);
         let [first, second] = self.spec.model.sub_models().map(|sub_model| {
             let c = ["Intercept", "x1", "x2", "f=a", "f=b", "f=c"]
                 .map(|label| value(coefficient_name(sub_model, label)));
-            let field: Vec<f64> = (0..LOCATIONS)
+            let field: Vec<f64> = (0..locations)
                 .map(|at| value(effect_name(sub_model, at)))
                 .collect();
             let is_default =
                 sub_model.place() == 1 && self.setting.formulas == Formulas::FrequencyAlone;
             let has_offset = f64::from(self.setting.offsets && !is_default);
             let offset = &offsets[sub_model.place()];
-            let mut learned = vec![0.0; ROWS];
+            let mut learned = vec![0.0; rows];
             for group in self
                 .groups
                 .iter()
@@ -128,9 +130,9 @@ impl<'a> World<'a> {
             {
                 group.add_to(&mut learned, values);
             }
-            (0..ROWS).map(move |row| {
+            (0..rows).map(move |row| {
                 let terms = c[0] + c[1] * x1[row] + c[2] * x2[row] + c[3 + level(row)];
-                terms + has_offset * offset[row] + field[row % LOCATIONS] + learned[row]
+                terms + has_offset * offset[row] + field[row % locations] + learned[row]
             })
         });
         first.zip(second).map(Into::into).collect()
@@ -194,21 +196,23 @@ impl<'a> World<'a> {
     /// What is ranked: the estimated parameters, each field at two locations, and summaries that catch what
     /// no one parameter shows. The log-likelihood does so for a sampler that ignores data (Modrák et al. 2023).
     pub fn quantities(&self, values: &Truth) -> Truth {
+        let locations = self.setting.size.locations;
         let mut quantities = values.clone();
+        quantities.retain(|name, _| !name.starts_with(prior::IN_SLAB));
         if matches!(self.spec.model.index, FixedOrUniform::Fixed(_)) {
             quantities.remove("xi");
         }
         for sub_model in SubModel::ALL {
             let variance = ParameterId::Process(sub_model, Hyperparameter::Variance).to_string();
             if let Some(variance) = values.get(&variance) {
-                let squares = (0..LOCATIONS).map(|at| values[&effect_name(sub_model, at)].powi(2));
+                let squares = (0..locations).map(|at| values[&effect_name(sub_model, at)].powi(2));
                 let name = match sub_model {
                     SubModel::Mean => "Σ w² / σ²".into(),
                     part => format!("Σ w² / σ², {}", part.name()),
                 };
                 quantities.insert(name, squares.sum::<f64>() / variance);
             }
-            for unranked in 1..LOCATIONS - 1 {
+            for unranked in 1..locations - 1 {
                 quantities.remove(&effect_name(sub_model, unranked));
             }
         }
@@ -244,7 +248,7 @@ impl<'a> World<'a> {
             ("n", Column::Numbers(claims)),
             ("y", Column::Numbers(totals)),
         ]);
-        table.extend(covariates::fixed());
+        table.extend(covariates::fixed(self.setting.size));
         write_table(&folder.join("data.csv"), Format::Csv, table)?;
         crate::fit(&self.setting.spec(seed)?, folder)
     }

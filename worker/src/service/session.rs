@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status, Streaming};
-use tweedfield_common::likelihood::Order;
+use tweedfield_common::likelihood::{LANES, Order};
 use tweedfield_common::{Error, Result};
 use tweedfield_proto::v1::session_request::Action;
 use tweedfield_proto::v1::{Load, Pass, SessionReply, SessionRequest, pass};
@@ -168,6 +168,7 @@ impl Session {
 
 fn evaluate(resources: &Resources, shards: &[Arc<Held>], pass: &Pass) -> Result<Vec<Bytes>> {
     let order = match pass::Order::try_from(pass.order) {
+        Ok(pass::Order::Value) => Order::Value,
         Ok(pass::Order::Gradient) => Order::Gradient,
         Ok(pass::Order::Curvature) => Order::Curvature,
         Ok(pass::Order::Scores) => Order::Scores,
@@ -177,29 +178,43 @@ fn evaluate(resources: &Resources, shards: &[Arc<Held>], pass: &Pass) -> Result<
     let parameters = doubles::decode(&pass.parameters)?;
     let field = doubles::decode(&pass.field)?;
     let locations: usize = shards.iter().map(|held| held.shard.location_count()).sum();
-    if field.len() != locations {
+    let lanes = (pass.lanes as usize).max(1);
+    if lanes > LANES || !parameters.len().is_multiple_of(lanes) {
         return Err(Error::Damaged(format!(
-            "the field has {} entries for {locations} locations",
-            field.len()
+            "a pass has up to {LANES} lanes of equal length, and this has {} parameters for {lanes}",
+            parameters.len()
         )));
     }
-    let mut rest = &field[..];
+    if field.len() != lanes * locations {
+        return Err(Error::Damaged(format!(
+            "the field has {} entries for {} locations",
+            field.len(),
+            lanes * locations
+        )));
+    }
+    let each = parameters.len() / lanes;
+    let mut end = 0;
     let parts: Vec<_> = (shards.iter())
         .map(|held| {
-            let own;
-            (own, rest) = rest.split_at(held.shard.location_count());
-            (&held.shard, own)
+            let count = held.shard.location_count();
+            end += count;
+            let own = |lane: usize| {
+                let field = &field[lane * locations + end - count..][..count];
+                [&parameters[lane * each..][..each], field]
+            };
+            (&held.shard, Vec::from_iter((0..lanes).map(own)))
         })
         .collect();
-    resources.passes.inc();
-    (parts.into_par_iter())
-        .map(|(shard, field)| {
-            let start = Instant::now();
-            let sums = shard.evaluate(order, &parameters, field)?;
-            (resources.busy_seconds).inc_by(start.elapsed().as_secs_f64());
-            Ok(doubles::encode(&sums))
-        })
-        .collect()
+    resources.passes.inc_by(lanes as u64);
+    let by_shard = parts.into_par_iter().map(|(shard, requests)| {
+        let start = Instant::now();
+        let replies = shard.evaluate(order, &requests)?;
+        (resources.busy_seconds).inc_by(start.elapsed().as_secs_f64());
+        Ok(Vec::from_iter(
+            replies.iter().map(|sums| doubles::encode(sums)),
+        ))
+    });
+    Ok(by_shard.collect::<Result<Vec<_>>>()?.concat())
 }
 
 /// A panic on a pool's thread would end the process, and every other run's session with it.

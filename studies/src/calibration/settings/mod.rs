@@ -1,10 +1,13 @@
 //! The models that are calibrated. The priors are proper and not too wide, so that data can be drawn.
 //! "FS" is frequency times severity.
 
+mod as_used;
 mod learned;
 
 use tweedfield_common::Result;
 use tweedfield_common::spec::{Kernel, Spec};
+
+use super::covariates::{SMALL, Size};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Formulas {
@@ -31,6 +34,11 @@ pub struct Setting {
     variance_prior: &'static str,
     selection: Option<&'static str>,
     pub kernel: Kernel,
+    pub(super) size: Size,
+    /// Leaves out every prior's key, and `model` must then set none.
+    has_default_priors: bool,
+    /// Samples until the stopping rule is met.
+    stops_itself: bool,
 }
 
 const M1: Setting = Setting {
@@ -46,6 +54,9 @@ const M1: Setting = Setting {
     variance_prior: "{ shape = 4.0, rate = 1.0 }",
     selection: None,
     kernel: Kernel::SemiImplicit,
+    size: SMALL,
+    has_default_priors: false,
+    stops_itself: false,
 };
 const M2: Setting = Setting {
     name: "M2",
@@ -104,7 +115,10 @@ const M1_SHRINKAGE: Setting = Setting {
 };
 
 pub fn settings() -> impl Iterator<Item = &'static Setting> {
-    SETTINGS.iter().chain(learned::SETTINGS)
+    SETTINGS
+        .iter()
+        .chain(learned::SETTINGS)
+        .chain(as_used::SETTINGS)
 }
 
 const SETTINGS: &[Setting] = &[
@@ -322,16 +336,23 @@ impl Setting {
         let table = |lines: Option<&str>, head: &str| {
             lines.map_or(String::new(), |lines| format!("{head}\n{lines}\n"))
         };
+        let [index, variance_prior, slab] = [
+            format!("index = {index}"),
+            format!("variance_prior = {variance_prior}"),
+            "spike = 0.005\nslab_prior = { shape = 4.0, rate = 1.0 }".into(),
+        ]
+        .map(|keys| {
+            if self.has_default_priors {
+                String::new()
+            } else {
+                keys
+            }
+        });
         let spatial = table(
             self.spatial,
-            &format!(
-                "[spatial]\nlocation = 'site'\nxy = ['sx', 'sy']\nvariance_prior = {variance_prior}"
-            ),
+            &format!("[spatial]\nlocation = 'site'\nxy = ['sx', 'sy']\n{variance_prior}"),
         );
-        let selection = table(
-            self.selection,
-            "[selection]\nspike = 0.005\nslab_prior = { shape = 4.0, rate = 1.0 }",
-        );
+        let selection = table(self.selection, &format!("[selection]\n{slab}"));
         let sampler = if self.kernel == Kernel::Paper {
             "kernel = 'paper'\nwarmup = 500\nthin = 50"
         } else if self.has_latent_counts() {
@@ -339,11 +360,15 @@ impl Setting {
         } else {
             "thin = 12"
         };
+        let sampler = match self.stops_itself {
+            true => String::new(),
+            false => format!("chains = 2\ndraws = 16\n{sampler}"),
+        };
         let text = format!(
             "[data]\npath = 'data.csv'\nresponse = 'y'\nexposure = 't'\n{data}\n\
              [model]\n{formulas}\n\
-             base_levels = 'first'\n{model}\nindex = {index}\n{spatial}{selection}\
-             [sampler]\nchains = 2\ndraws = 16\nseed = {seed}\n{sampler}\n"
+             base_levels = 'first'\n{model}\n{index}\n{spatial}{selection}\
+             [sampler]\nseed = {seed}\n{sampler}\n"
         );
         Spec::parse(&text, self.name)
     }
