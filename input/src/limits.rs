@@ -5,9 +5,9 @@ pub const MAX_FOLDER_DEPTH: usize = 16;
 pub const MAX_LINE_BYTES: usize = 1 << 20;
 pub const MAX_SHEET_BYTES: usize = 1 << 30;
 pub const MAX_COLUMNS: usize = 20_000;
-pub const MAX_LEVELS: usize = 1_000;
+pub const MAX_LEVELS: usize = 2_000;
 /// For each sub-model, before aliased columns are left out.
-pub const MAX_COEFFICIENTS: usize = 1_000;
+pub const MAX_COEFFICIENTS: usize = 2_000;
 /// For each sub-model under shrinkage, which gives base levels a coefficient too.
 pub const MAX_SHRUNK_COEFFICIENTS: usize = 4_000;
 /// For each sub-model.

@@ -10,6 +10,9 @@ use ndarray::Array2;
 use crate::dense::{Cholesky, make_semidefinite};
 use crate::vector;
 
+/// As a share of a diagonal entry.
+const SLIGHT_REPAIR: f64 = 1e-3;
+
 /// Where a coordinate stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
@@ -160,13 +163,20 @@ impl Arrowhead {
         scaled.t().dot(&scaled)
     }
 
-    /// As [`make_semidefinite`], with the same zeros: only the core changes.
-    pub fn made_semidefinite(mut self) -> Option<Self> {
+    /// As [`make_semidefinite`]. A slight repair changes only the core, and so keeps the zeros. A large one is
+    /// shared with the leaves, since the core alone would have to outweigh the weakest of them.
+    pub fn made_semidefinite(self) -> Option<Array2<f64>> {
         let pivots: Vec<f64> = self.leaf_diagonal.iter().map(|d| d.sqrt()).collect();
         let taken = self.taken_by_leaves(&pivots);
-        let core = make_semidefinite(&self.core - &taken)? + taken;
-        self.core = core.as_standard_layout().into_owned();
-        Some(self)
+        let repaired = make_semidefinite(&self.core - &taken).map(|core| core + taken);
+        let is_slight = |core: &Array2<f64>| {
+            let mut pairs = core.diag().into_iter().zip(self.core.diag());
+            pivots.is_empty() || pairs.all(|(new, old)| new - old <= SLIGHT_REPAIR * old)
+        };
+        match repaired.filter(is_slight) {
+            Some(core) => Some(Self { core, ..self }.to_dense()),
+            None => make_semidefinite(self.to_dense()),
+        }
     }
 
     /// The factor of this matrix + diag(`diagonal`), where missing entries of `diagonal` are 0. `None` unless that
@@ -338,16 +348,17 @@ mod tests {
     }
 
     #[test]
-    fn a_repair_keeps_the_zeros() {
+    fn only_a_slight_repair_keeps_the_zeros() {
         let values: Vec<f64> = (0..200).map(|at| f64::from(at * at).sin()).collect();
-        let mut matrix = information(8, &values);
-        matrix[(0, 0)] = -3.0;
-        assert!(Arc::new(Arrowhead::new(&matrix)).factor(&[]).is_none());
-        let repaired = Arrowhead::new(&matrix)
-            .made_semidefinite()
-            .unwrap()
-            .to_dense();
-        assert!(Cholesky::new(&repaired, &[]).is_some());
-        assert_eq!(Arrowhead::new(&repaired).leaf_slots().len(), 8);
+        let whole = information(8, &values);
+        let spare = Cholesky::new(&whole, &[]).unwrap().inverse()[(0, 0)].recip();
+        for (lacking, leaves) in [(1e-6, 8), (3.0, 0)] {
+            let mut matrix = whole.clone();
+            matrix[(0, 0)] -= spare + lacking;
+            assert!(Arc::new(Arrowhead::new(&matrix)).factor(&[]).is_none());
+            let repaired = Arrowhead::new(&matrix).made_semidefinite().unwrap();
+            assert!(Cholesky::new(&repaired, &[]).is_some());
+            assert_eq!(Arrowhead::new(&repaired).leaf_slots().len(), leaves);
+        }
     }
 }

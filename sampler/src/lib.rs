@@ -26,7 +26,7 @@ mod run;
 mod updates;
 
 pub use model::posterior::check_kernel;
-pub use model::process::check_process;
+pub use model::process::{check_process, table_bytes};
 pub use run::conflict::Conflict;
 pub use run::probe::{Evaluation, Probe};
 pub use run::report::{Draw, Reported, Role};

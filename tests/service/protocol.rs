@@ -121,11 +121,24 @@ fn a_worker_refuses_malformed_requests_and_keeps_serving() {
         })
     };
     let in_lanes = |lanes: u32, parameters: usize| {
-        Action::Pass(Pass { shards: vec![0], parameters: vec![0; parameters].into(), lanes, ..Pass::default() })
+        Action::Pass(Pass {
+            shards: vec![0],
+            parameters: vec![0; parameters].into(),
+            lanes,
+            ..Pass::default()
+        })
     };
     for (actions, code, says) in [
-        (vec![whole(real.clone()), in_lanes(u32::MAX, 0)], Code::InvalidArgument, "lanes"),
-        (vec![whole(real.clone()), in_lanes(2, 24)], Code::InvalidArgument, "lanes"),
+        (
+            vec![whole(real.clone()), in_lanes(u32::MAX, 0)],
+            Code::InvalidArgument,
+            "lanes",
+        ),
+        (
+            vec![whole(real.clone()), in_lanes(2, 24)],
+            Code::InvalidArgument,
+            "lanes",
+        ),
         (
             vec![whole("not Arrow".into())],
             Code::InvalidArgument,

@@ -33,6 +33,7 @@ impl Fit<'_> {
                  {COUNT_REMEDY}",
                 on_multiples(unit)
             ),
+            (Some(Obstacle::Saturated { .. }), _) => SATURATION.into(),
             (Some(obstacle), Some(unit)) => format!(
                 "{}, most likely because {}. More draws are unlikely to help: {COUNT_REMEDY}",
                 finding(obstacle),
@@ -66,6 +67,10 @@ impl Fit<'_> {
     }
 }
 
+pub(super) const SATURATION: &str = "each location has one row and every row has a loss, so the map can fit every row, \
+    and the data cannot rule out a dispersion of 0. Give `claim_count`, split the rows by policy or by year, or pool \
+    the locations into larger areas";
+
 const COUNT_REMEDY: &str = "give the amounts of the losses as `data.response`, model the counts with a Poisson GLM, \
                             or fix `index` at a value such as 1.3 if only the rates matter";
 
@@ -80,6 +85,7 @@ fn on_multiples(unit: Option<f64>) -> String {
 fn finding(obstacle: &Obstacle) -> String {
     match obstacle {
         Obstacle::IndexAtOne => "ξ has run to 1".into(),
+        Obstacle::Saturated { .. } => SATURATION.into(),
         Obstacle::Stuck {
             id, chain, draws, ..
         } => {

@@ -2,12 +2,15 @@
 
 use std::cmp::Reverse;
 
+use tweedfield_common::locations::Locations;
 use tweedfield_common::parameter::ParameterId;
+use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::FixedOrUniform;
 use tweedfield_numerics::diagnostics::{Summariser, quantile};
 use tweedfield_sampler::{Reported, Role};
 
 use super::Fit;
+use super::convergence::MIN_ESS;
 
 /// Fewer draws a chain show nothing.
 const MIN_DRAWS: usize = 50;
@@ -28,6 +31,11 @@ const MIN_WARMUP: usize = 120;
 pub(super) enum Obstacle {
     /// For multiples of one amount the likelihood grows without bound there, so no posterior exists.
     IndexAtOne,
+    /// The field can fit every row, so the posterior has a plateau on which φ runs to 0.
+    Saturated {
+        /// The least ESS for each draw of a chain.
+        efficiency: f64,
+    },
     /// The parameter kept one value for this many draws in a row.
     Stuck {
         id: ParameterId,
@@ -54,6 +62,9 @@ impl Obstacle {
         let fatal = MIN_DRAWS_TO_GIVE_UP.max((FATAL_SHARE * max_draws as f64) as usize);
         match self {
             Self::IndexAtOne => true,
+            Self::Saturated { efficiency } => {
+                draws >= MIN_DRAWS_TO_GIVE_UP && efficiency * (max_draws as f64) < MIN_ESS
+            }
             Self::Stuck {
                 draws, is_outside, ..
             } => *is_outside && *draws >= fatal,
@@ -68,6 +79,21 @@ impl Fit<'_> {
             self.problem.spec.model.index,
             FixedOrUniform::Uniform([1.0, _])
         )
+    }
+
+    /// Whether each location has one row, and each row a loss of an unknown number of claims. A row with no loss,
+    /// a second row or a count would each show how much of the variation is noise.
+    pub(super) fn is_saturated(&self) -> bool {
+        let Problem { spec, data, .. } = self.problem;
+        let has_one_row_each =
+            |locations: &Locations| locations.list.len() as u64 >= data.rows_used;
+        spec.data.claim_count.is_none()
+            && data.positive_rows == data.rows_used
+            && self
+                .problem
+                .locations
+                .as_ref()
+                .is_some_and(has_one_row_each)
     }
 
     /// Whether a chain has run to ξ = 1 on multiples of one amount, from where it cannot return.
@@ -110,6 +136,11 @@ impl Fit<'_> {
                 .any(|(id, chains)| *id == ParameterId::Index && has_collapsed(chains, ceiling))
         {
             return Some(Obstacle::IndexAtOne);
+        }
+        if let (true, Some(ess)) = (self.is_saturated(), self.state.least_ess) {
+            return Some(Obstacle::Saturated {
+                efficiency: ess / self.store.draws() as f64,
+            });
         }
         // ξ comes after the coefficients, and is the likelier cause where both show it.
         let stuck = || {

@@ -12,7 +12,9 @@ use tweedfield_input::Grouping;
 use tweedfield_numerics::diagnostics::Summariser;
 use tweedfield_sampler::{Reported, Role};
 
-use super::{Fit, balance, bounds, convergence, effects, findings, monitored, priors, selection};
+use super::{
+    Fit, advice, balance, bounds, convergence, effects, findings, monitored, priors, selection,
+};
 
 /// A chain whose parameter keeps one value for this many draws is stuck, and not just unlucky.
 const MIN_DRAWS_TO_BE_STUCK: usize = 50;
@@ -126,6 +128,11 @@ impl Fit<'_> {
         }
         if !converged {
             warnings.push(self.advice(&estimated));
+        } else if self.is_saturated() {
+            warnings.push(format!(
+                "the chains may have missed a part of the posterior: {}",
+                advice::SATURATION
+            ));
         }
         let mut record = Record {
             format_version: format_version(&spec, &self.problem.layout),

@@ -10,7 +10,7 @@ use tweedfield_common::locations::Locations;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::Dataset;
-use tweedfield_sampler::{check_kernel, check_process};
+use tweedfield_sampler::{check_kernel, check_process, table_bytes};
 
 /// The program, the readers' buffers and the shards being built.
 const FIXED_BYTES: f64 = 150e6;
@@ -141,9 +141,9 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
     };
     let draw_bytes = |draws: usize| 8.0 * size * chains * draws as f64;
     let mut parts = vec![
-        // Each chain holds a precision matrix, and they share at least one more.
+        // The anchor needs a few precision matrices, and each chain may hold its own.
         Part {
-            least: 8.0 * size * size * (1.0 + chains),
+            least: 8.0 * size * size * 4.0,
             most: 8.0 * size * size * (10.0 + 4.0 * chains),
             remedy: "use fewer levels, terms or `chains`",
         },
@@ -173,9 +173,14 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
             .ok()
             .flatten()
             .unwrap_or(0) as f64;
+        parts.push(Part {
+            least: 0.0,
+            most: table_bytes(spatial, locations.list.len(), dense_nodes > 0.0) as f64,
+            remedy: "narrow `decay`, or use fewer `neighbors` or locations",
+        });
         // Each chain holds a factor of the covariance, and a second while it tries a move.
         parts.push(Part {
-            least: 8.0 * fields * dense_nodes * dense_nodes * chains,
+            least: 4.0 * fields * dense_nodes * dense_nodes * chains,
             most: 8.0 * (1.0 + fields) * dense_nodes * nodes * chains,
             remedy: "set `approximation = \"vecchia\"` under [spatial]",
         });

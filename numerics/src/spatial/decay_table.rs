@@ -7,29 +7,20 @@
 use std::array::from_fn;
 use std::sync::{Arc, OnceLock};
 
+use super::knot::{Knot, ORDER, blend};
 use super::{Covariance, Graph, Point, Triangular};
 use crate::dense::Cholesky;
-use crate::vector::{self, fma};
-use crate::vectorized;
 
 /// Of the knots, in log φ_s.
 const SPACING: f64 = 0.25;
-/// The knots that each polynomial goes through.
-const ORDER: usize = 6;
 
 pub struct DecayTable {
     smoothness: f64,
     /// log φ_s at the first knot.
     first: f64,
     /// Each is filled when it is first needed, at σ² = 1. `None` is a numerical failure.
-    roots: Vec<OnceLock<Option<Root>>>,
+    roots: Vec<OnceLock<Option<Knot>>>,
     dense_factors: Vec<OnceLock<Option<Cholesky>>>,
-}
-
-struct Root {
-    log_diagonal: Vec<f64>,
-    /// Its entries, over their row's diagonal. Their rounding is far below the polynomial's error.
-    weights: Vec<f32>,
 }
 
 impl DecayTable {
@@ -86,32 +77,9 @@ impl DecayTable {
         points: &[Point],
         graph: &Arc<Graph>,
     ) -> Option<Triangular> {
-        let fill = |covariance: Covariance| {
-            let mut root = covariance.vecchia_factor(points, graph)?;
-            let inverse: Vec<f64> = root.diagonal.iter().map(|d| d.recip()).collect();
-            scale_rows(&mut root.entries, graph, &inverse);
-            vector::logarithms(&mut root.diagonal, 1.0);
-            Some(Root {
-                log_diagonal: root.diagonal,
-                weights: root.entries.iter().map(|&entry| entry as f32).collect(),
-            })
-        };
+        let fill = |covariance: Covariance| covariance.vecchia_factor(points, graph).map(Knot::new);
         let (knots, shares) = self.around(decay, &self.roots, fill)?;
-        let mut diagonal = blend(knots.map(|knot| &knot.log_diagonal[..]), shares);
-        let log_sd = 0.5 * variance.ln();
-        diagonal.iter_mut().for_each(|log| *log -= log_sd);
-        // Its square must be finite too.
-        if !diagonal.iter().all(|log| log.abs() < 350.0) {
-            return None;
-        }
-        vector::exponentiate(&mut diagonal, 1.0);
-        let mut entries = blend_single(knots.map(|knot| &knot.weights[..]), shares);
-        scale_rows(&mut entries, graph, &diagonal);
-        Some(Triangular {
-            graph: Arc::clone(graph),
-            diagonal,
-            entries,
-        })
+        Knot::blend(knots, shares, -0.5 * variance.ln())
     }
 
     /// As [`Covariance::dense_factor`]. Every call must have the same points.
@@ -123,47 +91,10 @@ impl DecayTable {
     }
 }
 
-#[inline(always)]
-fn blend_with<const FMA: bool, T: Copy + Into<f64>>(
-    knots: [&[T]; ORDER],
-    shares: [f64; ORDER],
-) -> Vec<f64> {
-    let count = knots[0].len();
-    let knots: [&[T]; ORDER] = from_fn(|k| &knots[k][..count]);
-    let mut blended = vec![0.0; count];
-    for (at, entry) in blended.iter_mut().enumerate() {
-        let mut sum = 0.0;
-        for k in 0..ORDER {
-            sum = fma::<FMA>(shares[k], knots[k][at].into(), sum);
-        }
-        *entry = sum;
-    }
-    blended
-}
-
-vectorized! {
-    fn blend(knots: [&[f64]; ORDER], shares: [f64; ORDER]) -> Vec<f64> {
-        blend_with::<FMA, _>(knots, shares)
-    }
-}
-
-vectorized! {
-    fn blend_single(knots: [&[f32]; ORDER], shares: [f64; ORDER]) -> Vec<f64> {
-        blend_with::<FMA, _>(knots, shares)
-    }
-}
-
-fn scale_rows(entries: &mut [f64], graph: &Graph, scales: &[f64]) {
-    for (row, scale) in scales.iter().enumerate() {
-        entries[graph.links(row)]
-            .iter_mut()
-            .for_each(|entry| *entry *= scale);
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::vector;
 
     #[test]
     fn the_table_gives_the_log_density_of_each_exact_factor() {

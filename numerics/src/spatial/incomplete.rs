@@ -10,7 +10,8 @@
 
 use std::sync::Arc;
 
-use super::{Graph, Triangular};
+use super::Graph;
+use super::triangular::{Triangular, with_weights};
 
 /// Two of a point's parents, by their places in its list, and the link between them.
 struct Pair {
@@ -64,6 +65,15 @@ impl Elimination {
 
     /// Each of `prior`'s rows must use a prefix of this graph's parents. `curvature` is D, at least 0.
     pub fn factor(&self, prior: &Triangular, curvature: &[f64]) -> Triangular {
+        with_weights!(prior, |weights| self.eliminate(prior, weights, curvature))
+    }
+
+    fn eliminate<T: Copy + Into<f64>>(
+        &self,
+        prior: &Triangular,
+        weights: &[T],
+        curvature: &[f64],
+    ) -> Triangular {
         let graph = &self.graph;
         // S stands in these until its row is reached, and V afterwards.
         let mut diagonal = curvature.to_vec();
@@ -76,14 +86,16 @@ impl Elimination {
             let pivot = (prior_pivot * prior_pivot + diagonal[point].max(curvature[point])).sqrt();
             diagonal[point] = pivot;
 
-            let prior_row = &prior.entries[prior.graph.links(point)];
+            let prior_row = &weights[prior.graph.links(point)];
             let mut prior_sum = 0.0;
             let mut sum = 0.0;
             let inverse = pivot.recip();
             slots.clear();
             slots.extend(entries[graph.links(point)].iter_mut().enumerate().map(
                 |(slot, entry)| {
-                    let r = prior_row.get(slot).copied().unwrap_or(0.0);
+                    let r = prior_row
+                        .get(slot)
+                        .map_or(0.0, |&weight| prior_pivot * weight.into());
                     *entry = (prior_pivot * r + *entry) * inverse;
                     prior_sum += r;
                     sum += *entry;
@@ -105,10 +117,6 @@ impl Elimination {
                 diagonal[parent as usize] += r * prior_sum - v * sum - kept;
             }
         }
-        Triangular {
-            graph: Arc::clone(graph),
-            diagonal,
-            entries,
-        }
+        Triangular::new(graph, diagonal, entries)
     }
 }

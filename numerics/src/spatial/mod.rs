@@ -3,7 +3,9 @@
 mod decay_table;
 mod graph;
 mod incomplete;
+mod knot;
 mod matern;
+mod patch;
 mod triangular;
 mod vecchia;
 
@@ -11,6 +13,7 @@ pub use decay_table::DecayTable;
 pub use graph::{Graph, max_min_order};
 pub use incomplete::Elimination;
 pub use matern::Covariance;
+pub use patch::Patch;
 pub use triangular::Triangular;
 
 /// A place, in a space whose Euclidean distance is the model's.

@@ -23,11 +23,8 @@ impl Covariance {
     /// to rounding.
     pub fn vecchia_factor(&self, points: &[Point], graph: &Arc<Graph>) -> Option<Triangular> {
         let kernel = Kernel::new(*self);
-        let mut root = Triangular {
-            graph: Arc::clone(graph),
-            diagonal: Vec::with_capacity(graph.size()),
-            entries: Vec::with_capacity(graph.link_count()),
-        };
+        let mut diagonal = Vec::with_capacity(graph.size());
+        let mut entries = Vec::with_capacity(graph.link_count());
         let mut places = Vec::new();
         let mut matrix = Vec::new();
         let mut solution = Vec::new();
@@ -55,18 +52,16 @@ impl Covariance {
             kernel.apply(matrix.as_flattened_mut());
             last_row_of_inverse_factor(&mut matrix, self.diagonal(), &mut solution);
             for (lane, row) in rows.enumerate() {
-                root.diagonal.push(solution[last][lane]);
-                root.entries.extend(
+                diagonal.push(solution[last][lane]);
+                entries.extend(
                     solution[..graph.parents(row).len()]
                         .iter()
                         .map(|slot| slot[lane]),
                 );
             }
         }
-        root.diagonal
-            .iter()
-            .all(|d| d.is_finite() && *d > 0.0)
-            .then_some(root)
+        let is_whole = diagonal.iter().all(|d| d.is_finite() && *d > 0.0);
+        is_whole.then(|| Triangular::new(graph, diagonal, entries))
     }
 }
 

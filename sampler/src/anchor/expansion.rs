@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use tweedfield_common::spec::Kernel;
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::arrowhead::Arrowhead;
+use tweedfield_numerics::spatial::Patch;
 use tweedfield_numerics::vector;
 
 use super::field_mode;
@@ -52,6 +53,8 @@ pub struct Expansion {
     pub score: Vec<f64>,
     /// The diagonal of F_ww.
     pub curvature: Vec<f64>,
+    /// Of the posterior's factors under that curvature, around the anchor's hyperparameters.
+    patches: Vec<Option<Patch>>,
     /// The diagonal of F_uu.
     pub level_curvature: Vec<f64>,
     /// They spare a pass after each move of the field. `None` where G has a low rank, and passes are taken at the field itself.
@@ -211,6 +214,7 @@ impl Expansion {
         Some(Self {
             ridge: Ridge::new(model, &anchor.theta, &whole, &model.prior.holding(&widest))?,
             log_precision: factors.prior().mean_log_precision(),
+            patches: model.terms.patches(&anchor.hyper),
             anchor,
             score,
             curvature: information.curvature,
@@ -226,6 +230,16 @@ impl Expansion {
             prior_directions,
             level_squares,
         })
+    }
+
+    /// A chain's, with only the sparse stand-in of a dense prior.
+    pub fn sparse_factors(&self, model: &Model, hyper: &[f64]) -> Option<Factors> {
+        (model.terms).patched_factors(hyper, &self.curvature, &self.patches)
+    }
+
+    /// A chain's.
+    pub fn factors(&self, model: &Model, hyper: &[f64]) -> Option<Factors> {
+        (model.terms).with_dense(self.sparse_factors(model, hyper)?, hyper)
     }
 
     /// w₀ + G (θ − θ₀): where the field's mode is, to first order.

@@ -203,7 +203,10 @@ pub fn positive_part(model: &Model, mut information: Array2<f64>) -> Option<Arra
     if let Some(slot) = model.likelihood.index_slot() {
         information[(slot, slot)] += MIN_INDEX_PRECISION;
     }
-    let mut positive = Arrowhead::new(&information).made_semidefinite()?.to_dense();
+    let mut positive = Arrowhead::new(&information)
+        .made_semidefinite()?
+        .as_standard_layout()
+        .into_owned();
     positive
         .diag_mut()
         .mapv_inplace(|entry| entry * (1.0 + 1e-12));

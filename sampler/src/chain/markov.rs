@@ -86,7 +86,8 @@ impl Chain {
         let Position { point, reference } = context.position(&state);
         let mut chain = Self {
             pass: (model.likelihood).pass_of(context.order(), &point, reference)?,
-            factors: (model.terms.factors(&state.hyper, &expansion.curvature))
+            factors: expansion
+                .factors(model, &state.hyper)
                 .ok_or_else(breakdown)?,
             state,
             pulls: expansion.prior_directions.at_anchor.clone(),

@@ -62,10 +62,7 @@ pub fn scattered(context: Context, rng: Xoshiro256PlusPlus) -> Result<Chain> {
         let mut state = centre.state.clone();
         vector::add_scaled(&mut state.theta, scale, &theta_move);
         vector::add_scaled(&mut state.hyper, scale, &hyper_move);
-        let Some(factors) = model
-            .terms
-            .sparse_factors(&state.hyper, &expansion.curvature)
-        else {
+        let Some(factors) = expansion.sparse_factors(model, &state.hyper) else {
             continue;
         };
         state.field = expansion.linearised_mode(&state.theta);
@@ -78,11 +75,7 @@ pub fn scattered(context: Context, rng: Xoshiro256PlusPlus) -> Result<Chain> {
         let mut noise = field_move.clone();
         factors.posterior().solve(&mut noise);
         vector::add_scaled(&mut state.field, scale / SCATTER, &noise);
-        if model
-            .terms
-            .factors(&state.hyper, &expansion.curvature)
-            .is_some()
-        {
+        if expansion.factors(model, &state.hyper).is_some() {
             let chain = Chain::new(context, state)?;
             if density(&chain) >= floor - 0.5 * (anchor.field.len() + anchor.levels.len()) as f64 {
                 return Ok(chain);

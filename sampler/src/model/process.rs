@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use tweedfield_common::locations::Locations;
 use tweedfield_common::record::ProcessRecord;
-use tweedfield_common::spec::{Approximation, FixedOrUniform, Spec};
+use tweedfield_common::spec::{Approximation, FixedOrUniform, Spatial, Spec};
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::spatial::{
-    DecayTable, Elimination, Graph, Point, Triangular, distance, max_min_order,
+    DecayTable, Elimination, Graph, Patch, Point, Triangular, distance, max_min_order,
 };
 
 use super::hyperprior::HyperPrior;
@@ -59,6 +59,24 @@ pub fn check_process(spec: &Spec, locations: Option<&Locations>) -> Result<Optio
             "the dense process takes at most {MAX_DENSE_NODES} locations, and the data has {nodes}: set approximation = \"vecchia\""
         ))),
     }
+}
+
+/// The size of each knot of a process's table. `None` if it has no table.
+fn knot_bytes(settings: &Spatial, nodes: usize, is_dense: bool) -> Option<usize> {
+    // A smoother field's conditional variances are too small for the table's error.
+    let is_exponential = !settings.nugget && settings.smoothness == FixedOrUniform::Fixed(0.5);
+    let weights = if is_dense {
+        STAND_IN_NEIGHBORS + nodes
+    } else {
+        settings.neighbors
+    };
+    (is_exponential && nodes > MIN_TABLED_NODES).then_some(nodes * (8 + 4 * weights))
+}
+
+/// The most that a process's table takes, unless the bounds of φ_s are over a million times apart.
+pub fn table_bytes(settings: &Spatial, nodes: usize, is_dense: bool) -> usize {
+    let knots = DecayTable::knot_count([1.0, 1e6]);
+    knot_bytes(settings, nodes, is_dense).map_or(0, |bytes| MAX_TABLE_BYTES.min(knots * bytes))
 }
 
 /// A *node* holds one value of the field. Locations at one point share a node, unless the nugget
@@ -121,14 +139,9 @@ impl Process {
             without_map: Vec::new(),
             tie: None,
         };
-        // A smoother field's conditional variances are too small for the table's error.
         let bounds = hyperprior.decay.bounds();
-        let knot_bytes =
-            points.len() * (8 + 4 * neighbors + 4 * usize::from(is_dense) * points.len());
-        let is_tabled = !settings.nugget
-            && settings.smoothness == FixedOrUniform::Fixed(0.5)
-            && points.len() > MIN_TABLED_NODES
-            && knot_bytes * DecayTable::knot_count(bounds) < MAX_TABLE_BYTES;
+        let is_tabled = knot_bytes(settings, points.len(), is_dense)
+            .is_some_and(|bytes| bytes * DecayTable::knot_count(bounds) < MAX_TABLE_BYTES);
         Ok(Some(Self {
             table: is_tabled.then(|| DecayTable::new(0.5, bounds)),
             points,
@@ -146,24 +159,30 @@ impl Process {
         self.points.len()
     }
 
+    /// For a process whose roots come from a table. The others have factors that are too sensitive.
+    pub fn patch(&self, hyper: &[f64]) -> Option<Patch> {
+        let covariance = self.hyperprior.covariance(hyper);
+        (self.table.as_ref()).map(|_| Patch::new([covariance.variance, covariance.decay]))
+    }
+
     /// The Vecchia prior at these hyperparameters, and the factor V of the posterior for this curvature
-    /// of the likelihood. `None` is a numerical failure.
+    /// of the likelihood. A `patch` serves one curvature only. `None` is a numerical failure.
     pub fn sparse_factors(
         &self,
         hyper: &[f64],
         curvature: &[f64],
+        patch: Option<&Patch>,
     ) -> Option<(Precision, Triangular)> {
         let covariance = self.hyperprior.covariance(hyper);
-        let root = match &self.table {
-            Some(table) => table.root(
-                covariance.variance,
-                covariance.decay,
-                &self.points,
-                &self.graph,
-            )?,
-            None => covariance.vecchia_factor(&self.points, &self.graph)?,
+        let at = [covariance.variance, covariance.decay];
+        let root_at = |[variance, decay]: [f64; 2]| match &self.table {
+            Some(table) => table.root(variance, decay, &self.points, &self.graph),
+            None => covariance.vecchia_factor(&self.points, &self.graph),
         };
-        let posterior = self.elimination.factor(&root, curvature);
+        let root = root_at(at)?;
+        let eliminate = |at| Some(self.elimination.factor(&root_at(at)?, curvature));
+        let posterior = (patch.and_then(|patch| patch.factor(at, eliminate)))
+            .unwrap_or_else(|| self.elimination.factor(&root, curvature));
         Some((Precision::sparse(root), posterior))
     }
 

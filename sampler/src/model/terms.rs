@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use tweedfield_numerics::spatial::Triangular;
+use tweedfield_numerics::spatial::{Patch, Triangular};
 use tweedfield_numerics::vector;
 
 use super::chart::Chart;
@@ -89,9 +89,30 @@ impl GaussianTerms {
 
     /// As [`Self::factors`], but a dense prior has only its sparse stand-in.
     pub fn sparse_factors(&self, hyper: &[f64], curvature: &[f64]) -> Option<Factors> {
-        let block = |term: &GaussianTerm| {
-            let (sparse, posterior) = (term.process)
-                .sparse_factors(&hyper[term.hyper.clone()], &curvature[term.effects.clone()])?;
+        self.patched_factors(hyper, curvature, &[])
+    }
+
+    /// For each term, around these hyperparameters.
+    pub fn patches(&self, hyper: &[f64]) -> Vec<Option<Patch>> {
+        (self
+            .iter()
+            .map(|term| term.process.patch(&hyper[term.hyper.clone()])))
+        .collect()
+    }
+
+    /// The same, from patches that have seen no other curvature.
+    pub fn patched_factors(
+        &self,
+        hyper: &[f64],
+        curvature: &[f64],
+        patches: &[Option<Patch>],
+    ) -> Option<Factors> {
+        let block = |(k, term): (usize, &GaussianTerm)| {
+            let (sparse, posterior) = term.process.sparse_factors(
+                &hyper[term.hyper.clone()],
+                &curvature[term.effects.clone()],
+                patches.get(k).and_then(Option::as_ref),
+            )?;
             Some(Block {
                 effects: term.effects.clone(),
                 sparse,
@@ -99,7 +120,11 @@ impl GaussianTerms {
                 posterior,
             })
         };
-        self.iter().map(block).collect::<Option<_>>().map(Factors)
+        self.iter()
+            .enumerate()
+            .map(block)
+            .collect::<Option<_>>()
+            .map(Factors)
     }
 
     /// Adds the exact prior of each term that is dense.

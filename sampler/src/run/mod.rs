@@ -7,6 +7,7 @@ mod part;
 pub mod probe;
 pub mod report;
 pub mod sampler;
+mod stragglers;
 mod teams;
 mod tie;
 mod warmup;

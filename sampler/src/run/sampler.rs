@@ -17,7 +17,7 @@ use super::part::{Part, PartState, another_model};
 use super::report::{self, Draw};
 use super::teams::Teams;
 use super::warmup::Warmup;
-use super::{monitored, tie, weights};
+use super::{monitored, stragglers, tie, weights};
 use crate::anchor::expansion::Anchor;
 use crate::chain::markov::{Chain, Context, PassSeconds};
 use crate::chain::schedule::Stage;
@@ -161,6 +161,7 @@ impl<'a> Sampler<'a> {
             },
         )?;
         if self.warmup.left_in_window() == 0 && !self.warmup.is_over() {
+            stragglers::gather(&mut self.chains, &mut self.warmup.traces, &contexts);
             self.move_anchors()?;
             self.warmup.next_window();
             self.restart_tuning();

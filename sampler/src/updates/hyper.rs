@@ -31,7 +31,7 @@ pub fn update(chain: &mut Chain, context: Context) -> bool {
             chain.state.accept(update, f64::NEG_INFINITY);
             continue;
         };
-        let Some(factors) = terms.sparse_factors(&proposal, &context.expansion.curvature) else {
+        let Some(factors) = context.expansion.sparse_factors(context.model, &proposal) else {
             chain.state.accept(update, f64::NAN);
             continue;
         };

@@ -181,7 +181,6 @@ fn draw_variance(
     prior: GammaPrior,
     slot: usize,
 ) {
-    let terms = &context.model.terms;
     let state = &mut chain.state;
     let white = chain.factors.prior().whiten(&state.field);
     let quadratic = state.hyper[slot].exp() * vector::squared_norm(&white[term.effects.clone()]);
@@ -189,7 +188,7 @@ fn draw_variance(
     let rate = prior.rate + 0.5 * quadratic;
     let mut hyper = state.hyper.clone();
     hyper[slot] = shrinkage::inverse_gamma(&mut state.rng, shape, rate).map_or(f64::NAN, f64::ln);
-    let factors = terms.factors(&hyper, &context.expansion.curvature);
+    let factors = context.expansion.factors(context.model, &hyper);
     state.tuning.record(
         Update::Variance,
         if factors.is_some() { 0.0 } else { f64::NAN },
@@ -211,7 +210,7 @@ fn walk_hyper(
     let mut hyper = state.hyper.clone();
     hyper[slot] +=
         state.tuning.size(update) * state.normals(1)[0] / (term.effects.len() as f64).sqrt();
-    let factors = terms.factors(&hyper, &context.expansion.curvature);
+    let factors = context.expansion.factors(context.model, &hyper);
     let density = |hyper: &[f64], factors: &Factors| {
         terms.hyper_log_density(hyper) + factors.prior().log_density(&state.field)
     };
