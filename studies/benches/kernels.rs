@@ -13,6 +13,10 @@ use tweedfield_input::Sources;
 use tweedfield_sampler::Sampler;
 use tweedfield_synthetic::{Format, Portfolio};
 
+/// The one that the program itself uses.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn measure(criterion: &mut Criterion, name: &str, path: &Path) -> Result<()> {
     let spec = Spec::read(path)?;
     let sources = |_: &Path| Sources::local(&spec, path.parent().unwrap_or(path));

@@ -5,6 +5,10 @@ use std::process::ExitCode;
 use clap::Parser;
 use tweedfield_studies::calibration::{FULL_REPLICATES, calibrate, report, settings};
 
+/// The one that the program itself uses.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[derive(Parser)]
 struct Arguments {
     #[arg(long, default_value_t = FULL_REPLICATES)]

@@ -7,6 +7,10 @@ use tweedfield_common::spec::Spec;
 use tweedfield_studies::simulated_workers::Trace;
 use tweedfield_synthetic::{Format, Portfolio};
 
+/// The one that the program itself uses.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[derive(Parser)]
 struct Arguments {
     #[arg(long, default_value_t = 100_000_000)]

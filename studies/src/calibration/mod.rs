@@ -83,17 +83,14 @@ fn ranks(setting: &Setting, given: &Given, replicate: usize) -> Result<Truth> {
     let run = world.fit(folder.path(), seed)?;
 
     let draws = run.draws()?;
-    // So few locations come in one block.
-    let [whole, frequency] = [run.field()?, run.frequency_field()?]
-        .map(|blocks| blocks.and_then(|mut blocks| blocks.next()).transpose());
-    let mut fields = Vec::new();
-    if let Some(whole) = whole? {
-        if let Some(frequency) = frequency? {
-            fields.push((SubModel::Severity, &whole - &frequency));
-            fields.push((SubModel::Frequency, frequency));
+    let [whole, frequency] = [run.field()?, run.frequency_field()?].map(|blocks| {
+        let mut by_location: Vec<Vec<f32>> = Vec::new();
+        for block in blocks.into_iter().flatten() {
+            by_location.extend(block?.rows().into_iter().map(|row| row.to_vec()));
         }
-        fields.push((SubModel::Mean, whole));
-    }
+        Result::Ok(by_location)
+    });
+    let (whole, frequency) = (whole?, frequency?);
     let levels = match run.design()?.design.groupings.is_empty() {
         true => None,
         false => run.levels()?.next_named()?,
@@ -106,9 +103,14 @@ fn ranks(setting: &Setting, given: &Given, replicate: usize) -> Result<Truth> {
             .zip(&draws.columns)
             .map(|(id, column)| (id.to_string(), column[index]))
             .collect();
-        for (sub_model, field) in &fields {
-            let named = |(at, &w)| (places::effect_name(*sub_model, at), f64::from(w));
-            values.extend(field.column(index).iter().enumerate().map(named));
+        for (at, draws) in whole.iter().enumerate() {
+            let mut add =
+                |sub_model, w: f32| values.insert(places::effect_name(sub_model, at), w.into());
+            add(SubModel::Mean, draws[index]);
+            if let Some(frequency) = frequency.get(at) {
+                add(SubModel::Frequency, frequency[index]);
+                add(SubModel::Severity, draws[index] - frequency[index]);
+            }
         }
         if let Some((names, levels)) = &levels {
             let effects = levels.column(index).mapv(f64::from);
