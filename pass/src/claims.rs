@@ -68,8 +68,14 @@ pub(super) fn pass(shard: &ShardData, counts: &[f64]) -> Vec<f64> {
     moments.add(&shard.losses, 0..counts.len(), counts.as_chunks().0);
     // Positive floats are ordered as their bits are.
     let mut rows_by_count = BTreeMap::<u64, f64>::new();
-    for run in counts.chunk_by(|a, b| a == b) {
-        *rows_by_count.entry(run[0].to_bits()).or_default() += run.len() as f64;
+    let mut others = 0;
+    for count in counts.iter().filter(|&&count| count != 1.0) {
+        *rows_by_count.entry(count.to_bits()).or_default() += 1.0;
+        others += 1;
+    }
+    // Most rows have one claim, and need no search.
+    if others < counts.len() {
+        rows_by_count.insert(1f64.to_bits(), (counts.len() - others) as f64);
     }
     let histogram: Vec<[f64; 2]> = rows_by_count
         .into_iter()

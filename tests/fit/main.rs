@@ -14,3 +14,4 @@ mod priors;
 mod reference;
 mod smooths;
 mod support;
+mod thin_data;

@@ -76,6 +76,7 @@ fn an_interrupted_fit_of_each_format_resumes() {
         ("fit-1-standardised", 75),
         ("fit-2", 50),
         ("fit-3", 50),
+        ("fit-4", 50),
     ] {
         let folder = tempfile::tempdir().unwrap();
         copy(

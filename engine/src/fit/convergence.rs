@@ -38,7 +38,7 @@ impl Standard {
     }
 
     /// 1 at the limit, and more the further it is missed.
-    fn shortfall(self, diagnostics: &Diagnostics) -> f64 {
+    pub fn shortfall(self, diagnostics: &Diagnostics) -> f64 {
         ((diagnostics.r_hat - 1.0) / (self.max_r_hat - 1.0)).max(MIN_ESS / self.ess(diagnostics))
     }
 }

@@ -11,6 +11,7 @@ mod obstacle;
 mod priors;
 mod results;
 mod selection;
+mod stopping;
 mod store;
 
 use std::ops::Range;
@@ -19,15 +20,14 @@ use std::time::Instant;
 
 use effects::Effects;
 use monitored::Monitored;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use store::DrawStore;
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
 use tweedfield_common::record::Timings;
 use tweedfield_common::{Error, Result};
-use tweedfield_numerics::diagnostics::{Diagnostics, Summariser, Summary};
-use tweedfield_sampler::{Role, Sampler, SamplerState};
+use tweedfield_numerics::diagnostics::Summary;
+use tweedfield_sampler::{Sampler, SamplerState};
 
 use crate::progress::{Progress, State};
 
@@ -63,6 +63,9 @@ struct FitState {
     least_ess: Option<f64>,
     #[serde(default)]
     monitored: Monitored,
+    /// Those that fell short at the last check. They decide when the next one is, so they are stored.
+    #[serde(default)]
+    suspect_parameters: Vec<usize>,
     timings: Timings,
 }
 
@@ -111,6 +114,7 @@ impl<'a> Fit<'a> {
             worst_r_hat: None,
             least_ess: None,
             monitored: Monitored::default(),
+            suspect_parameters: Vec::new(),
             timings: Timings {
                 loading: problem.load_seconds,
                 mode_search: started.elapsed().as_secs_f64(),
@@ -269,79 +273,5 @@ impl<'a> Fit<'a> {
             self.state.timings.diagnostics += started.elapsed().as_secs_f64();
         }
         Ok(())
-    }
-
-    /// Whether no number of draws up to `max_draws` can converge.
-    fn is_in_vain(&self) -> bool {
-        let max_draws = self.problem.spec.sampler.max_draws;
-        self.obstacle(&self.sampler.reported())
-            .is_some_and(|obstacle| obstacle.is_final(self.store.draws(), max_draws))
-    }
-
-    /// If not, plans the next check.
-    fn has_converged(&mut self) -> Result<bool> {
-        let draws = self.store.draws();
-        let reported = self.sampler.reported();
-        let summariser = Summariser::new(self.store.chains(), draws);
-        let store = &self.store;
-        let estimated = reported
-            .par_iter()
-            .enumerate()
-            .filter(|(_, parameter)| parameter.role != Role::Fixed);
-        let mut all: Vec<Diagnostics> = estimated
-            .map(|(index, _)| summariser.diagnostics(&store.parameter(index).concat()))
-            .collect();
-        all.extend((self.state.monitored.summaries()).map(|summary| summary.diagnostics));
-        let least_ess = all
-            .iter()
-            .map(|diagnostics| convergence::PARAMETER.ess(diagnostics))
-            .fold(f64::INFINITY, f64::min);
-        let worst_r_hat = all
-            .iter()
-            .map(|diagnostics| diagnostics.r_hat)
-            .fold(f64::NAN, f64::max);
-        [self.state.worst_r_hat, self.state.least_ess] =
-            [worst_r_hat, least_ess].map(|figure| figure.is_finite().then_some(figure));
-
-        let parameters_pass = all
-            .iter()
-            .all(|diagnostics| convergence::PARAMETER.is_met(diagnostics))
-            && self.stuck(&reported).is_none();
-        if parameters_pass && self.effects_have_converged(&summariser)? {
-            return Ok(true);
-        }
-        // ESS grows in proportion to the draws, but an early estimate of it is rough.
-        let growth = (convergence::MIN_ESS / least_ess).clamp(1.1, 1.5);
-        self.state.planned = ((draws as f64 * growth) as usize)
-            .next_multiple_of(ROUND)
-            .min(self.problem.spec.sampler.max_draws);
-        Ok(false)
-    }
-
-    fn effects_have_converged(&mut self, summariser: &Summariser) -> Result<bool> {
-        const MAX_SUSPECTS: usize = 64;
-        self.store.flush()?;
-        let falls_short = |summary: &Summary| !convergence::FIELD.is_met(&summary.diagnostics);
-        for effect in self.suspects.iter().map(|&at| self.effects.summarised(at)) {
-            if effects::summarise(&self.store, summariser, effect..effect + 1)?
-                .iter()
-                .any(falls_short)
-            {
-                return Ok(false);
-            }
-        }
-        let summaries = self.effects.summaries(&self.store, summariser)?;
-        self.suspects = (0..summaries.len())
-            .filter(|&at| falls_short(&summaries[at]))
-            .collect();
-        self.suspects.sort_by(|&a, &b| {
-            summaries[a]
-                .diagnostics
-                .ess_bulk
-                .total_cmp(&summaries[b].diagnostics.ess_bulk)
-        });
-        self.suspects.truncate(MAX_SUSPECTS);
-        self.effect_summaries = self.suspects.is_empty().then_some(summaries);
-        Ok(self.suspects.is_empty())
     }
 }

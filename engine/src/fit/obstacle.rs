@@ -137,10 +137,10 @@ impl Fit<'_> {
         {
             return Some(Obstacle::IndexAtOne);
         }
-        if let (true, Some(ess)) = (self.is_saturated(), self.state.least_ess) {
-            return Some(Obstacle::Saturated {
-                efficiency: ess / self.store.draws() as f64,
-            });
+        if self.is_saturated() {
+            // A run with `draws` is never checked on its way, and never stops early.
+            let efficiency = self.state.least_ess.unwrap_or(0.0) / self.store.draws() as f64;
+            return Some(Obstacle::Saturated { efficiency });
         }
         // ξ comes after the coefficients, and is the likelier cause where both show it.
         let stuck = || {

@@ -88,6 +88,24 @@ fn results_depend_on_neither_threads_nor_restarts() {
     }
 }
 
+/// Five chains make a full team and a team of one.
+#[test]
+fn nor_do_they_where_the_chains_step_together_with_no_gradient() {
+    let settings = "[spatial]\nxy = ['x', 'y']\n[selection]\n[sampler]\nchains = 5\ndraws = 30";
+    let table = Table::new(settings, &[Factor(3), Continuous], 30_000);
+    assert_repeatable(&table);
+    let likelihood = table.likelihood();
+    let scratch = tempfile::tempdir().unwrap();
+    let mut fit = Fit::start(&table.problem, &likelihood, scratch.path()).unwrap();
+    while !fit.is_finished() {
+        fit.advance().unwrap();
+    }
+    let state: serde_json::Value =
+        serde_json::from_slice(&fit.checkpoint().unwrap().state).unwrap();
+    let stepping = state["sampler"]["plan"]["stepping"].as_str().unwrap();
+    assert!(["value_only", "ahead"].contains(&stepping), "{stepping}");
+}
+
 #[test]
 fn nor_do_they_with_smooths_and_credibility_terms() {
     for settings in [

@@ -122,7 +122,7 @@ fn a_mistake_is_pointed_at() {
         ("cut(a)", 1, "needs breaks"),
         ("cut(a, c(1, 1))", 1, "twice"),
         ("cut(a, 3, labels = c('x'))", 1, "3 different labels"),
-        ("cut(a, seq(0, 1, 0))", 8, "at most 1000"),
+        ("cut(a, seq(0, 1, 0))", 8, "at most 2000"),
         ("C(a, Treatment('x'))", 6, "`model.base_levels`"),
         ("a:offset(b)", 2, "cannot be crossed"),
         ("a - offset(b)", 5, "offset(-x)"),

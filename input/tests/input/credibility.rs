@@ -201,7 +201,7 @@ fn a_hundred_thousand_levels_need_no_table_of_their_combinations() {
         .into_iter()
         .flat_map(|mut rows| rows.levels.remove(0));
     assert!(levels.eq((0..count + 10).map(|at| (at * 7 % count) as u32)));
-    Case::new(&text, "C(a)").refused(&["limit of 1,000 levels", "write (1 | a)"]);
+    Case::new(&text, "C(a)").refused(&["limit of 2,000 levels", "write (1 | a)"]);
 }
 
 proptest! {

@@ -32,20 +32,20 @@ fn columns() {
 
 #[test]
 fn levels() {
-    let text = table("y,id,x", 1001, |at| format!("{},P{at},{at}", at % 2));
-    Case::new(&text, "id").refused(&["`id` is past the limit of 1,000 levels", "\"P0\""]);
-    Case::new(&text, "C(x)").refused(&["`x` is past the limit of 1,000 levels"]);
+    let text = table("y,id,x", 2001, |at| format!("{},P{at},{at}", at % 2));
+    Case::new(&text, "id").refused(&["`id` is past the limit of 2,000 levels", "\"P0\""]);
+    Case::new(&text, "C(x)").refused(&["`x` is past the limit of 2,000 levels"]);
 }
 
 #[test]
 fn coefficients() {
-    let text = table("y,a,b", 1600, |at| {
-        format!("{},a{},b{}", at % 3, at % 40, at / 40)
+    let text = table("y,a,b", 2500, |at| {
+        format!("{},a{},b{}", at % 3, at % 50, at / 50)
     });
     Case::new(text, "a*b").refused(&[
-        "`model.mean` has 1,600 coefficients",
-        "limit of 1,000",
-        "`a:b`, has 1,521",
+        "`model.mean` has 2,500 coefficients",
+        "limit of 2,000",
+        "`a:b`, has 2,401",
     ]);
 }
 

@@ -111,9 +111,7 @@ impl Summariser {
             .chunks(self.draws)
             .flat_map(|chain| [&chain[..half], &chain[self.draws - half..]]);
         let values = halves.collect::<Vec<_>>().concat();
-        let mut keyed: Vec<(u64, u32)> = values.iter().map(|&x| sort_key(x)).zip(0..).collect();
-        keyed.sort_unstable_by_key(|pair| pair.0);
-        let order: Vec<u32> = keyed.into_iter().map(|pair| pair.1).collect();
+        let order = rising(&values);
         let mut sorted: Vec<f64> = order.iter().map(|&index| values[index as usize]).collect();
         if self.draws % 2 == 1 {
             sorted.extend(all.chunks(self.draws).map(|chain| chain[half]));
@@ -172,6 +170,23 @@ impl Summariser {
     }
 }
 
+/// The indices of `values`, from the least to the greatest.
+fn rising(values: &[f64]) -> Vec<u32> {
+    // Plain integers sort twice as fast as pairs, so each index takes the place of its key's last bits.
+    let mask = values.len().next_power_of_two() as u64 - 1;
+    let mut keyed: Vec<u64> = (values.iter().zip(0..))
+        .map(|(&x, index)| sort_key(x) & !mask | index)
+        .collect();
+    keyed.sort_unstable();
+    for close in keyed
+        .chunk_by_mut(|a, b| a ^ b <= mask)
+        .filter(|close| close.len() > 1)
+    {
+        close.sort_unstable_by_key(|key| sort_key(values[(key & mask) as usize]));
+    }
+    keyed.iter().map(|key| (key & mask) as u32).collect()
+}
+
 /// An integer that sorts as the float does.
 fn sort_key(x: f64) -> u64 {
     let bits = x.to_bits();
@@ -185,12 +200,10 @@ fn sort_key(x: f64) -> u64 {
 /// The sample variance.
 fn variance(values: &[f64]) -> f64 {
     let first = values[0];
-    let mean = values.iter().map(|x| x - first).sum::<f64>() / values.len() as f64;
-    values
-        .iter()
-        .map(|x| (x - first - mean).powi(2))
-        .sum::<f64>()
-        / (values.len() - 1) as f64
+    let mut offsets: Vec<f64> = values.iter().map(|x| x - first).collect();
+    let mean = vector::sum(&offsets) / values.len() as f64;
+    offsets.iter_mut().for_each(|x| *x -= mean);
+    vector::squared_norm(&offsets) / (values.len() - 1) as f64
 }
 
 /// Gelman and Rubin's ratio, for chains of `length`. Chains that are each stuck give infinity.

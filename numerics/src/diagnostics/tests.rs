@@ -120,3 +120,20 @@ fn the_map_is_the_top_of_the_kernel_density() {
         .fold(0.0, f64::max);
     assert!(density(map) > 0.9995 * top);
 }
+
+#[test]
+fn draws_that_differ_only_in_their_last_bits_are_ranked() {
+    let values: Vec<f64> = (0..500u64)
+        .map(|at| {
+            f64::from_bits(1f64.to_bits() + at * at % 1009) * if at % 3 == 0 { -1.0 } else { 1.0 }
+        })
+        .collect();
+    let mut expected = values.clone();
+    expected.sort_by(f64::total_cmp);
+    assert!(
+        rising(&values)
+            .iter()
+            .map(|&at| values[at as usize])
+            .eq(expected)
+    );
+}
