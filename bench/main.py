@@ -121,7 +121,9 @@ class Bench:
     def national(self) -> list[str]:
         spec = self.data.portfolio(10**7, national=True)
         run, others = self.beside_baseline(spec)
-        coverage = f"{run.coverage(spec.with_name('truth.json')):.1%} of the true zip effects covered"
+        coverage = (
+            f"{run.coverage(spec.with_name('truth.json')):.1%} of the true zip effects covered"
+        )
         others.append(("", coverage))
         return [describe(run), *("; ".join(filter(None, c)) for c in zip(*others, strict=True))]
 
@@ -176,7 +178,9 @@ CASES: dict[str, Callable[[Bench], list[str]]] = {
     "continuous": lambda bench: bench.against("GPBoost", bench.data.portfolio(continuous=True)),
     "belgium": lambda bench: bench.against("GPBoost", bench.data.belgium()),
     "levels-400": lambda bench: bench.against("glum", bench.data.hard_problem("levels-400")),
-    "levels-400-spike": lambda bench: bench.against("glum", bench.data.hard_problem("levels-400-spike")),
+    "levels-400-spike": lambda bench: bench.against(
+        "glum", bench.data.hard_problem("levels-400-spike")
+    ),
     "synthetic": Bench.against_numpyro,
     "frequency-severity": Bench.against_m4,
     "workers": Bench.through_workers,
@@ -200,7 +204,9 @@ def main() -> None:
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
     arguments.data.mkdir(parents=True, exist_ok=True)
-    bench = Bench(Datasets(arguments.binary, arguments.data, arguments.reference), arguments.baseline)
+    bench = Bench(
+        Datasets(arguments.binary, arguments.data, arguments.reference), arguments.baseline
+    )
     print("| Case | tweedfield | Against | Result |\n|---|---|---|---|", flush=True)
     for name in arguments.cases or CASES:
         print(f"| {' | '.join([name, *CASES[name](bench)])} |", flush=True)
