@@ -85,7 +85,7 @@ fn a_map_that_can_fit_every_row_is_named_as_the_cause() {
     assert!(is_named("") && !is_named("claim_count = 'claims'"));
 }
 
-/// The likelihood ripples there, and a chain can settle between the ripples.
+/// The likelihood has a narrow mode there, and Newton's search alone finds a broad one at ξ = 1.3.
 #[test]
 fn every_chain_finds_an_index_near_one() {
     let (_folder, data) = policies(600, 5.0, 99.0);

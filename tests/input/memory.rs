@@ -60,7 +60,7 @@ fn a_fit_that_cannot_have_its_memory_is_refused_with_the_amount_and_a_remedy() {
             &refusal,
             &[
                 "not enough memory",
-                "at least 512 MB and up to 1.2 GB",
+                "at least 448 MB and up to 1.2 GB",
                 &allows,
                 "vecchia",
             ],
@@ -83,7 +83,7 @@ fn a_fit_within_its_limit_runs_although_the_upper_estimate_is_beyond_it() {
     assert_mentions(&errors, &["may run out of memory"]);
 }
 
-/// The factors of eight chains take 64 MB, which leaves too little for the program.
+/// The factors of eight chains take 44 MB, which leaves too little for the program.
 #[test]
 fn an_allocation_that_fails_anyway_gets_a_message() {
     let project = project(

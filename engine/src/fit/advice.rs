@@ -16,8 +16,8 @@ const SLOW_EFFICIENCY: f64 = 0.02;
 const MIN_ESS_TO_EXTRAPOLATE: f64 = 20.0;
 /// Fewer draws a chain cannot show slow mixing.
 const MIN_DRAWS: usize = 50;
-/// The shortfall is itself an estimate.
-const MARGIN: f64 = 1.3;
+/// The shortfall is itself an estimate, and at an ESS of just 400 R-hat is as likely over its limit as under.
+const MARGIN: f64 = 2.0;
 /// Shorter than the default warm-up at its shortest.
 const SHORT_WARMUP: usize = 120;
 
@@ -220,12 +220,12 @@ mod tests {
     fn the_draws_advised_follow_the_shortfall() {
         let near = advice("xi", 1.005, 250.0, 20_000);
         assert!(
-            near.contains("nearly there, and about 42000 draws"),
+            near.contains("nearly there, and about 64000 draws"),
             "{near}"
         );
         let short = advice("xi", 1.02, 90.0, 100);
         assert!(
-            short.contains("mix well, but need about 580 draws"),
+            short.contains("mix well, but need about 890 draws"),
             "{short}"
         );
         assert!(advice("xi", f64::NAN, f64::NAN, 2).contains("too few draws"));

@@ -43,6 +43,11 @@ impl Standard {
     }
 }
 
+/// Where all locations are at one point, centring leaves each effect at exactly 0, with nothing to converge.
+pub(super) fn is_nil(mean: f64, sd: Option<f64>) -> bool {
+    mean == 0.0 && sd == Some(0.0)
+}
+
 /// A parameter's standard, its diagnostics and its id.
 fn judged(row: &SummaryRow) -> (Standard, Diagnostics, &ParameterId) {
     let [r_hat, ess_bulk, ess_tail] =

@@ -97,6 +97,7 @@ impl Fit<'_> {
             .enumerate()
             .filter(|row| is_estimated(row.0))
             .map(|row| row.1)
+            .filter(|row| !(row.is_effect() && convergence::is_nil(row.mean, row.sd)))
             .chain(&monitored)
             .collect();
         let (converged, verdict) = convergence::verdict(

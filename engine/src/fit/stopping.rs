@@ -83,7 +83,10 @@ impl Fit<'_> {
 
     fn effects_have_converged(&mut self, summariser: &Summariser) -> Result<bool> {
         self.store.flush()?;
-        let falls_short = |summary: &Summary| !convergence::FIELD.is_met(&summary.diagnostics);
+        let falls_short = |summary: &Summary| {
+            !convergence::is_nil(summary.mean, Some(summary.sd))
+                && !convergence::FIELD.is_met(&summary.diagnostics)
+        };
         for effect in self.suspects.iter().map(|&at| self.effects.summarised(at)) {
             if effects::summarise(&self.store, summariser, effect..effect + 1)?
                 .iter()

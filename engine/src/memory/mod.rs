@@ -173,16 +173,16 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
             .ok()
             .flatten()
             .unwrap_or(0) as f64;
+        let is_dense = dense_nodes > 0.0;
+        // Each chain holds a triangle of the covariance's factor, and a second and a square while it makes another.
         parts.push(Part {
-            least: 0.0,
-            most: table_bytes(spatial, locations.list.len(), dense_nodes > 0.0) as f64,
-            remedy: "narrow `decay`, or use fewer `neighbors` or locations",
-        });
-        // Each chain holds a factor of the covariance, and a second while it tries a move.
-        parts.push(Part {
-            least: 4.0 * fields * dense_nodes * dense_nodes * chains,
-            most: 8.0 * (1.0 + fields) * dense_nodes * nodes * chains,
-            remedy: "set `approximation = \"vecchia\"` under [spatial]",
+            least: dense_nodes * dense_nodes * (4.0 * fields * chains + 12.0),
+            most: dense_nodes * nodes * (4.0 * fields + 12.0) * chains
+                + table_bytes(spatial, locations.list.len(), is_dense) as f64,
+            remedy: match is_dense {
+                true => "set `approximation = \"vecchia\"` under [spatial]",
+                false => "narrow `decay`, or use fewer `neighbors` or locations",
+            },
         });
     }
     parts

@@ -70,7 +70,7 @@ fn a_mistake_is_pointed_at() {
     let message = parse("größe + * b").unwrap_err().to_string();
     let expected = "`model.mean`, at character 9: expected a term, but this follows\n    größe + * b\n            ^";
     assert_eq!(message, expected);
-    let wide = Vec::from_iter((0..70).map(|at| format!("x{at}")));
+    let wide = Vec::from_iter((0..100).map(|at| format!("x{at}")));
     for (typed, place, part) in [
         ("a +", 4, "the formula ends"),
         ("a + log(b", 8, "never closed"),
@@ -133,7 +133,7 @@ fn a_mistake_is_pointed_at() {
         (&format!("I({}a)", "-".repeat(70)), 66, "limit of 64 levels"),
         (&"a+".repeat(40_000), 1, "limit of 65536 bytes"),
         (&wide[..13].join(":"), 38, "limit of 12 variables"),
-        (&format!("({})^2", wide.join("+")), 272, "too many terms"),
+        (&format!("({})^2", wide.join("+")), 392, "too many terms"),
     ] {
         let message = parse(typed).unwrap_err().to_string();
         assert!(

@@ -214,7 +214,8 @@ fn selection_can_keep_a_smooth() {
 fn what_cannot_be_smoothed_is_refused() {
     case("s(g)").refused(&["`s(g)` needs numbers", "\"a:b\"", "(1 | g)"]);
     case("s(0 * x + 7)").refused(&["needs a range of values", "has 7"]);
-    case("s(x, by=z, k=40)").refused(&["1,160 coefficients", "`s(x, by=z, k=40)`, has 1,131"]);
+    case("s(x, by=z, k=40) + s(z, by=x, k=29)")
+        .refused(&["2,319 coefficients", "`s(x, by=z, k=40)`, has 1,131"]);
     for other in [
         "x",
         "g:log1p(x)",

@@ -11,3 +11,4 @@ mod low_rank;
 pub mod mode;
 pub mod prior_directions;
 mod ridge;
+mod ripples;

@@ -11,7 +11,7 @@ use super::expansion::{Anchor, Expansion, breakdown};
 use super::information::{Hessian, Information, positive_part};
 use super::level_mode::LevelFit;
 use super::line_search::backtrack;
-use super::{field_mode, hyper_mode};
+use super::{field_mode, hyper_mode, ripples};
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
 use crate::model::levels::level_precisions;
 use crate::model::pass::Pass;
@@ -33,6 +33,9 @@ pub struct Mode {
 pub fn find_mode(model: &Model, from: Vec<f64>) -> Result<Mode> {
     let precisions = model.prior.precisions(&model.prior.widest());
     let (mut theta, mut pass) = without_field(model, from)?;
+    if let Some(better) = ripples::search(model, &theta, &pass)? {
+        (theta, pass) = without_field(model, better)?;
+    }
     let mut hyper = model.terms.hyper_start();
     let mut hyper_covariance = Array2::zeros((0, 0));
     let mut levels = LevelFit::new(

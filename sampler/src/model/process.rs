@@ -75,8 +75,10 @@ fn knot_bytes(settings: &Spatial, nodes: usize, is_dense: bool) -> Option<usize>
 
 /// The most that a process's table takes, unless the bounds of φ_s are over a million times apart.
 pub fn table_bytes(settings: &Spatial, nodes: usize, is_dense: bool) -> usize {
-    let knots = DecayTable::knot_count([1.0, 1e6]);
-    knot_bytes(settings, nodes, is_dense).map_or(0, |bytes| MAX_TABLE_BYTES.min(knots * bytes))
+    let [fewest, most] = [1.0, 1e6].map(|ratio| DecayTable::knot_count([1.0, ratio]));
+    let bytes =
+        knot_bytes(settings, nodes, is_dense).filter(|bytes| fewest * bytes < MAX_TABLE_BYTES);
+    bytes.map_or(0, |bytes| MAX_TABLE_BYTES.min(most * bytes))
 }
 
 /// A *node* holds one value of the field. Locations at one point share a node, unless the nugget

@@ -212,7 +212,10 @@ pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> P
     let field = likelihood.weighting().whole_field(state.field.clone());
     let by_location = || nodes.iter().map(|&node| field[node]);
     let level = likelihood.mean_predictor().intercept().map_or(0.0, |slot| {
-        let level = by_location().sum::<f64>() / nodes.len().max(1) as f64;
+        // About the first, so that locations at one point get exactly 0.
+        let first = by_location().next().unwrap_or(0.0);
+        let level =
+            first + by_location().map(|w| w - first).sum::<f64>() / nodes.len().max(1) as f64;
         theta[slot] += level + log_loading;
         level
     });
