@@ -8,7 +8,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use crate::dense::{Cholesky, make_semidefinite};
-use crate::vector;
+use crate::vector::{self, short_add_scaled, short_dot};
 
 /// As a share of a diagonal entry.
 const SLIGHT_REPAIR: f64 = 1e-3;
@@ -141,13 +141,15 @@ impl Arrowhead {
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
         let core_x = self.core_of(x);
         let of_row = |row: ndarray::ArrayView1<f64>| {
-            row.as_slice().map_or(f64::NAN, |row| dot(row, &core_x))
+            row.as_slice()
+                .map_or(f64::NAN, |row| short_dot(row, &core_x))
         };
         let mut core: Vec<f64> = self.core.rows().into_iter().map(of_row).collect();
         let mut product = vec![0.0; self.places.len()];
         for (leaf, &slot) in self.leaf_slots.iter().enumerate() {
-            product[slot] = self.leaf_diagonal[leaf] * x[slot] + dot(self.cross(leaf), &core_x);
-            add_scaled(&mut core, x[slot], self.cross(leaf));
+            product[slot] =
+                self.leaf_diagonal[leaf] * x[slot] + short_dot(self.cross(leaf), &core_x);
+            short_add_scaled(&mut core, x[slot], self.cross(leaf));
         }
         self.set_core(&mut product, core);
         product
@@ -229,7 +231,7 @@ impl ArrowFactor {
         let mut core = self.matrix.core_of(x);
         for (slot, pivot, cross) in self.leaves() {
             x[slot] /= pivot;
-            add_scaled(&mut core, -x[slot] / pivot, cross);
+            short_add_scaled(&mut core, -x[slot] / pivot, cross);
         }
         self.core.solve_lower(&mut core);
         self.matrix.set_core(x, core);
@@ -240,7 +242,7 @@ impl ArrowFactor {
         let mut core = self.matrix.core_of(x);
         self.core.solve_upper(&mut core);
         for (slot, pivot, cross) in self.leaves() {
-            x[slot] = (x[slot] - dot(cross, &core) / pivot) / pivot;
+            x[slot] = (x[slot] - short_dot(cross, &core) / pivot) / pivot;
         }
         self.matrix.set_core(x, core);
     }
@@ -255,7 +257,7 @@ impl ArrowFactor {
     pub fn multiply_upper(&self, x: &mut [f64]) {
         let mut core = self.matrix.core_of(x);
         for (slot, pivot, cross) in self.leaves() {
-            x[slot] = pivot * x[slot] + dot(cross, &core) / pivot;
+            x[slot] = pivot * x[slot] + short_dot(cross, &core) / pivot;
         }
         self.core.multiply_upper(&mut core);
         self.matrix.set_core(x, core);
@@ -272,27 +274,6 @@ impl ArrowFactor {
         }
         (self.matrix).set_core(&mut variances, self.core.inverse().diag().to_vec());
         variances
-    }
-}
-
-/// Below this length, choosing the vector instructions takes longer than they save.
-const MIN_VECTOR_LENGTH: usize = 24;
-
-/// [`vector::dot`], for vectors that are often short.
-#[inline]
-pub fn dot(x: &[f64], y: &[f64]) -> f64 {
-    match x.len() < MIN_VECTOR_LENGTH {
-        true => x.iter().zip(y).map(|(x, y)| x * y).sum(),
-        false => vector::dot(x, y),
-    }
-}
-
-/// [`vector::add_scaled`], likewise.
-#[inline]
-pub fn add_scaled(y: &mut [f64], scale: f64, x: &[f64]) {
-    match x.len() < MIN_VECTOR_LENGTH {
-        true => vector::add_scaled_with::<false>(y, scale, x),
-        false => vector::add_scaled(y, scale, x),
     }
 }
 

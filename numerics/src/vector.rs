@@ -148,6 +148,27 @@ vectorized! {
     }
 }
 
+/// Below this length, choosing the vector instructions takes longer than they save.
+const MIN_VECTOR_LENGTH: usize = 24;
+
+/// [`dot`], for vectors that are often short.
+#[inline]
+pub fn short_dot(x: &[f64], y: &[f64]) -> f64 {
+    match x.len() < MIN_VECTOR_LENGTH {
+        true => x.iter().zip(y).map(|(x, y)| x * y).sum(),
+        false => dot(x, y),
+    }
+}
+
+/// [`add_scaled`], likewise.
+#[inline]
+pub fn short_add_scaled(y: &mut [f64], scale: f64, x: &[f64]) {
+    match x.len() < MIN_VECTOR_LENGTH {
+        true => add_scaled_with::<false>(y, scale, x),
+        false => add_scaled(y, scale, x),
+    }
+}
+
 vectorized! {
     /// xᵢ = exp(rate · xᵢ)
     pub fn exponentiate(x: &mut [f64], rate: f64) {

@@ -25,9 +25,11 @@ mod model;
 mod run;
 mod updates;
 
+pub use model::counts::{are_latent as has_latent_counts, chains_ask_alone};
 pub use model::posterior::check_kernel;
 pub use model::process::{check_process, table_bytes};
 pub use run::conflict::Conflict;
+pub use run::part::another_model;
 pub use run::probe::{Evaluation, Probe};
 pub use run::report::{Draw, Reported, Role};
 pub use run::sampler::{Sampler, SamplerState};

@@ -1,7 +1,7 @@
 //! Products of `ndarray` matrices with plain slices, through the vector kernels.
 
 use ndarray::Array2;
-use tweedfield_numerics::{arrowhead, vector};
+use tweedfield_numerics::vector;
 
 /// The rows of a matrix in standard layout.
 pub fn rows(matrix: &Array2<f64>) -> impl Iterator<Item = &[f64]> {
@@ -43,6 +43,6 @@ pub fn add_outer(matrix: &mut Array2<f64>, scale: f64, x: &[f64]) {
         .as_slice_mut()
         .expect("the sampler's matrices are in standard layout");
     for (row, entry) in entries.chunks_mut(x.len().max(1)).zip(x) {
-        arrowhead::add_scaled(row, scale * entry, x);
+        vector::short_add_scaled(row, scale * entry, x);
     }
 }

@@ -13,7 +13,10 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 struct Arguments {
     #[arg(long, default_value_t = FULL_REPLICATES)]
     replicates: usize,
-    /// Show the p-value of each quantity
+    /// Skip this many replicates, to try a suspicion on new ones
+    #[arg(long, default_value_t = 0)]
+    skip: usize,
+    /// Show each quantity's p-value, and its z-scores for a shift, the spread, a skew and the tails
     #[arg(long)]
     each: bool,
     /// The names of the settings to run [default: all]
@@ -33,15 +36,22 @@ fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
     for setting in settings().filter(|setting| {
         arguments.settings.is_empty() || arguments.settings.iter().any(|name| name == setting.name)
     }) {
-        let outcome = calibrate(setting, arguments.replicates)?;
+        let outcome = calibrate(
+            setting,
+            arguments.skip..arguments.skip + arguments.replicates,
+        )?;
         let (name, p) = outcome.least();
         eprintln!(
             "{}: of {} quantities, {name} has the least p, {p:.1e}",
             setting.name,
-            outcome.p_values.len()
+            outcome.departures.len()
         );
-        for (name, p) in outcome.p_values.iter().filter(|_| arguments.each) {
-            eprintln!("  {p:.1e}  {name}");
+        for (name, departure) in outcome.departures.iter().filter(|_| arguments.each) {
+            eprintln!(
+                "  {:.1e}  {:+.1?}  {name}",
+                departure.p_value(),
+                departure.terms
+            );
         }
         outcomes.push(outcome);
     }

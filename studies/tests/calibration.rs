@@ -7,7 +7,7 @@ use tweedfield_studies::calibration::{calibrate, report, settings};
 fn assert_uniform(chosen: &[(&str, usize)]) {
     let outcome = |&(name, replicates): &(&str, usize)| {
         let setting = settings().find(|setting| setting.name == name).unwrap();
-        calibrate(setting, replicates).unwrap()
+        calibrate(setting, 0..replicates).unwrap()
     };
     let (text, uniform) = report(&Vec::from_iter(chosen.iter().map(outcome)));
     assert!(uniform, "{text}");

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::record;
-use tweedfield_common::spec::{Kernel, Spec};
+use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
+use tweedfield_engine::chains_ask_alone;
 use tweedfield_engine::job::{CheckpointPlace, Event, Job};
 use tweedfield_engine::storage::Storage;
 
@@ -34,10 +35,11 @@ impl Execution {
     /// Outlasts every failure that waiting can cure.
     pub fn persist(&self) -> Result<Results> {
         let spec = Spec::parse(&self.record.spec, &self.record.name)?;
-        // A chain that asks by itself blocks a thread while its pass is away.
-        let asks_alone = spec.sampler.kernel == Kernel::Paper
-            || (spec.model.is_frequency_severity() && spec.data.claim_count.is_none());
-        let blocked = if asks_alone { spec.sampler.chains } else { 1 };
+        let blocked = if chains_ask_alone(&spec) {
+            spec.sampler.chains
+        } else {
+            1
+        };
         let pool = rayon::ThreadPoolBuilder::new()
             .thread_name(|_| "chain".into())
             .num_threads(blocked.max(self.runs.context.threads))

@@ -33,7 +33,7 @@ impl Fit<'_> {
                  {COUNT_REMEDY}",
                 on_multiples(unit)
             ),
-            (Some(Obstacle::Saturated { .. }), _) => SATURATION.into(),
+            (Some(obstacle @ Obstacle::Saturated { .. }), _) => finding(obstacle),
             (Some(obstacle), Some(unit)) => format!(
                 "{}, most likely because {}. More draws are unlikely to help: {COUNT_REMEDY}",
                 finding(obstacle),
@@ -57,8 +57,8 @@ impl Fit<'_> {
     /// Latent counts slow the chains where a row with a loss holds several claims.
     fn on_counts(&self) -> &'static str {
         let Problem { spec, data, .. } = self.problem;
-        let are_latent = spec.model.is_frequency_severity() && spec.data.claim_count.is_none();
-        match are_latent && 2 * data.positive_rows > data.rows_used {
+        match tweedfield_sampler::has_latent_counts(spec) && 2 * data.positive_rows > data.rows_used
+        {
             true => {
                 ". Most rows have a loss, so the frequency is hard to tell from the severity: give `claim_count`, or use `mean`"
             }

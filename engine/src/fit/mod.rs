@@ -149,9 +149,7 @@ impl<'a> Fit<'a> {
         }
         let stored: Stored = serde_json::from_slice(state).map_err(unreadable)?;
         if !stored.fit.monitored.fits(problem.spec.sampler.chains) {
-            return Err(Error::Damaged(
-                "the checkpoint belongs to another model".into(),
-            ));
+            return Err(tweedfield_sampler::another_model());
         }
         Self::new(
             problem,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::record::MonitoredRecord;
 use tweedfield_folder::SummaryRow;
-use tweedfield_numerics::diagnostics::{Summariser, Summary};
+use tweedfield_numerics::diagnostics::{Diagnostics, Summariser};
 use tweedfield_sampler::Draw;
 
 /// By parameter, chain and draw. After a checkpoint of format 3 or earlier, only the later draws are here.
@@ -35,17 +35,25 @@ impl Monitored {
         self.0.iter().all(is_whole)
     }
 
-    pub fn summaries(&self) -> impl Iterator<Item = Summary> {
+    /// Each parameter's draws, one chain after another, and what summarises them.
+    fn each(&self) -> impl Iterator<Item = (Summariser, Vec<f64>)> {
         self.0.iter().map(|chains| {
-            let values: Vec<f64> = chains.iter().flatten().map(|&value| value.into()).collect();
-            Summariser::new(chains.len(), chains[0].len()).summary(&values)
+            let values = chains.iter().flatten().map(|&value| value.into());
+            (
+                Summariser::new(chains.len(), chains[0].len()),
+                values.collect(),
+            )
         })
     }
 
+    pub fn diagnostics(&self) -> impl Iterator<Item = Diagnostics> {
+        (self.each()).map(|(summariser, values)| summariser.diagnostics(&values))
+    }
+
     pub fn rows(&self, ids: Vec<ParameterId>) -> Vec<SummaryRow> {
-        let named = ids.into_iter().zip(self.summaries());
+        let named = ids.into_iter().zip(self.each());
         named
-            .map(|(id, summary)| SummaryRow::new(id, &summary))
+            .map(|(id, (summariser, values))| SummaryRow::new(id, &summariser.summary(&values)))
             .collect()
     }
 }

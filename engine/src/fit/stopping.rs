@@ -60,7 +60,9 @@ impl Fit<'_> {
         let suspects = &self.state.suspect_parameters;
         let mut judged = judge(&|at| suspects.contains(&at));
         if judged.iter().all(|(_, own)| PARAMETER.is_met(own)) {
-            judged = judge(&|at| reported[at].role != Role::Fixed);
+            judged.extend(judge(&|at| {
+                reported[at].role != Role::Fixed && !suspects.contains(&at)
+            }));
         }
         judged.sort_by(|a, b| {
             PARAMETER
@@ -69,15 +71,10 @@ impl Fit<'_> {
         });
         let failing = judged.iter().filter(|(_, own)| !PARAMETER.is_met(own));
         self.state.suspect_parameters = failing.map(|&(at, _)| at).take(MAX_SUSPECTS).collect();
-        let monitored = self
-            .state
-            .monitored
-            .summaries()
-            .map(|summary| summary.diagnostics);
         judged
             .into_iter()
             .map(|(_, own)| own)
-            .chain(monitored)
+            .chain(self.state.monitored.diagnostics())
             .collect()
     }
 

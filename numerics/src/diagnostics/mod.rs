@@ -172,7 +172,7 @@ impl Summariser {
 
 /// The indices of `values`, from the least to the greatest.
 fn rising(values: &[f64]) -> Vec<u32> {
-    // Plain integers sort twice as fast as pairs, so each index takes the place of its key's last bits.
+    // Plain integers sort faster than pairs, so each index takes the place of its key's last bits.
     let mask = values.len().next_power_of_two() as u64 - 1;
     let mut keyed: Vec<u64> = (values.iter().zip(0..))
         .map(|(&x, index)| sort_key(x) & !mask | index)

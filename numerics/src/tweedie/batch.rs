@@ -102,7 +102,7 @@ impl BatchNormaliser {
         sums
     }
 
-    /// Sums log W alone, which takes a third of the time.
+    /// Sums log W alone, without its derivatives.
     pub fn exact_value(&mut self, log_peaks: &[f64]) -> f64 {
         let of_block = |log_peaks: &[f64]| {
             polynomial_value(self, log_peaks)

@@ -4,10 +4,10 @@
 //! when φ is within a few percent of that size, and Newton's search settles in a broad mode far below.
 
 use tweedfield_common::Result;
-use tweedfield_common::likelihood::Order;
+use tweedfield_common::likelihood::{LANES, Order};
 use tweedfield_common::spec::FixedOrUniform;
 
-use crate::model::likelihood::Family;
+use crate::model::likelihood::{Family, Position};
 use crate::model::pass::Pass;
 use crate::model::posterior::Model;
 
@@ -53,12 +53,19 @@ pub fn search(model: &Model, theta: &[f64], pass: &Pass) -> Result<Option<Vec<f6
 
     let height = |pass: &Pass| likelihood.log_density(pass, &pass.by_node);
     let mut best = (height(pass) + MIN_GAIN, None);
-    for step in -STEPS..=STEPS {
+    let position = |step: i32| {
         let mut point = centre.clone();
         point[slot] += STEP * f64::from(step);
-        let found = height(&likelihood.pass_of(Order::Value, &point, pass.reference.clone())?);
-        if found > best.0 {
-            best = (found, Some(point));
+        let reference = pass.reference.clone();
+        Position { point, reference }
+    };
+    for steps in Vec::from_iter(-STEPS..=STEPS).chunks(LANES) {
+        let positions = steps.iter().copied().map(position).collect();
+        let passes = likelihood.passes(Order::Value, positions, &mut || {})?;
+        for (&step, found) in steps.iter().zip(passes.iter().map(height)) {
+            if found > best.0 {
+                best = (found, Some(position(step).point));
+            }
         }
     }
     Ok(best.1)

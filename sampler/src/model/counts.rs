@@ -2,7 +2,7 @@
 
 use tweedfield_common::Result;
 use tweedfield_common::likelihood::{CountDraw, Question};
-use tweedfield_common::spec::Spec;
+use tweedfield_common::spec::{Kernel, Spec};
 use tweedfield_numerics::vector;
 
 use super::claims::Claims;
@@ -10,6 +10,11 @@ use super::likelihood::{PartLikelihood, gamma_shape};
 
 pub fn are_latent(spec: &Spec) -> bool {
     spec.model.is_frequency_severity() && spec.data.claim_count.is_none()
+}
+
+/// Whether each chain asks for its own passes, and so blocks a thread while one is away.
+pub fn chains_ask_alone(spec: &Spec) -> bool {
+    spec.sampler.kernel == Kernel::Paper || are_latent(spec)
 }
 
 /// One likelihood at some θ and field.

@@ -3,7 +3,7 @@
 pub mod conflict;
 mod monitored;
 mod outcome;
-mod part;
+pub mod part;
 pub mod probe;
 pub mod report;
 pub mod sampler;

@@ -6,7 +6,8 @@
 use std::ops::Range;
 
 use ndarray::Array2;
-use tweedfield_numerics::arrowhead::{ArrowFactor, Arrowhead, Place, dot};
+use tweedfield_numerics::arrowhead::{ArrowFactor, Arrowhead, Place};
+use tweedfield_numerics::vector::short_dot;
 
 use super::normal::{Normal, log_gain};
 use crate::matrix::rows;
@@ -37,7 +38,7 @@ impl<'a> ArrowNormal<'a> {
         };
         let leaf = |(leaf, (&slot, pivot)): (usize, (&usize, &f64))| Leaf {
             precision: pivot * pivot,
-            pull: pivot * pivot * mean[slot] + dot(matrix.cross(leaf), &core.mean),
+            pull: pivot * pivot * mean[slot] + short_dot(matrix.cross(leaf), &core.mean),
         };
         let leaves = matrix.leaf_slots().iter().zip(&factor.pivots);
         Self {
@@ -55,7 +56,7 @@ impl<'a> ArrowNormal<'a> {
                 let scale = -self.leaves[leaf].precision.recip();
                 let core_rows = rows(&self.core.covariance);
                 core_rows
-                    .map(|row| scale * dot(row, self.matrix.cross(leaf)))
+                    .map(|row| scale * short_dot(row, self.matrix.cross(leaf)))
                     .collect()
             }
         }
@@ -69,9 +70,12 @@ impl<'a> ArrowNormal<'a> {
                 let (Leaf { precision, pull }, cross) =
                     (self.leaves[leaf], self.matrix.cross(leaf));
                 let by_rows = rows(&self.core.covariance).zip(cross);
-                let spread: f64 = by_rows.map(|(row, b)| b * dot(row, cross)).sum();
-                [pull - dot(cross, &self.core.mean), 1.0 + spread / precision]
-                    .map(|x| x / precision)
+                let spread: f64 = by_rows.map(|(row, b)| b * short_dot(row, cross)).sum();
+                [
+                    pull - short_dot(cross, &self.core.mean),
+                    1.0 + spread / precision,
+                ]
+                .map(|x| x / precision)
             }
         }
     }
@@ -84,7 +88,7 @@ impl<'a> ArrowNormal<'a> {
                 *entry = match self.matrix.place(other) {
                     Place::Core(at) => with_core[at],
                     Place::Leaf(leaf) => {
-                        (f64::from(other == slot) - dot(self.matrix.cross(leaf), &with_core))
+                        (f64::from(other == slot) - short_dot(self.matrix.cross(leaf), &with_core))
                             / self.leaves[leaf].precision
                     }
                 };
@@ -159,7 +163,8 @@ mod tests {
             let mut mean = linear.clone();
             factor.solve(&mut mean);
             let normaliser: f64 = precisions.iter().map(|d| 0.5 * d.ln()).sum();
-            let log_marginal = 0.5 * dot(&mean, &linear) + normaliser - factor.log_determinant();
+            let log_marginal =
+                0.5 * short_dot(&mean, &linear) + normaliser - factor.log_determinant();
             (mean, factor.inverse(), log_marginal)
         };
         let mut precisions = vec![1.0; SIZE];

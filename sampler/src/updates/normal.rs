@@ -5,7 +5,7 @@
 //! coefficients change one after the other.
 
 use ndarray::Array2;
-use tweedfield_numerics::arrowhead::add_scaled;
+use tweedfield_numerics::vector::short_add_scaled;
 
 use crate::matrix::add_outer;
 
@@ -29,7 +29,7 @@ impl Normal {
         change: f64,
     ) {
         let weight = -change / (1.0 + change * variance);
-        add_scaled(&mut self.mean, weight * mean, covariances);
+        short_add_scaled(&mut self.mean, weight * mean, covariances);
         add_outer(&mut self.covariance, weight, covariances);
     }
 

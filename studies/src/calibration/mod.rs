@@ -11,6 +11,7 @@ mod uniformity;
 mod world;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
@@ -18,6 +19,7 @@ pub use settings::{Setting, settings};
 use tweedfield_common::Result;
 use tweedfield_common::parameter::SubModel;
 use tweedfield_synthetic::{Rng, Truth};
+pub use uniformity::Departure;
 use world::{Given, World};
 
 use crate::table_row;
@@ -34,41 +36,41 @@ const RANKED_DRAWS: usize = 32;
 pub struct Outcome {
     pub setting: &'static Setting,
     pub replicates: usize,
-    /// For each quantity, the p-value of the uniformity of its ranks.
-    pub p_values: BTreeMap<String, f64>,
+    /// Of each quantity's ranks.
+    pub departures: BTreeMap<String, Departure>,
 }
 
 impl Outcome {
     pub fn least(&self) -> (&str, f64) {
-        self.p_values
+        self.departures
             .iter()
-            .map(|(name, &p)| (name.as_str(), p))
+            .map(|(name, departure)| (name.as_str(), departure.p_value()))
             .min_by(|a, b| a.1.total_cmp(&b.1))
             .unwrap_or(("", f64::NAN))
     }
 }
 
 /// A replicate whose fit fails ends the study with that error; none is left out.
-pub fn calibrate(setting: &'static Setting, replicates: usize) -> Result<Outcome> {
+pub fn calibrate(setting: &'static Setting, replicates: Range<usize>) -> Result<Outcome> {
     let given = Given::of(setting)?;
-    let all = (0..replicates)
+    let all = replicates
         .into_par_iter()
         .map(|replicate| ranks(setting, &given, replicate))
         .collect::<Result<Vec<_>>>()?;
-    let p_value = |name: &String| {
+    let departure = |name: &String| {
         (
             name.clone(),
-            uniformity::p_value(&all.iter().map(|ranks| ranks[name]).collect::<Vec<_>>()),
+            Departure::of(&all.iter().map(|ranks| ranks[name]).collect::<Vec<_>>()),
         )
     };
     Ok(Outcome {
         setting,
-        replicates,
-        p_values: all
+        replicates: all.len(),
+        departures: all
             .first()
             .into_iter()
             .flat_map(Truth::keys)
-            .map(p_value)
+            .map(departure)
             .collect(),
     })
 }
@@ -143,7 +145,10 @@ fn ranks(setting: &Setting, given: &Given, replicate: usize) -> Result<Truth> {
 
 /// A Markdown report, and whether every p-value passes Bonferroni's correction.
 pub fn report(outcomes: &[Outcome]) -> (String, bool) {
-    let tests: usize = outcomes.iter().map(|outcome| outcome.p_values.len()).sum();
+    let tests: usize = outcomes
+        .iter()
+        .map(|outcome| outcome.departures.len())
+        .sum();
     let threshold = FAMILY_LEVEL / tests as f64;
     let mut text = table_row(
         &[
@@ -160,7 +165,7 @@ pub fn report(outcomes: &[Outcome]) -> (String, bool) {
     for outcome in outcomes {
         let (name, p) = outcome.least();
         let verdict = if p >= threshold { "yes" } else { "**no**" };
-        let counts = [outcome.replicates, outcome.p_values.len()].map(|count| count.to_string());
+        let counts = [outcome.replicates, outcome.departures.len()].map(|count| count.to_string());
         text += &table_row(
             &[
                 &[outcome.setting.name.into()],
@@ -177,8 +182,8 @@ pub fn report(outcomes: &[Outcome]) -> (String, bool) {
     }
     let below = outcomes
         .iter()
-        .flat_map(|outcome| outcome.p_values.values())
-        .filter(|&&p| p < 0.05)
+        .flat_map(|outcome| outcome.departures.values())
+        .filter(|departure| departure.p_value() < 0.05)
         .count();
     text += &format!(
         "\nOf {tests} p-values, {below} are below 0.05. A setting fails below {threshold:.1e}.\n"

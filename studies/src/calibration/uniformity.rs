@@ -3,29 +3,38 @@
 //! Its terms answer to a shift, a wrong spread, a skew and wrong tails, which is how a sampler's faults
 //! show in ranks. A χ² test on bins spends most of its power elsewhere.
 
-/// `values` lie in (0, 1).
-pub(super) fn p_value(values: &[f64]) -> f64 {
-    let mut sums = [0.0; 4];
-    for value in values {
-        let x = 2.0 * value - 1.0;
-        let legendre = [
-            x,
-            (3.0 * x * x - 1.0) / 2.0,
-            (5.0 * x * x - 3.0) * x / 2.0,
-            ((35.0 * x * x - 30.0) * x * x + 3.0) / 8.0,
-        ];
-        sums.iter_mut()
-            .zip(legendre)
-            .for_each(|(sum, term)| *sum += term);
+/// How ranks depart from uniform. Each term is standard normal if they do not.
+#[derive(Clone, Copy)]
+pub struct Departure {
+    /// The shift, the spread, the skew and the tails. A positive shift says that the draws are too low, and a
+    /// positive spread that they are too narrow, or too few to be independent.
+    pub terms: [f64; 4],
+}
+
+impl Departure {
+    /// `ranks` lie in (0, 1).
+    pub(super) fn of(ranks: &[f64]) -> Self {
+        let mut terms = [0.0; 4];
+        for rank in ranks {
+            let x = 2.0 * rank - 1.0;
+            let legendre = [
+                x,
+                (3.0 * x * x - 1.0) / 2.0,
+                (5.0 * x * x - 3.0) * x / 2.0,
+                ((35.0 * x * x - 30.0) * x * x + 3.0) / 8.0,
+            ];
+            for (order, (sum, value)) in terms.iter_mut().zip(legendre).enumerate() {
+                *sum += value * ((2 * order + 3) as f64 / ranks.len() as f64).sqrt();
+            }
+        }
+        Self { terms }
     }
-    let statistic = sums
-        .iter()
-        .zip([3.0, 5.0, 7.0, 9.0])
-        .map(|(sum, norm)| norm * sum * sum)
-        .sum::<f64>()
-        / values.len() as f64;
-    // The tail of χ² with 4 degrees of freedom.
-    (-0.5 * statistic).exp() * (1.0 + 0.5 * statistic)
+
+    pub fn p_value(self) -> f64 {
+        let statistic: f64 = self.terms.iter().map(|term| term * term).sum();
+        // The tail of χ² with 4 degrees of freedom.
+        (-0.5 * statistic).exp() * (1.0 + 0.5 * statistic)
+    }
 }
 
 /// The rank of a true indicator among `draws` of it, of which the share `inclusion` are 1. `chance` breaks its ties.
@@ -57,7 +66,8 @@ mod tests {
     /// How often a study of `FULL_REPLICATES` ranks has a p-value below `level`.
     fn rejections(level: f64, rank: impl Fn(&mut Rng) -> f64) -> f64 {
         let rng = &mut Rng::seed_from_u64(1);
-        let mut study = || p_value(&Vec::from_iter((0..FULL_REPLICATES).map(|_| rank(rng))));
+        let mut study =
+            || Departure::of(&Vec::from_iter((0..FULL_REPLICATES).map(|_| rank(rng)))).p_value();
         (0..TRIALS).filter(|_| study() < level).count() as f64 / TRIALS as f64
     }
 
