@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use tempfile::TempDir;
+use tweedfield_common::system::make_private;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{SourceFile, Sources, local_files};
 
@@ -25,7 +26,7 @@ enum Table {
 }
 
 impl Data {
-    /// A file, a folder, a glob or an `s3://` URL, in any format of `docs/files.md`.
+    /// A file, a folder, a glob or an `s3://`, `gs://` or `az://` URL, in any format of `docs/files.md`.
     pub fn path(path: impl AsRef<Path>) -> Self {
         Self::of(Table::Path(path.as_ref().to_string_lossy().into()))
     }
@@ -117,9 +118,12 @@ use tweedfield_coordinator::download;
 /// `None` unless the path is a URL.
 #[cfg(not(feature = "service"))]
 fn download(path: &str, _: &Path) -> Result<Option<Vec<SourceFile>>> {
-    match path.starts_with("s3://") {
+    match ["s3://", "gs://", "az://"]
+        .iter()
+        .any(|scheme| path.starts_with(scheme))
+    {
         true => Err(Error::Usage(format!(
-            "{path} is in S3, and this tweedfield was built without its default features: \
+            "{path} is in a bucket, and this tweedfield was built without its default features: \
              download the data, or build with them"
         ))),
         false => Ok(None),
@@ -127,5 +131,7 @@ fn download(path: &str, _: &Path) -> Result<Option<Vec<SourceFile>>> {
 }
 
 pub(crate) fn scratch_folder() -> Result<TempDir> {
-    tempfile::tempdir().map_err(Error::io("make a folder in", &std::env::temp_dir()))
+    let folder = tempfile::tempdir();
+    let private = folder.and_then(|folder| make_private(folder.path()).map(|()| folder));
+    private.map_err(Error::io("make a folder in", &std::env::temp_dir()))
 }

@@ -39,7 +39,7 @@
 //! blocks, and uses all cores unless it is made inside [`with_threads`]. Nothing is printed: warnings come
 //! back with each result.
 //!
-//! The default feature `service` adds data at `s3://` URLs, and the commands that serve runs or submit them.
+//! The default feature `service` adds data in buckets, and the commands that serve runs or submit them.
 //! Without it, the crate depends on neither gRPC nor an object store.
 #![warn(missing_docs)]
 

@@ -1,6 +1,8 @@
 //! What the operating system offers this process.
 
 use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::path::Path;
 
 /// The bytes on a line such as `MemTotal:  24 kB` of a Linux status file.
 pub fn kernel_figure(file: &str, label: &str) -> Option<u64> {
@@ -13,4 +15,14 @@ pub fn kernel_figure(file: &str, label: &str) -> Option<u64> {
 pub fn unique_name() -> String {
     let state = RandomState::new();
     format!("{:016x}{:016x}", state.hash_one(0), state.hash_one(1))
+}
+
+/// Keeps other users out of a folder that holds policy data.
+pub fn make_private(folder: &Path) -> io::Result<()> {
+    #[cfg(unix)]
+    let permissions = std::os::unix::fs::PermissionsExt::from_mode(0o700);
+    // Elsewhere a folder inherits the rights of its parent.
+    #[cfg(not(unix))]
+    let permissions = std::fs::metadata(folder)?.permissions();
+    std::fs::set_permissions(folder, permissions)
 }

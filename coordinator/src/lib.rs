@@ -1,9 +1,13 @@
 //! Durable runs: the store, the worker fleet, the run service and its client.
 #![doc(hidden)]
 
+mod audit;
+mod bucket;
 pub mod client;
+mod disk;
 mod fleet;
 mod metrics;
+pub mod people;
 mod runs;
 mod scratch;
 pub mod service;
@@ -11,6 +15,7 @@ mod sources;
 pub mod status;
 mod store;
 
+pub use audit::TARGET as AUDIT_TARGET;
 pub use sources::{CLOUD_METADATA_VARIABLE, download};
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

@@ -37,11 +37,19 @@ impl Scratch {
     }
 
     pub fn subfolder(&self) -> Result<TempDir> {
+        self.make(|parent| tempfile::tempdir_in(parent))
+    }
+
+    /// It has no name, and is gone once it is closed.
+    pub fn file(&self) -> Result<File> {
+        self.make(|parent| tempfile::tempfile_in(parent))
+    }
+
+    fn make<T>(&self, make: impl FnOnce(&Path) -> std::io::Result<T>) -> Result<T> {
         let parent = self.folder.path();
         // A cleaner of temporary files may have taken it during a quiet month.
-        fs::create_dir_all(parent)
-            .and_then(|()| tempfile::tempdir_in(parent))
-            .map_err(Error::io("create a folder in", parent))
+        (fs::create_dir_all(parent).and_then(|()| make(parent)))
+            .map_err(Error::io("write in", parent))
     }
 
     /// For the end of the process, when threads that hold the folder may still be running.

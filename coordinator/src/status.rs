@@ -1,6 +1,8 @@
 //! What a user sees of a run.
 
-use serde::Serialize;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
 pub use tweedfield_engine::progress::{Progress, State};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -21,4 +23,47 @@ pub struct Status {
     /// Milliseconds since 1970.
     pub submitted_ms: u64,
     pub ended_ms: Option<u64>,
+    /// The name of the token that submitted it.
+    pub owner: Option<String>,
+    pub labels: BTreeMap<String, String>,
+    pub priority: i32,
+    /// It fails unless it has ended by then.
+    pub deadline_ms: Option<u64>,
+}
+
+/// What a submitter may ask for, beside the fit itself.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Terms {
+    pub labels: BTreeMap<String, String>,
+    pub priority: i32,
+    /// From each time that the run is queued to its deadline.
+    pub time_limit_ms: Option<u64>,
+}
+
+/// A run passes if it meets every list that is not empty.
+#[derive(Clone, Debug, Default)]
+pub struct Filter {
+    /// Any of these.
+    pub owners: Vec<String>,
+    /// Any of these.
+    pub states: Vec<State>,
+    /// All of these, each `KEY=VALUE`, or `KEY` for any value.
+    pub labels: Vec<String>,
+}
+
+impl Filter {
+    pub fn passes(&self, run: &Status) -> bool {
+        let has_label = |wanted: &String| match wanted.split_once('=') {
+            Some((key, value)) => run.labels.get(key).is_some_and(|own| own == value),
+            None => run.labels.contains_key(wanted),
+        };
+        let has_owner = run
+            .owner
+            .as_ref()
+            .is_some_and(|owner| self.owners.contains(owner));
+        (self.owners.is_empty() || has_owner)
+            && (self.states.is_empty() || self.states.contains(&run.progress.state))
+            && self.labels.iter().all(has_label)
+    }
 }

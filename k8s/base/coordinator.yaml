@@ -15,6 +15,7 @@ spec:
       labels:
         app.kubernetes.io/component: coordinator
     spec:
+      serviceAccountName: tweedfield-coordinator
       # Runs get 20 s to save a checkpoint.
       terminationGracePeriodSeconds: 30
       containers:
@@ -22,8 +23,8 @@ spec:
           image: tweedfield
           args:
             - coordinator
-            - --listen=0.0.0.0:7070
-            - --admin-listen=0.0.0.0:9090
+            - --listen=[::]:7070
+            - --admin-listen=[::]:9090
             - --workers=tweedfield-worker:7071
             - --tls-cert=/etc/tweedfield/tls/tls.crt
             - --tls-key=/etc/tweedfield/tls/tls.key
@@ -32,6 +33,9 @@ spec:
           env:
             - name: TWEEDFIELD_STORE
               value: /var/lib/tweedfield/store
+            # The volume holds an upload and its shards at once.
+            - name: TWEEDFIELD_MAX_UPLOAD
+              value: 4Gi
           ports:
             - name: grpc
               containerPort: 7070
@@ -89,3 +93,10 @@ spec:
     - name: grpc
       port: 7070
       targetPort: grpc
+---
+# Bind a cloud role to it. It needs no rights in the cluster, and workers need no role.
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: tweedfield-coordinator
+automountServiceAccountToken: false

@@ -26,8 +26,8 @@ spec:
           image: tweedfield
           args:
             - worker
-            - --listen=0.0.0.0:7071
-            - --admin-listen=0.0.0.0:9090
+            - --listen=[::]:7071
+            - --admin-listen=[::]:9090
             - --tls-cert=/etc/tweedfield/tls/tls.crt
             - --tls-key=/etc/tweedfield/tls/tls.key
             - --client-ca=/etc/tweedfield/tls/ca.crt

@@ -27,7 +27,7 @@ mod updates;
 
 pub use model::counts::{are_latent as has_latent_counts, chains_ask_alone};
 pub use model::posterior::check_kernel;
-pub use model::process::{check_process, table_bytes};
+pub use model::process::{check_process, least_graph_bytes, table_bytes};
 pub use run::conflict::Conflict;
 pub use run::part::another_model;
 pub use run::probe::{Evaluation, Probe};

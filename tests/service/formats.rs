@@ -1,6 +1,7 @@
 //! What an earlier release stored opens whole. `fixtures/store-1` has a finished run, one cancelled while
 //! sampling and one that was sampling at a kill. `store-2` has one of the last kind, of frequency times
 //! severity, with checkpoints and shards of version 2, and `store-3` one with smooths and credibility terms.
+//! `store-4` has records of version 2: a cancelled run with an owner, a label, a priority and a deadline.
 //! `fit-N` is an interrupted `fit` with a checkpoint of version N, and `fit-1-standardised` is one whose
 //! priors are on standardised columns.
 //! Never rewrite one; add the next.
@@ -21,7 +22,7 @@ fn copy(from: &Path, to: &Path) {
 }
 
 fn started_on(fixture: &str) -> Cluster {
-    let cluster = Cluster::new(1);
+    let cluster = Cluster::new(1).with_people(&[("motor", "name=motor")]);
     let fixtures = checkout().join("tests/service/fixtures");
     copy(&fixtures.join(fixture), &cluster.store());
     cluster.started()
@@ -30,7 +31,7 @@ fn started_on(fixture: &str) -> Cluster {
 /// Every run finishes with this row in its summary, and `resumed` of them from their stored shards and checkpoints.
 #[track_caller]
 fn assert_all_finish(cluster: &Cluster, row: &str, resumed: usize) {
-    for run in cluster.client().list().unwrap() {
+    for run in cluster.runs() {
         let finished = cluster.await_status(&run.id, |s| s.progress.state == State::Finished);
         assert_eq!(finished.progress.done, 100);
         let out = cluster.path(&run.id);
@@ -49,14 +50,39 @@ fn assert_all_finish(cluster: &Cluster, row: &str, resumed: usize) {
 #[test]
 fn a_store_of_format_1_opens_whole() {
     let cluster = started_on("store-1");
-    let runs = cluster.client().list().unwrap();
+    let runs = cluster.runs();
     let states: Vec<_> = runs.iter().map(|run| run.progress.state).collect();
     assert!(
         matches!(states[..], [State::Finished, State::Cancelled, _]),
         "{states:?}"
     );
+    assert!(runs.iter().all(|run| run.owner.is_none()));
+    cluster
+        .command_of("motor", &["status", &runs[0].id])
+        .run()
+        .fails(65, "there is no run");
     cluster.command(&["resume", &runs[1].id]).run().ok();
     assert_all_finish(&cluster, "beta[age]", 2);
+    // Without owners or terms, the records stay as an earlier release reads them.
+    for record in files_below(&cluster.stored(&runs[1].id, "records")) {
+        assert!(fs::read(record).unwrap().starts_with(b"tweedfield 1 "));
+    }
+}
+
+#[test]
+fn a_store_with_records_of_format_2_opens_whole() {
+    let cluster = started_on("store-4");
+    let run = cluster.runs().remove(0);
+    assert_eq!(
+        (run.owner.as_deref(), &*run.labels["line"], run.priority),
+        (Some("motor"), "private car", 3)
+    );
+    assert_eq!((run.deadline_ms.unwrap() - run.submitted_ms) / 1000, 7200);
+    cluster.command_of("motor", &["resume", &run.id]).run().ok();
+    assert_all_finish(&cluster, "beta[age]", 0);
+    for record in files_below(&cluster.stored(&run.id, "records")) {
+        assert!(fs::read(record).unwrap().starts_with(b"tweedfield 2 "));
+    }
 }
 
 #[test]

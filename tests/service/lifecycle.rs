@@ -123,7 +123,7 @@ fn a_lost_reply_makes_one_run() {
     link.reset();
     let output = client.wait().ok();
     assert!(output.stderr.contains("reconnecting") && id == output.stdout.trim());
-    assert_eq!(cluster.client().list().unwrap().len(), 1);
+    assert_eq!(cluster.runs().len(), 1);
 }
 
 #[test]
@@ -138,7 +138,7 @@ fn a_key_makes_one_run_across_restarts_and_fits_one_submission() {
     assert_eq!(submit(&cluster).ok().stdout, first);
     portfolio.edit("policies.csv", "\n0.00,", "\n1.00,");
     submit(&cluster).fails(2, "already made run");
-    assert_eq!(cluster.client().list().unwrap().len(), 1);
+    assert_eq!(cluster.runs().len(), 1);
 }
 
 #[test]
@@ -200,7 +200,7 @@ fn an_existing_folder_is_refused_before_anything_is_sent() {
         text(portfolio.folder()),
     ];
     cluster.command(&arguments).run().fails(2, "--force");
-    assert!(cluster.client().list().unwrap().is_empty());
+    assert!(cluster.runs().is_empty());
 }
 
 #[test]

@@ -1,8 +1,13 @@
 //! `fit`, the servers and their clients, as real processes on loopback.
 #![cfg(unix)]
 
+mod admission;
+mod buckets;
+mod chart;
 mod compose;
+mod connections;
 mod coordinator_faults;
+mod fair_use;
 mod fit;
 mod formats;
 mod harness;
@@ -11,10 +16,12 @@ mod lifecycle;
 mod manifests;
 mod odd_workers;
 mod outside_client;
+mod people;
 mod pricing;
 mod protocol;
 mod s3;
 mod security;
 mod soak;
 mod store_faults;
+mod uploads;
 mod worker_faults;

@@ -2,7 +2,6 @@
 
 use bytes::Bytes;
 use futures::stream::{self, StreamExt};
-use tonic::transport::Channel;
 use tonic::{Code, Request, Status};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
@@ -17,15 +16,6 @@ use tweedfield_proto::v1::worker_client::WorkerClient;
 use tweedfield_proto::v1::*;
 
 use crate::harness::*;
-
-async fn channel(address: &str) -> Channel {
-    let endpoint = Channel::from_shared(format!("http://{address}")).unwrap();
-    endpoint.connect().await.unwrap()
-}
-
-fn block_on<T>(work: impl Future<Output = T>) -> T {
-    tokio::runtime::Runtime::new().unwrap().block_on(work)
-}
 
 #[test]
 fn both_servers_answer_health_and_reflection() {
@@ -66,7 +56,7 @@ fn another_protocol_version_is_refused() {
         let mut worker = WorkerClient::new(channel(&cluster.workers[0].address).await);
         [
             coordinator
-                .list_runs(versioned(ListRunsRequest {}))
+                .list_runs(versioned(ListRunsRequest::default()))
                 .await
                 .unwrap_err(),
             worker

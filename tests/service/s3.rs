@@ -60,8 +60,7 @@ impl Moto {
     }
 
     fn store(&self, cluster: Cluster) -> Cluster {
-        let cluster = cluster.set("TWEEDFIELD_STORE", "s3://bucket/store");
-        (self.variables().iter()).fold(cluster, |cluster, (name, value)| cluster.set(name, value))
+        (cluster.set("TWEEDFIELD_STORE", "s3://bucket/store")).set_all(&self.variables())
     }
 }
 

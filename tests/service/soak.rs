@@ -1,5 +1,7 @@
-//! A hundred kills in a seeded order, over runs that share the servers.
+//! Kills and cuts in a seeded order, while several owners submit. `SOAK_FAULTS` sets their number.
 
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread::{scope, sleep};
 use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
@@ -8,41 +10,116 @@ use tweedfield_coordinator::status::State;
 
 use crate::harness::*;
 
-const KILLS: usize = 100;
-const OPEN_RUNS: usize = 4;
+const USUAL_FAULTS: usize = 100;
+const OWNERS: [(&str, &str); 3] = [
+    ("motor", "name=motor"),
+    ("home", "name=home"),
+    ("fleet", "name=fleet"),
+];
+const OPEN_RUNS_OF_EACH: usize = 2;
+
+/// Stops the owners, even if the test fails.
+struct Ending<'a>(&'a AtomicBool);
+
+impl Drop for Ending<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, SeqCst);
+    }
+}
 
 #[test]
-fn a_hundred_kills_lose_no_run_and_change_no_draw() {
-    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+fn kills_and_cuts_lose_no_run_and_change_no_draw() {
+    let faults = std::env::var("SOAK_FAULTS").map_or(USUAL_FAULTS, |count| count.parse().unwrap());
     let portfolios =
         [1, 2, 3].map(|s| Portfolio::new(&format!("warmup = 75\ndraws = 150\nseed = {s}")));
-    let cluster = Cluster::new(3).set("TWEEDFIELD_MAX_RUNS", "3");
-    let mut cluster = cluster.set("TWEEDFIELD_CHECKPOINT_INTERVAL", "0").started();
-    let mut submitted: Vec<(String, &Portfolio)> = Vec::new();
-    let mut resumptions = 0;
-    let mut losses = 0;
+    let cluster = Cluster::slow(3)
+        .with_people(&OWNERS)
+        .set("TWEEDFIELD_MAX_RUNS", "3");
+    cluster.hurry();
+    let mut cluster = cluster.started();
+    let door = Proxy::to(&cluster.address);
+    let is_over = AtomicBool::new(false);
+    let submitted: Vec<Vec<String>> = scope(|scope| {
+        let ending = Ending(&is_over);
+        let owners = OWNERS.iter().zip(&portfolios).map(|((who, _), portfolio)| {
+            scope.spawn(|| keep_submitting(who, portfolio, &door, &is_over))
+        });
+        let owners: Vec<_> = owners.collect();
+        strike(&mut cluster, &door, faults);
+        drop(ending);
+        owners
+            .into_iter()
+            .map(|owner| owner.join().unwrap())
+            .collect()
+    });
 
-    for _ in 0..KILLS {
-        // Topping up means that every kill strikes while runs are open.
-        let runs = cluster.client().list().unwrap();
-        assert_eq!(runs.len(), submitted.len());
-        for _ in runs
-            .iter()
-            .filter(|run| !run.progress.state.has_ended())
-            .count()..OPEN_RUNS
-        {
-            let portfolio = &portfolios[submitted.len() % portfolios.len()];
-            submitted.push((cluster.submit(portfolio), portfolio));
+    for (((who, _), portfolio), ids) in OWNERS.iter().zip(&portfolios).zip(&submitted) {
+        println!("{who} submitted {} runs", ids.len());
+        assert!(ids.len() >= OPEN_RUNS_OF_EACH);
+        for id in ids {
+            cluster.assert_finishes_alike(id, portfolio);
+            assert_eq!(cluster.status(id).owner.as_deref(), Some(*who));
         }
-        std::thread::sleep(Duration::from_millis(random.random_range(0..200)));
-        match cluster.workers.get_mut(random.random_range(0..5)) {
-            Some(worker) => {
-                worker.process.kill();
-                worker.restart();
+    }
+    let mut all = submitted.concat();
+    all.sort();
+    assert_eq!(names(&cluster.store().join("runs")), all);
+    assert_memory_returns(&cluster, &portfolios[0]);
+}
+
+/// Tops up one owner's runs, so that every fault strikes while some are open. Returns their ids.
+fn keep_submitting(
+    who: &str,
+    portfolio: &Portfolio,
+    door: &Proxy,
+    is_over: &AtomicBool,
+) -> Vec<String> {
+    // A command that has never reached the coordinator gives up soon, and is repeated as a script would.
+    let call = |arguments: &[&str]| {
+        eventually("an answer", || {
+            let mut command = tweedfield(arguments);
+            command.args(["--coordinator", &door.address, "--json"]);
+            let finished = command.env("TWEEDFIELD_TOKEN", token_of(who)).run();
+            (finished.code != Some(69)).then(|| finished.json())
+        })
+    };
+    let mut ids = Vec::new();
+    while !is_over.load(SeqCst) {
+        let runs = call(&["runs"]);
+        let runs = runs.as_array().unwrap();
+        assert_eq!(runs.len(), ids.len(), "a run was lost, or made twice");
+        for _ in runs.iter().filter(|run| run["ended_ms"].is_null()).count()..OPEN_RUNS_OF_EACH {
+            let run = call(&["submit", &portfolio.spec(), "--key", &ids.len().to_string()]);
+            ids.push(run["id"].as_str().unwrap().to_owned());
+        }
+        sleep(Duration::from_millis(300));
+    }
+    ids
+}
+
+fn strike(cluster: &mut Cluster, door: &Proxy, faults: usize) {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    let (mut kills, mut resumptions, mut losses) = (0, 0, 0);
+    for _ in 0..faults {
+        sleep(Duration::from_millis(random.random_range(0..200)));
+        let worker = random.random_range(0..cluster.workers.len());
+        let outage = Duration::from_millis(random.random_range(0..100));
+        let cut = |link: &Proxy| {
+            link.set_down(true);
+            sleep(outage);
+            link.set_down(false);
+        };
+        match random.random_range(0..4) {
+            0 => cut(door),
+            1 => cut(&cluster.links[worker]),
+            2 => {
+                cluster.workers[worker].process.kill();
+                cluster.workers[worker].restart();
             }
-            None => {
+            _ => {
                 let mut coordinator = cluster.take_coordinator();
                 coordinator.kill();
+                kills += 1;
                 resumptions += coordinator.logged("resumed from a checkpoint").len();
                 losses += coordinator.logged("lost a worker").len();
                 cluster.start();
@@ -50,15 +127,9 @@ fn a_hundred_kills_lose_no_run_and_change_no_draw() {
         }
     }
     println!(
-        "{} runs, {resumptions} resumptions, {losses} workers lost",
-        submitted.len()
+        "{faults} faults: {kills} coordinators killed, {resumptions} resumptions, {losses} workers lost"
     );
     assert!(resumptions > 0 && losses > 0);
-    for (id, portfolio) in &submitted {
-        cluster.assert_finishes_alike(id, portfolio);
-    }
-    assert_eq!(names(&cluster.store().join("runs")).len(), submitted.len());
-    assert_memory_returns(&cluster, &portfolios[0]);
 }
 
 /// Each server that survived the soak comes back to within 8 MiB of a newly started one, and stays

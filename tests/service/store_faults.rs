@@ -42,9 +42,13 @@ pub fn assert_outlasts(cluster: &Cluster, cause: &str, fail: impl Fn(), heal: im
     );
     let mut another = cluster.command(&["submit", &portfolio.spec(), "--retry-for", "0"]);
     another.run().fails(69, cause);
+    let refused = cluster
+        .coordinator()
+        .metric("refused_submissions_total{reason=\"store\"}");
+    assert_eq!(refused, 1.0);
     heal();
     cluster.assert_finishes_alike(&id, &portfolio);
-    assert_eq!(cluster.client().list().unwrap().len(), 1);
+    assert_eq!(cluster.runs().len(), 1);
 }
 
 #[test]
@@ -108,11 +112,20 @@ fn the_store_is_briefly_full() {
         || disk.set_size(12 << 20),
     );
 
+    let large = standard();
+    fs::write(large.path("policies.csv"), vec![b'1'; 9 << 20]).unwrap();
+    let mut submit = cluster.command(&["submit", &large.spec(), "--retry-for", "0"]);
+    submit.run().fails(69, "the upload is 9.0 MiB, and 3.");
+    let free = cluster
+        .coordinator()
+        .metric("disk_free_bytes{disk=\"store\"}");
+    assert!((3e6..5e6).contains(&free));
+
     // An operator can restart on a full disk, and make room by deleting a run.
     assert!(fs::write(disk.0.join("more"), vec![0; 8 << 20]).is_err());
     cluster.take_coordinator().kill();
     cluster.start();
-    let id = cluster.client().list().unwrap().remove(0).id;
+    let id = cluster.runs().remove(0).id;
     cluster.command(&["delete", &id]).run().ok();
     fs::write(disk.0.join("room"), "for this").unwrap();
 }

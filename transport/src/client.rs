@@ -14,8 +14,8 @@ use tweedfield_common::{Error, Result};
 use tweedfield_proto::status::root_cause;
 use tweedfield_proto::{PROTOCOL, PROTOCOL_HEADER};
 
+use crate::Window;
 use crate::tls::ClientTls;
-use crate::{FRAME_BYTES, WINDOW_BYTES};
 
 const PING_INTERVAL: Duration = Duration::from_secs(2);
 
@@ -111,6 +111,7 @@ pub struct Dialer {
     pub credentials: Credentials,
     /// A server that leaves a handshake or a ping unanswered for this long is taken for dead.
     pub silence: Duration,
+    pub window: Window,
 }
 
 impl Dialer {
@@ -125,9 +126,9 @@ impl Dialer {
             .http2_keep_alive_interval(PING_INTERVAL)
             .keep_alive_timeout(self.silence)
             .keep_alive_while_idle(true)
-            .initial_stream_window_size(WINDOW_BYTES)
-            .initial_connection_window_size(WINDOW_BYTES)
-            .max_frame_size(FRAME_BYTES);
+            .initial_stream_window_size(self.window.0)
+            .initial_connection_window_size(self.window.of_connection())
+            .max_frame_size(self.window.frame());
         if let Some(tls) = &self.tls {
             let config = tls.load(&self.address.host)?;
             endpoint = endpoint.tls_config(config).map_err(invalid)?;

@@ -3,10 +3,11 @@
 
 use std::convert::Infallible;
 use std::io;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
+use socket2::{Domain, Socket, Type};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::mpsc;
@@ -17,37 +18,42 @@ use tokio_stream::{Stream, StreamExt};
 use tonic::metadata::MetadataMap;
 use tonic::service::{InterceptorLayer, Routes};
 use tonic::transport::Server;
-use tonic::transport::server::Connected;
 use tonic::{Request, Status};
 use tonic_health::ServingStatus;
 use tweedfield_common::{Error, Result, VERSION};
 use tweedfield_proto::status::root_cause;
 use tweedfield_proto::{DESCRIPTORS, PROTOCOL, PROTOCOL_HEADER};
 
+use crate::probation::OnProbation;
 use crate::tls::ServerTls;
-use crate::{FRAME_BYTES, WINDOW_BYTES};
+use crate::{Peer, STREAMS_PER_CONNECTION, Window};
 
 const HANDSHAKE_LIMIT: Duration = Duration::from_secs(10);
 /// With these, what a vanished peer held is freed within half a minute.
 const PING_INTERVAL: Duration = Duration::from_secs(10);
 const PING_LIMIT: Duration = Duration::from_secs(20);
-const STREAMS_PER_CONNECTION: u32 = 256;
+const BACKLOG: i32 = 1024;
 
-/// Decides from a call's metadata whether it may go on.
-pub type Guard = Arc<dyn Fn(&MetadataMap) -> std::result::Result<(), Status> + Send + Sync>;
+/// Decides whether a call may go on, and may leave who made it among its extensions.
+pub type Guard = Arc<dyn Fn(&mut Request<()>) -> std::result::Result<(), Status> + Send + Sync>;
 
 pub struct Listener {
     socket: TcpListener,
     tls: Option<ServerTls>,
+    window: Window,
 }
 
 impl Listener {
-    pub async fn bind(address: SocketAddr, tls: Option<ServerTls>) -> Result<Self> {
+    pub async fn bind(address: SocketAddr, tls: Option<ServerTls>, window: Window) -> Result<Self> {
         if let Some(tls) = &tls {
             tls.load()?;
         }
         let socket = bind(address).await?;
-        Ok(Self { socket, tls })
+        Ok(Self {
+            socket,
+            tls,
+            window,
+        })
     }
 
     /// Serves until dropped. `guard` sees every call, those of health and reflection too.
@@ -74,15 +80,20 @@ impl Listener {
             None => {
                 let (ready, connections) = mpsc::channel(1);
                 let accepting = async {
-                    while ready.send(accept(&self.socket).await).await.is_ok() {}
-                    Ok(())
+                    loop {
+                        let stream = accept(&self.socket).await;
+                        let peer = peer_of(&stream);
+                        if ready.send(OnProbation::new(stream, peer)).await.is_err() {
+                            return Ok(());
+                        }
+                    }
                 };
-                let serving = serve(ReceiverStream::new(connections), routes, guard);
+                let serving = serve(ReceiverStream::new(connections), routes, guard, self.window);
                 tokio::try_join!(accepting, serving).map(drop)
             }
             Some(tls) => {
                 let (ready, connections) = mpsc::channel(1);
-                let serving = serve(ReceiverStream::new(connections), routes, guard);
+                let serving = serve(ReceiverStream::new(connections), routes, guard, self.window);
                 tokio::try_join!(shake_hands(&self.socket, &tls, ready), serving).map(drop)
             }
         }
@@ -90,8 +101,30 @@ impl Listener {
 }
 
 pub(crate) async fn bind(address: SocketAddr) -> Result<TcpListener> {
-    (TcpListener::bind(address).await)
-        .map_err(|cause| Error::Unavailable(format!("cannot listen on {address}: {cause}")))
+    let socket = match address.is_ipv6() && address.ip().is_unspecified() {
+        true => bind_both_families(address).await,
+        false => TcpListener::bind(address).await,
+    };
+    socket.map_err(|cause| Error::Unavailable(format!("cannot listen on {address}: {cause}")))
+}
+
+/// `[::]` is every address that the machine has, whatever its settings for IPv6.
+async fn bind_both_families(address: SocketAddr) -> io::Result<TcpListener> {
+    let Ok(socket) = Socket::new(Domain::IPV6, Type::STREAM, None) else {
+        return TcpListener::bind((Ipv4Addr::UNSPECIFIED, address.port())).await;
+    };
+    socket.set_only_v6(false)?;
+    socket.set_reuse_address(cfg!(unix))?;
+    socket.set_nonblocking(true)?;
+    socket.bind(&address.into())?;
+    socket.listen(BACKLOG)?;
+    TcpListener::from_std(socket.into())
+}
+
+/// An IPv4 peer is shown as such, even on a socket for both families.
+fn peer_of(stream: &TcpStream) -> Option<SocketAddr> {
+    let peer = stream.peer_addr().ok()?;
+    Some(SocketAddr::new(peer.ip().to_canonical(), peer.port()))
 }
 
 /// Outlasts errors, such as a process that is out of file descriptors for a moment.
@@ -111,7 +144,7 @@ pub(crate) async fn accept(socket: &TcpListener) -> TcpStream {
 async fn shake_hands(
     socket: &TcpListener,
     tls: &ServerTls,
-    ready: mpsc::Sender<TlsStream<TcpStream>>,
+    ready: mpsc::Sender<OnProbation<TlsStream<TcpStream>>>,
 ) -> Result<()> {
     let mut config = tls.load()?;
     loop {
@@ -123,10 +156,11 @@ async fn shake_hands(
         let acceptor = TlsAcceptor::from(config.clone());
         let ready = ready.clone();
         tokio::spawn(async move {
-            let peer = stream.peer_addr().ok().map(|peer| peer.to_string());
+            let peer = peer_of(&stream);
             match tokio::time::timeout(HANDSHAKE_LIMIT, acceptor.accept(stream)).await {
-                Ok(Ok(stream)) => drop(ready.send(stream).await),
+                Ok(Ok(stream)) => drop(ready.send(OnProbation::new(stream, peer)).await),
                 Ok(Err(cause)) if cause.kind() == io::ErrorKind::InvalidData => {
+                    let peer = peer.map(|peer| peer.to_string());
                     tracing::warn!(peer, %cause, "refused a TLS handshake");
                 }
                 // A port probe, or a peer that left.
@@ -137,26 +171,30 @@ async fn shake_hands(
 }
 
 async fn serve<Io>(
-    connections: impl Stream<Item = Io>,
+    connections: impl Stream<Item = OnProbation<Io>>,
     routes: Routes,
     guard: Option<Guard>,
+    window: Window,
 ) -> Result<()>
 where
-    Io: AsyncRead + AsyncWrite + Connected + Unpin + Send + 'static,
+    Io: AsyncRead + AsyncWrite + Unpin + Send + 'static,
 {
-    let check = move |request: Request<()>| {
+    let check = move |mut request: Request<()>| {
         if let Some(guard) = &guard {
-            guard(request.metadata())?;
+            guard(&mut request)?;
         }
         check_protocol(request.metadata())?;
+        if let Some(peer) = request.extensions().get::<Peer>() {
+            peer.let_in();
+        }
         Ok(request)
     };
     Server::builder()
         .http2_keepalive_interval(Some(PING_INTERVAL))
         .http2_keepalive_timeout(Some(PING_LIMIT))
-        .initial_stream_window_size(WINDOW_BYTES)
-        .initial_connection_window_size(WINDOW_BYTES)
-        .max_frame_size(FRAME_BYTES)
+        .initial_stream_window_size(window.0)
+        .initial_connection_window_size(window.of_connection())
+        .max_frame_size(window.frame())
         .max_concurrent_streams(STREAMS_PER_CONNECTION)
         .layer(InterceptorLayer::new(check))
         .add_routes(routes)

@@ -36,7 +36,7 @@ pub struct ClientTls {
     pub name: Option<String>,
 }
 
-/// Chooses the cryptography for this process. It must precede any TLS, that of S3 included.
+/// Chooses the cryptography for this process. It must precede any TLS, that of buckets included.
 pub fn install_provider() {
     // An error means that it is installed already.
     let _ = provider().install_default();
@@ -110,6 +110,32 @@ impl ClientTls {
                 tonic::transport::Identity::from_pem(read(certificate)?, read(key)?),
             ),
         })
+    }
+}
+
+/// A file of certificates that a server depends on.
+#[derive(Clone)]
+pub enum CertificateFile {
+    /// It is of no use once any of its certificates has expired.
+    Chain(PathBuf),
+    /// It serves until the last has, since an old and a new one overlap in a renewal.
+    Authorities(PathBuf),
+}
+
+impl CertificateFile {
+    /// In seconds since 1970. `None` if the file cannot be read.
+    pub(crate) fn expiry(&self) -> Option<i64> {
+        let (Self::Chain(path) | Self::Authorities(path)) = self;
+        let end = |certificate: &CertificateDer| {
+            let (_, parsed) = x509_parser::parse_x509_certificate(certificate).ok()?;
+            Some(parsed.validity().not_after.timestamp())
+        };
+        let certificates = certificates(path).ok()?;
+        let ends = certificates.iter().map(end);
+        match self {
+            Self::Chain(_) => ends.min()?,
+            Self::Authorities(_) => ends.max()?,
+        }
     }
 }
 

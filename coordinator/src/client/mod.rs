@@ -12,14 +12,14 @@ use tokio::runtime::Runtime;
 use tonic::Code;
 use tweedfield_common::{Error, Result};
 use tweedfield_proto::status;
+use tweedfield_proto::v1::RunId;
 use tweedfield_proto::v1::coordinator_client::CoordinatorClient;
-use tweedfield_proto::v1::{ListRunsRequest, RunId};
 use tweedfield_transport::client::{Connection, Dialer};
 
 pub use upload::Parcel;
 
-use crate::service::convert::status_from_wire;
-use crate::status::Status;
+use crate::service::convert::{filter_to_wire, status_from_wire};
+use crate::status::{Filter, Status};
 
 /// A coordinator that has never answered is more likely mistyped than restarting.
 const FIRST_CONTACT: Duration = Duration::from_secs(3);
@@ -81,22 +81,33 @@ impl Client {
         })
     }
 
+    /// An upload that breaks off goes on from what the coordinator holds.
     pub fn submit(&self, parcel: &Parcel) -> Result<Status> {
+        let mut furthest = 0;
         self.call(async |mut stub| {
+            let held = parcel.ask_what_is_held(&mut stub).await?;
             // An answer to anything shows that an upload which breaks off is worth repeating.
-            match stub.get_run(run_id("")).await {
-                Err(status) if status.code() != Code::NotFound => return Err(status.into()),
-                _ => self.has_answered.set(true),
+            self.has_answered.set(true);
+            let skipped = parcel.bytes_to_skip(held).await?;
+            if skipped > furthest {
+                furthest = skipped;
+                self.note_answer();
             }
-            parcel.send(stub).await.map(status_from_wire)
+            parcel.send(stub, skipped).await.map(status_from_wire)
         })
     }
 
-    pub fn list(&self) -> Result<Vec<Status>> {
-        self.call(async |mut stub| {
-            let runs = stub.list_runs(ListRunsRequest {}).await?.into_inner();
+    pub fn list(&self, filter: &Filter) -> Result<Vec<Status>> {
+        let mut runs: Vec<Status> = self.call(async |mut stub| {
+            let runs = stub
+                .list_runs(filter_to_wire(filter.clone()))
+                .await?
+                .into_inner();
             Ok(runs.map_ok(status_from_wire).try_collect().await?)
-        })
+        })?;
+        // An earlier coordinator ignores the filter.
+        runs.retain(|run| filter.passes(run));
+        Ok(runs)
     }
 
     pub fn status(&self, id: &str) -> Result<Status> {
@@ -159,7 +170,7 @@ impl Client {
                     self.note_answer();
                     return Ok(value);
                 }
-                // A full queue is an answer, not an outage.
+                // A full queue or quota is an answer, not an outage.
                 Err(Failure::Remote(status)) if is_full_queue(&status) => {
                     return Err(status::to_error(status));
                 }

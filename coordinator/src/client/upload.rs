@@ -1,22 +1,24 @@
 //! A spec and its local files, on their way to a coordinator.
 
 use std::fs::{self, File};
-use std::io::Read;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
+use tonic::Code;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{check_formulas, local_files};
 use tweedfield_proto::v1::submit_request::Part;
 use tweedfield_proto::v1::upload::Role;
-use tweedfield_proto::v1::{Run, Submission, SubmitRequest, Upload};
+use tweedfield_proto::v1::{HeldUpload, Run, Submission, SubmitRequest, Upload, UploadKey};
 
 use super::{Stub, Tried};
-use crate::sources;
-use crate::store::s3::Url;
+use crate::bucket::Url;
+use crate::status::Terms;
+use crate::{joined, sources};
 
 const PART_BYTES: u64 = 1 << 20;
 
@@ -28,7 +30,7 @@ pub struct Parcel {
 
 impl Parcel {
     /// With `upload` false, the spec's paths are the coordinator's own. URLs always are.
-    pub fn new(spec_path: &Path, key: Option<String>, upload: bool) -> Result<Self> {
+    pub fn new(spec_path: &Path, key: Option<String>, upload: bool, terms: Terms) -> Result<Self> {
         let text = Spec::read_text(spec_path)?;
         let spec = Spec::parse(&text, &spec_path.display().to_string())?;
         check_formulas(&spec)?;
@@ -62,27 +64,80 @@ impl Parcel {
                 .to_string_lossy()
                 .into(),
             uploads,
+            skipped_bytes: 0,
+            labels: terms.labels,
+            priority: terms.priority,
+            time_limit_ms: terms.time_limit_ms,
         };
         Ok(Self { submission, paths })
     }
 
-    pub(super) async fn send(&self, mut stub: Stub) -> Tried<Run> {
+    pub(super) async fn ask_what_is_held(&self, stub: &mut Stub) -> Tried<HeldUpload> {
+        let Submission {
+            key,
+            labels,
+            priority,
+            time_limit_ms,
+            ..
+        } = &self.submission;
+        let has_terms = !labels.is_empty() || *priority != 0 || time_limit_ms.is_some();
+        match stub.get_upload(UploadKey { key: key.clone() }).await {
+            Err(status) if status.code() == Code::Unimplemented && has_terms => {
+                let cause = "the coordinator is an earlier version, which would ignore labels, a priority and a deadline";
+                Err(Error::Usage(cause.into()).into())
+            }
+            Err(status) if status.code() == Code::Unimplemented => Ok(HeldUpload::default()),
+            reply => Ok(reply?.into_inner()),
+        }
+    }
+
+    /// All that is held if the files still begin with it, and otherwise none.
+    pub(super) async fn bytes_to_skip(&self, held: HeldUpload) -> Result<u64> {
+        let paths = self.paths.clone();
+        // Off the runtime's thread, which must go on answering pings.
+        joined(tokio::task::spawn_blocking(move || {
+            let mut hasher = blake3::Hasher::new();
+            for path in &paths {
+                let missing = held.bytes - hasher.count();
+                if missing > 0 {
+                    (File::open(path)
+                        .and_then(|file| io::copy(&mut file.take(missing), &mut hasher)))
+                    .map_err(unreadable(path))?;
+                }
+            }
+            let is_same = hasher.finalize().to_hex().as_str() == held.blake3;
+            Ok(if is_same { hasher.count() } else { 0 })
+        }))
+        .await
+    }
+
+    pub(super) async fn send(&self, mut stub: Stub, skipped: u64) -> Tried<Run> {
         let (parts, stream) = mpsc::channel(2);
         let call = stub.submit(ReceiverStream::new(stream));
         tokio::select! {
             biased;
-            Err(error) = self.feed(parts) => Err(error.into()),
+            Err(error) = self.feed(parts, skipped) => Err(error.into()),
             reply = call => Ok(reply?.into_inner()),
         }
     }
 
     /// Stops quietly if the call has ended, since the call's reply then says why.
-    async fn feed(&self, parts: mpsc::Sender<SubmitRequest>) -> Result<()> {
+    async fn feed(&self, parts: mpsc::Sender<SubmitRequest>, mut to_skip: u64) -> Result<()> {
         let send = async |part| (parts.send(SubmitRequest { part: Some(part) }).await).is_ok();
-        send(Part::Submission(self.submission.clone())).await;
+        let submission = Submission {
+            skipped_bytes: to_skip,
+            ..self.submission.clone()
+        };
+        send(Part::Submission(submission)).await;
         for (upload, path) in self.submission.uploads.iter().zip(&self.paths) {
             let file = File::open(path).map_err(unreadable(path))?;
-            let mut sent = 0;
+            let mut sent = to_skip.min(upload.size);
+            to_skip -= sent;
+            if sent > 0 {
+                (&file)
+                    .seek(SeekFrom::Start(sent))
+                    .map_err(unreadable(path))?;
+            }
             loop {
                 let mut part = Vec::with_capacity(PART_BYTES.min(upload.size) as usize);
                 let read = (&file).take(PART_BYTES).read_to_end(&mut part);

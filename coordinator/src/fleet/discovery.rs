@@ -15,6 +15,7 @@ use tweedfield_common::{Error, Result};
 use tweedfield_proto::status;
 use tweedfield_proto::v1::worker_client::WorkerClient;
 use tweedfield_proto::v1::{DescribeRequest, Description};
+use tweedfield_transport::Window;
 use tweedfield_transport::client::{Address, Credentials, Dialer};
 use tweedfield_transport::tls::ClientTls;
 
@@ -77,6 +78,7 @@ impl Discovery {
             tls,
             credentials: Credentials::default(),
             silence: SILENCE,
+            window: Window::CLUSTER,
         }
     }
 }

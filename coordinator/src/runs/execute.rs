@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use tokio_util::sync::CancellationToken;
@@ -61,11 +61,13 @@ impl Execution {
     fn attempt(&self, spec: &Spec) -> Result<Results> {
         let context = &self.runs.context;
         let run = format!("{RUNS}/{}", self.run.id);
-        let checkpoints = CheckpointPlace {
+        let mut checkpoints = CheckpointPlace {
             storage: &context.store,
             run: &run,
             interval: context.checkpoint_interval,
+            is_wary: false,
         };
+        checkpoints.is_wary = self.run.tries.deaths() > 0 || checkpoints.has_any()?;
         let mut remakes_shards = false;
         loop {
             let scratch = context.scratch.subfolder()?;
@@ -75,6 +77,7 @@ impl Execution {
                 checkpoints,
                 remakes_shards,
                 served: OnceLock::new(),
+                reservation: Mutex::default(),
             };
             let job = Job {
                 spec,
@@ -123,6 +126,7 @@ impl Execution {
             }
             Event::Saved(checkpoint) => {
                 metrics.checkpoints.inc();
+                self.runs.context.store.wait(self.runs.clear(&self.run));
                 tracing::debug!(run, checkpoint, "saved a checkpoint");
             }
             Event::NotSaved(cause) => {

@@ -1,7 +1,9 @@
 //! The coordinator as a fit's host: the data comes from the store, and the shards go to it and to workers.
 
+use std::cell::Cell;
 use std::path::Path;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
+use std::time::Instant;
 
 use bytes::Bytes;
 use tweedfield_common::likelihood::Likelihood;
@@ -10,14 +12,20 @@ use tweedfield_common::{Error, Result};
 use tweedfield_engine::job::{CheckpointPlace, Host, Prepared};
 use tweedfield_engine::storage::blob::Blob;
 use tweedfield_engine::storage::{Storage, sealed};
-use tweedfield_engine::{MemoryLimit, MemoryNeed};
+use tweedfield_engine::{MemoryNeed, Size};
 use tweedfield_input::{SourceFile, Sources};
 use tweedfield_proto::WORKER_REQUEST_BYTES;
 
 use super::execute::{Execution, report};
+use super::memory::Reservation;
 use super::record::{SHARDS, UPLOADS, prefix};
 use crate::fleet::{Assignment, RemoteShards, Service};
+use crate::lock;
 use crate::sources::{self, Role};
+
+/// Reading holds buffers, and a small share of its files at a time. The rest goes to the scratch disk.
+const READING_BYTES: u64 = 150_000_000;
+const FILE_BYTES_PER_BYTE_HELD: u64 = 4;
 
 pub struct FleetHost<'a> {
     pub execution: &'a Execution,
@@ -26,6 +34,7 @@ pub struct FleetHost<'a> {
     /// A stored shard has turned out bad, so all are made again.
     pub remakes_shards: bool,
     pub served: OnceLock<RemoteShards>,
+    pub reservation: Mutex<Option<Reservation>>,
 }
 
 impl FleetHost<'_> {
@@ -51,9 +60,58 @@ impl FleetHost<'_> {
             }
         }
         match files.is_empty() {
-            true => context.allowed.files(path, scratch),
+            true => self.allowed_files(path, scratch),
             false => Ok(files),
         }
+    }
+
+    /// A run does not wait for ever for a bucket, since it holds a slot meanwhile.
+    fn allowed_files(&self, path: &str, scratch: &Path) -> Result<Vec<SourceFile>> {
+        let context = &self.execution.runs.context;
+        let allowed = context.locations.of(self.execution.run.owner.as_deref());
+        let patience = context.limits.source_patience;
+        let mut first_failure = None;
+        self.execution.retrying(|| {
+            // What a failed try has downloaded goes with its folder.
+            let folder = tempfile::tempdir_in(scratch).map_err(Error::io("write in", scratch))?;
+            match allowed.files(path, folder.path()) {
+                Ok(files) => {
+                    drop(folder.keep());
+                    Ok(files)
+                }
+                Err(Error::Unavailable(cause))
+                    if first_failure.get_or_insert_with(Instant::now).elapsed() >= patience =>
+                {
+                    let patience = humantime::format_duration(patience);
+                    Err(Error::Data(format!(
+                        "{cause}. It was tried for {patience}; `resume` tries again"
+                    )))
+                }
+                Err(error) => Err(error),
+            }
+        })
+    }
+
+    /// Waits for the memory of the next stage. That of the last is freed first, so no two runs wait for each other.
+    fn reserve(&self, bytes: u64) -> Result<()> {
+        let execution = self.execution;
+        let context = &execution.runs.context;
+        lock(&self.reservation).take();
+        let reserve = context.memory.reserve(bytes, |wanted| {
+            let limit = context.memory.limit.map(|limit| format!(", and {limit}"));
+            let cause = format!(
+                "other runs hold the coordinator's memory: this one needs {}{}",
+                Size(wanted),
+                limit.unwrap_or_default()
+            );
+            execution.report(|status| status.waiting = Some(cause));
+        });
+        let reservation = context
+            .store
+            .wait(execution.interrupt.run_until_cancelled(reserve));
+        *lock(&self.reservation) = Some(reservation.ok_or(Error::Interrupted)?);
+        execution.report(|status| status.waiting = None);
+        Ok(())
     }
 }
 
@@ -70,7 +128,15 @@ impl Host for FleetHost<'_> {
     }
 
     fn sources(&self, scratch: &Path) -> Result<Sources> {
-        sources::collect(self.spec, |role, path| self.files(role, path, scratch))
+        let bytes = Cell::new(0);
+        let sources = sources::collect(self.spec, |role, path| {
+            let files = self.files(role, path, scratch)?;
+            let size = |file: &SourceFile| Some(file.path()?.metadata().ok()?.len());
+            bytes.set(bytes.get() + files.iter().filter_map(size).sum::<u64>());
+            Ok(files)
+        })?;
+        self.reserve(READING_BYTES + bytes.get() / FILE_BYTES_PER_BYTE_HELD)?;
+        Ok(sources)
     }
 
     fn keep(&self, _: usize, shard: Bytes) -> Result<Blob> {
@@ -90,12 +156,13 @@ impl Host for FleetHost<'_> {
         let problem = &prepared.problem.sampled;
         check_request_size(problem.layout.slope_count(), problem.field_len())?;
         // The run fails at once: waiting cannot help, and running out would end the other runs too.
-        MemoryNeed::of_chains(self.spec, &problem.layout, problem.locations.as_ref())
-            .require(MemoryLimit::of_this_process())
+        let need = MemoryNeed::of_chains(self.spec, &problem.layout, problem.locations.as_ref());
+        need.require(context.memory.limit)
             .map_err(|shortage| match shortage {
                 Error::Memory(detail) => Error::Memory(format!("on the coordinator, {detail}")),
                 other => other,
             })?;
+        self.reserve(need.most)?;
         let run = execution.run.clone();
         let interrupt = execution.interrupt.clone();
         let assignment = Assignment {

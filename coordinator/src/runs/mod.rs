@@ -1,40 +1,62 @@
 //! Runs as durable objects. The store says what each run is; memory adds only its progress.
 
 mod execute;
+mod held;
 mod host;
+mod memory;
 mod queue;
+mod receipt;
 mod record;
+mod recover;
+mod room;
 mod run;
 mod submit;
+mod tries;
+mod turn;
+mod upkeep;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::HashMap;
+use std::fmt;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use futures::stream::{self, BoxStream, StreamExt, TryStreamExt};
+use futures::stream::BoxStream;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::{Error, Result};
 
+pub use memory::Memory;
 pub use submit::{Declared, Submission};
 
+use crate::audit::Audit;
 use crate::fleet::Fleet;
 use crate::lock;
 use crate::metrics::Metrics;
+use crate::people::Roster;
 use crate::scratch::Scratch;
-use crate::sources::Allowed;
+use crate::sources::Locations;
 use crate::status::Status;
 use crate::store::{Ownership, Store, StoredFile};
-use record::{Outcome, RECORDS, RESULTS, RUNS, Record, Stored, WORKING};
+use held::Held;
+use record::{Outcome, RESULTS, Record, Stored};
+use room::{Claimed, Demand};
 use run::Run;
 
 const ID_DIGITS: usize = 16;
-const UPLOADS_AT_ONCE: usize = 8;
+/// Of all uploads together, on their way to the store.
+const CHUNKS_IN_MEMORY: usize = 16;
 
 pub struct Limits {
     pub running: usize,
     pub queued: usize,
     pub upload_bytes: u64,
+    /// How long an upload that broke off can be continued.
+    pub upload_hold: Duration,
+    /// How long a run waits for a bucket with its data.
+    pub source_patience: Duration,
+    pub longest_deadline: Option<Duration>,
+    /// How long a run is kept after its end.
+    pub retention: Option<Duration>,
 }
 
 /// What runs need from the rest of the coordinator.
@@ -42,7 +64,10 @@ pub struct Context {
     pub store: Store,
     pub ownership: Ownership,
     pub fleet: Arc<Fleet>,
-    pub allowed: Allowed,
+    pub roster: Roster,
+    pub audit: Audit,
+    pub locations: Locations,
+    pub memory: Memory,
     pub scratch: Scratch,
     pub metrics: Arc<Metrics>,
     pub limits: Limits,
@@ -53,13 +78,24 @@ pub struct Context {
 /// The errors that a client can tell apart by their code.
 pub enum Refusal {
     NoSuchRun(String),
-    QueueFull(String),
+    /// The queue, or a quota.
+    Full(String),
+    Denied(String),
     Other(Error),
 }
 
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
         Self::Other(error)
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::NoSuchRun(text) | Self::Full(text) | Self::Denied(text) => text.fmt(formatter),
+            Self::Other(error) => error.fmt(formatter),
+        }
     }
 }
 
@@ -71,13 +107,17 @@ struct Table {
     /// The runs that have a task, and how to interrupt it.
     running: HashMap<String, CancellationToken>,
     /// The ids that a submission or a deletion is at work on.
-    claimed: HashSet<String>,
+    claimed: HashMap<String, Claimed>,
+    held: Held,
+    /// When each owner last had a run started.
+    last_start: HashMap<Option<String>, Instant>,
 }
 
 pub struct Runs {
     pub context: Context,
     table: Mutex<Table>,
-    upload_slots: Semaphore,
+    chunk_buffers: Arc<Semaphore>,
+    started: Instant,
     /// Cancelled when the coordinator is asked to stop.
     pub stopping: CancellationToken,
 }
@@ -85,44 +125,14 @@ pub struct Runs {
 impl Runs {
     /// Reads every run, clears what a crash left behind, and resumes the unfinished.
     pub async fn recover(context: Context) -> Result<Arc<Self>> {
-        let store = &context.store;
-        let mut found: BTreeMap<String, (Vec<u64>, bool)> = BTreeMap::new();
-        for key in store.list(RUNS).await? {
-            // The folder may hold other things, which are left alone.
-            let [id, part, name] = key.split('/').collect::<Vec<_>>()[..] else {
-                continue;
-            };
-            let is_id = id.len() == ID_DIGITS && id.bytes().all(|b| b.is_ascii_hexdigit());
-            if is_id && (WORKING.contains(&part) || part == RECORDS) {
-                let (numbers, has_working_files) = found.entry(id.into()).or_default();
-                numbers.extend(name.parse::<u64>().ok().filter(|_| part == RECORDS));
-                *has_working_files |= part != RECORDS;
-            } else if is_id && part == RESULTS {
-                found.entry(id.into()).or_default();
-            }
-        }
-        let metrics = &context.metrics;
-        let load = async |(id, (mut numbers, has_working_files)): (String, (Vec<u64>, bool))| {
-            if numbers.is_empty() {
-                store.delete_below(&format!("{RUNS}/{id}")).await?;
-                return Ok(None);
-            }
-            numbers.sort_unstable();
-            let stored = Stored::load(store, &id, &numbers).await?;
-            if has_working_files && stored.record.results().is_some() {
-                record::drop_working_files(store, &id).await;
-            }
-            Result::Ok(Some((id.clone(), Run::new(id, stored, metrics.clone()))))
-        };
-        let loaded = stream::iter(found).map(load).buffer_unordered(32);
-        let loaded: Vec<_> = loaded.try_collect().await?;
         let runs = Arc::new(Self {
-            context,
             table: Mutex::new(Table {
-                runs: loaded.into_iter().flatten().collect(),
+                runs: recover::read_runs(&context).await?,
                 ..Table::default()
             }),
-            upload_slots: Semaphore::new(UPLOADS_AT_ONCE),
+            context,
+            chunk_buffers: Arc::new(Semaphore::new(CHUNKS_IN_MEMORY)),
+            started: Instant::now(),
             stopping: CancellationToken::new(),
         });
         runs.schedule();
@@ -134,15 +144,16 @@ impl Runs {
     }
 
     /// Oldest first.
-    pub fn list(&self) -> Vec<Status> {
+    pub fn list(&self, is_wanted: impl Fn(&Status) -> bool) -> Vec<Status> {
         let table = lock(&self.table);
-        let mut all: Vec<Status> = table.runs.values().map(|run| run.status()).collect();
+        let wanted = table.runs.values().filter(|run| run.peek(&is_wanted));
+        let mut all: Vec<Status> = wanted.map(|run| run.status()).collect();
         all.sort_by(|a, b| (a.submitted_ms, &a.id).cmp(&(b.submitted_ms, &b.id)));
         all
     }
 
-    pub async fn cancel(self: Arc<Self>, id: String) -> Answer<Status> {
-        let run = self.find(&id)?;
+    pub async fn cancel(&self, id: &str) -> Answer<Status> {
+        let run = self.find(id)?;
         let mut stored = run.stored.lock().await;
         if stored.record.end.is_none() {
             let cancelled = stored.record.ended(Outcome::Cancelled);
@@ -154,39 +165,43 @@ impl Runs {
         }
     }
 
-    pub async fn resume(self: Arc<Self>, id: String) -> Answer<Status> {
-        let run = self.find(&id)?;
+    pub async fn resume(self: &Arc<Self>, id: &str) -> Answer<Status> {
+        let claim = self.claim(id).await;
+        let run = self.find(id)?;
         let mut stored = run.stored.lock().await;
-        // It may have been deleted while this call waited for its turn.
-        self.find(&id)?;
         if stored.record.results().is_some() {
             return Err(wrong_state(&run, "there is nothing to resume").into());
         }
         if stored.record.end.is_some() {
-            self.check_room(&lock(&self.table))?;
-            let mut open = stored.record.clone();
-            open.end = None;
+            let owner = run.owner.as_deref();
+            self.take_room(
+                &claim,
+                Demand {
+                    owner,
+                    bytes: 0,
+                    new_bytes: 0,
+                },
+            )?;
+            let open = stored.record.clone().queued();
             self.commit(&run, &mut stored, open).await?;
             self.schedule();
         }
         Ok(run.status())
     }
 
-    pub async fn delete(self: Arc<Self>, id: String) -> Answer<()> {
-        let run = self.find(&id)?;
-        let must_have_ended = || match run.peek(|status| status.progress.state.has_ended()) {
-            true => Ok(()),
-            false => Err(wrong_state(&run, "cancel it before deleting it")),
-        };
-        must_have_ended()?;
+    pub async fn delete(&self, id: &str) -> Answer<()> {
+        // While it is held, the run cannot be resumed.
+        let _claim = self.claim(id).await;
+        let run = self.find(id)?;
+        if run.is_open() {
+            return Err(wrong_state(&run, "cancel it before deleting it").into());
+        }
         // A cancelled run's task may still be writing.
         let _idle = run.executing.lock().await;
         let _turn = run.stored.lock().await;
-        let _claim = self.claim(&id)?;
-        must_have_ended()?;
         self.context.ownership.check().await?;
-        record::erase(&self.context.store, &id).await?;
-        lock(&self.table).runs.remove(&id);
+        record::erase(&self.context.store, id).await?;
+        lock(&self.table).runs.remove(id);
         tracing::info!(run = id, "run deleted");
         Ok(())
     }
@@ -211,50 +226,14 @@ impl Runs {
         if let Some(interrupt) = table.running.get(&run.id) {
             interrupt.cancel();
         }
-        run.update(|status| *status = stored.record.status(&run.id));
+        run.show(&stored.record);
         Ok(())
-    }
-
-    fn check_room(&self, table: &Table) -> Answer<()> {
-        let Limits {
-            running, queued, ..
-        } = self.context.limits;
-        let is_open = |run: &&Arc<Run>| !run.peek(|status| status.progress.state.has_ended());
-        let open = table.runs.values().filter(is_open).count() + table.claimed.len();
-        match open < running.saturating_add(queued) {
-            true => Ok(()),
-            false => Err(Refusal::QueueFull(format!(
-                "the queue is full: the coordinator takes {running} running and {queued} queued \
-                 runs (--max-runs, --max-queued)"
-            ))),
-        }
-    }
-
-    fn claim(&self, id: &str) -> Result<Claim<'_>> {
-        self.claim_in(&mut lock(&self.table), id)
-    }
-
-    fn claim_in(&self, table: &mut Table, id: &str) -> Result<Claim<'_>> {
-        match table.claimed.insert(id.into()) {
-            true => Ok(Claim(self, id.into())),
-            false => Err(Error::Unavailable(format!(
-                "another call is submitting or deleting run {id}"
-            ))),
-        }
     }
 }
 
 pub type Chunks = BoxStream<'static, Result<bytes::Bytes>>;
 
-struct Claim<'a>(&'a Runs, String);
-
-impl Drop for Claim<'_> {
-    fn drop(&mut self) {
-        lock(&self.0.table).claimed.remove(&self.1);
-    }
-}
-
-fn no_such_run(id: &str) -> Refusal {
+pub fn no_such_run(id: &str) -> Refusal {
     let id = &id[..id.floor_char_boundary(4 * ID_DIGITS)];
     Refusal::NoSuchRun(format!("there is no run {id:?}"))
 }

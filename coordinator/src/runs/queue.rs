@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tokio::time::sleep;
+use futures::future::join_all;
+use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::Error;
 
@@ -13,24 +14,20 @@ use super::{Run, Runs};
 use crate::lock;
 use crate::status::{State, Status};
 
-/// Less than the 30 s that Kubernetes allows by default.
+/// Together, less than the 30 s that Kubernetes allows by default.
 const STOP_GRACE: Duration = Duration::from_secs(20);
+const CLEAR_GRACE: Duration = Duration::from_secs(3);
 const COMMIT_RETRY: Duration = Duration::from_millis(500);
 
 impl Runs {
-    /// Starts the oldest queued runs for which there is room.
+    /// Starts queued runs while there is room.
     pub(super) fn schedule(self: &Arc<Self>) {
         let mut table = lock(&self.table);
         while table.running.len() < self.context.limits.running && !self.stopping.is_cancelled() {
-            let is_ready = |run: &&Arc<Run>| {
-                !table.running.contains_key(&run.id)
-                    && run.peek(|status| status.progress.state == State::Queued)
-            };
-            let age = |run: &&Arc<Run>| run.peek(|status| status.submitted_ms);
-            let Some(run) = table.runs.values().filter(is_ready).min_by_key(age) else {
+            let Some(run) = table.next_run(&self.context.roster) else {
                 return;
             };
-            let run = run.clone();
+            table.last_start.insert(run.owner.clone(), Instant::now());
             let interrupt = CancellationToken::new();
             table.running.insert(run.id.clone(), interrupt.clone());
             tokio::spawn(self.clone().carry_out(run, interrupt));
@@ -39,25 +36,53 @@ impl Runs {
 
     async fn carry_out(self: Arc<Self>, run: Arc<Run>, interrupt: CancellationToken) {
         let _executing = run.executing.clone().lock_owned().await;
+        let verdict = run.tries.verdict();
+        let outcome = match &verdict {
+            Some(cause) => Some(Outcome::Failed(cause.clone())),
+            None => self.execute(&run, &interrupt).await,
+        };
+        if let Some(outcome) = outcome {
+            self.conclude(&run, outcome, &interrupt).await;
+        }
+        if verdict.is_some() {
+            self.context.metrics.runs_given_up.inc();
+            self.audit_own("give up", &run);
+        }
+        self.clear(&run).await;
+        lock(&self.table).running.remove(&run.id);
+        self.schedule();
+        if run.peek(|status| status.progress.state == State::Finished) {
+            record::drop_working_files(&self.context.store, &run.id).await;
+        }
+    }
+
+    /// `None` if it was interrupted.
+    async fn execute(
+        self: &Arc<Self>,
+        run: &Arc<Run>,
+        interrupt: &CancellationToken,
+    ) -> Option<Outcome> {
         let execution = Execution {
             runs: self.clone(),
             record: run.stored.lock().await.record.clone(),
             run: run.clone(),
             interrupt: interrupt.clone(),
         };
-        let outcome = match tokio::task::spawn_blocking(move || execution.persist()).await {
+        if let Some(pause) = run.tries.pause() {
+            let deaths = run.tries.deaths();
+            let cause =
+                format!("the coordinator died in its last {deaths} tries, so it starts by itself");
+            execution.report(|status| status.waiting = Some(cause));
+            let rest = sleep(pause.saturating_sub(self.started.elapsed()));
+            interrupt.run_until_cancelled(rest).await?;
+            execution.report(|status| status.waiting = None);
+        }
+        self.begin_trial(run).await;
+        match tokio::task::spawn_blocking(move || execution.persist()).await {
             Ok(Ok(results)) => Some(Outcome::Finished(results)),
             Ok(Err(Error::Interrupted)) => None,
             Ok(Err(error)) => Some(Outcome::Failed(error.to_string())),
             Err(panic) => Some(Outcome::Failed(format!("a fault in tweedfield: {panic}"))),
-        };
-        if let Some(outcome) = outcome {
-            self.conclude(&run, outcome, &interrupt).await;
-        }
-        lock(&self.table).running.remove(&run.id);
-        self.schedule();
-        if run.peek(|status| status.progress.state == State::Finished) {
-            record::drop_working_files(&self.context.store, &run.id).await;
         }
     }
 
@@ -80,7 +105,7 @@ impl Runs {
     }
 
     /// Lets each sampling run finish its round and save a checkpoint. The others have nothing to save.
-    pub async fn stop(&self) {
+    pub async fn stop(self: &Arc<Self>) {
         self.stopping.cancel();
         let has_work_to_save = |status: &Status| {
             status.waiting.is_none()
@@ -89,15 +114,28 @@ impl Runs {
                     State::Warmup | State::Sampling | State::Writing
                 )
         };
-        let is_saving = || {
+        let running = || {
             let table = lock(&self.table);
-            let mut running = table.running.keys().filter_map(|id| table.runs.get(id));
-            running.any(|run| run.peek(has_work_to_save))
+            Vec::from_iter(
+                table
+                    .running
+                    .keys()
+                    .filter_map(|id| table.runs.get(id))
+                    .cloned(),
+            )
         };
         let start = Instant::now();
-        while is_saving() && start.elapsed() < STOP_GRACE {
+        while running().iter().any(|run| run.peek(has_work_to_save)) && start.elapsed() < STOP_GRACE
+        {
             sleep(Duration::from_millis(10)).await;
         }
+        // An orderly stop is no run's fault.
+        let clear_all = join_all(
+            running()
+                .into_iter()
+                .map(|run| async move { self.clear(&run).await }),
+        );
+        let _ = timeout(CLEAR_GRACE, clear_all).await;
     }
 
     /// Interrupts every run as the process ends. Their records stay open for the next coordinator.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use tweedfield_common::{Error, Result};
 
 use crate::sources::Role;
-use crate::status::{Progress, State, Status};
+use crate::status::{Progress, State, Status, Terms};
 use crate::store::{Blob, Store, StoredFile, numbered, sealed};
 
 pub const RUNS: &str = "runs";
@@ -15,8 +15,9 @@ pub const RECORDS: &str = "records";
 pub const UPLOADS: &str = "uploads";
 pub const SHARDS: &str = "shards";
 pub const RESULTS: &str = "results";
+pub const TRIES: &str = "tries";
 /// What only an unfinished run needs.
-pub const WORKING: [&str; 4] = [UPLOADS, SHARDS, "checkpoints", "draws"];
+pub const WORKING: [&str; 5] = [UPLOADS, SHARDS, TRIES, "checkpoints", "draws"];
 
 pub fn prefix(id: &str, part: &str) -> String {
     format!("{RUNS}/{id}/{part}")
@@ -39,6 +40,12 @@ pub struct Record {
     pub submitted_ms: u64,
     /// `None` while the run is queued or running.
     pub end: Option<End>,
+    #[serde(default)]
+    pub owner: Option<String>,
+    #[serde(default)]
+    pub terms: Terms,
+    #[serde(default)]
+    pub deadline_ms: Option<u64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -70,6 +77,32 @@ pub fn now_ms() -> u64 {
 }
 
 impl Record {
+    /// Open, and with its time limit counted from now.
+    pub fn queued(mut self) -> Self {
+        self.end = None;
+        self.deadline_ms = (self.terms.time_limit_ms).map(|limit| now_ms().saturating_add(limit));
+        self
+    }
+
+    /// Of its uploads and results.
+    pub fn stored_bytes(&self) -> u64 {
+        let results = self
+            .results()
+            .into_iter()
+            .flat_map(|results| &results.files);
+        let contents = (self.uploads.iter().map(|upload| &upload.content))
+            .chain(results.map(|file| &file.content));
+        contents.map(|content| content.bytes).sum()
+    }
+
+    /// The earliest that can hold it, so that a store without owners or terms stays at version 1.
+    fn format_version(&self) -> u32 {
+        match self.owner.is_none() && self.terms == Terms::default() {
+            true => 1,
+            false => 2,
+        }
+    }
+
     pub fn ended(&self, outcome: Outcome) -> Self {
         let mut record = self.clone();
         if matches!(outcome, Outcome::Finished(_)) {
@@ -93,6 +126,10 @@ impl Record {
             name: self.name.clone(),
             submitted_ms: self.submitted_ms,
             ended_ms: self.end.as_ref().map(|end| end.at_ms),
+            owner: self.owner.clone(),
+            labels: self.terms.labels.clone(),
+            priority: self.terms.priority,
+            deadline_ms: self.deadline_ms,
             ..Status::default()
         };
         match self.end.as_ref().map(|end| &end.outcome) {
@@ -146,7 +183,7 @@ impl Stored {
     pub async fn advance(&mut self, store: &Store, id: &str, record: Record) -> Result<()> {
         let prefix = prefix(id, RECORDS);
         let number = self.number + 1;
-        let bytes = sealed::seal(&record, &[]);
+        let bytes = sealed::seal_as(record.format_version(), &record, &[]);
         *self = match store.create(&numbered(&prefix, number), bytes).await? {
             true => Self { record, number },
             false => Self::load(store, id, &store.list_numbers(&prefix).await?).await?,

@@ -1,29 +1,41 @@
 //! One run in the coordinator's memory.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::time::{Duration, Instant};
 
 use tokio::sync::{Mutex, watch};
 
-use super::record::Stored;
+use super::record::{Record, Stored};
+use super::tries::Tries;
+use crate::lock;
 use crate::metrics::Metrics;
 use crate::status::Status;
 
 pub struct Run {
     pub id: String,
+    pub owner: Option<String>,
+    pub tries: Tries,
     /// Held for the whole of a change, so that changes to one run happen in turn.
     pub stored: Mutex<Stored>,
     /// Held by the task that executes the run.
     pub executing: Arc<Mutex<()>>,
     status: watch::Sender<Status>,
+    stored_bytes: AtomicU64,
+    waiting_since: std::sync::Mutex<Option<Instant>>,
     metrics: Arc<Metrics>,
 }
 
 impl Run {
-    pub fn new(id: String, stored: Stored, metrics: Arc<Metrics>) -> Arc<Self> {
+    pub fn new(id: String, stored: Stored, tries: Tries, metrics: Arc<Metrics>) -> Arc<Self> {
         let status = stored.record.status(&id);
         count(&metrics, &status, 1);
         Arc::new(Self {
             id,
+            owner: stored.record.owner.clone(),
+            tries,
+            stored_bytes: stored.record.stored_bytes().into(),
+            waiting_since: Default::default(),
             stored: Mutex::new(stored),
             executing: Arc::default(),
             status: watch::Sender::new(status),
@@ -43,6 +55,25 @@ impl Run {
         self.status.subscribe()
     }
 
+    pub fn is_open(&self) -> bool {
+        !self.peek(|status| status.progress.state.has_ended())
+    }
+
+    pub fn stored_bytes(&self) -> u64 {
+        self.stored_bytes.load(SeqCst)
+    }
+
+    /// Without a break, and until now.
+    pub fn time_waited(&self) -> Duration {
+        lock(&self.waiting_since).map_or(Duration::ZERO, |since| since.elapsed())
+    }
+
+    /// Shows what the store now says.
+    pub fn show(&self, record: &Record) {
+        self.stored_bytes.store(record.stored_bytes(), SeqCst);
+        self.update(|status| *status = record.status(&self.id));
+    }
+
     /// Tells the watchers, the metrics and the log.
     pub fn update(&self, change: impl FnOnce(&mut Status)) {
         self.status.send_if_modified(|status| {
@@ -55,6 +86,9 @@ impl Run {
             }
             if status.waiting.is_some() && status.waiting != before.waiting {
                 tracing::warn!(run, cause = status.waiting, "run is waiting");
+            }
+            if status.waiting.is_some() != before.waiting.is_some() {
+                *lock(&self.waiting_since) = status.waiting.is_some().then(Instant::now);
             }
             if (state, &status.waiting) != (before.progress.state, &before.waiting) {
                 count(&self.metrics, status, 1);

@@ -3,25 +3,28 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::{Bytes, BytesMut};
-use futures::stream::{self, StreamExt, TryStreamExt};
 use serde::Serialize;
-use tweedfield_common::size;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::system::unique_name;
-use tweedfield_common::{Error, Result};
+use tweedfield_common::{Error, Result, size};
 
-use super::record::{self, Record, Stored, UPLOADS, Upload};
+use super::receipt::{Receipt, Receiver, Stop};
+use super::record::{self, Record, Stored, Upload};
+use super::room::Demand;
+use super::tries::Tries;
 use super::{Answer, Chunks, ID_DIGITS, Run, Runs};
 use crate::lock;
+use crate::metrics::Shortage;
 use crate::sources::Role;
-use crate::status::Status;
-use crate::store::{CHUNK_BYTES, sealed};
+use crate::status::{Status, Terms};
 
 const SPEC_BYTES: usize = 1 << 20;
 const NAME_BYTES: usize = 1024;
 const FILES: usize = 100_000;
-const SILENT_UPLOAD: Duration = Duration::from_secs(60);
+const LABELS: usize = 32;
+const LABEL_BYTES: usize = 256;
+/// A write that timed out may still land. By now it has, or never will.
+const LATE_WRITE: Duration = Duration::from_secs(60);
 
 #[derive(Serialize)]
 pub struct Declared {
@@ -35,53 +38,173 @@ pub struct Submission {
     pub name: String,
     pub spec: String,
     pub uploads: Vec<Declared>,
+    pub owner: Option<String>,
+    pub terms: Terms,
+    /// The bytes of the uploads that an earlier call has sent.
+    pub skipped: u64,
+}
+
+impl Submission {
+    fn bytes(&self) -> u64 {
+        (self.uploads.iter()).fold(0, |sum, upload| sum.saturating_add(upload.size))
+    }
+}
+
+/// Owners' keys are apart, so that nobody can take or find another's run by its key.
+fn run_id(owner: Option<&str>, key: &str) -> String {
+    let mut hasher = match owner {
+        None => blake3::Hasher::new(),
+        Some(owner) => blake3::Hasher::new_keyed(blake3::hash(owner.as_bytes()).as_bytes()),
+    };
+    hasher.update(key.as_bytes()).finalize().to_hex()[..ID_DIGITS].to_owned()
 }
 
 impl Runs {
+    /// How many bytes a submission with this key may skip, and their hash.
+    pub async fn held_upload(&self, owner: Option<&str>, key: &str) -> Option<(u64, String)> {
+        let id = run_id(owner, key);
+        let _claim = self.claim(&id).await;
+        let table = lock(&self.table);
+        let receipt = table.held.receipt(&id)?;
+        (receipt.kept.is_none() == table.runs.contains_key(&id))
+            .then(|| (receipt.bytes(), receipt.data_hash()))
+    }
+
     /// `data` is the uploads' bytes, one file after another.
-    pub async fn submit(self: Arc<Self>, submission: Submission, data: Chunks) -> Answer<Status> {
+    pub async fn submit(
+        self: Arc<Self>,
+        mut submission: Submission,
+        data: Chunks,
+    ) -> Answer<Status> {
         self.vet(&submission)?;
-        let key = Some(submission.key.clone()).filter(|key| !key.is_empty());
-        let hash = blake3::hash(key.unwrap_or_else(unique_name).as_bytes());
-        let id = hash.to_hex()[..ID_DIGITS].to_owned();
-        let (_claim, earlier) = {
-            let mut table = lock(&self.table);
-            let earlier = table.runs.get(&id).cloned();
-            if earlier.is_none() && !table.claimed.contains(&id) {
-                self.check_room(&table)?;
-            }
-            (self.claim_in(&mut table, &id)?, earlier)
+        submission.terms = self.agree_to(submission.terms)?;
+        let owner = submission.owner.clone();
+        let can_be_repeated = !submission.key.is_empty();
+        let id = match can_be_repeated {
+            true => run_id(owner.as_deref(), &submission.key),
+            false => run_id(owner.as_deref(), &unique_name()),
         };
-        let _slot = self.upload_slots.acquire().await;
-        let mut incoming = Incoming::new(&submission, data);
-        let run = match earlier {
-            Some(run) => {
-                for upload in &submission.uploads {
-                    let chunks = incoming.file(upload);
-                    chunks.try_for_each(|_| async { Ok(()) }).await?;
-                }
-                run
+        let claim = self.claim(&id).await;
+        let earlier = self.find(&id).ok();
+        if earlier.is_none() {
+            let bytes = submission.bytes();
+            let new_bytes = bytes.saturating_sub(submission.skipped);
+            let owner = owner.as_deref();
+            self.take_room(
+                &claim,
+                Demand {
+                    owner,
+                    bytes,
+                    new_bytes,
+                },
+            )?;
+        }
+        let mut receipt = self.receipt_for(&id, &submission, earlier.is_none())?;
+        let receiver = Receiver::new(&self, &id, data, claim.wanted.clone());
+        let outcome = match (
+            receiver.receive(&submission.uploads, &mut receipt).await,
+            &earlier,
+        ) {
+            (Ok(()), Some(run)) => Ok(run.clone()),
+            (Ok(()), None) => {
+                (self.create(&id, submission, &mut receipt).await).map_err(Stop::Store)
             }
-            None => self.create(id, submission, &mut incoming).await?,
+            (Err(stop), _) => Err(stop),
         };
-        if run.stored.lock().await.record.digest != incoming.digest() {
-            return Err(Error::Usage(format!(
-                "this key already made run {}, from another spec or other data",
-                run.id
-            ))
-            .into());
+
+        let digest = receipt.digest();
+        let is_held = can_be_repeated && matches!(outcome, Ok(_) | Err(Stop::BrokeOff(_)));
+        if is_held {
+            let time = self.context.limits.upload_hold;
+            lock(&self.table).held.hold(&id, owner, receipt, time);
+        }
+        let run = match outcome {
+            Ok(run) => run,
+            Err(stop) => {
+                return Err(self
+                    .turn_away(&id, stop, !is_held && earlier.is_none())
+                    .await
+                    .into());
+            }
+        };
+        if run.stored.lock().await.record.digest != digest {
+            let cause = format!("this key already made run {id}, from another spec or other data");
+            return Err(Error::Usage(cause).into());
         }
         Ok(run.status())
     }
 
+    async fn turn_away(&self, id: &str, stop: Stop, has_leftovers: bool) -> Error {
+        let is_clear = has_leftovers && self.discard_upload(id).await;
+        let cause = match stop {
+            Stop::BrokeOff(cause) | Stop::Malformed(cause) => cause,
+            Stop::Store(cause) => {
+                if is_clear {
+                    lock(&self.table).held.sweep_after(id, LATE_WRITE);
+                }
+                self.store_failed(cause)
+            }
+        };
+        tracing::warn!(run = id, %cause, "submission failed");
+        cause
+    }
+
+    /// The held one if the submission skips its bytes, and otherwise a new one.
+    fn receipt_for(&self, id: &str, submission: &Submission, is_new_run: bool) -> Result<Receipt> {
+        let held = lock(&self.table).held.take_receipt(id);
+        if submission.skipped == 0 {
+            let spool = is_new_run.then(|| self.context.scratch.file()).transpose();
+            return Ok(Receipt::new(
+                submission,
+                spool.map_err(|cause| self.store_failed(cause))?,
+            ));
+        }
+        let fits = |receipt: &Receipt| {
+            receipt.bytes() == submission.skipped
+                && receipt.kept.is_some() == is_new_run
+                && receipt.is_of(submission)
+        };
+        held.filter(fits).ok_or_else(|| {
+            Error::Unavailable(
+                "the skipped bytes are not held: send the upload from its start".into(),
+            )
+        })
+    }
+
+    /// The same terms, with the operator's time limit if they have none.
+    fn agree_to(&self, mut terms: Terms) -> Result<Terms> {
+        at_most("the number of labels", terms.labels.len(), LABELS)?;
+        for (key, value) in &terms.labels {
+            at_most(
+                "the length of a label",
+                key.len() + value.len(),
+                LABEL_BYTES,
+            )?;
+            let is_key = !key.is_empty() && !key.contains(|c: char| c == '=' || c.is_whitespace());
+            if !is_key
+                || [key, value]
+                    .iter()
+                    .any(|text| text.contains(char::is_control))
+            {
+                return Err(Error::Usage(format!(
+                    "the label {key:?} needs a key without spaces or `=`, and no control character"
+                )));
+            }
+        }
+        if let Some(longest) = self.context.limits.longest_deadline {
+            let longest_ms = u64::try_from(longest.as_millis()).unwrap_or(u64::MAX);
+            if *terms.time_limit_ms.get_or_insert(longest_ms) > longest_ms {
+                return Err(Error::Usage(format!(
+                    "this coordinator's longest deadline is {} (--max-deadline)",
+                    humantime::format_duration(longest)
+                )));
+            }
+        }
+        Ok(terms)
+    }
+
     /// Everything that can be refused before a byte of data is read.
     fn vet(&self, submission: &Submission) -> Result<()> {
-        let at_most = |what: &str, count: usize, limit: usize| match count <= limit {
-            true => Ok(()),
-            false => Err(Error::Data(format!(
-                "{what} is {count}; the limit is {limit}"
-            ))),
-        };
         let uploads = &submission.uploads;
         at_most("the spec's length", submission.spec.len(), SPEC_BYTES)?;
         at_most("the number of files", uploads.len(), FILES)?;
@@ -91,9 +214,13 @@ impl Runs {
                 return Err(Error::Data(format!("{name:?} has a control character")));
             }
         }
-        let total = (uploads.iter()).fold(0, |sum: u64, upload| sum.saturating_add(upload.size));
+        let total = submission.bytes();
         let limit = self.context.limits.upload_bytes;
         if total > limit {
+            self.context
+                .metrics
+                .refused_submissions(Shortage::Size)
+                .inc();
             return Err(Error::Data(format!(
                 "the upload is {}; this coordinator's limit is {} (--max-upload)",
                 size::show(total),
@@ -102,12 +229,13 @@ impl Runs {
         }
         let spec = Spec::parse(&submission.spec, &submission.name)?;
         tweedfield_input::check_formulas(&spec)?;
+        let allowed = self.context.locations.of(submission.owner.as_deref());
         for role in [Role::Data, Role::Table] {
             match (
                 role.path(&spec),
                 uploads.iter().any(|upload| upload.role == role),
             ) {
-                (Some(path), false) => self.context.allowed.check(path)?,
+                (Some(path), false) => allowed.check(path)?,
                 (None, true) => return Err(Error::Data("the spec names no table".into())),
                 _ => {}
             }
@@ -117,100 +245,59 @@ impl Runs {
 
     async fn create(
         self: &Arc<Self>,
-        id: String,
+        id: &str,
         submission: Submission,
-        incoming: &mut Incoming,
+        receipt: &mut Receipt,
     ) -> Result<Arc<Run>> {
-        let store = &self.context.store;
-        let ownership = &self.context.ownership;
-        let mut stored = Stored::default();
-        let keep = async {
-            let mut uploads = Vec::new();
-            for declared in submission.uploads {
-                let prefix = record::prefix(&id, UPLOADS);
-                let content = store.put_chunks(&prefix, incoming.file(&declared)).await?;
-                let Declared { role, name, .. } = declared;
-                uploads.push(Upload {
-                    role,
-                    name,
-                    content,
-                });
-            }
-            if incoming.next().await?.is_some() {
-                return Err(Error::Data("more data came than was declared".into()));
-            }
-            let record = Record {
-                name: submission.name,
-                spec: submission.spec,
-                uploads,
-                digest: incoming.digest(),
-                submitted_ms: record::now_ms(),
-                end: None,
-            };
-            stored.advance(store, &id, record).await
+        let contents = receipt
+            .kept
+            .take()
+            .into_iter()
+            .flat_map(|kept| kept.contents);
+        let upload = |(Declared { role, name, .. }, content)| Upload {
+            role,
+            name,
+            content,
         };
-        let kept = keep.await;
+        let record = Record {
+            name: submission.name,
+            spec: submission.spec,
+            uploads: submission
+                .uploads
+                .into_iter()
+                .zip(contents)
+                .map(upload)
+                .collect(),
+            digest: receipt.digest(),
+            submitted_ms: record::now_ms(),
+            owner: submission.owner,
+            terms: submission.terms,
+            ..Record::default()
+        };
+        let mut stored = Stored::default();
+        stored
+            .advance(&self.context.store, id, record.queued())
+            .await?;
         // If this passes, any successor starts later and finds the record.
-        ownership.check().await?;
-        if let Err(cause) = kept {
-            tracing::warn!(run = id, %cause, "submission failed");
-            let _ = record::erase(store, &id).await;
-            return Err(cause);
-        }
+        self.context.ownership.check().await?;
         tracing::info!(run = id, name = stored.record.name, "run submitted");
-        let run = Run::new(id.clone(), stored, self.context.metrics.clone());
-        lock(&self.table).runs.insert(id, run.clone());
+        let run = Run::new(
+            id.into(),
+            stored,
+            Tries::default(),
+            self.context.metrics.clone(),
+        );
+        lock(&self.table).runs.insert(id.into(), run.clone());
         self.schedule();
         Ok(run)
     }
 }
 
-struct Incoming {
-    data: Chunks,
-    hasher: blake3::Hasher,
-}
-
-impl Incoming {
-    fn new(submission: &Submission, data: Chunks) -> Self {
-        let mut hasher = blake3::Hasher::new();
-        hasher.update(&sealed::seal(&(&submission.spec, &submission.uploads), &[]));
-        Self { data, hasher }
-    }
-
-    fn digest(&self) -> String {
-        self.hasher.finalize().to_string()
-    }
-
-    /// The next bytes, never empty.
-    async fn next(&mut self) -> Result<Option<Bytes>> {
-        let read = async {
-            loop {
-                match self.data.try_next().await? {
-                    Some(part) if part.is_empty() => {}
-                    part => return Ok(part),
-                }
-            }
-        };
-        (tokio::time::timeout(SILENT_UPLOAD, read).await)
-            .unwrap_or_else(|_| Err(Error::Unavailable("the upload stalled".into())))
-    }
-
-    /// One file's bytes, in the store's chunks.
-    fn file<'a>(&'a mut self, file: &'a Declared) -> stream::BoxStream<'a, Result<Bytes>> {
-        let wrong = |how| Error::Data(format!("the upload of {} is {how} declared", file.name));
-        let start = (self, file.size, BytesMut::new());
-        let chunks =
-            stream::try_unfold(start, move |(incoming, mut missing, mut held)| async move {
-                while missing > 0 && held.len() < CHUNK_BYTES {
-                    let part = (incoming.next().await?).ok_or_else(|| wrong("shorter than"))?;
-                    missing = (missing.checked_sub(part.len() as u64))
-                        .ok_or_else(|| wrong("longer than"))?;
-                    incoming.hasher.update(&part);
-                    held.extend_from_slice(&part);
-                }
-                let chunk = held.split_to(held.len().min(CHUNK_BYTES)).freeze();
-                Ok((!chunk.is_empty()).then_some((chunk, (incoming, missing, held))))
-            });
-        chunks.boxed()
+fn at_most(what: &str, count: usize, limit: usize) -> Result<()> {
+    match count <= limit {
+        true => Ok(()),
+        false => Err(Error::Data(format!(
+            "{what} is {count}; the limit is {limit}"
+        ))),
     }
 }

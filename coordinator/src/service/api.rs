@@ -1,4 +1,4 @@
-//! The gRPC methods. They only translate; `Runs` decides.
+//! The gRPC methods. They only translate: `Permit` and `Runs` decide.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,11 +9,12 @@ use tweedfield_common::Error;
 use tweedfield_proto::status;
 use tweedfield_proto::v1::coordinator_server::Coordinator;
 use tweedfield_proto::v1::{
-    DeleteRunReply, FetchReply, ListRunsRequest, ResultFile, Run, RunId, SubmitRequest,
-    fetch_reply, submit_request,
+    DeleteRunReply, FetchReply, HeldUpload, ListRunsRequest, ResultFile, Run, RunId, SubmitRequest,
+    UploadKey, fetch_reply, submit_request,
 };
 
-use super::convert::{status_to_wire, submission_from_wire};
+use super::access::{Action, Permit, caller_of};
+use super::convert::{filter_from_wire, status_to_wire, submission_from_wire};
 use crate::detached;
 use crate::runs::{Refusal, Runs};
 
@@ -31,9 +32,17 @@ impl From<Refusal> for Status {
     fn from(refusal: Refusal) -> Self {
         match refusal {
             Refusal::NoSuchRun(message) => Self::not_found(message),
-            Refusal::QueueFull(message) => Self::resource_exhausted(message),
+            Refusal::Full(message) => Self::resource_exhausted(message),
+            Refusal::Denied(message) => Self::permission_denied(message),
             Refusal::Other(error) => status::from_error(error),
         }
+    }
+}
+
+impl Api {
+    fn permit(&self, request: &Request<RunId>, action: Action) -> Result<Permit, Status> {
+        let id = Some(request.get_ref().id.as_str());
+        Ok(Permit::ask(&self.0, caller_of(request)?, action, id)?)
     }
 }
 
@@ -46,31 +55,54 @@ impl Coordinator for Api {
     async fn submit(&self, request: Request<Streaming<SubmitRequest>>) -> Reply<Run> {
         use submit_request::Part;
         const ORDER: &str = "a Submit call is one submission, and then data";
+        let mut permit = Permit::ask(&self.0, caller_of(&request)?, Action::Submit, None)?;
         let mut parts = request.into_inner();
         let Some(Part::Submission(first)) = parts.message().await?.and_then(|m| m.part) else {
             return Err(Status::invalid_argument(ORDER));
         };
-        let submission = submission_from_wire(first).map_err(status::from_error)?;
+        let submission = submission_from_wire(first, permit.caller.name.clone());
         let data = parts.map(|message| match message.map_err(status::to_error)?.part {
             Some(Part::Data(data)) => Ok(data),
             _ => Err(Error::Data(ORDER.into())),
         });
-        let status = detached(self.0.clone().submit(submission, data.boxed())).await?;
-        Ok(Response::new(status_to_wire(status)))
+        let status = detached(async move {
+            let answer =
+                async { permit.runs.clone().submit(submission?, data.boxed()).await }.await;
+            permit.id = answer.as_ref().ok().map(|status| status.id.clone());
+            permit.report(answer)
+        });
+        Ok(Response::new(status_to_wire(status.await?)))
     }
 
-    async fn list_runs(&self, _: Request<ListRunsRequest>) -> Reply<Self::ListRunsStream> {
-        let runs = stream::iter(self.0.list()).map(status_to_wire).map(Ok);
-        Ok(Response::new(runs.boxed()))
+    async fn get_upload(&self, request: Request<UploadKey>) -> Reply<HeldUpload> {
+        let permit = Permit::ask(&self.0, caller_of(&request)?, Action::Submit, None)?;
+        let held = self
+            .0
+            .held_upload(permit.caller.name.as_deref(), &request.get_ref().key);
+        let (bytes, blake3) = held.await.unwrap_or_default();
+        Ok(Response::new(HeldUpload { bytes, blake3 }))
+    }
+
+    async fn list_runs(&self, request: Request<ListRunsRequest>) -> Reply<Self::ListRunsStream> {
+        let caller = caller_of(&request)?;
+        let filter = filter_from_wire(request.into_inner()).map_err(status::from_error)?;
+        let runs = (self.0).list(|run| caller.may_see(run.owner.as_deref()) && filter.passes(run));
+        Ok(Response::new(
+            stream::iter(runs).map(status_to_wire).map(Ok).boxed(),
+        ))
     }
 
     async fn get_run(&self, request: Request<RunId>) -> Reply<Run> {
+        self.permit(&request, Action::Status)?;
         let run = self.0.find(&request.get_ref().id)?;
         Ok(Response::new(status_to_wire(run.status())))
     }
 
     async fn watch_run(&self, request: Request<RunId>) -> Reply<Self::WatchRunStream> {
-        let watcher = self.0.find(&request.get_ref().id)?.subscribe();
+        let permit = self.permit(&request, Action::Watch)?;
+        let watcher = permit
+            .report(self.0.find(&request.get_ref().id))?
+            .subscribe();
         let changes = stream::unfold(Some((watcher, true)), async |next| {
             let (mut watcher, is_first) = next?;
             if !is_first {
@@ -81,24 +113,37 @@ impl Coordinator for Api {
             }
             let status = watcher.borrow_and_update().clone();
             let next = (!status.progress.state.has_ended()).then_some((watcher, false));
-            Some((Ok(status_to_wire(status)), next))
+            Some((status, next))
         });
-        Ok(Response::new(changes.boxed()))
+        // A watch can outlast its token. The client then calls again, and is judged anew.
+        let checked = changes.map(move |status| {
+            let caller = permit.runs.context.roster.identify(request.metadata());
+            match caller.is_some_and(|caller| caller.may_see(status.owner.as_deref())) {
+                true => Ok(status_to_wire(status)),
+                false => Err(Status::unavailable("the tokens have changed")),
+            }
+        });
+        Ok(Response::new(checked.boxed()))
     }
 
     async fn cancel_run(&self, request: Request<RunId>) -> Reply<Run> {
-        let status = detached(self.0.clone().cancel(request.into_inner().id)).await?;
+        let permit = self.permit(&request, Action::Cancel)?;
+        let id = request.into_inner().id;
+        let status = detached(async move { permit.report(permit.runs.cancel(&id).await) }).await?;
         Ok(Response::new(status_to_wire(status)))
     }
 
     async fn resume_run(&self, request: Request<RunId>) -> Reply<Run> {
-        let status = detached(self.0.clone().resume(request.into_inner().id)).await?;
+        let permit = self.permit(&request, Action::Resume)?;
+        let id = request.into_inner().id;
+        let status = detached(async move { permit.report(permit.runs.resume(&id).await) }).await?;
         Ok(Response::new(status_to_wire(status)))
     }
 
     async fn fetch_run(&self, request: Request<RunId>) -> Reply<Self::FetchRunStream> {
         use fetch_reply::Part;
-        let files = self.0.results(&request.get_ref().id).await?;
+        let permit = self.permit(&request, Action::Fetch)?;
+        let files = permit.report(self.0.results(&request.get_ref().id).await)?;
         let parts = stream::iter(files).flat_map(|(file, chunks)| {
             let name = file.name;
             let size = file.content.bytes;
@@ -113,7 +158,9 @@ impl Coordinator for Api {
     }
 
     async fn delete_run(&self, request: Request<RunId>) -> Reply<DeleteRunReply> {
-        detached(self.0.clone().delete(request.into_inner().id)).await?;
+        let permit = self.permit(&request, Action::Delete)?;
+        let id = request.into_inner().id;
+        detached(async move { permit.report(permit.runs.delete(&id).await) }).await?;
         Ok(Response::new(DeleteRunReply {}))
     }
 }

@@ -5,7 +5,7 @@ use tweedfield_proto::v1::{self, run, upload};
 
 use crate::runs::{Declared, Submission};
 use crate::sources::Role;
-use crate::status::{Progress, State, Status};
+use crate::status::{Filter, Progress, State, Status, Terms};
 
 fn state_to_wire(state: State) -> run::State {
     match state {
@@ -19,6 +19,37 @@ fn state_to_wire(state: State) -> run::State {
         State::Failed => run::State::Failed,
         State::Cancelled => run::State::Cancelled,
     }
+}
+
+fn state_from_wire(state: i32) -> Option<State> {
+    (State::ALL.into_iter()).find(|&known| i32::from(state_to_wire(known)) == state)
+}
+
+pub fn filter_to_wire(filter: Filter) -> v1::ListRunsRequest {
+    v1::ListRunsRequest {
+        owners: filter.owners,
+        states: filter
+            .states
+            .into_iter()
+            .map(|state| state_to_wire(state).into())
+            .collect(),
+        labels: filter.labels,
+    }
+}
+
+pub fn filter_from_wire(request: v1::ListRunsRequest) -> Result<Filter> {
+    let state = |state| {
+        state_from_wire(state).ok_or_else(|| Error::Data(format!("no run has state {state}")))
+    };
+    Ok(Filter {
+        owners: request.owners,
+        states: request
+            .states
+            .into_iter()
+            .map(state)
+            .collect::<Result<_>>()?,
+        labels: request.labels,
+    })
 }
 
 pub fn status_to_wire(status: Status) -> v1::Run {
@@ -38,12 +69,16 @@ pub fn status_to_wire(status: Status) -> v1::Run {
         warnings: status.warnings,
         submitted_ms: status.submitted_ms,
         ended_ms: status.ended_ms,
+        owner: status.owner.unwrap_or_default(),
+        labels: status.labels,
+        priority: status.priority,
+        deadline_ms: status.deadline_ms,
     }
 }
 
 pub fn status_from_wire(run: v1::Run) -> Status {
     // A state that a later coordinator adds is a step on the way, never an end.
-    let state = (State::ALL.into_iter()).find(|state| state_to_wire(*state) == run.state());
+    let state = state_from_wire(run.state);
     Status {
         progress: Progress {
             state: state.unwrap_or(State::Starting),
@@ -62,10 +97,17 @@ pub fn status_from_wire(run: v1::Run) -> Status {
         warnings: run.warnings,
         submitted_ms: run.submitted_ms,
         ended_ms: run.ended_ms,
+        owner: Some(run.owner).filter(|text| !text.is_empty()),
+        labels: run.labels,
+        priority: run.priority,
+        deadline_ms: run.deadline_ms,
     }
 }
 
-pub fn submission_from_wire(submission: v1::Submission) -> Result<Submission> {
+pub fn submission_from_wire(
+    submission: v1::Submission,
+    owner: Option<String>,
+) -> Result<Submission> {
     let declared = |upload: v1::Upload| {
         let role = match upload::Role::try_from(upload.role) {
             Ok(upload::Role::Data) => Role::Data,
@@ -81,6 +123,13 @@ pub fn submission_from_wire(submission: v1::Submission) -> Result<Submission> {
         key: submission.key,
         name: name.unwrap_or_else(|| "spec".into()),
         spec: submission.spec,
+        owner,
+        terms: Terms {
+            labels: submission.labels,
+            priority: submission.priority,
+            time_limit_ms: submission.time_limit_ms,
+        },
+        skipped: submission.skipped_bytes,
         uploads: (submission.uploads.into_iter().map(declared)).collect::<Result<_>>()?,
     })
 }

@@ -6,9 +6,48 @@ use tweedfield_common::{Error, Result};
 use tweedfield_input::{SourceFile, local_files};
 
 use super::bucket;
-use crate::store::s3::Url;
+use crate::bucket::Url;
 
-#[derive(Default)]
+/// In a location, it stands for the name of a run's owner.
+const OWNER: &str = "{owner}";
+
+/// What the operator has allowed.
+pub struct Locations {
+    shared: Allowed,
+    /// Those with `{owner}`.
+    personal: Vec<String>,
+}
+
+impl Locations {
+    pub fn new(locations: &[String], cloud_metadata: bool) -> Result<Self> {
+        let mut shared = Allowed {
+            cloud_metadata,
+            ..Allowed::default()
+        };
+        let mut personal = Vec::new();
+        for location in locations.iter().filter(|location| !location.is_empty()) {
+            if location.contains(OWNER) {
+                Url::parse(&location.replace(OWNER, "name"))?;
+                personal.push(location.clone());
+            } else {
+                shared.add(location)?;
+            }
+        }
+        Ok(Self { shared, personal })
+    }
+
+    pub fn of(&self, owner: Option<&str>) -> Allowed {
+        let mut allowed = self.shared.clone();
+        for (location, owner) in self.personal.iter().zip(owner.into_iter().cycle()) {
+            // An owner need not have a folder.
+            let _ = allowed.add(&location.replace(OWNER, owner));
+        }
+        allowed
+    }
+}
+
+/// What the specs of one owner may read.
+#[derive(Clone, Default)]
 pub struct Allowed {
     /// Each as the operator wrote it, and with links resolved.
     folders: Vec<PathBuf>,
@@ -17,28 +56,17 @@ pub struct Allowed {
 }
 
 impl Allowed {
-    pub fn new(locations: &[String], cloud_metadata: bool) -> Result<Self> {
-        let mut allowed = Self {
-            cloud_metadata,
-            ..Self::default()
-        };
-        for location in locations.iter().filter(|location| !location.is_empty()) {
-            if let Some(url) = Url::parse(location)? {
-                allowed.urls.push(url);
-                continue;
-            }
-            for folder in [
-                std::path::absolute(location),
-                Path::new(location).canonicalize(),
-            ] {
-                (allowed.folders).push(
-                    folder.map_err(|cause| {
-                        Error::Usage(format!("cannot allow {location}: {cause}"))
-                    })?,
-                );
+    fn add(&mut self, location: &str) -> Result<()> {
+        match Url::parse(location)? {
+            Some(url) => self.urls.push(url),
+            None => {
+                let refused = |cause| Error::Usage(format!("cannot allow {location}: {cause}"));
+                let real = Path::new(location).canonicalize().map_err(refused)?;
+                let written = std::path::absolute(location).map_err(refused)?;
+                self.folders.extend([written, real]);
             }
         }
-        Ok(allowed)
+        Ok(())
     }
 
     /// Judges by the text alone, so that a refusal tells nothing about the server's files.

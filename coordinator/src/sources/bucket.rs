@@ -1,20 +1,19 @@
-//! Data at an `s3://` URL: one object, a prefix or a glob, read as their like on disk would be.
+//! Data in a bucket: one object, a prefix or a glob, read as their like on disk would be.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use glob::{MatchOptions, Pattern};
-use object_store::aws::AmazonS3;
 use object_store::path::Path as Key;
-use object_store::{ObjectStore, ObjectStoreExt};
+use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStore, ObjectStoreExt};
 use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{SourceFile, Sources, is_data_file, natural_order};
 
-use crate::store::s3::{self, Url};
+use crate::bucket::{Url, describe, may_pass};
 
 const DOWNLOADS_AT_ONCE: usize = 4;
 /// A log shows itself among the first keys of its folder, so one page of them is enough.
@@ -25,19 +24,13 @@ pub fn download(url: &Url, cloud_metadata: bool, scratch: &Path) -> Result<Vec<S
     let runtime = (tokio::runtime::Builder::new_current_thread().enable_all())
         .build()
         .map_err(Error::io("download into", scratch))?;
-    let bucket = s3::connect(&url.bucket, cloud_metadata)?;
-    let name = |key: &str| format!("s3://{}/{key}", url.bucket);
+    let bucket = url.connect(cloud_metadata)?;
     runtime.block_on(async {
-        let keys = find(&bucket, &url.key, &name(&url.key)).await?;
+        let keys = find(&*bucket, &url.key, &url.of(&url.key)).await?;
         let fetch = async |key: Key| {
-            let name = name(key.as_ref());
+            let name = url.of(&key);
             let path = scratch.join(unique_name());
-            let mut file = File::create(&path).map_err(Error::io("write", &path))?;
-            let object = bucket.get(&key).await.map_err(|e| failed(&name, e))?;
-            let mut parts = object.into_stream();
-            while let Some(part) = parts.try_next().await.map_err(|e| failed(&name, e))? {
-                file.write_all(&part).map_err(Error::io("write", &path))?;
-            }
+            save(&*bucket, &key, &name, &path).await?;
             Ok(SourceFile::on_disk(name, path))
         };
         let files = stream::iter(keys).map(fetch).buffered(DOWNLOADS_AT_ONCE);
@@ -45,34 +38,100 @@ pub fn download(url: &Url, cloud_metadata: bool, scratch: &Path) -> Result<Vec<S
     })
 }
 
-async fn find(bucket: &AmazonS3, key: &str, name: &str) -> Result<Vec<Key>> {
-    let parse = |key| Key::parse(key).map_err(|cause| Error::Data(format!("{name}: {cause}")));
+/// A download that breaks off goes on from where it was, for as long as each try brings something.
+async fn save(bucket: &dyn ObjectStore, key: &Key, name: &str, path: &Path) -> Result<()> {
+    let mut file = File::create(path).map_err(Error::io("write", path))?;
+    let mut options = GetOptions::default();
+    let mut saved = 0;
+    loop {
+        let object = bucket.get_opts(key, options.clone()).await;
+        let object = object.map_err(|error| failed(name, error))?;
+        options.if_match = object.meta.e_tag.clone();
+        let mut parts = object.into_stream();
+        let before = saved;
+        loop {
+            match parts.try_next().await {
+                Ok(None) => return Ok(()),
+                Ok(Some(part)) => {
+                    file.write_all(&part).map_err(Error::io("write", path))?;
+                    saved += part.len() as u64;
+                }
+                Err(_) if saved > before && options.if_match.is_some() => break,
+                Err(error) => return Err(failed(name, error)),
+            }
+        }
+        options.range = Some(GetRange::Offset(saved));
+    }
+}
+
+async fn find(bucket: &dyn ObjectStore, wanted: &Key, name: &str) -> Result<Vec<Key>> {
+    let key = wanted.as_ref();
+    let mut empty_object = None;
     if !key.is_empty() {
-        match bucket.head(&parse(key)?).await {
+        match bucket.head(wanted).await {
+            // Some tools mark a folder with one.
+            Ok(object) if object.size == 0 => empty_object = Some(object.location),
             Ok(object) => {
                 if Sources::may_be_table_part(key) {
                     refuse_tables_above(bucket, key, name).await?;
                 }
                 return Ok(vec![object.location]);
             }
-            // Permissions for a prefix often do not cover the key of the prefix itself.
+            Err(error) if may_pass(&error) => return Err(failed(name, error)),
+            // Rights for a prefix often do not cover its own key, and only a listing's refusal gives a reason.
             Err(object_store::Error::NotFound { .. })
-            | Err(object_store::Error::PermissionDenied { .. }) => {}
+            | Err(object_store::Error::PermissionDenied { .. })
+            | Err(object_store::Error::Generic { .. }) => {}
             Err(error) => return Err(failed(name, error)),
         }
     }
-    let selector = Selector::new(key).map_err(|cause| Error::Data(format!("{name}: {cause}")))?;
-    let listing = bucket.list(Some(&parse(selector.prefix)?));
-    let listing = listing.map_ok(|object| object.location).try_collect().await;
-    let mut keys: Vec<Key> = listing.map_err(|error| failed(name, error))?;
+    let unreadable = |cause: &dyn std::error::Error| Error::Data(format!("{name}: {cause}"));
+    let selector = Selector::new(key).map_err(|cause| unreadable(&cause))?;
+    let prefix = Key::parse(selector.prefix).map_err(|cause| unreadable(&cause))?;
+    let listing = bucket.list(Some(&prefix)).try_collect().await;
+    let objects: Vec<ObjectMeta> = listing.map_err(|error| failed(name, error))?;
     refuse_tables_above(bucket, selector.prefix, name).await?;
-    selector.refuse_listed_tables(&keys, name)?;
-    keys.retain(|key| selector.takes(key.as_ref()));
+    let listed: Vec<Key> = objects
+        .iter()
+        .map(|object| object.location.clone())
+        .collect();
+    selector.refuse_listed_tables(&listed, name)?;
+
+    let folders: BTreeSet<&str> = listed
+        .iter()
+        .flat_map(|key| folders_above(key.as_ref()))
+        .collect();
+    let mut keys = Vec::new();
+    for ObjectMeta { location, size, .. } in objects {
+        if selector.takes(location.as_ref())
+            && (size > 0 || !marks_a_folder(bucket, &location, &folders, name).await?)
+        {
+            keys.push(location);
+        }
+    }
     keys.sort_by(|a, b| natural_order(a.as_ref(), b.as_ref()));
     if keys.is_empty() {
-        return Err(Error::Data(format!("there is no data file at {name}")));
+        let missing = || Error::Data(format!("there is no data file at {name}"));
+        keys.push(empty_object.ok_or_else(missing)?);
     }
     Ok(keys)
+}
+
+/// Of an empty object. A listing drops the slash at the end of a marker, and then no object has that key.
+async fn marks_a_folder(
+    bucket: &dyn ObjectStore,
+    key: &Key,
+    folders: &BTreeSet<&str>,
+    name: &str,
+) -> Result<bool> {
+    // Hadoop's markers have this ending in place of the slash.
+    if key.as_ref().ends_with("_$folder$") || folders.contains(&*format!("{key}/")) {
+        return Ok(true);
+    }
+    match bucket.head(key).await {
+        Err(error) if may_pass(&error) => Err(failed(name, error)),
+        answer => Ok(answer.is_err()),
+    }
 }
 
 /// The folders that hold a key, from the bucket itself down, each with its closing slash.
@@ -82,7 +141,7 @@ fn folders_above(key: &str) -> impl Iterator<Item = &str> {
 }
 
 /// Refuses a key inside a Delta, Iceberg or Hudi table, whose log a listing of the key would miss.
-async fn refuse_tables_above(bucket: &AmazonS3, key: &str, name: &str) -> Result<()> {
+async fn refuse_tables_above(bucket: &dyn ObjectStore, key: &str, name: &str) -> Result<()> {
     for folder in folders_above(key) {
         for log in Sources::table_logs() {
             let Ok(prefix) = Key::parse(format!("{folder}{}", log.folder)) else {
@@ -162,26 +221,11 @@ impl<'a> Selector<'a> {
 }
 
 fn failed(name: &str, error: object_store::Error) -> Error {
-    use object_store::Error::{NotFound, PermissionDenied, Unauthenticated};
-    let cause = s3::describe(&error);
-    // A listing reports every refusal as a generic error.
-    let refused = matches!(
-        error,
-        NotFound { .. } | PermissionDenied { .. } | Unauthenticated { .. }
-    ) || [
-        "NoSuchBucket",
-        "AccessDenied",
-        "InvalidAccessKeyId",
-        "SignatureDoesNotMatch",
-    ]
-    .iter()
-    .any(|code| cause.contains(code));
-    let kind = if refused {
-        Error::Data
-    } else {
-        Error::Unavailable
+    let kind = match may_pass(&error) {
+        true => Error::Unavailable,
+        false => Error::Data,
     };
-    kind(format!("cannot read {name}: {cause}"))
+    kind(format!("cannot read {name}: {}", describe(&error)))
 }
 
 #[cfg(test)]

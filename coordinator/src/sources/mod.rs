@@ -10,14 +10,14 @@ use tweedfield_common::Result;
 use tweedfield_common::spec::Spec;
 use tweedfield_input::{SourceFile, Sources};
 
-pub use allowed::Allowed;
+pub use allowed::Locations;
 
-use crate::store::s3::Url;
+use crate::bucket::Url;
 
-/// Set to `true`, it lets the S3 client ask the cloud's metadata service for credentials.
+/// Set to `true`, it lets a bucket's client ask the cloud's metadata service for credentials.
 pub const CLOUD_METADATA_VARIABLE: &str = "TWEEDFIELD_CLOUD_METADATA";
 
-/// Downloads the tables at an `s3://` URL into `scratch`. `None` for any other path. Blocks.
+/// Downloads the tables at a bucket's URL into `scratch`. `None` for any other path. Blocks.
 pub fn download(path: &str, scratch: &Path) -> Result<Option<Vec<SourceFile>>> {
     let cloud_metadata = std::env::var(CLOUD_METADATA_VARIABLE).is_ok_and(|value| value == "true");
     let fetch = |url| bucket::download(&url, cloud_metadata, scratch);

@@ -15,7 +15,7 @@ use crate::joined;
 const CHUNKS_AT_ONCE: usize = 4;
 
 impl Store {
-    pub(crate) async fn put_chunks(
+    async fn put_chunks(
         &self,
         prefix: &str,
         chunks: impl Stream<Item = Result<Bytes>>,

@@ -2,17 +2,15 @@
 //! [`Storage`], and it adds access without blocking.
 
 mod blob;
+mod open;
 mod owner;
-pub(crate) mod s3;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt};
-use object_store::local::LocalFileSystem;
 use object_store::path::Path as Key;
-use object_store::prefix::PrefixStore;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 use tokio::runtime::Handle;
 use tweedfield_common::{Error, Result};
@@ -23,7 +21,7 @@ pub(crate) use tweedfield_engine::storage::{numbered, sealed};
 
 pub(crate) use owner::Ownership;
 
-use crate::joined;
+use crate::{bucket, disk};
 
 #[derive(Clone)]
 pub struct Store {
@@ -34,36 +32,9 @@ pub struct Store {
 }
 
 impl Store {
-    /// `location` is a path, a `file://` URL or an `s3://` URL.
-    pub(crate) async fn open(location: &str, cloud_metadata: bool) -> Result<Self> {
-        if let Some(url) = s3::Url::parse(location)? {
-            let bucket = s3::connect(&url.bucket, cloud_metadata)?;
-            return Ok(Self {
-                objects: Arc::new(PrefixStore::new(bucket, url.key)),
-                folder: None,
-                runtime: Handle::current(),
-            });
-        }
-        let path = location.strip_prefix("file://").unwrap_or(location);
-        if path.contains("://") {
-            return Err(Error::Usage("a store is a folder or an s3:// URL".into()));
-        }
-        Self::open_folder(path.as_ref()).await
-    }
-
-    /// Creates the folder if need be, and keeps other processes out of it.
-    async fn open_folder(path: &Path) -> Result<Self> {
-        let owned = path.to_owned();
-        let folder = joined(tokio::task::spawn_blocking(move || {
-            LockedFolder::open(&owned)
-        }))
-        .await?;
-        let files = LocalFileSystem::new_with_prefix(path).map_err(unavailable)?;
-        Ok(Self {
-            objects: Arc::new(files.with_fsync(true)),
-            folder: Some(Arc::new(folder)),
-            runtime: Handle::current(),
-        })
+    /// `None` for a bucket.
+    pub(crate) fn free_bytes(&self) -> Option<u64> {
+        disk::free_bytes(&self.folder.as_ref()?.path)
     }
 
     /// For threads outside the runtime, such as the sampler's.
@@ -138,7 +109,11 @@ impl Store {
         }
         let keys = objects.list(Some(&Key::from(prefix)));
         let deleted = objects.delete_stream(keys.map_ok(|found| found.location).boxed());
-        (deleted.try_for_each(|_| async { Ok(()) }).await).map_err(unavailable)
+        let gone = deleted.map(|outcome| match outcome {
+            Ok(_) | Err(object_store::Error::NotFound { .. }) => Ok(()),
+            Err(error) => Err(unavailable(error)),
+        });
+        gone.try_collect().await
     }
 
     fn objects(&self) -> Result<&dyn ObjectStore> {
@@ -178,5 +153,5 @@ impl Storage for Store {
 }
 
 fn unavailable(error: object_store::Error) -> Error {
-    Error::Unavailable(format!("the store failed: {}", s3::describe(&error)))
+    Error::Unavailable(format!("the store failed: {}", bucket::describe(&error)))
 }

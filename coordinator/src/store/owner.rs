@@ -9,11 +9,12 @@ use tweedfield_common::{Error, Result};
 
 use super::{Store, numbered};
 
-const OWNERS: &str = "owners";
+pub(super) const OWNERS: &str = "owners";
 
 pub struct Ownership {
     store: Store,
-    number: u64,
+    /// One more than that of the coordinator before.
+    pub number: u64,
 }
 
 impl Ownership {

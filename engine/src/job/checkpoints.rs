@@ -22,6 +22,8 @@ pub struct CheckpointPlace<'a> {
     pub run: &'a str,
     /// Zero: after every round, whatever that costs.
     pub interval: Duration,
+    /// For a run that may have died before: it also saves after its first round, soon again, and after its last.
+    pub is_wary: bool,
 }
 
 impl CheckpointPlace<'_> {

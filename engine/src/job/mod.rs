@@ -4,6 +4,7 @@
 mod checkpoints;
 mod host;
 mod local;
+mod pace;
 mod run;
 mod workspace;
 

@@ -10,18 +10,18 @@ use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
 use tweedfield_common::record::Record;
 use tweedfield_common::spec::Spec;
+use tweedfield_common::system::make_private;
 use tweedfield_common::{Error, Result, VERSION};
 use tweedfield_folder::StoredDesign;
 
 use super::checkpoints::{CheckpointPlace, Checkpoints};
 use super::host::{DesignedProblem, Host, Prepared};
+use super::pace::Pace;
 use crate::fit::Fit;
 use crate::memory::{MemoryNeed, check_model};
 use crate::progress::{Progress, State};
 use crate::sharding::{Columns, shard_rows};
 
-/// Checkpoints take at most about one part in this many of the time.
-const WORK_PER_CHECKPOINT: u32 = 20;
 /// The part of the scratch folder in which draws wait.
 const DRAWS: &str = "draws";
 
@@ -154,12 +154,6 @@ impl<'a> Job<'a> {
         likelihood: &'p dyn Likelihood,
         mut checkpoints: Option<Checkpoints>,
     ) -> Result<Fit<'p>> {
-        let interval = self
-            .checkpoints
-            .map(|place| place.interval)
-            .unwrap_or_default();
-        let mut pause = interval;
-        let mut last_try = Instant::now();
         let resumed = checkpoints
             .as_mut()
             .map(|all| self.resume(problem, likelihood, all));
@@ -167,6 +161,7 @@ impl<'a> Job<'a> {
             Some(fit) => fit,
             None => Fit::start(problem, likelihood, &self.empty_folder(DRAWS)?)?,
         };
+        let mut pace = Pace::new(self.checkpoints);
         while !fit.is_finished() {
             self.advance_to(fit.progress())?;
             if (self.should_stop)() {
@@ -174,13 +169,10 @@ impl<'a> Job<'a> {
                 return Err(Error::Interrupted);
             }
             fit.advance()?;
-            if last_try.elapsed() >= pause {
+            if pace.is_due(fit.is_finished()) {
                 let start = Instant::now();
                 self.save(&mut fit, &mut checkpoints)?;
-                if !pause.is_zero() {
-                    pause = interval.max(start.elapsed() * WORK_PER_CHECKPOINT);
-                }
-                last_try = Instant::now();
+                pace.note_try(start.elapsed());
             }
         }
         self.advance_to(fit.progress())?;
@@ -226,6 +218,8 @@ impl<'a> Job<'a> {
         let path = self.scratch.join(name);
         let _ = fs::remove_dir_all(&path);
         fs::create_dir_all(&path).map_err(Error::io("create", &path))?;
+        // Some file systems have no permissions, and a fit must work on those too.
+        let _ = make_private(&path);
         Ok(path)
     }
 }

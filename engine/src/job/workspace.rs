@@ -42,6 +42,7 @@ impl Workspace {
             storage: &self.0,
             run: RUN,
             interval,
+            is_wary: false,
         }
     }
 

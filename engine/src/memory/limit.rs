@@ -11,6 +11,12 @@ pub struct MemoryLimit {
 }
 
 impl MemoryLimit {
+    /// A limit that an operator has set.
+    pub fn of_flag(bytes: u64) -> Self {
+        let source = "--memory allows";
+        Self { bytes, source }
+    }
+
     /// The least of the process's limits, its control group's and the machine's, with any swap space.
     pub fn of_this_process() -> Option<Self> {
         Self::from_files(&|path| std::fs::read_to_string(path).ok())

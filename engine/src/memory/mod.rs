@@ -10,7 +10,7 @@ use tweedfield_common::locations::Locations;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::Dataset;
-use tweedfield_sampler::{check_kernel, check_process, table_bytes};
+use tweedfield_sampler::{check_kernel, check_process, least_graph_bytes, table_bytes};
 
 /// The program, the readers' buffers and the shards being built.
 const FIXED_BYTES: f64 = 150e6;
@@ -163,17 +163,17 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
     if let Some((spatial, locations)) = spec.spatial.as_ref().zip(locations) {
         let nodes = locations.list.len() as f64;
         let neighbors = spatial.neighbors as f64 + 12.0;
-        parts.push(Part {
-            least: 0.0,
-            most: nodes
-                * (64.0 * size + 4.0 * neighbors * neighbors + 16.0 * fields * chains * neighbors),
-            remedy: "use fewer `neighbors`, `chains` or locations",
-        });
         let dense_nodes = check_process(spec, Some(locations))
             .ok()
             .flatten()
             .unwrap_or(0) as f64;
         let is_dense = dense_nodes > 0.0;
+        parts.push(Part {
+            least: least_graph_bytes(spatial, locations, is_dense),
+            most: nodes
+                * (64.0 * size + 4.0 * neighbors * neighbors + 16.0 * fields * chains * neighbors),
+            remedy: "use fewer `neighbors`, `chains` or locations",
+        });
         // Each chain holds a triangle of the covariance's factor, and a second and a square while it makes another.
         parts.push(Part {
             least: dense_nodes * dense_nodes * (4.0 * fields * chains + 12.0),

@@ -6,13 +6,18 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tweedfield_common::{Error, Result};
 
-const FORMAT_VERSION: u32 = 1;
+/// Version 2 marks a run's record with an owner or other terms, which an earlier release would drop.
+pub const FORMAT_VERSION: u32 = 2;
 
 pub fn seal(value: &impl Serialize, tail: &[u8]) -> Bytes {
+    seal_as(1, value, tail)
+}
+
+pub fn seal_as(version: u32, value: &impl Serialize, tail: &[u8]) -> Bytes {
     let mut json = serde_json::to_vec(value).expect("stored types have text keys");
     json.push(b'\n');
     let hash = blake3::Hasher::new().update(&json).update(tail).finalize();
-    let first = format!("tweedfield {FORMAT_VERSION} {hash}\n");
+    let first = format!("tweedfield {version} {hash}\n");
     [first.as_bytes(), &json, tail].concat().into()
 }
 
@@ -66,8 +71,7 @@ mod tests {
 
     #[test]
     fn a_later_format_is_not_damage() {
-        let later = String::from_utf8_lossy(&seal(&1, b"")).replacen(" 1 ", " 2 ", 1);
-        let outcome = open::<u8>("key", &later.into());
+        let outcome = open::<u8>("key", &seal_as(FORMAT_VERSION + 1, &1, b""));
         assert!(matches!(outcome, Err(Error::Usage(_))));
     }
 }

@@ -10,6 +10,8 @@ spec:
           env:
             - name: TWEEDFIELD_MAX_RUNS
               value: "1"
+            - name: TWEEDFIELD_MAX_UPLOAD
+              value: 20Gi
           resources:
             requests: { cpu: "4", memory: 12Gi, ephemeral-storage: 50Gi }
             limits: { memory: 12Gi }

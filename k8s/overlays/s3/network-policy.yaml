@@ -8,10 +8,21 @@ spec:
       app.kubernetes.io/component: coordinator
   policyTypes: [Egress]
   egress:
-    # Narrow this to the addresses of your S3 endpoint. The exception is the metadata service.
+    # Narrow this to the addresses of your S3 endpoint. The exceptions are the metadata services.
     - to:
         - ipBlock:
             cidr: 0.0.0.0/0
             except: [169.254.0.0/16]
+        - ipBlock:
+            cidr: "::/0"
+            except: ["fe80::/10", "fd00:ec2::/32"]
       ports:
         - port: 443
+    # The agent of EKS Pod Identity, which gives a pod its own role and not its node's.
+    - to:
+        - ipBlock:
+            cidr: 169.254.170.23/32
+        - ipBlock:
+            cidr: fd00:ec2::23/128
+      ports:
+        - port: 80

@@ -10,6 +10,8 @@ spec:
           env:
             - name: TWEEDFIELD_MAX_RUNS
               value: "2"
+            - name: TWEEDFIELD_MAX_UPLOAD
+              value: 8Gi
           resources:
             requests: { cpu: "2", memory: 2Gi, ephemeral-storage: 5Gi }
             limits: { memory: 2Gi }

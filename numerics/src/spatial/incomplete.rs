@@ -19,6 +19,10 @@ struct Pair {
     link: u32,
 }
 
+fn pairs_among(count: usize) -> usize {
+    count * count.saturating_sub(1) / 2
+}
+
 /// The part of the elimination that depends on the graph alone.
 pub struct Elimination {
     graph: Arc<Graph>,
@@ -27,9 +31,20 @@ pub struct Elimination {
 }
 
 impl Elimination {
+    /// The least and the most bytes for points with this many parents.
+    pub fn bytes(points: usize, parents: usize) -> [f64; 2] {
+        /// Of the pairs of a point's parents, at least this share is linked, in up to three dimensions.
+        const LINKED_SHARE: f64 = 0.5;
+        let pairs = |point: usize| pairs_among(point.min(parents)) as f64;
+        let most = size_of::<Pair>() as f64 * (0..points).map(pairs).sum::<f64>();
+        [LINKED_SHARE * most, most]
+    }
+
     pub fn new(graph: Arc<Graph>) -> Self {
         let mut starts = vec![0];
-        let mut pairs = Vec::new();
+        // A list that grew by doubling would for a moment be held twice.
+        let most = (0..graph.size()).map(|point| pairs_among(graph.parents(point).len()));
+        let mut pairs = Vec::with_capacity(most.sum());
         let mut slot_of = vec![None; graph.size()];
         for point in 0..graph.size() {
             let parents = || {
@@ -118,5 +133,39 @@ impl Elimination {
             }
         }
         Triangular::new(graph, diagonal, entries)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::spatial::{Point, max_min_order};
+
+    #[test]
+    fn the_pairs_take_no_less_and_no_more_than_is_said() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        let shapes: [fn(Point) -> Point; 4] = [
+            |[x, _, _]| [x, 0.0, 0.0],
+            |[x, y, _]| [x, y, 0.0],
+            |[x, y, z]| [x * z.powi(6) + (9.0 * z).floor(), y * z.powi(6), 0.0],
+            |point| point,
+        ];
+        for (shape, place) in shapes.into_iter().enumerate() {
+            let points: Vec<Point> = (0..3000).map(|_| place(random.random())).collect();
+            let points: Vec<Point> = max_min_order(&points).iter().map(|&i| points[i]).collect();
+            for parents in [12, 80] {
+                let pairs = Elimination::new(Arc::new(Graph::nearest(&points, parents))).pairs;
+                let [least, most] = Elimination::bytes(points.len(), parents);
+                let held = size_of_val(&pairs[..]) as f64;
+                assert!(
+                    least <= held && held <= most,
+                    "{shape}, {parents}: {}",
+                    held / most
+                );
+            }
+        }
     }
 }

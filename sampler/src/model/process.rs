@@ -43,11 +43,7 @@ pub fn check_process(spec: &Spec, locations: Option<&Locations>) -> Result<Optio
             "a coordinate is beyond ±{MAX_COORDINATE:e}: rescale the coordinates"
         )));
     }
-    let nodes = if spatial.nugget {
-        places.len()
-    } else {
-        distinct(&places).0.len()
-    };
+    let nodes = node_count(spatial, &places);
     match spatial.approximation {
         Approximation::Auto if spec.is_papers_model() => {
             Ok((nodes <= MAX_AUTO_DENSE_NODES).then_some(nodes))
@@ -59,6 +55,26 @@ pub fn check_process(spec: &Spec, locations: Option<&Locations>) -> Result<Optio
             "the dense process takes at most {MAX_DENSE_NODES} locations, and the data has {nodes}: set approximation = \"vecchia\""
         ))),
     }
+}
+
+fn node_count(settings: &Spatial, places: &[Point]) -> usize {
+    match settings.nugget {
+        true => places.len(),
+        false => distinct(places).0.len(),
+    }
+}
+
+fn prior_neighbors(settings: &Spatial, is_dense: bool) -> usize {
+    match is_dense {
+        true => STAND_IN_NEIGHBORS,
+        false => settings.neighbors,
+    }
+}
+
+/// The least that the plan of the posterior's factor takes. It grows with the square of `neighbors`.
+pub fn least_graph_bytes(settings: &Spatial, locations: &Locations, is_dense: bool) -> f64 {
+    let parents = prior_neighbors(settings, is_dense).max(FACTOR_NEIGHBORS);
+    Elimination::bytes(node_count(settings, &locations.points()), parents)[0]
 }
 
 /// The size of each knot of a process's table. `None` if it has no table.
@@ -121,11 +137,7 @@ impl Process {
             .for_each(|(position, &node)| rank[node] = position);
         let points: Vec<Point> = order.iter().map(|&node| unordered[node]).collect();
 
-        let neighbors = if is_dense {
-            STAND_IN_NEIGHBORS
-        } else {
-            settings.neighbors
-        };
+        let neighbors = prior_neighbors(settings, is_dense);
         let wide = Arc::new(Graph::nearest(&points, neighbors.max(FACTOR_NEIGHBORS)));
         let hyperprior = HyperPrior::new(settings, default_decay(&points, &wide));
         let record = ProcessRecord {

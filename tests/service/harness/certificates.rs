@@ -32,8 +32,14 @@ impl Authority {
 
     /// The files of a certificate for 127.0.0.1, and of its key.
     pub fn issue(&self, name: &str) -> [String; 2] {
+        self.issue_until(name, 4000)
+    }
+
+    /// It expires as that year begins.
+    pub fn issue_until(&self, name: &str, year: i32) -> [String; 2] {
         let key = KeyPair::generate().unwrap();
-        let parameters = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
+        let mut parameters = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
+        parameters.not_after = rcgen::date_time_ymd(year, 1, 1);
         let certificate = parameters.signed_by(&key, &self.issuer).unwrap();
         [("crt", certificate.pem()), ("key", key.serialize_pem())].map(|(extension, pem)| {
             let file = self.folder.join(format!("{name}.{extension}"));

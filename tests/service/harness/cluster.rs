@@ -1,11 +1,13 @@
 //! A coordinator with its workers and its store.
 
+use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
 use tempfile::TempDir;
 use tweedfield_coordinator::client::Client;
-use tweedfield_coordinator::status::{State, Status};
+use tweedfield_coordinator::status::{Filter, State, Status};
+use tweedfield_transport::Window;
 use tweedfield_transport::client::{Credentials, Dialer};
 
 use super::{
@@ -48,6 +50,13 @@ fn owned(words: &[&str]) -> Vec<String> {
     words.iter().map(|word| word.to_string()).collect()
 }
 
+/// It has no name, and so every right. The harness uses it unless it is told otherwise.
+const OPERATOR: &str = "operator";
+
+pub fn token_of(who: &str) -> String {
+    format!("the-secret-of-{who}")
+}
+
 pub struct Cluster {
     pub address: String,
     pub workers: Vec<Worker>,
@@ -55,6 +64,8 @@ pub struct Cluster {
     pub links: Vec<Proxy>,
     /// The coordinator's settings, as environment variables.
     settings: Vec<(String, String)>,
+    /// What the system lets the coordinator have.
+    memory_mib: Option<u64>,
     coordinator: Option<Process>,
     pub folder: TempDir,
 }
@@ -68,6 +79,7 @@ impl Cluster {
             workers,
             links: Vec::new(),
             settings: Vec::new(),
+            memory_mib: None,
             coordinator: None,
             folder: TempDir::new().unwrap(),
         };
@@ -103,6 +115,29 @@ impl Cluster {
         self
     }
 
+    pub fn set_all(self, variables: &[(&str, String)]) -> Self {
+        (variables.iter()).fold(self, |cluster, (name, value)| cluster.set(name, value))
+    }
+
+    pub fn limited_to(mut self, mib: u64) -> Self {
+        self.memory_mib = Some(mib);
+        self
+    }
+
+    pub fn with_people(self, people: &[(&str, &str)]) -> Self {
+        self.write_tokens(people);
+        let file = self.path("tokens");
+        self.set("TWEEDFIELD_TOKEN_FILE", text(&file))
+    }
+
+    /// Each is someone, and the settings of their token.
+    pub fn write_tokens(&self, people: &[(&str, &str)]) {
+        let line = |(who, settings): &(&str, &str)| format!("{} {settings}\n", token_of(who));
+        let lines: String = [(OPERATOR, "")].iter().chain(people).map(line).collect();
+        fs::write(self.path("tokens.new"), lines).unwrap();
+        fs::rename(self.path("tokens.new"), self.path("tokens")).unwrap();
+    }
+
     pub fn started(mut self) -> Self {
         self.start();
         let alive = self.workers.iter_mut().map(|w| w.process.is_running());
@@ -120,6 +155,13 @@ impl Cluster {
 
     pub fn coordinator_at(&self, address: &str) -> Command {
         let mut command = tweedfield(&["coordinator", "--listen", address]);
+        if let Some(mib) = self.memory_mib {
+            let script = format!("ulimit -c 0 && ulimit -d {} && exec \"$@\"", mib << 10);
+            let mut shell = Command::new("/bin/sh");
+            shell.env_clear().args(["-c", &script, "sh"]);
+            shell.arg(command.get_program()).args(command.get_args());
+            command = shell;
+        }
         command.args(ADMIN).envs(self.settings.iter().cloned());
         command
     }
@@ -146,14 +188,23 @@ impl Cluster {
 
     /// A client command, aimed at this coordinator.
     pub fn command(&self, arguments: &[&str]) -> Command {
+        self.command_of(OPERATOR, arguments)
+    }
+
+    pub fn command_of(&self, who: &str, arguments: &[&str]) -> Command {
         let mut command = tweedfield(arguments);
         command.args(["--coordinator", &self.address]);
+        command.env("TWEEDFIELD_TOKEN", token_of(who));
         command
     }
 
+    pub fn submit_as(&self, who: &str, portfolio: &Portfolio, flags: &[&str]) -> String {
+        let mut command = self.command_of(who, &["submit", &portfolio.spec()]);
+        command.args(flags).run().ok().stdout.trim().into()
+    }
+
     pub fn submit(&self, portfolio: &Portfolio) -> String {
-        let submitted = self.command(&["submit", &portfolio.spec()]).run().ok();
-        submitted.stdout.trim().into()
+        self.submit_as(OPERATOR, portfolio, &[])
     }
 
     /// `submit --wait` into the portfolio's folder, and the id that it prints.
@@ -170,13 +221,18 @@ impl Cluster {
         Dialer {
             address: self.address.parse().unwrap(),
             tls: None,
-            credentials: Credentials::default(),
+            credentials: Credentials::bearer(&token_of(OPERATOR)).unwrap(),
             silence: PATIENCE,
+            window: Window::CLIENT,
         }
     }
 
     pub fn client(&self) -> Client {
         Client::new(self.dialer(), PATIENCE, |_| {}).unwrap()
+    }
+
+    pub fn runs(&self) -> Vec<Status> {
+        self.client().list(&Filter::default()).unwrap()
     }
 
     pub fn status(&self, id: &str) -> Status {
@@ -208,6 +264,13 @@ impl Cluster {
         self.await_status(id, |s| {
             s.waiting.as_ref().is_some_and(|w| w.contains(cause))
         })
+    }
+
+    /// Its message.
+    #[track_caller]
+    pub fn await_failure(&self, id: &str) -> String {
+        let status = self.await_status(id, |status| status.progress.state == State::Failed);
+        status.error.unwrap()
     }
 
     /// Lets the run finish, and holds its results against a local fit.

@@ -1,5 +1,6 @@
 //! What the tests share.
 
+mod bucket;
 mod certificates;
 mod cluster;
 mod portfolio;
@@ -12,8 +13,11 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
+use tonic::transport::Channel;
+
+pub use bucket::{Bucket, Reply};
 pub use certificates::Authority;
-pub use cluster::{Cluster, Worker};
+pub use cluster::{Cluster, Worker, token_of};
 pub use portfolio::{Portfolio, standard};
 pub use process::{Process, Running, tweedfield};
 pub use proxy::Proxy;
@@ -47,6 +51,16 @@ pub fn free_address() -> String {
         let address = format!("127.0.0.1:{}", 20_000 + step % 12_000);
         TcpListener::bind(&address).is_ok().then_some(address)
     })
+}
+
+/// One connection, with HTTP/2's usual settings, as another program would make it.
+pub async fn channel(address: &str) -> Channel {
+    let endpoint = Channel::from_shared(format!("http://{address}")).unwrap();
+    endpoint.connect().await.unwrap()
+}
+
+pub fn block_on<T>(work: impl Future<Output = T>) -> T {
+    tokio::runtime::Runtime::new().unwrap().block_on(work)
 }
 
 pub fn checkout() -> &'static Path {

@@ -96,8 +96,19 @@ impl Process {
     /// Its resident memory, but for the program's own pages, which are read in as they are first used.
     #[cfg(target_os = "linux")]
     pub fn private_mib(&self) -> f64 {
+        self.mib("RssAnon:")
+    }
+
+    /// The most that it has had resident.
+    #[cfg(target_os = "linux")]
+    pub fn peak_mib(&self) -> f64 {
+        self.mib("VmHWM:")
+    }
+
+    #[cfg(target_os = "linux")]
+    fn mib(&self, label: &str) -> f64 {
         let status = format!("/proc/{}/status", self.child.id());
-        tweedfield_common::system::kernel_figure(&status, "RssAnon:").unwrap() as f64 / 1048576.0
+        tweedfield_common::system::kernel_figure(&status, label).unwrap() as f64 / 1048576.0
     }
 
     pub fn signal(&self, name: &str) {

@@ -17,6 +17,9 @@ struct Link {
     is_gone: AtomicBool,
     /// On one connection, replies are dropped once its client has sent this many bytes. 0: never.
     deaf_after: AtomicUsize,
+    /// Towards the server, on each connection. 0: no limit.
+    bytes_per_second: AtomicUsize,
+    sent: AtomicUsize,
     streams: Mutex<Vec<TcpStream>>,
 }
 
@@ -49,6 +52,15 @@ impl Proxy {
 
     pub fn set_slow(&self, is_slow: bool) {
         self.link.is_slow.store(is_slow, SeqCst);
+    }
+
+    pub fn set_rate(&self, bytes_per_second: usize) {
+        self.link.bytes_per_second.store(bytes_per_second, SeqCst);
+    }
+
+    /// The bytes that all clients have sent.
+    pub fn sent(&self) -> usize {
+        self.link.sent.load(SeqCst)
     }
 
     pub fn set_down(&self, is_down: bool) {
@@ -86,6 +98,10 @@ fn join(client: TcpStream, server: TcpStream, link: &Arc<Link>) {
     let link = link.clone();
     relay(copy(&client), copy(&server), move |bytes| {
         counted.fetch_add(bytes, SeqCst);
+        link.sent.fetch_add(bytes, SeqCst);
+        if let rate @ 1.. = link.bytes_per_second.load(SeqCst) {
+            sleep(Duration::from_secs_f64(bytes as f64 / rate as f64));
+        }
         if link.is_slow.load(SeqCst) {
             sleep(DELAY);
         }

@@ -19,9 +19,9 @@ use tweedfield_common::{Error, Result};
 use tweedfield_proto::WORKER_REQUEST_BYTES;
 use tweedfield_proto::v1::worker_server::{self, WorkerServer};
 use tweedfield_proto::v1::{DescribeRequest, Description, SessionReply, SessionRequest};
-use tweedfield_transport::admin;
 use tweedfield_transport::server::Listener;
 use tweedfield_transport::tls::ServerTls;
+use tweedfield_transport::{Window, admin};
 
 use memory::Memory;
 
@@ -51,14 +51,15 @@ struct Worker {
 
 /// Serves until dropped.
 pub async fn serve(options: Options) -> Result<()> {
-    let listener = Listener::bind(options.listen, options.tls).await?;
+    let mut metrics = admin::Metrics::default();
+    metrics.add_certificates(options.tls.as_ref(), None);
+    let listener = Listener::bind(options.listen, options.tls, Window::CLUSTER).await?;
     let limit = options.memory.unwrap_or_else(machine::memory_for_shards);
     let pool = rayon::ThreadPoolBuilder::new()
         .thread_name(|_| "pass".into())
         .num_threads(options.threads)
         .build()
         .map_err(|cause| Error::Usage(format!("cannot start the threads: {cause}")))?;
-    let mut metrics = admin::Metrics::default();
     let resources = Arc::new(Resources {
         pool,
         memory: Memory::new(limit, &mut metrics),

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use tweedfield_common::{Error, Result};
 use tweedfield_coordinator::client::Client;
-use tweedfield_coordinator::service::Tokens;
+use tweedfield_coordinator::people::Tokens;
+use tweedfield_transport::Window;
 use tweedfield_transport::client::{Address, Credentials, Dialer};
 use tweedfield_transport::tls::ClientTls;
 
@@ -68,6 +69,7 @@ impl Connection {
             }),
             credentials,
             silence: SILENCE,
+            window: Window::CLIENT,
         };
         let usual = if is_waiting {
             WAITING_PATIENCE

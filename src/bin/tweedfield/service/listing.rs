@@ -17,6 +17,10 @@ pub fn print_one(status: &Status, json: bool) -> Result<()> {
         ("state", state(status)),
         ("submitted", time(status.submitted_ms)),
     ];
+    fields.extend(status.owner.clone().map(|owner| ("owner", owner)));
+    fields.extend(labels(status).map(|label| ("label", label)));
+    fields.extend((status.priority != 0).then(|| ("priority", status.priority.to_string())));
+    fields.extend(status.deadline_ms.map(|ms| ("deadline", time(ms))));
     fields.extend(status.ended_ms.map(|ms| ("ended", time(ms))));
     fields.extend((status.workers > 0).then(|| ("workers", status.workers.to_string())));
     fields.extend(status.waiting.clone().map(|cause| ("waiting", cause)));
@@ -34,14 +38,43 @@ pub fn print_all(runs: &[Status], json: bool) -> Result<()> {
     }
     let mut table = Table::new();
     table.load_style(presets::NOTHING);
-    table.set_header(["ID", "NAME", "SUBMITTED", "STATE"]);
+    // The last two columns appear only where they have something to say.
+    let has_owners = runs.iter().any(|run| run.owner.is_some());
+    let has_labels = runs.iter().any(|run| !run.labels.is_empty());
+    let shown = |cells: [&str; 6]| {
+        let cells = cells
+            .into_iter()
+            .zip([true, true, true, true, has_owners, has_labels]);
+        Vec::from_iter(
+            cells
+                .filter(|(_, is_shown)| *is_shown)
+                .map(|(cell, _)| cell.to_owned()),
+        )
+    };
+    table.set_header(shown([
+        "ID",
+        "NAME",
+        "SUBMITTED",
+        "STATE",
+        "OWNER",
+        "LABELS",
+    ]));
     for run in runs {
         let waiting = run
             .waiting
             .iter()
             .map(|cause| format!(", waiting: {cause}"));
         let state = state(run) + &waiting.collect::<String>();
-        table.add_row([&run.id, &run.name, &time(run.submitted_ms), &state]);
+        let owner = run.owner.as_deref().unwrap_or("-");
+        let labels = Vec::from_iter(labels(run)).join(" ");
+        table.add_row(shown([
+            &run.id,
+            &run.name,
+            &time(run.submitted_ms),
+            &state,
+            owner,
+            &labels,
+        ]));
     }
     table
         .column_iter_mut()
@@ -53,6 +86,10 @@ pub fn print_all(runs: &[Status], json: bool) -> Result<()> {
 pub fn print_json(value: &impl Serialize) -> Result<()> {
     let text = serde_json::to_string(value).expect("a status has text keys");
     crate::terminal::print(&format!("{text}\n"))
+}
+
+fn labels(status: &Status) -> impl Iterator<Item = String> {
+    (status.labels.iter()).map(|(key, value)| format!("{key}={value}"))
 }
 
 fn state(status: &Status) -> String {

@@ -1,10 +1,13 @@
 //! The servers, and the commands that talk to a coordinator.
 
 mod connection;
+mod duration;
+mod limits;
 mod listing;
 pub mod process;
 mod runs;
 mod servers;
+mod terms;
 
 use std::process::ExitCode;
 

@@ -93,7 +93,9 @@ pub struct Logging {
 impl Logging {
     /// Only the product's own events are logged: a library's could quote a header with a secret.
     pub fn start(&self) {
-        let own = Targets::new().with_target("tweedfield", self.log_level);
+        let own = Targets::new()
+            .with_target("tweedfield", self.log_level)
+            .with_target(tweedfield_coordinator::AUDIT_TARGET, LevelFilter::INFO);
         let is_terminal = io::stderr().is_terminal();
         let layer = tracing_subscriber::fmt::layer()
             .with_writer(io::stderr)

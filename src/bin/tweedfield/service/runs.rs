@@ -12,6 +12,7 @@ use tweedfield_folder::Destination;
 
 use super::connection::Connection;
 use super::listing::{print_all, print_json, print_one};
+use super::terms::{FilterFlags, TermFlags};
 use crate::progress::Display;
 use crate::summary::print_summary;
 use crate::terminal::{NOT_CONVERGED, warn};
@@ -20,8 +21,8 @@ use crate::terminal::{NOT_CONVERGED, warn};
 pub enum Command {
     /// Send a run to a coordinator, with its local files, and print its id
     Submit(Submit),
-    /// List a coordinator's runs
-    Runs(Common),
+    /// List the runs that you may see
+    Runs(List),
     /// Show a run's state
     Status(Target),
     /// Follow a run until it ends; with --json, print a line for each change
@@ -43,6 +44,14 @@ pub struct Common {
     json: bool,
     #[command(flatten)]
     connection: Connection,
+}
+
+#[derive(clap::Args)]
+pub struct List {
+    #[command(flatten)]
+    filter: FilterFlags,
+    #[command(flatten)]
+    common: Common,
 }
 
 #[derive(clap::Args)]
@@ -76,6 +85,8 @@ pub struct Submit {
     #[arg(long)]
     no_rows: bool,
     #[command(flatten)]
+    terms: TermFlags,
+    #[command(flatten)]
     common: Common,
 }
 
@@ -95,10 +106,10 @@ pub fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Submit(arguments) => return submit(arguments),
         Command::Watch(target) => return watch(target),
-        Command::Runs(Common { json, connection }) => print_all(
-            &connection.client(false, crate::terminal::note)?.list()?,
-            json,
-        ),
+        Command::Runs(List { filter, common }) => {
+            let client = common.connection.client(false, crate::terminal::note)?;
+            print_all(&client.list(&filter.into())?, common.json)
+        }
         Command::Status(target) => target.act(Client::status),
         Command::Cancel(target) => target.act(Client::cancel),
         Command::Resume(target) => target.act(Client::resume),
@@ -135,7 +146,12 @@ impl Target {
 
 fn submit(arguments: Submit) -> Result<ExitCode> {
     let Common { json, connection } = arguments.common;
-    let parcel = Parcel::new(&arguments.spec, arguments.key, !arguments.no_upload)?;
+    let parcel = Parcel::new(
+        &arguments.spec,
+        arguments.key,
+        !arguments.no_upload,
+        arguments.terms.into(),
+    )?;
     let destination = (arguments.out.as_ref()).map(|out| Destination::new(out, arguments.force));
     let destination = destination.transpose()?;
     if !arguments.wait && destination.is_none() {

@@ -8,12 +8,13 @@ use std::time::Duration;
 use tweedfield_common::size;
 use tweedfield_common::{Error, Result};
 use tweedfield_coordinator::CLOUD_METADATA_VARIABLE;
-use tweedfield_coordinator::service::{self as coordinator, Limits};
+use tweedfield_coordinator::service as coordinator;
 use tweedfield_transport::client::Address;
 use tweedfield_transport::tls::{ClientTls, Identity, ServerTls};
 use tweedfield_worker::service as worker;
 
 use super::connection::tokens;
+use super::limits::Sharing;
 use super::process::{self, Logging, Signals};
 
 #[derive(clap::Args)]
@@ -131,7 +132,7 @@ pub struct Coordinator {
         required = true
     )]
     workers: Vec<Address>,
-    /// Where runs are kept: a folder, or s3://BUCKET/PREFIX
+    /// Where runs are kept: a folder, or s3://BUCKET/PREFIX, gs://… or az://…
     #[arg(
         long,
         env = "TWEEDFIELD_STORE",
@@ -142,9 +143,12 @@ pub struct Coordinator {
     /// A folder for working files [default: the system's temporary folder]
     #[arg(long, env = "TWEEDFIELD_SCRATCH", value_name = "PATH")]
     scratch: Option<PathBuf>,
-    /// The tokens that clients may show, one a line; or set TWEEDFIELD_TOKEN to one
+    /// The tokens that clients may show, each line TOKEN or TOKEN name=NAME role=ROLE; or set TWEEDFIELD_TOKEN to one
     #[arg(long, env = "TWEEDFIELD_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
+    /// Also append the audit events to this file, as lines of JSON
+    #[arg(long, env = "TWEEDFIELD_AUDIT_LOG", value_name = "FILE")]
+    audit_log: Option<PathBuf>,
     /// Use TLS with workers, and accept only certificates from this authority
     #[arg(long, env = "TWEEDFIELD_WORKER_CA", value_name = "FILE")]
     worker_ca: Option<PathBuf>,
@@ -167,7 +171,7 @@ pub struct Coordinator {
         requires = "worker_ca"
     )]
     worker_tls_name: Option<String>,
-    /// Folders and s3:// prefixes that specs may read, besides their own uploads
+    /// Folders and bucket prefixes that specs may read, besides their own uploads; {owner} is the run's owner
     #[arg(
         long,
         env = "TWEEDFIELD_ALLOW",
@@ -175,31 +179,14 @@ pub struct Coordinator {
         value_delimiter = ','
     )]
     allow: Vec<String>,
-    /// Let the S3 client ask the cloud's metadata service for credentials
+    /// Let a bucket's client ask the cloud's metadata service for credentials
     #[arg(long, env = CLOUD_METADATA_VARIABLE)]
     cloud_metadata: bool,
-    /// Runs that sample at once
-    #[arg(
-        long,
-        env = "TWEEDFIELD_MAX_RUNS",
-        value_name = "N",
-        default_value = "2"
-    )]
-    max_runs: NonZeroUsize,
-    /// Runs that may wait for their turn
-    #[arg(
-        long,
-        env = "TWEEDFIELD_MAX_QUEUED",
-        value_name = "N",
-        default_value = "100"
-    )]
-    max_queued: usize,
-    /// The most that one submission may upload
-    #[arg(long, env = "TWEEDFIELD_MAX_UPLOAD", value_name = "SIZE", default_value = "20GiB", value_parser = size::parse)]
-    max_upload: u64,
     /// Seconds between a run's checkpoints
     #[arg(long, env = "TWEEDFIELD_CHECKPOINT_INTERVAL", value_name = "SECONDS", default_value = "10", value_parser = crate::arguments::seconds)]
     checkpoint_interval: Duration,
+    #[command(flatten)]
+    sharing: Sharing,
     #[command(flatten)]
     logging: Logging,
 }
@@ -242,11 +229,10 @@ impl Coordinator {
             scratch: self.scratch.unwrap_or_else(std::env::temp_dir),
             allow: self.allow,
             cloud_metadata: self.cloud_metadata,
-            limits: Limits {
-                running: self.max_runs.get(),
-                queued: self.max_queued,
-                upload_bytes: self.max_upload,
-            },
+            limits: self.sharing.limits(),
+            quota: self.sharing.quota(),
+            memory: self.sharing.memory,
+            audit_file: self.audit_log,
             threads: process::threads(server.threads),
             checkpoint_interval: self.checkpoint_interval,
         };

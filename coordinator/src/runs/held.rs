@@ -1,0 +1,126 @@
+//! What is held for a while after a submission: a receipt that a repeat can go on from, or only the duty
+//! to clear its objects out of the store. A restart forgets the first, and does the second.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use super::Runs;
+use super::receipt::Receipt;
+use super::record;
+use crate::lock;
+
+/// Each holds a scratch file, and up to a whole upload in the store.
+const BROKEN_UPLOADS_OF_ONE_OWNER: usize = 8;
+const SWEEP_RETRY: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+pub struct Held(HashMap<String, Entry>);
+
+struct Entry {
+    owner: Option<String>,
+    receipt: Option<Receipt>,
+    since: Instant,
+    time: Duration,
+}
+
+impl Entry {
+    fn is_due(&self) -> bool {
+        self.since.elapsed() >= self.time
+    }
+}
+
+impl Held {
+    pub fn hold(&mut self, id: &str, owner: Option<String>, receipt: Receipt, time: Duration) {
+        let is_broken = |entry: &Entry| entry.receipt.as_ref().is_some_and(|r| r.kept.is_some());
+        let mut broken: Vec<_> = (self.0.values_mut())
+            .filter(|entry| entry.owner == owner && is_broken(entry))
+            .collect();
+        broken.sort_by_key(|entry| std::cmp::Reverse(entry.since));
+        for oldest in broken.into_iter().skip(BROKEN_UPLOADS_OF_ONE_OWNER - 1) {
+            oldest.time = Duration::ZERO;
+        }
+        self.insert(id, owner, Some(receipt), time);
+    }
+
+    pub fn sweep_after(&mut self, id: &str, time: Duration) {
+        self.insert(id, None, None, time);
+    }
+
+    fn insert(
+        &mut self,
+        id: &str,
+        owner: Option<String>,
+        receipt: Option<Receipt>,
+        time: Duration,
+    ) {
+        let since = Instant::now();
+        self.0.insert(
+            id.into(),
+            Entry {
+                owner,
+                receipt,
+                since,
+                time,
+            },
+        );
+    }
+
+    pub fn receipt(&self, id: &str) -> Option<&Receipt> {
+        self.0.get(id)?.receipt.as_ref()
+    }
+
+    /// The duty to clear up stays.
+    pub fn take_receipt(&mut self, id: &str) -> Option<Receipt> {
+        self.0.get_mut(id)?.receipt.take()
+    }
+
+    /// To make room in the store.
+    pub fn give_up_all(&mut self) {
+        self.0
+            .values_mut()
+            .for_each(|entry| entry.time = Duration::ZERO);
+    }
+}
+
+impl Runs {
+    pub(super) async fn sweep_uploads(&self) {
+        let due: Vec<String> = {
+            let table = lock(&self.table);
+            let is_free = |(id, entry): &(&String, &Entry)| {
+                entry.is_due() && !table.claimed.contains_key(*id)
+            };
+            table
+                .held
+                .0
+                .iter()
+                .filter(is_free)
+                .map(|(id, _)| id.clone())
+                .collect()
+        };
+        for id in due {
+            let _claim = self.claim(&id).await;
+            let is_abandoned = {
+                let mut table = lock(&self.table);
+                let is_due = table.held.0.get(&id).is_some_and(Entry::is_due);
+                is_due && table.held.0.remove(&id).is_some() && !table.runs.contains_key(&id)
+            };
+            if is_abandoned {
+                self.discard_upload(&id).await;
+            }
+        }
+    }
+
+    /// The caller has the id's claim, and there is no such run. Says whether it is done, or left for later.
+    pub(super) async fn discard_upload(&self, id: &str) -> bool {
+        // A successor may have been sent the same key.
+        let erase = async {
+            self.context.ownership.check().await?;
+            record::erase(&self.context.store, id).await
+        };
+        let is_done = erase.await.is_ok();
+        if !is_done {
+            lock(&self.table).held.sweep_after(id, SWEEP_RETRY);
+        }
+        is_done
+    }
+}

@@ -1,0 +1,106 @@
+//! Telling a run that kills the coordinator from one that was merely there.
+//!
+//! A coordinator writes `runs/ID/tries/ITS_NUMBER` before it starts a run, and removes the marks once
+//! the run has saved a checkpoint. So the marks of the last coordinators in a row count the deaths
+//! since the run last got anywhere. A run with several is a suspect. It starts after a pause and with
+//! no other new run beside it: a coordinator that something else keeps killing then dies in the pause,
+//! which breaks the row.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use super::record::{TRIES, prefix};
+use super::{Run, Runs};
+use crate::store::numbered;
+
+const DEATHS_TO_SUSPECT: u32 = 2;
+const DEATHS_TO_GIVE_UP: u32 = 5;
+
+#[derive(Default)]
+pub struct Tries {
+    deaths: AtomicU32,
+    /// Whether this coordinator has started the run and not yet cleared it.
+    is_on_trial: AtomicBool,
+}
+
+impl Tries {
+    /// `marks` are the numbers in the store, and `coordinator` is that of this one.
+    pub fn from_marks(marks: &[u64], coordinator: u64) -> Self {
+        let in_a_row = (0..coordinator)
+            .rev()
+            .take_while(|number| marks.contains(number));
+        Self {
+            deaths: AtomicU32::new(in_a_row.count() as u32),
+            ..Self::default()
+        }
+    }
+
+    pub fn deaths(&self) -> u32 {
+        self.deaths.load(SeqCst)
+    }
+
+    pub fn is_suspect(&self) -> bool {
+        self.deaths() >= DEATHS_TO_SUSPECT
+    }
+
+    /// Why the run is not tried again, if it is not.
+    pub fn verdict(&self) -> Option<String> {
+        let deaths = self.deaths();
+        (deaths >= DEATHS_TO_GIVE_UP).then(|| {
+            format!(
+                "the coordinator died {deaths} times in a row while this run made no progress, most \
+                 likely for lack of memory. Make the model smaller or give the coordinator more, and `resume` it"
+            )
+        })
+    }
+
+    /// 2, 4 and 8 s before the last three tries.
+    pub fn pause(&self) -> Option<Duration> {
+        let doublings = self.deaths().checked_sub(DEATHS_TO_SUSPECT)?;
+        Some(Duration::from_secs(2 << doublings.min(2)))
+    }
+}
+
+impl Runs {
+    pub(super) async fn begin_trial(&self, run: &Run) {
+        run.tries.is_on_trial.store(true, SeqCst);
+        let key = numbered(&prefix(&run.id, TRIES), self.context.ownership.number);
+        if let Err(cause) = self.context.store.put(&key, Bytes::new()).await {
+            tracing::warn!(run = run.id, %cause, "this try is not counted");
+        }
+    }
+
+    /// The run has made progress, or has stopped for another reason.
+    pub(super) async fn clear(self: &Arc<Self>, run: &Run) {
+        let was_suspect = run.tries.is_suspect();
+        if run.tries.deaths.swap(0, SeqCst) == 0 && !run.tries.is_on_trial.load(SeqCst) {
+            return;
+        }
+        // Marks that cannot be removed now are tried again at the next checkpoint.
+        let removed = self
+            .context
+            .store
+            .delete_below(&prefix(&run.id, TRIES))
+            .await;
+        run.tries.is_on_trial.store(removed.is_err(), SeqCst);
+        if was_suspect {
+            self.schedule();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_last_coordinators_in_a_row_count() {
+        let deaths = |marks: &[u64]| Tries::from_marks(marks, 9).deaths();
+        assert_eq!(deaths(&[]), 0);
+        assert_eq!(deaths(&[3, 4, 5, 6, 7]), 0);
+        assert_eq!(deaths(&[4, 5, 7, 8]), 2);
+    }
+}
