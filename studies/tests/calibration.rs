@@ -43,3 +43,11 @@ fn ranks_are_uniform_with_smooths_and_credibility_terms() {
         ("FS, counts, nested and crossed levels", 40),
     ]);
 }
+
+/// In this replicate one level's dispersion is tiny, and the mean of a warm-up window lies where the likelihood is −10²⁶.
+#[test]
+fn an_anchor_behind_a_wall_does_not_throw_the_chains_off() {
+    let setting = settings().find(|setting| setting.name == "M4, all terms");
+    // A draw that is not finite is an error.
+    assert_eq!(calibrate(setting.unwrap(), 640..641).unwrap().replicates, 1);
+}

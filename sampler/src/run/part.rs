@@ -14,9 +14,13 @@ use crate::chain::markov::Context;
 use crate::chain::schedule::Schedule;
 use crate::chain::state::ChainState;
 use crate::model::claims::Claims;
+use crate::model::coefficient_prior::add_prior_gradient;
 use crate::model::counts::are_latent;
 use crate::model::posterior::Model;
 use crate::model::weighting::Weighting;
+
+/// Of the log-likelihood, from a draw to an anchor. Under a normal posterior it would rise, by up to ½.
+const MOST_FALL_PER_UNKNOWN: f64 = 1.0;
 
 /// All that a checkpoint needs of it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -165,15 +169,53 @@ impl<'a> Part<'a> {
         }
     }
 
-    /// `rough` has the window's means, and effects near their own.
-    pub fn move_anchor(&mut self, rough: Anchor) -> Result<()> {
+    /// `rough` has the window's means, and effects near their own. The mean of chains that are far apart, or
+    /// that follow a curved ridge, can lie behind an exponential wall. The anchor then goes to `chain`.
+    pub fn move_anchor(&mut self, rough: Anchor, chain: &ChainState) -> Result<()> {
         let model = &self.model;
-        self.expansion = match self.expansion.moved(model, rough) {
-            // The mean of chains that are far apart can lie behind an exponential wall.
+        let moved = match self.expansion.moved(model, rough) {
+            Ok(moved) if self.is_behind_a_wall(&moved.anchor, chain)? => {
+                Expansion::new(model, self.anchor_at(chain))
+            }
+            moved => moved,
+        };
+        self.expansion = match moved {
             Err(Error::Numerical(_)) => Expansion::new(model, self.expansion.anchor.clone()),
             moved => moved,
         }?;
         Ok(())
+    }
+
+    /// A surrogate from there would stall the chains, or be so large that rounding decides their steps.
+    fn is_behind_a_wall(&self, anchor: &Anchor, chain: &ChainState) -> Result<bool> {
+        // A field always settles at its mode. Levels take a few bounded steps, and may not get there.
+        if anchor.levels.is_empty() {
+            return Ok(false);
+        }
+        let likelihood = &self.model.likelihood;
+        let height = |point: Vec<f64>, field: &[f64]| {
+            let pass = likelihood.pass(&point, field.to_vec())?;
+            Result::Ok(likelihood.log_density(&pass, &pass.by_node))
+        };
+        let unknowns = anchor.theta.len() + anchor.levels.len() + anchor.field.len();
+        let fall = height(chain.point(), &chain.field)? - height(anchor.point(), &anchor.field)?;
+        Ok(fall > MOST_FALL_PER_UNKNOWN * unknowns as f64)
+    }
+
+    /// Its gradient balances the chain's prior, which centres the surrogate on the chain.
+    fn anchor_at(&self, chain: &ChainState) -> Anchor {
+        let prior = &self.model.prior;
+        let precisions = prior.precisions(&chain.shrinkage);
+        let mut gradient = vec![0.0; chain.theta.len()];
+        add_prior_gradient(&mut gradient, &precisions, &chain.theta);
+        Anchor {
+            gradient: gradient.iter().map(|pull| -pull).collect(),
+            theta: chain.theta.clone(),
+            hyper: chain.hyper.clone(),
+            field: chain.field.clone(),
+            levels: chain.levels.clone(),
+            level_log_sds: prior.level_log_sds(&chain.shrinkage),
+        }
     }
 }
 

@@ -241,7 +241,7 @@ impl<'a> Sampler<'a> {
                 level_log_sds: means.position[hyper.end..first_position].to_vec(),
                 hyper: means.position[hyper].to_vec(),
             };
-            part.move_anchor(rough)?;
+            part.move_anchor(rough, states[0])?;
             frequency_field = part.expansion.anchor.field.clone();
             first_gradient += size;
         }

@@ -16,8 +16,8 @@ use std::ops::Range;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 pub use settings::{Setting, settings};
-use tweedfield_common::Result;
 use tweedfield_common::parameter::SubModel;
+use tweedfield_common::{Error, Result};
 use tweedfield_synthetic::{Rng, Truth};
 pub use uniformity::Departure;
 use world::{Given, World};
@@ -55,7 +55,11 @@ pub fn calibrate(setting: &'static Setting, replicates: Range<usize>) -> Result<
     let given = Given::of(setting)?;
     let all = replicates
         .into_par_iter()
-        .map(|replicate| ranks(setting, &given, replicate))
+        .map(|replicate| {
+            let named =
+                |cause| Error::Data(format!("{}, replicate {replicate}: {cause}", setting.name));
+            ranks(setting, &given, replicate).map_err(named)
+        })
         .collect::<Result<Vec<_>>>()?;
     let departure = |name: &String| {
         (
