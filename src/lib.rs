@@ -44,6 +44,8 @@
 #![warn(missing_docs)]
 
 mod check;
+#[doc(hidden)]
+pub mod cli;
 mod cross_validation;
 mod data;
 mod events;

@@ -37,6 +37,14 @@ impl Run {
         })
     }
 
+    /// What tables and messages call it, in place of its folder.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn named(mut self, name: String) -> Self {
+        self.files.name = name;
+        self
+    }
+
     pub(crate) fn owning(self, temporary: TempDir) -> Self {
         Self {
             _temporary: Some(temporary),

@@ -57,7 +57,7 @@ impl FittedModel {
 
     /// What whoever uses this run's figures must be told.
     pub fn caution(&self) -> Option<String> {
-        let folder = self.run.folder.display();
+        let folder = &self.run.name;
         (!self.run.record.converged)
             .then(|| format!("{folder} has not converged, so do not rely on these figures"))
     }

@@ -31,6 +31,14 @@ pub const OPTIONAL: [&str; 6] = [
     HELD_OUT_ROWS,
 ];
 
+/// Every name that a run's file can have, with the record last.
+pub fn run_files() -> Vec<&'static str> {
+    OPTIONAL
+        .into_iter()
+        .chain(REQUIRED.into_iter().rev())
+        .collect()
+}
+
 /// For `map_err`: a file of the run that is missing or is not what the run wrote.
 pub fn damaged<E: std::fmt::Display>(path: &Path) -> impl Fn(E) -> Error {
     move |cause| Error::Damaged(format!("cannot read {}: {cause}", path.display()))

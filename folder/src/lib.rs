@@ -15,5 +15,6 @@ pub use design::StoredDesign;
 pub use destination::Destination;
 pub use draws::Draws;
 pub use field::{FieldReader, FieldWriter, StoredField};
+pub use files::run_files;
 pub use reading::{RunFolder, format_version, write_record};
 pub use summary::{CredibilityRow, SummaryRow, write_credibility, write_summary};

@@ -34,6 +34,8 @@ pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
 #[derive(Clone)]
 pub struct RunFolder {
     pub folder: PathBuf,
+    /// What a reader is shown. It is the folder, unless a caller has named the run.
+    pub name: String,
     pub record: Record,
 }
 
@@ -53,6 +55,7 @@ impl RunFolder {
         match read_json::<Version>(&path)?.format_version {
             1..=FORMAT_VERSION => Ok(Self {
                 folder: folder.to_owned(),
+                name: folder.display().to_string(),
                 record: read_json(&path)?,
             }),
             other => Err(Error::Damaged(format!(

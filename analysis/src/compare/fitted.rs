@@ -111,14 +111,14 @@ pub fn cautions(models: &[&FittedModel]) -> Vec<String> {
     let tempered = models.iter().filter(is_tempered).map(|model| {
         format!(
             "{}: a likelihood has a weight below 1, and AIC, WAIC and LOO treat the draws as an ordinary posterior, so a holdout is the better judge",
-            model.run.folder.display()
+            model.run.name
         )
     });
     mixed.into_iter().chain(tempered).collect()
 }
 
 pub fn different(a: &FittedModel, b: &FittedModel, why: &str) -> Error {
-    let [a, b] = [a, b].map(|model| model.run.folder.display());
+    let [a, b] = [a, b].map(|model| &model.run.name);
     Error::Data(format!(
         "{a} and {b} were fitted to different data, and cannot be compared: {why}"
     ))

@@ -101,7 +101,7 @@ impl Pooled {
             .fold(Totals::default(), |sum, row| sum + *row);
         let performance = sample.performance(|row| row.expected);
         Fold {
-            run: model.run.folder.display().to_string(),
+            run: model.run.name.clone(),
             converged: model.run.record.converged,
             rows: sample.rows.len() as u64,
             actual_over_expected: total.actual / total.expected,
@@ -140,9 +140,7 @@ pub fn compare_folds(
             cap = own.cap();
             let of_flags = own.flagged(own.index).warning();
             warnings.append(&mut own.warnings);
-            warnings.extend(
-                of_flags.map(|warning| format!("{}: {warning}", own.model.run.folder.display())),
-            );
+            warnings.extend(of_flags.map(|warning| format!("{}: {warning}", own.model.run.name)));
             pooled.add(own);
         }
     }

@@ -82,7 +82,7 @@ pub fn compare(
     if let Some(model) = unsplit.filter(|_| options.holdout_only && options.holdout.is_none()) {
         return Err(Error::Usage(format!(
             "{} has no holdout: give --holdout a file, or fit with a [holdout] table",
-            model.run.folder.display()
+            model.run.name
         )));
     }
     let mut warnings: Vec<String> = models.iter().filter_map(|model| model.caution()).collect();
@@ -144,7 +144,7 @@ pub fn compare(
                 .flatten(),
         });
     let runs = models.iter().enumerate().map(|(at, model)| Compared {
-        run: model.run.folder.display().to_string(),
+        run: model.run.name.clone(),
         model: model.run.record.model.clone(),
         converged: model.run.record.converged,
         draws: criteria

@@ -75,7 +75,7 @@ impl Plan {
         if base.balance.is_none() {
             self.warnings.push(format!(
                 "the plan's base rate is not balanced to the fitted losses, since {} lacks the rows to do it by: give `tables` the fit's data with --data, and other commands that plan with --tables",
-                model.run.folder.display()
+                model.run.name
             ));
         }
         match self.has_usable_numbers() {

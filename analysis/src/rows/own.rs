@@ -98,7 +98,7 @@ impl FittedModel {
         take: Take,
     ) -> Result<()> {
         let record = &self.run.record;
-        let folder = self.run.folder.display();
+        let folder = &self.run.name;
         let sources = data.cloned().or_else(|| self.own_data()).ok_or_else(|| {
             let file = part.file();
             let path = &record.spec.data.path;

@@ -116,7 +116,7 @@ pub fn validate_with(
         Some(sources) => Scores::of_data(model, plan, sources, options)?,
         None if model.design.has_holdout() => Scores::of_holdout(model, plan, None, options)?,
         None => {
-            let folder = model.run.folder.display();
+            let folder = &model.run.name;
             return Err(Error::Usage(format!(
                 "{folder} has no holdout: give DATA, or fit with a [holdout] table"
             )));

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use futures::TryStreamExt;
 use tokio::runtime::Runtime;
+use tokio::time::sleep;
 use tonic::Code;
 use tweedfield_common::{Error, Result};
 use tweedfield_proto::status;
@@ -25,6 +26,7 @@ use crate::status::{Filter, Status};
 const FIRST_CONTACT: Duration = Duration::from_secs(3);
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LONGEST_RETRY: Duration = Duration::from_secs(2);
+const STOP_CHECK: Duration = Duration::from_millis(100);
 const REPLY_BYTES: usize = 64 << 20;
 
 type Stub = CoordinatorClient<Connection>;
@@ -58,6 +60,7 @@ pub struct Client {
     failing_since: Cell<Option<Instant>>,
     patience: Duration,
     on_outage: Box<dyn Fn(&str)>,
+    should_stop: Box<dyn Fn() -> bool>,
 }
 
 impl Client {
@@ -78,7 +81,17 @@ impl Client {
             failing_since: Cell::new(None),
             patience,
             on_outage: Box::new(on_outage),
+            should_stop: Box::new(|| false),
         })
+    }
+
+    /// Once `should_stop` says so, a call soon ends with `Interrupted`.
+    pub fn stopped_by(self, should_stop: impl Fn() -> bool + 'static) -> Self {
+        let should_stop = Box::new(should_stop);
+        Self {
+            should_stop,
+            ..self
+        }
     }
 
     /// An upload that breaks off goes on from what the coordinator holds.
@@ -162,9 +175,7 @@ impl Client {
     fn call<T>(&self, mut attempt: impl AsyncFnMut(Stub) -> Tried<T>) -> Result<T> {
         let mut pause = FIRST_RETRY;
         loop {
-            let tried = self
-                .runtime
-                .block_on(async { attempt(self.connect().await?).await });
+            let tried = self.unless_stopped(async { attempt(self.connect().await?).await })?;
             let error = match tried {
                 Ok(value) => {
                     self.note_answer();
@@ -198,9 +209,23 @@ impl Client {
             if since.elapsed() >= patience {
                 return Err(Error::Unavailable(message));
             }
-            std::thread::sleep(pause);
+            self.unless_stopped(async { sleep(pause).await })?;
             pause = LONGEST_RETRY.min(pause * 3 / 2);
         }
+    }
+
+    fn unless_stopped<T>(&self, work: impl Future<Output = T>) -> Result<T> {
+        self.runtime.block_on(async {
+            let stop = async {
+                while !(self.should_stop)() {
+                    sleep(STOP_CHECK).await;
+                }
+            };
+            tokio::select! {
+                value = work => Ok(value),
+                () = stop => Err(Error::Interrupted),
+            }
+        })
     }
 
     async fn connect(&self) -> Result<Stub> {

@@ -60,7 +60,7 @@ pub fn read_plan(model: &FittedModel, folder: &Path) -> Result<Plan> {
     if plan.run != run_hash(&model.run.summary()?) {
         return Err(Error::Usage(format!(
             "{name} is the plan of another run than {}",
-            model.run.folder.display()
+            model.run.name
         )));
     }
     let has_sound_territories = match &plan.territories {

@@ -117,7 +117,7 @@ pub fn of_locations(plan: &Plan, model: &FittedModel) -> Result<Step> {
     else {
         return Err(Error::Usage(format!(
             "{} has no spatial effect, so it has no territories to rate by",
-            model.run.folder.display()
+            model.run.name
         )));
     };
     let mut table = plan.tables[at].clone();

@@ -145,7 +145,7 @@ fn each_fitted(
         take(Policies::from(&observed)).ok_or_else(|| {
             Error::Data(format!(
                 "the rows that {} keeps lack some of the plan's variables: give the data that it was fitted to, with --data",
-                model.run.folder.display()
+                model.run.name
             ))
         })
     };

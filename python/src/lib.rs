@@ -1,0 +1,77 @@
+//! The native half of the Python package. It only carries arguments to the library and results back.
+//! `python/tweedfield/_native.pyi` has its types, and no part of it is public.
+
+mod client;
+mod inputs;
+mod local;
+mod options;
+mod task;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use pyo3::prelude::*;
+use tweedfield::{Error, cli};
+
+#[global_allocator]
+static ALLOCATOR: cli::Allocator = cli::Allocator;
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::client::Coordinator;
+    #[pymodule_export]
+    use super::command;
+    #[pymodule_export]
+    use super::inputs::{Rows, Spec, json_of_spec_file, toml_of_json};
+    #[pymodule_export]
+    use super::local::{
+        check, compare, export, fit, load, predict, report, summary, tables, validate,
+    };
+    #[pymodule_export]
+    use super::task::{Outcome, Task, panic};
+    use super::*;
+
+    #[pymodule_init]
+    fn init(module: &Bound<PyModule>) -> PyResult<()> {
+        cli::survive_absurd_requests(true);
+        module.add("__version__", tweedfield_common::VERSION)?;
+        module.add("RUN_FILES", tweedfield_folder::run_files())
+    }
+}
+
+/// Runs the command line, which takes over the process, and returns its exit status.
+#[pyfunction]
+fn command(python: Python, arguments: Vec<OsString>) -> u8 {
+    cli::survive_absurd_requests(false);
+    let status = python.detach(|| cli::main(arguments));
+    // An `ExitCode` does not give up its number.
+    (0..=u8::MAX)
+        .find(|&number| ExitCode::from(number) == status)
+        .unwrap_or(1)
+}
+
+fn exception(error: Error) -> PyErr {
+    let kind = match &error {
+        Error::Usage(_) => "usage",
+        Error::Spec(_) => "spec",
+        Error::Data(_) => "data",
+        Error::Damaged(_) => "damaged",
+        Error::Numerical(_) => "numerical",
+        Error::Memory(_) => "memory",
+        Error::Unavailable(_) => "unavailable",
+        Error::Io { .. } => "io",
+        Error::Interrupted => "interrupted",
+        _ => "internal",
+    };
+    exception_of_kind(kind, error.to_string())
+}
+
+/// The classes are Python's, since each also derives from a built-in exception.
+fn exception_of_kind(kind: &str, message: String) -> PyErr {
+    Python::attach(|python| {
+        let made = (python.import("tweedfield._errors"))
+            .and_then(|errors| errors.call_method1("of_kind", (kind, message)));
+        made.map_or_else(|failure| failure, PyErr::from_value)
+    })
+}

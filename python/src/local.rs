@@ -1,0 +1,163 @@
+//! The library's calls, each as a task.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use pyo3::prelude::*;
+use tweedfield::{Event, ExportFormat, FitOptions, Result, Run};
+
+use crate::inputs::{Rows, Spec};
+use crate::options::Keywords;
+use crate::task::{Outcome, Task};
+
+/// Of a result with tables for a reader, JSON and warnings.
+macro_rules! figures {
+    ($result:expr) => {{
+        let result = $result;
+        Ok(Outcome {
+            text: result.to_string(),
+            json: result.to_json(),
+            warnings: result.warnings().into(),
+            ..Outcome::default()
+        })
+    }};
+}
+
+fn on_run(
+    folder: PathBuf,
+    threads: usize,
+    work: impl FnOnce(Run) -> Result<Outcome> + Send + 'static,
+) -> PyResult<Task> {
+    Task::start(threads, move |_| work(Run::load(folder)?))
+}
+
+#[pyfunction]
+pub fn check(spec: Spec, data: Option<Rows>, threads: usize) -> PyResult<Task> {
+    Task::start(threads, move |_| {
+        figures!(tweedfield::check(
+            &spec.0,
+            data.map(|rows| rows.0).as_ref()
+        )?)
+    })
+}
+
+#[pyfunction]
+pub fn fit(spec: Spec, data: Option<Rows>, options: Keywords, threads: usize) -> PyResult<Task> {
+    let mut fitting = FitOptions::default()
+        .out(options.get::<PathBuf>("out")?)
+        .force(options.get("force")?)
+        .resume(options.get("resume")?)
+        .keep_rows(options.get("keep_rows")?);
+    if !options.get::<bool>("has_checkpoints")? {
+        fitting = fitting.checkpoint_interval(Duration::MAX);
+    }
+    Task::start(threads, move |link| {
+        let listener = link.clone();
+        let fitting = fitting
+            .cancelled_by(&link.canceller)
+            .on_event(move |event| match event {
+                Event::Progress(progress) => listener.advance(progress, None),
+                Event::Warning(warning) => listener.warn(warning),
+                _ => {}
+            });
+        tweedfield::fit(&spec.0, data.map(|rows| rows.0).as_ref(), &fitting)
+            .map(|_| Outcome::default())
+    })
+}
+
+#[pyfunction]
+pub fn load(run: PathBuf) -> PyResult<Task> {
+    on_run(run, 1, |_| Ok(Outcome::default()))
+}
+
+#[pyfunction]
+pub fn summary(run: PathBuf) -> PyResult<Task> {
+    on_run(run, 0, |run| {
+        Ok(Outcome {
+            text: run.summary()?.to_string(),
+            ..Outcome::default()
+        })
+    })
+}
+
+#[pyfunction]
+pub fn predict(run: PathBuf, data: Rows, options: Keywords, threads: usize) -> PyResult<Task> {
+    let options = options.predict()?;
+    on_run(run, threads, move |run| {
+        let scores = run.predict(&data.0, &options)?;
+        Ok(Outcome {
+            warnings: scores.counts.warnings().into(),
+            batches: scores.batches,
+            ..Outcome::default()
+        })
+    })
+}
+
+#[pyfunction]
+pub fn validate(
+    run: PathBuf,
+    data: Option<Rows>,
+    options: Keywords,
+    threads: usize,
+) -> PyResult<Task> {
+    let options = options.validate()?;
+    on_run(run, threads, move |run| {
+        figures!(run.validate(data.map(|rows| rows.0).as_ref(), &options)?)
+    })
+}
+
+/// Its JSON is the list of the files.
+#[pyfunction]
+pub fn tables(run: PathBuf, out: PathBuf, options: Keywords, threads: usize) -> PyResult<Task> {
+    let options = options.tables()?;
+    on_run(run, threads, move |run| {
+        let tables = run.write_tables(&options, out)?;
+        let files = Vec::from_iter(tables.files().iter().map(|file| file.to_string_lossy()));
+        Ok(Outcome {
+            text: tables.to_string(),
+            json: serde_json::json!(files).to_string(),
+            warnings: tables.warnings().into(),
+            ..Outcome::default()
+        })
+    })
+}
+
+#[pyfunction]
+pub fn report(
+    run: PathBuf,
+    out: PathBuf,
+    data: Option<Rows>,
+    options: Keywords,
+    threads: usize,
+) -> PyResult<Task> {
+    let mut options = options.report()?;
+    options.data = data.map(|rows| rows.0);
+    on_run(run, threads, move |run| {
+        Ok(Outcome {
+            warnings: run.write_report(&options, out)?,
+            ..Outcome::default()
+        })
+    })
+}
+
+#[pyfunction]
+pub fn export(run: PathBuf, out: PathBuf, with_effects: bool) -> PyResult<Task> {
+    on_run(run, 0, move |run| {
+        run.export(ExportFormat::Zarr, with_effects, out)
+            .map(|()| Outcome::default())
+    })
+}
+
+#[pyfunction]
+pub fn compare(runs: Vec<(String, PathBuf)>, options: Keywords, threads: usize) -> PyResult<Task> {
+    let options = options.compare()?;
+    Task::start(threads, move |_| {
+        let load = |(name, folder)| Ok(Run::load(folder)?.named(name));
+        let runs: Vec<Run> = runs.into_iter().map(load).collect::<Result<_>>()?;
+        figures!(tweedfield::compare(
+            &Vec::from_iter(&runs),
+            &options,
+            |_| {}
+        )?)
+    })
+}

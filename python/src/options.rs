@@ -1,0 +1,150 @@
+//! Python's keyword arguments, which come as dicts, as the library's options.
+
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use tweedfield::{
+    Bands, CompareOptions, CurrentPlan, Data, Error, PredictOptions, ReportOptions, TableOptions,
+    UnseenLevels, ValidateOptions,
+};
+
+use crate::exception;
+use crate::inputs::Rows;
+
+#[derive(FromPyObject)]
+pub struct Keywords<'py>(Bound<'py, PyDict>);
+
+/// The library's defaults, with these fields taken from the keywords of the same names.
+macro_rules! filled {
+    ($options:ty, $keywords:expr, $($field:ident),*) => {{
+        let mut options = <$options>::default();
+        $(options.$field = $keywords.get(stringify!($field))?;)*
+        options
+    }};
+}
+
+#[derive(FromPyObject)]
+enum Cuts {
+    Count(usize),
+    Edges(Vec<String>),
+}
+
+impl<'py> Keywords<'py> {
+    /// A value of the wrong type, or a count below 0, is named.
+    pub fn get<T: FromPyObjectOwned<'py>>(&self, name: &str) -> PyResult<T> {
+        let value = self.0.as_any().get_item(name)?;
+        value.extract().map_err(|cause: T::Error| {
+            let cause: PyErr = cause.into();
+            let cause = cause.value(value.py());
+            exception(Error::Usage(format!(
+                "`{name}` cannot be {value:?}: {cause}"
+            )))
+        })
+    }
+
+    fn rows(&self, name: &str) -> PyResult<Option<Data>> {
+        Ok(self.get::<Option<Rows>>(name)?.map(|rows| rows.0))
+    }
+
+    fn unseen_levels(&self) -> PyResult<UnseenLevels> {
+        match &*self.get::<String>("unseen_levels")? {
+            "error" => Ok(UnseenLevels::Error),
+            "base" => Ok(UnseenLevels::Base),
+            "skip" => Ok(UnseenLevels::Skip),
+            other => Err(exception(Error::Usage(format!(
+                "`unseen_levels` must be \"error\", \"base\" or \"skip\", and not {other:?}"
+            )))),
+        }
+    }
+
+    pub fn predict(&self) -> PyResult<PredictOptions> {
+        let mut options = filled!(
+            PredictOptions,
+            self,
+            level,
+            quantiles,
+            hold,
+            keep,
+            draws,
+            tables
+        );
+        options.unseen_levels = self.unseen_levels()?;
+        Ok(options)
+    }
+
+    pub fn validate(&self) -> PyResult<ValidateOptions> {
+        let mut options = filled!(
+            ValidateOptions,
+            self,
+            by,
+            bins,
+            index,
+            all_rows,
+            uncapped,
+            drop_invalid,
+            draws,
+            tables
+        );
+        options.unseen_levels = self.unseen_levels()?;
+        options.plan = match (
+            self.get::<Option<_>>("plan_rate")?,
+            self.get::<Option<_>>("plan_total")?,
+        ) {
+            (Some(_), Some(_)) => {
+                return Err(exception(Error::Usage(
+                    "give `plan_rate` or `plan_total`, and not both".into(),
+                )));
+            }
+            (rate, total) => rate
+                .map(CurrentPlan::Rate)
+                .or(total.map(CurrentPlan::Total)),
+        };
+        Ok(options)
+    }
+
+    pub fn tables(&self) -> PyResult<TableOptions> {
+        let mut options = filled!(
+            TableOptions,
+            self,
+            territories,
+            by_territory,
+            min_exposure,
+            contiguous,
+            groups,
+            decimals
+        );
+        options.data = self.rows("data")?;
+        let bands = |(name, cuts)| match cuts {
+            Cuts::Count(most) => (name, Bands::Count(most)),
+            Cuts::Edges(edges) => (name, Bands::Edges(edges)),
+        };
+        options.bands = self
+            .get::<Vec<(String, Cuts)>>("bands")?
+            .into_iter()
+            .map(bands)
+            .collect();
+        Ok(options)
+    }
+
+    pub fn report(&self) -> PyResult<ReportOptions> {
+        let mut options = filled!(ReportOptions, self, title);
+        if let Some(tables) = self.get::<Option<Keywords>>("tables")? {
+            options.tables = tables.tables()?;
+        }
+        Ok(options)
+    }
+
+    pub fn compare(&self) -> PyResult<CompareOptions> {
+        let mut options = filled!(
+            CompareOptions,
+            self,
+            holdout_only,
+            uncapped,
+            drop_invalid,
+            index,
+            draws
+        );
+        options.unseen_levels = self.unseen_levels()?;
+        (options.data, options.holdout) = (self.rows("data")?, self.rows("holdout")?);
+        Ok(options)
+    }
+}

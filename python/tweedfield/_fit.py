@@ -1,0 +1,152 @@
+"""Checking, fitting, loading and comparing, on this machine."""
+
+import os
+from collections.abc import Mapping, Sequence
+
+from . import _native
+from ._errors import ConvergenceWarning, TweedfieldWarning, UsageError, warn
+from ._frames import Frame, FrameKind, Mentions, PathLike, chosen_kind, rows_of
+from ._results import Figures
+from ._run import Run, UnseenLevels, place
+from ._specs import Problem, SpecLike
+from ._tasks import ProgressLike, await_interrupted, finish, thread_count
+
+
+def check(
+    spec: SpecLike,
+    data: Frame | PathLike = None,
+    *,
+    locations: Frame | PathLike = None,
+    threads: int | None = None,
+) -> Figures:
+    """Reads the data as a fit would, and reports the rows, the levels and the memory needed.
+
+    Data that cannot be fitted raises a `DataError` that lists every problem. The arguments are
+    those of `fit`.
+    """
+    problem = Problem(spec, data, locations)
+    task = _native.check(*problem.native(), thread_count(threads))
+    return Figures(finish(task), chosen_kind(None, problem.data))
+
+
+def fit(
+    spec: SpecLike,
+    data: Frame | PathLike = None,
+    *,
+    locations: Frame | PathLike = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    resume: bool = False,
+    keep_rows: bool = True,
+    threads: int | None = None,
+    progress: ProgressLike = None,
+    frames: FrameKind | None = None,
+) -> Run:
+    """Fits a model. A run that has not converged gives a `ConvergenceWarning`, and no error.
+
+    Args:
+        spec: The tables of a spec file as a dict of dicts, or the path of such a file.
+        data: A pandas, Polars or Arrow frame, or a path. The default is the spec's `data.path`.
+        locations: The table of coordinates, in the same forms. The default is `spatial.table`.
+        out: The run's folder. Without it, the run lasts as long as the result.
+        force: Whether to replace a run that is already in `out`.
+        resume: Whether to continue a fit into `out` that Ctrl-C or a crash interrupted.
+        keep_rows: Whether the run keeps its encoded rows, which `validate` and `compare` use.
+        threads: The default is all cores. No result depends on the number.
+        progress: Whether to show a bar, or a function that is given each `Progress`. The default
+            is a bar in a notebook or on a terminal.
+        frames: The kind of frame that the run gives back. The default is that of `data`, or pandas.
+    """
+    if resume and out is None:
+        raise UsageError("`resume` needs `out`, where the checkpoints are")
+    problem = Problem(spec, data, locations)
+    kind = chosen_kind(frames, problem.data)
+    folder, scratch = place(out)
+    options = {
+        "out": folder,
+        "force": force,
+        "resume": resume,
+        "keep_rows": keep_rows,
+        "has_checkpoints": out is not None,
+    }
+    await_interrupted(folder)
+    task = _native.fit(*problem.native(), options, thread_count(threads))
+    finish(task, progress, needs=scratch or folder)
+    return warned_of(Run(folder, kind, scratch))
+
+
+def warned_of(run: Run) -> Run:
+    for message in run.warnings:
+        is_verdict = message.startswith("the chains have not converged")
+        warn([message], ConvergenceWarning if is_verdict else TweedfieldWarning)
+    return run
+
+
+def load(folder: PathLike, *, frames: FrameKind | None = None) -> Run:
+    """Opens a run folder of the package or the command, from this or any earlier release.
+
+    Args:
+        frames: The kind of frame that the run gives back. The default is pandas if it is installed.
+    """
+    path, _ = place(folder)
+    finish(_native.load(path))
+    return Run(path, chosen_kind(frames))
+
+
+def compare(
+    runs: Sequence[Run | PathLike] | Mapping[str, Run | PathLike],
+    *,
+    data: Frame | PathLike = None,
+    holdout: Frame | PathLike = None,
+    holdout_only: bool = False,
+    uncapped: bool = False,
+    drop_invalid: bool = False,
+    unseen_levels: UnseenLevels = "error",
+    index: float | None = None,
+    draws: int | None = None,
+    threads: int | None = None,
+) -> Figures:
+    """Sets runs on the same data side by side, by AIC, WAIC, PSIS-LOO and their holdout.
+
+    Args:
+        runs: A list of runs or of their folders, or a dict that gives each a name.
+        data: The data that they were fitted to, for those that do not keep their rows.
+        holdout: Rows to use in place of the runs' holdout.
+        holdout_only: Leaves out AIC, WAIC and LOO, so that any runs of the same losses compare.
+        index: The Tweedie index of every deviance. The default is the mean over the runs.
+
+    The other arguments are those of `Run.validate`.
+    """
+    named = _named(runs)
+    used = Mentions([run.spec for _, run in named])
+    options = {
+        "data": None if data is None else rows_of(data, used),
+        "holdout": None if holdout is None else rows_of(holdout, used),
+        "holdout_only": holdout_only,
+        "uncapped": uncapped,
+        "drop_invalid": drop_invalid,
+        "unseen_levels": unseen_levels,
+        "index": index,
+        "draws": draws,
+    }
+    folders = [(name, run._files()) for name, run in named]
+    task = _native.compare(folders, options, thread_count(threads))
+    return Figures(finish(task, needs=named), named[0][1]._kind)
+
+
+def _named(runs: Sequence[Run | PathLike] | Mapping[str, Run | PathLike]) -> list[tuple[str, Run]]:
+    if isinstance(runs, Run | str | os.PathLike) or not runs:
+        raise UsageError("`runs` is a list or a dict of at least one run")
+    pairs = (
+        runs.items()
+        if isinstance(runs, Mapping)
+        else [(_name(run, at), run) for at, run in enumerate(runs)]
+    )
+    return [(str(name), run if isinstance(run, Run) else load(run)) for name, run in pairs]
+
+
+def _name(run: Run | PathLike, at: int) -> str:
+    if not isinstance(run, Run):
+        return str(run)
+    # A temporary folder's name would say nothing.
+    return f"run {at + 1}" if run._scratch else str(run.folder)

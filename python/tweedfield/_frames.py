@@ -1,0 +1,189 @@
+"""Frames of pandas, Polars and Arrow, into Arrow and back. Neither of the first two is imported first."""
+
+import math
+import os
+import re
+import sys
+from collections.abc import Iterable
+from importlib.util import find_spec
+from typing import Any, Literal, TypeAlias, get_args
+
+import pyarrow as pa
+
+from . import _native
+from ._errors import DataError, UsageError
+
+Frame: TypeAlias = Any
+"""A pandas or Polars DataFrame, or a pyarrow Table."""
+PathLike: TypeAlias = str | os.PathLike[str]
+FrameKind: TypeAlias = Literal["pandas", "polars", "arrow"]
+
+_ALL_COLUMNS = re.compile(r"(?<![\w./])\.(?![\w./])")
+
+
+class Mentions:
+    """Tells the columns that a spec or an argument may use from those that it cannot.
+
+    The others are never converted, so they cost nothing and cannot fail. It errs towards "may".
+    """
+
+    def __init__(self, *settings: object) -> None:
+        texts = list(_texts(settings))
+        self._is_all = any(_ALL_COLUMNS.search(text) for text in texts)
+        self._letters = " ".join(map(_letters, texts))
+
+    def __contains__(self, column: str) -> bool:
+        return self._is_all or _letters(column) in self._letters
+
+
+def _texts(value: object) -> Iterable[str]:
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+    elif value is not None:
+        yield str(value)
+
+
+def _letters(text: str) -> str:
+    """The readers match names in any case and with any word gaps, and accents in any form."""
+    return re.sub("[^a-z0-9]", "", text.lower())
+
+
+def is_path(data: object) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def _is(data: object, library: str, *classes: str) -> bool:
+    module = sys.modules.get(library)
+    return module is not None and isinstance(data, tuple(getattr(module, name) for name in classes))
+
+
+def kind_of(data: object) -> FrameKind | None:
+    """None for a path."""
+    if data is None or is_path(data):
+        return None
+    if _is(data, "pandas", "DataFrame"):
+        return "pandas"
+    return "polars" if _is(data, "polars", "DataFrame", "LazyFrame") else "arrow"
+
+
+def chosen_kind(asked: FrameKind | None, data: object = None) -> FrameKind:
+    if asked is not None and asked not in get_args(FrameKind):
+        raise UsageError(f'`frames` must be "pandas", "polars" or "arrow", and not {asked!r}')
+    return asked or kind_of(data) or ("pandas" if find_spec("pandas") else "arrow")
+
+
+def rows_of(
+    data: Frame | PathLike, used: Mentions, locations: Frame | PathLike = None
+) -> _native.Rows:
+    if is_path(data):
+        rows = _native.Rows.of_path(os.path.expanduser(data))
+    else:
+        rows = _native.Rows.of_table(to_arrow(data, used))
+    return rows if locations is None else rows.with_locations(rows_of(locations, used))
+
+
+def to_arrow(data: Frame, used: Mentions, with_index: bool = True) -> pa.Table:
+    """An unused column keeps its name, for messages, and holds nothing."""
+    if _is(data, "pandas", "DataFrame"):
+        # A named index is a column, as it is in the frame's Parquet file.
+        names = {str(name) for name in data.columns}
+        levels = [
+            (name, at)
+            for at, name in enumerate(data.index.names)
+            if with_index and name is not None
+        ]
+        columns = list(data.items())
+        columns += [
+            (name, data.index.get_level_values(at)) for name, at in levels if str(name) not in names
+        ]
+        convert, length = column_to_arrow, len(data)
+    elif _is(data, "polars", "DataFrame", "LazyFrame"):
+        data = data.collect() if _is(data, "polars", "LazyFrame") else data
+        columns = [(column.name, column) for column in data]
+        convert, length = _of_polars, len(data)
+    elif hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__"):
+        table = _arrow_table(data)
+        for at, name in enumerate(table.column_names):
+            if name not in used:
+                table = table.set_column(at, name, pa.nulls(len(table)))
+        return _with_plain_bands(table)
+    else:
+        raise _not_a_frame(data)
+    arrays = []
+    for name, column in columns:
+        try:
+            arrays.append(convert(column) if str(name) in used else pa.nulls(length))
+        except UnicodeError as error:
+            raise DataError(
+                f"the column `{name}` has text that is not valid Unicode: {error}"
+            ) from None
+    return _with_plain_bands(pa.Table.from_arrays(arrays, [str(name) for name, _ in columns]))
+
+
+def _with_plain_bands(table: pa.Table) -> pa.Table:
+    """Categories of intervals or periods lose their type on the way, and Parquet cannot hold them."""
+    for at, field in enumerate(table.schema):
+        values = field.type.value_type if pa.types.is_dictionary(field.type) else None
+        if isinstance(values, pa.BaseExtensionType):
+            parts = [part.dictionary.take(part.indices) for part in table.column(at).chunks]
+            table = table.set_column(at, field.name, pa.chunked_array(parts, values))
+    return table
+
+
+def _arrow_table(data: Frame) -> pa.Table:
+    try:
+        return data if isinstance(data, pa.Table) else pa.table(data)
+    except (pa.ArrowInvalid, pa.ArrowTypeError, TypeError, ValueError) as error:
+        raise _not_a_frame(data) from error
+
+
+def _not_a_frame(data: object) -> TypeError:
+    return TypeError(
+        f"data is a pandas, Polars or Arrow frame, or a path, and not {type(data).__name__}"
+    )
+
+
+def column_to_arrow(column: Any) -> Any:
+    """One of pandas or of NumPy."""
+    if _is(column.dtype, "pandas", "SparseDtype"):
+        column = column.array.to_dense()
+    try:
+        return pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError):
+        return _as_text(column)
+
+
+def _of_polars(column: Any) -> Any:
+    kind = str(column.dtype)
+    if kind == "Object":
+        return _as_text(column.to_list())
+    if kind in ("Int128", "UInt128"):
+        column = column.cast(str)
+    return pa.chunked_array(column)
+
+
+def _as_text(values: Iterable[object]) -> pa.Array:
+    """Values of mixed types, as a CSV file would hold them."""
+    return pa.array(
+        [None if _is_missing(value) else str(value) for value in values], pa.large_string()
+    )
+
+
+def _is_missing(value: object) -> bool:
+    if pandas := sys.modules.get("pandas"):
+        return pandas.isna(value) is True
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def from_arrow(table: pa.Table, kind: FrameKind, index: object = None) -> Frame:
+    if kind == "polars":
+        import polars
+
+        return polars.from_arrow(table)
+    if kind == "arrow":
+        return table
+    frame = table.to_pandas()
+    if index is not None:
+        frame.index = index
+    return frame

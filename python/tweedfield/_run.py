@@ -1,0 +1,304 @@
+"""A finished run, and what can be done with it."""
+
+import json
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from . import _native
+from ._draws import read_draws
+from ._errors import UsageError
+from ._frames import Frame, FrameKind, Mentions, PathLike, from_arrow, kind_of, rows_of
+from ._results import Figures, Report, Tables, read_csv
+from ._scratch import Scratch
+from ._tasks import finish, thread_count
+
+UnseenLevels: TypeAlias = Literal["error", "base", "skip"]
+Names: TypeAlias = str | Sequence[str]
+
+
+class Run:
+    """A finished fit. Get one from `fit`, `load` or `Client.fetch`.
+
+    Its draws stay in its folder, and are read as they are needed. A pickle holds the folder's
+    files, so it can be opened on another machine.
+
+    Attributes:
+        folder: Where its files are. Without `out`, they last only as long as this object.
+    """
+
+    def __init__(self, folder: Path, kind: FrameKind, scratch: Scratch | None = None) -> None:
+        self.folder = folder
+        self._kind = kind
+        self._scratch = scratch
+        self._record_bytes = (folder / "run.json").read_bytes()
+        self._record: dict[str, Any] = json.loads(self._record_bytes)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chains met the limits on R-hat and on the effective sample size."""
+        return bool(self._record["converged"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those about the data, and then those about the fit."""
+        return list(self._record["warnings"])
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        """The spec that was fitted, with every default filled in."""
+        return dict(json.loads(self._record_bytes)["spec"])
+
+    def summary(self) -> Frame:
+        """Each parameter's posterior, as in `summary.csv`. `print(run)` shows it for a reader."""
+        return from_arrow(read_csv(self._files() / "summary.csv"), self._kind)
+
+    def predict(
+        self,
+        data: Frame | PathLike,
+        *,
+        locations: Frame | PathLike = None,
+        level: float = 0.95,
+        quantiles: Sequence[float] = (),
+        hold: Names = (),
+        keep: Names = (),
+        unseen_levels: UnseenLevels = "error",
+        draws: int | None = None,
+        tables: Tables | PathLike | None = None,
+        threads: int | None = None,
+    ) -> Frame:
+        """Scores each row, in a frame of the data's kind, and with its pandas index.
+
+        `rate` is the posterior mean for one unit of exposure, and `table_rate` is the price under
+        the rating plan. A row that cannot be scored has no figures, and its `status` says why.
+
+        Args:
+            data: The rows.
+            locations: The coordinates of locations that the run does not know.
+            level: The mass of the rate's credible interval.
+            quantiles: Shares at which to give the predictive quantiles of each row's total.
+            hold: Control variables to hold at their base level, or at their mean.
+            keep: Columns to copy from the data, as text.
+            unseen_levels: What becomes of a factor's level that the fit never saw.
+            draws: The most draws to use. The default is 4,000.
+            tables: A plan from `tables`, or its folder, to take `table_rate` from.
+            threads: The default is all cores.
+        """
+        options = {
+            "level": level,
+            "quantiles": list(quantiles),
+            "hold": _names(hold),
+            "keep": _names(keep),
+            "unseen_levels": unseen_levels,
+            "draws": draws,
+            "tables": _folder_of(tables),
+        }
+        rows = rows_of(data, Mentions(self.spec, options["keep"]), locations)
+        task = _native.predict(self._files(), rows, options, thread_count(threads))
+        kind = kind_of(data)
+        scores = finish(task, needs=(self, tables)).table()
+        return from_arrow(
+            scores, kind or self._kind, getattr(data, "index", None) if kind == "pandas" else None
+        )
+
+    def validate(
+        self,
+        data: Frame | PathLike = None,
+        *,
+        locations: Frame | PathLike = None,
+        plan_rate: str | None = None,
+        plan_total: str | None = None,
+        by: Names = (),
+        bins: int = 10,
+        index: float | None = None,
+        all_rows: bool = False,
+        uncapped: bool = False,
+        drop_invalid: bool = False,
+        unseen_levels: UnseenLevels = "error",
+        draws: int | None = None,
+        tables: Tables | PathLike | None = None,
+        threads: int | None = None,
+    ) -> Figures:
+        """Judges the run on rows whose losses are known, or without `data` on its holdout.
+
+        Args:
+            data: Of the fit's own data, only the held-out rows count.
+            plan_rate: A column with the current plan's rate, to compare with.
+            plan_total: The same for the whole row, in place of `plan_rate`.
+            by: Columns to give actual against expected by, beside the model's factors.
+            bins: The number of bins for lift.
+            index: The Tweedie index of the deviance. The default is its posterior mean.
+            all_rows: Whether the fitted rows count too.
+            uncapped: Whether to judge against the losses before the spec's cap.
+            drop_invalid: Whether to leave invalid rows out, in place of failing.
+
+        The other arguments are those of `predict`.
+        """
+        options = {
+            "plan_rate": plan_rate,
+            "plan_total": plan_total,
+            "by": _names(by),
+            "bins": bins,
+            "index": index,
+            "all_rows": all_rows,
+            "uncapped": uncapped,
+            "drop_invalid": drop_invalid,
+            "unseen_levels": unseen_levels,
+            "draws": draws,
+            "tables": _folder_of(tables),
+        }
+        if data is None and locations is not None:
+            raise UsageError("`locations` needs `data`")
+        rows = self._rows(data, [plan_rate, plan_total, options["by"]], locations)
+        task = _native.validate(self._files(), rows, options, thread_count(threads))
+        return Figures(finish(task, needs=(self, tables)), kind_of(data) or self._kind)
+
+    def tables(
+        self,
+        out: PathLike | None = None,
+        *,
+        territories: int = 8,
+        by_territory: bool = False,
+        min_exposure: float = 0.0,
+        contiguous: bool = False,
+        bands: Mapping[str, int | Sequence[object]] | None = None,
+        groups: Mapping[str, int] | None = None,
+        decimals: int | None = None,
+        data: Frame | PathLike = None,
+        threads: int | None = None,
+    ) -> Tables:
+        """Makes the rating plan, and the relativities with their intervals.
+
+        Args:
+            out: A folder for the files. Without it, they last as long as the result.
+            territories: The most territories to band the locations into.
+            by_territory: Whether the plan rates by territory. Either of the next two implies it.
+            min_exposure: The least fitted exposure of a territory.
+            contiguous: Whether each territory is in one piece.
+            bands: Numbers to rate in bands, each with its most bands or with their edges.
+            groups: Factors whose alike levels share a relativity, each with its most groups.
+            decimals: Rounds every relativity.
+            data: The data that the run was fitted to, if it does not keep its rows.
+            threads: The default is all cores.
+        """
+        options = {
+            "territories": territories,
+            "by_territory": by_territory,
+            "min_exposure": min_exposure,
+            "contiguous": contiguous,
+            "bands": [(name, _bands(cuts)) for name, cuts in (bands or {}).items()],
+            "groups": list((groups or {}).items()),
+            "decimals": decimals,
+            "data": self._rows(data),
+        }
+        folder, scratch = place(out)
+        task = _native.tables(self._files(), folder, options, thread_count(threads))
+        return Tables(finish(task, needs=(self, scratch)), options, folder, scratch, self._kind)
+
+    def report(
+        self,
+        out: PathLike | None = None,
+        *,
+        data: Frame | PathLike = None,
+        title: str | None = None,
+        tables: Tables | None = None,
+        threads: int | None = None,
+    ) -> Report:
+        """Makes the report, as one HTML page. A notebook shows it inline.
+
+        Args:
+            out: A file to write it to as well.
+            data: Rows to validate on, in place of the run's holdout.
+            title: The heading. The default names the response and the data.
+            tables: A plan from `tables`, whose bands, groups and territories the report takes.
+            threads: The default is all cores.
+        """
+        file, scratch = place(out)
+        options = {"title": title, "tables": None if tables is None else tables._options}
+        task = _native.report(self._files(), file, self._rows(data), options, thread_count(threads))
+        finish(task, needs=(self, scratch))
+        return Report(file.read_text(encoding="utf-8"))
+
+    def draws(self, *, effects: bool = True) -> Any:
+        """Every draw, for ArviZ: an `InferenceData`, or from ArviZ 1.0 on a `DataTree`.
+
+        Args:
+            effects: Whether to include the locations and the levels, which are most of a large run.
+        """
+        folder, scratch = place(None)
+        finish(_native.export(self._files(), folder, effects), needs=(self, scratch))
+        return read_draws(folder)
+
+    def save(self, out: PathLike) -> "Run":
+        """Copies the run to a new folder, and returns the copy."""
+        folder, _ = place(out)
+        if folder.exists():
+            raise UsageError(f"{folder} exists already: choose a new folder")
+        folder.mkdir(parents=True)
+        for file in self._own_files():
+            shutil.copyfile(file, folder / file.name)
+        return Run(folder, self._kind)
+
+    def _files(self) -> Path:
+        """The folder, if it still holds this run."""
+        record = self.folder / "run.json"
+        if not record.is_file() or record.read_bytes() != self._record_bytes:
+            raise UsageError(
+                f"the run in {self.folder} has been replaced or removed: load it again"
+            )
+        return self.folder
+
+    def _own_files(self) -> list[Path]:
+        """A user may keep other files in the folder. The record is last, as it marks a whole run."""
+        files = [self._files() / name for name in _native.RUN_FILES]
+        return [file for file in files if file.is_file()]
+
+    def _rows(
+        self, data: Frame | PathLike, columns: object = None, locations: Frame | PathLike = None
+    ) -> _native.Rows | None:
+        return None if data is None else rows_of(data, Mentions(self.spec, columns), locations)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _unpickle, ({file.name: file.read_bytes() for file in self._own_files()}, self._kind)
+
+    def __str__(self) -> str:
+        return finish(_native.summary(self._files()), needs=self).text.rstrip()
+
+    def __repr__(self) -> str:
+        return f"<tweedfield.Run in {self.folder}, {'' if self.converged else 'not '}converged>"
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
+
+def _unpickle(files: dict[str, bytes], kind: FrameKind) -> Run:
+    """Stored pickles name this function, so its name and its arguments must stay."""
+    scratch = Scratch()
+    for name, content in files.items():
+        (scratch.path / name).write_bytes(content)
+    return Run(scratch.path, kind, scratch)
+
+
+def place(out: PathLike | None) -> tuple[Path, Scratch | None]:
+    """Where to write. It is absolute, so that a later change of directory does no harm."""
+    if out is not None:
+        return Path(out).expanduser().absolute(), None
+    scratch = Scratch()
+    return scratch.path / "run", scratch
+
+
+def _names(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else [str(name) for name in names]
+
+
+def _folder_of(tables: Tables | PathLike | None) -> PathLike | None:
+    return tables.folder if isinstance(tables, Tables) else tables
+
+
+def _bands(cuts: Any) -> int | list[str]:
+    return (
+        [str(edge).removesuffix(" 00:00:00") for edge in cuts]
+        if hasattr(cuts, "__len__")
+        else int(cuts)
+    )

@@ -1,0 +1,141 @@
+//! The flags that several of these commands share.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use crate::{CurrentPlan, Data, Result, UnseenLevels, ValidateOptions, with_threads};
+use clap::builder::RangedU64ValueParser;
+
+use crate::cli::arguments::index;
+
+#[derive(clap::Args)]
+pub struct Effort {
+    /// Use at most this many draws, evenly spaced [default: 4000, or 2000 for LOO and WAIC]
+    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
+    pub draws: Option<usize>,
+    /// Threads to use; the results do not depend on it [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+impl Effort {
+    pub fn install<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        with_threads(self.threads.map_or(0, NonZeroUsize::get), work)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct NewRows {
+    /// A location table, for locations that neither the fit's table nor the data gives coordinates for
+    #[arg(long, value_name = "FILE", requires = "data")]
+    table: Option<String>,
+    #[command(flatten)]
+    unseen: UnseenFlag,
+}
+
+impl NewRows {
+    pub fn data(&self, path: &str) -> Data {
+        let rows = Data::path(path);
+        match &self.table {
+            Some(table) => rows.with_locations(Data::path(table)),
+            None => rows,
+        }
+    }
+
+    pub fn unseen_levels(&self) -> UnseenLevels {
+        self.unseen.choice()
+    }
+}
+
+#[derive(clap::Args)]
+pub struct UnseenFlag {
+    /// For a level that the fit never saw: stop, use the base level, or leave the row unscored
+    #[arg(long, value_parser = ["error", "base", "skip"], default_value = "error")]
+    unseen_levels: String,
+}
+
+impl UnseenFlag {
+    pub fn choice(&self) -> UnseenLevels {
+        match self.unseen_levels.as_str() {
+            "base" => UnseenLevels::Base,
+            "skip" => UnseenLevels::Skip,
+            _ => UnseenLevels::Error,
+        }
+    }
+}
+
+#[derive(clap::Args)]
+pub struct TablesFlag {
+    /// Use the plan that `tables` wrote to this folder, with its bands, groups and territories
+    #[arg(long, value_name = "DIR")]
+    pub tables: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct CurrentFlags {
+    /// The column with the current plan's rate for a unit of exposure
+    #[arg(long, value_name = "COLUMN", requires = "data")]
+    plan: Option<String>,
+    /// As --plan, for a column with the row's whole premium
+    #[arg(
+        long,
+        value_name = "COLUMN",
+        requires = "data",
+        conflicts_with = "plan"
+    )]
+    plan_total: Option<String>,
+}
+
+impl CurrentFlags {
+    pub fn plan(&self) -> Option<CurrentPlan> {
+        let total = self.plan_total.clone().map(CurrentPlan::Total);
+        self.plan.clone().map(CurrentPlan::Rate).or(total)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct ValidationFlags {
+    #[command(flatten)]
+    current: CurrentFlags,
+    #[command(flatten)]
+    tables: TablesFlag,
+    /// Give actual against expected by this column too; many numbers are banded, unless it is C(COLUMN); may be repeated
+    #[arg(long, value_name = "COLUMN", requires = "data")]
+    by: Vec<String>,
+    /// The number of bins for lift, and of bands for a number
+    #[arg(long, value_name = "N", default_value = "10", value_parser = RangedU64ValueParser::<usize>::new().range(1..=100))]
+    bins: usize,
+    /// The Tweedie index of the deviance [default: the posterior mean]
+    #[arg(long, value_parser = index)]
+    index: Option<f64>,
+    /// Use the fitted rows too, when the data is the fit's own
+    #[arg(long, requires = "data")]
+    all_rows: bool,
+    /// Do not apply the spec's cap to the responses
+    #[arg(long)]
+    uncapped: bool,
+    /// Leave invalid rows out, in place of stopping
+    #[arg(long)]
+    drop_invalid: bool,
+    #[command(flatten)]
+    pub new_rows: NewRows,
+    #[command(flatten)]
+    pub effort: Effort,
+}
+
+impl ValidationFlags {
+    pub fn options(&self) -> ValidateOptions {
+        let mut options = ValidateOptions::default();
+        options.plan = self.current.plan();
+        options.tables = self.tables.tables.clone();
+        options.by = self.by.clone();
+        options.bins = self.bins;
+        options.index = self.index;
+        options.all_rows = self.all_rows;
+        options.uncapped = self.uncapped;
+        options.drop_invalid = self.drop_invalid;
+        options.unseen_levels = self.new_rows.unseen_levels();
+        options.draws = self.effort.draws;
+        options
+    }
+}

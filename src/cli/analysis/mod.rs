@@ -1,0 +1,249 @@
+//! The commands that read a finished run.
+
+mod arguments;
+mod dislocation;
+mod tables;
+
+use std::path::{Path, PathBuf};
+
+use crate::{
+    CompareOptions, Comparison, Data, ExportFormat, PredictOptions, ReportOptions, Result, Run,
+    Validation,
+};
+pub use arguments::Effort;
+use arguments::{NewRows, TablesFlag, UnseenFlag, ValidationFlags};
+
+use crate::cli::arguments::{index, share, territories};
+use crate::cli::terminal::{note, print, show, warn};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Score rows: the rate, its interval, the expected total, the chance of no claim, any frequency and severity, and the table rate
+    Predict(Predict),
+    /// Measure how well a run predicts rows whose outcomes are known
+    Validate(Validate),
+    /// Set runs on the same data side by side: AIC, WAIC, PSIS-LOO and the holdout
+    Compare(Compare),
+    /// Show how a run's rate table would change what each policy pays under the current plan
+    Dislocation(dislocation::Arguments),
+    /// Write the rating plan as CSV, Excel and SQL, with the relativities, the locations and the territories
+    #[command(visible_alias = "relativities")]
+    Tables(tables::Arguments),
+    /// Write a run's report, as one HTML file
+    Report(Report),
+    /// Write a run's draws for ArviZ or R
+    Export(Export),
+}
+
+#[derive(clap::Args)]
+pub struct Predict {
+    /// A run folder
+    run: PathBuf,
+    /// The rows to score: a file, a folder or a glob
+    data: String,
+    /// A .csv or .parquet file, or - for CSV on standard output
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    /// The mass of the rate's credible interval
+    #[arg(long, default_value = "0.95", value_parser = share)]
+    level: f64,
+    /// Add predictive quantiles of the total, such as 0.95,0.99
+    #[arg(long, value_name = "SHARES", value_delimiter = ',', value_parser = share)]
+    quantiles: Vec<f64>,
+    /// Hold a control variable at its base level, a numeric one at its mean, or a credibility term at 1; may be repeated
+    #[arg(long, value_name = "VARIABLE")]
+    hold: Vec<String>,
+    /// Copy a column of the data to the output; may be repeated
+    #[arg(long, value_name = "COLUMN")]
+    keep: Vec<String>,
+    #[command(flatten)]
+    tables: TablesFlag,
+    #[command(flatten)]
+    new_rows: NewRows,
+    #[command(flatten)]
+    effort: Effort,
+    /// Print the counts of rows as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Validate {
+    /// A run folder
+    run: PathBuf,
+    /// Rows with their responses. Of the fit's own data, only the held-out rows count [default: the run's holdout]
+    data: Option<String>,
+    #[command(flatten)]
+    validation: ValidationFlags,
+    /// Print the measures as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Compare {
+    /// Run folders
+    #[arg(required = true, value_name = "RUN")]
+    runs: Vec<PathBuf>,
+    /// The data that the runs were fitted to, if their folders do not keep its rows
+    #[arg(long)]
+    data: Option<String>,
+    /// Compare any runs of the same losses: on their own holdout, or on these rows
+    #[arg(long, value_name = "DATA")]
+    holdout: Option<Option<String>>,
+    /// Do not apply the specs' cap to the held-out responses
+    #[arg(long)]
+    uncapped: bool,
+    /// Leave the invalid rows of --holdout out, in place of stopping
+    #[arg(long)]
+    drop_invalid: bool,
+    #[command(flatten)]
+    unseen: UnseenFlag,
+    /// The Tweedie index of every deviance [default: the mean over the runs]
+    #[arg(long, value_parser = index)]
+    index: Option<f64>,
+    #[command(flatten)]
+    effort: Effort,
+    /// Print the comparison as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Report {
+    /// A run folder
+    run: PathBuf,
+    /// The HTML file
+    #[arg(long, value_name = "FILE.html")]
+    out: PathBuf,
+    /// The heading [default: the response and the data's path]
+    #[arg(long)]
+    title: Option<String>,
+    /// The number of territories to band the locations into
+    #[arg(long, value_name = "N", default_value = "8", value_parser = territories(), conflicts_with = "tables")]
+    territories: usize,
+    /// Rows to validate on, as for `validate` [default: the run's holdout]
+    #[arg(long)]
+    data: Option<String>,
+    #[command(flatten)]
+    validation: ValidationFlags,
+}
+
+#[derive(clap::Args)]
+pub struct Export {
+    /// A run folder
+    run: PathBuf,
+    /// zarr: for arviz.from_zarr. csv: for posterior::as_draws_df in R
+    #[arg(long, value_parser = ["zarr", "csv"])]
+    format: String,
+    /// The Zarr folder or the CSV file
+    #[arg(long, value_name = "PATH")]
+    out: PathBuf,
+    /// Leave out the effects of the locations and of the credibility terms' levels
+    #[arg(long, visible_alias = "no-effects")]
+    no_w: bool,
+}
+
+pub fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Predict(arguments) => predict(arguments),
+        Command::Validate(arguments) => validate(arguments),
+        Command::Compare(arguments) => compare(arguments),
+        Command::Tables(arguments) => tables::run(arguments),
+        Command::Dislocation(arguments) => dislocation::run(arguments),
+        Command::Report(arguments) => report(arguments),
+        Command::Export(arguments) => export(arguments),
+    }
+}
+
+fn predict(arguments: Predict) -> Result<()> {
+    let run = Run::load(&arguments.run)?;
+    let data = arguments.new_rows.data(&arguments.data);
+    let mut options = PredictOptions::default();
+    options.level = arguments.level;
+    options.quantiles = arguments.quantiles;
+    options.hold = arguments.hold;
+    options.keep = arguments.keep;
+    options.tables = arguments.tables.tables;
+    options.unseen_levels = arguments.new_rows.unseen_levels();
+    options.draws = arguments.effort.draws;
+    let counts =
+        (arguments.effort).install(|| run.write_predictions(&data, &options, &arguments.out))?;
+    warn(counts.warnings());
+    note(&counts.to_string());
+    match arguments.json && arguments.out != Path::new("-") {
+        true => print(&(counts.to_json() + "\n")),
+        false => Ok(()),
+    }
+}
+
+fn validate(arguments: Validate) -> Result<()> {
+    let run = Run::load(&arguments.run)?;
+    let flags = &arguments.validation;
+    let data = arguments.data.map(|path| flags.new_rows.data(&path));
+    let validation = flags
+        .effort
+        .install(|| run.validate(data.as_ref(), &flags.options()))?;
+    warn(validation.warnings());
+    show(&validation, arguments.json, Validation::to_json)
+}
+
+fn compare(mut arguments: Compare) -> Result<()> {
+    // In `compare --holdout A B`, the flag has taken a run for its data.
+    let is_run = |path: &mut String| Run::load(path).is_ok();
+    let taken = arguments
+        .holdout
+        .as_mut()
+        .and_then(|data| data.take_if(is_run));
+    arguments.runs.splice(..0, taken.map(PathBuf::from));
+    let runs: Vec<Run> = arguments
+        .runs
+        .iter()
+        .map(Run::load)
+        .collect::<Result<_>>()?;
+    let mut options = CompareOptions::default();
+    options.data = arguments.data.map(Data::path);
+    options.holdout_only = arguments.holdout == Some(None);
+    options.holdout = arguments.holdout.flatten().map(Data::path);
+    options.uncapped = arguments.uncapped;
+    options.drop_invalid = arguments.drop_invalid;
+    options.unseen_levels = arguments.unseen.choice();
+    options.index = arguments.index;
+    options.draws = arguments.effort.draws;
+    let started = |folder: &Path| note(&format!("scoring {}", folder.display()));
+    let comparison =
+        (arguments.effort).install(|| crate::compare(&Vec::from_iter(&runs), &options, started))?;
+    warn(comparison.warnings());
+    show(&comparison, arguments.json, Comparison::to_json)
+}
+
+fn report(arguments: Report) -> Result<()> {
+    let run = Run::load(&arguments.run)?;
+    let flags = &arguments.validation;
+    let mut options = ReportOptions::default();
+    options.title = arguments.title;
+    options.tables.territories = arguments.territories;
+    options.data = arguments.data.map(|path| flags.new_rows.data(&path));
+    options.validation = flags.options();
+    warn(
+        &flags
+            .effort
+            .install(|| run.write_report(&options, &arguments.out))?,
+    );
+    note_written(&arguments.out);
+    Ok(())
+}
+
+fn export(arguments: Export) -> Result<()> {
+    let format = match arguments.format.as_str() {
+        "zarr" => ExportFormat::Zarr,
+        _ => ExportFormat::Csv,
+    };
+    Run::load(&arguments.run)?.export(format, !arguments.no_w, &arguments.out)?;
+    note_written(&arguments.out);
+    Ok(())
+}
+
+fn note_written(path: &Path) {
+    note(&format!("wrote {}", path.display()));
+}

@@ -1,0 +1,104 @@
+//! `tables`, and the flags that shape a rating plan.
+
+use std::path::PathBuf;
+
+use crate::{Bands, Data, Result, Run, TableOptions};
+
+use super::note_written;
+use crate::cli::arguments::territories;
+use crate::cli::terminal::{show, warn};
+
+type Parsed<T> = std::result::Result<T, String>;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A run folder
+    run: PathBuf,
+    /// The folder for the files
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// The most territories to band the locations into
+    #[arg(long, value_name = "N", default_value = "8", value_parser = territories())]
+    territories: usize,
+    /// Rate by territory in the plan, and not by location
+    #[arg(long)]
+    by_territory: bool,
+    /// Give each territory at least this much fitted exposure; implies --by-territory
+    #[arg(long, value_name = "EXPOSURE", value_parser = exposure)]
+    min_exposure: Option<f64>,
+    /// Keep each territory in one piece; implies --by-territory
+    #[arg(long)]
+    contiguous: bool,
+    /// Rate a number in at most N bands, such as age=8; may be repeated
+    #[arg(long, value_name = "VARIABLE=N", value_parser = name_and_count)]
+    bands: Vec<(String, usize)>,
+    /// Rate a number in bands that start at these values, such as age=25,35,60; may be repeated
+    #[arg(long, value_name = "VARIABLE=EDGES", value_parser = name_and_rest)]
+    band_edges: Vec<(String, String)>,
+    /// Merge a factor's alike levels into at most N groups, such as make=6; may be repeated
+    #[arg(long, value_name = "FACTOR=N", value_parser = name_and_count)]
+    groups: Vec<(String, usize)>,
+    /// Round the plan's relativities to so many decimals
+    #[arg(long, value_name = "N")]
+    decimals: Option<usize>,
+    /// The data that the run was fitted to, if its folder does not keep the rows
+    #[arg(long)]
+    data: Option<String>,
+    /// Print the files, the base rate and the territories as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+fn exposure(text: &str) -> Parsed<f64> {
+    let number = text
+        .trim()
+        .parse()
+        .ok()
+        .filter(|x: &f64| *x > 0.0 && x.is_finite());
+    number.ok_or("it must be a positive number".into())
+}
+
+/// A name such as `s(age, k=5)` may itself hold `=`.
+fn name_and_rest(text: &str) -> Parsed<(String, String)> {
+    let (name, rest) = text
+        .rsplit_once('=')
+        .ok_or("it must be a name, `=` and a value")?;
+    Ok((name.trim().into(), rest.into()))
+}
+
+fn name_and_count(text: &str) -> Parsed<(String, usize)> {
+    let (name, count) = name_and_rest(text)?;
+    Ok((
+        name,
+        count
+            .trim()
+            .parse()
+            .map_err(|_| "it must end in `=` and a whole number")?,
+    ))
+}
+
+pub fn run(arguments: Arguments) -> Result<()> {
+    let mut options = TableOptions::default();
+    options.territories = arguments.territories;
+    options.by_territory = arguments.by_territory;
+    options.min_exposure = arguments.min_exposure.unwrap_or(0.0);
+    options.contiguous = arguments.contiguous;
+    let counts = arguments
+        .bands
+        .into_iter()
+        .map(|(name, count)| (name, Bands::Count(count)));
+    let edges = (arguments.band_edges.into_iter()).map(|(name, edges)| {
+        (
+            name,
+            Bands::Edges(edges.split(',').map(String::from).collect()),
+        )
+    });
+    options.bands = counts.chain(edges).collect();
+    options.groups = arguments.groups;
+    options.decimals = arguments.decimals;
+    options.data = arguments.data.map(Data::path);
+    let tables = Run::load(&arguments.run)?.write_tables(&options, &arguments.out)?;
+    warn(tables.warnings());
+    tables.files().iter().for_each(|file| note_written(file));
+    show(&tables, arguments.json, crate::Tables::to_json)
+}

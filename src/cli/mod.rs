@@ -1,0 +1,78 @@
+//! The command line: a shell around the library, for arguments, progress and exit statuses.
+
+mod allocator;
+mod analysis;
+mod arguments;
+mod check;
+mod cross_validate;
+mod density;
+mod exhaustion;
+mod fit;
+mod progress;
+#[cfg(feature = "service")]
+pub mod service;
+mod signals;
+mod simulate;
+mod summary;
+mod terminal;
+
+use std::ffi::OsString;
+use std::io;
+use std::process::ExitCode;
+
+use crate::{Error, Result};
+pub use allocator::Allocator;
+use clap::Parser;
+pub use exhaustion::survive_absurd_requests;
+
+/// Bayesian Tweedie double GLMs with a spatial effect and variable selection.
+#[derive(Parser)]
+#[command(version, about)]
+enum Command {
+    /// Read a spec's data, and report the design, every problem found and the memory a fit needs
+    Check(check::Arguments),
+    /// Fit a model on this machine
+    Fit(fit::Arguments),
+    /// Fit specs once for each of K folds, and compare them on the rows that each fit left out
+    CrossValidate(cross_validate::Arguments),
+    /// Print a run's tables and its verdict on convergence
+    Summary(summary::Arguments),
+    /// Add the Tweedie log-density and its derivatives to a table with the columns y, mu, phi and xi
+    Density(density::Arguments),
+    /// Write simulated data, its true parameters and a spec that fits it
+    Simulate(simulate::Arguments),
+    #[command(flatten)]
+    Analysis(analysis::Command),
+    #[cfg(feature = "service")]
+    #[command(flatten)]
+    Service(service::Command),
+}
+
+/// The first argument is the program's name. It takes over the process's signals, and may end it.
+pub fn main(arguments: Vec<OsString>) -> ExitCode {
+    exhaustion::prepare();
+    run(Command::parse_from(arguments)).unwrap_or_else(|error| {
+        // A reader such as `head` that has seen enough is no failure.
+        if matches!(&error, Error::Io { source, .. } if source.kind() == io::ErrorKind::BrokenPipe)
+        {
+            return ExitCode::SUCCESS;
+        }
+        terminal::note(&format!("error: {error}"));
+        ExitCode::from(terminal::exit_status(&error))
+    })
+}
+
+fn run(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Fit(arguments) => return fit::run(arguments),
+        Command::CrossValidate(arguments) => return cross_validate::run(arguments),
+        #[cfg(feature = "service")]
+        Command::Service(command) => return service::run(command),
+        Command::Check(arguments) => check::run(arguments),
+        Command::Summary(arguments) => summary::run(arguments),
+        Command::Density(arguments) => density::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Analysis(command) => analysis::run(command),
+    }
+    .map(|()| ExitCode::SUCCESS)
+}

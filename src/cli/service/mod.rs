@@ -1,0 +1,50 @@
+//! The servers, and the commands that talk to a coordinator.
+
+mod connection;
+mod duration;
+mod limits;
+mod listing;
+mod process;
+mod runs;
+mod servers;
+mod terms;
+
+use std::process::ExitCode;
+
+pub use connection::Connection;
+pub use runs::download;
+pub use terms::{FilterFlags, TermFlags};
+use tweedfield_common::{Error, Result};
+
+#[derive(clap::Subcommand)]
+pub(super) enum Command {
+    /// Serve likelihood passes to a coordinator
+    Worker(servers::Worker),
+    /// Serve runs, with workers and a store
+    Coordinator(Box<servers::Coordinator>),
+    #[command(flatten)]
+    Runs(runs::Command),
+}
+
+pub(super) fn run(command: Command) -> Result<ExitCode> {
+    if matches!(command, Command::Worker(_) | Command::Coordinator(_)) {
+        crate::cli::exhaustion::survive_absurd_requests(true);
+    }
+    match command {
+        Command::Worker(worker) => worker.serve().map(|()| ExitCode::SUCCESS),
+        Command::Coordinator(coordinator) => coordinator.serve().map(|()| ExitCode::SUCCESS),
+        Command::Runs(command) => runs::run(command),
+    }
+}
+
+/// Reads one group of a command's flags, with their variables, for the Python package.
+pub fn from_flags<T: clap::Args>(flags: Vec<String>) -> Result<T> {
+    let command = T::augment_args(clap::Command::new("tweedfield")).no_binary_name(true);
+    let parsed =
+        (command.try_get_matches_from(flags)).and_then(|found| T::from_arg_matches(&found));
+    parsed.map_err(|refusal| {
+        let message = refusal.to_string();
+        let first_line = message.lines().next().unwrap_or_default();
+        Error::Usage(first_line.trim_start_matches("error: ").into())
+    })
+}
