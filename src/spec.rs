@@ -28,12 +28,15 @@ impl Spec {
     /// Parses TOML. Its paths are relative to the working directory, and `data.path` may be left out
     /// where the [`Data`] is given apart.
     pub fn parse(text: &str) -> Result<Self> {
-        let completed = text.parse::<toml::Table>().ok().and_then(|mut keys| {
-            let data = keys.get_mut("data")?.as_table_mut()?;
-            data.insert("path".into(), IN_MEMORY.into())
-                .is_none()
-                .then(|| keys.to_string())
-        });
+        let completed = spec::plain_lines(text)
+            .parse::<toml::Table>()
+            .ok()
+            .and_then(|mut keys| {
+                let data = keys.get_mut("data")?.as_table_mut()?;
+                data.insert("path".into(), IN_MEMORY.into())
+                    .is_none()
+                    .then(|| keys.to_string())
+            });
         let parsed = spec::Spec::parse(completed.as_deref().unwrap_or(text), "the spec")?;
         Self::checked(parsed, Path::new(""))
     }

@@ -90,7 +90,7 @@ impl Hyperparameter {
 pub enum SelectionParameter {
     /// The spike-and-slab's α.
     SlabShare,
-    /// The horseshoe's τ.
+    /// The τ of the horseshoe or the lasso.
     GlobalScale,
     /// The horseshoe's c.
     SlabScale,

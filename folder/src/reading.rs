@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use tweedfield_common::layout::Layout;
 use tweedfield_common::record::Record;
-use tweedfield_common::spec::{Holdout, Spec};
+use tweedfield_common::spec::{Holdout, SelectionPrior, Spec};
 use tweedfield_common::{Error, Result};
 
 use crate::design::StoredDesign;
@@ -15,13 +15,19 @@ use crate::files::{
 };
 use crate::summary::{self, CredibilityRow, SummaryRow};
 
-const FORMAT_VERSION: u32 = 4;
+const FORMAT_VERSION: u32 = 5;
 
 /// The oldest format that can hold a run of this model.
 pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
     let is_plain = spec.holdout.as_ref().is_none_or(Holdout::is_plain);
-    if spec.data.excess.is_some() || !is_plain {
-        FORMAT_VERSION
+    if spec
+        .selection
+        .as_ref()
+        .is_some_and(|own| own.prior == SelectionPrior::Lasso)
+    {
+        5
+    } else if spec.data.excess.is_some() || !is_plain {
+        4
     } else if layout.has_learned_terms() {
         3
     } else if spec.is_papers_model() {

@@ -59,7 +59,7 @@ impl Spec {
 #[pyfunction]
 pub fn json_of_spec_file(path: PathBuf) -> PyResult<String> {
     let text = tweedfield_common::spec::Spec::read_text(&path).map_err(exception)?;
-    match text.parse::<toml::Table>() {
+    match tweedfield_common::spec::plain_lines(&text).parse::<toml::Table>() {
         Ok(keys) => Ok(serde_json::json!(keys).to_string()),
         // The library's own message has the line, and often the remedy.
         Err(cause) => {

@@ -54,7 +54,7 @@ def test_every_way_to_give_the_spec_and_the_tables_fits_alike(
         exposure = "exposure"
         claim_count = "claims"
     """
-    Path("in/no-path.toml").write_text(text)
+    Path("in/no-path.toml").write_text(text, encoding="utf-8-sig", newline="\r")
     Path("in/spec.toml").write_text(text + 'path = "policies.parquet"')
     with_paths = spec_of(spatial=MAP | {"table": Path("in/zips.parquet"), "decay": None})
     with_paths["data"]["path"] = "in/policies.parquet"

@@ -180,7 +180,7 @@ def test_what_cannot_be_read_is_named(change, says, policies):
 def test_a_frame_is_not_copied(policies):
     from tweedfield._frames import Mentions, rows_of
 
-    large = pd.concat([policies] * 100).astype({"risk": "category"})
+    large = pd.concat([policies] * 100).astype({"risk": "category", "gender": "category"})
     size = large[["payment", "exposure", "claims"]].memory_usage(index=False).sum()
     for frame in [large, pl.from_pandas(large), pa.table(large)]:
         before = pa.total_allocated_bytes()

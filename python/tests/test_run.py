@@ -93,6 +93,7 @@ def test_the_report_shows_inline(run, tmp_path):
         tmp_path / "report.html", title='Motor <"June">', tables=run.tables(territories=2)
     )
     assert report.html == (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "(batches)" not in report.html
     inline = report._repr_html_()
     assert (
         inline.count("<") == 2

@@ -218,7 +218,10 @@ class Run:
         options = {"title": title, "tables": None if tables is None else tables._options}
         task = _native.report(self._files(), file, self._rows(data), options, thread_count(threads))
         finish(task, needs=(self, scratch))
-        return Report(file.read_text(encoding="utf-8"))
+        # The library calls rows that came from no file by this name.
+        report = Report(file.read_text(encoding="utf-8").replace("(batches)", "a frame"))
+        report.save(file)
+        return report
 
     def draws(self, *, effects: bool = True) -> Any:
         """Every draw, for ArviZ: an `InferenceData`, or from ArviZ 1.0 on a `DataTree`.

@@ -106,11 +106,9 @@ def _watcher(progress: ProgressLike) -> Iterator[Callable[[Progress], object]]:
     with Bar(leave=False, bar_format="{desc}") as bar:
 
         def show(now: Progress) -> None:
-            if bar.desc != now.stage:
-                bar.set_description_str(now.stage, refresh=False)
-                bar.reset()
+            bar.set_description_str(now.stage, refresh=False)
             bar.total, bar.n = now.planned or None, now.done
-            counted = " {bar} {n}/{total}" if now.planned else ""
+            counted = " {bar} {n}/{total}" if now.stage in ("warm-up", "sampling") else ""
             bar.bar_format = "{elapsed} {desc}" + counted + "{postfix}"
             if now.worst_r_hat is not None and now.least_ess is not None:
                 bar.set_postfix_str(f"R-hat {now.worst_r_hat:.3f}, ESS {now.least_ess:.0f}")

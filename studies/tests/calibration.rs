@@ -21,6 +21,7 @@ fn ranks_are_uniform() {
         ("M4", 100),
         ("M4, everything", 60),
         ("M4, horseshoe, groups, keep", 60),
+        ("M4, lasso, groups, keep", 60),
         ("paper's M4", 40),
         ("FS, map, counts", 60),
         ("FS", 40),

@@ -170,14 +170,28 @@ fn version_4_with_a_load_and_a_fold_of_groups_prices_as_it_did_and_so_does_its_p
 }
 
 #[test]
+fn version_5_with_the_lasso_scores_as_it_did() {
+    let folder = Folder::new("formats-v5");
+    folder.copy_in(&source("fixtures/run-v5"), "run");
+    folder.write("new.csv", "years,age,plan,zip\n1,0.5,full,06002\n");
+    let scores = folder.csv("predict run new.csv");
+    assert_close(scores.numbers("rate")[0], 64.767_045, 1e-5);
+    assert_close(scores.numbers("table_rate")[0], 64.403_367_238_668, 1e-9);
+    let summary = folder.json("summary run");
+    assert_eq!(summary["format_version"], 5);
+    assert_eq!(summary["spec"]["selection"]["prior"], "lasso");
+    assert!(folder.run("report run --out -").contains("selected"));
+}
+
+#[test]
 fn a_later_version_or_another_folder_is_refused() {
     let folder = with_fixture("formats-later");
     let record = folder.read("run/run.json");
     folder.write(
         "run/run.json",
-        &record.replacen("\"format_version\": 1", "\"format_version\": 5", 1),
+        &record.replacen("\"format_version\": 1", "\"format_version\": 6", 1),
     );
-    folder.refuses("summary run", 65, &["version 5", "upgrade"]);
+    folder.refuses("summary run", 65, &["version 6", "upgrade"]);
     folder.refuses("summary .", 65, &["run.json"]);
 }
 

@@ -154,7 +154,7 @@ fn an_offset_belongs_to_its_own_part_and_a_cap_lowers_the_severity_alone() {
 #[test]
 fn selection_judges_each_part_by_itself() {
     let book = Book::new(ROWS, SIZES, STRENGTH);
-    for prior in ["spike-and-slab", "horseshoe"] {
+    for prior in ["spike-and-slab", "horseshoe", "lasso"] {
         let selection = format!("[selection]\ngroups = true\nprior = '{prior}'");
         let fitted = book.fit(COUNTS, &format!("{PLAN}\n{SPATIAL}\n{selection}"));
         assert_eq!(fitted.row("frequency[plan=full]").selected, Some(true));

@@ -48,6 +48,7 @@ fn the_selection_priors_shared_parameters_count_in_the_verdict() {
     };
     for (prior, names) in [
         ("horseshoe", &["global_scale_mean", "slab_scale_mean"][..]),
+        ("lasso", &["global_scale_mean"]),
         ("spike-and-slab", &["slab_share_mean"]),
     ] {
         let record = fit(&spec(prior)).run.record;

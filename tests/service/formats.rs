@@ -103,6 +103,7 @@ fn an_interrupted_fit_of_each_format_resumes() {
         ("fit-2", 50),
         ("fit-3", 50),
         ("fit-4", 50),
+        ("fit-5", 50),
     ] {
         let folder = tempfile::tempdir().unwrap();
         copy(

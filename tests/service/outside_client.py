@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import grpc
+
 from tweedfield.v1 import coordinator_pb2 as api
 from tweedfield.v1.coordinator_pb2_grpc import CoordinatorStub
 

@@ -54,7 +54,7 @@ pub fn section(settings: &Selection, sub_models: [SubModel; 2], summary: &[Summa
     };
     let inclusion = match settings.prior {
         SelectionPrior::SpikeAndSlab => "Inclusion is the share of draws in the slab. ",
-        SelectionPrior::Horseshoe => "",
+        SelectionPrior::Horseshoe | SelectionPrior::Lasso => "",
     };
     let grouping = if settings.groups {
         " Each term is selected as a whole."

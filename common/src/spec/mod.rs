@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 pub use holdout::{FOLDS, Holdout};
-pub use parse::nearest;
+pub use parse::{nearest, plain_lines};
 
 use crate::parameter::SubModel;
 
@@ -318,7 +318,7 @@ pub struct Selection {
     pub threshold: f64,
     pub fdr: f64,
     pub prior: SelectionPrior,
-    /// The scale of the half-Cauchy prior on the horseshoe's global τ.
+    /// The scale of the prior on the global τ: half-Cauchy in the horseshoe, and exponential in the lasso.
     pub global_scale: f64,
     /// Select each whole term, such as a factor or a spline, as one.
     pub groups: bool,
@@ -333,6 +333,8 @@ pub enum SelectionPrior {
     SpikeAndSlab,
     /// The regularised horseshoe, whose slab c⁻² takes `slab_prior`.
     Horseshoe,
+    /// The Bayesian lasso: a Laplace prior whose scale τ is learned.
+    Lasso,
 }
 
 impl Default for Selection {

@@ -89,7 +89,10 @@ const SELECTION: Keys = &[
     ("slab_prior", GAMMA),
     ("threshold", Shape::Number),
     ("fdr", Shape::Number),
-    ("prior", Shape::OneOf(&["spike-and-slab", "horseshoe"])),
+    (
+        "prior",
+        Shape::OneOf(&["spike-and-slab", "horseshoe", "lasso"]),
+    ),
     ("global_scale", Shape::Number),
     ("groups", Shape::Flag),
     ("keep", Shape::Texts),
@@ -123,6 +126,13 @@ const SECTIONS: Keys = &[
     ("holdout", Shape::Table(HOLDOUT)),
 ];
 
+/// Without the byte order mark and the line ends that some editors write, and TOML refuses.
+pub fn plain_lines(text: &str) -> String {
+    text.trim_start_matches('\u{feff}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
+}
+
 impl Spec {
     pub fn read(path: &Path) -> Result<Self> {
         Self::parse(&Self::read_text(path)?, &path.display().to_string())
@@ -146,8 +156,7 @@ impl Spec {
         if text.len() > MAX_BYTES {
             return Err(too_long(file_name));
         }
-        let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n");
-        let text = text.replace('\r', "\n");
+        let text = plain_lines(text);
         let mut table: Table = text
             .parse()
             .map_err(|error| syntax_error(&text, file_name, &error))?;

@@ -1,4 +1,4 @@
-//! The coefficients' prior: normal, spike-and-slab, the regularised horseshoe, or a learned variance for
+//! The coefficients' prior: normal, spike-and-slab, the regularised horseshoe, the lasso, or a learned variance for
 //! each term. Given its own parameters, the *shrinkage*, each is normal with a diagonal precision D.
 //!
 //! Smooths and credibility terms learn their variances under any of these.
@@ -68,6 +68,7 @@ pub struct Shrinkage {
 pub enum Selected {
     SpikeAndSlab(SpikeAndSlab),
     Horseshoe(Horseshoe),
+    Lasso(Scales),
 }
 
 /// A term's coefficients are N(0, σ²). Each σ is exponential, and their mean is a sub-model's *scale*.
@@ -88,13 +89,23 @@ pub struct SpikeAndSlab {
     pub variances: Vec<f64>,
 }
 
-/// β_u has precision 1/(τλ)² + 1/c² (Piironen and Vehtari 2017).
+/// A global scale τ, and a local one λ for each candidate.
+///
+/// In the lasso β_u is N(0, τ²λ²), and λ² is χ² with one more degree of freedom than the candidate has coefficients.
+/// The candidate's density is then proportional to exp(−‖β‖ / τ) (Park and Casella 2008; Kyung et al. 2010).
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Horseshoe {
+pub struct Scales {
     /// log τλ, for each candidate. With the product as coordinate, τ moves without moving D.
     pub log_scales: Vec<f64>,
     /// log τ, for each sub-model.
     pub log_global: [f64; 2],
+}
+
+/// β_u has precision 1/(τλ)² + 1/c² (Piironen and Vehtari 2017).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Horseshoe {
+    #[serde(flatten)]
+    pub scales: Scales,
     /// log c², for each sub-model.
     pub log_slab: [f64; 2],
 }
@@ -200,9 +211,16 @@ impl CoefficientPrior {
                 variances: vec![slab; self.plain_precisions.len()],
             }),
             SelectionPrior::Horseshoe => Selected::Horseshoe(Horseshoe {
-                log_scales: vec![0.5 * slab.ln() + 1.0; count],
-                log_global: [self.selection.global_scale.ln(); 2],
+                scales: Scales {
+                    log_scales: vec![0.5 * slab.ln() + 1.0; count],
+                    log_global: [self.selection.global_scale.ln(); 2],
+                },
                 log_slab: [slab.ln(); 2],
+            }),
+            // τ is as wide as the scales, since λ has a light tail and would otherwise pull them in at once.
+            SelectionPrior::Lasso => Selected::Lasso(Scales {
+                log_scales: vec![0.5 * slab.ln(); count],
+                log_global: [0.5 * slab.ln(); 2],
             }),
         };
         let learned = Learned {
@@ -222,9 +240,14 @@ impl CoefficientPrior {
     /// Whether a stored state is one of this prior.
     pub fn fits(&self, shrinkage: &Shrinkage) -> bool {
         let shape = |shrinkage: &Shrinkage| {
-            let selected = shrinkage.selected.as_ref().map(|selected| match selected {
-                Selected::SpikeAndSlab(state) => (state.in_slab.len(), Some(state.variances.len())),
-                Selected::Horseshoe(state) => (state.log_scales.len(), None),
+            let selected = shrinkage.selected.as_ref().map(|selected| {
+                let lengths = match selected {
+                    Selected::SpikeAndSlab(state) => [state.in_slab.len(), state.variances.len()],
+                    Selected::Horseshoe(Horseshoe { scales, .. }) | Selected::Lasso(scales) => {
+                        [scales.log_scales.len(), 0]
+                    }
+                };
+                (std::mem::discriminant(selected), lengths)
             });
             (selected, shrinkage.learned.log_sds.len())
         };
@@ -250,9 +273,29 @@ impl CoefficientPrior {
                 (self.indicator(state.in_slab[k]) * state.variances[slot]).recip()
             }
             Selected::Horseshoe(state) => Horseshoe::precision(
-                state.log_scales[k],
+                state.scales.log_scales[k],
                 state.log_slab[self.candidates[k].sub_model.place()],
             ),
+            Selected::Lasso(scales) => (-2.0 * scales.log_scales[k]).exp(),
+        }
+    }
+
+    /// The log-density of a candidate's log λ.
+    pub fn log_local(&self, candidate: &Candidate, log_local: f64) -> f64 {
+        match self.selection.prior {
+            SelectionPrior::Lasso => {
+                (candidate.slots.len() + 1) as f64 * log_local - 0.5 * (2.0 * log_local).exp()
+            }
+            _ => log_half_cauchy(log_local),
+        }
+    }
+
+    /// That of log τ. The lasso has no slab to hold large effects back, so its τ has a light tail.
+    pub fn log_global(&self, log_global: f64) -> f64 {
+        let offset = log_global - self.selection.global_scale.ln();
+        match self.selection.prior {
+            SelectionPrior::Lasso => log_exponential(offset),
+            _ => log_half_cauchy(offset),
         }
     }
 
@@ -310,11 +353,19 @@ impl Shrinkage {
 }
 
 impl Selected {
-    /// Empty for the horseshoe, which has no indicators.
+    /// Empty for the horseshoe and the lasso, which have no indicators.
     pub fn in_slab(&self) -> &[bool] {
         match self {
             Self::SpikeAndSlab(state) => &state.in_slab,
-            Self::Horseshoe(_) => &[],
+            Self::Horseshoe(_) | Self::Lasso(_) => &[],
+        }
+    }
+
+    /// `None` for spike-and-slab.
+    pub fn scales_mut(&mut self) -> Option<&mut Scales> {
+        match self {
+            Self::SpikeAndSlab(_) => None,
+            Self::Horseshoe(Horseshoe { scales, .. }) | Self::Lasso(scales) => Some(scales),
         }
     }
 }
@@ -329,11 +380,11 @@ impl Horseshoe {
     pub fn precision(log_scale: f64, log_slab: f64) -> f64 {
         (-2.0 * log_scale).exp() + (-log_slab).exp()
     }
+}
 
-    /// The log-density of the log of a half-Cauchy variable, `offset` above the log of its scale.
-    pub fn log_half_cauchy(offset: f64) -> f64 {
-        -offset.cosh().ln()
-    }
+/// The log-density of the log of a half-Cauchy variable, `offset` above the log of its scale.
+fn log_half_cauchy(offset: f64) -> f64 {
+    -offset.cosh().ln()
 }
 
 /// The log-density of the log of an exponential variable, `offset` above the log of its mean.

@@ -15,6 +15,7 @@ fn all(prior: &CoefficientPrior) -> impl Iterator<Item = (SubModel, SelectionPar
             SelectionParameter::GlobalScale,
             SelectionParameter::SlabScale,
         ],
+        SelectionPrior::Lasso => &[SelectionParameter::GlobalScale],
     };
     let by_sub_model = prior.candidates.chunk_by(|a, b| a.sub_model == b.sub_model);
     by_sub_model.flat_map(move |run| own.iter().map(|&which| (run[0].sub_model, which)))
@@ -31,8 +32,9 @@ pub fn draw(prior: &CoefficientPrior, state: &mut ChainState) -> Vec<f32> {
         let place = sub_model.place();
         let value = match (&state.shrinkage.selected, which) {
             (Some(Selected::Horseshoe(own)), SelectionParameter::GlobalScale) => {
-                own.log_global[place].exp()
+                own.scales.log_global[place].exp()
             }
+            (Some(Selected::Lasso(own)), _) => own.log_global[place].exp(),
             (Some(Selected::Horseshoe(own)), _) => (0.5 * own.log_slab[place]).exp(),
             _ => Beta::new(1.0 + counts[place].slab, 1.0 + counts[place].spike)
                 .map_or(0.5, |beta| state.rng.sample(beta)),

@@ -20,7 +20,7 @@ pub enum Role {
         standardised: Vec<(usize, f64)>,
         /// Its sub-model, and a number that the coefficients of one group share. `None` if the spec keeps it.
         candidate: Option<(SubModel, usize)>,
-        /// The share of the draws so far in which it was in the slab. The horseshoe has none.
+        /// The share of the draws so far in which it was in the slab. Only spike-and-slab has one.
         inclusion: Option<f64>,
     },
 }

@@ -1,4 +1,4 @@
-//! Proposes new indicators ζ, or new horseshoe scales, with θ integrated out under the surrogate.
+//! Proposes new indicators ζ, or new scales of the horseshoe or the lasso, with θ integrated out under the surrogate.
 
 use rand::{Rng, RngExt};
 
@@ -9,15 +9,15 @@ use super::term_variances::step;
 use crate::chain::markov::{Chain, Context};
 use crate::model::coefficient_prior::{CoefficientPrior, Horseshoe, Selected, Shrinkage};
 
-/// Random-walk steps of the horseshoe's τ with all its scales.
+/// Random-walk steps of τ with all its scales.
 const GLOBAL_STEPS: usize = 4;
-/// A horseshoe's log scale moves by up to this much.
+/// A candidate's log scale moves by up to this much.
 const SCALE_STEP: f64 = 3.0;
 
 /// What one attempt changes.
 #[derive(Clone, Copy, PartialEq)]
 enum Change {
-    /// ζ, or the horseshoe's scale.
+    /// ζ, or τλ.
     Indicator,
     /// The σ_u² of a group's members.
     Variances,
@@ -59,7 +59,7 @@ pub fn propose(
     Some((shrinkage, to?))
 }
 
-/// Multiplies a horseshoe's τ and all its τλ by one factor. Given those, τ can hardly move, and they follow it
+/// Multiplies τ and all its τλ by one factor. Given those, τ can hardly move, and they follow it
 /// only one by one. Returns the surrogate if they moved.
 fn move_global(
     shrinkage: &mut Shrinkage,
@@ -71,25 +71,19 @@ fn move_global(
     let (prior, anchor) = (&context.model.prior, &context.expansion.anchor);
     let mut moved: Option<Surrogate> = None;
     for _ in 0..GLOBAL_STEPS {
-        let Some(Selected::Horseshoe(state)) = &shrinkage.selected else {
-            return None;
-        };
-        let mut state = state.clone();
+        let mut proposed = shrinkage.clone();
+        let state = proposed.selected.as_mut()?.scales_mut()?;
         let sub_model = prior.candidates[rng.random_range(0..prior.candidates.len())].sub_model;
         let step = step(2.5, rng);
         let own = state.log_scales.iter_mut().zip(&prior.candidates);
         own.filter(|own| own.1.sub_model == sub_model)
             .for_each(|own| *own.0 += step);
-        let offset = state.log_global[sub_model.place()] - prior.selection.global_scale.ln();
+        let log_global = state.log_global[sub_model.place()];
         state.log_global[sub_model.place()] += step;
-        let proposed = Shrinkage {
-            selected: Some(Selected::Horseshoe(state)),
-            learned: shrinkage.learned.clone(),
-        };
         let threshold = rng.random::<f64>().ln()
             + moved.as_ref().unwrap_or(from).log_marginal(anchor)
-            + Horseshoe::log_half_cauchy(offset)
-            - Horseshoe::log_half_cauchy(offset + step);
+            + prior.log_global(log_global)
+            - prior.log_global(log_global + step);
         if let Some(to) = at(&proposed).filter(|to| to.log_marginal(anchor) > threshold) {
             (*shrinkage, moved) = (proposed, Some(to));
         }
@@ -133,10 +127,11 @@ fn visit(
                 // With α ~ U(0, 1), a pattern with i in the slab and j in the spike has prior ∝ i! j!.
                 (*counts.of(!was_in_slab) / (*counts.of(was_in_slab) + 1.0)).ln()
             }
-            Selected::Horseshoe(state) => {
+            Selected::Horseshoe(Horseshoe { scales: state, .. }) | Selected::Lasso(state) => {
                 let offset = state.log_scales[k] - state.log_global[sub_model];
                 state.log_scales[k] += step;
-                Horseshoe::log_half_cauchy(offset + step) - Horseshoe::log_half_cauchy(offset)
+                let candidate = &prior.candidates[k];
+                prior.log_local(candidate, offset + step) - prior.log_local(candidate, offset)
             }
         };
         let mut log_ratio = shift(selected, step);

@@ -7,11 +7,11 @@ use tweedfield_numerics::vector::squared_norm;
 
 use crate::chain::state::ChainState;
 use crate::model::coefficient_prior::{
-    Candidate, CoefficientPrior, Horseshoe, Learned, LearnedTerm, Selected, SpikeAndSlab, TermKind,
-    log_exponential,
+    Candidate, CoefficientPrior, Horseshoe, Learned, LearnedTerm, Scales, Selected, SpikeAndSlab,
+    TermKind, log_exponential,
 };
 
-/// Random-walk steps for each horseshoe parameter in one iteration. None touches the data.
+/// Random-walk steps for each scale in one iteration. None touches the data.
 const WALK_STEPS: usize = 4;
 
 pub fn update(
@@ -26,6 +26,7 @@ pub fn update(
     match &mut shrinkage.selected {
         Some(Selected::SpikeAndSlab(state)) => spike_and_slab(state, theta, prior, rng),
         Some(Selected::Horseshoe(state)) => horseshoe(state, theta, prior, rng),
+        Some(Selected::Lasso(scales)) => lasso(scales, theta, prior, rng),
         None => {}
     }
     if !prior.learned.is_empty() {
@@ -70,48 +71,81 @@ fn spike_and_slab(
 
 /// λ ~ C⁺(0, 1), τ ~ C⁺(0, `global_scale`) and c⁻² ~ Gamma(shape, rate), each by a random walk on its log.
 fn horseshoe(state: &mut Horseshoe, theta: &[f64], prior: &CoefficientPrior, rng: &mut impl Rng) {
-    let Horseshoe {
-        log_scales,
-        log_global,
-        log_slab,
-    } = state;
+    let Horseshoe { scales, log_slab } = state;
     let fit = |candidate: &Candidate, log_scale: f64, log_slab: f64| {
-        let precision = Horseshoe::precision(log_scale, log_slab);
-        0.5 * (candidate.slots.len() as f64 * precision.ln()
-            - precision * squared_norm(&theta[candidate.slots.clone()]))
+        log_normal(
+            &theta[candidate.slots.clone()],
+            Horseshoe::precision(log_scale, log_slab),
+        )
     };
-    for (log_scale, candidate) in log_scales.iter_mut().zip(&prior.candidates) {
-        let sub_model = candidate.sub_model.place();
-        walk(log_scale, 3.0, rng, |x| {
-            fit(candidate, x, log_slab[sub_model])
-                + Horseshoe::log_half_cauchy(x - log_global[sub_model])
-        });
-    }
-    for sub_model in 0..log_global.len() {
-        let own = || {
-            prior
-                .candidates
-                .iter()
-                .zip(log_scales.iter())
-                .filter(|(candidate, _)| candidate.sub_model.place() == sub_model)
-        };
-        let slab = prior.selection.slab_prior;
-        let centre = prior.selection.global_scale.ln();
-        let reach = 5.0 / (1.0 + own().count() as f64).sqrt();
-        walk(&mut log_global[sub_model], reach, rng, |x| {
-            Horseshoe::log_half_cauchy(x - centre)
-                + own()
-                    .map(|(_, log_scale)| Horseshoe::log_half_cauchy(log_scale - x))
-                    .sum::<f64>()
-        });
-        walk(&mut log_slab[sub_model], reach, rng, |x| {
+    walk_locals(scales, prior, rng, |candidate, x| {
+        fit(candidate, x, log_slab[candidate.sub_model.place()])
+    });
+    let slab = prior.selection.slab_prior;
+    for (sub_model, log_slab) in log_slab.iter_mut().enumerate() {
+        let reach = walk_global(scales, sub_model, prior, rng);
+        let own = || of_sub_model(&scales.log_scales, sub_model, prior);
+        walk(log_slab, reach, rng, |x| {
             own()
-                .map(|(candidate, &log_scale)| fit(candidate, log_scale, x))
+                .map(|(candidate, log_scale)| fit(candidate, log_scale, x))
                 .sum::<f64>()
                 - slab.shape * x
                 - slab.rate * (-x).exp()
         });
     }
+}
+
+fn lasso(scales: &mut Scales, theta: &[f64], prior: &CoefficientPrior, rng: &mut impl Rng) {
+    walk_locals(scales, prior, rng, |candidate, x| {
+        log_normal(&theta[candidate.slots.clone()], (-2.0 * x).exp())
+    });
+    for sub_model in 0..scales.log_global.len() {
+        walk_global(scales, sub_model, prior, rng);
+    }
+}
+
+fn log_normal(values: &[f64], precision: f64) -> f64 {
+    0.5 * (values.len() as f64 * precision.ln() - precision * squared_norm(values))
+}
+
+/// `fit` is the log-density of a candidate's coefficients at a log τλ.
+fn walk_locals(
+    scales: &mut Scales,
+    prior: &CoefficientPrior,
+    rng: &mut impl Rng,
+    fit: impl Fn(&Candidate, f64) -> f64,
+) {
+    for (log_scale, candidate) in scales.log_scales.iter_mut().zip(&prior.candidates) {
+        let log_global = scales.log_global[candidate.sub_model.place()];
+        walk(log_scale, 3.0, rng, |x| {
+            fit(candidate, x) + prior.log_local(candidate, x - log_global)
+        });
+    }
+}
+
+/// Returns the reach of its steps, which suits any parameter that the sub-model's candidates share.
+fn walk_global(
+    scales: &mut Scales,
+    sub_model: usize,
+    prior: &CoefficientPrior,
+    rng: &mut impl Rng,
+) -> f64 {
+    let own = || of_sub_model(&scales.log_scales, sub_model, prior);
+    let reach = 5.0 / (1.0 + own().count() as f64).sqrt();
+    walk(&mut scales.log_global[sub_model], reach, rng, |x| {
+        let locals = own().map(|(candidate, log_scale)| prior.log_local(candidate, log_scale - x));
+        prior.log_global(x) + locals.sum::<f64>()
+    });
+    reach
+}
+
+fn of_sub_model<'a>(
+    log_scales: &'a [f64],
+    sub_model: usize,
+    prior: &'a CoefficientPrior,
+) -> impl Iterator<Item = (&'a Candidate, f64)> {
+    let all = prior.candidates.iter().zip(log_scales.iter().copied());
+    all.filter(move |(candidate, _)| candidate.sub_model.place() == sub_model)
 }
 
 /// The σ of each term that has coefficients, and then each sub-model's scale, by a random walk on its log.

@@ -110,7 +110,7 @@ fn add_terms(truth: &mut Truth, spec: &Spec, terms: &[Term], rng: &mut Rng) {
         for (k, name) in names.iter().enumerate() {
             let sd = match &mut selector {
                 Some(selector) if !selector.selection.keep.iter().any(|kept| kept == term) => {
-                    let sd = selector.sd(rng, k == 0);
+                    let sd = selector.sd(rng, (k == 0).then_some(names.len()));
                     if selector.selection.prior == SelectionPrior::SpikeAndSlab {
                         truth.insert(format!("{IN_SLAB}{name}"), f64::from(selector.local == 1.0));
                     }
@@ -166,7 +166,7 @@ fn add_learned_terms(truth: &mut Truth, groups: &[&Group], scale: f64, rng: &mut
 struct Selector<'a> {
     selection: &'a Selection,
     alpha: f64,
-    /// The horseshoe's τ and c².
+    /// τ, and the horseshoe's c².
     global: f64,
     slab: f64,
     /// ζ or λ, which a group shares.
@@ -175,7 +175,10 @@ struct Selector<'a> {
 
 impl<'a> Selector<'a> {
     fn new(selection: &'a Selection, rng: &mut Rng) -> Self {
-        let global = selection.global_scale * half_cauchy(rng);
+        let global = match selection.prior {
+            SelectionPrior::Lasso => exponential(rng, selection.global_scale),
+            _ => selection.global_scale * half_cauchy(rng),
+        };
         let slab = variance(rng, selection.slab_prior);
         Self {
             selection,
@@ -186,7 +189,22 @@ impl<'a> Selector<'a> {
         }
     }
 
-    fn sd(&mut self, rng: &mut Rng, starts_term: bool) -> f64 {
+    /// `term_size` is given for a term's first coefficient.
+    fn sd(&mut self, rng: &mut Rng, term_size: Option<usize>) -> f64 {
+        let starts_term = term_size.is_some();
+        if self.selection.prior == SelectionPrior::Lasso {
+            if let Some(size) = if self.selection.groups {
+                term_size
+            } else {
+                Some(1)
+            } {
+                self.local = (0..=size)
+                    .map(|_| normal(rng, 1.0).powi(2))
+                    .sum::<f64>()
+                    .sqrt();
+            }
+            return self.global * self.local;
+        }
         let is_horseshoe = self.selection.prior == SelectionPrior::Horseshoe;
         if starts_term || !self.selection.groups {
             let zeta = if rng.random_bool(self.alpha) {

@@ -101,6 +101,15 @@ fn with_horseshoe(spec: &mut Spec) {
     spec.selection.get_or_insert_default().prior = SelectionPrior::Horseshoe;
 }
 
+fn with_lasso(spec: &mut Spec) {
+    spec.selection.get_or_insert_default().prior = SelectionPrior::Lasso;
+}
+
+fn with_group_lasso(spec: &mut Spec) {
+    with_lasso(spec);
+    with_groups(spec);
+}
+
 fn with_groups(spec: &mut Spec) {
     spec.selection.get_or_insert_default().groups = true;
 }
@@ -220,6 +229,7 @@ pub fn tables() -> Vec<Table> {
                     [
                         cell(&[&z, &"spike-and-slab"], waves(50, z), as_written),
                         cell(&[&z, &"horseshoe"], waves(50, z), with_horseshoe),
+                        cell(&[&z, &"lasso"], waves(50, z), with_lasso),
                     ]
                 })
                 .collect(),
@@ -233,6 +243,8 @@ pub fn tables() -> Vec<Table> {
                 cell(&[&"spike-and-slab, groups"], Design::Portfolio, with_groups),
                 cell(&[&"horseshoe"], Design::Portfolio, with_horseshoe),
                 cell(&[&"horseshoe, groups"], Design::Portfolio, with_both),
+                cell(&[&"lasso"], Design::Portfolio, with_lasso),
+                cell(&[&"lasso, groups"], Design::Portfolio, with_group_lasso),
             ],
         },
     ]

@@ -79,6 +79,9 @@ const VECCHIA: Option<&str> = Some("decay = [1.0, 12.0]\napproximation = 'vecchi
 const EVERYTHING: Option<&str> =
     Some("smoothness = [0.3, 2.5]\nnugget = true\napproximation = 'vecchia'\nneighbors = 3");
 const COUNTS_AND_SCALE: &str = "claim_count = 'n'\nexposure_model = 'scale'";
+const LASSO: Option<&str> = Some("prior = 'lasso'\nglobal_scale = 0.25");
+const GROUP_LASSO: Option<&str> =
+    Some("prior = 'lasso'\nglobal_scale = 0.25\ngroups = true\nkeep = ['x1']");
 const HORSESHOE: Option<&str> = Some("prior = 'horseshoe'");
 const COUNTS: &str = "claim_count = 'n'";
 const EXPONENTIAL_SD: &str = "{ mean_sd = 0.5 }";
@@ -186,6 +189,16 @@ const SETTINGS: &[Setting] = &[
         ..M4
     },
     Setting {
+        name: "M2, lasso",
+        selection: LASSO,
+        ..M2
+    },
+    Setting {
+        name: "M4, lasso, groups, keep",
+        selection: GROUP_LASSO,
+        ..M4
+    },
+    Setting {
         name: "paper's M1",
         kernel: Kernel::Paper,
         ..M1
@@ -204,6 +217,12 @@ const SETTINGS: &[Setting] = &[
         name: "paper's M4",
         kernel: Kernel::Paper,
         ..M4
+    },
+    Setting {
+        name: "paper's M2, lasso",
+        selection: LASSO,
+        kernel: Kernel::Paper,
+        ..M2
     },
     Setting {
         name: "paper's M2, horseshoe",
@@ -289,6 +308,12 @@ const SETTINGS: &[Setting] = &[
         model: NO_SHRINKAGE,
         selection: Some("prior = 'horseshoe'\ngroups = true\nkeep = ['x1']"),
         ..FS
+    },
+    Setting {
+        name: "FS, counts, lasso, groups, keep",
+        model: NO_SHRINKAGE,
+        selection: GROUP_LASSO,
+        ..FS_COUNTS
     },
     M1_SHRINKAGE,
     Setting {
