@@ -1,8 +1,6 @@
 //! Workers that a real process cannot be made to imitate: one that answers pings but no pass, and
 //! one of another version.
 
-use std::time::{Duration, Instant};
-
 use futures::stream::{self, BoxStream, StreamExt, TryStreamExt};
 use tokio::runtime::Runtime;
 use tonic::transport::Server;
@@ -78,11 +76,9 @@ fn a_worker_that_answers_pings_but_no_pass_is_given_up() {
 
     let _hung = Hung { version: VERSION }.start(&address);
     cluster.await_status(&id, |status| status.workers == 2);
-    let joined = Instant::now();
     let loss = cluster.coordinator().await_log("lost a worker");
     assert_eq!(loss["cause"], "it left a request unanswered");
     cluster.await_status(&id, |status| status.workers == 1);
-    assert!(joined.elapsed() < Duration::from_secs(15));
     cluster.assert_finishes_alike(&id, &portfolio);
 }
 

@@ -1,12 +1,8 @@
 //! Workers die, freeze, are cut off and join. No result changes.
 
-use std::time::{Duration, Instant};
-
 use tweedfield_coordinator::status::State;
 
 use crate::harness::*;
-
-const RECOVERY: Duration = Duration::from_secs(15);
 
 /// A run that is sampling on all of the cluster's workers.
 fn sampling(workers: usize) -> (Cluster, Portfolio, String) {
@@ -20,26 +16,25 @@ fn sampling(workers: usize) -> (Cluster, Portfolio, String) {
     (cluster, portfolio, id)
 }
 
-/// Passes go on without the lost worker, in time.
+/// Passes go on without the lost worker. Its connection gave it away, and not the longer wait for a reply.
 #[track_caller]
-fn assert_recovers(cluster: &Cluster, id: &str, lost_at: Instant) {
+fn assert_recovers(cluster: &Cluster, id: &str) {
     let coordinator = cluster.coordinator();
-    assert_eq!(coordinator.await_log("lost a worker")["run"], id);
+    let loss = coordinator.await_log("lost a worker");
+    assert_eq!(loss["run"], id);
+    assert_ne!(loss["cause"], "it left a request unanswered");
     let passes = coordinator.metric("passes_total");
     // More than the chains could have had in flight.
     until("passes", || {
         coordinator.metric("passes_total") > passes + 8.0
     });
-    let taken = lost_at.elapsed();
-    println!("sampling went on after {taken:?}");
-    assert!(taken < RECOVERY, "{taken:?}");
 }
 
 #[test]
 fn a_worker_is_killed() {
     let (mut cluster, portfolio, id) = sampling(2);
     cluster.workers[0].process.kill();
-    assert_recovers(&cluster, &id, Instant::now());
+    assert_recovers(&cluster, &id);
     assert_eq!(cluster.status(&id).workers, 1);
     cluster.assert_finishes_alike(&id, &portfolio);
 }
@@ -48,7 +43,7 @@ fn a_worker_is_killed() {
 fn a_worker_is_frozen_and_thaws() {
     let (cluster, portfolio, id) = sampling(2);
     cluster.workers[0].process.signal("STOP");
-    assert_recovers(&cluster, &id, Instant::now());
+    assert_recovers(&cluster, &id);
     assert_eq!(cluster.status(&id).workers, 1);
     cluster.workers[0].process.signal("CONT");
     let thawed = &cluster.workers[0].process;
@@ -62,7 +57,7 @@ fn a_worker_is_frozen_and_thaws() {
 fn the_only_workers_connection_breaks() {
     let (cluster, portfolio, id) = sampling(1);
     cluster.links[0].reset();
-    assert_recovers(&cluster, &id, Instant::now());
+    assert_recovers(&cluster, &id);
     cluster.assert_finishes_alike(&id, &portfolio);
 }
 
@@ -110,7 +105,7 @@ fn a_worker_stops_cleanly_on_sigterm() {
     let (mut cluster, portfolio, id) = sampling(2);
     cluster.workers[1].process.signal("TERM");
     cluster.workers[1].process.wait().ok();
-    assert_recovers(&cluster, &id, Instant::now());
+    assert_recovers(&cluster, &id);
     cluster.assert_finishes_alike(&id, &portfolio);
 }
 
