@@ -4,6 +4,7 @@ import math
 import os
 import re
 import sys
+import unicodedata
 from collections.abc import Iterable
 from importlib.util import find_spec
 from typing import Any, Literal, TypeAlias, get_args
@@ -46,7 +47,7 @@ def _texts(value: object) -> Iterable[str]:
 
 def _letters(text: str) -> str:
     """The readers match names in any case and with any word gaps, and accents in any form."""
-    return re.sub("[^a-z0-9]", "", text.lower())
+    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", text).casefold())
 
 
 def is_path(data: object) -> bool:

@@ -136,6 +136,10 @@ fn a_key_makes_one_run_across_restarts_and_fits_one_submission() {
     cluster.take_coordinator().kill();
     cluster.start();
     assert_eq!(submit(&cluster).ok().stdout, first);
+    portfolio.edit("spec.toml", "draws = 300", "draws = 301");
+    let refused = submit(&cluster).fails(2, "already made run");
+    assert!(!refused.stderr.contains("reconnecting"));
+    portfolio.edit("spec.toml", "draws = 301", "draws = 300");
     portfolio.edit("policies.csv", "\n0.00,", "\n1.00,");
     submit(&cluster).fails(2, "already made run");
     assert_eq!(cluster.runs().len(), 1);

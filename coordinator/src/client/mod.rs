@@ -106,7 +106,14 @@ impl Client {
                 furthest = skipped;
                 self.note_answer();
             }
-            parcel.send(stub, skipped).await.map(status_from_wire)
+            let run = match parcel.send(stub.clone(), skipped).await {
+                // What is held came with another spec, or has just been cleared.
+                Err(Failure::Remote(status)) if status.code() == Code::Aborted => {
+                    parcel.send(stub, 0).await
+                }
+                run => run,
+            };
+            run.map(status_from_wire)
         })
     }
 

@@ -81,6 +81,7 @@ pub enum Refusal {
     /// The queue, or a quota.
     Full(String),
     Denied(String),
+    NotHeld(String),
     Other(Error),
 }
 
@@ -93,7 +94,9 @@ impl From<Error> for Refusal {
 impl fmt::Display for Refusal {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Self::NoSuchRun(text) | Self::Full(text) | Self::Denied(text) => text.fmt(formatter),
+            Self::NoSuchRun(text) | Self::Full(text) | Self::Denied(text) | Self::NotHeld(text) => {
+                text.fmt(formatter)
+            }
             Self::Other(error) => error.fmt(formatter),
         }
     }

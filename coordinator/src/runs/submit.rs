@@ -12,7 +12,7 @@ use super::receipt::{Receipt, Receiver, Stop};
 use super::record::{self, Record, Stored, Upload};
 use super::room::Demand;
 use super::tries::Tries;
-use super::{Answer, Chunks, ID_DIGITS, Run, Runs};
+use super::{Answer, Chunks, ID_DIGITS, Refusal, Run, Runs};
 use crate::lock;
 use crate::metrics::Shortage;
 use crate::sources::Role;
@@ -150,7 +150,7 @@ impl Runs {
     }
 
     /// The held one if the submission skips its bytes, and otherwise a new one.
-    fn receipt_for(&self, id: &str, submission: &Submission, is_new_run: bool) -> Result<Receipt> {
+    fn receipt_for(&self, id: &str, submission: &Submission, is_new_run: bool) -> Answer<Receipt> {
         let held = lock(&self.table).held.take_receipt(id);
         if submission.skipped == 0 {
             let spool = is_new_run.then(|| self.context.scratch.file()).transpose();
@@ -165,7 +165,7 @@ impl Runs {
                 && receipt.is_of(submission)
         };
         held.filter(fits).ok_or_else(|| {
-            Error::Unavailable(
+            Refusal::NotHeld(
                 "the skipped bytes are not held: send the upload from its start".into(),
             )
         })

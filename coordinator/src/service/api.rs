@@ -34,6 +34,7 @@ impl From<Refusal> for Status {
             Refusal::NoSuchRun(message) => Self::not_found(message),
             Refusal::Full(message) => Self::resource_exhausted(message),
             Refusal::Denied(message) => Self::permission_denied(message),
+            Refusal::NotHeld(message) => Self::aborted(message),
             Refusal::Other(error) => status::from_error(error),
         }
     }
