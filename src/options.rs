@@ -41,6 +41,8 @@ pub struct PredictOptions {
     pub draws: Option<usize>,
     /// A folder of [`Run::write_tables`](crate::Run::write_tables), whose plan is used in place of the run's own.
     pub tables: Option<PathBuf>,
+    /// The period of every row, such as `2025`, `2025Q1` or `next`, in place of the column of `spatial.time`.
+    pub period: Option<String>,
 }
 
 /// The column that holds what the current rating plan expects.
@@ -151,6 +153,7 @@ impl Default for PredictOptions {
             unseen_levels: UnseenLevels::default(),
             draws: None,
             tables: None,
+            period: None,
         }
     }
 }
@@ -193,6 +196,7 @@ impl PredictOptions {
             unseen_levels: self.unseen_levels.inner(),
             draws: checked_draws(self.draws)?,
             tables: self.tables.clone(),
+            period: self.period.clone(),
         })
     }
 }

@@ -95,7 +95,7 @@ impl Summary {
     }
 
     /// The coefficients of both sub-models, ξ, the spatial processes', the terms' learned standard
-    /// deviations, each location's effect, and that of each level of a credibility term.
+    /// deviations, each location's effect, overall and in each period, and that of each level of a credibility term.
     pub fn parameters(&self) -> impl Iterator<Item = Parameter> {
         self.rows.iter().map(|row| Parameter {
             name: row.id.to_string(),
@@ -141,7 +141,10 @@ impl fmt::Display for Summary {
         let sub_models = record.spec.model.sub_models();
         let has_levels = (self.rows.iter()).any(|row| matches!(row.id, ParameterId::Level(..)));
         let mut plain = parameters.clone();
-        plain.retain(|row| !self.learned.coefficients.contains(&row.id));
+        plain.retain(|row| {
+            !(self.learned.coefficients.contains(&row.id)
+                || matches!(row.id, ParameterId::FieldMean(_)))
+        });
         let mut sections = vec![heading(record), table(&plain)];
         sections.extend(self.learned.sections.iter().cloned());
         sections.extend((!spreads.is_empty()).then(|| shrinkage(sub_models, &spreads, has_levels)));
@@ -182,6 +185,14 @@ fn heading(record: &Record) -> String {
             format!("Vecchia process with {count} neighbours")
         });
         heading += &format!(", in {} locations ({kind})", process.locations);
+        if let Some(periods @ [first, .., last]) =
+            process.time.as_ref().map(|time| &time.periods[..])
+        {
+            heading += &printable(&format!(
+                " and {} periods from {first} to {last}",
+                periods.len()
+            ));
+        }
     }
     heading + "."
 }

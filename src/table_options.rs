@@ -31,6 +31,8 @@ pub struct TableOptions {
     pub decimals: Option<usize>,
     /// The data that the run was fitted to, if it does not keep its rows.
     pub data: Option<Data>,
+    /// The period whose map to rate by, such as `2025`, `2025Q1` or `next`. The default is the mean over the fitted periods.
+    pub period: Option<String>,
 }
 
 /// Where a number's bands are cut.
@@ -54,6 +56,7 @@ impl Default for TableOptions {
             groups: Vec::new(),
             decimals: None,
             data: None,
+            period: None,
         }
     }
 }
@@ -89,6 +92,7 @@ impl TableOptions {
             groups: groups.collect::<Result<_>>()?,
             decimals: decimals.transpose()?.map(|own| own as u8),
             data,
+            period: self.period.clone(),
         })
     }
 }

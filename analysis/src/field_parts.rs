@@ -3,7 +3,7 @@
 use ndarray::Array2;
 use tweedfield_common::Result;
 use tweedfield_common::parameter::SubModel;
-use tweedfield_folder::{FieldReader, RunFolder};
+use tweedfield_folder::{RunFolder, StoredField};
 
 /// The draws of some consecutive locations: a row for each location and a column for each draw.
 type Block = Array2<f32>;
@@ -29,19 +29,46 @@ pub fn field_name(sub_model: SubModel) -> String {
     }
 }
 
+/// `w_time`, `w_time_frequency` or `w_time_severity`.
+pub fn field_name_by_period(sub_model: SubModel) -> String {
+    field_name(sub_model).replacen('w', "w_time", 1)
+}
+
 /// Hands `take` each block of a sub-model's field, with the index of its first location. The mean's
 /// field is the whole of w. It fails unless the blocks hold exactly this many `locations`.
 pub fn read_field(
     run: &RunFolder,
     sub_model: SubModel,
     locations: usize,
+    take: impl FnMut(usize, Block) -> Result<()>,
+) -> Result<()> {
+    let files = [StoredField::Whole, StoredField::Frequency];
+    read(run, files, sub_model, locations, take)
+}
+
+/// The same for each location in each fitted period, of which there are this many `cells`.
+pub fn read_field_by_period(
+    run: &RunFolder,
+    sub_model: SubModel,
+    cells: usize,
+    take: impl FnMut(usize, Block) -> Result<()>,
+) -> Result<()> {
+    let files = [StoredField::WholeByPeriod, StoredField::FrequencyByPeriod];
+    read(run, files, sub_model, cells, take)
+}
+
+fn read(
+    run: &RunFolder,
+    [whole, frequency]: [StoredField; 2],
+    sub_model: SubModel,
+    locations: usize,
     mut take: impl FnMut(usize, Block) -> Result<()>,
 ) -> Result<()> {
     let mismatch = || run.mismatch(&format!("the draws of {}", field_name(sub_model)));
-    let (stored, mut taken_off): (_, Option<FieldReader>) = match sub_model {
-        SubModel::Frequency => (run.frequency_field()?, None),
-        SubModel::Severity => (run.field()?, run.frequency_field()?),
-        SubModel::Mean | SubModel::Dispersion => (run.field()?, None),
+    let (stored, mut taken_off) = match sub_model {
+        SubModel::Frequency => (run.stored_field(frequency)?, None),
+        SubModel::Severity => (run.stored_field(whole)?, run.stored_field(frequency)?),
+        SubModel::Mean | SubModel::Dispersion => (run.stored_field(whole)?, None),
     };
     let mut first = 0;
     for block in stored.into_iter().flatten() {

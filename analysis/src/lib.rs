@@ -15,6 +15,7 @@ mod field_parts;
 mod flags;
 mod importance;
 mod level_draws;
+mod location_map;
 mod model;
 mod output;
 mod plan;

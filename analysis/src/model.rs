@@ -3,8 +3,9 @@
 use tweedfield_common::Result;
 use tweedfield_common::locations::Locations;
 use tweedfield_common::parameter::{ParameterId, SubModel};
+use tweedfield_common::periods::Periods;
 use tweedfield_folder::{Draws, RunFolder};
-use tweedfield_input::Design;
+use tweedfield_input::{Design, named_period};
 
 pub struct FittedModel {
     pub run: RunFolder,
@@ -27,6 +28,16 @@ impl FittedModel {
 
     pub(crate) fn location_count(&self) -> usize {
         self.locations.as_ref().map_or(0, |all| all.list.len())
+    }
+
+    pub(crate) fn periods(&self) -> Option<&Periods> {
+        self.locations.as_ref()?.periods.as_ref()
+    }
+
+    /// The number of a period that a user has named, if any.
+    pub(crate) fn period(&self, name: Option<&str>) -> Result<Option<u32>> {
+        let number = |name| Ok(named_period(self.periods(), name)?.0);
+        name.map(number).transpose()
     }
 
     pub(crate) fn is_frequency_severity(&self) -> bool {

@@ -244,6 +244,8 @@ pub struct BlockColumn {
 pub struct Rows {
     /// Indices into the locations; empty without a spatial effect.
     pub location: Vec<u32>,
+    /// Each row's [`Period::number`](crate::periods::Period::number), fitted or not; empty without `spatial.time`.
+    pub period: Vec<u32>,
     /// The row's total, finite and at least 0.
     pub response: Vec<f64>,
     /// Finite and positive; 1 where the spec names no exposure.
@@ -270,7 +272,11 @@ impl Rows {
         for column in [&mut self.response, &mut self.exposure, &mut self.claims] {
             keep(column, wanted);
         }
-        for codes in self.levels.iter_mut().chain([&mut self.location]) {
+        for codes in self
+            .levels
+            .iter_mut()
+            .chain([&mut self.location, &mut self.period])
+        {
             keep(codes, wanted);
         }
         for block in &mut self.blocks {

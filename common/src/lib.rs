@@ -8,6 +8,7 @@ pub mod likelihood;
 pub mod locations;
 pub mod output;
 pub mod parameter;
+pub mod periods;
 pub mod problem;
 pub mod record;
 pub mod report;

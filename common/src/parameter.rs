@@ -70,10 +70,25 @@ pub enum Hyperparameter {
     Decay,
     /// ν
     Smoothness,
+    /// σ_t², of the part that drifts over the periods.
+    DriftVariance,
+    /// ρ, the drift's correlation from one period to the next.
+    Persistence,
 }
 
 impl Hyperparameter {
-    pub const ALL: [Self; 4] = [Self::Variance, Self::Nugget, Self::Decay, Self::Smoothness];
+    pub const ALL: [Self; 6] = [
+        Self::Variance,
+        Self::Nugget,
+        Self::Decay,
+        Self::Smoothness,
+        Self::DriftVariance,
+        Self::Persistence,
+    ];
+
+    pub fn is_variance(self) -> bool {
+        matches!(self, Self::Variance | Self::Nugget | Self::DriftVariance)
+    }
 
     pub fn symbol(self) -> &'static str {
         match self {
@@ -81,6 +96,8 @@ impl Hyperparameter {
             Self::Nugget => "tau2",
             Self::Decay => "phi_s",
             Self::Smoothness => "nu",
+            Self::DriftVariance => "sigma2_time",
+            Self::Persistence => "rho",
         }
     }
 }
@@ -118,6 +135,8 @@ pub enum ParameterId {
     Index,
     /// Of this sub-model's spatial process.
     Process(SubModel, Hyperparameter),
+    /// The mean of this sub-model's field, which centring has moved into its intercept. Only a model with periods reports it.
+    FieldMean(SubModel),
     /// The learned standard deviation of a term's coefficients or levels, with the term's label.
     /// A smooth has one for its bends, under [`bends_label`], and under shrinkage one for its line.
     TermSd(SubModel, String),
@@ -125,8 +144,10 @@ pub enum ParameterId {
     TermScale(SubModel),
     /// Of this sub-model's selection prior. It is only monitored, and has no row in `summary.csv`.
     Selection(SubModel, SelectionParameter),
-    /// A location's whole effect on the log of the rate, with its id.
+    /// A location's whole effect on the log of the rate, with its id. Over several periods it is their mean.
     Location(String),
+    /// The same in one period, with a label such as `06511,2024`.
+    LocationInPeriod(String),
     /// The effect of one level of a credibility term, with a label such as `make=Ford`.
     Level(SubModel, String),
 }
@@ -147,7 +168,10 @@ impl ParameterId {
             Self::TermSd(sub_model, _) => format!("sd_{}", sub_model.name()),
             Self::TermScale(sub_model) => format!("scale_{}", sub_model.name()),
             Self::Selection(sub_model, which) => format!("{}_{}", which.symbol(), sub_model.name()),
+            Self::FieldMean(SubModel::Mean) => "w_mean".into(),
+            Self::FieldMean(sub_model) => format!("w_mean_{}", sub_model.name()),
             Self::Location(_) => "w".into(),
+            Self::LocationInPeriod(_) => "w_time".into(),
             Self::Level(sub_model, _) => format!("u_{}", sub_model.name()),
         }
     }
@@ -158,8 +182,13 @@ impl ParameterId {
             Self::Coefficient(_, label)
             | Self::TermSd(_, label)
             | Self::Location(label)
+            | Self::LocationInPeriod(label)
             | Self::Level(_, label) => Some(label),
-            Self::Index | Self::Process(..) | Self::TermScale(_) | Self::Selection(..) => None,
+            Self::Index
+            | Self::Process(..)
+            | Self::FieldMean(_)
+            | Self::TermScale(_)
+            | Self::Selection(..) => None,
         }
     }
 }
@@ -187,11 +216,21 @@ impl FromStr for ParameterId {
                 let process = Hyperparameter::ALL.map(|which| Self::Process(sub_model, which));
                 let selection =
                     SelectionParameter::ALL.map(|which| Self::Selection(sub_model, which));
-                [&process[..], &selection, &[Self::TermScale(sub_model)]].concat()
+                [
+                    &process[..],
+                    &selection,
+                    &[Self::TermScale(sub_model), Self::FieldMean(sub_model)],
+                ]
+                .concat()
             }
         };
-        let shared = label.map_or(Self::Index, |label| Self::Location(label.into()));
-        let mut candidates = [shared]
+        let shared = label.map_or(vec![Self::Index], |label| {
+            vec![
+                Self::Location(label.into()),
+                Self::LocationInPeriod(label.into()),
+            ]
+        });
+        let mut candidates = shared
             .into_iter()
             .chain(SubModel::ALL.into_iter().flat_map(of_sub_model));
         let found = candidates.find(|id| id.symbol() == symbol);

@@ -11,7 +11,8 @@ use crate::spec::Spec;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ShardInfo {
-    /// The shard's entries in a request's `field`. Consecutive shards have consecutive ranges.
+    /// The shard's entries in a request's `field`. Consecutive shards have consecutive ranges. With
+    /// `spatial.time` each entry is a location in a period, and a shard cannot tell.
     pub locations: Range<usize>,
     /// The cost of one pass, in cells.
     pub work: u64,
@@ -25,7 +26,7 @@ pub struct ShardInfo {
 /// Two credibility terms, where all rows of a level of the `inner` one have one level of the `outer` one.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Nesting {
-    /// `None` for the locations.
+    /// `None` for the locations, or with `spatial.time` for the cells.
     pub inner: Option<usize>,
     pub outer: usize,
     /// For each inner level.

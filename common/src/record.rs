@@ -57,6 +57,15 @@ impl Record {
         }
     }
 
+    /// Whether it has periods, and the data show a drift in no part of the rate.
+    pub fn shows_no_drift(&self) -> bool {
+        let time = self.process.as_ref().and_then(|all| all.time.as_ref());
+        let mut parts = self.spec.model.sub_models().into_iter();
+        time.is_some_and(|time| {
+            parts.all(|part| !part.is_in_rate() || time.without_drift.contains(&part))
+        })
+    }
+
     /// Whether it has a spatial effect, and the data show a map in no part of it.
     pub fn shows_no_map(&self) -> bool {
         self.process.as_ref().is_some_and(|process| {
@@ -121,6 +130,20 @@ pub struct ProcessRecord {
     pub without_map: Vec<SubModel>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tie: Option<TieRecord>,
+    /// `None` without `spatial.time`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<TimeRecord>,
+}
+
+/// How the spatial effect was modelled over time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TimeRecord {
+    /// The names of the fitted periods, in order.
+    pub periods: Vec<String>,
+    /// The sub-models in which the data show no drift.
+    pub without_drift: Vec<SubModel>,
+    /// As [`Record::unbalanced_total`], with each row at its own period's map and not at their mean.
+    pub unbalanced_total: Option<f64>,
 }
 
 impl ProcessRecord {

@@ -28,7 +28,10 @@ impl StoredDesign {
     }
 
     pub(crate) fn agrees_with_itself(&self) -> bool {
+        let periods = (self.locations.as_ref()).and_then(|all| all.periods.as_ref());
         self.design.layout == self.layout
+            && periods.is_some() == self.design.spec.time().is_some()
+            && periods.is_none_or(|periods| periods.are_sound())
             && self.locations.is_some() == self.design.spec.spatial.is_some()
     }
 

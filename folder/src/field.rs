@@ -6,6 +6,7 @@
 //! frequency's in the same form, and the severity's is the difference.
 //!
 //! `levels.arrow` has the draws of every credibility term's levels in that form too, under their names.
+//! So have `w_time.arrow` and `w_time_frequency.arrow`, for each location in each fitted period.
 
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Write};
@@ -21,13 +22,17 @@ use arrow_schema::{DataType, Field, FieldRef, Schema};
 use ndarray::Array2;
 use tweedfield_common::Result;
 
-use crate::files::{FIELD, FREQUENCY_FIELD, LEVELS, damaged, unwritten};
+use crate::files::{
+    FIELD, FIELD_BY_PERIOD, FREQUENCY_FIELD, FREQUENCY_FIELD_BY_PERIOD, LEVELS, damaged, unwritten,
+};
 
 /// The fields that a run stores.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StoredField {
     Whole,
     Frequency,
+    WholeByPeriod,
+    FrequencyByPeriod,
     Levels,
 }
 
@@ -36,6 +41,8 @@ impl StoredField {
         folder.join(match self {
             Self::Whole => FIELD,
             Self::Frequency => FREQUENCY_FIELD,
+            Self::WholeByPeriod => FIELD_BY_PERIOD,
+            Self::FrequencyByPeriod => FREQUENCY_FIELD_BY_PERIOD,
             Self::Levels => LEVELS,
         })
     }
@@ -43,7 +50,7 @@ impl StoredField {
     fn key(self) -> &'static str {
         match self {
             Self::Whole | Self::Frequency => "location",
-            Self::Levels => "name",
+            Self::WholeByPeriod | Self::FrequencyByPeriod | Self::Levels => "name",
         }
     }
 }

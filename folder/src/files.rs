@@ -15,6 +15,8 @@ pub const SUMMARY: &str = "summary.csv";
 pub const DRAWS: &str = "draws.parquet";
 pub const FIELD: &str = "w.arrow";
 pub const FREQUENCY_FIELD: &str = "w_frequency.arrow";
+pub const FIELD_BY_PERIOD: &str = "w_time.arrow";
+pub const FREQUENCY_FIELD_BY_PERIOD: &str = "w_time_frequency.arrow";
 pub const LEVELS: &str = "levels.arrow";
 pub const CREDIBILITY: &str = "credibility.csv";
 pub const FITTED_ROWS: &str = "rows.arrow";
@@ -22,9 +24,11 @@ pub const HELD_OUT_ROWS: &str = "holdout.arrow";
 
 /// Those that every run has.
 pub const REQUIRED: [&str; 4] = [RECORD, DESIGN, SUMMARY, DRAWS];
-pub const OPTIONAL: [&str; 6] = [
+pub const OPTIONAL: [&str; 8] = [
     FIELD,
     FREQUENCY_FIELD,
+    FIELD_BY_PERIOD,
+    FREQUENCY_FIELD_BY_PERIOD,
     LEVELS,
     CREDIBILITY,
     FITTED_ROWS,

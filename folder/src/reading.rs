@@ -15,12 +15,14 @@ use crate::files::{
 };
 use crate::summary::{self, CredibilityRow, SummaryRow};
 
-const FORMAT_VERSION: u32 = 5;
+const FORMAT_VERSION: u32 = 6;
 
 /// The oldest format that can hold a run of this model.
 pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
     let is_plain = spec.holdout.as_ref().is_none_or(Holdout::is_plain);
-    if spec
+    if spec.time().is_some() {
+        6
+    } else if spec
         .selection
         .as_ref()
         .is_some_and(|own| own.prior == SelectionPrior::Lasso)
@@ -86,7 +88,7 @@ impl RunFolder {
         }
     }
 
-    /// One row for each parameter: β, γ, ξ, the process's, w, and then the credibility terms' levels.
+    /// One row for each parameter: β, γ, ξ, the process's, w, w in each period, and then the credibility terms' levels.
     pub fn summary(&self) -> Result<Vec<SummaryRow>> {
         summary::read(&self.folder.join(SUMMARY))
     }
@@ -119,7 +121,8 @@ impl RunFolder {
         summary::read(&self.folder.join(CREDIBILITY))
     }
 
-    fn stored_field(&self, field: StoredField) -> Result<Option<FieldReader>> {
+    /// `None` without a spatial effect. The run must have that field.
+    pub fn stored_field(&self, field: StoredField) -> Result<Option<FieldReader>> {
         let open = |_| self.reader(field);
         self.record.process.as_ref().map(open).transpose()
     }

@@ -63,7 +63,10 @@ impl SummaryRow {
 
     /// Whether it is a location's or a credibility level's, whose draws are not in `draws.parquet`.
     pub fn is_effect(&self) -> bool {
-        matches!(self.id, ParameterId::Location(_) | ParameterId::Level(..))
+        matches!(
+            self.id,
+            ParameterId::Location(_) | ParameterId::LocationInPeriod(_) | ParameterId::Level(..)
+        )
     }
 }
 

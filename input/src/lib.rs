@@ -16,13 +16,14 @@ mod sources;
 mod table;
 mod words;
 
-pub use calendar::{date_text, sure_date};
+pub use calendar::{date_text, named_period, period_name, sure_date};
 pub use design::{
     Bands, Basis, Cell, CellCounter, CellTable, Coding, Design, Direction, Extent, Grouping, Level,
     Setting, Shape, Smooth, Source, SubModel, Summary, Term, Variable,
 };
 pub use encoder::{EncodeOptions, EncodeSummary, Encoded, RowStatus, Unseen, UnseenIn, encode};
 pub use formula::{Binary, Expr, Reading, Step, Unary, check_formulas};
+pub use limits::{MAX_CELLS, MAX_PERIODS};
 pub use load::{Dataset, HeldOut, load};
 pub use number_table::{NumberTable, read_numbers};
 pub use screen::Site;

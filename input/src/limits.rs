@@ -13,6 +13,9 @@ pub const MAX_SHRUNK_COEFFICIENTS: usize = 4_000;
 /// For each sub-model.
 pub const MAX_CREDIBILITY_TERMS: usize = 32;
 pub const MAX_LOCATIONS: usize = 1_000_000;
+pub const MAX_PERIODS: usize = 240;
+/// Locations times periods.
+pub const MAX_CELLS: usize = 2_000_000;
 pub const MAX_FORMULA_BYTES: usize = 65_536;
 pub const MAX_FORMULA_DEPTH: usize = 64;
 pub const MAX_TERM_ORDER: usize = 12;

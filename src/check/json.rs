@@ -40,6 +40,9 @@ pub fn document(dataset: &Dataset, claims: Option<Claims>, memory: u64) -> Value
     document["factors"] = json!(factors);
     document["numeric"] = json!(numeric);
     document["locations"] = json!(super::counts::LocationCounts::of(dataset));
+    if let Some(periods) = (dataset.locations.as_ref()).and_then(|all| all.periods.as_ref()) {
+        document["periods"] = json!(periods);
+    }
     for which in design.sub_models() {
         document[which.name()] = sub_model(which);
     }

@@ -13,6 +13,7 @@ pub fn report(dataset: &Dataset, claims: Option<Claims>, memory: u64) -> String 
     sections.extend(credibility(dataset));
     sections.extend(numeric(dataset));
     sections.extend(locations(dataset));
+    sections.extend(periods(dataset));
     sections.extend([losses(dataset), coefficients(dataset)]);
     let size = tweedfield_engine::Size(memory);
     let warnings = match dataset.report.warnings.len() {
@@ -168,6 +169,35 @@ fn locations(dataset: &Dataset) -> Option<String> {
         grouped(counts.sizes.fewest_rows),
         grouped(counts.sizes.most_rows),
         grouped(counts.sizes.median_rows)
+    ))
+}
+
+fn periods(dataset: &Dataset) -> Option<String> {
+    let locations = dataset.locations.as_ref()?;
+    let periods = locations.periods.as_ref()?;
+    let lines = periods.list.iter().map(|own| {
+        let rate = figure(own.response / own.exposure);
+        vec![
+            format!("  {}", own.name),
+            grouped(own.rows),
+            grouped(own.positive_rows),
+            figure(own.exposure),
+            rate,
+        ]
+    });
+    let [first, last] = periods.ends();
+    let gaps = u64::from(last - first + 1) - periods.list.len() as u64;
+    Some(format!(
+        "{}\nThe step is \"{}\", and {} between them {} no rows. Of the {} pairs of a location and a period, {} have rows.",
+        headed(
+            &["Period", "rows", "with a loss", "exposure", "rate"],
+            lines
+        ),
+        periods.step,
+        counted(gaps, "period"),
+        if gaps == 1 { "has" } else { "have" },
+        grouped(locations.cell_count() as u64),
+        grouped(periods.cells_with_rows)
     ))
 }
 

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use tweedfield_common::{Error, Result};
+use tweedfield_input::{MAX_CELLS, MAX_PERIODS};
 use tweedfield_synthetic::{ClaimSizes, Effects, Format, PaperDesign, Pattern, Portfolio, Pricing};
 
 /// Larger tables are written as Parquet unless `--format` says otherwise.
@@ -36,6 +37,9 @@ pub struct Arguments {
     /// The number of zips or sites
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     locations: u32,
+    /// Spread the policies over this many years from 2015, in which the map drifts
+    #[arg(long, value_name = "YEARS", value_parser = clap::value_parser!(u32).range(2..=MAX_PERIODS as i64))]
+    periods: Option<u32>,
     /// The percentage of rows without a loss [default: 95.7 for the portfolio, 90 for pricing, 60 for the paper's design]
     #[arg(long, value_name = "PERCENT")]
     zeros: Option<f64>,
@@ -70,6 +74,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     };
     let rows = arguments.rows.unwrap_or(default_rows) as usize;
     let locations = arguments.locations as usize;
+    let periods = arguments.periods.unwrap_or(0) as usize;
     let zeros = arguments.zeros.unwrap_or(default_zeros) / 100.0;
     let has_policies = matches!(design, Design::Portfolio | Design::Pricing);
     let refusals = [
@@ -78,6 +83,15 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "--zeros is a percentage from 1 to 99.9",
         ),
         (locations > rows, "--locations cannot exceed --rows"),
+        (periods > rows, "--periods cannot exceed --rows"),
+        (
+            periods * locations > MAX_CELLS,
+            "--periods times --locations cannot exceed 2000000",
+        ),
+        (
+            !has_policies && periods > 0,
+            "--periods is for --design portfolio or pricing",
+        ),
         (
             !has_policies && rows > MAX_PAPER_ROWS,
             "the paper's designs take at most 10000000 rows",
@@ -148,6 +162,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         zips: locations,
         zeros,
         continuous: arguments.continuous,
+        periods,
         seed: *seed,
     };
     let sizes = match arguments.claim_sizes.as_deref() {

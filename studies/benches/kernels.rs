@@ -72,6 +72,7 @@ fn main() -> std::result::Result<(), Box<dyn std::error::Error>> {
             zips,
             zeros: 0.957,
             continuous,
+            periods: 0,
             seed: 1,
         }
         .write(folder.path(), Format::Parquet)?;

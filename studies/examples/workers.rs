@@ -34,6 +34,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             zips: arguments.locations,
             zeros: 0.957,
             continuous: arguments.continuous,
+            periods: 0,
             seed: 1,
         };
         portfolio.write(folder.path(), Format::Parquet)?;

@@ -45,6 +45,15 @@ fn ranks_are_uniform_with_smooths_and_credibility_terms() {
     ]);
 }
 
+#[test]
+fn ranks_are_uniform_with_periods() {
+    assert_uniform(&[
+        ("M3, time", 60),
+        ("M4, time, everything", 40),
+        ("FS, time, counts", 40),
+    ]);
+}
+
 /// In this replicate one level's dispersion is tiny, and the mean of a warm-up window lies where the likelihood is −10²⁶.
 #[test]
 fn an_anchor_behind_a_wall_does_not_throw_the_chains_off() {

@@ -6,11 +6,14 @@ use std::path::Path;
 use rand::RngExt;
 use rand::distr::weighted::WeightedIndex;
 use tweedfield_common::locations::Geometry;
+use tweedfield_common::parameter::Hyperparameter;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::spatial::Covariance;
 
 use crate::draw::{Rng, gaussian_field, normal};
+use crate::drift::{Drift, FIRST_YEAR};
+use crate::output::add_field;
 use crate::output::{Column, Format, Truth, no_field, write_table};
 
 const SQUARE_KM_A_ZIP: f64 = 50.0;
@@ -39,11 +42,15 @@ pub struct Portfolio {
     pub zeros: f64,
     /// Adds the real-valued covariate `score`, so that no two policies are alike.
     pub continuous: bool,
+    /// The years over which the map drifts, or 0 for a map that stays.
+    pub periods: usize,
     pub seed: u64,
 }
 
 pub(crate) struct Policy {
-    pub zip: usize,
+    zip: usize,
+    /// From 0, for the first year.
+    period: usize,
     levels: [usize; FACTORS.len()],
     pub score: f64,
     pub exposure: f64,
@@ -84,9 +91,11 @@ impl LevelEffects {
 /// Draws policies, in zips that have `FIELDS` spatial effects.
 pub(crate) struct Book<const FIELDS: usize> {
     portfolio: Portfolio,
-    pub ids: Vec<String>,
+    ids: Vec<String>,
     places: Vec<[f64; 2]>,
-    pub fields: [Vec<f64>; FIELDS],
+    processes: [(Covariance, Drift); FIELDS],
+    /// For each process, the field of each period. With periods there is one more, for the year after the data.
+    fields: [Vec<Vec<f64>>; FIELDS],
     zips: WeightedIndex<f64>,
     levels: Vec<WeightedIndex<f64>>,
 }
@@ -96,7 +105,7 @@ impl<const FIELDS: usize> Book<FIELDS> {
     pub fn new(
         rng: &mut Rng,
         portfolio: Portfolio,
-        processes: [Covariance; FIELDS],
+        processes: [(Covariance, Drift); FIELDS],
     ) -> Result<Self> {
         let places = places(rng, portfolio.zips);
         let points: Vec<_> = places
@@ -104,8 +113,13 @@ impl<const FIELDS: usize> Book<FIELDS> {
             .map(|&place| Geometry::LonLat.embed(place))
             .collect();
         let mut fields = [const { Vec::new() }; FIELDS];
-        for (field, process) in fields.iter_mut().zip(processes) {
-            *field = gaussian_field(rng, process, &points, None).ok_or_else(no_field)?;
+        for (field, (lasting, drift)) in fields.iter_mut().zip(processes) {
+            let years = Vec::from_iter((0..).take(portfolio.periods + 1));
+            *field = match portfolio.periods {
+                0 => gaussian_field(rng, lasting, &points, None).map(|only| vec![only]),
+                _ => drift.fields(rng, lasting, &points, None, &years),
+            }
+            .ok_or_else(no_field)?;
         }
         let weighted = |weights: Vec<f64>| {
             WeightedIndex::new(weights)
@@ -116,6 +130,7 @@ impl<const FIELDS: usize> Book<FIELDS> {
             ids: (0..portfolio.zips)
                 .map(|zip| format!("{:05}", 1001 + zip))
                 .collect(),
+            processes,
             fields,
             zips: weighted(places.iter().map(|_| normal(rng).exp()).collect())?,
             places,
@@ -126,12 +141,41 @@ impl<const FIELDS: usize> Book<FIELDS> {
         })
     }
 
+    /// Each field's effect on a policy.
+    pub fn effects(&self, policy: &Policy) -> [f64; FIELDS] {
+        (self.fields.each_ref()).map(|field| field[policy.period][policy.zip])
+    }
+
+    /// Adds the processes' parameters and their fields, as a run reports them.
+    pub fn add_truth(&self, truth: &mut Truth, sub_models: [SubModel; FIELDS]) {
+        for ((sub_model, (lasting, drift)), fields) in
+            sub_models.into_iter().zip(self.processes).zip(&self.fields)
+        {
+            let named =
+                |(which, value)| (ParameterId::Process(sub_model, which).to_string(), value);
+            truth.extend(
+                [
+                    (Hyperparameter::Variance, lasting.variance),
+                    (Hyperparameter::Decay, lasting.decay),
+                ]
+                .map(named),
+            );
+            match self.portfolio.periods {
+                0 => _ = add_field(truth, sub_model, &self.ids, &fields[0]),
+                fitted => {
+                    let years = Vec::from_iter((FIRST_YEAR..).take(fitted + 1));
+                    drift.add_truth(truth, sub_model, &self.ids, fields, (&years, fitted));
+                }
+            }
+        }
+    }
+
     /// Policies that are not written, on which a design solves for its share of zeros.
     pub fn trial(&self, rng: &mut Rng) -> impl Iterator<Item = Policy> {
         (0..TRIAL_ROWS).map(|_| self.policy(rng, usize::MAX))
     }
 
-    /// The first rows take the zips in turn, so that none is left without a policy.
+    /// The first rows take the zips and the periods in turn, so that none is left without a policy.
     fn policy(&self, rng: &mut Rng, row: usize) -> Policy {
         let zip = if row < self.ids.len() {
             row
@@ -149,8 +193,14 @@ impl<const FIELDS: usize> Book<FIELDS> {
         } else {
             f64::from(rng.random_range(40..1000u32)) / 1000.0
         };
+        let period = match self.portfolio.periods {
+            0 => 0,
+            periods if row < periods => row,
+            periods => rng.random_range(0..periods),
+        };
         Policy {
             zip,
+            period,
             levels,
             score,
             exposure,
@@ -208,6 +258,12 @@ impl<const FIELDS: usize> Book<FIELDS> {
             |value: fn(&Policy) -> f64| Column::Numbers(policies.iter().map(value).collect());
         let zips = policies.iter().map(|policy| policy.zip as u32).collect();
         let mut columns = vec![("zip", Column::Levels(self.ids.clone(), zips))];
+        if self.portfolio.periods > 0 {
+            columns.push((
+                "year",
+                numbers(|policy| f64::from(FIRST_YEAR) + policy.period as f64),
+            ));
+        }
         for (factor, (name, levels)) in FACTORS.iter().enumerate() {
             let codes = policies
                 .iter()
@@ -258,12 +314,17 @@ pub(crate) fn factor_terms() -> String {
 }
 
 /// The end of a spec's `[model]`, and the start of its `[spatial]`.
-pub(crate) fn base_levels_and_zips() -> String {
+pub(crate) fn base_levels_and_zips(portfolio: &Portfolio) -> String {
+    let time = if portfolio.periods > 0 {
+        "time = \"year\"\n"
+    } else {
+        ""
+    };
     let bases = FACTORS
         .map(|(name, levels)| format!("{name} = \"{}\"", levels[0].0))
         .join(", ");
     format!(
         "base_levels = {{ {bases} }}\n\n\
-         [spatial]\nlocation = \"zip\"\ntable = \"zips.csv\"\nlonlat = [\"lon\", \"lat\"]\n"
+         [spatial]\nlocation = \"zip\"\ntable = \"zips.csv\"\nlonlat = [\"lon\", \"lat\"]\n{time}"
     )
 }

@@ -6,6 +6,7 @@
 
 mod book;
 mod draw;
+mod drift;
 mod output;
 mod paper;
 mod portfolio;
@@ -13,6 +14,7 @@ mod pricing;
 
 pub use book::Portfolio;
 pub use draw::{Rng, gaussian_field, loss, standardised_normals};
+pub use drift::Drift;
 pub use output::{Column, Format, Truth, add_field, write_table};
 pub use paper::{Effects, PaperDesign, Pattern};
 pub use pricing::{ClaimSizes, Pricing};

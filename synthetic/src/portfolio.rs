@@ -9,7 +9,8 @@ use tweedfield_numerics::spatial::Covariance;
 
 use crate::book::{Book, LevelEffects, Policy, Portfolio, base_levels_and_zips, factor_terms};
 use crate::draw::{Rng, dispersion_shift, loss};
-use crate::output::{Format, Truth, add_field, write_spec_and_truth};
+use crate::drift::Drift;
+use crate::output::{Format, Truth, write_spec_and_truth};
 
 const INDEX: f64 = 1.667;
 const LOG_BASE_RATE: f64 = 6.0;
@@ -19,6 +20,11 @@ const PROCESS: Covariance = Covariance {
     nugget: 0.0,
     decay: 0.04,
     smoothness: 0.5,
+};
+
+const DRIFT: Drift = Drift {
+    variance: 0.02,
+    persistence: 0.7,
 };
 
 /// On log μ and log φ.
@@ -47,12 +53,11 @@ impl Portfolio {
     /// With Tweedie losses, and a spec for M4.
     pub fn write(&self, folder: &Path, format: Format) -> Result<Truth> {
         let rng = &mut Rng::seed_from_u64(self.seed);
-        let book = Book::new(rng, *self, [PROCESS])?;
-        let [field] = &book.fields;
+        let book = Book::new(rng, *self, [(PROCESS, DRIFT)])?;
         let effects = LevelEffects::new(EFFECTS);
         // log μ, log φ without its intercept, and the exposure.
         let row = |policy: &Policy| {
-            let start = LOG_BASE_RATE + field[policy.zip] + SCORE_EFFECT * policy.score;
+            let start = LOG_BASE_RATE + book.effects(policy)[0] + SCORE_EFFECT * policy.score;
             let [mean, dispersion] = effects.added_to([start, 0.0], policy);
             [mean, dispersion, policy.exposure]
         };
@@ -67,8 +72,6 @@ impl Portfolio {
             ("beta[Intercept]", LOG_BASE_RATE),
             ("gamma[Intercept]", log_dispersion),
             ("xi", INDEX),
-            ("sigma2", PROCESS.variance),
-            ("phi_s", PROCESS.decay),
         ];
         let mut truth = effects.truth(SubModel::TWEEDIE);
         truth.extend(scalars.map(|(name, value)| (name.into(), value)));
@@ -76,13 +79,13 @@ impl Portfolio {
             self.continuous
                 .then(|| ("beta[score]".into(), SCORE_EFFECT)),
         );
-        add_field(&mut truth, SubModel::Mean, &book.ids, field);
+        book.add_truth(&mut truth, [SubModel::Mean]);
         write_spec_and_truth(folder, &self.spec(&data), &truth)?;
         Ok(truth)
     }
 
     fn spec(&self, data: &str) -> String {
-        let (factors, bases_and_zips) = (factor_terms(), base_levels_and_zips());
+        let (factors, bases_and_zips) = (factor_terms(), base_levels_and_zips(self));
         let score = if self.continuous { " + score" } else { "" };
         format!(
             "[data]\npath = \"{data}\"\nresponse = \"payment\"\nexposure = \"exposure\"\n\n\

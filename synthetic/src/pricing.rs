@@ -11,7 +11,8 @@ use tweedfield_numerics::spatial::Covariance;
 
 use crate::book::{Book, LevelEffects, Policy, Portfolio, base_levels_and_zips, factor_terms};
 use crate::draw::{Rng, normal, thinning};
-use crate::output::{Format, Truth, add_field, write_spec_and_truth};
+use crate::drift::Drift;
+use crate::output::{Format, Truth, write_spec_and_truth};
 
 const LOG_BASE_SEVERITY: f64 = 7.3;
 /// On the frequency alone.
@@ -28,6 +29,15 @@ const FREQUENCY_PROCESS: Covariance = Covariance {
 const SEVERITY_PROCESS: Covariance = Covariance {
     variance: 0.005,
     ..FREQUENCY_PROCESS
+};
+
+const FREQUENCY_DRIFT: Drift = Drift {
+    variance: 0.04,
+    persistence: 0.7,
+};
+const SEVERITY_DRIFT: Drift = Drift {
+    variance: 0.002,
+    ..FREQUENCY_DRIFT
 };
 
 /// On log λ and log m.
@@ -89,11 +99,18 @@ impl Pricing {
     pub fn write(&self, folder: &Path, format: Format) -> Result<Truth> {
         let Self { portfolio, sizes } = *self;
         let rng = &mut Rng::seed_from_u64(portfolio.seed);
-        let book = Book::new(rng, portfolio, [FREQUENCY_PROCESS, SEVERITY_PROCESS])?;
+        let book = Book::new(
+            rng,
+            portfolio,
+            [
+                (FREQUENCY_PROCESS, FREQUENCY_DRIFT),
+                (SEVERITY_PROCESS, SEVERITY_DRIFT),
+            ],
+        )?;
         let effects = LevelEffects::new(EFFECTS);
         // The expected claims without the frequency's intercept, and their mean size.
         let row = |policy: &Policy| {
-            let [frequency, severity] = book.fields.each_ref().map(|field| field[policy.zip]);
+            let [frequency, severity] = book.effects(policy);
             let start = [
                 frequency + SCORE_EFFECT * policy.score,
                 severity + LOG_BASE_SEVERITY,
@@ -111,10 +128,6 @@ impl Pricing {
         let mut scalars = vec![
             ("frequency[Intercept]", log_base_frequency),
             ("severity[Intercept]", LOG_BASE_SEVERITY),
-            ("sigma2_frequency", FREQUENCY_PROCESS.variance),
-            ("phi_s_frequency", FREQUENCY_PROCESS.decay),
-            ("sigma2_severity", SEVERITY_PROCESS.variance),
-            ("phi_s_severity", SEVERITY_PROCESS.decay),
         ];
         if portfolio.continuous {
             scalars.extend([("frequency[score]", SCORE_EFFECT), ("severity[score]", 0.0)]);
@@ -128,15 +141,13 @@ impl Pricing {
                 .into_iter()
                 .map(|(name, value)| (name.into(), value)),
         );
-        for (sub_model, field) in SubModel::FREQUENCY_SEVERITY.into_iter().zip(&book.fields) {
-            add_field(&mut truth, sub_model, &book.ids, field);
-        }
+        book.add_truth(&mut truth, SubModel::FREQUENCY_SEVERITY);
         write_spec_and_truth(folder, &self.spec(&data), &truth)?;
         Ok(truth)
     }
 
     fn spec(&self, data: &str) -> String {
-        let (factors, bases_and_zips) = (factor_terms(), base_levels_and_zips());
+        let (factors, bases_and_zips) = (factor_terms(), base_levels_and_zips(&self.portfolio));
         let score = if self.portfolio.continuous {
             " + score"
         } else {

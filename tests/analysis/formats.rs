@@ -189,9 +189,9 @@ fn a_later_version_or_another_folder_is_refused() {
     let record = folder.read("run/run.json");
     folder.write(
         "run/run.json",
-        &record.replacen("\"format_version\": 1", "\"format_version\": 6", 1),
+        &record.replacen("\"format_version\": 1", "\"format_version\": 7", 1),
     );
-    folder.refuses("summary run", 65, &["version 6", "upgrade"]);
+    folder.refuses("summary run", 65, &["version 7", "upgrade"]);
     folder.refuses("summary .", 65, &["run.json"]);
 }
 

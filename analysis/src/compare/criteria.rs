@@ -97,6 +97,10 @@ fn effect_count(model: &FittedModel, sub_model: SubModel) -> usize {
             .map(|(point, _)| point.map(|x| (x + 0.0).to_bits()))
     };
     let distinct = match (sub_model, spatial.nugget) {
+        (SubModel::Severity, _) if let Some(periods) = &locations.periods => {
+            periods.cells_with_loss as usize
+        }
+        _ if let Some(periods) = &locations.periods => periods.cells_with_rows as usize,
         (SubModel::Severity, true) => with_loss().count(),
         (SubModel::Severity, false) => with_loss().collect::<HashSet<_>>().len(),
         (_, true) => process.locations,

@@ -4,10 +4,13 @@ use std::fmt::Write as _;
 use std::path::Path;
 
 use ndarray::{Array2, s};
+use tweedfield_common::locations::Locations;
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::RunFolder;
 
-use crate::field_parts::{field_name, fields, read_field};
+use crate::field_parts::{
+    field_name, field_name_by_period, fields, read_field, read_field_by_period,
+};
 use crate::level_draws::{level_ids, read_levels};
 use crate::output::{check_output, write_file};
 
@@ -20,6 +23,7 @@ pub fn export_csv(run: &RunFolder, with_effects: bool, path: &Path) -> Result<()
     let stored = run.design()?;
     let with_levels = with_effects.then_some(&stored.design);
     let locations = stored.locations.filter(|_| with_effects);
+    let cells = Vec::from_iter(locations.iter().flat_map(Locations::cell_labels));
     let locations = locations.map_or(Vec::new(), |all| all.list);
     let fields = if locations.is_empty() {
         Vec::new()
@@ -30,10 +34,17 @@ pub fn export_csv(run: &RunFolder, with_effects: bool, path: &Path) -> Result<()
     for name in fields.iter().map(|&field| field_name(field)) {
         effect_names.extend(locations.iter().map(|at| format!("{name}[{}]", at.id)));
     }
+    let fields_by_period = if cells.is_empty() { &[][..] } else { &fields };
+    for name in fields_by_period
+        .iter()
+        .map(|&field| field_name_by_period(field))
+    {
+        effect_names.extend(cells.iter().map(|cell| format!("{name}[{cell}]")));
+    }
     let levels = with_levels.into_iter().flat_map(level_ids);
     effect_names.extend(levels.map(|id| id.to_string()));
     let total = draws.chains * draws.draws;
-    let step = MAX_HELD / effect_names.len().max(1);
+    let step = (MAX_HELD / effect_names.len().max(1)).max(1);
     write_file(path, |out| {
         let names = draws
             .ids
@@ -58,6 +69,9 @@ pub fn export_csv(run: &RunFolder, with_effects: bool, path: &Path) -> Result<()
             };
             for &field in &fields {
                 read_field(run, field, locations.len(), &mut keep)?;
+            }
+            for &field in fields_by_period {
+                read_field_by_period(run, field, cells.len(), &mut keep)?;
             }
             if let Some(design) = with_levels {
                 read_levels(run, design, &mut keep)?;

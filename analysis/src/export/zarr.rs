@@ -11,7 +11,9 @@ use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::RunFolder;
 
-use crate::field_parts::{field_name, fields, read_field};
+use crate::field_parts::{
+    field_name, field_name_by_period, fields, read_field, read_field_by_period,
+};
 use crate::level_draws::{level_ids, read_levels};
 use crate::output::parent;
 
@@ -118,11 +120,12 @@ pub fn export_zarr(run: &RunFolder, with_effects: bool, path: &Path) -> Result<(
 fn axis_of(id: &ParameterId) -> Option<String> {
     match id {
         ParameterId::Coefficient(sub_model, _) => Some(format!("{}_coefficient", sub_model.name())),
-        ParameterId::Location(_) => Some("location".into()),
+        ParameterId::Location(_) | ParameterId::LocationInPeriod(_) => Some("location".into()),
         ParameterId::Level(sub_model, _) => Some(format!("{}_level", sub_model.name())),
         ParameterId::TermSd(sub_model, _) => Some(format!("{}_term", sub_model.name())),
         ParameterId::Index
         | ParameterId::Process(..)
+        | ParameterId::FieldMean(_)
         | ParameterId::TermScale(_)
         | ParameterId::Selection(..) => None,
     }
@@ -185,11 +188,33 @@ fn add_effects(run: &RunFolder, sample: Sample, store: &mut Store) -> Result<()>
         let ids: Vec<&str> = locations.list.iter().map(|at| at.id.as_str()).collect();
         store.labels("location", &ids)?;
         for field in fields(run) {
-            let mut array =
-                Effects::new(store, field_name(field), sample, ("location", ids.len()))?;
+            let mut array = Effects::new(
+                store,
+                field_name(field),
+                sample,
+                ("location", ids.len()),
+                None,
+            )?;
             read_field(run, field, ids.len(), |_, block| {
                 (block.outer_iter()).try_for_each(|draws| array.push(store, draws))
             })?;
+        }
+        if let Some(periods) = &locations.periods {
+            let names = Vec::from_iter(periods.list.iter().map(|own| own.name.as_str()));
+            store.labels("period", &names)?;
+            for field in fields(run) {
+                let name = field_name_by_period(field);
+                let mut array = Effects::new(
+                    store,
+                    name,
+                    sample,
+                    ("location", ids.len()),
+                    Some(names.len()),
+                )?;
+                read_field_by_period(run, field, locations.cell_count(), |_, block| {
+                    (block.outer_iter()).try_for_each(|draws| array.push(store, draws))
+                })?;
+            }
         }
     }
     let ids: Vec<ParameterId> = level_ids(&stored.design).collect();
@@ -203,6 +228,7 @@ fn add_effects(run: &RunFolder, sample: Sample, store: &mut Store) -> Result<()>
             members[0].symbol(),
             sample,
             (&axis, labels.len()),
+            None,
         )?);
     }
     read_levels(run, &stored.design, |_, block| {
@@ -222,24 +248,32 @@ struct Effects {
     /// The effects in a chunk.
     width: usize,
     chunk: Vec<[u8; 4]>,
+    /// What ends a chunk's key.
+    last_axis: &'static str,
 }
 
 impl Effects {
+    /// With `periods`, those are a last axis, and vary fastest.
     fn new(
         store: &mut Store,
         name: String,
         sample: Sample,
         (axis, length): (&str, usize),
+        periods: Option<usize>,
     ) -> Result<Self> {
-        let width = length.clamp(1, EFFECTS_A_CHUNK);
+        let each = periods.unwrap_or(1);
+        let width = length.min(EFFECTS_A_CHUNK / each).max(1);
         let [chains, draws] = sample.map(|(axis, length)| (axis, length, length));
-        store.array(&name, "<f4", &[chains, draws, (axis, length, width)])?;
+        let mut axes = vec![chains, draws, (axis, length, width)];
+        axes.extend(periods.map(|count| ("period", count, count)));
+        store.array(&name, "<f4", &axes)?;
         Ok(Self {
             name,
-            length,
+            length: length * each,
             count: 0,
-            width,
-            chunk: vec![[0; 4]; chains.1 * draws.1 * width],
+            width: width * each,
+            chunk: vec![[0; 4]; chains.1 * draws.1 * width * each],
+            last_axis: periods.map_or("", |_| ".0"),
         })
     }
 
@@ -248,7 +282,12 @@ impl Effects {
         for (slot, effect) in slots.step_by(self.width).zip(draws) {
             *slot = effect.to_le_bytes();
         }
-        let key = format!("posterior/{}/0.0.{}", self.name, self.count / self.width);
+        let key = format!(
+            "posterior/{}/0.0.{}{}",
+            self.name,
+            self.count / self.width,
+            self.last_axis
+        );
         self.count += 1;
         match self.count.is_multiple_of(self.width) || self.count == self.length {
             true => store.put(&key, self.chunk.as_flattened()),

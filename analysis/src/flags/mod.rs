@@ -2,6 +2,7 @@
 
 mod cells;
 mod levels;
+mod periods;
 mod places;
 mod ranges;
 
@@ -12,6 +13,7 @@ use levels::Thinness;
 use places::Places;
 use ranges::Range;
 use tweedfield_common::layout::UNSEEN_LEVEL;
+use tweedfield_common::periods::Periods;
 use tweedfield_input::{Design, Unseen, UnseenIn, Variable, shown};
 
 use crate::model::FittedModel;
@@ -35,6 +37,7 @@ pub enum Kind {
     AliasedCell,
     BeyondLevelRange,
     FarLocation,
+    FarPeriod,
     WidePosterior,
 }
 
@@ -51,6 +54,7 @@ impl Kind {
             Self::AliasedCell => "aliased cell",
             Self::BeyondLevelRange => "beyond level's range",
             Self::FarLocation => "far location",
+            Self::FarPeriod => "far period",
             Self::WidePosterior => "wide posterior",
         }
     }
@@ -133,6 +137,7 @@ pub struct Flagger<'a> {
     free_groupings: Vec<usize>,
     cells: Vec<Cells<'a>>,
     places: Option<Places<'a>>,
+    periods: Option<&'a Periods>,
 }
 
 impl<'a> Flagger<'a> {
@@ -161,6 +166,7 @@ impl<'a> Flagger<'a> {
                 })
                 .collect(),
             places: model.locations.as_ref().map(Places::new),
+            periods: model.periods(),
         }
     }
 
@@ -196,6 +202,9 @@ impl<'a> Flagger<'a> {
         }
         if let Some(places) = &self.places {
             places.check(batch, &mut found);
+        }
+        if let Some(fitted) = self.periods {
+            periods::check(fitted, &batch.rows.period, &mut found);
         }
         found.extend(skews.enumerate().filter_map(|(row, skew)| {
             let evidence = format!("the mean rate is {} times the median", figure(skew?, 2));

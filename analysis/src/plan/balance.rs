@@ -1,6 +1,7 @@
 //! The base rate that makes a plan's rates sum to the fitted losses.
 
 use tweedfield_common::layout::UNSEEN_LEVEL;
+use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::SummaryRow;
 use tweedfield_input::{Sources, SubModel};
@@ -11,23 +12,33 @@ use crate::model::FittedModel;
 use crate::rows::{Part, features};
 
 /// Σ t · exp(the posterior mean of log μ) over the fitted rows. `None` if the run has not recorded it, and
-/// the rows are not at hand.
+/// the rows are not at hand. With `by_period` each row has its own period's map, and not their mean.
 pub fn unbalanced_total(
     model: &FittedModel,
     summary: &[SummaryRow],
     data: Option<&Sources>,
+    by_period: bool,
 ) -> Result<Option<f64>> {
-    match (model.run.record.unbalanced_total, data) {
+    let record = &model.run.record;
+    let time = record.process.as_ref().and_then(|all| all.time.as_ref());
+    let recorded =
+        (time.filter(|_| by_period)).map_or(record.unbalanced_total, |time| time.unbalanced_total);
+    match (recorded, data) {
         (Some(total), _) => Ok(Some(total)),
-        (None, Some(_)) => from_rows(model, summary, data).map(Some),
+        (None, Some(_)) => from_rows(model, summary, data, by_period).map(Some),
         (None, None) if model.has_own_rows(Part::Fitted) => {
-            Ok(from_rows(model, summary, None).ok())
+            Ok(from_rows(model, summary, None, by_period).ok())
         }
         (None, None) => Ok(None),
     }
 }
 
-fn from_rows(model: &FittedModel, summary: &[SummaryRow], data: Option<&Sources>) -> Result<f64> {
+fn from_rows(
+    model: &FittedModel,
+    summary: &[SummaryRow],
+    data: Option<&Sources>,
+    by_period: bool,
+) -> Result<f64> {
     let layout = &model.design.layout;
     let mut slopes = vec![0.0; layout.feature_count()];
     let mut means = coefficient_means(model, summary)?.into_iter();
@@ -41,7 +52,11 @@ fn from_rows(model: &FittedModel, summary: &[SummaryRow], data: Option<&Sources>
             .inspect(|&offset| slopes[offset as usize] += 1.0);
     }
     let levels = level_means(model, summary)?;
-    let effects = summary.iter().filter(|row| row.location().is_some());
+    let periods = model.periods().filter(|_| by_period);
+    let effects = summary.iter().filter(|row| match periods {
+        Some(_) => matches!(row.id, ParameterId::LocationInPeriod(_)),
+        None => row.location().is_some(),
+    });
     let effects: Vec<f64> = effects.map(|row| row.mean).collect();
     let mut total = 0.0;
     model.own_rows(Part::Fitted, data, &mut |observed| {
@@ -53,10 +68,12 @@ fn from_rows(model: &FittedModel, summary: &[SummaryRow], data: Option<&Sources>
                 .zip(&rows.levels)
                 .filter(|term| term.1[row] != UNSEEN_LEVEL);
             let own = own.filter_map(|(means, levels)| means.get(levels[row] as usize));
-            let place = rows
-                .location
-                .get(row)
-                .and_then(|&at| effects.get(at as usize));
+            let place = rows.location.get(row).and_then(|&at| match periods {
+                Some(all) => {
+                    effects.get(at as usize * all.list.len() + all.place(rows.period[row])?)
+                }
+                None => effects.get(at as usize),
+            });
             total += exposure * (fixed.sum::<f64>() + own.chain(place).sum::<f64>()).exp();
         }
         Ok(())

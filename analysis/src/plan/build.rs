@@ -9,14 +9,16 @@ use tweedfield_common::locations::Locations;
 use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::SummaryRow;
+use tweedfield_input::period_name;
 use tweedfield_input::{Design, Setting, Shape, SubModel, grouped, shown};
 
+use super::PlanOptions;
 use super::files::{FORMAT_VERSION, run_hash};
 use super::{Axis, BaseRate, Keys, Plan, Rule, Table, knots};
 use crate::level_draws::level_rows;
+use crate::location_map::LocationMap;
 use crate::model::FittedModel;
 use crate::tables::split::{self, Numbers, Split};
-use crate::territories::{TerritoryRules, effect_rows};
 
 /// A table that would have more rows lists fewer of each number's values.
 const USUAL_ROWS: usize = 20_000;
@@ -29,8 +31,9 @@ const PROBES: usize = 8;
 pub fn from_run(
     model: &FittedModel,
     summary: &[SummaryRow],
-    rules: &TerritoryRules,
+    options: &PlanOptions,
 ) -> Result<Plan> {
+    let period = model.period(options.period.as_deref())?;
     let design = &model.design;
     let sub_models = model.addends(SubModel::Mean);
     let terms = Terms {
@@ -47,12 +50,11 @@ pub fn from_run(
     tables.extend(offsets(design, &sub_models));
     tables.extend(credibility(model, summary)?);
     let mut territories = None;
-    if let Some(locations) = &model.locations {
-        let rows = effect_rows(&model.run, locations, summary)?;
-        territories = Some(rules.draw(locations, &rows)?);
-        let relativities = stand_ins(design, locations)
+    if let Some(map) = LocationMap::of(model, summary, period)? {
+        territories = Some(options.territories.draw(&map)?);
+        let relativities = stand_ins(design, map.locations)
             .into_iter()
-            .map(|at| rows[at].mean.exp());
+            .map(|at| map.effects[at].log.mean.exp());
         tables.push(Table::keyed(
             "location",
             Keys::Locations,
@@ -60,7 +62,8 @@ pub fn from_run(
         ));
     }
     Ok(Plan {
-        format_version: FORMAT_VERSION,
+        format_version: if period.is_some() { FORMAT_VERSION } else { 1 },
+        period: (period.zip(model.periods())).map(|(number, all)| period_name(all.step, number)),
         run: run_hash(summary),
         base_rate: BaseRate {
             model: base,

@@ -39,6 +39,8 @@ pub struct PlanOptions {
     pub decimals: Option<u8>,
     /// What the run was fitted to, if it does not keep its rows.
     pub data: Option<Sources>,
+    /// The period whose map to rate by, in place of the mean over the fitted ones.
+    pub period: Option<String>,
 }
 
 impl PlanOptions {
@@ -59,6 +61,9 @@ pub struct Plan {
     format_version: u32,
     /// Of the run's estimates.
     run: String,
+    /// The name of the period whose map it has.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) period: Option<String>,
     pub base_rate: BaseRate,
     tables: Vec<Table>,
     /// Those of the fitted locations, whether or not the plan rates by them.
@@ -127,10 +132,20 @@ enum Rule {
 impl Plan {
     pub fn new(model: &FittedModel, options: &PlanOptions) -> Result<Self> {
         let summary = model.run.summary()?;
-        let mut plan = build::from_run(model, &summary, &options.territories)?;
-        let total = match simplify::apply(&mut plan, model, options)? {
-            Some(total) => Some(total),
-            None => balance::unbalanced_total(model, &summary, options.data.as_ref())?,
+        let mut plan = build::from_run(model, &summary, options)?;
+        let has_period = plan.period.is_some();
+        let of_model =
+            || balance::unbalanced_total(model, &summary, options.data.as_ref(), has_period);
+        // One period's map keeps its own level, so only what simplifying changes is balanced on the fitted rows.
+        let whole = (has_period && options.simplify()).then(|| plan.clone());
+        let total = match (simplify::apply(&mut plan, model, options)?, whole) {
+            (Some(simplified), Some(whole)) => {
+                let change = simplified
+                    / simplify::total(&whole, model, options.data.as_ref(), &mut |_, _| Some(()))?;
+                of_model()?.map(|total| change * total)
+            }
+            (Some(simplified), None) => Some(simplified),
+            (None, _) => of_model()?,
         };
         plan.balance(model, total)?;
         Ok(plan)
@@ -168,12 +183,18 @@ impl Plan {
         }
     }
 
+    /// What follows "the plan" or "a rate" in a sentence.
+    fn purpose(&self) -> String {
+        (self.period.as_ref()).map_or(String::new(), |period| format!(" for {period}"))
+    }
+
     /// How the base rate is made up, and what each simplification keeps.
     pub fn exhibits(&self) -> Vec<Exhibit> {
         let parts = files::base_rate_rows(self)
             .map(|(_, value, words)| vec![words.into(), figure(value, 5)]);
         let title = format!(
-            "The plan is a base rate and {}",
+            "The plan{} is a base rate and {}",
+            self.purpose(),
             counted(self.tables.len() as u64, "table")
         );
         let mut exhibits = vec![Exhibit::new(title, &["Part", "Value"], parts)];

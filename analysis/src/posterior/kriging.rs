@@ -8,7 +8,7 @@
 //! w* | w ~ N( m̂ + kᵀK⁻¹(w − m̂),  σ² [ k₀ − kᵀK⁻¹k + (1 − 1ᵀK⁻¹k)² / 1ᵀK⁻¹1 ] )
 //! ```
 //!
-//! Without an intercept, m is 0. Under Vecchia's approximation K⁻¹k is 0 but for the nearest
+//! Without an intercept m is 0, and a run with periods records it. Under Vecchia's approximation K⁻¹k is 0 but for the nearest
 //! nodes. The dense process uses every node, except in kᵀK⁻¹k, which the nearest all but decide.
 
 use std::sync::Arc;
@@ -19,6 +19,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
+use tweedfield_common::Error;
 use tweedfield_numerics::spatial::{Covariance, Graph, Point, distance, max_min_order};
 use tweedfield_numerics::vector::{self, fma};
 use tweedfield_numerics::vectorized;
@@ -40,6 +41,8 @@ pub struct Process<'a> {
     /// `None` for the dense process.
     pub neighbors: Option<usize>,
     pub is_centred: bool,
+    /// m for each draw, where the run has recorded it. Empty otherwise.
+    pub levels: &'a [f64],
     /// Processes that are independent need different ones.
     pub noise_seed: u64,
 }
@@ -86,8 +89,10 @@ impl Kriging {
                     .insert(group.correlation.dense_factor(&points)?)
                     .solve(&mut ones);
             }
-            let level_variance = f64::from(process.is_centred) / vector::sum(&ones);
-            let mut levels = vec![0.0; group.draws.len()];
+            let level_variance =
+                f64::from(process.is_centred && process.levels.is_empty()) / vector::sum(&ones);
+            let known = process.levels.get(group.draws.clone());
+            let mut levels = known.map_or(vec![0.0; group.draws.len()], <[f64]>::to_vec);
             for (weight, effect) in ones.iter().zip(&effects) {
                 add_effect(
                     &mut levels,
@@ -180,6 +185,15 @@ impl Kriging {
         }
         Some(effect.into())
     }
+}
+
+pub fn key(point: Point) -> [u64; 3] {
+    // Adding 0 turns −0 into 0.
+    point.map(|x| (x + 0.0).to_bits())
+}
+
+pub fn singular() -> Error {
+    Error::Numerical("cannot score new locations or periods: the fitted covariance is singular. Fit again with nugget = true".into())
 }
 
 fn correlations(correlation: &Covariance, distances: &[f64]) -> Vec<f64> {

@@ -6,13 +6,18 @@
 mod density;
 mod field;
 mod groups;
+mod innovations;
 mod kriging;
 mod process;
 mod rates;
 mod row;
 mod single;
+mod timeline;
+
+use std::sync::Arc;
 
 pub use density::Densities;
+pub use field::Map;
 use field::{Effects, Field};
 pub use kriging::add_effect;
 use rates::Buffers;
@@ -21,6 +26,7 @@ use rayon::prelude::*;
 pub use row::RowDraws;
 use tweedfield_common::Result;
 use tweedfield_common::layout::Block;
+use tweedfield_common::locations::Locations;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::spec::ExposureModel;
 pub use tweedfield_folder::rows::Batch;
@@ -30,6 +36,7 @@ use crate::level_draws::{TermDraws, affordable_draws};
 use crate::model::FittedModel;
 use crate::stats::evenly_spaced;
 
+pub const USUAL_DRAWS: usize = 4000;
 /// Unless told otherwise, a run with very many locations or levels is thinned until their effects have
 /// this many numbers, but not below `MIN_DRAWS`.
 const FIELD_BUDGET: usize = 1 << 26;
@@ -58,10 +65,20 @@ pub struct Posterior {
 
 /// The `usual` number, or fewer if the locations and the levels would take too much memory.
 pub fn usual_draws(model: &FittedModel, usual: usize) -> usize {
-    let effects = model.location_count().max(1) * model.addends(SubModel::Mean).len()
-        + model.design.layout.level_count();
+    let cells = model.locations.as_ref().map_or(1, Locations::cell_count);
+    let effects =
+        cells.max(1) * model.addends(SubModel::Mean).len() + model.design.layout.level_count();
     let most = usual.min(affordable_draws(&model.design));
     most.min((FIELD_BUDGET / effects).max(MIN_DRAWS))
+}
+
+/// The draws of w at the fitted locations in one period. They are those that scoring takes by default.
+pub fn period_map(model: &FittedModel, locations: &Locations, period: u32) -> Result<Arc<Map>> {
+    let draws = model.run.draws()?;
+    let mut chosen = evenly_spaced(draws.chains * draws.draws, usual_draws(model, USUAL_DRAWS));
+    let field = Field::read(model, &draws, locations.clone(), &mut chosen)?;
+    let map = field.maps_of(&[period])?.pop();
+    (map.map(|own| own.1)).ok_or_else(|| model.run.mismatch("the periods"))
 }
 
 impl Posterior {
@@ -174,21 +191,16 @@ impl Posterior {
     pub fn rates(&self, batch: &Batch, quick: &Rates) -> Result<Vec<Rate>> {
         self.map_tasks(batch, |draws, rows| {
             let mut buffers = Buffers::default();
-            rows.map(|row| match quick.of(batch, row, &mut buffers)? {
-                Some(rate) => Ok(rate),
-                None => draws
-                    .visit(batch, row)
-                    .map(|()| draws.whole_rate(quick.tail)),
-            })
+            rows.map(
+                |row| match quick.of(batch, row, draws.effects(batch, row)?, &mut buffers) {
+                    Some(rate) => Ok(rate),
+                    None => draws
+                        .visit(batch, row)
+                        .map(|()| draws.whole_rate(quick.tail)),
+                },
+            )
             .collect()
         })
-    }
-
-    /// The draws of w at the row's location.
-    fn effects(&self, batch: &Batch, row: usize) -> Result<Option<Effects>> {
-        let at_row =
-            |field: &Field| field.effects(batch.rows.location[row] as usize, &batch.new_places);
-        self.field.as_ref().map(at_row).transpose()
     }
 
     /// The credibility terms in the first or the second predictor, each with the row's level.
@@ -211,9 +223,7 @@ impl Posterior {
         batch: &Batch,
         task: impl Fn(&mut RowDraws, std::ops::Range<usize>) -> Result<Vec<T>> + Sync,
     ) -> Result<Vec<T>> {
-        if let Some(field) = self.field.as_ref().filter(|_| !batch.new_places.is_empty()) {
-            field.prepare_for_new_places()?;
-        }
+        let field = (self.field.as_ref().map(|field| field.prepare(batch))).transpose()?;
         let count = batch.rows.exposure.len();
         let starts = (0..count)
             .into_par_iter()
@@ -221,7 +231,7 @@ impl Posterior {
             .with_max_len(1);
         let tasks = starts.map(|start| {
             task(
-                &mut RowDraws::new(self),
+                &mut RowDraws::new(self, field.as_ref()),
                 start..count.min(start + ROWS_A_TASK),
             )
         });

@@ -4,7 +4,7 @@ use tweedfield_common::Result;
 use tweedfield_common::parameter::{Hyperparameter, ParameterId, SubModel};
 use tweedfield_common::spec::FixedOrUniform;
 use tweedfield_folder::Draws;
-use tweedfield_numerics::spatial::Covariance;
+use tweedfield_numerics::spatial::{Covariance, TimeCovariance};
 
 use super::groups::{Group, group};
 use super::kriging::{Effect, Process};
@@ -16,7 +16,11 @@ pub struct FittedProcess {
     /// For each draw in that order, its place among the posterior's.
     order: Vec<usize>,
     groups: Vec<Group>,
+    /// These three lists are in that order. With periods, the variances include the drift's.
     variances: Vec<f64>,
+    /// The mean of the stored effects under their prior. Empty without periods, as the next is.
+    levels: Vec<f64>,
+    in_time: Vec<TimeCovariance>,
     neighbors: Option<usize>,
     is_centred: bool,
 }
@@ -45,9 +49,26 @@ impl FittedProcess {
             smoothness: smoothness[draw],
         };
         let (order, groups) = group(&chosen.iter().map(covariance).collect::<Vec<_>>());
+        let ordered = || order.iter().map(|&at| chosen[at]);
+        let mut variances: Vec<f64> = ordered().map(|draw| variances[draw]).collect();
+        let mut levels = Vec::new();
+        let mut in_time = Vec::new();
+        if model.periods().is_some() {
+            let drifts = own(Hyperparameter::DriftVariance)?;
+            let persistences = own(Hyperparameter::Persistence)?;
+            let means = draws.column(&ParameterId::FieldMean(sub_model));
+            for (draw, variance) in ordered().zip(&mut variances) {
+                let (_, own) = covariance(&draw).drifting(drifts[draw], persistences[draw]);
+                *variance *= own.variance() / own.lasting;
+                levels.push(means.map_or(0.0, |means| -means[draw]));
+                in_time.push(own);
+            }
+        }
         Ok(Self {
             sub_model,
-            variances: order.iter().map(|&at| variances[chosen[at]]).collect(),
+            variances,
+            levels,
+            in_time,
             order,
             groups,
             neighbors: run.record.process.as_ref().and_then(|all| all.neighbors),
@@ -71,8 +92,16 @@ impl FittedProcess {
             variances: &self.variances,
             neighbors: self.neighbors,
             is_centred: self.is_centred,
+            levels: &self.levels,
             noise_seed: 1 + self.sub_model.place() as u64,
         }
+    }
+
+    /// In the posterior's order: each draw's covariance in time, and what centring took off its field.
+    pub fn in_time(&self) -> impl Iterator<Item = (TimeCovariance, f64)> {
+        let mut places: Vec<usize> = (0..self.in_time.len()).collect();
+        places.sort_unstable_by_key(|&own| self.order[own]);
+        (places.into_iter()).map(|own| (self.in_time[own], -self.levels[own]))
     }
 
     /// `value` gives a location's effect in each of the posterior's draws.

@@ -4,7 +4,6 @@
 //! single. Deviations are small, so the figures keep about seven digits. Where they would not, there is
 //! no result, and the row is left to [`RowDraws`](super::RowDraws). So is a row with an unseen level.
 
-use tweedfield_common::Result;
 use tweedfield_common::layout::UNSEEN_LEVEL;
 use tweedfield_numerics::special::normal_quantile;
 
@@ -84,10 +83,16 @@ impl<'a> Rates<'a> {
         }
     }
 
-    pub fn of(&self, batch: &Batch, row: usize, buffers: &mut Buffers) -> Result<Option<Rate>> {
+    /// `effects` are the draws of w for that row.
+    pub(super) fn of(
+        &self,
+        batch: &Batch,
+        row: usize,
+        effects: Option<Effects>,
+        buffers: &mut Buffers,
+    ) -> Option<Rate> {
         let posterior = self.posterior;
         let mut centres = [0.0; 2];
-        let effects = posterior.effects(batch, row)?;
         let effects = effects.as_ref().map_or([None; 2], Effects::by_predictor);
         for (side, slopes) in self.slopes.iter().enumerate() {
             let mut terms = Vec::with_capacity(16);
@@ -100,19 +105,19 @@ impl<'a> Rates<'a> {
                 }
             }
             if deviation > MAX_DEVIATION {
-                return Ok(None);
+                return None;
             }
             terms.extend(effects[side].map(|draws| (1.0, draws)));
             for (term, level) in posterior.levels(batch, row, side) {
                 if level == UNSEEN_LEVEL {
-                    return Ok(None);
+                    return None;
                 }
                 terms.push((1.0, term.of(level)));
             }
             buffers.deviations[side].resize(posterior.draw_count(), 0.0);
             combine(&mut buffers.deviations[side], &terms);
         }
-        Ok(self.summarise(centres, batch.rows.exposure[row], buffers))
+        self.summarise(centres, batch.rows.exposure[row], buffers)
     }
 
     fn summarise(&self, centres: [f64; 2], exposure: f64, buffers: &mut Buffers) -> Option<Rate> {
@@ -269,7 +274,7 @@ mod tests {
             .map(&batch, |draws| draws.whole_rate(0.025))
             .unwrap();
         for (row, exact) in exact.into_iter().enumerate() {
-            let quick = rates.of(&batch, row, &mut Buffers::default()).unwrap();
+            let quick = rates.of(&batch, row, None, &mut Buffers::default());
             assert_eq!(quick.is_some(), row < 5, "row {row}");
             assert!(quick.is_none_or(|quick| quick.frequency.is_some() == has_frequency));
             for (found, expected) in quick.into_iter().flat_map(figures).zip(figures(exact)) {

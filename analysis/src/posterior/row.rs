@@ -5,6 +5,7 @@ use tweedfield_common::layout::UNSEEN_LEVEL;
 use tweedfield_numerics::vector::{self, fma};
 use tweedfield_numerics::vectorized;
 
+use super::field::BatchField;
 use super::{Batch, Effects, Posterior, Rate, Slopes, add_effect};
 use crate::rows::features;
 use crate::stats::distribution::{Compound, Mixture};
@@ -17,6 +18,7 @@ const LANES: usize = 32;
 
 pub struct RowDraws<'a> {
     pub(super) posterior: &'a Posterior,
+    field: Option<&'a BatchField<'a>>,
     /// In its batch.
     pub row: usize,
     pub exposure: f64,
@@ -32,10 +34,11 @@ pub struct RowDraws<'a> {
 }
 
 impl<'a> RowDraws<'a> {
-    pub(super) fn new(posterior: &'a Posterior) -> Self {
+    pub(super) fn new(posterior: &'a Posterior, field: Option<&'a BatchField<'a>>) -> Self {
         let zeros = || vec![0.0; posterior.draw_count()];
         Self {
             posterior,
+            field,
             row: 0,
             exposure: 1.0,
             log_mean: zeros(),
@@ -51,8 +54,14 @@ impl<'a> RowDraws<'a> {
         }
     }
 
+    /// The draws of w at a row's location, in its period.
+    pub(super) fn effects(&self, batch: &Batch, row: usize) -> Result<Option<Effects>> {
+        (self.field.map(|field| field.effects(batch, row))).transpose()
+    }
+
     pub(super) fn visit(&mut self, batch: &Batch, row: usize) -> Result<()> {
         let posterior = self.posterior;
+        let effects = self.effects(batch, row)?;
         let rows = &batch.rows;
         (self.row, self.exposure) = (row, rows.exposure[row]);
         let second = match posterior.has_frequency {
@@ -63,7 +72,6 @@ impl<'a> RowDraws<'a> {
             (&posterior.mean, &mut self.log_mean),
             (&posterior.second, second),
         ];
-        let effects = posterior.effects(batch, row)?;
         let effects = effects.as_ref().map_or([None; 2], Effects::by_predictor);
         for (side, (slopes, predictor)) in sides.into_iter().enumerate() {
             let terms =

@@ -10,6 +10,7 @@ use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch,
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 pub use tally::Predicted;
 use tweedfield_common::{Error, Result};
+use tweedfield_input::named_period;
 use tweedfield_input::{EncodeOptions, Encoded, RowStatus, Sources, encode, shown};
 use writer::{Format, Writer};
 
@@ -17,10 +18,10 @@ use crate::flags::{Covariates, Flagger, joined};
 use crate::model::FittedModel;
 use crate::output::{check_output, giving_way, write_file};
 use crate::plan::{Plan, PlanOptions, Policies, Pricer};
+use crate::posterior::USUAL_DRAWS;
 use crate::posterior::{Batch, Posterior, Rate, Rates};
 use crate::rows::{UnseenLevels, judge, new_ids};
 
-const USUAL_DRAWS: usize = 4000;
 const FIGURES: [&str; 5] = ["rate", "rate_lower", "rate_upper", "total", "prob_zero"];
 /// A model of frequency and severity has these too, after the quantiles.
 const PARTS: [&str; 2] = ["frequency", "severity"];
@@ -40,6 +41,8 @@ pub struct PredictOptions {
     pub draws: Option<usize>,
     /// A folder that `tables` wrote, whose plan gives `table_rate`.
     pub tables: Option<PathBuf>,
+    /// The period of every row, in place of the column of `spatial.time`.
+    pub period: Option<String>,
 }
 
 /// What scoring needs for every chunk.
@@ -81,10 +84,15 @@ pub fn predict(
     take: &mut (dyn FnMut(RecordBatch) -> Result<()> + Send),
 ) -> Result<Predicted> {
     let schema = schema(model, options)?;
+    let period = (options.period.as_deref()).map(|name| named_period(model.periods(), name));
+    let period = period.transpose()?.map(|(_, cell)| cell);
+    let plan_options = PlanOptions {
+        period: period.clone(),
+        ..PlanOptions::default()
+    };
     let mut posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
     posterior.hold(&model.design, &options.hold);
-    let (plan, plan_warnings) =
-        Plan::if_any(model, options.tables.as_deref(), &PlanOptions::default())?;
+    let (plan, plan_warnings) = Plan::if_any(model, options.tables.as_deref(), &plan_options)?;
     let scorer = Scorer {
         pricer: plan.as_ref().map(|plan| Pricer::new(plan, model)),
         posterior: &posterior,
@@ -98,6 +106,7 @@ pub fn predict(
         unseen_as_base: options.unseen_levels == UnseenLevels::Base,
         texts: options.keep.clone(),
         hold: options.hold.clone(),
+        period,
         ..EncodeOptions::default()
     };
     let mut tally = Predicted::new(posterior.draw_count());

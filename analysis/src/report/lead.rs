@@ -124,6 +124,8 @@ fn headlines(record: &Record, validation: Option<&Validation>) -> Vec<(&'static 
     ];
     let process = record.process.as_ref();
     figures.extend(process.map(|process| ("Locations", grouped(process.locations as u64))));
+    let time = process.and_then(|process| process.time.as_ref());
+    figures.extend(time.map(|time| ("Periods", grouped(time.periods.len() as u64))));
     if let Some(validation) = validation {
         let names = if validation.holdout {
             ["Holdout A/E", "Holdout Gini"]

@@ -2,6 +2,7 @@
 
 use maud::{Markup, PreEscaped, html};
 use serde_json::json;
+use tweedfield_common::locations::Location;
 use tweedfield_common::record::Record;
 use tweedfield_input::{counted, grouped};
 use tweedfield_numerics::diagnostics::quantile;
@@ -11,7 +12,7 @@ use super::plot::{BLUE, Plot};
 use super::projection::{Projection, WHITE};
 use crate::output::figure;
 use crate::stats::sorted;
-use crate::tables::{Geography, Place};
+use crate::tables::{Geography, Relativity};
 
 /// ColorBrewer's diverging red and blue, from low to high, around a grey.
 const SCALE: [&str; 7] = [
@@ -22,13 +23,13 @@ const SIGNIFICANCE: [&str; 3] = [SCALE[0], WHITE, SCALE[6]];
 const STEP_WITHOUT_MAP: f64 = 0.15;
 const EXTREMES: usize = 5;
 
-pub fn section(geography: &Geography, record: &Record) -> Markup {
+/// `period` names the one that the `geography` is of.
+pub fn section(geography: &Geography, record: &Record, period: Option<&str>) -> Markup {
     let places = &geography.places;
     let projection = Projection::new(geography);
     let effects: Vec<f64> = places.iter().map(|place| place.effect).collect();
-    let sizes = sorted(effects.iter().map(|effect| effect.abs()).collect());
     // The parts share the rate's scale, so that their colours can be compared.
-    let step = (quantile(&sizes, 0.93) / 2.5).max(1e-4);
+    let step = colour_step(&effects);
     let map = |caption: &str, effects: &[f64], is_shown: bool, description: &str| {
         let (step, remark) = match is_shown {
             true => (step, ""),
@@ -44,7 +45,7 @@ pub fn section(geography: &Geography, record: &Record) -> Markup {
     };
     let mut maps = vec![
         map(caption, &effects, has_map, "Map of the relativity"),
-        significance(&projection, places),
+        significance(&projection, places.iter().map(|place| place.relativity)),
     ];
     maps.extend(geography.parts.iter().map(|(part, relativities)| {
         let effects: Vec<f64> = relativities.iter().map(|at| at.relativity.ln()).collect();
@@ -64,6 +65,9 @@ pub fn section(geography: &Geography, record: &Record) -> Markup {
                 "The data show no map. The locations' relativities and the territories are noise, so do not file them."
             }
         }
+        @if record.spec.time().is_some() {
+            (note(&period.map_or("These are the means over the fitted periods.".into(), |name| format!("These are for {name}."))))
+        }
         .controls.screen {
             button #zoom-in { "Zoom in" }
             button #zoom-out { "Zoom out" }
@@ -80,14 +84,20 @@ pub fn section(geography: &Geography, record: &Record) -> Markup {
         @if projection.outside > 0 {
             (note(&format!("The first view leaves out {remote}.")))
         }
-        (extremes(places))
+        (extremes(places.iter().map(|place| (&place.location, place.relativity)).collect(), ["Highest", "Lowest"], "Relativity"))
         (territories(geography, &projection))
         (readout_data(geography, &projection))
     }
 }
 
+/// A span for each colour, under which the darkest take about 7% of the `effects`.
+pub fn colour_step(effects: &[f64]) -> f64 {
+    let sizes = sorted(effects.iter().map(|effect| effect.abs()).collect());
+    (quantile(&sizes, 0.93) / 2.5).max(1e-4)
+}
+
 /// Each colour spans `step` of the `effects`, which are on the log scale.
-fn shaded(projection: &Projection, effects: &[f64], step: f64, description: &str) -> Markup {
+pub fn shaded(projection: &Projection, effects: &[f64], step: f64, description: &str) -> Markup {
     let shade = |effect: &f64| (effect / step + 3.5).clamp(0.0, 6.0) as usize;
     let shades: Vec<usize> = effects.iter().map(shade).collect();
     let digits = if step < 0.02 { 4 } else { 3 };
@@ -101,10 +111,12 @@ fn shaded(projection: &Projection, effects: &[f64], step: f64, description: &str
     }
 }
 
-fn significance(projection: &Projection, places: &[Place]) -> Markup {
-    let signs: Vec<usize> = places
-        .iter()
-        .map(|place| (place.relativity.significance() + 1) as usize)
+pub fn significance(
+    projection: &Projection,
+    relativities: impl Iterator<Item = Relativity>,
+) -> Markup {
+    let signs: Vec<usize> = relativities
+        .map(|own| (own.significance() + 1) as usize)
         .collect();
     let mut colours = SIGNIFICANCE;
     // A small white dot cannot be seen.
@@ -128,29 +140,22 @@ fn significance(projection: &Projection, places: &[Place]) -> Markup {
     captioned("Significance: where the 95% interval lies", map)
 }
 
-fn extremes(places: &[Place]) -> Markup {
-    let mut ordered: Vec<&Place> = places.iter().collect();
-    ordered.sort_by(|a, b| b.effect.total_cmp(&a.effect));
-    let list = |caption: &str, ordered: &[&Place]| {
-        let rows = ordered.iter().take(EXTREMES).map(|place| {
-            let at = &place.location;
-            [
-                &[at.id.clone(), figure(at.exposure, 3)][..],
-                &place.relativity.cells(),
-            ]
-            .concat()
-        });
-        captioned(
-            caption,
-            table(
-                &["Location", "Exposure", "Relativity", "95% interval"],
-                rows,
-            ),
-        )
-    };
-    let highest = list("Highest", &ordered);
-    ordered.reverse();
-    grid([highest, list("Lowest", &ordered)])
+/// Tables of the highest and the lowest, under these `captions`.
+pub fn extremes(
+    mut places: Vec<(&Location, Relativity)>,
+    captions: [&str; 2],
+    column: &str,
+) -> Markup {
+    places.sort_by(|a, b| b.1.relativity.total_cmp(&a.1.relativity));
+    grid(captions.map(|caption| {
+        let rows = places
+            .iter()
+            .take(EXTREMES)
+            .map(|(at, own)| [[at.id.clone(), figure(at.exposure, 3)], own.cells()].concat());
+        let list = table(&["Location", "Exposure", column, "95% interval"], rows);
+        places.reverse();
+        captioned(caption, list)
+    }))
 }
 
 /// Hues that are a golden angle apart, so that territories of nearly one rate can be told from each other.

@@ -16,6 +16,7 @@ mod ranking;
 mod scale;
 mod selection;
 mod terms;
+mod time;
 mod validation;
 
 use std::path::Path;
@@ -91,8 +92,13 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
             selection::section(settings, sub_models, &summary),
         )
     }));
-    let geography = Geography::of(model, &summary, plan, &options.plan.territories)?;
-    sections.extend(geography.map(|geography| ("Map", map::section(&geography, record))));
+    let geography = Geography::of(model, &summary, plan, &options.plan)?;
+    if let Some(geography) = &geography {
+        let period = plan.map_or(&options.plan.period, |plan| &plan.period);
+        sections.push(("Map", map::section(geography, record, period.as_deref())));
+        sections
+            .extend(time::section(model, &summary, geography)?.map(|content| ("Time", content)));
+    }
     sections.extend(plan.map(|plan| ("Plan", plan_section(plan))));
     let one_ways = match &fitted {
         Some(fitted) => validation::one_ways(fitted, record.data.rows_used),

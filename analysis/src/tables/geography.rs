@@ -3,19 +3,20 @@
 use rayon::prelude::*;
 use serde::Serialize;
 use tweedfield_common::Result;
-use tweedfield_common::locations::{Geometry, Location, Locations};
+use tweedfield_common::locations::{Geometry, Location};
 use tweedfield_common::parameter::SubModel;
 use tweedfield_folder::{RunFolder, SummaryRow};
 use tweedfield_input::grouped;
 
 use super::Relativity;
-use crate::field_parts::{parts_of_rate, read_field};
+use crate::field_parts::parts_of_rate;
+use crate::location_map::LocationMap;
 use crate::model::FittedModel;
 use crate::output::{Exhibit, figure, percent};
 use crate::plan::Plan;
+use crate::plan::PlanOptions;
 use crate::posterior::add_effect;
 use crate::stats::clusters::Clusters;
-use crate::territories::{TerritoryRules, effect_rows};
 
 pub struct Geography {
     pub geometry: Geometry,
@@ -51,43 +52,43 @@ pub struct Territory {
 }
 
 impl Geography {
-    /// With the plan's territories, or without a plan by the `rules`. `None` without a spatial effect.
+    /// With the plan's period and territories, or without a plan by the `options`. `None` without a spatial effect.
     pub fn of(
         model: &FittedModel,
         summary: &[SummaryRow],
         plan: Option<&Plan>,
-        rules: &TerritoryRules,
+        options: &PlanOptions,
     ) -> Result<Option<Self>> {
-        let Some(locations) = &model.locations else {
+        let period = plan.map_or(&options.period, |plan| &plan.period);
+        let Some(map) = LocationMap::of(model, summary, model.period(period.as_deref())?)? else {
             return Ok(None);
         };
-        let rows = effect_rows(&model.run, locations, summary)?;
         let territories = match plan.and_then(|plan| plan.territories.clone()) {
             Some(drawn) => drawn,
-            None => rules.draw(locations, &rows)?,
+            None => options.territories.draw(&map)?,
         };
-        Self::new(&model.run, locations, rows, territories).map(Some)
+        Self::new(&model.run, &map, territories).map(Some)
     }
 
-    fn new(
-        run: &RunFolder,
-        locations: &Locations,
-        rows: Vec<&SummaryRow>,
-        clusters: Clusters,
-    ) -> Result<Self> {
-        let members = locations.list.iter().zip(rows).zip(&clusters.labels);
+    fn new(run: &RunFolder, map: &LocationMap, clusters: Clusters) -> Result<Self> {
+        let locations = map.locations;
+        let members = locations
+            .list
+            .iter()
+            .zip(&map.effects)
+            .zip(&clusters.labels);
         let places: Vec<Place> = members
-            .map(|((location, row), label)| Place {
+            .map(|((location, own), label)| Place {
                 location: location.clone(),
-                effect: row.mean,
-                sd: row.sd,
-                relativity: Relativity::of(row),
+                effect: own.log.mean,
+                sd: own.sd,
+                relativity: Relativity::of_log(own.log),
                 territory: label + 1,
             })
             .collect();
 
         let mut sums = vec![Vec::new(); clusters.variance_kept.len()];
-        read_field(run, SubModel::Mean, places.len(), |first, block| {
+        map.read(SubModel::Mean, |first, block| {
             for (draws, place) in block.outer_iter().zip(&places[first..]) {
                 let sum = &mut sums[place.territory - 1];
                 sum.resize(draws.len(), 0.0);
@@ -109,7 +110,7 @@ impl Geography {
             }
         };
         let parts = parts_of_rate(run).iter();
-        let parts = parts.map(|&part| Ok((part, relativities(run, part, places.len())?)));
+        let parts = parts.map(|&part| Ok((part, relativities(map, part)?)));
         Ok(Self {
             geometry: locations.geometry,
             territories: sums.into_iter().zip(1..).map(territory).collect(),
@@ -147,9 +148,9 @@ impl Geography {
 }
 
 /// Of one part of the rate, at each location. The run's summary has only the whole.
-fn relativities(run: &RunFolder, part: SubModel, locations: usize) -> Result<Vec<Relativity>> {
+fn relativities(map: &LocationMap, part: SubModel) -> Result<Vec<Relativity>> {
     let mut all = Vec::new();
-    read_field(run, part, locations, |_, block| {
+    map.read(part, |_, block| {
         let of_row = |row| Relativity::of_draws(block.row(row).iter().map(|&w| w.into()).collect());
         all.par_extend((0..block.nrows()).into_par_iter().map(of_row));
         Ok(())

@@ -7,7 +7,8 @@ use tweedfield_common::locations::Geometry;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::SubModel;
 
-use super::{Geography, Place, Relativity, Tables, cells};
+use super::geography::Place;
+use super::{Geography, Relativity, Tables, cells};
 use crate::model::FittedModel;
 use crate::output::{write_file, write_table};
 use crate::territories::TerritoryRules;

@@ -6,6 +6,7 @@ mod entry;
 mod geography;
 mod interactions;
 mod location_files;
+mod movement;
 pub mod numbers;
 mod relativities;
 mod relativity;
@@ -18,7 +19,8 @@ use credibility::LevelEstimates;
 pub use credibility::{CredibilityTable, CredibleLevel};
 pub use curves::{Curve, Curves};
 pub use entry::{Entry, Kind, TermTable};
-pub use geography::{Geography, Place, Territory};
+pub use geography::{Geography, Territory};
+pub use movement::Movement;
 pub use numbers::{even_columns, listed_values, progress};
 pub use relativities::Audience;
 use relativities::tabulate;
@@ -61,7 +63,7 @@ pub fn write_tables(model: &FittedModel, options: &PlanOptions, folder: &Path) -
     }
     let summary = model.run.summary()?;
     let (plan, warnings) = Plan::if_any(model, None, options)?;
-    let geography = Geography::of(model, &summary, plan.as_ref(), &options.territories)?;
+    let geography = Geography::of(model, &summary, plan.as_ref(), options)?;
     let mut tables = Tables {
         files: term_files::write(model, &summary, folder)?,
         territories: Vec::new(),
@@ -73,6 +75,15 @@ pub fn write_tables(model: &FittedModel, options: &PlanOptions, folder: &Path) -
     };
     if let Some(geography) = geography {
         location_files::write(model, geography, &options.territories, folder, &mut tables)?;
+    }
+    if let Some(movement) = Movement::of(model, &summary)? {
+        tables.files.extend(movement.write(folder)?);
+        let names = || movement.periods.list.iter().map(|period| &period.name);
+        if let (None, Some(first), Some(last)) = (&options.period, names().next(), names().last()) {
+            tables.warnings.push(format!(
+                "the locations' relativities are their means over {first} to {last}; for a forecast, give --period next"
+            ));
+        }
     }
     if let Some(plan) = plan {
         let (files, warnings) = write_plan(&plan, model, folder)?;

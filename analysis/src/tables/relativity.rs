@@ -33,7 +33,10 @@ impl Relativity {
     }
 
     pub(crate) fn of_draws(logs: Vec<f64>) -> Self {
-        let log = Posterior95::of(logs);
+        Self::of_log(Posterior95::of(logs))
+    }
+
+    pub(crate) fn of_log(log: Posterior95) -> Self {
         Self {
             relativity: log.mean.exp(),
             lower: log.lower.exp(),

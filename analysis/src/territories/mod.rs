@@ -3,10 +3,9 @@
 mod neighbours;
 mod regions;
 
-use tweedfield_common::locations::Locations;
 use tweedfield_common::{Error, Result};
-use tweedfield_folder::{RunFolder, SummaryRow};
 
+use crate::location_map::LocationMap;
 use crate::output::figure;
 use crate::stats::clusters::{Clusters, cluster, is_light};
 
@@ -36,8 +35,9 @@ impl TerritoryRules {
     }
 
     /// Each location's territory, from 0 for the cheapest.
-    pub(crate) fn draw(&self, locations: &Locations, rows: &[&SummaryRow]) -> Result<Clusters> {
-        let effects = &Vec::from_iter(rows.iter().map(|row| row.mean));
+    pub(crate) fn draw(&self, map: &LocationMap) -> Result<Clusters> {
+        let locations = map.locations;
+        let effects = &map.means();
         let exposures: Vec<f64> = locations.list.iter().map(|at| at.exposure).collect();
         let total: f64 = exposures.iter().sum();
         if is_light(total, self.min_exposure) {
@@ -52,18 +52,4 @@ impl TerritoryRules {
             false => cluster(effects, &exposures, self.count, self.min_exposure),
         })
     }
-}
-
-/// The summary of each location's effect, in the locations' order.
-pub fn effect_rows<'a>(
-    run: &RunFolder,
-    locations: &Locations,
-    summary: &'a [SummaryRow],
-) -> Result<Vec<&'a SummaryRow>> {
-    let rows = Vec::from_iter(summary.iter().filter(|row| row.location().is_some()));
-    let ids = locations.list.iter().map(|at| Some(at.id.as_str()));
-    if rows.is_empty() || !rows.iter().map(|row| row.location()).eq(ids) {
-        return Err(run.mismatch("the locations"));
-    }
-    Ok(rows)
 }

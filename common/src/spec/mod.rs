@@ -35,7 +35,13 @@ impl Spec {
 
     /// Whether it asks for one of the paper's four posteriors.
     pub fn is_papers_model(&self) -> bool {
-        !self.model.is_frequency_severity() && !self.model.is_robust() && !self.has_shrinkage()
+        !(self.model.is_frequency_severity() || self.model.is_robust() || self.has_shrinkage())
+            && self.time().is_none()
+    }
+
+    /// The column with each row's period.
+    pub fn time(&self) -> Option<&String> {
+        self.spatial.as_ref()?.time.as_ref()
     }
 }
 
@@ -238,7 +244,7 @@ pub struct GammaPrior {
     pub rate: f64,
 }
 
-/// The prior of a field's σ², and of its nugget's τ².
+/// The prior of a field's σ², of its nugget's τ² and of its drift's σ_t².
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum VariancePrior {
@@ -268,6 +274,15 @@ pub struct Spatial {
     pub nugget: bool,
     pub approximation: Approximation,
     pub neighbors: usize,
+    // These are written only where they are set, since earlier releases refuse keys that they do not know.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time: Option<String>,
+    /// `None`: a year, a quarter or a month, as the column writes them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_step: Option<String>,
+    /// ρ. `None`: uniform from 0 to 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub persistence: Option<FixedOrUniform>,
 }
 
 impl Spatial {
@@ -298,6 +313,9 @@ impl Default for Spatial {
             nugget: false,
             approximation: Approximation::Auto,
             neighbors: 10,
+            time: None,
+            time_step: None,
+            persistence: None,
         }
     }
 }

@@ -83,6 +83,9 @@ const SPATIAL: Keys = &[
     ("nugget", Shape::Flag),
     ("approximation", Shape::OneOf(&["auto", "dense", "vecchia"])),
     ("neighbors", Shape::Count),
+    ("time", Shape::Text),
+    ("time_step", Shape::Text),
+    ("persistence", Shape::NumberOrRange),
 ];
 const SELECTION: Keys = &[
     ("spike", Shape::Number),

@@ -8,6 +8,7 @@ use super::{
     Spatial, Spec, VariancePrior,
 };
 use crate::Result;
+use crate::periods::TimeStep;
 
 const MAX_CHAINS: usize = 64;
 const MAX_DRAWS: usize = 1_000_000;
@@ -166,7 +167,7 @@ impl Findings {
         );
         self.require(
             spec.is_papers_model() || spec.sampler.kernel != Kernel::Paper,
-            "`sampler.kernel = \"paper\"` fits only the paper's models: remove it, or use `mean` without `robust` and `shrinkage`",
+            "`sampler.kernel = \"paper\"` fits only the paper's models: remove it, or use `mean` without `robust`, `shrinkage` and `spatial.time`",
         );
         if !model.is_frequency_severity() {
             return self.require(
@@ -239,6 +240,34 @@ impl Findings {
             format!("`spatial.smoothness` must be above 0 and at most {MAX_SMOOTHNESS}"),
         );
         self.count("spatial.neighbors", spatial.neighbors, 1..=MAX_NEIGHBORS);
+        self.time(spatial);
+    }
+
+    fn time(&mut self, spatial: &Spatial) {
+        self.named("spatial.time", spatial.time.as_ref());
+        for (key, is_set) in [
+            ("time_step", spatial.time_step.is_some()),
+            ("persistence", spatial.persistence.is_some()),
+        ] {
+            self.require(
+                spatial.time.is_some() || !is_set,
+                format!("`spatial.{key}` needs `spatial.time`, the column with each row's period"),
+            );
+        }
+        self.require(
+            spatial.time.is_none() || spatial.time != spatial.location,
+            "`spatial.time` and `spatial.location` name the same column",
+        );
+        if let Some(Err(problem)) = spatial.time_step.as_deref().map(str::parse::<TimeStep>) {
+            self.0.push(problem);
+        }
+        if let Some(persistence) = spatial.persistence {
+            let [low, high] = self.ends("spatial.persistence", persistence);
+            self.require(
+                (0.0..1.0).contains(&low) && high <= 1.0,
+                "`spatial.persistence` is a correlation from 0 to below 1; at 1 nothing would drift",
+            );
+        }
     }
 
     fn sampler(&mut self, sampler: &Sampler) {

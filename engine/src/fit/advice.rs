@@ -1,5 +1,6 @@
 //! What to do about a run that has not converged, by its cause.
 
+use tweedfield_common::parameter::Hyperparameter;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::Sampler;
@@ -162,7 +163,11 @@ fn on_shortfall(rows: &[&SummaryRow], settings: &Sampler, draws: usize) -> Strin
 fn parameter_remedy(id: &ParameterId) -> &'static str {
     match id {
         ParameterId::Index => "fix `index`, or narrow it",
-        ParameterId::Process(..) | ParameterId::Location(_) => {
+        ParameterId::Process(_, Hyperparameter::DriftVariance | Hyperparameter::Persistence)
+        | ParameterId::LocationInPeriod(_) => {
+            "the data say little about the drift, so narrow or fix `persistence`, set a longer `time_step`, or pool the locations into larger areas"
+        }
+        ParameterId::Process(..) | ParameterId::FieldMean(_) | ParameterId::Location(_) => {
             "the data say little about the field, so narrow or fix `decay` and `smoothness`, or pool the locations into larger areas"
         }
         ParameterId::Coefficient(SubModel::Dispersion, label) if label == "Intercept" => {

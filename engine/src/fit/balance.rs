@@ -12,17 +12,31 @@ use tweedfield_common::spec::ExposureModel;
 use tweedfield_folder::SummaryRow;
 use tweedfield_numerics::vector;
 
+/// Which map each row is priced by.
+#[derive(Clone, Copy)]
+pub(super) enum Map {
+    /// The mean over the periods, if there are any.
+    Mean,
+    OwnPeriod,
+}
+
 /// Σ t · exp(the posterior mean of log μ). `None` if the shards do not hold the exposures.
 pub(super) fn unbalanced_total(
     problem: &Problem,
     likelihood: &dyn Likelihood,
     summary: &[SummaryRow],
+    map: Map,
 ) -> Result<Option<f64>> {
     if problem.spec.data.exposure_model == ExposureModel::Scale {
         return Ok(None);
     }
-    let effects = summary.iter().filter(|row| row.location().is_some());
-    let mut field: Vec<f64> = effects.map(|row| row.mean).collect();
+    let cells = |row: &SummaryRow| match (&row.id, map, &problem.locations) {
+        (ParameterId::Location(_), Map::Mean, Some(locations)) => locations.period_count(),
+        (ParameterId::LocationInPeriod(_), Map::OwnPeriod, _) => 1,
+        _ => 0,
+    };
+    let effects = (summary.iter()).flat_map(|row| std::iter::repeat_n(row.mean, cells(row)));
+    let mut field: Vec<f64> = effects.collect();
     field.resize(problem.field_len(), 0.0);
     // A frequency's pass sums t · exp(predictor), whatever the predictor stands for.
     let replies = likelihood.evaluate(&Request {

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 use tweedfield_common::Result;
+use tweedfield_common::locations::Locations;
 use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::problem::Problem;
 use tweedfield_folder::{CredibilityRow, Draws, FieldWriter, StoredField, write_credibility};
@@ -20,17 +21,30 @@ const CREDIBILITY_QUANTILES: usize = 100;
 pub(super) struct Effects {
     whole: Range<usize>,
     frequency: Range<usize>,
+    whole_by_period: Range<usize>,
+    frequency_by_period: Range<usize>,
     levels: Range<usize>,
 }
 
 impl Effects {
     pub fn of(problem: &Problem) -> Self {
-        let locations = (problem.locations.as_ref()).map_or(0, |locations| locations.list.len());
-        let fields = locations * (1 + usize::from(problem.spec.model.is_frequency_severity()));
+        let locations = problem.locations.as_ref();
+        let cells = locations
+            .filter(|all| all.periods.is_some())
+            .map_or(0, Locations::cell_count);
+        let locations = locations.map_or(0, |all| all.list.len());
+        let parts = usize::from(problem.spec.model.is_frequency_severity());
+        let mut end = 0;
+        let mut next = |count: usize| {
+            end += count;
+            end - count..end
+        };
         Self {
-            whole: 0..locations,
-            frequency: locations..fields,
-            levels: fields..fields + problem.layout.level_count(),
+            whole: next(locations),
+            frequency: next(parts * locations),
+            whole_by_period: next(cells),
+            frequency_by_period: next(parts * cells),
+            levels: next(problem.layout.level_count()),
         }
     }
 
@@ -38,19 +52,19 @@ impl Effects {
         self.levels.end
     }
 
-    /// The effect behind this one of [`Self::summaries`].
-    pub fn summarised(&self, index: usize) -> usize {
-        index
-            + if index < self.whole.end {
-                0
-            } else {
-                self.frequency.len()
-            }
+    /// Those that have a row in the summary.
+    fn in_summary(&self) -> [Range<usize>; 3] {
+        [&self.whole, &self.whole_by_period, &self.levels].map(Range::clone)
     }
 
-    /// Of w and then of the levels. The store must be flushed.
+    /// The effect behind this one of [`Self::summaries`].
+    pub fn summarised(&self, index: usize) -> Option<usize> {
+        self.in_summary().into_iter().flatten().nth(index)
+    }
+
+    /// Of w, of w in each period, and then of the levels. The store must be flushed.
     pub fn summaries(&self, store: &DrawStore, summariser: &Summariser) -> Result<Vec<Summary>> {
-        let chunks = [&self.whole, &self.levels].map(|effects| store.chunks(effects.clone()));
+        let chunks = self.in_summary().map(|effects| store.chunks(effects));
         let summaries =
             (chunks.concat().into_par_iter()).map(|chunk| summarise(store, summariser, chunk));
         Ok(summaries.collect::<Result<Vec<_>>>()?.concat())
@@ -58,10 +72,17 @@ impl Effects {
 
     /// Writes their draws. `ids` are those of [`Self::summaries`].
     pub fn write(&self, store: &DrawStore, ids: &[ParameterId], folder: &Path) -> Result<()> {
-        let (locations, levels) = ids.split_at(self.whole.end);
+        let (locations, rest) = ids.split_at(self.whole.len());
+        let (cells, levels) = rest.split_at(self.whole_by_period.len());
         for (field, effects, ids) in [
             (StoredField::Whole, &self.whole, locations),
             (StoredField::Frequency, &self.frequency, locations),
+            (StoredField::WholeByPeriod, &self.whole_by_period, cells),
+            (
+                StoredField::FrequencyByPeriod,
+                &self.frequency_by_period,
+                cells,
+            ),
             (StoredField::Levels, &self.levels, levels),
         ] {
             if effects.is_empty() {
@@ -98,7 +119,7 @@ pub(super) fn summarise(
         .collect())
 }
 
-/// Those of w and then of the levels.
+/// Those of w, of w in each period, and then of the levels.
 pub(super) fn ids(problem: &Problem, groupings: &[Grouping]) -> Vec<ParameterId> {
     let locations = problem
         .locations
@@ -112,7 +133,11 @@ pub(super) fn ids(problem: &Problem, groupings: &[Grouping]) -> Vec<ParameterId>
             levels.map(move |level| ParameterId::Level(sub_model, level.name.clone()))
         });
     let locations = locations.map(|at| ParameterId::Location(at.id.clone()));
-    locations.chain(levels).collect()
+    let cells = problem.locations.iter().flat_map(Locations::cell_labels);
+    (locations
+        .chain(cells.map(ParameterId::LocationInPeriod))
+        .chain(levels))
+    .collect()
 }
 
 /// `ids` and `information` have an entry for each level.

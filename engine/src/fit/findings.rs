@@ -22,10 +22,14 @@ pub(super) fn without_map(spec: &Spec, draws: &Draws, rows: &[SummaryRow]) -> Ve
         let column = |which| draws.column(&ParameterId::Process(sub_model, which));
         column(Hyperparameter::Variance).is_some_and(|variances| {
             let nuggets = column(Hyperparameter::Nugget);
-            [Some(variances), nuggets]
-                .into_iter()
-                .flatten()
-                .all(reaches_zero)
+            [
+                Some(variances),
+                nuggets,
+                column(Hyperparameter::DriftVariance),
+            ]
+            .into_iter()
+            .flatten()
+            .all(reaches_zero)
         })
     };
     let parts: Vec<SubModel> = spec
@@ -45,6 +49,19 @@ pub(super) fn without_map(spec: &Spec, draws: &Draws, rows: &[SummaryRow]) -> Ve
     }
 }
 
+/// The sub-models whose field may well be the same in every period.
+pub(super) fn without_drift(spec: &Spec, draws: &Draws) -> Vec<SubModel> {
+    let is_still = |&part: &SubModel| {
+        (draws.column(&ParameterId::Process(part, Hyperparameter::DriftVariance)))
+            .is_some_and(reaches_zero)
+    };
+    spec.model
+        .sub_models()
+        .into_iter()
+        .filter(is_still)
+        .collect()
+}
+
 fn reaches_zero(variances: &[f64]) -> bool {
     let mut sds: Vec<f64> = variances.iter().map(|variance| variance.sqrt()).collect();
     sds.sort_unstable_by(f64::total_cmp);
@@ -52,7 +69,7 @@ fn reaches_zero(variances: &[f64]) -> bool {
 }
 
 /// Adds the findings, and the warnings that go with them.
-pub(super) fn add(record: &mut Record) {
+pub(super) fn add(record: &mut Record, rows: &[SummaryRow]) {
     let is_tweedie = !record.spec.model.is_frequency_severity();
     for weight in &record.weights {
         if record.spec.model.is_robust() {
@@ -93,6 +110,43 @@ pub(super) fn add(record: &mut Record) {
             other.name()
         ));
     }
+    record.findings.extend(on_drift(record, rows));
+}
+
+fn on_drift(record: &Record, rows: &[SummaryRow]) -> Vec<String> {
+    let Some(time) = record.process.as_ref().and_then(|all| all.time.as_ref()) else {
+        return Vec::new();
+    };
+    let median = |part, which| {
+        Some(
+            rows.iter()
+                .find(|row| row.id == ParameterId::Process(part, which))?
+                .median,
+        )
+    };
+    let finding = |part: SubModel| {
+        let variance = median(part, Hyperparameter::DriftVariance)?;
+        let persistence = median(part, Hyperparameter::Persistence)?;
+        let name = if part == SubModel::Mean {
+            "rate"
+        } else {
+            part.name()
+        };
+        Some(match time.without_drift.contains(&part) {
+            true => format!(
+                "The data show no clear drift in the map of the {name}, so it may be the same in every period."
+            ),
+            false => format!(
+                "The map of the {name} drifts: a location typically moves by {:.0}% from one period to the next, and {:.0}% of \
+                 its departure from its lasting level carries over.",
+                100.0 * (2.0 * variance * (1.0 - persistence)).sqrt().exp_m1(),
+                100.0 * persistence
+            ),
+        })
+    };
+    (record.spec.model.sub_models().into_iter())
+        .filter_map(finding)
+        .collect()
 }
 
 /// What is observed, and the law that the likelihood takes it to follow.

@@ -33,8 +33,8 @@ use crate::progress::{Progress, State};
 
 /// Version 2 added the second likelihood, the weights and the terms' variances. Version 3 added smooths
 /// and credibility terms. Version 4 added the steps with no gradient, and the monitored parameters.
-/// Version 5 added the lasso.
-const CHECKPOINT_VERSION: u32 = 5;
+/// Version 5 added the lasso, and version 6 periods.
+const CHECKPOINT_VERSION: u32 = 6;
 /// The iterations of each chain in one call of [`Fit::advance`].
 const ROUND: usize = 25;
 /// Convergence is first judged after this many draws a chain, or more while they are cheap.

@@ -81,12 +81,15 @@ impl Fit<'_> {
         )
     }
 
-    /// Whether each location has one row, and each row a loss of an unknown number of claims. A row with no loss,
+    /// Whether each location has one row in each period, and each row a loss of an unknown number of claims. A row with no loss,
     /// a second row or a count would each show how much of the variation is noise.
     pub(super) fn is_saturated(&self) -> bool {
         let Problem { spec, data, .. } = self.problem;
-        let has_one_row_each =
-            |locations: &Locations| locations.list.len() as u64 >= data.rows_used;
+        let has_one_row_each = |locations: &Locations| {
+            (locations.periods.as_ref())
+                .map_or(locations.list.len() as u64, |all| all.cells_with_rows)
+                >= data.rows_used
+        };
         spec.data.claim_count.is_none()
             && data.positive_rows == data.rows_used
             && self

@@ -1,6 +1,6 @@
 //! Warnings for a prior that outweighs informative data.
 
-use tweedfield_common::parameter::{Hyperparameter, ParameterId};
+use tweedfield_common::parameter::ParameterId;
 use tweedfield_common::spec::{GammaPrior, Spec, VariancePrior};
 use tweedfield_folder::Draws;
 use tweedfield_input::{listed, shown};
@@ -33,9 +33,7 @@ pub(super) fn warnings(spec: &Spec, conflicts: &[Conflict], draws: &Draws) -> Ve
         }));
     }
     let variances = draws.ids.iter().zip(&draws.columns).filter_map(|(id, draws)| {
-        let ParameterId::Process(_, Hyperparameter::Variance | Hyperparameter::Nugget) = id else {
-            return None;
-        };
+        matches!(id, ParameterId::Process(_, which) if which.is_variance()).then_some(())?;
         let (shift, key) = match spec.spatial.as_ref()?.variance_prior {
             VariancePrior::Gamma(prior) => (variance_shift(prior, draws), "the rate"),
             VariancePrior::Exponential { mean_sd } => (sd_shift(mean_sd, draws), "`mean_sd`"),

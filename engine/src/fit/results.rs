@@ -12,6 +12,7 @@ use tweedfield_input::Grouping;
 use tweedfield_numerics::diagnostics::Summariser;
 use tweedfield_sampler::{Reported, Role};
 
+use super::balance::Map;
 use super::{
     Fit, advice, balance, bounds, convergence, effects, findings, monitored, priors, selection,
 };
@@ -107,9 +108,14 @@ impl Fit<'_> {
             self.stuck(reported),
         );
         let spec = self.problem.spec.clone();
+        let total = |map| balance::unbalanced_total(self.problem, self.likelihood, rows, map);
         let mut process = self.sampler.process();
         if let Some(process) = &mut process {
             process.without_map = findings::without_map(&spec, draws, rows);
+            if let Some(time) = &mut process.time {
+                time.without_drift = findings::without_drift(&spec, draws);
+                time.unbalanced_total = total(Map::OwnPeriod)?;
+            }
         }
         let mut weights = self.sampler.weights()?;
         // Counts in place of amounts have their own warning, and are no heavy tail.
@@ -153,14 +159,14 @@ impl Fit<'_> {
             warnings,
             findings: Vec::new(),
             weights,
-            unbalanced_total: balance::unbalanced_total(self.problem, self.likelihood, rows)?,
+            unbalanced_total: total(Map::Mean)?,
             process,
             monitored: monitored.iter().map(monitored::record).collect(),
             sampling,
             acceptance: self.sampler.acceptance(),
             timings: self.state.timings,
         };
-        findings::add(&mut record);
+        findings::add(&mut record, rows);
         Ok(record)
     }
 }

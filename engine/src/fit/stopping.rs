@@ -84,7 +84,7 @@ impl Fit<'_> {
             !convergence::is_nil(summary.mean, Some(summary.sd))
                 && !convergence::FIELD.is_met(&summary.diagnostics)
         };
-        for effect in self.suspects.iter().map(|&at| self.effects.summarised(at)) {
+        for effect in (self.suspects.iter()).filter_map(|&at| self.effects.summarised(at)) {
             if effects::summarise(&self.store, summariser, effect..effect + 1)?
                 .iter()
                 .any(falls_short)

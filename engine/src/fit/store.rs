@@ -2,7 +2,8 @@
 //!
 //! A file holds consecutive draws of all chains, little-endian: for each parameter and then each chain
 //! its draws as `f64`, and after them the same as `f32` for each *effect*: each location's w, then the
-//! frequency's part of those if the model has one, and then each credibility level. A file never changes once written, and the checkpoint that lists it carries its format version.
+//! frequency's part of those if the model has one, then the same for each period if it has periods, and then each
+//! credibility level. A file never changes once written, and the checkpoint that lists it carries its format version.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};

@@ -174,6 +174,15 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
                 * (64.0 * size + 4.0 * neighbors * neighbors + 16.0 * fields * chains * neighbors),
             remedy: "use fewer `neighbors`, `chains` or locations",
         });
+        // An expansion holds a few ties of each coefficient to each cell. Each chain holds two factors, and a round of draws.
+        if locations.periods.is_some() {
+            let cells = locations.cell_count() as f64;
+            parts.push(Part {
+                least: cells * 8.0 * size,
+                most: cells * (64.0 * size + fields * chains * (16.0 * neighbors + 400.0) + 800.0),
+                remedy: "set a longer `time_step`, or use fewer locations or `chains`",
+            });
+        }
         // Each chain holds a triangle of the covariance's factor, and a second and a square while it makes another.
         parts.push(Part {
             least: dense_nodes * dense_nodes * (4.0 * fields * chains + 12.0),

@@ -27,6 +27,7 @@ pub(super) fn shard(problem: &Problem, rows: Rows, locations: Range<usize>) -> S
         claims,
         blocks,
         mut levels,
+        ..
     } = rows;
     let log_likelihood_constant = -response
         .iter()

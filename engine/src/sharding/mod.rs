@@ -2,6 +2,7 @@
 
 mod buckets;
 mod build;
+mod cells;
 mod groups;
 mod nesting;
 mod partition;
@@ -86,6 +87,8 @@ pub fn shard_rows(
 ) -> Result<()> {
     let partition = Partition::new(problem);
     let mut nestings = nesting::Search::new(problem);
+    let periods = (problem.locations.as_ref()).and_then(|all| all.periods.as_ref());
+    let source = cells::InCells { source, periods };
     let (buckets, spill) = buckets::fill(&problem.layout, &partition, source, scratch, |batch| {
         nestings.add(batch)
     })?;

@@ -12,7 +12,7 @@ pub(super) const LOSS_WORK: u64 = 10;
 const MIN_LEVELS_PER_SHARD: usize = 256;
 
 pub(super) enum Partition {
-    /// Runs of consecutive locations with equal work. A location's rows stay in one shard.
+    /// Runs of consecutive locations with equal work. A location's rows stay in one shard. Both lists count cells.
     Locations {
         bounds: Vec<usize>,
         shard_of: Vec<u32>,
@@ -49,6 +49,7 @@ impl Partition {
                 rows: problem.data.rows_used,
             };
         };
+        let periods = locations.period_count();
         let mut bounds = Vec::new();
         let mut shard_of = Vec::new();
         let mut before = 0;
@@ -58,12 +59,12 @@ impl Partition {
             // A location goes where its middle falls. One that outweighs a shard leaves fewer shards.
             let part = Some((before + own / 2) * shards as u64 / work.max(1));
             if part != last_part {
-                bounds.push(index);
+                bounds.push(index * periods);
             }
-            shard_of.push(bounds.len() as u32 - 1);
+            shard_of.resize((index + 1) * periods, bounds.len() as u32 - 1);
             (before, last_part) = (before + own, part);
         }
-        bounds.push(locations.list.len());
+        bounds.push(locations.cell_count());
         Self::Locations { bounds, shard_of }
     }
 

@@ -157,6 +157,7 @@ impl Table {
             locations: spec.spatial.as_ref().map(|_| Locations {
                 geometry: Geometry::Xy,
                 list: (0..9).map(location).collect(),
+                periods: None,
             }),
             spec,
             layout,

@@ -1,6 +1,6 @@
 //! The columns of the two files of encoded rows.
 //!
-//! Both have `response`, `exposure`, `claims` and `location` where the model has them, and `codeK`
+//! Both have `response`, `exposure`, `claims`, `location` and `period` where the model has them, and `codeK`
 //! and `valueK` for the layout's block K. The holdout adds `levelK` for the design's variable K,
 //! `uncapped`, and the `x` and `y` of locations that are not in the fit. It may also have `numberK` for a
 //! numeric variable K, and `unseen`: 1 more than the K of a factor whose base level stands in, or 0.
@@ -73,6 +73,7 @@ pub fn encode(
             ),
         ),
     ];
+    columns.push(("period".into(), counts(rows.period.into_iter(), usize::MAX)));
     for (k, (block, column)) in header.layout.blocks.iter().zip(rows.blocks).enumerate() {
         columns.push((
             format!("code{k}"),
@@ -200,6 +201,7 @@ pub fn decode(
             is_spatial,
             (header.locations + usize::from(is_held_out)).saturating_sub(1),
         )?,
+        period: counts("period", design.spec.time().is_some(), usize::MAX)?,
         response: numbers("response", true)?,
         exposure: numbers("exposure", true)?,
         claims: numbers("claims", header.has_claims)?,

@@ -1,8 +1,10 @@
 //! Dates as people and programs write them, as days since 1970-01-01.
 
 mod format;
+mod periods;
 
 pub use format::{DateFormat, DateOrder};
+pub use periods::{PERIOD_FORMS, Span, named_period, period_name};
 
 use crate::table::number::unit::time_of_day;
 use crate::words::number_text;

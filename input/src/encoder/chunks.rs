@@ -12,6 +12,7 @@ use super::{EncodeOptions, EncodeSummary, Encoded, RowStatus, Unseen, sites};
 use crate::design::{Design, Values};
 use crate::load::holdout::Strata;
 use crate::load::tally::apply_cap;
+use crate::screen::PeriodColumn;
 use crate::screen::{Amounts, Cause, Faults, Places, Problems, Screen, Treatment};
 use crate::sources::Sources;
 use crate::table::{Chunk, Request, Settings, header};
@@ -25,6 +26,7 @@ pub struct Encoder<'a> {
     matcher: LevelMatcher<'a>,
     groupings: GroupingMatcher<'a>,
     places: Option<Places>,
+    periods: Option<PeriodColumn>,
     strata: Option<Strata>,
     passed: Request<usize>,
     /// The place in a chunk of claim counts that no row is held to.
@@ -90,6 +92,11 @@ impl<'a> Encoder<'a> {
             matcher: LevelMatcher::new(design, options.unseen_as_base),
             groupings,
             places,
+            periods: PeriodColumn::new(
+                design.spec.spatial.as_ref(),
+                locations.and_then(|all| all.periods.as_ref()),
+                &mut request,
+            ),
             strata: split
                 .map(|split| Strata::new(split.seed, [split.by.as_ref(), group], &mut request)),
             passed: Request {
@@ -127,6 +134,12 @@ impl<'a> Encoder<'a> {
             .places
             .as_mut()
             .map(|places| places.locate(chunk, missing, &mut faults));
+        let periods = self.periods.as_mut().map(|column| {
+            let codes = column.read(chunk, missing, &mut faults).into_iter();
+            codes
+                .map(|code| code.map_or(0, |code| column.numbers[code as usize]))
+                .collect()
+        });
         let credibility = self.groupings.levels(&self.screen, &variables, count);
         variables.truncate(self.design.variables.len());
         let mut unseen = self
@@ -147,6 +160,7 @@ impl<'a> Encoder<'a> {
         }
         let mut rows = Rows {
             location: sites.unwrap_or_default(),
+            period: periods.unwrap_or_default(),
             response,
             exposure,
             claims,
@@ -217,6 +231,7 @@ impl<'a> Encoder<'a> {
         warnings.extend(self.matcher.warnings(&self.screen));
         warnings.extend(self.screen.warnings());
         warnings.extend(self.places.iter().flat_map(Places::warnings));
+        warnings.extend(self.periods.iter().flat_map(PeriodColumn::warnings));
         let is_problem = |treatment| treatment != Treatment::Skip;
         let problems = self.problems.describe(is_problem);
         self.problems

@@ -5,10 +5,13 @@ use std::collections::HashMap;
 use super::{Unseen, UnseenIn};
 use crate::design::{Design, NO_LEVEL, Values, Variable};
 use crate::screen::{Cause, Faults, Screen, Treatment};
+use crate::words::folded;
 use crate::words::{listed, quoted, shown};
 
 pub struct LevelMatcher<'a> {
     variables: &'a [Variable],
+    /// The column of `spatial.time`.
+    time: Option<&'a String>,
     unseen_as_base: bool,
     /// For each factor: the fitted levels by name.
     fitted: Vec<HashMap<&'a str, u32>>,
@@ -24,6 +27,7 @@ impl<'a> LevelMatcher<'a> {
         };
         Self {
             variables: &design.variables,
+            time: design.spec.time(),
             unseen_as_base,
             fitted: design.variables.iter().map(index).collect(),
             levels: vec![Vec::new(); design.variables.len()],
@@ -57,7 +61,11 @@ impl<'a> LevelMatcher<'a> {
                     text: Some(name(row).clone()),
                 }));
             } else {
-                faults.flag(|| cause(variable), is_unseen, |row| quoted(name(row)));
+                faults.flag(
+                    || cause(variable, self.time),
+                    is_unseen,
+                    |row| quoted(name(row)),
+                );
             }
             for code in codes {
                 let level = levels
@@ -79,7 +87,7 @@ impl<'a> LevelMatcher<'a> {
     pub fn raised(&self, found: &Cause) -> bool {
         self.variables
             .iter()
-            .any(|variable| cause(variable) == *found)
+            .any(|variable| cause(variable, self.time) == *found)
     }
 
     pub fn warnings(&self, screen: &Screen) -> Vec<String> {
@@ -100,11 +108,20 @@ impl<'a> LevelMatcher<'a> {
     }
 }
 
-fn cause(variable: &Variable) -> Cause {
+fn cause(variable: &Variable, time: Option<&String>) -> Cause {
+    let advice = match time
+        .filter(|time| (variable.columns().iter()).any(|own| folded(own) == folded(time)))
+    {
+        Some(time) => format!(
+            "A factor of the periods has no value for a forecast. Fit a trend in `{0}` in its place, or keep it at its base level with --hold {0}",
+            shown(time)
+        ),
+        None => "The fit had no row at these levels".into(),
+    };
     Cause::invalid(
         format!("unseen level of {}", shown(&variable.label)),
         &variable.columns().join(", "),
-        "The fit had no row at these levels",
+        advice,
     )
     .treated(Treatment::Fatal)
 }

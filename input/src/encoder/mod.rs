@@ -10,6 +10,7 @@ mod sites;
 use std::ops::ControlFlow;
 
 use chunks::Encoder;
+use tweedfield_common::Error;
 use tweedfield_common::Result;
 use tweedfield_common::layout::Rows;
 use tweedfield_common::locations::Locations;
@@ -18,6 +19,7 @@ use crate::design::{Design, Source};
 use crate::screen::Site;
 use crate::sources::{Sources, require_files, with_content};
 use crate::table::{Pace, Settings, Table, header};
+use crate::words::shown;
 
 #[derive(Clone, Debug, Default)]
 pub struct EncodeOptions {
@@ -35,6 +37,8 @@ pub struct EncodeOptions {
     /// a numeric variable's mean over the fitted exposure, and 0 for an offset. A credibility
     /// term that answers to one of these names has an unseen level in every row.
     pub hold: Vec<String>,
+    /// A cell that stands in every row of the column of `spatial.time`, whether or not the files have that column.
+    pub period: Option<String>,
     /// Columns to pass through as text.
     pub texts: Vec<String>,
     /// Columns to pass through as numbers.
@@ -137,12 +141,22 @@ pub fn encode(
     mut take: impl FnMut(Encoded) -> Result<()> + Send,
 ) -> Result<EncodeSummary> {
     design.validate()?;
-    let settings = Settings::for_scoring(design, locations);
+    let mut settings = Settings::for_scoring(design, locations);
+    settings.constant = (design.spec.time().cloned().zip(options.period.clone())).map(Into::into);
     let files = with_content(&sources.data);
     require_files(&files, "the data")?;
     let mut names = crate::formula::role_columns(&design.spec);
     names.extend(design.sources().flat_map(Source::columns).map(String::from));
     let first = Table::open(files[0], &names, &settings)?;
+    if let Some(name) = design.spec.time().filter(|_| !options.response)
+        && header::locate(first.header(), name) == Ok(None)
+    {
+        return Err(Error::Data(format!(
+            "{}: there is no column `{}` with each row's period; add it, or give one period for all rows, as with --period next",
+            files[0].name,
+            shown(name)
+        )));
+    }
     let mut options = options.clone();
     options.claims_if_present &= options.response && !options.claims;
     if let Some(name) = design

@@ -289,6 +289,7 @@ pub fn role_columns(spec: &Spec) -> Vec<String> {
     let mut names = vec![data.response.clone()];
     names.extend(data.exposure.iter().chain(&data.claim_count).cloned());
     names.extend(spatial.and_then(|spatial| spatial.location.clone()));
+    names.extend(spec.time().cloned());
     names.extend(
         spatial
             .filter(|s| s.table.is_none())

@@ -16,6 +16,7 @@ use super::{
     Dataset, FIRST_VARIABLE, LOCATION, bases, columns, coverage, expand, factors, groupings, kinds,
     smooths, tally,
 };
+use super::{PERIOD, periods};
 use crate::design::{
     Bands, Coding, Design, Level, NO_LEVEL, Source, Split, Values, Variable, format_version,
 };
@@ -55,6 +56,7 @@ pub fn build(
             .iter()
             .map(|places| (LOCATION, places.sites.len())),
     );
+    groups.extend((scan.periods.iter()).map(|periods| (PERIOD, periods.numbers.len())));
     let mut totals = tally::tally(&scan.stage, &groups, spec.data.cap, &mut report)?.into_iter();
     if report.positive_rows == 0 {
         return Err(Error::Data(format!(
@@ -152,10 +154,14 @@ pub fn build(
         unfitted,
         first_grouping,
         places: Vec::new(),
+        period_numbers: Vec::new(),
         standardised: Default::default(),
     };
     if let Some(places) = &scan.places {
         locate(places, totals.next().unwrap_or_default(), &mut dataset);
+    }
+    if let Some(column) = &scan.periods {
+        periods::add(column, totals.next().unwrap_or_default(), &mut dataset)?;
     }
     columns::settle(&mut dataset)?;
     smooths::add(&mut dataset, &declarations.formulas)?;
@@ -272,5 +278,6 @@ fn locate(places: &Places, totals: Vec<Level>, dataset: &mut Dataset) {
     dataset.locations = Some(Locations {
         geometry: places.geometry,
         list,
+        periods: None,
     });
 }

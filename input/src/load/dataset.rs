@@ -5,6 +5,7 @@ use tweedfield_common::layout::{BlockColumn, Layout, Rows};
 use tweedfield_common::locations::Locations;
 use tweedfield_common::report::DataReport;
 
+use super::PERIOD;
 use super::columns::Standardised;
 use super::stage::Stage;
 use super::tally::apply_cap;
@@ -32,6 +33,8 @@ pub struct Dataset {
     pub(super) first_grouping: usize,
     /// The place in `sites` of each staged site.
     pub(super) places: Vec<u32>,
+    /// The number of each staged period.
+    pub(super) period_numbers: Vec<u32>,
     pub(super) standardised: Standardised,
 }
 
@@ -124,7 +127,11 @@ impl Dataset {
         let sites = stage.codes(batch, LOCATION)?.into_iter();
         let levels =
             (0..self.design.groupings.len()).map(|at| stage.codes(batch, self.first_grouping + at));
+        let periods = stage.codes(batch, PERIOD)?.into_iter();
         Ok(Rows {
+            period: periods
+                .map(|code| self.period_numbers[code as usize])
+                .collect(),
             location: sites.map(|site| self.places[site as usize]).collect(),
             response,
             exposure: stage.numbers(batch, EXPOSURE)?,

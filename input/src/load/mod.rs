@@ -13,6 +13,7 @@ mod held_values;
 pub mod holdout;
 mod kinds;
 mod moments;
+mod periods;
 mod scan;
 mod smooths;
 mod stage;
@@ -43,7 +44,8 @@ const CLAIMS: usize = 2;
 const LOCATION: usize = 3;
 const STRATUM: usize = 4;
 const KEY: usize = 5;
-const FIRST_VARIABLE: usize = 6;
+const PERIOD: usize = 6;
+const FIRST_VARIABLE: usize = 7;
 
 /// Reads and checks the data. Rows beyond 64 MB are kept in a nameless file in `scratch`.
 pub fn load(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {

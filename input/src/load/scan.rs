@@ -14,6 +14,7 @@ use super::variables::Declarations;
 use crate::SourceFile;
 use crate::design::{Source, Values};
 use crate::limits::{MAX_LEVELS, MAX_LOCATIONS};
+use crate::screen::PeriodColumn;
 use crate::screen::{Amounts, Faults, Gazetteer, Levels, Places, Problems, Screen};
 use crate::table::{Chunk, Numbers, Pace, Request, Settings, Table};
 use crate::words::{grouped, listed, quoted, shown};
@@ -68,6 +69,7 @@ pub struct Scan<'a> {
     /// The variables before this have a limit on their levels. The rest belong to credibility terms.
     limited: usize,
     pub places: Option<Places>,
+    pub periods: Option<PeriodColumn>,
     pub strata: Option<holdout::Strata>,
     pub stage: Stage,
     /// The rows that a holdout has taken out of `stage`.
@@ -112,6 +114,7 @@ impl<'a> Scan<'a> {
                 .spatial
                 .as_ref()
                 .map(|s| Places::new(s, Vec::new(), table, in_data, &mut request)),
+            periods: PeriodColumn::new(spec.spatial.as_ref(), None, &mut request),
             strata: holdout::Strata::for_fit(spec, &mut request),
             oddities: vec![Oddities::default(); screen.needed.numbers.len()],
             settings,
@@ -199,6 +202,8 @@ impl<'a> Scan<'a> {
             .places
             .as_mut()
             .map(|places| places.locate(chunk, missing, &mut faults));
+        let periods =
+            (self.periods.as_mut()).map(|periods| periods.read(chunk, missing, &mut faults));
         let valid = faults.valid();
         let [response, exposure, claims] = self.screen.amounts.values(chunk);
         self.screen.amounts.count_unpaid(chunk, valid.as_deref());
@@ -214,6 +219,8 @@ impl<'a> Scan<'a> {
         let mut columns = Vec::from([response, exposure, claims].map(Values::Numbers));
         columns.push(Values::Codes(sites.unwrap_or_default()));
         columns.extend(split.unwrap_or_default().map(Values::Codes));
+        let periods = periods.into_iter().flatten().map(|code| code.unwrap_or(0));
+        columns.push(Values::Codes(periods.collect()));
         columns.extend(variables);
         self.stage.push(columns, chunk.rows.len(), valid.as_deref())
     }

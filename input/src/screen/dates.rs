@@ -78,7 +78,7 @@ impl DateColumn {
     fn cell(&self, bytes: &[u8], missing: &Missing) -> Cell {
         let text = cell::decode(bytes);
         let text = cell::trim(&text);
-        if missing.as_number(text) || (missing.is_usual() && ["NaT", "-"].contains(&text)) {
+        if missing.as_date(text) {
             return Cell::Missing;
         }
         if let Some(written) = Written::parse(&cell::level(text), &self.format) {
@@ -92,6 +92,17 @@ impl DateColumn {
             (Some(_), _) => Cell::Number,
             (None, _) => Cell::Word,
         }
+    }
+
+    /// The order to read a chunk in, for a caller that has parsed its cells.
+    pub(super) fn order_of(
+        &mut self,
+        dates: impl Iterator<Item = Option<Written>>,
+        text: &Text,
+        file: &str,
+    ) -> Option<DateOrder> {
+        let cells = dates.map(|date| date.map_or(Cell::Word, Cell::Date));
+        self.choose_order(&Vec::from_iter(cells), text, file)
     }
 
     /// A stated order binds. Otherwise the file's own cells decide, and failing them the fit's.

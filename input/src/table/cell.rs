@@ -119,6 +119,10 @@ impl Missing {
             }
     }
 
+    pub fn as_date(&self, text: &str) -> bool {
+        self.as_number(text) || (self.is_usual() && ["NaT", "-"].contains(&text))
+    }
+
     pub fn as_number(&self, text: &str) -> bool {
         let usual = || {
             Self::AMONG_NUMBERS

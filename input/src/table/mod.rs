@@ -3,6 +3,7 @@
 pub mod cell;
 mod column;
 mod columnar;
+mod constant;
 mod delimited;
 mod foreign;
 pub mod header;
@@ -142,7 +143,12 @@ impl Source<'_> {
     }
 
     fn open(&self) -> Result<Opened> {
-        guarded(|| open(self.file, self.wanted, self.settings)).map_err(|cause| self.error(cause))
+        let opened = guarded(|| open(self.file, self.wanted, self.settings))
+            .map_err(|cause| self.error(cause))?;
+        Ok(match &self.settings.constant {
+            Some([name, cell]) => opened.with_constant(name, cell),
+            None => opened,
+        })
     }
 
     fn start(&self, opened: Opened, columns: Vec<usize>, pace: Pace) -> Result<Chunks> {

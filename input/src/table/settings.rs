@@ -27,6 +27,8 @@ pub struct Settings {
     pub(super) stored_times: bool,
     /// As for designs of version 1: narrow floats widened bit for bit.
     pub(super) widened_floats: bool,
+    /// A column, and the cell that every row has in it, whatever the file holds.
+    pub constant: Option<[String; 2]>,
 }
 
 impl Settings {
@@ -41,6 +43,7 @@ impl Settings {
             fit: None,
             stored_times: false,
             widened_floats: false,
+            constant: None,
         }
     }
 

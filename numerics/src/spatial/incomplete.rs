@@ -8,10 +8,13 @@
 //! That keeps the row sums, so smooth fields, which collect many small dropped entries, keep their
 //! precision. With every earlier point as a parent nothing is dropped, and V is exact.
 
+use std::array::from_fn;
 use std::sync::Arc;
 
 use super::Graph;
+use super::lanes::{LaneRoot, Lanes};
 use super::triangular::{Triangular, with_weights};
+use crate::vectorized;
 
 /// Two of a point's parents, by their places in its list, and the link between them.
 struct Pair {
@@ -80,59 +83,86 @@ impl Elimination {
 
     /// Each of `prior`'s rows must use a prefix of this graph's parents. `curvature` is D, at least 0.
     pub fn factor(&self, prior: &Triangular, curvature: &[f64]) -> Triangular {
-        with_weights!(prior, |weights| self.eliminate(prior, weights, curvature))
+        let curvature = curvature.as_chunks::<1>().0;
+        let [diagonal, entries] =
+            with_weights!(prior, |weights| self.eliminate(prior, weights, curvature));
+        Triangular::new(
+            &self.graph,
+            diagonal.into_flattened(),
+            entries.into_flattened(),
+        )
     }
 
-    fn eliminate<T: Copy + Into<f64>>(
+    /// The same for another curvature in each lane.
+    pub(super) fn factor_lanes(&self, prior: &Triangular, curvature: &[Lanes]) -> LaneRoot {
+        vectorized! {
+            fn factor(plan: &Elimination, prior: &Triangular, curvature: &[Lanes]) -> LaneRoot {
+                let [diagonal, entries] = with_weights!(prior, |weights| plan.eliminate(prior, weights, curvature));
+                LaneRoot::new(&plan.graph, diagonal, &entries)
+            }
+        }
+        factor(self, prior, curvature)
+    }
+
+    /// V's diagonal and its other entries, for `N` curvatures side by side.
+    #[inline(always)]
+    fn eliminate<T: Copy + Into<f64>, const N: usize>(
         &self,
         prior: &Triangular,
         weights: &[T],
-        curvature: &[f64],
-    ) -> Triangular {
+        curvature: &[[f64; N]],
+    ) -> [Vec<[f64; N]>; 2] {
+        #[inline(always)]
+        fn add<const N: usize>(total: &mut [f64; N], term: [f64; N]) {
+            *total = from_fn(|lane| total[lane] + term[lane]);
+        }
         let graph = &self.graph;
         // S stands in these until its row is reached, and V afterwards.
         let mut diagonal = curvature.to_vec();
-        let mut entries = vec![0.0; graph.link_count()];
+        let mut entries = vec![[0.0; N]; graph.link_count()];
         // For each parent: r, v, and the sum of its entries that have a link.
-        let mut slots: Vec<[f64; 3]> = Vec::new();
+        let mut slots: Vec<[[f64; N]; 3]> = Vec::new();
         for point in (0..graph.size()).rev() {
             let prior_pivot = prior.diagonal[point];
             // Exactly, messages only add to the curvature. Holding to that keeps every pivot positive.
-            let pivot = (prior_pivot * prior_pivot + diagonal[point].max(curvature[point])).sqrt();
+            let pivot: [f64; N] = from_fn(|lane| {
+                (prior_pivot * prior_pivot + diagonal[point][lane].max(curvature[point][lane]))
+                    .sqrt()
+            });
             diagonal[point] = pivot;
 
             let prior_row = &weights[prior.graph.links(point)];
             let mut prior_sum = 0.0;
-            let mut sum = 0.0;
-            let inverse = pivot.recip();
-            slots.clear();
-            slots.extend(entries[graph.links(point)].iter_mut().enumerate().map(
-                |(slot, entry)| {
-                    let r = prior_row
-                        .get(slot)
-                        .map_or(0.0, |&weight| prior_pivot * weight.into());
-                    *entry = (prior_pivot * r + *entry) * inverse;
-                    prior_sum += r;
-                    sum += *entry;
-                    [r, *entry, 0.0]
-                },
-            ));
+            let mut sum = [0.0; N];
+            let inverse: [f64; N] = from_fn(|lane| pivot[lane].recip());
+            let row = &mut entries[graph.links(point)];
+            slots.resize(row.len(), [[0.0; N]; 3]);
+            for (at, (entry, slot)) in row.iter_mut().zip(&mut slots).enumerate() {
+                let r = (prior_row.get(at)).map_or(0.0, |&weight| prior_pivot * weight.into());
+                *entry = from_fn(|lane| (prior_pivot * r + entry[lane]) * inverse[lane]);
+                prior_sum += r;
+                add(&mut sum, *entry);
+                *slot = [[r; N], *entry, [0.0; N]];
+            }
             // Backwards, as the points are, so that the processor sees one stream and fetches ahead.
             for pair in self.pairs[self.starts[point]..self.starts[point + 1]]
                 .iter()
                 .rev()
             {
                 let [a, b] = pair.slots.map(usize::from);
-                let message = slots[a][0] * slots[b][0] - slots[a][1] * slots[b][1];
-                entries[pair.link as usize] += message;
-                slots[a][2] += message;
-                slots[b][2] += message;
+                let ([r_a, v_a, _], [r_b, v_b, _]) = (&slots[a], &slots[b]);
+                let message = from_fn(|lane| r_a[lane] * r_b[lane] - v_a[lane] * v_b[lane]);
+                add(&mut entries[pair.link as usize], message);
+                add(&mut slots[a][2], message);
+                add(&mut slots[b][2], message);
             }
-            for (&parent, &[r, v, kept]) in graph.parents(point).iter().zip(&slots) {
-                diagonal[parent as usize] += r * prior_sum - v * sum - kept;
+            for (&parent, [r, v, kept]) in graph.parents(point).iter().zip(&slots) {
+                let dropped =
+                    from_fn(|lane| r[lane] * prior_sum - v[lane] * sum[lane] - kept[lane]);
+                add(&mut diagonal[parent as usize], dropped);
             }
         }
-        Triangular::new(graph, diagonal, entries)
+        [diagonal, entries]
     }
 }
 

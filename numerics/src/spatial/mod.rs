@@ -1,19 +1,25 @@
-//! The Matérn process, dense or by Vecchia's approximation, and sparse factors of its posterior.
+//! The Matérn process, dense or by Vecchia's approximation, alone or over periods, and sparse factors of its posterior.
 
+mod autoregression;
 mod decay_table;
 mod graph;
 mod incomplete;
 mod knot;
+mod lanes;
 mod matern;
 mod patch;
+mod space_time;
 mod triangular;
 mod vecchia;
 
+pub use autoregression::{Conditional, TimeCovariance};
 pub use decay_table::DecayTable;
 pub use graph::{Graph, max_min_order};
 pub use incomplete::Elimination;
+pub use lanes::Sweep;
 pub use matern::Covariance;
 pub use patch::Patch;
+pub use space_time::{Separation, SpaceTimeFactor, TimePrecision};
 pub use triangular::Triangular;
 
 /// A place, in a space whose Euclidean distance is the model's.

@@ -53,6 +53,18 @@ impl Triangular {
         vector::sum(&logs)
     }
 
+    /// The diagonal of RᵀR.
+    pub(super) fn square_diagonal(&self) -> Vec<f64> {
+        let mut squares: Vec<f64> = self.diagonal.iter().map(|pivot| pivot * pivot).collect();
+        with_weights!(self, |weights| {
+            for (row, pivot) in self.diagonal.iter().enumerate() {
+                let links = self.row(row, weights);
+                links.for_each(|_, weight, parent| squares[parent] += (pivot * weight).powi(2));
+            }
+        });
+        squares
+    }
+
     /// x ← R x
     pub fn multiply(&self, x: &mut [f64]) {
         with_weights!(self, |weights| {

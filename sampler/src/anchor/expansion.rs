@@ -11,7 +11,6 @@ use serde::{Deserialize, Serialize};
 use tweedfield_common::spec::Kernel;
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::arrowhead::Arrowhead;
-use tweedfield_numerics::spatial::Patch;
 use tweedfield_numerics::vector;
 
 use super::field_mode;
@@ -25,6 +24,7 @@ use crate::matrix::{from_rows, row_products, rows};
 use crate::model::levels::{credibility, level_precisions};
 use crate::model::pass::{NodeMeans, Pass};
 use crate::model::posterior::Model;
+use crate::model::process::Shortcut;
 use crate::model::terms::Factors;
 
 /// A smaller G costs too little to be worth cutting down.
@@ -54,7 +54,7 @@ pub struct Expansion {
     /// The diagonal of F_ww.
     pub curvature: Vec<f64>,
     /// Of the posterior's factors under that curvature, around the anchor's hyperparameters.
-    patches: Vec<Option<Patch>>,
+    shortcuts: Vec<Option<Shortcut>>,
     /// The diagonal of F_uu.
     pub level_curvature: Vec<f64>,
     /// They spare a pass after each move of the field. `None` where G has a low rank, and passes are taken at the field itself.
@@ -202,8 +202,14 @@ impl Expansion {
         );
 
         let widest = model.prior.precisions(&model.prior.widest());
-        let (prior_directions, share) =
-            PriorDirections::new((&whole, &widest), &by_prior, &following, factors.prior())?;
+        let periods = (model.problem.locations.as_ref()).map_or(1, |all| all.period_count());
+        let (prior_directions, share) = PriorDirections::new(
+            (&whole, &widest),
+            &by_prior,
+            &following,
+            factors.prior(),
+            periods,
+        )?;
         let mut intercept_move = vec![0.0; nodes];
         if let Some(slot) = model.likelihood.mean_predictor().intercept() {
             let mut unit = vec![0.0; model.size()];
@@ -214,7 +220,7 @@ impl Expansion {
         Some(Self {
             ridge: Ridge::new(model, &anchor.theta, &whole, &model.prior.holding(&widest))?,
             log_precision: factors.prior().mean_log_precision(),
-            patches: model.terms.patches(&anchor.hyper),
+            shortcuts: (model.terms).shortcuts(&anchor.hyper, &information.curvature),
             anchor,
             score,
             curvature: information.curvature,
@@ -234,7 +240,7 @@ impl Expansion {
 
     /// A chain's, with only the sparse stand-in of a dense prior.
     pub fn sparse_factors(&self, model: &Model, hyper: &[f64]) -> Option<Factors> {
-        (model.terms).patched_factors(hyper, &self.curvature, &self.patches)
+        (model.terms).factors_by(hyper, &self.curvature, &self.shortcuts)
     }
 
     /// A chain's.

@@ -12,6 +12,7 @@ use crate::model::terms::FieldPrior;
 
 /// A direction is among them if the field's prior gives it this share of its precision.
 const MIN_SHARE: f64 = 0.05;
+/// Each further period adds one, since a formula may have a level for it.
 const MAX_DIRECTIONS: usize = 6;
 
 pub struct PriorDirections {
@@ -32,6 +33,7 @@ impl PriorDirections {
         by_prior: &Array2<f64>,
         following: &Following,
         prior: FieldPrior,
+        periods: usize,
     ) -> Option<(Self, Array2<f64>)> {
         let (size, nodes) = (whole.nrows(), following.field.ncols());
         let mut moves = Vec::new();
@@ -42,7 +44,7 @@ impl PriorDirections {
             let found = Shares::new(&whole, by_prior)?;
             let chosen = (0..size)
                 .rev()
-                .take(MAX_DIRECTIONS)
+                .take(MAX_DIRECTIONS + periods - 1)
                 .take_while(|&k| found.shares[k] >= MIN_SHARE);
             for k in chosen {
                 let [direction, weight] = found.direction(k);

@@ -1,8 +1,8 @@
 //! The hyperparameters of the spatial process, and their priors.
 
 use tweedfield_common::parameter::Hyperparameter;
-use tweedfield_common::spec::{Spatial, VariancePrior};
-use tweedfield_numerics::spatial::Covariance;
+use tweedfield_common::spec::{FixedOrUniform, Spatial, VariancePrior};
+use tweedfield_numerics::spatial::{Covariance, TimeCovariance};
 
 use super::chart::Chart;
 use super::support::{Support, logit_log_prior};
@@ -13,26 +13,39 @@ const SMALL_DEVIATION: f64 = 0.05;
 pub struct HyperPrior {
     /// In the order of their coordinates, which are logs for the variances and logits for the others.
     pub estimated: Vec<Hyperparameter>,
-    /// Of σ² and of τ².
+    /// Of σ², τ² and σ_t².
     pub variance: VariancePrior,
     pub decay: Support,
     smoothness: Support,
+    /// Of 1 − ρ. The data fix σ_t² times that better than either, so its chart keeps their ridge straight.
+    turnover: Support,
+    /// The steps from the first period to the last.
+    span: u32,
     /// A φ_s whose range lies between the spacing of the locations and their extent.
     plausible_decay: f64,
 }
 
 impl HyperPrior {
-    /// `default_decay` is the support of φ_s where the spec gives none.
-    pub fn new(settings: &Spatial, default_decay: [f64; 2]) -> Self {
+    /// `default_decay` is the support of φ_s where the spec gives none. `span` is 0 without periods.
+    pub fn new(settings: &Spatial, default_decay: [f64; 2], span: u32) -> Self {
         let decay = settings
             .decay
             .map_or(Support::LogUniform(default_decay), Support::from);
         let smoothness = Support::from(settings.smoothness);
+        let turnover = Support::from(match settings.persistence {
+            Some(FixedOrUniform::Fixed(value)) => FixedOrUniform::Fixed(1.0 - value),
+            Some(FixedOrUniform::Uniform([low, high])) => {
+                FixedOrUniform::Uniform([1.0 - high, 1.0 - low])
+            }
+            None => FixedOrUniform::Uniform([0.0, 1.0]),
+        });
         let estimated = [
             (Hyperparameter::Variance, true),
             (Hyperparameter::Nugget, settings.nugget),
             (Hyperparameter::Decay, decay.is_free()),
             (Hyperparameter::Smoothness, smoothness.is_free()),
+            (Hyperparameter::DriftVariance, span > 0),
+            (Hyperparameter::Persistence, span > 0 && turnover.is_free()),
         ];
         Self {
             estimated: estimated
@@ -42,39 +55,66 @@ impl HyperPrior {
             variance: settings.variance_prior,
             decay,
             smoothness,
+            turnover,
+            span,
             plausible_decay: (default_decay[0] * default_decay[1]).sqrt(),
         }
     }
 
-    pub fn covariance(&self, hyper: &[f64]) -> Covariance {
-        let coordinate = |which| {
-            self.estimated
-                .iter()
-                .position(|&known| known == which)
-                .map(|slot| hyper[slot])
-        };
-        Covariance {
-            variance: coordinate(Hyperparameter::Variance).map_or(1.0, f64::exp),
-            nugget: coordinate(Hyperparameter::Nugget).map_or(0.0, f64::exp),
-            decay: self
-                .decay
-                .value(coordinate(Hyperparameter::Decay).unwrap_or(0.0)),
-            smoothness: self
-                .smoothness
-                .value(coordinate(Hyperparameter::Smoothness).unwrap_or(0.0)),
+    /// Those that get a row in the summary: φ_s and ρ even if they are fixed.
+    pub fn reported(&self) -> impl Iterator<Item = Hyperparameter> {
+        Hyperparameter::ALL.into_iter().filter(|which| match which {
+            Hyperparameter::Decay => true,
+            Hyperparameter::Persistence => self.span > 0,
+            _ => self.estimated.contains(which),
+        })
+    }
+
+    pub fn value(&self, hyper: &[f64], which: Hyperparameter) -> f64 {
+        let coordinate =
+            (self.estimated.iter().position(|&known| known == which)).map(|slot| hyper[slot]);
+        let of_support = |support: Support| support.value(coordinate.unwrap_or(0.0));
+        match which {
+            Hyperparameter::Variance | Hyperparameter::Nugget | Hyperparameter::DriftVariance => {
+                coordinate.map_or(0.0, f64::exp)
+            }
+            Hyperparameter::Decay => of_support(self.decay),
+            Hyperparameter::Smoothness => of_support(self.smoothness),
+            Hyperparameter::Persistence => 1.0 - of_support(self.turnover),
         }
+    }
+
+    /// Of the lasting field.
+    pub fn covariance(&self, hyper: &[f64]) -> Covariance {
+        Covariance {
+            variance: self.value(hyper, Hyperparameter::Variance),
+            nugget: self.value(hyper, Hyperparameter::Nugget),
+            decay: self.value(hyper, Hyperparameter::Decay),
+            smoothness: self.value(hyper, Hyperparameter::Smoothness),
+        }
+    }
+
+    /// With periods: the correlation in space and the covariance in time, whose product is the field's covariance.
+    pub fn separated(&self, hyper: &[f64]) -> (Covariance, TimeCovariance) {
+        let [drift, persistence] = [Hyperparameter::DriftVariance, Hyperparameter::Persistence]
+            .map(|which| self.value(hyper, which));
+        self.covariance(hyper).drifting(drift, persistence)
     }
 
     /// On the unbounded scale, Jacobians included. An exponential prior's mean is multiplied by `narrowing`.
     pub fn log_density(&self, hyper: &[f64], narrowing: f64) -> f64 {
         let term = |(which, &x): (&Hyperparameter, &f64)| match which {
-            Hyperparameter::Variance | Hyperparameter::Nugget => match self.variance {
-                VariancePrior::Gamma(prior) => -prior.shape * x - prior.rate * (-x).exp(),
-                VariancePrior::Exponential { mean_sd } => {
-                    0.5 * x - (0.5 * x).exp() / (narrowing * mean_sd)
+            Hyperparameter::Variance | Hyperparameter::Nugget | Hyperparameter::DriftVariance => {
+                match self.variance {
+                    VariancePrior::Gamma(prior) => -prior.shape * x - prior.rate * (-x).exp(),
+                    VariancePrior::Exponential { mean_sd } => {
+                        0.5 * x - (0.5 * x).exp() / (narrowing * mean_sd)
+                    }
                 }
-            },
-            Hyperparameter::Decay | Hyperparameter::Smoothness => logit_log_prior(x),
+            }
+            Hyperparameter::Decay | Hyperparameter::Smoothness | Hyperparameter::Persistence => {
+                logit_log_prior(x)
+            }
         };
         self.estimated.iter().zip(hyper).map(term).sum()
     }
@@ -88,23 +128,39 @@ impl HyperPrior {
             _ => Chart::LogShare,
         };
         self.estimated.iter().map(move |which| match which {
-            Hyperparameter::Variance | Hyperparameter::Nugget => Chart::Deviation {
-                floor: SMALL_DEVIATION,
-            },
+            Hyperparameter::Variance | Hyperparameter::Nugget | Hyperparameter::DriftVariance => {
+                Chart::Deviation {
+                    floor: SMALL_DEVIATION,
+                }
+            }
             Hyperparameter::Decay => of_support(self.decay),
             Hyperparameter::Smoothness => of_support(self.smoothness),
+            // The data cannot tell a drift that lasts much longer than they do from one that lasts for ever.
+            Hyperparameter::Persistence => {
+                let [low, high] = self.turnover.bounds();
+                Chart::Share {
+                    floor: (low + f64::from(self.span).recip()) / (high - low),
+                }
+            }
         })
     }
 
     /// Where the mode search starts.
     pub fn start(&self) -> Vec<f64> {
         let start = |which: &Hyperparameter| match which {
-            Hyperparameter::Variance | Hyperparameter::Nugget => match self.variance {
-                VariancePrior::Gamma(prior) => (prior.rate / prior.shape).clamp(0.05, 1.0).ln(),
-                VariancePrior::Exponential { mean_sd } => (0.2 * mean_sd * mean_sd).min(1.0).ln(),
-            },
+            Hyperparameter::Variance | Hyperparameter::Nugget | Hyperparameter::DriftVariance => {
+                match self.variance {
+                    VariancePrior::Gamma(prior) => (prior.rate / prior.shape).clamp(0.05, 1.0).ln(),
+                    VariancePrior::Exponential { mean_sd } => {
+                        (0.2 * mean_sd * mean_sd).min(1.0).ln()
+                    }
+                }
+            }
             Hyperparameter::Decay => self.decay.start_near(self.plausible_decay),
             Hyperparameter::Smoothness => self.smoothness.start_near(0.75),
+            Hyperparameter::Persistence => self
+                .turnover
+                .start_near((2.0 / f64::from(self.span)).min(0.5)),
         };
         self.estimated.iter().map(start).collect()
     }

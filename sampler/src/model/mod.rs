@@ -11,6 +11,7 @@ pub mod levels;
 pub mod likelihood;
 pub mod pass;
 pub mod posterior;
+pub mod posterior_root;
 pub mod precision;
 pub mod process;
 pub mod scores;

@@ -1,17 +1,20 @@
-//! A spatial Gaussian process, and the sparse factor that approximates its posterior.
+//! A spatial Gaussian process, which may drift over periods, and the sparse factor that approximates its posterior.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use tweedfield_common::locations::Locations;
-use tweedfield_common::record::ProcessRecord;
+use tweedfield_common::periods::Periods;
+use tweedfield_common::record::{ProcessRecord, TimeRecord};
 use tweedfield_common::spec::{Approximation, FixedOrUniform, Spatial, Spec};
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::spatial::{
-    DecayTable, Elimination, Graph, Patch, Point, Triangular, distance, max_min_order,
+    Covariance, DecayTable, Elimination, Graph, Patch, Point, Separation, SpaceTimeFactor,
+    TimePrecision, Triangular, distance, max_min_order,
 };
 
 use super::hyperprior::HyperPrior;
+use super::posterior_root::PosteriorRoot;
 use super::precision::Precision;
 
 /// Each chain holds two covariance factors, 400 MB at this size.
@@ -98,11 +101,13 @@ pub fn table_bytes(settings: &Spatial, nodes: usize, is_dense: bool) -> usize {
 }
 
 /// A *node* holds one value of the field. Locations at one point share a node, unless the nugget
-/// tells them apart.
+/// tells them apart. With periods, a point has a node for each, and these are consecutive.
 pub struct Process {
-    /// The nodes, in max-min order.
+    /// In max-min order.
     points: Vec<Point>,
-    /// Each location's node.
+    /// The numbers of the fitted periods. Empty without `spatial.time`.
+    periods: Vec<u32>,
+    /// Each cell's node.
     pub nodes: Vec<usize>,
     pub hyperprior: HyperPrior,
     pub is_dense: bool,
@@ -111,6 +116,12 @@ pub struct Process {
     table: Option<DecayTable>,
     elimination: Elimination,
     pub record: ProcessRecord,
+}
+
+/// What spares work on the posterior's factor near some hyperparameters, for one curvature.
+pub enum Shortcut {
+    Patch(Box<Patch>),
+    Separation(Separation),
 }
 
 impl Process {
@@ -139,7 +150,9 @@ impl Process {
 
         let neighbors = prior_neighbors(settings, is_dense);
         let wide = Arc::new(Graph::nearest(&points, neighbors.max(FACTOR_NEIGHBORS)));
-        let hyperprior = HyperPrior::new(settings, default_decay(&points, &wide));
+        let periods = locations.periods.as_ref();
+        let [first, last] = periods.map_or([0; 2], Periods::ends);
+        let hyperprior = HyperPrior::new(settings, default_decay(&points, &wide), last - first);
         let record = ProcessRecord {
             approximation: if is_dense {
                 Approximation::Dense
@@ -152,14 +165,26 @@ impl Process {
             decay_bounds: hyperprior.decay.bounds(),
             without_map: Vec::new(),
             tie: None,
+            time: periods.map(|periods| TimeRecord {
+                periods: periods
+                    .list
+                    .iter()
+                    .map(|period| period.name.clone())
+                    .collect(),
+                without_drift: Vec::new(),
+                unbalanced_total: None,
+            }),
         };
         let bounds = hyperprior.decay.bounds();
         let is_tabled = knot_bytes(settings, points.len(), is_dense)
             .is_some_and(|bytes| bytes * DecayTable::knot_count(bounds) < MAX_TABLE_BYTES);
+        let count = locations.period_count();
+        let nodes_at = |point: usize| rank[point] * count..(rank[point] + 1) * count;
         Ok(Some(Self {
             table: is_tabled.then(|| DecayTable::new(0.5, bounds)),
             points,
-            nodes: unordered_node.into_iter().map(|node| rank[node]).collect(),
+            periods: periods.map_or(Vec::new(), Periods::numbers),
+            nodes: unordered_node.into_iter().flat_map(nodes_at).collect(),
             hyperprior,
             is_dense,
             graph: Arc::new(wide.truncated(neighbors)),
@@ -170,60 +195,114 @@ impl Process {
 
     /// The number of its effects.
     pub fn size(&self) -> usize {
-        self.points.len()
+        self.points.len() * self.periods.len().max(1)
     }
 
-    /// For a process whose roots come from a table. The others have factors that are too sensitive.
-    pub fn patch(&self, hyper: &[f64]) -> Option<Patch> {
+    /// Without periods, only a process whose roots come from a table has one. The others have factors that are too sensitive.
+    pub fn shortcut(&self, hyper: &[f64], curvature: &[f64]) -> Option<Shortcut> {
+        if !self.periods.is_empty() {
+            let in_time = self.hyperprior.separated(hyper).1.matrix(&self.periods);
+            return Separation::new(&in_time, curvature).map(Shortcut::Separation);
+        }
         let covariance = self.hyperprior.covariance(hyper);
-        (self.table.as_ref()).map(|_| Patch::new([covariance.variance, covariance.decay]))
+        let patch = |_| Box::new(Patch::new([covariance.variance, covariance.decay]));
+        self.table.as_ref().map(patch).map(Shortcut::Patch)
+    }
+
+    fn root(&self, covariance: Covariance) -> Option<Triangular> {
+        match &self.table {
+            Some(table) => table.root(
+                covariance.variance,
+                covariance.decay,
+                &self.points,
+                &self.graph,
+            ),
+            None => covariance.vecchia_factor(&self.points, &self.graph),
+        }
     }
 
     /// The Vecchia prior at these hyperparameters, and the factor V of the posterior for this curvature
-    /// of the likelihood. A `patch` serves one curvature only. `None` is a numerical failure.
+    /// of the likelihood. A `shortcut` serves one curvature only. `None` is a numerical failure.
     pub fn sparse_factors(
         &self,
         hyper: &[f64],
         curvature: &[f64],
-        patch: Option<&Patch>,
-    ) -> Option<(Precision, Triangular)> {
+        shortcut: Option<&Shortcut>,
+    ) -> Option<(Precision, PosteriorRoot)> {
+        if let Some(Shortcut::Separation(separation)) = shortcut {
+            return self.space_time_factors(hyper, curvature, separation);
+        }
+        if !self.periods.is_empty() {
+            return self.sparse_factors(hyper, curvature, Some(&self.shortcut(hyper, curvature)?));
+        }
         let covariance = self.hyperprior.covariance(hyper);
-        let at = [covariance.variance, covariance.decay];
-        let root_at = |[variance, decay]: [f64; 2]| match &self.table {
-            Some(table) => table.root(variance, decay, &self.points, &self.graph),
-            None => covariance.vecchia_factor(&self.points, &self.graph),
+        let root = self.root(covariance)?;
+        let eliminate = |[variance, decay]: [f64; 2]| {
+            let root = self.root(Covariance {
+                variance,
+                decay,
+                ..covariance
+            })?;
+            Some(self.elimination.factor(&root, curvature))
         };
-        let root = root_at(at)?;
-        let eliminate = |at| Some(self.elimination.factor(&root_at(at)?, curvature));
-        let posterior = (patch.and_then(|patch| patch.factor(at, eliminate)))
-            .unwrap_or_else(|| self.elimination.factor(&root, curvature));
-        Some((Precision::sparse(root), posterior))
+        let patched = match shortcut {
+            Some(Shortcut::Patch(patch)) => {
+                patch.factor([covariance.variance, covariance.decay], eliminate)
+            }
+            _ => None,
+        };
+        let posterior = patched.unwrap_or_else(|| self.elimination.factor(&root, curvature));
+        Some((Precision::sparse(root), PosteriorRoot::Space(posterior)))
+    }
+
+    fn space_time_factors(
+        &self,
+        hyper: &[f64],
+        curvature: &[f64],
+        separation: &Separation,
+    ) -> Option<(Precision, PosteriorRoot)> {
+        let (in_space, in_time) = self.hyperprior.separated(hyper);
+        let root = self.root(in_space)?;
+        let in_time = in_time.matrix(&self.periods);
+        let posterior =
+            SpaceTimeFactor::new(&self.elimination, &root, &in_time, curvature, separation)?;
+        let prior =
+            Precision::sparse(root).over_time(self.points.len(), TimePrecision::new(&in_time)?);
+        Some((prior, PosteriorRoot::SpaceTime(Box::new(posterior))))
     }
 
     pub fn dense_precision(&self, hyper: &[f64]) -> Option<Precision> {
-        let covariance = self.hyperprior.covariance(hyper);
-        let factor = match &self.table {
-            Some(table) => table.dense_factor(covariance.variance, covariance.decay, &self.points),
-            None => covariance.dense_factor(&self.points),
+        let precision = |covariance: Covariance| {
+            let factor = match &self.table {
+                Some(table) => {
+                    table.dense_factor(covariance.variance, covariance.decay, &self.points)
+                }
+                None => covariance.dense_factor(&self.points),
+            };
+            factor.map(Precision::dense)
         };
-        factor.map(Precision::dense)
+        if self.periods.is_empty() {
+            return precision(self.hyperprior.covariance(hyper));
+        }
+        let (in_space, in_time) = self.hyperprior.separated(hyper);
+        let in_time = TimePrecision::new(&in_time.matrix(&self.periods))?;
+        Some(precision(in_space)?.over_time(self.points.len(), in_time))
     }
 
     pub fn factor_costs(&self) -> FactorCosts {
-        let nodes = self.size() as f64;
+        let points = self.points.len() as f64;
+        let periods = self.periods.len() as f64;
         let links = self.graph.link_count() as f64;
         let share = if self.table.is_some() { 0.4 } else { 1.0 };
+        let of_periods = |each: f64| each * points * periods;
         FactorCosts {
-            sparse: share * (250.0 * nodes + 4.0 * links * links / nodes.max(1.0)),
-            field: if self.table.is_some() {
-                50.0 * links
-            } else {
-                0.0
-            },
+            sparse: share * (250.0 * points + 4.0 * links * links / points.max(1.0))
+                + of_periods(100.0),
+            field: 50.0 * links * f64::from(self.table.is_some()) + of_periods(250.0),
             dense: match (self.is_dense, &self.table) {
                 (false, _) => 0.0,
-                (true, Some(_)) => 2.0 * nodes * nodes,
-                (true, None) => nodes * nodes * (nodes / 80.0 + 3.0),
+                (true, Some(_)) => 2.0 * points * points + of_periods(points),
+                (true, None) => points * points * (points / 80.0 + 3.0) + of_periods(points),
             },
         }
     }

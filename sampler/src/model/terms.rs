@@ -6,12 +6,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use tweedfield_numerics::spatial::{Patch, Triangular};
 use tweedfield_numerics::vector;
 
 use super::chart::Chart;
+use super::posterior_root::PosteriorRoot;
 use super::precision::Precision;
-use super::process::{FactorCosts, Process};
+use super::process::{FactorCosts, Process, Shortcut};
 
 pub struct GaussianTerm {
     pub process: Arc<Process>,
@@ -89,29 +89,29 @@ impl GaussianTerms {
 
     /// As [`Self::factors`], but a dense prior has only its sparse stand-in.
     pub fn sparse_factors(&self, hyper: &[f64], curvature: &[f64]) -> Option<Factors> {
-        self.patched_factors(hyper, curvature, &[])
+        self.factors_by(hyper, curvature, &[])
     }
 
-    /// For each term, around these hyperparameters.
-    pub fn patches(&self, hyper: &[f64]) -> Vec<Option<Patch>> {
-        (self
-            .iter()
-            .map(|term| term.process.patch(&hyper[term.hyper.clone()])))
-        .collect()
+    /// For each term, around these hyperparameters and for this curvature.
+    pub fn shortcuts(&self, hyper: &[f64], curvature: &[f64]) -> Vec<Option<Shortcut>> {
+        let of_term = |term: &GaussianTerm| {
+            (term.process).shortcut(&hyper[term.hyper.clone()], &curvature[term.effects.clone()])
+        };
+        self.iter().map(of_term).collect()
     }
 
-    /// The same, from patches that have seen no other curvature.
-    pub fn patched_factors(
+    /// As [`Self::sparse_factors`], by shortcuts that were made for this curvature.
+    pub fn factors_by(
         &self,
         hyper: &[f64],
         curvature: &[f64],
-        patches: &[Option<Patch>],
+        shortcuts: &[Option<Shortcut>],
     ) -> Option<Factors> {
         let block = |(k, term): (usize, &GaussianTerm)| {
             let (sparse, posterior) = term.process.sparse_factors(
                 &hyper[term.hyper.clone()],
                 &curvature[term.effects.clone()],
-                patches.get(k).and_then(Option::as_ref),
+                shortcuts.get(k).and_then(Option::as_ref),
             )?;
             Some(Block {
                 effects: term.effects.clone(),
@@ -155,7 +155,7 @@ struct Block {
     /// The Vecchia prior: the term's own, or the dense one's stand-in.
     sparse: Precision,
     dense: Option<Precision>,
-    posterior: Triangular,
+    posterior: PosteriorRoot,
 }
 
 impl Factors {
@@ -244,7 +244,7 @@ impl<'a> FieldPrior<'a> {
 pub struct PosteriorFactor<'a>(&'a [Block]);
 
 impl PosteriorFactor<'_> {
-    fn apply(self, operation: impl Fn(&Triangular, &mut [f64]), x: &mut [f64]) {
+    fn apply(self, operation: impl Fn(&PosteriorRoot, &mut [f64]), x: &mut [f64]) {
         for block in self.0 {
             operation(&block.posterior, &mut x[block.effects.clone()]);
         }
@@ -252,17 +252,17 @@ impl PosteriorFactor<'_> {
 
     /// x ← V x
     pub fn multiply(self, x: &mut [f64]) {
-        self.apply(Triangular::multiply, x);
+        self.apply(PosteriorRoot::multiply, x);
     }
 
     /// x ← V⁻¹ x
     pub fn solve(self, x: &mut [f64]) {
-        self.apply(Triangular::solve, x);
+        self.apply(PosteriorRoot::solve, x);
     }
 
     /// x ← V⁻ᵀ x
     pub fn solve_transposed(self, x: &mut [f64]) {
-        self.apply(Triangular::solve_transposed, x);
+        self.apply(PosteriorRoot::solve_transposed, x);
     }
 
     /// log |V|
@@ -296,6 +296,7 @@ mod tests {
         let locations = Locations {
             geometry: Geometry::Xy,
             list: (0..count).map(location).collect(),
+            periods: None,
         };
         let spec = Spec::parse(&text, "spec").unwrap();
         Process::new(&spec, Some(&locations)).unwrap().unwrap()

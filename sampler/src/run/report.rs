@@ -1,13 +1,12 @@
 //! A chain's state as the user sees it: identified, on the user's scale, and centred.
 
 use tweedfield_common::layout::Conversion;
-use tweedfield_common::parameter::{Hyperparameter, ParameterId, SubModel};
+use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::spec::SelectionPrior;
 
 use crate::chain::state::ChainState;
 use crate::model::likelihood::Family;
 use crate::model::posterior::Model;
-use crate::model::terms::GaussianTerm;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Role {
@@ -35,7 +34,8 @@ pub struct Reported {
 pub struct Draw {
     /// One for each reported parameter.
     pub parameters: Vec<f64>,
-    /// w for each location, then the frequency's part of it if the model has one, and then the levels.
+    /// w for each location, then the frequency's part of it if the model has one, then the same for each
+    /// location in each period if the model has periods, and then the levels.
     pub effects: Vec<f32>,
     /// One for each monitored parameter.
     pub monitored: Vec<f32>,
@@ -44,7 +44,7 @@ pub struct Draw {
 /// One likelihood's share of a draw.
 pub struct PartDraw {
     parameters: ByKind<f64>,
-    by_location: Vec<f64>,
+    by_cell: Vec<f64>,
     levels: Vec<f64>,
 }
 
@@ -74,14 +74,9 @@ impl Coefficients {
     }
 }
 
-/// The hyperparameters that get a row: φ_s always, and the others where they are estimated.
-fn hyperparameters(term: &GaussianTerm) -> impl Iterator<Item = (Hyperparameter, Role)> {
-    Hyperparameter::ALL.into_iter().filter_map(|which| {
-        match term.process.hyperprior.estimated.contains(&which) {
-            true => Some((which, Role::Estimated)),
-            false => (which == Hyperparameter::Decay).then_some((which, Role::Fixed)),
-        }
-    })
+/// A forecast needs the field as its prior has it, so a model with periods reports what centring took off.
+fn reports_field_mean(model: &Model) -> bool {
+    model.problem.spec.time().is_some() && model.likelihood.mean_predictor().intercept().is_some()
 }
 
 /// `inclusions` has one entry for each indicator.
@@ -119,14 +114,20 @@ pub fn reported(
             false => Role::Fixed,
         },
     };
-    let of_process = model
-        .terms
-        .iter()
-        .flat_map(hyperparameters)
-        .map(|(which, role)| Reported {
+    let of_process = model.terms.iter().flat_map(|term| {
+        let hyperprior = &term.process.hyperprior;
+        hyperprior.reported().map(|which| Reported {
             id: ParameterId::Process(model.likelihood.sub_model(), which),
-            role,
-        });
+            role: match hyperprior.estimated.contains(&which) {
+                true => Role::Estimated,
+                false => Role::Fixed,
+            },
+        })
+    });
+    let of_process = of_process.chain(reports_field_mean(model).then(|| Reported {
+        id: ParameterId::FieldMean(model.likelihood.sub_model()),
+        role: Role::Estimated,
+    }));
     let variance = |(sub_model, term): (SubModel, Option<usize>)| Reported {
         id: term.map_or(ParameterId::TermScale(sub_model), |k| {
             ParameterId::TermSd(sub_model, prior.learned[k].label.clone())
@@ -184,25 +185,27 @@ pub fn join_reported(mut parts: Vec<ByKind<Reported>>) -> Vec<Reported> {
     join(parts)
 }
 
-pub fn join_draws(parts: Vec<PartDraw>, monitored: Vec<f32>) -> Draw {
-    let whole = (0..parts[0].by_location.len())
-        .map(|location| parts.iter().map(|part| part.by_location[location]).sum());
+/// `periods` is 1 without `spatial.time`.
+pub fn join_draws(parts: Vec<PartDraw>, periods: usize, monitored: Vec<f32>) -> Draw {
+    let whole =
+        (0..parts[0].by_cell.len()).map(|cell| parts.iter().map(|part| part.by_cell[cell]).sum());
     let frequency = parts[..parts.len() - 1]
         .iter()
-        .flat_map(|part| &part.by_location);
+        .flat_map(|part| &part.by_cell);
+    let by_cell: Vec<f64> = whole.chain(frequency.copied()).collect();
+    let by_location = (by_cell.chunks(periods)).map(|own| own.iter().sum::<f64>() / periods as f64);
+    let by_period = by_cell.iter().filter(|_| periods > 1);
     let levels = parts.iter().flat_map(|part| &part.levels);
     Draw {
         monitored,
-        effects: whole
-            .chain(frequency.chain(levels).copied())
-            .map(|effect: f64| effect as f32)
+        effects: (by_location.chain(by_period.chain(levels).copied()))
+            .map(|effect| effect as f32)
             .collect(),
         parameters: join(parts.into_iter().map(|part| part.parameters).collect()),
     }
 }
 
-/// Only the intercept plus w is
-/// identified, so the mean of w over the locations moves into the intercept.
+/// Only the intercept plus w is identified, so the mean of w over the locations and the periods moves into the intercept.
 pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> PartDraw {
     let likelihood = &model.likelihood;
     let nodes = &likelihood.shards.nodes;
@@ -210,12 +213,11 @@ pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> P
     let index = likelihood.index_at(&theta);
     let log_loading = likelihood.weighting().loading.ln();
     let field = likelihood.weighting().whole_field(state.field.clone());
-    let by_location = || nodes.iter().map(|&node| field[node]);
+    let by_cell = || nodes.iter().map(|&node| field[node]);
     let level = likelihood.mean_predictor().intercept().map_or(0.0, |slot| {
         // About the first, so that locations at one point get exactly 0.
-        let first = by_location().next().unwrap_or(0.0);
-        let level =
-            first + by_location().map(|w| w - first).sum::<f64>() / nodes.len().max(1) as f64;
+        let first = by_cell().next().unwrap_or(0.0);
+        let level = first + by_cell().map(|w| w - first).sum::<f64>() / nodes.len().max(1) as f64;
         theta[slot] += level + log_loading;
         level
     });
@@ -228,17 +230,13 @@ pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> P
         parts.map(|&(slot, weight)| weight * theta[slot]).sum()
     };
     let of_process = model.terms.iter().flat_map(|term| {
-        let covariance = term
-            .process
-            .hyperprior
-            .covariance(&state.hyper[term.hyper.clone()]);
-        hyperparameters(term).map(move |(which, _)| match which {
-            Hyperparameter::Variance => covariance.variance,
-            Hyperparameter::Nugget => covariance.nugget,
-            Hyperparameter::Decay => covariance.decay,
-            Hyperparameter::Smoothness => covariance.smoothness,
-        })
+        let hyperprior = &term.process.hyperprior;
+        (hyperprior.reported())
+            .map(|which| hyperprior.value(&state.hyper[term.hyper.clone()], which))
     });
+    // The tie's offsets are no part of the process.
+    let own_mean = || nodes.iter().map(|&node| state.field[node]).sum::<f64>() / nodes.len() as f64;
+    let of_process = of_process.chain(reports_field_mean(model).then(own_mean));
     let learned = &state.shrinkage.learned;
     let variance = |(sub_model, term): (SubModel, Option<usize>)| {
         term.map_or(learned.log_scales[sub_model.place()], |k| {
@@ -254,7 +252,7 @@ pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> P
     ];
     PartDraw {
         parameters,
-        by_location: by_location().map(|w| w - level).collect(),
+        by_cell: by_cell().map(|w| w - level).collect(),
         levels: state.levels.clone(),
     }
 }

@@ -303,6 +303,7 @@ impl<'a> Sampler<'a> {
     /// The next `count` draws of each chain. Warm-up must be over.
     pub fn sample(&mut self, count: usize) -> Result<Vec<Vec<Draw>>> {
         let contexts: Vec<Context> = self.parts.iter().map(Part::context).collect();
+        let periods = (self.problem.locations.as_ref()).map_or(1, |all| all.period_count());
         let keep_draw = |parts: &mut [Chain], kept: &mut Vec<Draw>| {
             for ChainState {
                 slab_counts,
@@ -318,7 +319,7 @@ impl<'a> Sampler<'a> {
                 .collect();
             let draws = (self.parts.iter().zip(&*parts))
                 .map(|(part, chain)| report::draw(&part.model, &part.coefficients, &chain.state));
-            kept.push(report::join_draws(draws.collect(), monitored));
+            kept.push(report::join_draws(draws.collect(), periods, monitored));
         };
         let mut draws: Vec<Vec<Draw>> = self.chains.iter().map(|_| Vec::new()).collect();
         let lengths = [count, self.problem.spec.sampler.thin];

@@ -57,6 +57,8 @@ pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
                 Hyperparameter::Nugget => Update::Nugget,
                 Hyperparameter::Decay => Update::Decay,
                 Hyperparameter::Smoothness => Update::Smoothness,
+                // This kernel is refused for a model with periods.
+                Hyperparameter::DriftVariance | Hyperparameter::Persistence => continue,
             };
             walk_hyper(chain, context, term, update, slot);
         }

@@ -44,6 +44,9 @@ pub struct Predict {
     /// A .csv or .parquet file, or - for CSV on standard output
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
+    /// Score every row in this period, such as 2025, 2025Q1 or next [default: the column of `spatial.time`]
+    #[arg(long)]
+    period: Option<String>,
     /// The mass of the rate's credible interval
     #[arg(long, default_value = "0.95", value_parser = share)]
     level: f64,
@@ -122,6 +125,9 @@ pub struct Report {
     /// The number of territories to band the locations into
     #[arg(long, value_name = "N", default_value = "8", value_parser = territories(), conflicts_with = "tables")]
     territories: usize,
+    /// Show the map and the plan of this period, as for `tables`
+    #[arg(long, conflicts_with = "tables")]
+    period: Option<String>,
     /// Rows to validate on, as for `validate` [default: the run's holdout]
     #[arg(long)]
     data: Option<String>,
@@ -160,6 +166,7 @@ fn predict(arguments: Predict) -> Result<()> {
     let run = Run::load(&arguments.run)?;
     let data = arguments.new_rows.data(&arguments.data);
     let mut options = PredictOptions::default();
+    options.period = arguments.period;
     options.level = arguments.level;
     options.quantiles = arguments.quantiles;
     options.hold = arguments.hold;
@@ -222,6 +229,7 @@ fn report(arguments: Report) -> Result<()> {
     let flags = &arguments.validation;
     let mut options = ReportOptions::default();
     options.title = arguments.title;
+    options.tables.period = arguments.period;
     options.tables.territories = arguments.territories;
     options.data = arguments.data.map(|path| flags.new_rows.data(&path));
     options.validation = flags.options();

@@ -17,6 +17,9 @@ pub struct Arguments {
     /// The folder for the files
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Rate by the map of this period, such as 2025, 2025Q1 or next [default: the mean over the fitted periods]
+    #[arg(long)]
+    period: Option<String>,
     /// The most territories to band the locations into
     #[arg(long, value_name = "N", default_value = "8", value_parser = territories())]
     territories: usize,
@@ -79,6 +82,7 @@ fn name_and_count(text: &str) -> Parsed<(String, usize)> {
 
 pub fn run(arguments: Arguments) -> Result<()> {
     let mut options = TableOptions::default();
+    options.period = arguments.period;
     options.territories = arguments.territories;
     options.by_territory = arguments.by_territory;
     options.min_exposure = arguments.min_exposure.unwrap_or(0.0);

@@ -18,6 +18,14 @@ pub(super) const SMALL: Size = Size {
     locations: 20,
 };
 
+/// One more than a vector has lanes.
+pub(super) const YEARS: [u32; 5] = [2015, 2016, 2018, 2019, 2022];
+
+/// A row's place in `YEARS`. The later ones have more rows, and at the small size a third of the cells have none.
+pub(super) fn period(row: usize) -> usize {
+    (row * row / 3 % 23).isqrt()
+}
+
 /// The level of the factor `f`. The last is rare.
 pub(super) fn level(row: usize) -> usize {
     if row % 21 == 20 { 2 } else { row % 3 % 2 }
@@ -53,6 +61,10 @@ pub(super) fn fixed(Size { rows, locations }: Size) -> Vec<(&'static str, Column
         (
             "site",
             factor(places::ids(locations), &|row| row % locations),
+        ),
+        (
+            "year",
+            factor(YEARS.map(|year| year.to_string()).into(), &period),
         ),
         ("sx", coordinate(0)),
         ("sy", coordinate(1)),

@@ -18,6 +18,7 @@ use rayon::prelude::*;
 pub use settings::{Setting, settings};
 use tweedfield_common::parameter::SubModel;
 use tweedfield_common::{Error, Result};
+use tweedfield_folder::StoredField;
 use tweedfield_synthetic::{Rng, Truth};
 pub use uniformity::Departure;
 use world::{Given, World};
@@ -89,7 +90,15 @@ fn ranks(setting: &Setting, given: &Given, replicate: usize) -> Result<Truth> {
     let run = world.fit(folder.path(), seed)?;
 
     let draws = run.draws()?;
-    let [whole, frequency] = [run.field()?, run.frequency_field()?].map(|blocks| {
+    let fields = match setting.periods() {
+        1 => [run.field()?, run.frequency_field()?],
+        _ if run.record.spec.model.is_frequency_severity() => [
+            run.stored_field(StoredField::WholeByPeriod)?,
+            run.stored_field(StoredField::FrequencyByPeriod)?,
+        ],
+        _ => [run.stored_field(StoredField::WholeByPeriod)?, None],
+    };
+    let [whole, frequency] = fields.map(|blocks| {
         let mut by_location: Vec<Vec<f32>> = Vec::new();
         for block in blocks.into_iter().flatten() {
             by_location.extend(block?.rows().into_iter().map(|row| row.to_vec()));

@@ -9,7 +9,7 @@ pub(super) fn ids(count: usize) -> Vec<String> {
     (0..count).map(|location| format!("s{location}")).collect()
 }
 
-/// The name of one sub-model's effect at a location. The mean's is the whole of w.
+/// The name of one sub-model's effect at a location, or with periods in a cell. The mean's is the whole of w.
 pub(super) fn effect_name(sub_model: SubModel, location: usize) -> String {
     match sub_model {
         SubModel::Mean => format!("w[s{location}]"),

@@ -10,8 +10,10 @@ use tweedfield_common::spec::{
 };
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::spatial::Covariance;
+use tweedfield_synthetic::Drift;
 use tweedfield_synthetic::{Rng, Truth, add_field, gaussian_field};
 
+use super::covariates::YEARS;
 use super::learned::{Group, Kind};
 use super::places::{self, effect_name};
 use super::settings::Setting;
@@ -264,18 +266,37 @@ fn add_process(
     // Without a nugget the two locations at one point are one node.
     let nodes = locations - usize::from(!spatial.nugget);
     let neighbors = (spatial.approximation == Approximation::Vecchia).then_some(spatial.neighbors);
-    let field = gaussian_field(
-        rng,
-        covariance,
-        &places::points(locations)[..nodes],
-        neighbors,
-    );
-    let mut field =
-        field.ok_or_else(|| Error::Numerical(format!("{covariance:?} has no Cholesky factor")))?;
-    field.resize(locations, field[nodes - 1]);
-    let centred = add_field(truth, sub_model, &places::ids(locations), &field);
+    let points = &places::points(locations)[..nodes];
+    let by_period = if spatial.time.is_some() {
+        let drift = Drift {
+            variance: variance(rng),
+            persistence: uniform(
+                rng,
+                spatial
+                    .persistence
+                    .unwrap_or(FixedOrUniform::Uniform([0.0, 1.0])),
+            ),
+        };
+        add(Hyperparameter::DriftVariance, drift.variance);
+        add(Hyperparameter::Persistence, drift.persistence);
+        drift.fields(rng, covariance, points, neighbors, &YEARS)
+    } else {
+        gaussian_field(rng, covariance, points, neighbors).map(|only| vec![only])
+    };
+    let by_period = by_period
+        .ok_or_else(|| Error::Numerical(format!("{covariance:?} has no Cholesky factor")))?;
+    let cells =
+        (0..locations).flat_map(|at| by_period.iter().map(move |own| own[at.min(nodes - 1)]));
+    let field: Vec<f64> = cells.collect();
+    let centred = add_field(truth, sub_model, &places::ids(field.len()), &field);
+    if spatial.time.is_some() {
+        truth.insert(
+            ParameterId::FieldMean(sub_model).to_string(),
+            field[0] - centred[0],
+        );
+    }
     truth.extend(
-        (0..locations)
+        (0..field.len())
             .map(|at| effect_name(sub_model, at))
             .zip(centred),
     );

@@ -11,7 +11,7 @@ use tweedfield_folder::RunFolder;
 use tweedfield_numerics::tweedie::{Method, Tweedie};
 use tweedfield_synthetic::{Column, Format, Rng, Truth, loss, standardised_normals, write_table};
 
-use super::covariates::{self, Size, level};
+use super::covariates::{self, Size, level, period};
 use super::learned::Group;
 use super::places::effect_name;
 use super::prior::{self, coefficient_name};
@@ -110,12 +110,13 @@ impl<'a> World<'a> {
     /// Each row's two linear predictors.
     fn predictors(&self, values: &Truth) -> Vec<[f64; 2]> {
         let Size { rows, locations } = self.setting.size;
+        let periods = self.setting.periods();
         let [x1, x2, offsets @ .., _] = &self.columns;
         let value = |name: String| values.get(&name).copied().unwrap_or(0.0);
         let [first, second] = self.spec.model.sub_models().map(|sub_model| {
             let c = ["Intercept", "x1", "x2", "f=a", "f=b", "f=c"]
                 .map(|label| value(coefficient_name(sub_model, label)));
-            let field: Vec<f64> = (0..locations)
+            let field: Vec<f64> = (0..self.setting.effects())
                 .map(|at| value(effect_name(sub_model, at)))
                 .collect();
             let is_default =
@@ -132,7 +133,10 @@ impl<'a> World<'a> {
             }
             (0..rows).map(move |row| {
                 let terms = c[0] + c[1] * x1[row] + c[2] * x2[row] + c[3 + level(row)];
-                terms + has_offset * offset[row] + field[row % locations] + learned[row]
+                terms
+                    + has_offset * offset[row]
+                    + field[row % locations * periods + period(row) % periods]
+                    + learned[row]
             })
         });
         first.zip(second).map(Into::into).collect()
@@ -196,7 +200,7 @@ impl<'a> World<'a> {
     /// What is ranked: the estimated parameters, each field at two locations, and summaries that catch what
     /// no one parameter shows. The log-likelihood does so for a sampler that ignores data (Modrák et al. 2023).
     pub fn quantities(&self, values: &Truth) -> Truth {
-        let locations = self.setting.size.locations;
+        let locations = self.setting.effects();
         let mut quantities = values.clone();
         quantities.retain(|name, _| !name.starts_with(prior::IN_SLAB));
         if matches!(self.spec.model.index, FixedOrUniform::Fixed(_)) {
@@ -211,6 +215,16 @@ impl<'a> World<'a> {
                     part => format!("Σ w² / σ², {}", part.name()),
                 };
                 quantities.insert(name, squares.sum::<f64>() / variance);
+            }
+            let drift = ParameterId::Process(sub_model, Hyperparameter::DriftVariance).to_string();
+            if let Some(variance) = values.get(&drift) {
+                let field =
+                    Vec::from_iter((0..locations).map(|at| values[&effect_name(sub_model, at)]));
+                let steps = field
+                    .chunks(self.setting.periods())
+                    .flat_map(|own| own.windows(2));
+                let squares: f64 = steps.map(|pair| (pair[1] - pair[0]).powi(2)).sum();
+                quantities.insert(format!("Σ Δw² / {drift}"), squares / variance);
             }
             for unranked in 1..locations - 1 {
                 quantities.remove(&effect_name(sub_model, unranked));

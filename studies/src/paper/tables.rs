@@ -46,6 +46,7 @@ impl Design {
                 zips: 50,
                 zeros: 0.9,
                 continuous: false,
+                periods: 0,
                 seed,
             }
             .write(folder, Format::Csv),

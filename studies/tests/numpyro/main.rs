@@ -71,6 +71,7 @@ fn every_mean_and_standard_deviation_is_that_of_nuts() {
         zips: 30,
         zeros: 0.7,
         continuous: true,
+        periods: 0,
         seed: 1,
     };
     let sizes = ClaimSizes::Gamma;

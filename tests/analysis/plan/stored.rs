@@ -66,7 +66,7 @@ fn a_damaged_plan_is_refused() {
     let mut tables = sound["tables"].as_array().unwrap().iter();
     let age = tables.position(|table| table["name"] == "age").unwrap();
     for (pointer, value, words) in [
-        ("/format_version", json!(2), "upgrade"),
+        ("/format_version", json!(3), "upgrade"),
         ("/base_rate/rate", json!(-1), "damaged"),
         ("/tables/AGE/relativities", json!([1.0]), "damaged"),
         ("/tables/AGE/relativities/0", json!(0), "damaged"),

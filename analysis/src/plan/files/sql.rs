@@ -104,7 +104,8 @@ impl Sql {
     /// Its comments hold none of the user's text, which could end one.
     pub fn expression(self, plan: &Plan, listings: &[Listing]) -> Result<String, String> {
         let mut sql = format!(
-            "-- A policy's rate for one unit of exposure. It is NULL if a value is missing or has no row.\n(\n  -- base_rate\n  {}\n",
+            "-- A policy's rate for one unit of exposure{}. It is NULL if a value is missing or has no row.\n(\n  -- base_rate\n  {}\n",
+            plan.purpose(),
             self.number(plan.base_rate.rate)
         );
         for listing in listings {

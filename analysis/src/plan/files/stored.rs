@@ -11,7 +11,8 @@ use crate::output::write_file;
 use crate::plan::{Keys, Plan, Table};
 
 pub const FILE: &str = "plan.json";
-pub const FORMAT_VERSION: u32 = 1;
+/// Version 2 added the period. A plan without one is still written as version 1.
+pub const FORMAT_VERSION: u32 = 2;
 
 /// Tells one run's estimates from another's.
 pub fn run_hash(summary: &[SummaryRow]) -> String {
@@ -73,6 +74,7 @@ pub fn read_plan(model: &FittedModel, folder: &Path) -> Result<Plan> {
         None => model.locations.is_none(),
     };
     let is_sound = has_sound_territories
+        && model.period(plan.period.as_deref()).is_ok()
         && plan.has_usable_numbers()
         && plan.tables.iter().all(|table| fits(table, model).is_some());
     if !is_sound {

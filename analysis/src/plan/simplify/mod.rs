@@ -114,14 +114,8 @@ pub fn apply(plan: &mut Plan, model: &FittedModel, options: &PlanOptions) -> Res
         return Ok(None);
     }
 
-    let pricer = Pricer::new(plan, model);
-    let mut total = 0.0;
-    each_fitted(model, data, &mut |policies| {
-        let rates = pricer.rates(policies)?;
-        total += tweedfield_numerics::vector::dot(&rates, &policies.batch.rows.exposure);
-        steps
-            .iter_mut()
-            .try_for_each(|step| step.measure(&pricer, policies))
+    let total = total(plan, model, data, &mut |pricer, policies| {
+        (steps.iter_mut()).try_for_each(|step| step.measure(pricer, policies))
     })?;
     let finish = |step: Step| Simplification {
         signal_kept: 1.0 - step.loss.squares / step.signal.squares.max(f64::MIN_POSITIVE),
@@ -129,6 +123,23 @@ pub fn apply(plan: &mut Plan, model: &FittedModel, options: &PlanOptions) -> Res
     };
     plan.simplifications = steps.into_iter().map(finish).collect();
     Ok(Some(total))
+}
+
+/// What the plan's rates come to over the fitted exposure. `observe` sees each batch.
+pub fn total(
+    plan: &Plan,
+    model: &FittedModel,
+    data: Option<&Sources>,
+    observe: &mut (dyn FnMut(&Pricer, Policies) -> Option<()> + Send),
+) -> Result<f64> {
+    let pricer = Pricer::new(plan, model);
+    let mut total = 0.0;
+    each_fitted(model, data, &mut |policies| {
+        let rates = pricer.rates(policies)?;
+        total += tweedfield_numerics::vector::dot(&rates, &policies.batch.rows.exposure);
+        observe(&pricer, policies)
+    })?;
+    Ok(total)
 }
 
 /// `take` gives `None` if the rows lack a variable that it needs.

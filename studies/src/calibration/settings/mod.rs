@@ -3,10 +3,12 @@
 
 mod as_used;
 mod learned;
+mod periods;
 
 use tweedfield_common::Result;
 use tweedfield_common::spec::{Kernel, Spec};
 
+use super::covariates::YEARS;
 use super::covariates::{SMALL, Size};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -122,6 +124,7 @@ pub fn settings() -> impl Iterator<Item = &'static Setting> {
         .iter()
         .chain(learned::SETTINGS)
         .chain(as_used::SETTINGS)
+        .chain(periods::SETTINGS)
 }
 
 const SETTINGS: &[Setting] = &[
@@ -330,6 +333,19 @@ const SETTINGS: &[Setting] = &[
 ];
 
 impl Setting {
+    /// 1 for a map that does not drift.
+    pub(super) fn periods(&self) -> usize {
+        match self.spatial.is_some_and(|keys| keys.contains("time =")) {
+            true => YEARS.len(),
+            false => 1,
+        }
+    }
+
+    /// Of a field. Each location has one for each period.
+    pub(super) fn effects(&self) -> usize {
+        self.size.locations * self.periods()
+    }
+
     /// Latent counts mix the more slowly the more claims a row has. So such a setting has a narrower prior,
     /// more zeros and more thinning.
     pub(super) fn has_latent_counts(&self) -> bool {
