@@ -41,6 +41,14 @@ class Datasets:
         spec.write_text(text.replace('mean = "', 'mean = "score + ') if continuous else text)
         return spec
 
+    def drifting(self, rows: int, zips: int, periods: int) -> Path:
+        """The spec of a motor portfolio whose map drifts, as M4. It is always from `simulate`."""
+        out = self.folder / f"own-drifting-{rows}-{zips}-{periods}"
+        if (out / "spec.toml").exists():
+            return out / "spec.toml"
+        size = ["--rows", str(rows), "--locations", str(zips), "--periods", str(periods)]
+        return self._simulate(out, [*size, "--format", "parquet"])
+
     def synthetic(self) -> Path:
         """The paper's design with 10,000 rows, as M4."""
         if self.reference:
@@ -84,6 +92,12 @@ def as_frequency_severity(m4: Path, counts: bool) -> Path:
         text = text.replace("[data]\n", '[data]\nclaim_count = "claims"\n')
     copy = m4.with_name(f"frequency-severity{'-counts' if counts else ''}.toml")
     copy.write_text(text)
+    return copy
+
+
+def without_time(spec: Path) -> Path:
+    copy = spec.with_name(f"{spec.stem}-without-time.toml")
+    copy.write_text(re.sub(r"(?m)^time = .*\n", "", spec.read_text()))
     return copy
 
 

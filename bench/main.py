@@ -9,7 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import ours
-from datasets import Datasets, as_frequency_severity, with_sampler
+from datasets import (
+    NATIONAL_ZIPS,
+    STATE_ROWS,
+    STATE_ZIPS,
+    Datasets,
+    as_frequency_severity,
+    with_sampler,
+    without_time,
+)
 
 HERE = Path(__file__).resolve().parent
 # Our runs are repeated this often, or until they have taken this long, and the median is reported.
@@ -157,6 +165,35 @@ class Bench:
             f"{slowest} takes longest: {seconds[slowest]:.0f} s, {verdict} {MOST_HARD_SECONDS}",
         ]
 
+    def drifting(self, as_parts: bool) -> list[str]:
+        spec = self.data.drifting(STATE_ROWS, STATE_ZIPS, periods=10)
+        spec = as_frequency_severity(spec, counts=True) if as_parts else spec
+        run, flat = median_runs(lambda: self.fit(spec), lambda: self.fit(without_time(spec)))
+        ratio = f"{run.seconds / flat.seconds:.1f} times the time"
+        return [describe(run), f"Without time: {describe(flat)}", ratio]
+
+    def periods(self) -> list[str]:
+        """Each period has a tenth of a state's rows, and one chain has a core to itself."""
+        counts = (5, 10, 20, 40, 80)
+        specs = (self.data.drifting(STATE_ROWS // 10 * n, STATE_ZIPS, n) for n in counts)
+        runs = (self.fit(with_sampler(spec, chains=1, draws=200)) for spec in specs)
+        each = [1e3 * run.iteration_seconds / n for run, n in zip(runs, counts, strict=True)]
+        return [
+            f"{', '.join(f'{ms:.2f}' for ms in each)} ms an iteration for each period",
+            f"{', '.join(map(str, counts))} periods",
+            f"{max(each) / min(each):.1f} times from the least to the most",
+        ]
+
+    def national_drifting(self) -> list[str]:
+        spec = self.data.drifting(10**7, NATIONAL_ZIPS, periods=5)
+        run, flat = self.fit(spec), self.fit(without_time(spec))
+        cover = run.coverage(spec.with_name("truth.json"), "w_time")
+        return [
+            f"{describe(run)}; {cover:.1%} of the effects are covered",
+            f"Without time: {describe(flat)}",
+            f"{run.seconds / flat.seconds:.1f} times the time",
+        ]
+
     def hundred_million(self) -> list[str]:
         # One chain, so that a pass has the cores to itself.
         small, large = (
@@ -187,6 +224,10 @@ CASES: dict[str, Callable[[Bench], list[str]]] = {
     "scaling": Bench.scaling,
     "national": Bench.national,
     "coordinator": Bench.coordinator,
+    "time": lambda bench: bench.drifting(as_parts=False),
+    "time-frequency-severity": lambda bench: bench.drifting(as_parts=True),
+    "time-periods": Bench.periods,
+    "time-national": Bench.national_drifting,
     "hundred-million": Bench.hundred_million,
     "hard": Bench.hard,
 }

@@ -42,10 +42,14 @@ class Run:
     def passes_a_second(self) -> float:
         return float(self.record["sampling"]["passes"] / self.record["timings"]["sampling"])
 
-    def coverage(self, truth_file: Path) -> float:
+    @property
+    def iteration_seconds(self) -> float:
+        return float(self.record["timings"]["sampling"] / self.record["sampling"]["draws"])
+
+    def coverage(self, truth_file: Path, symbol: str = "w") -> float:
         """The share of the true location effects inside their 95% intervals."""
         truth = json.loads(truth_file.read_text())
-        field = [row for row in self.rows if row["name"].startswith("w[")]
+        field = [row for row in self.rows if row["name"].startswith(f"{symbol}[")]
         inside = (float(r["hpd_lower"]) <= truth[r["name"]] <= float(r["hpd_upper"]) for r in field)
         return sum(inside) / len(field)
 

@@ -13,6 +13,7 @@ mod frequency_severity;
 mod holdouts;
 mod importance;
 mod learned;
+mod periods;
 mod plan;
 mod portfolio;
 mod precision;

@@ -12,6 +12,13 @@ const SOLVE_TOLERANCE: f64 = 1e-9;
 const MAX_SOLVE_STEPS: usize = 100;
 const MAX_NEWTON_STEPS: usize = 40;
 
+/// (Q + diag(curvature)) x
+pub fn posterior_times(factors: &Factors, curvature: &[f64], x: &[f64]) -> Vec<f64> {
+    let mut image = factors.prior().precision_times(x);
+    (image.iter_mut().zip(curvature).zip(x)).for_each(|((image, c), x)| *image += c * x);
+    image
+}
+
 /// (Q + diag(curvature))⁻¹ target, by conjugate gradients with the sparse factor as preconditioner.
 pub fn solve(factors: &Factors, curvature: &[f64], target: Vec<f64>) -> Vec<f64> {
     let mut solution = vec![0.0; target.len()];
@@ -30,12 +37,7 @@ pub fn solve(factors: &Factors, curvature: &[f64], target: Vec<f64>) -> Vec<f64>
         vector::add_scaled(&mut improved, size / last, &direction);
         (direction, last) = (improved, size);
 
-        let mut image = factors.prior().precision_times(&direction);
-        image
-            .iter_mut()
-            .zip(curvature)
-            .zip(&direction)
-            .for_each(|((image, c), x)| *image += c * x);
+        let image = posterior_times(factors, curvature, &direction);
         let step = size / vector::dot(&direction, &image);
         vector::add_scaled(&mut solution, step, &direction);
         vector::add_scaled(&mut residual, -step, &image);

@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use tweedfield_numerics::dense::{Cholesky, make_semidefinite};
 use tweedfield_numerics::vector;
 
-use super::field_mode;
 use super::line_search::backtrack;
+use super::{determinant, field_mode};
 use crate::model::pass::Pass;
 use crate::model::posterior::Model;
 
@@ -22,10 +22,13 @@ const MIN_CURVATURE: f64 = 0.25;
 pub fn search(model: &Model, pass: &Pass, start: Vec<f64>) -> Option<(Vec<f64>, Array2<f64>)> {
     let score = pass.field_score(&pass.by_node);
     let curvature = pass.field_curvature(&pass.by_node);
+    // One basis in time serves the whole search, so that V is smooth in the hyperparameters. A patch is too coarse for it.
+    let time = model.problem.spec.time();
+    let shortcuts = time.map_or(Vec::new(), |_| model.terms.shortcuts(&start, &curvature));
     let marginal = |hyper: &[f64]| {
         model
             .terms
-            .sparse_factors(hyper, &curvature)
+            .factors_by(hyper, &curvature, &shortcuts)
             .map_or(f64::NAN, |factors| {
                 let gradient =
                     vector::difference(&score, &factors.prior().precision_times(&pass.reference));
@@ -36,7 +39,8 @@ pub fn search(model: &Model, pass: &Pass, start: Vec<f64>) -> Option<(Vec<f64>, 
                     );
                 let at_reference = factors.prior().log_density(&pass.reference)
                     + model.terms.hyper_log_density(hyper);
-                at_reference + gain - factors.posterior().log_determinant()
+                let missed = time.map_or(0.0, |_| determinant::missed(&factors, &curvature));
+                at_reference + gain - factors.posterior().log_determinant() - missed
             })
     };
 

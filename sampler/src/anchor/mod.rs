@@ -1,5 +1,6 @@
 //! The posterior's mode, and the quadratic expansion that every proposal is built on.
 
+mod determinant;
 pub mod expansion;
 mod field_mode;
 pub mod following;

@@ -23,6 +23,8 @@ const FREE_INDEX_BELOW: f64 = 1000.0;
 /// With one row for each location the joint mode of θ and the field can be degenerate, with the field
 /// fitting every row and φ going to 0. A few rounds stop well short of that; warm-up does the rest.
 const MAX_SPATIAL_ROUNDS: usize = 5;
+/// A field that drifts gets there sooner. With fewer rows than this in a cell, it has one round.
+const FEW_ROWS_A_CELL: u64 = 3;
 
 pub struct Mode {
     pub anchor: Anchor,
@@ -43,7 +45,7 @@ pub fn find_mode(model: &Model, from: Vec<f64>) -> Result<Mode> {
         model.prior.level_log_sds(&model.prior.widest()),
     );
     let has_effects = !(hyper.is_empty() && levels.effects.is_empty());
-    for _ in (0..MAX_SPATIAL_ROUNDS).filter(|_| has_effects) {
+    for _ in (0..spatial_rounds(model)).filter(|_| has_effects) {
         levels.improve(model, &theta, &pass.reference, true)?;
         let point = [&theta[..], &levels.effects].concat();
         if !levels.effects.is_empty() {
@@ -86,6 +88,14 @@ pub fn find_mode(model: &Model, from: Vec<f64>) -> Result<Mode> {
         anchor: anchor.settled(model)?,
         hyper_covariance,
     })
+}
+
+fn spatial_rounds(model: &Model) -> usize {
+    let problem = model.problem;
+    match (problem.locations.as_ref()).and_then(|all| all.periods.as_ref()) {
+        Some(periods) if problem.data.rows_used < FEW_ROWS_A_CELL * periods.cells_with_rows => 1,
+        _ => MAX_SPATIAL_ROUNDS,
+    }
 }
 
 /// Intercepts that give the data's mean, and about one claim for each row with a loss.

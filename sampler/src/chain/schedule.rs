@@ -17,6 +17,8 @@ const MIN_ACCEPTANCE: f64 = 0.55;
 const MIN_STEPS: u64 = 40;
 /// What a chain's share of a value pass costs, against a gradient pass of its own.
 const VALUE_COST: f64 = 0.2;
+/// With periods, a lower acceptance of the hyperparameters' independent step shows that the field's map holds them back.
+const MIN_INDEPENDENT_ACCEPTANCE: f64 = 0.1;
 
 /// How θ is proposed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -58,6 +60,9 @@ pub struct Schedule {
     pub more_variance_steps: usize,
     #[serde(default)]
     pub stepping: Stepping,
+    /// Further rounds of the steps in the hyperparameters and the field.
+    #[serde(default)]
+    pub more_field_rounds: usize,
 }
 
 impl Schedule {
@@ -70,6 +75,7 @@ impl Schedule {
             moves_intercept: false,
             more_variance_steps: 0,
             stepping: Stepping::Langevin,
+            more_field_rounds: 0,
         }
     }
 
@@ -126,11 +132,18 @@ impl Schedule {
         // It matters most for a variance that reaches 0.
         self.moves_intercept = !model.problem.spec.is_papers_model()
             && model.likelihood.pass_cost() < 2.0 * (self.hyper_steps as f64 * sparse + dense);
-        if self.stepping == Stepping::Ahead && (self.moves_intercept || !may_go_ahead) {
-            self.stepping = Stepping::ValueOnly;
-        }
         if let Some(rate) = tuning.rate(Update::HyperIndependent) {
             self.independent_share = (2.0 * rate).clamp(0.3, 0.9);
+            self.more_field_rounds = 0;
+            // That happens where most cells are empty and the others are informative. They can then only walk.
+            if model.problem.spec.time().is_some() && rate < MIN_INDEPENDENT_ACCEPTANCE {
+                self.independent_share = 0.1;
+                self.hyper_steps = 3;
+                self.more_field_rounds = 3;
+            }
+        }
+        if self.stepping == Stepping::Ahead && (self.moves_intercept || !may_go_ahead) {
+            self.stepping = Stepping::ValueOnly;
         }
     }
 

@@ -5,6 +5,7 @@ use tweedfield_common::spec::{FixedOrUniform, Spatial, VariancePrior};
 use tweedfield_numerics::spatial::{Covariance, TimeCovariance};
 
 use super::chart::Chart;
+use super::drift_ridge::DriftRidge;
 use super::support::{Support, logit_log_prior};
 
 /// Few portfolios can tell a field with a smaller standard deviation from none.
@@ -17,10 +18,12 @@ pub struct HyperPrior {
     pub variance: VariancePrior,
     pub decay: Support,
     smoothness: Support,
-    /// Of 1 − ρ. The data fix σ_t² times that better than either, so its chart keeps their ridge straight.
+    /// Of 1 − ρ.
     turnover: Support,
     /// The steps from the first period to the last.
     span: u32,
+    /// Where ρ may near 1, the coordinates of σ², σ_t² and ρ are this one's.
+    ridge: Option<DriftRidge>,
     /// A φ_s whose range lies between the spacing of the locations and their extent.
     plausible_decay: f64,
 }
@@ -47,11 +50,19 @@ impl HyperPrior {
             (Hyperparameter::DriftVariance, span > 0),
             (Hyperparameter::Persistence, span > 0 && turnover.is_free()),
         ];
+        let estimated = Vec::from_iter(
+            (estimated.into_iter()).filter_map(|(which, is_free)| is_free.then_some(which)),
+        );
+        let count = estimated.len();
+        let ridge = match turnover {
+            Support::Uniform([0.0, most]) if span > 0 => {
+                Some(DriftRidge::new([0, count - 2, count - 1], span, most))
+            }
+            _ => None,
+        };
         Self {
-            estimated: estimated
-                .into_iter()
-                .filter_map(|(which, is_free)| is_free.then_some(which))
-                .collect(),
+            estimated,
+            ridge,
             variance: settings.variance_prior,
             decay,
             smoothness,
@@ -70,7 +81,18 @@ impl HyperPrior {
         })
     }
 
+    /// The logs and logits of the hyperparameters themselves, and the log of the Jacobian.
+    fn plain(&self, hyper: &[f64]) -> (Vec<f64>, f64) {
+        let mut plain = hyper.to_vec();
+        let jacobian = self
+            .ridge
+            .as_ref()
+            .map_or(0.0, |ridge| ridge.bend(&mut plain));
+        (plain, jacobian)
+    }
+
     pub fn value(&self, hyper: &[f64], which: Hyperparameter) -> f64 {
+        let (hyper, _) = self.plain(hyper);
         let coordinate =
             (self.estimated.iter().position(|&known| known == which)).map(|slot| hyper[slot]);
         let of_support = |support: Support| support.value(coordinate.unwrap_or(0.0));
@@ -116,7 +138,8 @@ impl HyperPrior {
                 logit_log_prior(x)
             }
         };
-        self.estimated.iter().zip(hyper).map(term).sum()
+        let (plain, jacobian) = self.plain(hyper);
+        self.estimated.iter().zip(&plain).map(term).sum::<f64>() + jacobian
     }
 
     /// One for each coordinate.
@@ -135,6 +158,7 @@ impl HyperPrior {
             }
             Hyperparameter::Decay => of_support(self.decay),
             Hyperparameter::Smoothness => of_support(self.smoothness),
+            Hyperparameter::Persistence if self.ridge.is_some() => Chart::LogShare,
             // The data cannot tell a drift that lasts much longer than they do from one that lasts for ever.
             Hyperparameter::Persistence => {
                 let [low, high] = self.turnover.bounds();
@@ -158,9 +182,7 @@ impl HyperPrior {
             }
             Hyperparameter::Decay => self.decay.start_near(self.plausible_decay),
             Hyperparameter::Smoothness => self.smoothness.start_near(0.75),
-            Hyperparameter::Persistence => self
-                .turnover
-                .start_near((2.0 / f64::from(self.span)).min(0.5)),
+            Hyperparameter::Persistence => 0.0,
         };
         self.estimated.iter().map(start).collect()
     }

@@ -4,6 +4,7 @@ pub mod chart;
 pub mod claims;
 pub mod coefficient_prior;
 pub mod counts;
+pub mod drift_ridge;
 pub mod empty_levels;
 pub mod hyperprior;
 pub mod level_conditional;

@@ -74,12 +74,14 @@ fn semi_implicit(team: &mut Team) -> Result<()> {
     if !model.empty_levels.is_empty() {
         empty_levels::update(team)?;
     }
-    if model.terms.size() == 0 || (schedule.stepping == Stepping::Ahead && errand.is_none()) {
-        return Ok(());
+    let is_done =
+        model.terms.size() == 0 || (schedule.stepping == Stepping::Ahead && errand.is_none());
+    for _ in 0..usize::from(!is_done) + schedule.more_field_rounds {
+        team.update_and_renew(|chain| {
+            let intercept_moved = hyper::update(chain, context);
+            field::update(chain);
+            Ok(intercept_moved || context.passes_at_field())
+        })?;
     }
-    team.update_and_renew(|chain| {
-        let intercept_moved = hyper::update(chain, context);
-        field::update(chain);
-        Ok(intercept_moved || context.passes_at_field())
-    })
+    Ok(())
 }
