@@ -13,13 +13,13 @@ use tweedfield_common::{Error, Result};
 use tweedfield_numerics::arrowhead::Arrowhead;
 use tweedfield_numerics::vector;
 
-use super::field_mode;
 use super::following::{Following, Response};
 use super::information::{Hessian, Information, positive_part};
 use super::level_mode::LevelFit;
 use super::low_rank::Surroundings;
 use super::prior_directions::{PriorDirections, Pulls};
 use super::ridge::Ridge;
+use super::{field_mode, spectrum};
 use crate::matrix::{from_rows, row_products, rows};
 use crate::model::levels::{credibility, level_precisions};
 use crate::model::pass::{NodeMeans, Pass};
@@ -29,6 +29,9 @@ use crate::model::terms::Factors;
 
 /// A smaller G costs too little to be worth cutting down.
 const MIN_LOW_RANK_ENTRIES: f64 = 2e5;
+/// The field's slowest direction is given this share of a quarter turn, within the limit below.
+const SLOWEST_TURN: f64 = 0.5;
+const MAX_FIELD_TURNS: f64 = 8.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Anchor {
@@ -55,6 +58,8 @@ pub struct Expansion {
     pub curvature: Vec<f64>,
     /// Of the posterior's factors under that curvature, around the anchor's hyperparameters.
     shortcuts: Vec<Option<Shortcut>>,
+    /// The mean length of the field's step, in quarter turns.
+    pub field_turns: f64,
     /// The diagonal of F_uu.
     pub level_curvature: Vec<f64>,
     /// They spare a pass after each move of the field. `None` where G has a low rank, and passes are taken at the field itself.
@@ -216,11 +221,16 @@ impl Expansion {
             unit[slot] = 1.0;
             following.move_field(&mut intercept_move, &unit);
         }
+        let slowness = match periods {
+            1 => 1.0,
+            _ => spectrum::slowness(factors, &information.curvature)?,
+        };
         let has_effects = nodes > 0 || !anchor.levels.is_empty();
         Some(Self {
             ridge: Ridge::new(model, &anchor.theta, &whole, &model.prior.holding(&widest))?,
             log_precision: factors.prior().mean_log_precision(),
             shortcuts: (model.terms).shortcuts(&anchor.hyper, &information.curvature),
+            field_turns: (SLOWEST_TURN * slowness).clamp(1.0, MAX_FIELD_TURNS),
             anchor,
             score,
             curvature: information.curvature,

@@ -6,7 +6,7 @@ use tweedfield_numerics::dense::{Cholesky, make_semidefinite};
 use tweedfield_numerics::vector;
 
 use super::line_search::backtrack;
-use super::{determinant, field_mode};
+use super::{field_mode, spectrum};
 use crate::model::pass::Pass;
 use crate::model::posterior::Model;
 
@@ -39,7 +39,8 @@ pub fn search(model: &Model, pass: &Pass, start: Vec<f64>) -> Option<(Vec<f64>, 
                     );
                 let at_reference = factors.prior().log_density(&pass.reference)
                     + model.terms.hyper_log_density(hyper);
-                let missed = time.map_or(0.0, |_| determinant::missed(&factors, &curvature));
+                let missed =
+                    time.map_or(0.0, |_| spectrum::missed_determinant(&factors, &curvature));
                 at_reference + gain - factors.posterior().log_determinant() - missed
             })
     };

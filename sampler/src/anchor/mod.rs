@@ -1,6 +1,5 @@
 //! The posterior's mode, and the quadratic expansion that every proposal is built on.
 
-mod determinant;
 pub mod expansion;
 mod field_mode;
 pub mod following;
@@ -13,3 +12,4 @@ pub mod mode;
 pub mod prior_directions;
 mod ridge;
 mod ripples;
+mod spectrum;

@@ -18,7 +18,7 @@ const MIN_STEPS: u64 = 40;
 /// What a chain's share of a value pass costs, against a gradient pass of its own.
 const VALUE_COST: f64 = 0.2;
 /// With periods, a lower acceptance of the hyperparameters' independent step shows that the field's map holds them back.
-const MIN_INDEPENDENT_ACCEPTANCE: f64 = 0.1;
+const MIN_INDEPENDENT_ACCEPTANCE: f64 = 0.15;
 
 /// How θ is proposed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -373,7 +373,7 @@ impl Sampler<'_> {
     }
 
     pub fn update_field(&mut self) {
-        field::update(&mut self.chains[0][0]);
+        field::update(&mut self.chains[0][0], self.parts[0].context());
     }
 
     pub fn update_hyperparameters(&mut self) {

@@ -3,19 +3,20 @@
 //! The update is a chain of semi-implicit Langevin steps with metric VᵀV that keep their momentum, which
 //! is Hamiltonian Monte Carlo. A kick of tan(ε/2) and a drift of sin ε turn a Gaussian with that
 //! precision through exactly the angle ε, and one such step is the Langevin step with h = 1 − cos ε.
-//! The steps add up to a quarter turn, which gives an independent draw.
+//! The steps add up to a quarter turn, which gives an independent draw. They go further where the metric makes
+//! some directions slow.
 
 use std::f64::consts::FRAC_PI_2;
 
 use rand::RngExt;
 use tweedfield_numerics::vector;
 
-use crate::chain::markov::Chain;
+use crate::chain::markov::{Chain, Context};
 use crate::chain::tuning::Update;
 
 const MAX_STEPS: f64 = 24.0;
 
-pub fn update(chain: &mut Chain) {
+pub fn update(chain: &mut Chain, context: Context) {
     let Chain {
         state,
         pass,
@@ -23,8 +24,13 @@ pub fn update(chain: &mut Chain) {
         ..
     } = chain;
     let longest = state.tuning.size(Update::Field) * state.rng.random_range(0.8..1.2);
-    let steps = (FRAC_PI_2 / longest).ceil().min(MAX_STEPS);
-    let angle = longest.min(FRAC_PI_2 / steps);
+    let turns = match context.expansion.field_turns {
+        1.0 => 1.0,
+        // A fixed length could bring the other directions back to where they began.
+        mean => state.rng.random_range(1.0..=2.0 * mean - 1.0),
+    };
+    let steps = (turns * FRAC_PI_2 / longest).ceil().min(turns * MAX_STEPS);
+    let angle = longest.min(turns * FRAC_PI_2 / steps);
     let kick = (0.5 * angle).tan();
     let drift = angle.sin();
 

@@ -49,7 +49,7 @@ fn semi_implicit(team: &mut Team) -> Result<()> {
     let has_term = |kind| prior.terms_of(kind).next().is_some();
     let update_field = |chain: &mut Chain| {
         hyper::update(chain, context);
-        field::update(chain);
+        field::update(chain, context);
     };
     // The first step that is proposed ahead takes it.
     let mut errand = (schedule.stepping == Stepping::Ahead).then_some(&update_field as Errand);
@@ -79,7 +79,7 @@ fn semi_implicit(team: &mut Team) -> Result<()> {
     for _ in 0..usize::from(!is_done) + schedule.more_field_rounds {
         team.update_and_renew(|chain| {
             let intercept_moved = hyper::update(chain, context);
-            field::update(chain);
+            field::update(chain, context);
             Ok(intercept_moved || context.passes_at_field())
         })?;
     }
