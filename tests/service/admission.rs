@@ -107,6 +107,25 @@ fn a_run_that_keeps_killing_the_coordinator_is_failed_and_its_neighbour_is_not()
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_death_counts_against_a_run_after_its_wait_and_not_during_it() {
+    let cluster = Cluster::slow(1).limited_to(1024);
+    let mut cluster = cluster.set("TWEEDFIELD_MEMORY", "2GB").started();
+    let neighbour = cluster.submit(&Portfolio::new("warmup = 100\ndraws = 100000"));
+    cluster.await_status(&neighbour, |status| status.workers == 1);
+    let killer = cluster.submit(&greedy());
+    cluster.await_waiting(&killer, "other runs hold the coordinator's memory");
+    let marks = cluster.stored(&killer, "tries");
+    let [earlier, own] = ["0000000000", "0000000001"];
+    fs::write(marks.join(earlier), "").unwrap();
+    until("the run to count as idle", || !marks.join(own).exists());
+
+    let _cancelling = cluster.command(&["cancel", &neighbour]).start();
+    assert_ne!(cluster.take_coordinator().wait().code, Some(0));
+    assert_eq!(names(&marks), [earlier, own]);
+}
+
+#[test]
 fn a_run_that_makes_progress_outlives_any_number_of_kills() {
     let cluster = Cluster::slow(1).set("TWEEDFIELD_CHECKPOINT_INTERVAL", "3600");
     let mut cluster = cluster.started();

@@ -111,6 +111,8 @@ impl FleetHost<'_> {
             .wait(execution.interrupt.run_until_cancelled(reserve));
         *lock(&self.reservation) = Some(reservation.ok_or(Error::Interrupted)?);
         execution.report(|status| status.waiting = None);
+        // At once, since taking the memory may be what kills the coordinator.
+        (context.store).wait(execution.runs.review_trial(&execution.run));
         Ok(())
     }
 }

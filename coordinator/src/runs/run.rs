@@ -63,9 +63,9 @@ impl Run {
         self.stored_bytes.load(SeqCst)
     }
 
-    /// Without a break, and until now.
-    pub fn time_waited(&self) -> Duration {
-        lock(&self.waiting_since).map_or(Duration::ZERO, |since| since.elapsed())
+    /// Without a break, and until now. `None` if it is not waiting.
+    pub fn time_waited(&self) -> Option<Duration> {
+        lock(&self.waiting_since).map(|since| since.elapsed())
     }
 
     /// Shows what the store now says.

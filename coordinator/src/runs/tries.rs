@@ -4,13 +4,14 @@
 //! the run has saved a checkpoint. So the marks of the last coordinators in a row count the deaths
 //! since the run last got anywhere. A run with several is a suspect. It starts after a pause and with
 //! no other new run beside it: a coordinator that something else keeps killing then dies in the pause,
-//! which breaks the row.
+//! which breaks the row. A run that waits is idle, so it has no mark of this coordinator meanwhile.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::time::Duration;
 
 use bytes::Bytes;
+use tokio::sync::Mutex;
 
 use super::record::{TRIES, prefix};
 use super::{Run, Runs};
@@ -18,12 +19,24 @@ use crate::store::numbered;
 
 const DEATHS_TO_SUSPECT: u32 = 2;
 const DEATHS_TO_GIVE_UP: u32 = 5;
+/// A run that has waited this long is idle, so a death of the coordinator is not its doing.
+const IDLE: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 pub struct Tries {
     deaths: AtomicU32,
-    /// Whether this coordinator has started the run and not yet cleared it.
-    is_on_trial: AtomicBool,
+    /// Held while the marks change.
+    trial: Mutex<Trial>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Trial {
+    /// This coordinator has not started the run, or has cleared it.
+    #[default]
+    Closed,
+    Open,
+    /// Until the run stops waiting.
+    Adjourned,
 }
 
 impl Tries {
@@ -66,29 +79,57 @@ impl Tries {
 
 impl Runs {
     pub(super) async fn begin_trial(&self, run: &Run) {
-        run.tries.is_on_trial.store(true, SeqCst);
-        let key = numbered(&prefix(&run.id, TRIES), self.context.ownership.number);
-        if let Err(cause) = self.context.store.put(&key, Bytes::new()).await {
-            tracing::warn!(run = run.id, %cause, "this try is not counted");
+        self.mark(run, &mut *run.tries.trial.lock().await).await;
+    }
+
+    /// Takes an idle run's mark away, and puts it back once the run goes on. The marks of earlier
+    /// coordinators stay, or a run that always waits before it kills would never be given up.
+    pub(super) async fn review_trial(self: &Arc<Self>, run: &Run) {
+        let mut trial = run.tries.trial.lock().await;
+        match (*trial, run.time_waited()) {
+            (Trial::Adjourned, None) => self.mark(run, &mut trial).await,
+            (Trial::Open, Some(time)) if time >= IDLE => {
+                self.lift_suspicion(run);
+                if self.context.store.delete(&self.mark_of(run)).await.is_ok() {
+                    *trial = Trial::Adjourned;
+                }
+            }
+            _ => {}
         }
     }
 
     /// The run has made progress, or has stopped for another reason.
     pub(super) async fn clear(self: &Arc<Self>, run: &Run) {
-        let was_suspect = run.tries.is_suspect();
-        if run.tries.deaths.swap(0, SeqCst) == 0 && !run.tries.is_on_trial.load(SeqCst) {
+        let mut trial = run.tries.trial.lock().await;
+        if run.tries.deaths() == 0 && *trial == Trial::Closed {
             return;
         }
-        // Marks that cannot be removed now are tried again at the next checkpoint.
-        let removed = self
-            .context
-            .store
-            .delete_below(&prefix(&run.id, TRIES))
-            .await;
-        run.tries.is_on_trial.store(removed.is_err(), SeqCst);
-        if was_suspect {
+        let marks = prefix(&run.id, TRIES);
+        *trial = match self.context.store.delete_below(&marks).await {
+            Ok(()) => Trial::Closed,
+            // They are tried again at the next checkpoint.
+            Err(_) => Trial::Open,
+        };
+        self.lift_suspicion(run);
+    }
+
+    /// Other runs may start beside it again.
+    fn lift_suspicion(self: &Arc<Self>, run: &Run) {
+        if run.tries.deaths.swap(0, SeqCst) >= DEATHS_TO_SUSPECT {
             self.schedule();
         }
+    }
+
+    async fn mark(&self, run: &Run, trial: &mut Trial) {
+        *trial = Trial::Open;
+        let key = self.mark_of(run);
+        if let Err(cause) = self.context.store.put(&key, Bytes::new()).await {
+            tracing::warn!(run = run.id, %cause, "this try is not counted");
+        }
+    }
+
+    fn mark_of(&self, run: &Run) -> String {
+        numbered(&prefix(&run.id, TRIES), self.context.ownership.number)
     }
 }
 

@@ -10,8 +10,6 @@ use crate::lock;
 use crate::status::Status;
 
 const INTERVAL: Duration = Duration::from_millis(250);
-/// A run that has waited this long is idle, so a death of the coordinator is not its doing.
-const IDLE: Duration = Duration::from_secs(10);
 
 impl Runs {
     /// Never returns. Each duty has its own loop, so that a slow one delays no other.
@@ -25,7 +23,7 @@ impl Runs {
         tokio::join!(
             repeat(|| self.end_overdue_runs()),
             repeat(|| self.delete_old_runs()),
-            repeat(|| self.clear_idle_runs()),
+            repeat(|| self.review_trials()),
             repeat(|| self.sweep_uploads()),
             // A quota in the token file may have been raised.
             repeat(|| async {
@@ -83,9 +81,9 @@ impl Runs {
         }
     }
 
-    async fn clear_idle_runs(self: &Arc<Self>) {
-        for run in self.select(|run| run.time_waited() >= IDLE) {
-            self.clear(&run).await;
+    async fn review_trials(self: &Arc<Self>) {
+        for run in self.select(Run::is_open) {
+            self.review_trial(&run).await;
         }
     }
 
