@@ -240,6 +240,28 @@ fn a_source_that_cannot_be_read_fails_its_run_and_frees_the_slot() {
 }
 
 #[test]
+fn cancelling_a_run_ends_its_download_and_frees_the_slot() {
+    let bucket = Bucket::start();
+    bucket.put("policies.csv", policies());
+    let (content, downloads) = (policies(), Arc::new(AtomicUsize::new(0)));
+    let counted = downloads.clone();
+    bucket.set_rule(move |request| {
+        (request.method == "GET" && request.key == "policies.csv").then(|| {
+            counted.fetch_add(1, SeqCst);
+            Reply::object(request, &content).taking(4 * PATIENCE)
+        })
+    });
+    let cluster = Cluster::new(1).set_all(&bucket.variables());
+    let cluster = cluster.set("TWEEDFIELD_ALLOW", "s3://bucket");
+    let cluster = cluster.set("TWEEDFIELD_MAX_RUNS", "1").started();
+    let slow = cluster.submit(&reading("s3://bucket/policies.csv"));
+    until("the download", || downloads.load(SeqCst) > 0);
+    cluster.command(&["cancel", &slow]).run().ok();
+    let portfolio = standard();
+    cluster.assert_finishes_alike(&cluster.submit(&portfolio), &portfolio);
+}
+
+#[test]
 fn a_run_outlasts_a_short_outage_of_its_source() {
     let bucket = Bucket::start();
     bucket.put("policies.csv", policies());

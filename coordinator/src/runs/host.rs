@@ -74,7 +74,7 @@ impl FleetHost<'_> {
         self.execution.retrying(|| {
             // What a failed try has downloaded goes with its folder.
             let folder = tempfile::tempdir_in(scratch).map_err(Error::io("write in", scratch))?;
-            match allowed.files(path, folder.path()) {
+            match allowed.files(path, folder.path(), &self.execution.interrupt) {
                 Ok(files) => {
                     drop(folder.keep());
                     Ok(files)

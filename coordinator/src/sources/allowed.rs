@@ -2,6 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 
+use tokio_util::sync::CancellationToken;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{SourceFile, local_files};
 
@@ -79,10 +80,15 @@ impl Allowed {
     }
 
     /// Blocks.
-    pub fn files(&self, path: &str, scratch: &Path) -> Result<Vec<SourceFile>> {
+    pub fn files(
+        &self,
+        path: &str,
+        scratch: &Path,
+        interrupt: &CancellationToken,
+    ) -> Result<Vec<SourceFile>> {
         self.check(path)?;
         if let Some(url) = Url::parse(path)? {
-            return bucket::download(&url, self.cloud_metadata, scratch);
+            return bucket::download(&url, self.cloud_metadata, scratch, interrupt);
         }
         // A link inside an allowed folder may lead out of it, on the way or at the end.
         let reached = Path::new(path)

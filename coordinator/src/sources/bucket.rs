@@ -9,6 +9,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use glob::{MatchOptions, Pattern};
 use object_store::path::Path as Key;
 use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStore, ObjectStoreExt};
+use tokio_util::sync::CancellationToken;
 use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result};
 use tweedfield_input::{SourceFile, Sources, is_data_file, natural_order};
@@ -19,13 +20,18 @@ const DOWNLOADS_AT_ONCE: usize = 4;
 /// A log shows itself among the first keys of its folder, so one page of them is enough.
 const MAX_LOG_KEYS: usize = 1000;
 
-/// Blocks.
-pub fn download(url: &Url, cloud_metadata: bool, scratch: &Path) -> Result<Vec<SourceFile>> {
+/// Blocks. A download has no time limit, so only `interrupt` can end a slow one.
+pub fn download(
+    url: &Url,
+    cloud_metadata: bool,
+    scratch: &Path,
+    interrupt: &CancellationToken,
+) -> Result<Vec<SourceFile>> {
     let runtime = (tokio::runtime::Builder::new_current_thread().enable_all())
         .build()
         .map_err(Error::io("download into", scratch))?;
     let bucket = url.connect(cloud_metadata)?;
-    runtime.block_on(async {
+    let work = async {
         let keys = find(&*bucket, &url.key, &url.of(&url.key)).await?;
         let fetch = async |key: Key| {
             let name = url.of(&key);
@@ -35,7 +41,8 @@ pub fn download(url: &Url, cloud_metadata: bool, scratch: &Path) -> Result<Vec<S
         };
         let files = stream::iter(keys).map(fetch).buffered(DOWNLOADS_AT_ONCE);
         files.try_collect().await
-    })
+    };
+    (runtime.block_on(interrupt.run_until_cancelled(work))).unwrap_or(Err(Error::Interrupted))
 }
 
 /// A download that breaks off goes on from where it was, for as long as each try brings something.

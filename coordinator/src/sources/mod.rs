@@ -6,6 +6,7 @@ mod bucket;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
+use tokio_util::sync::CancellationToken;
 use tweedfield_common::Result;
 use tweedfield_common::spec::Spec;
 use tweedfield_input::{SourceFile, Sources};
@@ -20,7 +21,7 @@ pub const CLOUD_METADATA_VARIABLE: &str = "TWEEDFIELD_CLOUD_METADATA";
 /// Downloads the tables at a bucket's URL into `scratch`. `None` for any other path. Blocks.
 pub fn download(path: &str, scratch: &Path) -> Result<Option<Vec<SourceFile>>> {
     let cloud_metadata = std::env::var(CLOUD_METADATA_VARIABLE).is_ok_and(|value| value == "true");
-    let fetch = |url| bucket::download(&url, cloud_metadata, scratch);
+    let fetch = |url| bucket::download(&url, cloud_metadata, scratch, &CancellationToken::new());
     Url::parse(path)?.map(fetch).transpose()
 }
 
