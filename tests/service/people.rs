@@ -77,6 +77,20 @@ fn a_mistake_stops_a_start_and_later_costs_only_its_own_line() {
 }
 
 #[test]
+fn a_misspelt_name_gives_a_warning_and_no_rights_to_the_token_alone() {
+    let people = [("motor", "nmae=motor"), ("home", "name=home # a=b")];
+    let cluster = Cluster::new(1).with_people(&people).started();
+    cluster
+        .command_of("motor", &["runs"])
+        .run()
+        .fails(2, "token");
+    let warnings = (cluster.coordinator())
+        .logged("a line of the tokens has no known setting, so all of it is an admin's token");
+    assert_eq!(Vec::from_iter(warnings.iter().map(|w| &w["line"])), [2]);
+    assert!(!cluster.coordinator().stderr().contains(&token_of("")));
+}
+
+#[test]
 fn only_its_owner_and_admins_reach_a_run() {
     let mut cluster = Cluster::new(1).with_people(&PEOPLE).started();
     let portfolio = standard();

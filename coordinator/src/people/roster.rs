@@ -97,7 +97,16 @@ impl Roster {
         if let Err(cause) = &text {
             tracing::error!(cause, "no token is valid");
         }
-        let (entries, mistakes) = entries(&text.unwrap_or_default());
+        let text = text.unwrap_or_default();
+        for line in parse(&text).flatten() {
+            if line.may_have_misspelt_settings() {
+                tracing::warn!(
+                    line = line.number,
+                    "a line of the tokens has no known setting, so all of it is an admin's token"
+                );
+            }
+        }
+        let (entries, mistakes) = entries(&text);
         for cause in mistakes {
             tracing::error!(%cause, "a token is not valid");
         }

@@ -104,6 +104,11 @@ fn parse_line(text: &str, number: usize) -> std::result::Result<Line<'_>, String
 }
 
 impl<'a> Line<'a> {
+    /// As in `TOKEN nmae=motor`. Such a line has always been one token, so it cannot be refused.
+    pub fn may_have_misspelt_settings(&self) -> bool {
+        (self.token.split_whitespace().skip(1)).any(|word| word.contains('='))
+    }
+
     fn set(&mut self, key: &str, value: &'a str) -> std::result::Result<(), String> {
         let expected = |what: &str| format!("{key} must be {what}");
         match key {
