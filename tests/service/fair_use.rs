@@ -129,10 +129,7 @@ fn a_run_fails_at_its_deadline_and_is_resumed_with_a_new_one() {
     assert!(resumed.deadline_ms >= failed.ended_ms.map(|ms| ms + 3000));
 
     let status = cluster.status(&patient);
-    assert_eq!(
-        (status.deadline_ms.unwrap() - status.submitted_ms) / 1000,
-        3600
-    );
+    assert_eq!(status.deadline_ms, Some(status.submitted_ms + 3_600_000));
     for (time, says) in [
         ("2h", "longest deadline is 1h"),
         ("0", "above 0"),

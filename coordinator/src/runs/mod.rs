@@ -185,7 +185,7 @@ impl Runs {
                     new_bytes: 0,
                 },
             )?;
-            let open = stored.record.clone().queued();
+            let open = stored.record.clone().queued(record::now_ms());
             self.commit(&run, &mut stored, open).await?;
             self.schedule();
         }

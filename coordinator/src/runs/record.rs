@@ -77,10 +77,10 @@ pub fn now_ms() -> u64 {
 }
 
 impl Record {
-    /// Open, and with its time limit counted from now.
-    pub fn queued(mut self) -> Self {
+    /// Open, and with its time limit counted from `now_ms`.
+    pub fn queued(mut self, now_ms: u64) -> Self {
         self.end = None;
-        self.deadline_ms = (self.terms.time_limit_ms).map(|limit| now_ms().saturating_add(limit));
+        self.deadline_ms = (self.terms.time_limit_ms).map(|limit| now_ms.saturating_add(limit));
         self
     }
 

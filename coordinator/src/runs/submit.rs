@@ -259,6 +259,7 @@ impl Runs {
             name,
             content,
         };
+        let submitted_ms = record::now_ms();
         let record = Record {
             name: submission.name,
             spec: submission.spec,
@@ -269,14 +270,14 @@ impl Runs {
                 .map(upload)
                 .collect(),
             digest: receipt.digest(),
-            submitted_ms: record::now_ms(),
+            submitted_ms,
             owner: submission.owner,
             terms: submission.terms,
             ..Record::default()
         };
         let mut stored = Stored::default();
         stored
-            .advance(&self.context.store, id, record.queued())
+            .advance(&self.context.store, id, record.queued(submitted_ms))
             .await?;
         // If this passes, any successor starts later and finds the record.
         self.context.ownership.check().await?;
