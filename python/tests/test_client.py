@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import socket
 import subprocess
 from contextlib import ExitStack
 
@@ -85,7 +86,8 @@ def test_a_spec_file_is_sent_with_its_own_files(client, tmp_path):
 
 
 def test_a_run_is_left_cancelled_and_resumed_and_holds_no_unused_column(client, folder, policies):
-    id = client.submit(spec_of(sampler={"draws": 100_000}), policies.assign(holder="Jane Doe"))
+    private = dict.fromkeys(["holder", "氏名", "claim"], "Jane Doe")
+    id = client.submit(spec_of(sampler={"draws": 100_000}), policies.assign(**private))
     uploads = (folder / "tweedfield-store/runs" / id / "uploads").iterdir()
     content = b"".join(file.read_bytes() for file in uploads)
     assert b"standard" in content and b"Jane Doe" not in content
@@ -112,8 +114,9 @@ def test_refusals_come_by_kind(client, address, policies, monkeypatch):
         tweedfield.Client(address, token="wrong").runs()
     with pytest.raises(tweedfield.UsageError, match="HOST:PORT"):
         tweedfield.Client("nowhere")
-    with pytest.raises(tweedfield.UnavailableError):
-        tweedfield.Client("127.0.0.1:1", retry_for=0).runs()
+    with socket.socket() as deaf, pytest.raises(tweedfield.UnavailableError):
+        deaf.bind(("127.0.0.1", 0))
+        tweedfield.Client(f"127.0.0.1:{deaf.getsockname()[1]}", retry_for=0).runs()
     monkeypatch.setenv("TWEEDFIELD_COORDINATOR", address)
     monkeypatch.setenv("TWEEDFIELD_TOKEN", "another")
     with pytest.raises(tweedfield.DataError, match="there is no run"):

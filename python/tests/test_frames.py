@@ -149,12 +149,37 @@ def test_polars_objects_are_text(policies, tmp_path):
     assert_alike(frame, tmp_path / "rows.parquet")
 
 
-def test_an_unused_column_is_never_looked_at(policies):
+@pytest.mark.parametrize("name", ["notes", "氏名", "Фамилия", "#", "end", "age"])
+def test_an_unused_column_is_never_looked_at(name, policies):
     class Untouchable:
         def __str__(self):
             raise AssertionError
 
-    assert tweedfield.check(spec_of(), policies.assign(notes=Untouchable()))["ok"]
+    frame = policies.assign(**{name: Untouchable()})
+    assert tweedfield.check(spec_of("gender + car_age"), frame)["ok"]
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        ("Car Age", "car_age"),
+        ("car_age_", "s(CAR.AGE)"),
+        ("car-age", "`_car age`"),
+        ("Возраст", "возраст"),
+        ("車齢", "I(車齢^2)"),
+        ("आयु", "`आयु`"),
+        ("a\u0302ge", "\u00e2ge"),
+        ("ＡＧＥ", "age"),
+        ("age (%)", "`age (%)`"),
+        ("%", "`%`"),
+    ],
+)
+def test_a_column_is_found_under_every_spelling_that_finds_it_in_a_file(
+    name, written, policies, tmp_path
+):
+    frame = policies.rename(columns={"car_age": name})
+    frame.to_parquet(tmp_path / "rows.parquet")
+    assert_alike(frame, tmp_path / "rows.parquet", f"risk + {written}")
 
 
 @pytest.mark.parametrize(

@@ -25,16 +25,20 @@ _ALL_COLUMNS = re.compile(r"(?<![\w./])\.(?![\w./])")
 class Mentions:
     """Tells the columns that a spec or an argument may use from those that it cannot.
 
-    The others are never converted, so they cost nothing and cannot fail. It errs towards "may".
+    The others are never converted or uploaded, so they cost nothing, cannot fail and stay private.
+    It errs towards "may", but a part of a word is no mention.
     """
 
     def __init__(self, *settings: object) -> None:
         texts = list(_texts(settings))
         self._is_all = any(_ALL_COLUMNS.search(text) for text in texts)
-        self._letters = " ".join(map(_letters, texts))
+        self._text = _folded(" ".join(texts))
 
     def __contains__(self, column: str) -> bool:
-        return self._is_all or _letters(column) in self._letters
+        name = _folded(column)
+        words = r"[\W_]+".join(re.findall(r"[^\W_]+", name))
+        pattern = rf"(?<!\w)_*{words}_*(?!\w)" if words else re.escape(name.strip())
+        return self._is_all or re.search(pattern, self._text) is not None
 
 
 def _texts(value: object) -> Iterable[str]:
@@ -45,9 +49,9 @@ def _texts(value: object) -> Iterable[str]:
         yield str(value)
 
 
-def _letters(text: str) -> str:
-    """The readers match names in any case and with any word gaps, and accents in any form."""
-    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", text).casefold())
+def _folded(text: str) -> str:
+    """The readers match names in any case, and accents in any form."""
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def is_path(data: object) -> bool:
