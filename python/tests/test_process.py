@@ -93,5 +93,7 @@ def test_no_thread_outlasts_a_call(policies):
     before = threads()
     tweedfield.fit(spec_of(), policies, progress=True, threads=8)
     # The kernel lists a thread for a moment after it has been joined.
-    time.sleep(0.1)
+    deadline = time.monotonic() + 120
+    while not threads() <= before and time.monotonic() < deadline:
+        time.sleep(0.01)
     assert threads() <= before
