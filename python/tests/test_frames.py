@@ -47,6 +47,10 @@ COLUMNS = {
     "single precision": lambda p: (p.car_age / 7).astype("float32"),
     "objects with NaN": lambda p: with_gaps(p.gender.astype(object)),
     "decimals": lambda p: p.car_age.map(lambda age: decimal.Decimal(age) / 4),
+    "numbers as objects": lambda p: with_gaps(p.car_age.astype(object).mask(p.car_age == 2, 2.5)),
+    "durations as objects": lambda p: with_gaps(
+        pd.to_timedelta(p.car_age, unit="h").astype(object)
+    ),
     "dates": lambda p: days(p).dt.date,
     "a time zone": lambda p: days(p).dt.tz_localize("UTC").dt.tz_convert("Europe/Brussels"),
     "durations": lambda p: pd.to_timedelta(p.car_age, unit="h"),
@@ -66,6 +70,11 @@ MIXED = {
     "levels": ["a", 1, True, np.nan],
     "huge integers": [2**70, 1, pd.NA, 2],
     "dates and text": [datetime.date(2023, 1, 1), "never", pd.NaT, "later"],
+    "a fraction and a flag": [2.5, False, None],
+    "dates and serial numbers": [datetime.date(2023, 1, 1), 44_928, None],
+    "dates and times": [datetime.date(2023, 1, 1), datetime.datetime(2023, 1, 1, 12, 30), None],
+    "durations and days": [datetime.timedelta(days=30), 365, None],
+    "two zones": [pd.Timestamp("2023-01-01 23:00", tz=zone) for zone in ("Asia/Tokyo", "UTC")],
 }
 
 
@@ -190,6 +199,7 @@ def test_a_column_is_found_under_every_spelling_that_finds_it_in_a_file(
             lambda p: p.assign(gender=pd.Series(["\ud800"] * len(p), dtype=object)),
             "`gender`.*Unicode",
         ),
+        (lambda p: p.set_axis(pd.Index([*p.columns[:-1], "\ud800"], object), axis=1), "Unicode"),
         (lambda p: p.assign(payment=p.payment.astype(complex)), "payment"),
         (lambda p: p.assign(payment=with_gaps(p.payment)), "the frame, row 11, column `payment`"),
         (lambda p: p.rename(columns={"marital": "gender"}), "more than one column"),

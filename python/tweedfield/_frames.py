@@ -1,6 +1,8 @@
 """Frames of pandas, Polars and Arrow, into Arrow and back. Neither of the first two is imported first."""
 
+import datetime
 import math
+import numbers
 import os
 import re
 import sys
@@ -118,10 +120,12 @@ def to_arrow(data: Frame, used: Mentions, with_index: bool = True) -> pa.Table:
     arrays = []
     for name, column in columns:
         try:
+            str(name).encode()
             arrays.append(convert(column) if str(name) in used else pa.nulls(length))
         except UnicodeError as error:
+            shown = str(name).encode(errors="backslashreplace").decode()
             raise DataError(
-                f"the column `{name}` has text that is not valid Unicode: {error}"
+                f"the column `{shown}` has text that is not valid Unicode: {error}"
             ) from None
     return _with_plain_bands(pa.Table.from_arrays(arrays, [str(name) for name, _ in columns]))
 
@@ -154,9 +158,33 @@ def column_to_arrow(column: Any) -> Any:
     if _is(column.dtype, "pandas", "SparseDtype"):
         column = column.array.to_dense()
     try:
-        return pa.array(column, from_pandas=True)
+        array = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError):
         return _as_text(column)
+    return _as_text(column) if _was_coerced(column, array) else array
+
+
+def _was_coerced(column: Any, array: Any) -> bool:
+    """Arrow forces objects into the first one's type, so 365 after a duration is microseconds."""
+    objects = column
+    if _is(column.dtype, "pandas", "CategoricalDtype"):
+        objects = column.dtype.categories
+        array = (array.chunk(0) if isinstance(array, pa.ChunkedArray) else array).dictionary
+    if objects.dtype != object or not pa.types.is_primitive(array.type):
+        return False
+    present = objects[array.is_valid().to_numpy(zero_copy_only=False)]
+    if len(set(map(_family, set(map(type, present))))) > 1:
+        return True
+    is_timed = pa.types.is_timestamp(array.type)
+    return is_timed and len({str(getattr(value, "tzinfo", None)) for value in present}) > 1
+
+
+def _family(kind: type) -> type:
+    """Types whose values can share a column without a change of meaning."""
+    if kind.__name__ in ("bool", "bool_"):
+        return bool
+    families = (datetime.datetime, datetime.timedelta, numbers.Number)
+    return next((family for family in families if issubclass(kind, family)), kind)
 
 
 def _of_polars(column: Any) -> Any:
