@@ -121,3 +121,19 @@ def test_refusals_come_by_kind(client, address, policies, monkeypatch):
     monkeypatch.setenv("TWEEDFIELD_TOKEN", "another")
     with pytest.raises(tweedfield.DataError, match="there is no run"):
         tweedfield.Client().status(id)
+
+
+def test_what_cannot_be_sent_is_named(client, policies):
+    with pytest.raises(tweedfield.DataError, match="`gender`.*cannot be uploaded"):
+        client.submit(spec_of(), policies.assign(gender=[{}] * len(policies)))
+    with pytest.raises(tweedfield.UsageError, match="label"):
+        client.submit(spec_of(), policies, labels={"a=b": "c"})
+    for name in ["a/b", "..", "a\0b", "x" * 231]:
+        with pytest.raises(tweedfield.UsageError, match="name"):
+            client.submit(spec_of(), policies, name=name)
+    assert (
+        client.cancel(
+            client.submit(spec_of(sampler={"draws": 100_000}), policies, name="x" * 230)
+        ).name
+        == "x" * 230
+    )

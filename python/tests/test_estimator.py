@@ -77,6 +77,12 @@ def test_cross_validation_in_other_processes_gives_the_same_scores(parts):
     assert np.array_equal(here, there) and here.mean() > 0
 
 
+def test_a_negative_n_jobs_leaves_cores_free_as_in_scikit_learn(parts):
+    X, y, _ = parts
+    one, few = (TweedfieldRegressor("risk", spec=QUICK, n_jobs=jobs) for jobs in (1, -1000))
+    assert summary_bytes(few.fit(X, y).run_) == summary_bytes(one.fit(X, y).run_)
+
+
 def test_a_grid_search_finds_the_signal(parts):
     X, y, _ = parts
     search = GridSearchCV(

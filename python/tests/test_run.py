@@ -134,3 +134,15 @@ def test_a_run_whose_folder_was_fitted_again_says_so(policies, tmp_path):
     )
     with pytest.raises(tweedfield.UsageError, match="replaced"):
         old.summary()
+
+
+def test_a_save_that_fails_is_a_file_error(run, tmp_path):
+    (tmp_path / "file").touch()
+    for save in [run.save, tweedfield.Report("").save]:
+        with pytest.raises(tweedfield.FileError, match="cannot write .*file/out"):
+            save(tmp_path / "file/out")
+
+
+def test_a_report_takes_its_tables_only_as_a_result(run):
+    with pytest.raises(TypeError, match="`tables` is a result"):
+        run.report(tables="a/folder")

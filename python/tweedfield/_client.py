@@ -12,13 +12,15 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from . import _native
-from ._errors import DataError, Interrupted, UsageError
+from ._errors import DataError, Interrupted, UsageError, writing
 from ._fit import warned_of
 from ._frames import Frame, FrameKind, PathLike, chosen_kind, is_path, kind_of, to_arrow
 from ._run import Names, Run, place
 from ._scratch import Scratch
 from ._specs import Problem, SpecLike, absolute, to_toml
 from ._tasks import ProgressLike, finish
+
+_NAME_BYTES = 230
 
 
 @dataclass(frozen=True)
@@ -116,8 +118,9 @@ class Client:
         if not upload and (kind_of(problem.data) or kind_of(problem.locations)):
             raise UsageError("a frame must be uploaded")
         name = name or (problem.file.name if problem.file else "spec")
-        if Path(name).name != name or name == "..":
-            raise UsageError(f"a run's name has no slash, and {name!r} cannot be one")
+        _check_name(name)
+        if any("=" in str(label) for label in labels or {}):
+            raise UsageError("a label's key cannot contain `=`")
         if isinstance(deadline, datetime.timedelta):
             deadline = deadline.total_seconds()
         flags = _flags(priority=priority, deadline=deadline)
@@ -192,6 +195,16 @@ class Client:
         return json.loads(finish(self._coordinator.act(action, id)).json)
 
 
+def _check_name(name: str) -> None:
+    """It becomes the name of the spec's file, and the start of the frames' files."""
+    is_plain = name.isprintable() and Path(name).name == name and name != ".."
+    if not is_plain or len(name.encode()) > _NAME_BYTES:
+        raise UsageError(
+            f"a run's name has at most {_NAME_BYTES} bytes, and no slash or control character, "
+            f"so {name!r:.60} cannot be one"
+        )
+
+
 def _flags(**values: object) -> list[str]:
     return [
         f"--{name.replace('_', '-')}={value}" for name, value in values.items() if value is not None
@@ -213,9 +226,22 @@ def _write(problem: Problem, file: Path) -> Path:
             path = absolute(given, Path())
         else:
             path = f"{file.name}.{table}.parquet"
-            rows = to_arrow(given, problem.used).replace_schema_metadata()
-            pa.parquet.write_table(rows, file.parent / path)
+            _write_rows(to_arrow(given, problem.used), file.parent / path)
         if path is not None:
             keys[table] = {**keys[table], key: path}
-    file.write_text(to_toml(keys), encoding="utf-8")
+    with writing(file):
+        file.write_text(to_toml(keys), encoding="utf-8")
     return file
+
+
+def _write_rows(rows: pa.Table, file: Path) -> None:
+    for field in rows.schema:
+        try:
+            pa.parquet.ParquetWriter(pa.BufferOutputStream(), pa.schema([field])).close()
+        except pa.ArrowException as error:
+            raise DataError(
+                f"the column `{field.name}` holds {field.type}, which cannot be uploaded: "
+                "give it as text or as numbers"
+            ) from error
+    with writing(file):
+        pa.parquet.write_table(rows.replace_schema_metadata(), file)

@@ -3,7 +3,8 @@
 import inspect
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -98,6 +99,15 @@ def in_python_terms(message: str) -> str:
 def of_kind(kind: str, message: str) -> Error:
     """The native module makes its exceptions with this."""
     return _KINDS.get(kind, InternalError)(in_python_terms(message))
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """A write that fails in Python is the same exception as one that fails in the library."""
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error}") from error
 
 
 def warn(messages: Iterable[str], category: type[Warning] = TweedfieldWarning) -> None:

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 try:
     import numpy as np
+    from joblib import cpu_count
     from sklearn.base import BaseEstimator, RegressorMixin
     from sklearn.metrics import d2_tweedie_score
     from sklearn.utils.validation import check_is_fitted, validate_data
@@ -39,7 +40,7 @@ class TweedfieldRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         unseen_levels: With "base", a factor's level that the fit never saw gets the base rate.
         score_power: The Tweedie index of `score`. It is fixed, so that any two scores compare.
         random_state: The sampler's seed. With None it is the spec's, so a fit always repeats.
-        n_jobs: Threads. With None or -1 it uses all cores.
+        n_jobs: Threads. With None or -1 it uses all cores, with -2 all but one, and so on.
 
     Attributes:
         run_: The `Run`, for intervals, tables and the report. It keeps no policy's row.
@@ -143,7 +144,9 @@ class TweedfieldRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return to_arrow(X, Mentions(spec), with_index=False)
 
     def _threads(self) -> int | None:
-        return None if self.n_jobs == -1 else self.n_jobs
+        if self.n_jobs is None or self.n_jobs >= 0:
+            return self.n_jobs
+        return None if self.n_jobs == -1 else max(1, int(cpu_count()) + 1 + self.n_jobs)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from . import _native
-from ._errors import UsageError
+from ._errors import UsageError, writing
 from ._frames import Frame, FrameKind, PathLike, from_arrow
 from ._scratch import Scratch
 
@@ -180,7 +180,9 @@ class Report:
 
     def save(self, file: PathLike) -> None:
         """Writes the page to a file."""
-        Path(file).expanduser().write_text(self.html, encoding="utf-8")
+        path = Path(file).expanduser()
+        with writing(path):
+            path.write_text(self.html, encoding="utf-8")
 
     def _repr_html_(self) -> str:
         # A frame keeps the report's styles and the notebook's apart.

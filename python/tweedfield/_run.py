@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 from . import _native
 from ._draws import read_draws
-from ._errors import UsageError
+from ._errors import UsageError, writing
 from ._frames import Frame, FrameKind, Mentions, PathLike, from_arrow, kind_of, rows_of
 from ._results import Figures, Report, Tables, read_csv
 from ._scratch import Scratch
@@ -214,6 +214,8 @@ class Run:
             tables: A plan from `tables`, whose bands, groups and territories the report takes.
             threads: The default is all cores.
         """
+        if not isinstance(tables, Tables | None):
+            raise TypeError(f"`tables` is a result of `tables()`, and not {type(tables).__name__}")
         file, scratch = place(out)
         options = {"title": title, "tables": None if tables is None else tables._options}
         task = _native.report(self._files(), file, self._rows(data), options, thread_count(threads))
@@ -238,9 +240,11 @@ class Run:
         folder, _ = place(out)
         if folder.exists():
             raise UsageError(f"{folder} exists already: choose a new folder")
-        folder.mkdir(parents=True)
-        for file in self._own_files():
-            shutil.copyfile(file, folder / file.name)
+        files = self._own_files()
+        with writing(folder):
+            folder.mkdir(parents=True)
+            for file in files:
+                shutil.copyfile(file, folder / file.name)
         return Run(folder, self._kind)
 
     def _files(self) -> Path:
