@@ -65,7 +65,8 @@ impl<'py> Keywords<'py> {
             hold,
             keep,
             draws,
-            tables
+            tables,
+            period
         );
         options.unseen_levels = self.unseen_levels()?;
         Ok(options)
@@ -110,7 +111,8 @@ impl<'py> Keywords<'py> {
             min_exposure,
             contiguous,
             groups,
-            decimals
+            decimals,
+            period
         );
         options.data = self.rows("data")?;
         let bands = |(name, cuts)| match cuts {

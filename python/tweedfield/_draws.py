@@ -31,8 +31,9 @@ def _array(folder: Path) -> tuple[list[str], Any]:
     import numpy as np
 
     layout = _json(folder / ".zarray")
-    # Only the last axis is cut into chunks, and the last chunk is padded.
-    files = sorted(folder.glob("[0-9]*"), key=lambda file: int(file.name.rsplit(".")[-1]))
+    # Only the axis after `chain` and `draw` is cut into chunks, and the last chunk is padded.
+    axis = min(2, len(layout["shape"]) - 1)
+    files = sorted(folder.glob("[0-9]*"), key=lambda file: int(file.name.split(".")[axis]))
     chunks = [np.fromfile(file, layout["dtype"]).reshape(layout["chunks"]) for file in files]
-    values = np.concatenate(chunks, axis=-1)[..., : layout["shape"][-1]]
+    values = np.concatenate(chunks, axis=axis)[tuple(map(slice, layout["shape"]))]
     return _json(folder / ".zattrs")["_ARRAY_DIMENSIONS"], values

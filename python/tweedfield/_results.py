@@ -15,7 +15,10 @@ from ._errors import UsageError, writing
 from ._frames import Frame, FrameKind, PathLike, from_arrow
 from ._scratch import Scratch
 
-_TEXT_COLUMNS = {"name", "model", "term", "level", "kind", "location", "power", "significance"}
+_TEXT_COLUMNS = {
+    *("name", "model", "term", "level", "kind", "power"),
+    *("location", "period", "significance", "direction"),
+}
 _COUNT_COLUMNS = {"rows", "rank", "territory", "locations", "group"}
 
 
@@ -80,8 +83,9 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
 class Tables(Mapping[str, Frame]):
     """The rating plan, and the evidence for it.
 
-    It maps "relativities", "importance" and, where the model has them, "levels", "locations"
-    and "territories" to frames. Levels and locations are text, so a zip keeps its leading zero.
+    It maps "relativities", "importance" and, where the model has them, "levels", "locations",
+    "territories", "locations_by_period" and "location_trends" to frames. Levels, locations and
+    periods are text, so a zip keeps its leading zero.
 
     Attributes:
         base_rate: A policy's price is this times one relativity from each table of `plan`.

@@ -59,6 +59,7 @@ class Run:
         data: Frame | PathLike,
         *,
         locations: Frame | PathLike = None,
+        period: object = None,
         level: float = 0.95,
         quantiles: Sequence[float] = (),
         hold: Names = (),
@@ -76,6 +77,8 @@ class Run:
         Args:
             data: The rows.
             locations: The coordinates of locations that the run does not know.
+            period: For a run with `spatial.time`, one period for all rows, such as 2025, "2025Q1"
+                or "next". By default each row has its own.
             level: The mass of the rate's credible interval.
             quantiles: Shares at which to give the predictive quantiles of each row's total.
             hold: Control variables to hold at their base level, or at their mean.
@@ -86,6 +89,7 @@ class Run:
             threads: The default is all cores.
         """
         options = {
+            "period": _text(period),
             "level": level,
             "quantiles": list(quantiles),
             "hold": _names(hold),
@@ -158,6 +162,7 @@ class Run:
         self,
         out: PathLike | None = None,
         *,
+        period: object = None,
         territories: int = 8,
         by_territory: bool = False,
         min_exposure: float = 0.0,
@@ -172,6 +177,8 @@ class Run:
 
         Args:
             out: A folder for the files. Without it, they last as long as the result.
+            period: For a run with `spatial.time`, the period whose map to rate by, such as 2025,
+                "2025Q1" or "next". The default is the mean over the fitted periods.
             territories: The most territories to band the locations into.
             by_territory: Whether the plan rates by territory. Either of the next two implies it.
             min_exposure: The least fitted exposure of a territory.
@@ -183,6 +190,7 @@ class Run:
             threads: The default is all cores.
         """
         options = {
+            "period": _text(period),
             "territories": territories,
             "by_territory": by_territory,
             "min_exposure": min_exposure,
@@ -297,6 +305,10 @@ def place(out: PathLike | None) -> tuple[Path, Scratch | None]:
 
 def _names(names: Names) -> list[str]:
     return [names] if isinstance(names, str) else [str(name) for name in names]
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else str(value)
 
 
 def _folder_of(tables: Tables | PathLike | None) -> PathLike | None:

@@ -184,6 +184,31 @@ fn version_5_with_the_lasso_scores_as_it_did() {
 }
 
 #[test]
+fn version_6_with_periods_scores_as_it_did_and_so_does_its_plan_for_a_forecast() {
+    let folder = Folder::new("formats-v6");
+    folder.copy_in(&source("fixtures/run-v6"), "run");
+    fs::copy(source("fixtures/plan-v2.json"), folder.0.join("plan.json")).unwrap();
+    folder.write(
+        "new.csv",
+        "years,age,plan,zip,year\n1,40,full,06002,2021\n1,40,full,06002,2024\n",
+    );
+    let scores = folder.csv("predict run new.csv --tables .");
+    assert_close(scores.numbers("rate")[0], 68.626_668, 1e-5);
+    // A forecast adds fresh noise to these 40 draws.
+    assert_close(scores.numbers("rate")[1], 61.1, 0.1);
+    assert_close(scores.numbers("table_rate")[1], 61.361_979_618_865, 1e-9);
+    assert_eq!(folder.json("summary run")["format_version"], 6);
+    assert_eq!(folder.json("compare run")["holdout_rows"], 30);
+    let draws = folder.csv("export run --format csv");
+    assert_eq!(draws.numbers("w_time_severity[06002,2023]").len(), 40);
+    assert!(
+        folder
+            .run("report run --out - --tables .")
+            .contains("The plan for 2024")
+    );
+}
+
+#[test]
 fn a_later_version_or_another_folder_is_refused() {
     let folder = with_fixture("formats-later");
     let record = folder.read("run/run.json");

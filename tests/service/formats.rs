@@ -104,6 +104,7 @@ fn an_interrupted_fit_of_each_format_resumes() {
         ("fit-3", 50),
         ("fit-4", 50),
         ("fit-5", 50),
+        ("fit-6", 25),
     ] {
         let folder = tempfile::tempdir().unwrap();
         copy(

@@ -1,4 +1,4 @@
-//! Weights, ties, learned variances and drawn counts come out the same on workers and after a failure.
+//! Weights, ties, learned variances, drawn counts and periods come out the same on workers and after a failure.
 
 use tweedfield_coordinator::status::State;
 
@@ -26,6 +26,18 @@ fn workers_give_the_draws_of_a_local_fit() {
 }
 
 #[test]
+fn a_map_that_drifts_is_drawn_alike_on_workers_of_which_one_is_killed() {
+    for model in [WITHOUT_COUNTS, MODELS[2]] {
+        let mut cluster = Cluster::slow(2).started();
+        let portfolio = Portfolio::with_periods(model, SAMPLER);
+        let id = cluster.submit(&portfolio);
+        cluster.await_phase(&id, State::Sampling);
+        cluster.workers[0].process.kill();
+        cluster.assert_finishes_alike(&id, &portfolio);
+    }
+}
+
+#[test]
 fn counts_are_drawn_alike_after_a_worker_is_killed() {
     let mut cluster = Cluster::slow(2).started();
     let portfolio = Portfolio::with_model(WITHOUT_COUNTS, SAMPLER);
@@ -38,8 +50,9 @@ fn counts_are_drawn_alike_after_a_worker_is_killed() {
 
 #[test]
 fn a_fit_that_is_stopped_in_each_phase_resumes_to_the_same_draws() {
-    for model in MODELS {
-        let portfolio = Portfolio::with_model(model, "warmup = 1500\ndraws = 1500");
+    let long = "warmup = 1500\ndraws = 1500";
+    let portfolios = MODELS.map(|model| Portfolio::with_model(model, long));
+    for portfolio in (portfolios.into_iter()).chain([Portfolio::with_periods(MODELS[0], long)]) {
         let fit = |flags: &[&str]| {
             let mut command = tweedfield(&["fit", "spec.toml", "--out", "run"]);
             command.args(flags).current_dir(portfolio.folder());

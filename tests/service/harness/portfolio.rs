@@ -44,8 +44,8 @@ pub struct Portfolio {
     recipe: Recipe,
 }
 
-/// The rows, the model and the sampler.
-type Recipe = (usize, &'static str, String);
+/// The rows, the model, the sampler, and whether the rows have periods.
+type Recipe = (usize, &'static str, String, bool);
 
 /// Short, but with many rounds in both phases.
 pub fn standard() -> Portfolio {
@@ -60,16 +60,21 @@ impl Portfolio {
 
     /// Rows beyond the usual number all go to one zip, and so to one shard.
     pub fn sized(rows: usize, sampler: &str) -> Self {
-        Self::from_recipe((rows, M4, sampler.into()))
+        Self::from_recipe((rows, M4, sampler.into(), false))
     }
 
     /// `model` has the response and other keys of `[data]`, and then `[model]`.
     pub fn with_model(model: &'static str, sampler: &str) -> Self {
-        Self::from_recipe((ROWS, model, sampler.into()))
+        Self::from_recipe((ROWS, model, sampler.into(), false))
+    }
+
+    /// As [`Self::with_model`], over five quarters with a gap. Some zips lack some of them.
+    pub fn with_periods(model: &'static str, sampler: &str) -> Self {
+        Self::from_recipe((ROWS, model, sampler.into(), true))
     }
 
     fn from_recipe(recipe: Recipe) -> Self {
-        let (rows, model, sampler) = recipe.clone();
+        let (rows, model, sampler, has_periods) = recipe.clone();
         let folder = TempDir::new().unwrap();
         let mut random = Xoshiro256PlusPlus::seed_from_u64(7);
         let mut zips = String::from("zip,x,y\n");
@@ -94,9 +99,25 @@ impl Portfolio {
             )
             .unwrap();
         }
+        if has_periods {
+            let quarter = |row: usize| {
+                ["2023Q3", "2023Q4", "2024Q1", "2024Q3", "2024Q4"]
+                    [row * row / 100 % (3 + row % ZIPS % 3)]
+            };
+            let cells = ["quarter"].into_iter().chain((0..).map(quarter));
+            policies = (cells
+                .zip(policies.lines())
+                .map(|(cell, line)| format!("{cell},{line}\n")))
+            .collect();
+        }
+        let time = if has_periods {
+            "time = 'quarter'\n"
+        } else {
+            ""
+        };
         fs::write(folder.path().join("zips.csv"), zips).unwrap();
         fs::write(folder.path().join("policies.csv"), policies).unwrap();
-        let spec = format!("{DATA}{model}{SPATIAL}\n[sampler]\n{sampler}\n");
+        let spec = format!("{DATA}{model}{SPATIAL}{time}\n[sampler]\n{sampler}\n");
         fs::write(folder.path().join("spec.toml"), spec).unwrap();
         Self { folder, recipe }
     }
