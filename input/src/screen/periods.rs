@@ -176,7 +176,9 @@ impl Trouble {
         let (label, advice) = match self {
             Self::Unread => (
                 "values that are no periods",
-                format!("Write a period as {PERIOD_FORMS}, or number the periods 1, 2, 3"),
+                format!(
+                    "Write a period as {PERIOD_FORMS}, or number the periods 1, 2, 3. If these are Excel's day numbers, format them as dates"
+                ),
             ),
             Self::NoStep => ("dates without a step", set_step.into()),
             Self::Unclear => (
