@@ -1,4 +1,4 @@
-"""Downloads four public motor portfolios, and writes each as NAME.csv.gz in a folder.
+"""Downloads public motor portfolios, and writes each as NAME.csv.gz in a folder.
 
 The policies are from the R package CASdatasets, by Christophe Dutang and Arthur Charpentier. The
 coordinates of the French communes are from Coercive/FranceCities. A file that is already in the
@@ -64,6 +64,8 @@ def australia(sources: Path) -> pd.DataFrame:
 
 def belgium(sources: Path) -> pd.DataFrame:
     policies = cas_table("beMTPL97", sources).drop(columns=["claim", "average"])
+    # R may hold these as doubles, and a postcode written 1000.0 would be named so in every table.
+    policies = policies.astype({"id": int, "postcode": int})
     bands = ["18-25", "26-30", "31-35", "36-50", "51-60", "61-75", "76+"]
     edges = [17, 25, 30, 35, 50, 60, 75, float("inf")]
     return policies.assign(age_band=pd.cut(policies["ageph"], edges, labels=bands))
@@ -149,9 +151,15 @@ def add_data_option(parser: argparse.ArgumentParser) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_option(parser)
-    folder = parser.parse_args().data
-    for name in RECIPES:
-        print(f"{folder / name}.csv.gz has {len(read(name, folder)):,} policies.")
+    about = f"any of {', '.join(RECIPES)}; by default all"
+    parser.add_argument("portfolios", nargs="*", metavar="PORTFOLIO", help=about)
+    arguments = parser.parse_args()
+    # Before Python 3.12, `choices` would refuse an empty list.
+    if unknown := [name for name in arguments.portfolios if name not in RECIPES]:
+        parser.error(f"no portfolio is named {unknown[0]}; choose from {', '.join(RECIPES)}")
+    for name in arguments.portfolios or RECIPES:
+        policies = read(name, arguments.data)
+        print(f"{arguments.data / name}.csv.gz has {len(policies):,} policies.")
 
 
 if __name__ == "__main__":
