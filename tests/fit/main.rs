@@ -1,4 +1,4 @@
-//! Whole fits through the binary: the example, the reference posteriors, `density` and stored formats.
+//! Whole fits through the binary: the example, the manual, the reference posteriors, `density` and stored formats.
 
 mod book;
 #[path = "../common/collection.rs"]
@@ -15,3 +15,4 @@ mod reference;
 mod smooths;
 mod support;
 mod thin_data;
+mod tutorial;
