@@ -186,16 +186,18 @@ fn periods(dataset: &Dataset) -> Option<String> {
         ]
     });
     let [first, last] = periods.ends();
-    let gaps = u64::from(last - first + 1) - periods.list.len() as u64;
+    let gaps = match u64::from(last - first + 1) - periods.list.len() as u64 {
+        0 => "there are no gaps".into(),
+        1 => "1 period between them has no rows".into(),
+        count => format!("{} between them have no rows", counted(count, "period")),
+    };
     Some(format!(
-        "{}\nThe step is \"{}\", and {} between them {} no rows. Of the {} pairs of a location and a period, {} have rows.",
+        "{}\nThe step is \"{}\", and {gaps}. Of the {} pairs of a location and a period, {} have rows.",
         headed(
             &["Period", "rows", "with a loss", "exposure", "rate"],
             lines
         ),
         periods.step,
-        counted(gaps, "period"),
-        if gaps == 1 { "has" } else { "have" },
         grouped(locations.cell_count() as u64),
         grouped(periods.cells_with_rows)
     ))

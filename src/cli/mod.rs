@@ -25,7 +25,7 @@ pub use allocator::Allocator;
 use clap::Parser;
 pub use exhaustion::survive_absurd_requests;
 
-/// Bayesian Tweedie double GLMs with a spatial effect and variable selection.
+/// Bayesian frequency-severity and Tweedie models for pricing, with a spatial effect and variable selection.
 #[derive(Parser)]
 #[command(version, about)]
 enum Command {
