@@ -20,6 +20,8 @@ from real_portfolios import BINARY, call
 HERE = Path(__file__).resolve().parent
 FIRST_YEAR, YEARS, ZIPS = 2015, 6, 200
 HONEST_COVER = (92, 98)
+# Of the two fits' Monte Carlo errors together.
+MOST_ERRORS = 4
 BASE_POLICY = {
     "car_age": "3",
     "risk": "standard",
@@ -72,29 +74,33 @@ def cover(binary: Path, replicates: int) -> bool:
     return passes
 
 
-def cod(binary: Path, data: Path, folder: Path) -> bool:
+def cod(binary: Path, data: Path, draws: int, folder: Path) -> bool:
     """Holds the whole fit to the reference, and then holds the last survey out."""
     shutil.copy(data, folder / "pacific-cod.csv")
-    spec = (HERE / "pacific-cod.toml").read_text()
+    sampler = f"\n[sampler]\nwarmup = 200\ndraws = {draws}\n"
+    spec = (HERE / "pacific-cod.toml").read_text() + sampler
     holdout = '\n[holdout]\ncolumn = "year"\nfrom = 2017\n'
     specs = {
         "all": spec,
         "time": spec + holdout,
         "no-time": spec.replace('time = "year"\n', "") + holdout,
     }
-    converged = True
     for name, text in specs.items():
         (folder / f"{name}.toml").write_text(text)
-        converged &= call(binary, folder, "fit", f"{name}.toml", "--out", name)
+        call(binary, folder, "fit", f"{name}.toml", "--out", name)
+        print(f"- {name}:", json.loads((folder / name / "run.json").read_text())["verdict"])
     ours = pd.read_csv(folder / "all" / "summary.csv", index_col="name")
     reference = HERE.parent / "tests" / "analysis" / "periods" / "cod_reference.csv"
-    print_header("Parameter", "tweedfield", "Independent fit", "Difference, in sd")
+    print_header("Parameter", "tweedfield", "Independent fit", "Difference, in errors", "ESS")
+    agrees = True
     for name, other in pd.read_csv(reference, index_col="name").head(8).iterrows():
         own = ours.loc[name]
         shown = (f"{fit['mean']:.3f} ± {fit['sd']:.3f}" for fit in (own, other))
-        print_row(f"`{name}`", *shown, f"{(own['mean'] - other['mean']) / other['sd']:+.2f}")
+        errors = (own["mean"] - other["mean"]) / np.hypot(own["mcse_mean"], other["error"])
+        print_row(f"`{name}`", *shown, f"{errors:+.1f}", f"{own['ess_bulk']:.0f}")
+        agrees &= bool(abs(errors) < MOST_ERRORS)
     subprocess.run([binary, "compare", "no-time", "time", "--holdout"], cwd=folder, check=True)
-    return converged
+    return agrees
 
 
 def main() -> None:
@@ -102,6 +108,7 @@ def main() -> None:
     parser.add_argument("study", choices=["cover", "cod"])
     parser.add_argument("--binary", type=Path, default=BINARY)
     parser.add_argument("--replicates", type=int, default=20)
+    parser.add_argument("--draws", type=int, default=500)
     parser.add_argument("--data", type=Path, default=Path("pacific-cod.csv"))
     arguments = parser.parse_args()
     binary = arguments.binary.resolve()
@@ -109,7 +116,7 @@ def main() -> None:
         passes = cover(binary, arguments.replicates)
     else:
         with tempfile.TemporaryDirectory() as folder:
-            passes = cod(binary, arguments.data, Path(folder))
+            passes = cod(binary, arguments.data, arguments.draws, Path(folder))
     raise SystemExit(0 if passes else 3)
 
 

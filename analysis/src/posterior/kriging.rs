@@ -291,6 +291,7 @@ mod tests {
             variances: &variances,
             neighbors,
             is_centred,
+            levels: &[],
             noise_seed: 1,
         };
         let kriging = Kriging::new(process, (0..sites).map(node).collect()).unwrap();

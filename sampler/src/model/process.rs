@@ -247,7 +247,8 @@ impl Process {
         };
         let patched = match shortcut {
             Some(Shortcut::Patch(patch)) => {
-                patch.factor([covariance.variance, covariance.decay], eliminate)
+                let at = [covariance.variance, covariance.decay];
+                patch.factor(at, &root, curvature, eliminate)
             }
             _ => None,
         };
