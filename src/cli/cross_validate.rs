@@ -51,12 +51,13 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
         .map(|path| path.file_stem().unwrap_or_default().to_string_lossy())
         .collect();
     let named: Vec<(&str, &Spec)> = names.iter().map(AsRef::as_ref).zip(&specs).collect();
-    let mut options = CrossValidationOptions::default();
-    options.folds = arguments.folds;
-    options.group = arguments.group;
-    options.uncapped = arguments.uncapped;
-    options.index = arguments.index;
-    options.draws = arguments.effort.draws;
+    let options = CrossValidationOptions {
+        folds: arguments.folds,
+        group: arguments.group,
+        uncapped: arguments.uncapped,
+        index: arguments.index,
+        draws: arguments.effort.draws,
+    };
     let fitting = FitOptions::default()
         .out(arguments.out)
         .force(arguments.force)

@@ -12,6 +12,9 @@ use tweedfield_numerics::spatial::{Graph, Point, max_min_order};
 use super::groups::Group;
 use super::kriging::{Process, key};
 
+/// Turns independent standard normals into a field.
+type Colouring = Box<dyn Fn(&mut [f64])>;
+
 pub struct Innovations {
     /// Each location's node.
     nodes: Vec<usize>,
@@ -37,7 +40,7 @@ impl Innovations {
         }
         let graph = (process.neighbors).map(|count| Arc::new(Graph::nearest(&points, count)));
         let of_group = |(index, Group { draws, correlation }): (usize, &Group)| {
-            let colour: Box<dyn Fn(&mut [f64])> = match &graph {
+            let colour: Colouring = match &graph {
                 Some(graph) => {
                     let root = correlation.vecchia_factor(&points, graph)?;
                     Box::new(move |white| root.solve(white))

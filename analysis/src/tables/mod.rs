@@ -79,7 +79,9 @@ pub fn write_tables(model: &FittedModel, options: &PlanOptions, folder: &Path) -
     if let Some(movement) = Movement::of(model, &summary)? {
         tables.files.extend(movement.write(folder)?);
         let names = || movement.periods.list.iter().map(|period| &period.name);
-        if let (None, Some(first), Some(last)) = (&options.period, names().next(), names().last()) {
+        if let (None, Some(first), Some(last)) =
+            (&options.period, names().next(), names().next_back())
+        {
             tables.warnings.push(format!(
                 "the locations' relativities are their means over {first} to {last}; for a forecast, give --period next"
             ));

@@ -4,7 +4,7 @@ mod format;
 mod periods;
 
 pub use format::{DateFormat, DateOrder};
-pub use periods::{PERIOD_FORMS, Span, named_period, period_name};
+pub use periods::{PERIOD_FORMS, Span, fitted_order, named_period, period_name};
 
 use crate::table::number::unit::time_of_day;
 use crate::words::number_text;

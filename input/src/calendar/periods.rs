@@ -105,6 +105,11 @@ pub fn period_name(step: TimeStep, number: u32) -> String {
     }
 }
 
+/// That of the fitted dates, if any of them showed it.
+pub fn fitted_order(periods: &Periods) -> Option<DateOrder> {
+    (periods.day_first).map(|is| if is { DateOrder::Dmy } else { DateOrder::Mdy })
+}
+
 /// The number of a period that a user has named, and a cell that would stand for it. `next` follows the last fitted one.
 pub fn named_period(periods: Option<&Periods>, text: &str) -> Result<(u32, String)> {
     let Some(periods) = periods else {
@@ -118,7 +123,7 @@ pub fn named_period(periods: Option<&Periods>, text: &str) -> Result<(u32, Strin
     if text.eq_ignore_ascii_case("next") {
         return Ok((next, period_name(step, next)));
     }
-    match Span::parse(text).and_then(|span| span.number(step, None)) {
+    match Span::parse(text).and_then(|span| span.number(step, fitted_order(periods))) {
         Some(number) => Ok((number, text.into())),
         None => Err(Error::Usage(format!(
             "{} is not one period of this run, whose step is \"{step}\": write one such as {}, or `next`",
@@ -175,7 +180,7 @@ mod tests {
                 &[
                     "2024Q4",
                     "2024-12",
-                    "31/12/2024",
+                    "31 Dec 2024",
                     "2024-01-01T00:00:00",
                     "20240615",
                 ],
@@ -190,6 +195,16 @@ mod tests {
             for text in spellings {
                 assert_eq!(name(text, step).as_deref(), Some(period), "{text}");
             }
+        }
+    }
+
+    #[test]
+    fn a_date_with_its_year_last_takes_the_order_of_its_column() {
+        let step = TimeStep::Months(1);
+        let span = Span::parse("01/02/2024").unwrap();
+        for (order, period) in [(DateOrder::Dmy, "2024-02"), (DateOrder::Mdy, "2024-01")] {
+            let number = span.number(step, Some(order)).unwrap();
+            assert_eq!(period_name(step, number), period);
         }
     }
 

@@ -6,7 +6,7 @@ use tweedfield_common::spec::Spatial;
 
 use super::dates::DateColumn;
 use super::{Cause, Faults, Treatment};
-use crate::calendar::{DateFormat, DateOrder, PERIOD_FORMS, Span, Written};
+use crate::calendar::{DateFormat, DateOrder, PERIOD_FORMS, Span, Written, fitted_order};
 use crate::table::cell::{self, Missing};
 use crate::table::{Chunk, Request};
 use crate::words::{quoted, shown};
@@ -43,9 +43,8 @@ impl PeriodColumn {
             .as_ref()
             .and_then(|step| step.parse().ok());
         let step = fitted.map(|periods| periods.step).or(stated);
-        let day_first = fitted.and_then(|periods| periods.day_first);
         let format = DateFormat {
-            order: day_first.map(|is| if is { DateOrder::Dmy } else { DateOrder::Mdy }),
+            order: fitted.and_then(fitted_order),
             ..DateFormat::default()
         };
         Some(Self {

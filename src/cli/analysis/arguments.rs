@@ -125,17 +125,17 @@ pub struct ValidationFlags {
 
 impl ValidationFlags {
     pub fn options(&self) -> ValidateOptions {
-        let mut options = ValidateOptions::default();
-        options.plan = self.current.plan();
-        options.tables = self.tables.tables.clone();
-        options.by = self.by.clone();
-        options.bins = self.bins;
-        options.index = self.index;
-        options.all_rows = self.all_rows;
-        options.uncapped = self.uncapped;
-        options.drop_invalid = self.drop_invalid;
-        options.unseen_levels = self.new_rows.unseen_levels();
-        options.draws = self.effort.draws;
-        options
+        ValidateOptions {
+            plan: self.current.plan(),
+            tables: self.tables.tables.clone(),
+            by: self.by.clone(),
+            bins: self.bins,
+            index: self.index,
+            all_rows: self.all_rows,
+            uncapped: self.uncapped,
+            drop_invalid: self.drop_invalid,
+            unseen_levels: self.new_rows.unseen_levels(),
+            draws: self.effort.draws,
+        }
     }
 }

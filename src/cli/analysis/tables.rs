@@ -81,12 +81,6 @@ fn name_and_count(text: &str) -> Parsed<(String, usize)> {
 }
 
 pub fn run(arguments: Arguments) -> Result<()> {
-    let mut options = TableOptions::default();
-    options.period = arguments.period;
-    options.territories = arguments.territories;
-    options.by_territory = arguments.by_territory;
-    options.min_exposure = arguments.min_exposure.unwrap_or(0.0);
-    options.contiguous = arguments.contiguous;
     let counts = arguments
         .bands
         .into_iter()
@@ -97,10 +91,17 @@ pub fn run(arguments: Arguments) -> Result<()> {
             Bands::Edges(edges.split(',').map(String::from).collect()),
         )
     });
-    options.bands = counts.chain(edges).collect();
-    options.groups = arguments.groups;
-    options.decimals = arguments.decimals;
-    options.data = arguments.data.map(Data::path);
+    let options = TableOptions {
+        period: arguments.period,
+        territories: arguments.territories,
+        by_territory: arguments.by_territory,
+        min_exposure: arguments.min_exposure.unwrap_or(0.0),
+        contiguous: arguments.contiguous,
+        bands: counts.chain(edges).collect(),
+        groups: arguments.groups,
+        decimals: arguments.decimals,
+        data: arguments.data.map(Data::path),
+    };
     let tables = Run::load(&arguments.run)?.write_tables(&options, &arguments.out)?;
     warn(tables.warnings());
     tables.files().iter().for_each(|file| note_written(file));
