@@ -33,7 +33,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 def arrow_bytes_added(spec: Path, frame: Any) -> int:
     """What the conversion holds while the chains run. The library reads those arrays in place."""
-    before = pa.total_allocated_bytes()
+    before: int = pa.total_allocated_bytes()
     held: list[int] = []
     tweedfield.fit(spec, frame, progress=lambda _: held.append(pa.total_allocated_bytes()))
     return max(held) - before

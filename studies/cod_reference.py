@@ -21,13 +21,13 @@ Run it as `python3 cod_reference.py DATA.csv OUT.csv`. It takes about seven minu
 import argparse
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, special, stats
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 
 SEED = 2143
 FLAT_SD, MIN_DECAY, MAX_DECAY = 1000.0, 0.005, 0.5
