@@ -134,7 +134,9 @@ fn on_shortfall(rows: &[&SummaryRow], settings: &Sampler, draws: usize) -> Strin
         );
     };
     let needed = rounded_up(MARGIN * worst.shortfall * draws as f64);
-    let efficiency = worst.ess / (settings.chains * draws) as f64;
+    // A chain that sits still among the others shows in R-hat, and hardly in the ESS.
+    let ess = worst.ess.min(convergence::MIN_ESS / worst.shortfall);
+    let efficiency = ess / (settings.chains * draws) as f64;
     let can_extrapolate = worst.ess >= MIN_ESS_TO_EXTRAPOLATE;
     if worst.shortfall <= NEAR_SHORTFALL {
         return format!(
@@ -234,6 +236,12 @@ mod tests {
             "{short}"
         );
         assert!(advice("xi", f64::NAN, f64::NAN, 2).contains("too few draws"));
+    }
+
+    #[test]
+    fn chains_that_disagree_are_not_said_to_mix_well() {
+        let advice = advice("phi_s", 1.54, 194.0, 500);
+        assert!(advice.starts_with("phi_s mixes slowly"), "{advice}");
     }
 
     #[test]
