@@ -60,7 +60,7 @@ fn a_fit_that_cannot_have_its_memory_is_refused_with_the_amount_and_a_remedy() {
             &refusal,
             &[
                 "not enough memory",
-                "at least 448 MB and up to 1.2 GB",
+                "at least 449 MB and up to 1.2 GB",
                 &allows,
                 "vecchia",
             ],
