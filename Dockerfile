@@ -1,5 +1,5 @@
 # From source:             docker build -t tweedfield .
-# From a binary you built: docker/assemble.sh target/release/tweedfield target/image
+# From a binary you built: k8s/docker/assemble.sh target/release/tweedfield target/image
 #                          docker build -t tweedfield --target prebuilt -f Dockerfile target/image
 
 FROM scratch AS runtime
@@ -16,7 +16,7 @@ COPY . /
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
 COPY . .
-RUN cargo build --release --locked && docker/assemble.sh target/release/tweedfield /image
+RUN cargo build --release --locked && k8s/docker/assemble.sh target/release/tweedfield /image
 
 FROM runtime
 COPY --from=build /image /

@@ -2,15 +2,16 @@
 
 use std::path::Path;
 
-use tweedfield_analysis as analysis;
+use tweedfield_common::bounds::{checked_draws, checked_index};
 use tweedfield_common::spec::{FOLDS, Holdout};
+use tweedfield_common::words::shown;
 use tweedfield_common::{Error, Result};
-use tweedfield_input::shown;
+use tweedfield_posterior::FittedModel;
+use tweedfield_score::{CompareOptions, compare_folds};
+use tweedfield_table::Data;
 
-use crate::data::Data;
 use crate::events::Event;
 use crate::fit::{FitOptions, fit};
-use crate::options::{checked_draws, checked_index};
 use crate::results::CrossValidation;
 use crate::run::Run;
 use crate::spec::Spec;
@@ -59,12 +60,10 @@ pub fn cross_validate(
             "`folds` must be from {least} to {most}, and not {folds}"
         )));
     }
-    let judging = analysis::CompareOptions {
-        uncapped: options.uncapped,
-        index: checked_index(options.index)?,
-        draws: checked_draws(options.draws)?,
-        ..analysis::CompareOptions::default()
-    };
+    let mut judging = CompareOptions::default();
+    judging.uncapped = options.uncapped;
+    judging.index = checked_index(options.index)?;
+    judging.draws = checked_draws(options.draws)?;
     check_names(specs)?;
     let shared = shared_holdout(specs, options)?;
 
@@ -87,16 +86,16 @@ pub fn cross_validate(
         }
         // Specs of different data are found out before the other folds are fitted.
         if fold == 1 && specs.len() > 1 {
-            analysis::compare_folds(&models(specs, &runs)?, &judging)?;
+            compare_folds(&models(specs, &runs)?, &judging)?;
         }
     }
-    analysis::compare_folds(&models(specs, &runs)?, &judging).map(CrossValidation)
+    compare_folds(&models(specs, &runs)?, &judging).map(CrossValidation)
 }
 
 fn models<'a>(
     specs: &[(&str, &Spec)],
     runs: &'a [Vec<Run>],
-) -> Result<Vec<(String, Vec<&'a analysis::FittedModel>)>> {
+) -> Result<Vec<(String, Vec<&'a FittedModel>)>> {
     let named = specs.iter().zip(runs);
     named
         .map(|(spec, runs)| {

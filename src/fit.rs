@@ -8,8 +8,9 @@ use tweedfield_common::{Error, Result, spec};
 use tweedfield_engine::MemoryLimit;
 use tweedfield_engine::job::{self, CheckpointPlace, Job, LocalHost, Workspace};
 use tweedfield_folder::{Destination, RunFolder};
+use tweedfield_table::Data;
 
-use crate::data::{Data, scratch_folder};
+use crate::data::scratch_folder;
 use crate::events::{Canceller, Event};
 use crate::run::Run;
 use crate::spec::Spec;

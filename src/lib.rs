@@ -50,12 +50,10 @@ mod cross_validation;
 mod data;
 mod events;
 mod fit;
-mod options;
 mod results;
 mod run;
 mod spec;
 mod summary;
-mod table_options;
 mod text;
 mod threads;
 
@@ -63,20 +61,27 @@ mod threads;
 pub use arrow_array;
 pub use check::{Check, check};
 pub use cross_validation::{CrossValidationOptions, cross_validate};
-pub use data::Data;
 pub use events::{Canceller, Event, Progress, Stage};
 pub use fit::{FitOptions, fit};
-pub use options::{
-    CompareOptions, CurrentPlan, DislocationOptions, ExportFormat, PredictOptions, ReportOptions,
-    UnseenLevels, ValidateOptions,
-};
 pub use results::{
     Comparison, CrossValidation, Dislocation, PredictionCounts, Predictions, Tables, Validation,
 };
 pub use run::{Run, compare};
 pub use spec::Spec;
 pub use summary::{Parameter, Summary};
-pub use table_options::{Bands, TableOptions};
 pub use threads::with_threads;
+
 #[doc(inline)]
 pub use tweedfield_common::{Error, Result};
+#[doc(inline)]
+pub use tweedfield_indication::{Bands, TableOptions};
+#[doc(inline)]
+pub use tweedfield_posterior::{ExportFormat, UnseenLevels};
+#[doc(inline)]
+pub use tweedfield_report::ReportOptions;
+#[doc(inline)]
+pub use tweedfield_score::{
+    CompareOptions, CurrentPlan, DislocationOptions, PredictOptions, ValidateOptions,
+};
+#[doc(inline)]
+pub use tweedfield_table::Data;

@@ -7,7 +7,7 @@ use std::fmt;
 use std::path::PathBuf;
 
 use arrow_array::RecordBatch;
-use tweedfield_analysis as analysis;
+use tweedfield_score::Predicted;
 
 use crate::text::{exhibits, json};
 
@@ -21,22 +21,22 @@ pub struct Predictions {
 }
 
 /// How many rows were scored. It displays as one line.
-pub struct PredictionCounts(pub(crate) analysis::Predicted);
+pub struct PredictionCounts(pub(crate) Predicted);
 
 /// How well a run predicts rows whose outcomes are known.
-pub struct Validation(pub(crate) analysis::Validation);
+pub struct Validation(pub(crate) tweedfield_score::Validation);
 
 /// Runs on the same data, side by side.
-pub struct Comparison(pub(crate) analysis::Comparison);
+pub struct Comparison(pub(crate) tweedfield_score::Comparison);
 
 /// Specs side by side on every row, each scored by the fit that held it out.
-pub struct CrossValidation(pub(crate) analysis::CrossValidation);
+pub struct CrossValidation(pub(crate) tweedfield_score::CrossValidation);
 
 /// How a rating plan would change what each policy pays.
-pub struct Dislocation(pub(crate) analysis::Dislocation);
+pub struct Dislocation(pub(crate) tweedfield_score::Dislocation);
 
 /// The files of a rate table, and its territories.
-pub struct Tables(pub(crate) analysis::Tables);
+pub struct Tables(pub(crate) tweedfield_indication::Tables);
 
 macro_rules! warnings_and_json {
     ($($result:ty),*) => {$(
@@ -133,7 +133,7 @@ impl Tables {
 
 impl fmt::Display for PredictionCounts {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        use tweedfield_input::{counted, grouped};
+        use tweedfield_common::words::{counted, grouped};
         let counts = &self.0;
         write!(
             f,

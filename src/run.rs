@@ -5,19 +5,19 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use tempfile::TempDir;
-use tweedfield_analysis::{self as analysis, FittedModel};
 use tweedfield_common::Result;
 use tweedfield_folder::RunFolder;
-use tweedfield_input::Sources;
-
-use crate::data::{Data, Opened};
-use crate::options::{
-    CompareOptions, CurrentPlan, DislocationOptions, ExportFormat, PredictOptions, ReportOptions,
-    ValidateOptions, checked_draws, checked_index,
+use tweedfield_indication::TableOptions;
+use tweedfield_posterior::{ExportFormat, FittedModel};
+use tweedfield_report::ReportOptions;
+use tweedfield_score::{
+    CompareOptions, CurrentPlan, DislocationOptions, PredictOptions, ValidateOptions,
 };
+use tweedfield_table::Data;
+
+use crate::data::Downloads;
 use crate::results::{Comparison, Dislocation, PredictionCounts, Predictions, Tables, Validation};
 use crate::summary::Summary;
-use crate::table_options::TableOptions;
 
 /// A finished fit. Its draws stay in its folder, and are read as they are needed.
 pub struct Run {
@@ -94,12 +94,9 @@ impl Run {
             batches.push(batch);
             Ok(())
         };
-        let counts = analysis::predict(
-            self.model()?,
-            &data.open()?.sources,
-            &options.checked()?,
-            &mut keep,
-        )?;
+        let mut downloads = Downloads::default();
+        let counts =
+            tweedfield_score::predict(self.model()?, &downloads.open(data)?, options, &mut keep)?;
         Ok(Predictions {
             batches,
             counts: PredictionCounts(counts),
@@ -115,22 +112,18 @@ impl Run {
         file: impl AsRef<Path>,
     ) -> Result<PredictionCounts> {
         let model = self.model()?;
-        analysis::write_predictions(
-            model,
-            &data.open()?.sources,
-            &options.checked()?,
-            file.as_ref(),
-        )
-        .map(PredictionCounts)
+        let mut downloads = Downloads::default();
+        tweedfield_score::write_predictions(model, &downloads.open(data)?, options, file.as_ref())
+            .map(PredictionCounts)
     }
 
     /// Judges the run on `data`, or with `None` on its holdout. Of the fit's own data, only the held-out
     /// rows count.
     pub fn validate(&self, data: Option<&Data>, options: &ValidateOptions) -> Result<Validation> {
         let model = self.model()?;
-        let opened = open(data)?;
-        let sources = opened.as_ref().map(|opened| &opened.sources);
-        analysis::validate(model, sources, &options.checked(data.is_some())?).map(Validation)
+        let mut downloads = Downloads::default();
+        let sources = data.map(|data| downloads.open(data)).transpose()?;
+        tweedfield_score::validate(model, sources.as_ref(), options).map(Validation)
     }
 
     /// How the run's rating plan would change what each row of `data` pays under the `current` one.
@@ -140,20 +133,17 @@ impl Run {
         current: &CurrentPlan,
         options: &DislocationOptions,
     ) -> Result<Dislocation> {
-        analysis::dislocation(
-            self.model()?,
-            &data.open()?.sources,
-            &options.against(current),
-        )
-        .map(Dislocation)
+        let mut downloads = Downloads::default();
+        tweedfield_score::dislocation(self.model()?, &downloads.open(data)?, current, options)
+            .map(Dislocation)
     }
 
     /// Writes the rating plan into `folder`, as CSV tables, a workbook and an SQL expression. Beside it go the
     /// relativities with their intervals, the levels' credibility, the terms' importance, the locations and the territories.
     pub fn write_tables(&self, options: &TableOptions, folder: impl AsRef<Path>) -> Result<Tables> {
-        let data = open(options.data.as_ref())?;
-        let options = options.checked(sources(&data))?;
-        analysis::write_tables(self.model()?, &options, folder.as_ref()).map(Tables)
+        let (mut options, mut downloads) = (options.clone(), Downloads::default());
+        downloads.fetch_into(&mut options.data)?;
+        tweedfield_indication::write_tables(self.model()?, &options, folder.as_ref()).map(Tables)
     }
 
     /// Writes the report, as one HTML file. Returns its warnings.
@@ -163,15 +153,10 @@ impl Run {
         file: impl AsRef<Path>,
     ) -> Result<Vec<String>> {
         let model = self.model()?;
-        let data = open(options.data.as_ref())?;
-        let fitted = open(options.tables.data.as_ref())?;
-        let options = analysis::ReportOptions {
-            title: options.title.clone(),
-            plan: options.tables.checked(sources(&fitted))?,
-            data: sources(&data),
-            validation: options.validation.checked(data.is_some())?,
-        };
-        analysis::report(model, &options, file.as_ref())
+        let (mut options, mut downloads) = (options.clone(), Downloads::default());
+        downloads.fetch_into(&mut options.data)?;
+        downloads.fetch_into(&mut options.tables.data)?;
+        tweedfield_report::report(model, &options, file.as_ref())
     }
 
     /// Writes every draw for ArviZ or for R, with or without those of the locations' and the levels' effects.
@@ -181,10 +166,7 @@ impl Run {
         with_effects: bool,
         path: impl AsRef<Path>,
     ) -> Result<()> {
-        match format {
-            ExportFormat::Zarr => analysis::export_zarr(&self.files, with_effects, path.as_ref()),
-            ExportFormat::Csv => analysis::export_csv(&self.files, with_effects, path.as_ref()),
-        }
+        tweedfield_posterior::export(&self.files, format, with_effects, path.as_ref())
     }
 }
 
@@ -202,25 +184,9 @@ pub fn compare(
     started: impl Fn(&Path),
 ) -> Result<Comparison> {
     let models: Vec<&FittedModel> = runs.iter().map(|run| run.model()).collect::<Result<_>>()?;
-    let data = open(options.data.as_ref())?;
-    let holdout = open(options.holdout.as_ref())?;
-    let options = analysis::CompareOptions {
-        data: sources(&data),
-        holdout: sources(&holdout),
-        holdout_only: options.holdout_only,
-        uncapped: options.uncapped,
-        drop_invalid: options.drop_invalid,
-        unseen_levels: options.unseen_levels.inner(),
-        index: checked_index(options.index)?,
-        draws: checked_draws(options.draws)?,
-    };
-    analysis::compare(&models, &options, &|model| started(&model.run.folder)).map(Comparison)
-}
-
-fn open(data: Option<&Data>) -> Result<Option<Opened>> {
-    data.map(Data::open).transpose()
-}
-
-fn sources(opened: &Option<Opened>) -> Option<Sources> {
-    opened.as_ref().map(|opened| opened.sources.clone())
+    let (mut options, mut downloads) = (options.clone(), Downloads::default());
+    downloads.fetch_into(&mut options.data)?;
+    downloads.fetch_into(&mut options.holdout)?;
+    tweedfield_score::compare(&models, &options, &|model| started(&model.run.folder))
+        .map(Comparison)
 }

@@ -3,9 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use tweedfield_common::{Error, Result, spec};
-use tweedfield_input::Sources;
+use tweedfield_formula::check_formulas;
+use tweedfield_table::data::IN_MEMORY;
+use tweedfield_table::{Data, Sources};
 
-use crate::data::{Data, IN_MEMORY, files_at};
+use crate::data::files_at;
 
 /// The data's columns and the model, as TOML gives them. `docs/spec.md` lists the keys.
 #[derive(Clone, Debug)]
@@ -42,7 +44,7 @@ impl Spec {
     }
 
     fn checked(parsed: spec::Spec, folder: &Path) -> Result<Self> {
-        tweedfield_input::check_formulas(&parsed)?;
+        check_formulas(&parsed)?;
         Ok(Self {
             parsed,
             folder: folder.into(),
@@ -81,14 +83,16 @@ impl Spec {
 
     /// The tables to read. Any that must be downloaded go into `scratch`.
     pub(crate) fn sources(&self, data: Option<&Data>, scratch: &Path) -> Result<Sources> {
+        let mut given = |path: &str| files_at(path, Path::new(""), scratch);
         let own = |path: &str| files_at(path, &self.folder, scratch);
-        let rows = data.map_or_else(|| own(&self.parsed.data.path), |data| data.rows(scratch))?;
+        let rows =
+            data.map_or_else(|| own(&self.parsed.data.path), |data| data.rows(&mut given))?;
         let own_table = self
             .parsed
             .spatial
             .as_ref()
             .and_then(|spatial| spatial.table.as_deref());
-        let table = match data.map(|data| data.locations(scratch)).transpose()? {
+        let table = match data.map(|data| data.locations(&mut given)).transpose()? {
             Some(table) if !table.is_empty() => table,
             _ => own_table.map(own).transpose()?.unwrap_or_default(),
         };

@@ -3,12 +3,14 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use tweedfield_analysis::{FittedModel, Smooths, levels_by_term, to_spread};
 use tweedfield_common::Result;
+use tweedfield_common::exhibit::to_spread;
 use tweedfield_common::output::printable;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::record::Record;
 use tweedfield_folder::{RunFolder, SummaryRow};
+use tweedfield_indication::Smooths;
+use tweedfield_posterior::{FittedModel, levels_by_term};
 
 use crate::text::{columns, exhibits, json};
 

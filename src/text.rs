@@ -2,7 +2,7 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 use serde::Serialize;
-use tweedfield_analysis::Exhibit;
+use tweedfield_common::exhibit::Exhibit;
 use tweedfield_common::output::printable;
 
 pub fn json(value: &impl Serialize) -> String {

@@ -1,6 +1,6 @@
 """Held-out accuracy and time of tweedfield, glum and LightGBM on four public motor portfolios.
 
-It prints two Markdown tables, and its progress on standard error. `bench/accuracy` installs what it
+It prints two Markdown tables, and its progress on standard error. `studies/bench/accuracy` installs what it
 needs and runs it. docs/comparison.md has the method.
 """
 

@@ -1,6 +1,6 @@
 """The posterior of tests/numpyro/spec.toml by NumPyro's NUTS, which shares no code with ours.
 
-It writes tests/numpyro/reference.csv. Run it with bench/requirements.txt installed, on the folder of
+It writes tests/numpyro/reference.csv. Run it with studies/bench/requirements.txt installed, on the folder of
 `tweedfield simulate --design pricing --claim-sizes gamma --continuous --rows 3000 --locations 30
 --zeros 70`.
 """

@@ -291,3 +291,30 @@ pub fn keep<T>(values: &mut Vec<T>, wanted: &[bool]) {
     let mut wanted = wanted.iter();
     values.retain(|_| wanted.next() == Some(&true));
 }
+
+/// Encoded rows. A location past the fitted ones counts on into `new_places`.
+pub struct Batch {
+    pub rows: Rows,
+    pub new_places: Vec<[f64; 2]>,
+}
+
+impl Batch {
+    /// `coordinates` gives those of a row whose location is not among the `fitted`.
+    pub fn new(
+        mut rows: Rows,
+        fitted: usize,
+        coordinates: impl Fn(usize, u32) -> [f64; 2],
+    ) -> Self {
+        let mut new_places = Vec::new();
+        for (row, location) in rows
+            .location
+            .iter_mut()
+            .enumerate()
+            .filter(|at| *at.1 as usize >= fitted)
+        {
+            new_places.push(coordinates(row, *location));
+            *location = (fitted + new_places.len() - 1) as u32;
+        }
+        Self { rows, new_places }
+    }
+}

@@ -8,17 +8,18 @@ mod disk;
 mod fleet;
 mod metrics;
 pub mod people;
-mod runs;
+pub mod runs;
 mod scratch;
 pub mod service;
 mod sources;
 pub mod status;
 mod store;
 
-pub use audit::TARGET as AUDIT_TARGET;
-pub use sources::{CLOUD_METADATA_VARIABLE, download};
-
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use audit::TARGET as AUDIT_TARGET;
+pub use bucket::CLOUD_METADATA_VARIABLE;
+pub use sources::download;
 
 /// A panic in one run must not lock out the others. No critical section here can be left half done.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

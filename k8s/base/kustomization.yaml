@@ -16,4 +16,4 @@ patches:
       kind: Deployment
 images:
   - name: tweedfield
-    newTag: 0.3.0
+    newTag: 0.4.0

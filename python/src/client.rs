@@ -10,7 +10,7 @@ use tweedfield::{Error, Result};
 use tweedfield_coordinator::client::{Client, Parcel};
 use tweedfield_folder::Destination;
 
-use crate::exception;
+use crate::errors::exception;
 use crate::task::{Link, Outcome, Task};
 
 #[pyclass(frozen)]

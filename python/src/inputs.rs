@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use arrow_pyarrow::{FromPyArrow, Table};
 use pyo3::prelude::*;
+use tweedfield::Data;
+use tweedfield::Error;
 use tweedfield::arrow_array::RecordBatch;
-use tweedfield::{Data, Error};
 
-use crate::exception;
+use crate::errors::exception;
 
 #[pyclass(frozen, from_py_object)]
 #[derive(Clone)]

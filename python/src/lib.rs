@@ -2,6 +2,7 @@
 //! `python/tweedfield/_native.pyi` has its types, and no part of it is public.
 
 mod client;
+mod errors;
 mod inputs;
 mod local;
 mod options;
@@ -11,7 +12,7 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use pyo3::prelude::*;
-use tweedfield::{Error, cli};
+use tweedfield::cli;
 
 #[global_allocator]
 static ALLOCATOR: cli::Allocator = cli::Allocator;
@@ -49,29 +50,4 @@ fn command(python: Python, arguments: Vec<OsString>) -> u8 {
     (0..=u8::MAX)
         .find(|&number| ExitCode::from(number) == status)
         .unwrap_or(1)
-}
-
-fn exception(error: Error) -> PyErr {
-    let kind = match &error {
-        Error::Usage(_) => "usage",
-        Error::Spec(_) => "spec",
-        Error::Data(_) => "data",
-        Error::Damaged(_) => "damaged",
-        Error::Numerical(_) => "numerical",
-        Error::Memory(_) => "memory",
-        Error::Unavailable(_) => "unavailable",
-        Error::Io { .. } => "io",
-        Error::Interrupted => "interrupted",
-        _ => "internal",
-    };
-    exception_of_kind(kind, error.to_string())
-}
-
-/// The classes are Python's, since each also derives from a built-in exception.
-fn exception_of_kind(kind: &str, message: String) -> PyErr {
-    Python::attach(|python| {
-        let made = (python.import("tweedfield._errors"))
-            .and_then(|errors| errors.call_method1("of_kind", (kind, message)));
-        made.map_or_else(|failure| failure, PyErr::from_value)
-    })
 }

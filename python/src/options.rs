@@ -2,12 +2,13 @@
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use tweedfield::Data;
 use tweedfield::{
-    Bands, CompareOptions, CurrentPlan, Data, Error, PredictOptions, ReportOptions, TableOptions,
+    Bands, CompareOptions, CurrentPlan, Error, PredictOptions, ReportOptions, TableOptions,
     UnseenLevels, ValidateOptions,
 };
 
-use crate::exception;
+use crate::errors::exception;
 use crate::inputs::Rows;
 
 #[derive(FromPyObject)]

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use tweedfield::arrow_array::RecordBatch;
 use tweedfield::{Canceller, Error, Progress, Result, with_threads};
 
-use crate::{exception, exception_of_kind};
+use crate::errors::{exception, exception_of_kind};
 
 /// Whatever of these a call gives.
 #[pyclass(frozen)]

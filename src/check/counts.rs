@@ -1,7 +1,7 @@
 //! Figures that both forms of the report give.
 
 use tweedfield_common::Result;
-use tweedfield_input::{Dataset, Grouping, Level};
+use tweedfield_design::{Dataset, Grouping, Level};
 
 /// Counts over the locations.
 #[derive(serde::Serialize)]

@@ -1,7 +1,7 @@
 //! The report for programs. `docs/check.md` lists its keys.
 
 use serde_json::{Value, json};
-use tweedfield_input::{Coding, Dataset, Design};
+use tweedfield_design::{Coding, Dataset, Design};
 
 use super::counts::{Claims, CredibilityCounts};
 

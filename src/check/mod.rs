@@ -7,10 +7,11 @@ mod text;
 use std::fmt;
 
 use tweedfield_common::Result;
+use tweedfield_design::{Dataset, load};
 use tweedfield_engine::{MemoryLimit, MemoryNeed};
-use tweedfield_input::Dataset;
+use tweedfield_table::Data;
 
-use crate::data::{Data, scratch_folder};
+use crate::data::scratch_folder;
 use crate::spec::Spec;
 
 /// What was read: the rows, each level's experience, the locations and the model's terms. It displays as
@@ -29,7 +30,7 @@ pub fn check(spec: &Spec, data: Option<&Data>) -> Result<Check> {
     let recorded = spec.for_data(data)?;
     let scratch = scratch_folder()?;
     let sources = spec.sources(data, scratch.path())?;
-    let mut dataset = tweedfield_input::load(&recorded, &sources, scratch.path())?;
+    let mut dataset = load(&recorded, &sources, scratch.path())?;
     tweedfield_engine::check_model(&recorded, &dataset)?;
     let need = MemoryNeed::of_fit(&recorded, &dataset);
     // It is no refusal, since the fit may be meant for another machine.

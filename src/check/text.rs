@@ -1,7 +1,10 @@
 //! The report for a reader.
 
 use comfy_table::{CellAlignment, Table, presets};
-use tweedfield_input::{Coding, Dataset, SubModel, counted, grouped, shown};
+use tweedfield_common::parameter::SubModel;
+use tweedfield_common::words::{counted, grouped, shown};
+use tweedfield_design::{Coding, Dataset};
+use tweedfield_engine::Size;
 
 use super::counts::{Claims, CredibilityCounts};
 
@@ -15,7 +18,7 @@ pub fn report(dataset: &Dataset, claims: Option<Claims>, memory: u64) -> String 
     sections.extend(locations(dataset));
     sections.extend(periods(dataset));
     sections.extend([losses(dataset), coefficients(dataset)]);
-    let size = tweedfield_engine::Size(memory);
+    let size = Size(memory);
     let warnings = match dataset.report.warnings.len() {
         0 => "No problems were found".into(),
         count => format!(

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{SourceFile, read_numbers};
+use tweedfield_design::read_numbers;
 use tweedfield_numerics::tweedie::{Method, Tweedie};
+use tweedfield_table::SourceFile;
 
 const ADDED: [&str; 4] = ["log_density", "d_log_mu", "d_log_phi", "d_xi"];
 const MAX_PROBLEMS_SHOWN: usize = 10;

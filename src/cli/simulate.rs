@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{MAX_CELLS, MAX_PERIODS};
+use tweedfield_design::{MAX_CELLS, MAX_PERIODS};
 use tweedfield_synthetic::{ClaimSizes, Effects, Format, PaperDesign, Pattern, Portfolio, Pricing};
 
 /// Larger tables are written as Parquet unless `--format` says otherwise.

@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Mutex;
 
-use crate::{Error, Result};
 use tweedfield_common::output::printable;
+
+use crate::{Error, Result};
 
 pub const NOT_CONVERGED: u8 = 3;
 pub const OUT_OF_MEMORY: u8 = 71;
@@ -63,4 +65,8 @@ pub fn warn(warnings: &[String]) {
             note(&format!("warning: {}", lines.join("\n")));
         }
     }
+}
+
+pub fn note_written(path: &Path) {
+    note(&format!("wrote {}", path.display()));
 }

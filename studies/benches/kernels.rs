@@ -9,9 +9,9 @@ use tweedfield_common::likelihood::Order;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 use tweedfield_engine::job::{Host, Job, LocalHost};
-use tweedfield_input::Sources;
 use tweedfield_sampler::Sampler;
 use tweedfield_synthetic::{Format, Portfolio};
+use tweedfield_table::Sources;
 
 /// The one that the program itself uses.
 #[global_allocator]

@@ -11,7 +11,7 @@ use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 use tweedfield_engine::job::{Job, LocalHost};
 use tweedfield_folder::RunFolder;
-use tweedfield_input::Sources;
+use tweedfield_table::Sources;
 
 /// Fits a spec whose paths are relative to `folder`, and writes the run to `folder/run`.
 pub fn fit(spec: &Spec, folder: &Path) -> Result<RunFolder> {

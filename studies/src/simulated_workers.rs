@@ -15,7 +15,7 @@ use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
 use tweedfield_engine::job::{Host, Job, LocalHost, Prepared};
 use tweedfield_engine::storage::blob::Blob;
-use tweedfield_input::Sources;
+use tweedfield_table::Sources;
 
 const LATENCY_SECONDS: f64 = 1e-3;
 /// The coordinator's link, of 10 Gbit/s.

@@ -8,9 +8,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use tweedfield_common::layout::{Layout, Predictor, Rows};
+use tweedfield_common::parameter::SubModel;
+use tweedfield_design::{Design, EncodeOptions, Encoded, encode};
 use tweedfield_folder::RunFolder;
-use tweedfield_input::{Design, EncodeOptions, SourceFile, Sources, SubModel, encode};
 use tweedfield_synthetic::{Rng, loss};
+use tweedfield_table::{SourceFile, Sources};
 
 use crate::support::{Folder, Table, number};
 
@@ -225,7 +227,7 @@ fn assert_model_multiplies_out(folder: &Folder, model: &str, new: &[Policy]) {
         table: Vec::new(),
     };
     let mut rows = Rows::default();
-    let keep = |encoded: tweedfield_input::Encoded| {
+    let keep = |encoded: Encoded| {
         rows = encoded.rows;
         Ok(())
     };

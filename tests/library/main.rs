@@ -10,10 +10,11 @@ use tweedfield::arrow_array::cast::AsArray;
 use tweedfield::arrow_array::types::Float64Type;
 use tweedfield::arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
 use tweedfield::{
-    Canceller, CompareOptions, Data, Error, Event, ExportFormat, FitOptions, PredictOptions,
+    Canceller, CompareOptions, Error, Event, ExportFormat, FitOptions, PredictOptions,
     ReportOptions, Run, Spec, Stage, TableOptions, ValidateOptions, check, compare, fit,
     with_threads,
 };
+use tweedfield_table::Data;
 
 const ROWS: usize = 600;
 const SPEC: &str = "

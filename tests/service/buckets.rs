@@ -2,9 +2,8 @@
 
 use std::fs;
 use std::process::Command;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::thread::sleep;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use tweedfield_coordinator::status::State;
@@ -323,30 +322,36 @@ fn a_failed_upload_leaves_nothing_in_the_bucket() {
     let bucket = Bucket::start();
     let cluster = storing_in(&bucket, "s3://bucket", Cluster::new(1)).started();
     let portfolio = Portfolio::sized(200_000, "");
-    let submit = || {
-        (cluster
-            .command(&["submit", &portfolio.spec(), "--retry-for", "0"])
-            .run())
-        .fails(69, "the store failed")
-    };
+    let command = || cluster.command(&["submit", &portfolio.spec(), "--retry-for", "0"]);
+    let submit = || command().run().fails(69, "the store failed");
 
-    // The first write fails while later ones are on their way.
-    let [begun, landed] = [(); 2].map(|()| Arc::new(AtomicUsize::new(0)));
-    let (puts, ends) = (begun.clone(), landed.clone());
+    // The first write fails while later ones of its upload are held back.
+    let [is_refused, is_released] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
+    let (refused, released) = (is_refused.clone(), is_released.clone());
+    let (first_run, puts) = (OnceLock::new(), AtomicUsize::new(0));
     bucket.set_rule(move |request| {
-        let is_first = (request.method == "PUT").then(|| puts.fetch_add(1, SeqCst) == 0)?;
-        match is_first {
-            true => until("another write", || puts.load(SeqCst) > 1),
-            false => sleep(Duration::from_secs(2)),
+        let run = request
+            .key
+            .split('/')
+            .nth(1)
+            .filter(|_| request.method == "PUT")?;
+        if run == first_run.get_or_init(|| run.to_owned()) {
+            if puts.fetch_add(1, SeqCst) > 0 {
+                until("the release", || released.load(SeqCst));
+                return None;
+            }
+            until("another write", || puts.load(SeqCst) > 1);
+            refused.store(true, SeqCst);
         }
-        ends.fetch_add(1, SeqCst);
-        is_first.then(|| Reply::error(403, "AccessDenied"))
+        Some(Reply::error(403, "AccessDenied"))
     });
+    let mut first = command().start();
+    until("the refusal", || is_refused.load(SeqCst));
+    // A later upload fails and is cleared. The first would have been by then, if it did not wait for its writes.
     submit();
-    until("every write to land", || {
-        landed.load(SeqCst) == begun.load(SeqCst)
-    });
-    sleep(Duration::from_millis(100));
+    assert!(first.is_running());
+    is_released.store(true, SeqCst);
+    first.wait().fails(69, "the store failed");
     assert_eq!(bucket.keys("runs"), [""; 0]);
 
     // The bucket goes down in the middle, so the clean-up must wait for it.

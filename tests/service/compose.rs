@@ -30,7 +30,7 @@ impl Stack {
         let root = folder.path().join("root");
         let secrets = folder.path().join("secrets");
         let script = |path: &str| Command::new(checkout().join(path));
-        script("docker/assemble.sh")
+        script("k8s/docker/assemble.sh")
             .arg(env!("CARGO_BIN_EXE_tweedfield"))
             .arg(&root)
             .run()

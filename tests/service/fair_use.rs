@@ -1,5 +1,7 @@
 //! Quotas, turns, priorities, deadlines, retention and the filters of `runs`.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 use tweedfield_coordinator::status::State;
 
 use crate::harness::*;
@@ -146,17 +148,17 @@ fn a_run_fails_at_its_deadline_and_is_resumed_with_a_new_one() {
 
 #[test]
 fn retention_deletes_only_runs_that_ended_long_enough_ago() {
-    let mut cluster = stalled(&TEAMS).set("TWEEDFIELD_RETENTION", "1h").started();
+    let mut cluster = stalled(&TEAMS).set("TWEEDFIELD_RETENTION", "5s").started();
     let portfolio = standard();
     let [ended, open] = ["motor", "home"].map(|who| cluster.submit_as(who, &portfolio, &[]));
-    cluster.command(&["cancel", &ended]).run().ok();
-    std::thread::sleep(std::time::Duration::from_secs(1));
-    assert_eq!(cluster.runs().len(), 2);
-
+    let ended_ms = cluster.client().cancel(&ended).unwrap().ended_ms.unwrap();
     cluster.take_coordinator().kill();
-    let cluster = cluster.set("TWEEDFIELD_RETENTION", "1s").started();
+    cluster.start();
+
     let event = cluster.coordinator().await_log("audit");
     assert!(event["action"] == "expire" && event["run"] == ended && event["owner"] == "motor");
+    let expired = humantime::parse_rfc3339(event["timestamp"].as_str().unwrap()).unwrap();
+    assert!(expired >= UNIX_EPOCH + Duration::from_millis(ended_ms + 5000));
     assert_eq!(names(&cluster.store().join("runs")), [&*open]);
     assert_eq!(ids(&cluster, &[]), [open]);
 }

@@ -21,7 +21,6 @@ mod pricing;
 mod protocol;
 mod s3;
 mod security;
-mod soak;
 mod store_faults;
 mod uploads;
 mod worker_faults;

@@ -124,10 +124,13 @@ fn uploads_that_trickle_block_no_other() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let client = CoordinatorClient::new(runtime.block_on(channel(&cluster.address)));
     for mut client in vec![client; 20] {
-        runtime.spawn(async move { client.submit(call("", MIB, trickle())).await });
+        let data = stream::iter([filler(3 * MIB)]).chain(trickle());
+        runtime.spawn(async move { client.submit(call("", 4 * MIB, data)).await });
     }
+    until("a chunk of each", || {
+        files_below(&cluster.store().join("runs")).len() == 20
+    });
     let portfolio = standard();
-    std::thread::sleep(Duration::from_secs(1));
     cluster.assert_finishes_alike(&cluster.submit(&portfolio), &portfolio);
 }
 

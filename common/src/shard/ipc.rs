@@ -19,7 +19,7 @@ use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use bytes::Bytes;
 
-use super::{DenseColumn, Header, Normaliser, ShardData, Table};
+use super::data::{DenseColumn, Header, Normaliser, ShardData, Table};
 
 const MAGIC: &[u8] = b"TWSHARD";
 const CUT_SHORT: &str = "it is cut short";

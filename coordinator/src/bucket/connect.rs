@@ -12,7 +12,9 @@ use object_store::{ClientConfigKey, ClientOptions, ObjectStore, RetryConfig};
 use tweedfield_common::{Error, Result};
 
 use super::{Provider, Url, describe};
-use crate::CLOUD_METADATA_VARIABLE;
+
+/// Set to `true`, it lets a bucket's client ask the cloud's metadata service for credentials.
+pub const CLOUD_METADATA_VARIABLE: &str = "TWEEDFIELD_CLOUD_METADATA";
 
 /// A transfer may take any time while bytes keep coming.
 const TIMEOUTS: [(ClientConfigKey, &str); 2] = [

@@ -3,6 +3,7 @@
 mod connect;
 mod failure;
 
+pub use connect::CLOUD_METADATA_VARIABLE;
 pub use failure::{describe, may_pass};
 use object_store::path::Path as Key;
 use tweedfield_common::{Error, Result};

@@ -9,7 +9,7 @@ use tweedfield_common::Error;
 use tweedfield_proto::v1::FetchReply;
 use tweedfield_proto::v1::fetch_reply::Part;
 
-use super::Tried;
+use super::failure::Tried;
 use crate::store::is_plain_name;
 
 pub(super) async fn save(mut replies: Streaming<FetchReply>, folder: &Path) -> Tried<()> {

@@ -1,6 +1,7 @@
 //! A coordinator's client. Every call blocks, and is repeated if the connection breaks.
 
 mod download;
+mod failure;
 mod upload;
 
 use std::cell::{Cell, RefCell};
@@ -14,13 +15,13 @@ use tonic::Code;
 use tweedfield_common::{Error, Result};
 use tweedfield_proto::status;
 use tweedfield_proto::v1::RunId;
-use tweedfield_proto::v1::coordinator_client::CoordinatorClient;
-use tweedfield_transport::client::{Connection, Dialer};
-
-pub use upload::Parcel;
+use tweedfield_transport::client::Dialer;
 
 use crate::service::convert::{filter_to_wire, status_from_wire};
 use crate::status::{Filter, Status};
+use failure::{Failure, Stub, Tried};
+
+pub use upload::Parcel;
 
 /// A coordinator that has never answered is more likely mistyped than restarting.
 const FIRST_CONTACT: Duration = Duration::from_secs(3);
@@ -28,28 +29,6 @@ const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LONGEST_RETRY: Duration = Duration::from_secs(2);
 const STOP_CHECK: Duration = Duration::from_millis(100);
 const REPLY_BYTES: usize = 64 << 20;
-
-type Stub = CoordinatorClient<Connection>;
-
-/// How one try failed.
-enum Failure {
-    Remote(tonic::Status),
-    Local(Error),
-}
-
-impl From<tonic::Status> for Failure {
-    fn from(status: tonic::Status) -> Self {
-        Self::Remote(status)
-    }
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self::Local(error)
-    }
-}
-
-type Tried<T> = std::result::Result<T, Failure>;
 
 pub struct Client {
     runtime: Runtime,

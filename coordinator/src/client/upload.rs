@@ -10,12 +10,13 @@ use tonic::Code;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{check_formulas, local_files};
+use tweedfield_formula::check_formulas;
 use tweedfield_proto::v1::submit_request::Part;
 use tweedfield_proto::v1::upload::Role;
 use tweedfield_proto::v1::{HeldUpload, Run, Submission, SubmitRequest, Upload, UploadKey};
+use tweedfield_table::local_files;
 
-use super::{Stub, Tried};
+use super::failure::{Stub, Tried};
 use crate::bucket::Url;
 use crate::status::Terms;
 use crate::{joined, sources};

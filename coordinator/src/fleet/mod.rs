@@ -3,6 +3,7 @@
 mod discovery;
 mod placement;
 mod remote;
+mod routing;
 mod session;
 mod supervisor;
 
@@ -16,13 +17,13 @@ use tweedfield_common::size;
 use tweedfield_proto::v1::Description;
 use tweedfield_transport::client::Dialer;
 
-pub use discovery::Discovery;
-pub use remote::RemoteShards;
-pub use supervisor::{Assignment, Service};
-
 use crate::lock;
 use crate::metrics::Metrics;
 use placement::{Capacity, place};
+
+pub use discovery::Discovery;
+pub use remote::RemoteShards;
+pub use supervisor::{Assignment, Service};
 
 pub struct Member {
     dialer: Dialer,

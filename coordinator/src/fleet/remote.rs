@@ -2,7 +2,7 @@
 //! is then made again, so the sampler never learns of it.
 
 use std::sync::mpsc::{Receiver, sync_channel};
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
 
 use bytes::Bytes;
@@ -15,47 +15,11 @@ use tweedfield_proto::v1::{Pass, pass};
 use tweedfield_proto::{WORKER_REQUEST_BYTES, doubles};
 
 use super::Fleet;
-use super::session::{Gather, Session};
+use super::routing::{Ending, Routing, Switchboard};
+use super::session::Gather;
 use super::supervisor::{Assignment, Supervisor};
 use crate::lock;
 use crate::metrics::Metrics;
-
-pub(super) struct Route {
-    pub session: Arc<Session>,
-    /// In order.
-    pub shards: Vec<u32>,
-}
-
-#[derive(Default)]
-pub(super) enum Routing {
-    /// Shards are on their way, or have nowhere to go.
-    #[default]
-    Pending,
-    Ready(Vec<Route>),
-    Ended(Ending),
-}
-
-#[derive(Clone)]
-pub(super) enum Ending {
-    Interrupted,
-    Refused(String),
-    /// A shard is damaged in the store, or a worker rejects it.
-    BadShard(String),
-}
-
-/// The supervisor sets the routing, and the chains wait on it.
-#[derive(Default)]
-pub(super) struct Switchboard {
-    routing: Mutex<Routing>,
-    changed: Condvar,
-}
-
-impl Switchboard {
-    pub fn set(&self, routing: Routing) {
-        *lock(&self.routing) = routing;
-        self.changed.notify_all();
-    }
-}
 
 /// Dropping it ends the sessions, which frees the shards on the workers.
 pub struct RemoteShards {

@@ -14,7 +14,7 @@ use tweedfield_common::{Error, Result};
 use tweedfield_proto::v1::session_request::Action;
 use tweedfield_proto::v1::{Load, Release};
 
-use super::remote::{Ending, Route, Routing, Switchboard};
+use super::routing::{Ending, Route, Routing, Switchboard};
 use super::session::Session;
 use super::{Fleet, Member, Shortage};
 use crate::lock;

@@ -11,7 +11,7 @@ pub use tokens::Tokens;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Role {
+pub enum Role {
     /// Sees and fetches its owner's runs.
     Reader,
     /// Also submits runs, and manages its owner's.
@@ -21,7 +21,7 @@ pub(crate) enum Role {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Caller {
+pub struct Caller {
     /// The owner of what it submits. `None` for a token without a name, and where there are no tokens.
     pub name: Option<String>,
     pub role: Role,

@@ -2,34 +2,22 @@
 
 use std::fs;
 use std::path::Path;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use tokio_util::sync::CancellationToken;
-use tweedfield_common::record;
 use tweedfield_common::spec::Spec;
-use tweedfield_common::{Error, Result};
+use tweedfield_common::{Error, Result, record};
 use tweedfield_engine::chains_ask_alone;
 use tweedfield_engine::job::{CheckpointPlace, Event, Job};
 use tweedfield_engine::storage::Storage;
 
+use super::execution::Execution;
 use super::host::FleetHost;
-use super::record::{RESULTS, RUNS, Record, Results, prefix};
-use super::{Run, Runs};
+use super::record::{RESULTS, RUNS, Results, prefix};
 use crate::fleet::RemoteShards;
-use crate::status::Status;
 
-const FIRST_RETRY: Duration = Duration::from_millis(100);
-const LONGEST_RETRY: Duration = Duration::from_secs(5);
 /// A scratch disk may be full only while another run uses it. After this, the run fails.
 const SCRATCH_PATIENCE: Duration = Duration::from_secs(300);
-
-pub struct Execution {
-    pub runs: Arc<Runs>,
-    pub run: Arc<Run>,
-    pub record: Record,
-    pub interrupt: CancellationToken,
-}
 
 impl Execution {
     /// Outlasts every failure that waiting can cure.
@@ -152,41 +140,4 @@ impl Execution {
             files: self.retrying(|| store.put_files(&prefix, folder, &names))?,
         })
     }
-
-    /// Repeats `work` while something is unavailable, and shows the cause meanwhile.
-    pub fn retrying<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
-        let context = &self.runs.context;
-        let mut pause = FIRST_RETRY;
-        while !self.interrupt.is_cancelled() {
-            match work() {
-                Err(Error::Unavailable(cause)) => {
-                    context.metrics.store_failures.inc();
-                    self.report(|status| status.waiting = Some(cause));
-                    let rest = async { tokio::time::sleep(pause).await };
-                    context.store.wait(self.interrupt.run_until_cancelled(rest));
-                    pause = LONGEST_RETRY.min(pause * 2);
-                }
-                outcome => {
-                    if pause > FIRST_RETRY {
-                        self.report(|status| status.waiting = None);
-                    }
-                    return outcome;
-                }
-            }
-        }
-        Err(Error::Interrupted)
-    }
-
-    pub fn report(&self, change: impl FnOnce(&mut Status)) {
-        report(&self.run, &self.interrupt, change);
-    }
-}
-
-/// Once interrupted, the status belongs to whoever interrupted.
-pub fn report(run: &Run, interrupt: &CancellationToken, change: impl FnOnce(&mut Status)) {
-    run.update(|status| {
-        if !interrupt.is_cancelled() {
-            change(status);
-        }
-    });
 }

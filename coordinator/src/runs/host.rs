@@ -13,10 +13,10 @@ use tweedfield_engine::job::{CheckpointPlace, Host, Prepared};
 use tweedfield_engine::storage::blob::Blob;
 use tweedfield_engine::storage::{Storage, sealed};
 use tweedfield_engine::{MemoryNeed, Size};
-use tweedfield_input::{SourceFile, Sources};
 use tweedfield_proto::WORKER_REQUEST_BYTES;
+use tweedfield_table::{SourceFile, Sources};
 
-use super::execute::{Execution, report};
+use super::execution::{Execution, report};
 use super::memory::Reservation;
 use super::record::{SHARDS, UPLOADS, prefix};
 use crate::fleet::{Assignment, RemoteShards, Service};

@@ -1,129 +1,52 @@
 //! Runs as durable objects. The store says what each run is; memory adds only its progress.
 
+mod context;
 mod execute;
+mod execution;
 mod held;
 mod host;
 mod memory;
 mod queue;
 mod receipt;
+mod receiver;
 mod record;
 mod recover;
+mod refusal;
 mod room;
 mod run;
+mod submission;
 mod submit;
+mod sweep;
+mod table;
+mod trial;
 mod tries;
 mod turn;
 mod upkeep;
 
-use std::collections::HashMap;
-use std::fmt;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use futures::stream::BoxStream;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::{Error, Result};
 
-pub use memory::Memory;
-pub use submit::{Declared, Submission};
-
-use crate::audit::Audit;
-use crate::fleet::Fleet;
 use crate::lock;
-use crate::metrics::Metrics;
-use crate::people::Roster;
-use crate::scratch::Scratch;
-use crate::sources::Locations;
 use crate::status::Status;
-use crate::store::{Ownership, Store, StoredFile};
-use held::Held;
+use crate::store::StoredFile;
 use record::{Outcome, RESULTS, Record, Stored};
-use room::{Claimed, Demand};
+use room::Demand;
 use run::Run;
+use submission::Chunks;
+use table::Table;
 
-const ID_DIGITS: usize = 16;
+pub use context::{Context, Limits};
+pub use memory::Memory;
+pub use refusal::{Answer, Refusal, no_such_run};
+pub use submission::{Declared, Submission};
+pub use table::Runs;
+
 /// Of all uploads together, on their way to the store.
 const CHUNKS_IN_MEMORY: usize = 16;
-
-pub struct Limits {
-    pub running: usize,
-    pub queued: usize,
-    pub upload_bytes: u64,
-    /// How long an upload that broke off can be continued.
-    pub upload_hold: Duration,
-    /// How long a run waits for a bucket with its data.
-    pub source_patience: Duration,
-    pub longest_deadline: Option<Duration>,
-    /// How long a run is kept after its end.
-    pub retention: Option<Duration>,
-}
-
-/// What runs need from the rest of the coordinator.
-pub struct Context {
-    pub store: Store,
-    pub ownership: Ownership,
-    pub fleet: Arc<Fleet>,
-    pub roster: Roster,
-    pub audit: Audit,
-    pub locations: Locations,
-    pub memory: Memory,
-    pub scratch: Scratch,
-    pub metrics: Arc<Metrics>,
-    pub limits: Limits,
-    pub threads: usize,
-    pub checkpoint_interval: Duration,
-}
-
-/// The errors that a client can tell apart by their code.
-pub enum Refusal {
-    NoSuchRun(String),
-    /// The queue, or a quota.
-    Full(String),
-    Denied(String),
-    NotHeld(String),
-    Other(Error),
-}
-
-impl From<Error> for Refusal {
-    fn from(error: Error) -> Self {
-        Self::Other(error)
-    }
-}
-
-impl fmt::Display for Refusal {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::NoSuchRun(text) | Self::Full(text) | Self::Denied(text) | Self::NotHeld(text) => {
-                text.fmt(formatter)
-            }
-            Self::Other(error) => error.fmt(formatter),
-        }
-    }
-}
-
-pub type Answer<T> = std::result::Result<T, Refusal>;
-
-#[derive(Default)]
-struct Table {
-    runs: HashMap<String, Arc<Run>>,
-    /// The runs that have a task, and how to interrupt it.
-    running: HashMap<String, CancellationToken>,
-    /// The ids that a submission or a deletion is at work on.
-    claimed: HashMap<String, Claimed>,
-    held: Held,
-    /// When each owner last had a run started.
-    last_start: HashMap<Option<String>, Instant>,
-}
-
-pub struct Runs {
-    pub context: Context,
-    table: Mutex<Table>,
-    chunk_buffers: Arc<Semaphore>,
-    started: Instant,
-    /// Cancelled when the coordinator is asked to stop.
-    pub stopping: CancellationToken,
-}
 
 impl Runs {
     /// Reads every run, clears what a crash left behind, and resumes the unfinished.
@@ -232,13 +155,6 @@ impl Runs {
         run.show(&stored.record);
         Ok(())
     }
-}
-
-pub type Chunks = BoxStream<'static, Result<bytes::Bytes>>;
-
-pub fn no_such_run(id: &str) -> Refusal {
-    let id = &id[..id.floor_char_boundary(4 * ID_DIGITS)];
-    Refusal::NoSuchRun(format!("there is no run {id:?}"))
 }
 
 fn wrong_state(run: &Run, advice: &str) -> Error {

@@ -8,9 +8,10 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::Error;
 
-use super::execute::Execution;
+use super::Run;
+use super::execution::Execution;
 use super::record::{self, Outcome};
-use super::{Run, Runs};
+use super::table::Runs;
 use crate::lock;
 use crate::status::{State, Status};
 

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use futures::stream::{self, StreamExt, TryStreamExt};
 use tweedfield_common::Result;
 
+use super::Run;
+use super::context::Context;
 use super::record::{self, RECORDS, RESULTS, RUNS, Stored, TRIES, WORKING};
+use super::refusal::ID_DIGITS;
 use super::tries::Tries;
-use super::{Context, ID_DIGITS, Run};
 
 const RECORDS_AT_ONCE: usize = 32;
 

@@ -3,7 +3,8 @@
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::{Error, size};
 
-use super::{Answer, Refusal, Runs, Table};
+use super::refusal::{Answer, Refusal};
+use super::table::{Claimed, Runs, Table};
 use crate::lock;
 use crate::metrics::Shortage;
 
@@ -14,13 +15,6 @@ pub struct Demand<'a> {
     pub bytes: u64,
     /// Those that are not in the store yet.
     pub new_bytes: u64,
-}
-
-pub struct Claimed {
-    /// The owner and the bytes of a run that is being submitted.
-    coming: Option<(Option<String>, u64)>,
-    wanted: CancellationToken,
-    released: CancellationToken,
 }
 
 pub struct Claim<'a> {

@@ -3,16 +3,20 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result, size};
+use tweedfield_formula::check_formulas;
 
-use super::receipt::{Receipt, Receiver, Stop};
+use super::Run;
+use super::receipt::Receipt;
+use super::receiver::{Receiver, Stop};
 use super::record::{self, Record, Stored, Upload};
+use super::refusal::{Answer, ID_DIGITS, Refusal};
 use super::room::Demand;
+use super::submission::{Chunks, Declared, Submission};
+use super::table::Runs;
 use super::tries::Tries;
-use super::{Answer, Chunks, ID_DIGITS, Refusal, Run, Runs};
 use crate::lock;
 use crate::metrics::Shortage;
 use crate::sources::Role;
@@ -25,30 +29,6 @@ const LABELS: usize = 32;
 const LABEL_BYTES: usize = 256;
 /// A write that timed out may still land. By now it has, or never will.
 const LATE_WRITE: Duration = Duration::from_secs(60);
-
-#[derive(Serialize)]
-pub struct Declared {
-    pub role: Role,
-    pub name: String,
-    pub size: u64,
-}
-
-pub struct Submission {
-    pub key: String,
-    pub name: String,
-    pub spec: String,
-    pub uploads: Vec<Declared>,
-    pub owner: Option<String>,
-    pub terms: Terms,
-    /// The bytes of the uploads that an earlier call has sent.
-    pub skipped: u64,
-}
-
-impl Submission {
-    fn bytes(&self) -> u64 {
-        (self.uploads.iter()).fold(0, |sum, upload| sum.saturating_add(upload.size))
-    }
-}
 
 /// Owners' keys are apart, so that nobody can take or find another's run by its key.
 fn run_id(owner: Option<&str>, key: &str) -> String {
@@ -228,7 +208,7 @@ impl Runs {
             )));
         }
         let spec = Spec::parse(&submission.spec, &submission.name)?;
-        tweedfield_input::check_formulas(&spec)?;
+        check_formulas(&spec)?;
         let allowed = self.context.locations.of(submission.owner.as_deref());
         for role in [Role::Data, Role::Table] {
             match (

@@ -6,31 +6,24 @@
 //! no other new run beside it: a coordinator that something else keeps killing then dies in the pause,
 //! which breaks the row. A run that waits is idle, so it has no mark of this coordinator meanwhile.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-use bytes::Bytes;
 use tokio::sync::Mutex;
 
-use super::record::{TRIES, prefix};
-use super::{Run, Runs};
-use crate::store::numbered;
-
-const DEATHS_TO_SUSPECT: u32 = 2;
+pub const DEATHS_TO_SUSPECT: u32 = 2;
 const DEATHS_TO_GIVE_UP: u32 = 5;
-/// A run that has waited this long is idle, so a death of the coordinator is not its doing.
-const IDLE: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 pub struct Tries {
-    deaths: AtomicU32,
+    pub(super) deaths: AtomicU32,
     /// Held while the marks change.
-    trial: Mutex<Trial>,
+    pub(super) trial: Mutex<Trial>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Trial {
+pub enum Trial {
     /// This coordinator has not started the run, or has cleared it.
     #[default]
     Closed,
@@ -74,62 +67,6 @@ impl Tries {
     pub fn pause(&self) -> Option<Duration> {
         let doublings = self.deaths().checked_sub(DEATHS_TO_SUSPECT)?;
         Some(Duration::from_secs(2 << doublings.min(2)))
-    }
-}
-
-impl Runs {
-    pub(super) async fn begin_trial(&self, run: &Run) {
-        self.mark(run, &mut *run.tries.trial.lock().await).await;
-    }
-
-    /// Takes an idle run's mark away, and puts it back once the run goes on. The marks of earlier
-    /// coordinators stay, or a run that always waits before it kills would never be given up.
-    pub(super) async fn review_trial(self: &Arc<Self>, run: &Run) {
-        let mut trial = run.tries.trial.lock().await;
-        match (*trial, run.time_waited()) {
-            (Trial::Adjourned, None) => self.mark(run, &mut trial).await,
-            (Trial::Open, Some(time)) if time >= IDLE => {
-                self.lift_suspicion(run);
-                if self.context.store.delete(&self.mark_of(run)).await.is_ok() {
-                    *trial = Trial::Adjourned;
-                }
-            }
-            _ => {}
-        }
-    }
-
-    /// The run has made progress, or has stopped for another reason.
-    pub(super) async fn clear(self: &Arc<Self>, run: &Run) {
-        let mut trial = run.tries.trial.lock().await;
-        if run.tries.deaths() == 0 && *trial == Trial::Closed {
-            return;
-        }
-        let marks = prefix(&run.id, TRIES);
-        *trial = match self.context.store.delete_below(&marks).await {
-            Ok(()) => Trial::Closed,
-            // They are tried again at the next checkpoint.
-            Err(_) => Trial::Open,
-        };
-        self.lift_suspicion(run);
-    }
-
-    /// Other runs may start beside it again.
-    fn lift_suspicion(self: &Arc<Self>, run: &Run) {
-        if run.tries.deaths.swap(0, SeqCst) >= DEATHS_TO_SUSPECT {
-            self.schedule();
-        }
-    }
-
-    async fn mark(&self, run: &Run, trial: &mut Trial) {
-        *trial = Trial::Open;
-        let key = self.mark_of(run);
-        if let Err(cause) = self.context.store.put(&key, Bytes::new()).await {
-            tracing::warn!(run = run.id, %cause, "this try is not counted");
-        }
-    }
-
-    fn mark_of(&self, run: &Run) -> String {
-        numbered(&prefix(&run.id, TRIES), self.context.ownership.number)
     }
 }
 

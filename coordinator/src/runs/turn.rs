@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{Run, Table};
+use super::Run;
+use super::table::Table;
 use crate::people::Roster;
 use crate::status::State;
 

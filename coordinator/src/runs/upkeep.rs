@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::Run;
 use super::record::{Outcome, now_ms};
-use super::{Run, Runs};
+use super::table::Runs;
 use crate::audit::Event;
 use crate::lock;
 use crate::status::Status;

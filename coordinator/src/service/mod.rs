@@ -7,7 +7,8 @@ mod small_parts;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -22,19 +23,17 @@ use tweedfield_transport::client::Address;
 use tweedfield_transport::server::Listener;
 use tweedfield_transport::tls::{ClientTls, ServerTls};
 
-pub use crate::runs::Limits;
-
 use crate::audit::Audit;
 use crate::disk;
 use crate::fleet::{Discovery, Fleet};
 use crate::metrics::Metrics;
 use crate::people::{Quota, Roster, Tokens};
-use crate::runs::{Context, Memory, Runs};
+use crate::runs::{Context, Limits, Memory, Runs};
 use crate::scratch::Scratch;
 use crate::sources::Locations;
 use crate::store::{Ownership, Store};
+use small_parts::REQUEST_BYTES;
 
-const REQUEST_BYTES: usize = 8 << 20;
 const OWNERSHIP_CHECK: Duration = Duration::from_secs(1);
 
 pub struct Options {

@@ -3,18 +3,19 @@
 //! tonic holds a message until it is whole, and keeps a buffer of that size for the rest of the call. With
 //! messages of 8 MiB, a hundred uploads would take 800 MiB, and a slow one would look silent for minutes.
 
+use bytes::Buf;
+use bytes::BufMut;
+use http_body_util::BodyExt;
 use std::task::{Context, Poll};
 
-use bytes::{Buf, BufMut, Bytes};
+use bytes::Bytes;
 use futures::{TryStreamExt, stream};
 use http_body::Frame;
-use http_body_util::{BodyExt, StreamBody};
+use http_body_util::StreamBody;
 use prost::encoding::{decode_varint, encode_varint, encoded_len_varint};
 use tonic::body::Body;
 use tonic::codegen::{Service, http};
 use tonic::server::NamedService;
-
-use super::REQUEST_BYTES;
 
 /// A flag for compression, and the message's length.
 const PREFIX_BYTES: usize = 5;
@@ -116,8 +117,11 @@ fn first_data(field: &[u8], missing: usize) -> Option<&[u8]> {
     (length == (rest.len() + missing) as u64).then_some(rest)
 }
 
+pub const REQUEST_BYTES: usize = 8 << 20;
+
 #[cfg(test)]
 mod tests {
+    use bytes::Buf;
     use proptest::collection::vec;
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;

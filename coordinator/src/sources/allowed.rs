@@ -4,7 +4,7 @@ use std::path::{Component, Path, PathBuf};
 
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{SourceFile, local_files};
+use tweedfield_table::{SourceFile, local_files};
 
 use super::bucket;
 use crate::bucket::Url;

@@ -11,8 +11,9 @@ use object_store::path::Path as Key;
 use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStore, ObjectStoreExt};
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::system::unique_name;
+use tweedfield_common::words::natural_order;
 use tweedfield_common::{Error, Result};
-use tweedfield_input::{SourceFile, Sources, is_data_file, natural_order};
+use tweedfield_table::{SourceFile, Sources, is_data_file};
 
 use crate::bucket::{Url, describe, may_pass};
 

@@ -9,14 +9,12 @@ use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 use tweedfield_common::Result;
 use tweedfield_common::spec::Spec;
-use tweedfield_input::{SourceFile, Sources};
+use tweedfield_table::{SourceFile, Sources};
 
-pub use allowed::Locations;
-
+use crate::bucket::CLOUD_METADATA_VARIABLE;
 use crate::bucket::Url;
 
-/// Set to `true`, it lets a bucket's client ask the cloud's metadata service for credentials.
-pub const CLOUD_METADATA_VARIABLE: &str = "TWEEDFIELD_CLOUD_METADATA";
+pub use allowed::Locations;
 
 /// Downloads the tables at a bucket's URL into `scratch`. `None` for any other path. Blocks.
 pub fn download(path: &str, scratch: &Path) -> Result<Option<Vec<SourceFile>>> {

@@ -14,7 +14,7 @@ use object_store::path::Path as Key;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 use tokio::runtime::Handle;
 use tweedfield_common::{Error, Result};
-pub(crate) use tweedfield_engine::storage::blob::{Blob, CHUNK_BYTES, StoredFile, is_plain_name};
+pub(crate) use tweedfield_engine::storage::blob::{Blob, StoredFile, is_plain_name};
 use tweedfield_engine::storage::folder::LockedFolder;
 use tweedfield_engine::storage::{Storage, numbers_among};
 pub(crate) use tweedfield_engine::storage::{numbered, sealed};

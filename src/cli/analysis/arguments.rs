@@ -3,10 +3,11 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use crate::{CurrentPlan, Data, Result, UnseenLevels, ValidateOptions, with_threads};
 use clap::builder::RangedU64ValueParser;
+use tweedfield_table::Data;
 
 use crate::cli::arguments::index;
+use crate::{CurrentPlan, Result, UnseenLevels, ValidateOptions, with_threads};
 
 #[derive(clap::Args)]
 pub struct Effort {
@@ -125,17 +126,17 @@ pub struct ValidationFlags {
 
 impl ValidationFlags {
     pub fn options(&self) -> ValidateOptions {
-        ValidateOptions {
-            plan: self.current.plan(),
-            tables: self.tables.tables.clone(),
-            by: self.by.clone(),
-            bins: self.bins,
-            index: self.index,
-            all_rows: self.all_rows,
-            uncapped: self.uncapped,
-            drop_invalid: self.drop_invalid,
-            unseen_levels: self.new_rows.unseen_levels(),
-            draws: self.effort.draws,
-        }
+        let mut options = ValidateOptions::default();
+        options.plan = self.current.plan();
+        options.tables = self.tables.tables.clone();
+        options.by = self.by.clone();
+        options.bins = self.bins;
+        options.index = self.index;
+        options.all_rows = self.all_rows;
+        options.uncapped = self.uncapped;
+        options.drop_invalid = self.drop_invalid;
+        options.unseen_levels = self.new_rows.unseen_levels();
+        options.draws = self.effort.draws;
+        options
     }
 }

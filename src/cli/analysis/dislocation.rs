@@ -37,13 +37,12 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Result<()> {
     let current =
         (arguments.current.plan()).ok_or(Error::Usage("give --plan or --plan-total".into()))?;
-    let options = DislocationOptions {
-        by: arguments.by,
-        keep_level: arguments.keep_level,
-        drop_invalid: arguments.drop_invalid,
-        unseen_levels: arguments.new_rows.unseen_levels(),
-        tables: arguments.tables.tables,
-    };
+    let mut options = DislocationOptions::default();
+    options.by = arguments.by;
+    options.keep_level = arguments.keep_level;
+    options.drop_invalid = arguments.drop_invalid;
+    options.unseen_levels = arguments.new_rows.unseen_levels();
+    options.tables = arguments.tables.tables;
     let data = arguments.new_rows.data(&arguments.data);
     let found = Run::load(&arguments.run)?.dislocation(&data, &current, &options)?;
     warn(found.warnings());

@@ -6,15 +6,18 @@ mod tables;
 
 use std::path::{Path, PathBuf};
 
-use crate::{
-    CompareOptions, Comparison, Data, ExportFormat, PredictOptions, ReportOptions, Result, Run,
-    TableOptions, Validation,
-};
-pub use arguments::Effort;
-use arguments::{NewRows, TablesFlag, UnseenFlag, ValidationFlags};
+use tweedfield_table::Data;
 
+use super::terminal::note_written;
 use crate::cli::arguments::{index, share, territories};
 use crate::cli::terminal::{note, print, show, warn};
+use crate::{
+    CompareOptions, Comparison, ExportFormat, PredictOptions, ReportOptions, Result, Run,
+    Validation,
+};
+use arguments::{NewRows, TablesFlag, UnseenFlag, ValidationFlags};
+
+pub use arguments::Effort;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -165,16 +168,15 @@ pub fn run(command: Command) -> Result<()> {
 fn predict(arguments: Predict) -> Result<()> {
     let run = Run::load(&arguments.run)?;
     let data = arguments.new_rows.data(&arguments.data);
-    let options = PredictOptions {
-        period: arguments.period,
-        level: arguments.level,
-        quantiles: arguments.quantiles,
-        hold: arguments.hold,
-        keep: arguments.keep,
-        tables: arguments.tables.tables,
-        unseen_levels: arguments.new_rows.unseen_levels(),
-        draws: arguments.effort.draws,
-    };
+    let mut options = PredictOptions::default();
+    options.period = arguments.period;
+    options.level = arguments.level;
+    options.quantiles = arguments.quantiles;
+    options.hold = arguments.hold;
+    options.keep = arguments.keep;
+    options.tables = arguments.tables.tables;
+    options.unseen_levels = arguments.new_rows.unseen_levels();
+    options.draws = arguments.effort.draws;
     let counts =
         (arguments.effort).install(|| run.write_predictions(&data, &options, &arguments.out))?;
     warn(counts.warnings());
@@ -209,16 +211,15 @@ fn compare(mut arguments: Compare) -> Result<()> {
         .iter()
         .map(Run::load)
         .collect::<Result<_>>()?;
-    let options = CompareOptions {
-        data: arguments.data.map(Data::path),
-        holdout_only: arguments.holdout == Some(None),
-        holdout: arguments.holdout.flatten().map(Data::path),
-        uncapped: arguments.uncapped,
-        drop_invalid: arguments.drop_invalid,
-        unseen_levels: arguments.unseen.choice(),
-        index: arguments.index,
-        draws: arguments.effort.draws,
-    };
+    let mut options = CompareOptions::default();
+    options.data = arguments.data.map(Data::path);
+    options.holdout_only = arguments.holdout == Some(None);
+    options.holdout = arguments.holdout.flatten().map(Data::path);
+    options.uncapped = arguments.uncapped;
+    options.drop_invalid = arguments.drop_invalid;
+    options.unseen_levels = arguments.unseen.choice();
+    options.index = arguments.index;
+    options.draws = arguments.effort.draws;
     let started = |folder: &Path| note(&format!("scoring {}", folder.display()));
     let comparison =
         (arguments.effort).install(|| crate::compare(&Vec::from_iter(&runs), &options, started))?;
@@ -229,16 +230,12 @@ fn compare(mut arguments: Compare) -> Result<()> {
 fn report(arguments: Report) -> Result<()> {
     let run = Run::load(&arguments.run)?;
     let flags = &arguments.validation;
-    let options = ReportOptions {
-        title: arguments.title,
-        tables: TableOptions {
-            period: arguments.period,
-            territories: arguments.territories,
-            ..TableOptions::default()
-        },
-        data: arguments.data.map(|path| flags.new_rows.data(&path)),
-        validation: flags.options(),
-    };
+    let mut options = ReportOptions::default();
+    options.title = arguments.title;
+    options.tables.period = arguments.period;
+    options.tables.territories = arguments.territories;
+    options.data = arguments.data.map(|path| flags.new_rows.data(&path));
+    options.validation = flags.options();
     warn(
         &flags
             .effort
@@ -256,8 +253,4 @@ fn export(arguments: Export) -> Result<()> {
     Run::load(&arguments.run)?.export(format, !arguments.no_w, &arguments.out)?;
     note_written(&arguments.out);
     Ok(())
-}
-
-fn note_written(path: &Path) {
-    note(&format!("wrote {}", path.display()));
 }

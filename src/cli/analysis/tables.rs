@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use crate::{Bands, Data, Result, Run, TableOptions};
+use tweedfield_table::Data;
 
-use super::note_written;
 use crate::cli::arguments::territories;
-use crate::cli::terminal::{show, warn};
+use crate::cli::terminal::{note_written, show, warn};
+use crate::{Bands, Result, Run, TableOptions};
 
 type Parsed<T> = std::result::Result<T, String>;
 
@@ -91,17 +91,16 @@ pub fn run(arguments: Arguments) -> Result<()> {
             Bands::Edges(edges.split(',').map(String::from).collect()),
         )
     });
-    let options = TableOptions {
-        period: arguments.period,
-        territories: arguments.territories,
-        by_territory: arguments.by_territory,
-        min_exposure: arguments.min_exposure.unwrap_or(0.0),
-        contiguous: arguments.contiguous,
-        bands: counts.chain(edges).collect(),
-        groups: arguments.groups,
-        decimals: arguments.decimals,
-        data: arguments.data.map(Data::path),
-    };
+    let mut options = TableOptions::default();
+    options.period = arguments.period;
+    options.territories = arguments.territories;
+    options.by_territory = arguments.by_territory;
+    options.min_exposure = arguments.min_exposure.unwrap_or(0.0);
+    options.contiguous = arguments.contiguous;
+    options.bands = counts.chain(edges).collect();
+    options.groups = arguments.groups;
+    options.decimals = arguments.decimals;
+    options.data = arguments.data.map(Data::path);
     let tables = Run::load(&arguments.run)?.write_tables(&options, &arguments.out)?;
     warn(tables.warnings());
     tables.files().iter().for_each(|file| note_written(file));

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tweedfield_common::size;
 use tweedfield_coordinator::people::Quota;
-use tweedfield_coordinator::service::Limits;
+use tweedfield_coordinator::runs::Limits;
 
 use super::duration;
 

@@ -9,6 +9,7 @@ use tweedfield_common::{Error, Result};
 use tweedfield_coordinator::client::{Client, Parcel};
 use tweedfield_coordinator::status::{State, Status};
 use tweedfield_folder::Destination;
+use tweedfield_posterior::keep_rows_of;
 
 use super::connection::Connection;
 use super::listing::{print_all, print_json, print_one};
@@ -185,7 +186,7 @@ fn submit(arguments: Submit) -> Result<ExitCode> {
     download(&follower.client, &id, &destination)?;
     let spec_folder = arguments.spec.parent().unwrap_or("".as_ref());
     if !arguments.no_rows
-        && let Err(cause) = tweedfield_analysis::keep_rows_of(destination.folder(), spec_folder)
+        && let Err(cause) = keep_rows_of(destination.folder(), spec_folder)
     {
         warn(&[format!("the run folder keeps no rows: {cause}")]);
     }

@@ -6,7 +6,7 @@ use tweedfield_synthetic::{Column, Rng};
 use super::places;
 
 #[derive(Clone, Copy)]
-pub(super) struct Size {
+pub(crate) struct Size {
     pub rows: usize,
     pub locations: usize,
 }

@@ -6,11 +6,11 @@ use std::collections::BTreeMap;
 
 use tweedfield_common::layout::Penalty;
 use tweedfield_common::parameter::SubModel;
-use tweedfield_input::{Design, Grouping, Term};
+use tweedfield_design::{Design, Grouping, Term};
 use tweedfield_synthetic::{Column, Truth};
 
 use super::covariates::{self, SMALL};
-use super::prior::coefficient_name;
+use super::names::coefficient_name;
 
 /// Where a curve's values are ranked. The last row has the rare level.
 const RANKED_ROWS: [usize; 3] = [0, 1, 20];

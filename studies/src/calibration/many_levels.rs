@@ -12,8 +12,8 @@ use tweedfield_common::{Error, Result};
 use tweedfield_engine::job::{Event, Job, LocalHost};
 use tweedfield_engine::progress::State;
 use tweedfield_folder::{RunFolder, SummaryRow};
-use tweedfield_input::Sources;
 use tweedfield_synthetic::{Column, Format, Rng, loss, write_table};
+use tweedfield_table::Sources;
 
 const ROWS_PER_LEVEL: usize = 20;
 /// Of the levels' effects in a model's first sub-model, and in the severity.

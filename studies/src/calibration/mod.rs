@@ -4,6 +4,7 @@
 mod covariates;
 mod learned;
 pub mod many_levels;
+mod names;
 mod places;
 mod prior;
 mod settings;
@@ -15,15 +16,17 @@ use std::ops::Range;
 
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
-pub use settings::{Setting, settings};
 use tweedfield_common::parameter::SubModel;
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::StoredField;
 use tweedfield_synthetic::{Rng, Truth};
-pub use uniformity::Departure;
-use world::{Given, World};
 
 use crate::table_row;
+use prior::Given;
+use world::World;
+
+pub use settings::{Setting, settings};
+pub use uniformity::Departure;
 
 /// The chance that an exact sampler fails, over all settings and quantities together.
 pub const FAMILY_LEVEL: f64 = 0.01;

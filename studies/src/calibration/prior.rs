@@ -10,14 +10,13 @@ use tweedfield_common::spec::{
 };
 use tweedfield_common::{Error, Result};
 use tweedfield_numerics::spatial::Covariance;
-use tweedfield_synthetic::Drift;
-use tweedfield_synthetic::{Rng, Truth, add_field, gaussian_field};
+use tweedfield_synthetic::{Drift, Rng, Truth, add_field, gaussian_field};
 
 use super::covariates::YEARS;
 use super::learned::{Group, Kind};
+use super::names::coefficient_name;
 use super::places::{self, effect_name};
 use super::settings::Setting;
-use super::world::Given;
 
 /// An intercept from N(0, 1000²) gives no usable data. Calibration survives discarding data sets by any
 /// rule that looks at the data alone, so only those with moderate losses and zeros are kept. No intercept
@@ -77,10 +76,6 @@ pub(super) fn draw(setting: &Setting, spec: &Spec, given: &Given, rng: &mut Rng)
         }
     }
     Ok(truth)
-}
-
-pub(super) fn coefficient_name(sub_model: SubModel, label: &str) -> String {
-    format!("{}[{label}]", sub_model.symbol())
 }
 
 fn uniform(rng: &mut Rng, prior: FixedOrUniform) -> f64 {
@@ -301,4 +296,11 @@ fn add_process(
             .zip(centred),
     );
     Ok(())
+}
+
+/// What the product takes from the columns that all replicates share.
+pub(super) struct Given {
+    /// The bounds of φ_s.
+    pub decay: [f64; 2],
+    pub groups: Vec<Group>,
 }

@@ -13,16 +13,10 @@ use tweedfield_synthetic::{Column, Format, Rng, Truth, loss, standardised_normal
 
 use super::covariates::{self, Size, level, period};
 use super::learned::Group;
+use super::names::coefficient_name;
 use super::places::effect_name;
-use super::prior::{self, coefficient_name};
+use super::prior::{self, Given};
 use super::settings::{Formulas, Setting};
-
-/// What the product takes from the columns that all replicates share.
-pub(super) struct Given {
-    /// The bounds of φ_s.
-    pub decay: [f64; 2],
-    pub groups: Vec<Group>,
-}
 
 impl Given {
     /// Reads them off a trial run.

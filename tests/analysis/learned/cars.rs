@@ -6,8 +6,9 @@ use std::sync::LazyLock;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Gamma, Poisson, StandardNormal};
 use tweedfield_common::parameter::ParameterId;
+use tweedfield_common::parameter::SubModel;
+use tweedfield_design::{Design, Setting};
 use tweedfield_folder::RunFolder;
-use tweedfield_input::{Design, Setting, SubModel};
 use tweedfield_numerics::tweedie::Tweedie;
 
 use crate::book::Random;

@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
-use tweedfield_input::SubModel;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_numerics::diagnostics::quantile;
 use tweedfield_numerics::special::normal_cdf;
 use tweedfield_numerics::tweedie::{Method, Tweedie};

@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
-use tweedfield_input::SubModel;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_numerics::special::normal_cdf;
 
 use super::cars::{Car, Exported, MAKES, RUNS, age_effect, car, with_runs};

@@ -95,6 +95,7 @@ impl Process {
 
     /// Its resident memory, but for the program's own pages, which are read in as they are first used.
     #[cfg(target_os = "linux")]
+    #[allow(dead_code, reason = "the soak uses it")]
     pub fn private_mib(&self) -> f64 {
         self.mib("RssAnon:")
     }

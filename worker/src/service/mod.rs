@@ -8,14 +8,11 @@ mod session;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use futures::stream::{self, BoxStream, StreamExt};
-use prometheus_client::metrics::counter::Counter;
-use prometheus_client::metrics::gauge::Gauge;
+use futures::stream::{self, StreamExt};
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
-use tweedfield_common::VERSION;
 use tweedfield_common::system::unique_name;
-use tweedfield_common::{Error, Result};
+use tweedfield_common::{Error, Result, VERSION};
 use tweedfield_proto::WORKER_REQUEST_BYTES;
 use tweedfield_proto::v1::worker_server::{self, WorkerServer};
 use tweedfield_proto::v1::{DescribeRequest, Description, SessionReply, SessionRequest};
@@ -24,6 +21,7 @@ use tweedfield_transport::tls::ServerTls;
 use tweedfield_transport::{Window, admin};
 
 use memory::Memory;
+use session::{Replies, Resources};
 
 pub struct Options {
     pub listen: SocketAddr,
@@ -32,16 +30,6 @@ pub struct Options {
     pub threads: usize,
     /// The bytes of shards to hold. `None`: most of what this machine or container has.
     pub memory: Option<u64>,
-}
-
-/// What the sessions share.
-struct Resources {
-    /// Passes run here, never on the thread that answers pings and probes.
-    pool: rayon::ThreadPool,
-    memory: Arc<Memory>,
-    passes: Counter,
-    busy_seconds: Counter<f64>,
-    sessions: Gauge,
 }
 
 struct Worker {
@@ -84,8 +72,6 @@ pub async fn serve(options: Options) -> Result<()> {
     let routes = Routes::new(service.max_decoding_message_size(WORKER_REQUEST_BYTES));
     (listener.serve(worker_server::SERVICE_NAME, routes, None)).await
 }
-
-type Replies<T> = BoxStream<'static, std::result::Result<T, Status>>;
 
 #[tonic::async_trait]
 impl worker_server::Worker for Worker {

@@ -6,21 +6,22 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
-use futures::stream::{self, StreamExt};
+use futures::stream::{self, BoxStream, StreamExt};
 use memmap2::MmapMut;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::gauge::Gauge;
 use rayon::prelude::*;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status, Streaming};
 use tweedfield_common::likelihood::{LANES, Order};
 use tweedfield_common::{Error, Result};
+use tweedfield_pass::Shard;
 use tweedfield_proto::v1::session_request::Action;
 use tweedfield_proto::v1::{Load, Pass, SessionReply, SessionRequest, pass};
 use tweedfield_proto::{doubles, status};
 
-use super::memory::Reservation;
-use super::{Replies, Resources};
-use tweedfield_pass::Shard;
+use super::memory::{Memory, Reservation};
 
 /// Requests taken and not yet answered. Past it, the worker stops reading.
 const IN_FLIGHT: usize = 64;
@@ -243,6 +244,18 @@ fn answer(id: u64, sums: Result<Vec<Bytes>>) -> Answer {
     replies.push(Ok(SessionReply { id, sums: batch }));
     replies
 }
+
+/// What the sessions share.
+pub struct Resources {
+    /// Passes run here, never on the thread that answers pings and probes.
+    pub(super) pool: rayon::ThreadPool,
+    pub(super) memory: Arc<Memory>,
+    pub(super) passes: Counter,
+    pub(super) busy_seconds: Counter<f64>,
+    pub(super) sessions: Gauge,
+}
+
+pub type Replies<T> = BoxStream<'static, std::result::Result<T, Status>>;
 
 #[cfg(test)]
 mod tests {

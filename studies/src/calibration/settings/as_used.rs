@@ -1,6 +1,7 @@
 //! The settings that are nearer to a user's fit: with default priors, with the stopping rule, or with more data.
 
-use super::{FS_MAP_COUNTS, M2, M3, M4, Setting, Size};
+use super::setting::{FS_MAP_COUNTS, M2, M3, M4, Setting};
+use crate::calibration::covariates::Size;
 
 const MANY_LOCATIONS: Size = Size {
     rows: 400,

@@ -1,6 +1,6 @@
 //! The settings with smooths and credibility terms. Their columns are those of `covariates`.
 
-use super::{COUNTS, FS, FS_COUNTS, HORSESHOE, M1_SHRINKAGE, M3, Setting};
+use super::setting::{COUNTS, FS, FS_COUNTS, HORSESHOE, M1_SHRINKAGE, M3, Setting};
 
 const TWEEDIE: Setting = Setting {
     model: "shrinkage = true\nprior_sd = 4.0",

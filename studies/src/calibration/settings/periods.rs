@@ -1,6 +1,7 @@
 //! The settings whose map drifts over periods. Those have gaps, and many locations lack some of them.
 
-use super::{EXPONENTIAL_SD, FS_MAP, FS_MAP_COUNTS, M3, M4, Setting, Size};
+use super::setting::{EXPONENTIAL_SD, FS_MAP, FS_MAP_COUNTS, M3, M4, Setting};
+use crate::calibration::covariates::Size;
 
 const TIME: Option<&str> = Some("decay = [1.0, 12.0]\ntime = 'year'");
 const M3_TIME: Setting = Setting {

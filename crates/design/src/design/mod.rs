@@ -1,0 +1,37 @@
+//! All that is learnt from the fitted rows and needed to encode new ones. It is `design.json`.
+
+mod bands;
+mod basis;
+mod coverage;
+mod decode;
+mod encode;
+mod extent;
+mod grouping;
+mod naming;
+mod positions;
+mod recipe;
+mod smooth;
+mod soundness;
+mod spline;
+mod split;
+mod stored;
+mod terms;
+mod variable;
+
+pub use bands::Bands;
+pub use basis::{Basis, Orthogonal};
+pub use coverage::CellCounter;
+pub use encode::{NO_LEVEL, Values};
+pub use extent::{Extent, Shape};
+pub use grouping::{Combinations, Grouping};
+pub use positions::Positions;
+pub use recipe::{Dummies, Recipe};
+pub use smooth::{Smooth, b_splines};
+pub use spline::Spline;
+pub(crate) use split::Split;
+pub(crate) use stored::Coverage;
+pub use stored::{Cell, CellTable, Design, Term, format_version};
+pub use terms::Setting;
+pub use variable::{Coding, Level, Source, Summary, Variable};
+
+pub use stored::RatingVariables;

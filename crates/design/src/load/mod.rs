@@ -1,0 +1,169 @@
+//! Reading the data for a fit.
+
+mod advice;
+mod bases;
+mod build;
+mod columns;
+mod coverage;
+mod dataset;
+mod expand;
+mod factors;
+mod forms;
+mod groupings;
+mod held_values;
+pub mod holdout;
+mod kinds;
+mod moments;
+mod periods;
+mod ranks;
+mod revise;
+mod scan;
+mod smooths;
+mod stage;
+pub mod tally;
+mod variables;
+
+use std::path::Path;
+
+use tweedfield_common::report::DataReport;
+use tweedfield_common::spec::{OnInvalid, Spec};
+use tweedfield_common::words::{counted, shown};
+use tweedfield_common::{Error, Result};
+use tweedfield_formula::{Formulas, role_columns};
+use tweedfield_table::sources::{require_files, with_content};
+use tweedfield_table::{Request, Sources, Table};
+
+use crate::reading;
+use crate::screen::{Gazetteer, Treatment, refuse};
+use kinds::Kinds;
+use scan::Scan;
+use stage::{MEMORY_BYTES, Stage};
+use variables::Declarations;
+
+pub use dataset::{Dataset, HeldOut};
+
+/// Reads and checks the data. Rows beyond 64 MB are kept in a nameless file in `scratch`.
+pub fn load(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
+    // On a thread of the pool, handing work to the others costs no wake-up of the caller.
+    rayon::scope(|_| read(spec, sources, scratch))
+}
+
+fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
+    spec.validate()?;
+    let settings = reading::for_fit(spec);
+    let files = with_content(&sources.data);
+    require_files(&files, &spec.data.path)?;
+    let names = [role_columns(spec), Formulas::parse(spec, &[])?.mentioned].concat();
+    let first = Table::open(files[0], &names, &settings)?;
+    let formulas = Formulas::parse(spec, first.header())?;
+    first.locate(&Request {
+        numbers: role_columns(spec),
+        texts: formulas.mentioned.clone(),
+    })?;
+    let mut kinds = Kinds::guess(first, &formulas, &settings.missing)?;
+    let (declarations, mut scan) = loop {
+        let declarations = Declarations::new(&formulas, &kinds);
+        let mut warnings = formulas.warnings.clone();
+        let spatial = spec
+            .spatial
+            .as_ref()
+            .filter(|spatial| spatial.table.is_some());
+        let table = spatial
+            .map(|spatial| Gazetteer::read(spatial, &sources.table, &mut warnings))
+            .transpose()?;
+        let mut scan = Scan::new(
+            spec,
+            &declarations,
+            &settings,
+            table,
+            Stage::new(scratch, MEMORY_BYTES),
+        );
+        scan.warnings = warnings;
+        scan.run(&files, &names)?;
+        if !scan.revise(&mut kinds)? {
+            break (declarations, scan);
+        }
+    };
+    smooths::refuse_text(&declarations, &scan)?;
+    let mut report = judge(spec, &scan)?;
+    let mut warnings = Vec::from_iter(advice::on_totals(spec, &scan)?);
+    let mut split = None;
+    if let (Some(holdout), Some(strata)) = (&spec.holdout, &scan.strata) {
+        scan.held = Stage::new(scratch, MEMORY_BYTES / 4);
+        let all = std::mem::replace(&mut scan.stage, Stage::new(scratch, MEMORY_BYTES));
+        let sides = [&mut scan.stage, &mut scan.held];
+        split = Some(strata.split(holdout, &all, sides, &mut warnings)?);
+        let mut held = DataReport::default();
+        tally::tally(&scan.held, &[], spec.data.cap, &mut held)?;
+        (report.rows_held_out, report.holdout_fingerprint) = (held.rows_used, held.fingerprint);
+        if report.rows_held_out == 0 || scan.stage.rows() == 0 {
+            return Err(Error::Data(match &holdout.group {
+                Some(group) => format!(
+                    "column `{}` has too few groups to part the rows; name one such as a policy number in `holdout.group`",
+                    shown(group)
+                ),
+                None if holdout.folds.is_some() => "the data has too few rows for so many folds".into(),
+                None => "the holdout has no rows, since each location keeps one for the fit; name a coarser column in `holdout.by`".into(),
+            }));
+        }
+    }
+    let mut dataset = build::build(spec, declarations, &mut scan, split, report)?;
+    warnings.extend(advice::on_dataset(spec, &scan, &mut dataset)?);
+    warnings.extend(scan.places.iter().flat_map(|places| places.warnings()));
+    warnings.extend(scan.screen.warnings().chain(scan.warnings.iter().cloned()));
+    dataset.report.warnings.splice(..0, warnings);
+    Ok(dataset)
+}
+
+/// Refuses data with problems that the spec does not allow, and otherwise starts its report.
+fn judge(spec: &Spec, scan: &Scan) -> Result<DataReport> {
+    let strict = spec.data.on_invalid == OnInvalid::Error || scan.stage.rows() == 0;
+    let mut problems = scan
+        .problems
+        .describe(|treatment| treatment == Treatment::Fatal);
+    let invalid = scan
+        .problems
+        .describe(|treatment| strict && treatment == Treatment::Invalid);
+    let closing = match spec.data.on_invalid {
+        OnInvalid::Error if !invalid.is_empty() => {
+            "\nTo leave invalid rows out, set `on_invalid = \"drop\"` under [data]."
+        }
+        _ => "",
+    };
+    problems.extend(invalid.into_iter().chain(scan.overflow.clone()));
+    if scan.rows_read == 0 {
+        problems.push(format!(
+            "{}: there are no rows below the header",
+            spec.data.path
+        ));
+    } else if scan.stage.rows() == 0
+        && (problems.is_empty() || spec.data.on_invalid == OnInvalid::Drop)
+    {
+        let rows = counted(scan.rows_read, "row");
+        problems.insert(
+            0,
+            format!(
+                "{}: no rows are left, as each of its {rows} is invalid or has no exposure",
+                spec.data.path
+            ),
+        );
+    }
+    refuse(problems, closing)?;
+    let mut report = DataReport {
+        rows_read: scan.rows_read,
+        largest_losses: scan.largest.clone(),
+        ..DataReport::default()
+    };
+    for problem in scan
+        .problems
+        .0
+        .iter()
+        .filter(|problem| problem.first_for > 0)
+    {
+        *report
+            .rows_dropped
+            .entry(problem.cause.label.clone())
+            .or_default() += problem.first_for;
+    }
+    Ok(report)
+}

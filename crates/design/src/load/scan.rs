@@ -1,0 +1,291 @@
+//! The pass over the files: check each row, and stage the valid ones.
+
+use std::collections::BTreeSet;
+use std::ops::ControlFlow;
+
+use tweedfield_common::Result;
+use tweedfield_common::report::Loss;
+use tweedfield_common::spec::Spec;
+use tweedfield_common::words::{grouped, listed, quoted, shown};
+use tweedfield_formula::limits::MAX_LEVELS;
+use tweedfield_table::{Chunk, Numbers, Pace, Request, Settings, SourceFile, Table};
+
+use super::holdout;
+use super::kinds::alike_but_for_final_zeros;
+use super::stage::Stage;
+use super::variables::Declarations;
+use crate::design::{Source, Values};
+use crate::limits::MAX_LOCATIONS;
+use crate::screen::{Amounts, Faults, Gazetteer, Levels, PeriodColumn, Places, Problems, Screen};
+
+const LARGEST_LOSSES: usize = 10;
+const MAX_KEPT_WORDS: usize = 1000;
+
+/// What one file's valid rows add up to.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct FileTotals {
+    pub name: String,
+    pub rows: u64,
+    pub positive_rows: u64,
+    pub response: f64,
+}
+
+/// What a column that was read as numbers has held besides.
+#[derive(Clone, Default)]
+pub struct Oddities {
+    pub words: u64,
+    pub numbers: u64,
+    pub flags: u64,
+    pub code: Option<String>,
+    pub first_words: Vec<String>,
+    has_padded_decimals: bool,
+    /// One file has levels such as `1.1` and `1.10`.
+    pub has_twins: bool,
+}
+
+impl Oddities {
+    fn see(&mut self, column: &Numbers) {
+        let values = &column.values;
+        let with_unit = column
+            .words
+            .iter()
+            .filter(|(row, _)| !values[*row].is_nan());
+        self.words += column.words.len() as u64;
+        self.numbers += (values.iter().filter(|x| !x.is_nan()).count() - with_unit.count()) as u64;
+        self.flags += column.flags.len() as u64;
+        self.code = self.code.take().or(column.code.clone());
+        self.has_padded_decimals |= column.has_padded_decimals;
+        let room = MAX_KEPT_WORDS - self.first_words.len();
+        let words = column.words.iter().take(room);
+        self.first_words.extend(words.map(|(_, word)| word.clone()));
+    }
+}
+
+pub struct Scan<'a> {
+    pub(super) settings: &'a Settings,
+    request: Request<String>,
+    pub screen: Screen,
+    /// The variables before this have a limit on their levels. The rest belong to credibility terms.
+    limited: usize,
+    pub places: Option<Places>,
+    pub periods: Option<PeriodColumn>,
+    pub strata: Option<holdout::Strata>,
+    pub stage: Stage,
+    /// The rows that a holdout has taken out of `stage`.
+    pub held: Stage,
+    pub problems: Problems,
+    /// A limit that was passed, which ended the scan early.
+    pub overflow: Option<String>,
+    pub rows_read: u64,
+    pub files: Vec<FileTotals>,
+    pub largest: Vec<Loss>,
+    /// For each needed column of numbers.
+    pub oddities: Vec<Oddities>,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Scan<'a> {
+    pub fn new(
+        spec: &Spec,
+        declarations: &Declarations,
+        settings: &'a Settings,
+        table: Option<Gazetteer>,
+        stage: Stage,
+    ) -> Self {
+        let mut request = Request::default();
+        let amounts = Amounts::new(spec, true, true, true, &mut request);
+        let in_data = table.is_none();
+        for name in spec
+            .spatial
+            .iter()
+            .filter(|_| in_data)
+            .flat_map(|spatial| spatial.coordinate_columns())
+        {
+            request.number(&name);
+        }
+        let variables = declarations
+            .variables
+            .iter()
+            .map(|v| (v.label.clone(), v.source.clone()));
+        let screen = Screen::new(amounts, variables.collect(), &mut request);
+        Self {
+            places: spec
+                .spatial
+                .as_ref()
+                .map(|s| Places::new(s, Vec::new(), table, in_data, &mut request)),
+            periods: PeriodColumn::new(spec.spatial.as_ref(), None, &mut request),
+            strata: holdout::Strata::for_fit(spec, &mut request),
+            oddities: vec![Oddities::default(); screen.needed.numbers.len()],
+            settings,
+            request,
+            screen,
+            limited: declarations.in_design,
+            stage,
+            held: Stage::default(),
+            problems: Problems::default(),
+            overflow: None,
+            rows_read: 0,
+            files: Vec::new(),
+            largest: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    pub fn run(&mut self, files: &[&SourceFile], names: &[String]) -> Result<()> {
+        for file in files {
+            let table = Table::open(file, names, self.settings)?;
+            let columns = table.locate(&self.request)?;
+            self.files.push(FileTotals {
+                name: file.name.clone(),
+                ..FileTotals::default()
+            });
+            let warnings = table.read(&columns, Pace::Whole, |chunk| {
+                self.take(&file.name, &chunk)?;
+                self.overflow = self.passed_limit(&file.name);
+                Ok(if self.overflow.is_some() {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                })
+            })?;
+            self.warnings.extend(warnings);
+            if self.overflow.is_some() {
+                break;
+            }
+        }
+        if self.overflow.is_none() {
+            self.compare_spellings(files, names)?;
+        }
+        self.stage.finish()
+    }
+
+    /// Reads a factor of numbers again as text, if `1.10` may have been merged with `1.1`.
+    fn compare_spellings(&mut self, files: &[&SourceFile], names: &[String]) -> Result<()> {
+        for (name, oddities) in self.screen.needed.numbers.iter().zip(&mut self.oddities) {
+            let is_factor = |(label, source): &(String, Source)| {
+                label == name && matches!(source, Source::Distinct(_))
+            };
+            if !oddities.has_padded_decimals || !self.screen.variables.iter().any(is_factor) {
+                continue;
+            }
+            let mut request = Request::default();
+            request.text(name);
+            let mut all = BTreeSet::new();
+            for file in files {
+                let table = Table::open(file, names, self.settings)?;
+                let columns = table.locate(&request)?;
+                let mut levels = Levels::default();
+                table.read(&columns, Pace::Whole, |chunk| {
+                    levels.of_text(&chunk.texts[0], &self.settings.missing);
+                    Ok(ControlFlow::Continue(()))
+                })?;
+                oddities.has_twins |= alike_but_for_final_zeros(&levels.names).is_some();
+                all.extend(levels.names);
+            }
+            // Between files, such a difference is usually that of the programs that wrote them.
+            self.warnings.extend(alike_but_for_final_zeros(&all).map(|groups| {
+                format!(
+                    "levels of `{}` in different files are equal as numbers, and are fitted as one: {groups}",
+                    shown(name)
+                )
+            }));
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, file: &str, chunk: &Chunk) -> Result<()> {
+        let missing = &self.settings.missing;
+        let mut faults = Faults::new(file, chunk, &mut self.problems);
+        let variables = self.screen.run(chunk, missing, &mut faults);
+        let sites = self
+            .places
+            .as_mut()
+            .map(|places| places.locate(chunk, missing, &mut faults));
+        let periods =
+            (self.periods.as_mut()).map(|periods| periods.read(chunk, missing, &mut faults));
+        let valid = faults.valid();
+        let [response, exposure, claims] = self.screen.amounts.values(chunk);
+        self.screen.amounts.count_unpaid(chunk, valid.as_deref());
+        let split = self
+            .strata
+            .as_mut()
+            .map(|strata| strata.take(chunk, &response, missing));
+        self.note_losses(file, chunk, &response, &exposure, valid.as_deref());
+        for (oddities, column) in self.oddities.iter_mut().zip(&chunk.numbers) {
+            oddities.see(column);
+        }
+        self.rows_read += chunk.rows.len() as u64;
+        let mut columns = Vec::from([response, exposure, claims].map(Values::Numbers));
+        columns.push(Values::Codes(sites.unwrap_or_default()));
+        columns.extend(split.unwrap_or_default().map(Values::Codes));
+        let periods = periods.into_iter().flatten().map(|code| code.unwrap_or(0));
+        columns.push(Values::Codes(periods.collect()));
+        columns.extend(variables);
+        self.stage.push(columns, chunk.rows.len(), valid.as_deref())
+    }
+
+    fn note_losses(
+        &mut self,
+        file: &str,
+        chunk: &Chunk,
+        response: &[f64],
+        exposure: &[f64],
+        valid: Option<&[bool]>,
+    ) {
+        let Some(totals) = self.files.last_mut() else {
+            return;
+        };
+        totals.rows += chunk.rows.len() as u64;
+        for (row, &loss) in response.iter().enumerate() {
+            if loss > 0.0 && valid.is_none_or(|valid| valid[row]) {
+                totals.positive_rows += 1;
+                totals.response += loss;
+                if self
+                    .largest
+                    .get(LARGEST_LOSSES - 1)
+                    .is_none_or(|least| loss > least.response)
+                {
+                    let rank = self.largest.partition_point(|other| other.response >= loss);
+                    let file = file.into();
+                    let number = chunk.rows[row];
+                    self.largest.insert(
+                        rank,
+                        Loss {
+                            file,
+                            row: number,
+                            response: loss,
+                            exposure: exposure[row],
+                        },
+                    );
+                    self.largest.truncate(LARGEST_LOSSES);
+                }
+            }
+        }
+    }
+
+    fn passed_limit(&self, file: &str) -> Option<String> {
+        let sites = self.places.as_ref().map_or(0, Places::distinct_count);
+        if sites.max(self.strata.as_ref().map_or(0, holdout::Strata::count)) > MAX_LOCATIONS {
+            let limit = grouped(MAX_LOCATIONS as u64);
+            return Some(format!(
+                "{file}: the data is past the limit of {limit} locations; group them into areas"
+            ));
+        }
+        let variable =
+            (0..self.limited).find(|&v| self.screen.levels(v).names.len() > MAX_LEVELS)?;
+        let label = shown(&self.screen.variables[variable].0);
+        Some(format!(
+            "{file}: `{label}` is past the limit of {} levels for a factor ({}, …); write (1 | {label}), which has no limit, group its values, or use it as `spatial.location`",
+            grouped(MAX_LEVELS as u64),
+            listed(
+                self.screen
+                    .levels(variable)
+                    .names
+                    .iter()
+                    .take(3)
+                    .map(|name| quoted(name)),
+                3
+            )
+        ))
+    }
+}

@@ -1,0 +1,7 @@
+//! Penalised smooths: fitting each one's basis to the rows, and giving it its columns.
+
+mod basis;
+mod terms;
+
+pub use basis::fit;
+pub use terms::{add, check_size, entry_of, refuse_text};

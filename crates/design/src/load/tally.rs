@@ -1,0 +1,80 @@
+//! Totals over the fitted rows: in all, by level and by location.
+
+use rayon::prelude::*;
+use tweedfield_common::Result;
+use tweedfield_common::report::DataReport;
+
+use super::stage::{CLAIMS, EXPOSURE, RESPONSE, Stage};
+use crate::design::Level;
+
+/// Lowers the responses above the cap, and returns by how much.
+pub fn apply_cap(response: &mut [f64], cap: Option<f64>) -> Vec<f64> {
+    let Some(cap) = cap else { return Vec::new() };
+    let above = response.iter_mut().filter(|y| **y > cap);
+    above.map(|y| std::mem::replace(y, cap) - cap).collect()
+}
+
+/// Fills in the report's totals, and returns those by code of each (column, number of codes).
+/// Every sum runs in row order.
+pub fn tally(
+    stage: &Stage,
+    groups: &[(usize, usize)],
+    cap: Option<f64>,
+    report: &mut DataReport,
+) -> Result<Vec<Vec<Level>>> {
+    let mut totals: Vec<Vec<Level>> = groups
+        .iter()
+        .map(|&(_, count)| vec![Level::default(); count])
+        .collect();
+    // The sums that every row adds to are kept small, for the cache.
+    let mut sizes: Vec<Vec<(u64, f64)>> = groups
+        .iter()
+        .map(|&(_, count)| vec![(0, 0.0); count])
+        .collect();
+    let mut hasher = blake3::Hasher::new();
+    for batch in 0..stage.batch_count() {
+        let mut response = stage.numbers(batch, RESPONSE)?;
+        let exposure = stage.numbers(batch, EXPOSURE)?;
+        let claims = stage.numbers(batch, CLAIMS)?;
+        for excess in apply_cap(&mut response, cap) {
+            report.rows_capped += 1;
+            report.amount_capped += excess;
+        }
+        let positive: Vec<usize> = (0..response.len())
+            .filter(|&row| response[row] > 0.0)
+            .collect();
+        let overall = || {
+            hasher
+                .update(bytemuck::cast_slice(&response))
+                .update(bytemuck::cast_slice(&exposure));
+            report.positive_rows += positive.len() as u64;
+            report.total_response += positive.iter().map(|&row| response[row]).sum::<f64>();
+            report.total_exposure += exposure.iter().sum::<f64>();
+        };
+        let by_group = || {
+            (groups, &mut totals, &mut sizes)
+                .into_par_iter()
+                .try_for_each(|(&(column, _), totals, sizes)| {
+                    let codes = stage.codes(batch, column)?;
+                    for (&code, t) in codes.iter().zip(&exposure) {
+                        let size = &mut sizes[code as usize];
+                        *size = (size.0 + 1, size.1 + t);
+                    }
+                    for &row in &positive {
+                        let level = &mut totals[codes[row] as usize];
+                        level.positive_rows += 1;
+                        level.response += response[row];
+                        level.claims += claims.get(row).unwrap_or(&1.0);
+                    }
+                    Result::Ok(())
+                })
+        };
+        rayon::join(overall, by_group).1?;
+    }
+    for (level, &size) in totals.iter_mut().flatten().zip(sizes.iter().flatten()) {
+        (level.rows, level.exposure) = size;
+    }
+    report.rows_used = stage.rows();
+    report.fingerprint = hasher.finalize().to_hex()[..32].into();
+    Ok(totals)
+}

@@ -1,0 +1,33 @@
+//! Levels that no fitted row had.
+
+/// A text that the fit never met, in a row that is encoded all the same.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Unseen {
+    /// An index into the encoded rows.
+    pub row: usize,
+    pub place: UnseenIn,
+    /// `None` where only the fact was kept.
+    pub text: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum UnseenIn {
+    /// One of the design's variables, whose base level stands in.
+    Factor(usize),
+    /// A column that a formula compares with some text.
+    Comparison(String),
+}
+
+impl Unseen {
+    /// Follows the removal of the rows that are not `wanted`.
+    pub fn keep(all: &mut Vec<Self>, wanted: &[bool]) {
+        all.retain(|unseen| wanted[unseen.row]);
+        if all.is_empty() {
+            return;
+        }
+        let kept: Vec<usize> = (0..wanted.len()).filter(|&row| wanted[row]).collect();
+        for unseen in all {
+            unseen.row = kept.partition_point(|&row| row < unseen.row);
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! Reading the data, sampling with checkpoints, and writing the results.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+use tweedfield_common::likelihood::Likelihood;
+use tweedfield_common::problem::Problem;
+use tweedfield_common::record::Record;
+use tweedfield_common::spec::Spec;
+use tweedfield_common::system::make_private;
+use tweedfield_common::{Error, Result, VERSION};
+use tweedfield_design::load;
+use tweedfield_folder::StoredDesign;
+
+use super::checkpoints::{CheckpointPlace, Checkpoints};
+use super::host::{DesignedProblem, Host, Prepared};
+use super::pace::Pace;
+use crate::fit::Fit;
+use crate::memory::{MemoryNeed, check_model};
+use crate::progress::{Progress, State};
+use crate::sharding::{Columns, shard_rows};
+
+/// The part of the scratch folder in which draws wait.
+const DRAWS: &str = "draws";
+
+pub enum Event<'a> {
+    Advanced(Progress),
+    /// The data has been read, and the host has accepted the fit.
+    Admitted(MemoryNeed),
+    /// What reading the data warned of.
+    DataWarnings(&'a [String]),
+    /// The checkpoint with this number cannot be used, and the one before is tried.
+    Damaged(u64, Error),
+    /// A checkpoint was made for another spec or other data. Unless the observer objects, it is
+    /// passed over.
+    Foreign(u64),
+    Resumed(u64, Progress),
+    Saved(u64),
+    /// Sampling goes on, since all that is at stake is time.
+    NotSaved(Error),
+}
+
+pub struct Job<'a> {
+    pub spec: &'a Spec,
+    pub host: &'a dyn Host,
+    /// `None` for a fit that cannot be resumed.
+    pub checkpoints: Option<CheckpointPlace<'a>>,
+    /// A folder for this fit alone.
+    pub scratch: &'a Path,
+    /// Whether the run folder gets the encoded rows.
+    pub keeps_rows: bool,
+    /// Asked between shards and between rounds. On true, the result is `Interrupted`, after a checkpoint.
+    pub should_stop: &'a (dyn Fn() -> bool + Sync),
+    pub observe: &'a (dyn Fn(Event) -> Result<()> + Sync),
+}
+
+impl<'a> Job<'a> {
+    /// A fit that nobody watches, stops or resumes.
+    pub fn unattended(spec: &'a Spec, host: &'a dyn Host, scratch: &'a Path) -> Self {
+        Self {
+            spec,
+            host,
+            checkpoints: None,
+            scratch,
+            keeps_rows: false,
+            should_stop: &|| false,
+            observe: &|_| Ok(()),
+        }
+    }
+
+    /// Continues from the latest sound checkpoint, if any, and writes the run's files into `out`.
+    pub fn run(&self, out: &Path) -> Result<Record> {
+        let prepared = self.prepare(out)?;
+        let DesignedProblem { sampled, design } = &prepared.problem;
+        (self.observe)(Event::DataWarnings(&sampled.data.warnings))?;
+        self.advance_to(State::Starting.into())?;
+        let likelihood = self.host.serve(&prepared)?;
+        let checkpoints = self
+            .checkpoints
+            .map(|place| Checkpoints::open(place, &prepared));
+        let mut fit = self.sample(sampled, likelihood, checkpoints.transpose()?)?;
+        self.advance_to(Progress {
+            state: State::Writing,
+            ..fit.progress()
+        })?;
+        StoredDesign::new(design.clone(), sampled.locations.clone()).write(out)?;
+        fit.write_run(out, &design.groupings)
+    }
+
+    /// Gives the host its shards, unless it has them. The rows, if they are kept, go into `out`.
+    pub fn prepare(&self, out: &Path) -> Result<Prepared> {
+        fs::create_dir_all(out).map_err(Error::io("create", out))?;
+        // Chains go on in the columns, and so under the priors, that they started with.
+        let begun_in = self
+            .checkpoints
+            .map(Checkpoints::are_standardised)
+            .transpose()?;
+        let is_standardised = begun_in.flatten().unwrap_or(true);
+        let is_usable = |before: &Prepared| {
+            before.version == VERSION && before.is_standardised == is_standardised
+        };
+        if let Some(prepared) = self.host.prepared_before()?.filter(is_usable) {
+            return Ok(prepared);
+        }
+
+        self.advance_to(State::Loading.into())?;
+        let downloads = self.empty_folder("downloads")?;
+        let spill = self.empty_folder("spill")?;
+        let sources = self.host.sources(&downloads)?;
+        let started = Instant::now();
+        let dataset = load(self.spec, &sources, &spill)?;
+        let _ = fs::remove_dir_all(downloads);
+        check_model(self.spec, &dataset)?;
+        let need = MemoryNeed::of_fit(self.spec, &dataset);
+        self.host.admit(need)?;
+        (self.observe)(Event::Admitted(need))?;
+        if self.keeps_rows {
+            tweedfield_folder::rows::keep(&dataset, out)?;
+        }
+
+        let design = dataset.design.clone();
+        let columns = Columns {
+            dataset,
+            is_standardised,
+        };
+        let mut sampled = columns.problem(self.spec);
+        let kept = Mutex::new(BTreeMap::new());
+        shard_rows(&mut sampled, columns, &spill, &|index, shard| {
+            if (self.should_stop)() {
+                return Err(Error::Interrupted);
+            }
+            let content = self.host.keep(index, shard)?;
+            kept.lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .insert(index, content);
+            Ok(())
+        })?;
+        sampled.load_seconds = started.elapsed().as_secs_f64();
+        let kept = kept.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let prepared = Prepared {
+            version: VERSION.into(),
+            problem: DesignedProblem { sampled, design },
+            shards: kept.into_values().collect(),
+            is_standardised,
+        };
+        self.host.complete(&prepared).map(|()| prepared)
+    }
+
+    fn sample<'p>(
+        &self,
+        problem: &'p Problem,
+        likelihood: &'p dyn Likelihood,
+        mut checkpoints: Option<Checkpoints>,
+    ) -> Result<Fit<'p>> {
+        let resumed = checkpoints
+            .as_mut()
+            .map(|all| self.resume(problem, likelihood, all));
+        let mut fit = match resumed.transpose()?.flatten() {
+            Some(fit) => fit,
+            None => Fit::start(problem, likelihood, &self.empty_folder(DRAWS)?)?,
+        };
+        let mut pace = Pace::new(self.checkpoints);
+        while !fit.is_finished() {
+            self.advance_to(fit.progress())?;
+            if (self.should_stop)() {
+                self.save(&mut fit, &mut checkpoints)?;
+                return Err(Error::Interrupted);
+            }
+            fit.advance()?;
+            if pace.is_due(fit.is_finished()) {
+                let start = Instant::now();
+                self.save(&mut fit, &mut checkpoints)?;
+                pace.note_try(start.elapsed());
+            }
+        }
+        self.advance_to(fit.progress())?;
+        Ok(fit)
+    }
+
+    /// `None` if no checkpoint can be used.
+    fn resume<'p>(
+        &self,
+        problem: &'p Problem,
+        likelihood: &'p dyn Likelihood,
+        checkpoints: &mut Checkpoints,
+    ) -> Result<Option<Fit<'p>>> {
+        for number in checkpoints.newest_first() {
+            let draws = self.empty_folder(DRAWS)?;
+            let resume = |state: &[u8]| Fit::resume(problem, likelihood, &draws, state);
+            match checkpoints.restore(number, &draws, resume) {
+                Ok(Some(fit)) => {
+                    (self.observe)(Event::Resumed(number, fit.progress()))?;
+                    return Ok(Some(fit));
+                }
+                Ok(None) => (self.observe)(Event::Foreign(number))?,
+                Err(cause @ Error::Damaged(_)) => (self.observe)(Event::Damaged(number, cause))?,
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(None)
+    }
+
+    fn save(&self, fit: &mut Fit, checkpoints: &mut Option<Checkpoints>) -> Result<()> {
+        let Some(checkpoints) = checkpoints else {
+            return Ok(());
+        };
+        let saved = checkpoints.save(&fit.checkpoint()?, &self.scratch.join(DRAWS));
+        (self.observe)(saved.map_or_else(Event::NotSaved, Event::Saved))
+    }
+
+    fn advance_to(&self, progress: Progress) -> Result<()> {
+        (self.observe)(Event::Advanced(progress))
+    }
+
+    fn empty_folder(&self, name: &str) -> Result<PathBuf> {
+        let path = self.scratch.join(name);
+        let _ = fs::remove_dir_all(&path);
+        fs::create_dir_all(&path).map_err(Error::io("create", &path))?;
+        // Some file systems have no permissions, and a fit must work on those too.
+        let _ = make_private(&path);
+        Ok(path)
+    }
+}

@@ -1,0 +1,138 @@
+//! Publishing a run. Its files are made elsewhere, and appear in its folder only once all are complete.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+use tweedfield_common::output::sync_folder;
+use tweedfield_common::{Error, Result};
+
+use crate::files::{OPTIONAL, RECORD};
+use crate::reading::RunFolder;
+
+const PARTIAL: &str = ".partial";
+
+pub struct Destination {
+    folder: PathBuf,
+    force: bool,
+    /// A folder that exists may be a mount point or the working directory, so it is never renamed.
+    existed: bool,
+}
+
+impl Destination {
+    /// Refuses a folder that holds anything, unless `force`. Even then, only a run's own files are
+    /// replaced.
+    pub fn new(folder: &Path, force: bool) -> Result<Self> {
+        let existed = folder.symlink_metadata().is_ok();
+        let shown = folder.display();
+        if existed && !folder.is_dir() || !existed && folder.file_name().is_none() {
+            return Err(Error::Usage(format!("{shown} is not a folder")));
+        }
+        let destination = Self {
+            folder: folder.components().collect(),
+            force,
+            existed,
+        };
+        if existed {
+            destination.check_free()?;
+        }
+        Ok(destination)
+    }
+
+    fn check_free(&self) -> Result<()> {
+        let mut entries = fs::read_dir(&self.folder).map_err(Error::io("read", &self.folder))?;
+        let is_ours =
+            |entry: fs::DirEntry| entry.file_name().to_string_lossy().starts_with(PARTIAL);
+        if self.force || entries.all(|entry| entry.is_ok_and(is_ours)) {
+            return Ok(());
+        }
+        Err(Error::Usage(format!(
+            "{} already exists: choose another --out, or give --force to replace the run in it",
+            self.folder.display()
+        )))
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// Where an unfinished fit keeps its checkpoints: `RUN.partial`, or `RUN/.partial`.
+    pub fn partial(&self) -> PathBuf {
+        let mut beside = self.folder.clone().into_os_string();
+        beside.push(PARTIAL);
+        match self.existed {
+            true => self.folder.join(PARTIAL),
+            false => beside.into(),
+        }
+    }
+
+    /// A temporary folder from which files can be renamed into place.
+    pub fn staging(&self) -> Result<TempDir> {
+        let partial = self.partial();
+        let parent = parent(&partial);
+        let mut builder = tempfile::Builder::new();
+        builder.prefix(partial.file_name().unwrap_or_default());
+        (fs::create_dir_all(parent).and_then(|()| builder.tempdir_in(parent)))
+            .map_err(Error::io("create a folder in", parent))
+    }
+
+    pub fn publish(&self, staged: &Path) -> Result<()> {
+        if self.existed {
+            self.check_free()?;
+        }
+        self.move_in(staged)
+            .map_err(Error::io("write", &self.folder))
+    }
+
+    fn move_in(&self, staged: &Path) -> io::Result<()> {
+        let names = fs::read_dir(staged)?.map(|entry| Ok(entry?.file_name()));
+        let mut names = names.collect::<io::Result<Vec<_>>>()?;
+        for name in &names {
+            File::open(staged.join(name))?.sync_all()?;
+        }
+        if !self.existed {
+            sync_folder(staged);
+            // It fails if another process has put files there meanwhile.
+            fs::rename(staged, &self.folder)?;
+            sync_folder(parent(&self.folder));
+            return Ok(());
+        }
+        // The record makes a folder a run, so it goes first and comes last. The optional files are
+        // those that the new run may not replace.
+        if fs::remove_file(self.folder.join(RECORD)).is_ok() {
+            for optional in OPTIONAL {
+                let _ = fs::remove_file(self.folder.join(optional));
+            }
+        }
+        names.sort_by_key(|name| name == RECORD);
+        for name in names {
+            fs::rename(staged.join(&name), self.folder.join(&name))?;
+        }
+        sync_folder(&self.folder);
+        Ok(())
+    }
+}
+
+fn parent(path: &Path) -> &Path {
+    (path.parent().filter(|parent| *parent != "")).unwrap_or(Path::new("."))
+}
+
+/// Refuses to write over one of the `inputs`, or over a file of the run.
+pub fn check_output<'a>(
+    path: &Path,
+    run: &RunFolder,
+    inputs: impl IntoIterator<Item = &'a Path>,
+) -> Result<()> {
+    let Ok(target) = path.canonicalize() else {
+        return Ok(());
+    };
+    let is_target = |input: &Path| input.canonicalize().is_ok_and(|input| input == target);
+    if run.files().any(|file| is_target(&file)) || inputs.into_iter().any(is_target) {
+        return Err(Error::Usage(format!(
+            "{} is an input of this command: choose another --out",
+            path.display()
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,20 @@
+//! The run folder: all that a finished fit leaves, and all that later commands read. No other crate
+//! knows the names or the formats of its files.
+#![doc(hidden)]
+
+mod design;
+mod destination;
+mod draws;
+mod field;
+mod files;
+mod reading;
+pub mod rows;
+mod summary;
+
+pub use design::StoredDesign;
+pub use destination::{Destination, check_output};
+pub use draws::Draws;
+pub use field::{FieldReader, FieldWriter, StoredField};
+pub use files::run_files;
+pub use reading::{RunFolder, format_version, write_record};
+pub use summary::{CredibilityRow, SummaryRow, write_credibility, write_summary};

@@ -1,0 +1,22 @@
+//! The stated limits on a formula and its variables. `docs/data.md` lists them.
+
+pub const MAX_LEVELS: usize = 2_000;
+
+/// For each sub-model, before aliased columns are left out.
+pub const MAX_COEFFICIENTS: usize = 2_000;
+
+/// For each sub-model.
+pub const MAX_CREDIBILITY_TERMS: usize = 32;
+
+pub const MAX_FORMULA_BYTES: usize = 65_536;
+
+pub const MAX_FORMULA_DEPTH: usize = 64;
+
+pub const MAX_TERM_ORDER: usize = 12;
+
+pub const MAX_SPLINE_COLUMNS: usize = 100;
+
+pub const MAX_DEGREE: usize = 10;
+
+/// Sums of squares of numbers below this stay finite.
+pub const MAX_MAGNITUDE: f64 = 1e100;

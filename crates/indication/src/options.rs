@@ -1,0 +1,137 @@
+//! How a run's rating plan is made. `docs/plan.md` describes the plan.
+
+use tweedfield_common::bounds::count;
+use tweedfield_common::words::shown;
+use tweedfield_common::{Error, Result};
+use tweedfield_table::Data;
+use tweedfield_table::calendar::sure_date;
+
+use crate::territories::TerritoryRules;
+
+/// Of territories, bands or groups.
+const MAX_CLASSES: usize = 200;
+const MAX_DECIMALS: usize = 12;
+
+/// For `Run::write_tables`. By default the plan is the model itself.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TableOptions {
+    /// The most territories to band the locations into, from 1 to 200. The default is 8.
+    pub territories: usize,
+    /// Whether the plan rates by territory, and not by location. Either of the next two implies it.
+    pub by_territory: bool,
+    /// The least fitted exposure of a territory.
+    pub min_exposure: f64,
+    /// Whether each territory is in one piece.
+    pub contiguous: bool,
+    /// Numbers to rate in bands, each with its name.
+    pub bands: Vec<(String, Bands)>,
+    /// Factors or credibility terms whose alike levels share a relativity, each with its most groups.
+    pub groups: Vec<(String, usize)>,
+    /// Round every relativity to so many decimals, from 1 to 12.
+    pub decimals: Option<usize>,
+    /// The data that the run was fitted to, if it does not keep its rows.
+    pub data: Option<Data>,
+    /// The period whose map to rate by, such as `2025`, `2025Q1` or `next`. The default is the mean over the fitted periods.
+    pub period: Option<String>,
+}
+
+/// Where a number's bands are cut.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Bands {
+    /// Into at most so many, from 1 to 200, where they keep the most of the signal.
+    Count(usize),
+    /// Each band after the first starts at one of these: a number, or a date such as `2024-01-01`.
+    Edges(Vec<String>),
+}
+
+/// [`Bands`], with the edges read as numbers.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Banding {
+    /// At most so many, cut where they keep the most of the signal.
+    Count(usize),
+    /// Where each band after the first starts.
+    Edges(Vec<f64>),
+}
+
+impl Default for TableOptions {
+    fn default() -> Self {
+        Self {
+            territories: 8,
+            by_territory: false,
+            min_exposure: 0.0,
+            contiguous: false,
+            bands: Vec::new(),
+            groups: Vec::new(),
+            decimals: None,
+            data: None,
+            period: None,
+        }
+    }
+}
+
+pub fn check_options(options: &TableOptions) -> Result<()> {
+    if !(options.min_exposure >= 0.0 && options.min_exposure.is_finite()) {
+        return Err(Error::Usage(format!(
+            "`min_exposure` must be a number that is at least 0, and not {}",
+            options.min_exposure
+        )));
+    }
+    count("territories", options.territories, MAX_CLASSES)?;
+    options.bandings()?;
+    for &(_, most) in &options.groups {
+        count("groups", most, MAX_CLASSES)?;
+    }
+    (options.decimals).map_or(Ok(()), |own| count("decimals", own, MAX_DECIMALS).map(drop))
+}
+
+impl TableOptions {
+    pub(crate) fn territory_rules(&self) -> TerritoryRules {
+        TerritoryRules {
+            count: self.territories,
+            min_exposure: self.min_exposure,
+            contiguous: self.contiguous,
+        }
+    }
+
+    pub(crate) fn bandings(&self) -> Result<Vec<(String, Banding)>> {
+        let read = |(name, bands): &(String, Bands)| Ok((name.clone(), bands.checked(name)?));
+        self.bands.iter().map(read).collect()
+    }
+
+    pub(crate) fn rate_by_territory(&self) -> bool {
+        self.by_territory || self.min_exposure > 0.0 || self.contiguous
+    }
+
+    pub(crate) fn simplify(&self) -> bool {
+        self.rate_by_territory()
+            || self.decimals.is_some()
+            || self.bands.len() + self.groups.len() > 0
+    }
+}
+
+impl Bands {
+    fn checked(&self, name: &str) -> Result<Banding> {
+        let edges = match self {
+            Self::Count(most) => return count("bands", *most, MAX_CLASSES).map(Banding::Count),
+            Self::Edges(edges) => edges,
+        };
+        let edge = |text: &String| {
+            let number = text.trim().parse().ok().filter(|x: &f64| x.is_finite());
+            number.or_else(|| sure_date(text.trim())).ok_or_else(|| {
+                Error::Usage(format!(
+                    "the edge `{}` of `{}` is neither a number nor a date such as 2024-01-01",
+                    shown(text),
+                    shown(name)
+                ))
+            })
+        };
+        count("bands", edges.len() + 1, MAX_CLASSES)?;
+        edges
+            .iter()
+            .map(edge)
+            .collect::<Result<_>>()
+            .map(Banding::Edges)
+    }
+}

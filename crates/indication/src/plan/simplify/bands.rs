@@ -1,0 +1,318 @@
+//! Bands of a number, each with the exposure-weighted geometric mean of the relativities within it.
+
+use tweedfield_common::words::{number_text, shown};
+use tweedfield_common::{Error, Result};
+use tweedfield_design::Source;
+use tweedfield_numerics::vector::dot;
+use tweedfield_plan::{Axis, Plan, Rule, Table, before_logarithm, key_name};
+use tweedfield_posterior::FittedModel;
+use tweedfield_posterior::stats::sorted;
+use tweedfield_table::Sources;
+
+use super::naming::{is_named, named};
+use super::step::Step;
+use crate::options::Banding;
+use crate::plan::fitted_rows::each_fitted;
+
+/// The fitted rows from one listed value up to the next. Every table's log relativity is straight there.
+#[derive(Clone, Copy)]
+struct Bin {
+    start: f64,
+    exposure: f64,
+    /// Of exposure times the distance from `start`.
+    moment: f64,
+}
+
+impl Bin {
+    fn mean(&self) -> f64 {
+        self.start + self.moment / self.exposure
+    }
+}
+
+pub struct Bander {
+    variable: usize,
+    name: String,
+    banding: Banding,
+    bins: Vec<Bin>,
+}
+
+/// Reads the fitted rows once, for all that are `asked` for.
+pub fn prepare(
+    plan: &Plan,
+    model: &FittedModel,
+    asked: &[(String, Banding)],
+    data: Option<&Sources>,
+) -> Result<Vec<Bander>> {
+    let design = &model.design;
+    let axes_of = |variable: usize| {
+        let tables = plan.tables.iter().filter(|table| !table.is_offset(design));
+        tables
+            .flat_map(|table| &table.axes)
+            .filter(move |axis| axis.variable == variable)
+    };
+    let mut banders: Vec<Bander> = Vec::new();
+    for (name, banding) in asked {
+        let (flag, edges) = match banding {
+            Banding::Count(_) => ("--bands", &[][..]),
+            Banding::Edges(edges) => ("--band-edges", &edges[..]),
+        };
+        let numbers = design
+            .variables
+            .iter()
+            .enumerate()
+            .filter(|own| axes_of(own.0).next().is_some());
+        let candidates: Vec<_> = numbers
+            .map(|(at, own)| (at, key_name(own), is_named(own, name)))
+            .collect();
+        let (variable, listed_as) = named(flag, name, &candidates)?;
+        if banders.iter().any(|other| other.variable == variable) {
+            return Err(Error::Usage(format!(
+                "`{}` is banded twice",
+                shown(&listed_as)
+            )));
+        }
+        let edges = on_axis(model, variable, name, edges)?;
+        let values = axes_of(variable).flat_map(|axis| &axis.values);
+        let mut starts = sorted(values.chain(&edges).copied().collect());
+        starts.dedup();
+        let bin = |start| Bin {
+            start,
+            exposure: 0.0,
+            moment: 0.0,
+        };
+        banders.push(Bander {
+            variable,
+            name: listed_as,
+            banding: match banding {
+                Banding::Count(count) => Banding::Count(*count),
+                Banding::Edges(_) => Banding::Edges(sorted(edges)),
+            },
+            bins: starts.into_iter().map(bin).collect(),
+        });
+    }
+    if banders.is_empty() {
+        return Ok(banders);
+    }
+
+    each_fitted(model, data, &mut |policies| {
+        let exposures = &policies.batch.rows.exposure;
+        for Bander { variable, bins, .. } in &mut banders {
+            let values = policies
+                .values
+                .get(*variable)
+                .filter(|own| own.len() == exposures.len())?;
+            for (value, exposure) in values.iter().zip(exposures) {
+                let at = bins
+                    .partition_point(|bin| bin.start <= *value)
+                    .saturating_sub(1);
+                bins[at].exposure += exposure;
+                bins[at].moment += exposure * (value - bins[at].start);
+            }
+        }
+        Some(())
+    })?;
+    for bander in &mut banders {
+        bander.bins.retain(|bin| bin.exposure > 0.0);
+        bander.check_edges(model)?;
+    }
+    Ok(banders)
+}
+
+/// Edges that are given for `power` are those of `log(power)` once its logarithm is taken.
+fn on_axis(model: &FittedModel, variable: usize, name: &str, edges: &[f64]) -> Result<Vec<f64>> {
+    let own = &model.design.variables[variable];
+    let Source::Number(expr) = &own.source else {
+        return Ok(Vec::new());
+    };
+    if edges.is_empty() || expr.as_column().is_some() || name == key_name(own) || name == own.label
+    {
+        return Ok(edges.to_vec());
+    }
+    let is_logarithm = model
+        .design
+        .extent(variable)
+        .is_some_and(|own| own.column.is_some());
+    let found = expr.evaluate(edges.len(), |_, _| edges.to_vec());
+    match is_logarithm && found.iter().all(|edge| edge.is_finite()) {
+        true => Ok(found),
+        false => Err(Error::Usage(format!(
+            "the plan lists `{0}` and not `{1}`: give --band-edges as values of `{0}`",
+            shown(&key_name(own)),
+            shown(name)
+        ))),
+    }
+}
+
+impl Bander {
+    fn check_edges(&self, model: &FittedModel) -> Result<()> {
+        let Banding::Edges(edges) = &self.banding else {
+            return Ok(());
+        };
+        let firsts = self.firsts_at(edges);
+        let Some(band) = firsts.windows(2).position(|pair| pair[0] == pair[1]) else {
+            return Ok(());
+        };
+        let text = |edge: f64| {
+            let plain = before_logarithm(&model.design, self.variable, edge);
+            let date = model.design.variables[self.variable].date_at(edge);
+            date.unwrap_or_else(|| number_text(plain.map_or(edge, |plain| plain.1)))
+        };
+        let span = match (
+            band.checked_sub(1).map(|at| text(edges[at])),
+            edges.get(band).copied().map(text),
+        ) {
+            (Some(low), Some(high)) => format!("from {low} up to {high}"),
+            (Some(low), None) => format!("from {low} on"),
+            (None, high) => format!("below {}", high.unwrap_or_default()),
+        };
+        Err(Error::Usage(format!(
+            "--band-edges leaves the band of `{}` {span} without a fitted row",
+            shown(&self.name)
+        )))
+    }
+
+    /// Each band's first bin, and then the number of bins.
+    fn firsts_at(&self, edges: &[f64]) -> Vec<usize> {
+        let first = |edge: &f64| self.bins.partition_point(|bin| bin.start < *edge);
+        [0].into_iter()
+            .chain(edges.iter().map(first))
+            .chain([self.bins.len()])
+            .collect()
+    }
+
+    /// The log relativity in each bin, for each setting of the table's other variables.
+    fn slices(&self, table: &Table, axis: usize) -> Vec<Vec<f64>> {
+        let (own, stride) = (&table.axes[axis], table.stride(axis));
+        let blocks = table.relativities.chunks(own.values.len() * stride);
+        let slice = |block: &[f64], first: usize| {
+            let log = |bin: &Bin| {
+                own.interpolate(bin.mean(), |at| block[first + at * stride])
+                    .ln()
+            };
+            self.bins.iter().map(log).collect()
+        };
+        blocks
+            .flat_map(|block| (0..stride).map(move |first| slice(block, first)))
+            .collect()
+    }
+
+    pub fn step(&self, plan: &Plan) -> Step {
+        let has_it = |(at, table): (usize, &Table)| {
+            let axis = table
+                .axes
+                .iter()
+                .position(|axis| axis.variable == self.variable)?;
+            Some((at, axis, self.slices(table, axis)))
+        };
+        let tables: Vec<_> = plan.tables.iter().enumerate().filter_map(has_it).collect();
+        let exposures: Vec<f64> = self.bins.iter().map(|bin| bin.exposure).collect();
+        let (firsts, starts): (Vec<usize>, Vec<f64>) = match &self.banding {
+            Banding::Edges(edges) => (
+                self.firsts_at(edges),
+                [&[self.bins[0].start], &edges[..]].concat(),
+            ),
+            Banding::Count(count) => {
+                let curves = tables.iter().flat_map(|own| {
+                    own.2
+                        .iter()
+                        .map(|slice| (1.0 / own.2.len() as f64, &slice[..]))
+                });
+                let firsts = best_cuts(&curves.collect::<Vec<_>>(), &exposures, *count);
+                let starts = firsts
+                    .iter()
+                    .filter_map(|&at| Some(self.bins.get(at)?.start))
+                    .collect();
+                (firsts, starts)
+            }
+        };
+
+        let change = |(at, axis, slices): (usize, usize, Vec<Vec<f64>>)| {
+            let mut table = plan.tables[at].clone();
+            let stride = table.stride(axis);
+            table.relativities.clear();
+            for block in slices.chunks(stride) {
+                for band in firsts.windows(2).map(|pair| pair[0]..pair[1]) {
+                    let weights = &exposures[band.clone()];
+                    let total = |slice: &Vec<f64>| dot(&slice[band.clone()], weights);
+                    let exposure: f64 = weights.iter().sum();
+                    table
+                        .relativities
+                        .extend(block.iter().map(|slice| (total(slice) / exposure).exp()));
+                }
+            }
+            table.axes[axis] = Axis {
+                variable: self.variable,
+                values: starts.clone(),
+                rule: Rule::Bands,
+            };
+            (at, table)
+        };
+        Step::new(
+            &self.name,
+            "bands",
+            starts.len(),
+            tables.into_iter().map(change).collect(),
+        )
+    }
+}
+
+/// The runs of bins that leave the least weighted sum of squares in the `curves`, each of which has a
+/// weight too. Returns where each run starts, and then the number of bins.
+fn best_cuts(curves: &[(f64, &[f64])], weights: &[f64], count: usize) -> Vec<usize> {
+    let size = weights.len();
+    let count = count.clamp(1, size);
+    // For so many runs over so many bins: the most that lies between the runs, and where the last starts.
+    let mut best = vec![vec![(f64::NEG_INFINITY, 0); size + 1]; count + 1];
+    best[0][0].0 = 0.0;
+    for end in 1..=size {
+        let mut weight = 0.0;
+        let mut sums = vec![0.0; curves.len()];
+        for start in (0..end).rev() {
+            weight += weights[start];
+            let mut between = 0.0;
+            for (sum, (share, curve)) in sums.iter_mut().zip(curves) {
+                *sum += weights[start] * curve[start];
+                between += share * *sum * *sum / weight;
+            }
+            for runs in 1..=count.min(start + 1) {
+                let total = best[runs - 1][start].0 + between;
+                if total > best[runs][end].0 {
+                    best[runs][end] = (total, start);
+                }
+            }
+        }
+    }
+    let mut firsts = vec![size];
+    for runs in (1..=count).rev() {
+        firsts.insert(0, best[runs][firsts[0]].1);
+    }
+    firsts
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(tweedfield_common::seeded!(60))]
+
+        #[test]
+        fn no_three_bands_fit_closer(bins in prop::collection::vec((-1.0..1.0f64, 0.1..9.0f64), 3..12)) {
+            let (curve, weights): (Vec<f64>, Vec<f64>) = bins.iter().copied().unzip();
+            let squares = |firsts: &[usize]| -> f64 {
+                let of_band = |pair: &[usize]| {
+                    let band = &bins[pair[0]..pair[1]];
+                    let mean = band.iter().map(|(x, w)| x * w).sum::<f64>() / band.iter().map(|bin| bin.1).sum::<f64>();
+                    band.iter().map(|(x, w)| w * (x - mean).powi(2)).sum::<f64>()
+                };
+                firsts.windows(2).map(of_band).sum()
+            };
+            let size = bins.len();
+            let every = (2..size).flat_map(|second| (1..second).map(move |first| [0, first, second, size]));
+            let least = every.map(|firsts| squares(&firsts)).fold(f64::MAX, f64::min);
+            prop_assert!((squares(&best_cuts(&[(1.0, &curve)], &weights, 3)) - least).abs() < 1e-9);
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! `tables`: the relativities, the locations and the territories, as files for a rating engine.
+
+mod credibility;
+mod curves;
+mod entry;
+mod geography;
+mod interactions;
+mod location_files;
+mod movement;
+mod relativities;
+mod relativity;
+mod term_files;
+mod term_tables;
+mod written;
+
+use std::path::Path;
+
+use tweedfield_common::{Error, Result};
+use tweedfield_plan::write_plan;
+use tweedfield_posterior::FittedModel;
+
+use crate::options::TableOptions;
+use crate::options::check_options;
+use crate::plan;
+
+pub use credibility::{CredibilityTable, CredibleLevel};
+pub use curves::{Curve, Curves};
+pub use entry::{Entry, Kind, TermTable};
+pub use geography::{Geography, Territory};
+pub use movement::Movement;
+pub use relativities::Audience;
+pub use relativity::Relativity;
+pub use term_tables::{TermTables, with_term_tables};
+pub use written::Tables;
+
+pub fn write_tables(model: &FittedModel, options: &TableOptions, folder: &Path) -> Result<Tables> {
+    check_options(options)?;
+    if folder == "-" || folder.is_file() {
+        return Err(Error::Usage(format!(
+            "--out {} is not a folder",
+            folder.display()
+        )));
+    }
+    let summary = model.run.summary()?;
+    let (plan, warnings) = plan::if_any(model, None, options)?;
+    let geography = Geography::of(model, &summary, plan.as_ref(), options)?;
+    let mut tables = Tables {
+        files: term_files::write(model, &summary, folder)?,
+        territories: Vec::new(),
+        variance_kept: None,
+        warnings: model.caution().into_iter().chain(warnings).collect(),
+        base_rate: None,
+        simplifications: Vec::new(),
+        exhibits: Vec::new(),
+    };
+    if let Some(geography) = geography {
+        location_files::write(
+            model,
+            geography,
+            &options.territory_rules(),
+            folder,
+            &mut tables,
+        )?;
+    }
+    if let Some(movement) = Movement::of(model, &summary)? {
+        tables.files.extend(movement.write(folder)?);
+        let names = || movement.periods.list.iter().map(|period| &period.name);
+        if let (None, Some(first), Some(last)) =
+            (&options.period, names().next(), names().next_back())
+        {
+            tables.warnings.push(format!(
+                "the locations' relativities are their means over {first} to {last}; for a forecast, give --period next"
+            ));
+        }
+    }
+    if let Some(plan) = plan {
+        let (files, warnings) = write_plan(&plan, model.variables(), folder)?;
+        tables.files.extend(files);
+        tables.exhibits.extend(plan.exhibits());
+        tables.warnings.extend(warnings);
+        tables.base_rate = Some(plan.base_rate);
+        tables.simplifications = plan.simplifications;
+    }
+    Ok(tables)
+}

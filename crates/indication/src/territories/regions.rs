@@ -1,0 +1,324 @@
+//! Territories in one piece each. The best such are too hard to find, so neighbours merge where the least
+//! variance is lost (Ward's rule), and then locations cross borders while that keeps more.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap, VecDeque};
+
+use tweedfield_numerics::clusters::{Clusters, is_light};
+
+use super::neighbours::Pieces;
+use super::rules::TerritoryRules;
+
+const MAX_SWEEPS: usize = 50;
+/// A location stays where it is unless a way around it is found among this many others.
+const MAX_DETOUR: usize = 200;
+
+/// The exposure of some locations, and the sum of exposure times effect.
+#[derive(Clone, Copy, Default)]
+struct Mass {
+    weight: f64,
+    sum: f64,
+}
+
+impl Mass {
+    fn plus(self, sign: f64, other: Self) -> Self {
+        Self {
+            weight: self.weight + sign * other.weight,
+            sum: self.sum + sign * other.sum,
+        }
+    }
+
+    fn mean(self) -> f64 {
+        self.sum / self.weight
+    }
+
+    /// The sum of squares that is lost if the two share one mean.
+    fn cost_of_joining(self, other: Self) -> f64 {
+        self.weight * other.weight / (self.weight + other.weight)
+            * (self.mean() - other.mean()).powi(2)
+    }
+}
+
+/// A region goes by the index of one of its locations.
+#[derive(Clone)]
+struct Merger {
+    pieces: Pieces,
+    masses: Vec<Mass>,
+    borders: Vec<BTreeSet<usize>>,
+    regions: BTreeSet<usize>,
+}
+
+impl Merger {
+    /// Never negative, so its bits are in the order of its size.
+    fn cost(&self, a: usize, b: usize) -> u64 {
+        self.masses[a].cost_of_joining(self.masses[b]).to_bits()
+    }
+
+    fn merge(&mut self, mut kept: usize, mut gone: usize) -> usize {
+        if self.borders[kept].len() < self.borders[gone].len() {
+            (kept, gone) = (gone, kept);
+        }
+        self.pieces.join(kept, gone);
+        self.masses[kept] = self.masses[kept].plus(1.0, self.masses[gone]);
+        self.regions.remove(&gone);
+        for other in std::mem::take(&mut self.borders[gone]) {
+            self.borders[other].remove(&gone);
+            if other != kept {
+                self.borders[other].insert(kept);
+                self.borders[kept].insert(other);
+            }
+        }
+        kept
+    }
+
+    fn cheapest(&self, region: usize) -> Option<Reverse<(u64, usize, usize)>> {
+        let offers = self.borders[region].iter();
+        offers
+            .map(|&other| Reverse((self.cost(region, other), region, other)))
+            .max()
+    }
+
+    fn merge_down_to(&mut self, count: usize) {
+        let mut offers: BinaryHeap<_> = self
+            .regions
+            .iter()
+            .filter_map(|&at| self.cheapest(at))
+            .collect();
+        while let Some(offer @ Reverse((_, a, b))) =
+            offers.pop().filter(|_| self.regions.len() > count)
+        {
+            let is_current = self.cheapest(a) == Some(offer);
+            let region = if is_current { self.merge(a, b) } else { a };
+            offers.extend(self.cheapest(region));
+        }
+    }
+
+    /// The lightest goes first, to the neighbour that it is most like.
+    fn absorb_light(&mut self, least: f64) {
+        let entry = |masses: &[Mass], at: usize| Reverse((masses[at].weight.to_bits(), at));
+        let mut waiting: BinaryHeap<_> = self
+            .regions
+            .iter()
+            .map(|&at| entry(&self.masses, at))
+            .collect();
+        while let Some(Reverse((_, region))) = waiting.pop() {
+            let is_due = is_light(self.masses[region].weight, least);
+            if let Some(Reverse((_, a, b))) = self.cheapest(region).filter(|_| is_due) {
+                let kept = self.merge(a, b);
+                waiting.push(entry(&self.masses, kept));
+            }
+        }
+    }
+}
+
+struct Map<'a> {
+    neighbours: &'a [Vec<usize>],
+    own: &'a [Mass],
+    /// Each location's region, which indexes `masses`.
+    labels: Vec<usize>,
+    masses: Vec<Mass>,
+}
+
+impl Map<'_> {
+    /// Whether its region has other locations, and they are still in one piece without it.
+    fn can_leave(&self, location: usize) -> bool {
+        let is_fellow =
+            |&&other: &&usize| other != location && self.labels[other] == self.labels[location];
+        let mut unreached: BTreeSet<usize> = self.neighbours[location]
+            .iter()
+            .filter(is_fellow)
+            .copied()
+            .collect();
+        let Some(first) = unreached.pop_first() else {
+            return false;
+        };
+        let mut seen = BTreeSet::from([first]);
+        let mut queue = VecDeque::from([first]);
+        while let Some(at) = queue
+            .pop_front()
+            .filter(|_| !unreached.is_empty() && seen.len() < MAX_DETOUR)
+        {
+            for &other in self.neighbours[at].iter().filter(is_fellow) {
+                unreached.remove(&other);
+                queue.extend(seen.insert(other).then_some(other));
+            }
+        }
+        unreached.is_empty()
+    }
+
+    /// Whether the location has moved.
+    fn try_move(&mut self, location: usize, least: f64) -> bool {
+        let (own, home) = (self.own[location], self.labels[location]);
+        let rest = self.masses[home].plus(-1.0, own);
+        let across = self.neighbours[location]
+            .iter()
+            .map(|&other| self.labels[other]);
+        let offers = across
+            .filter(|&label| label != home)
+            .map(|label| (self.masses[label].cost_of_joining(own), label));
+        let Some((cost, label)) = offers.min_by(|a, b| a.0.total_cmp(&b.0)) else {
+            return false;
+        };
+        let gains = cost < rest.cost_of_joining(own) * (1.0 - 1e-9);
+        let moves = gains && !is_light(rest.weight, least) && self.can_leave(location);
+        if moves {
+            self.labels[location] = label;
+            self.masses[home] = rest;
+            self.masses[label] = self.masses[label].plus(1.0, own);
+        }
+        moves
+    }
+
+    fn squares_within(&self) -> f64 {
+        let members = self.own.iter().zip(&self.labels);
+        members
+            .map(|(own, &label)| own.weight * (own.mean() - self.masses[label].mean()).powi(2))
+            .sum()
+    }
+}
+
+/// The graph of the `neighbours` is in one piece, and the weights are positive.
+pub fn regions(
+    neighbours: &[Vec<usize>],
+    values: &[f64],
+    weights: &[f64],
+    rules: &TerritoryRules,
+) -> Clusters {
+    let mass = |(value, &weight): (&f64, &f64)| Mass {
+        weight,
+        sum: weight * value,
+    };
+    let own: Vec<Mass> = values.iter().zip(weights).map(mass).collect();
+    let size = own.len();
+    let start = Merger {
+        pieces: Pieces::new(size),
+        masses: own.clone(),
+        borders: neighbours
+            .iter()
+            .map(|own| own.iter().copied().collect())
+            .collect(),
+        regions: (0..size).collect(),
+    };
+    let map_of = |merger: &mut Merger| Map {
+        neighbours,
+        own: &own,
+        labels: (0..size).map(|at| merger.pieces.root(at)).collect(),
+        masses: merger.masses.clone(),
+    };
+    let finish = |mut merger: Merger| {
+        merger.absorb_light(rules.min_exposure);
+        merger.merge_down_to(rules.count);
+        let mut map = map_of(&mut merger);
+        for _ in 0..MAX_SWEEPS {
+            if (0..size)
+                .filter(|&at| map.try_move(at, rules.min_exposure))
+                .count()
+                == 0
+            {
+                break;
+            }
+        }
+        (map.squares_within(), map, merger)
+    };
+
+    // Light regions are best absorbed late, but then too few may be left, so several moments are tried.
+    let mut shared = start;
+    shared.merge_down_to(if rules.min_exposure > 0.0 {
+        rules.count.saturating_mul(64)
+    } else {
+        rules.count
+    });
+    let mut best = finish(shared.clone());
+    while shared.regions.len() > rules.count {
+        shared.merge_down_to((shared.regions.len() * 2 / 3).max(rules.count));
+        let other = finish(shared.clone());
+        if other.0 < best.0 {
+            best = other;
+        }
+    }
+
+    let (squares, map, mut merger) = best;
+    let mut order: Vec<usize> = merger.regions.iter().copied().collect();
+    order.sort_by(|&a, &b| map.masses[a].mean().total_cmp(&map.masses[b].mean()));
+    let mut ranks = vec![0; size];
+    (0..)
+        .zip(&order)
+        .for_each(|(rank, &region)| ranks[region] = rank);
+    let mut within = vec![squares];
+    while merger.regions.len() > 1 {
+        merger.merge_down_to(merger.regions.len() - 1);
+        within.push(map_of(&mut merger).squares_within());
+    }
+    let total = within[within.len() - 1];
+    let kept = |squares: &f64| {
+        if total > 0.0 {
+            1.0 - squares / total
+        } else {
+            1.0
+        }
+    };
+    Clusters {
+        labels: map.labels.iter().map(|&region| ranks[region]).collect(),
+        variance_kept: within.iter().rev().map(kept).collect(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::super::neighbours::tests::{graph, pieces};
+    use super::*;
+
+    proptest! {
+        #![proptest_config(tweedfield_common::seeded!(100))]
+
+        #[test]
+        fn every_territory_is_in_one_piece_and_heavy_enough(
+            places in prop::collection::vec(([0.0..1.0f64, 0.0..1.0f64], -1.0..1.0f64, 0.1..5.0f64), 1..80),
+            count in 1..9usize,
+            share in 0.0..0.4f64,
+        ) {
+            let neighbours = graph(&Vec::from_iter(places.iter().map(|place| place.0)));
+            let (values, weights): (Vec<f64>, Vec<f64>) = places.iter().map(|place| (place.1, place.2)).unzip();
+            let total = |of: &dyn Fn(usize) -> f64| (0..places.len()).map(|at| weights[at] * of(at)).sum::<f64>();
+            let min_exposure = share * total(&|_| 1.0);
+            let found = regions(&neighbours, &values, &weights, &TerritoryRules { count, min_exposure, contiguous: true });
+            prop_assert!(found.count() <= count);
+            prop_assert_eq!(pieces(&neighbours, &found.labels), found.count());
+
+            let mut means = Vec::new();
+            for label in 0..found.count() {
+                let is_in = |at: usize| f64::from(found.labels[at] == label);
+                prop_assert!(total(&is_in) >= min_exposure);
+                means.push(total(&|at| is_in(at) * values[at]) / total(&is_in));
+            }
+            prop_assert!(means.is_sorted());
+            let mean = total(&|at| values[at]) / total(&|_| 1.0);
+            let between = total(&|at| (means[found.labels[at]] - mean).powi(2));
+            let all = total(&|at| (values[at] - mean).powi(2));
+            prop_assert!((between - all * found.variance_kept[found.count() - 1]).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn alike_quarters_that_do_not_touch_stay_apart() {
+        let points: Vec<[f64; 2]> = (0..100)
+            .map(|at| [at % 10, at / 10].map(f64::from))
+            .collect();
+        let chequered =
+            |[x, y]: &[f64; 2]| f64::from((*x < 5.0) == (*y < 5.0)) + 0.01 * (7.0 * x + y).sin();
+        let values: Vec<f64> = points.iter().map(chequered).collect();
+        let rules = TerritoryRules {
+            count: 4,
+            min_exposure: 20.0,
+            contiguous: true,
+        };
+        let found = regions(&graph(&points), &values, &[1.0; 100], &rules);
+        assert_eq!(
+            BTreeSet::from([0, 9, 90, 99].map(|at| found.labels[at])).len(),
+            4
+        );
+        assert!(found.variance_kept[3] > 0.999);
+    }
+}

@@ -1,0 +1,11 @@
+//! A regulator's rules for territories.
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TerritoryRules {
+    /// The most that there may be.
+    pub count: usize,
+    /// The least fitted exposure of each.
+    pub min_exposure: f64,
+    /// Each is in one piece.
+    pub contiguous: bool,
+}

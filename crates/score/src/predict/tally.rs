@@ -1,0 +1,80 @@
+//! What `predict` counts as it goes.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use tweedfield_common::words::{counted, grouped};
+
+use crate::flags::{self, Finding};
+
+#[derive(Default, Serialize)]
+pub struct Predicted {
+    pub rows: u64,
+    pub rows_scored: u64,
+    pub rows_at_new_locations: u64,
+    /// The scored rows with a level of a credibility term that the fit never saw.
+    pub rows_with_unseen_levels: u64,
+    /// The rows with at least one flag.
+    pub rows_flagged: u64,
+    /// The number of rows with each status.
+    pub statuses: BTreeMap<String, u64>,
+    /// The number of rows with each flag.
+    pub flags: BTreeMap<String, u64>,
+    /// The sum of the scored rows' totals.
+    pub total: f64,
+    /// The same without the flagged rows.
+    pub total_unflagged: f64,
+    pub draws: usize,
+    pub warnings: Vec<String>,
+    /// The first row with each flag, and its value.
+    #[serde(skip)]
+    examples: BTreeMap<String, String>,
+}
+
+impl Predicted {
+    pub(super) fn new(draws: usize) -> Self {
+        Self {
+            draws,
+            ..Self::default()
+        }
+    }
+
+    /// `total` is `None` for a row without figures.
+    pub(super) fn add(&mut self, file: &str, line: u64, total: Option<f64>, findings: &[Finding]) {
+        self.rows_scored += u64::from(total.is_some());
+        self.total += total.unwrap_or(0.0);
+        if findings.is_empty() {
+            self.total_unflagged += total.unwrap_or(0.0);
+            return;
+        }
+        self.rows_flagged += 1;
+        self.rows_with_unseen_levels +=
+            u64::from(total.is_some() && findings.iter().any(Finding::is_new_level));
+        flags::count(&mut self.flags, findings);
+        for finding in findings {
+            if !self.examples.contains_key(&finding.flag) {
+                let example = format!("{file}, row {line}: {}", finding.evidence);
+                self.examples.insert(finding.flag.clone(), example);
+            }
+        }
+    }
+
+    /// `column` is the name of the output's column of flags.
+    pub(super) fn flag_warning(&self, column: &str) -> Option<String> {
+        let lines = self.flags.iter().zip(self.examples.values());
+        let lines: String = lines
+            .map(|((flag, &rows), example)| {
+                format!("\n    {flag}: {}, such as {example}", counted(rows, "row"))
+            })
+            .collect();
+        let verb = if self.rows_flagged == 1 { "is" } else { "are" };
+        (self.rows_flagged > 0).then(|| {
+            format!(
+                "{} of {} {verb} outside what the fit knows, and marked in the column `{column}`{lines}\n  \
+                 Check their values and units before you use their rates.",
+                grouped(self.rows_flagged),
+                counted(self.rows, "row"),
+            )
+        })
+    }
+}

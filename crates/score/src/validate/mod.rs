@@ -1,0 +1,177 @@
+//! `validate`: how well a run predicts rows whose outcomes are known.
+
+mod calibration;
+mod checks;
+mod claims;
+mod flagged;
+mod groups;
+mod measures;
+mod options;
+mod results;
+mod scores;
+mod validation;
+mod verdict;
+
+use tweedfield_common::words::counted;
+use tweedfield_common::{Error, Result};
+use tweedfield_design::{EncodeOptions, encode};
+use tweedfield_folder::rows::Part;
+use tweedfield_indication::TableOptions;
+use tweedfield_indication::plan;
+use tweedfield_plan::{Plan, restore_digits};
+use tweedfield_posterior::rows::{self, require_valid};
+use tweedfield_posterior::{FittedModel, UnseenLevels};
+use tweedfield_table::Sources;
+
+use crate::classes::column_of;
+use crate::current_plan::CurrentPlan;
+use scores::Losses;
+
+pub use checks::{Check, Grade};
+pub use flagged::{Flagged, Subtotal};
+pub use groups::Group;
+pub use measures::gini_text;
+pub use options::{ValidateOptions, check_options};
+pub use scores::Scores;
+pub use validation::{Breakdown, Validation};
+pub use verdict::of_fitted_rows;
+
+/// Of the fitted rows, about so many are checked at most, under so many draws.
+const MOST_FITTED_ROWS: u64 = 500_000;
+const FITTED_DRAWS: usize = 200;
+const FITTED_BANDS: usize = 20;
+
+/// On `data`, or without it on the run's holdout.
+pub fn validate(
+    model: &FittedModel,
+    data: Option<&Sources>,
+    options: &ValidateOptions,
+) -> Result<Validation> {
+    check_options(options, data.is_some())?;
+    let (plan, warnings) =
+        plan::if_any(model, options.tables.as_deref(), &TableOptions::default())?;
+    let mut validation = validate_with(model, plan.as_ref(), data, options)?;
+    validation.warnings.extend(warnings);
+    Ok(validation)
+}
+
+/// On the rows that were fitted, with their losses as they were fitted. Many rows are thinned evenly.
+pub fn check_fitted_rows(model: &FittedModel, plan: Option<&Plan>) -> Result<Validation> {
+    let options = ValidateOptions {
+        bins: FITTED_BANDS,
+        draws: Some(FITTED_DRAWS),
+        ..ValidateOptions::default()
+    };
+    let step = model
+        .run
+        .record
+        .data
+        .rows_used
+        .div_ceil(MOST_FITTED_ROWS)
+        .max(1) as usize;
+    let mut first = 0;
+    let scores = Scores::gather(model, plan, &options, Losses::AsFitted, |take| {
+        model.own_rows(Part::Fitted, None, &mut |mut observed| {
+            let rows = first..first + observed.batch.rows.len();
+            first = rows.end;
+            observed.retain(&Vec::from_iter(rows.map(|row| row % step == 0)));
+            restore_digits(&model.design, &mut observed.values);
+            take(observed)
+        })
+    })?;
+    Ok(Validation::new(scores, &options))
+}
+
+pub fn validate_with(
+    model: &FittedModel,
+    plan: Option<&Plan>,
+    data: Option<&Sources>,
+    options: &ValidateOptions,
+) -> Result<Validation> {
+    let scores = match data {
+        Some(sources) => Scores::of_data(model, plan, sources, options)?,
+        None if model.design.has_holdout() => Scores::of_holdout(model, plan, None, options)?,
+        None => {
+            let folder = &model.run.name;
+            return Err(Error::Usage(format!(
+                "{folder} has no holdout: give DATA, or fit with a [holdout] table"
+            )));
+        }
+    };
+    Ok(Validation::new(scores, options))
+}
+
+impl<'a> Scores<'a> {
+    /// `data` is needed only if the run folder does not keep the rows.
+    pub fn of_holdout(
+        model: &'a FittedModel,
+        plan: Option<&Plan>,
+        data: Option<&Sources>,
+        options: &'a ValidateOptions,
+    ) -> Result<Self> {
+        let mut scores = Self::gather(model, plan, options, Losses::of(model, options), |take| {
+            model.own_rows(Part::HeldOut, data, take)
+        })?;
+        scores.is_holdout = true;
+        Ok(scores)
+    }
+
+    pub fn of_data(
+        model: &'a FittedModel,
+        plan: Option<&Plan>,
+        sources: &Sources,
+        options: &'a ValidateOptions,
+    ) -> Result<Self> {
+        let design = &model.design;
+        let locations = model.locations.as_ref();
+        let record = &model.run.record;
+        let mut encoding = EncodeOptions {
+            response: true,
+            ..EncodeOptions::default()
+        };
+        let may_be_split = design.has_holdout()
+            && !options.all_rows
+            && sources.data.iter().all(|file| file.can_be_read_again());
+        let is_split =
+            may_be_split && encode(design, locations, sources, &encoding, |_| Ok(()))?.same_data;
+        encoding.claims = is_split;
+        encoding.claims_if_present = model.is_frequency_severity();
+        encoding.unseen_as_base = is_split || options.unseen_levels == UnseenLevels::Base;
+        encoding.texts = options.by.iter().map(|by| column_of(by).into()).collect();
+        encoding.numbers = options
+            .plan
+            .iter()
+            .map(CurrentPlan::column)
+            .cloned()
+            .collect();
+
+        let mut warnings = Vec::new();
+        let mut is_own = false;
+        let mut scores = Self::gather(model, plan, options, Losses::of(model, options), |take| {
+            let summary = rows::read(
+                design,
+                locations,
+                sources,
+                &encoding,
+                is_split.then_some(Part::HeldOut),
+                take,
+            )?;
+            is_own = summary.same_data;
+            warnings = require_valid(model, summary, options.unseen_levels, options.drop_invalid)?;
+            Ok(())
+        })?;
+        let fit = &record.data;
+        let actual = scores.rows.iter().map(|row| row.actual).sum::<f64>();
+        let has_same_losses = scores.rows.len() as u64 == fit.rows_used
+            && (actual / fit.total_response - 1.0).abs() < 1e-9;
+        if !is_split && (is_own || has_same_losses) {
+            let rows = counted(fit.rows_used, "row");
+            warnings.push(format!(
+                "this is the fit's own data, and the {rows} that were fitted flatter the model"
+            ));
+        }
+        scores.is_holdout = is_split;
+        scores.warnings.splice(..0, warnings);
+        Ok(scores)
+    }
+}

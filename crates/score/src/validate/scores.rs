@@ -1,0 +1,305 @@
+//! A few numbers for each row, from which every measure follows.
+
+use tweedfield_common::spec::Density;
+use tweedfield_common::{Error, Result};
+use tweedfield_folder::rows::{Observed, Take};
+use tweedfield_indication::plan::policies_of;
+use tweedfield_plan::{Plan, Pricer};
+use tweedfield_posterior::FittedModel;
+use tweedfield_posterior::draws::{Densities, Posterior, RowDraws};
+
+use super::calibration::Position;
+use super::flagged::{Flagged, FlaggedRows, MAX_NAMED_ROWS, NamedRow, Subtotal, sort_down};
+use super::options::ValidateOptions;
+use crate::classes::Classifier;
+use crate::flags::finding::covariates;
+use crate::flags::{Finding, Flagger};
+use crate::stats::errors::Sample;
+use crate::stats::lift::{Ordered, Totals};
+use tweedfield_posterior::stats::psis::log_mean_exp;
+use tweedfield_posterior::stats::unit_deviance;
+
+const USUAL_DRAWS: usize = 4000;
+
+/// Which losses the rates are set against.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Losses {
+    /// Capped, against rates with no load for the excess.
+    AsFitted,
+    Uncapped,
+}
+
+impl Losses {
+    /// Loaded rates are meant to cover the whole loss.
+    pub fn of(model: &FittedModel, options: &ValidateOptions) -> Self {
+        match options.uncapped || model.run.record.spec.data.loads_excess() {
+            true => Self::Uncapped,
+            false => Self::AsFitted,
+        }
+    }
+}
+
+pub struct Scores<'a> {
+    pub model: &'a FittedModel,
+    options: &'a ValidateOptions,
+    pub rows: Vec<Totals>,
+    /// In the deviance.
+    pub weights: Vec<f64>,
+    /// Each row's `holdout.group`; empty without one.
+    pub groups: Vec<u32>,
+    pub(super) losses: Losses,
+    /// The log of the posterior predictive density.
+    pub log_densities: Vec<f64>,
+    pub positions: Vec<Position>,
+    pub(super) classifier: Option<Classifier<'a>>,
+    /// Whether every row has its rate from the run's rating plan.
+    pub(super) has_table: bool,
+    /// The log of each row's relativity for its location; empty without a plan that has those.
+    pub(super) location_effects: Vec<f64>,
+    pub flagged_rows: FlaggedRows,
+    /// The rows with a level that is scored from the prior. That alone does not make one a flagged row.
+    pub rows_with_unseen_levels: u64,
+    /// The posterior mean of ξ.
+    pub index: f64,
+    pub draws: usize,
+    pub is_holdout: bool,
+    /// Whether every row came with its number of claims.
+    pub has_counts: bool,
+    pub warnings: Vec<String>,
+    /// The lines whose plan is not a positive number.
+    unplanned: Vec<u64>,
+}
+
+impl<'a> Scores<'a> {
+    /// `produce` hands the rows to its argument.
+    pub(super) fn gather(
+        model: &'a FittedModel,
+        plan: Option<&Plan>,
+        options: &'a ValidateOptions,
+        losses: Losses,
+        produce: impl FnOnce(Take) -> Result<()>,
+    ) -> Result<Self> {
+        let posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
+        let posterior = match losses {
+            Losses::AsFitted => posterior.unloaded(),
+            Losses::Uncapped => posterior,
+        };
+        let pricer = plan.map(|plan| Pricer::new(plan, model.variables()));
+        // The exact density of the total alone, so that fits of any kind can be set side by side.
+        let densities = Densities::new(&posterior, Density::Exact, false);
+        let mut scores = Self {
+            model,
+            options,
+            rows: Vec::new(),
+            weights: Vec::new(),
+            log_densities: Vec::new(),
+            positions: Vec::new(),
+            groups: Vec::new(),
+            losses,
+            classifier: Some(Classifier::new(&model.design, &options.by)),
+            has_table: plan.is_some(),
+            location_effects: Vec::new(),
+            flagged_rows: FlaggedRows::default(),
+            rows_with_unseen_levels: 0,
+            index: posterior.index(),
+            draws: posterior.draw_count(),
+            is_holdout: false,
+            has_counts: true,
+            warnings: Vec::from_iter(model.caution()),
+            unplanned: Vec::new(),
+        };
+        let flagger = Flagger::new(model, &[]);
+        produce(&mut |observed| {
+            scores.add(&posterior, &densities, &flagger, pricer.as_ref(), observed)
+        })?;
+        if let Some(current) = &options.plan {
+            current.require_prices(&scores.unplanned)?;
+        }
+        if scores.rows.is_empty() {
+            return Err(Error::Data(
+                "the data has no rows with exposure to validate on".into(),
+            ));
+        }
+        Ok(scores)
+    }
+
+    fn add(
+        &mut self,
+        posterior: &Posterior,
+        densities: &Densities,
+        flagger: &Flagger,
+        pricer: Option<&Pricer>,
+        mut observed: Observed,
+    ) -> Result<()> {
+        if self.losses == Losses::Uncapped {
+            observed.batch.rows.response = std::mem::take(&mut observed.uncapped);
+        }
+        let rows = &observed.batch.rows;
+        self.has_counts &= rows.claims.len() == rows.len();
+        self.groups.extend(&observed.groups);
+        if let Some(classifier) = &mut self.classifier {
+            classifier.add(&observed, pricer);
+        }
+        let policies = policies_of(&observed);
+        let table_rates = pricer.and_then(|pricer| pricer.rates(policies));
+        self.has_table &= table_rates.is_some();
+        let unload = self.load() / self.model.run.record.excess_load();
+        let relativities = pricer.and_then(|pricer| pricer.location_relativities(policies));
+        (self.location_effects).extend(relativities.into_iter().flatten().map(f64::ln));
+        let evaluate = |draws: &mut RowDraws| {
+            let zero = draws.chance_of_zero();
+            let total = rows.response[draws.row];
+            let among_losses = (total > 0.0).then(|| draws.predictive(0.0).below(total));
+            let rate = draws.rate();
+            let position = Position { zero, among_losses };
+            (rate, draws.skew(rate), draws.frequency(), position)
+        };
+        let results = densities.map(&observed.batch, log_mean_exp, evaluate)?;
+        let skews = results.iter().map(|(_, (_, skew, ..))| *skew);
+        let findings = flagger.check(&observed.batch, covariates(&observed), skews);
+        for (row, (log_density, (rate, _, frequency, position))) in results.into_iter().enumerate()
+        {
+            let exposure = rows.exposure[row];
+            let current = self.options.plan.as_ref();
+            let plan = current.map_or(0.0, |own| own.total(&observed, row, &mut self.unplanned));
+            let totals = Totals {
+                exposure,
+                actual: rows.response[row],
+                expected: rate * exposure,
+                plan,
+                table: table_rates
+                    .as_ref()
+                    .map_or(0.0, |all| all[row] * unload * exposure),
+                claims: rows.claims.get(row).copied().unwrap_or(0.0),
+                expected_claims: frequency.unwrap_or(0.0) * exposure,
+            };
+            self.rows.push(totals);
+            self.weights.push(posterior.weight(exposure));
+            self.log_densities.push(log_density);
+            self.positions.push(position);
+            let place = observed.lines.get(row).map(|&line| (&*observed.file, line));
+            let deviance = || {
+                posterior.weight(exposure)
+                    * unit_deviance(totals.actual / exposure, rate, self.index)
+            };
+            let (new_levels, others): (Vec<_>, Vec<_>) =
+                (findings.of(row).iter().cloned()).partition(Finding::is_new_level);
+            self.rows_with_unseen_levels += u64::from(!new_levels.is_empty());
+            self.flagged_rows.add(&others, place, totals, deviance);
+        }
+        Ok(())
+    }
+
+    fn load(&self) -> f64 {
+        match self.losses {
+            Losses::AsFitted => 1.0,
+            Losses::Uncapped => self.model.run.record.excess_load(),
+        }
+    }
+
+    /// The one rate for all that the fitted rows give.
+    pub fn flat_rate(&self) -> f64 {
+        let fit = &self.model.run.record.data;
+        self.load() * fit.total_response / fit.total_exposure
+    }
+
+    /// The cap that the responses were held to.
+    pub fn cap(&self) -> Option<f64> {
+        let cap = self.model.run.record.spec.data.cap;
+        cap.filter(|_| self.losses == Losses::AsFitted)
+    }
+
+    /// With every deviance at this ξ.
+    pub fn sample(&self, index: f64) -> Sample<'_> {
+        Sample {
+            rows: &self.rows,
+            weights: &self.weights,
+            groups: if self.groups.len() == self.rows.len() {
+                &self.groups
+            } else {
+                &[]
+            },
+            index,
+        }
+    }
+
+    pub(super) fn row_deviance(&self, row: usize, index: f64, expected: f64) -> f64 {
+        let Totals {
+            actual, exposure, ..
+        } = self.rows[row];
+        self.weights[row] * unit_deviance(actual / exposure, expected / exposure, index)
+    }
+
+    pub fn total_weight(&self) -> f64 {
+        self.weights.iter().sum()
+    }
+}
+
+impl Scores<'_> {
+    /// `None` if every row is left out.
+    pub fn subtotal(&self, index: f64, is_left_out: impl Fn(usize) -> bool) -> Option<Subtotal> {
+        let kept = || (0..self.rows.len()).filter(|&row| !is_left_out(row));
+        let rows: Vec<Totals> = kept().map(|row| self.rows[row]).collect();
+        let ordered = Ordered::by(&rows, |row| row.expected / row.exposure);
+        let total = ordered.total();
+        let deviance: f64 = kept()
+            .map(|row| self.row_deviance(row, index, self.rows[row].expected))
+            .sum();
+        (!rows.is_empty()).then(|| Subtotal {
+            rows: rows.len() as u64,
+            exposure: total.exposure,
+            actual: total.actual,
+            expected: total.expected,
+            actual_over_expected: total.actual / total.expected,
+            deviance,
+            mean_deviance: deviance / kept().map(|row| self.weights[row]).sum::<f64>(),
+            log_predictive_density: kept().map(|row| self.log_densities[row]).sum(),
+            gini: ordered.gini(),
+        })
+    }
+
+    /// `index` is the ξ of the deviance.
+    pub fn flagged(&self, index: f64) -> Flagged {
+        let found = &self.flagged_rows;
+        let mut flagged = Flagged {
+            rows: found.is_flagged.iter().filter(|&&flag| flag).count() as u64,
+            flags: found.counts.clone(),
+            drives_totals: false,
+            largest: Vec::new(),
+            without: None,
+        };
+        let Some(all) = (flagged.rows > 0)
+            .then(|| self.subtotal(index, |_| false))
+            .flatten()
+        else {
+            return flagged;
+        };
+        flagged.without = self.subtotal(index, |row| found.is_flagged[row]);
+        flagged.drives_totals = !flagged
+            .without
+            .as_ref()
+            .is_some_and(|rest| rest.is_like(&all));
+        if flagged.drives_totals {
+            let deviance: f64 = self.sample(self.index).deviances(|row| row.expected).sum();
+            flagged.largest = found.candidates.clone();
+            sort_down(&mut flagged.largest, |row| {
+                row.expected / all.expected + row.deviance / deviance
+            });
+            flagged.largest.truncate(MAX_NAMED_ROWS);
+            self.locate(&mut flagged.largest);
+        }
+        flagged
+    }
+
+    /// A run folder keeps no row numbers, so they are looked up in the fit's data if that is at hand.
+    fn locate(&self, rows: &mut [NamedRow]) {
+        if rows.iter().any(|row| row.file.is_none()) {
+            let wanted: Vec<usize> = rows.iter().map(|row| row.position - 1).collect();
+            let places = self.model.held_out_places(&wanted).into_iter().flatten();
+            for (row, (file, line)) in rows.iter_mut().zip(places) {
+                row.file = Some(file);
+                row.row = Some(line);
+            }
+        }
+    }
+}

@@ -1,0 +1,268 @@
+//! Whether a validation speaks against the model. A check fails only for a gap that is both beyond chance and
+//! large enough to matter, since a large book makes every flaw significant and a small one every gap large.
+
+use tweedfield_common::exhibit::percent;
+use tweedfield_common::words::{counted, listed, shown};
+use tweedfield_numerics::special::normal_quantile;
+
+use super::checks::{Check, Grade};
+use super::validation::{Breakdown, Validation};
+use crate::stats::Estimate;
+use crate::stats::errors::Contrast;
+
+/// A gap of so many standard errors is beyond chance. Several checks are made, so it is more than 2.
+const SURE: f64 = 3.0;
+/// For a rival's deviance, where only one direction counts.
+const SURELY_WORSE: f64 = 2.0;
+/// The chance that any class of a right model is called wrong.
+const FALSE_ALARMS: f64 = 0.005;
+/// With fewer rows that have a loss, the standard errors are themselves too unsure to judge by.
+const FEWEST_LOSSES: u64 = 30;
+/// Each pair is the gap from which a check is in doubt, and that from which it fails.
+const IMBALANCE: [f64; 2] = [0.03, 0.1];
+const RESIDUALS: [f64; 2] = [0.02, 0.05];
+const LOSS_SIZES: [f64; 2] = [0.1, f64::INFINITY];
+const SLOPE: [f64; 2] = [0.15, 0.5];
+const TERRITORY: [f64; 2] = [0.1, 0.25];
+const TABLE: [f64; 2] = [0.1, 0.5];
+const CLASS: [f64; 2] = [0.1, f64::INFINITY];
+
+pub fn of_new_rows(own: &Validation) -> Vec<Check> {
+    let gap = own.actual_over_expected - 1.0;
+    let balance = Check::new(
+        "balance",
+        Grade::of(gap, gap.abs() > SURE * own.chance_se, IMBALANCE),
+        format!(
+            "Losses are {:.3} ± {:.3} times what the model expects.",
+            own.actual_over_expected, own.chance_se
+        ),
+        "Look for a trend, a change in the book, or large losses.",
+    );
+    let mut checks = vec![balance];
+    checks.extend(residuals(own));
+    let losses = ((1.0 - own.calibration.zeros_actual) * own.rows as f64).round() as u64;
+    if losses < FEWEST_LOSSES {
+        let finding = format!("There is a loss in only {}.", counted(losses, "row"));
+        checks.push(Check::new(
+            "evidence",
+            Grade::Doubt,
+            finding,
+            "That is too few to test the rates on.",
+        ));
+        return checks;
+    }
+    checks.extend(own.slope.map(|slope| {
+        let advice = if slope.value < 1.0 {
+            "The model overfits: simplify it, or shrink it more."
+        } else {
+            "The rates are too flat."
+        };
+        slope_check("spread", "the rates", slope, advice)
+    }));
+    checks.extend(
+        own.slope
+            .map(|_| rival("flat rate", "one flat rate", &own.flat.contrast)),
+    );
+    checks.extend(
+        own.plan
+            .as_ref()
+            .map(|plan| rival("current plan", "the current plan", &plan.contrast)),
+    );
+    checks.extend(rate_table(own));
+    checks.extend(own.location_slope.map(|slope| {
+        let advice = if slope.value < 1.0 {
+            "The map does not hold on these rows."
+        } else {
+            "The map is too flat."
+        };
+        slope_check("map", "the locations", slope, advice)
+    }));
+    checks.extend(classes(
+        "territories",
+        own,
+        own.by_territory.iter(),
+        TERRITORY,
+    ));
+    let by_variable = own
+        .by
+        .iter()
+        .chain(&own.by_number)
+        .chain(&own.by_credibility);
+    checks.extend(classes("levels and bands", own, by_variable, CLASS));
+    checks
+}
+
+/// Those that the fitted rows cannot flatter: the model may miss their total, and their distribution.
+pub fn of_fitted_rows(own: &Validation, with_residuals: bool) -> Vec<Check> {
+    let gap = own.actual_over_expected - 1.0;
+    // A few large losses can make a large gap, which the plan's base rate then mends.
+    let worst = if gap.abs() > own.chance_se {
+        Grade::Fail
+    } else {
+        Grade::Doubt
+    };
+    let balance = Check::new(
+        "fitted balance",
+        Grade::of(gap, true, IMBALANCE).min(worst),
+        format!(
+            "The fitted losses are {:.3} times what the model expects of them.",
+            own.actual_over_expected
+        ),
+        "The plan's base rate makes up the total, but the rates of `predict` do not, and some risks may be mispriced against others.",
+    );
+    let residuals = residuals(own).into_iter().filter(|_| with_residuals);
+    [balance].into_iter().chain(residuals).collect()
+}
+
+fn residuals(own: &Validation) -> Vec<Check> {
+    // Half as much again as the 5% limit is passed once in 2,000 times.
+    let check = |name, subject: &str, distance: f64, critical: f64, limits: [f64; 2], advice| {
+        let is_slight = critical < distance && distance <= limits[0];
+        let remark = if is_slight {
+            " That is too little to matter."
+        } else {
+            ""
+        };
+        let finding = format!(
+            "The distribution of {subject} is off by at most {}, where chance allows {}.{remark}",
+            percent(distance),
+            percent(critical.min(1.0))
+        );
+        Check::new(
+            name,
+            Grade::of(distance, distance > 1.5 * critical, limits),
+            finding,
+            advice,
+        )
+    };
+    let found = &own.calibration;
+    let advice =
+        "The model has the wrong share of losses or the wrong spread, so its intervals are unsafe.";
+    let mut checks = vec![check(
+        "residuals",
+        "the rows' totals",
+        found.ks_distance,
+        found.ks_critical,
+        RESIDUALS,
+        advice,
+    )];
+    if let Some((distance, critical)) = found.losses_ks_distance.zip(found.losses_ks_critical) {
+        let advice = "The rates may hold, but do not rely on the predicted quantiles of a loss.";
+        checks.push(check(
+            "loss sizes",
+            "the losses' sizes",
+            distance,
+            critical,
+            LOSS_SIZES,
+            advice,
+        ));
+    }
+    checks
+}
+
+fn slope_check(name: &'static str, subject: &str, slope: Estimate, advice: &str) -> Check {
+    let gap = slope.value - 1.0;
+    let finding = format!(
+        "The differences between {subject} show in the losses at {:.2} ± {:.2} times their size.",
+        slope.value, slope.se
+    );
+    Check::new(
+        name,
+        Grade::of(gap, gap.abs() > SURE * slope.se, SLOPE),
+        finding,
+        advice,
+    )
+}
+
+fn rival(name: &'static str, subject: &str, contrast: &Contrast) -> Check {
+    let gap = contrast.deviance();
+    let (grade, advice) = match gap.value {
+        value if value > SURELY_WORSE * gap.se => (Grade::Fail, "The model predicts worse."),
+        value if value > 0.0 => (
+            Grade::Doubt,
+            "These rows do not show that the model predicts better.",
+        ),
+        _ => (Grade::Pass, ""),
+    };
+    Check::new(
+        name,
+        grade,
+        format!(
+            "The model's deviance less that of {subject} is {}.",
+            gap.signed()
+        ),
+        advice,
+    )
+}
+
+/// The gap is the share of the model's gain over a flat rate that its table gives up.
+fn rate_table(own: &Validation) -> Option<Check> {
+    let gap = own
+        .table
+        .as_ref()
+        .filter(|_| own.slope.is_some())?
+        .contrast
+        .deviance();
+    let gain = own.flat.contrast.deviance_difference;
+    let is_sure = gain < 0.0 && gap.value < -SURELY_WORSE * gap.se;
+    let finding = format!(
+        "The model's deviance less that of its rate table is {}.",
+        gap.signed()
+    );
+    Some(Check::new(
+        "rate table",
+        Grade::of(gap.value / gain, is_sure, TABLE),
+        finding,
+        "The table is too coarse: give it more bands, groups or territories.",
+    ))
+}
+
+/// Each class is set against the overall ratio, so that one imbalance is not counted in them all.
+fn classes<'a>(
+    name: &'static str,
+    own: &Validation,
+    breakdowns: impl Iterator<Item = &'a Breakdown>,
+    limits: [f64; 2],
+) -> Option<Check> {
+    let all: Vec<_> = breakdowns
+        .flat_map(|by| by.levels.iter().map(move |group| (by, group)))
+        .collect();
+    (!all.is_empty() && own.actual > 0.0).then_some(())?;
+    let sure = -normal_quantile(0.5 * FALSE_ALARMS / all.len() as f64);
+    let graded = all.iter().map(|(by, group)| {
+        let gap = group.actual_over_expected - own.actual_over_expected;
+        let errors = gap.abs() / group.chance_se;
+        (
+            Grade::of(gap / own.actual_over_expected, errors > sure, limits),
+            errors,
+            by,
+            group,
+        )
+    });
+    let mut misses: Vec<_> = graded.filter(|own| own.0 > Grade::Pass).collect();
+    misses.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let worst = misses.iter().map(|(_, _, by, group)| {
+        format!(
+            "{} {} ({:.2} ± {:.2})",
+            shown(&by.factor),
+            shown(&group.label),
+            group.actual_over_expected,
+            group.chance_se
+        )
+    });
+    let count = counted(all.len() as u64, "group");
+    let finding = match misses.len() {
+        0 => format!(
+            "Actual over expected is near the overall ratio, or within chance of it, in each of {count}."
+        ),
+        missed => format!(
+            "Actual over expected is off in {missed} of {count}: {}.",
+            listed(worst, 3)
+        ),
+    };
+    Some(Check {
+        check: name,
+        grade: misses.iter().map(|own| own.0).max().unwrap_or(Grade::Pass),
+        finding,
+    })
+}
