@@ -2,14 +2,13 @@
 
 use std::path::Path;
 
-use tempfile::TempDir;
-use tweedfield_common::system::make_private;
-use tweedfield_common::{Error, Result};
+use tweedfield_common::Result;
+use tweedfield_common::unfinished::Unfinished;
 use tweedfield_table::{Data, SourceFile, Sources, local_files};
 
 /// Keeps what comes from buckets on this machine, for as long as it lives.
 #[derive(Default)]
-pub struct Downloads(Vec<TempDir>);
+pub struct Downloads(Vec<Unfinished>);
 
 impl Downloads {
     pub fn open(&mut self, data: &Data) -> Result<Sources> {
@@ -58,8 +57,6 @@ fn download(path: &str, _: &Path) -> Result<Option<Vec<SourceFile>>> {
     }
 }
 
-pub fn scratch_folder() -> Result<TempDir> {
-    let folder = tempfile::tempdir();
-    let private = folder.and_then(|folder| make_private(folder.path()).map(|()| folder));
-    private.map_err(Error::io("make a folder in", &std::env::temp_dir()))
+pub fn scratch_folder() -> Result<Unfinished> {
+    Unfinished::folder_in(&std::env::temp_dir(), "tweedfield-")
 }

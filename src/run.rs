@@ -4,8 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::sync::OnceLock;
 
-use tempfile::TempDir;
 use tweedfield_common::Result;
+use tweedfield_common::unfinished::Unfinished;
 use tweedfield_folder::RunFolder;
 use tweedfield_indication::TableOptions;
 use tweedfield_posterior::{ExportFormat, FittedModel};
@@ -24,7 +24,7 @@ pub struct Run {
     files: RunFolder,
     /// The design is read only by what needs it.
     model: OnceLock<FittedModel>,
-    _temporary: Option<TempDir>,
+    _temporary: Option<Unfinished>,
 }
 
 impl Run {
@@ -45,7 +45,13 @@ impl Run {
         self
     }
 
-    pub(crate) fn owning(self, temporary: TempDir) -> Self {
+    /// Checks every file, for a caller that reads or copies them by itself.
+    #[doc(hidden)]
+    pub fn verify(&self) -> Result<()> {
+        self.files.verify()
+    }
+
+    pub(crate) fn owning(self, temporary: Unfinished) -> Self {
         Self {
             _temporary: Some(temporary),
             ..self

@@ -51,6 +51,12 @@ impl Spec {
         })
     }
 
+    /// Whether a fit reads each of these columns of its data, or of its table of locations.
+    #[doc(hidden)]
+    pub fn reads(&self, header: &[String], of_locations: bool) -> Result<Vec<bool>> {
+        tweedfield_design::columns_read(&self.parsed, header, of_locations)
+    }
+
     pub(crate) fn parsed(&self) -> &spec::Spec {
         &self.parsed
     }

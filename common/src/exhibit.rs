@@ -57,6 +57,17 @@ pub fn to_spread(value: f64, spread: f64) -> String {
     }
 }
 
+/// A total: to the unit from 100 up or if it is whole, and otherwise to three digits.
+pub fn amount(value: f64) -> String {
+    match value.abs() {
+        size if size < 1e15 && (size >= 100.0 || size.fract() == 0.0) => {
+            let sign = if value < 0.0 { "-" } else { "" };
+            format!("{sign}{}", grouped(size.round() as u64))
+        }
+        _ => figure(value, 3),
+    }
+}
+
 pub fn percent(share: f64) -> String {
     format!("{:.1}%", 100.0 * share)
 }

@@ -14,10 +14,12 @@ pub mod periods;
 pub mod problem;
 pub mod record;
 pub mod report;
+pub mod seal;
 pub mod shard;
 pub mod size;
 pub mod spec;
 pub mod system;
+pub mod unfinished;
 pub mod words;
 
 pub use error::{Error, Result};

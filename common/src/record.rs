@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::parameter::{ParameterId, SubModel};
 use crate::report::DataReport;
-use crate::spec::{Approximation, Spec};
+use crate::spec::{Approximation, OnInvalid, Spec};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Record {
@@ -33,6 +33,12 @@ pub struct Record {
     /// is balanced without the rows. Earlier releases did not record it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub unbalanced_total: Option<f64>,
+    /// Credibility levels whose steady losses are far from what the plan charges them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mispriced_levels: Vec<MispricedLevel>,
+    /// Monotone smooths whose direction the data do not show, each as a coefficient with the term's label.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unsupported_curves: Vec<ParameterId>,
     pub process: Option<ProcessRecord>,
     /// The selection prior's shared parameters. They count in the verdict, though they have no row in the summary.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -55,6 +61,12 @@ impl Record {
             true => 1.0 + self.data.amount_capped / self.data.total_response,
             false => 1.0,
         }
+    }
+
+    /// That, times the factor for invalid rows that `on_invalid = "load"` asks for.
+    pub fn load(&self) -> f64 {
+        let is_asked = self.spec.data.on_invalid == OnInvalid::Load;
+        self.excess_load() * self.data.dropped_load.filter(|_| is_asked).unwrap_or(1.0)
     }
 
     /// Whether it has periods, and the data show a drift in no part of the rate.
@@ -80,6 +92,15 @@ impl Record {
     }
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MispricedLevel {
+    /// Its place among the design's credibility terms, and among that term's levels.
+    pub term: usize,
+    pub level: usize,
+    /// What the plan charges its fitted rows, over their losses.
+    pub price_over_losses: f64,
+}
+
 /// A diagnostic is `None` where there are too few draws for it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct MonitoredRecord {
@@ -100,7 +121,7 @@ pub struct WeightRecord {
     pub supported: f64,
     /// The model is not robust, and the data are too variable for its intervals.
     pub is_overconfident: bool,
-    /// Rows that would have outweighed all others together.
+    /// Rows that would have had too much sway.
     pub limited_rows: Vec<LimitedRow>,
     /// What the limits took off, as a factor that every rate was multiplied by. It is 1 without them.
     pub loading: f64,
@@ -111,6 +132,9 @@ pub struct WeightRecord {
 pub struct LimitedRow {
     pub response: f64,
     pub counted_as: f64,
+    /// The response over what the model expects of the row. Releases before 0.4 did not record it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub times_expected: Option<f64>,
 }
 
 /// How the spatial effect was modelled.

@@ -1,5 +1,7 @@
 //! What reading the data found. It is stored in `run.json`.
 
+use crate::exhibit::{Exhibit, amount};
+use crate::words::grouped;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
@@ -31,6 +33,65 @@ pub struct DataReport {
     /// Where every response is a small multiple of one amount, that amount. It is 1 for counts.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub response_unit: Option<f64>,
+    /// From what was read to what is fitted. The first line is the sum of all the others. Releases before 0.4 have none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub reconciliation: Vec<ReconciliationLine>,
+    /// The overall rate with the invalid rows, over that without them. `None` if no row was invalid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dropped_load: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ReconciliationLine {
+    pub line: String,
+    #[serde(flatten)]
+    pub amounts: RowTotals,
+}
+
+/// What some rows hold. A cell that has no usable number counts as 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct RowTotals {
+    pub rows: u64,
+    pub exposure: f64,
+    /// 0 where the spec names no claim count.
+    pub claims: f64,
+    pub response: f64,
+}
+
+impl std::ops::AddAssign for RowTotals {
+    fn add_assign(&mut self, other: Self) {
+        self.rows += other.rows;
+        self.exposure += other.exposure;
+        self.claims += other.claims;
+        self.response += other.response;
+    }
+}
+
+impl DataReport {
+    /// `None` unless something was left out of the fit.
+    pub fn reconciliation_exhibit(&self) -> Option<Exhibit> {
+        let has_claims = self.reconciliation.first()?.amounts.claims != 0.0;
+        let shown = |mut cells: Vec<String>| {
+            if !has_claims {
+                cells.remove(3);
+            }
+            cells
+        };
+        let rows = self.reconciliation.iter().map(|own| {
+            let RowTotals {
+                rows,
+                exposure,
+                claims,
+                response,
+            } = own.amounts;
+            let amounts = [exposure, claims, response].map(amount);
+            shown([&[own.line.clone(), grouped(rows)], &amounts[..]].concat())
+        });
+        let header = ["Line", "Rows", "Exposure", "Claims", "Losses"].into_iter();
+        let header = Vec::from_iter(header.filter(|&name| has_claims || name != "Claims"));
+        (self.reconciliation.len() > 2)
+            .then(|| Exhibit::new("From the data to the fit", &header, rows))
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

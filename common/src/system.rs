@@ -26,3 +26,17 @@ pub fn make_private(folder: &Path) -> io::Result<()> {
     let permissions = std::fs::metadata(folder)?.permissions();
     std::fs::set_permissions(folder, permissions)
 }
+
+/// The bytes that this user may still write to the file system of `path`, if the system says.
+pub fn free_space(path: &Path) -> Option<u64> {
+    #[cfg(unix)]
+    {
+        // Some network and virtual file systems report no size at all.
+        let found = rustix::fs::statvfs(path)
+            .ok()
+            .filter(|found| found.f_blocks > 0)?;
+        Some(found.f_bavail.saturating_mul(found.f_frsize))
+    }
+    #[cfg(not(unix))]
+    path.metadata().ok().and(None)
+}

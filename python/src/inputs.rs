@@ -54,6 +54,10 @@ impl Spec {
     fn parse(text: &str) -> PyResult<Self> {
         tweedfield::Spec::parse(text).map(Self).map_err(exception)
     }
+
+    fn reads(&self, header: Vec<String>, of_locations: bool) -> PyResult<Vec<bool>> {
+        self.0.reads(&header, of_locations).map_err(exception)
+    }
 }
 
 /// Python 3.10 cannot read TOML.

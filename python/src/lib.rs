@@ -27,7 +27,7 @@ mod _native {
     use super::inputs::{Rows, Spec, json_of_spec_file, toml_of_json};
     #[pymodule_export]
     use super::local::{
-        check, compare, export, fit, load, predict, report, summary, tables, validate,
+        check, compare, export, fit, load, predict, report, summary, tables, validate, verify,
     };
     #[pymodule_export]
     use super::task::{Outcome, Task, panic};

@@ -71,6 +71,11 @@ pub fn load(run: PathBuf) -> PyResult<Task> {
 }
 
 #[pyfunction]
+pub fn verify(run: PathBuf) -> PyResult<Task> {
+    on_run(run, 1, |run| run.verify().map(|()| Outcome::default()))
+}
+
+#[pyfunction]
 pub fn summary(run: PathBuf) -> PyResult<Task> {
     on_run(run, 0, |run| {
         Ok(Outcome {

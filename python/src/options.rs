@@ -130,9 +130,7 @@ impl<'py> Keywords<'py> {
 
     pub fn report(&self) -> PyResult<ReportOptions> {
         let mut options = filled!(ReportOptions, self, title);
-        if let Some(tables) = self.get::<Option<Keywords>>("tables")? {
-            options.tables = tables.tables()?;
-        }
+        options.validation.tables = self.get("tables")?;
         Ok(options)
     }
 

@@ -15,7 +15,7 @@ from . import _native
 from ._errors import DataError, Interrupted, UsageError, writing
 from ._fit import warned_of
 from ._frames import Frame, FrameKind, PathLike, chosen_kind, is_path, kind_of, to_arrow
-from ._run import Names, Run, place
+from ._run import Names, Run, names, place
 from ._scratch import Scratch
 from ._specs import Problem, SpecLike, absolute, to_toml
 from ._tasks import ProgressLike, finish
@@ -79,6 +79,8 @@ class Client:
     ) -> None:
         if address is None and "TWEEDFIELD_COORDINATOR" not in os.environ:
             raise UsageError("give the coordinator's address, or set TWEEDFIELD_COORDINATOR")
+        if token is not None and token_file is not None:
+            raise UsageError("give `token` or `token_file`, and not both")
         flags = _flags(
             coordinator=address,
             token_file=token_file and absolute(token_file, Path()),
@@ -142,7 +144,7 @@ class Client:
         flags = [
             f"--{flag}={value}"
             for flag, values in [("owner", owner), ("state", state), ("label", label)]
-            for value in ([values] if isinstance(values, str) else values)
+            for value in names(values, flag)
         ]
         return [_status(keys) for keys in json.loads(finish(self._coordinator.runs(flags)).json)]
 
@@ -226,7 +228,8 @@ def _write(problem: Problem, file: Path) -> Path:
             path = absolute(given, Path())
         else:
             path = f"{file.name}.{table}.parquet"
-            _write_rows(to_arrow(given, problem.used), file.parent / path)
+            rows = problem.only_read(to_arrow(given, problem.used), table == "spatial")
+            _write_rows(rows, file.parent / path)
         if path is not None:
             keys[table] = {**keys[table], key: path}
     with writing(file):

@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Mapping
 from importlib.util import find_spec
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -21,26 +21,35 @@ Frame: TypeAlias = Any
 PathLike: TypeAlias = str | os.PathLike[str]
 FrameKind: TypeAlias = Literal["pandas", "polars", "arrow"]
 
+FORMULAS = ("frequency", "severity", "mean", "dispersion")
 _ALL_COLUMNS = re.compile(r"(?<![\w./])\.(?![\w./])")
 
 
 class Mentions:
     """Tells the columns that a spec or an argument may use from those that it cannot.
 
-    The others are never converted or uploaded, so they cost nothing, cannot fail and stay private.
+    The others are never converted, so they cost nothing and cannot fail.
     It errs towards "may", but a part of a word is no mention.
     """
 
     def __init__(self, *settings: object) -> None:
-        texts = list(_texts(settings))
-        self._is_all = any(_ALL_COLUMNS.search(text) for text in texts)
-        self._text = _folded(" ".join(texts))
+        self._is_all = any(_ALL_COLUMNS.search(text) for text in _formulas(settings))
+        self._text = _folded(" ".join(_texts(settings)))
 
-    def __contains__(self, column: str) -> bool:
-        name = _folded(column)
+    def __contains__(self, column: object) -> bool:
+        name = _folded(str(column))
         words = r"[\W_]+".join(re.findall(r"[^\W_]+", name))
         pattern = rf"(?<!\w)_*{words}_*(?!\w)" if words else re.escape(name.strip())
         return self._is_all or re.search(pattern, self._text) is not None
+
+
+def _formulas(value: object) -> Iterable[str]:
+    """Those of any specs among the settings."""
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _formulas(item)
+    elif isinstance(value, Mapping) and isinstance(model := value.get("model"), Mapping):
+        yield from _texts([model.get(key) for key in FORMULAS])
 
 
 def _texts(value: object) -> Iterable[str]:
@@ -90,7 +99,7 @@ def rows_of(
     return rows if locations is None else rows.with_locations(rows_of(locations, used))
 
 
-def to_arrow(data: Frame, used: Mentions, with_index: bool = True) -> pa.Table:
+def to_arrow(data: Frame, used: Container[str], with_index: bool = True) -> pa.Table:
     """An unused column keeps its name, for messages, and holds nothing."""
     if _is(data, "pandas", "DataFrame"):
         # A named index is a column, as it is in the frame's Parquet file.

@@ -94,28 +94,48 @@ class Tables(Mapping[str, Frame]):
     """
 
     def __init__(
-        self,
-        outcome: _native.Outcome,
-        options: Mapping[str, Any],
-        folder: Path,
-        scratch: Scratch | None,
-        kind: FrameKind,
+        self, outcome: _native.Outcome, folder: Path, scratch: Scratch | None, kind: FrameKind
     ) -> None:
-        self._options = options
+        files = [Path(file).relative_to(folder) for file in json.loads(outcome.json)]
+        self._open(outcome.text, files, folder, scratch, kind)
+
+    def _open(
+        self, text: str, files: list[Path], folder: Path, scratch: Scratch | None, kind: FrameKind
+    ) -> None:
         self.folder = folder
         self._scratch = scratch
-        self._text = outcome.text
-        files = [Path(file) for file in json.loads(outcome.json) if file.endswith(".csv")]
+        self._text = text
+        self._files = files
+        self._kind = kind
         self._frames = {
-            file.stem: from_arrow(read_csv(file), kind) for file in files if file.parent == folder
+            file.stem: from_arrow(read_csv(folder / file), kind)
+            for file in files
+            if file.suffix == ".csv" and len(file.parts) == 1
         }
-        plan = json.loads((folder / "plan.json").read_text(encoding="utf-8"))
-        self.base_rate: float = plan["base_rate"]["rate"]
-        self.plan: dict[str, Frame] = {}
-        index = read_csv(folder / "plan/index.csv", text_columns=2)
+        self.base_rate, self.plan = self._stored_plan()
+
+    def _stored_plan(self) -> tuple[float, dict[str, Frame]]:
+        plan = json.loads((self.folder / "plan.json").read_text(encoding="utf-8"))
+        frames = {}
+        index = read_csv(self.folder / "plan/index.csv", text_columns=2)
         for file, table in zip(index["file"].to_pylist(), plan["tables"], strict=True):
-            rows = read_csv(folder / "plan" / file, text_columns=_key_count(table))
-            self.plan[table["name"]] = from_arrow(rows, kind)
+            rows = read_csv(self.folder / "plan" / file, text_columns=_key_count(table))
+            frames[table["name"]] = from_arrow(rows, self._kind)
+        return plan["base_rate"]["rate"], frames
+
+    def _unedited_folder(self) -> Path:
+        base_rate, frames = self._stored_plan()
+        if self.base_rate != base_rate or not (
+            self.plan.keys() == frames.keys()
+            and all(frame.equals(self.plan[name]) for name, frame in frames.items())
+        ):
+            raise UsageError("the plan has been edited, and its files still have the old prices")
+        return self.folder
+
+    def __reduce__(self) -> tuple[object, ...]:
+        files = {file.as_posix(): (self.folder / file).read_bytes() for file in self._files}
+        edits = {"base_rate": self.base_rate, "plan": self.plan}
+        return _unpickle_tables, (self._text, files, self._kind), edits
 
     def __getitem__(self, name: str) -> Frame:
         return self._frames[name]
@@ -128,6 +148,17 @@ class Tables(Mapping[str, Frame]):
 
     def __repr__(self) -> str:
         return f"{self._text.rstrip()}\n\nframes: {', '.join(self)}\nplan: {', '.join(self.plan)}".lstrip()
+
+
+def _unpickle_tables(text: str, files: dict[str, bytes], kind: FrameKind) -> Tables:
+    """Stored pickles name this function, so its name and its arguments must stay."""
+    scratch = Scratch()
+    for name, content in files.items():
+        (scratch.path / name).parent.mkdir(parents=True, exist_ok=True)
+        (scratch.path / name).write_bytes(content)
+    tables = Tables.__new__(Tables)
+    tables._open(text, [Path(name) for name in files], scratch.path, scratch, kind)
+    return tables
 
 
 def _key_count(table: dict[str, Any]) -> int:

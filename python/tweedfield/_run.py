@@ -1,6 +1,8 @@
 """A finished run, and what can be done with it."""
 
 import json
+import numbers
+import re
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 
 from . import _native
 from ._draws import read_draws
-from ._errors import UsageError, writing
+from ._errors import DataError, UsageError, writing
 from ._frames import Frame, FrameKind, Mentions, PathLike, from_arrow, kind_of, rows_of
 from ._results import Figures, Report, Tables, read_csv
 from ._scratch import Scratch
@@ -16,6 +18,7 @@ from ._tasks import finish, thread_count
 
 UnseenLevels: TypeAlias = Literal["error", "base", "skip"]
 Names: TypeAlias = str | Sequence[str]
+ESTIMATOR_LOSS = "tweedfield_loss"
 
 
 class Run:
@@ -52,6 +55,7 @@ class Run:
 
     def summary(self) -> Frame:
         """Each parameter's posterior, as in `summary.csv`. `print(run)` shows it for a reader."""
+        finish(_native.summary(self._files()), needs=self)
         return from_arrow(read_csv(self._files() / "summary.csv"), self._kind)
 
     def predict(
@@ -92,12 +96,13 @@ class Run:
             "period": _text(period),
             "level": level,
             "quantiles": list(quantiles),
-            "hold": _names(hold),
-            "keep": _names(keep),
+            "hold": names(hold, "hold"),
+            "keep": names(keep, "keep"),
             "unseen_levels": unseen_levels,
             "draws": draws,
             "tables": _folder_of(tables),
         }
+        self._require_map_for(locations)
         rows = rows_of(data, Mentions(self.spec, options["keep"]), locations)
         task = _native.predict(self._files(), rows, options, thread_count(threads))
         kind = kind_of(data)
@@ -142,7 +147,7 @@ class Run:
         options = {
             "plan_rate": plan_rate,
             "plan_total": plan_total,
-            "by": _names(by),
+            "by": names(by, "by"),
             "bins": bins,
             "index": index,
             "all_rows": all_rows,
@@ -154,9 +159,10 @@ class Run:
         }
         if data is None and locations is not None:
             raise UsageError("`locations` needs `data`")
+        self._require_map_for(locations)
         rows = self._rows(data, [plan_rate, plan_total, options["by"]], locations)
         task = _native.validate(self._files(), rows, options, thread_count(threads))
-        return Figures(finish(task, needs=(self, tables)), kind_of(data) or self._kind)
+        return Figures(self._finish(task, tables), kind_of(data) or self._kind)
 
     def tables(
         self,
@@ -195,14 +201,14 @@ class Run:
             "by_territory": by_territory,
             "min_exposure": min_exposure,
             "contiguous": contiguous,
-            "bands": [(name, _bands(cuts)) for name, cuts in (bands or {}).items()],
+            "bands": [(name, _bands(name, cuts)) for name, cuts in (bands or {}).items()],
             "groups": list((groups or {}).items()),
             "decimals": decimals,
             "data": self._rows(data),
         }
         folder, scratch = place(out)
         task = _native.tables(self._files(), folder, options, thread_count(threads))
-        return Tables(finish(task, needs=(self, scratch)), options, folder, scratch, self._kind)
+        return Tables(self._finish(task, scratch), folder, scratch, self._kind)
 
     def report(
         self,
@@ -225,9 +231,9 @@ class Run:
         if not isinstance(tables, Tables | None):
             raise TypeError(f"`tables` is a result of `tables()`, and not {type(tables).__name__}")
         file, scratch = place(out)
-        options = {"title": title, "tables": None if tables is None else tables._options}
+        options = {"title": title, "tables": _folder_of(tables)}
         task = _native.report(self._files(), file, self._rows(data), options, thread_count(threads))
-        finish(task, needs=(self, scratch))
+        self._finish(task, (scratch, tables))
         # The library calls rows that came from no file by this name.
         report = Report(file.read_text(encoding="utf-8").replace("(batches)", "a frame"))
         report.save(file)
@@ -255,6 +261,23 @@ class Run:
                 shutil.copyfile(file, folder / file.name)
         return Run(folder, self._kind)
 
+    def _finish(self, task: _native.Task, needs: object) -> _native.Outcome:
+        """An estimator's run has no rows, and its columns of losses and exposure are not the user's."""
+        try:
+            return finish(task, needs=(self, needs))
+        except DataError as error:
+            lacks_rows = re.search(r"rows\.arrow|tweedfield_(loss|exposure)", str(error))
+            if self.spec["data"]["response"] != ESTIMATOR_LOSS or not lacks_rows:
+                raise
+            raise DataError(
+                "this needs the rows with their losses, and a TweedfieldRegressor keeps none. Give "
+                "`data=model.rows(X, y, sample_weight)`, with the arguments of its `fit`"
+            ) from None
+
+    def _require_map_for(self, locations: Frame | PathLike) -> None:
+        if locations is not None and self.spec.get("spatial") is None:
+            raise UsageError("`locations` has no use, since the run has no spatial effect")
+
     def _files(self) -> Path:
         """The folder, if it still holds this run."""
         record = self.folder / "run.json"
@@ -266,6 +289,7 @@ class Run:
 
     def _own_files(self) -> list[Path]:
         """A user may keep other files in the folder. The record is last, as it marks a whole run."""
+        finish(_native.verify(self._files()), needs=self)
         files = [self._files() / name for name in _native.RUN_FILES]
         return [file for file in files if file.is_file()]
 
@@ -303,8 +327,10 @@ def place(out: PathLike | None) -> tuple[Path, Scratch | None]:
     return scratch.path / "run", scratch
 
 
-def _names(names: Names) -> list[str]:
-    return [names] if isinstance(names, str) else [str(name) for name in names]
+def names(given: Names, argument: str) -> list[str]:
+    if isinstance(given, Mapping):
+        raise TypeError(f"`{argument}` is a name or a list of names, and has no use for a dict's values")
+    return [given] if isinstance(given, str) else [str(name) for name in given]
 
 
 def _text(value: object) -> str | None:
@@ -312,12 +338,12 @@ def _text(value: object) -> str | None:
 
 
 def _folder_of(tables: Tables | PathLike | None) -> PathLike | None:
-    return tables.folder if isinstance(tables, Tables) else tables
+    return tables._unedited_folder() if isinstance(tables, Tables) else tables
 
 
-def _bands(cuts: Any) -> int | list[str]:
-    return (
-        [str(edge).removesuffix(" 00:00:00") for edge in cuts]
-        if hasattr(cuts, "__len__")
-        else int(cuts)
-    )
+def _bands(name: str, cuts: Any) -> int | list[str]:
+    if hasattr(cuts, "__len__") and not isinstance(cuts, str | Mapping):
+        return [str(edge).removesuffix(" 00:00:00") for edge in cuts]
+    if not isinstance(cuts, numbers.Real) or float(cuts) % 1:
+        raise TypeError(f"the bands of `{name}` are a whole number or a list of edges, and not {cuts!r}")
+    return int(float(cuts))

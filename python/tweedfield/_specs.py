@@ -8,8 +8,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import pyarrow as pa
+
 from . import _native
-from ._errors import SpecError
+from ._errors import SpecError, UsageError
 from ._frames import Frame, Mentions, PathLike, rows_of
 
 SpecLike: TypeAlias = Mapping[str, Any] | PathLike
@@ -33,6 +35,16 @@ class Problem:
         self.locations = _frame_at(tables, "spatial", "table", locations)
         self.keys: dict[str, Any] = _plain(tables, "")
         self.used = Mentions(self.keys)
+
+    def only_read(self, rows: pa.Table, of_locations: bool) -> pa.Table:
+        """With nothing in the columns that a fit would not read."""
+        keys = self.keys
+        if isinstance(keys.get("spatial"), dict) and self.locations is not None:
+            keys = {**keys, "spatial": {**keys["spatial"], "table": "locations"}}
+        reads = _native.Spec.parse(to_toml(keys)).reads(rows.column_names, of_locations)
+        pairs = zip(rows.columns, reads, strict=True)
+        columns = [column if is_read else pa.nulls(len(rows)) for column, is_read in pairs]
+        return pa.Table.from_arrays(columns, rows.column_names)
 
     def own_path(self, table: str, key: str) -> str | None:
         """One of the spec's paths, as it reads from any folder."""
@@ -69,8 +81,9 @@ def _frame_at(tables: dict[str, Any], table: str, key: str, given: Frame | PathL
     """A frame may also stand in the spec, where its path would."""
     keys = tables.get(table)
     if isinstance(keys, dict) and hasattr(keys.get(key), "columns"):
-        own = keys.pop(key)
-        return own if given is None else given
+        if given is not None:
+            raise UsageError(f"the spec has a frame as `{table}.{key}`, and another was given too")
+        return keys.pop(key)
     return given
 
 

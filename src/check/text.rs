@@ -12,6 +12,7 @@ const LOSSES_SHOWN: usize = 5;
 
 pub fn report(dataset: &Dataset, claims: Option<Claims>, memory: u64) -> String {
     let mut sections = vec![rows(dataset, claims)];
+    sections.extend(reconciliation(dataset));
     sections.extend(factors(dataset, claims.is_some()));
     sections.extend(credibility(dataset));
     sections.extend(numeric(dataset));
@@ -66,6 +67,17 @@ fn rows(dataset: &Dataset, claims: Option<Claims>) -> String {
         lines.push(line("  amount above the cap", figure(report.amount_capped)));
     }
     table(lines)
+}
+
+fn reconciliation(dataset: &Dataset) -> Option<String> {
+    let exhibit = dataset.report.reconciliation_exhibit()?;
+    let mut header = Vec::from_iter(exhibit.header.iter().map(|name| name.to_lowercase()));
+    header[0] = exhibit.title;
+    let indented = exhibit.rows.into_iter().map(|mut cells| {
+        cells[0].insert_str(0, "  ");
+        cells
+    });
+    Some(table(std::iter::once(header).chain(indented)))
 }
 
 fn factors(dataset: &Dataset, splits_rate: bool) -> impl Iterator<Item = String> {

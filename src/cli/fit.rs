@@ -130,6 +130,7 @@ impl Watcher {
         if let Some(folder) = self.canceller.abandon() {
             self.offer_to_resume(&folder);
         }
+        tweedfield_common::unfinished::remove_all();
         std::process::exit(exit_status(&Error::Interrupted).into());
     }
 }

@@ -51,6 +51,7 @@ enum Command {
 /// The first argument is the program's name. It takes over the process's signals, and may end it.
 pub fn main(arguments: Vec<OsString>) -> ExitCode {
     exhaustion::prepare();
+    signals::survive_file_size_limit();
     run(Command::parse_from(arguments)).unwrap_or_else(|error| {
         // A reader such as `head` that has seen enough is no failure.
         if matches!(&error, Error::Io { source, .. } if source.kind() == io::ErrorKind::BrokenPipe)
@@ -63,6 +64,15 @@ pub fn main(arguments: Vec<OsString>) -> ExitCode {
 }
 
 fn run(command: Command) -> Result<ExitCode> {
+    let has_own_handler = match &command {
+        Command::Fit(_) | Command::CrossValidate(_) => true,
+        #[cfg(feature = "service")]
+        Command::Service(command) => command.is_server(),
+        _ => false,
+    };
+    if !has_own_handler {
+        signals::tidy_before_ending()?;
+    }
     match command {
         Command::Fit(arguments) => return fit::run(arguments),
         Command::CrossValidate(arguments) => return cross_validate::run(arguments),

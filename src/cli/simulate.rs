@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::PathBuf;
+use tweedfield_common::output::StagedFolder;
 
 use tweedfield_common::{Error, Result};
 use tweedfield_design::{MAX_CELLS, MAX_PERIODS};
@@ -120,11 +121,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if let Some((_, reason)) = refusals.iter().find(|refusal| refusal.0) {
         return Err(Error::Usage((*reason).into()));
     }
-    fs::create_dir_all(out).map_err(Error::io("create", out))?;
-    if fs::read_dir(out)
-        .map_err(Error::io("read", out))?
-        .next()
-        .is_some()
+    if out.exists()
+        && fs::read_dir(out)
+            .map_err(Error::io("read", out))?
+            .next()
+            .is_some()
     {
         return Err(Error::Usage(format!(
             "{} is not empty: name a new folder",
@@ -147,6 +148,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .as_ref()
         .and_then(|overlap| overlap.parse().ok())
         .unwrap_or(50);
+    let staged = StagedFolder::new(out)?;
     let paper = |effects| {
         PaperDesign {
             rows,
@@ -155,7 +157,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             effects,
             seed: *seed,
         }
-        .write(out, format)
+        .write(staged.path(), format)
     };
     let portfolio = Portfolio {
         rows,
@@ -170,11 +172,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         _ => ClaimSizes::Lognormal,
     };
     match design {
-        Design::Portfolio => portfolio.write(out, format),
-        Design::Pricing => Pricing { portfolio, sizes }.write(out, format),
+        Design::Portfolio => portfolio.write(staged.path(), format),
+        Design::Pricing => Pricing { portfolio, sizes }.write(staged.path(), format),
         Design::Paper => paper(Effects::Random { zeros, overlap }),
         Design::SpatialCovariates => paper(Effects::SpatialCovariates),
-    }?;
+    }
+    .map_err(|error| staged.explain(error))?;
+    staged.publish(&[])?;
     let spec = out.join("spec.toml");
     let run = out.join("run");
     crate::cli::terminal::print(&format!(

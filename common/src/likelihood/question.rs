@@ -33,6 +33,12 @@ pub struct Limit {
     pub share: f64,
 }
 
+impl Limit {
+    pub fn is_of_row(&self, other: &Self) -> bool {
+        (self.first_location, self.row) == (other.first_location, other.row)
+    }
+}
+
 /// Draws the number of claims of each row with a loss y, as P(n) ∝ sⁿ / (n! Γ(na)) with s = tλ (ay/m)ᵃ.
 /// A row's draw depends on the seed and the row alone, so any worker gives the same.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -127,6 +127,8 @@ pub enum OnInvalid {
     #[default]
     Error,
     Drop,
+    /// They are dropped, and every rate is loaded for what that takes off the overall rate.
+    Load,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

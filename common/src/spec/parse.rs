@@ -45,7 +45,7 @@ const DATA: Keys = &[
     ("claim_count", Shape::Text),
     ("cap", Shape::Number),
     ("excess", Shape::OneOf(&["drop", "load"])),
-    ("on_invalid", Shape::OneOf(&["error", "drop"])),
+    ("on_invalid", Shape::OneOf(&["error", "drop", "load"])),
     ("decimal", DECIMAL),
     ("delimiter", Shape::Character),
     ("encoding", Shape::Text),

@@ -23,3 +23,5 @@ pub use load::{Dataset, HeldOut, load};
 pub use number_table::{NumberTable, read_numbers};
 pub use screen::Site;
 pub use unseen::{Unseen, UnseenIn};
+
+pub use reading::columns_read;

@@ -1,6 +1,9 @@
 //! How a fit's data, and new rows for a fitted design, are read.
 
 use std::sync::Arc;
+use tweedfield_common::Result;
+use tweedfield_formula::role_columns;
+use tweedfield_table::header;
 
 use tweedfield_common::locations::Locations;
 use tweedfield_common::spec::Spec;
@@ -50,4 +53,30 @@ fn shows_widened_floats(design: &Design, locations: Option<&Locations>) -> bool 
         }
     }
     numbers.into_iter().any(floats::is_widened)
+}
+
+/// Whether a fit reads each of a table's columns: of the data, or with `of_locations` of `spatial.table`.
+pub fn columns_read(spec: &Spec, header: &[String], of_locations: bool) -> Result<Vec<bool>> {
+    let mut names = Vec::new();
+    if let Some(spatial) = &spec.spatial {
+        names.extend(spatial.location.clone());
+        names.extend(spatial.coordinate_columns());
+    }
+    if !of_locations {
+        names = role_columns(spec);
+        let formulas = Formulas::parse(spec, header)?;
+        names.extend(
+            formulas.used_expressions().flat_map(|expr| expr.columns())
+                .map(String::from),
+        );
+    }
+    let is_read = |column: &String| {
+        let alone = std::slice::from_ref(column);
+        // A name that is spelt exactly as another column is that column's.
+        let answers = |name: &String| {
+            name == column || !header.contains(name) && header::locate(alone, name) == Ok(Some(0))
+        };
+        names.iter().any(answers)
+    };
+    Ok(header.iter().map(is_read).collect())
 }

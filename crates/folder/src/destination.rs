@@ -4,8 +4,8 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use tempfile::TempDir;
 use tweedfield_common::output::sync_folder;
+use tweedfield_common::unfinished::{Unfinished, uninterrupted};
 use tweedfield_common::{Error, Result};
 
 use crate::files::{OPTIONAL, RECORD};
@@ -68,21 +68,19 @@ impl Destination {
     }
 
     /// A temporary folder from which files can be renamed into place.
-    pub fn staging(&self) -> Result<TempDir> {
+    pub fn staging(&self) -> Result<Unfinished> {
         let partial = self.partial();
         let parent = parent(&partial);
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(partial.file_name().unwrap_or_default());
-        (fs::create_dir_all(parent).and_then(|()| builder.tempdir_in(parent)))
-            .map_err(Error::io("create a folder in", parent))
+        fs::create_dir_all(parent).map_err(Error::io("create", parent))?;
+        let prefix = partial.file_name().unwrap_or_default().to_string_lossy();
+        Unfinished::folder_in(parent, &prefix)
     }
 
     pub fn publish(&self, staged: &Path) -> Result<()> {
         if self.existed {
             self.check_free()?;
         }
-        self.move_in(staged)
-            .map_err(Error::io("write", &self.folder))
+        uninterrupted(|| self.move_in(staged)).map_err(Error::io("write", &self.folder))
     }
 
     fn move_in(&self, staged: &Path) -> io::Result<()> {

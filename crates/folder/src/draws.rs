@@ -1,7 +1,7 @@
 //! `draws.parquet`: `chain`, `draw`, and a column for each parameter but w.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -66,8 +66,7 @@ impl Draws {
             .map_err(unwritten(&path))
     }
 
-    pub(crate) fn read(folder: &Path, shape: &SamplingRecord) -> Result<Self> {
-        let path = folder.join(DRAWS);
+    pub(crate) fn read(path: PathBuf, shape: &SamplingRecord) -> Result<Self> {
         let file = File::open(&path).map_err(damaged(&path))?;
         let builder = ParquetRecordBatchReaderBuilder::try_new(file).map_err(damaged(&path))?;
         let ids: Vec<ParameterId> = builder

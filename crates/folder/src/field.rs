@@ -37,14 +37,14 @@ pub enum StoredField {
 }
 
 impl StoredField {
-    fn path(self, folder: &Path) -> PathBuf {
-        folder.join(match self {
+    pub(crate) fn file(self) -> &'static str {
+        match self {
             Self::Whole => FIELD,
             Self::Frequency => FREQUENCY_FIELD,
             Self::WholeByPeriod => FIELD_BY_PERIOD,
             Self::FrequencyByPeriod => FREQUENCY_FIELD_BY_PERIOD,
             Self::Levels => LEVELS,
-        })
+        }
     }
 
     fn key(self) -> &'static str {
@@ -68,7 +68,7 @@ pub struct FieldWriter {
 impl FieldWriter {
     /// `draws` counts those of all chains.
     pub fn create(folder: &Path, field: StoredField, draws: usize) -> Result<Self> {
-        let path = field.path(folder);
+        let path = folder.join(field.file());
         let draws = i32::try_from(draws).map_err(unwritten(&path))?;
         let schema = Schema::new(vec![
             Field::new(field.key(), DataType::Utf8, false),
@@ -120,8 +120,7 @@ pub struct FieldReader {
 }
 
 impl FieldReader {
-    pub(crate) fn open(folder: &Path, field: StoredField, draws: usize) -> Result<Self> {
-        let path = field.path(folder);
+    pub(crate) fn open(path: PathBuf, draws: usize) -> Result<Self> {
         let file = File::open(&path).map_err(damaged(&path))?;
         let reader = FileReader::try_new_buffered(file, None).map_err(damaged(&path))?;
         Ok(Self {

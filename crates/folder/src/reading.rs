@@ -1,6 +1,9 @@
 //! A finished run, opened for reading.
 
+use crate::files::{DRAWS, damaged, run_files};
+use crate::hashes::Hashes;
 use std::path::{Path, PathBuf};
+use tweedfield_common::spec::OnInvalid;
 
 use tweedfield_common::layout::Layout;
 use tweedfield_common::record::Record;
@@ -10,17 +13,17 @@ use tweedfield_common::{Error, Result};
 use crate::design::StoredDesign;
 use crate::draws::Draws;
 use crate::field::{FieldReader, StoredField};
-use crate::files::{
-    CREDIBILITY, DESIGN, OPTIONAL, RECORD, REQUIRED, SUMMARY, read_json, write_json,
-};
+use crate::files::{CREDIBILITY, DESIGN, OPTIONAL, RECORD, REQUIRED, SUMMARY, read_json};
 use crate::summary::{self, CredibilityRow, SummaryRow};
 
-const FORMAT_VERSION: u32 = 6;
+const FORMAT_VERSION: u32 = 7;
 
 /// The oldest format that can hold a run of this model.
 pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
     let is_plain = spec.holdout.as_ref().is_none_or(Holdout::is_plain);
-    if spec.time().is_some() {
+    if spec.data.on_invalid == OnInvalid::Load {
+        7
+    } else if spec.time().is_some() {
         6
     } else if spec
         .selection
@@ -45,6 +48,7 @@ pub struct RunFolder {
     /// What a reader is shown. It is the folder, unless a caller has named the run.
     pub name: String,
     pub record: Record,
+    pub(crate) hashes: Hashes,
 }
 
 impl RunFolder {
@@ -60,17 +64,35 @@ impl RunFolder {
                 folder.display()
             )));
         }
-        match read_json::<Version>(&path)?.format_version {
+        let bytes = std::fs::read(&path).map_err(damaged(&path))?;
+        let version: Version = serde_json::from_slice(&bytes).map_err(damaged(&path))?;
+        match version.format_version {
             1..=FORMAT_VERSION => Ok(Self {
                 folder: folder.to_owned(),
                 name: folder.display().to_string(),
-                record: read_json(&path)?,
+                hashes: Hashes::of_record(&path, &bytes)?,
+                record: serde_json::from_slice(&bytes).map_err(damaged(&path))?,
             }),
             other => Err(Error::Damaged(format!(
                 "{} has format version {other}, and this tweedfield reads up to {FORMAT_VERSION}: upgrade it",
                 path.display()
             ))),
         }
+    }
+
+    /// The path of one of its files, once that is known to be as the run wrote it.
+    pub(crate) fn verified(&self, name: &'static str) -> Result<PathBuf> {
+        self.hashes.verify(&self.folder, name)
+    }
+
+    /// Checks every file that it has, for a caller that reads or copies them by itself.
+    pub fn verify(&self) -> Result<()> {
+        let has = |name: &&str| self.hashes.admit(name) && self.folder.join(name).is_file();
+        let mut names = run_files()
+            .into_iter()
+            .filter(|&name| name != RECORD)
+            .filter(has);
+        names.try_for_each(|name| self.verified(name).map(drop))
     }
 
     /// Whether its format can hold a smooth or a credibility term.
@@ -80,7 +102,7 @@ impl RunFolder {
 
     /// It has been checked, so no use of it can panic.
     pub fn design(&self) -> Result<StoredDesign> {
-        let stored: StoredDesign = read_json(&self.folder.join(DESIGN))?;
+        let stored: StoredDesign = read_json(&self.verified(DESIGN)?)?;
         stored.design.validate()?;
         match stored.agrees_with_itself() {
             true => Ok(stored),
@@ -90,12 +112,12 @@ impl RunFolder {
 
     /// One row for each parameter: β, γ, ξ, the process's, w, w in each period, and then the credibility terms' levels.
     pub fn summary(&self) -> Result<Vec<SummaryRow>> {
-        summary::read(&self.folder.join(SUMMARY))
+        summary::read(&self.verified(SUMMARY)?)
     }
 
     /// The draws of every parameter but w and the levels.
     pub fn draws(&self) -> Result<Draws> {
-        Draws::read(&self.folder, &self.record.sampling)
+        Draws::read(self.verified(DRAWS)?, &self.record.sampling)
     }
 
     /// The draws of w; `None` without a spatial effect.
@@ -118,7 +140,7 @@ impl RunFolder {
 
     /// Of the same levels, in the same order.
     pub fn credibility(&self) -> Result<Vec<CredibilityRow>> {
-        summary::read(&self.folder.join(CREDIBILITY))
+        summary::read(&self.verified(CREDIBILITY)?)
     }
 
     /// `None` without a spatial effect. The run must have that field.
@@ -130,7 +152,7 @@ impl RunFolder {
     fn reader(&self, field: StoredField) -> Result<FieldReader> {
         let sampling = &self.record.sampling;
         let draws = sampling.chains.saturating_mul(sampling.draws);
-        FieldReader::open(&self.folder, field, draws)
+        FieldReader::open(self.verified(field.file())?, draws)
     }
 
     /// The paths of the run's files, whether it has them or not.
@@ -148,8 +170,4 @@ impl RunFolder {
             "{folder} is damaged or mixes two runs: its files disagree about {what}"
         ))
     }
-}
-
-pub fn write_record(folder: &Path, record: &Record) -> Result<()> {
-    write_json(&folder.join(RECORD), record)
 }

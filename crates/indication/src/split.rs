@@ -43,7 +43,7 @@ pub enum Axis {
 #[derive(Clone, Copy)]
 pub struct Addend<'a> {
     pub term: &'a Term,
-    sub_model: SubModel,
+    pub(crate) sub_model: SubModel,
     /// The coefficients of the sub-models before its own.
     earlier: usize,
 }

@@ -3,7 +3,7 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par, Side, fx128};
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use ndarray::{Array2, ArrayRef2, CowArray, Ix2};
 
 use crate::vector::{add_scaled_with, dot_with};
@@ -46,12 +46,12 @@ fn contiguous(matrix: &ArrayRef2<f64>) -> CowArray<'_, f64, Ix2> {
 
 fn for_faer(matrix: &ArrayRef2<f64>) -> MatRef<'_, f64> {
     let (rows, columns) = matrix.dim();
-    let entries = matrix
-        .as_slice_memory_order()
-        .expect("it was made contiguous");
-    match matrix.is_standard_layout() {
-        true => MatRef::from_row_major_slice(entries, rows, columns),
-        false => MatRef::from_column_major_slice(entries, rows, columns),
+    match matrix.as_slice() {
+        Some(entries) => MatRef::from_row_major_slice(entries, rows, columns),
+        None => {
+            let entries = matrix.t().to_slice().expect("it was made contiguous");
+            MatRef::from_column_major_slice(entries, rows, columns)
+        }
     }
 }
 
@@ -206,21 +206,6 @@ pub fn symmetric_eigen(matrix: &Array2<f64>) -> Option<(Vec<f64>, Array2<f64>)> 
     ))
 }
 
-/// The eigenvectors of a small symmetric matrix, from that of the greatest eigenvalue down. They are found
-/// in twice the precision, so that processors which round differently agree on them.
-pub fn principal_axes(matrix: &[Vec<f64>]) -> Option<Vec<Vec<f64>>> {
-    let size = matrix.len();
-    if !matrix.iter().flatten().all(|x| x.is_finite()) {
-        return None;
-    }
-    let eigen = Mat::from_fn(size, size, |i, j| fx128::from_f64(matrix[i][j]))
-        .self_adjoint_eigen(Side::Lower)
-        .ok()?;
-    let rounded = |x: &fx128| x.0 + x.1;
-    let axis = |k: usize| eigen.U().col(k).iter().map(rounded).collect();
-    Some((0..size).rev().map(axis).collect())
-}
-
 /// `matrix` with each negative curvature turned positive. The eigenvalues are those of the matrix
 /// scaled to a unit diagonal, so that the result does not depend on the units of the coordinates.
 pub fn make_semidefinite(matrix: Array2<f64>) -> Option<Array2<f64>> {
@@ -298,16 +283,5 @@ mod tests {
                 );
             }
         }
-    }
-
-    #[test]
-    fn principal_axes_are_exact_to_the_last_bit_and_in_order() {
-        let axes = principal_axes(&[vec![2.0, 1.0], vec![1.0, 2.0]]).unwrap();
-        assert!(
-            axes.iter()
-                .flatten()
-                .all(|x| x.abs() == std::f64::consts::FRAC_1_SQRT_2)
-        );
-        assert!(axes[0][0] == axes[0][1] && axes[1][0] == -axes[1][1]);
     }
 }

@@ -99,6 +99,11 @@ pub fn softplus(x: f64) -> f64 {
     x.max(0.0) + (-x.abs()).exp().ln_1p()
 }
 
+/// The standard library's would link a function that glibc has only from 2.35, and so shut out RHEL 9.
+pub fn hypot(x: f64, y: f64) -> f64 {
+    libm::hypot(x, y)
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

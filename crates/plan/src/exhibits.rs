@@ -51,7 +51,7 @@ pub fn base_rate_rows(plan: &Plan) -> [(&'static str, f64, &'static str); 4] {
         (
             "excess_load",
             base.excess_load,
-            "Load for the losses above the cap",
+            "Load for the losses that were capped or dropped",
         ),
         ("base_rate", base.rate, "Base rate"),
     ]

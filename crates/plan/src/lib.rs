@@ -10,7 +10,7 @@ mod model;
 mod price;
 mod variables;
 
-pub use files::{FORMAT_VERSION, StoredPlan, write_plan};
+pub use files::{FORMAT_VERSION, StoredPlan, plan_files, write_plan};
 pub use model::{Axis, BaseRate, Keys, Plan, Rule, Simplification, Table};
 pub use price::{Policies, Pricer, restore_digits};
 pub use variables::{before_logarithm, ends, key_name, stand_ins};

@@ -9,6 +9,7 @@ use tweedfield_common::layout::UNSEEN_LEVEL;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_design::Design;
 use tweedfield_folder::{Draws, RunFolder, SummaryRow};
+use tweedfield_numerics::special::hypot;
 use tweedfield_numerics::vector::fma;
 use tweedfield_numerics::vectorized;
 
@@ -205,7 +206,7 @@ impl SummedTerm<'_> {
         let sd = |draw| {
             self.parts
                 .iter()
-                .fold(0.0, |sd, part| f64::hypot(sd, part.sds[draw]))
+                .fold(0.0, |sd, part| hypot(sd, part.sds[draw]))
         };
         (0..self.parts[0].sds.len()).map(sd).collect()
     }

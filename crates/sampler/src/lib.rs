@@ -33,3 +33,5 @@ pub use run::part::another_model;
 pub use run::probe::{Evaluation, Probe};
 pub use run::report::{Draw, Reported, Role};
 pub use run::sampler::{Sampler, SamplerState};
+
+pub use run::trends::Trend;

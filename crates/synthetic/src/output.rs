@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::error::Error as StdError;
-use std::fs::{self, File};
-use std::io::{BufWriter, Write};
 use std::path::Path;
 use std::sync::Arc;
+use tweedfield_common::output::{Sink, write_file, write_text};
 
 use arrow_array::{ArrayRef, DictionaryArray, Float64Array, RecordBatch, StringArray, UInt32Array};
 use parquet::arrow::ArrowWriter;
@@ -40,19 +39,18 @@ pub enum Column {
 
 /// The columns are of one length.
 pub fn write_table(path: &Path, format: Format, columns: Vec<(&str, Column)>) -> Result<()> {
-    let written = File::create(path)
-        .map_err(Into::into)
-        .and_then(|file| match format {
+    write_file(path, |file| {
+        let written = match format {
             Format::Csv => write_csv(file, &columns),
             Format::Parquet => write_parquet(file, columns),
-        });
-    written.map_err(|cause| Error::io("write", path)(std::io::Error::other(cause)))
+        };
+        written.map_err(|cause| Error::io("write", path)(std::io::Error::other(cause)))
+    })
 }
 
 type Written = std::result::Result<(), Box<dyn StdError + Send + Sync>>;
 
-fn write_csv(file: File, columns: &[(&str, Column)]) -> Written {
-    let mut file = BufWriter::new(file);
+fn write_csv(file: Sink, columns: &[(&str, Column)]) -> Written {
     writeln!(
         file,
         "{}",
@@ -87,7 +85,7 @@ fn write_csv(file: File, columns: &[(&str, Column)]) -> Written {
     Ok(file.flush()?)
 }
 
-fn write_parquet(file: File, columns: Vec<(&str, Column)>) -> Written {
+fn write_parquet(file: Sink, columns: Vec<(&str, Column)>) -> Written {
     let array = |column| -> ArrayRef {
         match column {
             Column::Numbers(values) => Arc::new(Float64Array::from(values)),
@@ -115,8 +113,7 @@ pub(crate) fn write_spec_and_truth(folder: &Path, spec: &str, truth: &Truth) -> 
         ("spec.toml", spec.to_owned()),
         ("truth.json", format!("{:#}\n", serde_json::json!(truth))),
     ] {
-        let path = folder.join(name);
-        fs::write(&path, text).map_err(Error::io("write", &path))?;
+        write_text(&folder.join(name), &text)?;
     }
     Ok(())
 }

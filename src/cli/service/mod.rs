@@ -26,8 +26,14 @@ pub(super) enum Command {
     Runs(runs::Command),
 }
 
+impl Command {
+    pub(super) fn is_server(&self) -> bool {
+        matches!(self, Self::Worker(_) | Self::Coordinator(_))
+    }
+}
+
 pub(super) fn run(command: Command) -> Result<ExitCode> {
-    if matches!(command, Command::Worker(_) | Command::Coordinator(_)) {
+    if command.is_server() {
         crate::cli::exhaustion::survive_absurd_requests(true);
     }
     match command {

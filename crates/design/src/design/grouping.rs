@@ -19,6 +19,16 @@ pub struct Grouping {
     pub levels: Vec<Level>,
     /// For each level, the value of each factor.
     pub values: Vec<Vec<String>>,
+    /// The levels whose own losses say much of their rate.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub steady: Vec<SteadyLevel>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SteadyLevel {
+    pub level: usize,
+    /// The standard error of its total loss, from its own rows, as a share of that total.
+    pub relative_error: f64,
 }
 
 impl Grouping {

@@ -23,7 +23,7 @@ pub use basis::{Basis, Orthogonal};
 pub use coverage::CellCounter;
 pub use encode::{NO_LEVEL, Values};
 pub use extent::{Extent, Shape};
-pub use grouping::{Combinations, Grouping};
+pub use grouping::{Combinations, Grouping, SteadyLevel};
 pub use positions::Positions;
 pub use recipe::{Dummies, Recipe};
 pub use smooth::{Smooth, b_splines};

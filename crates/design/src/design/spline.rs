@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use tweedfield_formula::limits::MAX_DEGREE;
+use tweedfield_numerics::special::hypot;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Spline {
@@ -72,7 +73,7 @@ impl Spline {
             v.drain(..usize::from(!self.intercept));
             reflect(&vectors, &mut v);
             v[..pivot].fill(0.0);
-            let norm = v.iter().fold(0.0, |norm, x| x.hypot(norm));
+            let norm = v.iter().fold(0.0, |norm, x| hypot(*x, norm));
             let norm = if v[pivot] < 0.0 { -norm } else { norm };
             v.iter_mut().for_each(|x| *x /= norm);
             v[pivot] += 1.0;

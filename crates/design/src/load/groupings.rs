@@ -39,6 +39,7 @@ pub fn stage_levels(
             factors: declared().map(|factor| factor.label.clone()).collect(),
             sources: declared().map(|factor| factor.source.clone()).collect(),
             levels: Vec::new(),
+            steady: Vec::new(),
             values,
         };
         if let [only] = &grouping.values[..] {

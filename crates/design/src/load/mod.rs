@@ -7,6 +7,7 @@ mod columns;
 mod coverage;
 mod dataset;
 mod expand;
+mod extremes;
 mod factors;
 mod forms;
 mod groupings;
@@ -16,10 +17,12 @@ mod kinds;
 mod moments;
 mod periods;
 mod ranks;
+mod reconciliation;
 mod revise;
 mod scan;
 mod smooths;
 mod stage;
+mod steadiness;
 pub mod tally;
 mod variables;
 
@@ -108,6 +111,8 @@ fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
         }
     }
     let mut dataset = build::build(spec, declarations, &mut scan, split, report)?;
+    (scan.ledger).close([&dataset.stage, &dataset.held], &mut dataset.report)?;
+    steadiness::measure(&mut dataset)?;
     warnings.extend(advice::on_dataset(spec, &scan, &mut dataset)?);
     warnings.extend(scan.places.iter().flat_map(|places| places.warnings()));
     warnings.extend(scan.screen.warnings().chain(scan.warnings.iter().cloned()));
@@ -137,7 +142,7 @@ fn judge(spec: &Spec, scan: &Scan) -> Result<DataReport> {
             spec.data.path
         ));
     } else if scan.stage.rows() == 0
-        && (problems.is_empty() || spec.data.on_invalid == OnInvalid::Drop)
+        && (problems.is_empty() || spec.data.on_invalid != OnInvalid::Error)
     {
         let rows = counted(scan.rows_read, "row");
         problems.insert(

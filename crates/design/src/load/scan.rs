@@ -1,5 +1,7 @@
 //! The pass over the files: check each row, and stage the valid ones.
 
+use super::extremes::Extremes;
+use super::reconciliation::Ledger;
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
@@ -41,6 +43,7 @@ pub struct Oddities {
     has_padded_decimals: bool,
     /// One file has levels such as `1.1` and `1.10`.
     pub has_twins: bool,
+    pub extremes: Extremes,
 }
 
 impl Oddities {
@@ -51,6 +54,7 @@ impl Oddities {
             .iter()
             .filter(|(row, _)| !values[*row].is_nan());
         self.words += column.words.len() as u64;
+        self.extremes.see(values);
         self.numbers += (values.iter().filter(|x| !x.is_nan()).count() - with_unit.count()) as u64;
         self.flags += column.flags.len() as u64;
         self.code = self.code.take().or(column.code.clone());
@@ -77,6 +81,7 @@ pub struct Scan<'a> {
     /// A limit that was passed, which ended the scan early.
     pub overflow: Option<String>,
     pub rows_read: u64,
+    pub ledger: Ledger,
     pub files: Vec<FileTotals>,
     pub largest: Vec<Loss>,
     /// For each needed column of numbers.
@@ -125,6 +130,7 @@ impl<'a> Scan<'a> {
             problems: Problems::default(),
             overflow: None,
             rows_read: 0,
+            ledger: Ledger::new(spec),
             files: Vec::new(),
             largest: Vec::new(),
             warnings: Vec::new(),
@@ -205,6 +211,8 @@ impl<'a> Scan<'a> {
             (self.periods.as_mut()).map(|periods| periods.read(chunk, missing, &mut faults));
         let valid = faults.valid();
         let [response, exposure, claims] = self.screen.amounts.values(chunk);
+        let counts = self.screen.amounts.counts(chunk).unwrap_or_default();
+        self.ledger.add([&response, &exposure, &counts], &faults);
         self.screen.amounts.count_unpaid(chunk, valid.as_deref());
         let split = self
             .strata

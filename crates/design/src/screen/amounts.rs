@@ -51,7 +51,7 @@ impl Amounts {
             column(role, chunk).map(|(_, values)| values.iter().map(|x| x + 0.0).collect())
         };
         let response: Vec<f64> = copy(&self.response).unwrap_or_else(|| vec![0.0; rows]);
-        let mut claims = copy(&self.claims).unwrap_or_default();
+        let mut claims = self.counts(chunk).unwrap_or_default();
         if self.allows_unpaid {
             let unpaid = claims.iter_mut().zip(&response).filter(|(_, y)| **y == 0.0);
             unpaid.for_each(|(n, _)| *n = 0.0);
@@ -60,12 +60,23 @@ impl Amounts {
         [response, exposure, claims]
     }
 
+    /// The claim counts, without what rounding has left on them.
+    pub fn counts(&self, chunk: &Chunk) -> Option<Vec<f64>> {
+        Some(
+            column(&self.claims, chunk)?
+                .1
+                .iter()
+                .map(|&count| unrounded(count))
+                .collect(),
+        )
+    }
+
     /// Adds up the claims that [`Self::values`] takes away. `valid` is `None` if all rows are.
     pub fn count_unpaid(&mut self, chunk: &Chunk, valid: Option<&[bool]>) {
-        let (true, Some((_, y)), Some((_, n))) = (
+        let (true, Some((_, y)), Some(n)) = (
             self.allows_unpaid,
             column(&self.response, chunk),
-            column(&self.claims, chunk),
+            self.counts(chunk),
         ) else {
             return;
         };
@@ -95,7 +106,12 @@ impl Amounts {
             let agrees = (n > 0.0) == (y > 0.0) || (y == 0.0 && self.allows_unpaid);
             (is_count && agrees).then_some(if y > 0.0 { n } else { 0.0 })
         };
-        claims.into_iter().zip(response).map(usable).collect()
+        claims
+            .into_iter()
+            .map(unrounded)
+            .zip(response)
+            .map(usable)
+            .collect()
     }
 
     /// Comes before all other checks, since nothing else about such a row matters.
@@ -103,33 +119,37 @@ impl Amounts {
         if let (Some((_, y)), Some((name, t))) =
             (column(&self.response, chunk), column(&self.exposure, chunk))
         {
-            let claims = column(&self.claims, chunk).filter(|_| !self.allows_unpaid);
+            let claims = (!self.allows_unpaid).then(|| self.counts(chunk)).flatten();
             faults.flag(
                 || {
                     Cause::invalid("zero exposure", name, "Such rows say nothing")
                         .treated(Treatment::Skip)
                 },
-                |row| t[row] == 0.0 && y[row] == 0.0 && !claims.is_some_and(|(_, n)| n[row] > 0.0),
+                |row| {
+                    t[row] == 0.0 && y[row] == 0.0 && !claims.as_ref().is_some_and(|n| n[row] > 0.0)
+                },
                 |_| "0".into(),
             );
         }
     }
 
     pub fn check(&self, chunk: &Chunk, faults: &mut Faults) {
-        for (role, what, advice) in [
+        let counts = self.counts(chunk);
+        let claims = (self.claims.as_ref().map(|role| role.0.as_str())).zip(counts.as_deref());
+        for (named, what, advice) in [
             (
-                &self.response,
+                column(&self.response, chunk),
                 "response",
                 "Net each recovery against its claim, or set the total to 0",
             ),
             (
-                &self.exposure,
+                column(&self.exposure, chunk),
                 "exposure",
                 "Net each cancellation against its policy",
             ),
-            (&self.claims, "claim count", "Correct the counts"),
+            (claims, "claim count", "Correct the counts"),
         ] {
-            if let Some((name, values)) = column(role, chunk) {
+            if let Some((name, values)) = named {
                 faults.flag(
                     || Cause::invalid(format!("negative {what}"), name, advice),
                     |row| values[row] < 0.0 && values[row].is_finite(),
@@ -160,7 +180,7 @@ impl Amounts {
                 |row| beside(t, row),
             );
         }
-        if let Some((name, n)) = column(&self.claims, chunk) {
+        if let Some((name, n)) = claims {
             type IsBroken = fn(f64, f64) -> bool;
             // The last is no rule where claims may go unpaid.
             let rules: [(&str, &str, IsBroken); 3] = [
@@ -212,6 +232,15 @@ impl Amounts {
             cause.advice = "Write 0 where a row had no loss".into();
         }
         cause
+    }
+}
+
+/// A count that was computed, or stored in single precision, may miss its whole number by a little.
+fn unrounded(count: f64) -> f64 {
+    let whole = count.round_ties_even() + 0.0;
+    match (count - whole).abs() <= (1e-6 * whole.max(1.0)).min(1e-3) {
+        true => whole,
+        false => count,
     }
 }
 

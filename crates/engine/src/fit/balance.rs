@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use tweedfield_common::Result;
 use tweedfield_common::layout::Predictor;
-use tweedfield_common::likelihood::{Law, Likelihood, Order, Question, Request};
+use tweedfield_common::likelihood::{Law, Likelihood, Order, Question, Replies, Request};
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::ExposureModel;
@@ -27,6 +27,42 @@ pub(super) fn unbalanced_total(
     summary: &[SummaryRow],
     map: Map,
 ) -> Result<Option<f64>> {
+    let Some(replies) = pass(problem, likelihood, summary, map, Order::Value)? else {
+        return Ok(None);
+    };
+    let totals = replies.iter().zip(&problem.shards).map(|(reply, shard)| {
+        let first = reply.len().checked_sub(shard.locations.len())?;
+        Some(vector::sum(&reply[first..]))
+    });
+    Ok(totals.sum::<Option<f64>>().filter(|sum| sum.is_normal()))
+}
+
+/// The same over the rows of each credibility level, which stands where it does among a question's slopes.
+pub(super) fn unbalanced_by_level(
+    problem: &Problem,
+    likelihood: &dyn Likelihood,
+    summary: &[SummaryRow],
+) -> Result<Option<Vec<f64>>> {
+    let add_up = |replies: Replies| {
+        let mut totals = vec![0.0; problem.layout.slope_count()];
+        for (reply, shard) in replies.iter().zip(&problem.shards) {
+            let mut own = reply.get(problem.layout.feature_count()..)?;
+            for run in &shard.levels {
+                vector::add_scaled(&mut totals[run.clone()], 1.0, own.split_off(..run.len())?);
+            }
+        }
+        Some(totals)
+    };
+    Ok(pass(problem, likelihood, summary, Map::Mean, Order::Gradient)?.and_then(add_up))
+}
+
+fn pass(
+    problem: &Problem,
+    likelihood: &dyn Likelihood,
+    summary: &[SummaryRow],
+    map: Map,
+    order: Order,
+) -> Result<Option<Replies>> {
     if problem.spec.data.exposure_model == ExposureModel::Scale {
         return Ok(None);
     }
@@ -40,16 +76,12 @@ pub(super) fn unbalanced_total(
     field.resize(problem.field_len(), 0.0);
     // A frequency's pass sums t · exp(predictor), whatever the predictor stands for.
     let replies = likelihood.evaluate(&Request {
-        order: Order::Value,
+        order,
         parameters: &Question::from(Law::Frequency(&rate_slopes(problem, summary))).encode(),
         field: &field,
         shards: 0..problem.shards.len(),
     })?;
-    let totals = replies.iter().zip(&problem.shards).map(|(reply, shard)| {
-        let first = reply.len().checked_sub(shard.locations.len())?;
-        Some(vector::sum(&reply[first..]))
-    });
-    Ok(totals.sum::<Option<f64>>().filter(|sum| sum.is_normal()))
+    Ok(Some(replies))
 }
 
 /// The posterior mean of each feature's and each level's multiplier in log μ.

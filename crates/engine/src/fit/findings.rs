@@ -1,9 +1,11 @@
 //! What a fit found about its weights and its map, in plain words.
 
+use tweedfield_common::exhibit::amount;
 use tweedfield_common::parameter::{Hyperparameter, ParameterId, SubModel};
 use tweedfield_common::record::{Record, WeightRecord};
 use tweedfield_common::spec::Spec;
-use tweedfield_common::words::{grouped, listed};
+use tweedfield_common::words::listed;
+use tweedfield_common::words::shown;
 use tweedfield_folder::{Draws, SummaryRow};
 use tweedfield_numerics::diagnostics::quantile;
 use tweedfield_numerics::special::normal_cdf;
@@ -62,7 +64,7 @@ pub(super) fn without_drift(spec: &Spec, draws: &Draws) -> Vec<SubModel> {
         .collect()
 }
 
-fn reaches_zero(variances: &[f64]) -> bool {
+pub(super) fn reaches_zero(variances: &[f64]) -> bool {
     let mut sds: Vec<f64> = variances.iter().map(|variance| variance.sqrt()).collect();
     sds.sort_unstable_by(f64::total_cmp);
     quantile(&sds, 0.025) < REACHES_ZERO * quantile(&sds, 0.5)
@@ -180,30 +182,45 @@ fn on_weight(record: &WeightRecord) -> String {
 }
 
 fn on_limits(record: &WeightRecord) -> Option<String> {
-    let amount = |value: f64| match value {
-        100.0..1e18 => grouped(value.round() as u64),
-        _ => format!("{value:.2e}").parse().unwrap_or(value).to_string(),
-    };
     let (noun, remedy) = match record.sub_model {
         SubModel::Frequency => ("count", "check the count and the exposure"),
         _ => ("loss", "check the amount, or set `cap`"),
     };
-    let rows = record.limited_rows.iter();
-    let rows = rows.map(|row| {
+    let rows = record.limited_rows.iter().map(|row| {
+        let times = (row.times_expected).map(|times| {
+            format!(
+                ", which is {} times what the model expects of its row,",
+                amount(times)
+            )
+        });
         format!(
-            "the {noun} of {} counts as {}",
+            "the {noun} of {}{} counts as {}",
             amount(row.response),
+            times.unwrap_or_default(),
             amount(row.counted_as)
         )
     });
     (!record.limited_rows.is_empty()).then(|| {
         format!(
-            "a single {noun} would outweigh all other rows together in the {}, so {}. The rest is spread over every rate, \
+            "a single {noun} would have too much sway over the {}, so {}. The rest is spread over every rate, \
              which it raises by {:.1}%, and the intervals take that as known: {remedy}",
             record.sub_model.name(),
             listed(rows, 3),
             100.0 * (record.loading - 1.0),
         )
+    })
+}
+
+pub(super) fn on_own_claims<'a>(levels: impl Iterator<Item = &'a ParameterId>) -> Option<String> {
+    let names = listed(
+        levels.filter_map(|id| match id {
+            ParameterId::Level(_, name) => Some(shown(name)),
+            _ => None,
+        }),
+        5,
+    );
+    (!names.is_empty()).then(|| {
+        format!("The severity has full credibility at {names}: so many small claims cannot come from the heavy tail that the others have.")
     })
 }
 

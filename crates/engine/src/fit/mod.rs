@@ -4,7 +4,9 @@ mod advice;
 mod balance;
 mod bounds;
 mod convergence;
+mod curves;
 mod effects;
+mod experience;
 mod findings;
 mod monitored;
 mod obstacle;
@@ -14,9 +16,12 @@ mod selection;
 mod stopping;
 mod store;
 
+use crate::memory::Size;
+use std::io;
 use std::ops::Range;
 use std::path::Path;
 use std::time::Instant;
+use tweedfield_common::system::free_space;
 
 use effects::Effects;
 use monitored::Monitored;
@@ -33,8 +38,8 @@ use crate::progress::{Progress, State};
 
 /// Version 2 added the second likelihood, the weights and the terms' variances. Version 3 added smooths
 /// and credibility terms. Version 4 added the steps with no gradient, and the monitored parameters.
-/// Version 5 added the lasso, and version 6 periods.
-const CHECKPOINT_VERSION: u32 = 6;
+/// Version 5 added the lasso, and version 6 periods. Version 7 added the guards for thin data.
+const CHECKPOINT_VERSION: u32 = 7;
 /// The iterations of each chain in one call of [`Fit::advance`].
 const ROUND: usize = 25;
 /// Convergence is first judged after this many draws a chain, or more while they are cheap.
@@ -76,6 +81,30 @@ struct Stored {
     fit: FitState,
     draw_files: Vec<Range<usize>>,
     sampler: SamplerState,
+}
+
+/// Refuses a fit whose fewest draws would not fit on the disk of `scratch`. They are held twice: while they
+/// wait there, and in the run's files.
+pub fn require_disk(problem: &Problem, scratch: &Path) -> Result<()> {
+    let settings = &problem.spec.sampler;
+    let draws = settings
+        .draws
+        .unwrap_or(MIN_FIRST_CHECK.min(settings.max_draws));
+    let each = 8 * problem.layout.coefficient_count() + 4 * Effects::of(problem).count();
+    let need = [each, settings.chains, draws]
+        .into_iter()
+        .fold(2u64, |bytes, factor| bytes.saturating_mul(factor as u64));
+    match free_space(scratch).filter(|&free| free < need) {
+        None => Ok(()),
+        Some(free) => Err(Error::io("keep the draws in", scratch)(io::Error::new(
+            io::ErrorKind::StorageFull,
+            format!(
+                "they need at least {} of disk, and {} is free. Free some, choose another place, or lower `draws` or `chains`",
+                Size(need),
+                Size(free)
+            ),
+        ))),
+    }
 }
 
 pub struct Fit<'a> {

@@ -13,10 +13,14 @@ use tweedfield_numerics::diagnostics::Summariser;
 use tweedfield_sampler::{Reported, Role};
 
 use super::balance::{self, Map};
-use super::{Fit, advice, bounds, convergence, effects, findings, monitored, priors, selection};
+use super::{
+    Fit, advice, bounds, convergence, curves, effects, experience, findings, monitored, priors,
+    selection,
+};
 
 /// A chain whose parameter keeps one value for this many draws is stuck, and not just unlucky.
 const MIN_DRAWS_TO_BE_STUCK: usize = 50;
+const MIN_LOSSES_FOR_INDEX: u64 = 20;
 
 impl Fit<'_> {
     /// Writes the draws, the summary and the record into `folder`, which exists. The fit must be finished.
@@ -58,6 +62,17 @@ impl Fit<'_> {
         draws.write(folder)?;
         self.state.timings.diagnostics += started.elapsed().as_secs_f64();
         let mut record = self.record(&reported, &rows, &draws)?;
+        curves::add(&mut record, self.sampler.monotone_trends(), &draws);
+        let levels = &ids[ids.len() - information.len()..];
+        let on_own_claims = self.sampler.levels_on_own_claims().map(|at| &levels[at]);
+        record
+            .findings
+            .extend(findings::on_own_claims(on_own_claims));
+        if groupings.iter().any(|term| !term.steady.is_empty())
+            && let Some(totals) = balance::unbalanced_by_level(problem, self.likelihood, &rows)?
+        {
+            experience::add(&mut record, &problem.layout, groupings, &totals);
+        }
         if record.converged {
             let conflicts = self.sampler.conflicts();
             record
@@ -123,7 +138,12 @@ impl Fit<'_> {
         let sampling = self.sampler.record();
 
         let mut warnings = self.problem.data.warnings.clone();
-        warnings.extend(bounds::warnings(&spec, process.as_ref(), &estimated));
+        // With so few losses, ξ follows its prior to the bounds whatever they are like.
+        let is_known = |row: &&SummaryRow| {
+            row.id != ParameterId::Index || self.problem.data.positive_rows >= MIN_LOSSES_FOR_INDEX
+        };
+        let bounded = Vec::from_iter(estimated.iter().copied().filter(is_known));
+        warnings.extend(bounds::warnings(&spec, process.as_ref(), &bounded));
         // Its own field may be flat, and its map still follow the frequency's.
         if let Some(process) = &mut process
             && process.clear_slope().is_some()
@@ -158,6 +178,8 @@ impl Fit<'_> {
             findings: Vec::new(),
             weights,
             unbalanced_total: total(Map::Mean)?,
+            mispriced_levels: Vec::new(),
+            unsupported_curves: Vec::new(),
             process,
             monitored: monitored.iter().map(monitored::record).collect(),
             sampling,

@@ -93,15 +93,15 @@ impl Identity {
     }
 
     fn matches(&self, other: &Self) -> bool {
-        let is_encoded_alike = match self.version == other.version {
-            true => self.layout == other.layout && self.encoded == other.encoded,
+        let is_encoded_alike = match self.layout == other.layout {
+            true => self.encoded == other.encoded || self.version != other.version,
             false => differ_by_rounding(&json!(self.layout), &json!(other.layout)),
         };
         self.spec == other.spec && self.fingerprint == other.fingerprint && is_encoded_alike
     }
 }
 
-/// Another version may round a smooth's columns differently. The chains can go on in the new ones.
+/// Another version or processor may round a smooth's columns differently. The chains can go on in the new ones.
 fn differ_by_rounding(a: &Value, b: &Value) -> bool {
     match (a, b) {
         (Value::Array(a), Value::Array(b)) => {

@@ -18,7 +18,7 @@ use tweedfield_folder::StoredDesign;
 use super::checkpoints::{CheckpointPlace, Checkpoints};
 use super::host::{DesignedProblem, Host, Prepared};
 use super::pace::Pace;
-use crate::fit::Fit;
+use crate::fit::{Fit, require_disk};
 use crate::memory::{MemoryNeed, check_model};
 use crate::progress::{Progress, State};
 use crate::sharding::{Columns, shard_rows};
@@ -76,6 +76,7 @@ impl<'a> Job<'a> {
         let prepared = self.prepare(out)?;
         let DesignedProblem { sampled, design } = &prepared.problem;
         (self.observe)(Event::DataWarnings(&sampled.data.warnings))?;
+        require_disk(sampled, self.scratch)?;
         self.advance_to(State::Starting.into())?;
         let likelihood = self.host.serve(&prepared)?;
         let checkpoints = self

@@ -84,7 +84,7 @@ pub(super) fn fitted_batch(dataset: &Dataset, index: usize) -> Result<Observed> 
 
 impl RunFolder {
     pub fn keeps(&self, part: Part) -> bool {
-        self.folder.join(part.file()).is_file()
+        self.hashes.admit(part.file()) && self.folder.join(part.file()).is_file()
     }
 
     pub fn read_rows(
@@ -101,7 +101,7 @@ impl RunFolder {
             Part::HeldOut => report.rows_held_out,
         };
         stream::read(
-            &self.folder.join(part.file()),
+            &self.verified(part.file())?,
             design,
             &header,
             part,
@@ -121,16 +121,15 @@ impl RunFolder {
         let parts = [Part::Fitted]
             .into_iter()
             .chain(design.has_holdout().then_some(Part::HeldOut));
-        parts
-            .filter(|&part| !self.keeps(part) && !are_too_many(&self.record.data))
-            .try_for_each(|part| {
-                stream::write(
-                    &self.folder.join(part.file()),
-                    design,
-                    &header,
-                    part,
-                    |take| produce(part, take),
-                )
-            })
+        let mut added = Vec::new();
+        for part in parts.filter(|&part| !self.keeps(part) && !are_too_many(&self.record.data)) {
+            let path = self.folder.join(part.file());
+            stream::write(&path, design, &header, part, |take| produce(part, take))?;
+            added.push(part.file());
+        }
+        match self.hashes.are_listed() && !added.is_empty() {
+            true => self.hashes.add(&self.folder, &self.record, &added),
+            false => Ok(()),
+        }
     }
 }

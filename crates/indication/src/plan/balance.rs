@@ -1,5 +1,6 @@
 //! The base rate that makes a plan's rates sum to the fitted losses.
 
+use tweedfield_common::exhibit::figure;
 use tweedfield_common::layout::UNSEEN_LEVEL;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::{Error, Result};
@@ -11,6 +12,9 @@ use tweedfield_posterior::rows::features;
 use tweedfield_table::Sources;
 
 use super::build::{coefficient_means, level_means};
+
+/// Real portfolios have a balance within a tenth of 1, and a little more with many thin levels.
+const MAX_QUIET_BALANCE: f64 = 1.5;
 
 /// Σ t · exp(the posterior mean of log μ) over the fitted rows. `None` if the run has not recorded it, and
 /// the rows are not at hand. With `by_period` each row has its own period's map, and not their mean.
@@ -87,8 +91,18 @@ pub fn balance(plan: &mut Plan, model: &FittedModel, total: Option<f64>) -> Resu
     let record = &model.run.record;
     let base = &mut plan.base_rate;
     base.balance = total.map(|total| record.data.total_response / total);
-    base.excess_load = record.excess_load();
+    base.excess_load = record.load();
     base.rate = base.model * base.balance.unwrap_or(1.0) * base.excess_load;
+    if let Some(balance) = base
+        .balance
+        .filter(|balance| balance.ln().abs() > MAX_QUIET_BALANCE.ln())
+    {
+        plan.warnings.push(format!(
+            "the plan's balance is {}, far from 1, so the model's own rates are far from the fitted losses, and only the base \
+             rate makes up the total. A few large losses or thin data usually cause that: look at the fit's warnings, or set `cap`",
+            figure(balance, 3)
+        ));
+    }
     if base.balance.is_none() {
         plan.warnings.push(format!(
                 "the plan's base rate is not balanced to the fitted losses, since {} lacks the rows to do it by: give `tables` the fit's data with --data, and other commands that plan with --tables",

@@ -14,6 +14,8 @@ mod term_tables;
 mod written;
 
 use std::path::Path;
+use tweedfield_common::output::StagedFolder;
+use tweedfield_plan::plan_files;
 
 use tweedfield_common::{Error, Result};
 use tweedfield_plan::write_plan;
@@ -33,6 +35,18 @@ pub use relativity::Relativity;
 pub use term_tables::{TermTables, with_term_tables};
 pub use written::Tables;
 
+/// Every file that can stand beside the plan. The first is always written.
+const FILES: [&str; 8] = [
+    "relativities.csv",
+    "levels.csv",
+    "importance.csv",
+    "locations.csv",
+    "locations.geojson",
+    "territories.csv",
+    "locations_by_period.csv",
+    "location_trends.csv",
+];
+
 pub fn write_tables(model: &FittedModel, options: &TableOptions, folder: &Path) -> Result<Tables> {
     check_options(options)?;
     if folder == "-" || folder.is_file() {
@@ -41,6 +55,19 @@ pub fn write_tables(model: &FittedModel, options: &TableOptions, folder: &Path) 
             folder.display()
         )));
     }
+    let staged = StagedFolder::new(folder)?;
+    let mut tables =
+        write_into(model, options, staged.path()).map_err(|error| staged.explain(error))?;
+    (tables.files.iter_mut()).for_each(|file| *file = staged.destination(file));
+    let mut outdated = plan_files(folder);
+    // Without this file the folder is the user's own, and so is whatever it holds.
+    if folder.join(FILES[0]).is_file() {
+        outdated.extend(FILES.map(|name| folder.join(name)));
+    }
+    staged.publish(&outdated).map(|()| tables)
+}
+
+fn write_into(model: &FittedModel, options: &TableOptions, folder: &Path) -> Result<Tables> {
     let summary = model.run.summary()?;
     let (plan, warnings) = plan::if_any(model, None, options)?;
     let geography = Geography::of(model, &summary, plan.as_ref(), options)?;
@@ -73,6 +100,9 @@ pub fn write_tables(model: &FittedModel, options: &TableOptions, folder: &Path) 
             ));
         }
     }
+    tables
+        .exhibits
+        .extend(model.run.record.data.reconciliation_exhibit());
     if let Some(plan) = plan {
         let (files, warnings) = write_plan(&plan, model.variables(), folder)?;
         tables.files.extend(files);

@@ -58,6 +58,7 @@ pub fn tabulate(
             by_value: Split::new(design, &sub_models, Numbers::ByValue),
             fitted: &fitted,
             audience,
+            unsupported: &model.run.record.unsupported_curves,
         };
         let tables = tabulator.split.tables.iter();
         tables
@@ -115,6 +116,8 @@ struct Tabulator<'a> {
     audience: Audience,
     /// Each coefficient's summary and draws.
     fitted: &'a [(&'a SummaryRow, &'a [f64])],
+    /// Monotone smooths whose direction the data do not show.
+    unsupported: &'a [ParameterId],
 }
 
 impl Tabulator<'_> {
@@ -297,7 +300,24 @@ impl Tabulator<'_> {
         };
         match *weights {
             [] => Relativity::exactly(1.0),
-            _ if table.is_monotone(self.design) => Relativity::equal_tailed(logs()),
+            _ if table.is_monotone(self.design) => {
+                let is_unsupported = |addend: &Addend| {
+                    (self.unsupported).contains(&ParameterId::Coefficient(
+                        addend.sub_model,
+                        addend.term.label.clone(),
+                    ))
+                };
+                let own = Relativity::equal_tailed(logs());
+                // Every draw of such a curve slopes, so its interval alone would exclude 1 whatever the data.
+                match table.terms.iter().all(is_unsupported) {
+                    true => Relativity {
+                        lower: own.lower.min(1.0),
+                        upper: own.upper.max(1.0),
+                        ..own
+                    },
+                    false => own,
+                }
+            }
             [(only, weight)] if (weight - 1.0).abs() < 1e-15 => Relativity::of(self.fitted[only].0),
             _ => Relativity::of_draws(logs()),
         }

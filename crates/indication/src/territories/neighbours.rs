@@ -3,6 +3,7 @@
 //! triangles alone would also join the far ends of a bay.
 
 use std::collections::BTreeMap;
+use tweedfield_numerics::special::hypot;
 
 use delaunator::{EMPTY, Point, next_halfedge, prev_halfedge, triangulate};
 use tweedfield_common::locations::{Geometry, Locations};
@@ -22,7 +23,7 @@ fn stereographic(lonlats: &[[f64; 2]]) -> Vec<[f64; 2]> {
     let points = lonlats.iter().map(|&at| Geometry::LonLat.embed(at));
     let [x, y, z] = points.fold([0.0; 3], |sum, point| [0, 1, 2].map(|k| sum[k] + point[k]));
     let centre_lon = y.atan2(x);
-    let (centre_sin, centre_cos) = z.atan2(x.hypot(y)).sin_cos();
+    let (centre_sin, centre_cos) = z.atan2(hypot(x, y)).sin_cos();
     let project = |[lon, lat]: &[f64; 2]| {
         let (lon_sin, lon_cos) = (lon.to_radians() - centre_lon).sin_cos();
         let (sin, cos) = lat.to_radians().sin_cos();
@@ -57,7 +58,7 @@ fn on_plane(coordinates: &[[f64; 2]]) -> Vec<Vec<usize>> {
         let apex = corner(prev_halfedge(edge));
         let [a, b] =
             [edge, next_halfedge(edge)].map(|end| [corner(end).x - apex.x, corner(end).y - apex.y]);
-        a[0] * b[0] + a[1] * b[1] > 1e-6 * a[0].hypot(a[1]) * b[0].hypot(b[1])
+        a[0] * b[0] + a[1] * b[1] > 1e-6 * hypot(a[0], a[1]) * hypot(b[0], b[1])
     };
     let ends = |edge: usize| [edge, next_halfedge(edge)].map(|end| owners[mesh.triangles[end]]);
     let mut spare = Vec::new();
@@ -70,7 +71,10 @@ fn on_plane(coordinates: &[[f64; 2]]) -> Vec<Vec<usize>> {
     // Points in a line make no triangle, and are in order along it.
     spare.extend(owners.windows(2).map(|pair| [pair[0], pair[1]]));
     let length = |&[a, b]: &[usize; 2]| {
-        (coordinates[a][0] - coordinates[b][0]).hypot(coordinates[a][1] - coordinates[b][1])
+        hypot(
+            coordinates[a][0] - coordinates[b][0],
+            coordinates[a][1] - coordinates[b][1],
+        )
     };
     spare.sort_by(|a, b| length(a).total_cmp(&length(b)));
     connected(coordinates.len(), &edges, &spare)

@@ -9,7 +9,6 @@ mod styles;
 mod typical;
 mod workbook;
 
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use tweedfield_common::output::{write_file, write_text};
@@ -38,11 +37,9 @@ pub fn write_plan(
     let listings: Vec<Listing> = (plan.tables.iter().zip(1..))
         .map(|(table, number)| Listing::new(rated_by, table, number))
         .collect();
-    let mut earlier = earlier_files(folder);
     let mut files = Vec::new();
     let mut warnings = Vec::new();
     let mut file = |path: PathBuf| {
-        earlier.remove(&path);
         files.push(path.clone());
         path
     };
@@ -103,24 +100,21 @@ pub fn write_plan(
     }
     stored::write(plan, &file(folder.join(stored::FILE)))?;
 
-    // A table of an earlier plan would pass for one of this.
-    for path in earlier.iter().filter(|path| path.is_file()) {
-        std::fs::remove_file(path).map_err(Error::io("remove", path))?;
-    }
     Ok((files, warnings))
 }
 
 /// Those that an earlier plan in this folder may have had.
-fn earlier_files(folder: &Path) -> BTreeSet<PathBuf> {
+pub fn plan_files(folder: &Path) -> Vec<PathBuf> {
     let tables = folder.join(TABLES);
     let Ok(index) = csv::Reader::from_path(tables.join(INDEX)) else {
-        return BTreeSet::new();
+        return Vec::new();
     };
     let names = index
         .into_records()
         .flatten()
         .filter_map(|row| Some(row.get(0)?.to_owned()));
     let own = names.filter(|name| name.strip_suffix(".csv").is_some_and(listing::is_slug));
-    let others = [WORKBOOK, SQL, SQLITE].map(|name| folder.join(name));
+    let others = [WORKBOOK, SQL, SQLITE, stored::FILE].map(|name| folder.join(name));
+    let own = own.chain([INDEX, "base_rate.csv"].map(String::from));
     own.map(|name| tables.join(name)).chain(others).collect()
 }

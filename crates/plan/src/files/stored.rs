@@ -2,9 +2,10 @@
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
+use tweedfield_common::output::write_text;
+use tweedfield_common::seal;
 
 use serde::Deserialize;
-use tweedfield_common::output::write_file;
 use tweedfield_common::{Error, Result};
 use tweedfield_design::RatingVariables;
 use tweedfield_table::calendar::named_period;
@@ -16,9 +17,8 @@ pub const FILE: &str = "plan.json";
 pub const FORMAT_VERSION: u32 = 2;
 
 pub fn write(plan: &Plan, path: &Path) -> Result<()> {
-    write_file(path, |out| {
-        serde_json::to_writer(out, plan).map_err(Error::io("write", path))
-    })
+    let text = serde_json::to_string(plan).map_err(Error::io("write", path))?;
+    write_text(path, &seal::sealed(&text))
 }
 
 /// A plan as it was read, which has yet to be checked against the variables that it indexes.
@@ -37,6 +37,7 @@ impl StoredPlan {
         #[derive(Deserialize)]
         struct Version {
             format_version: u32,
+            hash: Option<String>,
         }
         let path = if folder.is_file() {
             folder.into()
@@ -57,6 +58,9 @@ impl StoredPlan {
             return Err(Error::Damaged(format!(
                 "{name} was written by a later release; upgrade tweedfield"
             )));
+        }
+        if version.hash.is_some() && !seal::is_intact(&bytes) {
+            return Err(damaged(&path, "it has changed since it was written"));
         }
         let plan = serde_json::from_slice(&bytes).map_err(|cause| damaged(&path, cause))?;
         Ok(Self { path, plan })

@@ -39,7 +39,12 @@ pub struct Posterior {
     pub(super) exposure_model: ExposureModel,
     /// The log of the factor on every claim's size.
     pub(super) log_load: f64,
+    /// A rate, and a frequency, too small to need a limit.
+    pub(super) floors: [f64; 2],
 }
+
+/// Of the whole book's rate.
+const NEGLIGIBLE_SHARE: f64 = 0.01;
 
 /// The `usual` number, or fewer if the locations and the levels would take too much memory.
 pub fn usual_draws(model: &FittedModel, usual: usize) -> usize {
@@ -114,14 +119,19 @@ impl Posterior {
             field,
             credibility: TermDraws::read_all(model, &draws, &chosen)?,
             exposure_model: run.record.spec.data.exposure_model,
-            log_load: run.record.excess_load().ln(),
+            log_load: run.record.load().ln(),
+            floors: [
+                run.record.data.total_response,
+                run.record.data.positive_rows as f64,
+            ]
+            .map(|total| NEGLIGIBLE_SHARE * total / run.record.data.total_exposure),
         })
     }
 
-    /// Of the capped losses that were fitted, whether or not the run loads for the excess.
-    pub fn unloaded(self) -> Self {
+    /// With this load in place of the run's own. With 1, it is of the losses that were fitted.
+    pub fn loaded_by(self, load: f64) -> Self {
         Self {
-            log_load: 0.0,
+            log_load: load.ln(),
             ..self
         }
     }

@@ -9,7 +9,7 @@ use tweedfield_numerics::special::normal_quantile;
 
 use super::field::Effects;
 use super::posterior::{Posterior, Slopes};
-use super::row::{LARGE_SKEW, Rate};
+use super::row::{LARGE_SKEW, MAX_SKEW, Rate};
 use super::single::{
     combine, deviate_claims, deviate_frequency, keep_outer, recentre, total, total_chance,
     total_growth,
@@ -144,7 +144,9 @@ impl<'a> Rates<'a> {
         let interval = quantiles(&mut buffers.outer, self.tail * (count - 1.0))?;
         let growth = 1.0 + total_growth(log_means) / count;
         let centre = (log_mean + self.posterior.log_load).exp();
-        (chance_of_zero >= MIN_CHANCE).then(|| Rate {
+        let is_unlimited =
+            growth <= MAX_SKEW && frequency.is_none_or(|mean| mean <= MAX_SKEW * typical);
+        (chance_of_zero >= MIN_CHANCE && is_unlimited).then(|| Rate {
             mean: centre * growth,
             skew: skew(log_means, growth, sd),
             interval: interval.map(|ratio| centre * ratio),
@@ -214,6 +216,7 @@ mod tests {
         };
         let power = draws(0.4, 0.01);
         let posterior = Posterior {
+            floors: [0.0; 2],
             blocks: vec![Block {
                 first_feature: 0,
                 width: 1,

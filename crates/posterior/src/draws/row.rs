@@ -15,6 +15,9 @@ use crate::stats::pooling::pooled;
 
 /// A mean rate this many times the median rests on the far tail of the posterior.
 pub(super) const LARGE_SKEW: f64 = 2.0;
+/// Where the data say next to nothing, a few draws would make the mean hundreds of times the typical rate. So it is held to
+/// this multiple of the geometric mean, which is what the plan charges.
+pub(super) const MAX_SKEW: f64 = 4.0;
 const LANES: usize = 32;
 
 pub struct RowDraws<'a> {
@@ -30,6 +33,8 @@ pub struct RowDraws<'a> {
     /// For each predictor, what turns the unseen levels' draws u into log E[exp u] = σ²/2, so that a mean has
     /// none of their noise. Empty for a row without such a level.
     unseen_corrections: [Vec<f64>; 2],
+    /// What [`Self::rate`] last found, before its limit.
+    unlimited_rate: f64,
     pub(super) scratch: Vec<f64>,
     terms: Vec<(f64, &'a [f64])>,
 }
@@ -50,6 +55,7 @@ impl<'a> RowDraws<'a> {
                 Vec::new()
             },
             unseen_corrections: Default::default(),
+            unlimited_rate: 0.0,
             scratch: zeros(),
             terms: Vec::new(),
         }
@@ -135,14 +141,23 @@ impl<'a> RowDraws<'a> {
     pub fn frequency(&mut self) -> Option<f64> {
         self.posterior.has_frequency.then(|| {
             exponentials(&self.log_frequency, &mut self.scratch);
-            corrected_mean(&self.scratch, &self.unseen_corrections[1])
+            let mean = corrected_mean(&self.scratch, &self.unseen_corrections[1]);
+            self.limited(mean, &self.log_frequency, 1)
         })
     }
 
     /// The posterior mean of μ.
     pub fn rate(&mut self) -> f64 {
         exponentials(&self.log_mean, &mut self.scratch);
-        corrected_mean(&self.scratch, &self.unseen_corrections[0])
+        self.unlimited_rate = corrected_mean(&self.scratch, &self.unseen_corrections[0]);
+        self.limited(self.unlimited_rate, &self.log_mean, 0)
+    }
+
+    /// The mean of a predictor's exponential, within [`MAX_SKEW`].
+    fn limited(&self, unlimited: f64, logs: &[f64], side: usize) -> f64 {
+        let typical =
+            (vector::sum(logs) + vector::sum(&self.unseen_corrections[side])) / logs.len() as f64;
+        unlimited.min((MAX_SKEW * typical.exp()).max(self.posterior.floors[side]))
     }
 
     /// Fills the scratch with each draw's expected number of claims, t λ = t μᵖ / (φ p).
@@ -188,7 +203,7 @@ impl<'a> RowDraws<'a> {
         Rate {
             mean,
             interval,
-            skew: self.skew(mean),
+            skew: self.skew(),
             frequency: self.frequency(),
             chance_of_zero: self.chance_of_zero(),
         }
@@ -213,8 +228,9 @@ impl<'a> RowDraws<'a> {
         Mixture::new(chance_of_zero, pooled(draws).into_iter())
     }
 
-    /// The ratio of the row's mean `rate` to its median, if that is large.
-    pub fn skew(&mut self, rate: f64) -> Option<f64> {
+    /// The ratio of the row's mean rate, before its limit, to its median, if that is large. It follows [`Self::rate`].
+    pub fn skew(&mut self) -> Option<f64> {
+        let rate = self.unlimited_rate;
         // The median is below a limit only if half of the draws are, and counting is quicker than sorting.
         let limit = (rate / LARGE_SKEW).ln();
         let middle = self.log_mean.len() / 2;

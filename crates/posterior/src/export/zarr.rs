@@ -4,6 +4,8 @@
 
 use std::fs;
 use std::path::Path;
+use tweedfield_common::output::write_file;
+use tweedfield_common::unfinished::{Unfinished, uninterrupted};
 
 use ndarray::ArrayView1;
 use serde_json::{Map, Value, json};
@@ -29,8 +31,9 @@ struct Store<'a> {
 impl Store<'_> {
     fn put(&self, key: &str, bytes: &[u8]) -> Result<()> {
         let path = self.root.join(key);
-        parent(&path)?;
-        fs::write(&path, bytes).map_err(Error::io("write", &path))
+        write_file(&path, |out| {
+            out.write_all(bytes).map_err(Error::io("write", &path))
+        })
     }
 
     fn describe(&mut self, key: String, value: Value) -> Result<()> {
@@ -97,10 +100,7 @@ pub fn export_zarr(run: &RunFolder, with_effects: bool, path: &Path) -> Result<(
             "{path} is neither a new folder nor an earlier export: choose another --out"
         )));
     }
-    let staging = tempfile::Builder::new()
-        .prefix(".tweedfield")
-        .tempdir_in(parent(path)?)
-        .map_err(Error::io("write", path))?;
+    let staging = Unfinished::folder_in(parent(path)?, ".tweedfield")?;
     let root = staging.path().join("new");
     fill(
         run,
@@ -110,10 +110,12 @@ pub fn export_zarr(run: &RunFolder, with_effects: bool, path: &Path) -> Result<(
             metadata: Map::new(),
         },
     )?;
-    if path.exists() {
-        fs::rename(path, staging.path().join("old")).map_err(Error::io("replace", path))?;
-    }
-    fs::rename(root, path).map_err(Error::io("write", path))
+    uninterrupted(|| {
+        if path.exists() {
+            fs::rename(path, staging.path().join("old")).map_err(Error::io("replace", path))?;
+        }
+        fs::rename(root, path).map_err(Error::io("write", path))
+    })
 }
 
 /// The name of the axis along which a vector's entries lie; `None` for a scalar.

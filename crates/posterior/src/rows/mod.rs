@@ -130,7 +130,7 @@ pub fn require_valid(
     unseen: UnseenLevels,
     drop_invalid: bool,
 ) -> Result<Vec<String>> {
-    let may_drop = drop_invalid || model.run.record.spec.data.on_invalid == OnInvalid::Drop;
+    let may_drop = drop_invalid || model.run.record.spec.data.on_invalid != OnInvalid::Error;
     let problems = match unseen {
         UnseenLevels::Skip => summary.other_problems.clone(),
         _ => summary.problems.clone(),

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use tweedfield_common::layout::{Coefficient, Penalty};
 use tweedfield_common::parameter::{SubModel, bends_label};
 use tweedfield_common::problem::Problem;
-use tweedfield_common::spec::{Selection, SelectionPrior};
+use tweedfield_common::spec::{Selection, SelectionPrior, Spec};
 
 const INTERCEPT_SD: f64 = 1000.0;
 /// The prior mean of the terms' shared scale, as a share of `prior_sd`.
@@ -173,6 +173,11 @@ impl CoefficientPrior {
             mean_scale: SCALE_SHARE * spec.model.prior_sd,
             learns_all: learns,
         }
+    }
+
+    /// Makes the prior of the learned terms' scale this share of what the spec gives.
+    pub fn narrow(&mut self, spec: &Spec, share: f64) {
+        self.mean_scale = share * SCALE_SHARE * spec.model.prior_sd;
     }
 
     /// The indices of the learned terms of this kind.

@@ -90,6 +90,8 @@ impl<'a> Model<'a> {
             self.terms
                 .narrow_priors(weighting.weight.powi(2).max(MOST_NARROWING));
         }
+        self.prior
+            .narrow(&self.problem.spec, weighting.narrowing.unwrap_or(1.0));
         self.likelihood.set_weighting(weighting, self.terms.size())
     }
 

@@ -3,20 +3,24 @@
 //! It makes a quasi-posterior (Agnoletto, Rigon and Dunson), whose intervals are as wide as the data's own
 //! scatter asks, whatever the tail.
 
+use super::shards::Shards;
 use tweedfield_common::Result;
+use tweedfield_common::likelihood::Law;
 use tweedfield_common::likelihood::{CountDraw, Limit, Order, Question, RowScore, ScoreSums};
 use tweedfield_common::record::LimitedRow;
 
 use super::counts::Point;
-use super::likelihood::{Family, gamma_shape};
+use super::likelihood::gamma_shape;
 use super::shards::foreign_reply;
 
-/// Among fewer losses, one can outweigh the rest by chance.
-const MIN_LOSSES_TO_LIMIT: u64 = 100;
+/// Among fewer losses, one can outweigh the rest by chance, so it must do so by as many times as they are fewer.
+const MANY_LOSSES: f64 = 100.0;
+/// Fewer other losses do not show what is usual.
+const MIN_OTHER_LOSSES: u64 = 4;
 /// A row is limited only if it is this many of the other rows' standard deviations from what was expected.
 const MIN_DEVIATIONS: f64 = 5.0;
 
-/// At one point, of the data as it was given.
+/// At one point, of the data with only its giants limited.
 pub struct Scores {
     information: f64,
     squares: f64,
@@ -37,13 +41,20 @@ impl Scores {
         }: Point,
         draw: Option<CountDraw>,
     ) -> Result<Self> {
-        let replies = likelihood.with_question(theta, |question| {
-            let question = Question {
-                draw,
-                ..question.law.into()
-            };
-            likelihood.shards.ask(Order::Scores, &question, field)
-        })?;
+        likelihood.with_question(theta, |mut question| {
+            question.limits.truncate(likelihood.weighting().giants);
+            Self::of(
+                &likelihood.shards,
+                &Question { draw, ..question },
+                field,
+                likelihood.index_at(theta),
+            )
+        })
+    }
+
+    /// Under any law, and this ξ.
+    pub fn of(shards: &Shards, question: &Question, field: &[f64], index: f64) -> Result<Self> {
+        let replies = shards.ask(Order::Scores, question, field)?;
         let mut total = ScoreSums::default();
         let mut largest = Vec::new();
         for (shard, reply) in replies {
@@ -60,13 +71,12 @@ impl Scores {
         largest.sort_by(|a, b| b.1.score().total_cmp(&a.1.score()));
         largest.truncate(ScoreSums::LARGEST);
 
-        let index = likelihood.index_at(theta);
         let shape = gamma_shape(index);
         // A score's fourth cumulant is this many times its second, which is the information.
-        let (scale, kurtosis) = match likelihood.family {
-            Family::Tweedie => (1.0, (index - 1.0).powi(2) * (shape + 2.0) * (shape + 3.0)),
-            Family::Frequency => (1.0, 1.0),
-            Family::Severity => (shape, 6.0),
+        let (scale, kurtosis) = match question.law {
+            Law::Tweedie(_) => (1.0, (index - 1.0).powi(2) * (shape + 2.0) * (shape + 3.0)),
+            Law::Frequency(_) => (1.0, 1.0),
+            Law::Severity(_) => (shape, 6.0),
         };
         let information = scale * total.information;
         Ok(Self {
@@ -87,18 +97,43 @@ impl Scores {
         self.squares - (0..count).map(|rank| self.square(rank)).sum::<f64>()
     }
 
-    /// How many rows each have a larger squared score than all the rest together.
+    /// The rows with the highest scores, each with a limit that takes nothing off it.
+    pub fn largest(&self) -> impl Iterator<Item = (Limit, &RowScore)> {
+        (self.largest.iter()).map(|(first_location, own)| {
+            (
+                Limit {
+                    first_location: *first_location,
+                    row: own.row,
+                    share: 1.0,
+                },
+                own,
+            )
+        })
+    }
+
+    /// Whether the row of this rank is far from what was expected, by the scatter of all but the `count` highest.
+    pub fn is_outlier(&self, rank: usize, count: usize) -> bool {
+        let usual = self.scale * self.largest[rank].1.expected * self.squares_without(count)
+            / self.information;
+        self.largest[rank].1.score() > 0.0 && self.square(rank) > MIN_DEVIATIONS.powi(2) * usual
+    }
+
+    /// Whether the `count` highest rows each have a larger squared score than all the rest together.
+    pub fn dominate(&self, count: usize, losses: u64) -> bool {
+        let others = losses.saturating_sub(count as u64);
+        (1..self.largest.len()).contains(&count)
+            && others >= MIN_OTHER_LOSSES
+            && self.square(count - 1)
+                > self.squares_without(count) * (MANY_LOSSES / others as f64).max(1.0)
+            && self.is_outlier(count - 1, count)
+            && self.largest[count].1.score() > 0.0
+    }
+
+    /// The most rows that do.
     pub fn dominant_rows(&self, losses: u64) -> usize {
-        let dominate = |&count: &usize| {
-            let rest = self.squares_without(count);
-            let least = self.square(count - 1);
-            let usual = self.scale * self.largest[count - 1].1.expected * rest / self.information;
-            least > rest.max(MIN_DEVIATIONS.powi(2) * usual) && self.largest[count].1.score() > 0.0
-        };
-        let counts = (1..self.largest.len())
-            .rev()
-            .filter(|_| losses >= MIN_LOSSES_TO_LIMIT);
-        counts.into_iter().find(dominate).unwrap_or(0)
+        (1..self.largest.len())
+            .rfind(|&count| self.dominate(count, losses))
+            .unwrap_or(0)
     }
 
     /// Brings the `count` highest scores down to the next one.
@@ -108,6 +143,7 @@ impl Scores {
             let row = LimitedRow {
                 response: own.response,
                 counted_as: share * own.response,
+                times_expected: Some(own.observed / own.expected),
             };
             (
                 Limit {

@@ -17,8 +17,18 @@ pub struct Weighting {
     pub weight: f64,
     /// `None` where ω is 1.
     pub frozen: Option<Frozen>,
-    /// Rows that would outweigh all others, and so count for less.
+    /// Rows that would outweigh all others, and so count for less. The giants come first, and a later limit on the same
+    /// row takes a share of what is left.
     pub limits: Vec<(Limit, LimitedRow)>,
+    /// How many of the limits were set once, whatever the model's terms.
+    #[serde(default)]
+    pub giants: usize,
+    /// The factor on the prior scale of the terms' variances, which is below 1 where the losses are few.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub narrowing: Option<f64>,
+    /// The credibility levels that are reported as their own claims have them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub own_levels: Vec<usize>,
     /// The factor on every rate that gives back what the limits took.
     pub loading: f64,
     /// Only a severity has one.
@@ -47,6 +57,9 @@ impl Default for Weighting {
             weight: 1.0,
             frozen: None,
             limits: Vec::new(),
+            giants: 0,
+            narrowing: None,
+            own_levels: Vec::new(),
             loading: 1.0,
             tie: None,
         }
@@ -56,6 +69,18 @@ impl Default for Weighting {
 impl Weighting {
     pub fn is_plain(&self) -> bool {
         *self == Self::default()
+    }
+
+    /// With each row once.
+    pub fn limited_rows(&self) -> Vec<LimitedRow> {
+        let mut rows: Vec<(Limit, LimitedRow)> = Vec::new();
+        for (limit, row) in &self.limits {
+            match rows.iter_mut().find(|own| own.0.is_of_row(limit)) {
+                Some(own) => own.1.counted_as = row.counted_as,
+                None => rows.push((*limit, row.clone())),
+            }
+        }
+        rows.into_iter().map(|own| own.1).collect()
     }
 
     /// What the limits take off the total.

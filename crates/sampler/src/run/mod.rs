@@ -1,8 +1,10 @@
 //! Several chains, from the mode search through warm-up to named draws.
 
 pub mod conflict;
+mod giants;
 mod monitored;
 mod outcome;
+mod own_claims;
 pub mod part;
 pub mod probe;
 pub mod report;
@@ -10,5 +12,6 @@ pub mod sampler;
 mod stragglers;
 mod teams;
 mod tie;
+pub mod trends;
 mod warmup;
 mod weights;

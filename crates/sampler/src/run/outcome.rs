@@ -1,5 +1,6 @@
 //! What the sampler says of its parameters, its weights and its steps.
 
+use super::trends::{self, Trend};
 use std::collections::BTreeMap;
 
 use tweedfield_common::Result;
@@ -55,9 +56,32 @@ impl Sampler<'_> {
                 * gamma_shape(likelihood.index_at(&expansion.anchor.theta));
             let counts = (likelihood.level_terms.iter())
                 .flat_map(|term| &claims.moments[term.slopes.clone()]);
-            counts.map(|count| each * count).collect()
+            let mut information = Vec::from_iter(counts.map(|count| each * count));
+            for &level in &likelihood.weighting().own_levels {
+                information[level] = f64::INFINITY;
+            }
+            information
         };
         self.parts.iter().flat_map(of_part).collect()
+    }
+
+    /// The places, in that order, of the levels whose severity is that of their own claims.
+    pub fn levels_on_own_claims(&self) -> impl Iterator<Item = usize> {
+        let mut end = 0;
+        self.parts.iter().flat_map(move |Part { model, .. }| {
+            let first = end;
+            end += model.likelihood.level_count();
+            (model.likelihood.weighting().own_levels.iter()).map(move |level| first + level)
+        })
+    }
+
+    pub fn monotone_trends(&self) -> Vec<Trend> {
+        let parts = self.parts.iter().zip(&self.chains[0]);
+        parts
+            .flat_map(|(part, chain)| {
+                trends::find(&part.model, &part.expansion, &chain.state.shrinkage)
+            })
+            .collect()
     }
 
     /// Each chain's present ξ.

@@ -81,6 +81,9 @@ impl<'a> Part<'a> {
             && claims
                 .iter()
                 .all(|claims| (claims.moments.len(), claims.by_node.len()) == (features, nodes))
+            && weighting.giants <= weighting.limits.len()
+            && weighting.own_levels.iter().all(|&level| level < levels)
+            && weighting.narrowing.is_none_or(|factor| factor > 0.0)
             && weighting.tie.iter().all(|tie| tie.offsets.len() == nodes)
             && weighting
                 .frozen

@@ -206,7 +206,12 @@ pub fn join_draws(parts: Vec<PartDraw>, periods: usize, monitored: Vec<f32>) -> 
 }
 
 /// Only the intercept plus w is identified, so the mean of w over the locations and the periods moves into the intercept.
-pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> PartDraw {
+pub fn draw(
+    model: &Model,
+    coefficients: &Coefficients,
+    state: &ChainState,
+    levels: Vec<f64>,
+) -> PartDraw {
     let likelihood = &model.likelihood;
     let nodes = &likelihood.shards.nodes;
     let mut theta = state.theta.clone();
@@ -253,6 +258,6 @@ pub fn draw(model: &Model, coefficients: &Coefficients, state: &ChainState) -> P
     PartDraw {
         parameters,
         by_cell: by_cell().map(|w| w - level).collect(),
-        levels: state.levels.clone(),
+        levels,
     }
 }

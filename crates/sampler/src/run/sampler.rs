@@ -17,7 +17,7 @@ use super::part::{Part, PartState, another_model};
 use super::report::{self, Draw};
 use super::teams::Teams;
 use super::warmup::Warmup;
-use super::{monitored, stragglers, tie, weights};
+use super::{monitored, own_claims, stragglers, tie, weights};
 use crate::anchor::expansion::Anchor;
 use crate::chain::markov::{Chain, Context, PassSeconds};
 use crate::chain::schedule::Stage;
@@ -317,8 +317,10 @@ impl<'a> Sampler<'a> {
             let monitored = (self.parts.iter().zip(&mut *parts))
                 .flat_map(|(part, chain)| monitored::draw(&part.model.prior, &mut chain.state))
                 .collect();
-            let draws = (self.parts.iter().zip(&*parts))
-                .map(|(part, chain)| report::draw(&part.model, &part.coefficients, &chain.state));
+            let draws = self.parts.iter().zip(parts).map(|(part, chain)| {
+                let levels = own_claims::reported_levels(&part.model, chain);
+                report::draw(&part.model, &part.coefficients, &chain.state, levels)
+            });
             kept.push(report::join_draws(draws.collect(), periods, monitored));
         };
         let mut draws: Vec<Vec<Draw>> = self.chains.iter().map(|_| Vec::new()).collect();

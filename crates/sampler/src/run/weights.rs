@@ -1,6 +1,9 @@
 //! Estimating each likelihood's weight, and what the finished run says of it.
 
+use super::{giants, own_claims};
 use std::sync::Arc;
+use tweedfield_common::likelihood::Limit;
+use tweedfield_common::record::LimitedRow;
 
 use rand::{Rng, RngExt};
 use tweedfield_common::Result;
@@ -22,6 +25,11 @@ const SETTLED_WEIGHT: f64 = 0.05;
 /// the cover of a 95% interval down to 91%, and exceed it by this many standard errors.
 const MIN_EXCESS: f64 = 1.3;
 const MIN_EXCESS_ERRORS: f64 = 4.0;
+
+/// The prior of the terms' sizes narrows below the lesser of these numbers of losses, and by this factor at most.
+const LOSSES_A_COEFFICIENT: f64 = 2.0;
+const ENOUGH_LOSSES: f64 = 200.0;
+const MOST_NARROWING: f64 = 0.1;
 
 /// θ with any levels after it, and the field.
 pub type Position<'a> = [&'a [f64]; 2];
@@ -58,15 +66,24 @@ pub fn scores(
     Ok(all)
 }
 
+/// Only an intercept can give back what a limit takes, and drawn counts are no one row's.
+fn may_limit(
+    Model {
+        likelihood,
+        problem,
+        ..
+    }: &Model,
+) -> bool {
+    likelihood.mean_predictor().intercept().is_some()
+        && problem.spec.data.exposure_model == ExposureModel::Weights
+        && !(likelihood.family == Family::Frequency && are_latent(&problem.spec))
+}
+
 /// Gives the likelihood the weight that `scores` support, with its mean frozen at `position`.
 pub fn reweigh(model: &mut Model, scores: &[Scores], [theta, field]: Position) -> Result<()> {
     let likelihood = &model.likelihood;
     let problem = model.problem;
-    // Only an intercept can give back what a limit takes, and drawn counts are no one row's.
-    let may_limit = likelihood.mean_predictor().intercept().is_some()
-        && problem.spec.data.exposure_model == ExposureModel::Weights
-        && !(likelihood.family == Family::Frequency && are_latent(&problem.spec));
-    let limited = if may_limit {
+    let limited = if may_limit(model) {
         scores[0].dominant_rows(problem.data.positive_rows)
     } else {
         0
@@ -75,29 +92,93 @@ pub fn reweigh(model: &mut Model, scores: &[Scores], [theta, field]: Position) -
     if !weight.is_normal() {
         return Ok(());
     }
-    let mut weighting = Weighting {
+    let before = likelihood.weighting();
+    let weighting = Weighting {
         weight,
         frozen: (weight < 1.0).then(|| Frozen {
             slopes: likelihood.slopes(likelihood.sub_model(), theta),
             field: field.to_vec(),
         }),
-        limits: scores[0].limits(limited),
-        loading: 1.0,
-        tie: likelihood.weighting().tie.clone(),
+        limits: [&before.limits[..before.giants], &scores[0].limits(limited)].concat(),
+        ..before.clone()
     };
+    set_with_loading(model, weighting)
+}
+
+fn set_with_loading(model: &mut Model, mut weighting: Weighting) -> Result<()> {
+    let likelihood = &model.likelihood;
     let total = match (likelihood.family, &likelihood.claims) {
         (Family::Frequency, Some(claims)) => claims.total + likelihood.weighting().taken_off(),
-        _ => problem.data.total_response,
+        _ => model.problem.data.total_response,
     };
     weighting.loading = total / (total - weighting.taken_off());
     model.set_weighting(weighting)
 }
 
-/// Finds the first weights, and typical latent counts, at the mode with no field. A field would take up
-/// the large losses, and so hide how variable they are. Returns each likelihood's θ there.
+fn set_giants(model: &mut Model, limits: Vec<(Limit, LimitedRow)>) -> Result<()> {
+    let weighting = Weighting {
+        giants: limits.len(),
+        limits,
+        ..model.likelihood.weighting().clone()
+    };
+    set_with_loading(model, weighting)
+}
+
+/// With fewer losses than coefficients, terms of an ordinary size could fit every claim, and chance would set the rates.
+/// So the prior of their sizes narrows.
+fn narrowing(model: &Model) -> Option<f64> {
+    let coefficients = model
+        .likelihood
+        .mean_predictor()
+        .coefficients
+        .len()
+        .saturating_sub(1);
+    let share = model.problem.data.positive_rows as f64
+        / (LOSSES_A_COEFFICIENT * coefficients as f64).min(ENOUGH_LOSSES);
+    (share < 1.0 && model.problem.spec.has_shrinkage()).then(|| (share * share).max(MOST_NARROWING))
+}
+
+/// Sets a robust model's guards, and finds the first weights and typical latent counts. Returns each likelihood's θ at the
+/// mode with no field. A field would take up the large losses, and so hide how variable they are.
 pub fn settle(models: &mut [Model], rng: &mut impl Rng) -> Result<Vec<Vec<f64>>> {
-    let spec = &models[0].problem.spec;
+    let is_robust = models[0].problem.spec.model.is_robust();
+    let last = models.len() - 1;
+    for model in models.iter_mut().filter(|_| is_robust) {
+        if let narrowing @ Some(_) = narrowing(model) {
+            model.set_weighting(Weighting {
+                narrowing,
+                ..Weighting::default()
+            })?;
+        }
+    }
+    let found = match is_robust && may_limit(&models[last]) {
+        true => giants::find(&models[last])?,
+        false => Vec::new(),
+    };
+    let has_giants = !found.is_empty();
+    if has_giants {
+        set_giants(&mut models[last], found)?;
+    }
     let mut thetas = models.iter().map(mode::start).collect::<Result<Vec<_>>>()?;
+    take_rounds(models, &mut thetas, rng)?;
+    if has_giants {
+        let left = giants::unexplained(models, &thetas)?;
+        set_giants(&mut models[last], left)?;
+        take_rounds(models, &mut thetas, rng)?;
+    }
+    let own_levels = own_claims::find(&models[last], &thetas[last])?;
+    if !own_levels.is_empty() {
+        let weighting = Weighting {
+            own_levels,
+            ..models[last].likelihood.weighting().clone()
+        };
+        models[last].set_weighting(weighting)?;
+    }
+    Ok(thetas)
+}
+
+fn take_rounds(models: &mut [Model], thetas: &mut [Vec<f64>], rng: &mut impl Rng) -> Result<()> {
+    let spec = &models[0].problem.spec;
     let flat = vec![0.0; models[0].terms.size()];
     for _ in (0..MAX_ROUNDS).filter(|_| spec.model.is_robust() || are_latent(spec)) {
         for (theta, model) in thetas.iter_mut().zip(&*models) {
@@ -139,7 +220,7 @@ pub fn settle(models: &mut [Model], rng: &mut impl Rng) -> Result<Vec<Vec<f64>>>
             break;
         }
     }
-    Ok(thetas)
+    Ok(())
 }
 
 /// `scores` is `None` for a robust model, whose weight is the one that the data support.
@@ -158,11 +239,7 @@ pub fn record(model: &Model, scores: Option<&[Scores]>) -> WeightRecord {
             && found.is_some_and(|(excess, error)| {
                 excess > MIN_EXCESS.max(1.0 + MIN_EXCESS_ERRORS * error)
             }),
-        limited_rows: weighting
-            .limits
-            .iter()
-            .map(|limit| limit.1.clone())
-            .collect(),
+        limited_rows: weighting.limited_rows(),
         loading: weighting.loading,
     }
 }

@@ -32,7 +32,7 @@ pub struct Criteria {
 
 impl Criteria {
     pub fn new(model: &FittedModel, data: Option<&Sources>, draws: Option<usize>) -> Result<Self> {
-        let posterior = Posterior::read(model, draws, USUAL_DRAWS)?.unloaded();
+        let posterior = Posterior::read(model, draws, USUAL_DRAWS)?.loaded_by(1.0);
         let spec = &model.run.record.spec;
         let densities = Densities::new(&posterior, spec.model.density, true);
         let mut criteria = Self {

@@ -7,9 +7,11 @@ mod periods;
 mod places;
 mod ranges;
 
+use std::collections::BTreeMap;
 use tweedfield_common::exhibit::figure;
 use tweedfield_common::layout::{Batch, UNSEEN_LEVEL};
 use tweedfield_common::periods::Periods;
+use tweedfield_common::record::MispricedLevel;
 use tweedfield_design::{Design, Unseen, UnseenIn, Variable};
 use tweedfield_posterior::FittedModel;
 
@@ -29,6 +31,7 @@ pub struct Flagger<'a> {
     free: Vec<usize>,
     /// The same of the credibility terms.
     free_groupings: Vec<usize>,
+    mispriced: &'a [MispricedLevel],
     cells: Vec<Cells<'a>>,
     places: Option<Places<'a>>,
     periods: Option<&'a Periods>,
@@ -61,6 +64,7 @@ impl<'a> Flagger<'a> {
                 .collect(),
             places: model.locations.as_ref().map(Places::new),
             periods: model.periods(),
+            mispriced: &model.run.record.mispriced_levels,
         }
     }
 
@@ -83,6 +87,20 @@ impl<'a> Flagger<'a> {
                 let evidence = "its level is not in the fit, and is scored from the prior".into();
                 found.push(Finding::new(row, Kind::NewLevel, &subject, evidence));
             }
+            let mispriced = self.mispriced.iter().filter(|own| own.term == term);
+            let ratios =
+                BTreeMap::from_iter(mispriced.map(|own| (own.level, own.price_over_losses)));
+            found.extend(levels.iter().enumerate().filter_map(|(row, &level)| {
+                let ratio = figure(*ratios.get(&(level as usize))?, 2);
+                let evidence =
+                    format!("its level is priced at {ratio} times its own steady losses");
+                Some(Finding::new(
+                    row,
+                    Kind::AgainstExperience,
+                    &subject,
+                    evidence,
+                ))
+            }));
         }
         for range in &self.ranges {
             range.check(covariates, &mut found);

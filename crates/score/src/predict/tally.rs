@@ -71,7 +71,7 @@ impl Predicted {
         (self.rows_flagged > 0).then(|| {
             format!(
                 "{} of {} {verb} outside what the fit knows, and marked in the column `{column}`{lines}\n  \
-                 Check their values and units before you use their rates.",
+                 Check their values and units, and how much data the fit had for them, before you use their rates.",
                 grouped(self.rows_flagged),
                 counted(self.rows, "row"),
             )

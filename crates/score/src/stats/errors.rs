@@ -179,6 +179,22 @@ impl Sample<'_> {
         squares_about_ratio(all).max(of_counts) / all[5]
     }
 
+    /// The variance of the rows' numbers of claims, for each claim that the model expects. It is no less than Poisson's.
+    pub fn claims_scatter(&self) -> f64 {
+        let [actual, expected] = [
+            |row: &Totals| row.claims,
+            |row: &Totals| row.expected_claims,
+        ]
+        .map(|own| self.rows.iter().map(own).sum::<f64>());
+        let ratio = actual / expected;
+        let gaps = Vec::from_iter(
+            self.rows
+                .iter()
+                .map(|row| row.claims - ratio * row.expected_claims),
+        );
+        (self.sum(&gaps).se.powi(2) / expected).max(ratio.max(1.0))
+    }
+
     /// `members` has each row with a class that it is in, and the share of it that is there.
     pub fn ratio_errors(
         &self,

@@ -19,16 +19,20 @@ pub struct Claims {
 pub struct Counted {
     pub actual_claims: f64,
     pub frequency_actual_over_expected: f64,
+    /// How far chance alone would typically move that ratio.
+    pub frequency_chance_se: f64,
     /// Of the average claim; `None` without a claim.
     pub severity_actual_over_expected: Option<f64>,
 }
 
 impl Claims {
-    pub fn new(totals: Totals, has_counts: bool) -> Self {
+    /// `scatter` is the counts' variance for each expected claim, and is `None` without counts.
+    pub fn new(totals: Totals, scatter: Option<f64>) -> Self {
         let frequency = totals.claims / totals.expected_claims;
         Self {
             expected_claims: totals.expected_claims,
-            counted: has_counts.then(|| Counted {
+            counted: scatter.map(|scatter| Counted {
+                frequency_chance_se: (scatter / totals.expected_claims).sqrt(),
                 actual_claims: totals.claims,
                 frequency_actual_over_expected: frequency,
                 severity_actual_over_expected: (totals.claims > 0.0)
@@ -47,7 +51,10 @@ impl Claims {
         vec![
             ("Actual claims", figure(counted.actual_claims, 1)),
             expected,
-            ("Frequency, actual / expected", frequency),
+            (
+                "Frequency, actual / expected",
+                format!("{frequency} ± {:.3}", counted.frequency_chance_se),
+            ),
             ("Severity, actual / expected", severity),
         ]
     }
@@ -61,12 +68,27 @@ impl Claims {
         vec![
             ("Claims", figure(counted.actual_claims.round(), 1)),
             ("Frequency A/E", frequency),
+            ("±", format!("{:.3}", counted.frequency_chance_se)),
             ("Severity A/E", severity),
         ]
     }
 }
 
 impl Counted {
+    /// How many standard errors its ratio is from `overall`. It is the root of a Poisson deviance, which is nearly normal
+    /// even for a few claims.
+    pub fn errors_from(&self, overall: f64) -> f64 {
+        let ratio = self.frequency_actual_over_expected;
+        let by_claims = if ratio > 0.0 {
+            ratio * (ratio / overall).ln()
+        } else {
+            0.0
+        };
+        (2.0 * overall * (by_claims - ratio + overall))
+            .max(0.0)
+            .sqrt()
+            / self.frequency_chance_se
+    }
     /// The frequency's and the severity's, for a reader.
     pub fn ratios(&self) -> [String; 2] {
         let ratios = [

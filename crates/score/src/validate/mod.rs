@@ -7,14 +7,17 @@ mod flagged;
 mod groups;
 mod measures;
 mod options;
+mod recognition;
 mod results;
 mod scores;
 mod validation;
 mod verdict;
 
+use recognition::{Recognised, Sightings};
 use tweedfield_common::words::counted;
 use tweedfield_common::{Error, Result};
 use tweedfield_design::{EncodeOptions, encode};
+use tweedfield_folder::rows::Observed;
 use tweedfield_folder::rows::Part;
 use tweedfield_indication::TableOptions;
 use tweedfield_indication::plan;
@@ -134,9 +137,7 @@ impl<'a> Scores<'a> {
             && sources.data.iter().all(|file| file.can_be_read_again());
         let is_split =
             may_be_split && encode(design, locations, sources, &encoding, |_| Ok(()))?.same_data;
-        encoding.claims = is_split;
         encoding.claims_if_present = model.is_frequency_severity();
-        encoding.unseen_as_base = is_split || options.unseen_levels == UnseenLevels::Base;
         encoding.texts = options.by.iter().map(|by| column_of(by).into()).collect();
         encoding.numbers = options
             .plan
@@ -145,33 +146,58 @@ impl<'a> Scores<'a> {
             .cloned()
             .collect();
 
-        let mut warnings = Vec::new();
-        let mut is_own = false;
-        let mut scores = Self::gather(model, plan, options, Losses::of(model, options), |take| {
-            let summary = rows::read(
-                design,
-                locations,
-                sources,
-                &encoding,
-                is_split.then_some(Part::HeldOut),
-                take,
-            )?;
-            is_own = summary.same_data;
-            warnings = require_valid(model, summary, options.unseen_levels, options.drop_invalid)?;
-            Ok(())
-        })?;
+        // With `is_own` the rows are the fit's, and are read as its holdout is. `visit` sees each batch first.
+        let score = |is_own: bool, visit: &mut (dyn FnMut(&mut Observed) + Send)| {
+            let mut encoding = encoding.clone();
+            encoding.claims = is_split;
+            encoding.unseen_as_base = is_own || options.unseen_levels == UnseenLevels::Base;
+            let (mut warnings, mut is_same) = (Vec::new(), false);
+            let mut scores =
+                Self::gather(model, plan, options, Losses::of(model, options), |take| {
+                    let part = is_split.then_some(Part::HeldOut);
+                    let summary = rows::read(
+                        design,
+                        locations,
+                        sources,
+                        &encoding,
+                        part,
+                        &mut |mut observed| {
+                            visit(&mut observed);
+                            take(observed)
+                        },
+                    )?;
+                    is_same = summary.same_data;
+                    warnings =
+                        require_valid(model, summary, options.unseen_levels, options.drop_invalid)?;
+                    Ok(())
+                })?;
+            scores.is_holdout = is_own;
+            scores.warnings.splice(..0, warnings);
+            Result::Ok((scores, is_same))
+        };
+        if is_split {
+            return Ok(score(true, &mut |_| ())?.0);
+        }
+        let mut sightings = Sightings::new(model);
+        let (mut scores, is_same) = score(false, &mut |observed| sightings.add(observed))?;
         let fit = &record.data;
         let actual = scores.rows.iter().map(|row| row.actual).sum::<f64>();
         let has_same_losses = scores.rows.len() as u64 == fit.rows_used
             && (actual / fit.total_response - 1.0).abs() < 1e-9;
-        if !is_split && (is_own || has_same_losses) {
-            let rows = counted(fit.rows_used, "row");
-            warnings.push(format!(
-                "this is the fit's own data, and the {rows} that were fitted flatter the model"
-            ));
-        }
-        scores.is_holdout = is_split;
-        scores.warnings.splice(..0, warnings);
+        let warning = match sightings.recognise()? {
+            Recognised::All(mut own) if may_be_split => {
+                return Ok(score(true, &mut |observed| own.keep_held_out(observed))?.0);
+            }
+            _ if is_same || has_same_losses => {
+                format!("this is the fit's own data, and the {} that were fitted flatter the model", counted(fit.rows_used, "row"))
+            }
+            Recognised::None => return Ok(scores),
+            Recognised::Some(Some(share)) => {
+                format!("about {:.0}% of the losses here are the fit's own data, and rows that were fitted flatter the model", 100.0 * share)
+            }
+            Recognised::Some(None) | Recognised::All(_) => "some of these rows are the fit's own data, and rows that were fitted flatter the model".into(),
+        };
+        scores.warnings.insert(0, warning);
         Ok(scores)
     }
 }

@@ -33,6 +33,8 @@ struct Grouper<'a> {
     scores: &'a Scores<'a>,
     sample: Sample<'a>,
     scatter: f64,
+    /// `None` without claim counts.
+    claims_scatter: Option<f64>,
     /// Of the current plan.
     rescale: Option<f64>,
 }
@@ -58,7 +60,7 @@ impl Grouper<'_> {
             table: scores.has_table.then_some(totals.table),
             plan: self.rescale.map(|rescale| rescale * totals.plan),
             claims: (scores.model.is_frequency_severity())
-                .then(|| Claims::new(totals, scores.has_counts)),
+                .then(|| Claims::new(totals, self.claims_scatter)),
         }
     }
 
@@ -109,6 +111,7 @@ impl Validation {
             scores: &scores,
             sample,
             scatter: sample.scatter(scores.positions.iter().map(|own| own.zero)),
+            claims_scatter: scores.has_counts.then(|| sample.claims_scatter()),
             rescale: options.plan.as_ref().map(|_| total.expected / total.plan),
         };
         let breakdowns = |kinds: &[Kind]| -> Vec<Breakdown> {

@@ -37,6 +37,14 @@ impl Losses {
             false => Self::AsFitted,
         }
     }
+
+    /// Invalid rows are left out of a validation too, so their load never counts.
+    fn load(self, model: &FittedModel) -> f64 {
+        match self {
+            Self::AsFitted => 1.0,
+            Self::Uncapped => model.run.record.excess_load(),
+        }
+    }
 }
 
 pub struct Scores<'a> {
@@ -79,11 +87,8 @@ impl<'a> Scores<'a> {
         losses: Losses,
         produce: impl FnOnce(Take) -> Result<()>,
     ) -> Result<Self> {
-        let posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
-        let posterior = match losses {
-            Losses::AsFitted => posterior.unloaded(),
-            Losses::Uncapped => posterior,
-        };
+        let posterior =
+            Posterior::read(model, options.draws, USUAL_DRAWS)?.loaded_by(losses.load(model));
         let pricer = plan.map(|plan| Pricer::new(plan, model.variables()));
         // The exact density of the total alone, so that fits of any kind can be set side by side.
         let densities = Densities::new(&posterior, Density::Exact, false);
@@ -143,7 +148,7 @@ impl<'a> Scores<'a> {
         let policies = policies_of(&observed);
         let table_rates = pricer.and_then(|pricer| pricer.rates(policies));
         self.has_table &= table_rates.is_some();
-        let unload = self.load() / self.model.run.record.excess_load();
+        let unload = self.load() / self.model.run.record.load();
         let relativities = pricer.and_then(|pricer| pricer.location_relativities(policies));
         (self.location_effects).extend(relativities.into_iter().flatten().map(f64::ln));
         let evaluate = |draws: &mut RowDraws| {
@@ -152,7 +157,7 @@ impl<'a> Scores<'a> {
             let among_losses = (total > 0.0).then(|| draws.predictive(0.0).below(total));
             let rate = draws.rate();
             let position = Position { zero, among_losses };
-            (rate, draws.skew(rate), draws.frequency(), position)
+            (rate, draws.skew(), draws.frequency(), position)
         };
         let results = densities.map(&observed.batch, log_mean_exp, evaluate)?;
         let skews = results.iter().map(|(_, (_, skew, ..))| *skew);
@@ -191,10 +196,7 @@ impl<'a> Scores<'a> {
     }
 
     fn load(&self) -> f64 {
-        match self.losses {
-            Losses::AsFitted => 1.0,
-            Losses::Uncapped => self.model.run.record.excess_load(),
-        }
+        self.losses.load(self.model)
     }
 
     /// The one rate for all that the fitted rows give.

@@ -1,6 +1,7 @@
 //! Whether a validation speaks against the model. A check fails only for a gap that is both beyond chance and
 //! large enough to matter, since a large book makes every flaw significant and a small one every gap large.
 
+use super::groups::Group;
 use tweedfield_common::exhibit::percent;
 use tweedfield_common::words::{counted, listed, shown};
 use tweedfield_numerics::special::normal_quantile;
@@ -51,8 +52,8 @@ pub fn of_new_rows(own: &Validation) -> Vec<Check> {
         ));
         return checks;
     }
-    checks.extend(own.slope.map(|slope| {
-        let advice = if slope.value < 1.0 {
+    checks.extend(own.slope.map(|slope| { let advice = if slope.value < -SURELY_WORSE * slope.se {
+ "The rates run against the losses: look for a monotone term in the wrong direction, or for a change in the book." } else if slope.value < 1.0 {
             "The model overfits: simplify it, or shrink it more."
         } else {
             "The rates are too flat."
@@ -89,6 +90,7 @@ pub fn of_new_rows(own: &Validation) -> Vec<Check> {
         .chain(&own.by_number)
         .chain(&own.by_credibility);
     checks.extend(classes("levels and bands", own, by_variable, CLASS));
+    checks.extend(frequency(own));
     checks
 }
 
@@ -217,37 +219,88 @@ fn rate_table(own: &Validation) -> Option<Check> {
     ))
 }
 
-/// Each class is set against the overall ratio, so that one imbalance is not counted in them all.
+/// Counts vary far less than losses, so they show faults that the losses hide.
+fn frequency(own: &Validation) -> Vec<Check> {
+    let Some(all) = own.claims.and_then(|claims| claims.counted) else {
+        return Vec::new();
+    };
+    let overall = all.frequency_actual_over_expected;
+    let whole = Check::new(
+        "frequency",
+        Grade::of(overall - 1.0, all.errors_from(1.0) > SURE, CLASS),
+        format!(
+            "Claims are {overall:.3} ± {:.3} times what the model expects.",
+            all.frequency_chance_se
+        ),
+        "Look for a trend, or for claims that are not yet reported.",
+    );
+    let ratio = |group: &Group| {
+        let own = group.claims?.counted?;
+        let value = own.frequency_actual_over_expected;
+        Some((
+            Estimate {
+                value,
+                se: own.frequency_chance_se,
+            },
+            own.errors_from(overall),
+        ))
+    };
+    let by_class = graded_classes(
+        "frequency by level",
+        overall,
+        own.breakdowns(),
+        CLASS,
+        ratio,
+    );
+    [whole].into_iter().chain(by_class).collect()
+}
+
 fn classes<'a>(
     name: &'static str,
     own: &Validation,
     breakdowns: impl Iterator<Item = &'a Breakdown>,
     limits: [f64; 2],
 ) -> Option<Check> {
-    let all: Vec<_> = breakdowns
-        .flat_map(|by| by.levels.iter().map(move |group| (by, group)))
+    let overall = own.actual_over_expected;
+    graded_classes(name, overall, breakdowns, limits, |group| {
+        let (value, se) = (group.actual_over_expected, group.chance_se);
+        Some((Estimate { value, se }, (value - overall).abs() / se))
+    })
+}
+
+/// Each class is set against the `overall` ratio, so that one imbalance is not counted in them all. `ratio` gives a
+/// class's own, and how many standard errors lie between the two.
+fn graded_classes<'a>(
+    name: &'static str,
+    overall: f64,
+    breakdowns: impl Iterator<Item = &'a Breakdown>,
+    limits: [f64; 2],
+    ratio: impl Fn(&Group) -> Option<(Estimate, f64)>,
+) -> Option<Check> {
+    let all = breakdowns.flat_map(|by| by.levels.iter().map(move |group| (by, group)));
+    let all: Vec<_> = all
+        .filter_map(|(by, group)| Some((by, group, ratio(group)?)))
         .collect();
-    (!all.is_empty() && own.actual > 0.0).then_some(())?;
+    (!all.is_empty() && overall > 0.0).then_some(())?;
     let sure = -normal_quantile(0.5 * FALSE_ALARMS / all.len() as f64);
-    let graded = all.iter().map(|(by, group)| {
-        let gap = group.actual_over_expected - own.actual_over_expected;
-        let errors = gap.abs() / group.chance_se;
+    let graded = all.iter().map(|&(by, group, (ratio, errors))| {
         (
-            Grade::of(gap / own.actual_over_expected, errors > sure, limits),
+            Grade::of(ratio.value / overall - 1.0, errors > sure, limits),
             errors,
             by,
             group,
+            ratio,
         )
     });
     let mut misses: Vec<_> = graded.filter(|own| own.0 > Grade::Pass).collect();
     misses.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let worst = misses.iter().map(|(_, _, by, group)| {
+    let worst = misses.iter().map(|(_, _, by, group, ratio)| {
         format!(
             "{} {} ({:.2} ± {:.2})",
             shown(&by.factor),
             shown(&group.label),
-            group.actual_over_expected,
-            group.chance_se
+            ratio.value,
+            ratio.se
         )
     });
     let count = counted(all.len() as u64, "group");

@@ -5,16 +5,21 @@ use tweedfield_common::words::quoted;
 use tweedfield_common::{Error, Result};
 
 use super::format::{DateFormat, DateOrder};
-use super::{DAYS_FROM_YEAR_0_TO_1970, Written, civil, date_text, new_year};
+use super::{DAYS_FROM_YEAR_0_TO_1970, Written, civil, date_text, month_named, new_year};
 
 /// From the Monday before year 0 to 1970, so that weeks start on a Monday.
 const DAYS_FROM_MONDAY: f64 = DAYS_FROM_YEAR_0_TO_1970 as f64 + 5.0;
-pub const PERIOD_FORMS: &str = "2024, 2024Q1, 2024-01 or 2024-01-31";
+pub const PERIOD_FORMS: &str = "2024, AY2024, 2024H1, 2024Q1, 2024-01, Jan-24 or 2024-01-31";
+
+/// What may stand before a year: the accident, calendar, financial, loss, policy, report or underwriting one.
+const YEAR_PREFIXES: [&str; 11] = [
+    "ay", "cy", "fy", "ly", "py", "ry", "uwy", "uw", "uy", "year", "y",
+];
 
 /// The stretch of the calendar that a cell names.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Span {
-    /// A year, a quarter or a month. The first month is counted from January of year 0.
+    /// A year, a half, a quarter or a month. The first month is counted from January of year 0.
     Months {
         first: u32,
         count: u32,
@@ -32,22 +37,31 @@ impl Span {
             })
         };
         let lower = text.to_lowercase();
-        let plain = lower.strip_prefix("fy").map_or(&*lower, str::trim_start);
+        let unprefixed = YEAR_PREFIXES
+            .iter()
+            .find_map(|prefix| lower.strip_prefix(prefix));
+        let plain = unprefixed.map_or(&*lower, |rest| rest.trim_start_matches([' ', '-', '_']));
         let runs = plain
             .split(|c: char| !c.is_ascii_digit())
             .filter(|run| !run.is_empty());
         let numbers: Vec<u32> = runs.map_while(|run| run.parse().ok()).collect();
         // Each digit is a 9, and the separators around a letter are left out.
         let mut shape = plain.replace(|c: char| c.is_ascii_digit(), "9");
-        if shape.contains(['q', 'm']) {
+        if shape.contains(['h', 'q', 'm']) {
             shape.retain(|c| !" -/._".contains(c));
         }
+        // A half is written as a quarter is.
+        let length = if shape.contains('h') { 6 } else { 3 };
+        let shape = shape.replace('h', "q");
         match (&*shape, &numbers[..]) {
             ("9" | "99" | "999" | "9999", &[year]) => months(year, 1, 12),
             ("9999q9", &[year, quarter]) | ("q99999" | "9q9999", &[quarter, year]) => {
-                months(year, quarter, 3).filter(|_| year < 10_000)
+                months(year, quarter, length).filter(|_| year < 10_000)
             }
-            ("q99999", &[both]) => months(both % 10_000, both / 10_000, 3),
+            ("q99999", &[both]) => months(both % 10_000, both / 10_000, length),
+            ("99q9", &[year, quarter]) | ("q999" | "9q99", &[quarter, year]) if year < 100 => {
+                months(in_full(year), quarter, length)
+            }
             ("9999m9" | "9999m99", &[year, month]) => months(year, month, 1),
             ("999999", &[both @ 180_000..220_000]) => months(both / 100, both % 100, 1),
             _ => match (
@@ -62,6 +76,14 @@ impl Span {
                 // A financial year is named for the year in which it starts.
                 (None, "9999/99" | "9999-99" | "9999/9999" | "9999-9999", &[year, next]) => {
                     months(year, 1, 12).filter(|_| next == year + 1 || next == (year + 1) % 100)
+                }
+                (None, _, &[year]) if shape.ends_with("99") && shape.matches('9').count() == 2 => {
+                    let word = plain.trim_end_matches(|c: char| c.is_ascii_digit());
+                    months(
+                        in_full(year),
+                        month_named(word.trim_end_matches([' ', '-', '/', '.', '\'', '’']))?,
+                        1,
+                    )
                 }
                 _ => None,
             },
@@ -91,6 +113,11 @@ impl Span {
             }
         }
     }
+}
+
+/// A year of two digits is one from 1969 to 2068, as in POSIX.
+fn in_full(year: u32) -> u32 {
+    year + if year < 69 { 2000 } else { 1900 }
 }
 
 /// [`Span::parse`] reads it back to the same number.

@@ -1,6 +1,8 @@
 //! Warnings about data that can be fitted, but perhaps not as the user means.
 
+mod claims;
 mod growth;
+mod leaks;
 mod locations;
 mod lookalikes;
 mod multiples;
@@ -11,6 +13,7 @@ mod rows;
 mod sample;
 mod total_labels;
 mod total_sums;
+mod unknown_codes;
 mod variables;
 mod words;
 
@@ -43,7 +46,10 @@ pub fn on_dataset(spec: &Spec, scan: &Scan, dataset: &mut Dataset) -> Result<Vec
     warnings.extend(multiples::warning(spec, &losses, &dataset.report));
     warnings.extend(residue::warning(spec, &losses, &dataset.report));
     warnings.extend(rate::warning(spec, dataset, &sample)?);
-    warnings.extend(variables::warnings(&dataset.design, scan));
+    warnings.extend(claims::on_average_size(dataset, &sample));
+    warnings.extend(claims::on_too_few(dataset));
+    warnings.extend(variables::warnings(dataset, scan)?);
+    warnings.extend(unknown_codes::warnings(&dataset.design, scan));
     warnings.extend(offsets::warnings(dataset)?);
     if let Some(locations) = &dataset.locations {
         warnings.extend(locations::warnings(spec, locations));

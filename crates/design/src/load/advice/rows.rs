@@ -1,6 +1,9 @@
 //! Warnings about the rows as a whole: those dropped or capped, the zeros, the largest loss and copied files.
 
 use std::collections::BTreeMap;
+use tweedfield_common::exhibit::amount;
+use tweedfield_common::report::RowTotals;
+use tweedfield_common::spec::OnInvalid;
 
 use tweedfield_common::report::DataReport;
 use tweedfield_common::spec::{Density, Spec};
@@ -11,6 +14,9 @@ use crate::screen::Treatment;
 
 /// Where more of the rows have a loss, their zeros say little about the number of claims.
 const MAX_SHARE_WITH_LOSS: f64 = 0.7;
+
+/// Dropped rows that move the overall rate by less than this share get no warning of their own.
+const MAX_QUIET_LOAD: f64 = 0.02;
 
 pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
     let mut warnings = Vec::new();
@@ -25,12 +31,17 @@ pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
         warnings.push(match cause.treatment {
             Treatment::Skip => format!("dropped {rows}: {} and no loss", cause.label),
             _ => format!(
-                "dropped {rows}: {} (such as {})",
+                "dropped {rows}: {} (such as {}){}",
                 cause.label,
-                problem.first_example()
+                problem.first_example(),
+                scan.ledger
+                    .dropped
+                    .get(&cause.label)
+                    .map_or(String::new(), |own| held_in(spec, own))
             ),
         });
     }
+    warnings.extend(on_dropped_losses(spec, report));
     warnings.extend(scan.screen.amounts.unpaid_warning());
     let zeros = 1.0 - report.positive_rows as f64 / report.rows_used as f64;
     let has_frequency = spec.model.is_frequency_severity();
@@ -76,6 +87,36 @@ pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
     warnings.extend(on_largest_loss(spec, scan));
     warnings.extend(on_repeated_files(&scan.files));
     warnings
+}
+
+fn held_in(spec: &Spec, totals: &RowTotals) -> String {
+    let claims = (spec.data.claim_count.as_ref())
+        .map(|_| format!(", a claim count of {}", amount(totals.claims)));
+    format!(
+        ", with an exposure of {}{} and losses of {}",
+        amount(totals.exposure),
+        claims.unwrap_or_default(),
+        amount(totals.response)
+    )
+}
+
+fn on_dropped_losses(spec: &Spec, report: &DataReport) -> Option<String> {
+    let load = report.dropped_load?;
+    if spec.data.on_invalid == OnInvalid::Load {
+        return Some(format!(
+            "every rate is multiplied by {load:.4} for the rows that were dropped"
+        ));
+    }
+    let (side, needed) = match load > 1.0 {
+        true => ("more", "low"),
+        false => ("less", "high"),
+    };
+    ((load - 1.0).abs() > MAX_QUIET_LOAD).then(|| {
+        format!(
+            "the dropped rows hold far {side} of the losses than of the exposure, so the rates are too {needed}: with those \
+             rows the overall rate is {load:.3} times as much. Correct the rows, or set `on_invalid = \"load\"`, which multiplies every rate by that"
+        )
+    })
 }
 
 fn on_largest_loss(spec: &Spec, scan: &Scan) -> Option<String> {

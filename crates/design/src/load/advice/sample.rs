@@ -3,7 +3,7 @@
 use tweedfield_common::Result;
 
 use crate::load::dataset::Dataset;
-use crate::load::stage::{EXPOSURE, FIRST_VARIABLE, RESPONSE};
+use crate::load::stage::{CLAIMS, EXPOSURE, FIRST_VARIABLE, RESPONSE};
 
 const MAX_ROWS: u64 = 50_000;
 
@@ -12,6 +12,8 @@ pub struct Row {
     /// Before the cap.
     pub response: f64,
     pub exposure: f64,
+    /// 0 where the spec names no claim count.
+    pub claims: f64,
     /// Of the variable that was asked for, and otherwise 0.
     pub value: f64,
 }
@@ -35,12 +37,14 @@ impl Sample {
         for batch in 0..stage.batch_count() {
             let response = stage.numbers(batch, RESPONSE)?;
             let exposure = stage.numbers(batch, EXPOSURE)?;
+            let claims = stage.numbers(batch, CLAIMS)?;
             let values = variable
                 .map(|at| stage.numbers(batch, FIRST_VARIABLE + at))
                 .transpose()?;
             let row = |at: usize| Row {
                 response: response[at],
                 exposure: exposure[at],
+                claims: claims.get(at).copied().unwrap_or(0.0),
                 value: values.as_ref().map_or(0.0, |values| values[at]),
             };
             sample

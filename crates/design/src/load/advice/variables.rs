@@ -1,6 +1,10 @@
 //! Warnings about the formulas' variables and their levels.
 
+use super::leaks;
+use crate::load::dataset::Dataset;
+use crate::load::smooths::by_as_factor;
 use std::collections::BTreeSet;
+use tweedfield_common::Result;
 
 use tweedfield_common::words::{listed, quoted, shown};
 use tweedfield_formula::Step;
@@ -11,16 +15,20 @@ use crate::design::{Design, Grouping, Source, Variable};
 use crate::load::scan::Scan;
 use crate::screen::zip_of;
 
-pub fn warnings(design: &Design, scan: &Scan) -> Vec<String> {
+pub fn warnings(dataset: &Dataset, scan: &Scan) -> Result<Vec<String>> {
+    let design = &dataset.design;
     let mut warnings = Vec::new();
-    for variable in &design.variables {
+    for (at, variable) in design.variables.iter().enumerate() {
         let names = variable.levels().iter().map(|level| level.name.as_str());
         warnings.extend(on_spellings(&variable.label, &variable.source, names));
         warnings.extend(on_levels_without_claims(
             variable,
             design.spec.has_shrinkage(),
         ));
-        warnings.extend(on_response(&variable.label, &variable.source, design));
+        match on_response(&variable.label, &variable.source, design) {
+            Some(warning) => warnings.push(warning),
+            None => warnings.extend(leaks::warning(dataset, at)?),
+        }
         warnings.extend(on_source(&variable.label, &variable.source, scan));
     }
     // A factor may stand in several terms.
@@ -33,7 +41,17 @@ pub fn warnings(design: &Design, scan: &Scan) -> Vec<String> {
             warnings.push(warning);
         }
     }
-    warnings
+    let terms = design
+        .sub_models()
+        .into_iter()
+        .flat_map(|own| design.terms(own));
+    let smooths = terms.filter(|term| design.variables[term.variables[0]].smooth().is_some());
+    let notes = smooths.filter_map(|term| {
+        let note = by_as_factor(design, &term.label, *term.variables.get(1)?)?;
+        Some(format!("in `{}`, {note}", shown(&term.label)))
+    });
+    warnings.extend(BTreeSet::from_iter(notes));
+    Ok(warnings)
 }
 
 fn on_grouping(grouping: &Grouping, design: &Design, scan: &Scan) -> Vec<String> {
@@ -66,13 +84,25 @@ fn on_spellings<'a>(
 }
 
 fn on_response(label: &str, source: &Source, design: &Design) -> Option<String> {
-    let is_response = |column: &&str| folded(column) == folded(&design.spec.data.response);
-    source.columns().iter().any(is_response).then(|| {
-        format!(
-            "`{}` is made from the response, so the model is given the answer",
-            shown(label)
-        )
-    })
+    let data = &design.spec.data;
+    let uses = |name: &String| {
+        source
+            .columns()
+            .iter()
+            .any(|column| folded(column) == folded(name))
+    };
+    let outcome = match uses(&data.response) {
+        true => "the response",
+        false => data
+            .claim_count
+            .as_ref()
+            .filter(|name| uses(name))
+            .map(|_| "the claim count")?,
+    };
+    Some(format!(
+        "`{}` is made from {outcome}, so the model is given the answer",
+        shown(label)
+    ))
 }
 
 fn on_levels_without_claims(variable: &Variable, has_shrinkage: bool) -> Option<String> {

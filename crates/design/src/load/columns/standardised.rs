@@ -45,7 +45,7 @@ impl Dataset {
     }
 
     /// The first feature of a smooth's block, which is added unless the other sub-model has it.
-    pub(in crate::load) fn table_of(&mut self, term: &SmoothTerm, smooth: &Smooth) -> Result<u32> {
+    pub(crate) fn table_of(&mut self, term: &SmoothTerm, smooth: &Smooth) -> Result<u32> {
         let is_own = |source: &BlockSource| matches!(source, BlockSource::Table(known) if known.term == *term);
         if !self.standardised.sources.iter().any(is_own) {
             let first = self.standardised.layout.feature_count() as u32;

@@ -3,10 +3,11 @@
 //! A *curve* here is a list of weights, one for each B-spline. The B-splines add up to 1, and equal steps
 //! in the weights make a straight line.
 
+use ndarray::Array2;
 use tweedfield_common::words::number_text;
 use tweedfield_common::{Error, Result};
 use tweedfield_formula::Direction;
-use tweedfield_numerics::dense::principal_axes;
+use tweedfield_numerics::dense::symmetric_eigen;
 
 use crate::design::{Positions, Smooth, Summary, b_splines};
 use crate::load::moments::is_constant;
@@ -119,15 +120,22 @@ fn line_and_wiggles(products: &Products, wiggle_count: usize) -> Vec<Curve> {
     if total <= NO_BEND * products.total_square(&hinges) {
         return columns;
     }
-    let covariances = |a: &Curve| bends.iter().map(|b| products.mean(a, b)).collect();
-    let covariances: Vec<Vec<f64>> = bends.iter().map(covariances).collect();
-    let components = principal_axes(&covariances).unwrap_or_default();
-    columns.extend(components.iter().take(wiggle_count).map(|shares| {
-        let weight = |at: usize| bends.iter().zip(shares).map(|(b, s)| s * b[at]).sum();
-        let wiggle: Curve = (0..line.len()).map(weight).collect();
-        // An eigenvector's sign is arbitrary, and must not hang on rounding.
-        divided(&wiggle, total.sqrt().copysign(wiggle[0]))
-    }));
+    let covariances = Array2::from_shape_fn([bends.len(); 2], |(a, b)| {
+        products.mean(&bends[a], &bends[b])
+    });
+    let (_, components) = symmetric_eigen(&covariances).unwrap_or_default();
+    columns.extend(
+        components
+            .outer_iter()
+            .rev()
+            .take(wiggle_count)
+            .map(|shares| {
+                let weight = |at: usize| bends.iter().zip(shares).map(|(b, s)| s * b[at]).sum();
+                let wiggle: Curve = (0..line.len()).map(weight).collect();
+                // An eigenvector's sign is arbitrary, and must not hang on rounding.
+                divided(&wiggle, total.sqrt().copysign(wiggle[0]))
+            }),
+    );
     columns
 }
 

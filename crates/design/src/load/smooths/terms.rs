@@ -43,6 +43,26 @@ fn level_count(design: &Design, term: &SmoothTerm) -> usize {
     term.by.map_or(1, |by| design.variables[by].levels().len())
 }
 
+/// For a smooth whose `by` is a column of numbers that the formula does not call a factor. In mgcv it would multiply one curve.
+pub fn by_as_factor(design: &Design, label: &str, by: usize) -> Option<String> {
+    let variable = &design.variables[by];
+    let Source::Distinct(expr) = &variable.source else {
+        return None;
+    };
+    let is_declared = ["by=C(", "by=factor(", "by=as.factor("]
+        .iter()
+        .any(|call| label.replace(' ', "").contains(call));
+    let name = shown(expr.as_column().filter(|_| !is_declared)?);
+    let count = variable.levels().len();
+    (count > 2).then(|| {
+        format!(
+            "`{name}` holds numbers and is taken as a factor, with a curve for each of its {} values. Band it with cut(), or write \
+             by=C({name}) if that is meant",
+            grouped(count as u64)
+        )
+    })
+}
+
 /// The problem with a sub-model whose smooths take it past the limit on coefficients.
 pub fn check_size(design: &Design, formulas: &[Formula; 2]) -> Option<String> {
     let size =
@@ -53,13 +73,15 @@ pub fn check_size(design: &Design, formulas: &[Formula; 2]) -> Option<String> {
         let others = design.predictor(sub_model).coefficients.len();
         let total = others + formula.smooths.iter().map(size).sum::<usize>();
         (total > MAX_COEFFICIENTS).then(|| {
-            format!(
-                "`model.{}` has {} coefficients, past the limit of {}; its largest smooth, `{}`, has {}, so give it a smaller `k` or fewer levels",
+let note = largest.by.and_then(|by| by_as_factor(design, &largest.label, by));
+format!(
+                "`model.{}` has {} coefficients, past the limit of {}; its largest smooth, `{}`, has {}, so give it a smaller `k` or fewer levels{}",
                 sub_model.name(),
                 grouped(total as u64),
                 grouped(MAX_COEFFICIENTS as u64),
                 shown(&largest.label),
-                grouped(size(largest) as u64)
+                grouped(size(largest) as u64),
+note.map_or(String::new(), |note| format!(". {note}"))
             )
         })
     })
