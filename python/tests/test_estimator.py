@@ -121,3 +121,36 @@ def test_mistakes_are_value_errors(parts):
         model.fit(X, y).predict(X[:2].assign(car_age=[1, np.nan]))
     with pytest.raises(ValueError, match="features"):
         TweedfieldRegressor(spec=QUICK).fit(X[["car_age"]].to_numpy(), y).predict(np.ones((2, 2)))
+
+def test_an_array_after_a_frame_takes_the_frames_names(parts):
+    X, y, weights = parts
+    X = X[["risk", "car_age"]]
+    model = TweedfieldRegressor("risk + car_age", spec=QUICK).fit(X, y, weights)
+    with pytest.warns(UserWarning, match="valid feature names"):
+        assert np.array_equal(model.predict(X.to_numpy()), model.predict(X))
+
+
+def test_rows_of_no_weight_are_left_out_of_the_score(parts):
+    X, y, weights = parts
+    model = TweedfieldRegressor("risk", spec=QUICK).fit(X, y, weights)
+    kept = X.index >= 10
+    found = model.score(X.assign(risk=X.risk.where(kept)), y.where(kept), weights * kept)
+    assert found == model.score(X[kept], y[kept], weights[kept])
+
+
+def test_a_random_state_gives_each_fit_a_seed(parts):
+    def seeds():
+        model = TweedfieldRegressor("risk", spec=QUICK, random_state=np.random.RandomState(1))
+        return [model.fit(*parts).run_.spec["sampler"]["seed"] for _ in range(2)]
+
+    assert seeds() == seeds() and len(set(seeds())) == 2
+
+
+def test_a_banded_plan_says_how_to_give_the_rows(parts):
+    model = TweedfieldRegressor("risk + car_age", spec=QUICK).fit(*parts)
+    for data in (None, parts[0]):
+        with pytest.raises(tweedfield.DataError, match="TweedfieldRegressor.*sample_weight"):
+            model.run_.tables(bands={"car_age": 3}, data=data)
+    rows = model.rows(*parts)
+    assert len(model.run_.tables(bands={"car_age": 3}, data=rows).plan["car_age"]) == 3
+    assert model.run_.validate(rows, by="gender")["rows"] == len(rows)

@@ -51,8 +51,20 @@ impl Folder {
         );
     }
 
+    /// Takes from a run its hashes, as releases before 0.4 had none, so that a test may change its files.
+    pub fn remove_hashes(&self, run: &str) {
+        let path = format!("{run}/run.json");
+        let mut record: serde_json::Value = serde_json::from_str(&self.read(&path)).unwrap();
+        record
+            .as_object_mut()
+            .unwrap()
+            .retain(|key, _| key != "files" && key != "hash");
+        self.write(&path, &format!("{record:#}"));
+    }
+
     /// Takes from a run's design what the first release did not store.
     pub fn make_version_1(&self, run: &str) {
+        self.remove_hashes(run);
         let path = format!("{run}/design.json");
         let mut stored: serde_json::Value = serde_json::from_str(&self.read(&path)).unwrap();
         let design = stored["design"].as_object_mut().unwrap();
@@ -61,3 +73,27 @@ impl Folder {
         self.write(&path, &stored.to_string());
     }
 }
+
+/// A table of a year's policies with their claims. `policy` gives a row's covariates, its expected number of claims,
+/// and the mean and the standard deviation of the log of their sizes.
+pub fn claims_book(
+    header: &str,
+    rows: usize,
+    seed: u64,
+    policy: impl Fn(usize, &mut Random) -> (String, f64, [f64; 2]),
+) -> String {
+    let mut rng = Random::seed_from_u64(seed);
+    let mut text = format!("years,claims,loss,{header}\n");
+    for row in 0..rows {
+        let (covariates, frequency, [centre, spread]) = policy(row, &mut rng);
+        let claims: f64 = rng.sample(Poisson::new(frequency).unwrap());
+        let size = rand_distr::LogNormal::new(centre, spread).unwrap();
+        let loss = (0..claims as u32).fold(0.0, |sum, _| sum + rng.sample(size));
+        text += &format!("1,{claims},{loss:.2},{covariates}\n");
+    }
+    text
+}
+
+/// The start of a spec for such a table in `book.csv`.
+pub const WITH_CLAIMS: &str =
+    "[data]\npath = 'book.csv'\nresponse = 'loss'\nexposure = 'years'\nclaim_count = 'claims'\n";

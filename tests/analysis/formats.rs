@@ -209,14 +209,32 @@ fn version_6_with_periods_scores_as_it_did_and_so_does_its_plan_for_a_forecast()
 }
 
 #[test]
+fn version_7_with_hashes_and_a_load_for_dropped_rows_scores_and_flags_as_it_did() {
+    let folder = Folder::new("formats-v7");
+    folder.copy_in(&source("fixtures/run-v7"), "run");
+    folder.write("new.csv", "years,age,plan,account\n1,40,full,a0\n");
+    let scores = folder.csv("predict run new.csv");
+    assert_close(scores.numbers("rate")[0], 682.631_179, 1e-5);
+    assert_close(scores.numbers("table_rate")[0], 804.796_676_181_178, 1e-9);
+    assert_eq!(scores.texts("flags"), ["against experience: account"]);
+    assert_eq!(folder.json("summary run")["format_version"], 7);
+    assert_eq!(folder.json("compare run")["rows"], 238);
+    assert!(
+        folder
+            .run("tables run --out rates")
+            .contains("dropped: missing plan")
+    );
+}
+
+#[test]
 fn a_later_version_or_another_folder_is_refused() {
     let folder = with_fixture("formats-later");
     let record = folder.read("run/run.json");
     folder.write(
         "run/run.json",
-        &record.replacen("\"format_version\": 1", "\"format_version\": 7", 1),
+        &record.replacen("\"format_version\": 1", "\"format_version\": 8", 1),
     );
-    folder.refuses("summary run", 65, &["version 7", "upgrade"]);
+    folder.refuses("summary run", 65, &["version 8", "upgrade"]);
     folder.refuses("summary .", 65, &["run.json"]);
 }
 

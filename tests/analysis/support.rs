@@ -57,6 +57,14 @@ impl Folder {
         succeeded(self.attempt(arguments))
     }
 
+    /// What a command that succeeds writes to standard error.
+    pub fn remarks(&self, arguments: &str) -> String {
+        let output = self.attempt(arguments);
+        let remarks = String::from_utf8_lossy(&output.stderr).into_owned();
+        succeeded(output);
+        remarks
+    }
+
     pub fn refuses(&self, arguments: &str, status: i32, words: &[&str]) {
         let output = self.attempt(arguments);
         let message = String::from_utf8_lossy(&output.stderr);

@@ -4,6 +4,7 @@ mod check;
 #[path = "../common/collection.rs"]
 mod collection;
 mod fits;
+mod meaning;
 mod memory;
 mod mistakes;
 mod public_data;

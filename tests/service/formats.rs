@@ -105,6 +105,7 @@ fn an_interrupted_fit_of_each_format_resumes() {
         ("fit-4", 50),
         ("fit-5", 50),
         ("fit-6", 25),
+        ("fit-7", 50),
     ] {
         let folder = tempfile::tempdir().unwrap();
         copy(

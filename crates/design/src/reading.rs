@@ -66,7 +66,9 @@ pub fn columns_read(spec: &Spec, header: &[String], of_locations: bool) -> Resul
         names = role_columns(spec);
         let formulas = Formulas::parse(spec, header)?;
         names.extend(
-            formulas.used_expressions().flat_map(|expr| expr.columns())
+            formulas
+                .used_expressions()
+                .flat_map(|expr| expr.columns())
                 .map(String::from),
         );
     }
