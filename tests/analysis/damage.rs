@@ -117,24 +117,27 @@ fn a_write_that_fails_leaves_the_earlier_output_as_it_was() {
     }
 }
 
-/// Its rows come through a pipe that stays open, so it is certain to be in the middle of its output.
+/// The quantiles of so many rows take minutes, so the signal finds the command in the middle of its output.
 #[cfg(unix)]
 #[test]
 fn a_signal_removes_the_unfinished_output() {
     use std::os::unix::process::ExitStatusExt;
-    use std::process::{Command, Stdio};
+    use std::process::Command;
 
     let folder = with_runs("damage-signal");
+let book = folder.read("book.csv");
+let (header, rows) = book.split_once('\n').unwrap();
+folder.write("large.csv", &format!("{header}\n{}", rows.repeat(500)));
     let before = contents(&folder.0);
     for (signal, number) in [("-INT", 2), ("-TERM", 15)] {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tweedfield"));
-        command.args(["predict", "run", "/dev/stdin", "--out", "scores.csv"]);
+        command.args("predict run large.csv --quantiles 0.9,0.95,0.99,0.999 --out scores.csv".split(' '));
         let mut child = command
             .current_dir(&folder.0)
-            .stdin(Stdio::piped())
+            
             .spawn()
             .unwrap();
-        let _open_pipe = child.stdin.take();
+        
         while contents(&folder.0).len() == before.len() {
             assert!(child.try_wait().unwrap().is_none());
             std::thread::sleep(std::time::Duration::from_millis(5));

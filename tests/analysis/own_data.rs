@@ -47,10 +47,10 @@ fn fitted_rows_are_known_in_any_order_and_in_any_company() {
             assert_close(number(&found, figure), number(&held, figure), 1e-9);
         }
     }
-    let (part, _) = judged(rewritten(&book, |lines| {
+    let (part, is_warned) = judged(rewritten(&book, |lines| {
         lines.retain(|line| line.ends_with("u1"))
     }));
-    assert!(part["holdout"] == true && number(&part, "/rows") < 0.45 * number(&held, "/rows"));
+    assert!(part["holdout"] == false && is_warned);
     let (mixed, is_warned) = judged(new.clone() + book.split_once('\n').unwrap().1);
     assert!(is_warned && mixed["rows"] == 6000);
     let (fresh, is_warned) = judged(new);

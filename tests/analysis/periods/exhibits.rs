@@ -113,7 +113,8 @@ fn a_damaged_run_is_refused() {
         "tweedie/design.json",
         &design.replace("\"number\": 2016", "\"number\": 2015"),
     );
-    folder.refuses("validate tweedie", 65, &["the design"]);
+    folder.remove_hashes("tweedie");
+folder.refuses("validate tweedie", 65, &["the design"]);
 }
 
 #[test]

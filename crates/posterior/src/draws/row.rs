@@ -157,7 +157,11 @@ impl<'a> RowDraws<'a> {
     fn limited(&self, unlimited: f64, logs: &[f64], side: usize) -> f64 {
         let typical =
             (vector::sum(logs) + vector::sum(&self.unseen_corrections[side])) / logs.len() as f64;
-        unlimited.min((MAX_SKEW * typical.exp()).max(self.posterior.floors[side]))
+        // An overflow is no thin tail, and the row must be refused for it.
+        match unlimited.is_finite() {
+            true => unlimited.min((MAX_SKEW * typical.exp()).max(self.posterior.floors[side])),
+            false => unlimited,
+        }
     }
 
     /// Fills the scratch with each draw's expected number of claims, t λ = t μᵖ / (φ p).

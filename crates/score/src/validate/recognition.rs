@@ -39,7 +39,8 @@ fn key(rows: &Rows, row: usize, locations: usize) -> u64 {
 /// The rows with a loss among some data.
 pub struct Sightings<'a> {
     model: &'a FittedModel,
-    keys: Vec<u64>,
+    rows: usize,
+ keys: Vec<u64>,
     /// Those that are among the largest that the run has recorded.
     largest: usize,
 }
@@ -48,14 +49,14 @@ impl<'a> Sightings<'a> {
     pub fn new(model: &'a FittedModel) -> Self {
         Self {
             model,
-            keys: Vec::new(),
+            rows: 0, keys: Vec::new(),
             largest: 0,
         }
     }
 
     pub fn add(&mut self, observed: &Observed) {
         let rows = &observed.batch.rows;
-        let largest = &self.model.run.record.data.largest_losses;
+        let largest = &self.model.run.record.data.largest_losses;self.rows += rows.len();
         for row in (0..rows.len()).filter(|&row| rows.response[row] > 0.0) {
             self.keys.push(key(rows, row, self.model.location_count()));
             // A round or repeated amount may be a policy's limit, which any book can have.
@@ -102,27 +103,13 @@ impl<'a> Sightings<'a> {
             return Ok(Recognised::None);
         }
         let share = (fitted / count - chance) / (1.0 - chance);
-        if !model.run.keeps(Part::HeldOut)
-            || !self.keys.iter().all(|key| own.counts.contains_key(key))
-        {
-            return Ok(Recognised::Some(Some(share)));
+        if model.run.keeps(Part::HeldOut) && self.keys.iter().all(|key| own.counts.contains_key(key)) {
+            let all = OwnRows::read(model, false)?;
+            if all.counts.values().flatten().map(|&count| count as usize).sum::<usize>() == self.rows {
+                return Ok(Recognised::All(all));
+            }
         }
-        // Only in a fair part of the data are the held-out rows without a loss in their due proportion.
-        let held_share =
-            |counts: &[u32; 2]| f64::from(counts[1]) / f64::from(counts[0] + counts[1]);
-        let held: f64 = self
-            .keys
-            .iter()
-            .map(|key| held_share(&own.counts[key]))
-            .sum();
-        let all_held = f64::from(own.counts.values().map(|counts| counts[1]).sum::<u32>());
-        let due = count * all_held / (all_held + total);
-        Ok(
-            match held > 0.0 && (held - due).abs() <= SURE * due.sqrt() {
-                true => Recognised::All(OwnRows::read(model, false)?),
-                false => Recognised::Some(Some(share)),
-            },
-        )
+        Ok(Recognised::Some(Some(share)))
     }
 }
 
@@ -130,7 +117,7 @@ pub enum Recognised {
     None,
     /// With their share of the rows that have a loss, if that is known.
     Some(Option<f64>),
-    /// Every row is fitted or held out.
+    /// They are the whole of the fit's data, in any order.
     All(OwnRows),
 }
 

@@ -47,7 +47,7 @@ pub fn warnings(dataset: &Dataset, scan: &Scan) -> Result<Vec<String>> {
         .flat_map(|own| design.terms(own));
     let smooths = terms.filter(|term| design.variables[term.variables[0]].smooth().is_some());
     let notes = smooths.filter_map(|term| {
-        let note = by_as_factor(design, &term.label, *term.variables.get(1)?)?;
+        let note = by_as_factor(design, *term.variables.get(1)?)?;
         Some(format!("in `{}`, {note}", shown(&term.label)))
     });
     warnings.extend(BTreeSet::from_iter(notes));

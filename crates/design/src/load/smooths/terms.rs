@@ -44,15 +44,19 @@ fn level_count(design: &Design, term: &SmoothTerm) -> usize {
 }
 
 /// For a smooth whose `by` is a column of numbers that the formula does not call a factor. In mgcv it would multiply one curve.
-pub fn by_as_factor(design: &Design, label: &str, by: usize) -> Option<String> {
+pub fn by_as_factor(design: &Design, by: usize) -> Option<String> {
     let variable = &design.variables[by];
     let Source::Distinct(expr) = &variable.source else {
         return None;
     };
-    let is_declared = ["by=C(", "by=factor(", "by=as.factor("]
-        .iter()
-        .any(|call| label.replace(' ', "").contains(call));
-    let name = shown(expr.as_column().filter(|_| !is_declared)?);
+    let name = shown(expr.as_column()?);
+    // A term's label drops the call, so only the formula shows it.
+    let formulas = design.sub_models().into_iter().filter_map(|own| design.spec.model.formula(own));
+    let written = String::from_iter(formulas).replace([' ', '`'], "");
+    let column = expr.as_column()?.replace(' ', "");
+    if !written.contains(&format!("by={column}")) {
+        return None;
+    }
     let count = variable.levels().len();
     (count > 2).then(|| {
         format!(
@@ -73,7 +77,7 @@ pub fn check_size(design: &Design, formulas: &[Formula; 2]) -> Option<String> {
         let others = design.predictor(sub_model).coefficients.len();
         let total = others + formula.smooths.iter().map(size).sum::<usize>();
         (total > MAX_COEFFICIENTS).then(|| {
-let note = largest.by.and_then(|by| by_as_factor(design, &largest.label, by));
+let note = largest.by.and_then(|by| by_as_factor(design, by));
 format!(
                 "`model.{}` has {} coefficients, past the limit of {}; its largest smooth, `{}`, has {}, so give it a smaller `k` or fewer levels{}",
                 sub_model.name(),
