@@ -49,7 +49,7 @@ fn download(path: &str, _: &Path) -> Result<Option<Vec<SourceFile>>> {
         .iter()
         .any(|scheme| path.starts_with(scheme))
     {
-        true => Err(Error::Usage(format!(
+        true => Err(tweedfield_common::Error::Usage(format!(
             "{path} is in a bucket, and this tweedfield was built without its default features: \
              download the data, or build with them"
         ))),

@@ -125,19 +125,17 @@ fn a_signal_removes_the_unfinished_output() {
     use std::process::Command;
 
     let folder = with_runs("damage-signal");
-let book = folder.read("book.csv");
-let (header, rows) = book.split_once('\n').unwrap();
-folder.write("large.csv", &format!("{header}\n{}", rows.repeat(500)));
+    let book = folder.read("book.csv");
+    let (header, rows) = book.split_once('\n').unwrap();
+    folder.write("large.csv", &format!("{header}\n{}", rows.repeat(500)));
     let before = contents(&folder.0);
     for (signal, number) in [("-INT", 2), ("-TERM", 15)] {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tweedfield"));
-        command.args("predict run large.csv --quantiles 0.9,0.95,0.99,0.999 --out scores.csv".split(' '));
-        let mut child = command
-            .current_dir(&folder.0)
-            
-            .spawn()
-            .unwrap();
-        
+        command.args(
+            "predict run large.csv --quantiles 0.9,0.95,0.99,0.999 --out scores.csv".split(' '),
+        );
+        let mut child = command.current_dir(&folder.0).spawn().unwrap();
+
         while contents(&folder.0).len() == before.len() {
             assert!(child.try_wait().unwrap().is_none());
             std::thread::sleep(std::time::Duration::from_millis(5));

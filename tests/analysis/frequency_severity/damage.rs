@@ -55,7 +55,11 @@ fn the_design_of_a_tweedie_run_is_refused() {
     let folder = with_run("parts-mixed");
     let design = folder.0.join("run/design.json");
     fs::copy(source("fixtures/run-v1/design.json"), design).unwrap();
-    folder.refuses("tables run --out rates", 65, &["design.json", "another run"]);
-folder.remove_hashes("run");
-folder.refuses("tables run --out rates", 65, &["the kind of model"]);
+    folder.refuses(
+        "tables run --out rates",
+        65,
+        &["design.json", "another run"],
+    );
+    folder.remove_hashes("run");
+    folder.refuses("tables run --out rates", 65, &["the kind of model"]);
 }

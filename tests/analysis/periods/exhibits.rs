@@ -114,7 +114,7 @@ fn a_damaged_run_is_refused() {
         &design.replace("\"number\": 2016", "\"number\": 2015"),
     );
     folder.remove_hashes("tweedie");
-folder.refuses("validate tweedie", 65, &["the design"]);
+    folder.refuses("validate tweedie", 65, &["the design"]);
 }
 
 #[test]

@@ -8,7 +8,8 @@ const INTERPOLATION: f64 = 5e-4;
 /// The chains, which record the total, take a smooth of very many values in narrow bins.
 const BINNING: f64 = 1e-4;
 
-fn forget_the_total(folder: &Folder, run: &str) {folder.remove_hashes(run);
+fn forget_the_total(folder: &Folder, run: &str) {
+    folder.remove_hashes(run);
     let path = format!("{run}/run.json");
     let mut record: serde_json::Value = serde_json::from_str(&folder.read(&path)).unwrap();
     record

@@ -40,7 +40,7 @@ fn key(rows: &Rows, row: usize, locations: usize) -> u64 {
 pub struct Sightings<'a> {
     model: &'a FittedModel,
     rows: usize,
- keys: Vec<u64>,
+    keys: Vec<u64>,
     /// Those that are among the largest that the run has recorded.
     largest: usize,
 }
@@ -49,14 +49,16 @@ impl<'a> Sightings<'a> {
     pub fn new(model: &'a FittedModel) -> Self {
         Self {
             model,
-            rows: 0, keys: Vec::new(),
+            rows: 0,
+            keys: Vec::new(),
             largest: 0,
         }
     }
 
     pub fn add(&mut self, observed: &Observed) {
         let rows = &observed.batch.rows;
-        let largest = &self.model.run.record.data.largest_losses;self.rows += rows.len();
+        let largest = &self.model.run.record.data.largest_losses;
+        self.rows += rows.len();
         for row in (0..rows.len()).filter(|&row| rows.response[row] > 0.0) {
             self.keys.push(key(rows, row, self.model.location_count()));
             // A round or repeated amount may be a policy's limit, which any book can have.
@@ -103,9 +105,18 @@ impl<'a> Sightings<'a> {
             return Ok(Recognised::None);
         }
         let share = (fitted / count - chance) / (1.0 - chance);
-        if model.run.keeps(Part::HeldOut) && self.keys.iter().all(|key| own.counts.contains_key(key)) {
+        if model.run.keeps(Part::HeldOut)
+            && self.keys.iter().all(|key| own.counts.contains_key(key))
+        {
             let all = OwnRows::read(model, false)?;
-            if all.counts.values().flatten().map(|&count| count as usize).sum::<usize>() == self.rows {
+            if all
+                .counts
+                .values()
+                .flatten()
+                .map(|&count| count as usize)
+                .sum::<usize>()
+                == self.rows
+            {
                 return Ok(Recognised::All(all));
             }
         }

@@ -51,7 +51,10 @@ pub fn by_as_factor(design: &Design, by: usize) -> Option<String> {
     };
     let name = shown(expr.as_column()?);
     // A term's label drops the call, so only the formula shows it.
-    let formulas = design.sub_models().into_iter().filter_map(|own| design.spec.model.formula(own));
+    let formulas = design
+        .sub_models()
+        .into_iter()
+        .filter_map(|own| design.spec.model.formula(own));
     let written = String::from_iter(formulas).replace([' ', '`'], "");
     let column = expr.as_column()?.replace(' ', "");
     if !written.contains(&format!("by={column}")) {
