@@ -34,6 +34,7 @@
 //! | Open a finished run | [`Run::load`] |
 //! | Score rows, or judge the fit on them | [`Run::predict`], [`Run::validate`], [`compare`] |
 //! | Write a rate table, a report or the draws | [`Run::write_tables`], [`Run::write_report`], [`Run::export`] |
+//! | Edit a rating plan, price with it, or set it beside the one in force | [`Plan`] |
 //!
 //! [`Data`] is files or Arrow record batches, and the same table gives the same draws either way. Every call
 //! blocks, and uses all cores unless it is made inside [`with_threads`]. Nothing is printed: warnings come
@@ -50,6 +51,7 @@ mod cross_validation;
 mod data;
 mod events;
 mod fit;
+mod plan;
 mod results;
 mod run;
 mod spec;
@@ -63,8 +65,10 @@ pub use check::{Check, check};
 pub use cross_validation::{CrossValidationOptions, cross_validate};
 pub use events::{Canceller, Event, Progress, Stage};
 pub use fit::{FitOptions, fit};
+pub use plan::{BookOptions, Plan};
 pub use results::{
-    Comparison, CrossValidation, Dislocation, PredictionCounts, Predictions, Tables, Validation,
+    Comparison, CrossValidation, Dislocation, Monitoring, PlanDiff, PlanFiles, PredictionCounts,
+    Predictions, Tables, Validation,
 };
 pub use run::{Run, compare};
 pub use spec::Spec;
@@ -75,6 +79,8 @@ pub use threads::with_threads;
 pub use tweedfield_common::{Error, Result};
 #[doc(inline)]
 pub use tweedfield_indication::{Bands, TableOptions};
+#[doc(inline)]
+pub use tweedfield_plan::{export::Dialect, text::Premium};
 #[doc(inline)]
 pub use tweedfield_posterior::{ExportFormat, UnseenLevels};
 #[doc(inline)]

@@ -38,6 +38,15 @@ pub struct Dislocation(pub(crate) tweedfield_score::Dislocation);
 /// The files of a rate table, and its territories.
 pub struct Tables(pub(crate) tweedfield_indication::Tables);
 
+/// How a plan holds on rows whose losses are known.
+pub struct Monitoring(pub(crate) tweedfield_score::Monitoring);
+
+/// The current, the indicated and the selected relativity of each level.
+pub struct PlanDiff(pub(crate) tweedfield_plan::compare::Diff);
+
+/// The files of a plan that was saved.
+pub struct PlanFiles(pub(crate) tweedfield_plan::build::Built);
+
 macro_rules! warnings_and_json {
     ($($result:ty),*) => {$(
         impl $result {
@@ -60,8 +69,29 @@ warnings_and_json!(
     Comparison,
     CrossValidation,
     Dislocation,
-    Tables
+    Tables,
+    Monitoring,
+    PlanDiff,
+    PlanFiles
 );
+
+impl Predictions {
+    pub(crate) fn gather(
+        score: impl FnOnce(
+            &mut (dyn FnMut(RecordBatch) -> crate::Result<()> + Send),
+        ) -> crate::Result<Predicted>,
+    ) -> crate::Result<Self> {
+        let mut batches = Vec::new();
+        let counts = score(&mut |batch| {
+            batches.push(batch);
+            Ok(())
+        })?;
+        Ok(Self {
+            batches,
+            counts: PredictionCounts(counts),
+        })
+    }
+}
 
 impl PredictionCounts {
     /// The rows that were read.
@@ -131,6 +161,50 @@ impl Tables {
     }
 }
 
+impl Monitoring {
+    /// The rows' total loss.
+    pub fn actual(&self) -> f64 {
+        self.0.actual
+    }
+
+    /// The total that the plan expects of them.
+    pub fn expected(&self) -> f64 {
+        self.0.expected
+    }
+}
+
+impl Dislocation {
+    /// What the book pays after any caps, over what it pays now, less 1.
+    pub fn change(&self) -> f64 {
+        self.0.whole.change
+    }
+
+    /// The base rate that gives that change.
+    pub fn base_rate(&self) -> f64 {
+        self.0.base_rate
+    }
+}
+
+impl PlanDiff {
+    /// Writes `levels.csv` and `tables.csv` into `folder`, and returns them.
+    pub fn write(&mut self, folder: impl AsRef<std::path::Path>) -> crate::Result<&[PathBuf]> {
+        self.0.write(folder.as_ref()).map(|()| &self.0.files[..])
+    }
+}
+
+impl PlanFiles {
+    /// The files that were written. A table that has not changed is not written again.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.0.files
+    }
+}
+
+impl fmt::Display for PlanFiles {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&exhibits(&self.0.exhibits))
+    }
+}
+
 impl fmt::Display for PredictionCounts {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         use tweedfield_common::words::{counted, grouped};
@@ -166,7 +240,14 @@ macro_rules! display_as_exhibits {
     )*};
 }
 
-display_as_exhibits!(Validation, Comparison, CrossValidation, Dislocation);
+display_as_exhibits!(
+    Validation,
+    Comparison,
+    CrossValidation,
+    Dislocation,
+    Monitoring,
+    PlanDiff
+);
 
 impl fmt::Display for Tables {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {

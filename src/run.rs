@@ -95,17 +95,9 @@ impl Run {
     /// Scores each row of `data`: its rate with an interval, its expected total and its chance of no claim.
     /// A model of frequency and severity gives those two as well.
     pub fn predict(&self, data: &Data, options: &PredictOptions) -> Result<Predictions> {
-        let mut batches = Vec::new();
-        let mut keep = |batch| {
-            batches.push(batch);
-            Ok(())
-        };
         let mut downloads = Downloads::default();
-        let counts =
-            tweedfield_score::predict(self.model()?, &downloads.open(data)?, options, &mut keep)?;
-        Ok(Predictions {
-            batches,
-            counts: PredictionCounts(counts),
+        Predictions::gather(|take| {
+            tweedfield_score::predict(self.model()?, &downloads.open(data)?, options, take)
         })
     }
 

@@ -68,6 +68,11 @@ pub fn amount(value: f64) -> String {
     }
 }
 
+pub fn signed_percent(share: f64) -> String {
+    // Adding 0 turns a negative zero into 0.
+    format!("{:+.1}%", (1000.0 * share).round() / 10.0 + 0.0)
+}
+
 pub fn percent(share: f64) -> String {
     format!("{:.1}%", 100.0 * share)
 }

@@ -41,6 +41,23 @@ pub fn write_file<T>(path: &Path, write: impl FnOnce(Sink) -> Result<T>) -> Resu
     Ok(result)
 }
 
+/// An output must not take the place of what it is made from.
+pub fn refuse_input(path: &Path, inputs: impl IntoIterator<Item = PathBuf>) -> Result<()> {
+    let Ok(target) = path.canonicalize() else {
+        return Ok(());
+    };
+    match inputs
+        .into_iter()
+        .any(|input| input.canonicalize().is_ok_and(|input| input == target))
+    {
+        true => Err(Error::Usage(format!(
+            "{} is an input of this command: choose another --out",
+            path.display()
+        ))),
+        false => Ok(()),
+    }
+}
+
 fn hidden_name() -> String {
     format!(".tweedfield{}", &unique_name()[..12])
 }
@@ -120,7 +137,15 @@ impl StagedFolder {
             }
             let mut left =
                 (outdated.iter()).filter(|file| file.is_file() && !targets.contains(file));
-            left.try_for_each(|file| fs::remove_file(file).map_err(Error::io("remove", file)))
+            left.try_for_each(|file| fs::remove_file(file).map_err(Error::io("remove", file)))?;
+            // Only a folder that is left empty can be removed.
+            let above = outdated.iter().flat_map(|file| {
+                file.ancestors()
+                    .skip(1)
+                    .take_while(|own| own.starts_with(&self.folder) && *own != self.folder)
+            });
+            above.for_each(|folder| _ = fs::remove_dir(folder));
+            Ok(())
         })
     }
 }

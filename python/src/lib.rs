@@ -24,10 +24,12 @@ mod _native {
     #[pymodule_export]
     use super::command;
     #[pymodule_export]
-    use super::inputs::{Rows, Spec, json_of_spec_file, toml_of_json};
+    use super::inputs::{Plan, Rows, Spec, json_of_spec_file, toml_of_json};
     #[pymodule_export]
     use super::local::{
-        check, compare, export, fit, load, predict, report, summary, tables, validate, verify,
+        check, compare, dislocation, export, fit, load, plan_diff, plan_dislocation, plan_predict,
+        plan_rebalance, plan_save, plan_validate, predict, report, summary, tables, validate,
+        verify,
     };
     #[pymodule_export]
     use super::task::{Outcome, Task, panic};

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use tweedfield::{Event, ExportFormat, FitOptions, Result, Run};
+use tweedfield::{Event, ExportFormat, FitOptions, Predictions, Result, Run};
 
-use crate::inputs::{Rows, Spec};
+use crate::inputs::{Plan, Rows, Spec};
 use crate::options::Keywords;
 use crate::task::{Outcome, Task};
 
@@ -21,6 +21,14 @@ macro_rules! figures {
             ..Outcome::default()
         })
     }};
+}
+
+fn scores(scores: Predictions) -> Outcome {
+    Outcome {
+        warnings: scores.counts.warnings().into(),
+        batches: scores.batches,
+        ..Outcome::default()
+    }
 }
 
 fn on_run(
@@ -89,12 +97,7 @@ pub fn summary(run: PathBuf) -> PyResult<Task> {
 pub fn predict(run: PathBuf, data: Rows, options: Keywords, threads: usize) -> PyResult<Task> {
     let options = options.predict()?;
     on_run(run, threads, move |run| {
-        let scores = run.predict(&data.0, &options)?;
-        Ok(Outcome {
-            warnings: scores.counts.warnings().into(),
-            batches: scores.batches,
-            ..Outcome::default()
-        })
+        run.predict(&data.0, &options).map(scores)
     })
 }
 
@@ -165,4 +168,97 @@ pub fn compare(runs: Vec<(String, PathBuf)>, options: Keywords, threads: usize) 
             |_| {}
         )?)
     })
+}
+
+#[pyfunction]
+pub fn dislocation(run: PathBuf, data: Rows, options: Keywords, threads: usize) -> PyResult<Task> {
+    let (current, options) = options.dislocation()?;
+    on_run(run, threads, move |run| {
+        figures!(run.dislocation(&data.0, &current, &options)?)
+    })
+}
+
+#[pyfunction]
+pub fn plan_predict(plan: Plan, data: Rows, options: Keywords, threads: usize) -> PyResult<Task> {
+    let options = options.prices()?;
+    Task::start(threads, move |_| {
+        plan.0.predict(&data.0, &options).map(scores)
+    })
+}
+
+#[pyfunction]
+pub fn plan_validate(
+    plan: Plan,
+    spec: Spec,
+    data: Option<Rows>,
+    options: Keywords,
+    threads: usize,
+) -> PyResult<Task> {
+    let options = options.monitoring()?;
+    Task::start(threads, move |_| {
+        figures!(
+            plan.0
+                .validate(&spec.0, data.map(|rows| rows.0).as_ref(), &options)?
+        )
+    })
+}
+
+#[pyfunction]
+pub fn plan_dislocation(
+    plan: Plan,
+    data: Rows,
+    options: Keywords,
+    threads: usize,
+) -> PyResult<Task> {
+    let (current, options) = options.dislocation()?;
+    Task::start(threads, move |_| {
+        figures!(plan.0.dislocation(&data.0, &current, &options)?)
+    })
+}
+
+#[pyfunction]
+pub fn plan_diff(
+    plan: Plan,
+    current: Plan,
+    indicated: Option<Plan>,
+    data: Rows,
+    options: Keywords,
+    threads: usize,
+) -> PyResult<Task> {
+    let (out, options) = (options.get::<Option<PathBuf>>("out")?, options.book()?);
+    Task::start(threads, move |_| {
+        let mut diff = plan.0.diff(
+            &current.0,
+            indicated.as_ref().map(|own| &own.0),
+            &data.0,
+            &options,
+        )?;
+        out.iter().try_for_each(|out| diff.write(out).map(drop))?;
+        figures!(diff)
+    })
+}
+
+#[pyfunction]
+pub fn plan_rebalance(
+    mut plan: Plan,
+    current: Plan,
+    data: Rows,
+    options: Keywords,
+    threads: usize,
+) -> PyResult<Task> {
+    let (change, options) = (options.get("change")?, options.book()?);
+    Task::start(threads, move |_| {
+        let warnings = plan.0.rebalance(&current.0, &data.0, change, &options)?;
+        Ok(Outcome {
+            warnings,
+            plan: Some(plan),
+            ..Outcome::default()
+        })
+    })
+}
+
+#[pyfunction]
+pub fn plan_save(plan: Plan, out: PathBuf, options: Keywords) -> PyResult<Task> {
+    let dialect = options.dialect()?;
+    Task::start(0, move |_| figures!(plan.0.save(out, dialect)?))
 }

@@ -4,12 +4,12 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use tweedfield::Data;
 use tweedfield::{
-    Bands, CompareOptions, CurrentPlan, Error, PredictOptions, ReportOptions, TableOptions,
-    UnseenLevels, ValidateOptions,
+    Bands, BookOptions, CompareOptions, CurrentPlan, Dialect, DislocationOptions, Error,
+    PredictOptions, ReportOptions, TableOptions, UnseenLevels, ValidateOptions,
 };
 
 use crate::errors::exception;
-use crate::inputs::Rows;
+use crate::inputs::{Plan, Rows};
 
 #[derive(FromPyObject)]
 pub struct Keywords<'py>(Bound<'py, PyDict>);
@@ -67,7 +67,29 @@ impl<'py> Keywords<'py> {
             keep,
             draws,
             tables,
-            period
+            period,
+            explain
+        );
+        options.unseen_levels = self.unseen_levels()?;
+        Ok(options)
+    }
+
+    pub fn prices(&self) -> PyResult<PredictOptions> {
+        let mut options = filled!(PredictOptions, self, keep, explain);
+        options.unseen_levels = self.unseen_levels()?;
+        Ok(options)
+    }
+
+    pub fn monitoring(&self) -> PyResult<ValidateOptions> {
+        let mut options = filled!(
+            ValidateOptions,
+            self,
+            by,
+            bins,
+            index,
+            uncapped,
+            drop_invalid,
+            period_column
         );
         options.unseen_levels = self.unseen_levels()?;
         Ok(options)
@@ -84,23 +106,69 @@ impl<'py> Keywords<'py> {
             uncapped,
             drop_invalid,
             draws,
-            tables
+            tables,
+            hold
         );
         options.unseen_levels = self.unseen_levels()?;
-        options.plan = match (
-            self.get::<Option<_>>("plan_rate")?,
-            self.get::<Option<_>>("plan_total")?,
-        ) {
-            (Some(_), Some(_)) => {
-                return Err(exception(Error::Usage(
-                    "give `plan_rate` or `plan_total`, and not both".into(),
-                )));
-            }
-            (rate, total) => rate
-                .map(CurrentPlan::Rate)
-                .or(total.map(CurrentPlan::Total)),
-        };
+        options.plan = self.current()?;
         Ok(options)
+    }
+
+    pub fn current(&self) -> PyResult<Option<CurrentPlan>> {
+        let tables = self
+            .get::<Option<Plan>>("current")?
+            .map(|own| CurrentPlan::from(&own.0));
+        let [rate, total] = [
+            self.get::<Option<String>>("plan_rate")?,
+            self.get("plan_total")?,
+        ];
+        let mut given = [
+            rate.map(CurrentPlan::Rate),
+            total.map(CurrentPlan::Total),
+            tables,
+        ]
+        .into_iter()
+        .flatten();
+        match (given.next(), given.next()) {
+            (only, None) => Ok(only),
+            _ => Err(exception(Error::Usage(
+                "give one of `current`, `plan_rate` and `plan_total`, and not both or all".into(),
+            ))),
+        }
+    }
+
+    pub fn dislocation(&self) -> PyResult<(CurrentPlan, DislocationOptions)> {
+        let mut options = filled!(
+            DislocationOptions,
+            self,
+            by,
+            keep_level,
+            change,
+            cap,
+            exposure,
+            out,
+            keep,
+            drop_invalid,
+            tables,
+            hold
+        );
+        options.unseen_levels = self.unseen_levels()?;
+        let lacking = || {
+            exception(Error::Usage(
+                "give `current`, `plan_rate` or `plan_total`".into(),
+            ))
+        };
+        Ok((self.current()?.ok_or_else(lacking)?, options))
+    }
+
+    pub fn book(&self) -> PyResult<BookOptions> {
+        let mut options = filled!(BookOptions, self, exposure, drop_invalid);
+        options.unseen_levels = self.unseen_levels()?;
+        Ok(options)
+    }
+
+    pub fn dialect(&self) -> PyResult<Dialect> {
+        self.get::<String>("dialect")?.parse().map_err(exception)
     }
 
     pub fn tables(&self) -> PyResult<TableOptions> {
@@ -113,8 +181,15 @@ impl<'py> Keywords<'py> {
             contiguous,
             groups,
             decimals,
-            period
+            period,
+            ordered,
+            unordered,
+            hold,
+            current,
+            territories_from,
+            move_above
         );
+        options.dialect = self.dialect()?;
         options.data = self.rows("data")?;
         let bands = |(name, cuts)| match cuts {
             Cuts::Count(most) => (name, Bands::Count(most)),
@@ -131,6 +206,7 @@ impl<'py> Keywords<'py> {
     pub fn report(&self) -> PyResult<ReportOptions> {
         let mut options = filled!(ReportOptions, self, title);
         options.validation.tables = self.get("tables")?;
+        options.validation.hold = self.get("hold")?;
         Ok(options)
     }
 

@@ -1,5 +1,6 @@
 //! Work on a thread of its own. Python polls it, so the work never needs the GIL and Ctrl-C never waits.
 
+use crate::inputs::Plan;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
@@ -23,6 +24,8 @@ pub struct Outcome {
     #[pyo3(get)]
     pub warnings: Vec<String>,
     pub batches: Vec<RecordBatch>,
+    #[pyo3(get)]
+    pub plan: Option<Plan>,
 }
 
 #[pymethods]

@@ -122,6 +122,7 @@ def test_mistakes_are_value_errors(parts):
     with pytest.raises(ValueError, match="features"):
         TweedfieldRegressor(spec=QUICK).fit(X[["car_age"]].to_numpy(), y).predict(np.ones((2, 2)))
 
+
 def test_an_array_after_a_frame_takes_the_frames_names(parts):
     X, y, weights = parts
     X = X[["risk", "car_age"]]

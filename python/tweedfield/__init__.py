@@ -36,10 +36,12 @@ if TYPE_CHECKING:
     from ._fit import compare as compare
     from ._fit import fit as fit
     from ._fit import load as load
+    from ._plan import Plan as Plan
+    from ._results import Dislocation as Dislocation
     from ._results import Figures as Figures
     from ._results import Report as Report
-    from ._results import Tables as Tables
     from ._run import Run as Run
+    from ._tables import Tables as Tables
     from ._tasks import Progress as Progress
 else:
     # Each name is imported when it is first used, so the command starts without pyarrow, and only
@@ -63,8 +65,10 @@ else:
         ],
         "_estimator": ["TweedfieldRegressor"],
         "_fit": ["check", "compare", "fit", "load"],
-        "_results": ["Figures", "Report", "Tables"],
+        "_plan": ["Plan"],
+        "_results": ["Dislocation", "Figures", "Report"],
         "_run": ["Run"],
+        "_tables": ["Tables"],
         "_tasks": ["Progress"],
     }
     __all__ = [name for module, names in _NAMES.items() if module != "_estimator" for name in names]

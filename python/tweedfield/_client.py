@@ -12,10 +12,11 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from . import _native
+from ._arguments import Names, names, place
 from ._errors import DataError, Interrupted, UsageError, writing
 from ._fit import warned_of
 from ._frames import Frame, FrameKind, PathLike, chosen_kind, is_path, kind_of, to_arrow
-from ._run import Names, Run, names, place
+from ._run import Run
 from ._scratch import Scratch
 from ._specs import Problem, SpecLike, absolute, to_toml
 from ._tasks import ProgressLike, finish

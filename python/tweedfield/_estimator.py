@@ -15,10 +15,11 @@ try:
 except ImportError as error:
     raise ImportError("TweedfieldRegressor needs scikit-learn 1.6 or later") from error
 
+from ._arguments import UnseenLevels
 from ._errors import DataError, UsageError
 from ._fit import fit
 from ._frames import FORMULAS, Frame, Mentions, PathLike, chosen_kind, column_to_arrow, to_arrow
-from ._run import ESTIMATOR_LOSS, UnseenLevels
+from ._run import ESTIMATOR_LOSS
 
 _EXPOSURE = "tweedfield_exposure"
 
@@ -98,9 +99,7 @@ class TweedfieldRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def _rates(self, table: pa.Table) -> Any:
         table = table.append_column(_EXPOSURE, pa.array(np.ones(len(table))))
-        scores = self.run_.predict(
-            table, unseen_levels=self.unseen_levels, threads=self._threads()
-        )
+        scores = self.run_.predict(table, unseen_levels=self.unseen_levels, threads=self._threads())
         rates = scores["rate"].to_numpy()
         if (unscored := np.flatnonzero(np.isnan(rates))).size:
             first = int(unscored[0])

@@ -4,10 +4,11 @@ import os
 from collections.abc import Mapping, Sequence
 
 from . import _native
+from ._arguments import UnseenLevels, place
 from ._errors import ConvergenceWarning, TweedfieldWarning, UsageError, warn
 from ._frames import Frame, FrameKind, Mentions, PathLike, chosen_kind, rows_of
 from ._results import Figures
-from ._run import Run, UnseenLevels, place
+from ._run import Run
 from ._specs import Problem, SpecLike
 from ._tasks import ProgressLike, await_interrupted, finish, thread_count
 

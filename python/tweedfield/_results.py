@@ -3,7 +3,6 @@
 import csv
 import html
 import json
-import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,13 +16,13 @@ from ._scratch import Scratch
 
 _TEXT_COLUMNS = {
     *("name", "model", "term", "level", "kind", "power"),
-    *("location", "period", "significance", "direction"),
+    *("location", "period", "significance", "direction", "current_territory"),
 }
 _COUNT_COLUMNS = {"rows", "rank", "territory", "locations", "group"}
 
 
 class Figures(Mapping[str, Any]):
-    """The result of `check`, `validate` or `compare`.
+    """The result of `check`, `validate`, `compare` or a plan's `diff`.
 
     It prints as the command's tables, and maps the keys of the command's `--json` to their figures.
     """
@@ -80,108 +79,36 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-class Tables(Mapping[str, Frame]):
-    """The rating plan, and the evidence for it.
-
-    It maps "relativities", "importance" and, where the model has them, "levels", "locations",
-    "territories", "locations_by_period" and "location_trends" to frames. Levels, locations and
-    periods are text, so a zip keeps its leading zero.
+class Dislocation(Figures):
+    """How a plan would change what each policy pays.
 
     Attributes:
-        base_rate: A policy's price is this times one relativity from each table of `plan`.
-        plan: Each table of the plan, by its name.
-        folder: Where the files are, with the workbook, the SQL expression and the GeoJSON.
+        policies: A frame with each priced row's `current`, `proposed` and `capped` price.
     """
 
-    def __init__(
-        self, outcome: _native.Outcome, folder: Path, scratch: Scratch | None, kind: FrameKind
-    ) -> None:
-        files = [Path(file).relative_to(folder) for file in json.loads(outcome.json)]
-        self._open(outcome.text, files, folder, scratch, kind)
+    def __init__(self, outcome: _native.Outcome, kind: FrameKind, policies: Path) -> None:
+        from pyarrow import parquet
 
-    def _open(
-        self, text: str, files: list[Path], folder: Path, scratch: Scratch | None, kind: FrameKind
-    ) -> None:
-        self.folder = folder
-        self._scratch = scratch
-        self._text = text
-        self._files = files
-        self._kind = kind
-        self._frames = {
-            file.stem: from_arrow(read_csv(folder / file), kind)
-            for file in files
-            if file.suffix == ".csv" and len(file.parts) == 1
-        }
-        self.base_rate, self.plan = self._stored_plan()
-
-    def _stored_plan(self) -> tuple[float, dict[str, Frame]]:
-        plan = json.loads((self.folder / "plan.json").read_text(encoding="utf-8"))
-        frames = {}
-        index = read_csv(self.folder / "plan/index.csv", text_columns=2)
-        for file, table in zip(index["file"].to_pylist(), plan["tables"], strict=True):
-            rows = read_csv(self.folder / "plan" / file, text_columns=_key_count(table))
-            frames[table["name"]] = from_arrow(rows, self._kind)
-        return plan["base_rate"]["rate"], frames
-
-    def _unedited_folder(self) -> Path:
-        base_rate, frames = self._stored_plan()
-        if self.base_rate != base_rate or not (
-            self.plan.keys() == frames.keys()
-            and all(frame.equals(self.plan[name]) for name, frame in frames.items())
-        ):
-            raise UsageError("the plan has been edited, and its files still have the old prices")
-        return self.folder
-
-    def __reduce__(self) -> tuple[object, ...]:
-        files = {file.as_posix(): (self.folder / file).read_bytes() for file in self._files}
-        edits = {"base_rate": self.base_rate, "plan": self.plan}
-        return _unpickle_tables, (self._text, files, self._kind), edits
-
-    def __getitem__(self, name: str) -> Frame:
-        return self._frames[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._frames)
-
-    def __len__(self) -> int:
-        return len(self._frames)
-
-    def __repr__(self) -> str:
-        return f"{self._text.rstrip()}\n\nframes: {', '.join(self)}\nplan: {', '.join(self.plan)}".lstrip()
+        super().__init__(outcome, kind)
+        self.policies: Frame = from_arrow(parquet.read_table(policies, use_threads=False), kind)
 
 
-def _unpickle_tables(text: str, files: dict[str, bytes], kind: FrameKind) -> Tables:
-    """Stored pickles name this function, so its name and its arguments must stay."""
-    scratch = Scratch()
-    for name, content in files.items():
-        (scratch.path / name).parent.mkdir(parents=True, exist_ok=True)
-        (scratch.path / name).write_bytes(content)
-    tables = Tables.__new__(Tables)
-    tables._open(text, [Path(name) for name in files], scratch.path, scratch, kind)
-    return tables
+def _unpickle_tables(text: str, files: dict[str, bytes], kind: FrameKind) -> object:
+    """Stored pickles name this function, so its place, its name and its arguments must stay."""
+    from ._tables import Tables
+
+    scratch = Scratch.holding(files)
+    return Tables(text, [Path(name) for name in files], scratch.path, scratch, kind)
 
 
-def _key_count(table: dict[str, Any]) -> int:
-    """The columns of levels that a table of the plan begins with. Any numbers come after them."""
-    factors = table["keys"].get("factors") if isinstance(table["keys"], dict) else None
-    return len(factors) if factors is not None else sys.maxsize
-
-
-def read_csv(file: Path, text_columns: int | None = None) -> pa.Table:
-    """One of tweedfield's own files. Its text columns are known by name, or else they come first."""
+def read_csv(file: Path) -> pa.Table:
+    """One of tweedfield's own files, whose text columns are known by name."""
     with file.open(encoding="utf-8-sig", newline="") as lines:
         names, *rows = csv.reader(lines)
     columns = []
     for at, name in enumerate(names):
         cells = pa.array([_unescaped(row[at]) or None for row in rows], pa.string())
-        if text_columns is None:
-            is_text = name in _TEXT_COLUMNS
-        else:
-            is_figure = at + 1 == len(names) or (
-                at > 0 and name in ("group", "territory") and at + 2 == len(names)
-            )
-            is_text = at < text_columns and not is_figure
-        columns.append(cells if is_text else _typed(cells, name))
+        columns.append(cells if name in _TEXT_COLUMNS else _typed(cells, name))
     return pa.Table.from_arrays(columns, names=names)
 
 

@@ -5,19 +5,21 @@ import numbers
 import re
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 from . import _native
+from ._arguments import Holds, Names, UnseenLevels, absolute, cell, holds, names, place
 from ._draws import read_draws
-from ._errors import DataError, UsageError, writing
+from ._errors import DataError, Error, UsageError, writing
 from ._frames import Frame, FrameKind, Mentions, PathLike, from_arrow, kind_of, rows_of
-from ._results import Figures, Report, Tables, read_csv
+from ._plan import Plan, PlanLike, native_plan
+from ._results import Dislocation, Figures, Report, read_csv
 from ._scratch import Scratch
+from ._tables import Tables
 from ._tasks import finish, thread_count
 
-UnseenLevels: TypeAlias = Literal["error", "base", "skip"]
-Names: TypeAlias = str | Sequence[str]
 ESTIMATOR_LOSS = "tweedfield_loss"
 
 
@@ -66,11 +68,12 @@ class Run:
         period: object = None,
         level: float = 0.95,
         quantiles: Sequence[float] = (),
-        hold: Names = (),
+        hold: Holds = (),
         keep: Names = (),
         unseen_levels: UnseenLevels = "error",
         draws: int | None = None,
-        tables: Tables | PathLike | None = None,
+        tables: Tables | Plan | PathLike | None = None,
+        explain: bool = False,
         threads: int | None = None,
     ) -> Frame:
         """Scores each row, in a frame of the data's kind, and with its pandas index.
@@ -85,28 +88,32 @@ class Run:
                 or "next". By default each row has its own.
             level: The mass of the rate's credible interval.
             quantiles: Shares at which to give the predictive quantiles of each row's total.
-            hold: Control variables to hold at their base level, or at their mean.
+            hold: Control variables to hold at their base level or their mean, or as in
+                {"year": 2025} at a value. The plan then does not rate by them.
             keep: Columns to copy from the data, as text.
             unseen_levels: What becomes of a factor's level that the fit never saw.
             draws: The most draws to use. The default is 4,000.
-            tables: A plan from `tables`, or its folder, to take `table_rate` from.
+            tables: A plan, or its folder, to take `table_rate` from.
+            explain: Whether to add the plan's base rate, and the relativity from each table.
             threads: The default is all cores.
         """
+        plan = _Folder(tables)
         options = {
+            "explain": explain,
             "period": _text(period),
             "level": level,
             "quantiles": list(quantiles),
-            "hold": names(hold, "hold"),
+            "hold": holds(hold),
             "keep": names(keep, "keep"),
             "unseen_levels": unseen_levels,
             "draws": draws,
-            "tables": _folder_of(tables),
+            "tables": plan.path,
         }
         self._require_map_for(locations)
-        rows = rows_of(data, Mentions(self.spec, options["keep"]), locations)
+        rows = rows_of(data, Mentions(self.spec, options["keep"], plan.columns()), locations)
         task = _native.predict(self._files(), rows, options, thread_count(threads))
         kind = kind_of(data)
-        scores = finish(task, needs=(self, tables)).table()
+        scores = finish(task, needs=(self, plan)).table()
         return from_arrow(
             scores, kind or self._kind, getattr(data, "index", None) if kind == "pandas" else None
         )
@@ -118,6 +125,8 @@ class Run:
         locations: Frame | PathLike = None,
         plan_rate: str | None = None,
         plan_total: str | None = None,
+        current: "PlanLike | None" = None,
+        hold: Holds = (),
         by: Names = (),
         bins: int = 10,
         index: float | None = None,
@@ -126,7 +135,7 @@ class Run:
         drop_invalid: bool = False,
         unseen_levels: UnseenLevels = "error",
         draws: int | None = None,
-        tables: Tables | PathLike | None = None,
+        tables: Tables | Plan | PathLike | None = None,
         threads: int | None = None,
     ) -> Figures:
         """Judges the run on rows whose losses are known, or without `data` on its holdout.
@@ -135,6 +144,7 @@ class Run:
             data: Of the fit's own data, only the held-out rows count.
             plan_rate: A column with the current plan's rate, to compare with.
             plan_total: The same for the whole row, in place of `plan_rate`.
+            current: The current plan itself, or its folder, in place of either.
             by: Columns to give actual against expected by, beside the model's factors.
             bins: The number of bins for lift.
             index: The Tweedie index of the deviance. The default is its posterior mean.
@@ -144,7 +154,10 @@ class Run:
 
         The other arguments are those of `predict`.
         """
+        plan, old = _Folder(tables), native_plan(current)
         options = {
+            "current": old,
+            "hold": holds(hold),
             "plan_rate": plan_rate,
             "plan_total": plan_total,
             "by": names(by, "by"),
@@ -155,14 +168,69 @@ class Run:
             "drop_invalid": drop_invalid,
             "unseen_levels": unseen_levels,
             "draws": draws,
-            "tables": _folder_of(tables),
+            "tables": plan.path,
         }
         if data is None and locations is not None:
             raise UsageError("`locations` needs `data`")
         self._require_map_for(locations)
-        rows = self._rows(data, [plan_rate, plan_total, options["by"]], locations)
+        named = [plan_rate, plan_total, options["by"], plan.columns(), old and old.columns()]
+        rows = self._rows(data, named, locations)
         task = _native.validate(self._files(), rows, options, thread_count(threads))
-        return Figures(self._finish(task, tables), kind_of(data) or self._kind)
+        return Figures(self._finish(task, plan), kind_of(data) or self._kind)
+
+    def dislocation(
+        self,
+        data: Frame | PathLike,
+        current: "PlanLike | None" = None,
+        *,
+        locations: Frame | PathLike = None,
+        plan_rate: str | None = None,
+        plan_total: str | None = None,
+        keep_level: bool = False,
+        change: float | None = None,
+        cap: tuple[float, float] | None = None,
+        exposure: str | None = None,
+        hold: Holds = (),
+        by: Names = (),
+        keep: Names = (),
+        drop_invalid: bool = False,
+        unseen_levels: UnseenLevels = "error",
+        tables: Tables | Plan | PathLike | None = None,
+        threads: int | None = None,
+    ) -> Dislocation:
+        """How the run's plan would change what each policy pays.
+
+        Args:
+            keep_level: Whether to take the rates as they are. By default their total is first
+                brought to the current one, or to that and the `change`.
+
+        The other arguments are those of `Plan.dislocation` and `predict`.
+        """
+        plan, old, scratch = _Folder(tables), native_plan(current), Scratch()
+        options: dict[str, Any] = {
+            "current": old,
+            "plan_rate": plan_rate,
+            "plan_total": plan_total,
+            "keep_level": keep_level,
+            "change": change,
+            "cap": cap,
+            "exposure": exposure,
+            "hold": holds(hold),
+            "by": names(by, "by"),
+            "keep": names(keep, "keep"),
+            "drop_invalid": drop_invalid,
+            "unseen_levels": unseen_levels,
+            "tables": plan.path,
+            "out": scratch.path / "policies.parquet",
+        }
+        self._require_map_for(locations)
+        named = [plan_rate, plan_total, exposure, options["by"], options["keep"]]
+        used = Mentions(self.spec, named, plan.columns(), old and old.columns())
+        rows = rows_of(data, used, locations)
+        task = _native.dislocation(self._files(), rows, options, thread_count(threads))
+        return Dislocation(
+            self._finish(task, (plan, scratch)), kind_of(data) or self._kind, options["out"]
+        )
 
     def tables(
         self,
@@ -175,6 +243,13 @@ class Run:
         contiguous: bool = False,
         bands: Mapping[str, int | Sequence[object]] | None = None,
         groups: Mapping[str, int] | None = None,
+        ordered: Names | Mapping[str, Sequence[object]] = (),
+        unordered: Names = (),
+        hold: Holds = (),
+        current: Plan | PathLike | None = None,
+        territories_from: Tables | Plan | PathLike | None = None,
+        move_above: float = 0.9,
+        dialect: str = "standard",
         decimals: int | None = None,
         data: Frame | PathLike = None,
         threads: int | None = None,
@@ -191,11 +266,30 @@ class Run:
             contiguous: Whether each territory is in one piece.
             bands: Numbers to rate in bands, each with its most bands or with their edges.
             groups: Factors whose alike levels share a relativity, each with its most groups.
-            decimals: Rounds every relativity.
+            ordered: Those of `groups` whose groups keep an order: their levels' natural one, or
+                in a dict the one that is listed. Bands and numbers keep theirs in any case.
+            unordered: Those of `groups` whose levels look ordered, and are not.
+            hold: Variables that the plan is not to rate by, as for `predict`.
+            current: The plan in force, whose relativities the workbook shows.
+            territories_from: A plan, or a file of locations, with the territories to start from.
+            move_above: A location leaves one of those only if its chance of belonging elsewhere
+                is above this.
+            dialect: The database that the SQL is for.
+            decimals: Rounds every relativity, and the base rate.
             data: The data that the run was fitted to, if it does not keep its rows.
             threads: The default is all cores.
         """
+        old, start = _Folder(current), _Folder(territories_from)
+        if not isinstance(ordered, Mapping):
+            ordered = dict.fromkeys(names(ordered, "ordered"), ())
         options = {
+            "ordered": [(name, list(map(cell, levels))) for name, levels in ordered.items()],
+            "unordered": names(unordered, "unordered"),
+            "hold": holds(hold),
+            "current": old.path,
+            "territories_from": start.path,
+            "move_above": move_above,
+            "dialect": dialect,
             "period": _text(period),
             "territories": territories,
             "by_territory": by_territory,
@@ -208,7 +302,9 @@ class Run:
         }
         folder, scratch = place(out)
         task = _native.tables(self._files(), folder, options, thread_count(threads))
-        return Tables(self._finish(task, scratch), folder, scratch, self._kind)
+        outcome = self._finish(task, (scratch, old, start))
+        files = [Path(file).relative_to(folder) for file in json.loads(outcome.json)]
+        return Tables(outcome.text, files, folder, scratch, self._kind)
 
     def report(
         self,
@@ -216,7 +312,8 @@ class Run:
         *,
         data: Frame | PathLike = None,
         title: str | None = None,
-        tables: Tables | None = None,
+        tables: Tables | Plan | None = None,
+        hold: Holds = (),
         threads: int | None = None,
     ) -> Report:
         """Makes the report, as one HTML page. A notebook shows it inline.
@@ -226,14 +323,20 @@ class Run:
             data: Rows to validate on, in place of the run's holdout.
             title: The heading. The default names the response and the data.
             tables: A plan from `tables`, whose bands, groups and territories the report takes.
+            hold: Variables that the plan is not to rate by, as for `predict`.
             threads: The default is all cores.
         """
-        if not isinstance(tables, Tables | None):
-            raise TypeError(f"`tables` is a result of `tables()`, and not {type(tables).__name__}")
+        if not isinstance(tables, Tables | Plan | None):
+            raise TypeError(
+                f"`tables` is a `Plan` or a result of `tables()`, and not {type(tables).__name__}"
+            )
         file, scratch = place(out)
-        options = {"title": title, "tables": _folder_of(tables)}
-        task = _native.report(self._files(), file, self._rows(data), options, thread_count(threads))
-        self._finish(task, (scratch, tables))
+        plan = _Folder(tables)
+        options = {"title": title, "tables": plan.path, "hold": holds(hold)}
+        task = _native.report(
+            self._files(), file, self._rows(data, plan.columns()), options, thread_count(threads)
+        )
+        self._finish(task, (scratch, plan))
         # The library calls rows that came from no file by this name.
         report = Report(file.read_text(encoding="utf-8").replace("(batches)", "a frame"))
         report.save(file)
@@ -313,37 +416,43 @@ class Run:
 
 def _unpickle(files: dict[str, bytes], kind: FrameKind) -> Run:
     """Stored pickles name this function, so its name and its arguments must stay."""
-    scratch = Scratch()
-    for name, content in files.items():
-        (scratch.path / name).write_bytes(content)
+    scratch = Scratch.holding(files)
     return Run(scratch.path, kind, scratch)
-
-
-def place(out: PathLike | None) -> tuple[Path, Scratch | None]:
-    """Where to write. It is absolute, so that a later change of directory does no harm."""
-    if out is not None:
-        return Path(out).expanduser().absolute(), None
-    scratch = Scratch()
-    return scratch.path / "run", scratch
-
-
-def names(given: Names, argument: str) -> list[str]:
-    if isinstance(given, Mapping):
-        raise TypeError(f"`{argument}` is a name or a list of names, and has no use for a dict's values")
-    return [given] if isinstance(given, str) else [str(name) for name in given]
 
 
 def _text(value: object) -> str | None:
     return None if value is None else str(value)
 
 
-def _folder_of(tables: Tables | PathLike | None) -> PathLike | None:
-    return tables._unedited_folder() if isinstance(tables, Tables) else tables
+class _Folder:
+    """A plan as a folder, which lasts as long as this does. Without a plan its `path` is None."""
+
+    def __init__(self, plan: Tables | Plan | PathLike | None) -> None:
+        if isinstance(plan, Tables) and plan._is_edited():
+            plan = plan.to_plan()
+        self._held = plan._as_folder() if isinstance(plan, Plan) else plan
+        held = self._held
+        path = (
+            held.path
+            if isinstance(held, Scratch)
+            else held.folder
+            if isinstance(held, Tables)
+            else held
+        )
+        self.path = None if path is None else absolute(path)
+
+    def columns(self) -> list[str]:
+        """It may rate by columns that the model does not. The call itself reports a plan that cannot be read."""
+        with suppress(Error):
+            return [] if self.path is None else _native.Plan.load(self.path).columns()
+        return []
 
 
 def _bands(name: str, cuts: Any) -> int | list[str]:
     if hasattr(cuts, "__len__") and not isinstance(cuts, str | Mapping):
-        return [str(edge).removesuffix(" 00:00:00") for edge in cuts]
+        return [cell(edge) for edge in cuts]
     if not isinstance(cuts, numbers.Real) or float(cuts) % 1:
-        raise TypeError(f"the bands of `{name}` are a whole number or a list of edges, and not {cuts!r}")
+        raise TypeError(
+            f"the bands of `{name}` are a whole number or a list of edges, and not {cuts!r}"
+        )
     return int(float(cuts))

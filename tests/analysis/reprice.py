@@ -1,6 +1,8 @@
-"""reprice.py TABLES POLICIES: prices each policy from the files that `tables` wrote, in four ways.
+"""reprice.py TWEEDFIELD PLAN POLICIES WAY...: prices each policy from a plan's files, in other programs.
 
-It prints a list of rates for each of `csv`, `duckdb`, `sqlite` and `libreoffice`, with null for no price.
+It prints a list of prices for each way, with null for no price. A price is the premium if the plan
+has one. A way is `csv`, `libreoffice`, or one of the databases. Each database runs the expression
+and the query, on columns of text and on typed ones, and nothing is cleaned on the way in.
 It knows only what the files say, and shares no code with the program.
 """
 
@@ -11,13 +13,14 @@ import itertools
 import json
 import math
 import re
-import sqlite3
+import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
-import duckdb
+import databases
 import openpyxl
 from openpyxl.formula.translate import Translator
 
@@ -48,7 +51,8 @@ FUNCTIONS = {
     "C": lambda x: x,
     "c": lambda *values: values,
     "cut": cut,
-    "log": math.log,
+    "log": lambda x: math.log(x) if x else -math.inf,
+    "exp": math.exp,
     "sqrt": math.sqrt,
     "pmin": min,
     "pmax": max,
@@ -57,50 +61,76 @@ FUNCTIONS = {
 }
 
 
-def value_of(heading, policy):
-    if heading in policy:
-        return policy[heading]
-    return eval(heading.replace("^", "**"), {"__builtins__": {}, **FUNCTIONS}, policy)
-
-
 def plain(value):
+    """As it is matched: a code's zeros do not count."""
     if isinstance(value, bool):
         return str(value).upper()
+    if isinstance(value, str) and value.isdigit():
+        return int(value)
     return (value - EPOCH).days if isinstance(value, datetime.date) else value
 
 
+def value_of(heading, policy):
+    """It raises an error where the policy has none."""
+    known = {name: value for name, value in policy.items() if value not in (None, "NA", "NaN")}
+    if heading in policy:
+        return plain(known[heading])
+    code = re.sub(r"%in% (\d+):(\d+)", r"in range(\1, \2 + 1)", heading.replace("^", "**"))
+    value = plain(eval(code, {"__builtins__": {"range": range}, **FUNCTIONS}, known))
+    if value is None or value in (math.inf, -math.inf):
+        raise ValueError(heading)
+    return value
+
+
 class Table:
-    def __init__(self, path, rule):
+    def __init__(self, path, settings):
         header, *rows = read(path)
-        matched = re.match(r"Match (.*?) exactly", rule)
-        self.keys = matched[1].split(" and ") if matched else []
-        self.otherwise = 1.0 if "has a relativity of 1" in rule else None
-        rules = r"values of (.*?), interpolate.*?ends, (use|continue)|the policy's (.*?), and the"
-        self.axes = [(a or b, how or "band") for a, how, b in re.findall(rules, rule)]
-        self.cells = {}
+        self.otherwise = settings.get("unlisted")
+        self.multiplier = rows[0][0] if header[0] == "multiply by" else None
+        notes = {
+            "relativity",
+            "group",
+            "territory",
+            "reason",
+            "multiply by",
+            *settings.get("notes", []),
+        }
+        rules = {name: how for how in ("curve", "line") for name in settings.get(how, [])}
+        used = [name for name in header if name not in notes and not name.endswith(" to")]
+        rules |= {name: "band" for name in used if name.endswith(" from")}
+        self.keys = [name for name in used if name not in rules]
+        axes = [name for name in used if name in rules]
+        self.axes = [(name.removesuffix(" from"), rules[name]) for name in axes]
+        self.blocks = {}
         for row in rows:
             # The apostrophe keeps a spreadsheet from running a level as a formula.
-            cells = [plain(typed(re.sub(r"^'(?=[=+@-])", "", cell))) for cell in row]
-            node = self.cells
-            for cell in cells[: len(self.keys) + len(self.axes)]:
-                node = node.setdefault(cell, {})
-            node[None] = float(row[header.index("relativity")])
+            cells = {
+                name: plain(typed(re.sub(r"^'(?=[=+@-])", "", cell)))
+                for name, cell in zip(header, row, strict=True)
+            }
+            node = self.blocks.setdefault(tuple(cells[key] for key in self.keys), {})
+            for axis in axes:
+                node = node.setdefault(cells[axis], {})
+            node[None] = cells["relativity"]
 
     def relativity(self, policy):
-        node = self.cells
-        for key in self.keys:
-            node = node.get(plain(value_of(key, policy)))
-            if node is None:
-                return self.otherwise
-        return math.exp(self.logarithm(node, self.axes, policy))
+        levels = [value_of(key, policy) for key in self.keys]
+        tried = sorted(
+            itertools.product(*((level, "*") for level in levels)), key=lambda own: own.count("*")
+        )
+        block = next((self.blocks[own] for own in tried if own in self.blocks), None)
+        if block is None:
+            return self.otherwise + 0
+        factor = value_of(self.multiplier, policy) if self.multiplier else 1
+        return factor * math.exp(self.logarithm(block, self.axes, policy))
 
     def logarithm(self, node, axes, policy):
         if not axes:
             return math.log(node[None])
         (name, how), listed = axes[0], sorted(node)
-        x = plain(value_of(name, policy))
+        x = value_of(name, policy)
         at = max(bisect.bisect_right(listed, x) - 1, 0)
-        if how == "continue" and not listed[0] <= x <= listed[-1]:
+        if how == "line" and not listed[0] <= x <= listed[-1]:
             low, high = listed[0], listed[-1]
         elif how == "band" or not listed[0] < x < listed[-1]:
             return self.logarithm(node[listed[at]], axes[1:], policy)
@@ -110,37 +140,69 @@ class Table:
         return below + (x - low) / (high - low) * (above - below)
 
 
-def by_csv(folder, policies):
-    base = float(dict(read(folder / "plan/base_rate.csv"))["base_rate"])
-    index = read(folder / "plan/index.csv")[1:]
-    tables = [Table(folder / "plan" / name, rule) for name, _, _, rule in index]
-    factors = ([table.relativity(policy) for table in tables] for policy in policies)
-    return [None if None in own else base * math.prod(own) for own in factors]
+def part(folder):
+    """A function from a policy to its rate."""
+    manifest = tomllib.loads((folder / "plan.toml").read_text())
+    files = [file for file in folder.glob("*.csv") if "relativity" in read(file)[0]]
+    tables = [Table(file, manifest.get("tables", {}).get(file.stem, {})) for file in files]
+    perils = [part(file.parent) for file in folder.glob("*/plan.toml")]
+    return lambda policy: (
+        manifest.get("base_rate", 1)
+        * math.prod(table.relativity(policy) for table in tables)
+        * (sum(peril(policy) for peril in perils) if perils else 1)
+    )
 
 
-def by_duckdb(folder, path):
-    connection = duckdb.connect(config={"autoinstall_known_extensions": False})
-    connection.read_csv(str(path), sample_size=-1).create("policies")
-    query = f"SELECT {(folder / 'plan.sql').read_text()} FROM policies"
-    return [rate for (rate,) in connection.execute(query).fetchall()]
+def premium(tables, rate):
+    own = tomllib.loads((tables / "plan.toml").read_text()).get("premium")
+    if own is None or rate is None:
+        return rate
+    return max(own["minimum"], (rate + own["fixed"]) / (1 - own["variable"] - own["profit"]))
 
 
-def by_sqlite(folder, header, rows):
-    own = folder / "plan.sqlite.sql"
-    expression = (own if own.exists() else folder / "plan.sql").read_text()
-    connection = sqlite3.connect(":memory:")
-    names = ", ".join('"{}" TEXT'.format(name.replace('"', '""')) for name in header)
-    connection.execute(f"CREATE TABLE policies ({names})")
-    cells = ([cell or None for cell in row] for row in rows)
-    connection.executemany(f"INSERT INTO policies VALUES ({','.join('?' * len(header))})", cells)
-    return [rate for (rate,) in connection.execute(f"SELECT {expression} FROM policies")]
+def by_csv(tables, policies):
+    rate = part(tables)
+
+    def price(policy):
+        try:
+            return premium(tables, rate(policy))
+        except (KeyError, NameError, TypeError, ValueError):
+            return None
+
+    return list(map(price, policies))
+
+
+def by_database(way, program, folder, tables, header, rows):
+    """The files as they stand, where they suit the database, and then those of its own dialect."""
+    prices = {}
+    with tempfile.TemporaryDirectory() as scratch, databases.start(way) as database:
+        built = Path(shutil.copytree(tables, f"{scratch}/built"))
+        subprocess.run(
+            [program, "plan", "build", built, "--dialect", way], check=True, capture_output=True
+        )
+        has_dates = (folder / "plan.sqlite.sql").exists()
+        is_standard = way in ("duckdb", "postgresql") or (way == "sqlite" and not has_dates)
+        for is_typed in (False, True):
+            database.load(header, rows, is_typed)
+            for name, place in [("own", built), ("standard", folder)][: 1 + is_standard]:
+                label = f"{way}, {name} dialect, {'typed' if is_typed else 'text'}"
+                expression = (place / "plan.sql").read_text()
+                found = database.query(f"SELECT place, {expression} FROM policies")
+                prices[f"{label}, expression"] = [
+                    premium(tables, rate) for _, rate in sorted(found)
+                ]
+                found = database.query((place / "plan.query.sql").read_text())
+                prices[f"{label}, query"] = [
+                    row[-1] for row in sorted(found, key=lambda row: row[0])
+                ]
+    return prices
 
 
 def by_libreoffice(folder, policies):
     """The workbook must also price the policy that it opens with, just as it was written."""
     book = openpyxl.load_workbook(folder / "plan.xlsx")
     others = (cell for sheet in book.worksheets[1:] for row in sheet.iter_rows() for cell in row)
-    assert all(cell.data_type != "f" for cell in others)
+    assert all(cell.data_type != "f" or cell.value.startswith("=IF(") for cell in others)
     sheet = book["Calculator"]
     lines = [(label.value, cell) for label, cell in sheet.iter_rows(min_row=4, max_col=2)]
     for label, cell in lines:
@@ -159,8 +221,9 @@ def by_libreoffice(folder, policies):
         files = [f"{scratch}/filled.xlsx", folder / "plan.xlsx"]
         convert = ["--headless", "--convert-to", "xlsx", "--outdir", f"{scratch}/out", *files]
         subprocess.run(["soffice", profile, *convert], check=True, capture_output=True)
+        line = 4 if sheet["A5"].value is None else 5
         [filled, untouched] = (
-            next(found.active.iter_rows(min_row=4, min_col=2, values_only=True))
+            next(found.active.iter_rows(min_row=line, min_col=2, values_only=True))
             for name in ("filled", "plan")
             for found in [openpyxl.load_workbook(f"{scratch}/out/{name}.xlsx", data_only=True)]
         )
@@ -168,17 +231,21 @@ def by_libreoffice(folder, policies):
     return [None if isinstance(rate, str) else rate for rate in filled[1:]]
 
 
-def main(folder, path):
+def main(program, folder, path, *ways):
+    folder = Path(folder)
+    tables = folder if (folder / "plan.toml").exists() else folder / "plan"
     header, *rows = read(path)
     policies = [dict(zip(header, map(typed, row), strict=True)) for row in rows]
-    rates = {
-        "csv": by_csv(folder, policies),
-        "duckdb": by_duckdb(folder, path),
-        "sqlite": by_sqlite(folder, header, rows),
-        "libreoffice": by_libreoffice(folder, policies),
-    }
-    print(json.dumps(rates))
+    prices = {}
+    for way in ways:
+        if way == "csv":
+            prices[way] = by_csv(tables, policies)
+        elif way == "libreoffice":
+            prices[way] = by_libreoffice(folder, policies)
+        else:
+            prices |= by_database(way, program, folder, tables, header, rows)
+    print(json.dumps(prices, default=float))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]))
+    main(*sys.argv[1:])

@@ -21,7 +21,9 @@ impl Folder {
     }
 
     pub fn write(&self, name: &str, text: &str) {
-        fs::write(self.0.join(name), text).unwrap();
+        let path = self.0.join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
     }
 
     pub fn read(&self, name: &str) -> String {
@@ -39,7 +41,12 @@ impl Folder {
     pub fn copy_in(&self, from: &Path, name: &str) {
         fs::create_dir(self.0.join(name)).unwrap();
         for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
-            fs::copy(entry.path(), self.0.join(name).join(entry.file_name())).unwrap();
+            match entry.path() {
+                inner if inner.is_dir() => {
+                    self.copy_in(&inner, &format!("{name}/{}", entry.file_name().display()))
+                }
+                file => _ = fs::copy(file, self.0.join(name).join(entry.file_name())).unwrap(),
+            }
         }
     }
 

@@ -4,6 +4,7 @@
 //! from them for a fit, and `encoder` applies one to new rows.
 #![doc(hidden)]
 
+mod column;
 mod design;
 mod encoder;
 mod limits;
@@ -12,16 +13,20 @@ mod number_table;
 mod reading;
 mod screen;
 mod unseen;
+mod variable_rows;
 
+pub use column::Column;
 pub use design::{
     Bands, Basis, Cell, CellCounter, CellTable, Coding, Design, Extent, Grouping, Level,
     RatingVariables, Setting, Shape, Smooth, Source, Summary, Term, Variable,
 };
+pub use encoder::Hold;
 pub use encoder::{EncodeOptions, EncodeSummary, Encoded, RowStatus, encode};
 pub use limits::{MAX_CELLS, MAX_PERIODS};
 pub use load::{Dataset, HeldOut, load};
 pub use number_table::{NumberTable, read_numbers};
-pub use screen::Site;
-pub use unseen::{Unseen, UnseenIn};
+pub use screen::{Site, postcode_key, zip_of};
+pub use unseen::{Unseen, UnseenIn, UnseenLevels};
+pub use variable_rows::{VariableRows, Wanted, read_variables};
 
 pub use reading::columns_read;

@@ -31,3 +31,16 @@ impl Unseen {
         }
     }
 }
+
+/// What becomes of a row with a level that the fit never saw.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum UnseenLevels {
+    /// The call fails, and names the level.
+    #[default]
+    Error,
+    /// The row is scored at the factor's base level, and flagged.
+    Base,
+    /// The row is left unscored.
+    Skip,
+}

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
+use tweedfield_common::output::refuse_input;
 
 use tweedfield_common::output::sync_folder;
 use tweedfield_common::unfinished::{Unfinished, uninterrupted};
@@ -122,15 +123,8 @@ pub fn check_output<'a>(
     run: &RunFolder,
     inputs: impl IntoIterator<Item = &'a Path>,
 ) -> Result<()> {
-    let Ok(target) = path.canonicalize() else {
-        return Ok(());
-    };
-    let is_target = |input: &Path| input.canonicalize().is_ok_and(|input| input == target);
-    if run.files().any(|file| is_target(&file)) || inputs.into_iter().any(is_target) {
-        return Err(Error::Usage(format!(
-            "{} is an input of this command: choose another --out",
-            path.display()
-        )));
-    }
-    Ok(())
+    refuse_input(
+        path,
+        run.files().chain(inputs.into_iter().map(Path::to_owned)),
+    )
 }

@@ -18,6 +18,7 @@ mod spec;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod text;
 
 pub use atom::{Atom, Breaks, Cut, Direction, Form, Smooth, Spline};
 pub use expr::{Binary, Expr, Step, Unary};

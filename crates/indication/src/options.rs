@@ -1,12 +1,12 @@
 //! How a run's rating plan is made. `docs/plan.md` describes the plan.
 
+use std::path::PathBuf;
 use tweedfield_common::bounds::count;
 use tweedfield_common::words::shown;
 use tweedfield_common::{Error, Result};
+use tweedfield_plan::export::Dialect;
 use tweedfield_table::Data;
 use tweedfield_table::calendar::sure_date;
-
-use crate::territories::TerritoryRules;
 
 /// Of territories, bands or groups.
 const MAX_CLASSES: usize = 200;
@@ -28,7 +28,22 @@ pub struct TableOptions {
     pub bands: Vec<(String, Bands)>,
     /// Factors or credibility terms whose alike levels share a relativity, each with its most groups.
     pub groups: Vec<(String, usize)>,
-    /// Round every relativity to so many decimals, from 1 to 12.
+    /// Factors among `groups` whose groups must keep an order, each with its levels in that order, or with none for
+    /// their natural one. Bands and numbers keep theirs in any case.
+    pub ordered: Vec<(String, Vec<String>)>,
+    /// Factors among `groups` whose levels look ordered, and are not.
+    pub unordered: Vec<String>,
+    /// Variables that the plan is not to rate by. `sex` takes one out and keeps the plan's total; `year=2025` sets its level.
+    pub hold: Vec<String>,
+    /// The folder of the plan in force, whose relativities the workbook shows.
+    pub current: Option<PathBuf>,
+    /// The territories to start from: a plan's folder, or a file with a column of locations and one named `territory`.
+    pub territories_from: Option<PathBuf>,
+    /// A location leaves one of those only if its chance of belonging elsewhere is above this. The default is 0.9, and 1 keeps them all.
+    pub move_above: f64,
+    /// The database that the SQL is for.
+    pub dialect: Dialect,
+    /// Round every relativity and the base rate to so many decimals, from 1 to 12.
     pub decimals: Option<usize>,
     /// The data that the run was fitted to, if it does not keep its rows.
     pub data: Option<Data>,
@@ -64,6 +79,13 @@ impl Default for TableOptions {
             contiguous: false,
             bands: Vec::new(),
             groups: Vec::new(),
+            ordered: Vec::new(),
+            unordered: Vec::new(),
+            hold: Vec::new(),
+            current: None,
+            territories_from: None,
+            move_above: 0.9,
+            dialect: Dialect::default(),
             decimals: None,
             data: None,
             period: None,
@@ -80,6 +102,23 @@ pub fn check_options(options: &TableOptions) -> Result<()> {
     }
     count("territories", options.territories, MAX_CLASSES)?;
     options.bandings()?;
+    if !(0.5..=1.0).contains(&options.move_above) {
+        return Err(Error::Usage(format!(
+            "`move_above` must be a chance from 0.5 to 1, and not {}",
+            options.move_above
+        )));
+    }
+    let mut ordered = options
+        .ordered
+        .iter()
+        .map(|own| &own.0)
+        .chain(&options.unordered);
+    if let Some(name) = ordered.find(|name| options.groups.iter().all(|own| own.0 != **name)) {
+        return Err(Error::Usage(format!(
+            "the order of `{}` matters only to its groups, and --groups does not name it",
+            shown(name)
+        )));
+    }
     for &(_, most) in &options.groups {
         count("groups", most, MAX_CLASSES)?;
     }
@@ -87,21 +126,16 @@ pub fn check_options(options: &TableOptions) -> Result<()> {
 }
 
 impl TableOptions {
-    pub(crate) fn territory_rules(&self) -> TerritoryRules {
-        TerritoryRules {
-            count: self.territories,
-            min_exposure: self.min_exposure,
-            contiguous: self.contiguous,
-        }
-    }
-
     pub(crate) fn bandings(&self) -> Result<Vec<(String, Banding)>> {
         let read = |(name, bands): &(String, Bands)| Ok((name.clone(), bands.checked(name)?));
         self.bands.iter().map(read).collect()
     }
 
     pub(crate) fn rate_by_territory(&self) -> bool {
-        self.by_territory || self.min_exposure > 0.0 || self.contiguous
+        self.by_territory
+            || self.min_exposure > 0.0
+            || self.contiguous
+            || self.territories_from.is_some()
     }
 
     pub(crate) fn simplify(&self) -> bool {

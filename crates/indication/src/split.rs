@@ -71,6 +71,24 @@ pub struct Table<'a> {
 }
 
 impl Table<'_> {
+    /// The parts that add up to it, each with the variables that it depends on. A part is far quicker to tabulate than the whole.
+    pub fn parts(&self, split: &Split) -> Vec<(Self, Vec<usize>)> {
+        let part = |piece| {
+            let Piece { addend, held, .. } = &piece;
+            let leaders = addend.term.variables.iter().map(|&at| split.leader(at));
+            let free = leaders.filter(|leader| !held.contains(leader)).collect();
+            (
+                Self {
+                    terms: Vec::new(),
+                    variables: self.variables.clone(),
+                    pieces: vec![piece],
+                },
+                free,
+            )
+        };
+        self.pieces.iter().cloned().map(part).collect()
+    }
+
     pub fn coefficients(&self) -> impl Iterator<Item = usize> {
         self.terms.iter().flat_map(Addend::coefficients)
     }

@@ -1,6 +1,7 @@
 //! Weighted k-means on a line. The clusters are runs of the sorted values, so dynamic programming
 //! finds the best ones exactly, and the best last cut only moves up as values are added.
 
+use crate::vector::dot;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -18,6 +19,48 @@ impl Clusters {
     pub fn count(&self) -> usize {
         self.variance_kept.len()
     }
+
+    /// Clusters that were found in another way. Every label up to the greatest is used. Fewer clusters are those that join them best.
+    pub fn of_labels(labels: Vec<usize>, values: &[f64], weights: &[f64]) -> Self {
+        let (means, sizes) = means(&labels, values, weights);
+        let squares = |values: &[f64], weights: &[f64]| {
+            let mean = dot(values, weights) / weights.iter().sum::<f64>();
+            values
+                .iter()
+                .zip(weights)
+                .map(|(value, weight)| weight * (value - mean).powi(2))
+                .sum::<f64>()
+        };
+        let total = squares(values, weights);
+        let share = if total > 0.0 {
+            squares(&means, &sizes) / total
+        } else {
+            1.0
+        };
+        let mut kept = cluster(&means, &sizes, means.len(), 0.0).variance_kept;
+        kept.resize(means.len(), 1.0);
+        Self {
+            labels,
+            variance_kept: kept.into_iter().map(|own| own * share).collect(),
+        }
+    }
+}
+
+/// Each label's weighted mean, and its weight.
+pub fn means(labels: &[usize], values: &[f64], weights: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    let count = labels.iter().max().map_or(0, |most| most + 1);
+    let (mut sums, mut sizes) = (vec![0.0; count], vec![0.0; count]);
+    for ((&label, value), weight) in labels.iter().zip(values).zip(weights) {
+        sums[label] += weight * value;
+        sizes[label] += weight;
+    }
+    (
+        sums.iter()
+            .zip(&sizes)
+            .map(|(sum, size)| sum / size)
+            .collect(),
+        sizes,
+    )
 }
 
 /// Running sums of weight, weight·x and weight·x² over the distinct values.

@@ -1,16 +1,29 @@
 //! A rating plan: a base rate and tables, whose product is a policy's one price.
 //!
-//! `model` is what it is made of, and `price` multiplies it out. `files` writes it for people and for rating
-//! engines, and reads it back. Nothing here knows of a sampler, a posterior or a run folder.
+//! `text` is a plan as people write it, and `folder` keeps that in files. `Plan` checks it, and prices with it. `book`
+//! reads policies for it, `compare` sets two plans side by side, and `export` makes the workbook and the SQL. Nothing
+//! here knows of a sampler, a posterior or a run folder.
 #![doc(hidden)]
 
+pub mod book;
+pub mod build;
+pub mod compare;
+mod edit;
+mod evidence;
 mod exhibits;
-mod files;
-mod model;
-mod price;
-mod variables;
+pub mod export;
+pub mod folder;
+mod frames;
+mod key;
+mod plan;
+pub mod rebalance;
+mod table;
+pub mod text;
+mod variable;
 
-pub use files::{FORMAT_VERSION, StoredPlan, plan_files, write_plan};
-pub use model::{Axis, BaseRate, Keys, Plan, Rule, Simplification, Table};
-pub use price::{Policies, Pricer, restore_digits};
-pub use variables::{before_logarithm, ends, key_name, stand_ins};
+pub use edit::{Held, rounded_base_rate};
+pub use evidence::Evidence;
+pub use key::cell_of_level;
+pub use plan::{Plan, Priced};
+pub use table::{Lookups, MULTIPLY_BY, Rule, Table, numbers};
+pub use variable::{Variable, definition};

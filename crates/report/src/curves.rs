@@ -2,9 +2,9 @@
 
 use maud::{Markup, html};
 use tweedfield_design::Level;
+use tweedfield_indication::plan::key_name;
 use tweedfield_indication::tables::{Curve, Curves, Relativity};
 use tweedfield_numerics::vector;
-use tweedfield_plan::key_name;
 use tweedfield_posterior::FittedModel;
 use tweedfield_posterior::stats::range;
 

@@ -1,9 +1,10 @@
 //! The charts of a dislocation.
 
 use maud::{Markup, html};
+use tweedfield_common::exhibit::signed_percent;
 use tweedfield_posterior::stats::range;
 use tweedfield_score::Dislocation;
-use tweedfield_score::dislocation::{Changes, signed_percent};
+use tweedfield_score::dislocation::Changes;
 
 use crate::html::{captioned, exhibit, folded, grid, note, warnings};
 use crate::plot::{BLUE, Plot, above_bars, largest_levels};

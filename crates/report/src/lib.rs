@@ -32,7 +32,7 @@ use tweedfield_common::record::Record;
 use tweedfield_common::words::{counted, grouped};
 use tweedfield_folder::check_output;
 use tweedfield_folder::rows::Part;
-use tweedfield_indication::plan;
+use tweedfield_indication::plan::RunPlan;
 use tweedfield_indication::tables::{Audience, Geography, TermTables, with_term_tables};
 use tweedfield_indication::{Smooths, TableOptions};
 use tweedfield_plan::Plan;
@@ -77,8 +77,10 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
     let summary = run.summary()?;
     let smooths = Smooths::new(model, &summary)?;
     let mut messages = Vec::from_iter(model.caution());
+    let mut tables = options.tables.clone();
+    tables.hold.extend_from_slice(&options.validation.hold);
     let (plan, of_plan) =
-        plan::if_any(model, options.validation.tables.as_deref(), &options.tables)?;
+        RunPlan::if_any(model, options.validation.tables.as_deref(), &tables, false)?;
     let plan = plan.as_ref();
     messages.extend(of_plan);
     let fitted = match model
@@ -113,12 +115,12 @@ pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Resul
     }));
     let geography = Geography::of(model, &summary, plan, &options.tables)?;
     if let Some(geography) = &geography {
-        let period = plan.map_or(&options.tables.period, |plan| &plan.period);
-        sections.push(("Map", map::section(geography, record, period.as_deref())));
+        let period = plan.map_or(options.tables.period.as_deref(), RunPlan::period);
+        sections.push(("Map", map::section(geography, record, period)));
         sections
             .extend(time::section(model, &summary, geography)?.map(|content| ("Time", content)));
     }
-    sections.extend(plan.map(|plan| ("Plan", plan_section(plan))));
+    sections.extend(plan.map(|plan| ("Plan", plan_section(&plan.plan))));
     let one_ways = match &fitted {
         Some(fitted) => validation::one_ways(fitted, record.data.rows_used),
         None => Some(note(
@@ -171,7 +173,7 @@ fn plan_section(plan: &Plan) -> Markup {
 /// On every row of the data, of which a validation may take only the held-out ones.
 fn dislocation_section(
     model: &FittedModel,
-    plan: &Plan,
+    plan: &RunPlan,
     data: &Sources,
     current: &CurrentPlan,
     validation: &ValidateOptions,

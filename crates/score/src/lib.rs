@@ -1,4 +1,4 @@
-//! Scoring rows with a run, and judging the run by them.
+//! Scoring rows with a run or a plan, and judging either by them.
 //!
 //! `flags` tells which rows lie outside what the fit knows, `classes` sorts them by level and band, and
 //! `stats` holds the arithmetic. Each of the other modules is one command.
@@ -12,9 +12,10 @@ mod flags;
 mod predict;
 pub mod stats;
 pub mod validate;
+mod writer;
 
 pub use compare::{CompareOptions, Comparison, CrossValidation, compare, compare_folds};
 pub use current_plan::CurrentPlan;
-pub use dislocation::{Dislocation, DislocationOptions, dislocation};
-pub use predict::{PredictOptions, Predicted, predict, write_predictions};
-pub use validate::{ValidateOptions, Validation, validate};
+pub use dislocation::{Dislocation, DislocationOptions, dislocation, dislocation_of_plan};
+pub use predict::{PredictOptions, Predicted, predict, price, write_predictions, write_prices};
+pub use validate::{Monitoring, ValidateOptions, Validation, monitor, validate};

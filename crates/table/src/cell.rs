@@ -91,7 +91,7 @@ pub struct Missing {
 }
 
 impl Missing {
-    const ANYWHERE: [&str; 9] = [
+    pub const ANYWHERE: [&str; 9] = [
         "NA", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "\\N", ".",
     ];
     /// These can be real levels, such as "not applicable".

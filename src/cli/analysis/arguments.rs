@@ -7,7 +7,7 @@ use clap::builder::RangedU64ValueParser;
 use tweedfield_table::Data;
 
 use crate::cli::arguments::index;
-use crate::{CurrentPlan, Result, UnseenLevels, ValidateOptions, with_threads};
+use crate::{CurrentPlan, Plan, Result, UnseenLevels, ValidateOptions, with_threads};
 
 #[derive(clap::Args)]
 pub struct Effort {
@@ -50,7 +50,7 @@ impl NewRows {
 
 #[derive(clap::Args)]
 pub struct UnseenFlag {
-    /// For a level that the fit never saw: stop, use the base level, or leave the row unscored
+    /// For a level that the fit never saw or that a table lacks: stop, use the base level, or leave the row unscored
     #[arg(long, value_parser = ["error", "base", "skip"], default_value = "error")]
     unseen_levels: String,
 }
@@ -70,6 +70,34 @@ pub struct TablesFlag {
     /// Use the plan that `tables` wrote to this folder, with its bands, groups and territories
     #[arg(long, value_name = "DIR")]
     pub tables: Option<PathBuf>,
+    #[command(flatten)]
+    pub held: HoldFlag,
+}
+
+#[derive(clap::Args)]
+pub struct HoldFlag {
+    /// Do not rate by this control. The plan keeps its total, or with a value such as year=2025 is at that level's cost; may be repeated
+    #[arg(long, value_name = "VARIABLE[=VALUE]")]
+    pub hold: Vec<String>,
+}
+
+#[derive(clap::Args)]
+pub struct DialectFlag {
+    /// The database that the SQL is for: duckdb, sqlite, postgresql, mysql, spark, snowflake, bigquery or sqlserver; standard suits the first three
+    #[arg(long, value_name = "DATABASE", default_value = "standard")]
+    pub dialect: crate::Dialect,
+}
+
+/// `5%` or `0.05`. A bare number above 1 is too likely to be meant in percent.
+pub fn change(text: &str) -> std::result::Result<f64, String> {
+    let (number, scale) = text
+        .trim()
+        .strip_suffix('%')
+        .map_or((text, 1.0), |number| (number, 100.0));
+    match number.trim().replace('−', "-").parse::<f64>() {
+        Ok(value) if value.is_finite() && (scale > 1.0 || value.abs() < 1.0) => Ok(value / scale),
+        _ => Err("it must be a change such as 5% or -2.5%".into()),
+    }
 }
 
 #[derive(clap::Args)]
@@ -85,12 +113,27 @@ pub struct CurrentFlags {
         conflicts_with = "plan"
     )]
     plan_total: Option<String>,
+    /// The folder of the current plan's tables
+    #[arg(long, value_name = "PLAN", requires = "data", conflicts_with_all = ["plan", "plan_total"])]
+    current: Option<PathBuf>,
 }
 
 impl CurrentFlags {
-    pub fn plan(&self) -> Option<CurrentPlan> {
+    pub fn plan(&self) -> Result<Option<CurrentPlan>> {
+        let tables = self
+            .current
+            .as_ref()
+            .map(Plan::load)
+            .transpose()?
+            .as_ref()
+            .map(CurrentPlan::from);
         let total = self.plan_total.clone().map(CurrentPlan::Total);
-        self.plan.clone().map(CurrentPlan::Rate).or(total)
+        Ok(self
+            .plan
+            .clone()
+            .map(CurrentPlan::Rate)
+            .or(total)
+            .or(tables))
     }
 }
 
@@ -100,8 +143,8 @@ pub struct ValidationFlags {
     current: CurrentFlags,
     #[command(flatten)]
     tables: TablesFlag,
-    /// Give actual against expected by this column too; many numbers are banded, unless it is C(COLUMN); may be repeated
-    #[arg(long, value_name = "COLUMN", requires = "data")]
+    /// Give actual against expected by this column too; many numbers are banded, unless it is C(COLUMN); for a plan, a:b crosses two; may be repeated
+    #[arg(long, value_name = "COLUMN")]
     by: Vec<String>,
     /// The number of bins for lift, and of bands for a number
     #[arg(long, value_name = "N", default_value = "10", value_parser = RangedU64ValueParser::<usize>::new().range(1..=100))]
@@ -125,9 +168,10 @@ pub struct ValidationFlags {
 }
 
 impl ValidationFlags {
-    pub fn options(&self) -> ValidateOptions {
+    pub fn options(&self) -> Result<ValidateOptions> {
         let mut options = ValidateOptions::default();
-        options.plan = self.current.plan();
+        options.plan = self.current.plan()?;
+        options.hold = self.tables.held.hold.clone();
         options.tables = self.tables.tables.clone();
         options.by = self.by.clone();
         options.bins = self.bins;
@@ -137,6 +181,6 @@ impl ValidationFlags {
         options.drop_invalid = self.drop_invalid;
         options.unseen_levels = self.new_rows.unseen_levels();
         options.draws = self.effort.draws;
-        options
+        Ok(options)
     }
 }

@@ -1,7 +1,8 @@
-//! The commands that read a finished run.
+//! The commands that read a finished run or a plan.
 
 mod arguments;
 mod dislocation;
+mod plan;
 mod tables;
 
 use std::path::{Path, PathBuf};
@@ -15,23 +16,27 @@ use crate::{
     CompareOptions, Comparison, ExportFormat, PredictOptions, ReportOptions, Result, Run,
     Validation,
 };
+use crate::{Error, Monitoring, Plan, Spec};
 use arguments::{NewRows, TablesFlag, UnseenFlag, ValidationFlags};
 
-pub use arguments::Effort;
+pub(crate) use arguments::Effort;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Score rows: the rate, its interval, the expected total, the chance of no claim, any frequency and severity, and the table rate
+    /// Score rows: the rate, its interval, the expected total, the chance of no claim, any frequency and severity, and the table rate. A plan gives its rate and its premium
     Predict(Predict),
-    /// Measure how well a run predicts rows whose outcomes are known
+    /// Measure how well a run or a plan predicts rows whose outcomes are known
     Validate(Validate),
     /// Set runs on the same data side by side: AIC, WAIC, PSIS-LOO and the holdout
     Compare(Compare),
-    /// Show how a run's rate table would change what each policy pays under the current plan
+    /// Show how a plan would change what each policy pays under the current one, with any caps
     Dislocation(dislocation::Arguments),
     /// Write the rating plan as CSV, Excel and SQL, with the relativities, the locations and the territories
     #[command(visible_alias = "relativities")]
     Tables(tables::Arguments),
+    /// Build a plan's workbook and SQL from its tables, or set two plans side by side
+    #[command(subcommand)]
+    Plan(plan::Command),
     /// Write a run's report, as one HTML file
     Report(Report),
     /// Write a run's draws for ArviZ or R
@@ -40,7 +45,8 @@ pub enum Command {
 
 #[derive(clap::Args)]
 pub struct Predict {
-    /// A run folder
+    /// A run folder, or a plan's
+    #[arg(value_name = "RUN_OR_PLAN")]
     run: PathBuf,
     /// The rows to score: a file, a folder or a glob
     data: String,
@@ -56,9 +62,9 @@ pub struct Predict {
     /// Add predictive quantiles of the total, such as 0.95,0.99
     #[arg(long, value_name = "SHARES", value_delimiter = ',', value_parser = share)]
     quantiles: Vec<f64>,
-    /// Hold a control variable at its base level, a numeric one at its mean, or a credibility term at 1; may be repeated
-    #[arg(long, value_name = "VARIABLE")]
-    hold: Vec<String>,
+    /// Add the plan's base rate, and the relativity from each of its tables
+    #[arg(long)]
+    explain: bool,
     /// Copy a column of the data to the output; may be repeated
     #[arg(long, value_name = "COLUMN")]
     keep: Vec<String>,
@@ -75,10 +81,17 @@ pub struct Predict {
 
 #[derive(clap::Args)]
 pub struct Validate {
-    /// A run folder
+    /// A run folder, or a plan's
+    #[arg(value_name = "RUN_OR_PLAN")]
     run: PathBuf,
     /// Rows with their responses. Of the fit's own data, only the held-out rows count [default: the run's holdout]
     data: Option<String>,
+    /// For a plan: the spec that names the losses, the exposure and the data
+    #[arg(long, value_name = "SPEC")]
+    spec: Option<PathBuf>,
+    /// For a plan: the column of periods [default: the spec's `spatial.time`, or a column named period or year]
+    #[arg(long, value_name = "COLUMN", requires = "spec")]
+    period_column: Option<String>,
     #[command(flatten)]
     validation: ValidationFlags,
     /// Print the measures as JSON
@@ -160,25 +173,28 @@ pub fn run(command: Command) -> Result<()> {
         Command::Compare(arguments) => compare(arguments),
         Command::Tables(arguments) => tables::run(arguments),
         Command::Dislocation(arguments) => dislocation::run(arguments),
+        Command::Plan(command) => plan::run(command),
         Command::Report(arguments) => report(arguments),
         Command::Export(arguments) => export(arguments),
     }
 }
 
 fn predict(arguments: Predict) -> Result<()> {
-    let run = Run::load(&arguments.run)?;
     let data = arguments.new_rows.data(&arguments.data);
     let mut options = PredictOptions::default();
     options.period = arguments.period;
     options.level = arguments.level;
     options.quantiles = arguments.quantiles;
-    options.hold = arguments.hold;
+    options.hold = arguments.tables.held.hold;
+    options.explain = arguments.explain;
     options.keep = arguments.keep;
     options.tables = arguments.tables.tables;
     options.unseen_levels = arguments.new_rows.unseen_levels();
     options.draws = arguments.effort.draws;
-    let counts =
-        (arguments.effort).install(|| run.write_predictions(&data, &options, &arguments.out))?;
+    let counts = (arguments.effort).install(|| match Plan::is_at(&arguments.run) {
+        true => Plan::load(&arguments.run)?.write_predictions(&data, &options, &arguments.out),
+        false => Run::load(&arguments.run)?.write_predictions(&data, &options, &arguments.out),
+    })?;
     warn(counts.warnings());
     note(&counts.to_string());
     match arguments.json && arguments.out != Path::new("-") {
@@ -188,12 +204,30 @@ fn predict(arguments: Predict) -> Result<()> {
 }
 
 fn validate(arguments: Validate) -> Result<()> {
-    let run = Run::load(&arguments.run)?;
     let flags = &arguments.validation;
     let data = arguments.data.map(|path| flags.new_rows.data(&path));
+    let mut options = flags.options()?;
+    options.period_column = arguments.period_column;
+    if Plan::is_at(&arguments.run) {
+        let spec = arguments.spec.ok_or(Error::Usage(
+            "a plan does not know the columns of the losses: give --spec".into(),
+        ))?;
+        let (plan, spec) = (Plan::load(&arguments.run)?, Spec::read(spec)?);
+        let found = flags
+            .effort
+            .install(|| plan.validate(&spec, data.as_ref(), &options))?;
+        warn(found.warnings());
+        return show(&found, arguments.json, Monitoring::to_json);
+    }
+    let run = Run::load(&arguments.run)?;
+    if arguments.spec.is_some() {
+        return Err(Error::Usage(
+            "--spec is for a plan, and a run has its own".into(),
+        ));
+    }
     let validation = flags
         .effort
-        .install(|| run.validate(data.as_ref(), &flags.options()))?;
+        .install(|| run.validate(data.as_ref(), &options))?;
     warn(validation.warnings());
     show(&validation, arguments.json, Validation::to_json)
 }
@@ -235,7 +269,7 @@ fn report(arguments: Report) -> Result<()> {
     options.tables.period = arguments.period;
     options.tables.territories = arguments.territories;
     options.data = arguments.data.map(|path| flags.new_rows.data(&path));
-    options.validation = flags.options();
+    options.validation = flags.options()?;
     warn(
         &flags
             .effort

@@ -1,11 +1,13 @@
 //! `tables`, and the flags that shape a rating plan.
 
+use super::arguments::{DialectFlag, HoldFlag};
+use super::plan::note_files;
 use std::path::PathBuf;
 
 use tweedfield_table::Data;
 
 use crate::cli::arguments::territories;
-use crate::cli::terminal::{note_written, show, warn};
+use crate::cli::terminal::{show, warn};
 use crate::{Bands, Result, Run, TableOptions};
 
 type Parsed<T> = std::result::Result<T, String>;
@@ -32,6 +34,17 @@ pub struct Arguments {
     /// Keep each territory in one piece; implies --by-territory
     #[arg(long)]
     contiguous: bool,
+    /// Start from these territories: a plan, or a file with a column of locations and one named territory; implies --by-territory
+    #[arg(long, value_name = "PATH", conflicts_with = "territories")]
+    territories_from: Option<PathBuf>,
+    /// Move a location out of its current territory only if its chance of belonging elsewhere is above this; 1 moves none
+    #[arg(
+        long,
+        value_name = "CHANCE",
+        default_value = "0.9",
+        requires = "territories_from"
+    )]
+    move_above: f64,
     /// Rate a number in at most N bands, such as age=8; may be repeated
     #[arg(long, value_name = "VARIABLE=N", value_parser = name_and_count)]
     bands: Vec<(String, usize)>,
@@ -41,7 +54,20 @@ pub struct Arguments {
     /// Merge a factor's alike levels into at most N groups, such as make=6; may be repeated
     #[arg(long, value_name = "FACTOR=N", value_parser = name_and_count)]
     groups: Vec<(String, usize)>,
-    /// Round the plan's relativities to so many decimals
+    /// Keep the order of a factor's levels in its groups: their natural one, or as in risk=low,medium,high; may be repeated
+    #[arg(long, value_name = "FACTOR[=LEVELS]")]
+    ordered: Vec<String>,
+    /// Group a factor's levels freely, though they are numbers or bands; may be repeated
+    #[arg(long, value_name = "FACTOR")]
+    unordered: Vec<String>,
+    #[command(flatten)]
+    held: HoldFlag,
+    /// Show this plan's relativities in the workbook, and take over its premium's expenses
+    #[arg(long, value_name = "PLAN")]
+    current: Option<PathBuf>,
+    #[command(flatten)]
+    dialect: DialectFlag,
+    /// Round the plan's relativities and its base rate to so many decimals
     #[arg(long, value_name = "N")]
     decimals: Option<usize>,
     /// The data that the run was fitted to, if its folder does not keep the rows
@@ -99,10 +125,23 @@ pub fn run(arguments: Arguments) -> Result<()> {
     options.contiguous = arguments.contiguous;
     options.bands = counts.chain(edges).collect();
     options.groups = arguments.groups;
+    let in_order = |text: &String| match name_and_rest(text) {
+        Ok((name, levels)) if options.groups.iter().all(|own| own.0 != *text) => {
+            (name, levels.split(',').map(String::from).collect())
+        }
+        _ => (text.clone(), Vec::new()),
+    };
+    options.ordered = arguments.ordered.iter().map(in_order).collect();
+    options.unordered = arguments.unordered;
+    options.hold = arguments.held.hold;
+    options.current = arguments.current;
+    options.territories_from = arguments.territories_from;
+    options.move_above = arguments.move_above;
+    options.dialect = arguments.dialect.dialect;
     options.decimals = arguments.decimals;
     options.data = arguments.data.map(Data::path);
     let tables = Run::load(&arguments.run)?.write_tables(&options, &arguments.out)?;
     warn(tables.warnings());
-    tables.files().iter().for_each(|file| note_written(file));
+    note_files(tables.files());
     show(&tables, arguments.json, crate::Tables::to_json)
 }

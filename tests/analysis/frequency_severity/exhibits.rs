@@ -74,7 +74,7 @@ fn each_location_has_both_parts() {
     let table = folder.table("rates/locations.csv");
     assert_eq!(
         table.header[12..].join(","),
-        "x,y,frequency_relativity,frequency_lower,frequency_upper,severity_relativity,severity_lower,severity_upper"
+        "x,y,frequency_relativity,frequency_lower,frequency_upper,severity_relativity,severity_lower,severity_upper,territory_probability"
     );
     let points: Value = serde_json::from_str(&folder.read("rates/locations.geojson")).unwrap();
     for row in 0..table.rows.len() {

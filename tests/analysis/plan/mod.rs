@@ -1,9 +1,15 @@
 //! The rating plan that `tables` writes, and the `table_rate` that `predict` makes of it.
 
 mod balance;
+mod by_hand;
+mod changes;
+mod edited;
 mod elsewhere;
+mod held;
+mod monitoring;
 mod simplified;
 mod stored;
+mod territories;
 
 use std::sync::LazyLock;
 

@@ -36,8 +36,11 @@ fn weighted_variance(values: &[f64], weights: &[f64]) -> f64 {
 fn a_simplified_plan_is_balanced_exactly_and_has_what_was_asked_for() {
     let folder = with_rich_run("plan-simplified");
     let found = folder.json("tables run --out rates --bands age=5 --band-edges log(power)=4.0943445622221,4.605170185988092 --band-edges start=2023-01-01 --groups make=3 --groups cover=2 --by-territory --territories 4 --decimals 3");
+    let [model, balance, rate] =
+        ["model", "balance", "rate"].map(|part| number(&found["base_rate"], &format!("/{part}")));
+    assert_eq!(rate, (model * balance * 1e3).round() / 1e3);
     assert_close(
-        premium(&folder, "run", " --tables rates"),
+        premium(&folder, "run", " --tables rates") * model * balance / rate,
         losses(&folder).iter().sum(),
         1e-9,
     );

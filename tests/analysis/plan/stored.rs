@@ -38,7 +38,14 @@ fn a_later_plan_removes_the_earlier_ones_tables_and_no_other_file() {
     names.sort();
     assert_eq!(
         names,
-        ["01_garage.csv", "99_mine.csv", "base_rate.csv", "index.csv"]
+        [
+            "01_garage.csv",
+            "99_mine.csv",
+            "base_rate.csv",
+            "evidence",
+            "index.csv",
+            "plan.toml"
+        ]
     );
     assert!(folder.0.join("book.csv").exists() && !folder.0.join("rates/plan.sqlite.sql").exists());
     folder.refuses(

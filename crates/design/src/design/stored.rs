@@ -55,7 +55,22 @@ impl Design {
         self.split.is_some()
     }
 
-    pub(crate) fn is_offset(&self, variable: usize) -> bool {
+    /// A column's name in the data that was fitted, if the spec spells it otherwise.
+    pub fn spelling(&self, column: &str) -> Option<&String> {
+        self.coverage.as_ref()?.spellings.get(column)
+    }
+
+    /// Every cell that was read in a column that an offset uses, if they are known.
+    pub fn few_cells(&self, column: &str) -> Option<Vec<String>> {
+        let coverage = self.coverage.as_ref()?;
+        let numbers = coverage
+            .few_values
+            .get(column)
+            .map(|all| all.iter().map(f64::to_string).collect());
+        numbers.or_else(|| coverage.compared.get(column).cloned())
+    }
+
+    pub fn is_offset(&self, variable: usize) -> bool {
         let sums =
             |recipe: &Recipe| matches!(recipe, Recipe::Offsets(terms) if terms.contains(&variable));
         self.recipes.iter().any(sums)
@@ -81,6 +96,12 @@ pub struct Coverage {
     /// The texts of each column that a formula compares with one, in all the rows that were read.
     pub compared: BTreeMap<String, Vec<String>>,
     pub cell_tables: Vec<CellTable>,
+    /// How the data's header spelt each column that the spec spells otherwise.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub spellings: BTreeMap<String, String>,
+    /// All the values of each column of numbers that an offset reads, if they are few.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub few_values: BTreeMap<String, Vec<f64>>,
 }
 
 /// The fitted rows of an interaction, by the levels of its factors.

@@ -9,7 +9,7 @@ use tweedfield_table::{Chunk, Request, Settings, Sources, header};
 use super::comparisons::Compared;
 use super::encoded::{EncodeOptions, EncodeSummary, Encoded, RowStatus};
 use super::groupings::GroupingMatcher;
-use super::holds::sources_with_holds;
+use super::holds::{Hold, sources_with_holds};
 use super::levels::LevelMatcher;
 use super::sites;
 use crate::design::{Design, Values};
@@ -25,6 +25,8 @@ pub struct Encoder<'a> {
     compared: Vec<Compared<'a>>,
     matcher: LevelMatcher<'a>,
     groupings: GroupingMatcher<'a>,
+    /// The place of the first extra variable among the screen's.
+    first_extra: usize,
     places: Option<Places>,
     periods: Option<PeriodColumn>,
     strata: Option<Strata>,
@@ -51,22 +53,26 @@ impl<'a> Encoder<'a> {
         let absent = data
             .exposure
             .as_ref()
-            .filter(|name| !options.response && !has(name));
+            .filter(|name| !options.response && !has(name) && options.exposure.is_none());
         summary.warnings.extend(absent.map(|name| {
             format!(
                 "there is no column `{}`, so every exposure is 1",
                 shown(name)
             )
         }));
+        let mut spec = design.spec.clone();
+        spec.data.exposure = options.exposure.clone().or(spec.data.exposure);
         let amounts = Amounts::new(
-            &design.spec,
+            &spec,
             options.response,
             absent.is_none(),
             options.response && options.claims,
             &mut request,
         );
         let mut variables = sources_with_holds(design, &options.hold)?;
-        let groupings = GroupingMatcher::new(design, &options.hold, &mut variables);
+        let groupings = GroupingMatcher::new(design, &Hold::names(&options.hold), &mut variables);
+        let first_extra = variables.len();
+        variables.extend(options.extra.iter().cloned());
         let screen = Screen::new(amounts, variables, &mut request);
         let compared = Compared::all(design, &screen, &mut request);
         let places = sites::places(
@@ -91,6 +97,7 @@ impl<'a> Encoder<'a> {
             compared,
             matcher: LevelMatcher::new(design, options.unseen_as_base),
             groupings,
+            first_extra,
             places,
             periods: PeriodColumn::new(
                 design.spec.spatial.as_ref(),
@@ -141,6 +148,8 @@ impl<'a> Encoder<'a> {
                 .collect()
         });
         let credibility = self.groupings.levels(&self.screen, &variables, count);
+        let extra = (self.first_extra..).zip(variables.split_off(self.first_extra));
+        let mut extra = Vec::from_iter(extra.map(|(at, values)| self.screen.column(at, values)));
         variables.truncate(self.design.variables.len());
         let mut unseen = self
             .matcher
@@ -172,6 +181,7 @@ impl<'a> Encoder<'a> {
             levels.iter_mut().for_each(|codes| keep(codes, &valid));
             values.iter_mut().for_each(|numbers| keep(numbers, &valid));
             Unseen::keep(&mut unseen, &valid);
+            extra.iter_mut().for_each(|column| column.retain(&valid));
         }
         if self.optional_claims.is_some() {
             rows.claims = self
@@ -207,6 +217,7 @@ impl<'a> Encoder<'a> {
             levels,
             values,
             unseen,
+            extra,
             sites: self.places.as_ref().map_or(&[], |places| &places.sites),
         }
     }

@@ -1,5 +1,8 @@
 //! What is asked of the encoder, and what it returns.
 
+use super::holds::Hold;
+use crate::column::Column;
+use crate::design::Source;
 use tweedfield_common::layout::Rows;
 
 use crate::screen::Site;
@@ -17,10 +20,12 @@ pub struct EncodeOptions {
     pub claims_if_present: bool,
     /// Give a level that the fit never saw the base level, in place of a fault.
     pub unseen_as_base: bool,
-    /// Variables, by label or by column, that are not read: each row takes a factor's base level,
-    /// a numeric variable's mean over the fitted exposure, and 0 for an offset. A credibility
-    /// term that answers to one of these names has an unseen level in every row.
-    pub hold: Vec<String>,
+    /// Variables that are not read. A credibility term among them has an unseen level in every row.
+    pub hold: Vec<Hold>,
+    /// The column of the exposure, in place of the spec's.
+    pub exposure: Option<String>,
+    /// Variables to compute beside the design's, each with its label.
+    pub extra: Vec<(String, Source)>,
     /// A cell that stands in every row of the column of `spatial.time`, whether or not the files have that column.
     pub period: Option<String>,
     /// Columns to pass through as text.
@@ -63,6 +68,8 @@ pub struct Encoded<'a> {
     /// For each of the design's variables, each of `rows`: the value before its basis. Empty for factors.
     pub values: Vec<Vec<f64>>,
     pub unseen: Vec<Unseen>,
+    /// For each extra variable, each of `rows`.
+    pub extra: Vec<Column<'a>>,
     /// What `rows.location` indexes: the fit's locations in their order, then new ones. It only grows.
     pub sites: &'a [Site],
 }

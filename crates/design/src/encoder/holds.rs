@@ -1,39 +1,149 @@
 //! Variables that are held at one value in every row.
 
-use tweedfield_common::words::{listed, shown};
+use tweedfield_common::words::{listed, number_text, quoted, shown};
 use tweedfield_common::{Error, Result};
 use tweedfield_formula::{Expr, Step};
+use tweedfield_table::calendar::{date_text, sure_date};
+use tweedfield_table::cell;
 
-use crate::design::{Bands, Coding, Design, Source, Variable};
+use crate::design::{Bands, Coding, Design, Setting, Source, Variable};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Hold {
+    /// A variable's label, or a column.
+    pub name: String,
+    /// Without one, a factor is at its base level, a number at its mean over the fitted exposure, and an offset at 0.
+    pub value: Option<String>,
+}
+
+impl Hold {
+    /// Each text is a name, or a name, `=` and a value.
+    pub fn parse_all(design: &Design, texts: &[String]) -> Result<Vec<Self>> {
+        let is_term = |name: &str| design.groupings.iter().any(|term| term.answers_to(name));
+        let is_known =
+            |name: &str| design.variables.iter().any(|own| own.answers_to(name)) || is_term(name);
+        let parse = |text: &String| {
+            // A label and a level may both hold `=`.
+            let mut cuts = text
+                .match_indices('=')
+                .map(|(at, _)| (&text[..at], text[at + 1..].trim()));
+            match cuts.find(|cut| is_known(cut.0)) {
+                _ if is_known(text) => Ok(Self {
+                    name: text.clone(),
+                    value: None,
+                }),
+                Some((name, _)) if is_term(name) => Err(Error::Usage(format!(
+                    "cannot hold `{}` at a level, since it is a credibility term: hold it without one, which gives its average",
+                    shown(name)
+                ))),
+                Some((name, value)) => Ok(Self {
+                    name: name.trim().into(),
+                    value: Some(value.into()),
+                }),
+                None => {
+                    let groupings = design.groupings.iter().map(|term| &term.label);
+                    let labels = design
+                        .variables
+                        .iter()
+                        .map(|own| &own.label)
+                        .chain(groupings);
+                    let known = listed(labels.map(|label| shown(label)), 40);
+                    Err(Error::Usage(format!(
+                        "cannot hold `{}`: the model's variables are {known}",
+                        shown(text)
+                    )))
+                }
+            }
+        };
+        texts.iter().map(parse).collect()
+    }
+
+    pub fn names(holds: &[Self]) -> Vec<String> {
+        holds.iter().map(|hold| hold.name.clone()).collect()
+    }
+
+    pub fn text(&self) -> String {
+        self.value
+            .as_ref()
+            .map_or(self.name.clone(), |value| format!("{}={value}", self.name))
+    }
+
+    /// Where one of the design's variables is held, if it is.
+    pub fn setting(holds: &[Self], design: &Design, at: usize) -> Result<Option<Setting>> {
+        let variable = &design.variables[at];
+        let Some(hold) = holds.iter().find(|hold| variable.answers_to(&hold.name)) else {
+            return Ok(None);
+        };
+        Ok(Some(match (&hold.value, &variable.coding) {
+            (None, _) if design.is_offset(at) => Setting::Value(0.0),
+            (None, Coding::Numeric { centre, .. }) => Setting::Value(*centre),
+            (None, Coding::Factor { base, .. }) => Setting::Level(*base),
+            (Some(value), _) => setting_at(variable, value).ok_or_else(|| {
+                let levels = listed(
+                    variable.levels().iter().map(|level| quoted(&level.name)),
+                    20,
+                );
+                let allowed = match levels.is_empty() {
+                    true => "it takes one number, or a date such as 2025-01-01".into(),
+                    false => format!("its fitted levels are {levels}"),
+                };
+                Error::Usage(format!(
+                    "cannot hold `{}` at {}: {allowed}",
+                    shown(&variable.label),
+                    quoted(value)
+                ))
+            })?,
+        }))
+    }
+}
+
+/// `cell` is one of the variable's levels, or a value of its one column.
+fn setting_at(variable: &Variable, cell: &str) -> Option<Setting> {
+    let level = |name: &str| {
+        variable
+            .levels()
+            .iter()
+            .position(|own| own.name == name)
+            .map(Setting::Level)
+    };
+    let name = cell::level(cell);
+    let value = |expr: &Expr| {
+        let columns = Vec::from_iter(expr.columns());
+        columns.iter().all(|own| *own == columns[0]).then_some(())?;
+        let number = cell
+            .parse()
+            .ok()
+            .or_else(|| sure_date(cell))
+            .unwrap_or(f64::NAN);
+        let read = |_: &str, level: Option<&str>| {
+            vec![level.map_or(number, |level| f64::from(level == name))]
+        };
+        Some(expr.evaluate(1, read)[0]).filter(|value| value.is_finite())
+    };
+    level(&name).or_else(|| match &variable.source {
+        Source::Text(_) => None,
+        Source::Number(expr) => value(expr).map(Setting::Value),
+        Source::Banded(expr, bands) => level(&bands.labels[bands.band(value(expr)?)?]),
+        Source::Distinct(expr) if expr.is_condition() => {
+            level(cell::flag_text(value(expr)? != 0.0))
+        }
+        Source::Distinct(expr) if expr.is_date() => level(&date_text(value(expr)?)),
+        Source::Distinct(expr) => level(&number_text(value(expr)?)),
+    })
+}
 
 /// A held variable is a constant, which needs no column.
-pub fn sources_with_holds(design: &Design, hold: &[String]) -> Result<Vec<(String, Source)>> {
-    let is_known = |name: &str| {
-        design.variables.iter().any(|v| v.answers_to(name))
-            || design.groupings.iter().any(|term| term.answers_to(name))
-    };
-    if let Some(name) = hold.iter().find(|name| !is_known(name)) {
-        let groupings = design.groupings.iter().map(|term| &term.label);
-        let labels = design.variables.iter().map(|v| &v.label).chain(groupings);
-        let known = listed(labels.map(|label| shown(label)), 40);
-        return Err(Error::Usage(format!(
-            "cannot hold `{}`: the model's variables are {known}",
-            shown(name)
-        )));
-    }
+pub fn sources_with_holds(design: &Design, holds: &[Hold]) -> Result<Vec<(String, Source)>> {
     let constant = |value| Expr(vec![Step::Number(value)]);
-    let source = |at, variable: &Variable| match &variable.coding {
-        _ if !hold.iter().any(|name| variable.answers_to(name)) => variable.source.clone(),
-        _ if design.is_offset(at) => Source::Number(constant(0.0)),
-        Coding::Numeric { centre, .. } => Source::Number(constant(*centre)),
-        Coding::Factor { levels, base } => {
-            Source::Banded(constant(0.0), Bands::single(&levels[*base].name))
-        }
+    let source = |(at, variable): (usize, &Variable)| {
+        let source = match Hold::setting(holds, design, at)? {
+            None => variable.source.clone(),
+            Some(Setting::Value(value)) => Source::Number(constant(value)),
+            Some(Setting::Level(level)) => {
+                Source::Banded(constant(0.0), Bands::single(&variable.levels()[level].name))
+            }
+        };
+        Ok((variable.label.clone(), source))
     };
-    Ok(design
-        .variables
-        .iter()
-        .enumerate()
-        .map(|(at, v)| (v.label.clone(), source(at, v)))
-        .collect())
+    design.variables.iter().enumerate().map(source).collect()
 }

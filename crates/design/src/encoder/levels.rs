@@ -114,7 +114,7 @@ fn cause(variable: &Variable, time: Option<&String>) -> Cause {
         .filter(|time| (variable.columns().iter()).any(|own| folded(own) == folded(time)))
     {
         Some(time) => format!(
-            "A factor of the periods has no value for a forecast. Fit a trend in `{0}` in its place, or keep it at its base level with --hold {0}",
+            "A factor of the periods has no value for a forecast. Fit a trend in `{0}` in its place, or price at one of its levels with --hold {0}=LEVEL",
             shown(time)
         ),
         None => "The fit had no row at these levels".into(),

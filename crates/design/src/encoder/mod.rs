@@ -22,6 +22,7 @@ use crate::reading;
 use chunks::Encoder;
 
 pub use encoded::{EncodeOptions, EncodeSummary, Encoded, RowStatus};
+pub use holds::Hold;
 
 /// Reads `sources.data` as the fit's data was read, and hands every row to `take`, in order.
 /// `sources.table` may give the coordinates of new locations. Bad rows are no error here.

@@ -164,7 +164,7 @@ pub fn build(
     smooths::add(&mut dataset, &declarations.formulas)?;
     groupings::add(&mut dataset, &declarations)?;
     dataset.layout = dataset.design.layout.clone();
-    dataset.design.coverage = Some(coverage::record(&dataset, &scan.screen)?);
+    dataset.design.coverage = Some(coverage::record(&dataset, scan)?);
     Ok(dataset)
 }
 

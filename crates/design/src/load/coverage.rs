@@ -4,14 +4,23 @@ use tweedfield_common::Result;
 use tweedfield_common::layout::Rows;
 
 use super::dataset::Dataset;
+use super::scan::Scan;
 use super::stage::{CLAIMS, EXPOSURE, FIRST_VARIABLE, RESPONSE};
 use crate::design::{CellCounter, Coverage, Source, Values};
-use crate::screen::Screen;
 
 /// A compared column with more distinct texts is an id of some kind, whose new values are no news.
 const MAX_COMPARED_TEXTS: usize = 10_000;
 
-pub fn record(dataset: &Dataset, screen: &Screen) -> Result<Coverage> {
+pub fn record(dataset: &Dataset, scan: &Scan) -> Result<Coverage> {
+    let (design, screen) = (&dataset.design, &scan.screen);
+    let offsets = design
+        .sub_models()
+        .into_iter()
+        .flat_map(|own| design.offsets_of(own));
+    let in_offsets = Vec::from_iter(offsets.flat_map(|offset| offset.columns()));
+    let columns = screen.needed.numbers.iter().zip(&scan.oddities);
+    let columns = columns.filter(|own| in_offsets.contains(&own.0.as_str()));
+    let few_values = columns.filter_map(|(name, seen)| Some((name.clone(), seen.extremes.all()?)));
     let variables = &dataset.design.variables;
     let compared = dataset.design.sources().flat_map(Source::comparisons);
     let compared = compared.filter_map(|(column, _)| {
@@ -50,6 +59,8 @@ pub fn record(dataset: &Dataset, screen: &Screen) -> Result<Coverage> {
         counter.add(&levels, &values, &amounts);
     }
     Ok(Coverage {
+        spellings: scan.spellings.clone(),
+        few_values: few_values.collect(),
         compared: compared.collect(),
         cell_tables: counter.finish(),
     })

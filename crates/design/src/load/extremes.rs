@@ -1,6 +1,8 @@
 //! The few least and greatest values of a column, among which a code for "unknown" would stand out.
 
-const KEPT: usize = 4;
+const KEPT: usize = 21;
+/// Of those, the ones that may be codes.
+const OUTERMOST: usize = 4;
 
 #[derive(Clone, Default)]
 pub struct Extremes {
@@ -30,13 +32,19 @@ impl Extremes {
 
     /// From the greatest down, each with its number of rows.
     pub fn greatest(&self) -> Vec<(f64, u64)> {
-        self.sides[0].clone()
+        self.sides[0].iter().copied().take(OUTERMOST).collect()
+    }
+
+    /// Every value, rising, unless there are many.
+    pub fn all(&self) -> Option<Vec<f64>> {
+        (self.sides[0].len() < KEPT).then(|| self.sides[0].iter().rev().map(|own| own.0).collect())
     }
 
     /// From the least up.
     pub fn least(&self) -> Vec<(f64, u64)> {
         self.sides[1]
             .iter()
+            .take(OUTERMOST)
             .map(|&(value, rows)| (0.0 - value, rows))
             .collect()
     }

@@ -2,7 +2,7 @@
 
 use super::extremes::Extremes;
 use super::reconciliation::Ledger;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 
 use tweedfield_common::Result;
@@ -82,6 +82,8 @@ pub struct Scan<'a> {
     pub overflow: Option<String>,
     pub rows_read: u64,
     pub ledger: Ledger,
+    /// How the first file spells each column that the spec spells otherwise.
+    pub spellings: BTreeMap<String, String>,
     pub files: Vec<FileTotals>,
     pub largest: Vec<Loss>,
     /// For each needed column of numbers.
@@ -131,6 +133,7 @@ impl<'a> Scan<'a> {
             overflow: None,
             rows_read: 0,
             ledger: Ledger::new(spec),
+            spellings: BTreeMap::new(),
             files: Vec::new(),
             largest: Vec::new(),
             warnings: Vec::new(),
@@ -141,6 +144,18 @@ impl<'a> Scan<'a> {
         for file in files {
             let table = Table::open(file, names, self.settings)?;
             let columns = table.locate(&self.request)?;
+            let places = columns
+                .numbers
+                .iter()
+                .chain(&columns.texts)
+                .filter(|_| self.files.is_empty());
+            let found = self
+                .request
+                .names()
+                .into_iter()
+                .zip(places.map(|&at| table.header()[at].clone()));
+            self.spellings
+                .extend(found.filter(|(asked, found)| asked != found));
             self.files.push(FileTotals {
                 name: file.name.clone(),
                 ..FileTotals::default()

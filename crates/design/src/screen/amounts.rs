@@ -30,15 +30,27 @@ impl Amounts {
         request: &mut Request<String>,
     ) -> Self {
         let data = &spec.data;
-        let mut role = |name: Option<&String>, wanted| {
-            name.filter(|_| wanted)
-                .map(|name| (name.clone(), request.number(name)))
-        };
+        let names = [
+            Some(&data.response).filter(|_| response),
+            data.exposure.as_ref().filter(|_| exposure),
+            data.claim_count.as_ref().filter(|_| claims),
+        ];
+        Self::of_columns(names, spec.model.is_frequency_severity(), request)
+    }
+
+    /// From the names of the response, the exposure and the claim count.
+    pub fn of_columns(
+        names: [Option<&String>; 3],
+        allows_unpaid: bool,
+        request: &mut Request<String>,
+    ) -> Self {
+        let [response, exposure, claims] =
+            names.map(|name| name.map(|name| (name.clone(), request.number(name))));
         Self {
-            response: role(Some(&data.response), response),
-            exposure: role(data.exposure.as_ref(), exposure),
-            claims: role(data.claim_count.as_ref(), claims),
-            allows_unpaid: spec.model.is_frequency_severity(),
+            response,
+            exposure,
+            claims,
+            allows_unpaid,
             unpaid: (0, 0.0),
         }
     }

@@ -11,6 +11,7 @@ mod places;
 mod postcode;
 mod problems;
 
+use crate::column::Column;
 use tweedfield_common::words::{number_text, quoted, shown};
 use tweedfield_formula::limits::MAX_MAGNITUDE;
 use tweedfield_formula::{Expr, Reading, Step};
@@ -27,7 +28,7 @@ pub use gazetteer::Gazetteer;
 pub use levels::Levels;
 pub use periods::PeriodColumn;
 pub use places::{Places, Site};
-pub use postcode::zip_of;
+pub use postcode::{key as postcode_key, zip_of};
 pub use problems::{Cause, Faults, Problems, Treatment, refuse};
 
 pub struct Screen {
@@ -114,6 +115,17 @@ impl Screen {
         match levels_column(&self.variables[variable].1) {
             Some(column) => self.text_levels(column),
             None => &self.computed[variable],
+        }
+    }
+
+    /// What [`Self::run`] gave for a variable, with the names of its codes.
+    pub fn column(&self, variable: usize, values: Values) -> Column<'_> {
+        match values {
+            Values::Numbers(values) => Column::Numbers(values.into()),
+            Values::Codes(codes) => Column::Levels {
+                codes: codes.into(),
+                names: self.levels(variable).names[..].into(),
+            },
         }
     }
 

@@ -1,6 +1,7 @@
 //! The levels of `(1 | f)`: in the fit, in the holdout and in new rows.
 
 use std::collections::BTreeSet;
+use tweedfield_design::Hold;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -146,7 +147,10 @@ fn a_missing_level_makes_its_row_invalid() {
 fn a_held_term_needs_no_column() {
     let dataset = cars("(1 | make/model)").load();
     let holding = |name: &str| EncodeOptions {
-        hold: vec![name.into()],
+        hold: vec![Hold {
+            name: name.into(),
+            value: None,
+        }],
         ..Default::default()
     };
     assert_eq!(

@@ -2,6 +2,7 @@
 
 use tweedfield_common::layout::Rows;
 use tweedfield_common::locations::Locations;
+use tweedfield_design::Hold;
 use tweedfield_design::{Dataset, Design, EncodeOptions, EncodeSummary, RowStatus, Site, encode};
 use tweedfield_table::{Sources, local_files};
 
@@ -219,7 +220,16 @@ fn with_the_response_rows_are_held_to_the_rules_of_the_fit() {
 
 #[test]
 fn held_variables_need_no_column() {
-    let hold = vec!["x".into(), "C(g)".into()];
+    let hold = vec![
+        Hold {
+            name: "x".into(),
+            value: None,
+        },
+        Hold {
+            name: "C(g)".into(),
+            value: None,
+        },
+    ];
     let scored = score_with(
         "t,zip\n1,06511\n",
         None,

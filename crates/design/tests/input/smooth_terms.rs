@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 use tweedfield_common::layout::Penalty;
+use tweedfield_design::Hold;
 use tweedfield_design::{Design, EncodeOptions, RowStatus, Shape, encode};
 use tweedfield_table::Sources;
 
@@ -189,7 +190,10 @@ fn new_rows_get_the_stored_curve() {
     assert_eq!(design.cell_tables().unwrap()[0].cells.len(), 3);
 
     let held = EncodeOptions {
-        hold: vec!["x".into()],
+        hold: vec![Hold {
+            name: "x".into(),
+            value: None,
+        }],
         ..Default::default()
     };
     let scored = score(&design, None, "g,z\n[c],28\n[c],1e50\n", None, &held);

@@ -184,10 +184,11 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
                 remedy: "set a longer `time_step`, or use fewer locations or `chains`",
             });
         }
-        // Each chain holds a triangle of the covariance's factor, and a second and a square while it makes another.
+        // Each chain holds a triangle of the covariance's factor, and a second and a square while it makes another. The two maps of
+        // frequency and severity may do so at once.
         parts.push(Part {
             least: dense_nodes * dense_nodes * (4.0 * fields * chains + 12.0),
-            most: dense_nodes * nodes * (4.0 * fields + 12.0) * chains
+            most: dense_nodes * nodes * 16.0 * fields * chains
                 + table_bytes(spatial, locations.list.len(), is_dense) as f64,
             remedy: match is_dense {
                 true => "set `approximation = \"vecchia\"` under [spatial]",

@@ -2,7 +2,7 @@
 
 use tweedfield_common::Result;
 use tweedfield_common::layout::{Batch, keep};
-use tweedfield_design::Unseen;
+use tweedfield_design::{Column, Unseen};
 
 use crate::files::{FITTED_ROWS, HELD_OUT_ROWS};
 
@@ -38,10 +38,13 @@ pub struct Observed {
     /// This and what follows are empty for rows that the run folder kept.
     pub file: String,
     pub lines: Vec<u64>,
+    /// Among all the rows of the data, from 1.
+    pub places: Vec<u64>,
     /// The id of each of the batch's new places.
     pub new_ids: Vec<String>,
     pub texts: Vec<Vec<String>>,
     pub numbers: Vec<Vec<f64>>,
+    pub extra: Vec<Column<'static>>,
 }
 
 pub type Take<'a> = &'a mut (dyn FnMut(Observed) -> Result<()> + Send);
@@ -58,8 +61,10 @@ impl Observed {
             file: String::new(),
             new_ids: Vec::new(),
             lines: Vec::new(),
+            places: Vec::new(),
             texts: Vec::new(),
             numbers: Vec::new(),
+            extra: Vec::new(),
         }
     }
 
@@ -69,6 +74,10 @@ impl Observed {
         Unseen::keep(&mut self.unseen, wanted);
         keep(&mut self.uncapped, wanted);
         keep(&mut self.lines, wanted);
+        keep(&mut self.places, wanted);
+        self.extra
+            .iter_mut()
+            .for_each(|column| column.retain(wanted));
         for codes in self.levels.iter_mut().chain([&mut self.groups]) {
             keep(codes, wanted);
         }

@@ -1,12 +1,13 @@
 //! The base rate that makes a plan's rates sum to the fitted losses.
 
+use crate::plan::grid::Indicated;
 use tweedfield_common::exhibit::figure;
 use tweedfield_common::layout::UNSEEN_LEVEL;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::SummaryRow;
 use tweedfield_folder::rows::Part;
-use tweedfield_plan::Plan;
+use tweedfield_plan::rounded_base_rate;
 use tweedfield_posterior::FittedModel;
 use tweedfield_posterior::rows::features;
 use tweedfield_table::Sources;
@@ -87,12 +88,15 @@ fn from_rows(
 }
 
 /// `total` is what the plan's rates come to now, over the fitted exposure.
-pub fn balance(plan: &mut Plan, model: &FittedModel, total: Option<f64>) -> Result<()> {
+pub fn balance(plan: &mut Indicated, model: &FittedModel, total: Option<f64>) -> Result<()> {
     let record = &model.run.record;
     let base = &mut plan.base_rate;
     base.balance = total.map(|total| record.data.total_response / total);
     base.excess_load = record.load();
     base.rate = base.model * base.balance.unwrap_or(1.0) * base.excess_load;
+    base.rate = plan
+        .decimals
+        .map_or(base.rate, |decimals| rounded_base_rate(base.rate, decimals));
     if let Some(balance) = base
         .balance
         .filter(|balance| balance.ln().abs() > MAX_QUIET_BALANCE.ln())

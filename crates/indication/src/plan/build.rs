@@ -1,16 +1,18 @@
 //! A run's estimates as tables: each relativity is the exponential of a posterior mean.
 
+use super::stored::FORMAT_VERSION;
+use crate::territories;
 use std::collections::HashMap;
 
+use crate::plan::grid::{Axis, BaseRate, Indicated, Keys, Table};
+use crate::plan::variables::{key_name, stand_ins};
 use rayon::prelude::*;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::words::{grouped, shown};
 use tweedfield_common::{Error, Result};
 use tweedfield_design::{Design, Setting, Shape};
 use tweedfield_folder::SummaryRow;
-use tweedfield_plan::{
-    Axis, BaseRate, FORMAT_VERSION, Keys, Plan, Rule, Table, key_name, stand_ins,
-};
+use tweedfield_plan::Rule;
 use tweedfield_posterior::FittedModel;
 use tweedfield_posterior::level_draws::level_rows;
 use tweedfield_posterior::location_map::LocationMap;
@@ -27,13 +29,17 @@ const USUAL_ROWS: usize = 20_000;
 const MAX_ROWS: usize = 5_000_000;
 /// A curve is refined until it is right in so many of its table's slices.
 const PROBES: usize = 8;
+/// The draws behind a table's intervals. A table of more rows than this has none.
+const INTERVAL_DRAWS: usize = 1000;
+const MAX_ROWS_WITH_INTERVALS: usize = 5000;
 
 /// Its base rate is not yet balanced.
 pub fn from_run(
     model: &FittedModel,
     summary: &[SummaryRow],
     options: &TableOptions,
-) -> Result<Plan> {
+    with_draws: bool,
+) -> Result<Indicated> {
     let period = model.period(options.period.as_deref())?;
     let design = &model.design;
     let sub_models = model.addends(SubModel::Mean);
@@ -41,6 +47,11 @@ pub fn from_run(
         design,
         split: Split::new(design, &sub_models, Numbers::FromBase),
         means: coefficient_means(model, summary)?,
+        draws: if with_draws {
+            coefficient_draws(model)?
+        } else {
+            Vec::new()
+        },
     };
     let base = terms.log_relativity(&terms.split.tables[0], &[]).exp();
     let fixed = terms.split.tables[1..].iter();
@@ -52,7 +63,7 @@ pub fn from_run(
     tables.extend(credibility(model, summary)?);
     let mut territories = None;
     if let Some(map) = LocationMap::of(model, summary, period)? {
-        territories = Some(options.territory_rules().draw(&map)?);
+        territories = Some(territories::draw(&map, options)?);
         let relativities = stand_ins(design, map.locations)
             .into_iter()
             .map(|at| map.effects[at].log.mean.exp());
@@ -62,7 +73,7 @@ pub fn from_run(
             relativities.collect(),
         ));
     }
-    Ok(Plan {
+    Ok(Indicated {
         format_version: if period.is_some() { FORMAT_VERSION } else { 1 },
         period: (period.zip(model.periods())).map(|(number, all)| period_name(all.step, number)),
         run: run_hash(summary),
@@ -85,13 +96,29 @@ pub fn coefficient_means(model: &FittedModel, summary: &[SummaryRow]) -> Result<
     let is_coefficient = |row: &&SummaryRow| matches!(row.id, ParameterId::Coefficient(..));
     let rows = summary.iter().filter(is_coefficient);
     let means: HashMap<&ParameterId, f64> = rows.map(|row| (&row.id, row.mean)).collect();
-    let ids = model.addends(SubModel::Mean).into_iter().flat_map(|own| {
+    let found: Option<Vec<f64>> = coefficient_ids(model)
+        .map(|id| means.get(&id).copied())
+        .collect();
+    found.ok_or_else(|| model.run.mismatch("the coefficients"))
+}
+
+fn coefficient_ids(model: &FittedModel) -> impl Iterator<Item = ParameterId> {
+    model.addends(SubModel::Mean).into_iter().flat_map(|own| {
         let coefficients = model.design.predictor(own).coefficients.iter();
         coefficients
             .map(move |coefficient| ParameterId::Coefficient(own, coefficient.label.clone()))
-    });
-    let found: Option<Vec<f64>> = ids.map(|id| means.get(&id).copied()).collect();
-    found.ok_or_else(|| model.run.mismatch("the coefficients"))
+    })
+}
+
+fn coefficient_draws(model: &FittedModel) -> Result<Vec<Vec<f64>>> {
+    let draws = model.run.draws()?;
+    let chosen = evenly_spaced(draws.chains * draws.draws, INTERVAL_DRAWS);
+    let of_id = |id| {
+        model
+            .column(&draws, id)
+            .map(|all| chosen.iter().map(|&at| all[at]).collect())
+    };
+    coefficient_ids(model).map(of_id).collect()
 }
 
 /// An offset is a line whose slope is the number of the sub-models that have it.
@@ -156,6 +183,8 @@ struct Terms<'a> {
     design: &'a Design,
     split: Split<'a>,
     means: Vec<f64>,
+    /// For each coefficient, if intervals are wanted.
+    draws: Vec<Vec<f64>>,
 }
 
 impl Terms<'_> {
@@ -193,7 +222,7 @@ impl Terms<'_> {
         for &variable in &numbers {
             let others = numbers.iter().filter(|&&other| other != variable);
             let ends =
-                others.map(|&other| values(other, &tweedfield_plan::ends(&variables[other])));
+                others.map(|&other| values(other, &super::variables::ends(&variables[other])));
             let slices: Grid = grid[..factors.len()].iter().cloned().chain(ends).collect();
             let probes = evenly_spaced(cell_count(&slices), PROBES);
             let curves = |value: f64| {
@@ -221,18 +250,64 @@ impl Terms<'_> {
                 grouped(MAX_ROWS as u64)
             )));
         }
-        let relativity = |at| {
-            self.log_relativity(table, &cell(table, &grid, at, Setting::Level(0)))
-                .exp()
-        };
+        let mut all = self.tabulate(table, &grid);
         Ok(Table {
             axes,
-            ..Table::keyed(
-                &name,
-                Keys::Factors(factors),
-                (0..rows).into_par_iter().map(relativity).collect(),
-            )
+            draws: all.split_off(1),
+            ..Table::keyed(&name, Keys::Factors(factors), all.concat())
         })
+    }
+
+    /// The relativities under the posterior means, and then under each draw.
+    fn tabulate(&self, table: &split::Table, grid: &Grid) -> Vec<Vec<f64>> {
+        let rows = cell_count(grid);
+        let draws = self
+            .draws
+            .first()
+            .filter(|_| rows <= MAX_ROWS_WITH_INTERVALS)
+            .map_or(0, Vec::len);
+        let mut logs = vec![vec![0.0; rows]; 1 + draws];
+        for (part, free) in table.parts(&self.split) {
+            let own: Grid = grid
+                .iter()
+                .filter(|axis| free.contains(&axis.0))
+                .cloned()
+                .collect();
+            let of_cell = |at: usize| {
+                let mut sums = vec![0.0; 1 + draws];
+                for (coefficient, weight) in self
+                    .split
+                    .weights(&part, &cell(&part, &own, at, Setting::Level(0)))
+                {
+                    let values = [&self.means[coefficient]]
+                        .into_iter()
+                        .chain(self.draws.get(coefficient).into_iter().flatten());
+                    sums.iter_mut()
+                        .zip(values)
+                        .for_each(|(sum, value)| *sum += weight * value);
+                }
+                sums
+            };
+            let cells: Vec<Vec<f64>> = (0..cell_count(&own)).into_par_iter().map(of_cell).collect();
+            for row in 0..rows {
+                let (mut rest, mut at, mut stride) = (row, 0, 1);
+                for (variable, settings) in grid.iter().rev() {
+                    if free.contains(variable) {
+                        at += stride * (rest % settings.len());
+                        stride *= settings.len();
+                    }
+                    rest /= settings.len();
+                }
+                logs.iter_mut()
+                    .zip(&cells[at])
+                    .for_each(|(all, own)| all[row] += own);
+            }
+        }
+        // Parts that cancel leave a little rounding, and a base level must be exactly 1.
+        let relativity = |log: f64| if log.abs() < 1e-13 { 1.0 } else { log.exp() };
+        logs.into_iter()
+            .map(|own| own.into_iter().map(relativity).collect())
+            .collect()
     }
 
     /// A line that has taken in other functions of its column is a line no more.

@@ -3,25 +3,27 @@
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::rows::{Observed, Part};
 use tweedfield_numerics::vector::dot;
-use tweedfield_plan::{Plan, Policies, Pricer, restore_digits};
+use tweedfield_plan::Plan;
 use tweedfield_posterior::FittedModel;
 use tweedfield_table::Sources;
 
-/// What the plan's rates come to over the fitted exposure. `observe` sees each batch.
-pub fn total(
-    plan: &Plan,
+use super::pricer::{Policies, Pricer, policies_of, restore_digits};
+
+/// What each plan's rates come to over the fitted exposure.
+pub fn totals<const N: usize>(
+    plans: [&Plan; N],
     model: &FittedModel,
     data: Option<&Sources>,
-    observe: &mut (dyn FnMut(&Pricer, Policies) -> Option<()> + Send),
-) -> Result<f64> {
-    let pricer = Pricer::new(plan, model.variables());
-    let mut total = 0.0;
+) -> Result<[f64; N]> {
+    let pricers = plans.map(|plan| Pricer::new(plan, model, None, false));
+    let mut totals = [0.0; N];
     each_fitted(model, data, &mut |policies| {
-        let rates = pricer.rates(policies)?;
-        total += dot(&rates, &policies.batch.rows.exposure);
-        observe(&pricer, policies)
+        for (total, pricer) in totals.iter_mut().zip(&pricers) {
+            *total += dot(&pricer.rates(policies)?, &policies.batch.rows.exposure);
+        }
+        Some(())
     })?;
-    Ok(total)
+    Ok(totals)
 }
 
 /// `take` gives `None` if the rows lack a variable that it needs.
@@ -45,14 +47,5 @@ pub fn each_fitted(
     match is_kept {
         true => model.own_rows(Part::Fitted, None, take),
         false => model.own_rows_from_data(Part::Fitted, data, take),
-    }
-}
-
-pub fn policies_of(observed: &Observed) -> Policies<'_> {
-    Policies {
-        batch: &observed.batch,
-        levels: &observed.levels,
-        values: &observed.values,
-        new_ids: &observed.new_ids,
     }
 }

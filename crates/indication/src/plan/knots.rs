@@ -1,7 +1,8 @@
 //! The values at which a plan lists a number.
 
+use crate::plan::variables::{before_logarithm, ends};
 use tweedfield_design::{Design, Source};
-use tweedfield_plan::{Rule, before_logarithm, ends};
+use tweedfield_plan::Rule;
 use tweedfield_posterior::stats::{evenly_spaced, sorted};
 
 use crate::numbers::{listed_values, round_values, whole_values};

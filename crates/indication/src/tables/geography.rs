@@ -1,5 +1,7 @@
 //! Each location's effect, and the locations banded into territories.
 
+use crate::plan::RunPlan;
+use crate::territories::{self, Current};
 use rayon::prelude::*;
 use serde::Serialize;
 use tweedfield_common::Result;
@@ -8,8 +10,7 @@ use tweedfield_common::locations::{Geometry, Location};
 use tweedfield_common::parameter::SubModel;
 use tweedfield_common::words::grouped;
 use tweedfield_folder::{RunFolder, SummaryRow};
-use tweedfield_numerics::clusters::Clusters;
-use tweedfield_plan::Plan;
+use tweedfield_numerics::clusters::{Clusters, means};
 use tweedfield_posterior::FittedModel;
 use tweedfield_posterior::field_parts::parts_of_rate;
 use tweedfield_posterior::level_draws::add_effect;
@@ -23,10 +24,14 @@ pub struct Geography {
     pub places: Vec<Place>,
     /// The frequency's and the severity's relativity at each place, in a model with those.
     pub parts: Vec<(SubModel, Vec<Relativity>)>,
-    /// From the lowest relativity up.
+    /// From the lowest relativity up, unless they started from current ones.
     pub territories: Vec<Territory>,
     /// The exposure-weighted share of the effects' variance that 1, 2, … territories keep.
     pub variance_kept: Vec<f64>,
+    /// For each place, the chance that its territory is the one that it is most like.
+    pub chances: Vec<f64>,
+    /// For each place, the number and the name of the territory that it started from. Empty if there were none.
+    pub current: Vec<Option<(usize, String)>>,
 }
 
 pub struct Place {
@@ -56,21 +61,34 @@ impl Geography {
     pub fn of(
         model: &FittedModel,
         summary: &[SummaryRow],
-        plan: Option<&Plan>,
+        plan: Option<&RunPlan>,
         options: &TableOptions,
     ) -> Result<Option<Self>> {
-        let period = plan.map_or(&options.period, |plan| &plan.period);
-        let Some(map) = LocationMap::of(model, summary, model.period(period.as_deref())?)? else {
+        let period = plan.map_or(options.period.as_deref(), RunPlan::period);
+        let Some(map) = LocationMap::of(model, summary, model.period(period)?)? else {
             return Ok(None);
         };
         let territories = match plan.and_then(|plan| plan.territories.clone()) {
             Some(drawn) => drawn,
-            None => options.territory_rules().draw(&map)?,
+            None => territories::draw(&map, options)?,
         };
-        Self::new(&model.run, &map, territories).map(Some)
+        let mut own = Self::new(&model.run, &map, territories, options.contiguous)?;
+        if let Some(path) = &options.territories_from {
+            let Current { names, labels } = Current::read(path, &map)?;
+            own.current = labels
+                .into_iter()
+                .map(|label| label.map(|label| (label + 1, names[label].clone())))
+                .collect();
+        }
+        Ok(Some(own))
     }
 
-    fn new(run: &RunFolder, map: &LocationMap, clusters: Clusters) -> Result<Self> {
+    fn new(
+        run: &RunFolder,
+        map: &LocationMap,
+        clusters: Clusters,
+        contiguous: bool,
+    ) -> Result<Self> {
         let locations = map.locations;
         let members = locations
             .list
@@ -96,6 +114,14 @@ impl Geography {
             }
             Ok(())
         })?;
+        let (_, sizes) = means(
+            &clusters.labels,
+            &map.means(),
+            &Vec::from_iter(locations.list.iter().map(|own| own.exposure)),
+        );
+        (sums.iter_mut().zip(sizes))
+            .for_each(|(sums, size)| sums.iter_mut().for_each(|sum| *sum /= size));
+        let chances = territories::chances(map, &clusters.labels, &sums, contiguous)?;
         let territory = |(sums, territory): (Vec<f64>, usize)| {
             let members = places.iter().filter(|place| place.territory == territory);
             let members: Vec<_> = members.map(|place| &place.location).collect();
@@ -106,7 +132,7 @@ impl Geography {
                 rows: members.iter().map(|at| at.rows).sum(),
                 exposure,
                 response: members.iter().map(|at| at.response).sum(),
-                relativity: Relativity::of_draws(sums.iter().map(|sum| sum / exposure).collect()),
+                relativity: Relativity::of_draws(sums),
             }
         };
         let parts = parts_of_rate(run).iter();
@@ -116,6 +142,8 @@ impl Geography {
             territories: sums.into_iter().zip(1..).map(territory).collect(),
             parts: parts.collect::<Result<_>>()?,
             places,
+            chances,
+            current: Vec::new(),
             variance_kept: clusters.variance_kept,
         })
     }

@@ -1,10 +1,10 @@
 //! An interaction together with its variables' own tables, for a chart. By itself it is a correction to those,
 //! which tells a reader nothing about who pays what.
 
+use crate::plan::key_name;
 use rayon::prelude::*;
 use tweedfield_common::words::number_text;
 use tweedfield_design::{Coding, Design, Level, Setting, Variable};
-use tweedfield_plan::key_name;
 use tweedfield_posterior::stats::evenly_spaced;
 
 use super::curves::{Curve, Curves, fitted_range};

@@ -1,6 +1,9 @@
 //! The files of the locations and of the territories.
 
 use std::path::Path;
+use tweedfield_common::exhibit::Exhibit;
+use tweedfield_common::words::grouped;
+use tweedfield_numerics::clusters::is_light;
 
 use serde_json::{Map, Value, json};
 use tweedfield_common::locations::Geometry;
@@ -13,7 +16,7 @@ use tweedfield_table::writing::write_table;
 use super::geography::{Geography, Place};
 use super::relativity::Relativity;
 use super::written::{Tables, cells};
-use crate::territories::TerritoryRules;
+use crate::options::TableOptions;
 
 const LOCATION_COLUMNS: [&str; 12] = [
     "location",
@@ -44,7 +47,7 @@ const TERRITORY_COLUMNS: [&str; 9] = [
 pub fn write(
     model: &FittedModel,
     geography: Geography,
-    rules: &TerritoryRules,
+    options: &TableOptions,
     folder: &Path,
     tables: &mut Tables,
 ) -> Result<()> {
@@ -61,11 +64,11 @@ pub fn write(
         [
             cells(&location_row(&geography, place)),
             cells(&json!(place.location.coordinates)),
-            cells(&part_values(&geography, at).collect()),
+            cells(&later_values(&geography, at).collect()),
         ]
         .concat()
     });
-    let parts = part_columns(&geography);
+    let parts = later_columns(&geography);
     let parts: Vec<&str> = parts.iter().map(String::as_str).collect();
     write_table(
         &file("locations.csv"),
@@ -99,11 +102,38 @@ pub fn write(
             "the data show no map, so the locations' relativities and the territories are noise: do not file them".into(),
         );
     }
-    if count < rules.count {
-        tables.warnings.push(match rules.min_exposure > 0.0 {
+    if !geography.current.is_empty() {
+        let pairs = || geography.places.iter().zip(&geography.current);
+        let moved = pairs()
+            .filter(|(place, current)| current.as_ref().is_some_and(|own| own.0 != place.territory))
+            .count();
+        let new = pairs().filter(|own| own.1.is_none()).count();
+        let rows = [
+            ("Kept their territory", geography.places.len() - moved - new),
+            ("Moved", moved),
+            ("Had none", new),
+        ];
+        let rows = rows.map(|(name, count)| vec![name.into(), grouped(count as u64)]);
+        tables.exhibits.push(Exhibit::new(
+            "Against the current territories",
+            &["Locations", "Count"],
+            rows,
+        ));
+        if let Some(light) = geography
+            .territories
+            .iter()
+            .find(|own| is_light(own.exposure, options.min_exposure))
+        {
+            tables.warnings.push(format!(
+                "territory {} has less than --min-exposure, and is kept since it is a current one",
+                light.territory
+            ));
+        }
+    } else if count < options.territories {
+        tables.warnings.push(match options.min_exposure > 0.0 {
             true => format!(
                 "--min-exposure leaves {count} of the {} territories",
-                rules.count
+                options.territories
             ),
             false => format!(
                 "the locations have {count} distinct effects, so that is the number of territories"
@@ -143,7 +173,7 @@ fn location_row(geography: &Geography, place: &Place) -> Value {
     ])
 }
 
-fn part_columns(geography: &Geography) -> Vec<String> {
+fn later_columns(geography: &Geography) -> Vec<String> {
     let columns = |part: SubModel| {
         ["relativity", "lower", "upper"].map(|end| format!("{}_{end}", part.name()))
     };
@@ -151,21 +181,35 @@ fn part_columns(geography: &Geography) -> Vec<String> {
         .parts
         .iter()
         .flat_map(|part| columns(part.0))
+        .chain(["territory_probability".into()])
+        .chain(
+            geography
+                .current
+                .first()
+                .map(|_| "current_territory".into()),
+        )
         .collect()
 }
 
-/// In the order of `part_columns`.
-fn part_values(geography: &Geography, place: usize) -> impl Iterator<Item = Value> {
+/// In the order of `later_columns`.
+fn later_values(geography: &Geography, place: usize) -> impl Iterator<Item = Value> {
     let parts = geography.parts.iter().map(move |part| part.1[place]);
-    parts.flat_map(|part| [part.relativity, part.lower, part.upper].map(Value::from))
+    let parts = parts.flat_map(|part| [part.relativity, part.lower, part.upper].map(Value::from));
+    let current = geography
+        .current
+        .get(place)
+        .map(|own| json!(own.as_ref().map(|own| &own.1)));
+    parts
+        .chain([geography.chances[place].into()])
+        .chain(current)
 }
 
 fn write_points(path: &Path, geography: &Geography) -> Result<()> {
-    let parts = part_columns(geography);
+    let parts = later_columns(geography);
     let features = geography.places.iter().enumerate().map(|(at, place)| {
         let values = location_row(geography, place).as_array().cloned().unwrap_or_default();
         let mut properties: Map<String, Value> = LOCATION_COLUMNS.map(String::from).into_iter().zip(values).collect();
-        properties.extend(parts.iter().cloned().zip(part_values(geography, at)));
+        properties.extend(parts.iter().cloned().zip(later_values(geography, at)));
         let [mut x, y] = place.location.coordinates;
         if geography.geometry == Geometry::LonLat && x > 180.0 {
             x -= 360.0;

@@ -7,6 +7,7 @@ mod geography;
 mod interactions;
 mod location_files;
 mod movement;
+mod plan_files;
 mod relativities;
 mod relativity;
 mod term_files;
@@ -15,15 +16,16 @@ mod written;
 
 use std::path::Path;
 use tweedfield_common::output::StagedFolder;
-use tweedfield_plan::plan_files;
 
 use tweedfield_common::{Error, Result};
-use tweedfield_plan::write_plan;
+use tweedfield_plan::export::{export_files, keep_edited_workbook};
+use tweedfield_plan::folder::earlier_files;
+use tweedfield_plan::folder::names::{INNER, RUN_PLAN};
 use tweedfield_posterior::FittedModel;
 
 use crate::options::TableOptions;
 use crate::options::check_options;
-use crate::plan;
+use crate::plan::RunPlan;
 
 pub use credibility::{CredibilityTable, CredibleLevel};
 pub use curves::{Curve, Curves};
@@ -59,7 +61,17 @@ pub fn write_tables(model: &FittedModel, options: &TableOptions, folder: &Path) 
     let mut tables =
         write_into(model, options, staged.path()).map_err(|error| staged.explain(error))?;
     (tables.files.iter_mut()).for_each(|file| *file = staged.destination(file));
-    let mut outdated = plan_files(folder);
+    tables
+        .warnings
+        .extend(keep_edited_workbook(folder, staged.path())?);
+    let mut outdated = earlier_files(&folder.join(INNER));
+    if !outdated.is_empty() {
+        outdated.extend(
+            export_files(folder)
+                .into_iter()
+                .chain([folder.join(RUN_PLAN)]),
+        );
+    }
     // Without this file the folder is the user's own, and so is whatever it holds.
     if folder.join(FILES[0]).is_file() {
         outdated.extend(FILES.map(|name| folder.join(name)));
@@ -69,10 +81,12 @@ pub fn write_tables(model: &FittedModel, options: &TableOptions, folder: &Path) 
 
 fn write_into(model: &FittedModel, options: &TableOptions, folder: &Path) -> Result<Tables> {
     let summary = model.run.summary()?;
-    let (plan, warnings) = plan::if_any(model, None, options)?;
+    let (plan, warnings) = RunPlan::if_any(model, None, options, true)?;
     let geography = Geography::of(model, &summary, plan.as_ref(), options)?;
+    let (files, levels) = term_files::write(model, &summary, folder)?;
+    let intervals = plan_files::intervals(levels, geography.as_ref(), options);
     let mut tables = Tables {
-        files: term_files::write(model, &summary, folder)?,
+        files,
         territories: Vec::new(),
         variance_kept: None,
         warnings: model.caution().into_iter().chain(warnings).collect(),
@@ -81,13 +95,7 @@ fn write_into(model: &FittedModel, options: &TableOptions, folder: &Path) -> Res
         exhibits: Vec::new(),
     };
     if let Some(geography) = geography {
-        location_files::write(
-            model,
-            geography,
-            &options.territory_rules(),
-            folder,
-            &mut tables,
-        )?;
+        location_files::write(model, geography, options, folder, &mut tables)?;
     }
     if let Some(movement) = Movement::of(model, &summary)? {
         tables.files.extend(movement.write(folder)?);
@@ -104,12 +112,7 @@ fn write_into(model: &FittedModel, options: &TableOptions, folder: &Path) -> Res
         .exhibits
         .extend(model.run.record.data.reconciliation_exhibit());
     if let Some(plan) = plan {
-        let (files, warnings) = write_plan(&plan, model.variables(), folder)?;
-        tables.files.extend(files);
-        tables.exhibits.extend(plan.exhibits());
-        tables.warnings.extend(warnings);
-        tables.base_rate = Some(plan.base_rate);
-        tables.simplifications = plan.simplifications;
+        plan_files::write(plan, model, options, &intervals, folder, &mut tables)?;
     }
     Ok(tables)
 }

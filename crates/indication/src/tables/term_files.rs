@@ -1,5 +1,6 @@
 //! The files about the terms: `relativities.csv`, `levels.csv` and `importance.csv`.
 
+use crate::plan::evidence::LevelIntervals;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
@@ -60,14 +61,36 @@ const IMPORTANCE_COLUMNS: [&str; 7] = [
     "approximate",
 ];
 
-/// Returns the files that it has written.
-pub fn write(model: &FittedModel, summary: &[SummaryRow], folder: &Path) -> Result<Vec<PathBuf>> {
+/// Returns the files that it has written, and the intervals of the rate's credibility levels.
+pub fn write(
+    model: &FittedModel,
+    summary: &[SummaryRow],
+    folder: &Path,
+) -> Result<(Vec<PathBuf>, LevelIntervals)> {
     let mut files = Vec::new();
+    let mut intervals = LevelIntervals::new();
     let mut file = |name: &str| {
         files.push(folder.join(name));
         folder.join(name)
     };
     with_term_tables(model, summary, Audience::File, |all, rankings| {
+        for table in &all[0].credibility {
+            let term = model
+                .design
+                .groupings
+                .iter()
+                .position(|own| own.label == table.term);
+            intervals.extend(term.map(|term| {
+                (
+                    term,
+                    table
+                        .levels
+                        .iter()
+                        .map(|own| [own.relativity.lower, own.relativity.upper])
+                        .collect(),
+                )
+            }));
+        }
         let rows = all.iter().flat_map(|own| {
             let fixed = own.fixed.iter().flat_map(|table| {
                 let entries = table.entries.iter();
@@ -88,7 +111,7 @@ pub fn write(model: &FittedModel, summary: &[SummaryRow], folder: &Path) -> Resu
         let rows = importance_rows(rankings);
         write_table(&file("importance.csv"), &IMPORTANCE_COLUMNS, rows)
     })?;
-    Ok(files)
+    Ok((files, intervals))
 }
 
 fn relativity_row(sub_model: SubModel, term: &str, entry: &Entry) -> Value {

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
+use crate::plan::grid::BaseRate;
 use serde::Serialize;
 use serde_json::Value;
 use tweedfield_common::exhibit::Exhibit;
-use tweedfield_plan::{BaseRate, Simplification};
+use tweedfield_plan::text::Simplification;
 
 use super::geography::Territory;
 

@@ -4,12 +4,13 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap, VecDeque};
 
-use tweedfield_numerics::clusters::{Clusters, is_light};
+use tweedfield_numerics::clusters::is_light;
 
 use super::neighbours::Pieces;
 use super::rules::TerritoryRules;
 
 const MAX_SWEEPS: usize = 50;
+const GROWTH: f64 = 1.1;
 /// A location stays where it is unless a way around it is found among this many others.
 const MAX_DETOUR: usize = 200;
 
@@ -78,18 +79,36 @@ impl Merger {
             .max()
     }
 
+    /// A large region hardly changes as it takes in a small one. So a border's cost is checked when its turn comes, and all of
+    /// a region's are renewed only once it has grown by a share, which keeps the time near n log n.
     fn merge_down_to(&mut self, count: usize) {
+        let offer = |own: &Self, a: usize, b: usize| Reverse((own.cost(a, b), a, b));
         let mut offers: BinaryHeap<_> = self
             .regions
             .iter()
-            .filter_map(|&at| self.cheapest(at))
+            .flat_map(|&a| self.borders[a].range(a..).map(move |&b| (a, b)))
+            .map(|(a, b)| offer(self, a, b))
             .collect();
-        while let Some(offer @ Reverse((_, a, b))) =
-            offers.pop().filter(|_| self.regions.len() > count)
+        let mut renewed_at = Vec::from_iter(self.masses.iter().map(|own| own.weight));
+        while let Some(Reverse((cost, a, b))) = offers.pop().filter(|_| self.regions.len() > count)
         {
-            let is_current = self.cheapest(a) == Some(offer);
-            let region = if is_current { self.merge(a, b) } else { a };
-            offers.extend(self.cheapest(region));
+            let (a, b) = (self.pieces.root(a), self.pieces.root(b));
+            if a == b {
+                continue;
+            }
+            if self.cost(a, b) > cost {
+                offers.push(offer(self, a, b));
+                continue;
+            }
+            let kept = self.merge(a, b);
+            if self.masses[kept].weight > GROWTH * renewed_at[kept] {
+                renewed_at[kept] = self.masses[kept].weight;
+                offers.extend(
+                    self.borders[kept]
+                        .iter()
+                        .map(|&other| offer(self, kept, other)),
+                );
+            }
         }
     }
 
@@ -103,12 +122,37 @@ impl Merger {
             .collect();
         while let Some(Reverse((_, region))) = waiting.pop() {
             let is_due = is_light(self.masses[region].weight, least);
-            if let Some(Reverse((_, a, b))) = self.cheapest(region).filter(|_| is_due) {
+            if let Some(Reverse((_, a, b))) = is_due.then(|| self.cheapest(region)).flatten() {
                 let kept = self.merge(a, b);
                 waiting.push(entry(&self.masses, kept));
             }
         }
     }
+}
+
+/// Whether its region has other locations, and they are still in one piece without it.
+pub fn can_leave(neighbours: &[Vec<usize>], labels: &[usize], location: usize) -> bool {
+    let is_fellow = |&&other: &&usize| other != location && labels[other] == labels[location];
+    let mut unreached: BTreeSet<usize> = neighbours[location]
+        .iter()
+        .filter(is_fellow)
+        .copied()
+        .collect();
+    let Some(first) = unreached.pop_first() else {
+        return false;
+    };
+    let mut seen = BTreeSet::from([first]);
+    let mut queue = VecDeque::from([first]);
+    while let Some(at) = queue
+        .pop_front()
+        .filter(|_| !unreached.is_empty() && seen.len() < MAX_DETOUR)
+    {
+        for &other in neighbours[at].iter().filter(is_fellow) {
+            unreached.remove(&other);
+            queue.extend(seen.insert(other).then_some(other));
+        }
+    }
+    unreached.is_empty()
 }
 
 struct Map<'a> {
@@ -120,32 +164,6 @@ struct Map<'a> {
 }
 
 impl Map<'_> {
-    /// Whether its region has other locations, and they are still in one piece without it.
-    fn can_leave(&self, location: usize) -> bool {
-        let is_fellow =
-            |&&other: &&usize| other != location && self.labels[other] == self.labels[location];
-        let mut unreached: BTreeSet<usize> = self.neighbours[location]
-            .iter()
-            .filter(is_fellow)
-            .copied()
-            .collect();
-        let Some(first) = unreached.pop_first() else {
-            return false;
-        };
-        let mut seen = BTreeSet::from([first]);
-        let mut queue = VecDeque::from([first]);
-        while let Some(at) = queue
-            .pop_front()
-            .filter(|_| !unreached.is_empty() && seen.len() < MAX_DETOUR)
-        {
-            for &other in self.neighbours[at].iter().filter(is_fellow) {
-                unreached.remove(&other);
-                queue.extend(seen.insert(other).then_some(other));
-            }
-        }
-        unreached.is_empty()
-    }
-
     /// Whether the location has moved.
     fn try_move(&mut self, location: usize, least: f64) -> bool {
         let (own, home) = (self.own[location], self.labels[location]);
@@ -160,7 +178,9 @@ impl Map<'_> {
             return false;
         };
         let gains = cost < rest.cost_of_joining(own) * (1.0 - 1e-9);
-        let moves = gains && !is_light(rest.weight, least) && self.can_leave(location);
+        let moves = gains
+            && !is_light(rest.weight, least)
+            && can_leave(self.neighbours, &self.labels, location);
         if moves {
             self.labels[location] = label;
             self.masses[home] = rest;
@@ -177,13 +197,13 @@ impl Map<'_> {
     }
 }
 
-/// The graph of the `neighbours` is in one piece, and the weights are positive.
+/// Each location's region, from 0 for the lowest. The graph of the `neighbours` is in one piece, and the weights are positive.
 pub fn regions(
     neighbours: &[Vec<usize>],
     values: &[f64],
     weights: &[f64],
     rules: &TerritoryRules,
-) -> Clusters {
+) -> Vec<usize> {
     let mass = |(value, &weight): (&f64, &f64)| Mass {
         weight,
         sum: weight * value,
@@ -237,88 +257,12 @@ pub fn regions(
         }
     }
 
-    let (squares, map, mut merger) = best;
+    let (_, map, merger) = best;
     let mut order: Vec<usize> = merger.regions.iter().copied().collect();
     order.sort_by(|&a, &b| map.masses[a].mean().total_cmp(&map.masses[b].mean()));
     let mut ranks = vec![0; size];
     (0..)
         .zip(&order)
         .for_each(|(rank, &region)| ranks[region] = rank);
-    let mut within = vec![squares];
-    while merger.regions.len() > 1 {
-        merger.merge_down_to(merger.regions.len() - 1);
-        within.push(map_of(&mut merger).squares_within());
-    }
-    let total = within[within.len() - 1];
-    let kept = |squares: &f64| {
-        if total > 0.0 {
-            1.0 - squares / total
-        } else {
-            1.0
-        }
-    };
-    Clusters {
-        labels: map.labels.iter().map(|&region| ranks[region]).collect(),
-        variance_kept: within.iter().rev().map(kept).collect(),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::super::neighbours::tests::{graph, pieces};
-    use super::*;
-
-    proptest! {
-        #![proptest_config(tweedfield_common::seeded!(100))]
-
-        #[test]
-        fn every_territory_is_in_one_piece_and_heavy_enough(
-            places in prop::collection::vec(([0.0..1.0f64, 0.0..1.0f64], -1.0..1.0f64, 0.1..5.0f64), 1..80),
-            count in 1..9usize,
-            share in 0.0..0.4f64,
-        ) {
-            let neighbours = graph(&Vec::from_iter(places.iter().map(|place| place.0)));
-            let (values, weights): (Vec<f64>, Vec<f64>) = places.iter().map(|place| (place.1, place.2)).unzip();
-            let total = |of: &dyn Fn(usize) -> f64| (0..places.len()).map(|at| weights[at] * of(at)).sum::<f64>();
-            let min_exposure = share * total(&|_| 1.0);
-            let found = regions(&neighbours, &values, &weights, &TerritoryRules { count, min_exposure, contiguous: true });
-            prop_assert!(found.count() <= count);
-            prop_assert_eq!(pieces(&neighbours, &found.labels), found.count());
-
-            let mut means = Vec::new();
-            for label in 0..found.count() {
-                let is_in = |at: usize| f64::from(found.labels[at] == label);
-                prop_assert!(total(&is_in) >= min_exposure);
-                means.push(total(&|at| is_in(at) * values[at]) / total(&is_in));
-            }
-            prop_assert!(means.is_sorted());
-            let mean = total(&|at| values[at]) / total(&|_| 1.0);
-            let between = total(&|at| (means[found.labels[at]] - mean).powi(2));
-            let all = total(&|at| (values[at] - mean).powi(2));
-            prop_assert!((between - all * found.variance_kept[found.count() - 1]).abs() < 1e-9);
-        }
-    }
-
-    #[test]
-    fn alike_quarters_that_do_not_touch_stay_apart() {
-        let points: Vec<[f64; 2]> = (0..100)
-            .map(|at| [at % 10, at / 10].map(f64::from))
-            .collect();
-        let chequered =
-            |[x, y]: &[f64; 2]| f64::from((*x < 5.0) == (*y < 5.0)) + 0.01 * (7.0 * x + y).sin();
-        let values: Vec<f64> = points.iter().map(chequered).collect();
-        let rules = TerritoryRules {
-            count: 4,
-            min_exposure: 20.0,
-            contiguous: true,
-        };
-        let found = regions(&graph(&points), &values, &[1.0; 100], &rules);
-        assert_eq!(
-            BTreeSet::from([0, 9, 90, 99].map(|at| found.labels[at])).len(),
-            4
-        );
-        assert!(found.variance_kept[3] > 0.999);
-    }
+    map.labels.iter().map(|&region| ranks[region]).collect()
 }

@@ -6,6 +6,4 @@ pub struct TerritoryRules {
     pub count: usize,
     /// The least fitted exposure of each.
     pub min_exposure: f64,
-    /// Each is in one piece.
-    pub contiguous: bool,
 }

@@ -21,3 +21,5 @@ pub use field::Map;
 pub use posterior::{Posterior, USUAL_DRAWS, period_map, usual_draws};
 pub use rates::Rates;
 pub use row::{Rate, RowDraws};
+
+pub use row::LARGEST_RATE;

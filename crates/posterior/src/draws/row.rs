@@ -18,6 +18,8 @@ pub(super) const LARGE_SKEW: f64 = 2.0;
 /// Where the data say next to nothing, a few draws would make the mean hundreds of times the typical rate. So it is held to
 /// this multiple of the geometric mean, which is what the plan charges.
 pub(super) const MAX_SKEW: f64 = 4.0;
+/// Only covariates far outside those of the fit give a rate beyond this.
+pub const LARGEST_RATE: f64 = 1e200;
 const LANES: usize = 32;
 
 pub struct RowDraws<'a> {
@@ -158,7 +160,7 @@ impl<'a> RowDraws<'a> {
         let typical =
             (vector::sum(logs) + vector::sum(&self.unseen_corrections[side])) / logs.len() as f64;
         // An overflow is no thin tail, and the row must be refused for it.
-        match unlimited.is_finite() {
+        match unlimited < LARGEST_RATE {
             true => unlimited.min((MAX_SKEW * typical.exp()).max(self.posterior.floors[side])),
             false => unlimited,
         }

@@ -6,6 +6,7 @@ use tweedfield_common::layout::{Batch, Block, Rows, keep};
 use tweedfield_common::locations::Locations;
 use tweedfield_common::spec::OnInvalid;
 use tweedfield_common::{Error, Result};
+use tweedfield_design::Column;
 use tweedfield_design::{Design, EncodeOptions, EncodeSummary, Encoded, RowStatus, encode};
 use tweedfield_folder::rows::{Observed, Part, Take};
 use tweedfield_table::Sources;
@@ -14,18 +15,7 @@ use crate::model::FittedModel;
 
 pub use own::keep_rows_of;
 
-/// What becomes of a row with a level that the fit never saw.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum UnseenLevels {
-    /// The call fails, and names the level.
-    #[default]
-    Error,
-    /// The row is scored at the factor's base level, and flagged.
-    Base,
-    /// The row is left unscored.
-    Skip,
-}
+pub use tweedfield_design::UnseenLevels;
 
 /// The row's features that are not 0, and their values.
 pub fn features(blocks: &[Block], rows: &Rows, row: usize) -> impl Iterator<Item = (usize, f64)> {
@@ -52,7 +42,7 @@ pub fn new_ids(encoded: &Encoded, fitted: usize) -> Vec<String> {
     new.map(|site| encoded.sites[site].id.clone()).collect()
 }
 
-fn select(mut encoded: Encoded, fitted: usize, part: Option<Part>) -> Observed {
+fn select(mut encoded: Encoded, fitted: usize, part: Option<Part>, read: &mut u64) -> Observed {
     let is_valid: Vec<bool> = encoded
         .status
         .iter()
@@ -61,6 +51,9 @@ fn select(mut encoded: Encoded, fitted: usize, part: Option<Part>) -> Observed {
     // These have an entry for every row of the file, and the rest for every valid one.
     let mut lines = encoded.lines.to_vec();
     keep(&mut lines, &is_valid);
+    let mut places = Vec::from_iter((*read + 1..).take(is_valid.len()));
+    *read += is_valid.len() as u64;
+    keep(&mut places, &is_valid);
     keep(&mut encoded.groups, &is_valid);
     keep(&mut encoded.held_out, &is_valid);
     for column in &mut encoded.texts {
@@ -83,9 +76,11 @@ fn select(mut encoded: Encoded, fitted: usize, part: Option<Part>) -> Observed {
         groups: encoded.groups,
         file: encoded.file.into(),
         lines,
+        places,
         new_ids,
         texts: encoded.texts,
         numbers: encoded.numbers,
+        extra: encoded.extra.into_iter().map(Column::into_owned).collect(),
     };
     if let Some(part) = part {
         let is_held_out = |row| encoded.held_out.get(row) == Some(&true);
@@ -107,8 +102,9 @@ pub fn read(
     take: Take,
 ) -> Result<EncodeSummary> {
     let fitted = locations.map_or(0, |all| all.list.len());
+    let mut read = 0;
     encode(design, locations, sources, options, |encoded| {
-        take(select(encoded, fitted, part))
+        take(select(encoded, fitted, part, &mut read))
     })
 }
 

@@ -6,7 +6,7 @@ use tweedfield_common::Result;
 use tweedfield_common::bounds::{between, checked_draws};
 use tweedfield_posterior::UnseenLevels;
 
-/// For `Run::predict`. `docs/scoring.md` describes the columns.
+/// For `Run::predict`. `Plan::predict` takes only `keep`, `unseen_levels` and `explain`. `docs/scoring.md` describes the columns.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PredictOptions {
@@ -14,7 +14,7 @@ pub struct PredictOptions {
     pub level: f64,
     /// Shares between 0 and 1, at which to give the predictive quantiles of each row's total.
     pub quantiles: Vec<f64>,
-    /// Control variables to hold at their base level, or at their mean.
+    /// Control variables to hold at their base level or their mean, or as `year=2025` at a value.
     pub hold: Vec<String>,
     /// Columns to copy from the data, as text.
     pub keep: Vec<String>,
@@ -26,6 +26,8 @@ pub struct PredictOptions {
     pub tables: Option<PathBuf>,
     /// The period of every row, such as `2025`, `2025Q1` or `next`, in place of the column of `spatial.time`.
     pub period: Option<String>,
+    /// Whether to add the plan's base rate, and the relativity from each of its tables.
+    pub explain: bool,
 }
 
 impl Default for PredictOptions {
@@ -39,6 +41,7 @@ impl Default for PredictOptions {
             draws: None,
             tables: None,
             period: None,
+            explain: false,
         }
     }
 }

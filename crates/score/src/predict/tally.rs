@@ -1,6 +1,7 @@
 //! What `predict` counts as it goes.
 
 use std::collections::BTreeMap;
+use tweedfield_common::{Error, Result};
 
 use serde::Serialize;
 use tweedfield_common::words::{counted, grouped};
@@ -40,7 +41,7 @@ impl Predicted {
     }
 
     /// `total` is `None` for a row without figures.
-    pub(super) fn add(&mut self, file: &str, line: u64, total: Option<f64>, findings: &[Finding]) {
+    pub(crate) fn add(&mut self, file: &str, line: u64, total: Option<f64>, findings: &[Finding]) {
         self.rows_scored += u64::from(total.is_some());
         self.total += total.unwrap_or(0.0);
         if findings.is_empty() {
@@ -59,8 +60,33 @@ impl Predicted {
         }
     }
 
-    /// `column` is the name of the output's column of flags.
-    pub(super) fn flag_warning(&self, column: &str) -> Option<String> {
+    /// Counts some rows by their statuses, and returns their places in the data.
+    pub(super) fn count(&mut self, statuses: &[&str]) -> std::ops::Range<i64> {
+        let first = self.rows as i64 + 1;
+        self.rows += statuses.len() as u64;
+        for run in statuses.chunk_by(|a, b| a == b) {
+            *self.statuses.entry(run[0].into()).or_default() += run.len() as u64;
+        }
+        first..first + statuses.len() as i64
+    }
+
+    /// Refuses data of which no row has figures. `if_empty` is for data with no rows at all.
+    pub(super) fn finish(&self, if_empty: impl FnOnce() -> Result<()>) -> Result<()> {
+        match (self.rows, self.rows_scored) {
+            (0, _) => if_empty(),
+            (_, 0) => Err(Error::Data(format!(
+                "no row can be scored\n{}",
+                self.warnings.join("\n")
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// `column` is the name of the output's column of flags, if it has one.
+    pub(crate) fn flag_warning(&self, column: Option<&str>) -> Option<String> {
+        let marked = column.map_or(String::new(), |column| {
+            format!(", and marked in the column `{column}`")
+        });
         let lines = self.flags.iter().zip(self.examples.values());
         let lines: String = lines
             .map(|((flag, &rows), example)| {
@@ -70,7 +96,7 @@ impl Predicted {
         let verb = if self.rows_flagged == 1 { "is" } else { "are" };
         (self.rows_flagged > 0).then(|| {
             format!(
-                "{} of {} {verb} outside what the fit knows, and marked in the column `{column}`{lines}\n  \
+                "{} of {} {verb} outside what the fit knows{marked}{lines}\n  \
                  Check their values and units, and how much data the fit had for them, before you use their rates.",
                 grouped(self.rows_flagged),
                 counted(self.rows, "row"),

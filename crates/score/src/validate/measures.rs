@@ -30,6 +30,10 @@ impl Validation {
                 ),
             ),
         ];
+        rows.extend(
+            self.table_actual_over_expected
+                .map(|own| ("Actual / the rate table's", format!("{own:.3}"))),
+        );
         rows.extend(self.claims.iter().flat_map(Claims::measures));
         rows.extend([
             (

@@ -6,6 +6,7 @@ mod claims;
 mod flagged;
 mod groups;
 mod measures;
+mod monitoring;
 mod options;
 mod recognition;
 mod results;
@@ -20,20 +21,19 @@ use tweedfield_design::{EncodeOptions, encode};
 use tweedfield_folder::rows::Observed;
 use tweedfield_folder::rows::Part;
 use tweedfield_indication::TableOptions;
-use tweedfield_indication::plan;
-use tweedfield_plan::{Plan, restore_digits};
+use tweedfield_indication::plan::{RunPlan, restore_digits};
 use tweedfield_posterior::rows::{self, require_valid};
 use tweedfield_posterior::{FittedModel, UnseenLevels};
 use tweedfield_table::Sources;
 
 use crate::classes::column_of;
-use crate::current_plan::CurrentPlan;
 use scores::Losses;
 
 pub use checks::{Check, Grade};
 pub use flagged::{Flagged, Subtotal};
 pub use groups::Group;
 pub use measures::gini_text;
+pub use monitoring::{Monitoring, monitor};
 pub use options::{ValidateOptions, check_options};
 pub use scores::Scores;
 pub use validation::{Breakdown, Validation};
@@ -51,15 +51,16 @@ pub fn validate(
     options: &ValidateOptions,
 ) -> Result<Validation> {
     check_options(options, data.is_some())?;
-    let (plan, warnings) =
-        plan::if_any(model, options.tables.as_deref(), &TableOptions::default())?;
+    let mut of_plan = TableOptions::default();
+    of_plan.hold.clone_from(&options.hold);
+    let (plan, warnings) = RunPlan::if_any(model, options.tables.as_deref(), &of_plan, false)?;
     let mut validation = validate_with(model, plan.as_ref(), data, options)?;
     validation.warnings.extend(warnings);
     Ok(validation)
 }
 
 /// On the rows that were fitted, with their losses as they were fitted. Many rows are thinned evenly.
-pub fn check_fitted_rows(model: &FittedModel, plan: Option<&Plan>) -> Result<Validation> {
+pub fn check_fitted_rows(model: &FittedModel, plan: Option<&RunPlan>) -> Result<Validation> {
     let options = ValidateOptions {
         bins: FITTED_BANDS,
         draws: Some(FITTED_DRAWS),
@@ -87,7 +88,7 @@ pub fn check_fitted_rows(model: &FittedModel, plan: Option<&Plan>) -> Result<Val
 
 pub fn validate_with(
     model: &FittedModel,
-    plan: Option<&Plan>,
+    plan: Option<&RunPlan>,
     data: Option<&Sources>,
     options: &ValidateOptions,
 ) -> Result<Validation> {
@@ -108,7 +109,7 @@ impl<'a> Scores<'a> {
     /// `data` is needed only if the run folder does not keep the rows.
     pub fn of_holdout(
         model: &'a FittedModel,
-        plan: Option<&Plan>,
+        plan: Option<&RunPlan>,
         data: Option<&Sources>,
         options: &'a ValidateOptions,
     ) -> Result<Self> {
@@ -121,7 +122,7 @@ impl<'a> Scores<'a> {
 
     pub fn of_data(
         model: &'a FittedModel,
-        plan: Option<&Plan>,
+        plan: Option<&RunPlan>,
         sources: &Sources,
         options: &'a ValidateOptions,
     ) -> Result<Self> {
@@ -139,12 +140,20 @@ impl<'a> Scores<'a> {
             may_be_split && encode(design, locations, sources, &encoding, |_| Ok(()))?.same_data;
         encoding.claims_if_present = model.is_frequency_severity();
         encoding.texts = options.by.iter().map(|by| column_of(by).into()).collect();
-        encoding.numbers = options
+        if let Some(plan) = plan {
+            encoding.extra = plan.pricer(model).extra();
+            // The model needs a stand-in for a level that the fit cannot have seen, such as next year.
+            encoding.hold = plan
+                .holds
+                .iter()
+                .filter(|hold| hold.value.is_some() && !is_split)
+                .cloned()
+                .collect();
+        }
+        options
             .plan
             .iter()
-            .map(CurrentPlan::column)
-            .cloned()
-            .collect();
+            .for_each(|current| current.ask(&mut encoding));
 
         // With `is_own` the rows are the fit's, and are read as its holdout is. `visit` sees each batch first.
         let score = |is_own: bool, visit: &mut (dyn FnMut(&mut Observed) + Send)| {

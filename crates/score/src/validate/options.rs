@@ -10,7 +10,7 @@ use crate::current_plan::CurrentPlan;
 
 const MAX_BINS: usize = 100;
 
-/// For `Run::validate`. `docs/validation.md` defines the measures.
+/// For `Run::validate` and `Plan::validate`. `docs/validation.md` defines the measures.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ValidateOptions {
@@ -34,6 +34,10 @@ pub struct ValidateOptions {
     pub draws: Option<usize>,
     /// A folder of `Run::write_tables`, whose plan is used in place of the run's own.
     pub tables: Option<PathBuf>,
+    /// Variables that a run's plan is not to rate by, as in `TableOptions`.
+    pub hold: Vec<String>,
+    /// For a plan, the column of periods. The default is the spec's `spatial.time`, or else a column named `period` or `year`.
+    pub period_column: Option<String>,
 }
 
 impl Default for ValidateOptions {
@@ -49,6 +53,8 @@ impl Default for ValidateOptions {
             unseen_levels: UnseenLevels::default(),
             draws: None,
             tables: None,
+            hold: Vec::new(),
+            period_column: None,
         }
     }
 }
@@ -60,6 +66,15 @@ pub fn check_options(options: &ValidateOptions, has_data: bool) -> Result<()> {
                 .into(),
         ));
     }
+    if options.period_column.is_some() {
+        return Err(Error::Usage(
+            "`period_column` is for a plan; for a run, name the column with `by`".into(),
+        ));
+    }
+    check_measures(options)
+}
+
+pub fn check_measures(options: &ValidateOptions) -> Result<()> {
     count("bins", options.bins, MAX_BINS)?;
     checked_index(options.index)?;
     checked_draws(options.draws).map(drop)

@@ -126,7 +126,7 @@ impl Validation {
             .map(|(plan, rescale)| {
                 let rival = Rival::new(&sample, &model, |row| rescale * row.plan);
                 AgainstPlan {
-                    column: plan.column().clone(),
+                    column: plan.name().clone(),
                     rescaled_by: rescale,
                     deviance: rival.deviance,
                     gini: rival.gini,
@@ -168,6 +168,8 @@ impl Validation {
             lift: grouper.bins(&ordered, options.bins),
             plan,
             flat: Rival::new(&sample, &model, |row| flat_rate * row.exposure),
+            table_actual_over_expected: (scores.has_table && scores.is_plan_chosen)
+                .then(|| total.actual / total.table),
             table: (scores.has_table).then(|| Rival::new(&sample, &model, |row| row.table)),
             by: breakdowns(&[Kind::Factor, Kind::Column]),
             by_number: breakdowns(&[Kind::Number]),

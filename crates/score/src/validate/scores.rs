@@ -1,10 +1,11 @@
 //! A few numbers for each row, from which every measure follows.
 
+use crate::current_plan::CurrentPrices;
 use tweedfield_common::spec::Density;
+use tweedfield_common::words::{listed, shown};
 use tweedfield_common::{Error, Result};
 use tweedfield_folder::rows::{Observed, Take};
-use tweedfield_indication::plan::policies_of;
-use tweedfield_plan::{Plan, Pricer};
+use tweedfield_indication::plan::{Pricer, RunPlan, policies_of};
 use tweedfield_posterior::FittedModel;
 use tweedfield_posterior::draws::{Densities, Posterior, RowDraws};
 
@@ -49,7 +50,6 @@ impl Losses {
 
 pub struct Scores<'a> {
     pub model: &'a FittedModel,
-    options: &'a ValidateOptions,
     pub rows: Vec<Totals>,
     /// In the deviance.
     pub weights: Vec<f64>,
@@ -74,27 +74,27 @@ pub struct Scores<'a> {
     /// Whether every row came with its number of claims.
     pub has_counts: bool,
     pub warnings: Vec<String>,
-    /// The lines whose plan is not a positive number.
-    unplanned: Vec<u64>,
+    /// Whether the plan was chosen or held, so that its level may not be the model's.
+    pub(super) is_plan_chosen: bool,
+    current: Option<CurrentPrices<'a>>,
 }
 
 impl<'a> Scores<'a> {
     /// `produce` hands the rows to its argument.
     pub(super) fn gather(
         model: &'a FittedModel,
-        plan: Option<&Plan>,
+        plan: Option<&RunPlan>,
         options: &'a ValidateOptions,
         losses: Losses,
         produce: impl FnOnce(Take) -> Result<()>,
     ) -> Result<Self> {
         let posterior =
             Posterior::read(model, options.draws, USUAL_DRAWS)?.loaded_by(losses.load(model));
-        let pricer = plan.map(|plan| Pricer::new(plan, model.variables()));
+        let pricer = plan.map(|plan| plan.pricer(model));
         // The exact density of the total alone, so that fits of any kind can be set side by side.
         let densities = Densities::new(&posterior, Density::Exact, false);
         let mut scores = Self {
             model,
-            options,
             rows: Vec::new(),
             weights: Vec::new(),
             log_densities: Vec::new(),
@@ -111,14 +111,36 @@ impl<'a> Scores<'a> {
             is_holdout: false,
             has_counts: true,
             warnings: Vec::from_iter(model.caution()),
-            unplanned: Vec::new(),
+            is_plan_chosen: plan
+                .is_some_and(|own| own.indicated.is_none() || !own.holds.is_empty()),
+            current: options
+                .plan
+                .as_ref()
+                .map(|own| CurrentPrices::new(own, options.unseen_levels)),
         };
         let flagger = Flagger::new(model, &[]);
         produce(&mut |observed| {
             scores.add(&posterior, &densities, &flagger, pricer.as_ref(), observed)
         })?;
-        if let Some(current) = &options.plan {
-            current.require_prices(&scores.unplanned)?;
+        if let Some(current) = &scores.current {
+            let rows = scores
+                .rows
+                .iter()
+                .map(|row| [row.exposure, row.plan / row.expected]);
+            scores
+                .warnings
+                .extend(current.judge(options.drop_invalid, rows)?);
+        }
+        if let Some(pricer) = pricer.filter(|_| scores.is_plan_chosen && !scores.has_table) {
+            let unbound = listed(pricer.unbound().map(|name| format!("`{}`", shown(name))), 5);
+            let cause = if unbound.is_empty() {
+                "it has no price for some of the rows".into()
+            } else {
+                format!("it rates by {unbound}, which the run does not keep: give the data")
+            };
+            scores
+                .warnings
+                .push(format!("the plan is not judged, since {cause}"));
         }
         if scores.rows.is_empty() {
             return Err(Error::Data(
@@ -136,6 +158,10 @@ impl<'a> Scores<'a> {
         pricer: Option<&Pricer>,
         mut observed: Observed,
     ) -> Result<()> {
+        let current = self
+            .current
+            .as_mut()
+            .map_or(Vec::new(), |own| own.totals(&mut observed));
         if self.losses == Losses::Uncapped {
             observed.batch.rows.response = std::mem::take(&mut observed.uncapped);
         }
@@ -146,11 +172,20 @@ impl<'a> Scores<'a> {
             classifier.add(&observed, pricer);
         }
         let policies = policies_of(&observed);
-        let table_rates = pricer.and_then(|pricer| pricer.rates(policies));
+        let priced = pricer.and_then(|pricer| pricer.price(policies));
+        let table_rates = priced
+            .as_ref()
+            .map(|own| &own.rates)
+            .filter(|rates| rates.iter().all(|rate| rate.is_finite()));
         self.has_table &= table_rates.is_some();
         let unload = self.load() / self.model.run.record.load();
-        let relativities = pricer.and_then(|pricer| pricer.location_relativities(policies));
-        (self.location_effects).extend(relativities.into_iter().flatten().map(f64::ln));
+        let of_locations = pricer.and_then(Pricer::location_table).zip(priced.as_ref());
+        (self.location_effects).extend(
+            of_locations
+                .into_iter()
+                .flat_map(|(at, own)| &own.lookups[at].relativities)
+                .map(|own| own.ln()),
+        );
         let evaluate = |draws: &mut RowDraws| {
             let zero = draws.chance_of_zero();
             let total = rows.response[draws.row];
@@ -165,8 +200,7 @@ impl<'a> Scores<'a> {
         for (row, (log_density, (rate, _, frequency, position))) in results.into_iter().enumerate()
         {
             let exposure = rows.exposure[row];
-            let current = self.options.plan.as_ref();
-            let plan = current.map_or(0.0, |own| own.total(&observed, row, &mut self.unplanned));
+            let plan = current.get(row).copied().unwrap_or(0.0);
             let totals = Totals {
                 exposure,
                 actual: rows.response[row],

@@ -44,6 +44,9 @@ pub struct Validation {
     pub flat: Rival,
     /// The run's rating plan.
     pub table: Option<Rival>,
+    /// The losses over what that plan expects. `None` for the run's own plan, whose level is the model's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub table_actual_over_expected: Option<f64>,
     /// By the model's factors, and by the chosen columns.
     pub by: Vec<Breakdown>,
     pub by_number: Vec<Breakdown>,

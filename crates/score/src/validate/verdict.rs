@@ -3,6 +3,7 @@
 
 use super::groups::Group;
 use tweedfield_common::exhibit::percent;
+use tweedfield_common::exhibit::signed_percent;
 use tweedfield_common::words::{counted, listed, shown};
 use tweedfield_numerics::special::normal_quantile;
 
@@ -18,7 +19,7 @@ const SURELY_WORSE: f64 = 2.0;
 /// The chance that any class of a right model is called wrong.
 const FALSE_ALARMS: f64 = 0.005;
 /// With fewer rows that have a loss, the standard errors are themselves too unsure to judge by.
-const FEWEST_LOSSES: u64 = 30;
+pub const FEWEST_LOSSES: u64 = 30;
 /// Each pair is the gap from which a check is in doubt, and that from which it fails.
 const IMBALANCE: [f64; 2] = [0.03, 0.1];
 const RESIDUALS: [f64; 2] = [0.02, 0.05];
@@ -26,30 +27,64 @@ const LOSS_SIZES: [f64; 2] = [0.1, f64::INFINITY];
 const SLOPE: [f64; 2] = [0.15, 0.5];
 const TERRITORY: [f64; 2] = [0.1, 0.25];
 const TABLE: [f64; 2] = [0.1, 0.5];
-const CLASS: [f64; 2] = [0.1, f64::INFINITY];
+pub const CLASS: [f64; 2] = [0.1, f64::INFINITY];
+
+pub const CAUSES_OF_IMBALANCE: &str = "Look for a trend, a change in the book, or large losses.";
+
+pub fn balance(name: &'static str, subject: &str, ratio: f64, se: f64, advice: &str) -> Check {
+    let finding = format!("Losses are {ratio:.3} ± {se:.3} times what the {subject} expects.");
+    Check::new(
+        name,
+        Grade::of(ratio - 1.0, (ratio - 1.0).abs() > SURE * se, IMBALANCE),
+        finding,
+        advice,
+    )
+}
+
+pub fn too_few(losses: u64) -> Check {
+    let finding = format!("There is a loss in only {}.", counted(losses, "row"));
+    Check::new(
+        "evidence",
+        Grade::Doubt,
+        finding,
+        "That is too few to test the rates on.",
+    )
+}
+
+/// The gap between a plan's level and the model's is no matter of chance, so it counts even where the losses cannot show it.
+fn table_balance(own: &Validation) -> Option<Check> {
+    let (ratio, table) = own.table_actual_over_expected.zip(own.table.as_ref())?;
+    let level = table.expected / own.expected;
+    let advice = format!(
+        "It charges {} against the model on these rows. If that is not meant, rebalance it with `plan build --like`.",
+        signed_percent(level - 1.0)
+    );
+    let mut check = balance(
+        "rate table's balance",
+        "rate table",
+        ratio,
+        own.chance_se / level,
+        &advice,
+    );
+    if check.grade == Grade::Pass && (level - 1.0).abs() > IMBALANCE[1] {
+        check = Check::new(check.check, Grade::Doubt, check.finding, &advice);
+    }
+    Some(check)
+}
 
 pub fn of_new_rows(own: &Validation) -> Vec<Check> {
-    let gap = own.actual_over_expected - 1.0;
-    let balance = Check::new(
+    let mut checks = vec![balance(
         "balance",
-        Grade::of(gap, gap.abs() > SURE * own.chance_se, IMBALANCE),
-        format!(
-            "Losses are {:.3} ± {:.3} times what the model expects.",
-            own.actual_over_expected, own.chance_se
-        ),
-        "Look for a trend, a change in the book, or large losses.",
-    );
-    let mut checks = vec![balance];
+        "model",
+        own.actual_over_expected,
+        own.chance_se,
+        CAUSES_OF_IMBALANCE,
+    )];
+    checks.extend(table_balance(own));
     checks.extend(residuals(own));
     let losses = ((1.0 - own.calibration.zeros_actual) * own.rows as f64).round() as u64;
     if losses < FEWEST_LOSSES {
-        let finding = format!("There is a loss in only {}.", counted(losses, "row"));
-        checks.push(Check::new(
-            "evidence",
-            Grade::Doubt,
-            finding,
-            "That is too few to test the rates on.",
-        ));
+        checks.push(too_few(losses));
         return checks;
     }
     checks.extend(own.slope.map(|slope| { let advice = if slope.value < -SURELY_WORSE * slope.se {
@@ -80,7 +115,7 @@ pub fn of_new_rows(own: &Validation) -> Vec<Check> {
     }));
     checks.extend(classes(
         "territories",
-        own,
+        own.actual_over_expected,
         own.by_territory.iter(),
         TERRITORY,
     ));
@@ -89,7 +124,12 @@ pub fn of_new_rows(own: &Validation) -> Vec<Check> {
         .iter()
         .chain(&own.by_number)
         .chain(&own.by_credibility);
-    checks.extend(classes("levels and bands", own, by_variable, CLASS));
+    checks.extend(classes(
+        "levels and bands",
+        own.actual_over_expected,
+        by_variable,
+        CLASS,
+    ));
     checks.extend(frequency(own));
     checks
 }
@@ -215,7 +255,12 @@ fn rate_table(own: &Validation) -> Option<Check> {
         "rate table",
         Grade::of(gap.value / gain, is_sure, TABLE),
         finding,
-        "The table is too coarse: give it more bands, groups or territories.",
+        match own.table_actual_over_expected {
+            Some(_) => {
+                "Look at the table's level, at its selections and what it holds, and at whether it is too coarse."
+            }
+            None => "The table is too coarse: give it more bands, groups or territories.",
+        },
     ))
 }
 
@@ -255,13 +300,12 @@ fn frequency(own: &Validation) -> Vec<Check> {
     [whole].into_iter().chain(by_class).collect()
 }
 
-fn classes<'a>(
+pub fn classes<'a>(
     name: &'static str,
-    own: &Validation,
+    overall: f64,
     breakdowns: impl Iterator<Item = &'a Breakdown>,
     limits: [f64; 2],
 ) -> Option<Check> {
-    let overall = own.actual_over_expected;
     graded_classes(name, overall, breakdowns, limits, |group| {
         let (value, se) = (group.actual_over_expected, group.chance_se);
         Some((Estimate { value, se }, (value - overall).abs() / se))

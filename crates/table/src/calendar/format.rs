@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// How to read the dates that have more than one reading.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct DateFormat {
     pub order: Option<DateOrder>,
     /// The formula gave the order. Otherwise the fitted data showed it.

@@ -1,10 +1,17 @@
-//! Bands of a number, each with the exposure-weighted geometric mean of the relativities within it.
+//! Bands of a number, each with the exposure-weighted geometric mean of the relativities within it. The band with the
+//! most exposure is the base, and has a relativity of 1.
 
+use super::cuts::best_cuts;
+use crate::plan::grid::Keys;
+use crate::plan::grid::{Axis, Indicated, Table};
+use crate::plan::variables::ends;
+use crate::plan::variables::{before_logarithm, key_name};
 use tweedfield_common::words::{number_text, shown};
 use tweedfield_common::{Error, Result};
+use tweedfield_design::Design;
 use tweedfield_design::Source;
 use tweedfield_numerics::vector::dot;
-use tweedfield_plan::{Axis, Plan, Rule, Table, before_logarithm, key_name};
+use tweedfield_plan::Rule;
 use tweedfield_posterior::FittedModel;
 use tweedfield_posterior::stats::sorted;
 use tweedfield_table::Sources;
@@ -33,12 +40,14 @@ pub struct Bander {
     variable: usize,
     name: String,
     banding: Banding,
+    /// Where the user starts the first band.
+    first_start: Option<f64>,
     bins: Vec<Bin>,
 }
 
 /// Reads the fitted rows once, for all that are `asked` for.
 pub fn prepare(
-    plan: &Plan,
+    plan: &Indicated,
     model: &FittedModel,
     asked: &[(String, Banding)],
     data: Option<&Sources>,
@@ -71,7 +80,14 @@ pub fn prepare(
                 shown(&listed_as)
             )));
         }
-        let edges = on_axis(model, variable, name, edges)?;
+        let mut edges = sorted(on_axis(model, variable, name, edges)?);
+        // The first band starts at the least fitted value, and may be named too.
+        let least = ends(&design.variables[variable])[0];
+        let first_start = edges
+            .first()
+            .copied()
+            .filter(|&edge| edge <= least + 1e-12 * least.abs());
+        edges.drain(..usize::from(first_start.is_some()));
         let values = axes_of(variable).flat_map(|axis| &axis.values);
         let mut starts = sorted(values.chain(&edges).copied().collect());
         starts.dedup();
@@ -85,8 +101,9 @@ pub fn prepare(
             name: listed_as,
             banding: match banding {
                 Banding::Count(count) => Banding::Count(*count),
-                Banding::Edges(_) => Banding::Edges(sorted(edges)),
+                Banding::Edges(_) => Banding::Edges(edges),
             },
+            first_start,
             bins: starts.into_iter().map(bin).collect(),
         });
     }
@@ -186,7 +203,8 @@ impl Bander {
         let blocks = table.relativities.chunks(own.values.len() * stride);
         let slice = |block: &[f64], first: usize| {
             let log = |bin: &Bin| {
-                own.interpolate(bin.mean(), |at| block[first + at * stride])
+                own.rule
+                    .interpolate(&own.values, bin.mean(), |at| block[first + at * stride])
                     .ln()
             };
             self.bins.iter().map(log).collect()
@@ -196,7 +214,7 @@ impl Bander {
             .collect()
     }
 
-    pub fn step(&self, plan: &Plan) -> Step {
+    pub fn step(&self, plan: &Indicated, design: &Design) -> Step {
         let has_it = |(at, table): (usize, &Table)| {
             let axis = table
                 .axes
@@ -209,7 +227,11 @@ impl Bander {
         let (firsts, starts): (Vec<usize>, Vec<f64>) = match &self.banding {
             Banding::Edges(edges) => (
                 self.firsts_at(edges),
-                [&[self.bins[0].start], &edges[..]].concat(),
+                [
+                    &[self.first_start.unwrap_or(self.bins[0].start)],
+                    &edges[..],
+                ]
+                .concat(),
             ),
             Banding::Count(count) => {
                 let curves = tables.iter().flat_map(|own| {
@@ -226,93 +248,61 @@ impl Bander {
             }
         };
 
-        let change = |(at, axis, slices): (usize, usize, Vec<Vec<f64>>)| {
-            let mut table = plan.tables[at].clone();
-            let stride = table.stride(axis);
-            table.relativities.clear();
-            for block in slices.chunks(stride) {
-                for band in firsts.windows(2).map(|pair| pair[0]..pair[1]) {
-                    let weights = &exposures[band.clone()];
-                    let total = |slice: &Vec<f64>| dot(&slice[band.clone()], weights);
-                    let exposure: f64 = weights.iter().sum();
-                    table
-                        .relativities
-                        .extend(block.iter().map(|slice| (total(slice) / exposure).exp()));
+        let band_exposure = |band: usize| {
+            exposures[firsts[band]..firsts[band + 1]]
+                .iter()
+                .sum::<f64>()
+        };
+        let base_band = (0..starts.len())
+            .max_by(|&a, &b| band_exposure(a).total_cmp(&band_exposure(b)))
+            .unwrap_or(0);
+        let banded = |table: &Table, axis: usize| {
+            let mut relativities = Vec::new();
+            for block in self.slices(table, axis).chunks(table.stride(axis)) {
+                for (band, bins) in firsts.windows(2).map(|pair| pair[0]..pair[1]).enumerate() {
+                    let mean = |slice: &Vec<f64>| {
+                        dot(&slice[bins.clone()], &exposures[bins.clone()]) / band_exposure(band)
+                    };
+                    relativities.extend(block.iter().map(|slice| mean(slice).exp()));
                 }
             }
+            let mut table = Table {
+                relativities,
+                ..table.clone()
+            };
             table.axes[axis] = Axis {
                 variable: self.variable,
                 values: starts.clone(),
                 rule: Rule::Bands,
             };
+            table
+        };
+        let mut shift = 1.0;
+        let change = |(at, axis, _): (usize, usize, Vec<Vec<f64>>)| {
+            let mut table = plan.tables[at].changed(|table| banded(table, axis));
+            if let (Keys::Factors(factors), 1) = (&table.keys, table.axes.len()) {
+                let block = factors
+                    .iter()
+                    .map(|&at| &design.variables[at])
+                    .fold(0, |block, own| {
+                        block * own.levels().len() + own.base().unwrap_or(0)
+                    });
+                let row = block * starts.len() + base_band;
+                shift *= table.relativities[row];
+                for all in table.draws.iter_mut().chain([&mut table.relativities]) {
+                    let base = all[row];
+                    all.iter_mut().for_each(|own| *own /= base);
+                }
+            }
             (at, table)
         };
-        Step::new(
+        let mut step = Step::new(
             &self.name,
             "bands",
             starts.len(),
             tables.into_iter().map(change).collect(),
-        )
-    }
-}
-
-/// The runs of bins that leave the least weighted sum of squares in the `curves`, each of which has a
-/// weight too. Returns where each run starts, and then the number of bins.
-fn best_cuts(curves: &[(f64, &[f64])], weights: &[f64], count: usize) -> Vec<usize> {
-    let size = weights.len();
-    let count = count.clamp(1, size);
-    // For so many runs over so many bins: the most that lies between the runs, and where the last starts.
-    let mut best = vec![vec![(f64::NEG_INFINITY, 0); size + 1]; count + 1];
-    best[0][0].0 = 0.0;
-    for end in 1..=size {
-        let mut weight = 0.0;
-        let mut sums = vec![0.0; curves.len()];
-        for start in (0..end).rev() {
-            weight += weights[start];
-            let mut between = 0.0;
-            for (sum, (share, curve)) in sums.iter_mut().zip(curves) {
-                *sum += weights[start] * curve[start];
-                between += share * *sum * *sum / weight;
-            }
-            for runs in 1..=count.min(start + 1) {
-                let total = best[runs - 1][start].0 + between;
-                if total > best[runs][end].0 {
-                    best[runs][end] = (total, start);
-                }
-            }
-        }
-    }
-    let mut firsts = vec![size];
-    for runs in (1..=count).rev() {
-        firsts.insert(0, best[runs][firsts[0]].1);
-    }
-    firsts
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    proptest! {
-        #![proptest_config(tweedfield_common::seeded!(60))]
-
-        #[test]
-        fn no_three_bands_fit_closer(bins in prop::collection::vec((-1.0..1.0f64, 0.1..9.0f64), 3..12)) {
-            let (curve, weights): (Vec<f64>, Vec<f64>) = bins.iter().copied().unzip();
-            let squares = |firsts: &[usize]| -> f64 {
-                let of_band = |pair: &[usize]| {
-                    let band = &bins[pair[0]..pair[1]];
-                    let mean = band.iter().map(|(x, w)| x * w).sum::<f64>() / band.iter().map(|bin| bin.1).sum::<f64>();
-                    band.iter().map(|(x, w)| w * (x - mean).powi(2)).sum::<f64>()
-                };
-                firsts.windows(2).map(of_band).sum()
-            };
-            let size = bins.len();
-            let every = (2..size).flat_map(|second| (1..second).map(move |first| [0, first, second, size]));
-            let least = every.map(|firsts| squares(&firsts)).fold(f64::MAX, f64::min);
-            prop_assert!((squares(&best_cuts(&[(1.0, &curve)], &weights, 3)) - least).abs() < 1e-9);
-        }
+        );
+        step.shift = shift;
+        step
     }
 }

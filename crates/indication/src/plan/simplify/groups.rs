@@ -1,10 +1,14 @@
 //! Levels, or locations, that share one relativity: the exposure-weighted geometric mean of their own.
 
+use super::cuts::best_cuts;
+use super::order::order;
+use crate::options::TableOptions;
+use crate::plan::grid::{Indicated, Keys, Table};
+use crate::plan::variables::stand_ins;
 use tweedfield_common::words::shown;
 use tweedfield_common::{Error, Result};
 use tweedfield_design::{Design, Level};
 use tweedfield_numerics::clusters::{Clusters, cluster};
-use tweedfield_plan::{Keys, Plan, Table, stand_ins};
 use tweedfield_posterior::FittedModel;
 
 use super::naming::{is_named, named};
@@ -38,7 +42,14 @@ impl Subject {
     }
 }
 
-pub fn of_levels(plan: &Plan, design: &Design, name: &str, count: usize) -> Result<Step> {
+pub fn of_levels(
+    plan: &Indicated,
+    design: &Design,
+    name: &str,
+    count: usize,
+    options: &TableOptions,
+) -> Result<Step> {
+    let given = name;
     let factors = design.variables.iter().enumerate();
     let factors =
         factors.map(|(at, own)| (Subject::Factor(at), own.label.clone(), is_named(own, name)));
@@ -82,8 +93,37 @@ pub fn of_levels(plan: &Plan, design: &Design, name: &str, count: usize) -> Resu
             logs[row / stride % size] += share * relativity.ln();
         }
     }
-    let groups = cluster(&logs, &exposures, count, 0.0);
-    let change = |(at, table, stride): (usize, &Table, usize)| {
+    let source = match subject {
+        Subject::Factor(at) => Some(&design.variables[at].source),
+        Subject::Credibility(_) => None,
+    };
+    let names = match subject {
+        Subject::Factor(_) => Vec::from_iter(
+            subject
+                .levels(design)
+                .iter()
+                .map(|level| level.name.clone()),
+        ),
+        Subject::Credibility(term) => design.groupings[term]
+            .values
+            .iter()
+            .map(|values| values.join(":"))
+            .collect(),
+    };
+    let groups = match order(given, source, &names, options)? {
+        Some(order) => {
+            let [sorted_logs, weights] =
+                [&logs, &exposures].map(|all| Vec::from_iter(order.iter().map(|&at| all[at])));
+            let firsts = best_cuts(&[(1.0, &sorted_logs)], &weights, count);
+            let mut labels = vec![0; size];
+            (0..size).for_each(|place| {
+                labels[order[place]] = firsts.partition_point(|&first| first <= place) - 1
+            });
+            Clusters::of_labels(labels, &logs, &exposures)
+        }
+        None => cluster(&logs, &exposures, count, 0.0),
+    };
+    let grouped = |table: &Table, stride: usize| {
         let mut table = table.clone();
         for block in table.relativities.chunks_mut(size * stride) {
             for first in 0..stride {
@@ -98,7 +138,10 @@ pub fn of_levels(plan: &Plan, design: &Design, name: &str, count: usize) -> Resu
         if table.relativities.len() == size {
             table.groups = groups.labels.clone();
         }
-        (at, table)
+        table
+    };
+    let change = |(at, table, stride): (usize, &Table, usize)| {
+        (at, table.changed(|table| grouped(table, stride)))
     };
     Ok(Step::new(
         &name,
@@ -108,7 +151,7 @@ pub fn of_levels(plan: &Plan, design: &Design, name: &str, count: usize) -> Resu
     ))
 }
 
-pub fn of_locations(plan: &Plan, model: &FittedModel) -> Result<Step> {
+pub fn of_locations(plan: &Indicated, model: &FittedModel) -> Result<Step> {
     let place = plan
         .tables
         .iter()

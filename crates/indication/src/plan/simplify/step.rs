@@ -1,12 +1,20 @@
 //! One simplification, and the measure of the signal that it keeps.
 
-use tweedfield_plan::{Plan, Policies, Pricer, Simplification, Table};
+use crate::plan::grid::{Indicated, Table};
+use crate::plan::listing::product;
+use crate::plan::pricer::{Policies, Pricer};
+use tweedfield_common::Result;
+use tweedfield_plan::Plan;
+use tweedfield_plan::text::Simplification;
+use tweedfield_posterior::FittedModel;
 
 /// One simplification: the tables that it changes, by their places, as they were and as it leaves them.
 pub struct Step {
     pub(crate) simplification: Simplification,
     changes: Vec<(usize, Table)>,
     before: Vec<Table>,
+    /// What the tables are divided by, which the base rate takes up.
+    pub(crate) shift: f64,
     pub(crate) signal: Spread,
     pub(crate) loss: Spread,
 }
@@ -22,33 +30,39 @@ impl Step {
             },
             changes,
             before: Vec::new(),
+            shift: 1.0,
             signal: Spread::default(),
             loss: Spread::default(),
         }
     }
 
-    pub(crate) fn apply(mut self, plan: &mut Plan) -> Self {
+    pub(crate) fn apply(mut self, plan: &mut Indicated) -> Self {
         let replace =
             |(at, table): &(usize, Table)| std::mem::replace(&mut plan.tables[*at], table.clone());
         self.before = self.changes.iter().map(replace).collect();
+        plan.base_rate.model *= self.shift;
+        plan.base_rate.rate *= self.shift;
         self
     }
 
-    pub(crate) fn measure(&mut self, pricer: &Pricer, policies: Policies) -> Option<()> {
-        let exposures = &policies.batch.rows.exposure;
-        let log_of = |tables: &mut dyn Iterator<Item = &Table>| {
-            let mut logs = vec![0.0; exposures.len()];
-            for table in tables {
-                let own = pricer.relativities(table, policies)?;
-                (logs.iter_mut().zip(own)).for_each(|(sum, own)| *sum += own.ln());
-            }
-            Some(logs)
-        };
-        let before = log_of(&mut self.before.iter())?;
-        let after = log_of(&mut self.changes.iter().map(|change| &change.1))?;
-        for ((before, after), &exposure) in before.into_iter().zip(after).zip(exposures) {
-            self.signal.add(before, exposure);
-            self.loss.add(after - before, exposure);
+    /// Its tables as they were, and as it leaves them.
+    pub(crate) fn plans(&self, model: &FittedModel) -> Result<[Plan; 2]> {
+        Ok([
+            product(&self.before, model)?,
+            product(self.changes.iter().map(|change| &change.1), model)?,
+        ])
+    }
+
+    /// `pricers` are those of its `plans`.
+    pub(crate) fn measure(&mut self, pricers: &[Pricer; 2], policies: Policies) -> Option<()> {
+        let [before, after] = pricers.each_ref().map(|own| own.rates(policies));
+        for ((before, after), &exposure) in before?
+            .into_iter()
+            .zip(after?)
+            .zip(&policies.batch.rows.exposure)
+        {
+            self.signal.add(before.ln(), exposure);
+            self.loss.add(after.ln() - before.ln(), exposure);
         }
         Some(())
     }

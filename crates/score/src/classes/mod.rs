@@ -1,0 +1,9 @@
+//! Sorting rows into classes: by each level, band, territory and chosen column.
+
+mod of_plan;
+mod of_run;
+mod sorting;
+
+pub use of_plan::PlanClassifier;
+pub use of_run::Classifier;
+pub use sorting::{Classes, Kind, Texts, column_of};

@@ -1,0 +1,10 @@
+//! `dislocation`: how a rating plan would change what each policy pays under the current one.
+
+mod book;
+mod figures;
+mod options;
+mod reading;
+
+pub use figures::{Changes, Dislocation};
+pub use options::DislocationOptions;
+pub use reading::{dislocation, dislocation_of, dislocation_of_plan};

@@ -1,0 +1,472 @@
+//! `validate` of a plan alone: how the filed rates hold on new experience, and how the book's mix has moved.
+
+use serde::Serialize;
+use tweedfield_common::exhibit::{Exhibit, figure, percent, signed_percent};
+use tweedfield_common::spec::{OnInvalid, Spec};
+use tweedfield_common::words::counted;
+use tweedfield_common::{Error, Result};
+use tweedfield_plan::Plan;
+use tweedfield_plan::book::{self, Reading};
+use tweedfield_table::calendar::{civil, sure_date};
+use tweedfield_table::{Sources, header};
+
+use super::checks::{Check, Grade};
+use super::groups::Group;
+use super::measures::gini_text;
+use super::options::{ValidateOptions, check_measures};
+use super::validation::Breakdown;
+use super::verdict::{self, CAUSES_OF_IMBALANCE, CLASS, FEWEST_LOSSES};
+use crate::classes::{Classes, Kind, PlanClassifier, Texts, column_of};
+use crate::current_plan::refuse_without_run;
+use crate::stats::errors::Sample;
+use crate::stats::lift::{Ordered, Totals};
+
+/// A plan has no index of its own, and this is the middle of the range.
+const USUAL_INDEX: f64 = 1.5;
+const PERIOD_COLUMNS: [&str; 2] = ["period", "year"];
+
+#[derive(Serialize)]
+pub struct Monitoring {
+    pub rows: u64,
+    pub exposure: f64,
+    pub actual: f64,
+    pub expected: f64,
+    pub actual_over_expected: f64,
+    pub actual_over_expected_se: f64,
+    pub chance_se: f64,
+    /// These two are `None` unless the plan has a premium.
+    pub premium: Option<f64>,
+    pub loss_ratio: Option<f64>,
+    /// The cap that the responses were held to.
+    pub cap: Option<f64>,
+    pub index: f64,
+    pub deviance: f64,
+    pub mean_deviance: f64,
+    pub gini: Option<f64>,
+    pub gini_se: Option<f64>,
+    pub lift: Vec<Group>,
+    /// By the plan's tables, and by the chosen columns.
+    pub by: Vec<Breakdown>,
+    pub by_period: Option<Breakdown>,
+    /// For all the tables together, and then for each.
+    pub mix: Vec<Mix>,
+    pub verdict: Grade,
+    pub checks: Vec<Check>,
+    pub warnings: Vec<String>,
+}
+
+/// What the book's mix does to a table's mean relativity, or to the mean rate. The plan is the same throughout.
+#[derive(Serialize)]
+pub struct Mix {
+    pub table: String,
+    /// The mean over the exposure, in all and in each period.
+    pub mean: f64,
+    pub by_period: Vec<f64>,
+    /// The last period's over the first's, less 1.
+    pub change: Option<f64>,
+    /// The mean over that of the rows that were fitted, less 1, if the plan knows those.
+    pub change_since_fit: Option<f64>,
+}
+
+/// A date counts for its year.
+fn period_of(cell: &str) -> String {
+    let year = || {
+        (cell.len() > 7)
+            .then(|| sure_date(cell).and_then(civil))
+            .flatten()
+    };
+    year().map_or(cell.into(), |date| date[0].to_string())
+}
+
+pub fn monitor(
+    plan: &Plan,
+    spec: &Spec,
+    sources: &Sources,
+    options: &ValidateOptions,
+) -> Result<Monitoring> {
+    let of_runs = [
+        ("plan", options.plan.is_some()),
+        ("all_rows", options.all_rows),
+        ("draws", options.draws.is_some()),
+        ("tables", options.tables.is_some()),
+        ("hold", !options.hold.is_empty()),
+    ];
+    refuse_without_run(plan, &of_runs)?;
+    check_measures(options)?;
+    let cap = spec
+        .data
+        .cap
+        .filter(|_| !options.uncapped && !spec.data.loads_excess());
+    let reading = Reading {
+        spec: Some(spec),
+        unseen_levels: options.unseen_levels,
+        ..Reading::default()
+    };
+    let (mut by, mut period) = (Vec::new(), None);
+    let take_header = |header: &[String], texts: &mut Vec<String>| {
+        let usual = || {
+            PERIOD_COLUMNS
+                .into_iter()
+                .find(|name| header::locate(header, name).is_ok_and(|at| at.is_some()))
+                .map(String::from)
+        };
+        period = options
+            .period_column
+            .clone()
+            .or_else(|| spec.spatial.as_ref()?.time.clone())
+            .or_else(usual);
+        by = PlanClassifier::columns(&options.by, header);
+        // The first text is the period's, or else stands in for it.
+        texts.push(period.clone().unwrap_or(spec.data.response.clone()));
+        texts.extend(by.iter().flatten().map(|name| column_of(name).into()));
+    };
+    let (mut classifier, mut periods, mut rows) =
+        (PlanClassifier::new(plan), Texts::default(), Vec::new());
+    let mut relativities = vec![Vec::new(); plan.tables.len()];
+    let findings = book::read(&[plan], sources, &reading, take_header, |policies| {
+        let (chosen, priced) = (Vec::from_iter(policies.counted()), &policies.priced[0]);
+        classifier.add(&policies, &chosen, 1);
+        for &row in &chosen {
+            let (exposure, rate) = (policies.rows.exposure[row], priced.rates[row]);
+            let actual = policies.rows.response[row].min(cap.unwrap_or(f64::MAX));
+            rows.push(Totals {
+                exposure,
+                actual,
+                expected: rate * exposure,
+                plan: plan.price(rate) * exposure,
+                ..Totals::default()
+            });
+            periods.push(&period_of(policies.rows.texts[0].cell(row).trim()));
+            relativities
+                .iter_mut()
+                .zip(&priced.lookups)
+                .for_each(|(all, own)| all.push(own.relativities[row]));
+        }
+        Ok(())
+    })?;
+    let warnings =
+        findings.judge(options.drop_invalid || spec.data.on_invalid != OnInvalid::Error)?;
+    if rows.is_empty() {
+        return Err(Error::Data(
+            "the data has no rows with exposure to validate on".into(),
+        ));
+    }
+    let weights = Vec::from_iter(rows.iter().map(|row| row.exposure));
+    let periods = period.map(|name| {
+        let (labels, of_rows) = periods.classes(&weights, None);
+        Classes {
+            kind: Kind::Column,
+            name,
+            labels,
+            of_rows,
+        }
+    });
+    let mix = mix(
+        plan,
+        &rows,
+        &relativities,
+        classifier.rows(),
+        periods.as_ref(),
+    );
+    let sample = Sample {
+        rows: &rows,
+        weights: &weights,
+        groups: &[],
+        index: options.index.unwrap_or(USUAL_INDEX),
+    };
+    Ok(Monitoring {
+        mix,
+        cap,
+        warnings,
+        ..Monitoring::new(
+            plan,
+            sample,
+            &classifier.finish(&by, options.bins),
+            periods.as_ref(),
+            options.bins,
+        )
+    })
+}
+
+/// `relativities` and `listed` are for each table: each row's relativity, and its row of the table.
+fn mix(
+    plan: &Plan,
+    rows: &[Totals],
+    relativities: &[Vec<f64>],
+    listed: &[Vec<u32>],
+    periods: Option<&Classes>,
+) -> Vec<Mix> {
+    let means = |count: usize, class: &dyn Fn(usize) -> usize, value: &dyn Fn(usize) -> f64| {
+        let mut sums = vec![[0.0; 2]; count];
+        for (at, row) in rows.iter().enumerate() {
+            sums[class(at)][0] += row.exposure * value(at);
+            sums[class(at)][1] += row.exposure;
+        }
+        Vec::from_iter(sums.into_iter().map(|[sum, exposure]| sum / exposure))
+    };
+    let of = |table: &str, value: &dyn Fn(usize) -> f64, change_since_fit: Option<f64>| {
+        let by_period = periods.map_or(Vec::new(), |all| {
+            means(all.labels.len(), &|at| all.of_rows[at] as usize, value)
+        });
+        let change = if let [first, .., last] = by_period[..] {
+            Some(last / first - 1.0)
+        } else {
+            None
+        };
+        Mix {
+            table: table.into(),
+            mean: means(1, &|_| 0, value)[0],
+            by_period,
+            change,
+            change_since_fit,
+        }
+    };
+    // Both means are of the listed rows, since the evidence has no more.
+    let since_fit = |at: usize| {
+        let table = &plan.tables[at];
+        let exposures: Vec<f64> = plan
+            .evidence(table)
+            .iter()
+            .map(|own| own.exposure.unwrap_or(0.0))
+            .collect();
+        let fitted = tweedfield_numerics::vector::dot(&exposures, &table.relativities)
+            / exposures.iter().sum::<f64>();
+        let now = means(1, &|_| 0, &|row| {
+            *table
+                .relativities
+                .get(listed[at][row] as usize)
+                .unwrap_or(&relativities[at][row])
+        })[0];
+        Some(now / fitted - 1.0).filter(|own| own.is_finite() && table.multiplier.is_none())
+    };
+    let tables = plan
+        .tables
+        .iter()
+        .enumerate()
+        .map(|(at, table)| of(&table.name, &|row| relativities[at][row], since_fit(at)));
+    [of(
+        "rate",
+        &|row| rows[row].expected / rows[row].exposure,
+        None,
+    )]
+    .into_iter()
+    .chain(tables)
+    .collect()
+}
+
+impl Monitoring {
+    fn new(
+        plan: &Plan,
+        sample: Sample,
+        classes: &[Classes],
+        periods: Option<&Classes>,
+        bins: usize,
+    ) -> Self {
+        let rows = sample.rows;
+        let scatter = sample.scatter(std::iter::empty());
+        let groups = |labels: Vec<String>, members: Vec<(usize, usize, f64)>, has_rows: bool| {
+            let errors = sample.ratio_errors(scatter, labels.len(), members.iter().copied());
+            let mut sums = vec![[0.0; 4]; labels.len()];
+            for (row, class, share) in members {
+                let Totals {
+                    exposure,
+                    actual,
+                    expected,
+                    ..
+                } = rows[row];
+                sums[class]
+                    .iter_mut()
+                    .zip([1.0, exposure, actual, expected])
+                    .for_each(|(sum, own)| *sum += share * own);
+            }
+            let all = labels
+                .into_iter()
+                .zip(sums)
+                .zip(errors)
+                .filter(|own| own.0.1[1] > 0.0);
+            Vec::from_iter(
+                all.map(
+                    |((label, [count, exposure, actual, expected]), errors)| Group {
+                        label,
+                        rows: has_rows.then_some(count as u64),
+                        exposure,
+                        actual,
+                        expected,
+                        actual_over_expected: actual / expected,
+                        actual_over_expected_se: errors.own,
+                        chance_se: errors.chance,
+                        table: None,
+                        plan: None,
+                        claims: None,
+                    },
+                ),
+            )
+        };
+        let breakdown = |own: &Classes| Breakdown {
+            factor: own.name.clone(),
+            levels: groups(own.labels.clone(), own.members().collect(), true),
+        };
+        let whole = groups(
+            vec![String::new()],
+            (0..rows.len()).map(|row| (row, 0, 1.0)).collect(),
+            true,
+        )
+        .remove(0);
+        let (by, by_period) = (
+            Vec::from_iter(classes.iter().map(breakdown)),
+            periods.map(breakdown),
+        );
+        let ratio = whole.actual_over_expected;
+        let mut checks = vec![verdict::balance(
+            "balance",
+            "plan",
+            ratio,
+            whole.chance_se,
+            CAUSES_OF_IMBALANCE,
+        )];
+        match rows.iter().filter(|row| row.actual > 0.0).count() as u64 {
+            losses if losses < FEWEST_LOSSES => checks = vec![verdict::too_few(losses)],
+            _ => {
+                checks.extend(verdict::classes(
+                    "levels and bands",
+                    ratio,
+                    by.iter(),
+                    CLASS,
+                ));
+                checks.extend(verdict::classes("periods", ratio, by_period.iter(), CLASS));
+            }
+        }
+        let (ordered, performance) = (
+            Ordered::by(rows, |row| row.expected / row.exposure),
+            sample.performance(|row| row.expected),
+        );
+        let premium = plan.premium().map(|_| ordered.total().plan);
+        Self {
+            rows: rows.len() as u64,
+            exposure: whole.exposure,
+            actual: whole.actual,
+            expected: whole.expected,
+            actual_over_expected: ratio,
+            actual_over_expected_se: whole.actual_over_expected_se,
+            chance_se: whole.chance_se,
+            premium,
+            loss_ratio: premium.map(|premium| whole.actual / premium),
+            cap: None,
+            index: sample.index,
+            deviance: performance.deviance(),
+            mean_deviance: performance.deviance() / whole.exposure,
+            gini: performance.gini,
+            gini_se: sample.gini_se(&performance),
+            lift: groups(
+                (1..=bins).map(|bin| bin.to_string()).collect(),
+                ordered.members(bins).collect(),
+                false,
+            ),
+            by,
+            by_period,
+            mix: Vec::new(),
+            verdict: Check::worst(&checks),
+            checks,
+            warnings: Vec::new(),
+        }
+    }
+
+    fn mix_exhibit(&self) -> Option<Exhibit> {
+        let shown = |change: Option<f64>| change.map_or("–".into(), signed_percent);
+        let rows = self.mix.iter().map(|own| {
+            vec![
+                own.table.clone(),
+                figure(own.mean, 4),
+                shown(own.change),
+                shown(own.change_since_fit),
+            ]
+        });
+        let has_change = self
+            .mix
+            .iter()
+            .any(|own| own.change.or(own.change_since_fit).is_some());
+        let title = "The change in the mix: what the book's make-up alone does to the mean rate, and to each table's mean relativity";
+        has_change.then(|| {
+            Exhibit::new(
+                title,
+                &["Of", "Mean", "First to last period", "Since the fit"],
+                rows,
+            )
+        })
+    }
+
+    pub fn exhibits(&self) -> Vec<Exhibit> {
+        let mut rows = vec![
+            ("Exposure", figure(self.exposure, 4)),
+            ("Actual", figure(self.actual, 4)),
+            ("Expected", figure(self.expected, 4)),
+            (
+                "Actual / expected",
+                format!(
+                    "{:.3} ± {:.3}",
+                    self.actual_over_expected, self.actual_over_expected_se
+                ),
+            ),
+        ];
+        rows.extend(
+            self.premium
+                .zip(self.loss_ratio)
+                .into_iter()
+                .flat_map(|(premium, ratio)| {
+                    [
+                        ("Premium", figure(premium, 4)),
+                        ("Loss ratio", percent(ratio)),
+                    ]
+                }),
+        );
+        rows.extend([
+            (
+                "Mean deviance",
+                format!(
+                    "{} at index {:.3}",
+                    figure(self.mean_deviance, 6),
+                    self.index
+                ),
+            ),
+            ("Gini", gini_text(self.gini)),
+        ]);
+        let cap = self.cap.map_or(String::new(), |cap| {
+            format!(", with losses capped at {}", figure(cap, 1))
+        });
+        let measures = Exhibit::new(
+            format!("The plan on {}{cap}", counted(self.rows, "row")),
+            &["Measure", "Value"],
+            rows.into_iter()
+                .map(|(name, value)| vec![name.into(), value]),
+        );
+        let by = self.by_period.iter().chain(&self.by).map(|by| {
+            (
+                format!("Actual against expected, by {}", by.factor),
+                &by.levels,
+            )
+        });
+        let groups = [(
+            "Lift, in bins of equal exposure from the lowest rate up".into(),
+            &self.lift,
+        )]
+        .into_iter()
+        .chain(by)
+        .map(|(title, groups)| {
+            let mut exhibit = Group::rates_exhibit(&title, groups);
+            exhibit
+                .header
+                .iter_mut()
+                .filter(|name| **name == "Model rate")
+                .for_each(|name| *name = "Plan rate");
+            exhibit
+        });
+        let mut verdict = Check::exhibit(&self.checks);
+        verdict.title = verdict.title.replace("the model", "the plan");
+        [measures]
+            .into_iter()
+            .chain(groups)
+            .chain(self.mix_exhibit())
+            .chain([verdict])
+            .collect()
+    }
+}
