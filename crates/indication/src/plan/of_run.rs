@@ -162,8 +162,8 @@ impl RunPlan {
             )?,
             (None, None) => {
                 return Err(Error::Usage(format!(
-                    "{} has no plan.toml and no {RUN_PLAN}: give --tables a folder that `tables` has written",
-                    path.display()
+                    "there is no {}, and no plan.toml: give --tables a folder that `tables` has written",
+                    record.display()
                 )));
             }
         };

@@ -5,13 +5,16 @@ use tweedfield_common::words::natural_order;
 use tweedfield_design::{Design, Source};
 use tweedfield_formula::{Binary, Expr, Step, Unary};
 
+/// A column, and each level's multiplier. `None` is any other level.
+pub type ByLevel = (String, Vec<(Option<String>, f64)>);
+
 pub struct Offset {
     /// The number of the rate's sub-models that have it.
     pub times: f64,
     /// What it multiplies the rate by.
     pub multiplier: Expr,
-    /// If it only picks among numbers by one column's level: that column, and each level's multiplier. `None` is any other level.
-    pub by_level: Option<(String, Vec<(Option<String>, f64)>)>,
+    /// If it only picks among numbers by one column's level.
+    pub by_level: Option<ByLevel>,
 }
 
 impl Offset {
@@ -51,7 +54,7 @@ impl Offset {
     }
 }
 
-fn by_level(design: &Design, multiplier: &Expr) -> Option<(String, Vec<(Option<String>, f64)>)> {
+fn by_level(design: &Design, multiplier: &Expr) -> Option<ByLevel> {
     let column = multiplier.columns().next()?;
     multiplier
         .columns()

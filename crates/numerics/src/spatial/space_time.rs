@@ -135,7 +135,7 @@ impl SpaceTimeFactor {
             inverse_basis,
         } = separation;
         let periods = by_period.len();
-        let factor = Cholesky::new(&product(&product(&basis, covariance), &basis.t()), &[])?;
+        let factor = Cholesky::new(&product(&product(basis, covariance), &basis.t()), &[])?;
         let lower = map_columns(&Array2::eye(periods), |column| {
             factor.multiply_lower(column)
         });
@@ -182,7 +182,7 @@ impl SpaceTimeFactor {
             0.5 * by_period.iter().map(|e| e.ln()).sum::<f64>() - factor.log_determinant();
         Some(Self {
             log_determinant: vector::sum(&pivots) + by_point.len() as f64 * of_whitening,
-            colouring: product(&inverse_basis, &lower),
+            colouring: product(inverse_basis, &lower),
             spatial,
             whitening,
             scales,

@@ -1,7 +1,9 @@
 //! Setting plans side by side.
 
 mod diff;
+mod lines;
 mod subject;
 
-pub use diff::{Diff, diff};
+pub use diff::diff;
+pub use lines::Diff;
 pub use subject::note_current;

@@ -12,6 +12,9 @@ use tweedfield_table::number::{self, Mark, Marking};
 use tweedfield_table::writing::write_table;
 use tweedfield_table::{Pace, Request, Settings, SourceFile, Table, cell, header};
 
+/// A cell in the one notation, if it is of this kind.
+type Rewrite<'a> = &'a dyn Fn(&str) -> Option<String>;
+
 /// TRUE and FALSE, as spreadsheets write them in German, French, Dutch, Spanish and Italian.
 const FLAG_WORDS: [[&str; 2]; 5] = [
     ["WAHR", "FALSCH"],
@@ -221,7 +224,7 @@ impl Sheet {
                 .iter()
                 .find(|words| cells.clone().all(|cell| words.contains(&cell)));
             let flag = |cell: &str| flags.map(|words| cell::flag_text(cell == words[0]).to_owned());
-            let ways: [&dyn Fn(&str) -> Option<String>; 3] = [&number, &date, &flag];
+            let ways: [Rewrite; 3] = [&number, &date, &flag];
             let way = ways
                 .into_iter()
                 .find(|way| cells.clone().all(|cell| way(cell).is_some()));

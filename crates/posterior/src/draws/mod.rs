@@ -20,6 +20,4 @@ pub use density::Densities;
 pub use field::Map;
 pub use posterior::{Posterior, USUAL_DRAWS, period_map, usual_draws};
 pub use rates::Rates;
-pub use row::{Rate, RowDraws};
-
-pub use row::LARGEST_RATE;
+pub use row::{LARGEST_RATE, Rate, RowDraws};

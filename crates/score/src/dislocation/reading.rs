@@ -199,7 +199,7 @@ pub fn dislocation_of_plan(
                 book.kept
                     .iter_mut()
                     .zip(&rows.texts)
-                    .for_each(|(all, text)| all.push(text.cell(row).into()));
+                    .for_each(|(all, text)| all.push(text.cell(row)));
                 chosen.push(row);
             }
         }

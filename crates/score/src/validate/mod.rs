@@ -6,6 +6,7 @@ mod claims;
 mod flagged;
 mod groups;
 mod measures;
+mod mix;
 mod monitoring;
 mod options;
 mod recognition;

@@ -1,7 +1,7 @@
 //! `validate` of a plan alone: how the filed rates hold on new experience, and how the book's mix has moved.
 
 use serde::Serialize;
-use tweedfield_common::exhibit::{Exhibit, figure, percent, signed_percent};
+use tweedfield_common::exhibit::{Exhibit, figure, percent};
 use tweedfield_common::spec::{OnInvalid, Spec};
 use tweedfield_common::words::counted;
 use tweedfield_common::{Error, Result};
@@ -13,6 +13,7 @@ use tweedfield_table::{Sources, header};
 use super::checks::{Check, Grade};
 use super::groups::Group;
 use super::measures::gini_text;
+use super::mix::{self, Mix};
 use super::options::{ValidateOptions, check_measures};
 use super::validation::Breakdown;
 use super::verdict::{self, CAUSES_OF_IMBALANCE, CLASS, FEWEST_LOSSES};
@@ -53,19 +54,6 @@ pub struct Monitoring {
     pub verdict: Grade,
     pub checks: Vec<Check>,
     pub warnings: Vec<String>,
-}
-
-/// What the book's mix does to a table's mean relativity, or to the mean rate. The plan is the same throughout.
-#[derive(Serialize)]
-pub struct Mix {
-    pub table: String,
-    /// The mean over the exposure, in all and in each period.
-    pub mean: f64,
-    pub by_period: Vec<f64>,
-    /// The last period's over the first's, less 1.
-    pub change: Option<f64>,
-    /// The mean over that of the rows that were fitted, less 1, if the plan knows those.
-    pub change_since_fit: Option<f64>,
 }
 
 /// A date counts for its year.
@@ -161,7 +149,7 @@ pub fn monitor(
             of_rows,
         }
     });
-    let mix = mix(
+    let mix = mix::of(
         plan,
         &rows,
         &relativities,
@@ -186,72 +174,6 @@ pub fn monitor(
             options.bins,
         )
     })
-}
-
-/// `relativities` and `listed` are for each table: each row's relativity, and its row of the table.
-fn mix(
-    plan: &Plan,
-    rows: &[Totals],
-    relativities: &[Vec<f64>],
-    listed: &[Vec<u32>],
-    periods: Option<&Classes>,
-) -> Vec<Mix> {
-    let means = |count: usize, class: &dyn Fn(usize) -> usize, value: &dyn Fn(usize) -> f64| {
-        let mut sums = vec![[0.0; 2]; count];
-        for (at, row) in rows.iter().enumerate() {
-            sums[class(at)][0] += row.exposure * value(at);
-            sums[class(at)][1] += row.exposure;
-        }
-        Vec::from_iter(sums.into_iter().map(|[sum, exposure]| sum / exposure))
-    };
-    let of = |table: &str, value: &dyn Fn(usize) -> f64, change_since_fit: Option<f64>| {
-        let by_period = periods.map_or(Vec::new(), |all| {
-            means(all.labels.len(), &|at| all.of_rows[at] as usize, value)
-        });
-        let change = if let [first, .., last] = by_period[..] {
-            Some(last / first - 1.0)
-        } else {
-            None
-        };
-        Mix {
-            table: table.into(),
-            mean: means(1, &|_| 0, value)[0],
-            by_period,
-            change,
-            change_since_fit,
-        }
-    };
-    // Both means are of the listed rows, since the evidence has no more.
-    let since_fit = |at: usize| {
-        let table = &plan.tables[at];
-        let exposures: Vec<f64> = plan
-            .evidence(table)
-            .iter()
-            .map(|own| own.exposure.unwrap_or(0.0))
-            .collect();
-        let fitted = tweedfield_numerics::vector::dot(&exposures, &table.relativities)
-            / exposures.iter().sum::<f64>();
-        let now = means(1, &|_| 0, &|row| {
-            *table
-                .relativities
-                .get(listed[at][row] as usize)
-                .unwrap_or(&relativities[at][row])
-        })[0];
-        Some(now / fitted - 1.0).filter(|own| own.is_finite() && table.multiplier.is_none())
-    };
-    let tables = plan
-        .tables
-        .iter()
-        .enumerate()
-        .map(|(at, table)| of(&table.name, &|row| relativities[at][row], since_fit(at)));
-    [of(
-        "rate",
-        &|row| rows[row].expected / rows[row].exposure,
-        None,
-    )]
-    .into_iter()
-    .chain(tables)
-    .collect()
 }
 
 impl Monitoring {
@@ -371,30 +293,6 @@ impl Monitoring {
         }
     }
 
-    fn mix_exhibit(&self) -> Option<Exhibit> {
-        let shown = |change: Option<f64>| change.map_or("–".into(), signed_percent);
-        let rows = self.mix.iter().map(|own| {
-            vec![
-                own.table.clone(),
-                figure(own.mean, 4),
-                shown(own.change),
-                shown(own.change_since_fit),
-            ]
-        });
-        let has_change = self
-            .mix
-            .iter()
-            .any(|own| own.change.or(own.change_since_fit).is_some());
-        let title = "The change in the mix: what the book's make-up alone does to the mean rate, and to each table's mean relativity";
-        has_change.then(|| {
-            Exhibit::new(
-                title,
-                &["Of", "Mean", "First to last period", "Since the fit"],
-                rows,
-            )
-        })
-    }
-
     pub fn exhibits(&self) -> Vec<Exhibit> {
         let mut rows = vec![
             ("Exposure", figure(self.exposure, 4)),
@@ -465,7 +363,7 @@ impl Monitoring {
         [measures]
             .into_iter()
             .chain(groups)
-            .chain(self.mix_exhibit())
+            .chain(mix::exhibit(&self.mix))
             .chain([verdict])
             .collect()
     }
