@@ -5,6 +5,7 @@ mod client;
 mod errors;
 mod inputs;
 mod local;
+mod old_glibc;
 mod options;
 mod task;
 

@@ -328,7 +328,7 @@ class Run:
         """
         if not isinstance(tables, Tables | Plan | None):
             raise TypeError(
-                f"`tables` is a `Plan` or a result of `tables()`, and not {type(tables).__name__}"
+                f"`tables` is a result of `tables()` or a `Plan`, and not {type(tables).__name__}"
             )
         file, scratch = place(out)
         plan = _Folder(tables)

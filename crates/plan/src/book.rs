@@ -200,6 +200,7 @@ pub fn read(
             numbers: reading.numbers.clone(),
         })
     };
+    let mut matches = vec![Vec::new(); plans.len()];
     // For each table, whether some policy had a level that it lists.
     let mut is_matched = Vec::from_iter(plans.iter().map(|plan| vec![None; plan.tables.len()]));
     let [invalid, of_files] = read_variables(sources, &settings, &names, choose, |rows| {
@@ -217,10 +218,11 @@ pub fn read(
             firsts: &firsts,
         };
         for (at, plan) in plans.iter().enumerate() {
-            let priced = plan.price_all(
+            let priced = plan.price_next(
                 policies.columns(at),
                 count,
                 reading.unseen_levels == UnseenLevels::Base,
+                &mut matches[at],
             );
             note(plan, at, &priced, &mut policies, &mut found);
             for ((table, own), is_matched) in plan

@@ -60,6 +60,7 @@ impl Plan {
         });
         let shown = |value: f64| match self.manifest().decimals {
             Some(_) if self.rounded_base_rate(value) == value && value != 1.0 => value.to_string(),
+            _ if (value - 1.0).abs() < 5e-5 => figure(1.0, 5),
             _ => figure(value, 5),
         };
         let parts = own

@@ -4,6 +4,7 @@
 //! levels are matched by what they are, unless that would make two of them one.
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::borrow::Cow;
 use tweedfield_design::{Column, postcode_key, zip_of};
 use tweedfield_table::calendar::{date_text, sure_date};
 use tweedfield_table::cell;
@@ -38,6 +39,9 @@ pub struct Key {
     by_postcode: FxHashMap<String, u32>,
 }
 
+/// What each of a column's codes was found to be. A reader's codes hold from one chunk to the next, so this is kept.
+pub type Matches = Vec<Option<u32>>;
+
 pub fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
@@ -52,17 +56,22 @@ fn number_form(value: f64) -> String {
 
 impl Kind {
     /// What all the spellings of a level have in common. `None` if it is not of this kind.
-    fn form(self, level: &str) -> Option<String> {
+    fn form(self, level: &str) -> Option<Cow<'_, str>> {
         let flag =
             || cell::flag(level).or_else(|| ["0", "1"].contains(&level).then_some(level == "1"));
         Some(match self {
             Self::Flags => cell::flag_text(flag()?).into(),
+            // Most numbers are codes, and a national map has tens of thousands.
+            Self::Numbers if is_digits(level) && level.len() <= 15 => {
+                level[level.find(|digit| digit != '0').unwrap_or(level.len() - 1)..].into()
+            }
             Self::Numbers => number_form(
                 flag()
                     .map(f64::from)
                     .or_else(|| Some(number::parse(level)?.value))?,
-            ),
-            Self::Dates => date_text(sure_date(level)?.floor()),
+            )
+            .into(),
+            Self::Dates => date_text(sure_date(level)?.floor()).into(),
             Self::Codes => level.trim_start_matches('0').into(),
             Self::Texts => level.into(),
         })
@@ -132,7 +141,7 @@ impl Key {
         let numbers = levels
             .iter()
             .zip(0..)
-            .filter_map(|(level, at)| Some((kind.form(level)?, at)))
+            .filter_map(|(level, at)| Some((kind.form(level)?.into_owned(), at)))
             .collect();
         Self {
             variable,
@@ -146,7 +155,7 @@ impl Key {
 
     /// A level's place among the listed ones, or [`ANY`].
     pub fn find(&self, level: &str) -> u32 {
-        let listed = |level: &str| self.numbers.get(&self.kind.form(level)?);
+        let listed = |level: &str| self.numbers.get(&*self.kind.form(level)?);
         let under_comma = || match number::parse(level)
             .filter(|_| self.kind == Kind::Numbers)?
             .mark
@@ -166,10 +175,10 @@ impl Key {
     }
 
     /// The same for each row.
-    pub fn find_all(&self, column: &Column) -> Vec<u32> {
+    pub fn find_all(&self, column: &Column, found: &mut Matches) -> Vec<u32> {
         match column {
             Column::Levels { codes, names } => {
-                let mut found = vec![None; names.len()];
+                found.resize(names.len(), None);
                 let of_code = |&code: &u32| match found.get_mut(code as usize) {
                     Some(known) => *known.get_or_insert_with(|| self.find(&names[code as usize])),
                     None => MISSING,

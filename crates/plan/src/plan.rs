@@ -1,5 +1,6 @@
 //! A checked plan, and its prices.
 
+use crate::key::Matches;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -154,10 +155,23 @@ impl Plan {
 
     /// `columns` are by its variables, and each has `count` rows. With `unlisted_as_one`, a level that has no row is priced at 1.
     pub fn price_all(&self, columns: &[Column], count: usize, unlisted_as_one: bool) -> Priced {
+        self.price_next(columns, count, unlisted_as_one, &mut Vec::new())
+    }
+
+    /// The same for one of a reader's chunks. `matches` are kept from the last.
+    pub(crate) fn price_next(
+        &self,
+        columns: &[Column],
+        count: usize,
+        unlisted_as_one: bool,
+        matches: &mut Vec<Vec<Matches>>,
+    ) -> Priced {
+        matches.resize(self.tables.len(), Vec::new());
         let mut lookups: Vec<Lookups> = self
             .tables
             .par_iter()
-            .map(|table| table.look_up(columns, count))
+            .zip(matches)
+            .map(|(table, own)| table.look_up(columns, count, own))
             .collect();
         let mut rates =
             Vec::from_iter((0..self.parts.len()).map(|part| vec![self.base_rate(part); count]));

@@ -1,6 +1,7 @@
 //! Columns to CSV or Parquet.
 
 use arrow_array::ArrayRef;
+use arrow_array::{BooleanArray, Float64Array, Int64Array, StringArray};
 use arrow_schema::{Field, Schema};
 use rayon::prelude::*;
 use std::error::Error as Cause;
@@ -12,7 +13,6 @@ use tweedfield_common::words::shown;
 
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int64Type};
 use arrow_schema::{DataType, SchemaRef};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
@@ -23,7 +23,9 @@ use tweedfield_table::writing::inert;
 
 /// A row group is held in memory until it is full.
 const ROWS_A_GROUP: usize = 1 << 17;
-const ROWS_A_TASK: usize = 4096;
+/// Writing numbers as text takes longer than pricing, so CSV is made in this many pieces at once.
+const TASKS: usize = 16;
+const ROWS_A_TASK: usize = 2048;
 
 pub type Take<'a> = &'a mut (dyn FnMut(RecordBatch) -> Result<()> + Send);
 
@@ -89,7 +91,8 @@ impl Format {
 }
 
 enum Encoder<'a> {
-    Csv(Sink<'a>),
+    /// With the rows that wait to be written, in pieces.
+    Csv(Sink<'a>, Vec<RecordBatch>),
     Parquet(Box<ArrowWriter<Sink<'a>>>),
 }
 
@@ -113,7 +116,7 @@ impl<'a> Writer<'a> {
                 csv::Writer::from_writer(&mut *sink)
                     .write_record(names)
                     .map_err(failed(path))?;
-                Encoder::Csv(sink)
+                Encoder::Csv(sink, Vec::new())
             }
             Format::Parquet => {
                 let properties = WriterProperties::builder()
@@ -129,17 +132,17 @@ impl<'a> Writer<'a> {
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         match &mut self.encoder {
             Encoder::Parquet(writer) => writer.write(batch).map_err(failed(self.path)),
-            Encoder::Csv(sink) => {
-                let starts = Vec::from_iter((0..batch.num_rows()).step_by(ROWS_A_TASK));
-                let part = |&start: &usize| {
-                    as_csv(&batch.slice(start, ROWS_A_TASK.min(batch.num_rows() - start)))
-                };
-                let texts: std::result::Result<Vec<_>, _> = starts.par_iter().map(part).collect();
-                let texts = texts.map_err(failed(self.path))?;
-                texts
-                    .iter()
-                    .try_for_each(|text| sink.write_all(text))
-                    .map_err(Error::io("write", self.path))
+            Encoder::Csv(sink, waiting) => {
+                let starts = (0..batch.num_rows()).step_by(ROWS_A_TASK);
+                waiting
+                    .extend(starts.map(|start| {
+                        batch.slice(start, ROWS_A_TASK.min(batch.num_rows() - start))
+                    }));
+                if waiting.len() < TASKS {
+                    Ok(())
+                } else {
+                    write_csv(sink, waiting, self.path)
+                }
             }
         }
     }
@@ -147,33 +150,64 @@ impl<'a> Writer<'a> {
     pub fn finish(self) -> Result<()> {
         match self.encoder {
             Encoder::Parquet(writer) => writer.close().map(drop).map_err(failed(self.path)),
-            Encoder::Csv(_) => Ok(()),
+            Encoder::Csv(sink, mut waiting) => write_csv(sink, &mut waiting, self.path),
         }
     }
 }
 
+fn write_csv(sink: Sink, waiting: &mut Vec<RecordBatch>, path: &Path) -> Result<()> {
+    let texts: Vec<Vec<u8>> = waiting
+        .par_drain(..)
+        .map(|batch| as_csv(&batch))
+        .collect::<std::result::Result<_, _>>()
+        .map_err(failed(path))?;
+    texts
+        .iter()
+        .try_for_each(|text| sink.write_all(text))
+        .map_err(Error::io("write", path))
+}
+
+/// A column whose type has been looked up.
+enum Cells<'a> {
+    Numbers(&'a Float64Array),
+    Counts(&'a Int64Array),
+    Flags(&'a BooleanArray),
+    Texts(&'a StringArray),
+}
+
 fn as_csv(batch: &RecordBatch) -> std::result::Result<Vec<u8>, Box<dyn Cause + Send + Sync>> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    let mut cell = String::new();
+    let mut columns = Vec::new();
+    for column in batch.columns() {
+        let cells = match column.data_type() {
+            DataType::Float64 => Cells::Numbers(column.as_primitive()),
+            DataType::Int64 => Cells::Counts(column.as_primitive()),
+            DataType::Boolean => Cells::Flags(column.as_boolean()),
+            DataType::Utf8 => Cells::Texts(column.as_string()),
+            other => return Err(format!("a column of {other} has no text").into()),
+        };
+        columns.push((cells, column.nulls()));
+    }
+    let mut text = String::with_capacity(16 * columns.len() * batch.num_rows());
     let mut digits = ryu::Buffer::new();
     for row in 0..batch.num_rows() {
-        for column in batch.columns() {
-            cell.clear();
-            match column.data_type() {
-                _ if column.is_null(row) => {}
-                DataType::Float64 => {
-                    cell += digits.format(column.as_primitive::<Float64Type>().value(row))
-                }
-                DataType::Int64 => {
-                    write!(cell, "{}", column.as_primitive::<Int64Type>().value(row))?
-                }
-                DataType::Boolean => write!(cell, "{}", column.as_boolean().value(row))?,
-                DataType::Utf8 => cell += &inert(column.as_string::<i32>().value(row)),
-                other => return Err(format!("a column of {other} has no text").into()),
+        for (at, (cells, nulls)) in columns.iter().enumerate() {
+            match cells {
+                _ if nulls.is_some_and(|nulls| nulls.is_null(row)) => {}
+                Cells::Numbers(own) => text += digits.format(own.value(row)),
+                Cells::Counts(own) => write!(text, "{}", own.value(row))?,
+                Cells::Flags(own) => write!(text, "{}", own.value(row))?,
+                Cells::Texts(own) => match inert(own.value(row)) {
+                    cell if cell
+                        .bytes()
+                        .any(|byte| matches!(byte, b',' | b'"' | b'\r' | b'\n')) =>
+                    {
+                        write!(text, "\"{}\"", cell.replace('"', "\"\""))?
+                    }
+                    cell => text += &cell,
+                },
             }
-            writer.write_field(&cell)?;
+            text.push(if at + 1 == columns.len() { '\n' } else { ',' });
         }
-        writer.write_record(None::<&[u8]>)?;
     }
-    Ok(writer.into_inner()?)
+    Ok(text.into())
 }

@@ -175,6 +175,7 @@ pub fn of_header(
         unlisted: settings.unlisted,
         is_location: settings.location,
         by_levels: Default::default(),
+        row_by_level: Vec::new(),
         sheet,
     })
 }

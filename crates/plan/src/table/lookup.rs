@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use tweedfield_design::Column;
 use tweedfield_table::calendar::sure_date;
 
-use crate::key::{ANY, Key, MISSING};
+use crate::key::{ANY, Key, MISSING, Matches};
 use crate::text::Sheet;
 
 /// What holds between an axis's values, and beyond them.
@@ -94,6 +94,8 @@ pub struct Table {
     pub unlisted: Option<f64>,
     pub is_location: bool,
     pub(super) by_levels: FxHashMap<Vec<u32>, usize>,
+    /// If one key is all that it has, the row of each level, and last that of any other. Otherwise it is empty.
+    pub(super) row_by_level: Vec<Option<u32>>,
 }
 
 /// Some policies in one table.
@@ -136,6 +138,11 @@ impl Table {
         })
     }
 
+    fn row_of(&self, level: u32) -> Option<u32> {
+        self.row_by_level[(level as usize).min(self.row_by_level.len() - 1)]
+            .filter(|_| level != MISSING)
+    }
+
     fn within(&self, block: &Block, rows: &[usize], values: &[f64]) -> f64 {
         let Some((&value, inner)) = values.split_first() else {
             return self.relativities[rows[0]];
@@ -163,18 +170,20 @@ impl Table {
         match self.block(&Vec::from_iter(levels), &mut Vec::new()) {
             Some(block) => Some((
                 self.within(block, &block.rows, &values),
-                Some(block.row(&values)),
+                Some(block.rows[block.index(&values)]),
             )),
             None => self.unlisted.map(|relativity| (relativity, None)),
         }
     }
 
     /// `columns` are by the plan's variables, and each has `count` rows.
-    pub fn look_up(&self, columns: &[Column], count: usize) -> Lookups {
+    pub fn look_up(&self, columns: &[Column], count: usize, matches: &mut Vec<Matches>) -> Lookups {
+        matches.resize(self.keys.len(), Vec::new());
         let all_levels = Vec::from_iter(
             self.keys
                 .iter()
-                .map(|key| key.find_all(&columns[key.variable])),
+                .zip(matches)
+                .map(|(key, own)| key.find_all(&columns[key.variable], own)),
         );
         let all_values = Vec::from_iter(
             self.axes
@@ -193,6 +202,15 @@ impl Table {
             Vec::new(),
         );
         for policy in 0..count {
+            if let Some(row) = self
+                .row_by_level
+                .last()
+                .and_then(|_| self.row_of(all_levels[0][policy]))
+            {
+                (found.relativities[policy], found.rows[policy]) =
+                    (self.relativities[row as usize], Some(row));
+                continue;
+            }
             levels
                 .iter_mut()
                 .zip(&all_levels)
@@ -207,10 +225,28 @@ impl Table {
             if levels.contains(&MISSING) || !values.iter().all(|value| value.is_finite()) {
                 continue;
             }
-            match self.block(&levels, &mut buffer) {
+            let block = match levels[..] {
+                [] => self.blocks.first(),
+
+                _ => self.block(&levels, &mut buffer),
+            };
+            match block {
                 Some(block) => {
-                    found.relativities[policy] = self.within(block, &block.rows, &values);
-                    found.rows[policy] = Some(block.row(&values) as u32);
+                    let index = block.index(&values);
+                    let is_listed = match (&self.axes[..], &values[..]) {
+                        ([], _) => true,
+                        ([axis], [value]) => {
+                            axis.rule == Rule::Bands || block.values[0][index] == *value
+                        }
+                        _ => false,
+                    };
+                    let row = block.rows[index];
+                    found.relativities[policy] = if is_listed {
+                        self.relativities[row]
+                    } else {
+                        self.within(block, &block.rows, &values)
+                    };
+                    found.rows[policy] = Some(row as u32);
                 }
                 None => {
                     found.relativities[policy] = self.unlisted.unwrap_or(f64::NAN);
@@ -253,11 +289,12 @@ impl Table {
 }
 
 impl Block {
-    fn row(&self, values: &[f64]) -> usize {
+    /// Among its rows, that of these values, or between rows the one below.
+    fn index(&self, values: &[f64]) -> usize {
         let axes = self.values.iter().zip(values);
-        self.rows[axes.fold(0, |index, (own, &value)| {
+        axes.fold(0, |index, (own, &value)| {
             index * own.len() + at_or_below(own, value)
-        })]
+        })
     }
 
     pub fn values_at(&self, places: &[usize]) -> Vec<f64> {

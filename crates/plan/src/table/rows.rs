@@ -70,6 +70,13 @@ pub fn arrange(table: &mut Table) -> Result<()> {
     });
     table.patterns.dedup();
     check_wildcards(table)?;
+    if let ([key], []) = (&table.keys[..], &table.axes[..]) {
+        table.row_by_level = vec![None; key.levels.len() + 1];
+        for block in &table.blocks {
+            table.row_by_level[(block.levels[0] as usize).min(key.levels.len())] =
+                Some(block.rows[0] as u32);
+        }
+    }
     for at in 0..table.axes.len() {
         let axis = &table.axes[at];
         let last_end = axis

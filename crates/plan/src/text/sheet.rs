@@ -193,6 +193,9 @@ impl Sheet {
                 .filter(|cell| !cell.is_empty() && *cell != Self::ANY);
             let order = date_order(cells.clone());
             let number = |cell: &str| {
+                if cell.bytes().all(|byte| byte.is_ascii_digit()) && !cell.is_empty() {
+                    return Some(cell.into());
+                }
                 let (number, marking) = number::parse_marked(cell)?;
                 // A relativity is never in the thousands, so its one mark is the decimal one.
                 let is_under_comma = if is_figure {

@@ -63,7 +63,12 @@ pub fn typical_policy(plan: &Plan) -> Vec<Input> {
                 Source::Banded(_, bands) => bands
                     .band(x)
                     .is_some_and(|band| key.find(&bands.labels[band]) != ANY),
-                _ => key.find_all(&tweedfield_design::Column::Numbers(vec![x].into()))[0] < ANY,
+                _ => {
+                    key.find_all(
+                        &tweedfield_design::Column::Numbers(vec![x].into()),
+                        &mut Vec::new(),
+                    )[0] < ANY
+                }
             };
             move_until(&variable.source, &variable.expr(), &is_listed, &mut inputs);
         }
