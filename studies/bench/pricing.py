@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 import duckdb
@@ -41,7 +41,7 @@ def write_book(folder: Path) -> None:
     }
     (folder / "plan").mkdir()
     (folder / "plan/plan.toml").write_text(MANIFEST)
-    columns = {"id": np.arange(POLICIES).astype(str)}
+    columns: dict[str, Iterable[str]] = {"id": map(str, range(POLICIES))}
     for key, own in levels.items():
         name = key.split()[0]
         rows = (f"{level},{rng.lognormal(0, 0.2):.3f}\n" for level in own)
