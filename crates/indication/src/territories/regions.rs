@@ -50,6 +50,18 @@ struct Merger {
 }
 
 impl Merger {
+    fn new(neighbours: &[Vec<usize>], masses: Vec<Mass>) -> Self {
+        Self {
+            pieces: Pieces::new(masses.len()),
+            borders: neighbours
+                .iter()
+                .map(|own| own.iter().copied().collect())
+                .collect(),
+            regions: (0..masses.len()).collect(),
+            masses,
+        }
+    }
+
     /// Never negative, so its bits are in the order of its size.
     fn cost(&self, a: usize, b: usize) -> u64 {
         self.masses[a].cost_of_joining(self.masses[b]).to_bits()
@@ -189,12 +201,65 @@ impl Map<'_> {
         moves
     }
 
+    fn move_borders(&mut self, least: f64) {
+        for _ in 0..MAX_SWEEPS {
+            if (0..self.labels.len())
+                .filter(|&at| self.try_move(at, least))
+                .count()
+                == 0
+            {
+                break;
+            }
+        }
+    }
+
     fn squares_within(&self) -> f64 {
         let members = self.own.iter().zip(&self.labels);
         members
             .map(|(own, &label)| own.weight * (own.mean() - self.masses[label].mean()).powi(2))
             .sum()
     }
+}
+
+fn masses(values: &[f64], weights: &[f64]) -> Vec<Mass> {
+    values
+        .iter()
+        .zip(weights)
+        .map(|(value, &weight)| Mass {
+            weight,
+            sum: weight * value,
+        })
+        .collect()
+}
+
+/// Each location's area, among so many of about equal weight. The lightest joins its lightest neighbour, so no effect has a say.
+pub fn areas(neighbours: &[Vec<usize>], weights: &[f64], count: usize) -> Vec<usize> {
+    let mut merger = Merger::new(
+        neighbours,
+        weights
+            .iter()
+            .map(|&weight| Mass { weight, sum: 0.0 })
+            .collect(),
+    );
+    let entry = |merger: &Merger, at: usize| (merger.masses[at].weight.to_bits(), at);
+    let mut waiting = BTreeSet::from_iter((0..weights.len()).map(|at| entry(&merger, at)));
+    while let Some((_, lightest)) = waiting.pop_first().filter(|_| merger.regions.len() > count) {
+        if let Some(other) = merger.borders[lightest]
+            .iter()
+            .map(|&at| entry(&merger, at))
+            .min()
+        {
+            waiting.remove(&other);
+            let kept = merger.merge(lightest, other.1);
+            waiting.insert(entry(&merger, kept));
+        }
+    }
+    let roots = Vec::from_iter(merger.regions);
+    let mut area = |at: usize| {
+        let root = merger.pieces.root(at);
+        roots.partition_point(|&own| own < root)
+    };
+    (0..weights.len()).map(&mut area).collect()
 }
 
 /// Each location's region, from 0 for the lowest. The graph of the `neighbours` is in one piece, and the weights are positive.
@@ -204,21 +269,9 @@ pub fn regions(
     weights: &[f64],
     rules: &TerritoryRules,
 ) -> Vec<usize> {
-    let mass = |(value, &weight): (&f64, &f64)| Mass {
-        weight,
-        sum: weight * value,
-    };
-    let own: Vec<Mass> = values.iter().zip(weights).map(mass).collect();
+    let own = masses(values, weights);
     let size = own.len();
-    let start = Merger {
-        pieces: Pieces::new(size),
-        masses: own.clone(),
-        borders: neighbours
-            .iter()
-            .map(|own| own.iter().copied().collect())
-            .collect(),
-        regions: (0..size).collect(),
-    };
+    let start = Merger::new(neighbours, own.clone());
     let map_of = |merger: &mut Merger| Map {
         neighbours,
         own: &own,
@@ -229,15 +282,7 @@ pub fn regions(
         merger.absorb_light(rules.min_exposure);
         merger.merge_down_to(rules.count);
         let mut map = map_of(&mut merger);
-        for _ in 0..MAX_SWEEPS {
-            if (0..size)
-                .filter(|&at| map.try_move(at, rules.min_exposure))
-                .count()
-                == 0
-            {
-                break;
-            }
-        }
+        map.move_borders(rules.min_exposure);
         (map.squares_within(), map, merger)
     };
 

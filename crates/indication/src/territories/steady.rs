@@ -6,6 +6,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
+use std::collections::BTreeSet;
 use tweedfield_numerics::clusters::{Clusters, cluster, is_light, means};
 use tweedfield_numerics::vector::dot;
 
@@ -20,8 +21,11 @@ const GRID: usize = 2000;
 /// Steady bands may keep this much less of the variance than the best. Otherwise the effects have clear gaps to cut at.
 const MAX_LOSS: f64 = 0.02;
 /// In each round, regions are drawn so many times, or fewer if that would take more than so many locations in all.
-const REPLICATES: [usize; 2] = [2, 64];
-const MAX_WORK: usize = 100_000;
+const REPLICATES: usize = 64;
+const MAX_WORK: usize = 40_000;
+/// A larger map is first merged into so many small areas, or so many for each territory.
+const AREAS: usize = 600;
+const AREAS_A_TERRITORY: usize = 16;
 const ROUNDS: usize = 3;
 /// The noise in each replicate, as a share of the effects' standard deviation.
 const NOISE: f64 = 0.15;
@@ -122,16 +126,47 @@ pub fn bands(values: &[f64], weights: &[f64], rules: &TerritoryRules) -> Cluster
     steady.unwrap_or(best)
 }
 
-/// Regions of the mean, over many noisy replicates, of the effect that each location's region has (bagging; Breiman, 1996).
-/// That mean is flat where the replicates agree, and steps where most put a border. Each round makes the steps sharper.
+/// Each location's region, from 0 for the lowest. Merging a large map into areas first keeps the replicates' time from growing with it, and
+/// averages Monte Carlo error away. Refining the borders afterwards would bring that error back.
 pub fn regions(
     neighbours: &[Vec<usize>],
     values: &[f64],
     weights: &[f64],
     rules: &TerritoryRules,
 ) -> Vec<usize> {
+    let count = AREAS.max(AREAS_A_TERRITORY * rules.count);
+    if values.len() <= count {
+        return bagged_regions(neighbours, values, weights, rules);
+    }
+    let areas = regions::areas(neighbours, weights, count);
+    let (effects, sizes) = means(&areas, values, weights);
+    let mut borders = vec![BTreeSet::new(); sizes.len()];
+    for (own, &area) in neighbours.iter().zip(&areas) {
+        borders[area].extend(
+            own.iter()
+                .map(|&other| areas[other])
+                .filter(|&other| other != area),
+        );
+    }
+    let labels = bagged_regions(
+        &Vec::from_iter(borders.into_iter().map(Vec::from_iter)),
+        &effects,
+        &sizes,
+        rules,
+    );
+    areas.into_iter().map(|area| labels[area]).collect()
+}
+
+/// Regions of the mean, over many noisy replicates, of the effect that each location's region has (bagging; Breiman, 1996).
+/// That mean is flat where the replicates agree, and steps where most put a border. Each round makes the steps sharper.
+fn bagged_regions(
+    neighbours: &[Vec<usize>],
+    values: &[f64],
+    weights: &[f64],
+    rules: &TerritoryRules,
+) -> Vec<usize> {
     let (_, spread) = mean_and_spread(values, weights);
-    let count = (MAX_WORK / values.len()).clamp(REPLICATES[0], REPLICATES[1]);
+    let count = REPLICATES.min(MAX_WORK / values.len());
     let replicate = |values: &[f64], seed: usize| {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed as u64);
         let noisy =
@@ -166,8 +201,6 @@ pub fn regions(
 
 #[cfg(test)]
 mod tests {
-    use std::collections::BTreeSet;
-
     use proptest::prelude::*;
 
     use super::super::neighbours::tests::{graph, pieces};
@@ -259,5 +292,39 @@ mod tests {
         let plain = moved(&|map| regions::regions(&neighbours, map, &weights, &rules));
         let steady = moved(&|map| regions(&neighbours, map, &weights, &rules));
         assert!(steady < plain, "{steady} against {plain}");
+    }
+
+    #[test]
+    fn the_territories_of_a_large_map_are_whole_and_heavy_enough() {
+        let points = Vec::from_iter((0..900).map(|at| [at % 30, at / 30].map(f64::from)));
+        let values = Vec::from_iter(
+            points
+                .iter()
+                .map(|[x, y]| (x / 10.0).floor() + 0.01 * (7.0 * x + y).sin()),
+        );
+        let (neighbours, weights) = (graph(&points), [1.0; 900]);
+        let labels = regions(
+            &neighbours,
+            &values,
+            &weights,
+            &TerritoryRules {
+                count: 3,
+                min_exposure: 250.0,
+            },
+        );
+        assert_eq!(pieces(&neighbours, &labels), 3);
+        // An area may straddle a border, and so take a location or two across it.
+        let is_right = |(&label, [x, _]): (&usize, &[f64; 2])| {
+            [x - 2.0, x + 2.0]
+                .iter()
+                .any(|near| label == (near.clamp(0.0, 29.0) / 10.0) as usize)
+        };
+        assert!(labels.iter().zip(&points).all(is_right));
+        assert!(
+            means(&labels, &values, &weights)
+                .1
+                .iter()
+                .all(|&size| size >= 250.0)
+        );
     }
 }
