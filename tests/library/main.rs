@@ -191,7 +191,7 @@ fn a_run_is_checked_fitted_loaded_scored_judged_and_written_out() {
             .unwrap()
             .files()
             .len(),
-        14
+        20
     );
     run.write_report(&ReportOptions::default(), at("report.html"))
         .unwrap();
