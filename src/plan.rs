@@ -32,8 +32,10 @@ use crate::spec::Spec;
 /// let mut plan = Plan::new(300.0)?;
 /// plan.set_table("car age", &Data::batches([ages]))?;
 ///
-/// let prices = plan.predict(&Data::path("examples/policies.csv"), &PredictOptions::default())?;
-/// assert_eq!(prices.counts.rows_scored(), prices.counts.rows());
+/// let policies = RecordBatch::try_from_iter([("car_age", column(&[2.0, 9.0]))]).unwrap();
+/// let prices = plan.predict(&Data::batches([policies]), &PredictOptions::default())?;
+/// let rates = prices.batches[0].column_by_name("table_rate").unwrap();
+/// assert_eq!(rates, &column(&[300.0, 240.0]));
 /// # Ok::<(), tweedfield::Error>(())
 /// ```
 #[derive(Clone, Debug)]
