@@ -6,12 +6,13 @@ use tweedfield_common::output::StagedFolder;
 
 use tweedfield_common::{Error, Result};
 use tweedfield_design::{MAX_CELLS, MAX_PERIODS};
+use tweedfield_synthetic::Review;
 use tweedfield_synthetic::{ClaimSizes, Effects, Format, PaperDesign, Pattern, Portfolio, Pricing};
 
 /// Larger tables are written as Parquet unless `--format` says otherwise.
 const MAX_CSV_ROWS: usize = 200_000;
-/// The paper's designs are built in memory.
-const MAX_PAPER_ROWS: usize = 10_000_000;
+/// The paper's designs and the review are built in memory.
+const MAX_ROWS_IN_MEMORY: usize = 10_000_000;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Design {
@@ -19,6 +20,8 @@ enum Design {
     Portfolio,
     /// The same policies, with effects on frequency and severity, and heavy-tailed claims
     Pricing,
+    /// An insurer's own tables: policy terms, claims of three perils, and the plan and the book in force
+    Review,
     /// The paper's main design: nine Gaussian covariates, at sites on the unit square
     Paper,
     /// The paper's design with two covariates that vary over space
@@ -27,12 +30,12 @@ enum Design {
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A new or empty folder for the data, truth.json and spec.toml
+    /// A new or empty folder for the data, the truth and spec.toml
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     #[arg(long, value_enum, default_value = "portfolio")]
     design: Design,
-    /// [default: 100000 for the portfolio and pricing, 5000 for the paper's design, 10000 with spatial covariates]
+    /// [default: 100000 for the portfolio, pricing and the review, 5000 for the paper's design, 10000 with spatial covariates]
     #[arg(long, value_parser = clap::value_parser!(u64).range(20..=10_000_000_000))]
     rows: Option<u64>,
     /// The number of zips or sites
@@ -69,7 +72,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     } = arguments;
     let (default_rows, default_zeros) = match design {
         Design::Portfolio => (100_000, 95.7),
-        Design::Pricing => (100_000, 90.0),
+        Design::Pricing | Design::Review => (100_000, 90.0),
         Design::Paper => (5000, 60.0),
         Design::SpatialCovariates => (10_000, 50.0),
     };
@@ -94,8 +97,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "--periods is for --design portfolio or pricing",
         ),
         (
-            !has_policies && rows > MAX_PAPER_ROWS,
-            "the paper's designs take at most 10000000 rows",
+            !has_policies && rows > MAX_ROWS_IN_MEMORY,
+            "the paper's designs and the review take at most 10000000 rows",
         ),
         (
             !has_policies && arguments.continuous,
@@ -106,12 +109,16 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "--claim-sizes is for --design pricing",
         ),
         (
-            has_policies && arguments.pattern.is_some(),
+            (has_policies || *design == Design::Review) && arguments.pattern.is_some(),
             "--pattern is for the paper's designs: add --design paper",
         ),
         (
             *design != Design::Paper && arguments.overlap.is_some(),
             "--overlap is for --design paper",
+        ),
+        (
+            *design == Design::Review && arguments.zeros.is_some(),
+            "the perils of --design review decide its zeros",
         ),
         (
             *design == Design::SpatialCovariates && arguments.zeros.is_some(),
@@ -172,10 +179,18 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         _ => ClaimSizes::Lognormal,
     };
     match design {
-        Design::Portfolio => portfolio.write(staged.path(), format),
-        Design::Pricing => Pricing { portfolio, sizes }.write(staged.path(), format),
-        Design::Paper => paper(Effects::Random { zeros, overlap }),
-        Design::SpatialCovariates => paper(Effects::SpatialCovariates),
+        Design::Portfolio => portfolio.write(staged.path(), format).map(drop),
+        Design::Pricing => Pricing { portfolio, sizes }
+            .write(staged.path(), format)
+            .map(drop),
+        Design::Review => Review {
+            rows,
+            postcodes: locations,
+            seed: *seed,
+        }
+        .write(staged.path(), format),
+        Design::Paper => paper(Effects::Random { zeros, overlap }).map(drop),
+        Design::SpatialCovariates => paper(Effects::SpatialCovariates).map(drop),
     }
     .map_err(|error| staged.explain(error))?;
     staged.publish(&[])?;

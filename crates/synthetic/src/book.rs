@@ -281,7 +281,7 @@ impl<const FIELDS: usize> Book<FIELDS> {
 }
 
 /// Longitudes and latitudes in a region of the right area: half spread evenly, and half in towns.
-fn places(rng: &mut Rng, zips: usize) -> Vec<[f64; 2]> {
+pub(crate) fn places(rng: &mut Rng, zips: usize) -> Vec<[f64; 2]> {
     let height = ((zips as f64 * SQUARE_KM_A_ZIP / 1.5).sqrt() / KM_A_DEGREE).min(60.0);
     let mut anywhere = || {
         [

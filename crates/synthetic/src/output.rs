@@ -32,6 +32,7 @@ impl Format {
 pub type Truth = BTreeMap<String, f64>;
 
 pub enum Column {
+    /// NaN is a blank.
     Numbers(Vec<f64>),
     /// The levels, none of which needs quoting, and each row's place among them.
     Levels(Vec<String>, Vec<u32>),
@@ -70,6 +71,7 @@ fn write_csv(file: Sink, columns: &[(&str, Column)]) -> Written {
                 Column::Numbers(values) if values[row] != 0.0 && values[row].abs() < 1e-5 => {
                     write!(file, "{:e}", values[row])?
                 }
+                Column::Numbers(values) if values[row].is_nan() => {}
                 Column::Numbers(values) => write!(file, "{}", values[row])?,
                 Column::Levels(levels, codes) => {
                     file.write_all(levels[codes[row] as usize].as_bytes())?
@@ -88,7 +90,11 @@ fn write_csv(file: Sink, columns: &[(&str, Column)]) -> Written {
 fn write_parquet(file: Sink, columns: Vec<(&str, Column)>) -> Written {
     let array = |column| -> ArrayRef {
         match column {
-            Column::Numbers(values) => Arc::new(Float64Array::from(values)),
+            Column::Numbers(values) => Arc::new(Float64Array::from_iter(
+                values
+                    .into_iter()
+                    .map(|value| (!value.is_nan()).then_some(value)),
+            )),
             Column::Levels(levels, codes) => Arc::new(DictionaryArray::new(
                 UInt32Array::from(codes),
                 Arc::new(StringArray::from(levels)),
