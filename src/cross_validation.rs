@@ -6,7 +6,7 @@ use tweedfield_common::bounds::{checked_draws, checked_index};
 use tweedfield_common::spec::{FOLDS, Holdout};
 use tweedfield_common::words::shown;
 use tweedfield_common::{Error, Result};
-use tweedfield_posterior::FittedModel;
+use tweedfield_posterior::FittedRun;
 use tweedfield_score::{CompareOptions, compare_folds};
 use tweedfield_table::Data;
 
@@ -95,7 +95,7 @@ pub fn cross_validate(
 fn models<'a>(
     specs: &[(&str, &Spec)],
     runs: &'a [Vec<Run>],
-) -> Result<Vec<(String, Vec<&'a FittedModel>)>> {
+) -> Result<Vec<(String, Vec<&'a FittedRun>)>> {
     let named = specs.iter().zip(runs);
     named
         .map(|(spec, runs)| {

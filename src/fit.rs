@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use tweedfield_common::words::shown;
 use tweedfield_common::{Error, Result, spec};
 use tweedfield_engine::MemoryLimit;
 use tweedfield_engine::job::{self, CheckpointPlace, Job, LocalHost, Workspace};
@@ -159,7 +160,12 @@ struct Fitting<'a> {
 impl Fitting<'_> {
     fn into_folder(self, out: &Path) -> Result<Run> {
         let FitOptions { force, resume, .. } = *self.options;
-        let is_done = || RunFolder::open(out).is_ok_and(|run| run.record.spec == self.recorded);
+        let is_done = || {
+            RunFolder::open(out).is_ok_and(|mut run| {
+                run.record.spec.model.given.clear();
+                run.record.spec == self.recorded
+            })
+        };
         if resume && !force && is_done() {
             self.tell(Event::Note(&format!(
                 "{} has already finished",
@@ -229,6 +235,10 @@ impl Fitting<'_> {
             }
             job::Event::DataWarnings(warnings) => self.tell(Event::DataWarnings(warnings)),
             job::Event::Resumed(_, progress) => self.tell(Event::Resumed(progress.into())),
+            job::Event::Peril(peril, [number, count]) => self.tell(Event::Note(&format!(
+                "fitting {}, peril {number} of {count}",
+                shown(peril)
+            ))),
             job::Event::Saved(_) => {}
             job::Event::Damaged(number, cause) => {
                 warn(format!("passing over checkpoint {number}: {cause}"))

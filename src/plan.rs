@@ -292,6 +292,7 @@ impl Plan {
         data: Option<&Data>,
         options: &ValidateOptions,
     ) -> Result<Monitoring> {
+        let spec = &spec.without_tables();
         let (parsed, scratch) = (spec.for_data(data)?, scratch_folder()?);
         tweedfield_score::monitor(
             &self.tables,

@@ -20,7 +20,7 @@ pub struct Predictions {
     pub counts: PredictionCounts,
 }
 
-/// How many rows were scored. It displays as one line.
+/// How many rows were scored. It displays as one line, and one more for each peril.
 pub struct PredictionCounts(pub(crate) Predicted);
 
 /// How well a run predicts rows whose outcomes are known.
@@ -226,7 +226,18 @@ impl fmt::Display for PredictionCounts {
             ),
         ];
         let mut met = novelties.into_iter().filter(|(rows, _)| *rows > 0);
-        met.try_for_each(|(rows, which)| write!(f, ", {} of them {which}", grouped(rows)))
+        met.try_for_each(|(rows, which)| write!(f, ", {} of them {which}", grouped(rows)))?;
+        counts.perils.iter().try_for_each(|own| {
+            let [total, lower, upper] = [own.total, own.lower, own.upper]
+                .map(|own| tweedfield_common::exhibit::figure(own, 4));
+            write!(
+                f,
+                "\n  expected losses of {}: {total} ({lower} to {upper})",
+                own.peril
+                    .as_deref()
+                    .map_or("all perils".into(), tweedfield_common::words::shown)
+            )
+        })
     }
 }
 

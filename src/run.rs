@@ -2,13 +2,14 @@
 
 use std::fmt;
 use std::path::Path;
+use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use tweedfield_common::Result;
 use tweedfield_common::unfinished::Unfinished;
 use tweedfield_folder::RunFolder;
 use tweedfield_indication::TableOptions;
-use tweedfield_posterior::{ExportFormat, FittedModel};
+use tweedfield_posterior::{ExportFormat, FittedRun};
 use tweedfield_report::ReportOptions;
 use tweedfield_score::{
     CompareOptions, CurrentPlan, DislocationOptions, PredictOptions, ValidateOptions,
@@ -23,7 +24,7 @@ use crate::summary::Summary;
 pub struct Run {
     files: RunFolder,
     /// The design is read only by what needs it.
-    model: OnceLock<FittedModel>,
+    model: OnceLock<FittedRun>,
     _temporary: Option<Unfinished>,
 }
 
@@ -48,7 +49,24 @@ impl Run {
     /// Checks every file, for a caller that reads or copies them by itself.
     #[doc(hidden)]
     pub fn verify(&self) -> Result<()> {
-        self.files.verify()
+        self.files.verify()?;
+        self.perils()?
+            .iter()
+            .try_for_each(|own| own.1.files.verify())
+    }
+
+    /// Each peril's name, and its fit as a run of its own. There are none in a run without perils.
+    ///
+    /// Those of a run without a folder last only as long as this one.
+    pub fn perils(&self) -> Result<Vec<(String, Self)>> {
+        let names = self.files.record.perils.iter().map(|own| own.name.clone());
+        Ok(names
+            .zip(self.files.fits()?.into_iter().map(|files| Self {
+                files,
+                model: OnceLock::new(),
+                _temporary: None,
+            }))
+            .collect())
     }
 
     pub(crate) fn owning(self, temporary: Unfinished) -> Self {
@@ -58,11 +76,11 @@ impl Run {
         }
     }
 
-    pub(crate) fn model(&self) -> Result<&FittedModel> {
+    pub(crate) fn model(&self) -> Result<&FittedRun> {
         if let Some(model) = self.model.get() {
             return Ok(model);
         }
-        let model = FittedModel::new(self.files.clone())?;
+        let model = FittedRun::new(self.files.clone())?;
         Ok(self.model.get_or_init(|| model))
     }
 
@@ -88,8 +106,15 @@ impl Run {
 
     /// Each parameter's posterior, and the verdict on convergence.
     pub fn summary(&self) -> Result<Summary> {
-        let model = self.files.may_have_learned_terms().then(|| self.model());
-        Summary::read(&self.files, model.transpose()?)
+        let model = self
+            .files
+            .may_have_learned_terms()
+            .then(|| self.model())
+            .transpose()?;
+        match model {
+            Some(run) if run.only_fit().is_none() => Summary::of_perils(run),
+            _ => Summary::read(&self.files, model.and_then(FittedRun::only_fit)),
+        }
     }
 
     /// Scores each row of `data`: its rate with an interval, its expected total and its chance of no claim.
@@ -158,6 +183,7 @@ impl Run {
     }
 
     /// Writes every draw for ArviZ or for R, with or without those of the locations' and the levels' effects.
+    /// With perils, each has a file of its own, whose name ends in the peril's.
     pub fn export(
         &self,
         format: ExportFormat,
@@ -165,6 +191,12 @@ impl Run {
         path: impl AsRef<Path>,
     ) -> Result<()> {
         tweedfield_posterior::export(&self.files, format, with_effects, path.as_ref())
+    }
+
+    /// What `export` writes for this path.
+    #[doc(hidden)]
+    pub fn export_paths(&self, path: &Path) -> Vec<PathBuf> {
+        tweedfield_posterior::export_paths(&self.files, path)
     }
 }
 
@@ -181,7 +213,7 @@ pub fn compare(
     options: &CompareOptions,
     started: impl Fn(&Path),
 ) -> Result<Comparison> {
-    let models: Vec<&FittedModel> = runs.iter().map(|run| run.model()).collect::<Result<_>>()?;
+    let models: Vec<&FittedRun> = runs.iter().map(|run| run.model()).collect::<Result<_>>()?;
     let (mut options, mut downloads) = (options.clone(), Downloads::default());
     downloads.fetch_into(&mut options.data)?;
     downloads.fetch_into(&mut options.holdout)?;

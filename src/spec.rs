@@ -4,7 +4,11 @@ use std::path::{Path, PathBuf};
 
 use tweedfield_common::{Error, Result, spec};
 use tweedfield_formula::check_formulas;
+use tweedfield_review::given::key_columns;
+use tweedfield_table::data::CLAIMS_IN_MEMORY;
 use tweedfield_table::data::IN_MEMORY;
+use tweedfield_table::local_files;
+use tweedfield_table::sources::Role;
 use tweedfield_table::{Data, Sources};
 
 use crate::data::files_at;
@@ -27,17 +31,24 @@ impl Spec {
         )
     }
 
-    /// Parses TOML. Its paths are relative to the working directory, and `data.path` may be left out
+    /// Parses TOML. Its paths are relative to the working directory, and `data.path` and `claims.path` may be left out
     /// where the [`Data`] is given apart.
     pub fn parse(text: &str) -> Result<Self> {
         let completed = spec::plain_lines(text)
             .parse::<toml::Table>()
             .ok()
             .and_then(|mut keys| {
-                let data = keys.get_mut("data")?.as_table_mut()?;
-                data.insert("path".into(), IN_MEMORY.into())
-                    .is_none()
-                    .then(|| keys.to_string())
+                let mut is_completed = false;
+                for (section, name) in [("data", IN_MEMORY), ("claims", CLAIMS_IN_MEMORY)] {
+                    let own = keys
+                        .get_mut(section)
+                        .and_then(toml::Value::as_table_mut)
+                        .filter(|own| !own.contains_key("path"));
+                    is_completed |= own
+                        .map(|own| own.insert("path".into(), name.into()))
+                        .is_some();
+                }
+                is_completed.then(|| keys.to_string())
             });
         let parsed = spec::Spec::parse(completed.as_deref().unwrap_or(text), "the spec")?;
         Self::checked(parsed, Path::new(""))
@@ -54,11 +65,41 @@ impl Spec {
     /// Whether a fit reads each of these columns of its data, or of its table of locations.
     #[doc(hidden)]
     pub fn reads(&self, header: &[String], of_locations: bool) -> Result<Vec<bool>> {
-        tweedfield_design::columns_read(&self.parsed, header, of_locations)
+        let plans = Sources::of_spec(&self.parsed, |role, path| match role {
+            Role::Plan => local_files(path, &self.folder),
+            _ => Ok(Vec::new()),
+        });
+        match plans.and_then(|own| key_columns(&self.parsed, &own.plans, &std::env::temp_dir())) {
+            Ok(keys) => tweedfield_design::columns_read(&self.parsed, &keys, header, of_locations),
+            // A table that is in a bucket may rate by any column. The fit reports one that cannot be read.
+            Err(_) => Ok(vec![true; header.len()]),
+        }
+    }
+
+    /// With its paths relative to `folder`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn within(self, folder: PathBuf) -> Self {
+        Self { folder, ..self }
     }
 
     pub(crate) fn parsed(&self) -> &spec::Spec {
         &self.parsed
+    }
+
+    /// For a reader of its losses alone, who needs neither its fixed tables nor its complement.
+    pub(crate) fn without_tables(&self) -> Self {
+        let mut own = self.clone();
+        for model in own
+            .parsed
+            .perils
+            .values_mut()
+            .map(|peril| &mut peril.model)
+            .chain([&mut own.parsed.model])
+        {
+            (model.fixed, model.complement) = (Vec::new(), None);
+        }
+        own
     }
 
     pub(crate) fn with_holdout(&self, holdout: spec::Holdout) -> Self {
@@ -70,6 +111,20 @@ impl Spec {
     /// The spec as a run records it, with the names of the data that takes the place of its own.
     pub(crate) fn for_data(&self, data: Option<&Data>) -> Result<spec::Spec> {
         let mut parsed = self.parsed.clone();
+        match (&mut parsed.claims, data.and_then(Data::claims_name)) {
+            (Some(claims), Some(name)) => claims.path = name.into(),
+            (None, Some(_)) => {
+                return Err(Error::Usage(
+                    "a table of claims was given, but the spec has no [claims]".into(),
+                ));
+            }
+            (Some(claims), None) if claims.path == CLAIMS_IN_MEMORY => {
+                return Err(Error::Usage(
+                    "the spec has no `claims.path`, so the claims must be given".into(),
+                ));
+            }
+            (_, None) => {}
+        }
         let Some(data) = data else {
             return match parsed.data.path == IN_MEMORY {
                 true => Err(Error::Usage(
@@ -90,18 +145,18 @@ impl Spec {
     /// The tables to read. Any that must be downloaded go into `scratch`.
     pub(crate) fn sources(&self, data: Option<&Data>, scratch: &Path) -> Result<Sources> {
         let mut given = |path: &str| files_at(path, Path::new(""), scratch);
-        let own = |path: &str| files_at(path, &self.folder, scratch);
-        let rows =
-            data.map_or_else(|| own(&self.parsed.data.path), |data| data.rows(&mut given))?;
-        let own_table = self
-            .parsed
-            .spatial
-            .as_ref()
-            .and_then(|spatial| spatial.table.as_deref());
-        let table = match data.map(|data| data.locations(&mut given)).transpose()? {
-            Some(table) if !table.is_empty() => table,
-            _ => own_table.map(own).transpose()?.unwrap_or_default(),
-        };
-        Ok(Sources::new(rows, table))
+        Sources::of_spec(&self.for_data(data)?, |role, path| {
+            let files = match (data, role) {
+                (Some(data), Role::Data) => data.rows(&mut given)?,
+                (Some(data), Role::Table) => data.locations(&mut given)?,
+                (Some(data), Role::Claims) => data.claims(&mut given)?,
+                _ => Vec::new(),
+            };
+            if files.is_empty() {
+                files_at(path, &self.folder, scratch)
+            } else {
+                Ok(files)
+            }
+        })
     }
 }

@@ -10,6 +10,7 @@ use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::record::Record;
 use tweedfield_folder::{RunFolder, SummaryRow};
 use tweedfield_indication::Smooths;
+use tweedfield_posterior::FittedRun;
 use tweedfield_posterior::{FittedModel, levels_by_term};
 
 use crate::text::{columns, exhibits, json};
@@ -34,6 +35,9 @@ pub struct Summary {
     record: Record,
     rows: Vec<SummaryRow>,
     learned: LearnedTerms,
+    /// In a run with perils, which has no rows of its own: a table of them, and each one's summary.
+    overview: String,
+    perils: Vec<Summary>,
 }
 
 /// The smooths and the credibility terms, which a reader gets in short.
@@ -66,6 +70,8 @@ impl LearnedTerms {
 pub struct Parameter {
     /// As in `summary.csv`: `beta[age]`, `frequency[Intercept]`, `xi`, `w[06511]` or `u_frequency[make=Ford]`.
     pub name: String,
+    /// The peril whose fit it belongs to, if there are perils.
+    pub peril: Option<String>,
     /// The posterior mean.
     pub mean: f64,
     /// The posterior standard deviation.
@@ -93,13 +99,50 @@ impl Summary {
             learned: learned.transpose()?.unwrap_or_default(),
             rows,
             record: run.record.clone(),
+            overview: String::new(),
+            perils: Vec::new(),
         })
+    }
+
+    pub(crate) fn of_perils(run: &FittedRun) -> Result<Self> {
+        Ok(Self {
+            record: run.run.record.clone(),
+            rows: Vec::new(),
+            learned: LearnedTerms::default(),
+            overview: exhibits(&Vec::from_iter(
+                run.run
+                    .record
+                    .data
+                    .reconciliation_exhibit()
+                    .into_iter()
+                    .chain([run.exhibit()]),
+            )),
+            perils: run
+                .fits
+                .iter()
+                .map(|fit| Self::read(&fit.run, Some(fit)))
+                .collect::<Result<_>>()?,
+        })
+    }
+
+    fn document(&self) -> serde_json::Value {
+        let mut document = serde_json::json!(self.record);
+        document["parameters"] = serde_json::json!(self.rows);
+        for (at, peril) in self.perils.iter().enumerate() {
+            document["perils"][at]["summary"] = peril.document();
+        }
+        document
     }
 
     /// The coefficients of both sub-models, ξ, the spatial processes', the terms' learned standard
     /// deviations, each location's effect, overall and in each period, and that of each level of a credibility term.
     pub fn parameters(&self) -> impl Iterator<Item = Parameter> {
-        self.rows.iter().map(|row| Parameter {
+        let rows = [self]
+            .into_iter()
+            .chain(&self.perils)
+            .flat_map(|own| own.rows.iter().map(|row| (&own.record.spec.peril, row)));
+        rows.map(|(peril, row)| Parameter {
+            peril: peril.clone(),
             name: row.id.to_string(),
             mean: row.mean,
             sd: row.sd,
@@ -125,15 +168,28 @@ impl Summary {
 
     /// The run's record and every figure of every parameter, as `summary --json` prints them.
     pub fn to_json(&self) -> String {
-        let mut document = serde_json::json!(self.record);
-        document["parameters"] = serde_json::json!(self.rows);
-        json(&document)
+        json(&self.document())
     }
 }
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let record = &self.record;
+        if !self.perils.is_empty() {
+            for own in &self.perils {
+                writeln!(
+                    f,
+                    "Peril {}\n\n{own}",
+                    printable(own.record.spec.peril.as_deref().unwrap_or_default())
+                )?;
+            }
+            return writeln!(
+                f,
+                "{}\n\n{}",
+                self.overview.trim_end(),
+                printable(&record.verdict)
+            );
+        }
         let (mut field, parameters): (Vec<_>, Vec<_>) =
             self.rows.iter().partition(|row| row.is_effect());
         field.retain(|row| row.location().is_some());

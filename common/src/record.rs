@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::parameter::{ParameterId, SubModel};
 use crate::report::DataReport;
+use crate::spec::Unmatched;
 use crate::spec::{Approximation, OnInvalid, Spec};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -16,7 +17,7 @@ pub struct Record {
     pub converged: bool,
     /// The one line that says whether the chains converged, and if not, what falls short.
     pub verdict: String,
-    /// M1, M2, M3, M4 or `frequency-severity`.
+    /// M1, M2, M3, M4, `frequency-severity` or `perils`.
     pub model: String,
     /// With every default filled in.
     pub spec: Spec,
@@ -47,6 +48,9 @@ pub struct Record {
     /// The mean acceptance probability of each kind of update, after warm-up.
     pub acceptance: BTreeMap<String, f64>,
     pub timings: Timings,
+    /// In a run with perils, each one's fit, which has a folder of its own. The other figures are then of their sum.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub perils: Vec<PerilRecord>,
 }
 
 impl Record {
@@ -63,10 +67,21 @@ impl Record {
         }
     }
 
-    /// That, times the factor for invalid rows that `on_invalid = "load"` asks for.
+    /// That, times the factors for invalid rows and unmatched claims, where the spec asks for them.
     pub fn load(&self) -> f64 {
         let is_asked = self.spec.data.on_invalid == OnInvalid::Load;
-        self.excess_load() * self.data.dropped_load.filter(|_| is_asked).unwrap_or(1.0)
+        let loads_unmatched = self
+            .spec
+            .claims
+            .iter()
+            .any(|own| own.unmatched == Unmatched::Load);
+        self.excess_load()
+            * self.data.dropped_load.filter(|_| is_asked).unwrap_or(1.0)
+            * self
+                .data
+                .unmatched_load
+                .filter(|_| loads_unmatched)
+                .unwrap_or(1.0)
     }
 
     /// Whether it has periods, and the data show a drift in no part of the rate.
@@ -90,6 +105,13 @@ impl Record {
             parts.all(|part| process.without_map.contains(&part))
         })
     }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PerilRecord {
+    pub name: String,
+    /// The hash of its `summary.csv`, which ties its folder to this run.
+    pub estimates: String,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -39,7 +39,14 @@ pub struct DataReport {
     /// The overall rate with the invalid rows, over that without them. `None` if no row was invalid.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dropped_load: Option<f64>,
+    /// The losses with the claims that match no policy term, over those without them. `None` if there are no such claims.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unmatched_load: Option<f64>,
 }
+
+/// These lines of a reconciliation add to the losses, so their amounts are negative.
+pub const DEVELOPED: &str = "developed";
+pub const TRENDED: &str = "trended";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ReconciliationLine {
@@ -77,14 +84,21 @@ impl DataReport {
             }
             cells
         };
-        let rows = self.reconciliation.iter().map(|own| {
+        let has_additions = self
+            .reconciliation
+            .iter()
+            .any(|own| [DEVELOPED, TRENDED].contains(&&*own.line));
+        let rows = self.reconciliation.iter().enumerate().map(|(at, own)| {
             let RowTotals {
                 rows,
                 exposure,
                 claims,
                 response,
             } = own.amounts;
-            let amounts = [exposure, claims, response].map(amount);
+            // Where some lines add, the others show their minus signs, so that each column sums to the last line.
+            let is_between = has_additions && at > 0 && at + 1 < self.reconciliation.len();
+            let amounts = [exposure, claims, response]
+                .map(|own| amount(if is_between { 0.0 - own } else { own }));
             shown([&[own.line.clone(), grouped(rows)], &amounts[..]].concat())
         });
         let header = ["Line", "Rows", "Exposure", "Claims", "Losses"].into_iter();

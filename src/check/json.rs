@@ -1,6 +1,7 @@
 //! The report for programs. `docs/check.md` lists its keys.
 
 use serde_json::{Value, json};
+use tweedfield_common::report::DataReport;
 use tweedfield_design::{Coding, Dataset, Design};
 
 use super::counts::{Claims, CredibilityCounts};
@@ -75,4 +76,17 @@ fn smooths(design: &Design) -> Vec<Value> {
         .into_iter()
         .flat_map(of_sub_model)
         .collect()
+}
+
+/// The figures of the sum, and each peril's own document.
+pub fn of_perils(
+    report: &DataReport,
+    perils: impl Iterator<Item = (String, Value)>,
+    memory: u64,
+) -> Value {
+    let mut document = json!(report);
+    document["ok"] = json!(true);
+    document["perils"] = Value::Object(perils.collect());
+    document["memory_bytes"] = json!(memory);
+    document
 }

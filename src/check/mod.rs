@@ -7,8 +7,9 @@ mod text;
 use std::fmt;
 
 use tweedfield_common::Result;
-use tweedfield_design::{Dataset, load};
+use tweedfield_common::words::shown;
 use tweedfield_engine::{MemoryLimit, MemoryNeed};
+use tweedfield_review::{Loaded, load};
 use tweedfield_table::Data;
 
 use crate::data::scratch_folder;
@@ -30,29 +31,48 @@ pub fn check(spec: &Spec, data: Option<&Data>) -> Result<Check> {
     let recorded = spec.for_data(data)?;
     let scratch = scratch_folder()?;
     let sources = spec.sources(data, scratch.path())?;
-    let mut dataset = load(&recorded, &sources, scratch.path())?;
-    tweedfield_engine::check_model(&recorded, &dataset)?;
-    let need = MemoryNeed::of_fit(&recorded, &dataset);
-    // It is no refusal, since the fit may be meant for another machine.
-    dataset
-        .report
-        .warnings
-        .extend(need.warning(MemoryLimit::of_this_process()));
-    Check::of(dataset, need.most)
+    let Loaded {
+        mut datasets,
+        mut report,
+    } = load(&recorded, &sources, scratch.path())?;
+    let (mut texts, mut documents, mut memory_bytes) = (Vec::new(), Vec::new(), 0);
+    for dataset in &mut datasets {
+        let spec = dataset.design.spec.clone();
+        tweedfield_engine::check_model(&spec, dataset).map_err(|error| spec.within_peril(error))?;
+        let need = MemoryNeed::of_fit(&spec, dataset);
+        // It is no refusal, since the fit may be meant for another machine.
+        let warning = need.warning(MemoryLimit::of_this_process());
+        dataset.report.warnings.extend(warning.clone());
+        report.warnings.extend(warning);
+        let claims = counts::Claims::of(dataset)?;
+        texts.push(text::report(dataset, claims));
+        documents.push(json::document(dataset, claims, need.most));
+        memory_bytes = need.most.max(memory_bytes);
+    }
+    let mut document = documents[0].clone();
+    if recorded.has_perils() {
+        let names = datasets
+            .iter()
+            .map(|own| own.design.spec.peril.clone().unwrap_or_default());
+        texts = names
+            .clone()
+            .zip(texts)
+            .map(|(name, text)| format!("Peril {}\n\n{text}", shown(&name)))
+            .collect();
+        texts.extend(text::reconciliation(&report).map(|lines| format!("All perils\n\n{lines}")));
+        document = json::of_perils(&report, names.zip(documents), memory_bytes);
+    }
+    texts.push(text::closing(memory_bytes, report.warnings.len()));
+    Ok(Check {
+        text: texts.join("\n\n") + "\n",
+        json: crate::text::json(&document),
+        rows_used: report.rows_used,
+        warnings: report.warnings,
+        memory_bytes,
+    })
 }
 
 impl Check {
-    fn of(dataset: Dataset, memory_bytes: u64) -> Result<Self> {
-        let claims = counts::Claims::of(&dataset)?;
-        Ok(Self {
-            text: text::report(&dataset, claims, memory_bytes),
-            json: crate::text::json(&json::document(&dataset, claims, memory_bytes)),
-            rows_used: dataset.report.rows_used,
-            warnings: dataset.report.warnings,
-            memory_bytes,
-        })
-    }
-
     /// What can be fitted, but perhaps not as it was meant.
     pub fn warnings(&self) -> &[String] {
         &self.warnings

@@ -2,6 +2,7 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 use tweedfield_common::parameter::SubModel;
+use tweedfield_common::report::DataReport;
 use tweedfield_common::words::{counted, grouped, shown};
 use tweedfield_design::{Coding, Dataset};
 use tweedfield_engine::Size;
@@ -10,25 +11,28 @@ use super::counts::{Claims, CredibilityCounts};
 
 const LOSSES_SHOWN: usize = 5;
 
-pub fn report(dataset: &Dataset, claims: Option<Claims>, memory: u64) -> String {
+pub fn report(dataset: &Dataset, claims: Option<Claims>) -> String {
     let mut sections = vec![rows(dataset, claims)];
-    sections.extend(reconciliation(dataset));
+    sections.extend(reconciliation(&dataset.report));
     sections.extend(factors(dataset, claims.is_some()));
     sections.extend(credibility(dataset));
     sections.extend(numeric(dataset));
     sections.extend(locations(dataset));
     sections.extend(periods(dataset));
     sections.extend([losses(dataset), coefficients(dataset)]);
+    sections.join("\n\n")
+}
+
+pub fn closing(memory: u64, warnings: usize) -> String {
     let size = Size(memory);
-    let warnings = match dataset.report.warnings.len() {
+    let warnings = match warnings {
         0 => "No problems were found".into(),
         count => format!(
             "The data can be fitted, with {}",
             counted(count as u64, "warning")
         ),
     };
-    sections.push(format!("A fit needs up to {size} of memory.\n{warnings}."));
-    sections.join("\n\n") + "\n"
+    format!("A fit needs up to {size} of memory.\n{warnings}.")
 }
 
 fn rows(dataset: &Dataset, claims: Option<Claims>) -> String {
@@ -62,15 +66,15 @@ fn rows(dataset: &Dataset, claims: Option<Claims>) -> String {
             line("  mean size", figure(claims.mean_size)),
         ]);
     }
-    if dataset.design.spec.data.cap.is_some() {
+    if dataset.design.spec.cap().is_some() {
         lines.push(line("Rows capped", grouped(report.rows_capped)));
         lines.push(line("  amount above the cap", figure(report.amount_capped)));
     }
     table(lines)
 }
 
-fn reconciliation(dataset: &Dataset) -> Option<String> {
-    let exhibit = dataset.report.reconciliation_exhibit()?;
+pub fn reconciliation(report: &DataReport) -> Option<String> {
+    let exhibit = report.reconciliation_exhibit()?;
     let mut header = Vec::from_iter(exhibit.header.iter().map(|name| name.to_lowercase()));
     header[0] = exhibit.title;
     let indented = exhibit.rows.into_iter().map(|mut cells| {

@@ -42,7 +42,7 @@ enum Command {
     /// Write simulated data, its true parameters and a spec that fits it
     Simulate(simulate::Arguments),
     #[command(flatten)]
-    Analysis(analysis::Command),
+    Analysis(Box<analysis::Command>),
     #[cfg(feature = "service")]
     #[command(flatten)]
     Service(service::Command),
@@ -82,7 +82,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Summary(arguments) => summary::run(arguments),
         Command::Density(arguments) => density::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
-        Command::Analysis(command) => analysis::run(command),
+        Command::Analysis(command) => analysis::run(*command),
     }
     .map(|()| ExitCode::SUCCESS)
 }

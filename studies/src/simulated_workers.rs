@@ -13,6 +13,7 @@ use tweedfield_common::likelihood::{Likelihood, Replies, Request};
 use tweedfield_common::record::Record;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
+use tweedfield_engine::job::CheckpointPlace;
 use tweedfield_engine::job::{Host, Job, LocalHost, Prepared};
 use tweedfield_engine::storage::blob::Blob;
 use tweedfield_table::Sources;
@@ -115,6 +116,14 @@ struct Fleet<'a> {
 impl Host for Fleet<'_> {
     fn sources(&self, scratch: &Path) -> Result<Sources> {
         self.local.sources(scratch)
+    }
+
+    fn for_peril<'a>(
+        &'a self,
+        spec: &'a Spec,
+        checkpoints: Option<CheckpointPlace<'a>>,
+    ) -> Box<dyn Host + 'a> {
+        self.local.for_peril(spec, checkpoints)
     }
 
     fn keep(&self, index: usize, shard: Bytes) -> Result<Blob> {

@@ -227,14 +227,39 @@ fn version_7_with_hashes_and_a_load_for_dropped_rows_scores_and_flags_as_it_did(
 }
 
 #[test]
+fn version_8_with_perils_a_control_and_given_tables_scores_as_it_did() {
+    let folder = Folder::new("formats-v8");
+    folder.copy_in(&source("fixtures/run-v8"), "run");
+    folder.write(
+        "new.csv",
+        "exposure,age,income,fuel,deductible\n1,22,,diesel,1000\n",
+    );
+    let scores = folder.csv("predict run new.csv");
+    assert_close(scores.numbers("rate")[0], 391.140_826, 1e-5);
+    assert_close(
+        scores.numbers("table_rate_GLASS")[0],
+        20.904_919_697_079,
+        1e-9,
+    );
+    assert_eq!(folder.json("summary run")["format_version"], 8);
+    folder.run("tables run --out rates");
+    assert_close(
+        folder.csv("predict rates new.csv").numbers("table_rate")[0],
+        374.075_361_112_119,
+        1e-9,
+    );
+    assert!(folder.run("report run --out -").contains("trended"));
+}
+
+#[test]
 fn a_later_version_or_another_folder_is_refused() {
     let folder = with_fixture("formats-later");
     let record = folder.read("run/run.json");
     folder.write(
         "run/run.json",
-        &record.replacen("\"format_version\": 1", "\"format_version\": 8", 1),
+        &record.replacen("\"format_version\": 1", "\"format_version\": 99", 1),
     );
-    folder.refuses("summary run", 65, &["version 8", "upgrade"]);
+    folder.refuses("summary run", 65, &["version 99", "upgrade"]);
     folder.refuses("summary .", 65, &["run.json"]);
 }
 

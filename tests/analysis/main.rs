@@ -23,6 +23,7 @@ mod predict;
 mod quantiles;
 mod real_data;
 mod report;
+mod review;
 mod support;
 mod table_product;
 mod tables;

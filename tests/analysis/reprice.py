@@ -25,6 +25,7 @@ import openpyxl
 from openpyxl.formula.translate import Translator
 
 EPOCH = datetime.date(1970, 1, 1)
+BLANKS = (None, "NA", "NaN")
 
 
 def read(path):
@@ -72,10 +73,12 @@ def plain(value):
 
 def value_of(heading, policy):
     """It raises an error where the policy has none."""
-    known = {name: value for name, value in policy.items() if value not in (None, "NA", "NaN")}
+    known = {name: value for name, value in policy.items() if value not in BLANKS}
     if heading in policy:
         return plain(known[heading])
     code = re.sub(r"%in% (\d+):(\d+)", r"in range(\1, \2 + 1)", heading.replace("^", "**"))
+    code = re.sub(r"ifelse\(is\.na\((\w+)\), (.*), \1\)", r"(\2 if is.na(\1) else \1)", code)
+    code = re.sub(r"is\.na\((\w+)\)", lambda call: str(call[1] not in known), code)
     value = plain(eval(code, {"__builtins__": {"range": range}, **FUNCTIONS}, known))
     if value is None or value in (math.inf, -math.inf):
         raise ValueError(heading)
@@ -85,6 +88,7 @@ def value_of(heading, policy):
 class Table:
     def __init__(self, path, settings):
         header, *rows = read(path)
+        self.formulas = settings.get("formulas", {})
         self.otherwise = settings.get("unlisted")
         self.multiplier = rows[0][0] if header[0] == "multiply by" else None
         notes = {
@@ -113,8 +117,16 @@ class Table:
                 node = node.setdefault(cells[axis], {})
             node[None] = cells["relativity"]
 
+    def value(self, heading, policy):
+        return value_of(self.formulas.get(heading, heading), policy)
+
+    def level(self, key, policy):
+        is_blank = key in policy and policy[key] in BLANKS
+        has_level = any("(missing)" in levels for levels in self.blocks)
+        return "(missing)" if is_blank and has_level else self.value(key, policy)
+
     def relativity(self, policy):
-        levels = [value_of(key, policy) for key in self.keys]
+        levels = [self.level(key, policy) for key in self.keys]
         tried = sorted(
             itertools.product(*((level, "*") for level in levels)), key=lambda own: own.count("*")
         )
@@ -128,7 +140,7 @@ class Table:
         if not axes:
             return math.log(node[None])
         (name, how), listed = axes[0], sorted(node)
-        x = value_of(name, policy)
+        x = self.value(name, policy)
         at = max(bisect.bisect_right(listed, x) - 1, 0)
         if how == "line" and not listed[0] <= x <= listed[-1]:
             low, high = listed[0], listed[-1]

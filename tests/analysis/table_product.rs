@@ -224,7 +224,7 @@ fn assert_model_multiplies_out(folder: &Folder, model: &str, new: &[Policy]) {
             "new.csv".into(),
             folder.0.join("new.csv"),
         )],
-        table: Vec::new(),
+        ..Sources::default()
     };
     let mut rows = Rows::default();
     let keep = |encoded: Encoded| {

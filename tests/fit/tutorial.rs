@@ -264,6 +264,11 @@ fn the_quick_start_shows_what_its_commands_print() {
 }
 
 #[test]
+fn the_page_on_own_tables_shows_what_its_commands_print() {
+    Reader::new().follow(blocks(&page("docs/own-tables.md")));
+}
+
+#[test]
 fn the_readme_shows_what_its_first_command_prints() {
     let readme = page("README.md");
     let command = readme.lines().find(|line| line.starts_with("cargo run"));

@@ -10,11 +10,10 @@ use tweedfield::arrow_array::cast::AsArray;
 use tweedfield::arrow_array::types::Float64Type;
 use tweedfield::arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
 use tweedfield::{
-    Canceller, CompareOptions, Error, Event, ExportFormat, FitOptions, PredictOptions,
+    Canceller, CompareOptions, Data, Error, Event, ExportFormat, FitOptions, PredictOptions,
     ReportOptions, Run, Spec, Stage, TableOptions, ValidateOptions, check, compare, fit,
     with_threads,
 };
-use tweedfield_table::Data;
 
 const ROWS: usize = 600;
 const SPEC: &str = "
@@ -315,4 +314,52 @@ fn each_failure_has_its_kind() {
         run.predict(&data(), &PredictOptions::default()),
         Err(Error::Damaged(_))
     ));
+}
+
+#[test]
+fn batches_of_claims_are_matched_and_fitted_by_peril() {
+    let spec = "[data]\nid = 'id'\n[claims]\namount = 'paid'\nperil = 'cause'\n[model]\nfrequency = '1'\n[sampler]\nchains = 2\ndraws = 100";
+    let spec = Spec::parse(spec).unwrap();
+    let ids = |count: i32| Arc::new(Int32Array::from_iter_values(0..count));
+    let policies = Data::batches([batch(vec![("id", ids(1000))])]);
+    let claims = Data::batches([batch(vec![
+        ("id", ids(300)),
+        (
+            "cause",
+            Arc::new(StringArray::from_iter_values(
+                (0..300).map(|row| ["fire", "theft", "theft"][row % 3]),
+            )),
+        ),
+        (
+            "paid",
+            Arc::new(Float64Array::from_iter_values(
+                (0..300).map(|row| f64::from(90 + row % 21)),
+            )),
+        ),
+    ])]);
+    assert!(matches!(
+        check(&spec, Some(&policies)),
+        Err(Error::Usage(_))
+    ));
+    let run = fit(
+        &spec,
+        Some(&policies.clone().with_claims(claims)),
+        &FitOptions::default(),
+    )
+    .unwrap();
+    let rate = |run: &Run, column: &str| {
+        run.predict(&policies, &PredictOptions::default())
+            .unwrap()
+            .batches[0][column]
+            .as_primitive::<Float64Type>()
+            .value(0)
+    };
+    // A plan is balanced to the losses.
+    assert!((rate(&run, "table_rate") / 30.0 - 1.0).abs() < 0.01);
+    let perils = run.perils().unwrap();
+    assert_eq!(
+        Vec::from_iter(perils.iter().map(|own| &*own.0)),
+        ["fire", "theft"]
+    );
+    assert!((rate(&perils[1].1, "rate") / rate(&run, "rate_theft") - 1.0).abs() < 1e-6);
 }

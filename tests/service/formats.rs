@@ -2,6 +2,7 @@
 //! sampling and one that was sampling at a kill. `store-2` has one of the last kind, of frequency times
 //! severity, with checkpoints and shards of version 2, and `store-3` one with smooths and credibility terms.
 //! `store-4` has records of version 2: a cancelled run with an owner, a label, a priority and a deadline.
+//! `store-5` has a record of version 3: a run with uploaded claims and tables, killed in its second peril.
 //! `fit-N` is an interrupted `fit` with a checkpoint of version N, and `fit-1-standardised` is one whose
 //! priors are on standardised columns.
 //! Never rewrite one; add the next.
@@ -67,6 +68,11 @@ fn a_store_of_format_1_opens_whole() {
     for record in files_below(&cluster.stored(&runs[1].id, "records")) {
         assert!(fs::read(record).unwrap().starts_with(b"tweedfield 1 "));
     }
+}
+
+#[test]
+fn a_store_with_a_record_of_format_3_resumes_each_peril() {
+    assert_all_finish(&started_on("store-5"), "Peril GLASS", 2);
 }
 
 #[test]

@@ -19,6 +19,7 @@ mod outside_client;
 mod people;
 mod pricing;
 mod protocol;
+mod review;
 mod s3;
 mod security;
 mod store_faults;

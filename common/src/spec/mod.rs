@@ -1,7 +1,11 @@
 //! The spec file. `docs/spec.md` describes each key.
 
+mod format;
 mod holdout;
 mod parse;
+mod perils;
+mod review;
+mod shapes;
 #[cfg(test)]
 mod tests;
 mod validate;
@@ -10,8 +14,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+pub use format::{Decimal, Format};
 pub use holdout::{FOLDS, Holdout};
-pub use parse::{nearest, plain_lines};
+pub use parse::plain_lines;
+pub use review::{AVERAGE, Adjust, ByPeril, Claims, Factors, GivenTable, Unmatched, peril_label};
+pub use shapes::nearest;
 
 use crate::parameter::SubModel;
 
@@ -25,6 +32,30 @@ pub struct Spec {
     #[serde(default)]
     pub sampler: Sampler,
     pub holdout: Option<Holdout>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub claims: Option<Claims>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub adjust: Option<Adjust>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub perils: BTreeMap<String, Peril>,
+    /// In the spec of one peril's fit, that peril.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub peril: Option<String>,
+}
+
+/// Parsing fills in whatever it shares with `[model]`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Peril {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub response: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub claim_count: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cap: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spatial: Option<bool>,
+    #[serde(flatten)]
+    pub model: ModelSettings,
 }
 
 impl Spec {
@@ -39,6 +70,52 @@ impl Spec {
             && self.time().is_none()
     }
 
+    /// Whether it has a key that runs before format 8 could not have.
+    pub fn is_review(&self) -> bool {
+        let model = &self.model;
+        self.claims.is_some()
+            || self.adjust.is_some()
+            || self.has_perils()
+            || self.peril.is_some()
+            || !self.data.id.is_empty()
+            || !model.controls.is_empty()
+            || model.has_tables()
+    }
+
+    pub fn has_perils(&self) -> bool {
+        let are_in_claims = self
+            .claims
+            .as_ref()
+            .is_some_and(|claims| claims.peril.is_some());
+        self.peril.is_none() && (are_in_claims || !self.perils.is_empty())
+    }
+
+    /// That of each claim, or else that of each row.
+    pub fn cap(&self) -> Option<f64> {
+        let of_claims = self
+            .claims
+            .as_ref()
+            .and_then(|claims| claims.cap.as_ref()?.single());
+        of_claims.copied().or(self.data.cap)
+    }
+
+    /// The columns that matching `[claims]` derives: each row's amounts, their count, and the amounts under the cap.
+    pub fn claim_columns(&self) -> [String; 3] {
+        let peril = self
+            .peril
+            .as_ref()
+            .map_or(String::new(), |peril| format!(" of {peril}"));
+        ["claim amounts", "claim counts", "capped claim amounts"]
+            .map(|name| format!("{name}{peril}"))
+    }
+
+    /// That of `[model]`, and then each listed peril's.
+    pub fn models(&self) -> impl Iterator<Item = &ModelSettings> {
+        [&self.model]
+            .into_iter()
+            .chain(self.perils.values().map(|peril| &peril.model))
+    }
+
     /// The column with each row's period.
     pub fn time(&self) -> Option<&String> {
         self.spatial.as_ref()?.time.as_ref()
@@ -49,7 +126,15 @@ impl Spec {
 #[serde(deny_unknown_fields)]
 pub struct Data {
     pub path: String,
+    /// With `[claims]`, parsing names the columns that matching derives. It is empty where each peril has its own.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
     pub response: String,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub id: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub end: Option<String>,
     pub exposure: Option<String>,
     #[serde(default)]
     pub exposure_model: ExposureModel,
@@ -80,26 +165,6 @@ impl Data {
             missing: self.missing.clone(),
         }
     }
-}
-
-/// Settings for a file that can be read in two ways. What is `None` is found from the file.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Format {
-    pub decimal: Option<Decimal>,
-    pub delimiter: Option<char>,
-    pub encoding: Option<String>,
-    pub sheet: Option<String>,
-    /// The words that stand for a missing value, in place of the usual ones.
-    pub missing: Option<Vec<String>>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Decimal {
-    #[serde(rename = ".")]
-    Point,
-    #[serde(rename = ",")]
-    Comma,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -159,11 +224,25 @@ pub struct ModelSettings {
     pub index: FixedOrUniform,
     #[serde(default)]
     pub density: Density,
+    /// Each with the value that it is held at, or with [`AVERAGE`].
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub controls: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fixed: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub complement: Option<String>,
+    /// What a fit has read at those two keys' paths.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub given: Vec<GivenTable>,
 }
 
 impl ModelSettings {
     pub fn is_frequency_severity(&self) -> bool {
         self.frequency.is_some()
+    }
+
+    pub fn has_tables(&self) -> bool {
+        !self.fixed.is_empty() || self.complement.is_some()
     }
 
     pub fn is_robust(&self) -> bool {
@@ -259,6 +338,8 @@ pub enum VariancePrior {
 impl VariancePrior {
     /// The default of all but the paper's models. It puts 5% above a standard deviation of 1.5.
     pub const REACHING_ZERO: Self = Self::Exponential { mean_sd: 0.5 };
+    /// The default under a complement, which has a map of its own.
+    pub const OF_DEPARTURES: Self = Self::Exponential { mean_sd: 0.2 };
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

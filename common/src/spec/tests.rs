@@ -235,3 +235,20 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_complement_narrows_the_default_priors_and_no_others() {
+    let parsed = |keys: &str| {
+        let text = format!(
+            "[data]\npath = 'a'\nresponse = 'y'\n[spatial]\nxy = ['x', 'z']\n[model]\nfrequency = '1'\n{keys}"
+        );
+        let spec = Spec::parse(&text, "spec").unwrap();
+        (spec.model.prior_sd, spec.spatial.unwrap().variance_prior)
+    };
+    assert_eq!(parsed(""), (2.5, VariancePrior::REACHING_ZERO));
+    assert_eq!(
+        parsed("complement = 'current'"),
+        (1.0, VariancePrior::OF_DEPARTURES)
+    );
+    assert_eq!(parsed("complement = 'current'\nprior_sd = 3").0, 3.0);
+}

@@ -3,12 +3,14 @@
 use std::ops::RangeInclusive;
 
 use super::parse::refuse;
+use super::{Adjust, ByPeril};
 use super::{
     Density, ExposureModel, FOLDS, FixedOrUniform, Format, GammaPrior, Holdout, Kernel, Sampler,
     Spatial, Spec, VariancePrior,
 };
 use crate::Result;
 use crate::periods::TimeStep;
+use crate::words::shown;
 
 const MAX_CHAINS: usize = 64;
 const MAX_DRAWS: usize = 1_000_000;
@@ -17,6 +19,10 @@ const MAX_NEIGHBORS: usize = 1_000;
 const MAX_SMOOTHNESS: f64 = 10.0;
 /// Squares and reciprocals of numbers in this range stay finite.
 const POSITIVE: RangeInclusive<f64> = 1e-100..=1e100;
+
+/// Beyond these, a factor was meant as a change, or a change as a factor or a percentage.
+const DEVELOPMENT: RangeInclusive<f64> = 0.2..=100.0;
+const TREND: std::ops::Range<f64> = -0.5..0.9;
 
 impl Spec {
     pub fn validate(&self) -> Result<()> {
@@ -28,7 +34,10 @@ impl Spec {
         let data = &self.data;
         let model = &self.model;
         found.named("data.path", Some(&data.path));
-        found.named("data.response", Some(&data.response));
+        found.named(
+            "data.response",
+            Some(&data.response).filter(|_| self.perils.is_empty()),
+        );
         found.named("data.exposure", data.exposure.as_ref());
         found.named("data.claim_count", data.claim_count.as_ref());
         found.named("model.mean", model.mean.as_ref());
@@ -45,8 +54,8 @@ impl Spec {
             found.positive("data.cap", cap);
         }
         found.require(
-            data.cap.is_some() || !data.loads_excess(),
-            "`data.excess = \"load\"` needs `data.cap`, since without a cap there is no excess",
+            has_cap(self) || !data.loads_excess(),
+            "`data.excess = \"load\"` needs `data.cap` or `claims.cap`, since without a cap there is no excess",
         );
         found.positive("model.prior_sd", model.prior_sd);
         found.index(model.index);
@@ -69,8 +78,19 @@ impl Spec {
         if let Some(holdout) = &self.holdout {
             found.holdout(holdout);
         }
+        found.terms(self);
+        found.claims(self);
+        self.adjust.iter().for_each(|adjust| found.adjust(adjust));
+        found.tables(self);
+        found.perils(self);
         found.0
     }
+}
+
+fn has_cap(spec: &Spec) -> bool {
+    spec.data.cap.is_some()
+        || spec.claims.iter().any(|own| own.cap.is_some())
+        || spec.perils.values().any(|own| own.cap.is_some())
 }
 
 #[derive(Default)]
@@ -280,5 +300,177 @@ impl Findings {
         }
         self.count("sampler.max_draws", sampler.max_draws, 1..=MAX_DRAWS);
         self.count("sampler.thin", sampler.thin, 1..=MAX_THIN);
+    }
+}
+
+/// The keys that start from an insurer's own tables.
+impl Findings {
+    fn terms(&mut self, spec: &Spec) {
+        let data = &spec.data;
+        data.id
+            .iter()
+            .for_each(|name| self.named("data.id", Some(name)));
+        self.named("data.start", data.start.as_ref());
+        self.named("data.end", data.end.as_ref());
+        self.require(
+            data.start.is_some() == data.end.is_some(),
+            "`data.start` and `data.end` go together",
+        );
+        self.require(
+            data.start.is_none() || !data.id.is_empty(),
+            "`data.start` needs `data.id`, the column that a policy's terms share",
+        );
+    }
+
+    fn claims(&mut self, spec: &Spec) {
+        let (data, Some(claims)) = (&spec.data, &spec.claims) else {
+            return;
+        };
+        self.named("claims.path", Some(&claims.path));
+        self.require(
+            claims.columns().all(|name| !name.trim().is_empty()),
+            "a column's name under [claims] is empty",
+        );
+        self.format("claims", &claims.format());
+        self.require(
+            !data.id.is_empty(),
+            "[claims] needs `data.id`, the column by which a claim finds its policy",
+        );
+        self.require(
+            data.id.is_empty() || data.id.len() == claims.id.len(),
+            "`claims.id` and `data.id` must name as many columns as each other",
+        );
+        self.require(
+            data.start.is_none() || claims.date.is_some(),
+            "`data.start` needs `claims.date`, by which a claim finds its term",
+        );
+        let [amounts, counts, _] = spec.claim_columns();
+        let has_columns = spec
+            .perils
+            .values()
+            .any(|own| own.response.is_some() || own.claim_count.is_some());
+        self.require(
+            data.response == amounts && data.claim_count == Some(counts) && !has_columns,
+            "the losses and their counts come from [claims], so remove `response` and `claim_count`",
+        );
+        self.require(
+            data.cap.is_none() && spec.perils.values().all(|own| own.cap.is_none()),
+            "with [claims], a cap acts on each claim: move `cap` under [claims], where it may be a table by peril",
+        );
+        claims
+            .cap
+            .iter()
+            .flat_map(ByPeril::values)
+            .for_each(|&cap| self.positive("claims.cap", cap));
+        self.require(
+            spec.perils.is_empty() || claims.peril.is_some(),
+            "[perils] needs `claims.peril`, the column with each claim's peril",
+        );
+    }
+
+    fn adjust(&mut self, adjust: &Adjust) {
+        self.named("adjust.year", Some(&adjust.year));
+        for (key, tables) in adjust.developments() {
+            for (year, factor) in tables.iter().flat_map(ByPeril::values).flatten() {
+                self.require(
+                    year.parse::<u32>().is_ok_and(|own| own < 10_000 && own.to_string() == *year),
+                    format!("`adjust.{key}` must list years, such as {{ 2025 = 1.12 }}, and not `{year}`"),
+                );
+                self.require(
+                    DEVELOPMENT.contains(factor),
+                    format!("`adjust.{key}` is ultimate over known, such as 1.12, and must be from 0.2 to 100, not {factor:?}"),
+                );
+            }
+        }
+        for (key, rates) in adjust.trends() {
+            self.require(
+                rates.is_none() || adjust.to.is_some(),
+                format!("`adjust.{key}` needs `adjust.to`, the year to trend to"),
+            );
+            for rate in rates.iter().flat_map(ByPeril::values) {
+                self.require(TREND.contains(rate), format!("`adjust.{key}` is the change in a year, such as 0.06 for 6%, and must be from -0.5 to below 0.9, not {rate:?}"));
+            }
+        }
+        let has_trend = adjust.trends().iter().any(|own| own.1.is_some());
+        self.require(adjust.to.is_none() || has_trend, "`adjust.to` needs `severity_trend` or `frequency_trend`; for a trend that is fitted, use `model.controls`");
+        self.require(
+            adjust.to.is_none_or(|to| (0.0..10_000.0).contains(&to)),
+            "`adjust.to` must be a year, such as 2026",
+        );
+    }
+
+    fn tables(&mut self, spec: &Spec) {
+        let model = &spec.model;
+        self.named("model.complement", model.complement.as_ref());
+        model
+            .fixed
+            .iter()
+            .for_each(|path| self.named("model.fixed", Some(path)));
+        model
+            .controls
+            .iter()
+            .flat_map(|(name, value)| [name, value])
+            .for_each(|text| self.named("model.controls", Some(text)));
+        let places = spec.spatial.iter().flat_map(|own| {
+            own.location
+                .clone()
+                .into_iter()
+                .chain(own.coordinate_columns())
+        });
+        for column in places.filter(|column| {
+            model
+                .controls
+                .keys()
+                .any(|own| own.eq_ignore_ascii_case(column))
+        }) {
+            self.0.push(format!("`{}` cannot be a control, since the map of [spatial] rates by it. To fit the locations and not charge for them, take [spatial] out and put (1 | {0}) in the formula", shown(&column)));
+        }
+        self.require(
+            model.complement.is_none() || spec.has_shrinkage() || spec.selection.is_some(),
+            "`model.complement` needs `shrinkage`, which is what holds a thin level near the current plan",
+        );
+    }
+
+    fn perils(&mut self, spec: &Spec) {
+        if !spec.has_perils() {
+            let keys = spec.tables_by_peril().into_iter();
+            return self.0.extend(
+                keys.map(|(key, _)| {
+                    format!("`{key}` is given by peril, and the spec has no perils")
+                }),
+            );
+        }
+        if spec.claims.is_none() {
+            self.require(
+                spec.data.response.is_empty() && spec.data.claim_count.is_none(),
+                "each peril names its own `response` and `claim_count`, so remove those of [data]",
+            );
+            self.0
+                .extend(spec.peril_problems(&Vec::from_iter(spec.perils.keys().cloned())));
+        }
+        for (name, peril) in &spec.perils {
+            self.named("perils", Some(name));
+            self.require(
+                peril.spatial != Some(true) || spec.spatial.is_some(),
+                format!("`perils.{name}.spatial` needs [spatial]"),
+            );
+            if spec.claims.is_none() && peril.response.is_none() {
+                self.0.push(format!(
+                    "`perils.{name}.response` is required, unless the losses come from [claims]"
+                ));
+            } else if self.0.is_empty() {
+                self.0.extend(
+                    spec.of_peril(name)
+                        .problems()
+                        .into_iter()
+                        .map(|problem| format!("in [perils.{name}], {problem}")),
+                );
+            }
+        }
+        let responses = Vec::from_iter(spec.perils.values().flat_map(|own| &own.response));
+        self.require(
+            (0..responses.len()).all(|at| !responses[..at].contains(&responses[at])),
+            "two perils name the same `response`, which would count its losses twice",
+        );
     }
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use tonic::Streaming;
 use tweedfield_common::Error;
+use tweedfield_folder::PERILS;
 use tweedfield_proto::v1::FetchReply;
 use tweedfield_proto::v1::fetch_reply::Part;
 
@@ -17,9 +18,12 @@ pub(super) async fn save(mut replies: Streaming<FetchReply>, folder: &Path) -> T
     let mut next = async || Tried::Ok(replies.message().await?.and_then(|reply| reply.part));
     while let Some(part) = next().await? {
         let (path, mut missing) = match part {
-            Part::File(file) if is_plain_name(&file.name) => (folder.join(file.name), file.size),
+            Part::File(file) if is_of_run(&file.name) => (folder.join(file.name), file.size),
             _ => return Err(garbled().into()),
         };
+        path.parent()
+            .map_or(Ok(()), std::fs::create_dir_all)
+            .map_err(Error::io("write", &path))?;
         let mut file = File::create(&path).map_err(Error::io("write", &path))?;
         while missing > 0 {
             let Some(Part::Data(data)) = next().await? else {
@@ -30,4 +34,12 @@ pub(super) async fn save(mut replies: Streaming<FetchReply>, folder: &Path) -> T
         }
     }
     Ok(())
+}
+
+/// Whether it lies in the run's folder, or in that of one of its perils.
+fn is_of_run(name: &str) -> bool {
+    match Vec::from_iter(name.split('/'))[..] {
+        [PERILS, peril, file] => is_plain_name(peril) && is_plain_name(file),
+        _ => is_plain_name(name),
+    }
 }

@@ -14,12 +14,12 @@ use tweedfield_formula::check_formulas;
 use tweedfield_proto::v1::submit_request::Part;
 use tweedfield_proto::v1::upload::Role;
 use tweedfield_proto::v1::{HeldUpload, Run, Submission, SubmitRequest, Upload, UploadKey};
-use tweedfield_table::local_files;
+use tweedfield_table::{Sources, local_files};
 
 use super::failure::{Stub, Tried};
 use crate::bucket::Url;
+use crate::joined;
 use crate::status::Terms;
-use crate::{joined, sources};
 
 const PART_BYTES: u64 = 1 << 20;
 
@@ -36,13 +36,18 @@ impl Parcel {
         let spec = Spec::parse(&text, &spec_path.display().to_string())?;
         check_formulas(&spec)?;
         let folder = spec_path.parent().unwrap_or(Path::new(""));
-        let local = sources::collect(&spec, |_, path| match Url::parse(path)? {
+        let local = Sources::of_spec(&spec, |_, path| match Url::parse(path)? {
             None if upload => local_files(path, folder),
             _ => Ok(Vec::new()),
         })?;
         let mut uploads = Vec::new();
         let mut paths = Vec::new();
-        for (role, files) in [(Role::Data, local.data), (Role::Table, local.table)] {
+        for (role, files) in [
+            (Role::Data, local.data),
+            (Role::Table, local.table),
+            (Role::Claims, local.claims),
+            (Role::Plan, local.plans),
+        ] {
             for file in files {
                 let Some(path) = file.path().map(Path::to_owned) else {
                     continue;

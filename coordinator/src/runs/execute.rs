@@ -2,6 +2,8 @@
 
 use std::fs;
 use std::path::Path;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -14,7 +16,6 @@ use tweedfield_engine::storage::Storage;
 use super::execution::Execution;
 use super::host::FleetHost;
 use super::record::{RESULTS, RUNS, Results, prefix};
-use crate::fleet::RemoteShards;
 
 /// A scratch disk may be full only while another run uses it. After this, the run fails.
 const SCRATCH_PATIENCE: Duration = Duration::from_secs(300);
@@ -59,6 +60,7 @@ impl Execution {
         let mut remakes_shards = false;
         loop {
             let scratch = context.scratch.subfolder()?;
+            let had_bad_shard = AtomicBool::new(false);
             let host = FleetHost {
                 execution: self,
                 spec,
@@ -66,6 +68,7 @@ impl Execution {
                 remakes_shards,
                 served: OnceLock::new(),
                 reservation: Mutex::default(),
+                had_bad_shard: &had_bad_shard,
             };
             let job = Job {
                 spec,
@@ -80,9 +83,10 @@ impl Execution {
                 },
             };
             let out = scratch.path().join("run");
-            let has_bad_shard = || host.served.get().is_some_and(RemoteShards::has_bad_shard);
-            match job.run(&out) {
-                Err(cause) if has_bad_shard() && !remakes_shards => {
+            let outcome = job.run(&out);
+            drop(host);
+            match outcome {
+                Err(cause) if had_bad_shard.load(SeqCst) && !remakes_shards => {
                     tracing::error!(run = self.run.id, %cause, "making the shards again");
                     remakes_shards = true;
                 }
@@ -96,6 +100,7 @@ impl Execution {
         let metrics = &self.runs.context.metrics;
         match event {
             Event::Advanced(progress) => self.report(|status| status.progress = progress),
+            Event::Peril(peril, _) => tracing::info!(run, peril, "fitting a peril"),
             Event::Admitted(_) => {}
             Event::DataWarnings(warnings) => {
                 self.report(|status| status.warnings = warnings.into())
@@ -125,11 +130,7 @@ impl Execution {
     }
 
     fn store_results(&self, record: record::Record, folder: &Path) -> Result<Results> {
-        let names = fs::read_dir(folder).and_then(|entries| {
-            let names = entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned()));
-            names.collect::<std::io::Result<Vec<_>>>()
-        });
-        let names = names.map_err(Error::io("read", folder))?;
+        let names = files_in(folder, "").map_err(Error::io("read", folder))?;
         let store = &self.runs.context.store;
         let prefix = prefix(&self.run.id, RESULTS);
         Ok(Results {
@@ -140,4 +141,18 @@ impl Execution {
             files: self.retrying(|| store.put_files(&prefix, folder, &names))?,
         })
     }
+}
+
+/// Each name has `/` between its folders.
+fn files_in(folder: &Path, prefix: &str) -> std::io::Result<Vec<String>> {
+    let mut names = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        let name = format!("{prefix}{}", entry.file_name().to_string_lossy());
+        match entry.path().is_dir() {
+            true => names.extend(files_in(&entry.path(), &(name + "/"))?),
+            false => names.push(name),
+        }
+    }
+    Ok(names)
 }

@@ -2,6 +2,8 @@
 
 use std::cell::Cell;
 use std::path::Path;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Mutex, OnceLock};
 use std::time::Instant;
 
@@ -21,7 +23,7 @@ use super::memory::Reservation;
 use super::record::{SHARDS, UPLOADS, prefix};
 use crate::fleet::{Assignment, RemoteShards, Service};
 use crate::lock;
-use crate::sources::{self, Role};
+use crate::sources::Role;
 
 /// Reading holds buffers, and a small share of its files at a time. The rest goes to the scratch disk.
 const READING_BYTES: u64 = 150_000_000;
@@ -35,11 +37,13 @@ pub struct FleetHost<'a> {
     pub remakes_shards: bool,
     pub served: OnceLock<RemoteShards>,
     pub reservation: Mutex<Option<Reservation>>,
+    /// It is set as the host is dropped, if making the shards again could cure a failure.
+    pub had_bad_shard: &'a AtomicBool,
 }
 
 impl FleetHost<'_> {
     fn shards_prefix(&self) -> String {
-        prefix(&self.execution.run.id, SHARDS)
+        format!("{}/{SHARDS}", self.checkpoints.run)
     }
 
     /// It is stored after the shards, so that its presence says that they are complete.
@@ -53,7 +57,7 @@ impl FleetHost<'_> {
         let prefix = prefix(&execution.run.id, UPLOADS);
         let mut files = Vec::new();
         for (index, upload) in execution.record.uploads.iter().enumerate() {
-            if upload.role == role {
+            if upload.role == role && role.answers(path, &upload.name) {
                 let path = scratch.join(index.to_string());
                 execution.retrying(|| context.store.get_file(&prefix, &upload.content, &path))?;
                 files.push(SourceFile::on_disk(upload.name.clone(), path));
@@ -117,6 +121,15 @@ impl FleetHost<'_> {
     }
 }
 
+impl Drop for FleetHost<'_> {
+    fn drop(&mut self) {
+        self.had_bad_shard.fetch_or(
+            self.served.get().is_some_and(RemoteShards::has_bad_shard),
+            SeqCst,
+        );
+    }
+}
+
 impl Host for FleetHost<'_> {
     fn prepared_before(&self) -> Result<Option<Prepared>> {
         if self.remakes_shards {
@@ -131,7 +144,7 @@ impl Host for FleetHost<'_> {
 
     fn sources(&self, scratch: &Path) -> Result<Sources> {
         let bytes = Cell::new(0);
-        let sources = sources::collect(self.spec, |role, path| {
+        let sources = Sources::of_spec(self.spec, |role, path| {
             let files = self.files(role, path, scratch)?;
             let size = |file: &SourceFile| Some(file.path()?.metadata().ok()?.len());
             bytes.set(bytes.get() + files.iter().filter_map(size).sum::<u64>());
@@ -139,6 +152,22 @@ impl Host for FleetHost<'_> {
         })?;
         self.reserve(READING_BYTES + bytes.get() / FILE_BYTES_PER_BYTE_HELD)?;
         Ok(sources)
+    }
+
+    fn for_peril<'a>(
+        &'a self,
+        spec: &'a Spec,
+        checkpoints: Option<CheckpointPlace<'a>>,
+    ) -> Box<dyn Host + 'a> {
+        // It takes over the memory that reading has reserved.
+        let reservation = Mutex::new(lock(&self.reservation).take());
+        Box::new(FleetHost {
+            spec,
+            checkpoints: checkpoints.unwrap_or(self.checkpoints),
+            served: OnceLock::new(),
+            reservation,
+            ..*self
+        })
     }
 
     fn keep(&self, _: usize, shard: Bytes) -> Result<Blob> {

@@ -17,7 +17,7 @@ pub const SHARDS: &str = "shards";
 pub const RESULTS: &str = "results";
 pub const TRIES: &str = "tries";
 /// What only an unfinished run needs.
-pub const WORKING: [&str; 5] = [UPLOADS, SHARDS, TRIES, "checkpoints", "draws"];
+pub const WORKING: [&str; 6] = [UPLOADS, SHARDS, TRIES, "checkpoints", "draws", "perils"];
 
 pub fn prefix(id: &str, part: &str) -> String {
     format!("{RUNS}/{id}/{part}")
@@ -98,6 +98,13 @@ impl Record {
     /// The earliest that can hold it, so that a store without owners or terms stays at version 1.
     fn format_version(&self) -> u32 {
         match self.owner.is_none() && self.terms == Terms::default() {
+            _ if self
+                .uploads
+                .iter()
+                .any(|own| matches!(own.role, Role::Claims | Role::Plan)) =>
+            {
+                3
+            }
             true => 1,
             false => 2,
         }

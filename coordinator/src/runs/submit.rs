@@ -210,15 +210,21 @@ impl Runs {
         let spec = Spec::parse(&submission.spec, &submission.name)?;
         check_formulas(&spec)?;
         let allowed = self.context.locations.of(submission.owner.as_deref());
-        for role in [Role::Data, Role::Table] {
-            match (
-                role.path(&spec),
-                uploads.iter().any(|upload| upload.role == role),
-            ) {
-                (Some(path), false) => allowed.check(path)?,
-                (None, true) => return Err(Error::Data("the spec names no table".into())),
-                _ => {}
+        for role in Role::ALL {
+            let (paths, own) = (
+                role.paths(&spec),
+                Vec::from_iter(uploads.iter().filter(|upload| upload.role == role)),
+            );
+            if paths.is_empty() && !own.is_empty() {
+                return Err(Error::Data(format!(
+                    "the spec names no table for {}",
+                    own[0].name
+                )));
             }
+            paths
+                .into_iter()
+                .filter(|path| !own.iter().any(|upload| role.answers(path, &upload.name)))
+                .try_for_each(|path| allowed.check(path))?;
         }
         Ok(())
     }

@@ -112,6 +112,8 @@ pub fn submission_from_wire(
         let role = match upload::Role::try_from(upload.role) {
             Ok(upload::Role::Data) => Role::Data,
             Ok(upload::Role::Table) => Role::Table,
+            Ok(upload::Role::Claims) => Role::Claims,
+            Ok(upload::Role::Plan) => Role::Plan,
             Err(_) => return Err(Error::Data(format!("no upload has role {}", upload.role))),
         };
         let name = upload.name;

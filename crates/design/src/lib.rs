@@ -20,13 +20,13 @@ pub use design::{
     Bands, Basis, Cell, CellCounter, CellTable, Coding, Design, Extent, Grouping, Level,
     RatingVariables, Setting, Shape, Smooth, Source, Summary, Term, Variable,
 };
-pub use encoder::Hold;
-pub use encoder::{EncodeOptions, EncodeSummary, Encoded, RowStatus, encode};
+pub use design::{GivenCells, Hold};
+pub use encoder::{EncodeOptions, EncodeSummary, Encoded, Encoding, RowStatus, encode, encode_all};
 pub use limits::{MAX_CELLS, MAX_PERIODS};
-pub use load::{Dataset, HeldOut, load};
+pub use load::{Dataset, HeldOut, load, load_all};
 pub use number_table::{NumberTable, read_numbers};
-pub use screen::{Site, postcode_key, zip_of};
+pub use screen::{Site, postcode_key, refuse, zip_of};
 pub use unseen::{Unseen, UnseenIn, UnseenLevels};
-pub use variable_rows::{VariableRows, Wanted, read_variables};
+pub use variable_rows::{Complaints, VariableReader, VariableRows, Wanted, read_variables};
 
 pub use reading::columns_read;

@@ -14,8 +14,15 @@ use tweedfield_table::sources::is_text;
 
 use crate::design::{Coding, Design, Source};
 
-pub fn for_fit(spec: &Spec) -> Settings {
+fn of_spec(spec: &Spec) -> Settings {
     let mut settings = Settings::for_data(spec);
+    settings.missing.levels_in =
+        Formulas::parse(spec, &[]).map_or(Vec::new(), |own| own.blank_levels);
+    settings
+}
+
+pub fn for_fit(spec: &Spec) -> Settings {
+    let mut settings = of_spec(spec);
     let spec = spec.clone();
     settings.bare_columns = Some(Arc::new(move |header| {
         let formulas = Formulas::parse(&spec, header);
@@ -29,7 +36,7 @@ pub fn for_fit(spec: &Spec) -> Settings {
 
 /// New files need not have the delimiter or the sheet that the fit's data had.
 pub fn for_scoring(design: &Design, locations: Option<&Locations>) -> Settings {
-    let mut settings = Settings::for_data(&design.spec);
+    let mut settings = of_spec(&design.spec);
     settings.binding = false;
     settings.stored_times = design.format_version == 1 && !is_text(&design.spec.data.path);
     // A holdout is found again by a hash of the responses, which does not show their type.
@@ -56,21 +63,43 @@ fn shows_widened_floats(design: &Design, locations: Option<&Locations>) -> bool 
 }
 
 /// Whether a fit reads each of a table's columns: of the data, or with `of_locations` of `spatial.table`.
-pub fn columns_read(spec: &Spec, header: &[String], of_locations: bool) -> Result<Vec<bool>> {
+/// `keys` are the columns that its given tables rate by.
+pub fn columns_read(
+    spec: &Spec,
+    keys: &[String],
+    header: &[String],
+    of_locations: bool,
+) -> Result<Vec<bool>> {
     let mut names = Vec::new();
     if let Some(spatial) = &spec.spatial {
         names.extend(spatial.location.clone());
         names.extend(spatial.coordinate_columns());
     }
     if !of_locations {
-        names = role_columns(spec);
-        let formulas = Formulas::parse(spec, header)?;
-        names.extend(
-            formulas
-                .used_expressions()
-                .flat_map(|expr| expr.columns())
-                .map(String::from),
+        let data = &spec.data;
+        names = Vec::from_iter(
+            data.id
+                .iter()
+                .chain(&data.start)
+                .chain(&data.end)
+                .chain(spec.adjust.iter().map(|own| &own.year))
+                .chain(keys)
+                .cloned(),
         );
+        for own in spec
+            .perils
+            .keys()
+            .map(|name| spec.of_peril(name))
+            .chain([spec.clone()])
+        {
+            names.extend(role_columns(&own));
+            names.extend(
+                Formulas::parse(&own, header)?
+                    .used_expressions()
+                    .flat_map(|expr| expr.columns())
+                    .map(String::from),
+            );
+        }
     }
     let is_read = |column: &String| {
         let alone = std::slice::from_ref(column);

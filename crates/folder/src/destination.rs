@@ -9,6 +9,7 @@ use tweedfield_common::output::sync_folder;
 use tweedfield_common::unfinished::{Unfinished, uninterrupted};
 use tweedfield_common::{Error, Result};
 
+use crate::files::{DESIGN, DRAWS, PERILS, run_files};
 use crate::files::{OPTIONAL, RECORD};
 use crate::reading::RunFolder;
 
@@ -88,7 +89,7 @@ impl Destination {
         let names = fs::read_dir(staged)?.map(|entry| Ok(entry?.file_name()));
         let mut names = names.collect::<io::Result<Vec<_>>>()?;
         for name in &names {
-            File::open(staged.join(name))?.sync_all()?;
+            sync_all_in(&staged.join(name))?;
         }
         if !self.existed {
             sync_folder(staged);
@@ -103,14 +104,49 @@ impl Destination {
             for optional in OPTIONAL {
                 let _ = fs::remove_file(self.folder.join(optional));
             }
+            // A run with perils lacks these two, and the one before it may have had other perils.
+            [DESIGN, DRAWS]
+                .into_iter()
+                .for_each(|name| _ = fs::remove_file(self.folder.join(name)));
+            for peril in fs::read_dir(self.folder.join(PERILS))
+                .into_iter()
+                .flatten()
+                .flatten()
+                .filter(|own| own.path().join(RECORD).is_file())
+            {
+                run_files()
+                    .into_iter()
+                    .for_each(|name| _ = fs::remove_file(peril.path().join(name)));
+                let _ = fs::remove_dir(peril.path());
+            }
+            let _ = fs::remove_dir(self.folder.join(PERILS));
         }
         names.sort_by_key(|name| name == RECORD);
         for name in names {
-            fs::rename(staged.join(&name), self.folder.join(&name))?;
+            move_over(&staged.join(&name), &self.folder.join(&name))?;
         }
         sync_folder(&self.folder);
         Ok(())
     }
+}
+
+fn sync_all_in(path: &Path) -> io::Result<()> {
+    if !path.is_dir() {
+        return File::open(path)?.sync_all();
+    }
+    fs::read_dir(path)?.try_for_each(|entry| sync_all_in(&entry?.path()))?;
+    sync_folder(path);
+    Ok(())
+}
+
+/// A folder that is there keeps whatever else a user has put into it.
+fn move_over(from: &Path, to: &Path) -> io::Result<()> {
+    if !(from.is_dir() && to.is_dir()) {
+        return fs::rename(from, to);
+    }
+    fs::read_dir(from)?.try_for_each(|entry| {
+        entry.and_then(|own| move_over(&own.path(), &to.join(own.file_name())))
+    })
 }
 
 fn parent(path: &Path) -> &Path {

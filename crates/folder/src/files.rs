@@ -21,6 +21,8 @@ pub const LEVELS: &str = "levels.arrow";
 pub const CREDIBILITY: &str = "credibility.csv";
 pub const FITTED_ROWS: &str = "rows.arrow";
 pub const HELD_OUT_ROWS: &str = "holdout.arrow";
+/// It has a folder for each peril.
+pub const PERILS: &str = "perils";
 
 /// Those that every run has.
 pub const REQUIRED: [&str; 4] = [RECORD, DESIGN, SUMMARY, DRAWS];

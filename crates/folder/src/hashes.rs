@@ -39,6 +39,15 @@ impl Hashes {
         })
     }
 
+    /// Empty if it is not listed.
+    pub fn of(&self, name: &str) -> String {
+        self.listed
+            .as_ref()
+            .and_then(|all| all.get(name))
+            .cloned()
+            .unwrap_or_default()
+    }
+
     pub fn are_listed(&self) -> bool {
         self.listed.is_some()
     }

@@ -6,22 +6,33 @@ use std::path::{Path, PathBuf};
 use tweedfield_common::spec::OnInvalid;
 
 use tweedfield_common::layout::Layout;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_common::record::Record;
+use tweedfield_common::spec::peril_label;
 use tweedfield_common::spec::{Holdout, SelectionPrior, Spec};
 use tweedfield_common::{Error, Result};
 
 use crate::design::StoredDesign;
 use crate::draws::Draws;
 use crate::field::{FieldReader, StoredField};
+use crate::files::PERILS;
 use crate::files::{CREDIBILITY, DESIGN, OPTIONAL, RECORD, REQUIRED, SUMMARY, read_json};
 use crate::summary::{self, CredibilityRow, SummaryRow};
 
-const FORMAT_VERSION: u32 = 7;
+const FORMAT_VERSION: u32 = 8;
 
 /// The oldest format that can hold a run of this model.
 pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
     let is_plain = spec.holdout.as_ref().is_none_or(Holdout::is_plain);
-    if spec.data.on_invalid == OnInvalid::Load {
+    let formulas = String::from_iter(
+        SubModel::ALL
+            .into_iter()
+            .filter_map(|own| spec.model.formula(own)),
+    )
+    .replace(' ', "");
+    if spec.is_review() || formulas.contains("missing=") || formulas.contains("is.na(") {
+        8
+    } else if spec.data.on_invalid == OnInvalid::Load {
         7
     } else if spec.time().is_some() {
         6
@@ -157,10 +168,27 @@ impl RunFolder {
 
     /// The paths of the run's files, whether it has them or not.
     pub fn files(&self) -> impl Iterator<Item = PathBuf> {
-        REQUIRED
+        let perils = self
+            .record
+            .perils
             .iter()
-            .chain(&OPTIONAL)
-            .map(|name| self.folder.join(name))
+            .map(|own| self.folder.join(PERILS).join(peril_label(&own.name)));
+        perils.chain([self.folder.clone()]).flat_map(|folder| {
+            REQUIRED
+                .iter()
+                .chain(&OPTIONAL)
+                .map(move |name| folder.join(name))
+        })
+    }
+
+    /// What whoever uses this run's figures must be told.
+    pub fn caution(&self) -> Option<String> {
+        (!self.record.converged).then(|| {
+            format!(
+                "{} has not converged, so do not rely on these figures",
+                self.name
+            )
+        })
     }
 
     /// The error for files that disagree about `what`.

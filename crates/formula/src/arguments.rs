@@ -59,14 +59,14 @@ impl Parser<'_> {
                             .eq_ignore_ascii_case(&typed.replace('_', "."))
                     })
                 }
-                _ => free.next(),
+                _ => free.next().filter(|name| **name != "missing"),
             };
             let Some(name) = name else {
                 return mistake(
                     span,
                     match (function, names) {
                         ("C" | "factor" | "as.factor", _) => {
-                            "choose base levels with `model.base_levels`".into()
+                            "choose base levels with `model.base_levels`; the one setting here is missing=\"level\"".into()
                         }
                         (_, []) => format!("{function}() takes one argument"),
                         _ => format!("{function}() takes, once each: {}", names.join(", ")),

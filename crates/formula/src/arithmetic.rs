@@ -221,6 +221,13 @@ impl Parser<'_> {
             self.tokens.close(")", opening)?;
             return Ok(vec![Step::Column(self.columns.mention(column.trim()))]);
         }
+        if name == "is.na" {
+            let [Step::Column(column)] = &self.binding(0)?[..] else {
+                return mistake(span, "is.na() takes a column by itself");
+            };
+            self.tokens.close(")", opening)?;
+            return Ok(vec![Step::is_blank(column)]);
+        }
         if name == "as.Date" {
             return self.as_date(opening);
         }

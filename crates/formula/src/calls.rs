@@ -27,6 +27,7 @@ impl Parser<'_> {
             ],
             "ns" => &["df", "knots", "intercept", "Boundary.knots"],
             "cut" => &["breaks", "labels", "include.lowest", "right"],
+            "C" | "factor" | "as.factor" => &["missing"],
             _ if TERM_FUNCTIONS.contains(&name) => &[],
             _ => return self.computed(name, span),
         };
@@ -44,6 +45,12 @@ impl Parser<'_> {
             "scale" => Form::Standardized { lost_degrees: 1 },
             "standardize" => Form::Standardized { lost_degrees: 0 },
             _ => {
+                match (call.texts("missing")?.as_deref(), call.subject.as_column()) {
+    (None, _) => {}
+    (Some([word]), Some(column)) if word == "level" => self.columns.blank_levels.push(column.into()),
+    (_, Some(_)) => return call.refuse("`missing` must be \"level\""),
+    (_, None) => return call.refuse("`missing` is for a column by itself; in arithmetic, use ifelse(is.na(x), 0, x)"),
+}
                 label = call
                     .subject
                     .as_column()

@@ -22,7 +22,7 @@ pub enum Step {
         column: String,
         reading: Reading,
     },
-    /// 1 where a column of text has this level, and 0 elsewhere.
+    /// 1 where a column of text has this level, and 0 elsewhere. With an empty level, it is 1 where any column is blank.
     Is {
         column: String,
         level: String,
@@ -72,6 +72,26 @@ pub enum Binary {
     Unequal,
     And,
     Or,
+}
+
+impl Step {
+    /// In `s(x, missing="level")`, it stands for a blank until the fitted rows have given a typical value.
+    pub const UNFILLED: f64 = -9e99;
+
+    pub fn is_blank(column: &str) -> Self {
+        Self::Is {
+            column: column.into(),
+            level: String::new(),
+        }
+    }
+
+    /// The column, if this tests one for blanks.
+    pub fn as_blank_test(&self) -> Option<&str> {
+        match self {
+            Self::Is { column, level } if level.is_empty() => Some(column),
+            _ => None,
+        }
+    }
 }
 
 impl Unary {
@@ -187,6 +207,13 @@ impl Expr {
             }
             _ => None,
         })
+    }
+
+    /// Whether it does nothing but test columns for blanks.
+    pub fn is_blank_test(&self) -> bool {
+        self.0
+            .iter()
+            .all(|step| step.as_blank_test().is_some() || *step == Step::Binary(Binary::Or))
     }
 
     /// Whether its values are true and false.

@@ -53,6 +53,8 @@ pub struct Formulas {
     pub both: [Formula; 2],
     /// Every column that is named.
     pub mentioned: Vec<String>,
+    /// The factors in which a blank is a level.
+    pub blank_levels: Vec<String>,
     pub warnings: Vec<String>,
 }
 

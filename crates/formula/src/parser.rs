@@ -13,6 +13,7 @@ pub struct Columns<'a> {
     pub(crate) reserved: Vec<usize>,
     pub(crate) spellings: FxHashMap<usize, String>,
     pub(crate) mentioned: Vec<String>,
+    pub(crate) blank_levels: Vec<String>,
 }
 
 impl Columns<'_> {

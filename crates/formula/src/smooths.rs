@@ -6,6 +6,7 @@ use tweedfield_common::{Error, Result};
 
 use crate::arguments::check_subject;
 use crate::atom::{Atom, Direction, Form, Smooth};
+use crate::expr::{Binary, Expr, Step};
 use crate::lexer::{Parsed, Token, mistake};
 use crate::limits::MAX_SPLINE_COLUMNS;
 use crate::parsed::{Formula, Formulas, SmoothTerm};
@@ -16,14 +17,15 @@ const USUAL_FUNCTIONS: usize = 14;
 const FEWEST_FUNCTIONS: usize = 4;
 
 impl Parser<'_> {
-    /// A call of `s`, whose name began at `start` and has been taken.
-    pub(super) fn smooth(&mut self, start: usize) -> Parsed<SmoothTerm> {
+    /// A call of `s`, whose name began at `start` and has been taken. With `missing`, a factor for the blanks comes too.
+    pub(super) fn smooth(&mut self, start: usize) -> Parsed<(SmoothTerm, Option<usize>)> {
         let opening = self.tokens.span();
         self.tokens.take();
         let subject_start = self.tokens.span().start;
-        let expr = self.expression()?;
+        let mut expr = self.expression()?;
         let subject = self.tokens.source(self.tokens.since(subject_start));
         let (mut by, mut monotone, mut functions) = (None, None, None);
+        let mut has_blanks = false;
         while self.tokens.eat(",") {
             if by.is_none() && self.tokens.eat_setting("by") {
                 by = Some(self.by_factor()?);
@@ -31,10 +33,16 @@ impl Parser<'_> {
                 monotone = Some(self.direction()?);
             } else if functions.is_none() && self.tokens.eat_setting("k") {
                 functions = Some(self.function_count()?);
+            } else if !has_blanks && self.tokens.eat_setting("missing") {
+                let span = self.tokens.span();
+                if self.tokens.take() != Token::Text("level".into()) {
+                    return mistake(span, "`missing` must be \"level\", in quotes");
+                }
+                has_blanks = true;
             } else {
                 return mistake(
                     self.tokens.span(),
-                    "s() takes one number and then, by name and once each: by, monotone, k",
+                    "s() takes one number and then, by name and once each: by, monotone, k, missing",
                 );
             }
         }
@@ -44,18 +52,48 @@ impl Parser<'_> {
         let mut settings = String::new();
         settings.extend(monotone.map(|way| format!(", monotone=\"{}\"", way.name())));
         settings.extend((functions != USUAL_FUNCTIONS).then(|| format!(", k={functions}")));
+        settings.extend(has_blanks.then_some(", missing=\"level\""));
+        let blanks = has_blanks.then(|| self.admit_blanks(&mut expr));
         let by_setting = by.map_or(String::new(), |by| format!(", by={}", self.atoms[by].label));
-        Ok(SmoothTerm {
-            label: format!("s({subject}{by_setting}{settings})"),
-            curve: self.intern(Atom {
-                label: format!("s({subject}{settings})"),
-                expr,
-                form: Form::Smooth(Smooth {
-                    functions,
-                    monotone,
-                }),
-            }),
-            by,
+        let form = Form::Smooth(Smooth {
+            functions,
+            monotone,
+        });
+        let curve = self.intern(Atom {
+            label: format!("s({subject}{settings})"),
+            expr,
+            form,
+        });
+        Ok((
+            SmoothTerm {
+                label: format!("s({subject}{by_setting}{settings})"),
+                curve,
+                by,
+            },
+            blanks,
+        ))
+    }
+
+    /// Gives `expr` a value where one of its columns is blank, and returns the factor that tells those rows apart.
+    fn admit_blanks(&mut self, expr: &mut Expr) -> usize {
+        let mut test = Expr::default();
+        for step in expr.columns().map(Step::is_blank) {
+            if !test.0.contains(&step) {
+                let joint = (!test.0.is_empty()).then_some(Step::Binary(Binary::Or));
+                test.0.extend([step].into_iter().chain(joint));
+            }
+        }
+        expr.0 = [
+            &test.0[..],
+            &[Step::Number(Step::UNFILLED)],
+            &expr.0,
+            &[Step::IfElse],
+        ]
+        .concat();
+        self.intern(Atom {
+            label: test.text(),
+            expr: test,
+            form: Form::Category,
         })
     }
 
@@ -150,7 +188,8 @@ impl Formulas {
         let mut others = (products.chain(&formula.offsets).copied())
             .chain(factors)
             .chain(curves.map(|other| other.curve))
-            .map(|atom| &self.atoms[atom]);
+            .map(|atom| &self.atoms[atom])
+            .filter(|atom| !atom.expr.is_blank_test());
         others.find_map(|other| {
             let mut own = self.atoms[smooth.curve].expr.columns();
             let shared = own.find(|&column| other.expr.columns().any(|used| used == column))?;

@@ -200,9 +200,10 @@ impl Parser<'_> {
         }
         let atom = match self.tokens.take() {
             Token::Name(name) if name == "s" && *self.tokens.peek() == Token::Symbol("(") => {
+                let (smooth, blanks) = self.smooth(span.start)?;
                 return Ok(Terms {
-                    smooths: vec![self.smooth(span.start)?],
-                    ..Terms::default()
+                    smooths: vec![smooth],
+                    ..Terms::of(Vec::from_iter(blanks.map(|atom| vec![atom])))
                 });
             }
             Token::Name(name) if *self.tokens.peek() == Token::Symbol("(") => {

@@ -34,6 +34,9 @@ impl Expr {
                 // The brackets keep it from being taken for a level.
                 Step::Day(day) => (format!("('{}')", date_text(*day)), WHOLE),
                 Step::Column(column) | Step::Typed { column, .. } => (name_text(column), WHOLE),
+                Step::Is { column, level } if level.is_empty() => {
+                    (format!("is.na({})", name_text(column)), WHOLE)
+                }
                 Step::Is { column, level } => {
                     let quote = if level.contains('\'') { '"' } else { '\'' };
                     (format!("{} == {quote}{level}{quote}", name_text(column)), 4)
@@ -100,6 +103,7 @@ fn parse_all<'a, T>(
             reserved: Vec::new(),
             spellings: Default::default(),
             mentioned: Vec::new(),
+            blank_levels: Vec::new(),
         };
         let mut parser = Parser {
             tokens,

@@ -49,6 +49,10 @@ pub struct TableOptions {
     pub data: Option<Data>,
     /// The period whose map to rate by, such as `2025`, `2025Q1` or `next`. The default is the mean over the fitted periods.
     pub period: Option<String>,
+    /// For a run with perils: whether the plan is the single product of tables that is nearest to their sum.
+    pub one_table: bool,
+    /// Each fitted location's territory, where the perils have drawn them together.
+    pub(crate) shared_territories: Option<Vec<usize>>,
 }
 
 /// Where a number's bands are cut.
@@ -89,6 +93,8 @@ impl Default for TableOptions {
             decimals: None,
             data: None,
             period: None,
+            one_table: false,
+            shared_territories: None,
         }
     }
 }

@@ -6,6 +6,7 @@ use tweedfield_common::spec::Spec;
 use tweedfield_common::words::{counted, listed, number_text, quoted, shown};
 use tweedfield_common::{Error, Result};
 use tweedfield_design::{Column, UnseenLevels, VariableRows, Wanted, read_variables};
+use tweedfield_design::{Complaints, refuse};
 use tweedfield_table::calendar::date_text;
 use tweedfield_table::{Settings, Sources, header};
 
@@ -15,8 +16,8 @@ use crate::table::{Table, numbers};
 /// What is read beside the plans' variables.
 #[derive(Clone, Default)]
 pub struct Reading<'a> {
-    /// With one, the losses and the claims are read, as it says.
-    pub spec: Option<&'a Spec>,
+    /// The losses are read as these say. There is one for each peril.
+    pub specs: &'a [Spec],
     /// Whether the exposure is needed, and the column that the user has named for it.
     pub has_exposure: bool,
     pub exposure: Option<&'a String>,
@@ -112,7 +113,7 @@ impl Findings {
 }
 
 /// A row's value, for a message.
-fn value_text(plan: &Plan, columns: &[Column], variable: usize, row: usize) -> String {
+pub fn value_text(plan: &Plan, columns: &[Column], variable: usize, row: usize) -> String {
     match &columns[variable] {
         Column::Levels { codes, names } => names
             .get(codes[row] as usize)
@@ -129,11 +130,8 @@ fn exposure_column(
     header: &[String],
     warnings: &mut Vec<String>,
 ) -> Option<String> {
-    if reading.exposure.is_some() || reading.spec.is_some() || !reading.has_exposure {
-        return reading
-            .exposure
-            .or(reading.spec.and_then(|spec| spec.data.exposure.as_ref()))
-            .cloned();
+    if reading.exposure.is_some() || !reading.has_exposure {
+        return reading.exposure.cloned();
     }
     let own = Vec::from_iter(
         plans
@@ -162,11 +160,12 @@ pub fn read(
     take_header: impl FnOnce(&[String], &mut Vec<String>),
     mut take: impl FnMut(Policies) -> Result<()> + Send,
 ) -> Result<Findings> {
-    let mut settings = reading.spec.map_or_else(
+    let mut settings = reading.specs.first().map_or_else(
         || Settings::new(plans[0].manifest().data.format(), "data"),
         Settings::for_data,
     );
-    settings.binding = reading.spec.is_some();
+    settings.binding = !reading.specs.is_empty();
+    settings.missing.levels_in = plans.iter().flat_map(|plan| plan.blank_levels()).collect();
     let variables = Vec::from_iter(plans.iter().flat_map(|plan| plan.sources()));
     let mut firsts = vec![0];
     plans
@@ -184,18 +183,14 @@ pub fn read(
     let mut warnings = Vec::from_iter(plans.iter().flat_map(|plan| plan.warnings.clone()));
     let choose = |header: &[String]| {
         require_columns(plans, header, sources)?;
-        let data = reading.spec.map(|spec| &spec.data);
+
         let exposure = exposure_column(plans, reading, header, &mut warnings);
         let mut texts = reading.texts.clone();
         take_header(header, &mut texts);
-        let amounts = [
-            data.map(|own| own.response.clone()),
-            exposure,
-            data.and_then(|own| own.claim_count.clone()),
-        ];
         Ok(Wanted {
             variables,
-            amounts,
+            exposure,
+            losses: reading.specs.to_vec(),
             texts,
             numbers: reading.numbers.clone(),
         })
@@ -203,7 +198,11 @@ pub fn read(
     let mut matches = vec![Vec::new(); plans.len()];
     // For each table, whether some policy had a level that it lists.
     let mut is_matched = Vec::from_iter(plans.iter().map(|plan| vec![None; plan.tables.len()]));
-    let [invalid, of_files] = read_variables(sources, &settings, &names, choose, |rows| {
+    let Complaints {
+        invalid,
+        fatal,
+        warnings: of_files,
+    } = read_variables(sources, &settings, &names, choose, |rows| {
         let count = rows.lines.len();
         let faults = rows
             .faults
@@ -248,6 +247,9 @@ pub fn read(
         found.rows_flagged += policies.flags.iter().filter(|own| !own.is_empty()).count() as u64;
         take(policies)
     })?;
+    if reading.specs.iter().any(|spec| spec.adjust.is_some()) {
+        refuse(fatal, "")?;
+    }
     let tables = plans
         .iter()
         .flat_map(|plan| &plan.tables)

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 use tweedfield_common::{Error, Result};
+use tweedfield_table::writing::giving_way;
 
 use crate::plan::Plan;
 use crate::table::Table;
@@ -9,6 +10,7 @@ use crate::text::Sheet;
 use crate::variable::Variable;
 
 /// Where a variable is held.
+#[derive(Clone)]
 pub enum Held {
     /// `None` is a level that no table lists.
     Level(Option<String>),
@@ -48,17 +50,20 @@ impl Plan {
         }
     }
 
-    /// The plan that charges every policy as if it had the values that `held` gives. It no longer reads those variables.
-    pub fn holding(&self, held: &dyn Fn(&Variable) -> Option<Held>) -> Result<Self> {
-        let held = Vec::from_iter(self.variables.iter().map(held));
-        self.edited(|parts| {
-            for table in self
-                .tables
+    /// The plan that charges every policy the mean over the values that `held` gives, each of which has a weight. It no longer
+    /// reads those variables.
+    pub fn holding(&self, held: &dyn Fn(&Variable) -> Vec<(Held, f64)>) -> Result<Self> {
+        let mut held = Vec::from_iter(self.variables.iter().map(held));
+        let mut tables = Vec::from_iter(
+            self.tables
                 .iter()
-                .filter(|own| own.variables().any(|at| held[at].is_some()))
-            {
+                .filter(|own| own.variables().any(|at| !held[at].is_empty())),
+        );
+        tables.sort_by_key(|table| table.variables().count());
+        self.edited(|parts| {
+            for table in tables {
                 let part = &mut parts[table.part];
-                let (mut sheet, relativities) = slice(table, &held)?;
+                let (mut sheet, relativities) = mean_slice(table, &mut held)?;
                 part.evidence.remove(&table.stem);
                 // A table that says the same of every policy goes into the base rate.
                 let is_flat = relativities
@@ -72,18 +77,89 @@ impl Plan {
                     part.manifest.tables.remove(&table.stem);
                     continue;
                 }
-                let settings = part.manifest.tables.entry(table.stem.clone()).or_default();
+                let mut settings = part.manifest.tables.remove(&table.stem).unwrap_or_default();
                 settings.curve.retain(|name| sheet.header.contains(name));
                 settings.line.retain(|name| sheet.header.contains(name));
                 sheet.header.push(Sheet::RELATIVITY.into());
                 for (row, relativity) in sheet.rows.iter_mut().zip(relativities) {
                     row.push(self.rounded(relativity).to_string());
                 }
-                part.sheets.insert(table.stem.clone(), sheet);
+                part.sheets.remove(&table.stem);
+                let mut stem = table.stem.clone();
+                // A filed table must not be named for what it no longer rates by.
+                for name in table
+                    .variables()
+                    .filter(|&at| !held[at].is_empty())
+                    .map(|at| &self.variables[at].name)
+                {
+                    stem = without_word(
+                        &stem,
+                        '_',
+                        &name.replace(|letter: char| !letter.is_ascii_alphanumeric(), "_"),
+                    );
+                    settings.name = settings.name.map(|own| without_word(&own, ':', name));
+                }
+                let stem = giving_way(&stem, &Vec::from_iter(part.sheets.keys().cloned()));
+                let others = Vec::from_iter(
+                    part.manifest
+                        .tables
+                        .values()
+                        .filter_map(|own| own.name.clone()),
+                );
+                settings.name = settings.name.map(|own| giving_way(&own, &others));
+                part.manifest.tables.insert(stem.clone(), settings);
+                part.sheets.insert(stem, sheet);
             }
             Ok(())
         })
     }
+}
+
+/// The text stays as it is if nothing else would be left.
+fn without_word(text: &str, separator: char, word: &str) -> String {
+    let rest = format!("{separator}{text}{separator}").replacen(
+        &format!("{separator}{word}{separator}"),
+        &separator.to_string(),
+        1,
+    );
+    Some(rest.trim_matches(separator))
+        .filter(|own| !own.is_empty())
+        .unwrap_or(text)
+        .into()
+}
+
+/// The weighted mean of the slices. A table of one variable alone takes its share of the weights with it, so that its
+/// product with a later table is the mean of their products.
+fn mean_slice(table: &Table, held: &mut [Vec<(Held, f64)>]) -> Result<(Sheet, Vec<f64>)> {
+    let mut mixes = vec![(vec![None; held.len()], 1.0)];
+    for at in table.variables().filter(|&at| !held[at].is_empty()) {
+        let further = |(mut all, weight): (Vec<Option<Held>>, f64), (own, share): &(Held, f64)| {
+            all[at] = Some(own.clone());
+            (all, weight * share)
+        };
+        mixes = mixes
+            .iter()
+            .flat_map(|own| held[at].iter().map(move |part| further(own.clone(), part)))
+            .collect();
+    }
+    let (mut sheet, mut means, mut firsts) = (Sheet::default(), Vec::new(), Vec::new());
+    for (values, weight) in mixes {
+        let relativities;
+        (sheet, relativities) = slice(table, &values)?;
+        means.resize(relativities.len(), 0.0);
+        means
+            .iter_mut()
+            .zip(&relativities)
+            .for_each(|(mean, own)| *mean += weight * own);
+        firsts.push(relativities[0]);
+    }
+    if let [only] = Vec::from_iter(table.variables())[..] {
+        held[only]
+            .iter_mut()
+            .zip(firsts)
+            .for_each(|(own, first)| own.1 *= first / means[0]);
+    }
+    Ok((sheet, means))
 }
 
 /// Each combination of the table's other variables, and its relativity.

@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use tweedfield_design::{Column, postcode_key, zip_of};
 use tweedfield_table::calendar::{date_text, sure_date};
 use tweedfield_table::cell;
+use tweedfield_table::cell::BLANK_LEVEL;
 use tweedfield_table::number::{self, Mark};
 
 use crate::text::Sheet;
@@ -203,6 +204,20 @@ impl Key {
                 values.iter().map(of_value).collect()
             }
         }
+    }
+
+    pub fn has_blanks(&self) -> bool {
+        self.numbers.contains_key(BLANK_LEVEL)
+    }
+
+    /// What its levels would be without that of the blanks.
+    pub fn kind_without_blanks(&self) -> Kind {
+        Kind::of(&Vec::from_iter(
+            self.levels
+                .iter()
+                .filter(|own| *own != BLANK_LEVEL)
+                .cloned(),
+        ))
     }
 
     /// `None` for [`ANY`].

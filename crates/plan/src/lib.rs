@@ -16,6 +16,7 @@ pub mod folder;
 mod frames;
 mod key;
 mod plan;
+pub mod product;
 pub mod rebalance;
 mod table;
 pub mod text;

@@ -74,14 +74,20 @@ impl Plan {
         })
     }
 
-    /// The plan that `change` makes of its text.
-    pub fn edited(&self, change: impl FnOnce(&mut Vec<Part>) -> Result<()>) -> Result<Self> {
+    /// What it was made from.
+    pub fn text(&self) -> Vec<Part> {
         let mut parts = self.parts.clone();
         for table in &self.tables {
             parts[table.part]
                 .sheets
                 .insert(table.stem.clone(), table.sheet.clone());
         }
+        parts
+    }
+
+    /// The plan that `change` makes of its text.
+    pub fn edited(&self, change: impl FnOnce(&mut Vec<Part>) -> Result<()>) -> Result<Self> {
+        let mut parts = self.text();
         change(&mut parts)?;
         Ok(Self {
             warnings: self.warnings.clone(),
@@ -116,6 +122,18 @@ impl Plan {
         self.variables
             .iter()
             .map(|own| (own.name.clone(), own.source.clone()))
+            .collect()
+    }
+
+    /// The columns for whose blanks some table has a row.
+    pub fn blank_levels(&self) -> Vec<String> {
+        let keys = self
+            .tables
+            .iter()
+            .flat_map(|table| &table.keys)
+            .filter(|key| key.has_blanks());
+        keys.flat_map(|key| self.variables[key.variable].source.columns())
+            .map(String::from)
             .collect()
     }
 

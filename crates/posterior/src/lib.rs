@@ -11,9 +11,11 @@ pub mod level_draws;
 pub mod location_map;
 mod model;
 pub mod rows;
+mod run;
 pub mod stats;
 
-pub use export::{ExportFormat, export};
+pub use export::{ExportFormat, export, export_paths};
 pub use level_draws::levels_by_term;
 pub use model::FittedModel;
 pub use rows::{UnseenLevels, keep_rows_of};
+pub use run::{Asked, FittedRun};

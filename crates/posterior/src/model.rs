@@ -1,5 +1,7 @@
 //! A run, with the design that new rows are encoded under.
 
+use std::path::Path;
+
 use tweedfield_common::Result;
 use tweedfield_common::locations::Locations;
 use tweedfield_common::parameter::{ParameterId, SubModel};
@@ -8,6 +10,7 @@ use tweedfield_design::Design;
 use tweedfield_design::RatingVariables;
 use tweedfield_folder::{Draws, RunFolder};
 use tweedfield_table::calendar::named_period;
+use tweedfield_table::{Sources, local_files};
 
 pub struct FittedModel {
     pub run: RunFolder,
@@ -77,8 +80,56 @@ impl FittedModel {
 
     /// What whoever uses this run's figures must be told.
     pub fn caution(&self) -> Option<String> {
-        let folder = &self.run.name;
-        (!self.run.record.converged)
-            .then(|| format!("{folder} has not converged, so do not rely on these figures"))
+        self.run.caution()
+    }
+
+    /// Empty in a run without perils.
+    pub fn peril(&self) -> &str {
+        self.design.spec.peril.as_deref().unwrap_or_default()
+    }
+
+    /// What the spec's paths name, as seen from the working directory or from beside the run.
+    pub(crate) fn own_data(&self) -> Option<Sources> {
+        let places = [
+            Path::new(""),
+            self.run.folder.parent().unwrap_or(Path::new("")),
+        ];
+        places.into_iter().find_map(|place| self.data_in(place))
+    }
+
+    fn data_in(&self, place: &Path) -> Option<Sources> {
+        let spec = &self.run.record.spec;
+        let claims = spec
+            .claims
+            .as_ref()
+            .map_or(Ok(Vec::new()), |own| local_files(&own.path, place));
+        Some(
+            Sources::new(local_files(&spec.data.path, place).ok()?, Vec::new())
+                .with_claims(claims.ok()?),
+        )
+    }
+
+    /// The fit's own policies need not be given their claims, if those lie where the spec says.
+    pub fn with_own_claims(&self, sources: &Sources) -> Sources {
+        let files = |own: &Sources| {
+            Vec::from_iter(
+                own.data
+                    .iter()
+                    .map(|file| std::fs::canonicalize(file.path()?).ok()),
+            )
+        };
+        let is_wanted = self.design.spec.claims.is_some() && sources.claims.is_empty();
+        let places = sources
+            .paths()
+            .take(1)
+            .flat_map(|path| path.ancestors().skip(1))
+            .filter(|_| is_wanted);
+        match places
+            .filter_map(|place| self.data_in(place))
+            .find(|own| files(own) == files(sources))
+        {
+            Some(own) => sources.clone().with_claims(own.claims),
+            None => sources.clone(),
+        }
     }
 }

@@ -15,17 +15,41 @@ pub fn title(record: &Record) -> String {
         false => "Tweedie model",
     };
     let data = &record.spec.data;
-    format!("{kind} of {}, on {}", data.response, data.path)
+    match &record.perils[..] {
+        [] => format!("{kind} of {}, on {}", data.response, data.path),
+        perils => format!(
+            "{}, on {}",
+            Vec::from_iter(perils.iter().map(|own| &*own.name)).join(" + "),
+            data.path
+        ),
+    }
 }
 
-/// `fitted` is the validation on the fitted rows.
+/// `fitted` has each fit's peril, and its validation on the fitted rows.
 pub fn section(
     record: &Record,
     validation: Option<&Validation>,
-    fitted: Option<&Validation>,
+    fitted: &[(&str, &Validation)],
 ) -> Markup {
     let is_overconfident = record.weights.iter().any(|part| part.is_overconfident);
-    let mut checks = fitted.map_or(Vec::new(), |own| of_fitted_rows(own, validation.is_none()));
+    let mut checks = Vec::new();
+    for (peril, own) in fitted {
+        let named = |check: Check| {
+            if peril.is_empty() {
+                check
+            } else {
+                Check {
+                    finding: format!("{peril}: {}", check.finding),
+                    ..check
+                }
+            }
+        };
+        checks.extend(
+            of_fitted_rows(own, validation.is_none())
+                .into_iter()
+                .map(named),
+        );
+    }
     checks.extend(validation.iter().flat_map(|own| own.checks.iter().cloned()));
     checks.sort_by_key(|check| std::cmp::Reverse(check.grade));
     let class = match (record.converged, Check::worst(&checks), is_overconfident) {
@@ -93,6 +117,7 @@ fn on_fit(checks: &[Check], validation: Option<&Validation>) -> String {
 
 fn name(record: &Record) -> String {
     match record.spec.model.is_frequency_severity() {
+        _ if !record.perils.is_empty() => "A sum of perils".into(),
         true => "Frequency × severity".into(),
         false => format!("Model {}", record.model),
     }

@@ -6,6 +6,7 @@ mod credibility;
 mod curves;
 mod dislocation;
 mod exposure;
+mod fit;
 mod groups;
 mod html;
 mod lead;
@@ -27,25 +28,26 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tweedfield_common::Result;
 use tweedfield_common::exhibit::{figure, percent};
 use tweedfield_common::output::write_text;
-use tweedfield_common::parameter::SubModel;
 use tweedfield_common::record::Record;
 use tweedfield_common::words::{counted, grouped};
 use tweedfield_folder::check_output;
 use tweedfield_folder::rows::Part;
+use tweedfield_indication::TableOptions;
 use tweedfield_indication::plan::RunPlan;
-use tweedfield_indication::tables::{Audience, Geography, TermTables, with_term_tables};
-use tweedfield_indication::{Smooths, TableOptions};
 use tweedfield_plan::Plan;
-use tweedfield_posterior::FittedModel;
 use tweedfield_score::dislocation::dislocation_of;
 use tweedfield_score::validate::check_options;
-use tweedfield_score::validate::{check_fitted_rows, validate_with};
+use tweedfield_score::validate::validate_with;
 use tweedfield_score::{CurrentPlan, DislocationOptions, ValidateOptions};
 use tweedfield_table::Data;
 use tweedfield_table::Sources;
 use tweedfield_table::data::sources_of;
 
-use html::{captioned, exhibit, folded, grid, note, table, warnings};
+use html::{captioned, exhibit, grid, note, table, warnings};
+use tweedfield_indication::plan::options_by_fit;
+use tweedfield_posterior::FittedRun;
+
+use crate::fit::{FitSections, Section};
 
 /// The browser may fetch nothing.
 const POLICY: &str =
@@ -67,90 +69,89 @@ pub struct ReportOptions {
 }
 
 /// Returns warnings.
-pub fn report(model: &FittedModel, options: &ReportOptions, out: &Path) -> Result<Vec<String>> {
+pub fn report(run: &FittedRun, options: &ReportOptions, out: &Path) -> Result<Vec<String>> {
     tweedfield_indication::check_options(&options.tables)?;
     check_options(&options.validation, options.data.is_some())?;
     let given = sources_of(&options.data)?;
-    let run = &model.run;
-    let record = &model.run.record;
-    check_output(out, run, given.iter().flat_map(Sources::paths))?;
-    let summary = run.summary()?;
-    let smooths = Smooths::new(model, &summary)?;
-    let mut messages = Vec::from_iter(model.caution());
+    let (record, first) = (&run.run.record, &run.fits[0]);
+    check_output(out, &run.run, given.iter().flat_map(Sources::paths))?;
+    let mut messages = Vec::from_iter(run.caution());
     let mut tables = options.tables.clone();
     tables.hold.extend_from_slice(&options.validation.hold);
-    let (plan, of_plan) =
-        RunPlan::if_any(model, options.validation.tables.as_deref(), &tables, false)?;
-    let plan = plan.as_ref();
-    messages.extend(of_plan);
-    let fitted = match model
-        .has_own_rows(Part::Fitted)
-        .then(|| check_fitted_rows(model, plan))
-    {
-        Some(Err(cause)) if run.keeps(Part::Fitted) => return Err(cause),
-        outcome => outcome.and_then(Result::ok),
+    let folder = options.validation.tables.as_deref();
+    let (plans, of_plans) = RunPlan::for_judging(run, folder, &tables)?;
+    messages.extend(of_plans);
+    let by_fit = options_by_fit(run, &tables)?;
+    let own_plan = |at: usize| {
+        plans
+            .get(at)
+            .filter(|_| run.only_fit().is_some() || folder.is_none())
     };
+    let stands_alone = plans.is_empty()
+        || run
+            .only_fit()
+            .is_some_and(|fit| fit.design.given.is_empty());
+    let alone = (!stands_alone)
+        .then(|| RunPlan::for_data(run, folder, &tables))
+        .transpose()?;
+    let whole = alone.as_ref().or(plans.first());
     let mut validation = None;
-    if options.data.is_some() || model.design.has_holdout() {
-        match validate_with(model, plan, given.as_ref(), &options.validation) {
-            Err(cause) if options.data.is_none() && !model.run.keeps(Part::HeldOut) => {
+    if options.data.is_some() || first.design.has_holdout() {
+        match validate_with(run, &plans, given.as_ref(), &options.validation) {
+            Err(cause) if options.data.is_none() && !first.run.keeps(Part::HeldOut) => {
                 messages.push(format!("the report has no validation: {cause}"));
             }
             outcome => validation = Some(outcome?),
         }
     }
-
-    let mut sections = vec![("Data", data(record))];
-    with_term_tables(model, &summary, Audience::Reader, |tables, rankings| {
-        sections.extend(ranking::section(rankings).map(|content| ("Importance", content)));
-        sections.push(("Relativities", relativities(model, tables)));
-        Ok(())
-    })?;
-    sections.extend(record.spec.selection.as_ref().map(|settings| {
-        let sub_models = model.design.sub_models();
-        (
-            "Selection",
-            selection::section(settings, sub_models, &summary),
-        )
-    }));
-    let geography = Geography::of(model, &summary, plan, &options.tables)?;
-    if let Some(geography) = &geography {
-        let period = plan.map_or(options.tables.period.as_deref(), RunPlan::period);
-        sections.push(("Map", map::section(geography, record, period)));
-        sections
-            .extend(time::section(model, &summary, geography)?.map(|content| ("Time", content)));
+    let mut sections = vec![("Data".into(), data(run))];
+    // The page's script moves one map.
+    let spatial = run.fits.iter().filter(|fit| fit.locations.is_some());
+    let mapped = spatial.max_by(|a, b| {
+        a.run
+            .record
+            .data
+            .total_response
+            .total_cmp(&b.run.record.data.total_response)
+    });
+    let mut fits = Vec::new();
+    for (at, fit) in run.fits.iter().enumerate() {
+        fits.push(FitSections::of(
+            fit,
+            own_plan(at),
+            &by_fit[at],
+            mapped.is_some_and(|own| std::ptr::eq(own, fit)),
+        )?);
+        sections.append(&mut fits[at].estimates);
     }
-    sections.extend(plan.map(|plan| ("Plan", plan_section(&plan.plan))));
-    let one_ways = match &fitted {
-        Some(fitted) => validation::one_ways(fitted, record.data.rows_used),
-        None => Some(note(
-            "The run keeps no fitted rows, and its data is not at hand, so there are no one-way charts.",
-        )),
-    };
-    sections.extend(one_ways.map(|content| ("One-ways", content)));
+    sections.extend(whole.map(|own| ("Plan".into(), plan_section(&own.plan))));
+    sections.extend(fits.iter_mut().flat_map(|own| own.one_ways.take()));
     sections.extend(
         validation
             .as_ref()
-            .map(|validation| ("Validation", validation::section(validation))),
+            .map(|validation| ("Validation".into(), validation::section(validation))),
     );
-    if let (Some(plan), Some(data), Some(current)) = (plan, &given, &options.validation.plan) {
+    if let (Some(plan), Some(data), Some(current)) = (whole, &given, &options.validation.plan) {
         sections.push((
-            "Dislocation",
-            dislocation_section(model, plan, data, current, &options.validation),
+            "Dislocation".into(),
+            dislocation_section(run, plan, data, current, &options.validation),
         ));
     }
-    sections.push((
-        "Parameters",
-        parameters::section(record, &summary, &smooths),
-    ));
-    sections.push(("Chains", chains::section(model, &summary, &smooths)?));
+    sections.extend(fits.iter_mut().flat_map(|own| own.diagnostics.drain(..)));
     let spec = toml::to_string(&record.spec)
         .unwrap_or_else(|_| format!("{:#}", serde_json::json!(record.spec)));
-    sections.push(("Spec", html! { pre { (spec) } (note(&provenance(record))) }));
+    sections.push((
+        "Spec".into(),
+        html! { pre { (spec) } (note(&provenance(record))) },
+    ));
 
     let title = options.title.clone().unwrap_or(lead::title(record));
+    let fitted = fits
+        .iter()
+        .zip(&run.fits)
+        .filter_map(|(own, fit)| Some((fit.peril(), own.fitted.as_ref()?)));
     let opening = html! {
-        (lead::section(record, validation.as_ref(), fitted.as_ref()))
+        (lead::section(record, validation.as_ref(), &Vec::from_iter(fitted)))
         (warnings(&messages[usize::from(!record.converged)..]))
     };
     write_text(out, &page(&title, opening, &sections))?;
@@ -172,7 +173,7 @@ fn plan_section(plan: &Plan) -> Markup {
 
 /// On every row of the data, of which a validation may take only the held-out ones.
 fn dislocation_section(
-    model: &FittedModel,
+    run: &FittedRun,
     plan: &RunPlan,
     data: &Sources,
     current: &CurrentPlan,
@@ -185,37 +186,14 @@ fn dislocation_section(
     if !data.data.iter().all(|file| file.can_be_read_again()) {
         return note("There is no dislocation, since the data can be read only once.");
     }
-    match dislocation_of(model, plan, data, current, &options) {
+    match dislocation_of(run, plan, data, current, &options) {
         Ok(found) => dislocation::section(&found),
         Err(cause) => warnings(&[format!("there is no dislocation: {cause}")]),
     }
 }
 
-/// Those of the rate, and then those of the model's other predictors.
-fn relativities(model: &FittedModel, all: &[TermTables]) -> Markup {
-    let each = |tables: &TermTables| {
-        let charts = |unit| terms::relativities(model, tables, unit);
-        match tables.sub_model {
-            SubModel::Mean if model.is_frequency_severity() => html! {
-                h3 { "Rate" }
-                (note("The rate is the frequency times the severity, and this is the rate table."))
-                (charts("the rate"))
-            },
-            SubModel::Mean => charts("the rate"),
-            SubModel::Dispersion => folded(
-                "Relativities of the dispersion",
-                html! { h3 { "Dispersion" } (charts("the dispersion")) },
-            ),
-            SubModel::Frequency => html! {
-                h3 { "Frequency" } (charts("the number of claims in a unit of exposure"))
-            },
-            SubModel::Severity => html! { h3 { "Severity" } (charts("the average claim")) },
-        }
-    };
-    html! { @for tables in all { (each(tables)) } }
-}
-
-fn page(title: &str, opening: Markup, sections: &[(&str, Markup)]) -> String {
+fn page(title: &str, opening: Markup, sections: &[Section]) -> String {
+    let anchor = |name: &str| name.to_lowercase().replace(' ', "-");
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -232,11 +210,11 @@ fn page(title: &str, opening: Markup, sections: &[(&str, Markup)]) -> String {
                 (opening)
                 nav {
                     @for (name, _) in sections {
-                        a href={ "#" (name.to_lowercase()) } { (name) } "\n"
+                        a href={ "#" (anchor(name)) } { (name) } "\n"
                     }
                 }
                 @for (name, content) in sections {
-                    section id=(name.to_lowercase()) { h2 { (name) } (content) } "\n"
+                    section id=(anchor(name)) { h2 { (name) } (content) } "\n"
                 }
                 script { (PreEscaped(include_str!("page.js"))) }
             }
@@ -247,7 +225,8 @@ fn page(title: &str, opening: Markup, sections: &[(&str, Markup)]) -> String {
         .replace(|c: char| c.is_control() && c != '\n', " ")
 }
 
-fn data(record: &Record) -> Markup {
+fn data(run: &FittedRun) -> Markup {
+    let record = &run.run.record;
     let data = &record.data;
     let mut rows = vec![vec!["Rows read".into(), grouped(data.rows_read)]];
     rows.extend(
@@ -260,17 +239,20 @@ fn data(record: &Record) -> Markup {
         add("Held out", grouped(data.rows_held_out));
     }
     add("Fitted", grouped(data.rows_used));
-    add(
-        "With a loss",
-        format!(
-            "{} ({})",
-            grouped(data.positive_rows),
-            percent(data.positive_rows as f64 / data.rows_used as f64)
-        ),
-    );
+    // A row may have losses from several perils.
+    if record.perils.is_empty() {
+        add(
+            "With a loss",
+            format!(
+                "{} ({})",
+                grouped(data.positive_rows),
+                percent(data.positive_rows as f64 / data.rows_used as f64)
+            ),
+        );
+    }
     add("Exposure", figure(data.total_exposure, 4));
     add("Losses", figure(data.total_response, 4));
-    if let Some(cap) = record.spec.data.cap {
+    if let Some(cap) = record.spec.cap() {
         let name = format!("Removed by the cap of {}", figure(cap, 1));
         add(
             &name,
@@ -288,13 +270,23 @@ fn data(record: &Record) -> Markup {
             figure(loss.exposure, 3),
         ]
     });
-    grid([
+    let perils = run.only_fit().is_none().then(|| run.exhibit());
+    let exhibits = perils.into_iter().chain(
+        data.reconciliation_exhibit()
+            .filter(|_| record.spec.is_review()),
+    );
+    let figures = [
         captioned("Summary", table(&["Of the data", ""], rows)),
         captioned(
             "Largest losses",
             table(&["Where", "Loss", "Exposure"], losses),
         ),
-    ])
+    ];
+    grid(
+        figures
+            .into_iter()
+            .chain(exhibits.map(|own| captioned(&own.title, exhibit(&own)))),
+    )
 }
 
 fn provenance(record: &Record) -> String {

@@ -57,7 +57,10 @@ impl CurrentPlan {
     /// Has an encoder read what it needs, after any other variables.
     pub(crate) fn ask(&self, encoding: &mut EncodeOptions) {
         match self.tables() {
-            Some(plan) => encoding.extra.extend(plan.sources()),
+            Some(plan) => {
+                encoding.extra.extend(plan.sources());
+                encoding.blank_levels.extend(plan.blank_levels());
+            }
             None => encoding.numbers = vec![self.name().clone()],
         }
     }

@@ -86,12 +86,17 @@ pub fn level(text: &str) -> Cow<'_, str> {
     }
 }
 
+/// The level of a missing value, where it has one.
+pub const BLANK_LEVEL: &str = "(missing)";
+
 /// The words that stand for a missing value.
 #[derive(Clone, Debug, Default)]
 pub struct Missing {
     chosen: Option<Vec<String>>,
     /// The chosen words that are numbers, such as -999.
     pub sentinels: Vec<f64>,
+    /// The columns in which a missing value is the level [`BLANK_LEVEL`].
+    pub levels_in: Vec<String>,
 }
 
 impl Missing {
@@ -107,7 +112,11 @@ impl Missing {
             .flatten()
             .filter_map(|word| number::parse_plain(word.as_bytes()));
         let sentinels = numbers.map(|number| number.value).collect();
-        Self { chosen, sentinels }
+        Self {
+            chosen,
+            sentinels,
+            levels_in: Vec::new(),
+        }
     }
 
     /// Whether the spec has left the words as they usually are.

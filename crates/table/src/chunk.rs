@@ -57,6 +57,19 @@ pub struct Chunk {
     pub texts: Vec<Text>,
     /// The rows, by index, whose cells do not line up with the header. Their cells are empty.
     pub ragged: Vec<(usize, String)>,
+    /// Those that deriving a column has found.
+    pub faults: Vec<RowFault>,
+}
+
+#[derive(Clone, Debug)]
+pub struct RowFault {
+    /// By index.
+    pub row: usize,
+    /// A few words, under which rows are counted.
+    pub label: String,
+    /// What an example shows of the row.
+    pub value: String,
+    pub advice: String,
 }
 
 #[derive(Default)]

@@ -27,7 +27,7 @@ pub struct Text {
     pub keys: Vec<u32>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Numbers {
     /// NaN where the cell is missing or a word. A number with a unit is a word, but has its value.
     pub values: Vec<f64>,

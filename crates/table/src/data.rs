@@ -11,12 +11,14 @@ use crate::sources::{SourceFile, Sources, local_files};
 
 /// What messages and a run's record call rows that came from no file.
 pub const IN_MEMORY: &str = "(batches)";
+pub const CLAIMS_IN_MEMORY: &str = "(claim batches)";
 
-/// Rows to fit or to score, and perhaps a table of their locations.
+/// Rows to fit or to score, and perhaps a table of their locations and one of their claims.
 #[derive(Clone, Debug)]
 pub struct Data {
     rows: Table,
     locations: Option<Table>,
+    claims: Option<Table>,
 }
 
 #[derive(Clone, Debug)]
@@ -51,16 +53,41 @@ impl Data {
         }
     }
 
+    /// Adds the table of these policies' claims, for a spec with `[claims]`. It takes the place of `claims.path`.
+    #[must_use]
+    pub fn with_claims(self, claims: Self) -> Self {
+        Self {
+            claims: Some(claims.rows),
+            ..self
+        }
+    }
+
     fn of(rows: Table) -> Self {
         Self {
             rows,
             locations: None,
+            claims: None,
         }
     }
 }
 
 #[doc(hidden)]
 impl Data {
+    pub fn of_sources(
+        Sources {
+            data,
+            table,
+            claims,
+            ..
+        }: Sources,
+    ) -> Self {
+        Self {
+            rows: Table::Found(data),
+            locations: Some(Table::Found(table)),
+            claims: Some(Table::Found(claims)),
+        }
+    }
+
     pub fn name(&self) -> &str {
         self.rows.name(IN_MEMORY)
     }
@@ -81,18 +108,31 @@ impl Data {
         table.map_or(Ok(Vec::new()), |(table, name)| table.files(name, find))
     }
 
+    pub fn claims_name(&self) -> Option<&str> {
+        self.claims
+            .as_ref()
+            .map(|table| table.name(CLAIMS_IN_MEMORY))
+    }
+
+    /// Empty without a table of claims.
+    pub fn claims(&self, find: Find) -> Result<Vec<SourceFile>> {
+        let table = self.claims.as_ref().zip(self.claims_name());
+        table.map_or(Ok(Vec::new()), |(table, name)| table.files(name, find))
+    }
+
     /// With each path replaced by what `find` makes of it, which may be a download.
     pub fn found(&self, find: Find) -> Result<Self> {
         Ok(Self {
             rows: Table::Found(self.rows(find)?),
             locations: Some(Table::Found(self.locations(find)?)),
+            claims: Some(Table::Found(self.claims(find)?)),
         })
     }
 
     /// A path that has not been [found](Self::found) is taken to be on this machine.
     pub fn sources(&self) -> Result<Sources> {
         let find = &mut |path: &str| local_files(path, Path::new(""));
-        Ok(Sources::new(self.rows(find)?, self.locations(find)?))
+        Ok(Sources::new(self.rows(find)?, self.locations(find)?).with_claims(self.claims(find)?))
     }
 }
 

@@ -14,12 +14,15 @@ use crate::notation::Notation;
 use crate::open::{guarded, open};
 use crate::opened::{Chunks, Declared, Opened, in_days};
 use crate::settings::Settings;
+use crate::sharing::Sharing;
 use crate::sources::SourceFile;
 
 /// An open file whose header has been read.
 pub struct Table<'a> {
     source: Source<'a>,
     opened: Opened,
+    /// The file's own columns, and then the derived ones.
+    header: Vec<String>,
 }
 
 #[derive(Clone)]
@@ -63,6 +66,7 @@ impl Source<'_> {
             texts: texts.collect(),
             rows: raw.rows,
             ragged: raw.ragged,
+            faults: Vec::new(),
         }
     }
 
@@ -132,11 +136,17 @@ impl<'a> Table<'a> {
             settings,
         };
         let opened = source.open()?;
-        Ok(Self { source, opened })
+        let derived = file.derivations.iter().flat_map(|own| own.names());
+        let header = opened.header.iter().chain(derived).cloned().collect();
+        Ok(Self {
+            source,
+            opened,
+            header,
+        })
     }
 
     pub fn header(&self) -> &[String] {
-        &self.opened.header
+        &self.header
     }
 
     pub fn is_categorical(&self, column: usize) -> bool {
@@ -178,7 +188,7 @@ impl<'a> Table<'a> {
         if problems.is_empty() {
             return Ok(Request { numbers, texts });
         }
-        problems.push(header::describe(self.header()));
+        problems.push(header::describe(&self.opened.header));
         Err(self.source.error(problems.join("; ")))
     }
 
@@ -190,8 +200,25 @@ impl<'a> Table<'a> {
         pace: Pace,
         mut take: impl FnMut(Chunk) -> Result<ControlFlow<()>> + Send,
     ) -> Result<Vec<String>> {
+        self.read_shared(std::slice::from_ref(request), pace, |mut chunks| {
+            take(chunks.remove(0))
+        })
+    }
+
+    /// The same with a chunk for each of several requests, from one reading of the file.
+    pub fn read_shared(
+        self,
+        requests: &[Request<usize>],
+        pace: Pace,
+        mut take: impl FnMut(Vec<Chunk>) -> Result<ControlFlow<()>> + Send,
+    ) -> Result<Vec<String>> {
+        let (file, missing) = (self.source.file, &self.source.settings.missing);
+        let mut sharing = Sharing::new(file, self.opened.header.len(), requests, missing, |own| {
+            self.locate(own)
+        })?;
+        let request = sharing.stored.clone();
         let mut warnings = self.type_warnings(&request.numbers);
-        let Self { source, opened } = self;
+        let Self { source, opened, .. } = self;
         let header = opened.header.clone();
         let numbers = &request.numbers;
         let mut notation = Notation::new(
@@ -217,7 +244,7 @@ impl<'a> Table<'a> {
                     }
                     let mut chunk = source.convert(raw, numbers.len());
                     source.settle(&mut chunk, numbers, &header, &mut notation)?;
-                    take(chunk)
+                    take(sharing.deal(chunk))
                 },
             );
             current = if flow?.is_break() { None } else { next? };

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::path::Path;
+use std::path::PathBuf;
 
 use tweedfield_common::output::write_file;
 use tweedfield_common::{Error, Result};
@@ -44,6 +45,48 @@ pub fn inert(text: &str) -> Cow<'_, str> {
         true => format!("'{text}").into(),
         false => text.into(),
     }
+}
+
+/// Puts some of our own CSV files below each other, with a first column that says whose each row is.
+pub fn stack_tables(path: &Path, whose: &str, parts: &[(&str, PathBuf)]) -> Result<()> {
+    let (mut header, mut rows) = (vec![whose.to_owned()], Vec::new());
+    for (name, file) in parts {
+        let mut records = csv::ReaderBuilder::new()
+            .has_headers(false)
+            .from_path(file)
+            .map_err(Error::io("read", file))?
+            .into_records();
+        let mut next = || records.next().transpose().map_err(Error::io("read", file));
+        let place = |column: &str| {
+            header.extend(
+                header[1..]
+                    .iter()
+                    .all(|own| own != column)
+                    .then(|| column.into()),
+            );
+            header
+                .iter()
+                .rposition(|own| own == column)
+                .unwrap_or_default()
+        };
+        let places = Vec::from_iter(next()?.unwrap_or_default().iter().map(place));
+        while let Some(record) = next()? {
+            let mut cells = vec![String::new(); header.len()];
+            cells[0] = (*name).into();
+            places
+                .iter()
+                .zip(&record)
+                .for_each(|(&at, cell)| cells[at] = cell.into());
+            rows.push(cells);
+        }
+    }
+    rows.iter_mut()
+        .for_each(|cells| cells.resize(header.len(), String::new()));
+    write_table(
+        path,
+        &Vec::from_iter(header.iter().map(String::as_str)),
+        rows.into_iter(),
+    )
 }
 
 #[cfg(test)]

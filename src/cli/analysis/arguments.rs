@@ -30,13 +30,18 @@ pub struct NewRows {
     /// A location table, for locations that neither the fit's table nor the data gives coordinates for
     #[arg(long, value_name = "FILE", requires = "data")]
     table: Option<String>,
+    /// The claims of these policies, for a spec with [claims] [default: the spec's own, if the data is its own]
+    #[arg(long, value_name = "FILE", requires = "data")]
+    claims: Option<String>,
     #[command(flatten)]
     unseen: UnseenFlag,
 }
 
 impl NewRows {
     pub fn data(&self, path: &str) -> Data {
-        let rows = Data::path(path);
+        let rows = self.claims.iter().fold(Data::path(path), |rows, claims| {
+            rows.with_claims(Data::path(claims))
+        });
         match &self.table {
             Some(table) => rows.with_locations(Data::path(table)),
             None => rows,

@@ -53,7 +53,7 @@ pub struct Predict {
     /// A .csv or .parquet file, or - for CSV on standard output
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
-    /// Score every row in this period, such as 2025, 2025Q1 or next [default: the column of `spatial.time`]
+    /// Score every row in this period, such as 2025, 2025Q1 or next, and carry any trend there [default: each row's own]
     #[arg(long)]
     period: Option<String>,
     /// The mass of the rate's credible interval
@@ -107,6 +107,9 @@ pub struct Compare {
     /// The data that the runs were fitted to, if their folders do not keep its rows
     #[arg(long)]
     data: Option<String>,
+    /// The claims of the rows of --holdout, or else of --data, for runs with [claims]
+    #[arg(long, value_name = "FILE")]
+    claims: Option<String>,
     /// Compare any runs of the same losses: on their own holdout, or on these rows
     #[arg(long, value_name = "DATA")]
     holdout: Option<Option<String>>,
@@ -249,6 +252,16 @@ fn compare(mut arguments: Compare) -> Result<()> {
     options.data = arguments.data.map(Data::path);
     options.holdout_only = arguments.holdout == Some(None);
     options.holdout = arguments.holdout.flatten().map(Data::path);
+    if let Some(claims) = arguments.claims {
+        let rows = options
+            .holdout
+            .as_mut()
+            .or(options.data.as_mut())
+            .ok_or(Error::Usage(
+                "--claims goes with the policies of --holdout or of --data".into(),
+            ))?;
+        *rows = rows.clone().with_claims(Data::path(claims));
+    }
     options.uncapped = arguments.uncapped;
     options.drop_invalid = arguments.drop_invalid;
     options.unseen_levels = arguments.unseen.choice();
@@ -284,7 +297,10 @@ fn export(arguments: Export) -> Result<()> {
         "zarr" => ExportFormat::Zarr,
         _ => ExportFormat::Csv,
     };
-    Run::load(&arguments.run)?.export(format, !arguments.no_w, &arguments.out)?;
-    note_written(&arguments.out);
+    let run = Run::load(&arguments.run)?;
+    run.export(format, !arguments.no_w, &arguments.out)?;
+    run.export_paths(&arguments.out)
+        .iter()
+        .for_each(|path| note_written(path));
     Ok(())
 }

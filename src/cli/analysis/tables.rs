@@ -19,7 +19,7 @@ pub struct Arguments {
     /// The folder for the files
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Rate by the map of this period, such as 2025, 2025Q1 or next [default: the mean over the fitted periods]
+    /// Rate by the map or the trend of this period, such as 2025, 2025Q1 or next [default: the mean over the fitted periods]
     #[arg(long)]
     period: Option<String>,
     /// The most territories to band the locations into
@@ -73,6 +73,12 @@ pub struct Arguments {
     /// The data that the run was fitted to, if its folder does not keep the rows
     #[arg(long)]
     data: Option<String>,
+    /// The claims of that data, if they are not where the spec says
+    #[arg(long, value_name = "FILE", requires = "data")]
+    claims: Option<String>,
+    /// For a run with perils: write the single product of tables that is nearest to their sum
+    #[arg(long)]
+    one_table: bool,
     /// Print the files, the base rate and the territories as JSON
     #[arg(long)]
     json: bool,
@@ -139,7 +145,15 @@ pub fn run(arguments: Arguments) -> Result<()> {
     options.move_above = arguments.move_above;
     options.dialect = arguments.dialect.dialect;
     options.decimals = arguments.decimals;
-    options.data = arguments.data.map(Data::path);
+    options.data = arguments.data.map(|path| {
+        arguments
+            .claims
+            .iter()
+            .fold(Data::path(path), |rows, claims| {
+                rows.with_claims(Data::path(claims))
+            })
+    });
+    options.one_table = arguments.one_table;
     let tables = Run::load(&arguments.run)?.write_tables(&options, &arguments.out)?;
     warn(tables.warnings());
     note_files(tables.files());

@@ -269,3 +269,39 @@ fn the_plan_in_force_prices_the_review_book_after_a_german_spreadsheet_has_saved
         before
     );
 }
+
+#[test]
+#[ignore = "external: needs LibreOffice and the databases"]
+fn perils_with_blanks_a_control_and_given_tables_have_one_price_everywhere() {
+    let model = "frequency = \"s(age, k=5) + s(income, k=4, missing='level') + C(colour, missing='level')\"\nseverity = '1'\n\
+             controls = { sex = 'average' }\nfixed = ['current/deductible.csv']\ncomplement = 'current'\n";
+    let folder = Folder::with_review(
+        "plan-review",
+        3000,
+        &format!("{model}{}", crate::review::BRIEF),
+    );
+    folder.write(
+        "book/policies.csv",
+        &folder.read("book/policies.csv").replace(",red,", ",,"),
+    );
+    let renewals = folder.read("book/inforce.csv").replace(",red,", ",,");
+    folder.write(
+        "new.csv",
+        &String::from_iter(renewals.split_inclusive('\n').take(100)),
+    );
+    folder.run("fit book/spec.toml --out run");
+    assert_eq!(
+        assert_one_rate(&folder, "run", "new.csv", "", EVERYWHERE),
+        0
+    );
+    assert_eq!(
+        assert_one_rate(
+            &folder,
+            "run",
+            "new.csv",
+            " --one-table --bands income=3",
+            EMBEDDED
+        ),
+        0
+    );
+}

@@ -2,11 +2,13 @@
 
 mod bands;
 mod basis;
+mod controls;
 mod coverage;
 mod decode;
 mod encode;
 mod extent;
 mod grouping;
+mod holds;
 mod naming;
 mod positions;
 mod recipe;
@@ -16,6 +18,7 @@ mod spline;
 mod split;
 mod stored;
 mod terms;
+mod trend;
 mod variable;
 
 pub use bands::Bands;
@@ -24,12 +27,14 @@ pub use coverage::CellCounter;
 pub use encode::{NO_LEVEL, Values};
 pub use extent::{Extent, Shape};
 pub use grouping::{Combinations, Grouping, SteadyLevel};
+pub use holds::{Hold, sources_with_holds};
 pub use positions::Positions;
 pub use recipe::{Dummies, Recipe};
 pub use smooth::{Smooth, b_splines};
 pub use spline::Spline;
 pub(crate) use split::Split;
 pub(crate) use stored::Coverage;
+pub use stored::GivenCells;
 pub use stored::{Cell, CellTable, Design, Term, format_version};
 pub use terms::Setting;
 pub use variable::{Coding, Level, Source, Summary, Variable};

@@ -11,6 +11,9 @@ pub struct Positions {
     pub knots: Vec<f64>,
     /// The mid-rank of each knot, scaled to run from 0 to 1.
     pub ranks: Vec<f64>,
+    /// Whether every fitted value is a whole number, though some knots are not.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub hides_whole_values: bool,
 }
 
 impl Positions {

@@ -31,9 +31,10 @@ impl Smooth {
         self.weights.len()
     }
 
-    /// Whether every fitted value that it remembers is a whole number.
+    /// Whether every fitted value is a whole number.
     pub fn is_of_whole_numbers(&self) -> bool {
-        self.positions.knots.iter().all(|knot| knot.fract() == 0.0)
+        self.positions.hides_whole_values
+            || self.positions.knots.iter().all(|knot| knot.fract() == 0.0)
     }
 
     /// `None` for the line.

@@ -27,7 +27,12 @@ impl Design {
             && self.recipes_match_layout()
             && self.terms_are_sound()
             && self.groupings_are_sound()
-            && self.coverage_is_sound();
+            && self.coverage_is_sound()
+            && self.given.len() == self.spec.model.given.len()
+            && self
+                .given
+                .iter()
+                .all(|own| own.rows.iter().all(|row| row.len() == own.header.len()));
         sound
             .then_some(())
             .ok_or(Error::Damaged("the run's design is damaged".into()))

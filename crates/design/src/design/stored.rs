@@ -48,6 +48,18 @@ pub struct Design {
     /// `None` in a design of version 1.
     #[serde(default)]
     pub(crate) coverage: Option<Coverage>,
+    /// One for each of the spec's given tables.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub given: Vec<GivenCells>,
+}
+
+/// A fixed table, or one of the complement, as it was read. Scoring needs no other copy.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GivenCells {
+    pub header: Vec<String>,
+    pub rows: Vec<Vec<String>>,
+    /// What `plan.toml` says of it.
+    pub manifest: String,
 }
 
 impl Design {

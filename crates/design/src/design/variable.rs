@@ -74,14 +74,20 @@ impl Source {
         }
     }
 
+    /// Empty for a column of text.
+    pub fn steps(&self) -> &[Step] {
+        match self {
+            Self::Text(_) => &[],
+            Self::Distinct(expr) | Self::Banded(expr, _) | Self::Number(expr) => &expr.0,
+        }
+    }
+
     /// Each column that it compares with a text, and that text.
     pub fn comparisons(&self) -> impl Iterator<Item = (&str, &str)> {
-        let steps = match self {
-            Self::Text(_) => &[][..],
-            Self::Distinct(expr) | Self::Banded(expr, _) | Self::Number(expr) => &expr.0,
-        };
-        steps.iter().filter_map(|step| match step {
-            Step::Is { column, level } => Some((column.as_str(), level.as_str())),
+        self.steps().iter().filter_map(|step| match step {
+            Step::Is { column, level } if !level.is_empty() => {
+                Some((column.as_str(), level.as_str()))
+            }
             _ => None,
         })
     }

@@ -9,12 +9,11 @@ use tweedfield_table::{Chunk, Request, Settings, Sources, header};
 use super::comparisons::Compared;
 use super::encoded::{EncodeOptions, EncodeSummary, Encoded, RowStatus};
 use super::groupings::GroupingMatcher;
-use super::holds::{Hold, sources_with_holds};
 use super::levels::LevelMatcher;
 use super::sites;
 use crate::design::{Design, Values};
+use crate::design::{Hold, sources_with_holds};
 use crate::load::holdout::Strata;
-use crate::load::tally::apply_cap;
 use crate::screen::{Amounts, Cause, Faults, PeriodColumn, Places, Problems, Screen, Treatment};
 use crate::unseen::Unseen;
 
@@ -62,14 +61,15 @@ impl<'a> Encoder<'a> {
         }));
         let mut spec = design.spec.clone();
         spec.data.exposure = options.exposure.clone().or(spec.data.exposure);
-        let amounts = Amounts::new(
+        let mut amounts = Amounts::new(
             &spec,
             options.response,
             absent.is_none(),
             options.response && options.claims,
             &mut request,
         );
-        let mut variables = sources_with_holds(design, &options.hold)?;
+        amounts.adjuster.admits_later_years = true;
+        let mut variables = sources_with_holds(design, &options.hold, &options.settings)?;
         let groupings = GroupingMatcher::new(design, &Hold::names(&options.hold), &mut variables);
         let first_extra = variables.len();
         variables.extend(options.extra.iter().cloned());
@@ -130,13 +130,15 @@ impl<'a> Encoder<'a> {
     pub fn encode<'b>(&'b mut self, file: &'b str, chunk: &'b Chunk) -> Encoded<'b> {
         let count = chunk.rows.len();
         let missing = &self.settings.missing;
-        let [response, exposure, claims] = self.screen.amounts.values(chunk);
+        let [response, _, claims] = self.screen.amounts.values(chunk);
         let claims = self
             .optional_claims
             .map_or(claims, |at| chunk.numbers[at].values.clone());
         let (held_out, groups) = self.held_out(chunk, &response);
         let mut faults = Faults::new(file, chunk, &mut self.problems);
         let mut variables = self.screen.run(chunk, missing, &mut faults);
+        let adjusted = self.screen.amounts.adjusted(chunk, missing, &mut faults);
+        let (response, mut uncapped) = (adjusted.fitted().to_vec(), adjusted.response);
         let sites = self
             .places
             .as_mut()
@@ -163,6 +165,7 @@ impl<'a> Encoder<'a> {
             .design
             .encode(variables, &self.matcher.identity(), count);
         require_finite_terms(&blocks, &mut faults);
+
         let status = statuses(count, &unseen, &faults);
         for compared in &mut self.compared {
             unseen.extend(compared.unseen(&self.screen, chunk, missing));
@@ -171,13 +174,14 @@ impl<'a> Encoder<'a> {
             location: sites.unwrap_or_default(),
             period: periods.unwrap_or_default(),
             response,
-            exposure,
+            exposure: adjusted.exposure,
             claims,
             blocks,
             levels: credibility,
         };
         if let Some(valid) = faults.valid() {
             rows.retain(&valid);
+            keep(&mut uncapped, &valid);
             levels.iter_mut().for_each(|codes| keep(codes, &valid));
             values.iter_mut().for_each(|numbers| keep(numbers, &valid));
             Unseen::keep(&mut unseen, &valid);
@@ -190,8 +194,7 @@ impl<'a> Encoder<'a> {
                 .usable_counts(rows.claims, &rows.response)
                 .unwrap_or_default();
         }
-        let uncapped = rows.response.clone();
-        apply_cap(&mut rows.response, self.design.spec.data.cap);
+
         self.summary.rows_read += count as u64;
         self.summary.rows_encoded += rows.len() as u64;
         Encoded {

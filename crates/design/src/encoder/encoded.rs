@@ -1,10 +1,11 @@
 //! What is asked of the encoder, and what it returns.
 
-use super::holds::Hold;
 use crate::column::Column;
+use crate::design::Hold;
 use crate::design::Source;
 use tweedfield_common::layout::Rows;
 
+use crate::design::Setting;
 use crate::screen::Site;
 use crate::unseen::Unseen;
 
@@ -22,6 +23,10 @@ pub struct EncodeOptions {
     pub unseen_as_base: bool,
     /// Variables that are not read. A credibility term among them has an unseen level in every row.
     pub hold: Vec<Hold>,
+    /// Where some of those are, in place of what their holds say.
+    pub settings: Vec<(usize, Setting)>,
+    /// Columns of the extra variables in which a blank is a level.
+    pub blank_levels: Vec<String>,
     /// The column of the exposure, in place of the spec's.
     pub exposure: Option<String>,
     /// Variables to compute beside the design's, each with its label.

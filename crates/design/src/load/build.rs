@@ -10,12 +10,14 @@ use tweedfield_common::words::{listed, natural_order, quoted, shown};
 use tweedfield_common::{Error, Result};
 use tweedfield_formula::{Breaks, Form};
 
+use super::blanks;
 use super::dataset::Dataset;
 use super::moments::{spread_of_exposure, summarise};
 use super::scan::Scan;
 use super::stage::{FIRST_VARIABLE, LOCATION, PERIOD, Stage};
 use super::variables::Declarations;
 use super::{bases, columns, coverage, expand, factors, groupings, kinds, periods, smooths, tally};
+use crate::design::Hold;
 use crate::design::{
     Bands, Coding, Design, Level, NO_LEVEL, Source, Split, Values, Variable, format_version,
 };
@@ -32,6 +34,7 @@ pub fn build(
     let mut names: Vec<Vec<String>> = (0..declarations.variables.len())
         .map(|v| scan.screen.levels(v).names.clone())
         .collect();
+    blanks::fill(&mut declarations, [&mut scan.stage, &mut scan.held])?;
     band_evenly(&mut declarations, scan, &mut names)?;
     refuse(
         Vec::from_iter(groupings::check_repeats(
@@ -54,7 +57,7 @@ pub fn build(
             .map(|places| (LOCATION, places.sites.len())),
     );
     groups.extend((scan.periods.iter()).map(|periods| (PERIOD, periods.numbers.len())));
-    let mut totals = tally::tally(&scan.stage, &groups, spec.data.cap, &mut report)?.into_iter();
+    let mut totals = tally::tally(&scan.stage, &groups, &mut report)?.into_iter();
     if report.positive_rows == 0 {
         return Err(Error::Data(format!(
             "{}: column `{}` is 0 in every row to fit, so there is no positive response to learn from",
@@ -118,6 +121,7 @@ pub fn build(
         other_locations: BTreeMap::new(),
         groupings: credibility,
         coverage: None,
+        given: Vec::new(),
     };
     match expand::expand(&mut design, &declarations.formulas) {
         Ok(()) => {
@@ -164,6 +168,7 @@ pub fn build(
     smooths::add(&mut dataset, &declarations.formulas)?;
     groupings::add(&mut dataset, &declarations)?;
     dataset.layout = dataset.design.layout.clone();
+    Hold::check_controls(&dataset.design)?;
     dataset.design.coverage = Some(coverage::record(&dataset, scan)?);
     Ok(dataset)
 }

@@ -3,11 +3,11 @@
 use tweedfield_common::Result;
 use tweedfield_common::layout::{BlockColumn, Layout, Rows};
 use tweedfield_common::locations::Locations;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_common::report::DataReport;
 
 use super::forms::Standardised;
 use super::stage::{CLAIMS, EXPOSURE, FIRST_VARIABLE, KEY, LOCATION, PERIOD, RESPONSE, Stage};
-use super::tally::apply_cap;
 use crate::design::{Design, Values, Variable};
 use crate::screen::Site;
 use crate::unseen::{Unseen, UnseenIn};
@@ -81,6 +81,23 @@ impl Dataset {
             .transpose()
     }
 
+    /// Releases before 0.4 shrank a trend as any other term, and their chains must go on under that prior.
+    pub fn shrink_trends(&mut self) {
+        for layout in [
+            &mut self.layout,
+            &mut self.design.layout,
+            &mut self.standardised.layout,
+        ] {
+            for sub_model in SubModel::ALL {
+                layout
+                    .predictor_mut(sub_model)
+                    .coefficients
+                    .iter_mut()
+                    .for_each(|own| own.kept = false);
+            }
+        }
+    }
+
     pub fn holdout_batch_count(&self) -> usize {
         self.held.batch_count()
     }
@@ -120,8 +137,7 @@ impl Dataset {
         batch: usize,
         blocks: Vec<BlockColumn>,
     ) -> Result<Rows> {
-        let mut response = stage.numbers(batch, RESPONSE)?;
-        apply_cap(&mut response, self.design.spec.data.cap);
+        let response = stage.capped(batch)?;
         let sites = stage.codes(batch, LOCATION)?.into_iter();
         let levels =
             (0..self.design.groupings.len()).map(|at| stage.codes(batch, self.first_grouping + at));

@@ -139,16 +139,35 @@ fn set_base(variables: &mut [Variable], factor: &str, wanted: &str) -> Result<()
     Ok(())
 }
 
-/// Whether `selection.keep` names the term.
+/// Whether `selection.keep` names the term, or it is one that is never shrunk.
 pub fn is_kept(design: &Design, term: &Term) -> bool {
     let mut names = design.spec.selection.iter().flat_map(|own| &own.keep);
-    names.any(|name| term.answers_to(name, &design.variables))
+    names.any(|name| term.answers_to(name, &design.variables)) || is_exempt(design, term)
+}
+
+/// Shrinking a control would leave its effect to its proxies, and shrinking a trend would understate next year.
+fn is_exempt(design: &Design, term: &Term) -> bool {
+    let is_trend = matches!(term.variables[..], [only] if design.spec.has_shrinkage() && design.is_trend(only));
+    is_trend
+        || term
+            .variables
+            .iter()
+            .all(|&at| design.control(at).is_some())
 }
 
 /// Marks the coefficients of the terms in `selection.keep`, and returns the problems with it. The
 /// `smooths` are not in the design yet.
 pub fn mark_kept(design: &mut Design, smooths: &[Term]) -> Vec<String> {
     let [first, second] = design.sub_models();
+    for sub_model in [first, second] {
+        let exempt = design
+            .terms(sub_model)
+            .iter()
+            .filter(|term| is_exempt(design, term));
+        for at in Vec::from_iter(exempt.flat_map(|term| term.coefficients.clone())) {
+            design.layout.predictor_mut(sub_model).coefficients[at].kept = true;
+        }
+    }
     let mut problems = Vec::new();
     for name in design
         .spec

@@ -40,6 +40,8 @@ pub struct Kinds {
     pub readings: BTreeMap<String, Reading>,
     /// The columns of TRUE and FALSE.
     pub flags: BTreeSet<String>,
+    /// The factors in which a blank is a level.
+    pub with_blanks: BTreeSet<String>,
     /// Warnings about these choices.
     pub(super) notes: BTreeSet<String>,
 }
@@ -115,7 +117,10 @@ impl Kinds {
                 Ok(ControlFlow::Break(()))
             })?;
         }
-        let mut kinds = Self::default();
+        let mut kinds = Self {
+            with_blanks: formulas.blank_levels.iter().cloned().collect(),
+            ..Self::default()
+        };
         for ((name, declared), (mixture, census)) in request.texts.iter().zip(declared).zip(&seen) {
             let is = |form| {
                 (formulas.used_atoms()).any(|a| a.form == form && a.expr.as_column() == Some(name))

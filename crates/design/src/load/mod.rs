@@ -2,6 +2,7 @@
 
 mod advice;
 mod bases;
+mod blanks;
 mod build;
 mod columns;
 mod coverage;
@@ -47,57 +48,118 @@ pub use dataset::{Dataset, HeldOut};
 
 /// Reads and checks the data. Rows beyond 64 MB are kept in a nameless file in `scratch`.
 pub fn load(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
-    // On a thread of the pool, handing work to the others costs no wake-up of the caller.
-    rayon::scope(|_| read(spec, sources, scratch))
+    Ok(load_all(std::slice::from_ref(spec), sources, scratch)?.remove(0))
 }
 
-fn read(spec: &Spec, sources: &Sources, scratch: &Path) -> Result<Dataset> {
-    spec.validate()?;
-    let settings = reading::for_fit(spec);
+/// The same for each peril's spec, from one reading. All have the same rows, and hold the same ones out.
+pub fn load_all(specs: &[Spec], sources: &Sources, scratch: &Path) -> Result<Vec<Dataset>> {
+    // On a thread of the pool, handing work to the others costs no wake-up of the caller.
+    rayon::scope(|_| read(specs, sources, scratch))
+}
+
+fn read(specs: &[Spec], sources: &Sources, scratch: &Path) -> Result<Vec<Dataset>> {
+    specs.iter().try_for_each(Spec::validate)?;
+    let settings = Vec::from_iter(specs.iter().map(reading::for_fit));
     let files = with_content(&sources.data);
-    require_files(&files, &spec.data.path)?;
-    let names = [role_columns(spec), Formulas::parse(spec, &[])?.mentioned].concat();
-    let first = Table::open(files[0], &names, &settings)?;
-    let formulas = Formulas::parse(spec, first.header())?;
-    first.locate(&Request {
-        numbers: role_columns(spec),
-        texts: formulas.mentioned.clone(),
-    })?;
-    let mut kinds = Kinds::guess(first, &formulas, &settings.missing)?;
-    let (declarations, mut scan) = loop {
-        let declarations = Declarations::new(&formulas, &kinds);
-        let mut warnings = formulas.warnings.clone();
-        let spatial = spec
-            .spatial
-            .as_ref()
-            .filter(|spatial| spatial.table.is_some());
-        let table = spatial
-            .map(|spatial| Gazetteer::read(spatial, &sources.table, &mut warnings))
-            .transpose()?;
-        let mut scan = Scan::new(
-            spec,
-            &declarations,
-            &settings,
-            table,
-            Stage::new(scratch, MEMORY_BYTES),
+    require_files(&files, &specs[0].data.path)?;
+    let mut names = Vec::new();
+    for spec in specs {
+        names.extend([role_columns(spec), Formulas::parse(spec, &[])?.mentioned].concat());
+    }
+    let losses = specs.iter().flat_map(|spec| {
+        let derived = spec.claims.iter().flat_map(|_| spec.claim_columns());
+        derived
+            .chain([spec.data.response.clone()])
+            .chain(spec.data.claim_count.clone())
+    });
+    let tables = specs
+        .iter()
+        .flat_map(|spec| &spec.model.given)
+        .flat_map(|own| [own.relativity_column(), own.class_column()]);
+    let no_terms = Vec::from_iter(losses.chain(tables));
+    let (mut formulas, mut kinds) = (Vec::new(), Vec::new());
+    for (spec, settings) in specs.iter().zip(&settings) {
+        let first = Table::open(files[0], &names, settings)?;
+        let own = Formulas::parse_without(spec, first.header(), &no_terms)?;
+        first.locate(&Request {
+            numbers: role_columns(spec),
+            texts: own.mentioned.clone(),
+        })?;
+        kinds.push(Kinds::guess(first, &own, &settings.missing)?);
+        formulas.push(own);
+    }
+    let memory = MEMORY_BYTES / specs.len();
+    loop {
+        let declarations = Vec::from_iter(
+            formulas
+                .iter()
+                .zip(&kinds)
+                .map(|(own, kinds)| Declarations::new(own, kinds)),
         );
-        scan.warnings = warnings;
-        scan.run(&files, &names)?;
-        if !scan.revise(&mut kinds)? {
-            break (declarations, scan);
+        let mut scans = Vec::new();
+        for (at, spec) in specs.iter().enumerate() {
+            let mut warnings = formulas[at].warnings.clone();
+            let spatial = spec
+                .spatial
+                .as_ref()
+                .filter(|spatial| spatial.table.is_some());
+            let table = spatial
+                .map(|spatial| Gazetteer::read(spatial, &sources.table, &mut warnings))
+                .transpose()?;
+            scans.push(Scan::new(
+                spec,
+                &declarations[at],
+                &settings[at],
+                table,
+                Stage::new(scratch, memory),
+            ));
+            scans[at].warnings = warnings;
         }
-    };
-    smooths::refuse_text(&declarations, &scan)?;
-    let mut report = judge(spec, &scan)?;
+        Scan::run_all(
+            &mut scans,
+            &files,
+            &names,
+            specs[0].data.on_invalid != OnInvalid::Error,
+        )?;
+        let mut is_revised = false;
+        for (scan, kinds) in scans.iter_mut().zip(&mut kinds) {
+            is_revised |= scan.revise(kinds)?;
+        }
+        if is_revised {
+            continue;
+        }
+        let mut reports = Vec::new();
+        for ((spec, declarations), scan) in specs.iter().zip(&declarations).zip(&scans) {
+            smooths::refuse_text(declarations, scan)?;
+            reports.push(judge(spec, scan)?);
+        }
+        let each = specs.iter().zip(declarations).zip(scans).zip(reports);
+        return each
+            .map(|(((spec, declarations), scan), report)| {
+                finish(spec, declarations, scan, report, (scratch, memory))
+                    .map_err(|error| spec.within_peril(error))
+            })
+            .collect();
+    }
+}
+
+/// Takes out the holdout, and learns the design from the rest.
+fn finish(
+    spec: &Spec,
+    declarations: Declarations,
+    mut scan: Scan,
+    mut report: DataReport,
+    (scratch, memory): (&Path, usize),
+) -> Result<Dataset> {
     let mut warnings = Vec::from_iter(advice::on_totals(spec, &scan)?);
     let mut split = None;
     if let (Some(holdout), Some(strata)) = (&spec.holdout, &scan.strata) {
-        scan.held = Stage::new(scratch, MEMORY_BYTES / 4);
-        let all = std::mem::replace(&mut scan.stage, Stage::new(scratch, MEMORY_BYTES));
+        scan.held = Stage::new(scratch, memory / 4);
+        let all = std::mem::replace(&mut scan.stage, Stage::new(scratch, memory));
         let sides = [&mut scan.stage, &mut scan.held];
         split = Some(strata.split(holdout, &all, sides, &mut warnings)?);
         let mut held = DataReport::default();
-        tally::tally(&scan.held, &[], spec.data.cap, &mut held)?;
+        tally::tally(&scan.held, &[], &mut held)?;
         (report.rows_held_out, report.holdout_fingerprint) = (held.rows_used, held.fingerprint);
         if report.rows_held_out == 0 || scan.stage.rows() == 0 {
             return Err(Error::Data(match &holdout.group {

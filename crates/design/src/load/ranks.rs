@@ -40,7 +40,9 @@ pub fn positions(stage: &Stage, column: usize, summary: Summary) -> Result<Posit
     };
     // For each knot: the rows between it and the one before, and the rows at it.
     let mut counts = vec![[0u64; 2]; knots.len()];
+    let mut is_whole = true;
     stage.each_number(column, |value| {
+        is_whole &= value.fract() == 0.0;
         let at = knots.partition_point(|&knot| knot < value);
         counts[at][usize::from(knots[at] == value)] += 1;
     })?;
@@ -53,6 +55,7 @@ pub fn positions(stage: &Stage, column: usize, summary: Summary) -> Result<Posit
     let [first, last] = [ranks[0], ranks[ranks.len() - 1]];
     let scaled = ranks.iter().map(|rank| (rank - first) / (last - first));
     Ok(Positions {
+        hides_whole_values: is_whole && knots.iter().any(|knot| knot.fract() != 0.0),
         knots,
         ranks: scaled.collect(),
     })

@@ -65,6 +65,13 @@ impl Oddities {
     }
 }
 
+/// A chunk's rows, once they have been checked.
+struct Screened {
+    variables: Vec<Values>,
+    sites: Option<Vec<u32>>,
+    periods: Option<Vec<Option<u32>>>,
+}
+
 pub struct Scan<'a> {
     pub(super) settings: &'a Settings,
     request: Request<String>,
@@ -140,44 +147,69 @@ impl<'a> Scan<'a> {
         }
     }
 
-    pub fn run(&mut self, files: &[&SourceFile], names: &[String]) -> Result<()> {
+    /// One reading of the files for all the scans, of which each is a peril's. With `drop_alike`, a row that one
+    /// leaves out is left out of all.
+    pub fn run_all(
+        scans: &mut [Self],
+        files: &[&SourceFile],
+        names: &[String],
+        drop_alike: bool,
+    ) -> Result<()> {
+        let settings = scans[0].settings;
+        let has_overflow = |scans: &[Self]| scans.iter().any(|scan| scan.overflow.is_some());
         for file in files {
-            let table = Table::open(file, names, self.settings)?;
-            let columns = table.locate(&self.request)?;
-            let places = columns
-                .numbers
-                .iter()
-                .chain(&columns.texts)
-                .filter(|_| self.files.is_empty());
-            let found = self
-                .request
-                .names()
-                .into_iter()
-                .zip(places.map(|&at| table.header()[at].clone()));
-            self.spellings
-                .extend(found.filter(|(asked, found)| asked != found));
-            self.files.push(FileTotals {
-                name: file.name.clone(),
-                ..FileTotals::default()
-            });
-            let warnings = table.read(&columns, Pace::Whole, |chunk| {
-                self.take(&file.name, &chunk)?;
-                self.overflow = self.passed_limit(&file.name);
-                Ok(if self.overflow.is_some() {
+            let table = Table::open(file, names, settings)?;
+            let requests: Vec<_> = scans
+                .iter_mut()
+                .map(|scan| scan.begin(file, &table))
+                .collect::<Result<_>>()?;
+            let warnings = table.read_shared(&requests, Pace::Whole, |chunks| {
+                Self::take_all(scans, &file.name, &chunks, drop_alike)?;
+                scans
+                    .iter_mut()
+                    .for_each(|scan| scan.overflow = scan.passed_limit(&file.name));
+                Ok(if has_overflow(scans) {
                     ControlFlow::Break(())
                 } else {
                     ControlFlow::Continue(())
                 })
             })?;
-            self.warnings.extend(warnings);
-            if self.overflow.is_some() {
+            scans
+                .iter_mut()
+                .for_each(|scan| scan.warnings.extend_from_slice(&warnings));
+            if has_overflow(scans) {
                 break;
             }
         }
-        if self.overflow.is_none() {
-            self.compare_spellings(files, names)?;
-        }
-        self.stage.finish()
+        let is_whole = !has_overflow(scans);
+        scans.iter_mut().try_for_each(|scan| {
+            if is_whole {
+                scan.compare_spellings(files, names)?;
+            }
+            scan.stage.finish()
+        })
+    }
+
+    /// Returns the places of its columns in the file.
+    fn begin(&mut self, file: &SourceFile, table: &Table) -> Result<Request<usize>> {
+        let columns = table.locate(&self.request)?;
+        let places = columns
+            .numbers
+            .iter()
+            .chain(&columns.texts)
+            .filter(|_| self.files.is_empty());
+        let found = self
+            .request
+            .names()
+            .into_iter()
+            .zip(places.map(|&at| table.header()[at].clone()));
+        self.spellings
+            .extend(found.filter(|(asked, found)| asked != found));
+        self.files.push(FileTotals {
+            name: file.name.clone(),
+            ..FileTotals::default()
+        });
+        Ok(columns)
     }
 
     /// Reads a factor of numbers again as text, if `1.10` may have been merged with `1.1`.
@@ -214,20 +246,84 @@ impl<'a> Scan<'a> {
         Ok(())
     }
 
-    fn take(&mut self, file: &str, chunk: &Chunk) -> Result<()> {
+    fn take_all(scans: &mut [Self], file: &str, chunks: &[Chunk], drop_alike: bool) -> Result<()> {
+        let mut problems = Vec::from_iter(
+            scans
+                .iter_mut()
+                .map(|scan| std::mem::take(&mut scan.problems)),
+        );
+        let mut faults = Vec::from_iter(
+            chunks
+                .iter()
+                .zip(&mut problems)
+                .map(|(chunk, own)| Faults::new(file, chunk, own)),
+        );
+        let screened = Vec::from_iter(
+            scans
+                .iter_mut()
+                .zip(chunks)
+                .zip(&mut faults)
+                .map(|((scan, chunk), own)| scan.check(chunk, own)),
+        );
+        if drop_alike && faults.len() > 1 {
+            for found in Vec::from_iter(
+                faults
+                    .iter()
+                    .map(|own| own.found("found for another peril")),
+            ) {
+                for own in &mut faults {
+                    own.adopt(&Vec::from_iter(
+                        found
+                            .iter()
+                            .filter(|fault| own.of(fault.row).is_none())
+                            .cloned(),
+                    ));
+                }
+            }
+        }
+        for (((scan, chunk), screened), faults) in
+            scans.iter_mut().zip(chunks).zip(screened).zip(&mut faults)
+        {
+            scan.take(file, chunk, screened, faults)?;
+        }
+        scans
+            .iter_mut()
+            .zip(problems)
+            .for_each(|(scan, own)| scan.problems = own);
+        Ok(())
+    }
+
+    fn check(&mut self, chunk: &Chunk, faults: &mut Faults) -> Screened {
         let missing = &self.settings.missing;
-        let mut faults = Faults::new(file, chunk, &mut self.problems);
-        let variables = self.screen.run(chunk, missing, &mut faults);
-        let sites = self
-            .places
-            .as_mut()
-            .map(|places| places.locate(chunk, missing, &mut faults));
-        let periods =
-            (self.periods.as_mut()).map(|periods| periods.read(chunk, missing, &mut faults));
+        Screened {
+            variables: self.screen.run(chunk, missing, faults),
+            sites: self
+                .places
+                .as_mut()
+                .map(|places| places.locate(chunk, missing, faults)),
+            periods: (self.periods.as_mut()).map(|periods| periods.read(chunk, missing, faults)),
+        }
+    }
+
+    fn take(
+        &mut self,
+        file: &str,
+        chunk: &Chunk,
+        screened: Screened,
+        faults: &mut Faults,
+    ) -> Result<()> {
+        let missing = &self.settings.missing;
+        let Screened {
+            variables,
+            sites,
+            periods,
+        } = screened;
+        let adjusted = self.screen.amounts.adjusted(chunk, missing, faults);
         let valid = faults.valid();
         let [response, exposure, claims] = self.screen.amounts.values(chunk);
         let counts = self.screen.amounts.counts(chunk).unwrap_or_default();
-        self.ledger.add([&response, &exposure, &counts], &faults);
+        self.ledger
+            .add([&response, &exposure, &counts], &adjusted, faults);
         self.screen.amounts.count_unpaid(chunk, valid.as_deref());
         let split = self
             .strata
@@ -238,11 +334,13 @@ impl<'a> Scan<'a> {
             oddities.see(column);
         }
         self.rows_read += chunk.rows.len() as u64;
-        let mut columns = Vec::from([response, exposure, claims].map(Values::Numbers));
+        let mut columns =
+            Vec::from([adjusted.response, adjusted.exposure, claims].map(Values::Numbers));
         columns.push(Values::Codes(sites.unwrap_or_default()));
         columns.extend(split.unwrap_or_default().map(Values::Codes));
         let periods = periods.into_iter().flatten().map(|code| code.unwrap_or(0));
         columns.push(Values::Codes(periods.collect()));
+        columns.push(Values::Numbers(adjusted.capped));
         columns.extend(variables);
         self.stage.push(columns, chunk.rows.len(), valid.as_deref())
     }

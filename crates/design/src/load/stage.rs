@@ -189,6 +189,16 @@ impl Stage {
         self.column(batch, column).map(Values::into_numbers)
     }
 
+    /// The response as it is fitted.
+    pub fn capped(&self, batch: usize) -> Result<Vec<f64>> {
+        let capped = self.numbers(batch, CAPPED)?;
+        if capped.is_empty() {
+            self.numbers(batch, RESPONSE)
+        } else {
+            Ok(capped)
+        }
+    }
+
     pub fn codes(&self, batch: usize, column: usize) -> Result<Vec<u32>> {
         self.column(batch, column).map(Values::into_codes)
     }
@@ -315,7 +325,9 @@ pub const KEY: usize = 5;
 
 pub const PERIOD: usize = 6;
 
-pub const FIRST_VARIABLE: usize = 7;
+/// The response under the cap. It is empty without one.
+pub const CAPPED: usize = 7;
+pub const FIRST_VARIABLE: usize = 8;
 
 #[cfg(test)]
 mod tests {

@@ -3,8 +3,7 @@
 use tweedfield_common::Result;
 
 use super::dataset::Dataset;
-use super::stage::{EXPOSURE, RESPONSE};
-use super::tally::apply_cap;
+use super::stage::EXPOSURE;
 use crate::design::SteadyLevel;
 
 const MAX_RELATIVE_ERROR: f64 = 0.2;
@@ -12,7 +11,7 @@ const MAX_RELATIVE_ERROR: f64 = 0.2;
 const MIN_ROWS: u64 = 3;
 
 pub fn measure(dataset: &mut Dataset) -> Result<()> {
-    let (stage, cap) = (&dataset.stage, dataset.design.spec.data.cap);
+    let stage = &dataset.stage;
     for (at, grouping) in dataset.design.groupings.iter_mut().enumerate() {
         let rates = Vec::from_iter(
             grouping
@@ -22,8 +21,7 @@ pub fn measure(dataset: &mut Dataset) -> Result<()> {
         );
         let mut squares = vec![0.0; rates.len()];
         for batch in 0..stage.batch_count() {
-            let mut response = stage.numbers(batch, RESPONSE)?;
-            apply_cap(&mut response, cap);
+            let response = stage.capped(batch)?;
             let rows = response.into_iter().zip(stage.numbers(batch, EXPOSURE)?);
             for (level, (loss, exposure)) in stage
                 .codes(batch, dataset.first_grouping + at)?

@@ -7,19 +7,12 @@ use tweedfield_common::report::DataReport;
 use super::stage::{CLAIMS, EXPOSURE, RESPONSE, Stage};
 use crate::design::Level;
 
-/// Lowers the responses above the cap, and returns by how much.
-pub fn apply_cap(response: &mut [f64], cap: Option<f64>) -> Vec<f64> {
-    let Some(cap) = cap else { return Vec::new() };
-    let above = response.iter_mut().filter(|y| **y > cap);
-    above.map(|y| std::mem::replace(y, cap) - cap).collect()
-}
-
 /// Fills in the report's totals, and returns those by code of each (column, number of codes).
 /// Every sum runs in row order.
 pub fn tally(
     stage: &Stage,
     groups: &[(usize, usize)],
-    cap: Option<f64>,
+
     report: &mut DataReport,
 ) -> Result<Vec<Vec<Level>>> {
     let mut totals: Vec<Vec<Level>> = groups
@@ -33,10 +26,15 @@ pub fn tally(
         .collect();
     let mut hasher = blake3::Hasher::new();
     for batch in 0..stage.batch_count() {
-        let mut response = stage.numbers(batch, RESPONSE)?;
+        let response = stage.capped(batch)?;
         let exposure = stage.numbers(batch, EXPOSURE)?;
         let claims = stage.numbers(batch, CLAIMS)?;
-        for excess in apply_cap(&mut response, cap) {
+        let excesses = stage
+            .numbers(batch, RESPONSE)?
+            .into_iter()
+            .zip(&response)
+            .map(|(whole, capped)| whole - capped);
+        for excess in excesses.filter(|&own| own > 0.0) {
             report.rows_capped += 1;
             report.amount_capped += excess;
         }

@@ -108,7 +108,7 @@ fn add_main_effects(formula: &mut Formula, variables: &[Declaration]) {
 }
 
 fn levels_of(column: &str, kinds: &Kinds) -> Source {
-    match kinds.flags.contains(column) {
+    match kinds.flags.contains(column) && !kinds.with_blanks.contains(column) {
         true => Source::Distinct(Expr::column(column).typed(|_| Some(&Reading::Flag))),
         false => Source::Text(column.into()),
     }
@@ -128,6 +128,9 @@ fn declare(atom: &Atom, kinds: &Kinds) -> Declaration {
     let column = atom.expr.as_column().unwrap_or_default();
     let levels = || levels_of(column, kinds);
     let (source, form) = match &atom.form {
+        Form::Column | Form::Category if kinds.with_blanks.contains(column) => {
+            (levels(), Form::Category)
+        }
         Form::Column => match kinds.bare.get(column) {
             Some(Kind::Text | Kind::Categories) => (levels(), Form::Category),
             _ => (Source::Number(expr), Form::Value),

@@ -3,8 +3,10 @@
 use tweedfield_common::spec::Spec;
 use tweedfield_common::words::{counted, number_text, shown};
 use tweedfield_formula::limits::MAX_MAGNITUDE;
+use tweedfield_table::cell::Missing;
 use tweedfield_table::{Chunk, Request};
 
+use super::adjustment::{Adjusted, Adjuster};
 use super::marks::Purpose;
 use super::problems::{Cause, Faults, Treatment};
 
@@ -19,6 +21,7 @@ pub struct Amounts {
     allows_unpaid: bool,
     /// The valid rows that had such a count, and its sum.
     unpaid: (u64, f64),
+    pub adjuster: Adjuster,
 }
 
 impl Amounts {
@@ -35,7 +38,11 @@ impl Amounts {
             data.exposure.as_ref().filter(|_| exposure),
             data.claim_count.as_ref().filter(|_| claims),
         ];
-        Self::of_columns(names, spec.model.is_frequency_severity(), request)
+        let mut amounts = Self::of_columns(names, spec.model.is_frequency_severity(), request);
+        if response {
+            amounts.adjuster = Adjuster::new(spec, request);
+        }
+        amounts
     }
 
     /// From the names of the response, the exposure and the claim count.
@@ -52,6 +59,7 @@ impl Amounts {
             claims,
             allows_unpaid,
             unpaid: (0, 0.0),
+            adjuster: Adjuster::default(),
         }
     }
 
@@ -70,6 +78,14 @@ impl Amounts {
         }
         let exposure = copy(&self.exposure).unwrap_or_else(|| vec![1.0; rows]);
         [response, exposure, claims]
+    }
+
+    /// Those of [`Self::values`] as they are fitted. It comes after the other checks, and may flag more rows.
+    pub fn adjusted(&mut self, chunk: &Chunk, missing: &Missing, faults: &mut Faults) -> Adjusted {
+        let factors = self.adjuster.factors(chunk, missing, faults);
+        let [response, exposure, _] = self.values(chunk);
+        self.adjuster
+            .apply(chunk, [response, exposure], &factors, faults)
     }
 
     /// The claim counts, without what rounding has left on them.

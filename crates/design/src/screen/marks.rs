@@ -29,6 +29,8 @@ pub struct NumberColumn {
     pub reading: Option<Reading>,
     /// Whether a variable is this column and no more.
     pub stands_alone: bool,
+    /// Whether a row may be blank in it.
+    pub is_optional: bool,
     /// The largest percentage met, as a fraction.
     pub largest_percent: Option<f64>,
     currencies: Vec<String>,
@@ -45,6 +47,7 @@ impl NumberColumn {
             purpose,
             reading: None,
             stands_alone: false,
+            is_optional: false,
             largest_percent: None,
             currencies: Vec::new(),
             unmarked: None,
@@ -71,11 +74,19 @@ impl NumberColumn {
             words.extend(column.flags_as_words());
             words.sort();
         }
-        faults.require_numbers(&self.name, column, &words, absent.clone());
+        faults.require_numbers(
+            &self.name,
+            column,
+            &words,
+            (!self.is_optional).then(|| absent.clone()),
+        );
         if let Some(hint) = words.first().and_then(|(_, word)| self.hint(word)) {
             faults.hint(&Cause::words(&self.name), hint);
         }
-        if !column.dashes.is_empty() && self.purpose != Purpose::Total {
+        if !column.dashes.is_empty()
+            && self.purpose != Purpose::Total
+            && !(self.is_optional && missing.is_usual())
+        {
             if missing.is_usual() {
                 faults.flag(
                     || absent.clone(),

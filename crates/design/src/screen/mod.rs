@@ -1,6 +1,8 @@
 //! Checking rows and computing their variables, alike for fitting and for scoring.
 
+mod adjustment;
 mod amounts;
+mod blanks;
 mod dates;
 mod gazetteer;
 mod ids;
@@ -23,6 +25,7 @@ use crate::design::{NO_LEVEL, Source, Values};
 use dates::DateColumn;
 use marks::{NumberColumn, Purpose};
 
+pub use adjustment::Adjusted;
 pub use amounts::Amounts;
 pub use gazetteer::Gazetteer;
 pub use levels::Levels;
@@ -41,6 +44,8 @@ pub struct Screen {
     numbers: Vec<NumberColumn>,
     /// The columns of dates, which every row needs too.
     dates: Vec<DateColumn>,
+    /// The columns that are tested for blanks, each with its place among a chunk's texts.
+    tested: Vec<(String, usize)>,
     /// For each needed column of text.
     texts: Vec<Levels>,
     /// For each variable; empty unless its levels are computed.
@@ -87,10 +92,15 @@ impl Screen {
                 dates.push(DateColumn::new(column, format, request.text(column)));
             }
         }
+        let tested = steps(&variables)
+            .filter_map(Step::as_blank_test)
+            .map(|column| (column.into(), request.text(column)))
+            .collect();
         Self {
             amounts,
             variables,
             needed,
+            tested,
             numbers,
             dates,
             texts,
@@ -153,8 +163,9 @@ impl Screen {
             .zip(&chunk.texts)
             .zip(&mut self.texts)
         {
-            let codes = levels.of_text(text, missing);
-            if codes.contains(&NO_LEVEL) {
+            let mut codes = levels.of_text(text, missing);
+            blanks::give_level(name, &mut codes, levels, missing);
+            if codes.contains(&NO_LEVEL) && !blanks::is_optional(name, &self.variables) {
                 faults.require_levels(name, text, &codes);
             }
             texts.push(codes);
@@ -169,6 +180,18 @@ impl Screen {
                 (None, _) => chunk.numbers[place(&self.needed.numbers, column)]
                     .values
                     .clone(),
+                (Some(""), _) => {
+                    let at = self
+                        .tested
+                        .iter()
+                        .find(|own| own.0 == column)
+                        .map_or(0, |own| own.1);
+                    blanks::indicators(
+                        &chunk.texts[at],
+                        missing,
+                        self.needed.numbers.iter().any(|own| own == column),
+                    )
+                }
                 (Some(level), _) => {
                     let at = place(&self.needed.texts, column);
                     let wanted = self.texts[at].find(level);
@@ -252,21 +275,12 @@ impl Screen {
         .flatten()
         .chain(self.numbers.iter().flat_map(NumberColumn::warnings))
         .chain(self.dates.iter().flat_map(DateColumn::warnings))
-    }
-}
-
-fn expression(source: &Source) -> Option<&Expr> {
-    match source {
-        Source::Text(_) => None,
-        Source::Distinct(expr) | Source::Banded(expr, _) | Source::Number(expr) => Some(expr),
+        .chain(self.amounts.adjuster.warning())
     }
 }
 
 fn steps(variables: &[(String, Source)]) -> impl Iterator<Item = &Step> {
-    let expressions = variables
-        .iter()
-        .filter_map(|(_, source)| expression(source));
-    expressions.flat_map(|expr| &expr.0)
+    variables.iter().flat_map(|(_, source)| source.steps())
 }
 
 /// The column whose cells are a factor's levels, if they are not computed.
@@ -286,6 +300,7 @@ fn number_column(name: &str, amounts: &Amounts, variables: &[(String, Source)]) 
         Purpose::Coordinate
     };
     let mut numbers = NumberColumn::new(name, amounts.purpose(name).unwrap_or(otherwise));
+    numbers.is_optional = amounts.purpose(name).is_none() && blanks::is_optional(name, variables);
     numbers.stands_alone = variables.iter().any(|(label, source)| {
         label == name && matches!(source, Source::Number(expr) if expr.as_column() == Some(name))
     });
@@ -315,7 +330,7 @@ fn ask(expr: &Expr, request: &mut Request<String>) {
     for step in &expr.0 {
         match step {
             Step::Column(name) => _ = request.number(name),
-            Step::Is { column, .. } => _ = request.text(column),
+            Step::Is { column, .. } if step.as_blank_test().is_none() => _ = request.text(column),
             Step::Typed { column, reading } => match reading {
                 Reading::Flag => _ = request.text(column),
                 // Its cells are no levels, so it is asked for after the needed columns.

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use tweedfield_common::words::{counted, listed, number_text, quoted, shown};
 use tweedfield_common::{Error, Result};
 use tweedfield_formula::limits::MAX_MAGNITUDE;
+use tweedfield_table::RowFault;
 use tweedfield_table::{Chunk, Numbers, Text};
 
 use crate::design::NO_LEVEL;
@@ -156,7 +157,35 @@ impl<'a> Faults<'a> {
             .ragged
             .iter()
             .for_each(|&(row, _)| faults.closed[row] = true);
+        faults.adopt(&chunk.faults);
         faults
+    }
+
+    /// Flags the rows for what was found of them elsewhere.
+    pub fn adopt(&mut self, found: &[RowFault]) {
+        for same in found.chunk_by(|a, b| a.label == b.label) {
+            let cause = Cause {
+                column: None,
+                ..Cause::invalid(&same[0].label, "", &same[0].advice)
+            };
+            self.record(cause, &mut same.iter().map(|own| own.row).zip(0..), &|at| {
+                same[at].value.clone()
+            });
+        }
+    }
+
+    /// Each row's first fault, for another reader of the same rows. `value` is what its examples show.
+    pub fn found(&self, value: &str) -> Vec<RowFault> {
+        let fault = |row: usize| {
+            let cause = self.cause(self.of(row)?);
+            Some(RowFault {
+                row,
+                label: cause.label.clone(),
+                value: value.into(),
+                advice: cause.advice.clone(),
+            })
+        };
+        (0..self.first.len()).filter_map(fault).collect()
     }
 
     pub fn file(&self) -> &str {
@@ -288,16 +317,16 @@ impl<'a> Faults<'a> {
     }
 
     pub fn require_finite(&mut self, name: &str, column: &Numbers, missing: Cause) {
-        self.require_numbers(name, column, &column.words, missing);
+        self.require_numbers(name, column, &column.words, Some(missing));
     }
 
-    /// `words` are the cells to refuse as words.
+    /// `words` are the cells to refuse as words. Without a cause for them, `missing` cells are no fault.
     pub(super) fn require_numbers(
         &mut self,
         name: &str,
         column: &Numbers,
         words: &[(usize, String)],
-        missing: Cause,
+        missing: Option<Cause>,
     ) {
         let values = &column.values;
         let is_finite = |all, x: &f64| all & (x.abs() <= MAX_MAGNITUDE);
@@ -306,11 +335,13 @@ impl<'a> Faults<'a> {
         }
         self.flag_cells(Cause::words(name), words, quoted);
         let is_word = |row| column.word(row).is_some();
-        self.flag(
-            || missing,
-            |row| values[row].is_nan() && !is_word(row),
-            |_| "no value".into(),
-        );
+        if let Some(missing) = missing {
+            self.flag(
+                || missing,
+                |row| values[row].is_nan() && !is_word(row),
+                |_| "no value".into(),
+            );
+        }
         self.flag(
             || {
                 Cause::invalid(

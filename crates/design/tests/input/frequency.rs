@@ -39,7 +39,7 @@ fn scored(dataset: &Dataset, files: &[&str], options: &EncodeOptions) -> Vec<Row
     };
     let sources = Sources {
         data: files.iter().enumerate().map(saved).collect(),
-        table: Vec::new(),
+        ..Sources::default()
     };
     let mut batches = Vec::new();
     encode(&dataset.design, None, &sources, options, |encoded| {

@@ -185,6 +185,7 @@ impl Fit<'_> {
             sampling,
             acceptance: self.sampler.acceptance(),
             timings: self.state.timings,
+            perils: Vec::new(),
         };
         findings::add(&mut record, rows);
         Ok(record)

@@ -2,49 +2,21 @@
 
 use serde_json::{Value, json};
 use std::path::Path;
-use std::time::Duration;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tweedfield_common::layout::Layout;
+use tweedfield_common::parameter::SubModel;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result, VERSION};
 
 use super::host::Prepared;
+use super::place::CheckpointPlace;
 use crate::fit::Checkpoint;
 use crate::storage::blob::{StoredFile, is_plain_name};
-use crate::storage::{Storage, numbered, numbers_among, sealed};
-
-/// Where checkpoints are kept, and how often they are made.
-#[derive(Clone, Copy)]
-pub struct CheckpointPlace<'a> {
-    pub storage: &'a dyn Storage,
-    /// The run's prefix in the storage.
-    pub run: &'a str,
-    /// Zero: after every round, whatever that costs.
-    pub interval: Duration,
-    /// For a run that may have died before: it also saves after its first round, soon again, and after its last.
-    pub is_wary: bool,
-}
+use crate::storage::{numbered, sealed};
 
 impl CheckpointPlace<'_> {
-    fn prefix(&self) -> String {
-        format!("{}/checkpoints", self.run)
-    }
-
-    fn draws_prefix(&self) -> String {
-        format!("{}/draws", self.run)
-    }
-
-    /// Oldest first.
-    fn numbers(&self) -> Result<Vec<u64>> {
-        Ok(numbers_among(&self.storage.list(&self.prefix())?))
-    }
-
-    pub fn has_any(&self) -> Result<bool> {
-        Ok(!self.numbers()?.is_empty())
-    }
-
     /// The manifest, and the sampler's state.
     fn read(&self, number: u64) -> Result<(Manifest, Bytes)> {
         let key = numbered(&self.prefix(), number);
@@ -138,12 +110,27 @@ impl<'a> Checkpoints<'a> {
         })
     }
 
-    /// Whether the chains of the newest sound checkpoint, if there is one, move in standardised columns.
-    pub fn are_standardised(place: CheckpointPlace) -> Result<Option<bool>> {
+    /// Of the newest sound checkpoint, if there is one: whether its chains move in standardised columns, and whether it
+    /// exempts any coefficient from shrinkage.
+    pub fn begun_with(place: CheckpointPlace) -> Result<Option<[bool; 2]>> {
         for number in place.numbers()?.into_iter().rev() {
             match place.read(number) {
                 Err(Error::Damaged(_)) => {}
-                outcome => return Ok(Some(outcome?.0.problem.is_standardised)),
+                outcome => {
+                    let Identity {
+                        is_standardised,
+                        layout,
+                        ..
+                    } = outcome?.0.problem;
+                    let exempts = SubModel::ALL.into_iter().any(|own| {
+                        layout
+                            .predictor(own)
+                            .coefficients
+                            .iter()
+                            .any(|own| own.kept)
+                    });
+                    return Ok(Some([is_standardised, exempts]));
+                }
             }
         }
         Ok(None)

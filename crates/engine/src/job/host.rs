@@ -7,9 +7,11 @@ use serde::{Deserialize, Serialize};
 use tweedfield_common::Result;
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
+use tweedfield_common::spec::Spec;
 use tweedfield_design::Design;
 use tweedfield_table::Sources;
 
+use super::place::CheckpointPlace;
 use crate::memory::MemoryNeed;
 use crate::storage::blob::Blob;
 
@@ -41,6 +43,13 @@ pub trait Host: Sync {
 
     /// The spec's tables. Any that must be fetched go into `scratch`.
     fn sources(&self, scratch: &Path) -> Result<Sources>;
+
+    /// The host of one peril's fit. The perils are fitted one after another.
+    fn for_peril<'a>(
+        &'a self,
+        spec: &'a Spec,
+        checkpoints: Option<CheckpointPlace<'a>>,
+    ) -> Box<dyn Host + 'a>;
 
     /// Refuses a fit whose shards it would hold and has no memory for.
     fn admit(&self, _: MemoryNeed) -> Result<()> {

@@ -9,10 +9,12 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use bytes::Bytes;
 use tweedfield_common::Result;
 use tweedfield_common::likelihood::Likelihood;
+use tweedfield_common::spec::Spec;
 use tweedfield_pass::{LocalShards, Shard};
 use tweedfield_table::Sources;
 
 use super::host::{Host, Prepared};
+use super::place::CheckpointPlace;
 use crate::memory::{MemoryLimit, MemoryNeed};
 use crate::storage::blob::Blob;
 
@@ -44,6 +46,10 @@ impl<'a> LocalHost<'a> {
 impl Host for LocalHost<'_> {
     fn sources(&self, scratch: &Path) -> Result<Sources> {
         (self.find_sources)(scratch)
+    }
+
+    fn for_peril<'a>(&'a self, _: &'a Spec, _: Option<CheckpointPlace<'a>>) -> Box<dyn Host + 'a> {
+        Box::new(LocalHost::new(self.find_sources))
     }
 
     fn admit(&self, need: MemoryNeed) -> Result<()> {

@@ -5,11 +5,14 @@ mod checkpoints;
 mod host;
 mod local;
 mod pace;
+mod perils;
+mod place;
 mod run;
 mod workspace;
 
-pub use checkpoints::{CheckpointPlace, Checkpoints};
+pub use checkpoints::Checkpoints;
 pub use host::{Host, Prepared};
 pub use local::LocalHost;
+pub use place::CheckpointPlace;
 pub use run::{Event, Job};
 pub use workspace::Workspace;

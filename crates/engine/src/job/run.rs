@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 use std::time::Instant;
 
 use tweedfield_common::likelihood::Likelihood;
@@ -12,12 +13,16 @@ use tweedfield_common::record::Record;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::system::make_private;
 use tweedfield_common::{Error, Result, VERSION};
-use tweedfield_design::load;
+use tweedfield_design::Dataset;
 use tweedfield_folder::StoredDesign;
+use tweedfield_folder::{peril_folder, write_perils};
+use tweedfield_review::{Loaded, load};
 
-use super::checkpoints::{CheckpointPlace, Checkpoints};
+use super::checkpoints::Checkpoints;
 use super::host::{DesignedProblem, Host, Prepared};
 use super::pace::Pace;
+use super::perils;
+use super::place::CheckpointPlace;
 use crate::fit::{Fit, require_disk};
 use crate::memory::{MemoryNeed, check_model};
 use crate::progress::{Progress, State};
@@ -25,9 +30,12 @@ use crate::sharding::{Columns, shard_rows};
 
 /// The part of the scratch folder in which draws wait.
 const DRAWS: &str = "draws";
+const SPILL: &str = "spill";
 
 pub enum Event<'a> {
     Advanced(Progress),
+    /// The fit of this peril begins. It is the first number among as many as the second.
+    Peril(&'a str, [usize; 2]),
     /// The data has been read, and the host has accepted the fit.
     Admitted(MemoryNeed),
     /// What reading the data warned of.
@@ -73,9 +81,52 @@ impl<'a> Job<'a> {
 
     /// Continues from the latest sound checkpoint, if any, and writes the run's files into `out`.
     pub fn run(&self, out: &Path) -> Result<Record> {
+        if self.spec.has_perils() {
+            return self.run_perils(out);
+        }
         let prepared = self.prepare(out)?;
+        (self.observe)(Event::DataWarnings(&prepared.problem.sampled.data.warnings))?;
+        self.finish(prepared, out)
+    }
+
+    fn run_perils(&self, out: &Path) -> Result<Record> {
+        let Loaded { datasets, report } = self.load()?;
+        (self.observe)(Event::DataWarnings(&report.warnings))?;
+        let (count, mut records) = (datasets.len(), Vec::new());
+        for (at, dataset) in datasets.into_iter().enumerate() {
+            let spec = &dataset.design.spec.clone();
+            let peril = spec.peril.as_deref().unwrap_or_default();
+            (self.observe)(Event::Peril(peril, [at + 1, count]))?;
+            let run = self
+                .checkpoints
+                .map(|place| place.of_peril(at))
+                .unwrap_or_default();
+            let checkpoints = self
+                .checkpoints
+                .map(|place| CheckpointPlace { run: &run, ..place });
+            let job = Job {
+                spec,
+                host: &*self.host.for_peril(spec, checkpoints),
+                checkpoints,
+                ..*self
+            };
+            let folder = peril_folder(out, peril);
+            let record = job
+                .prepare_from(&folder, || Ok(dataset))
+                .and_then(|prepared| job.finish(prepared, &folder));
+            records.push(record.map_err(|error| spec.within_peril(error))?);
+        }
+        let mut record = perils::record(self.spec, report, &records);
+        write_perils(
+            out,
+            &Vec::from_iter(records.iter().filter_map(|own| own.spec.peril.as_deref())),
+            &mut record,
+        )
+        .map(|()| record)
+    }
+
+    fn finish(&self, prepared: Prepared, out: &Path) -> Result<Record> {
         let DesignedProblem { sampled, design } = &prepared.problem;
-        (self.observe)(Event::DataWarnings(&sampled.data.warnings))?;
         require_disk(sampled, self.scratch)?;
         self.advance_to(State::Starting.into())?;
         let likelihood = self.host.serve(&prepared)?;
@@ -93,28 +144,41 @@ impl<'a> Job<'a> {
 
     /// Gives the host its shards, unless it has them. The rows, if they are kept, go into `out`.
     pub fn prepare(&self, out: &Path) -> Result<Prepared> {
+        self.prepare_from(out, || Ok(self.load()?.datasets.remove(0)))
+    }
+
+    fn load(&self) -> Result<Loaded> {
+        self.advance_to(State::Loading.into())?;
+        let downloads = self.empty_folder("downloads")?;
+        let loaded = load(
+            self.spec,
+            &self.host.sources(&downloads)?,
+            &self.empty_folder(SPILL)?,
+        )?;
+        let _ = fs::remove_dir_all(downloads);
+        for dataset in &loaded.datasets {
+            let spec = &dataset.design.spec;
+            check_model(spec, dataset).map_err(|error| spec.within_peril(error))?;
+        }
+        Ok(loaded)
+    }
+
+    fn prepare_from(&self, out: &Path, load: impl FnOnce() -> Result<Dataset>) -> Result<Prepared> {
         fs::create_dir_all(out).map_err(Error::io("create", out))?;
         // Chains go on in the columns, and so under the priors, that they started with.
-        let begun_in = self
-            .checkpoints
-            .map(Checkpoints::are_standardised)
-            .transpose()?;
-        let is_standardised = begun_in.flatten().unwrap_or(true);
+        let begun_in = self.checkpoints.map(Checkpoints::begun_with).transpose()?;
+        let [is_standardised, exempts] = begun_in.flatten().unwrap_or([true; 2]);
         let is_usable = |before: &Prepared| {
             before.version == VERSION && before.is_standardised == is_standardised
         };
         if let Some(prepared) = self.host.prepared_before()?.filter(is_usable) {
             return Ok(prepared);
         }
-
-        self.advance_to(State::Loading.into())?;
-        let downloads = self.empty_folder("downloads")?;
-        let spill = self.empty_folder("spill")?;
-        let sources = self.host.sources(&downloads)?;
         let started = Instant::now();
-        let dataset = load(self.spec, &sources, &spill)?;
-        let _ = fs::remove_dir_all(downloads);
-        check_model(self.spec, &dataset)?;
+        let mut dataset = load()?;
+        if !exempts && self.spec.has_shrinkage() && !self.spec.is_review() {
+            dataset.shrink_trends();
+        }
         let need = MemoryNeed::of_fit(self.spec, &dataset);
         self.host.admit(need)?;
         (self.observe)(Event::Admitted(need))?;
@@ -127,18 +191,23 @@ impl<'a> Job<'a> {
             dataset,
             is_standardised,
         };
-        let mut sampled = columns.problem(self.spec);
+        let mut sampled = columns.problem(&design.spec);
         let kept = Mutex::new(BTreeMap::new());
-        shard_rows(&mut sampled, columns, &spill, &|index, shard| {
-            if (self.should_stop)() {
-                return Err(Error::Interrupted);
-            }
-            let content = self.host.keep(index, shard)?;
-            kept.lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .insert(index, content);
-            Ok(())
-        })?;
+        shard_rows(
+            &mut sampled,
+            columns,
+            &self.scratch.join(SPILL),
+            &|index, shard| {
+                if (self.should_stop)() {
+                    return Err(Error::Interrupted);
+                }
+                let content = self.host.keep(index, shard)?;
+                kept.lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .insert(index, content);
+                Ok(())
+            },
+        )?;
         sampled.load_seconds = started.elapsed().as_secs_f64();
         let kept = kept.into_inner().unwrap_or_else(PoisonError::into_inner);
         let prepared = Prepared {
@@ -171,7 +240,13 @@ impl<'a> Job<'a> {
                 return Err(Error::Interrupted);
             }
             fit.advance()?;
-            if pace.is_due(fit.is_finished()) {
+            // A peril that has finished must not be fitted again if a later one is interrupted.
+            let ends_peril = fit.is_finished()
+                && self.spec.peril.is_some()
+                && self
+                    .checkpoints
+                    .is_some_and(|own| own.interval < Duration::MAX);
+            if ends_peril || pace.is_due(fit.is_finished()) {
                 let start = Instant::now();
                 self.save(&mut fit, &mut checkpoints)?;
                 pace.note_try(start.elapsed());

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tweedfield_common::{Error, Result};
 
-use super::checkpoints::CheckpointPlace;
+use super::place::CheckpointPlace;
 use crate::storage::folder::{LOCK_FILE, LockedFolder};
 
 /// The checkpoints' prefix in the folder.

@@ -7,7 +7,8 @@ use serde::de::DeserializeOwned;
 use tweedfield_common::{Error, Result};
 
 /// Version 2 marks a run's record with an owner or other terms, which an earlier release would drop.
-pub const FORMAT_VERSION: u32 = 2;
+/// Version 3 marks one with uploads of claims or of plans.
+pub const FORMAT_VERSION: u32 = 3;
 
 pub fn seal(value: &impl Serialize, tail: &[u8]) -> Bytes {
     seal_as(1, value, tail)

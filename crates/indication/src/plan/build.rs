@@ -19,6 +19,7 @@ use tweedfield_posterior::location_map::LocationMap;
 use tweedfield_posterior::stats::evenly_spaced;
 use tweedfield_table::calendar::period_name;
 
+use super::complement;
 use super::knots;
 use crate::options::TableOptions;
 use crate::split::{self, Numbers, Split};
@@ -61,9 +62,8 @@ pub fn from_run(
     tables.sort_by_key(|table| table.axes.len() + table.factor_count());
     tables.extend(offsets(design, &sub_models));
     tables.extend(credibility(model, summary)?);
-    let mut territories = None;
-    if let Some(map) = LocationMap::of(model, summary, period)? {
-        territories = Some(territories::draw(&map, options)?);
+    let mut map = LocationMap::of(model, summary, period)?;
+    if let Some(map) = &map {
         let relativities = stand_ins(design, map.locations)
             .into_iter()
             .map(|at| map.effects[at].log.mean.exp());
@@ -73,6 +73,20 @@ pub fn from_run(
             relativities.collect(),
         ));
     }
+    let merged = complement::merge(&mut tables, model, with_draws.then_some(INTERVAL_DRAWS))?;
+    if let Some((map, table)) = map
+        .as_mut()
+        .zip(tables.iter().find(|own| own.keys == Keys::Locations))
+        .filter(|_| !merged.is_empty())
+    {
+        map.effects
+            .iter_mut()
+            .zip(&table.relativities)
+            .for_each(|(effect, own)| effect.log.mean = own.ln());
+    }
+    let territories = map
+        .map(|map| territories::draw(&map, options))
+        .transpose()?;
     Ok(Indicated {
         format_version: if period.is_some() { FORMAT_VERSION } else { 1 },
         period: (period.zip(model.periods())).map(|(number, all)| period_name(all.step, number)),
@@ -88,6 +102,7 @@ pub fn from_run(
         simplifications: Vec::new(),
         decimals: None,
         warnings: Vec::new(),
+        merged,
     })
 }
 

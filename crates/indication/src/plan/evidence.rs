@@ -28,12 +28,19 @@ pub struct Intervals {
     pub levels: LevelIntervals,
 }
 
-fn intervals(table: &Table, model: &FittedModel, others: &Intervals) -> Vec<[f64; 2]> {
+fn intervals(
+    table: &Table,
+    model: &FittedModel,
+    others: &Intervals,
+    is_merged: bool,
+) -> Vec<[f64; 2]> {
     let of_row = |row: usize| {
         let draws = sorted(table.draws.iter().map(|draw| draw[row]).collect());
         [0.025, 0.975].map(|share| quantile(&draws, share))
     };
     match (&table.keys, &model.locations) {
+        // The others' intervals are of the model's part alone.
+        _ if is_merged && table.draws.is_empty() => Vec::new(),
         (Keys::Locations, Some(all)) if !others.locations.is_empty() => {
             stand_ins(&model.design, all)
                 .into_iter()
@@ -94,12 +101,23 @@ pub fn add(
         let is_same = |(place, table): &(usize, &Table)| {
             stem(*place, &table.name) == own.stem && table.relativities == own.relativities
         };
-        let intervals = indicated
-            .tables
-            .iter()
-            .enumerate()
-            .find(is_same)
-            .map_or(Vec::new(), |own| intervals(own.1, model, others));
+        let intervals =
+            indicated
+                .tables
+                .iter()
+                .enumerate()
+                .find(is_same)
+                .map_or(Vec::new(), |own| {
+                    intervals(
+                        own.1,
+                        model,
+                        others,
+                        indicated
+                            .merged
+                            .iter()
+                            .any(|merged| merged.table == own.1.name),
+                    )
+                });
         plan.change_evidence(at, |table, all| {
             for (row, own) in all.iter_mut().enumerate() {
                 [own.exposure, own.claims] = sums[row].map(|sum| is_counted.then_some(sum));

@@ -23,6 +23,18 @@ pub struct Indicated {
     pub decimals: Option<u8>,
     #[serde(skip)]
     pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub merged: Vec<Merged>,
+}
+
+/// A table that has taken in one of the complement's.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Merged {
+    /// The complement's table, by its place among the design's given ones.
+    pub given: usize,
+    pub table: String,
+    /// What the model multiplies the current relativity of a level without any data by.
+    pub without_data: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -12,11 +12,12 @@ use tweedfield_table::Sources;
 use super::fitted_rows::totals;
 use super::pricer::Binding;
 
-fn held(design: &Design, holds: &[Hold], variable: &Variable) -> Result<Option<Held>> {
+/// The values that a variable is held at, each with its weight. There are none if it is free.
+fn held(design: &Design, holds: &[Hold], variable: &Variable) -> Result<Vec<(Held, f64)>> {
     let setting = |at: usize| Hold::setting(holds, design, at);
     let found = match Binding::of(design, variable) {
         Some(Binding::Factor(at, _) | Binding::Number(at)) => {
-            setting(at)?.map(|setting| match setting {
+            let of_setting = |setting| match setting {
                 Setting::Level(level) => {
                     let name = &design.variables[at].levels()[level].name;
                     name.parse()
@@ -28,7 +29,14 @@ fn held(design: &Design, holds: &[Hold], variable: &Variable) -> Result<Option<H
                     Held::Level(Some(value.to_string()))
                 }
                 Setting::Value(value) => Held::Value(value),
-            })
+            };
+            if let Some(mix) = Hold::mix(holds, design, at) {
+                return Ok(mix
+                    .into_iter()
+                    .map(|(setting, share)| (of_setting(setting), share))
+                    .collect());
+            }
+            setting(at)?.map(of_setting)
         }
         Some(Binding::Offset(at, offset)) => match setting(at)? {
             Some(Setting::Value(value)) if offset.by_level.is_none() => {
@@ -44,7 +52,7 @@ fn held(design: &Design, holds: &[Hold], variable: &Variable) -> Result<Option<H
         },
         _ => None,
     };
-    Ok(found)
+    Ok(Vec::from_iter(found.map(|own| (own, 1.0))))
 }
 
 /// Without the tables of the credibility terms that are held, whose average is 1.
@@ -89,17 +97,17 @@ fn slice(plan: &Plan, design: &Design, holds: &[Hold]) -> Result<Plan> {
         )));
     }
     without_credibility(plan, design, holds)?
-        .holding(&|variable| held(design, holds, variable).ok().flatten())
+        .holding(&|variable| held(design, holds, variable).unwrap_or_default())
 }
 
 /// A variable without a value is taken out, and the plan keeps its total over the fitted rows. One with a value sets the
-/// plan's level. Returns a line that says which.
+/// plan's level. Returns a line that says which, unless that is just what the spec's controls ask for.
 pub fn apply(
     plan: &Plan,
     model: &FittedModel,
     holds: &[Hold],
     data: Option<&Sources>,
-) -> Result<(Plan, String)> {
+) -> Result<(Plan, Option<String>)> {
     let design = &model.design;
     let (at_values, averaged): (Vec<Hold>, Vec<Hold>) =
         holds.iter().cloned().partition(|hold| hold.value.is_some());
@@ -153,5 +161,9 @@ pub fn apply(
             .map(|(first, second)| first * second);
         origin.hold.extend(holds.iter().map(Hold::text));
     }
-    Ok((held, lines.join("; ")))
+    let is_news = balance.is_none()
+        || holds
+            .iter()
+            .any(|hold| !Hold::of_controls(design).contains(hold));
+    Ok((held, is_news.then(|| lines.join("; "))))
 }

@@ -16,6 +16,7 @@ use tweedfield_table::data::sources_of;
 use super::fitted_rows::totals;
 use super::grid::Indicated;
 use super::pricer::Pricer;
+use super::standing;
 use super::stored::StoredPlan;
 use super::{balance, build, holding, listing, simplify};
 use crate::options::TableOptions;
@@ -30,6 +31,8 @@ pub struct RunPlan {
     /// `None` for a plan from a folder.
     pub indicated: Option<Indicated>,
     pub warnings: Vec<String>,
+    /// Whether it is priced from the data alone, since its variables need not be those of the fit.
+    pub reads_data: bool,
 }
 
 fn indicated(
@@ -81,6 +84,7 @@ impl RunPlan {
                     holds: Vec::new(),
                     warnings: std::mem::take(&mut indicated.warnings),
                     indicated: Some(indicated),
+                    reads_data: false,
                 }
             }
         };
@@ -101,7 +105,7 @@ impl RunPlan {
         if !further.is_empty() {
             let line;
             (own.plan, line) = holding::apply(&own.plan, model, &further, data.as_ref())?;
-            own.warnings.push(line);
+            own.warnings.extend(line);
             own.holds.extend(further);
         }
         Ok(own)
@@ -116,7 +120,14 @@ impl RunPlan {
         with_draws: bool,
     ) -> Result<(Option<Self>, Vec<String>)> {
         let is_plain = folder.is_none() && options.data.is_none() && !options.simplify();
-        match Self::new(model, folder, options, with_draws) {
+        Self::optional(Self::new(model, folder, options, with_draws), is_plain)
+    }
+
+    pub(super) fn optional(
+        made: Result<Self>,
+        is_plain: bool,
+    ) -> Result<(Option<Self>, Vec<String>)> {
+        match made {
             Ok(mut plan) => {
                 let warnings = std::mem::take(&mut plan.warnings);
                 Ok((Some(plan), warnings))
@@ -198,16 +209,42 @@ impl RunPlan {
             holds,
             indicated: None,
             warnings,
+            reads_data: !model.design.spec.model.controls.is_empty(),
         })
     }
 
     pub fn pricer<'a>(&'a self, model: &'a FittedModel) -> Pricer<'a> {
-        Pricer::new(
+        let pricer = Pricer::new(
             &self.plan,
             model,
             self.territories.as_ref(),
             self.indicated.is_none(),
-        )
+        );
+        if self.reads_data {
+            pricer.reading_all()
+        } else {
+            pricer
+        }
+    }
+
+    /// With the given tables themselves in the place of their derived columns.
+    pub fn standing_alone(&self, model: &FittedModel) -> Result<Plan> {
+        match &self.indicated {
+            Some(indicated) => standing::alone(&self.plan, model, &indicated.merged),
+            None => Ok(self.plan.clone()),
+        }
+    }
+
+    /// For a plan that goes with no one fit.
+    pub fn apart(mut plan: Plan) -> Self {
+        Self {
+            warnings: std::mem::take(&mut plan.warnings),
+            plan,
+            territories: None,
+            holds: Vec::new(),
+            indicated: None,
+            reads_data: true,
+        }
     }
 
     /// The name of the period whose map it has.

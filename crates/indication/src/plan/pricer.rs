@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use tweedfield_common::layout::{Batch, UNSEEN_LEVEL};
+use tweedfield_design::EncodeOptions;
 use tweedfield_design::{Coding, Column, Design, Source};
 use tweedfield_folder::rows::Observed;
 use tweedfield_numerics::clusters::Clusters;
@@ -28,7 +29,7 @@ pub struct Policies<'a> {
     pub values: &'a [Vec<f64>],
     /// Those of the batch's new places. If there are none, a place is known by its coordinates.
     pub new_ids: &'a [String],
-    /// They begin with [`Pricer::extra`], unless the run has kept the rows.
+    /// They begin with what [`Pricer::ask`] asks for, unless the run has kept the rows.
     pub extra: &'a [Column<'a>],
 }
 
@@ -160,6 +161,8 @@ pub struct Pricer<'a> {
     by_place: HashMap<[u64; 2], usize>,
     /// For each of those, the fitted location that stands in.
     stand_ins: Vec<usize>,
+    /// Whether a level that a table lacks has a relativity of 1.
+    pub unlisted_as_one: bool,
 }
 
 impl<'a> Pricer<'a> {
@@ -181,6 +184,7 @@ impl<'a> Pricer<'a> {
         Self {
             plan,
             model,
+            unlisted_as_one: false,
             extra: (0..bindings.len())
                 .filter(|&at| {
                     bindings[at]
@@ -204,10 +208,20 @@ impl<'a> Pricer<'a> {
         }
     }
 
-    /// What an encoder is to compute beside the design's variables.
-    pub fn extra(&self) -> Vec<(String, Source)> {
+    /// With every variable read from the data, as if there were no run.
+    #[must_use]
+    pub fn reading_all(self) -> Self {
+        Self {
+            extra: (0..self.bindings.len()).collect(),
+            ..self
+        }
+    }
+
+    /// Has an encoder compute what it needs beside the design's variables.
+    pub fn ask(&self, encoding: &mut EncodeOptions) {
         let all = self.plan.sources();
-        self.extra.iter().map(|&at| all[at].clone()).collect()
+        encoding.extra = self.extra.iter().map(|&at| all[at].clone()).collect();
+        encoding.blank_levels = self.plan.blank_levels();
     }
 
     /// The names of the variables that only the data has.
@@ -225,10 +239,11 @@ impl<'a> Pricer<'a> {
         let columns: Vec<Column> = (0..self.bindings.len())
             .map(|at| self.column(at, policies))
             .collect::<Option<_>>()?;
-        Some(
-            self.plan
-                .price_all(&columns, policies.batch.rows.exposure.len(), false),
-        )
+        Some(self.plan.price_all(
+            &columns,
+            policies.batch.rows.exposure.len(),
+            self.unlisted_as_one,
+        ))
     }
 
     pub fn rates(&self, policies: Policies) -> Option<Vec<f64>> {

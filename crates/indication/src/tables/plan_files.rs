@@ -3,19 +3,19 @@
 use std::path::Path;
 
 use tweedfield_common::Result;
+use tweedfield_plan::Plan;
 use tweedfield_plan::compare::note_current;
 use tweedfield_plan::export::write_exports;
 use tweedfield_plan::folder::names::{INNER, RUN_PLAN};
 use tweedfield_plan::folder::{self, Location, write_text_files};
-use tweedfield_posterior::FittedModel;
-use tweedfield_table::data::sources_of;
 
 use super::geography::{Geography, Place};
 use super::written::Tables;
 use crate::options::TableOptions;
-use crate::plan::evidence::{self, Intervals, LevelIntervals};
+use crate::plan::evidence::{Intervals, LevelIntervals};
 use crate::plan::grid::BaseRate;
-use crate::plan::{RunPlan, stored};
+use crate::plan::grid::Indicated;
+use crate::plan::stored;
 
 pub fn intervals(
     levels: LevelIntervals,
@@ -42,28 +42,12 @@ pub fn intervals(
 }
 
 pub fn write(
-    own: RunPlan,
-    model: &FittedModel,
+    mut plan: Plan,
+    record: Option<&Indicated>,
     options: &TableOptions,
-    intervals: &Intervals,
     folder: &Path,
     tables: &mut Tables,
 ) -> Result<()> {
-    let RunPlan {
-        mut plan,
-        holds,
-        indicated,
-        ..
-    } = own;
-    if let Some(indicated) = &indicated {
-        evidence::add(
-            &mut plan,
-            indicated,
-            model,
-            intervals,
-            sources_of(&options.data)?.as_ref(),
-        )?;
-    }
     if let Some(current) = &options.current {
         let current = folder::read(&Location::require(current)?)?;
         note_current(&mut plan, &current);
@@ -77,9 +61,8 @@ pub fn write(
     let exports = write_exports(&plan, options.dialect, folder)?;
     tables.files.extend(exports.files);
     tables.warnings.extend(exports.warnings);
-    // It cannot say what is held.
-    if let Some(indicated) = indicated.filter(|_| holds.is_empty()) {
-        stored::write(&indicated, &folder.join(RUN_PLAN))?;
+    if let Some(indicated) = record {
+        stored::write(indicated, &folder.join(RUN_PLAN))?;
         tables.files.push(folder.join(RUN_PLAN));
     }
     tables.exhibits.extend(plan.exhibits());

@@ -10,7 +10,7 @@ use tweedfield_plan::text::Simplification;
 
 use super::geography::Territory;
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Tables {
     pub files: Vec<PathBuf>,
     pub territories: Vec<Territory>,

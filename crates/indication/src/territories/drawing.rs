@@ -26,6 +26,9 @@ pub fn draw(map: &LocationMap, options: &TableOptions) -> Result<Clusters> {
             figure(total, 4)
         )));
     }
+    if let Some(labels) = &options.shared_territories {
+        return Ok(Clusters::of_labels(labels.clone(), effects, &exposures));
+    }
     let labels = match (&options.territories_from, options.contiguous) {
         (Some(path), _) => Current::read(path, map)?.revised(map, options),
         (None, true) => {

@@ -72,6 +72,15 @@ impl Writer<'_> {
                 Step::Column(column) | Step::Typed { column, .. } => {
                     plain(language.number_column(column))
                 }
+                Step::Is { column, level } if level.is_empty() => {
+                    let is_there = language.is_among(
+                        &language.text_column(column),
+                        &[language.text(" ")],
+                        true,
+                    );
+                    // No cell is a space once it is trimmed, so that test is 0 wherever there is a value.
+                    plain(language.either(&is_there, "1"))
+                }
                 Step::Is { column, level } => self.among((
                     language.text_column(column),
                     vec![language.text(level)],

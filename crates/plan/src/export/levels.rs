@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 use tweedfield_design::{Bands, Source};
 use tweedfield_formula::Expr;
 use tweedfield_table::cell;
+use tweedfield_table::cell::BLANK_LEVEL;
 
 use super::arithmetic::{unbounded_value, value};
 use super::language::Language;
@@ -99,6 +100,27 @@ impl<'a> Matcher<'a> {
                     listed(band).map_or(language.nothing(), |own| self.cell(own).written(language))
                 })?
             }
+            (Source::Text(column), _) if self.key.has_blanks() => {
+                // A column with blanks is often stored as fractions, and 250.0 is the level 250.
+                let subject = language.number_column(column);
+                let numbers = self.key.levels.iter().filter_map(|level| {
+                    Some((
+                        format!("{subject} = {}", language.number(level.parse().ok()?)),
+                        language.text(level),
+                    ))
+                });
+                let text =
+                    language.either(&language.text_column(column), &language.text(BLANK_LEVEL));
+                match self.key.kind_without_blanks() {
+                    Kind::Numbers => {
+                        language.either(&language.first_of(&Vec::from_iter(numbers)), &text)
+                    }
+                    Kind::Flags if self.key.levels.len() > 1 => {
+                        language.either(&as_flag(language.flag_column(column)), &text)
+                    }
+                    _ => text,
+                }
+            }
             (Source::Text(column), Kind::Flags) => as_flag(language.flag_column(column)),
             (Source::Text(column), Kind::Numbers) if is_binary => language.either(
                 &language.flag_column(column),
@@ -125,6 +147,7 @@ impl<'a> Matcher<'a> {
     /// It has a value wherever the policy has a level, listed or not.
     pub fn presence(&self, language: &dyn Language) -> Result<String, String> {
         match self.source {
+            Source::Text(_) if self.key.has_blanks() => Ok("1".into()),
             Source::Text(column) => Ok(language.text_column(column)),
             Source::Banded(expr, bands) => by_band(language, expr, bands, &|_| "1".into()),
             Source::Distinct(expr) | Source::Number(expr) => value(language, expr),

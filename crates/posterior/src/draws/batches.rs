@@ -9,7 +9,7 @@ use super::rates::{Buffers, Rates};
 use super::row::{Rate, RowDraws};
 
 /// Rows that one thread takes at a time.
-const ROWS_A_TASK: usize = 128;
+pub(super) const ROWS_A_TASK: usize = 128;
 
 impl Posterior {
     /// Calls `evaluate` on every row, in parallel, and returns the results in order.

@@ -14,10 +14,12 @@ mod process;
 mod rates;
 mod row;
 mod single;
+mod sum;
 mod timeline;
 
 pub use density::Densities;
 pub use field::Map;
 pub use posterior::{Posterior, USUAL_DRAWS, period_map, usual_draws};
 pub use rates::Rates;
-pub use row::{LARGEST_RATE, Rate, RowDraws};
+pub use row::{LARGEST_RATE, Rate, RowDraws, interval};
+pub use sum::{Addend, Sum, Summed};

@@ -197,18 +197,9 @@ impl<'a> RowDraws<'a> {
     /// With an interval that leaves `tail` of the draws outside each end.
     pub(super) fn whole_rate(&mut self, tail: f64) -> Rate {
         let mean = self.rate();
-        let last = self.scratch.len() - 1;
-        let interval = [tail, 1.0 - tail].map(|share| {
-            let position = share * last as f64;
-            let (_, &mut low, above) = self
-                .scratch
-                .select_nth_unstable_by(position as usize, f64::total_cmp);
-            let high = above.iter().copied().reduce(f64::min).unwrap_or(low);
-            low + position.fract() * (high - low)
-        });
         Rate {
             mean,
-            interval,
+            interval: interval(&mut self.scratch, tail),
             skew: self.skew(),
             frequency: self.frequency(),
             chance_of_zero: self.chance_of_zero(),
@@ -247,6 +238,17 @@ impl<'a> RowDraws<'a> {
         let (_, median, _) = self.scratch.select_nth_unstable_by(middle, f64::total_cmp);
         Some(rate / median.exp())
     }
+}
+
+/// It leaves `tail` of the draws outside each end, and shuffles them.
+pub fn interval(draws: &mut [f64], tail: f64) -> [f64; 2] {
+    let last = draws.len() - 1;
+    [tail, 1.0 - tail].map(|share| {
+        let position = share * last as f64;
+        let (_, &mut low, above) = draws.select_nth_unstable_by(position as usize, f64::total_cmp);
+        let high = above.iter().copied().reduce(f64::min).unwrap_or(low);
+        low + position.fract() * (high - low)
+    })
 }
 
 /// The mean of value · exp(correction), where no `corrections` count as 0.

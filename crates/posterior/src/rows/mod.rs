@@ -13,7 +13,7 @@ use tweedfield_table::Sources;
 
 use crate::model::FittedModel;
 
-pub use own::keep_rows_of;
+pub use own::{keep_rows_of, own_options};
 
 pub use tweedfield_design::UnseenLevels;
 
@@ -102,6 +102,10 @@ pub fn read(
     take: Take,
 ) -> Result<EncodeSummary> {
     let fitted = locations.map_or(0, |all| all.list.len());
+    let sources = &match options.response {
+        true => tweedfield_review::with_losses(&[design], sources)?.0,
+        false => tweedfield_review::with_tables(&[design], sources)?,
+    };
     let mut read = 0;
     encode(design, locations, sources, options, |encoded| {
         take(select(encoded, fitted, part, &mut read))

@@ -7,13 +7,14 @@ use tweedfield_common::{Error, Result};
 use tweedfield_design::EncodeOptions;
 use tweedfield_folder::RunFolder;
 use tweedfield_folder::rows::{Part, Take};
-use tweedfield_table::{Sources, local_files};
+use tweedfield_table::Sources;
 
 use super::read;
 use crate::model::FittedModel;
+use crate::run::FittedRun;
 
 /// Every row of the fit's own data is scored, so that all models are judged on the same ones.
-fn own_options() -> EncodeOptions {
+pub fn own_options() -> EncodeOptions {
     EncodeOptions {
         response: true,
         claims: true,
@@ -23,22 +24,6 @@ fn own_options() -> EncodeOptions {
 }
 
 impl FittedModel {
-    /// What the spec's path names, as seen from the working directory or from beside the run.
-    fn own_data(&self) -> Option<Sources> {
-        let places = [
-            Path::new(""),
-            self.run.folder.parent().unwrap_or(Path::new("")),
-        ];
-        let path = &self.run.record.spec.data.path;
-        let data = places
-            .iter()
-            .find_map(|place| local_files(path, place).ok())?;
-        Some(Sources {
-            data,
-            table: Vec::new(),
-        })
-    }
-
     fn rereadable_data(&self) -> Option<Sources> {
         let can_be_reread =
             |sources: &Sources| sources.data.iter().all(|file| file.can_be_read_again());
@@ -102,6 +87,7 @@ impl FittedModel {
             let path = &record.spec.data.path;
             Error::Data(format!("{folder} has no {file}, so the data that it was fitted to is needed: give --data, for `{path}`"))
         })?;
+        let sources = self.with_own_claims(&sources);
         let mut count = 0;
         let mut totals = [0.0; 2];
         let summary = read(
@@ -142,12 +128,15 @@ impl FittedModel {
 /// Keeps the rows of a run that a coordinator has fitted, since it sends none back. It does nothing
 /// unless the data is on this machine, where the spec in `spec_folder` says.
 pub fn keep_rows_of(folder: &Path, spec_folder: &Path) -> Result<()> {
-    let model = FittedModel::new(RunFolder::open(folder)?)?;
-    let Ok(sources) = Sources::local(&model.run.record.spec, spec_folder) else {
+    let run = FittedRun::new(RunFolder::open(folder)?)?;
+    let Ok(sources) = Sources::local(&run.run.record.spec, spec_folder) else {
         return Ok(());
     };
-    let produce = |part, take: Take| model.own_rows(part, Some(&sources), take);
-    model
-        .run
-        .add_rows(&model.design, model.locations.as_ref(), produce)
+    let (sources, _) = run.with_losses(&sources, &own_options(), false)?;
+    run.fits.iter().try_for_each(|model| {
+        let produce = |part, take: Take| model.own_rows(part, Some(&sources), take);
+        model
+            .run
+            .add_rows(&model.design, model.locations.as_ref(), produce)
+    })
 }

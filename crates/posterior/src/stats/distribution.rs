@@ -21,6 +21,22 @@ pub struct Compound {
     pub mean: f64,
 }
 
+impl Compound {
+    /// Without a frequency, the number of claims follows from the chance of none.
+    pub fn new(chance_of_zero: f64, expected_claims: Option<f64>, mean: f64, index: f64) -> Self {
+        let claims = expected_claims.unwrap_or_else(|| {
+            -chance_of_zero
+                .clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON)
+                .ln()
+        });
+        Self {
+            claims,
+            shape: (2.0 - index) / (index - 1.0),
+            mean,
+        }
+    }
+}
+
 struct Gamma {
     weight: f64,
     shape: f64,
@@ -91,9 +107,65 @@ impl Mixture {
         }
     }
 
+    /// The sum of independent totals. It is exact where one of them alone has claims, which is most of a policy's losses. The
+    /// rest is one gamma distribution with the right mean and variance.
+    pub fn of_sum(addends: &[Compound]) -> Self {
+        /// A compound of so few claims has only one.
+        const RARE: f64 = 1e-12;
+        let sum = |of: &dyn Fn(&Compound) -> f64| addends.iter().map(of).sum::<f64>();
+        let (claims, mean) = (sum(&|own| own.claims), sum(&|own| own.mean));
+        let alone = |own: &Compound| (own.claims - claims).exp();
+        let variance =
+            |own: &Compound| own.mean * own.mean * (1.0 + own.shape.recip()) / own.claims;
+        let chance = -(-claims).exp_m1() - sum(&|own| -alone(own) * (-own.claims).exp_m1());
+        let first = (mean - sum(&|own| alone(own) * own.mean)) / chance;
+        let second = (sum(&variance) + mean * mean
+            - sum(&|own| alone(own) * (variance(own) + own.mean * own.mean)))
+            / chance;
+        let shape = first * first / (second - first * first);
+        let several = (chance > RARE && first > 0.0 && shape > 0.0).then_some((
+            Compound {
+                claims: RARE,
+                shape,
+                mean: RARE * first,
+            },
+            chance / RARE,
+        ));
+        Self::new(
+            (-claims).exp(),
+            addends.iter().map(|own| (*own, alone(own))).chain(several),
+        )
+    }
+
+    /// At 0 it is that of the chance of no claim.
+    pub fn log_density(&self, total: f64) -> f64 {
+        if total == 0.0 {
+            return self.zero.ln();
+        }
+        let log = |part: &Gamma| {
+            let x = total.ln() - part.log_scale;
+            part.weight.ln() + part.shape * x - x.exp() - part.log_gamma
+        };
+        let most = self.parts.iter().map(log).fold(f64::MIN, f64::max);
+        (1.0 - self.zero).ln()
+            + most
+            + self
+                .parts
+                .iter()
+                .map(|part| (log(part) - most).exp())
+                .sum::<f64>()
+                .ln()
+            - total.ln()
+    }
+
     /// P(Y ≤ total), for a positive total.
     pub fn below(&self, total: f64) -> f64 {
         self.zero + (1.0 - self.zero) * positive_part(&self.parts, total.ln()).0
+    }
+
+    /// The same, given that there is a loss.
+    pub fn below_among_losses(&self, total: f64) -> f64 {
+        positive_part(&self.parts, total.ln()).0
     }
 
     /// The least total whose distribution function reaches `share`.

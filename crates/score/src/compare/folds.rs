@@ -4,13 +4,14 @@ use serde::Serialize;
 use tweedfield_common::exhibit::{Exhibit, figure};
 use tweedfield_common::words::{counted, grouped};
 use tweedfield_common::{Error, Result};
-use tweedfield_posterior::FittedModel;
+use tweedfield_posterior::FittedRun;
 use tweedfield_posterior::stats::mean;
 
 use super::CompareOptions;
 use super::held_out::{Standing, align, need_uncapped, standings};
 use crate::stats::errors::{Contrast, Sample};
 use crate::stats::lift::Totals;
+use crate::validate::Judged;
 use crate::validate::{Scores, ValidateOptions, gini_text};
 
 #[derive(Serialize)]
@@ -60,7 +61,7 @@ struct Pooled {
 
 impl Pooled {
     fn add(&mut self, scores: Scores) {
-        let rate = scores.flat_rate();
+        let rate = scores.flat_rate;
         let with_flat = |row: &Totals| Totals {
             plan: rate * row.exposure,
             ..*row
@@ -87,7 +88,7 @@ impl Pooled {
         }
     }
 
-    fn fold(&self, at: usize, model: &FittedModel, index: f64) -> Fold {
+    fn fold(&self, at: usize, model: &FittedRun, index: f64) -> Fold {
         let rows = at.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[at];
         let sample = Sample {
             rows: &self.rows[rows.clone()],
@@ -113,7 +114,7 @@ impl Pooled {
 
 /// Each spec has a name and a run for each fold, and all have the same folds.
 pub fn compare_folds(
-    specs: &[(String, Vec<&FittedModel>)],
+    specs: &[(String, Vec<&FittedRun>)],
     options: &CompareOptions,
 ) -> Result<CrossValidation> {
     let folds = specs.first().map_or(0, |spec| spec.1.len());
@@ -132,12 +133,12 @@ pub fn compare_folds(
     for fold in 0..folds {
         let scores = specs
             .iter()
-            .map(|spec| Scores::of_holdout(spec.1[fold], None, None, &validation));
+            .map(|spec| Scores::of_run(spec.1[fold], &[], Judged::Holdout(None), &validation));
         let mut scores: Vec<Scores> = scores.collect::<Result<_>>()?;
         align(&mut scores)?;
         for (pooled, mut own) in pooled.iter_mut().zip(scores) {
             indices.push(own.index);
-            cap = own.cap();
+            cap = own.cap;
             let of_flags = own.flagged(own.index).warning();
             warnings.append(&mut own.warnings);
             warnings.extend(of_flags.map(|warning| format!("{}: {warning}", own.model.run.name)));

@@ -2,7 +2,8 @@
 
 use serde::Serialize;
 use tweedfield_common::Result;
-use tweedfield_posterior::FittedModel;
+use tweedfield_common::spec::Spec;
+use tweedfield_posterior::FittedRun;
 
 use super::fitted::{Criterion, different};
 use crate::stats::errors::{Contrast, Performance, Sample};
@@ -23,17 +24,40 @@ pub struct Standing {
 }
 
 /// Whether the models are to be judged on the whole of each loss, as they must if they have no one cap.
-pub fn need_uncapped<'a>(models: impl Iterator<Item = &'a FittedModel>) -> bool {
-    let data: Vec<_> = models.map(|model| &model.run.record.spec.data).collect();
-    data.iter()
-        .any(|own| own.cap != data[0].cap || own.loads_excess())
+pub fn need_uncapped<'a>(runs: impl Iterator<Item = &'a FittedRun>) -> bool {
+    let specs = Vec::from_iter(
+        runs.flat_map(|run| &run.fits)
+            .map(|fit| &fit.run.record.spec),
+    );
+    // A cap on each peril's losses is another than one on their total, and one on each claim is another than one on each row.
+    let cap = |spec: &'a Spec| {
+        spec.cap().map(|cap| {
+            (
+                cap,
+                spec.claims.is_some(),
+                spec.peril.is_some() && spec.claims.is_none(),
+            )
+        })
+    };
+    let differ = |a: &'a Spec, b: &'a Spec| {
+        cap(a) != cap(b) && (a.peril == b.peril || a.peril.is_none() || b.peril.is_none())
+    };
+    specs
+        .iter()
+        .any(|own| own.data.loads_excess() || specs.iter().any(|other| differ(own, other)))
 }
 
 /// Requires the same rows of all, and gives them one weight in the deviance and one grouping.
 pub fn align(all: &mut [Scores]) -> Result<()> {
     for pair in all.windows(2) {
         let [a, b] = [0, 1].map(|k| pair[k].rows.iter().map(|row| (row.actual, row.exposure)));
-        if !a.eq(b) {
+        // A sum of perils differs from their total in its last digits.
+        let is_near = |x: f64, y: f64| (x - y).abs() <= 1e-9 * x.abs();
+        if a.len() != b.len()
+            || !a
+                .zip(b)
+                .all(|(a, b)| is_near(a.0, b.0) && is_near(a.1, b.1))
+        {
             let why = "their valid holdout rows differ. Give both specs the same [holdout] table, with `by` set, or give --holdout a file that neither was fitted to";
             return Err(different(pair[0].model, pair[1].model, why));
         }

@@ -9,15 +9,17 @@ mod held_out;
 use serde::Serialize;
 use tweedfield_common::bounds::{checked_draws, checked_index};
 use tweedfield_common::{Error, Result};
+use tweedfield_posterior::UnseenLevels;
 use tweedfield_posterior::stats::mean;
-use tweedfield_posterior::{FittedModel, UnseenLevels};
 use tweedfield_table::Data;
 use tweedfield_table::data::sources_of;
 
+use crate::validate::Judged;
 use crate::validate::{Flagged, Scores, Subtotal, ValidateOptions};
 use criteria::Criteria;
 use fitted::{OnFitted, require_same_data};
 use held_out::Standing;
+use tweedfield_posterior::FittedRun;
 
 pub use folds::{CrossValidation, compare_folds};
 
@@ -79,16 +81,18 @@ pub struct OnHoldout {
 
 /// `started` is told of each run as its turn comes.
 pub fn compare(
-    models: &[&FittedModel],
+    models: &[&FittedRun],
     options: &CompareOptions,
-    started: &dyn Fn(&FittedModel),
+    started: &dyn Fn(&FittedRun),
 ) -> Result<Comparison> {
     checked_index(options.index)?;
     checked_draws(options.draws)?;
     let first = models
         .first()
         .ok_or(Error::Usage("there is no run to compare".into()))?;
-    let unsplit = models.iter().find(|model| !model.design.has_holdout());
+    let unsplit = models
+        .iter()
+        .find(|model| !model.fits[0].design.has_holdout());
     if let Some(model) = unsplit.filter(|_| options.holdout_only && options.holdout.is_none()) {
         return Err(Error::Usage(format!(
             "{} has no holdout: give --holdout a file, or fit with a [holdout] table",
@@ -96,16 +100,24 @@ pub fn compare(
         )));
     }
     let mut warnings: Vec<String> = models.iter().filter_map(|model| model.caution()).collect();
-    let has_criteria = match models
-        .iter()
-        .try_for_each(|model| require_same_data(first, model))
+    let fits = Vec::from_iter(models.iter().filter_map(|model| model.only_fit()));
+    if let Some(model) = unsplit.filter(|_| fits.len() < models.len() && options.holdout.is_none())
     {
-        _ if options.holdout_only => false,
+        return Err(Error::Usage(format!(
+            "runs with perils are compared on held-out rows, and {} has none: give --holdout a file, or fit with a [holdout] table",
+            model.run.name
+        )));
+    }
+    let has_criteria = match fits
+        .iter()
+        .try_for_each(|fit| require_same_data(fits[0], fit))
+    {
+        _ if options.holdout_only || fits.len() < models.len() => false,
         Err(cause) if options.holdout.is_none() => return Err(cause),
         same => same.is_ok(),
     };
     if has_criteria {
-        warnings.extend(fitted::cautions(models));
+        warnings.extend(fitted::cautions(&fits));
     }
     let mut criteria = Vec::new();
     let mut scores = Vec::new();
@@ -121,12 +133,22 @@ pub fn compare(
     for model in models {
         started(model);
         if has_criteria {
-            criteria.push(Criteria::new(model, data, options.draws)?);
+            criteria.push(Criteria::new(&model.fits[0], data, options.draws)?);
         }
         if let Some(sources) = &holdout {
-            scores.push(Scores::of_data(model, None, sources, &validation)?);
+            scores.push(Scores::of_run(
+                model,
+                &[],
+                Judged::Data(sources),
+                &validation,
+            )?);
         } else if unsplit.is_none() {
-            scores.push(Scores::of_holdout(model, None, data, &validation)?);
+            scores.push(Scores::of_run(
+                model,
+                &[],
+                Judged::Holdout(data),
+                &validation,
+            )?);
         }
     }
     held_out::align(&mut scores)?;
@@ -181,7 +203,7 @@ pub fn compare(
         rows: first.run.record.data.rows_used,
         holdout_rows: scores.first().map_or(0, |scores| scores.rows.len() as u64),
         deviance_index: scores.first().map(|_| index),
-        holdout_cap: scores.first().and_then(Scores::cap),
+        holdout_cap: scores.first().and_then(|own| own.cap),
         runs,
         warnings,
     })

@@ -12,8 +12,9 @@ use tweedfield_indication::plan::{RunPlan, policies_of};
 use tweedfield_plan::Plan;
 use tweedfield_plan::book::{self, Reading};
 use tweedfield_plan::rebalance::Renewal;
+use tweedfield_posterior::FittedRun;
+use tweedfield_posterior::UnseenLevels;
 use tweedfield_posterior::rows::{self, require_valid};
-use tweedfield_posterior::{FittedModel, UnseenLevels};
 use tweedfield_table::Sources;
 
 use super::book::Book;
@@ -50,7 +51,7 @@ fn check(
 }
 
 pub fn dislocation(
-    model: &FittedModel,
+    run: &FittedRun,
     sources: &Sources,
     current: &CurrentPlan,
     options: &DislocationOptions,
@@ -58,24 +59,41 @@ pub fn dislocation(
     options
         .out
         .iter()
-        .try_for_each(|out| check_output(out, &model.run, []))?;
+        .try_for_each(|out| check_output(out, &run.run, []))?;
     let mut of_plan = TableOptions::default();
     of_plan.hold.clone_from(&options.hold);
-    let plan = RunPlan::new(model, options.tables.as_deref(), &of_plan, false)?;
-    let mut found = dislocation_of(model, &plan, sources, current, options)?;
+    let plan = RunPlan::for_data(run, options.tables.as_deref(), &of_plan)?;
+    let mut found = dislocation_of(run, &plan, sources, current, options)?;
     found
         .warnings
-        .extend(plan.warnings.into_iter().chain(model.caution()));
+        .extend(plan.warnings.into_iter().chain(run.caution()));
     Ok(found)
 }
 
+/// `plan` is that of [`RunPlan::for_data`].
 pub fn dislocation_of(
-    model: &FittedModel,
+    run: &FittedRun,
     plan: &RunPlan,
     sources: &Sources,
     current: &CurrentPlan,
     options: &DislocationOptions,
 ) -> Result<Dislocation> {
+    let change = options.change.or((!options.keep_level).then_some(0.0));
+    let Some(model) = run.only_fit().filter(|_| !plan.reads_data) else {
+        let options = DislocationOptions {
+            change,
+            keep_level: false,
+            tables: None,
+            hold: Vec::new(),
+            ..options.check().map(|()| options.clone())?
+        };
+        return dislocation_of_plan(
+            &plan.plan,
+            &Sources::new(sources.data.clone(), Vec::new()),
+            current,
+            &options,
+        );
+    };
     let mut book = check(&plan.plan, sources, current, options)?;
     let (pricer, held) = (plan.pricer(model), Hold::names(&plan.holds));
     let mut encoding = EncodeOptions {
@@ -88,9 +106,9 @@ pub fn dislocation_of(
             .collect(),
         exposure: options.exposure.clone(),
         hold: plan.holds.clone(),
-        extra: pricer.extra(),
         ..EncodeOptions::default()
     };
+    pricer.ask(&mut encoding);
     current.ask(&mut encoding);
     let mut classifier = Classifier::new(&model.design, &options.by);
     let (flagger, mut flagged) = (Flagger::new(model, &held), Predicted::default());
@@ -140,13 +158,7 @@ pub fn dislocation_of(
     let mut classes = classifier.finish(BANDS);
     // Every row has the same value of what is held.
     classes.retain(|own| !held.contains(&own.name) || options.by.contains(&own.name));
-    book.finish(
-        &plan.plan,
-        &current,
-        classes,
-        options.change.or((!options.keep_level).then_some(0.0)),
-        options,
-    )
+    book.finish(&plan.plan, &current, classes, change, options)
 }
 
 pub fn dislocation_of_plan(
@@ -170,7 +182,7 @@ pub fn dislocation_of_plan(
         texts: options.keep.clone(),
         numbers: Vec::from_iter(current.tables().is_none().then(|| current.name().clone())),
         unseen_levels: options.unseen_levels,
-        spec: None,
+        specs: &[],
     };
     let plans = Vec::from_iter([plan].into_iter().chain(current.tables()));
     let (mut classifier, mut by, mut read) = (PlanClassifier::new(plan), Vec::new(), 0);

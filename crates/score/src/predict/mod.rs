@@ -1,5 +1,6 @@
 //! `predict`: one row of results for each row of a table, a chunk at a time.
 
+mod figures;
 mod of_plan;
 mod of_run;
 mod options;

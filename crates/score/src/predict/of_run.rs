@@ -2,142 +2,251 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use tweedfield_common::words::counted;
 
 use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray};
 use arrow_schema::{DataType, Field, SchemaRef};
+use rayon::prelude::*;
 use tweedfield_common::Result;
 use tweedfield_common::layout::Batch;
-use tweedfield_design::{EncodeOptions, Encoded, RowStatus, encode};
+use tweedfield_common::spec::peril_label;
+use tweedfield_common::words::counted;
+use tweedfield_design::{EncodeOptions, Encoded, Encoding, Hold, RowStatus, encode_all};
 use tweedfield_folder::check_output;
 use tweedfield_indication::TableOptions;
 use tweedfield_indication::plan::{Policies, Pricer, RunPlan};
 use tweedfield_plan::Plan;
-use tweedfield_posterior::draws::{LARGEST_RATE, Posterior, Rate, Rates, USUAL_DRAWS};
+use tweedfield_posterior::draws::{Addend, Posterior, Rates, Sum, USUAL_DRAWS, usual_draws};
 use tweedfield_posterior::rows::{judge, new_ids};
-use tweedfield_posterior::{FittedModel, UnseenLevels};
+use tweedfield_posterior::{Asked, FittedModel, FittedRun, UnseenLevels};
 use tweedfield_table::Sources;
 use tweedfield_table::calendar::named_period;
 use tweedfield_table::writing::giving_way;
 
+use super::figures::{self, FIGURES, PARTS};
 use super::options::PredictOptions;
 use super::prices;
 use super::tally::Predicted;
-use crate::flags::{Covariates, Flagger, joined};
+use crate::flags::{Covariates, Finding, Flagger, joined};
 use crate::writer::{Take, batch_of, schema_of, write_batches};
-use tweedfield_design::Hold;
-
-const FIGURES: [&str; 5] = ["rate", "rate_lower", "rate_upper", "total", "prob_zero"];
-/// A model of frequency and severity has these too, after the quantiles.
-const PARTS: [&str; 2] = ["frequency", "severity"];
 
 const UNPRICED: &str = "no table rate";
+/// A sum takes no quick way through its draws, so it takes fewer unless it is told otherwise.
+const USUAL_DRAWS_OF_SUMS: usize = 1000;
+
+/// One fit, with its controls at one setting.
+struct Setting {
+    fit: usize,
+    share: f64,
+}
 
 /// What scoring needs for every chunk.
 struct Scorer<'a> {
-    posterior: &'a Posterior,
-    quick: Rates<'a>,
-    flagger: Flagger<'a>,
+    run: &'a FittedRun,
+    settings: Vec<Setting>,
+    /// These two are by fit.
+    posteriors: &'a [Posterior],
+    flaggers: Vec<Flagger<'a>>,
+    /// `None` if the rate is a sum.
+    quick: Option<Rates<'a>>,
+    sum: Sum,
+    /// It prices the rows of the first setting.
     pricer: Option<Pricer<'a>>,
-    /// The number of fitted locations.
-    fitted: usize,
-    shares: &'a [f64],
-    has_parts: bool,
-    explain: bool,
+    options: &'a PredictOptions,
+    /// The number of columns of figures.
+    width: usize,
 }
 
 /// Streams the results to a CSV or Parquet file, which appears only when it is complete.
 pub fn write_predictions(
-    model: &FittedModel,
+    run: &FittedRun,
     sources: &Sources,
     options: &PredictOptions,
     out: &Path,
 ) -> Result<Predicted> {
     options.check()?;
-    check_output(out, &model.run, sources.paths())?;
-    write_batches(out, |take| predict(model, sources, options, take))
+    check_output(out, &run.run, sources.paths())?;
+    write_batches(out, |take| predict(run, sources, options, take))
 }
 
 /// Hands `take` the results in the rows' order. It gets a batch even if there are no rows.
 pub fn predict(
-    model: &FittedModel,
+    run: &FittedRun,
     sources: &Sources,
     options: &PredictOptions,
     take: Take,
 ) -> Result<Predicted> {
     options.check()?;
-    let period = (options.period.as_deref()).map(|name| named_period(model.periods(), name));
-    let period = period.transpose()?.map(|(_, cell)| cell);
+    let asked = run.asked(&options.hold, options.period.as_deref())?;
+    let cell = |(fit, own): (&FittedModel, &Asked)| {
+        own.period
+            .as_deref()
+            .map(|name| Ok(named_period(fit.periods(), name)?.1))
+            .transpose()
+    };
+    let periods: Vec<Option<String>> = run
+        .fits
+        .iter()
+        .zip(&asked)
+        .map(cell)
+        .collect::<Result<_>>()?;
     let mut plan_options = TableOptions::default();
-    plan_options.period.clone_from(&period);
+    plan_options.period.clone_from(&options.period);
     plan_options.hold.clone_from(&options.hold);
     let (plan, plan_warnings) =
-        RunPlan::if_any(model, options.tables.as_deref(), &plan_options, false)?;
-    let holds = plan.as_ref().map_or_else(
-        || Hold::parse_all(&model.design, &options.hold),
-        |plan| Ok(plan.holds.clone()),
-    )?;
-    let held = Hold::names(&holds);
-    let schema = schema(model, plan.as_ref().map(|own| &own.plan), options)?;
-    let mut posterior = Posterior::read(model, options.draws, USUAL_DRAWS)?;
-    posterior.hold(&model.design, &held);
-    let scorer = Scorer {
-        pricer: plan.as_ref().map(|plan| plan.pricer(model)),
-        explain: options.explain,
-        posterior: &posterior,
-        quick: Rates::new(&posterior, 0.5 * (1.0 - options.level)),
-        flagger: Flagger::new(model, &held),
-        fitted: model.location_count(),
-        shares: &options.quantiles,
-        has_parts: model.is_frequency_severity(),
+        RunPlan::for_data_if_any(run, options.tables.as_deref(), &plan_options)?;
+    let mut pricer = plan.as_ref().map(|plan| plan.pricer(&run.fits[0]));
+    let as_base = options.unseen_levels == UnseenLevels::Base;
+    pricer.iter_mut().for_each(|own| {
+        own.unlisted_as_one = as_base && plan.as_ref().is_some_and(|plan| plan.reads_data)
+    });
+
+    let (mut settings, mut encodings, mut held) = (Vec::new(), Vec::new(), Vec::new());
+    for (at, fit) in run.fits.iter().enumerate() {
+        let hold = match plan.as_ref().filter(|_| run.only_fit().is_some()) {
+            Some(plan) => plan.holds.clone(),
+            None => Hold::parse_all(&fit.design, &asked[at].hold)?,
+        };
+        for scenario in Hold::scenarios(&hold, &fit.design)? {
+            let options = EncodeOptions {
+                unseen_as_base: as_base,
+                hold: hold.clone(),
+                settings: scenario.settings,
+                period: periods[at].clone(),
+                ..EncodeOptions::default()
+            };
+            encodings.push(Encoding {
+                design: &fit.design,
+                locations: fit.locations.as_ref(),
+                options,
+            });
+            settings.push(Setting {
+                fit: at,
+                share: scenario.share,
+            });
+        }
+        held.push(Hold::names(&hold));
+    }
+    encodings[0].options.texts.clone_from(&options.keep);
+    pricer
+        .iter()
+        .for_each(|own| own.ask(&mut encodings[0].options));
+
+    let is_sum = settings.len() > 1 || run.only_fit().is_none();
+    let posteriors = posteriors(run, &held, options.draws, is_sum)?;
+    let (figures, tail) = (figure_names(run, options), 0.5 * (1.0 - options.level));
+    let schema = schema(run, &figures, plan.as_ref().map(|own| &own.plan), options)?;
+    let mut scorer = Scorer {
+        run,
+        settings,
+        posteriors: &posteriors,
+        flaggers: run
+            .fits
+            .iter()
+            .zip(&held)
+            .map(|(fit, held)| Flagger::new(fit, held))
+            .collect(),
+        quick: (!is_sum).then(|| Rates::new(&posteriors[0], tail)),
+        sum: Sum {
+            tail,
+            totals: vec![Vec::new(); run.fits.len()],
+        },
+        pricer,
+        options,
+        width: figures.len(),
     };
-    let encoding = EncodeOptions {
-        unseen_as_base: options.unseen_levels == UnseenLevels::Base,
-        texts: options.keep.clone(),
-        hold: holds,
-        extra: scorer.pricer.as_ref().map_or(Vec::new(), Pricer::extra),
-        period,
-        ..EncodeOptions::default()
-    };
-    let mut tally = Predicted::new(posterior.draw_count());
-    let summary = encode(
-        &model.design,
-        model.locations.as_ref(),
-        sources,
-        &encoding,
-        |encoded| take(batch_of(&schema, scorer.score(encoded, &mut tally)?)?),
-    )?;
-    tally.warnings = judge(summary, options.unseen_levels)?;
+    let mut tally = Predicted::new(posteriors[0].draw_count());
+    let sources = tweedfield_review::with_tables(&run.designs(), sources)?;
+    for summary in encode_all(encodings, &sources, |all| {
+        take(batch_of(&schema, scorer.score(all, &mut tally)?)?)
+    })? {
+        let warnings = judge(summary, options.unseen_levels)?;
+        tally.warnings.extend(Vec::from_iter(
+            warnings
+                .into_iter()
+                .filter(|own| !tally.warnings.contains(own)),
+        ));
+    }
     tally
         .warnings
         .extend(tally.flag_warning(Some(&giving_way("flags", &options.keep))));
     tally.finish(|| take(RecordBatch::new_empty(schema)))?;
     if let Some(rows) = tally.statuses.get(UNPRICED) {
-        tally.warnings.push(format!("the plan has no price for {}, whose status is `{UNPRICED}`: a table lacks their level, or a value is far beyond it", counted(*rows, "row")));
+        tally.warnings.push(format!(
+            "the plan has no price for {}, whose status is `{UNPRICED}`: a table lacks their level, or a value is far beyond it",
+            counted(*rows, "row")
+        ));
+    }
+    if run.only_fit().is_none() {
+        tally.add_perils(run.fits.iter().map(FittedModel::peril), scorer.sum);
     }
     tally.warnings.extend(plan_warnings);
-    tally.warnings.extend(model.caution());
+    tally.warnings.extend(run.caution());
     Ok(tally)
 }
 
-fn schema(model: &FittedModel, plan: Option<&Plan>, options: &PredictOptions) -> Result<SchemaRef> {
-    let mut fields = vec![
-        Field::new("row", DataType::Int64, false),
-        Field::new("status", DataType::Utf8, false),
-    ];
+/// Those of a sum have as many draws as each other.
+fn posteriors(
+    run: &FittedRun,
+    held: &[Vec<String>],
+    mut wanted: Option<usize>,
+    is_sum: bool,
+) -> Result<Vec<Posterior>> {
+    if is_sum {
+        let most = |fit: &FittedModel| {
+            let sampling = &fit.run.record.sampling;
+            wanted
+                .unwrap_or(usual_draws(fit, USUAL_DRAWS_OF_SUMS))
+                .min(sampling.chains.saturating_mul(sampling.draws))
+        };
+        wanted = run.fits.iter().map(most).min();
+    }
+    let read = |(fit, held): (&FittedModel, &Vec<String>)| {
+        let mut posterior = Posterior::read(fit, wanted, USUAL_DRAWS)?;
+        posterior.hold(&fit.design, held);
+        Ok(posterior)
+    };
+    run.fits.iter().zip(held).map(read).collect()
+}
+
+fn figure_names(run: &FittedRun, options: &PredictOptions) -> Vec<String> {
     let quantiles = options
         .quantiles
         .iter()
         .map(|share| format!("total_q{share}"));
-    let parts = PARTS.iter().filter(|_| model.is_frequency_severity());
-    let figures = FIGURES.map(String::from).into_iter().chain(quantiles);
-    let figures = figures.chain(parts.map(|name| giving_way(name, &options.keep)));
-    fields.extend(figures.map(|name| Field::new(name, DataType::Float64, true)));
+    let mut names = Vec::from_iter(FIGURES.map(String::from).into_iter().chain(quantiles));
+    let parts = PARTS
+        .map(String::from)
+        .into_iter()
+        .filter(|_| run.fits.iter().all(FittedModel::is_frequency_severity));
+    let perils = run.run.record.perils.iter().flat_map(|own| {
+        ["", "_lower", "_upper"].map(|end| format!("rate_{}{end}", peril_label(&own.name)))
+    });
+    for name in parts.chain(perils) {
+        names.push(giving_way(&name, &[&names[..], &options.keep].concat()));
+    }
+    names
+}
+
+fn schema(
+    run: &FittedRun,
+    figures: &[String],
+    plan: Option<&Plan>,
+    options: &PredictOptions,
+) -> Result<SchemaRef> {
+    let mut fields = vec![
+        Field::new("row", DataType::Int64, false),
+        Field::new("status", DataType::Utf8, false),
+    ];
     fields.extend(
-        model
-            .locations
-            .as_ref()
-            .map(|_| Field::new("new_location", DataType::Boolean, true)),
+        figures
+            .iter()
+            .map(|name| Field::new(name, DataType::Float64, true)),
+    );
+    fields.extend(
+        run.fits
+            .iter()
+            .any(|fit| fit.locations.is_some())
+            .then(|| Field::new("new_location", DataType::Boolean, true)),
     );
     fields.extend(
         options
@@ -161,124 +270,172 @@ fn schema(model: &FittedModel, plan: Option<&Plan>, options: &PredictOptions) ->
     schema_of(fields)
 }
 
-impl Scorer<'_> {
-    /// For each row, in the order of `FIGURES`, the quantiles and any `PARTS`. `None` if its rate is out of range.
-    fn figures(&self, batch: &Batch, rates: &[Rate]) -> Result<Vec<Option<Vec<f64>>>> {
-        let shares = self.shares;
-        let of_row = |row: usize| {
-            let Rate {
-                mean,
-                interval: [lower, upper],
-                chance_of_zero,
-                frequency,
-                ..
-            } = rates[row];
-            let total = mean * batch.rows.exposure[row];
-            let is_in_range = |rate: f64| (LARGEST_RATE.recip()..LARGEST_RATE).contains(&rate);
-            // The mean size of a claim weights each draw by its frequency, so the two multiply to the rate.
-            let parts = frequency.map(|frequency| [frequency, mean / frequency]);
-            let parts = parts.into_iter().flatten();
-            (is_in_range(mean) && parts.clone().all(is_in_range)).then(|| {
-                let figures = [mean, lower, upper, total, chance_of_zero];
-                figures.into_iter().chain(parts).collect::<Vec<_>>()
-            })
-        };
-        if shares.is_empty() {
-            return Ok((0..rates.len()).map(of_row).collect());
+/// For each row of a chunk, its place among each setting's valid rows, or the first cause for which one has left it out.
+fn places<'a>(all: &'a [Encoded]) -> Vec<std::result::Result<Vec<usize>, &'a str>> {
+    let mut counts = vec![0; all.len()];
+    let of_row = |row: usize| {
+        let mut found = Ok(counts.clone());
+        for (own, count) in all.iter().zip(&mut counts).rev() {
+            match &own.status[row] {
+                RowStatus::Fault(cause) => found = Err(&**cause),
+                _ => *count += 1,
+            }
         }
-        self.posterior.map(batch, |draws| {
-            let mut figures = of_row(draws.row)?;
-            let zero = rates[draws.row].chance_of_zero;
-            let mut mixture = None;
-            let quantiles = shares.iter().map(|&share| match share > zero {
-                true => mixture
-                    .get_or_insert_with(|| draws.predictive(zero))
-                    .quantile(share),
-                false => 0.0,
+        found
+    };
+    (0..all[0].status.len()).map(of_row).collect()
+}
+
+/// A valid row's figures, and the ratio of its mean rate to its median if that is large.
+type Scored = (Option<Vec<f64>>, Option<f64>);
+
+impl Scorer<'_> {
+    fn figures(&mut self, batches: &[Batch], rows: &[Vec<usize>]) -> Result<Vec<Scored>> {
+        let (shares, first) = (&self.options.quantiles, &batches[0]);
+        if let Some(quick) = &self.quick {
+            let rates = self.posteriors[0].rates(first, quick)?;
+            return Ok(figures::of_fit(&self.posteriors[0], first, &rates, shares)?
+                .into_iter()
+                .zip(rates.iter().map(|rate| rate.skew))
+                .collect());
+        }
+        let addends = self
+            .settings
+            .iter()
+            .zip(batches)
+            .map(|(own, batch)| Addend {
+                peril: own.fit,
+                share: own.share,
+                posterior: &self.posteriors[own.fit],
+                batch,
             });
-            figures.splice(FIGURES.len()..FIGURES.len(), quantiles);
-            Some(figures)
-        })
+        let (sums, has_perils) = (
+            self.sum.evaluate(&Vec::from_iter(addends), rows)?,
+            self.run.only_fit().is_none(),
+        );
+        Ok(sums
+            .par_iter()
+            .zip(rows)
+            .map(|(sum, places)| {
+                (
+                    figures::of_sum(sum, first.rows.exposure[places[0]], shares, has_perils),
+                    sum.rate.skew,
+                )
+            })
+            .collect())
     }
 
-    fn score(&self, encoded: Encoded, tally: &mut Predicted) -> Result<Vec<ArrayRef>> {
-        let new_ids = new_ids(&encoded, self.fitted);
-        let batch = Batch::new(encoded.rows, self.fitted, |_, site| {
-            encoded.sites[site as usize].coordinates
-        });
-        let rates = self.posterior.rates(&batch, &self.quick)?;
-        let covariates = Covariates {
-            levels: &encoded.levels,
-            values: &encoded.values,
-            unseen: &encoded.unseen,
+    fn score(&mut self, mut all: Vec<Encoded>, tally: &mut Predicted) -> Result<Vec<ArrayRef>> {
+        let fitted = Vec::from_iter(
+            self.settings
+                .iter()
+                .map(|own| self.run.fits[own.fit].location_count()),
+        );
+        let new_ids = new_ids(&all[0], fitted[0]);
+        let batch = |(own, &fitted): (&mut Encoded, &usize)| {
+            Batch::new(std::mem::take(&mut own.rows), fitted, |_, site| {
+                own.sites[site as usize].coordinates
+            })
         };
-        let findings = self
-            .flagger
-            .check(&batch, covariates, rates.iter().map(|rate| rate.skew));
+        let batches = Vec::from_iter(all.iter_mut().zip(&fitted).map(batch));
+        let texts = std::mem::take(&mut all[0].texts);
+        let places = places(&all);
+        let valid = Vec::from_iter(places.iter().flatten().cloned());
+        let results = self.figures(&batches, &valid)?;
+        let mut skews = vec![None; batches[0].rows.len()];
+        valid
+            .iter()
+            .zip(&results)
+            .for_each(|(places, own)| skews[places[0]] = own.1);
+        // A fit's settings differ only in what is held, so its first has all its flags.
+        let firsts = (0..all.len())
+            .filter(|&at| at == 0 || self.settings[at].fit != self.settings[at - 1].fit);
+        let findings = Vec::from_iter(firsts.map(|at| {
+            let covariates = Covariates {
+                levels: &all[at].levels,
+                values: &all[at].values,
+                unseen: &all[at].unseen,
+            };
+            (
+                at,
+                self.flaggers[self.settings[at].fit].check(
+                    &batches[at],
+                    covariates,
+                    std::mem::take(&mut skews).into_iter(),
+                ),
+            )
+        }));
+        let first = &all[0];
         let policies = Policies {
-            batch: &batch,
-            levels: &encoded.levels,
-            values: &encoded.values,
+            batch: &batches[0],
+            levels: &first.levels,
+            values: &first.values,
             new_ids: &new_ids,
-            extra: &encoded.extra,
+            extra: &first.extra,
         };
         let priced = self
             .pricer
             .as_ref()
             .and_then(|pricer| pricer.price(policies));
-        let mut priced_rows = Vec::new();
-        let mut results = self.figures(&batch, &rates)?.into_iter().enumerate();
+        let mapped = fitted.iter().position(|&count| count > 0);
 
-        let mut statuses = Vec::new();
-        let mut scored = Vec::new();
-        let mut is_new = Vec::new();
-        let mut flags = Vec::new();
-        for (status, &line) in encoded.status.iter().zip(encoded.lines) {
-            let result = match status {
-                RowStatus::Fault(_) => None,
-                _ => results.next(),
-            };
-            let found = result
-                .as_ref()
-                .map_or(&[][..], |result| findings.of(result.0));
-            let result = result.and_then(|(row, figures)| Some((row, figures?)));
-            let priced_row = result.as_ref().map(|result| result.0).filter(|&row| {
-                priced
-                    .as_ref()
-                    .is_some_and(|own| own.rates[row].is_normal())
-            });
-            statuses.push(match status {
-                RowStatus::Fault(cause) => cause,
-                _ if result.is_none() => "rate out of range",
+        let mut results = results.into_iter();
+        let (mut statuses, mut scored, mut is_new, mut flags, mut priced_rows) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for (row, places) in places.iter().enumerate() {
+            let figures = places.as_ref().ok().and_then(|_| results.next()?.0);
+            let mut found: Vec<Finding> = Vec::new();
+            for finding in places
+                .iter()
+                .flat_map(|places| findings.iter().flat_map(|(at, own)| own.of(places[*at])))
+            {
+                found.extend(
+                    found
+                        .iter()
+                        .all(|own| own.flag != finding.flag)
+                        .then(|| finding.clone()),
+                );
+            }
+            let own = places.as_ref().ok().filter(|_| figures.is_some());
+            let priced_row = own
+                .map(|places| places[0])
+                .filter(|&at| priced.as_ref().is_some_and(|own| own.rates[at].is_normal()));
+            statuses.push(match places {
+                Err(cause) => cause,
+                _ if figures.is_none() => "rate out of range",
                 _ if priced.is_some() && priced_row.is_none() => UNPRICED,
-                RowStatus::BaseLevel => "base level",
-                RowStatus::Ok => "ok",
+                _ if all
+                    .iter()
+                    .any(|own| own.status[row] == RowStatus::BaseLevel) =>
+                {
+                    "base level"
+                }
+                _ => "ok",
             });
-            is_new.push(result.as_ref().and_then(|result| {
-                Some(*batch.rows.location.get(result.0)? as usize >= self.fitted)
-            }));
-            priced_rows.push(priced_row);
-            let figures = result.map(|result| result.1);
-            tally.add(
-                encoded.file,
-                line,
-                figures.as_ref().map(|all| all[3]),
-                found,
+            is_new.push(
+                own.zip(mapped).map(|(places, at)| {
+                    batches[at].rows.location[places[at]] as usize >= fitted[at]
+                }),
             );
-            flags.push(joined(found, |finding| &finding.flag));
+            priced_rows.push(priced_row);
+            tally.add(
+                first.file,
+                first.lines[row],
+                figures.as_ref().map(|all| all[3]),
+                &found,
+            );
+            flags.push(joined(&found, |finding| &finding.flag));
             scored.push(figures);
         }
-
-        let places = tally.count(&statuses);
+        let numbers = tally.count(&statuses);
         tally.rows_at_new_locations +=
             is_new.iter().filter(|&&flag| flag == Some(true)).count() as u64;
 
         let mut columns: Vec<ArrayRef> = vec![
-            Arc::new(Int64Array::from_iter_values(places)),
+            Arc::new(Int64Array::from_iter_values(numbers)),
             Arc::new(StringArray::from(statuses)),
         ];
-        let parts = if self.has_parts { PARTS.len() } else { 0 };
-        for at in 0..FIGURES.len() + self.shares.len() + parts {
+        for at in 0..self.width {
             columns.push(Arc::new(
                 scored
                     .iter()
@@ -286,18 +443,15 @@ impl Scorer<'_> {
                     .collect::<Float64Array>(),
             ));
         }
-        if self.fitted > 0 {
-            columns.push(Arc::new(BooleanArray::from(is_new)));
-        }
+        columns.extend(mapped.map(|_| Arc::new(BooleanArray::from(is_new)) as ArrayRef));
         columns.extend(
-            encoded
-                .texts
+            texts
                 .into_iter()
                 .map(|cells| Arc::new(StringArray::from(cells)) as ArrayRef),
         );
         let mut prices = match self.pricer.as_ref().zip(priced) {
             Some((pricer, priced)) => {
-                prices::columns(pricer.plan, self.explain, &priced, &priced_rows)
+                prices::columns(pricer.plan, self.options.explain, &priced, &priced_rows)
             }
             None => vec![Arc::new(Float64Array::new_null(flags.len())) as ArrayRef],
         };

@@ -5,6 +5,8 @@ use tweedfield_common::{Error, Result};
 
 use serde::Serialize;
 use tweedfield_common::words::{counted, grouped};
+use tweedfield_posterior::draws::{Sum, interval};
+use tweedfield_posterior::stats::mean;
 
 use crate::flags::{self, Finding};
 
@@ -25,11 +27,24 @@ pub struct Predicted {
     pub total: f64,
     /// The same without the flagged rows.
     pub total_unflagged: f64,
+    /// In a run with perils, each one's part of that total, and last their sum.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub perils: Vec<PerilTotal>,
     pub draws: usize,
     pub warnings: Vec<String>,
     /// The first row with each flag, and its value.
     #[serde(skip)]
     examples: BTreeMap<String, String>,
+}
+
+/// The expected losses of all the scored rows, with their credible interval.
+#[derive(Serialize)]
+pub struct PerilTotal {
+    /// `None` for the sum.
+    pub peril: Option<String>,
+    pub total: f64,
+    pub lower: f64,
+    pub upper: f64,
 }
 
 impl Predicted {
@@ -57,6 +72,30 @@ impl Predicted {
                 let example = format!("{file}, row {line}: {}", finding.evidence);
                 self.examples.insert(finding.flag.clone(), example);
             }
+        }
+    }
+
+    pub(super) fn add_perils<'a>(
+        &mut self,
+        names: impl Iterator<Item = &'a str>,
+        Sum { tail, totals }: Sum,
+    ) {
+        let whole = Vec::from_iter(
+            (0..totals[0].len()).map(|draw| totals.iter().map(|own| own[draw]).sum::<f64>()),
+        );
+        for (peril, mut draws) in names
+            .map(|name| Some(name.into()))
+            .zip(totals)
+            .chain([(None, whole)])
+            .filter(|own| !own.1.is_empty())
+        {
+            let [lower, upper] = interval(&mut draws, tail);
+            self.perils.push(PerilTotal {
+                peril,
+                total: mean(&draws),
+                lower,
+                upper,
+            });
         }
     }
 

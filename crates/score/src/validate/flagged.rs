@@ -68,6 +68,24 @@ pub struct Subtotal {
 }
 
 impl FlaggedRows {
+    /// Takes in another peril's flags of the same rows. Most are alike, so each flag keeps its highest count.
+    pub fn join(&mut self, other: Self) {
+        self.candidates.extend(
+            other
+                .candidates
+                .into_iter()
+                .filter(|own| !self.is_flagged[own.position - 1]),
+        );
+        self.is_flagged
+            .iter_mut()
+            .zip(other.is_flagged)
+            .for_each(|(own, other)| *own |= other);
+        for (flag, count) in other.counts {
+            let own = self.counts.entry(flag).or_default();
+            *own = count.max(*own);
+        }
+    }
+
     /// Is called for every row, in order. `place` is its file and its number there.
     pub fn add(
         &mut self,

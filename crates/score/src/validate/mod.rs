@@ -12,6 +12,7 @@ mod options;
 mod recognition;
 mod results;
 mod scores;
+mod sum;
 mod validation;
 mod verdict;
 
@@ -29,6 +30,8 @@ use tweedfield_table::Sources;
 
 use crate::classes::column_of;
 use scores::Losses;
+use tweedfield_posterior::FittedRun;
+use tweedfield_posterior::rows::own_options;
 
 pub use checks::{Check, Grade};
 pub use flagged::{Flagged, Subtotal};
@@ -47,15 +50,15 @@ const FITTED_BANDS: usize = 20;
 
 /// On `data`, or without it on the run's holdout.
 pub fn validate(
-    model: &FittedModel,
+    run: &FittedRun,
     data: Option<&Sources>,
     options: &ValidateOptions,
 ) -> Result<Validation> {
     check_options(options, data.is_some())?;
     let mut of_plan = TableOptions::default();
     of_plan.hold.clone_from(&options.hold);
-    let (plan, warnings) = RunPlan::if_any(model, options.tables.as_deref(), &of_plan, false)?;
-    let mut validation = validate_with(model, plan.as_ref(), data, options)?;
+    let (plans, warnings) = RunPlan::for_judging(run, options.tables.as_deref(), &of_plan)?;
+    let mut validation = validate_with(run, &plans, data, options)?;
     validation.warnings.extend(warnings);
     Ok(validation)
 }
@@ -87,28 +90,78 @@ pub fn check_fitted_rows(model: &FittedModel, plan: Option<&RunPlan>) -> Result<
     Ok(Validation::new(scores, &options))
 }
 
+/// `plans` are those of [`RunPlan::for_judging`].
 pub fn validate_with(
-    model: &FittedModel,
-    plan: Option<&RunPlan>,
+    run: &FittedRun,
+    plans: &[RunPlan],
     data: Option<&Sources>,
     options: &ValidateOptions,
 ) -> Result<Validation> {
-    let scores = match data {
-        Some(sources) => Scores::of_data(model, plan, sources, options)?,
-        None if model.design.has_holdout() => Scores::of_holdout(model, plan, None, options)?,
-        None => {
-            let folder = &model.run.name;
-            return Err(Error::Usage(format!(
-                "{folder} has no holdout: give DATA, or fit with a [holdout] table"
-            )));
-        }
-    };
-    Ok(Validation::new(scores, options))
+    if data.is_none() && !run.fits[0].design.has_holdout() {
+        return Err(Error::Usage(format!(
+            "{} has no holdout: give DATA, or fit with a [holdout] table",
+            run.run.name
+        )));
+    }
+    let rows = data.map_or(Judged::Holdout(None), Judged::Data);
+    Ok(Validation::new(
+        Scores::of_run(run, plans, rows, options)?,
+        options,
+    ))
+}
+
+/// The rows that a run is judged on.
+#[derive(Clone, Copy)]
+pub enum Judged<'a> {
+    /// The fit's data is needed only if the run folder does not keep them.
+    Holdout(Option<&'a Sources>),
+    Data(&'a Sources),
 }
 
 impl<'a> Scores<'a> {
-    /// `data` is needed only if the run folder does not keep the rows.
-    pub fn of_holdout(
+    pub fn of_run(
+        run: &'a FittedRun,
+        plans: &[RunPlan],
+        rows: Judged,
+        options: &'a ValidateOptions,
+    ) -> Result<Self> {
+        let with_losses = match rows {
+            Judged::Holdout(_) if run.fits[0].run.keeps(Part::HeldOut) => None,
+            Judged::Holdout(data) => data.map(|own| run.with_losses(own, &own_options(), false)),
+            Judged::Data(data) => {
+                let encoding = EncodeOptions {
+                    response: true,
+                    unseen_as_base: options.unseen_levels != UnseenLevels::Skip,
+                    ..EncodeOptions::default()
+                };
+                Some(run.with_losses(
+                    data,
+                    &encoding,
+                    options.drop_invalid || options.unseen_levels == UnseenLevels::Skip,
+                ))
+            }
+        };
+        let (sources, warnings) = with_losses.transpose()?.unzip();
+        let of_fit = |(at, fit): (usize, &'a FittedModel)| match (rows, &sources) {
+            (Judged::Data(_), Some(sources)) => Self::of_data(fit, plans.get(at), sources, options),
+            _ => Self::of_holdout(fit, plans.get(at), sources.as_ref(), options),
+        };
+        let mut all: Vec<Self> = run
+            .fits
+            .iter()
+            .enumerate()
+            .map(of_fit)
+            .collect::<Result<_>>()?;
+        let mut scores = if run.only_fit().is_some() {
+            all.remove(0)
+        } else {
+            Self::sum(all, plans.len())?
+        };
+        scores.warnings.extend(warnings.into_iter().flatten());
+        Ok(scores)
+    }
+
+    fn of_holdout(
         model: &'a FittedModel,
         plan: Option<&RunPlan>,
         data: Option<&Sources>,
@@ -121,7 +174,7 @@ impl<'a> Scores<'a> {
         Ok(scores)
     }
 
-    pub fn of_data(
+    fn of_data(
         model: &'a FittedModel,
         plan: Option<&RunPlan>,
         sources: &Sources,
@@ -142,7 +195,7 @@ impl<'a> Scores<'a> {
         encoding.claims_if_present = model.is_frequency_severity();
         encoding.texts = options.by.iter().map(|by| column_of(by).into()).collect();
         if let Some(plan) = plan {
-            encoding.extra = plan.pricer(model).extra();
+            plan.pricer(model).ask(&mut encoding);
             // The model needs a stand-in for a level that the fit cannot have seen, such as next year.
             encoding.hold = plan
                 .holds

@@ -7,6 +7,7 @@ use tweedfield_common::words::counted;
 use tweedfield_common::{Error, Result};
 use tweedfield_plan::Plan;
 use tweedfield_plan::book::{self, Reading};
+use tweedfield_review::{Matched, match_claims};
 use tweedfield_table::calendar::{civil, sure_date};
 use tweedfield_table::{Sources, header};
 
@@ -81,12 +82,18 @@ pub fn monitor(
     ];
     refuse_without_run(plan, &of_runs)?;
     check_measures(options)?;
-    let cap = spec
-        .data
-        .cap
-        .filter(|_| !options.uncapped && !spec.data.loads_excess());
+    let Matched {
+        specs,
+        sources,
+        warnings: of_claims,
+        ..
+    } = match_claims(spec, sources, &std::env::temp_dir())?;
+    let is_capped = !options.uncapped && !spec.data.loads_excess();
+    let cap = specs[0]
+        .cap()
+        .filter(|_| is_capped && specs.iter().all(|own| own.cap() == specs[0].cap()));
     let reading = Reading {
-        spec: Some(spec),
+        specs: &specs,
         unseen_levels: options.unseen_levels,
         ..Reading::default()
     };
@@ -102,21 +109,26 @@ pub fn monitor(
             .period_column
             .clone()
             .or_else(|| spec.spatial.as_ref()?.time.clone())
+            .or_else(|| Some(spec.adjust.as_ref()?.year.clone()))
             .or_else(usual);
         by = PlanClassifier::columns(&options.by, header);
         // The first text is the period's, or else stands in for it.
-        texts.push(period.clone().unwrap_or(spec.data.response.clone()));
+        texts.push(period.clone().unwrap_or(specs[0].data.response.clone()));
         texts.extend(by.iter().flatten().map(|name| column_of(name).into()));
     };
     let (mut classifier, mut periods, mut rows) =
         (PlanClassifier::new(plan), Texts::default(), Vec::new());
     let mut relativities = vec![Vec::new(); plan.tables.len()];
-    let findings = book::read(&[plan], sources, &reading, take_header, |policies| {
+    let findings = book::read(&[plan], &sources, &reading, take_header, |policies| {
         let (chosen, priced) = (Vec::from_iter(policies.counted()), &policies.priced[0]);
         classifier.add(&policies, &chosen, 1);
         for &row in &chosen {
             let (exposure, rate) = (policies.rows.exposure[row], priced.rates[row]);
-            let actual = policies.rows.response[row].min(cap.unwrap_or(f64::MAX));
+            let actual = if is_capped {
+                policies.rows.capped[row]
+            } else {
+                policies.rows.response[row]
+            };
             rows.push(Totals {
                 exposure,
                 actual,
@@ -165,7 +177,7 @@ pub fn monitor(
     Ok(Monitoring {
         mix,
         cap,
-        warnings,
+        warnings: [of_claims, warnings].concat(),
         ..Monitoring::new(
             plan,
             sample,

@@ -39,7 +39,30 @@ struct Grouper<'a> {
     rescale: Option<f64>,
 }
 
-impl Grouper<'_> {
+/// All the rows as one group.
+pub(super) fn whole(scores: &Scores, label: &str) -> Group {
+    let ordered = Ordered::by(&scores.rows, |_| 0.0);
+    Group {
+        label: label.into(),
+        rows: Some(scores.rows.len() as _),
+        ..Grouper::new(scores, scores.index)
+            .bins(&ordered, 1)
+            .remove(0)
+    }
+}
+
+impl<'a> Grouper<'a> {
+    fn new(scores: &'a Scores, index: f64) -> Self {
+        let sample = scores.sample(index);
+        Self {
+            scores,
+            sample,
+            scatter: sample.scatter(scores.positions.iter().map(|own| own.zero)),
+            claims_scatter: scores.has_counts.then(|| sample.claims_scatter()),
+            rescale: None,
+        }
+    }
+
     fn group(
         &self,
         label: String,
@@ -59,7 +82,8 @@ impl Grouper<'_> {
             chance_se: errors.chance,
             table: scores.has_table.then_some(totals.table),
             plan: self.rescale.map(|rescale| rescale * totals.plan),
-            claims: (scores.model.is_frequency_severity())
+            claims: scores
+                .has_frequency
                 .then(|| Claims::new(totals, self.claims_scatter)),
         }
     }
@@ -99,20 +123,26 @@ impl Grouper<'_> {
 
 impl Validation {
     pub fn new(mut scores: Scores, options: &ValidateOptions) -> Self {
-        let classes = scores
-            .classifier
-            .take()
-            .map_or(Vec::new(), |own| own.finish(options.bins));
+        let mut classes: Vec<Classes> = Vec::new();
+        for own in std::mem::take(&mut scores.classifiers) {
+            let known = classes.len();
+            for own in own.finish(options.bins) {
+                classes.extend(
+                    classes[..known]
+                        .iter()
+                        .all(|other| (&other.name, other.kind) != (&own.name, own.kind))
+                        .then_some(own),
+                );
+            }
+        }
+        let by_peril = std::mem::take(&mut scores.by_peril);
         let ordered = Ordered::by(&scores.rows, |row| row.expected / row.exposure);
         let total = ordered.total();
         let index = options.index.unwrap_or(scores.index);
         let sample = scores.sample(index);
         let grouper = Grouper {
-            scores: &scores,
-            sample,
-            scatter: sample.scatter(scores.positions.iter().map(|own| own.zero)),
-            claims_scatter: scores.has_counts.then(|| sample.claims_scatter()),
             rescale: options.plan.as_ref().map(|_| total.expected / total.plan),
+            ..Grouper::new(&scores, index)
         };
         let breakdowns = |kinds: &[Kind]| -> Vec<Breakdown> {
             let own = classes.par_iter().filter(|own| kinds.contains(&own.kind));
@@ -144,7 +174,7 @@ impl Validation {
             .map(|step| ordered.up_to(step as f64 / LORENZ_STEPS as f64).actual / total.actual);
         let flagged = scores.flagged(index);
         let effects = Some(&scores.location_effects).filter(|own| own.len() == scores.rows.len());
-        let flat_rate = scores.flat_rate();
+        let flat_rate = scores.flat_rate;
         let mut validation = Self {
             holdout: scores.is_holdout,
             rows: scores.rows.len() as u64,
@@ -155,7 +185,7 @@ impl Validation {
             actual_over_expected_se: whole.actual_over_expected_se,
             chance_se: whole.chance_se,
             claims: whole.claims,
-            cap: scores.cap(),
+            cap: scores.cap,
             index,
             deviance,
             sqrt_deviance: deviance.sqrt(),
@@ -168,6 +198,7 @@ impl Validation {
             lift: grouper.bins(&ordered, options.bins),
             plan,
             flat: Rival::new(&sample, &model, |row| flat_rate * row.exposure),
+            controls: scores.controls.clone(),
             table_actual_over_expected: (scores.has_table && scores.is_plan_chosen)
                 .then(|| total.actual / total.table),
             table: (scores.has_table).then(|| Rival::new(&sample, &model, |row| row.table)),
@@ -175,6 +206,10 @@ impl Validation {
             by_number: breakdowns(&[Kind::Number]),
             by_credibility: breakdowns(&[Kind::Credibility]),
             by_territory: breakdowns(&[Kind::Territory]).pop(),
+            by_peril: (!by_peril.is_empty()).then(|| Breakdown {
+                factor: "peril".into(),
+                levels: by_peril,
+            }),
             slope: sample.slope(|at| (sample.rows[at].expected / sample.rows[at].exposure).ln()),
             location_slope: effects.and_then(|effects| sample.slope(|at| effects[at])),
             verdict: Grade::Pass,

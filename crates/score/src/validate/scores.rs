@@ -11,6 +11,7 @@ use tweedfield_posterior::draws::{Densities, Posterior, RowDraws};
 
 use super::calibration::Position;
 use super::flagged::{Flagged, FlaggedRows, MAX_NAMED_ROWS, NamedRow, Subtotal, sort_down};
+use super::groups::Group;
 use super::options::ValidateOptions;
 use crate::classes::Classifier;
 use crate::flags::finding::covariates;
@@ -59,7 +60,15 @@ pub struct Scores<'a> {
     /// The log of the posterior predictive density.
     pub log_densities: Vec<f64>,
     pub positions: Vec<Position>,
-    pub(super) classifier: Option<Classifier<'a>>,
+    /// One for each fit that it is the sum of.
+    pub(super) classifiers: Vec<Classifier<'a>>,
+    /// Each peril's losses on all the rows, if it is their sum.
+    pub(super) by_peril: Vec<Group>,
+    /// The one rate for all that the fitted rows give.
+    pub flat_rate: f64,
+    /// The cap that the responses were held to.
+    pub cap: Option<f64>,
+    pub(super) has_frequency: bool,
     /// Whether every row has its rate from the run's rating plan.
     pub(super) has_table: bool,
     /// The log of each row's relativity for its location; empty without a plan that has those.
@@ -76,6 +85,7 @@ pub struct Scores<'a> {
     pub warnings: Vec<String>,
     /// Whether the plan was chosen or held, so that its level may not be the model's.
     pub(super) is_plan_chosen: bool,
+    pub(super) controls: Vec<String>,
     current: Option<CurrentPrices<'a>>,
 }
 
@@ -93,6 +103,7 @@ impl<'a> Scores<'a> {
         let pricer = plan.map(|plan| plan.pricer(model));
         // The exact density of the total alone, so that fits of any kind can be set side by side.
         let densities = Densities::new(&posterior, Density::Exact, false);
+        let fit = &model.run.record.data;
         let mut scores = Self {
             model,
             rows: Vec::new(),
@@ -101,7 +112,15 @@ impl<'a> Scores<'a> {
             positions: Vec::new(),
             groups: Vec::new(),
             losses,
-            classifier: Some(Classifier::new(&model.design, &options.by)),
+            classifiers: vec![Classifier::new(&model.design, &options.by)],
+            by_peril: Vec::new(),
+            flat_rate: losses.load(model) * fit.total_response / fit.total_exposure,
+            cap: model
+                .design
+                .spec
+                .cap()
+                .filter(|_| losses == Losses::AsFitted),
+            has_frequency: model.is_frequency_severity(),
             has_table: plan.is_some(),
             location_effects: Vec::new(),
             flagged_rows: FlaggedRows::default(),
@@ -111,6 +130,7 @@ impl<'a> Scores<'a> {
             is_holdout: false,
             has_counts: true,
             warnings: Vec::from_iter(model.caution()),
+            controls: model.design.spec.model.controls.values().cloned().collect(),
             is_plan_chosen: plan
                 .is_some_and(|own| own.indicated.is_none() || !own.holds.is_empty()),
             current: options
@@ -168,9 +188,7 @@ impl<'a> Scores<'a> {
         let rows = &observed.batch.rows;
         self.has_counts &= rows.claims.len() == rows.len();
         self.groups.extend(&observed.groups);
-        if let Some(classifier) = &mut self.classifier {
-            classifier.add(&observed, pricer);
-        }
+        self.classifiers[0].add(&observed, pricer);
         let policies = policies_of(&observed);
         let priced = pricer.and_then(|pricer| pricer.price(policies));
         let table_rates = priced
@@ -231,18 +249,6 @@ impl<'a> Scores<'a> {
 
     fn load(&self) -> f64 {
         self.losses.load(self.model)
-    }
-
-    /// The one rate for all that the fitted rows give.
-    pub fn flat_rate(&self) -> f64 {
-        let fit = &self.model.run.record.data;
-        self.load() * fit.total_response / fit.total_exposure
-    }
-
-    /// The cap that the responses were held to.
-    pub fn cap(&self) -> Option<f64> {
-        let cap = self.model.run.record.spec.data.cap;
-        cap.filter(|_| self.losses == Losses::AsFitted)
     }
 
     /// With every deviance at this ξ.

@@ -47,11 +47,16 @@ pub struct Validation {
     /// The losses over what that plan expects. `None` for the run's own plan, whose level is the model's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub table_actual_over_expected: Option<f64>,
+    /// What the spec holds each of its controls at. The model is judged with them, and the plan without.
+    #[serde(skip)]
+    pub controls: Vec<String>,
     /// By the model's factors, and by the chosen columns.
     pub by: Vec<Breakdown>,
     pub by_number: Vec<Breakdown>,
     pub by_credibility: Vec<Breakdown>,
     pub by_territory: Option<Breakdown>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub by_peril: Option<Breakdown>,
     /// The factor on the log rates, and on the locations' part of them, that fits these rows best.
     pub slope: Option<Estimate>,
     pub location_slope: Option<Estimate>,
@@ -106,6 +111,9 @@ impl Validation {
             .iter()
             .chain(&self.by_number)
             .chain(&self.by_credibility);
-        by_variable.chain(&self.by_territory)
+        self.by_peril
+            .iter()
+            .chain(by_variable)
+            .chain(&self.by_territory)
     }
 }

@@ -4,6 +4,7 @@
 use super::groups::Group;
 use tweedfield_common::exhibit::percent;
 use tweedfield_common::exhibit::signed_percent;
+use tweedfield_common::spec::AVERAGE;
 use tweedfield_common::words::{counted, listed, shown};
 use tweedfield_numerics::special::normal_quantile;
 
@@ -53,6 +54,10 @@ pub fn too_few(losses: u64) -> Check {
 
 /// The gap between a plan's level and the model's is no matter of chance, so it counts even where the losses cannot show it.
 fn table_balance(own: &Validation) -> Option<Check> {
+    // A control that is held at a value, such as a year, puts the plan at that value's level on purpose.
+    if own.controls.iter().any(|value| value != AVERAGE) {
+        return None;
+    }
     let (ratio, table) = own.table_actual_over_expected.zip(own.table.as_ref())?;
     let level = table.expected / own.expected;
     let advice = format!(
@@ -251,6 +256,14 @@ fn rate_table(own: &Validation) -> Option<Check> {
         "The model's deviance less that of its rate table is {}.",
         gap.signed()
     );
+    if !own.controls.is_empty() {
+        return Some(Check::new(
+            "rate table",
+            Grade::Pass,
+            finding + " That is not graded, since the table is meant to leave the controls out.",
+            "",
+        ));
+    }
     Some(Check::new(
         "rate table",
         Grade::of(gap.value / gain, is_sure, TABLE),

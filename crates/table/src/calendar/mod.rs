@@ -10,7 +10,7 @@ use tweedfield_common::words::number_text;
 use crate::number::unit::time_of_day;
 
 pub use format::{DateFormat, DateOrder};
-pub use periods::{PERIOD_FORMS, Span, fitted_order, named_period, period_name};
+pub use periods::{PERIOD_FORMS, Span, fitted_order, middle_day, named_period, period_name};
 
 /// In English, German, French, Dutch, Spanish and Italian. Three letters or more name a month.
 const MONTHS: [&str; 12] = [

@@ -6,6 +6,7 @@ use tweedfield_common::{Error, Result};
 
 use super::format::{DateFormat, DateOrder};
 use super::{DAYS_FROM_YEAR_0_TO_1970, Written, civil, date_text, month_named, new_year};
+use crate::calendar::days;
 
 /// From the Monday before year 0 to 1970, so that weeks start on a Monday.
 const DAYS_FROM_MONDAY: f64 = DAYS_FROM_YEAR_0_TO_1970 as f64 + 5.0;
@@ -90,6 +91,19 @@ impl Span {
         }
     }
 
+    /// The year that it starts in, which is the same whether a date has its day or its month first.
+    pub fn year(self) -> Option<u32> {
+        match self {
+            Self::Months { first, .. } => Some(first / 12),
+            Self::Date(written) => {
+                let day = [DateOrder::Dmy, DateOrder::Mdy]
+                    .into_iter()
+                    .find_map(|order| written.under(Some(order)))?;
+                Some(civil(day)?[0])
+            }
+        }
+    }
+
     /// The step that it shows by itself. A date shows none.
     pub fn own_step(self) -> Option<TimeStep> {
         match self {
@@ -131,6 +145,18 @@ pub fn period_name(step: TimeStep, number: u32) -> String {
         TimeStep::QUARTER => format!("{:04}Q{}", number / 4, number % 4 + 1),
         TimeStep::Months(each) => format!("{:04}-{:02}", first(each) / 12, first(each) % 12 + 1),
     }
+}
+
+/// A period's middle, in days since 1970.
+pub fn middle_day(step: TimeStep, number: u32) -> Option<f64> {
+    let first = |number: u32| match step {
+        TimeStep::Days(each) => Some(f64::from(number) * f64::from(each) - DAYS_FROM_MONDAY),
+        TimeStep::Months(each) => {
+            let month = number.checked_mul(each)?;
+            days(month / 12, month % 12 + 1, 1)
+        }
+    };
+    Some(f64::midpoint(first(number)?, first(number + 1)?).floor())
 }
 
 /// That of the fitted dates, if any of them showed it.

@@ -6,11 +6,14 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 
+use crate::derived::Derivation;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct SourceFile {
     /// What messages show, and where Hive's `key=value` folders are read from.
     pub name: String,
     pub(crate) content: Content,
+    pub(crate) derivations: Vec<Arc<dyn Derivation>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -22,12 +25,27 @@ pub(crate) enum Content {
 impl SourceFile {
     pub fn on_disk(name: String, path: PathBuf) -> Self {
         let content = Content::OnDisk(path);
-        Self { name, content }
+        Self {
+            name,
+            content,
+            derivations: Vec::new(),
+        }
     }
 
     pub fn in_memory(name: String, batches: Arc<[RecordBatch]>) -> Self {
         let content = Content::InMemory(batches);
-        Self { name, content }
+        Self {
+            name,
+            content,
+            derivations: Vec::new(),
+        }
+    }
+
+    /// With these further columns.
+    #[must_use]
+    pub fn deriving(mut self, derivation: Arc<dyn Derivation>) -> Self {
+        self.derivations.push(derivation);
+        self
     }
 
     /// `None` for batches.

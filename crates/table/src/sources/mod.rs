@@ -1,20 +1,24 @@
 //! Which files a spec's paths stand for.
 
 mod file;
+mod roles;
 mod versioned;
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use tweedfield_common::spec::Spec;
 use tweedfield_common::words::natural_order;
 use tweedfield_common::{Error, Result};
 
+use crate::derived::Derivation;
 use crate::limits::{MAX_FILES, MAX_FOLDER_DEPTH};
 use versioned::{LOGS, TableLog};
 
 pub(crate) use file::Content;
 pub use file::{SourceFile, is_text};
+pub use roles::{MANIFEST, Role, name_within};
 
 const TYPED_EXTENSIONS: [&str; 8] = [
     "parquet", "parq", "pq", "arrow", "arrows", "feather", "ipc", "xlsx",
@@ -25,6 +29,9 @@ pub struct Sources {
     pub data: Vec<SourceFile>,
     /// The location table; empty if the spec names none.
     pub table: Vec<SourceFile>,
+    pub claims: Vec<SourceFile>,
+    /// The files of the fixed tables and of the complements.
+    pub plans: Vec<SourceFile>,
 }
 
 impl Sources {
@@ -39,7 +46,56 @@ impl Sources {
         if !table.is_empty() && !data.iter().all(is_table) {
             data.retain(|file| !is_table(file));
         }
-        Self { data, table }
+        Self {
+            data,
+            table,
+            ..Self::default()
+        }
+    }
+
+    /// Claims that lie among the data are not taken for more data.
+    #[must_use]
+    pub fn with_claims(self, claims: Vec<SourceFile>) -> Self {
+        Self {
+            data: Self::new(self.data, claims.clone()).data,
+            claims,
+            ..self
+        }
+    }
+
+    /// With further columns in each file of the data.
+    #[must_use]
+    pub fn deriving(mut self, derivation: Arc<dyn Derivation>) -> Self {
+        self.data = self
+            .data
+            .into_iter()
+            .map(|file| file.deriving(derivation.clone()))
+            .collect();
+        self
+    }
+
+    pub fn derives(&self, column: &String) -> bool {
+        self.data
+            .iter()
+            .flat_map(|file| &file.derivations)
+            .any(|own| own.names().contains(column))
+    }
+
+    /// Asks `find` for the files at each of a spec's paths.
+    pub fn of_spec(
+        spec: &Spec,
+        mut find: impl FnMut(Role, &str) -> Result<Vec<SourceFile>>,
+    ) -> Result<Self> {
+        let mut of = |role: Role| {
+            role.paths(spec)
+                .first()
+                .map_or(Ok(Vec::new()), |path| find(role, path))
+        };
+        let sources = Self::new(of(Role::Data)?, of(Role::Table)?).with_claims(of(Role::Claims)?);
+        Ok(Self {
+            plans: roles::plan_files(spec, &mut |path| find(Role::Plan, path))?,
+            ..sources
+        })
     }
 
     /// Those of its tables that are on disk.
@@ -47,16 +103,12 @@ impl Sources {
         self.data
             .iter()
             .chain(&self.table)
+            .chain(&self.claims)
             .filter_map(SourceFile::path)
     }
 
     pub fn local(spec: &Spec, spec_folder: &Path) -> Result<Self> {
-        let data = local_files(&spec.data.path, spec_folder)?;
-        let table = match spec.spatial.as_ref().and_then(|s| s.table.as_ref()) {
-            Some(pattern) => local_files(pattern, spec_folder)?,
-            None => Vec::new(),
-        };
-        Ok(Self::new(data, table))
+        Self::of_spec(spec, |_, path| local_files(path, spec_folder))
     }
 }
 

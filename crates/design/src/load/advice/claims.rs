@@ -12,6 +12,8 @@ use crate::load::dataset::Dataset;
 const MIN_ROWS_WITH_SEVERAL: usize = 10;
 /// Between the elasticity of an average, which is 0, and that of a total.
 const HIGHEST_GROWTH_OF_AVERAGES: f64 = 0.5;
+/// A single policy with a large claim now and then has a small one too.
+const MAX_QUIET_SHARE_OF_SEVERAL: f64 = 0.3;
 const STANDARD_ERRORS: f64 = 3.0;
 
 pub fn on_average_size(dataset: &Dataset, sample: &Sample) -> Option<String> {
@@ -59,6 +61,37 @@ pub fn on_too_few(dataset: &Dataset) -> Option<String> {
             counted(losses, "row"),
             if losses == 1 { "is" } else { "are" },
             counted(coefficients, "coefficient"),
+        )
+    })
+}
+
+/// `data.cap` acts on a row's total, so it cuts a row of many small claims as if it were one large one.
+pub fn on_cap_of_several(dataset: &Dataset, sample: &Sample) -> Option<String> {
+    let data = &dataset.design.spec.data;
+    let cap = data.cap.filter(|_| dataset.report.rows_capped > 0)?;
+    // Without counts, a row's exposure says how many claims it is likely to have.
+    let frequency = dataset.report.positive_rows as f64 / dataset.report.total_exposure;
+    let has_several = |row: &Row| {
+        if data.claim_count.is_some() {
+            row.claims > 1.0
+        } else {
+            row.exposure * frequency > 2.0
+        }
+    };
+    let excess = |only_several: bool| {
+        sample
+            .losses
+            .iter()
+            .filter(|row| !only_several || has_several(row))
+            .map(|row| (row.response - cap).max(0.0))
+            .sum::<f64>()
+    };
+    let share = excess(true) / excess(false);
+    (share > MAX_QUIET_SHARE_OF_SEVERAL).then(|| {
+        format!(
+            "`data.cap` acts on each row's total and not on each claim, and {:.0}% of what it takes off is from rows with several claims. \
+             That understates the rate of rows with much exposure. To cap each claim, give the claims under [claims], with `cap` there",
+            100.0 * share
         )
     })
 }

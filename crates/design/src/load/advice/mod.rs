@@ -48,6 +48,7 @@ pub fn on_dataset(spec: &Spec, scan: &Scan, dataset: &mut Dataset) -> Result<Vec
     warnings.extend(rate::warning(spec, dataset, &sample)?);
     warnings.extend(claims::on_average_size(dataset, &sample));
     warnings.extend(claims::on_too_few(dataset));
+    warnings.extend(claims::on_cap_of_several(dataset, &sample));
     warnings.extend(variables::warnings(dataset, scan)?);
     warnings.extend(unknown_codes::warnings(&dataset.design, scan));
     warnings.extend(offsets::warnings(dataset)?);

@@ -68,7 +68,7 @@ pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
             100.0 * zeros
         ));
     }
-    if let (Some(cap), 1..) = (spec.data.cap, report.rows_capped) {
+    if let (Some(cap), 1..) = (spec.cap(), report.rows_capped) {
         let remedy = match spec.data.loads_excess() {
             true => format!(
                 "every rate is loaded by {:.1}% for it",
@@ -77,7 +77,12 @@ pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
             false => "the rates need a loading for it, which `excess = \"load\"` gives".into(),
         };
         warnings.push(format!(
-            "capped {} at {}, which took off {:.2} ({:.1}% of the response); {remedy}",
+            "capped {}{} at {}, which took off {:.2} ({:.1}% of the response); {remedy}",
+            if spec.claims.is_some() {
+                "the claims of "
+            } else {
+                ""
+            },
             counted(report.rows_capped, "row"),
             number_text(cap),
             report.amount_capped,
@@ -141,8 +146,15 @@ fn on_largest_loss(spec: &Spec, scan: &Scan) -> Option<String> {
         true => "so make sure that it is right",
         false => "and will drive the fit",
     };
-    (spec.data.cap.is_none() && losses >= 20 && 2.0 * loss.response > total).then(|| {
-        format!("{place} is more than all the others together, {consequence}; consider `data.cap`")
+    (spec.cap().is_none() && losses >= 20 && 2.0 * loss.response > total).then(|| {
+        format!(
+            "{place} is more than all the others together, {consequence}; consider `{}.cap`",
+            if spec.claims.is_some() {
+                "claims"
+            } else {
+                "data"
+            }
+        )
     })
 }
 

@@ -137,7 +137,9 @@ fn on_source(own_label: &str, source: &Source, scan: &Scan) -> Vec<String> {
     };
     let label = shown(own_label);
     let on_step = |step: &Step| match step {
-        Step::Is { column, level } if scan.screen.text_levels(column).find(level).is_none() => {
+        Step::Is { column, level }
+            if !level.is_empty() && scan.screen.text_levels(column).find(level).is_none() =>
+        {
             Some(format!(
                 "in `{label}`, column `{}` is never {}",
                 shown(column),

@@ -207,7 +207,10 @@ impl Standardised {
                 feature: first_feature + column.cell as u32,
                 scale,
                 is_intercept: column.term.is_none(),
-                kept: false,
+                kept: own
+                    .coefficients
+                    .iter()
+                    .any(|own| own.kept && Some(&own.term) == column.term.as_ref()),
                 penalty: None,
             }
         };

@@ -45,11 +45,12 @@ pub struct Bander {
     bins: Vec<Bin>,
 }
 
-/// Reads the fitted rows once, for all that are `asked` for.
+/// Reads the fitted rows once, for all that are `asked` for. A band may start at a listed value, or at one of `further`.
 pub fn prepare(
     plan: &Indicated,
     model: &FittedModel,
     asked: &[(String, Banding)],
+    further: &[f64],
     data: Option<&Sources>,
 ) -> Result<Vec<Bander>> {
     let design = &model.design;
@@ -89,7 +90,7 @@ pub fn prepare(
             .filter(|&edge| edge <= least + 1e-12 * least.abs());
         edges.drain(..usize::from(first_start.is_some()));
         let values = axes_of(variable).flat_map(|axis| &axis.values);
-        let mut starts = sorted(values.chain(&edges).copied().collect());
+        let mut starts = sorted(values.chain(&edges).chain(further).copied().collect());
         starts.dedup();
         let bin = |start| Bin {
             start,
@@ -133,6 +134,70 @@ pub fn prepare(
         bander.check_edges(model)?;
     }
     Ok(banders)
+}
+
+/// The number of that name that a plan has a table along, and the values that its tables list.
+pub fn listed_values(plan: &Indicated, design: &Design, name: &str) -> Option<(String, Vec<f64>)> {
+    let axes = plan
+        .tables
+        .iter()
+        .filter(|table| !table.is_offset(design))
+        .flat_map(|table| &table.axes);
+    let axes = Vec::from_iter(axes.filter(|axis| {
+        is_named(&design.variables[axis.variable], name)
+            || key_name(&design.variables[axis.variable]) == name
+    }));
+    Some((
+        key_name(&design.variables[axes.first()?.variable]),
+        axes.iter().flat_map(|axis| axis.values.clone()).collect(),
+    ))
+}
+
+/// The edges that keep the most of several perils' tables of one number. Each peril counts by its share of the losses.
+pub fn shared_edges(
+    perils: &[(&Indicated, &FittedModel, f64)],
+    name: &str,
+    count: usize,
+    data: Option<&Sources>,
+) -> Result<Vec<f64>> {
+    let values = Vec::from_iter(
+        perils
+            .iter()
+            .filter_map(|own| listed_values(own.0, &own.1.design, name))
+            .flat_map(|own| own.1),
+    );
+    let (mut curves, mut bins) = (Vec::new(), Vec::new());
+    for &(plan, model, share) in perils {
+        let bander = prepare(
+            plan,
+            model,
+            &[(name.into(), Banding::Count(count))],
+            &values,
+            data,
+        )?
+        .remove(0);
+        for table in &plan.tables {
+            let slices = table
+                .axes
+                .iter()
+                .position(|axis| axis.variable == bander.variable)
+                .map_or(Vec::new(), |axis| bander.slices(table, axis));
+            let weight = share / slices.len() as f64;
+            curves.extend(slices.into_iter().map(|slice| (weight, slice)));
+        }
+        bins = bander.bins;
+    }
+    // The perils have the same rows, so they have the same bins.
+    curves.retain(|own| own.1.len() == bins.len());
+    let firsts = best_cuts(
+        &Vec::from_iter(curves.iter().map(|own| (own.0, &own.1[..]))),
+        &Vec::from_iter(bins.iter().map(|bin| bin.exposure)),
+        count,
+    );
+    Ok(firsts[1..]
+        .iter()
+        .filter_map(|&at| Some(bins.get(at)?.start))
+        .collect())
 }
 
 /// Edges that are given for `power` are those of `log(power)` once its logarithm is taken.

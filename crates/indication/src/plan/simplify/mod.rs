@@ -7,6 +7,9 @@ mod naming;
 mod order;
 mod step;
 
+pub use bands::{listed_values, shared_edges};
+pub use naming::is_named;
+
 use crate::plan::grid::Indicated;
 use tweedfield_common::words::shown;
 use tweedfield_common::{Error, Result};
@@ -29,7 +32,7 @@ pub fn apply(
     data: Option<&Sources>,
 ) -> Result<Option<f64>> {
     let mut steps = Vec::new();
-    for bander in bands::prepare(plan, model, &options.bandings()?, data)? {
+    for bander in bands::prepare(plan, model, &options.bandings()?, &[], data)? {
         steps.push(bander.step(plan, &model.design).apply(plan));
     }
     for (name, count) in &options.groups {

@@ -39,6 +39,9 @@ pub fn typical_policy(plan: &Plan) -> Vec<Input> {
             Step::Column(column) | Step::Typed { column, .. } => {
                 (column, Cell::Number(1.0), Vec::new())
             }
+            Step::Is { column, level } if level.is_empty() => {
+                (column, Cell::Number(1.0), Vec::new())
+            }
             Step::Is { column, level } => (column, Cell::Text(level), Vec::new()),
             _ => continue,
         };

@@ -1,12 +1,17 @@
 //! Variables that are held at one value in every row.
 
+use tweedfield_common::spec::AVERAGE;
 use tweedfield_common::words::{listed, number_text, quoted, shown};
 use tweedfield_common::{Error, Result};
 use tweedfield_formula::{Expr, Step};
 use tweedfield_table::calendar::{date_text, sure_date};
 use tweedfield_table::cell;
+use tweedfield_table::names::folded;
 
-use crate::design::{Bands, Coding, Design, Setting, Source, Variable};
+use super::bands::Bands;
+use super::stored::Design;
+use super::terms::Setting;
+use super::variable::{Coding, Source, Variable};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hold {
@@ -16,8 +21,17 @@ pub struct Hold {
     pub value: Option<String>,
 }
 
+/// Scoring takes as many times as long.
+const MAX_SCENARIOS: usize = 200;
+
+/// Some of a design's variables, each with one setting for every row.
+pub struct Scenario {
+    pub settings: Vec<(usize, Setting)>,
+    pub share: f64,
+}
+
 impl Hold {
-    /// Each text is a name, or a name, `=` and a value.
+    /// Each text is a name, or a name, `=` and a value. The design's controls follow, but for those that a text has set.
     pub fn parse_all(design: &Design, texts: &[String]) -> Result<Vec<Self>> {
         let is_term = |name: &str| design.groupings.iter().any(|term| term.answers_to(name));
         let is_known =
@@ -55,7 +69,72 @@ impl Hold {
                 }
             }
         };
-        texts.iter().map(parse).collect()
+        let mut holds: Vec<Self> = texts.iter().map(parse).collect::<Result<_>>()?;
+        for control in Self::of_controls(design) {
+            match holds
+                .iter_mut()
+                .find(|own| folded(&own.name) == folded(&control.name))
+            {
+                Some(own) => own.value = own.value.take().or(control.value),
+                None => holds.push(control),
+            }
+        }
+        Ok(holds)
+    }
+
+    pub fn of_controls(design: &Design) -> Vec<Self> {
+        let hold = |(name, value): (&String, &String)| Self {
+            name: name.clone(),
+            value: (value != AVERAGE).then(|| value.clone()),
+        };
+        design.spec.model.controls.iter().map(hold).collect()
+    }
+
+    pub(crate) fn check_controls(design: &Design) -> Result<()> {
+        let texts = Vec::from_iter(Self::of_controls(design).iter().map(Self::text));
+        let checked = Self::parse_all(design, &texts).and_then(|holds| {
+            Self::scenarios(&holds, design).and(sources_with_holds(design, &holds, &[]))
+        });
+        checked
+            .map(drop)
+            .map_err(|cause| Error::Data(format!("`model.controls`: {cause}")))
+    }
+
+    /// The settings that one of the design's variables is averaged over, if it is a control that is held at no value.
+    pub fn mix(holds: &[Self], design: &Design, at: usize) -> Option<Vec<(Setting, f64)>> {
+        let hold = holds
+            .iter()
+            .find(|hold| design.variables[at].answers_to(&hold.name))?;
+        (hold.value.is_none() && design.control(at).is_some() && !design.is_offset(at))
+            .then(|| design.variables[at].mix())
+    }
+
+    /// Each combination of those settings, with its share of the book. Without such a control there is one, which is empty.
+    pub fn scenarios(holds: &[Self], design: &Design) -> Result<Vec<Scenario>> {
+        let mut all = vec![Scenario {
+            settings: Vec::new(),
+            share: 1.0,
+        }];
+        for at in 0..design.variables.len() {
+            let Some(mix) = Self::mix(holds, design, at) else {
+                continue;
+            };
+            if all.len() * mix.len() > MAX_SCENARIOS {
+                return Err(Error::Usage(format!(
+                    "with `{}`, the controls are averaged over more than {MAX_SCENARIOS} combinations of levels. Set one at a value, or write it as (1 | f)",
+                    shown(&design.variables[at].label)
+                )));
+            }
+            let further = |own: &Scenario, &(setting, share): &(Setting, f64)| Scenario {
+                settings: [&own.settings[..], &[(at, setting)]].concat(),
+                share: own.share * share,
+            };
+            all = all
+                .iter()
+                .flat_map(|own| mix.iter().map(move |part| further(own, part)))
+                .collect();
+        }
+        Ok(all)
     }
 
     pub fn names(holds: &[Self]) -> Vec<String> {
@@ -132,11 +211,16 @@ fn setting_at(variable: &Variable, cell: &str) -> Option<Setting> {
     })
 }
 
-/// A held variable is a constant, which needs no column.
-pub fn sources_with_holds(design: &Design, holds: &[Hold]) -> Result<Vec<(String, Source)>> {
+/// A held variable is a constant, which needs no column. `settings` come before the holds.
+pub fn sources_with_holds(
+    design: &Design,
+    holds: &[Hold],
+    settings: &[(usize, Setting)],
+) -> Result<Vec<(String, Source)>> {
     let constant = |value| Expr(vec![Step::Number(value)]);
     let source = |(at, variable): (usize, &Variable)| {
-        let source = match Hold::setting(holds, design, at)? {
+        let given = settings.iter().find(|own| own.0 == at).map(|own| own.1);
+        let source = match given.or(Hold::setting(holds, design, at)?) {
             None => variable.source.clone(),
             Some(Setting::Value(value)) => Source::Number(constant(value)),
             Some(Setting::Level(level)) => {
