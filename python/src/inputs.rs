@@ -37,6 +37,10 @@ impl Rows {
     fn with_locations(&self, table: Self) -> Self {
         Self(self.0.clone().with_locations(table.0))
     }
+
+    fn with_claims(&self, claims: Self) -> Self {
+        Self(self.0.clone().with_claims(claims.0))
+    }
 }
 
 #[pyclass(frozen, from_py_object)]
@@ -51,8 +55,10 @@ impl Spec {
     }
 
     #[staticmethod]
-    fn parse(text: &str) -> PyResult<Self> {
-        tweedfield::Spec::parse(text).map(Self).map_err(exception)
+    fn parse(text: &str, folder: PathBuf) -> PyResult<Self> {
+        tweedfield::Spec::parse(text)
+            .map(|spec| Self(spec.within(folder)))
+            .map_err(exception)
     }
 
     fn reads(&self, header: Vec<String>, of_locations: bool) -> PyResult<Vec<bool>> {

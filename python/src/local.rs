@@ -79,6 +79,11 @@ pub fn load(run: PathBuf) -> PyResult<Task> {
 }
 
 #[pyfunction]
+pub fn peril_folder(run: PathBuf, peril: &str) -> PathBuf {
+    tweedfield_folder::peril_folder(&run, peril)
+}
+
+#[pyfunction]
 pub fn verify(run: PathBuf) -> PyResult<Task> {
     on_run(run, 1, |run| run.verify().map(|()| Outcome::default()))
 }

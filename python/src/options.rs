@@ -187,7 +187,8 @@ impl<'py> Keywords<'py> {
             hold,
             current,
             territories_from,
-            move_above
+            move_above,
+            one_table
         );
         options.dialect = self.dialect()?;
         options.data = self.rows("data")?;

@@ -53,6 +53,39 @@ def zips():
 
 
 @pytest.fixture(scope="session")
+def book(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("review")
+    command("simulate", "--design", "review", "--rows", 2000, "--locations", 5, "--out", folder)
+    return folder
+
+
+@pytest.fixture
+def review(book):
+    """The arguments of a fit in which every table is a frame or a plan."""
+    spec = {
+        "data": {"exposure": "exposure", "id": "policy_id", "start": "start", "end": "end"},
+        "claims": {
+            "date": "loss_date",
+            "amount": "incurred",
+            "peril": "peril",
+            "unmatched": "drop",
+        },
+        "adjust": {"year": "year", "loss_development": {2024: 1.05, 2025: 1.25}},
+        "model": {
+            "frequency": "s(income, k=4, missing='level')",
+            "controls": {"sex": "average"},
+            "fixed": [pd.read_csv(book / "current/deductible.csv")],
+        },
+        "perils": {
+            "GLASS": {"frequency": "use", "complement": tweedfield.Plan.load(book / "current")}
+        },
+        "sampler": {"chains": 2, "warmup": 30, "draws": 40},
+    }
+    policies = pd.read_csv(book / "policies.csv", parse_dates=["start", "end"])
+    return {"spec": spec, "data": policies, "claims": pd.read_csv(book / "claims.csv")}
+
+
+@pytest.fixture(scope="session")
 def run():
     spec = spec_of("s(car_age) + risk + gender + (1 | deductible)", spatial=MAP, holdout={})
     return tweedfield.fit(spec, read_policies(), locations=EXAMPLES / "zips.csv")

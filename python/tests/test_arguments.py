@@ -21,16 +21,15 @@ from tweedfield._specs import Problem
         (". - ssn - log - drop", {}, {"car_age", "risk"}),
     ],
 )
-def test_only_the_columns_that_a_fit_reads_are_uploaded(
-    policies, zips, tmp_path, formula, data, used
-):
+def test_only_the_columns_that_a_fit_reads_are_uploaded(policies, zips, formula, data, used):
     roles = {"payment", "exposure", "claims", "zip"}
     frame = policies[[*roles, "risk", "car_age"]].assign(ssn="0", log=1, drop=2)
     spec = spec_of(formula, spatial=MAP)
     spec["data"] |= data
-    _write(Problem(spec, frame, zips.assign(ssn="0")), tmp_path / "spec")
+    problem = Problem(spec, frame, zips.assign(ssn="0"))
+    folder = _write(problem, "spec").parent
     for table, expected in [("data", roles | used), ("spatial", {"zip", "lon", "lat"})]:
-        sent = pd.read_parquet(tmp_path / f"spec.{table}.parquet").dropna(axis=1, how="all")
+        sent = pd.read_parquet(folder / f"spec.{table}.parquet").dropna(axis=1, how="all")
         assert set(sent) == expected
 
 

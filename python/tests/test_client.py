@@ -137,3 +137,11 @@ def test_what_cannot_be_sent_is_named(client, policies):
         ).name
         == "x" * 230
     )
+
+
+def test_a_submitted_review_gives_the_local_fit(client, review, tmp_path):
+    run_id = client.submit(**review, key="review")
+    assert client.submit(**review, key="review") == run_id
+    client.watch(run_id)
+    fetched = client.fetch(run_id, tmp_path / "run")
+    assert summary_bytes(fetched) == summary_bytes(tweedfield.fit(**review))

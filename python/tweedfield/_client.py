@@ -15,10 +15,9 @@ from . import _native
 from ._arguments import Names, names, place
 from ._errors import DataError, Interrupted, UsageError, writing
 from ._fit import warned_of
-from ._frames import Frame, FrameKind, PathLike, chosen_kind, is_path, kind_of, to_arrow
+from ._frames import Frame, FrameKind, PathLike, chosen_kind, is_path, kind_of
 from ._run import Run
-from ._scratch import Scratch
-from ._specs import Problem, SpecLike, absolute, to_toml
+from ._specs import PLACES, Problem, SpecLike, absolute, to_toml
 from ._tasks import ProgressLike, finish
 
 _NAME_BYTES = 230
@@ -98,6 +97,7 @@ class Client:
         data: Frame | PathLike = None,
         *,
         locations: Frame | PathLike = None,
+        claims: Frame | PathLike = None,
         name: str | None = None,
         key: str | None = None,
         labels: Mapping[str, object] | None = None,
@@ -115,10 +115,10 @@ class Client:
             deadline: Fails the run unless it has ended by then: seconds from now, or such as "2h".
             upload: With False, the paths are on the coordinator, where its operator allowed them.
 
-        The first three arguments are those of `fit`.
+        The first four arguments are those of `fit`.
         """
-        problem = Problem(spec, data, locations)
-        if not upload and (kind_of(problem.data) or kind_of(problem.locations)):
+        problem = Problem(spec, data, locations, claims)
+        if not upload and (any(map(kind_of, problem.given())) or problem.written):
             raise UsageError("a frame must be uploaded")
         name = name or (problem.file.name if problem.file else "spec")
         _check_name(name)
@@ -128,9 +128,8 @@ class Client:
             deadline = deadline.total_seconds()
         flags = _flags(priority=priority, deadline=deadline)
         flags += [f"--label={label}={value}" for label, value in (labels or {}).items()]
-        scratch = Scratch()
-        task = self._coordinator.submit(_write(problem, scratch.path / name), key, upload, flags)
-        run: str = json.loads(finish(task, needs=scratch).json)["id"]
+        task = self._coordinator.submit(_write(problem, name), key, upload, flags)
+        run: str = json.loads(finish(task, needs=problem).json)["id"]
         self._kinds[run] = kind_of(problem.data)
         return run
 
@@ -214,25 +213,17 @@ def _flags(**values: object) -> list[str]:
     ]
 
 
-def _write(problem: Problem, file: Path) -> Path:
+def _write(problem: Problem, name: str) -> Path:
     """The spec as a file, with any frames beside it. The same frames give the same bytes."""
-    keys = dict(problem.keys)
-    for table, key, given in [
-        ("data", "path", problem.data),
-        ("spatial", "table", problem.locations),
-    ]:
+    keys, file = problem.placed_keys(), problem.scratch.path / name
+    for (table, key), given in zip(PLACES, problem.given(), strict=True):
         if given is None:
-            path = problem.own_path(table, key)
-        elif not isinstance(keys.get(table), dict):
+            continue
+        if not isinstance(keys.get(table), dict):
             raise UsageError(f"the spec has no [{table}] for what was given")
-        elif is_path(given):
-            path = absolute(given, Path())
-        else:
-            path = f"{file.name}.{table}.parquet"
-            rows = problem.only_read(to_arrow(given, problem.used), table == "spatial")
-            _write_rows(rows, file.parent / path)
-        if path is not None:
-            keys[table] = {**keys[table], key: path}
+        keys[table][key] = absolute(given, Path()) if is_path(given) else f"{name}.{table}.parquet"
+        if not is_path(given):
+            _write_rows(problem.only_read(given, table), file.parent / keys[table][key])
     with writing(file):
         file.write_text(to_toml(keys), encoding="utf-8")
     return file

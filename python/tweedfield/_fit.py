@@ -1,12 +1,13 @@
 """Checking, fitting, loading and comparing, on this machine."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 
 from . import _native
 from ._arguments import UnseenLevels, place
 from ._errors import ConvergenceWarning, TweedfieldWarning, UsageError, warn
-from ._frames import Frame, FrameKind, Mentions, PathLike, chosen_kind, rows_of
+from ._frames import Frame, FrameKind, Mentions, PathLike, chosen_kind, rows_if_any, rows_of
 from ._results import Figures
 from ._run import Run
 from ._specs import Problem, SpecLike
@@ -18,6 +19,7 @@ def check(
     data: Frame | PathLike = None,
     *,
     locations: Frame | PathLike = None,
+    claims: Frame | PathLike = None,
     threads: int | None = None,
 ) -> Figures:
     """Reads the data as a fit would, and reports the rows, the levels and the memory needed.
@@ -25,9 +27,9 @@ def check(
     Data that cannot be fitted raises a `DataError` that lists every problem. The arguments are
     those of `fit`.
     """
-    problem = Problem(spec, data, locations)
+    problem = Problem(spec, data, locations, claims)
     task = _native.check(*problem.native(), thread_count(threads))
-    return Figures(finish(task), chosen_kind(None, problem.data))
+    return Figures(finish(task, needs=problem), chosen_kind(None, problem.data))
 
 
 def fit(
@@ -35,6 +37,7 @@ def fit(
     data: Frame | PathLike = None,
     *,
     locations: Frame | PathLike = None,
+    claims: Frame | PathLike = None,
     out: PathLike | None = None,
     force: bool = False,
     resume: bool = False,
@@ -49,6 +52,7 @@ def fit(
         spec: The tables of a spec file as a dict of dicts, or the path of such a file.
         data: A pandas, Polars or Arrow frame, or a path. The default is the spec's `data.path`.
         locations: The table of coordinates, in the same forms. The default is `spatial.table`.
+        claims: The table of claims, for a spec with [claims]. The default is `claims.path`.
         out: The run's folder. Without it, the run lasts as long as the result.
         force: Whether to replace a run that is already in `out`.
         resume: Whether to continue a fit into `out` that Ctrl-C or a crash interrupted.
@@ -60,7 +64,7 @@ def fit(
     """
     if resume and out is None:
         raise UsageError("`resume` needs `out`, where the checkpoints are")
-    problem = Problem(spec, data, locations)
+    problem = Problem(spec, data, locations, claims)
     kind = chosen_kind(frames, problem.data)
     folder, scratch = place(out)
     options = {
@@ -78,7 +82,7 @@ def fit(
 
 def warned_of(run: Run) -> Run:
     for message in run.warnings:
-        is_verdict = message.startswith("the chains have not converged")
+        is_verdict = re.match("(for .+?, )?the chains have not converged", message)
         warn([message], ConvergenceWarning if is_verdict else TweedfieldWarning)
     return run
 
@@ -99,6 +103,7 @@ def compare(
     *,
     data: Frame | PathLike = None,
     holdout: Frame | PathLike = None,
+    claims: Frame | PathLike = None,
     holdout_only: bool = False,
     uncapped: bool = False,
     drop_invalid: bool = False,
@@ -113,6 +118,7 @@ def compare(
         runs: A list of runs or of their folders, or a dict that gives each a name.
         data: The data that they were fitted to, for those that do not keep their rows.
         holdout: Rows to use in place of the runs' holdout.
+        claims: The claims of `holdout`, or else of `data`, for runs with [claims].
         holdout_only: Leaves out AIC, WAIC and LOO, so that any runs of the same losses compare.
         index: The Tweedie index of every deviance. The default is the mean over the runs.
 
@@ -121,8 +127,8 @@ def compare(
     named = _named(runs)
     used = Mentions([run.spec for _, run in named])
     options = {
-        "data": None if data is None else rows_of(data, used),
-        "holdout": None if holdout is None else rows_of(holdout, used),
+        "data": rows_if_any(data, used, claims=claims if holdout is None else None),
+        "holdout": None if holdout is None else rows_of(holdout, used, claims=claims),
         "holdout_only": holdout_only,
         "uncapped": uncapped,
         "drop_invalid": drop_invalid,

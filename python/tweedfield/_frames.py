@@ -33,8 +33,14 @@ class Mentions:
     """
 
     def __init__(self, *settings: object) -> None:
-        self._is_all = any(_ALL_COLUMNS.search(text) for text in _formulas(settings))
-        self._text = _folded(" ".join(_texts(settings)))
+        models = list(_models(settings))
+        formulas = _texts([model.get(key) for model in models for key in FORMULAS])
+        # Only a given table itself says which columns it rates by.
+        has_tables = any(model.get("fixed") or model.get("complement") for model in models)
+        self._is_all = has_tables or any(_ALL_COLUMNS.search(text) for text in formulas)
+        controls = [model.get("controls") for model in models]
+        named = [list(own) for own in controls if isinstance(own, dict)]
+        self._text = _folded(" ".join(_texts([settings, named])))
 
     def __contains__(self, column: object) -> bool:
         name = _folded(str(column))
@@ -43,13 +49,22 @@ class Mentions:
         return self._is_all or re.search(pattern, self._text) is not None
 
 
-def _formulas(value: object) -> Iterable[str]:
+def models_of(spec: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Its [model], and each peril's."""
+    perils = spec.get("perils")
+    tables = [spec.get("model"), *(perils.values() if isinstance(perils, dict) else ())]
+    return [table for table in tables if isinstance(table, dict)]
+
+
+def _models(value: object) -> Iterable[dict[str, Any]]:
     """Those of any specs among the settings."""
     if isinstance(value, list | tuple):
         for item in value:
-            yield from _formulas(item)
-    elif isinstance(value, Mapping) and isinstance(model := value.get("model"), Mapping):
-        yield from _texts([model.get(key) for key in FORMULAS])
+            yield from _models(item)
+    elif isinstance(value, Mapping):
+        for model in models_of(value):
+            # A run's record keeps a peril's model apart from its other keys.
+            yield from [model, *models_of(model)]
 
 
 def _texts(value: object) -> Iterable[str]:
@@ -63,6 +78,9 @@ def _texts(value: object) -> Iterable[str]:
 def _folded(text: str) -> str:
     """The readers match names in any case, and accents in any form."""
     return unicodedata.normalize("NFKC", text).casefold()
+
+
+EVERY_COLUMN = Mentions({"model": {"mean": "."}})
 
 
 def is_path(data: object) -> bool:
@@ -90,13 +108,28 @@ def chosen_kind(asked: FrameKind | None, data: object = None) -> FrameKind:
 
 
 def rows_of(
-    data: Frame | PathLike, used: Mentions, locations: Frame | PathLike = None
+    data: Frame | PathLike,
+    used: Mentions,
+    locations: Frame | PathLike = None,
+    claims: Frame | PathLike = None,
 ) -> _native.Rows:
     if is_path(data):
         rows = _native.Rows.of_path(os.path.expanduser(data))
     else:
         rows = _native.Rows.of_table(to_arrow(data, used))
-    return rows if locations is None else rows.with_locations(rows_of(locations, used))
+    rows = rows if locations is None else rows.with_locations(rows_of(locations, used))
+    return rows if claims is None else rows.with_claims(rows_of(claims, used))
+
+
+def rows_if_any(
+    data: Frame | PathLike,
+    used: Mentions,
+    locations: Frame | PathLike = None,
+    claims: Frame | PathLike = None,
+) -> _native.Rows | None:
+    if data is None and (locations is not None or claims is not None):
+        raise UsageError(f"`{'claims' if locations is None else 'locations'}` needs `data`")
+    return None if data is None else rows_of(data, used, locations, claims)
 
 
 def to_arrow(data: Frame, used: Container[str], with_index: bool = True) -> pa.Table:

@@ -139,6 +139,7 @@ class Plan:
         spec: SpecLike,
         data: Frame | PathLike = None,
         *,
+        claims: Frame | PathLike = None,
         by: Names = (),
         period_column: str | None = None,
         bins: int = 10,
@@ -153,12 +154,13 @@ class Plan:
         Args:
             spec: As for `fit`. It names the columns of the losses and the exposure.
             data: The rows, in place of the spec's own.
+            claims: Their claims, for a spec with [claims].
             by: Further columns to give actual against expected by. "a:b" crosses two.
             period_column: The default is the spec's `spatial.time`, or `period` or `year`.
 
         The other arguments are those of `Run.validate`.
         """
-        plan, problem = self._checked(), Problem(spec, data, None)
+        plan, problem = self._checked(), Problem(spec, data, claims=claims)
         options = {
             "by": names(by, "by"),
             "period_column": period_column,

@@ -15,7 +15,7 @@ from ._frames import Frame, FrameKind, PathLike, from_arrow
 from ._scratch import Scratch
 
 _TEXT_COLUMNS = {
-    *("name", "model", "term", "level", "kind", "power"),
+    *("name", "model", "term", "level", "kind", "power", "peril", "table", "class"),
     *("location", "period", "significance", "direction", "current_territory"),
 }
 _COUNT_COLUMNS = {"rows", "rank", "territory", "locations", "group"}

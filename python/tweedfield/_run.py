@@ -13,7 +13,7 @@ from . import _native
 from ._arguments import Holds, Names, UnseenLevels, absolute, cell, holds, names, place
 from ._draws import read_draws
 from ._errors import DataError, Error, UsageError, writing
-from ._frames import Frame, FrameKind, Mentions, PathLike, from_arrow, kind_of, rows_of
+from ._frames import Frame, FrameKind, Mentions, PathLike, from_arrow, kind_of, rows_if_any, rows_of
 from ._plan import Plan, PlanLike, native_plan
 from ._results import Dislocation, Figures, Report, read_csv
 from ._scratch import Scratch
@@ -54,6 +54,14 @@ class Run:
     def spec(self) -> dict[str, Any]:
         """The spec that was fitted, with every default filled in."""
         return dict(json.loads(self._record_bytes)["spec"])
+
+    @property
+    def perils(self) -> dict[str, "Run"]:
+        """Each peril's fit, as a run of its own. It is empty for a run without perils."""
+        return {
+            name: Run(Path(_native.peril_folder(self._files(), name)), self._kind, self._scratch)
+            for name in (peril["name"] for peril in self._record.get("perils", []))
+        }
 
     def summary(self) -> Frame:
         """Each parameter's posterior, as in `summary.csv`. `print(run)` shows it for a reader."""
@@ -123,6 +131,7 @@ class Run:
         data: Frame | PathLike = None,
         *,
         locations: Frame | PathLike = None,
+        claims: Frame | PathLike = None,
         plan_rate: str | None = None,
         plan_total: str | None = None,
         current: "PlanLike | None" = None,
@@ -142,6 +151,7 @@ class Run:
 
         Args:
             data: Of the fit's own data, only the held-out rows count.
+            claims: The claims of `data`, for a run with [claims].
             plan_rate: A column with the current plan's rate, to compare with.
             plan_total: The same for the whole row, in place of `plan_rate`.
             current: The current plan itself, or its folder, in place of either.
@@ -170,11 +180,9 @@ class Run:
             "draws": draws,
             "tables": plan.path,
         }
-        if data is None and locations is not None:
-            raise UsageError("`locations` needs `data`")
-        self._require_map_for(locations)
         named = [plan_rate, plan_total, options["by"], plan.columns(), old and old.columns()]
-        rows = self._rows(data, named, locations)
+        rows = rows_if_any(data, Mentions(self.spec, named), locations, claims)
+        self._require_map_for(locations)
         task = _native.validate(self._files(), rows, options, thread_count(threads))
         return Figures(self._finish(task, plan), kind_of(data) or self._kind)
 
@@ -251,7 +259,9 @@ class Run:
         move_above: float = 0.9,
         dialect: str = "standard",
         decimals: int | None = None,
+        one_table: bool = False,
         data: Frame | PathLike = None,
+        claims: Frame | PathLike = None,
         threads: int | None = None,
     ) -> Tables:
         """Makes the rating plan, and the relativities with their intervals.
@@ -276,7 +286,9 @@ class Run:
                 is above this.
             dialect: The database that the SQL is for.
             decimals: Rounds every relativity, and the base rate.
+            one_table: For a run with perils, the single product of tables nearest to their sum.
             data: The data that the run was fitted to, if it does not keep its rows.
+            claims: The claims of `data`, for a run with [claims].
             threads: The default is all cores.
         """
         old, start = _Folder(current), _Folder(territories_from)
@@ -298,7 +310,8 @@ class Run:
             "bands": [(name, _bands(name, cuts)) for name, cuts in (bands or {}).items()],
             "groups": list((groups or {}).items()),
             "decimals": decimals,
-            "data": self._rows(data),
+            "one_table": one_table,
+            "data": rows_if_any(data, Mentions(self.spec), claims=claims),
         }
         folder, scratch = place(out)
         task = _native.tables(self._files(), folder, options, thread_count(threads))
@@ -311,6 +324,7 @@ class Run:
         out: PathLike | None = None,
         *,
         data: Frame | PathLike = None,
+        claims: Frame | PathLike = None,
         title: str | None = None,
         tables: Tables | Plan | None = None,
         hold: Holds = (),
@@ -321,6 +335,7 @@ class Run:
         Args:
             out: A file to write it to as well.
             data: Rows to validate on, in place of the run's holdout.
+            claims: Their claims, for a run with [claims].
             title: The heading. The default names the response and the data.
             tables: A plan from `tables`, whose bands, groups and territories the report takes.
             hold: Variables that the plan is not to rate by, as for `predict`.
@@ -333,9 +348,8 @@ class Run:
         file, scratch = place(out)
         plan = _Folder(tables)
         options = {"title": title, "tables": plan.path, "hold": holds(hold)}
-        task = _native.report(
-            self._files(), file, self._rows(data, plan.columns()), options, thread_count(threads)
-        )
+        rows = rows_if_any(data, Mentions(self.spec, plan.columns()), claims=claims)
+        task = _native.report(self._files(), file, rows, options, thread_count(threads))
         self._finish(task, (scratch, plan))
         # The library calls rows that came from no file by this name.
         report = Report(file.read_text(encoding="utf-8").replace("(batches)", "a frame"))
@@ -348,6 +362,10 @@ class Run:
         Args:
             effects: Whether to include the locations and the levels, which are most of a large run.
         """
+        if self.perils:
+            raise UsageError(
+                f"each peril has draws of its own: call `run.perils[{next(iter(self.perils))!r}].draws()`"
+            )
         folder, scratch = place(None)
         finish(_native.export(self._files(), folder, effects), needs=(self, scratch))
         return read_draws(folder)
@@ -359,9 +377,9 @@ class Run:
             raise UsageError(f"{folder} exists already: choose a new folder")
         files = self._own_files()
         with writing(folder):
-            folder.mkdir(parents=True)
             for file in files:
-                shutil.copyfile(file, folder / file.name)
+                (folder / file).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(self.folder / file, folder / file)
         return Run(folder, self._kind)
 
     def _finish(self, task: _native.Task, needs: object) -> _native.Outcome:
@@ -370,7 +388,7 @@ class Run:
             return finish(task, needs=(self, needs))
         except DataError as error:
             lacks_rows = re.search(r"rows\.arrow|tweedfield_(loss|exposure)", str(error))
-            if self.spec["data"]["response"] != ESTIMATOR_LOSS or not lacks_rows:
+            if self.spec["data"].get("response") != ESTIMATOR_LOSS or not lacks_rows:
                 raise
             raise DataError(
                 "this needs the rows with their losses, and a TweedfieldRegressor keeps none. Give "
@@ -393,16 +411,13 @@ class Run:
     def _own_files(self) -> list[Path]:
         """A user may keep other files in the folder. The record is last, as it marks a whole run."""
         finish(_native.verify(self._files()), needs=self)
-        files = [self._files() / name for name in _native.RUN_FILES]
-        return [file for file in files if file.is_file()]
-
-    def _rows(
-        self, data: Frame | PathLike, columns: object = None, locations: Frame | PathLike = None
-    ) -> _native.Rows | None:
-        return None if data is None else rows_of(data, Mentions(self.spec, columns), locations)
+        folders = [*(run.folder for run in self.perils.values()), self._files()]
+        files = [folder / name for folder in folders for name in _native.RUN_FILES]
+        return [file.relative_to(self.folder) for file in files if file.is_file()]
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _unpickle, ({file.name: file.read_bytes() for file in self._own_files()}, self._kind)
+        files = {file.as_posix(): (self.folder / file).read_bytes() for file in self._own_files()}
+        return _unpickle, (files, self._kind)
 
     def __str__(self) -> str:
         return finish(_native.summary(self._files()), needs=self).text.rstrip()

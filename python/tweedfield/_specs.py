@@ -4,7 +4,8 @@ import datetime
 import json
 import math
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,60 +13,132 @@ import pyarrow as pa
 
 from . import _native
 from ._errors import SpecError, UsageError
-from ._frames import Frame, Mentions, PathLike, rows_of
+from ._frames import EVERY_COLUMN, Frame, Mentions, PathLike, is_path, models_of, rows_of, to_arrow
+from ._scratch import Scratch
 
 SpecLike: TypeAlias = Mapping[str, Any] | PathLike
 """The tables of a spec file as a dict of dicts, or the path of such a file."""
 
 
-class Problem:
-    """What `check`, `fit` and `submit` are given."""
+# The keys whose paths a frame can take the place of.
+PLACES = (("data", "path"), ("spatial", "table"), ("claims", "path"))
 
-    def __init__(self, spec: SpecLike, data: Frame | PathLike, locations: Frame | PathLike) -> None:
+
+class Problem:
+    """What `check`, `fit` and `submit` are given.
+
+    Attributes:
+        scratch: Holds the fixed tables and the complements that were given as objects.
+        written: Their names there.
+    """
+
+    def __init__(
+        self,
+        spec: SpecLike,
+        data: Frame | PathLike,
+        locations: Frame | PathLike = None,
+        claims: Frame | PathLike = None,
+    ) -> None:
         self.file: Path | None = None
         if isinstance(spec, str | os.PathLike):
             self.file = Path(spec).expanduser()
             spec = json.loads(_native.json_of_spec_file(self.file))
         if not isinstance(spec, Mapping):
             raise TypeError(f"a spec is a dict or a path, and not {type(spec).__name__}")
-        tables = {
-            name: dict(keys) if isinstance(keys, Mapping) else keys for name, keys in spec.items()
-        }
-        self.data = _frame_at(tables, "data", "path", data)
-        self.locations = _frame_at(tables, "spatial", "table", locations)
+        tables = _copied(spec)
+        self.data, self.locations, self.claims = (
+            _frame_at(tables, *place, given)
+            for place, given in zip(PLACES, (data, locations, claims), strict=True)
+        )
+        self.scratch = Scratch()
+        self.written: list[str] = []
+        _replace_tables(tables, self._as_path)
         self.keys: dict[str, Any] = _plain(tables, "")
         self.used = Mentions(self.keys)
 
-    def only_read(self, rows: pa.Table, of_locations: bool) -> pa.Table:
-        """With nothing in the columns that a fit would not read."""
-        keys = self.keys
+    def given(self) -> tuple[Frame | PathLike, ...]:
+        """What takes each of the `PLACES`."""
+        return self.data, self.locations, self.claims
+
+    def _as_path(self, given: Any, is_fixed: bool) -> Any:
+        """The name is relative, so that the same objects make the same spec, and a fit can resume."""
+        name = f"{'fixed' if is_fixed else 'complement'}-{len(self.written) + 1}"
+        if is_fixed and hasattr(given, "columns") and not is_path(given):
+            stem = "_".join(
+                re.findall(r"\w+", str(getattr(given, "column_names", given.columns)[0]))
+            )
+            plan = _native.Plan(1.0)
+            plan.set_table(stem, _native.Rows.of_table(to_arrow(given, EVERY_COLUMN)))
+            plan.save_tables(self.scratch.path / name)
+            name += f"/{stem}.csv"
+        elif not is_fixed and (hasattr(given, "to_plan") or hasattr(given, "_checked")):
+            whole = given.to_plan() if hasattr(given, "to_plan") else given
+            whole._checked().save_tables(self.scratch.path / name)
+        else:
+            return given
+        self.written.append(name)
+        return name
+
+    def only_read(self, rows: Frame, table: str) -> pa.Table:
+        """A frame for one of the spec's tables, with nothing in the columns that a fit would not read."""
+        keys = self.placed_keys()
+        if table == "claims":
+            ids = keys["data"].get("id") if isinstance(keys.get("data"), dict) else None
+            named = [keys[table].get(key) for key in ("id", "date", "amount", "peril", "claim")]
+            return to_arrow(rows, Mentions(named, ids))
         if isinstance(keys.get("spatial"), dict) and self.locations is not None:
-            keys = {**keys, "spatial": {**keys["spatial"], "table": "locations"}}
-        reads = _native.Spec.parse(to_toml(keys)).reads(rows.column_names, of_locations)
-        pairs = zip(rows.columns, reads, strict=True)
+            keys["spatial"]["table"] = "locations"
+        rows = to_arrow(rows, self.used)
+        spec = _native.Spec.parse(to_toml(keys), self.scratch.path)
+        pairs = zip(rows.columns, spec.reads(rows.column_names, table == "spatial"), strict=True)
         columns = [column if is_read else pa.nulls(len(rows)) for column, is_read in pairs]
         return pa.Table.from_arrays(columns, rows.column_names)
 
-    def own_path(self, table: str, key: str) -> str | None:
-        """One of the spec's paths, as it reads from any folder."""
-        keys = self.keys.get(table)
-        path = keys.get(key) if isinstance(keys, dict) else None
-        if not isinstance(path, str):
-            return None
-        return absolute(path, self.file.parent if self.file else Path())
+    def placed_keys(self) -> dict[str, Any]:
+        """With each of the spec's paths as it reads from `scratch`."""
+        keys: dict[str, Any] = _copied(self.keys)
+        folder = self.file.parent if self.file else Path()
+
+        def placed(path: Any, _: bool = False) -> Any:
+            is_own = isinstance(path, str) and path not in self.written
+            return absolute(path, folder) if is_own else path
+
+        for table, key in PLACES:
+            if isinstance(keys.get(table), dict) and key in keys[table]:
+                keys[table][key] = placed(keys[table][key])
+        _replace_tables(keys, placed)
+        return keys
 
     def native(self) -> tuple[_native.Spec, _native.Rows | None]:
+        own = self.placed_keys().get("data")
+        own = own.get("path") if isinstance(own, dict) else None
         data = self.data
-        if data is None and self.locations is not None:
-            data = self.own_path("data", "path")
-        if self.file and self.own_path("data", "path"):
+        if data is None and (self.locations is not None or self.claims is not None):
+            data = own if isinstance(own, str) else None
+        has_paths = self.claims is None and isinstance(own, str)
+        if self.file and has_paths:
             spec = _native.Spec.read(self.file)
+        elif self.file or self.written:
+            spec = _native.Spec.parse(to_toml(self.placed_keys()), self.scratch.path)
         else:
-            keys = self.keys
-            if self.file and (table := self.own_path("spatial", "table")):
-                keys = {**keys, "spatial": {**keys["spatial"], "table": table}}
-            spec = _native.Spec.parse(to_toml(keys))
-        return spec, None if data is None else rows_of(data, self.used, self.locations)
+            spec = _native.Spec.parse(to_toml(self.keys), "")
+        return spec, None if data is None else rows_of(data, self.used, self.locations, self.claims)
+
+
+def _copied(tables: Any) -> Any:
+    """Its dicts are copied, and its frames are not."""
+    is_table = isinstance(tables, Mapping) and not hasattr(tables, "to_plan")
+    return {name: _copied(keys) for name, keys in tables.items()} if is_table else tables
+
+
+def _replace_tables(spec: dict[str, Any], replaced: Callable[[Any, bool], Any]) -> None:
+    """Passes each fixed table and each complement through `replaced`, which is told which it is."""
+    for model in models_of(spec):
+        if (fixed := model.get("fixed")) is not None:
+            listed = fixed if isinstance(fixed, list | tuple) else [fixed]
+            model["fixed"] = [replaced(table, True) for table in listed]
+        if model.get("complement") is not None:
+            model["complement"] = replaced(model["complement"], False)
 
 
 def absolute(path: PathLike, folder: Path) -> str:

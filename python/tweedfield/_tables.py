@@ -14,7 +14,7 @@ class Tables(Mapping[str, Frame]):
     """The rating plan, and the evidence for it.
 
     It maps "relativities", "importance" and, where the model has them, "levels", "locations",
-    "territories", "locations_by_period" and "location_trends" to frames. Levels, locations and
+    "territories", "complement", "locations_by_period" and "location_trends" to frames. Levels, locations and
     periods are text, so a zip keeps its leading zero.
 
     Edits of `base_rate` and `plan` count in `to_plan`, and wherever it is given as `tables=`.
