@@ -62,9 +62,7 @@ def _models(value: object) -> Iterable[dict[str, Any]]:
         for item in value:
             yield from _models(item)
     elif isinstance(value, Mapping):
-        for model in models_of(value):
-            # A run's record keeps a peril's model apart from its other keys.
-            yield from [model, *models_of(model)]
+        yield from models_of(value)
 
 
 def _texts(value: object) -> Iterable[str]:
