@@ -60,7 +60,7 @@ pub enum Stage {
 pub struct Progress {
     /// What the fit is doing.
     pub stage: Stage,
-    /// Each chain's warm-up iterations, or its draws.
+    /// The passes over the data while it starts, and then each chain's warm-up iterations or its draws.
     pub done: u64,
     /// The number at which the stage is planned to end. It grows until the chains have converged.
     pub planned: u64,
@@ -96,7 +96,7 @@ impl fmt::Display for Stage {
         f.write_str(match self {
             Self::Queued => "queued",
             Self::Loading => "reading the data",
-            Self::Starting => "starting the chains",
+            Self::Starting => "finding the mode",
             Self::Warmup => "warm-up",
             Self::Sampling => "sampling",
             Self::Writing => "writing the results",
@@ -108,6 +108,9 @@ impl fmt::Display for Stage {
 impl fmt::Display for Progress {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{}", self.stage)?;
+        if self.stage == Stage::Starting && self.done > 0 {
+            write!(f, ", {} passes over the data", self.done)?;
+        }
         if matches!(self.stage, Stage::Warmup | Stage::Sampling) {
             write!(f, " {}/{}", self.done, self.planned)?;
             if let Some((r_hat, ess)) = self.worst_r_hat.zip(self.least_ess) {

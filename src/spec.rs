@@ -62,6 +62,13 @@ impl Spec {
         })
     }
 
+    /// The same spec with `sampler.method = "laplace"`, which makes a quick, approximate fit. It is an error if the model has
+    /// something that the quick fit cannot do.
+    pub fn quick(mut self) -> Result<Self> {
+        self.parsed.sampler.method = spec::Method::Laplace;
+        self.parsed.check_method().map(|()| self)
+    }
+
     /// Whether a fit reads each of these columns of its data, or of its table of locations.
     #[doc(hidden)]
     pub fn reads(&self, header: &[String], of_locations: bool) -> Result<Vec<bool>> {

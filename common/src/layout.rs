@@ -152,7 +152,7 @@ impl Layout {
         self.blocks.iter().map(|block| block.width as usize).sum()
     }
 
-    /// Where a credibility term's levels stand among a question's slopes, which have the features' first.
+    /// Where a credibility term's levels stand among a query's slopes, which have the features' first.
     pub fn level_slopes(&self, term: usize) -> Range<usize> {
         let before = self.credibility[..term].iter().map(|term| term.levels);
         let first = self.feature_count() + before.sum::<usize>();

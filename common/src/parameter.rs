@@ -176,6 +176,20 @@ impl ParameterId {
         }
     }
 
+    /// `None` for ξ and for the whole map.
+    pub fn sub_model(&self) -> Option<SubModel> {
+        match self {
+            Self::Coefficient(own, _)
+            | Self::Process(own, _)
+            | Self::FieldMean(own)
+            | Self::TermSd(own, _)
+            | Self::TermScale(own)
+            | Self::Selection(own, _)
+            | Self::Level(own, _) => Some(*own),
+            Self::Index | Self::Location(_) | Self::LocationInPeriod(_) => None,
+        }
+    }
+
     /// What stands between the brackets; `None` for a scalar.
     pub fn label(&self) -> Option<&str> {
         match self {

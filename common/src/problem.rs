@@ -18,7 +18,7 @@ pub struct ShardInfo {
     pub work: u64,
     /// The encoded size, which is also the memory that a worker needs for it.
     pub bytes: u64,
-    /// For each credibility term, the run of a question's slopes that has the shard's levels.
+    /// For each credibility term, the run of a query's slopes that has the shard's levels.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<Range<usize>>,
 }

@@ -14,6 +14,7 @@ pub struct Record {
     pub format_version: u32,
     /// The version of tweedfield that made the run.
     pub version: String,
+    /// Of a quick fit: whether it passed its own checks.
     pub converged: bool,
     /// The one line that says whether the chains converged, and if not, what falls short.
     pub verdict: String,
@@ -44,6 +45,9 @@ pub struct Record {
     /// The selection prior's shared parameters. They count in the verdict, though they have no row in the summary.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub monitored: Vec<MonitoredRecord>,
+    /// Only a quick fit has these, one for each likelihood.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub approximations: Vec<ApproximationRecord>,
     pub sampling: SamplingRecord,
     /// The mean acceptance probability of each kind of update, after warm-up.
     pub acceptance: BTreeMap<String, f64>,
@@ -56,7 +60,7 @@ pub struct Record {
 impl Record {
     /// Whether the run was to sample until it converged, and stopped without.
     pub fn gave_up(&self) -> bool {
-        !self.converged && self.spec.sampler.draws.is_none()
+        !self.converged && self.spec.sampler.draws.is_none() && !self.spec.sampler.is_quick()
     }
 
     /// The factor on every rate that gives back what the cap took. It is 1 unless the spec asks for it.
@@ -131,6 +135,26 @@ pub struct MonitoredRecord {
     pub r_hat: Option<f64>,
     pub ess_bulk: Option<f64>,
     pub ess_tail: Option<f64>,
+}
+
+/// How well a quick fit's normal approximation suits one likelihood.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ApproximationRecord {
+    pub sub_model: SubModel,
+    /// Of the correction for skewness.
+    pub rounds: usize,
+    /// Whether the last of them left the fit where it was.
+    pub is_settled: bool,
+    /// The coefficients, with any levels that are drawn with them.
+    pub coefficients: usize,
+    /// The variance of the log importance ratio, over draws of those. It is 0 if their posterior is normal.
+    pub coefficient_misfit: f64,
+    /// The same for one location or level by itself, as a mean weighted by their credibility.
+    pub effect_misfit: f64,
+    /// The share of the rows' excess variance, which the weight comes from, that is only the doubt in their predictors.
+    pub weight_doubt: f64,
+    /// The effective number of points at which the variances of the map and the levels were taken. `None` if there are none.
+    pub variance_points: Option<f64>,
 }
 
 /// How much one likelihood counted.

@@ -53,7 +53,7 @@ impl Coordinator {
     ) -> PyResult<Task> {
         let terms: TermFlags = from_flags(flags).map_err(exception)?;
         self.call(false, move |client, _| {
-            client.submit(&Parcel::new(&spec, key, upload, terms.into())?)
+            client.submit(&Parcel::new(&spec, false, key, upload, terms.into())?)
         })
     }
 

@@ -89,10 +89,10 @@ pub fn verify(run: PathBuf) -> PyResult<Task> {
 }
 
 #[pyfunction]
-pub fn summary(run: PathBuf) -> PyResult<Task> {
+pub fn summary(run: PathBuf, full: bool) -> PyResult<Task> {
     on_run(run, 0, |run| {
         Ok(Outcome {
-            text: run.summary()?.to_string(),
+            text: run.summary()?.in_full(full).to_string(),
             ..Outcome::default()
         })
     })

@@ -144,3 +144,13 @@ def test_the_command_gives_its_exit_status_and_does_not_load_pyarrow():
     assert subprocess.run([COMMAND, "summary", "absent"], check=False).returncode == 65
     code = "import sys, tweedfield.__main__; assert 'pyarrow' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_quick_fit_is_the_commands_and_says_what_it_cannot_do(tmp_path):
+    run = tweedfield.fit(EXAMPLES / "spec.toml", quick=True)
+    command("fit", EXAMPLES / "spec.toml", "--quick", "--out", tmp_path / "theirs")
+    assert summary_bytes(run) == summary_bytes(tweedfield.load(tmp_path / "theirs"))
+    assert run.converged and "Approximate" in str(run)
+    assert run.describe(full=True) == command("summary", tmp_path / "theirs", "--full").rstrip()
+    with pytest.raises(tweedfield.SpecError, match="the quick fit cannot do"):
+        tweedfield.fit(spec_of(selection={}), EXAMPLES / "policies.csv", quick=True)

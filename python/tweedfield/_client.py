@@ -98,6 +98,7 @@ class Client:
         *,
         locations: Frame | PathLike = None,
         claims: Frame | PathLike = None,
+        quick: bool = False,
         name: str | None = None,
         key: str | None = None,
         labels: Mapping[str, object] | None = None,
@@ -115,9 +116,9 @@ class Client:
             deadline: Fails the run unless it has ended by then: seconds from now, or such as "2h".
             upload: With False, the paths are on the coordinator, where its operator allowed them.
 
-        The first four arguments are those of `fit`.
+        The first five arguments are those of `fit`.
         """
-        problem = Problem(spec, data, locations, claims)
+        problem = Problem(spec, data, locations, claims, quick)
         if not upload and (any(map(kind_of, problem.given())) or problem.written):
             raise UsageError("a frame must be uploaded")
         name = name or (problem.file.name if problem.file else "spec")

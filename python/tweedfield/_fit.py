@@ -13,6 +13,8 @@ from ._run import Run
 from ._specs import Problem, SpecLike
 from ._tasks import ProgressLike, await_interrupted, finish, thread_count
 
+VERDICT = "(for .+?, )?the (chains have not converged|quick fit is not accurate)"
+
 
 def check(
     spec: SpecLike,
@@ -38,6 +40,7 @@ def fit(
     *,
     locations: Frame | PathLike = None,
     claims: Frame | PathLike = None,
+    quick: bool = False,
     out: PathLike | None = None,
     force: bool = False,
     resume: bool = False,
@@ -53,6 +56,7 @@ def fit(
         data: A pandas, Polars or Arrow frame, or a path. The default is the spec's `data.path`.
         locations: The table of coordinates, in the same forms. The default is `spatial.table`.
         claims: The table of claims, for a spec with [claims]. The default is `claims.path`.
+        quick: Whether to make a quick, approximate fit. It warns if the exact one is needed.
         out: The run's folder. Without it, the run lasts as long as the result.
         force: Whether to replace a run that is already in `out`.
         resume: Whether to continue a fit into `out` that Ctrl-C or a crash interrupted.
@@ -64,7 +68,7 @@ def fit(
     """
     if resume and out is None:
         raise UsageError("`resume` needs `out`, where the checkpoints are")
-    problem = Problem(spec, data, locations, claims)
+    problem = Problem(spec, data, locations, claims, quick)
     kind = chosen_kind(frames, problem.data)
     folder, scratch = place(out)
     options = {
@@ -82,7 +86,7 @@ def fit(
 
 def warned_of(run: Run) -> Run:
     for message in run.warnings:
-        is_verdict = re.match("(for .+?, )?the chains have not converged", message)
+        is_verdict = re.match(VERDICT, message)
         warn([message], ConvergenceWarning if is_verdict else TweedfieldWarning)
     return run
 

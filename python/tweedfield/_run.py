@@ -65,8 +65,16 @@ class Run:
 
     def summary(self) -> Frame:
         """Each parameter's posterior, as in `summary.csv`. `print(run)` shows it for a reader."""
-        finish(_native.summary(self._files()), needs=self)
+        self.describe()
         return from_arrow(read_csv(self._files() / "summary.csv"), self._kind)
+
+    def describe(self, *, full: bool = False) -> str:
+        """The relativities, the findings and the verdict, as `print(run)` shows them.
+
+        Args:
+            full: Whether to show every parameter on the log scale, with its diagnostics, instead.
+        """
+        return finish(_native.summary(self._files(), full), needs=self).text.rstrip()
 
     def predict(
         self,
@@ -420,7 +428,7 @@ class Run:
         return _unpickle, (files, self._kind)
 
     def __str__(self) -> str:
-        return finish(_native.summary(self._files()), needs=self).text.rstrip()
+        return self.describe()
 
     def __repr__(self) -> str:
         return f"<tweedfield.Run in {self.folder}, {'' if self.converged else 'not '}converged>"

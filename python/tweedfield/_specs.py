@@ -38,6 +38,7 @@ class Problem:
         data: Frame | PathLike,
         locations: Frame | PathLike = None,
         claims: Frame | PathLike = None,
+        quick: bool = False,
     ) -> None:
         self.file: Path | None = None
         if isinstance(spec, str | os.PathLike):
@@ -54,6 +55,8 @@ class Problem:
         self.written: list[str] = []
         _replace_tables(tables, self._as_path)
         self.keys: dict[str, Any] = _plain(tables, "")
+        if quick and isinstance(sampler := self.keys.setdefault("sampler", {}), dict):
+            sampler["method"] = "laplace"
         self.used = Mentions(self.keys)
 
     def given(self) -> tuple[Frame | PathLike, ...]:

@@ -31,6 +31,9 @@ pub struct Arguments {
     /// The Tweedie index of every deviance [default: the mean over the fits]
     #[arg(long, value_parser = index)]
     index: Option<f64>,
+    /// Make quick, approximate fits
+    #[arg(long)]
+    quick: bool,
     /// Keep the folds that have finished, and continue the one that was interrupted
     #[arg(long)]
     resume: bool,
@@ -46,7 +49,10 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<ExitCode> {
     let paths = arguments.specs.iter();
-    let specs: Vec<Spec> = paths.clone().map(Spec::read).collect::<Result<_>>()?;
+    let specs: Vec<Spec> = paths
+        .clone()
+        .map(|path| super::fit::read_spec(path, arguments.quick))
+        .collect::<Result<_>>()?;
     let names: Vec<_> = paths
         .map(|path| path.file_stem().unwrap_or_default().to_string_lossy())
         .collect();

@@ -23,6 +23,9 @@ pub struct Arguments {
     /// The folder for the results
     #[arg(long, value_name = "RUN")]
     out: PathBuf,
+    /// Make a quick, approximate fit, which says if the exact one is needed
+    #[arg(long)]
+    quick: bool,
     /// Threads to use; the results do not depend on it [default: all cores]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
@@ -44,7 +47,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<ExitCode> {
-    let spec = Spec::read(&arguments.spec)?;
+    let spec = read_spec(&arguments.spec, arguments.quick)?;
     let options = FitOptions::default()
         .out(arguments.out)
         .force(arguments.force)
@@ -56,6 +59,11 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
         with_threads(threads, || crate::fit(&spec, None, options))
     })?;
     print_summary(&run, arguments.json)
+}
+
+pub fn read_spec(path: &Path, is_quick: bool) -> Result<Spec> {
+    let spec = Spec::read(path)?;
+    if is_quick { spec.quick() } else { Ok(spec) }
 }
 
 /// Shows the progress of the fits that `work` makes with these options, and lets Ctrl-C stop them.

@@ -53,7 +53,10 @@ impl Display {
         match &self.bar {
             Some(bar) => draw(bar, progress, is_new),
             None if progress.stage == Stage::Ended => {}
-            None if is_new || progress.planned > 0 && elapsed >= shown.line_at + LINE_INTERVAL => {
+            None if is_new
+                || (progress.planned > 0 || progress.done > 0)
+                    && elapsed >= shown.line_at + LINE_INTERVAL =>
+            {
                 shown.line_at = elapsed;
                 note(&format!("{:6.1}s {}", elapsed.as_secs_f64(), progress));
             }
@@ -92,13 +95,15 @@ impl Drop for Display {
 fn draw(bar: &ProgressBar, progress: Progress, is_new: bool) {
     bar.set_length(progress.planned);
     bar.set_position(progress.done);
-    bar.set_message(diagnostics(progress).unwrap_or_default());
+    let passes = (progress.stage == Stage::Starting && progress.done > 0)
+        .then(|| format!("{} passes", progress.done));
+    bar.set_message(passes.or(diagnostics(progress)).unwrap_or_default());
     if is_new {
         let template = match progress.stage {
             Stage::Warmup | Stage::Sampling => {
                 "{elapsed:>4} {prefix:8} {bar:28} {pos}/{len} {wide_msg}"
             }
-            _ => "{elapsed:>4} {prefix} {spinner}",
+            _ => "{elapsed:>4} {prefix} {spinner} {msg}",
         };
         bar.set_prefix(progress.stage.to_string());
         bar.set_style(ProgressStyle::with_template(template).expect("the template is valid"));

@@ -11,19 +11,26 @@ use crate::cli::terminal::{show, status_of_fit, warn};
 pub struct Arguments {
     /// A run folder
     run: PathBuf,
+    /// Show every parameter on the log scale, with its diagnostics, in place of the relativities
+    #[arg(long, conflicts_with = "json")]
+    full: bool,
     /// Print the run's record and every parameter as JSON
     #[arg(long)]
     json: bool,
 }
 
 /// Printing has succeeded, whatever the verdict.
-pub fn run(Arguments { run, json }: Arguments) -> Result<()> {
-    print_summary(&Run::load(run)?, json).map(drop)
+pub fn run(Arguments { run, full, json }: Arguments) -> Result<()> {
+    print_in(&Run::load(run)?, full, json).map(drop)
 }
 
 /// Prints the results, with their warnings on standard error. Returns the status that a fit ends with.
 pub fn print_summary(run: &Run, json: bool) -> Result<ExitCode> {
-    let summary = run.summary()?;
+    print_in(run, false, json)
+}
+
+fn print_in(run: &Run, full: bool, json: bool) -> Result<ExitCode> {
+    let summary = run.summary()?.in_full(full);
     warn(run.warnings());
     show(&summary, json, Summary::to_json)?;
     Ok(status_of_fit(run.gave_up()))

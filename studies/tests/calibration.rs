@@ -42,6 +42,7 @@ fn ranks_are_uniform_with_smooths_and_credibility_terms() {
     assert_uniform(&[
         ("FS, counts, smooths", 40),
         ("FS, counts, nested and crossed levels", 40),
+        ("FS, map, counts, all terms, 2,000 rows", 30),
     ]);
 }
 
@@ -56,7 +57,7 @@ fn ranks_are_uniform_with_periods() {
 
 /// In this replicate one level's dispersion is tiny, and the mean of a warm-up window lies where the likelihood is −10²⁶.
 #[test]
-fn an_anchor_behind_a_wall_does_not_throw_the_chains_off() {
+fn an_expansion_point_of_no_density_does_not_throw_the_chains_off() {
     let setting = settings().find(|setting| setting.name == "M4, all terms");
     // A draw that is not finite is an error.
     assert_eq!(calibrate(setting.unwrap(), 640..641).unwrap().replicates, 1);

@@ -252,6 +252,20 @@ fn version_8_with_perils_a_control_and_given_tables_scores_as_it_did() {
 }
 
 #[test]
+fn version_9_of_a_quick_fit_scores_as_it_did() {
+    let folder = Folder::new("formats-v9");
+    folder.copy_in(&source("fixtures/run-v9"), "run");
+    folder.write("new.csv", "years,age,plan,account\n1,40,basic,a1\n");
+    let scores = folder.csv("predict run new.csv");
+    assert_close(scores.numbers("rate")[0], 11_824.877_58, 1e-5);
+    assert_close(scores.numbers("table_rate")[0], 3_603.596_919_848, 1e-9);
+    let record = folder.json("summary run");
+    assert_eq!(record["format_version"], 9);
+    assert_eq!(record["approximations"][1]["sub_model"], "severity");
+    assert!(folder.run("report run --out -").contains("quick fit"));
+}
+
+#[test]
 fn a_later_version_or_another_folder_is_refused() {
     let folder = with_fixture("formats-later");
     let record = folder.read("run/run.json");

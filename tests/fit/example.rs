@@ -64,7 +64,7 @@ fn the_example_recovers_its_truth_and_its_map_and_says_so() {
 
     let printed = &fitted.outcome.stdout;
     assert!(
-        printed.contains("frequency[driver_age=18-25]")
+        printed.contains("\ndriver_age=18-25 ")
             && printed
                 .lines()
                 .last()

@@ -11,6 +11,7 @@ mod frequency_severity;
 mod hard_cases;
 mod heavy_tails;
 mod priors;
+mod quick;
 mod reference;
 mod smooths;
 mod support;

@@ -8,7 +8,15 @@ use std::path::{Path, PathBuf};
 
 use imports::{Crate, Module};
 
-const SAMPLER_LAYERS: [&str; 5] = ["model", "anchor", "chain", "updates", "run"];
+const SAMPLER_LAYERS: [&str; 7] = [
+    "model",
+    "gaussian",
+    "expansion",
+    "laplace",
+    "chain",
+    "updates",
+    "run",
+];
 
 fn checkout() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))

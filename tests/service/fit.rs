@@ -36,14 +36,14 @@ fn results_do_not_depend_on_threads_or_workers() {
         let output = fit(&portfolio, &["--threads", threads, "--force"])
             .run()
             .ok();
-        assert!(output.stdout.contains("beta[age]") && output.stderr.contains("warm-up"));
+        assert!(output.stdout.contains("\nage ") && output.stderr.contains("warm-up"));
         portfolio.assert_same_results(&portfolio.path("run"));
     }
     for count in [1, 3] {
         let cluster = Cluster::new(count).started();
         let portfolio = standard();
         let output = cluster.submit_and_wait(&portfolio).0.wait().ok();
-        assert!(output.stdout.contains("beta[age]"));
+        assert!(output.stdout.contains("\nage "));
         portfolio.assert_same_results(&portfolio.path("run"));
         for worker in &cluster.workers {
             assert!(worker.process.metric("worker_passes_total") > 1000.0);

@@ -40,7 +40,7 @@ fn assert_all_finish(cluster: &Cluster, row: &str, resumed: usize) {
             .command(&["fetch", &run.id, "--out", text(&out)])
             .run()
             .ok();
-        let summary = tweedfield(&["summary", text(&out)]).run().ok();
+        let summary = tweedfield(&["summary", text(&out), "--full"]).run().ok();
         assert!(summary.stdout.contains(row));
     }
     let logged = |message| cluster.coordinator().logged(message).len();
@@ -112,6 +112,7 @@ fn an_interrupted_fit_of_each_format_resumes() {
         ("fit-5", 50),
         ("fit-6", 25),
         ("fit-7", 50),
+        ("fit-8", 50),
     ] {
         let folder = tempfile::tempdir().unwrap();
         copy(

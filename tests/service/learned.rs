@@ -23,3 +23,13 @@ fn workers_give_the_draws_of_a_local_fit() {
         portfolio.assert_same_results(&portfolio.path("run"));
     }
 }
+
+#[test]
+fn and_those_of_a_quick_one() {
+    let cluster = Cluster::new(3).started();
+    for model in [MODELS[0], MODELS[2]] {
+        let portfolio = Portfolio::with_model(model, "method = 'laplace'\ndraws = 15");
+        cluster.submit_and_wait(&portfolio).0.wait().ok();
+        portfolio.assert_same_results(&portfolio.path("run"));
+    }
+}

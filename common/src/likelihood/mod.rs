@@ -1,12 +1,12 @@
 //! The seam between the sampler and the data. A likelihood takes parameters and returns sums. It
 //! is backed by shards in this process or by workers, and the sampler cannot tell which.
 
-mod question;
+mod query;
 mod replies;
 
 use std::ops::Range;
 
-pub use question::{CountDraw, Law, Limit, Parameters, Question};
+pub use query::{CountDraw, Limit, Parameters, Predictors, Query};
 pub use replies::{ClaimSums, Curvature, OneSum, RowScore, ScoreSums, Sums};
 
 use crate::Result;
@@ -36,7 +36,7 @@ pub enum Order {
 #[derive(Clone, Debug)]
 pub struct Request<'a> {
     pub order: Order,
-    /// An encoded [`Question`], the same for every shard.
+    /// An encoded [`Query`], the same for every shard.
     pub parameters: &'a [f64],
     /// The spatial effect of every location. A shard reads only its own `ShardInfo::locations`.
     pub field: &'a [f64],

@@ -2,7 +2,7 @@
 //!
 //! In a gradient or claims pass, the shard's own levels of each credibility term count as further features.
 
-/// A shard's gradient pass under the Tweedie law. With p = 2 − ξ and q = ξ − 1, its log-likelihood is
+/// A shard's gradient pass under the Tweedie family. With p = 2 − ξ and q = ξ − 1, its log-likelihood is
 ///
 /// ```text
 /// ℓ = C − Σ Aᵢ − Σ Bᵢ,    Aᵢ = t μᵖ / (φ p),    Bᵢ = y μ^(−q) / (φ q),    C = Σ_{y>0} (log W − log y)
@@ -70,19 +70,19 @@ impl<'a> Sums<'a> {
     }
 }
 
-/// A shard's curvature pass under the Tweedie law. Each of its squares is a lower triangle, row by row.
+/// The second moments of one sum Σ vᵢ over a shard's rows. A curvature pass returns those of the one exponential sum of a
+/// frequency or a severity. Under the Tweedie family it returns those of A, of B, and of ∂²C/∂(log φᵢ)², which has no locations.
 #[derive(Clone, Copy, Debug)]
 pub struct Curvature<'a> {
-    /// Σ Aᵢxᵢxᵢᵀ
-    pub a_squares: &'a [f64],
-    /// Σ Bᵢxᵢxᵢᵀ
-    pub b_squares: &'a [f64],
-    /// Σ xᵢxᵢᵀ ∂²C/∂(log φᵢ)²
-    pub series_squares: &'a [f64],
-    /// For each location and then each feature: Σ Aᵢxᵢ.
-    pub a_by_location: &'a [f64],
-    /// For each location and then each feature: Σ Bᵢxᵢ.
-    pub b_by_location: &'a [f64],
+    /// Σ vᵢxᵢxᵢᵀ, as a lower triangle, row by row.
+    pub squares: &'a [f64],
+    /// For each location and then each feature: Σ vᵢxᵢ.
+    pub by_location: &'a [f64],
+    /// For each of the shard's levels: Σ vᵢxᵢ for each feature, and then Σ vᵢ.
+    pub by_level: &'a [f64],
+    /// A level, a level of an earlier term or a location, and Σ vᵢ over the rows that they share. The locations count on
+    /// from the levels.
+    pub pairs: &'a [[f64; 3]],
 }
 
 impl<'a> Curvature<'a> {
@@ -93,44 +93,49 @@ impl<'a> Curvature<'a> {
         row * (row + 1) / 2 + first.min(second)
     }
 
-    pub fn encode(&self) -> Vec<f64> {
-        [
-            self.a_squares,
-            self.b_squares,
-            self.series_squares,
-            self.a_by_location,
-            self.b_by_location,
-        ]
-        .concat()
+    pub fn append_to(&self, reply: &mut Vec<f64>) {
+        let count = [self.pairs.len() as f64];
+        for part in [
+            self.squares,
+            self.by_location,
+            self.by_level,
+            &count,
+            self.pairs.as_flattened(),
+        ] {
+            reply.extend_from_slice(part);
+        }
     }
 
-    pub fn decode(numbers: &'a [f64], features: usize, locations: usize) -> Option<Self> {
-        let triangle = Self::packed(features, 0);
-        let block = locations * features;
-        let [
-            a_squares,
-            b_squares,
-            series_squares,
-            a_by_location,
-            b_by_location,
-        ] = split(numbers, [triangle, triangle, triangle, block, block])?;
-        Some(Self {
-            a_squares,
-            b_squares,
-            series_squares,
-            a_by_location,
-            b_by_location,
+    /// Takes one off the front of `reply`.
+    pub fn take(
+        reply: &mut &'a [f64],
+        features: usize,
+        [locations, levels]: [usize; 2],
+    ) -> Option<Self> {
+        let squares = reply.split_off(..Self::packed(features, 0))?;
+        let by_location = reply.split_off(..locations * features)?;
+        let by_level = reply.split_off(..levels * (features + 1))?;
+        let count = *reply.split_off_first()? as usize;
+        let pairs = reply.split_off(..count.checked_mul(3)?)?.as_chunks().0;
+        let is_known = |&[level, other, _]: &[f64; 3]| {
+            (level as usize) < levels && (other as usize) < levels + locations
+        };
+        pairs.iter().all(is_known).then_some(Self {
+            squares,
+            by_location,
+            by_level,
+            pairs,
         })
     }
 }
 
-/// A shard's gradient or curvature pass under a law with one exponential sum: vᵢ = tλ for the
+/// A shard's gradient pass under a family with one exponential sum: vᵢ = tλ for the
 /// frequency, and vᵢ = y/m for the severity.
 #[derive(Clone, Copy, Debug)]
 pub struct OneSum<'a> {
-    /// Σ vᵢxᵢ, or for the curvature Σ vᵢxᵢxᵢᵀ.
+    /// For each feature x: Σ vᵢxᵢ.
     pub by_feature: &'a [f64],
-    /// For each location: Σ vᵢ, or for the curvature Σ vᵢxᵢ.
+    /// For each location: Σ vᵢ.
     pub by_location: &'a [f64],
 }
 

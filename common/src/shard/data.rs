@@ -11,6 +11,7 @@ use crate::layout::{Block, Entry};
 const MAX_FEATURES: usize = 8192;
 
 const MAX_LOCATION_MOMENTS: usize = 1 << 28;
+const MAX_LEVEL_MOMENTS: usize = 1 << 29;
 
 /// How the pass takes W.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,7 +47,7 @@ pub struct Header {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LevelRuns {
-    /// The length of a question's slopes.
+    /// The length of a query's slopes.
     pub slope_count: usize,
     /// For each term, the slopes of the levels from the shard's first to its last.
     pub runs: Vec<Range<usize>>,
@@ -59,7 +60,7 @@ impl Header {
         self.levels.as_ref().map_or(&[], |levels| &levels.runs)
     }
 
-    /// The length of a question's slopes.
+    /// The length of a query's slopes.
     pub fn slope_count(&self) -> usize {
         (self.levels.as_ref()).map_or(self.feature_count, |levels| levels.slope_count)
     }
@@ -172,6 +173,8 @@ impl ShardData {
             rise.is_some_and(|end| end <= header.slope_count()),
             "its levels are out of range",
         )?;
+        let moments = (header.own_count() - features).saturating_mul(features);
+        require(moments <= MAX_LEVEL_MOMENTS, "it has too many levels")?;
 
         let below = |codes: &[u16], end: usize| {
             codes

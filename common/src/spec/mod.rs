@@ -468,6 +468,36 @@ pub struct Sampler {
     pub thin: usize,
     pub seed: u64,
     pub kernel: Kernel,
+    /// Left out where it is the default, so that earlier versions can read an exact fit.
+    #[serde(skip_serializing_if = "Method::is_exact")]
+    pub method: Method,
+}
+
+impl Sampler {
+    pub fn is_quick(&self) -> bool {
+        !self.method.is_exact()
+    }
+
+    /// Those of each chain in a quick fit, whose draws are nearly independent.
+    pub fn quick_draws(&self) -> usize {
+        self.draws.unwrap_or(self.max_draws.min(250))
+    }
+}
+
+/// How the posterior is computed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    /// The exact fit, by Markov chains.
+    Mcmc,
+    /// The quick fit, by Laplace's approximation.
+    Laplace,
+}
+
+impl Method {
+    fn is_exact(&self) -> bool {
+        *self == Self::Mcmc
+    }
 }
 
 impl Default for Sampler {
@@ -480,6 +510,7 @@ impl Default for Sampler {
             thin: 1,
             seed: 1,
             kernel: Kernel::SemiImplicit,
+            method: Method::Mcmc,
         }
     }
 }

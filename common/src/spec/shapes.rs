@@ -138,6 +138,7 @@ const SELECTION: Keys = &[
     ("keep", Shape::Texts),
 ];
 const SAMPLER: Keys = &[
+    ("method", Shape::OneOf(&["mcmc", "laplace"])),
     ("chains", Shape::Count),
     ("warmup", Shape::Count),
     ("draws", Shape::Count),

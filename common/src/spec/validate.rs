@@ -8,9 +8,9 @@ use super::{
     Density, ExposureModel, FOLDS, FixedOrUniform, Format, GammaPrior, Holdout, Kernel, Sampler,
     Spatial, Spec, VariancePrior,
 };
-use crate::Result;
 use crate::periods::TimeStep;
 use crate::words::shown;
+use crate::{Error, Result};
 
 const MAX_CHAINS: usize = 64;
 const MAX_DRAWS: usize = 1_000_000;
@@ -180,6 +180,7 @@ impl Findings {
     }
 
     fn kind_of_model(&mut self, spec: &Spec) {
+        self.0.extend(spec.beyond_method());
         let model = &spec.model;
         self.require(
             model.mean.is_some() != model.frequency.is_some(),
@@ -472,5 +473,65 @@ impl Findings {
             (0..responses.len()).all(|at| !responses[..at].contains(&responses[at])),
             "two perils name the same `response`, which would count its losses twice",
         );
+    }
+}
+
+impl Spec {
+    /// The text of a sound spec, with `sampler.method = "laplace"`.
+    pub fn quick_text(text: &str) -> Result<String> {
+        let mut keys: toml::Table = super::plain_lines(text)
+            .parse()
+            .map_err(|cause| Error::Spec(format!("{cause}")))?;
+        if let Some(sampler) = keys
+            .entry("sampler")
+            .or_insert(toml::Table::new().into())
+            .as_table_mut()
+        {
+            sampler.insert("method".into(), "laplace".into());
+        }
+        Ok(keys.to_string())
+    }
+
+    /// Refuses what its `sampler.method` cannot do.
+    pub fn check_method(&self) -> Result<()> {
+        self.beyond_method()
+            .map_or(Ok(()), |problem| Err(Error::Spec(problem)))
+    }
+
+    fn beyond_method(&self) -> Option<String> {
+        let fits = Vec::from_iter(
+            self.perils
+                .values()
+                .map(|own| (&own.model, &own.claim_count)),
+        );
+        let fits = if fits.is_empty() {
+            vec![(&self.model, &self.data.claim_count)]
+        } else {
+            fits
+        };
+        let has_latent_counts = self.claims.is_none()
+            && fits
+                .iter()
+                .any(|(model, counts)| model.is_frequency_severity() && counts.is_none());
+        let limits = [
+            (
+                self.selection.is_some(),
+                "[selection], whose posterior is far from normal: use `model.shrinkage` in its place",
+            ),
+            (
+                has_latent_counts,
+                "frequency times severity without claim counts: give `claim_count`, write `mean` in place of `frequency`",
+            ),
+            (
+                self.sampler.kernel == Kernel::Paper,
+                "`sampler.kernel = \"paper\"`, which is a kernel of the chains: remove it",
+            ),
+        ];
+        let (_, what) = limits
+            .into_iter()
+            .find(|own| own.0 && self.sampler.is_quick())?;
+        Some(format!(
+            "the quick fit cannot do {what}, or make the exact fit"
+        ))
     }
 }

@@ -31,9 +31,20 @@ pub struct Parcel {
 
 impl Parcel {
     /// With `upload` false, the spec's paths are the coordinator's own. URLs always are.
-    pub fn new(spec_path: &Path, key: Option<String>, upload: bool, terms: Terms) -> Result<Self> {
-        let text = Spec::read_text(spec_path)?;
-        let spec = Spec::parse(&text, &spec_path.display().to_string())?;
+    pub fn new(
+        spec_path: &Path,
+        is_quick: bool,
+        key: Option<String>,
+        upload: bool,
+        terms: Terms,
+    ) -> Result<Self> {
+        let mut text = Spec::read_text(spec_path)?;
+        let name = &spec_path.display().to_string();
+        let mut spec = Spec::parse(&text, name)?;
+        if is_quick {
+            text = Spec::quick_text(&text)?;
+            spec = Spec::parse(&text, name)?;
+        }
         check_formulas(&spec)?;
         let folder = spec_path.parent().unwrap_or(Path::new(""));
         let local = Sources::of_spec(&spec, |_, path| match Url::parse(path)? {

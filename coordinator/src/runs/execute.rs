@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result, record};
-use tweedfield_engine::chains_ask_alone;
 use tweedfield_engine::job::{CheckpointPlace, Event, Job};
 use tweedfield_engine::storage::Storage;
+use tweedfield_engine::waiting_threads;
 
 use super::execution::Execution;
 use super::host::FleetHost;
@@ -24,14 +24,10 @@ impl Execution {
     /// Outlasts every failure that waiting can cure.
     pub fn persist(&self) -> Result<Results> {
         let spec = Spec::parse(&self.record.spec, &self.record.name)?;
-        let blocked = if chains_ask_alone(&spec) {
-            spec.sampler.chains
-        } else {
-            1
-        };
+
         let pool = rayon::ThreadPoolBuilder::new()
             .thread_name(|_| "chain".into())
-            .num_threads(blocked.max(self.runs.context.threads))
+            .num_threads(waiting_threads(&spec).max(self.runs.context.threads))
             .build()
             .map_err(|cause| Error::Unavailable(format!("cannot start threads: {cause}")))?;
         let mut first_scratch_failure = None;

@@ -47,7 +47,7 @@ impl fmt::Display for State {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct Progress {
     pub state: State,
-    /// Warm-up iterations or draws of each chain.
+    /// Passes over the data while it starts, and then warm-up iterations or draws of each chain.
     pub done: u64,
     /// It grows until the chains have converged.
     pub planned: u64,

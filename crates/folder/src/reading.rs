@@ -19,7 +19,7 @@ use crate::files::PERILS;
 use crate::files::{CREDIBILITY, DESIGN, OPTIONAL, RECORD, REQUIRED, SUMMARY, read_json};
 use crate::summary::{self, CredibilityRow, SummaryRow};
 
-const FORMAT_VERSION: u32 = 8;
+const FORMAT_VERSION: u32 = 9;
 
 /// The oldest format that can hold a run of this model.
 pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
@@ -30,7 +30,9 @@ pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
             .filter_map(|own| spec.model.formula(own)),
     )
     .replace(' ', "");
-    if spec.is_review() || formulas.contains("missing=") || formulas.contains("is.na(") {
+    if spec.sampler.is_quick() {
+        9
+    } else if spec.is_review() || formulas.contains("missing=") || formulas.contains("is.na(") {
         8
     } else if spec.data.on_invalid == OnInvalid::Load {
         7
@@ -183,12 +185,15 @@ impl RunFolder {
 
     /// What whoever uses this run's figures must be told.
     pub fn caution(&self) -> Option<String> {
-        (!self.record.converged).then(|| {
-            format!(
-                "{} has not converged, so do not rely on these figures",
-                self.name
-            )
-        })
+        let caution = match (self.record.spec.sampler.is_quick(), self.record.converged) {
+            (false, true) => return None,
+            (false, false) => "has not converged, so do not rely on these figures",
+            (true, true) => "is a quick fit, so these figures are approximate",
+            (true, false) => {
+                "is a quick fit that failed its checks, so do not rely on these figures"
+            }
+        };
+        Some(format!("{} {caution}", self.name))
     }
 
     /// The error for files that disagree about `what`.

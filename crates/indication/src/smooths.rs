@@ -61,8 +61,12 @@ impl<'a> Smooths<'a> {
     }
 
     /// `None` if the model has no smooth.
-    pub fn exhibit(&self) -> Option<Exhibit> {
+    pub fn exhibit(&self, with_mixing: bool) -> Option<Exhibit> {
         self.all.first()?;
+        let header = [
+            "smooth", "lowest", "at", "highest", "at", "R-hat", "ESS bulk",
+        ];
+        let header = &header[..if with_mixing { 7 } else { 5 }];
         let line = |smooth: &Smooth| {
             let id = ParameterId::Coefficient(smooth.sub_model, smooth.term.label.clone());
             let mut points = smooth.points(self.design);
@@ -80,13 +84,17 @@ impl<'a> Smooths<'a> {
             let ess = smooth.slowest().and_then(|row| row.ess_bulk);
             cells.push(r_hat.map_or(String::new(), |x| format!("{x:.3}")));
             cells.push(ess.map_or(String::new(), |x| format!("{x:.0}")));
+            cells.truncate(header.len());
             cells
         };
+        let ending = if with_mixing {
+            ", and the worst mixing among its coefficients"
+        } else {
+            ""
+        };
         Some(Exhibit::new(
-            "Each smooth's relativities against its variable's mean, and the worst mixing among its coefficients",
-            &[
-                "smooth", "lowest", "at", "highest", "at", "R-hat", "ESS bulk",
-            ],
+            &format!("Each smooth's relativities against its variable's mean{ending}"),
+            header,
             self.all.iter().map(line),
         ))
     }

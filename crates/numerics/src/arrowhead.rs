@@ -134,6 +134,9 @@ impl Arrowhead {
     }
 
     pub fn to_dense(&self) -> Array2<f64> {
+        if self.leaf_slots.is_empty() {
+            return self.core.clone();
+        }
         let size = self.places.len();
         Array2::from_shape_fn((size, size), |(i, j)| self.entry(i, j))
     }
@@ -218,6 +221,20 @@ impl ArrowFactor {
     fn leaves(&self) -> impl Iterator<Item = (usize, f64, &[f64])> {
         let leaves = self.matrix.leaf_slots.iter().zip(&self.pivots).enumerate();
         leaves.map(|(leaf, (&slot, &pivot))| (slot, pivot, self.matrix.cross(leaf)))
+    }
+
+    /// The system A x = `linear` with the leaves eliminated under their part of D: the core's slots, its matrix and its vector.
+    pub fn without_leaves(&self, linear: &[f64]) -> (&[usize], Array2<f64>, Vec<f64>) {
+        let matrix = &self.matrix;
+        let mut core = matrix.core_of(linear);
+        for (slot, pivot, cross) in self.leaves() {
+            short_add_scaled(&mut core, -linear[slot] / (pivot * pivot), cross);
+        }
+        (
+            &matrix.core_slots,
+            &matrix.core - &matrix.taken_by_leaves(&self.pivots),
+            core,
+        )
     }
 
     /// log |L|

@@ -3,6 +3,8 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use ndarray::{Array2, ArrayRef2, CowArray, Ix2};
 
@@ -29,11 +31,98 @@ pub fn product(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
 
 /// Aᵀ A, whose two triangles agree to the last bit.
 pub fn gram(a: &ArrayRef2<f64>) -> Array2<f64> {
-    let mut result = product(&a.t(), a);
+    let size = a.ncols();
+    let mut result = Array2::zeros((size, size));
+    let entries = result
+        .as_slice_mut()
+        .expect("a new array is in standard order");
+    let a = &contiguous(a);
+    add_lower_gram(
+        MatMut::from_row_major_slice_mut(entries, size, size),
+        for_faer(a),
+        1.0,
+    );
     for i in 0..result.nrows() {
         (0..i).for_each(|j| result[(j, i)] = result[(i, j)]);
     }
     result
+}
+
+/// Adds `scale` Aᵀ A to the lower triangle of `total`.
+fn add_lower_gram(total: MatMut<f64>, a: MatRef<f64>, scale: f64) {
+    use BlockStructure::{Rectangular, TriangularLower};
+    triangular::matmul(
+        total,
+        TriangularLower,
+        Accum::Add,
+        a.transpose(),
+        Rectangular,
+        a,
+        Rectangular,
+        scale,
+        Par::Seq,
+    );
+}
+
+/// The Schur complement in a symmetric matrix, plus diag(`diagonal`) at the `eliminated` places, which leaves the `kept`
+/// ones. If the matrix is a Gaussian's precision, that is their marginal one. `None` unless the eliminated block is
+/// positive definite.
+pub fn schur_complement(
+    matrix: &Array2<f64>,
+    kept: &[usize],
+    eliminated: &[usize],
+    diagonal: &[f64],
+) -> Option<Array2<f64>> {
+    let (size, matrix) = (matrix.nrows(), matrix.as_standard_layout());
+    let entries = matrix.as_slice()?;
+    // By columns, which the symmetry lets it read as rows.
+    let block = |rows: &[usize], columns: &[usize]| {
+        let mut block = Vec::with_capacity(rows.len() * columns.len());
+        let runs = Vec::from_iter(rows.chunk_by(|a, b| a + 1 == *b));
+        for column in columns {
+            (runs.iter()).for_each(|run| {
+                block.extend_from_slice(&entries[column * size + run[0]..][..run.len()])
+            });
+        }
+        block
+    };
+    let [gone, left] = [eliminated.len(), kept.len()];
+    let (mut factor, mut cross, mut result) = (
+        block(eliminated, eliminated),
+        block(kept, eliminated),
+        block(kept, kept),
+    );
+    (factor.iter_mut().step_by(gone + 1).zip(diagonal)).for_each(|(entry, added)| *entry += added);
+    let mut factor = MatMut::from_column_major_slice_mut(&mut factor, gone, gone);
+    factor_in_place(factor.as_mut())?;
+    let mut cross = MatMut::from_row_major_slice_mut(&mut cross, gone, left);
+    solve_lower_triangular_in_place(factor.as_ref(), cross.as_mut(), Par::Seq);
+    add_lower_gram(
+        MatMut::from_column_major_slice_mut(&mut result, left, left),
+        cross.as_ref(),
+        -1.0,
+    );
+    for i in 0..left {
+        (0..i).for_each(|j| result[i * left + j] = result[j * left + i]);
+    }
+    Array2::from_shape_vec((left, left), result).ok()
+}
+
+/// Replaces the lower triangle by its Cholesky factor.
+fn factor_in_place(matrix: MatMut<f64>) -> Option<()> {
+    let scratch =
+        llt::factor::cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, Default::default());
+    let mut scratch = MemBuffer::new(scratch);
+    let stack = MemStack::new(&mut scratch);
+    llt::factor::cholesky_in_place(
+        matrix,
+        Default::default(),
+        Par::Seq,
+        stack,
+        Default::default(),
+    )
+    .ok()
+    .map(drop)
 }
 
 /// Copies only a matrix that lies neither by rows nor by columns.
@@ -70,18 +159,7 @@ impl Cholesky {
         for j in 0..size {
             fill(j, &mut lower.col_as_slice_mut(j)[j..]);
         }
-        let scratch =
-            llt::factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
-        let mut scratch = MemBuffer::new(scratch);
-        let stack = MemStack::new(&mut scratch);
-        llt::factor::cholesky_in_place(
-            lower.as_mut(),
-            Default::default(),
-            Par::Seq,
-            stack,
-            Default::default(),
-        )
-        .ok()?;
+        factor_in_place(lower.as_mut())?;
         let mut packed = Vec::with_capacity(size * (size + 1) / 2);
         (0..size).for_each(|j| packed.extend_from_slice(&lower.col_as_slice(j)[j..]));
         Self::from_packed(size, packed)
@@ -90,15 +168,18 @@ impl Cholesky {
     /// `None` unless the diagonal is positive.
     pub(crate) fn from_packed(size: usize, packed: Vec<f64>) -> Option<Self> {
         let factor = Self { size, packed };
-        factor.log_determinant().is_finite().then_some(factor)
+        let is_sound = (0..size)
+            .map(|j| factor.column(j)[0])
+            .all(|pivot| pivot.is_normal() && pivot > 0.0);
+        is_sound.then_some(factor)
     }
 
     /// The factor of `matrix` + diag(`diagonal`), where missing entries of `diagonal` are 0.
     pub fn new(matrix: &Array2<f64>, diagonal: &[f64]) -> Option<Self> {
-        Self::from_columns(matrix.nrows(), &mut |j, column| {
-            for (entry, value) in column.iter_mut().zip(matrix.row(j).iter().skip(j)) {
-                *entry = *value;
-            }
+        let (size, matrix) = (matrix.nrows(), matrix.as_standard_layout());
+        let entries = matrix.as_slice()?;
+        Self::from_columns(size, &mut |j, column| {
+            column.copy_from_slice(&entries[j * size..][j..size]);
             column[0] += diagonal.get(j).unwrap_or(&0.0);
         })
     }
@@ -119,7 +200,10 @@ impl Cholesky {
 
     /// log |L|, which is half of log |A|.
     pub fn log_determinant(&self) -> f64 {
-        (0..self.size()).map(|j| self.column(j)[0].ln()).sum()
+        let mut logs = Vec::from_iter((0..self.size()).map(|j| self.column(j)[0]));
+
+        crate::vector::logarithms(&mut logs, 1.0);
+        crate::vector::sum(&logs)
     }
 
     /// x ← L⁻¹ x
@@ -253,6 +337,27 @@ mod tests {
             prop_assert!(x.iter().zip(&y).all(|(x, y)| (x - y).abs() < 1e-10));
             prop_assert!((factor.inverse().dot(&matrix) - Array2::<f64>::eye(size)).iter().all(|e| e.abs() < 1e-10));
         }
+    }
+
+    #[test]
+    fn a_schur_complement_is_the_inverse_of_its_block_of_the_inverse() {
+        let root = Array2::from_shape_fn((9, 5), |(i, j)| ((3 * i * j + j * j + i) as f64).sin());
+        let (matrix, kept) = (gram(&root), [3, 0]);
+        let inverse = Cholesky::new(&matrix, &[0.0, 0.5, 2.0, 0.0, 1.0])
+            .unwrap()
+            .inverse();
+        let block = Array2::from_shape_fn((2, 2), |(i, j)| inverse[(kept[i], kept[j])]);
+        let complement = schur_complement(&matrix, &kept, &[4, 1, 2], &[1.0, 0.5, 2.0]).unwrap();
+        assert!(
+            (complement.dot(&block) - Array2::<f64>::eye(2))
+                .iter()
+                .all(|e| e.abs() < 1e-12)
+        );
+        assert_eq!(
+            schur_complement(&matrix, &[0, 1, 2, 3, 4], &[], &[]).unwrap(),
+            matrix
+        );
+        assert!(schur_complement(&matrix, &kept, &[1], &[-1e3]).is_none());
     }
 
     #[test]

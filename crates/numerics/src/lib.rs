@@ -6,6 +6,7 @@ mod chebyshev;
 pub mod clusters;
 pub mod dense;
 pub mod diagnostics;
+pub mod krylov;
 pub mod spatial;
 pub mod special;
 pub mod tweedie;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use tweedfield_common::likelihood::{ClaimSums, CountDraw};
 use tweedfield_common::shard::ShardData;
-use tweedfield_numerics::tweedie::CountLaw;
+use tweedfield_numerics::tweedie::CountDistribution;
 use tweedfield_numerics::vector;
 
 use super::linear::{Moments, Predictor};
@@ -34,7 +34,7 @@ pub(super) fn counts<'a>(
     vector::add_scaled(&mut log_s, 1.0 + shape, &shard.log_exposure);
     vector::add_scaled(&mut log_s, shape, &shard.log_rate);
 
-    let mut law = CountLaw::new(shape);
+    let mut law = CountDistribution::new(shape);
     let first_ratio = law.log_first_ratio();
     let mut counts: Vec<f64> = log_s.iter().map(|log| log + first_ratio).collect();
     vector::exponentiate(&mut counts, 1.0);

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use tweedfield_common::likelihood::Law;
+use tweedfield_common::likelihood::Predictors;
 use tweedfield_common::shard::{Header, ShardData, Table};
 use tweedfield_numerics::vector;
 
@@ -14,14 +14,14 @@ use crate::lanes::CHUNK;
 /// A product of a few exponentials this large can neither overflow nor underflow.
 const SAFE_EXPONENT: f64 = 100.0;
 
-/// A law, and the field of one shard's locations. The lanes of a pass have laws of one kind.
-pub(super) type Asked<'a> = (Law<'a>, &'a [f64]);
+/// The predictors, and the field of one shard's locations. The lanes of a pass are of one family.
+pub(super) type Asked<'a> = (Predictors<'a>, &'a [f64]);
 
 /// weightᵢ · exp(xᵢᵀκ + shift of its location)
 pub(super) struct ExponentialTerm<'a, const N: usize> {
     header: &'a Header,
     pub table: &'a Table,
-    starts: &'a [u32],
+    pub starts: &'a [u32],
     predictor: Predictor<'a, N>,
     shifts: Vec<Lanes<N>>,
 }
@@ -60,7 +60,7 @@ impl<'a, const N: usize> ExponentialTerm<'a, N> {
     /// The one sum of the frequency or of the severity.
     pub fn only(shard: &'a ShardData, asked: [Asked; N]) -> Self {
         match asked[0].0 {
-            Law::Severity(_) => Self::observed(shard, asked),
+            Predictors::Severity(_) => Self::observed(shard, asked),
             _ => Self::expected(shard, Over::Cells, asked),
         }
     }
@@ -75,7 +75,7 @@ impl<'a, const N: usize> ExponentialTerm<'a, N> {
         Self::new(shard, Over::Losses, asked, [1.0, -1.0])
     }
 
-    /// The mean has the power `less_index` − ξ under the Tweedie law, and `plain` under the others.
+    /// The mean has the power `less_index` − ξ under the Tweedie family, and `plain` under the others.
     fn new(
         shard: &'a ShardData,
         over: Over,
@@ -83,13 +83,13 @@ impl<'a, const N: usize> ExponentialTerm<'a, N> {
         [less_index, plain]: [f64; 2],
     ) -> Self {
         let header = &shard.header;
-        let powers = asked.map(|(law, _)| match law {
-            Law::Tweedie(at) => less_index - at.index,
+        let powers = asked.map(|(predictors, _)| match predictors {
+            Predictors::Tweedie(at) => less_index - at.index,
             _ => plain,
         });
         let predictor = Predictor::new(header, |lane, feature| match asked[lane].0 {
-            Law::Tweedie(at) => powers[lane] * at.mean[feature] - at.dispersion[feature],
-            Law::Frequency(slopes) | Law::Severity(slopes) => plain * slopes[feature],
+            Predictors::Tweedie(at) => powers[lane] * at.mean[feature] - at.dispersion[feature],
+            Predictors::Frequency(slopes) | Predictors::Severity(slopes) => plain * slopes[feature],
         });
         let shared: Lanes<N> = from_fn(|lane| predictor.shared[lane] - powers[lane].abs().ln());
         let shift = |at: usize| from_fn(|lane| shared[lane] + powers[lane] * asked[lane].1[at]);

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use tweedfield_common::likelihood::{Law, OneSum, Parameters, Sums};
+use tweedfield_common::likelihood::{OneSum, Parameters, Predictors, Sums};
 use tweedfield_common::shard::ShardData;
 use tweedfield_numerics::vector;
 
@@ -26,7 +26,7 @@ pub(super) fn pass<const N: usize>(
     asked: [Asked; N],
     with_gradient: bool,
 ) -> [Vec<f64>; N] {
-    let Law::Tweedie(first) = asked[0].0 else {
+    let Predictors::Tweedie(first) = asked[0].0 else {
         let all = ExponentialTerm::only(shard, asked).sums(with_gradient);
         return all.map(|sums| {
             OneSum {
@@ -36,8 +36,8 @@ pub(super) fn pass<const N: usize>(
             .encode()
         });
     };
-    let parameters = asked.map(|(law, _)| match law {
-        Law::Tweedie(own) => own,
+    let parameters = asked.map(|(predictors, _)| match predictors {
+        Predictors::Tweedie(own) => own,
         _ => first,
     });
     let [a, b] = ExponentialTerm::both(shard, asked).map(|term| term.sums(with_gradient));

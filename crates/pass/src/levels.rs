@@ -1,19 +1,19 @@
-//! A question about all levels, cut down to those of one shard.
+//! A query about all levels, cut down to those of one shard.
 
-use tweedfield_common::likelihood::{Law, Question};
+use tweedfield_common::likelihood::{Predictors, Query};
 use tweedfield_common::shard::Header;
 
-/// The same question with the shard's own slopes, which `buffer` holds.
+/// The same query with the shard's own slopes, which `buffer` holds.
 pub(super) fn narrowed<'a>(
     header: &Header,
-    mut question: Question<'a>,
+    mut query: Query<'a>,
     buffer: &'a mut Vec<f64>,
-) -> Question<'a> {
-    let mut all = match &mut question.law {
-        Law::Tweedie(at) => vec![&mut at.mean, &mut at.dispersion],
-        Law::Frequency(slopes) | Law::Severity(slopes) => vec![slopes],
+) -> Query<'a> {
+    let mut all = match &mut query.predictors {
+        Predictors::Tweedie(at) => vec![&mut at.mean, &mut at.dispersion],
+        Predictors::Frequency(slopes) | Predictors::Severity(slopes) => vec![slopes],
     };
-    all.extend(question.draw.as_mut().map(|draw| &mut draw.slopes));
+    all.extend(query.draw.as_mut().map(|draw| &mut draw.slopes));
     for slopes in &all {
         buffer.extend_from_slice(&slopes[..header.feature_count]);
         for run in header.level_runs() {
@@ -26,5 +26,5 @@ pub(super) fn narrowed<'a>(
     {
         *slopes = own;
     }
-    question
+    query
 }

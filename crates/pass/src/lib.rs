@@ -13,6 +13,7 @@
 #![doc(hidden)]
 
 mod claims;
+mod columns;
 mod curvature;
 mod exponential;
 mod gradient;
@@ -28,7 +29,7 @@ use std::array::from_fn;
 use std::mem::discriminant;
 
 use bytes::Bytes;
-use tweedfield_common::likelihood::{LANES, Law, Order, Question};
+use tweedfield_common::likelihood::{LANES, Order, Predictors, Query};
 use tweedfield_common::shard::ShardData;
 use tweedfield_common::{Error, Result};
 
@@ -63,18 +64,18 @@ impl Shard {
     fn answer(&self, order: Order, requests: &[[&[f64]; 2]]) -> Option<Vec<Vec<f64>>> {
         let header = &self.data.header;
         let mut own_slopes = vec![Vec::new(); requests.len()];
-        let mut questions = Vec::new();
+        let mut queries = Vec::new();
         for (&[parameters, field], own_slopes) in requests.iter().zip(&mut own_slopes) {
-            let mut question = Question::decode(parameters, header.slope_count())
+            let mut query = Query::decode(parameters, header.slope_count())
                 .filter(|_| field.len() == self.location_count())?;
             if header.levels.is_some() {
-                question = levels::narrowed(header, question, own_slopes);
+                query = levels::narrowed(header, query, own_slopes);
             }
-            questions.push((question, field));
+            queries.push((query, field));
         }
         let mut replies = Vec::new();
-        for alike in questions.chunk_by(|(a, _), (b, _)| {
-            discriminant(&a.law) == discriminant(&b.law) && a.limits == b.limits
+        for alike in queries.chunk_by(|(a, _), (b, _)| {
+            discriminant(&a.predictors) == discriminant(&b.predictors) && a.limits == b.limits
         }) {
             let shard = &*limits::apply(&self.data, &alike[0].0)?;
             for lanes in alike.chunks(LANES) {
@@ -88,12 +89,12 @@ impl Shard {
 fn answer_alike(
     shard: &ShardData,
     order: Order,
-    lanes: &[(Question, &[f64])],
+    lanes: &[(Query, &[f64])],
 ) -> Option<Vec<Vec<f64>>> {
     // A lane that nobody fills repeats the last.
     let asked = |lane: usize| {
-        let (question, field) = &lanes[lane.min(lanes.len() - 1)];
-        (question.law, *field)
+        let (query, field) = &lanes[lane.min(lanes.len() - 1)];
+        (query.predictors, *field)
     };
     let with_gradient = order == Order::Gradient;
     if with_gradient || order == Order::Value {
@@ -109,14 +110,14 @@ fn answer_alike(
         replies.truncate(lanes.len());
         return Some(replies);
     }
-    let alone = |(question, field): &(Question, &[f64])| {
-        let counts = || claims::counts(shard, question.draw, field);
-        Some(match (order, question.law) {
-            (Order::Curvature, law) => curvature::pass(shard, law, field),
+    let alone = |(query, field): &(Query, &[f64])| {
+        let counts = || claims::counts(shard, query.draw, field);
+        Some(match (order, query.predictors) {
+            (Order::Curvature, predictors) => curvature::pass(shard, predictors, field),
             (Order::Claims, _) => claims::pass(shard, &counts()?),
             _ if shard.zero_codes.len() != shard.cells.weight.len() => return None,
-            (_, law @ Law::Tweedie(_)) => scores::pass(shard, law, &[], field),
-            (_, law) => scores::pass(shard, law, &counts()?, field),
+            (_, predictors @ Predictors::Tweedie(_)) => scores::pass(shard, predictors, &[], field),
+            (_, predictors) => scores::pass(shard, predictors, &counts()?, field),
         })
     };
     lanes.iter().map(alone).collect()

@@ -83,7 +83,15 @@ impl FitSections {
                     "Parameters",
                     parameters::section(record, &summary, &smooths),
                 ),
-                named("Chains", chains::section(model, &summary, &smooths)?),
+                named(
+                    "Chains",
+                    match record.spec.sampler.is_quick() {
+                        true => note(
+                            "This is a quick fit, whose draws are independent ones from an approximation. It has no chains.",
+                        ),
+                        false => chains::section(model, &summary, &smooths)?,
+                    },
+                ),
             ],
             fitted,
         })

@@ -152,7 +152,7 @@ pub fn report(run: &FittedRun, options: &ReportOptions, out: &Path) -> Result<Ve
         .filter_map(|(own, fit)| Some((fit.peril(), own.fitted.as_ref()?)));
     let opening = html! {
         (lead::section(record, validation.as_ref(), &Vec::from_iter(fitted)))
-        (warnings(&messages[usize::from(!record.converged)..]))
+        (warnings(&messages[usize::from(run.caution().is_some())..]))
     };
     write_text(out, &page(&title, opening, &sections))?;
     messages.extend(

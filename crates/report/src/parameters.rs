@@ -60,6 +60,6 @@ pub fn section(record: &Record, summary: &[SummaryRow], smooths: &Smooths) -> Ma
     html! {
         (note(&reading))
         (table(&header, rows))
-        @if let Some(lines) = smooths.exhibit() { (captioned(&lines.title, exhibit(&lines))) }
+        @if let Some(lines) = smooths.exhibit(!record.spec.sampler.is_quick()) { (captioned(&lines.title, exhibit(&lines))) }
     }
 }

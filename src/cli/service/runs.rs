@@ -67,6 +67,9 @@ pub struct Target {
 pub struct Submit {
     /// The spec, a TOML file
     spec: PathBuf,
+    /// Make a quick, approximate fit, which says if the exact one is needed
+    #[arg(long)]
+    quick: bool,
     /// Show progress until the run ends. Leaving does not stop the run
     #[arg(long)]
     wait: bool,
@@ -151,6 +154,7 @@ fn submit(arguments: Submit) -> Result<ExitCode> {
     let Common { json, connection } = arguments.common;
     let parcel = Parcel::new(
         &arguments.spec,
+        arguments.quick,
         arguments.key,
         !arguments.no_upload,
         arguments.terms.into(),

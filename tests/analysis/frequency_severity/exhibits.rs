@@ -148,6 +148,9 @@ fn the_summary_and_the_report_show_the_parts_and_the_findings() {
     let sections: Vec<&str> = text.trim_end().split("\n\n").collect();
     let findings: Vec<String> = serde_json::from_value(record["findings"].clone()).unwrap();
     assert_eq!(sections[sections.len() - 2], findings.join("\n"));
+    assert!(sections[1].contains("relativity") && sections[1].contains("\ncover="));
+    let full = folder.run("summary run --full");
+    let sections: Vec<&str> = full.split("\n\n").collect();
     assert!(!sections[1].contains("sd_") && sections[2].contains("\ncover "));
 
     let (top, _) = page.split_once("<nav>").unwrap();

@@ -11,7 +11,10 @@ use crate::support::{Folder, mean};
 #[test]
 fn the_summary_has_a_line_for_a_smooth_and_a_few_levels_of_each_term() {
     let folder = with_runs("learned-summary");
-    let text = folder.run("summary parts");
+    let short = folder.run("summary parts");
+    assert!(short.contains("\nfrequency[s(age") && short.contains("\nmake=make"));
+    assert!(short.contains(&format!("Of {MAKES} levels of (1 | make) in the severity")));
+    let text = folder.run("summary parts --full");
     let lines = |start: &str| text.lines().filter(|line| line.starts_with(start)).count();
     assert_eq!(
         [lines("frequency[s(age"), lines("frequency[s(bonus")],

@@ -12,20 +12,29 @@ pub struct Extremes {
 
 impl Extremes {
     pub fn see(&mut self, values: &[f64]) {
-        for (side, sign) in self.sides.iter_mut().zip([1.0, -1.0]) {
-            let least_kept =
-                |side: &Vec<(f64, u64)>| side.get(KEPT - 1).map_or(f64::MIN, |own| own.0);
-            let mut least = least_kept(side);
-            for value in values.iter().map(|value| sign * value) {
-                if value >= least && value.is_finite() {
-                    let place = side.partition_point(|own| own.0 > value);
-                    match side.get_mut(place).filter(|own| own.0 == value) {
-                        Some(own) => own.1 += 1,
-                        None => side.insert(place, (value, 1)),
-                    }
-                    side.truncate(KEPT);
-                    least = least_kept(side);
+        // In a column of few values every row is among the extremes, so repeats are first tallied by their hash.
+        let mut tallies = [(f64::NAN, 0); 64];
+        for &value in values {
+            let hash = (value.to_bits() >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+            let tally = &mut tallies[(hash >> 58) as usize];
+            if tally.0 == value {
+                tally.1 += 1;
+            } else {
+                self.add(std::mem::replace(tally, (value, 1)));
+            }
+        }
+        tallies.into_iter().for_each(|tally| self.add(tally));
+    }
+
+    fn add(&mut self, (value, rows): (f64, u64)) {
+        for (side, value) in self.sides.iter_mut().zip([value, -value]) {
+            if value.is_finite() && side.get(KEPT - 1).is_none_or(|least| value >= least.0) {
+                let place = side.partition_point(|own| own.0 > value);
+                match side.get_mut(place).filter(|own| own.0 == value) {
+                    Some(own) => own.1 += rows,
+                    None => side.insert(place, (value, rows)),
                 }
+                side.truncate(KEPT);
             }
         }
     }

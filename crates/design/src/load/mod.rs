@@ -15,6 +15,7 @@ mod groupings;
 mod held_values;
 pub mod holdout;
 mod kinds;
+mod memo;
 mod moments;
 mod periods;
 mod ranks;

@@ -5,6 +5,7 @@ use tweedfield_common::Result;
 use super::moments::even_quantiles;
 use super::stage::Stage;
 use crate::design::{Positions, Summary};
+use crate::load::memo::memoised;
 
 /// More knots would follow the noise in the ranks, which would show in the curve.
 const MAX_KNOTS: usize = 33;
@@ -12,17 +13,20 @@ const MAX_KNOTS: usize = 33;
 /// In rising order; `None` if there are more than `most`.
 pub fn distinct_values(stage: &Stage, column: usize, most: usize) -> Result<Option<Vec<f64>>> {
     let mut values: Vec<f64> = Vec::new();
+    // Whether there are still few enough.
+    let mut note = memoised(|value| {
+        let at = values.partition_point(|&known| known < value);
+        if values.get(at) != Some(&value) {
+            values.insert(at, value);
+        }
+        values.len() <= most
+    });
     for batch in 0..stage.batch_count() {
-        for value in stage.numbers(batch, column)? {
-            let at = values.partition_point(|&known| known < value);
-            if values.get(at) != Some(&value) {
-                if values.len() == most {
-                    return Ok(None);
-                }
-                values.insert(at, value);
-            }
+        if !stage.numbers(batch, column)?.into_iter().all(&mut note) {
+            return Ok(None);
         }
     }
+    drop(note);
     Ok(Some(values))
 }
 
@@ -41,11 +45,15 @@ pub fn positions(stage: &Stage, column: usize, summary: Summary) -> Result<Posit
     // For each knot: the rows between it and the one before, and the rows at it.
     let mut counts = vec![[0u64; 2]; knots.len()];
     let mut is_whole = true;
-    stage.each_number(column, |value| {
+    let mut place = memoised(|value| {
         is_whole &= value.fract() == 0.0;
-        let at = knots.partition_point(|&knot| knot < value);
+        knots.partition_point(|&knot| knot < value)
+    });
+    stage.each_number(column, |value| {
+        let at = place(value);
         counts[at][usize::from(knots[at] == value)] += 1;
     })?;
+    drop(place);
     let mut passed = 0;
     let mid_rank = |[below, equal]: [u64; 2]| {
         passed += below + equal;

@@ -4,6 +4,7 @@ use tweedfield_common::parameter::Hyperparameter;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::Sampler;
+use tweedfield_common::spec::Spec;
 use tweedfield_folder::SummaryRow;
 
 use super::obstacle::Obstacle;
@@ -45,7 +46,7 @@ impl Fit<'_> {
                 finding(obstacle),
                 obstacle_remedy(obstacle, settings)
             ),
-            (None, _) => on_shortfall(rows, settings, draws) + self.on_counts(),
+            (None, _) => on_shortfall(&self.problem.spec, rows, draws) + self.on_counts(),
         };
         let early = if settings.draws.is_none() && draws < settings.max_draws {
             ". Sampling was stopped early"
@@ -122,13 +123,14 @@ fn has_short_warmup(settings: &Sampler) -> bool {
 }
 
 /// For chains that do move and meet, so that enough draws will do.
-fn on_shortfall(rows: &[&SummaryRow], settings: &Sampler, draws: usize) -> String {
+fn on_shortfall(spec: &Spec, rows: &[&SummaryRow], draws: usize) -> String {
+    let settings = &spec.sampler;
     let key = if settings.draws.is_some() {
         "draws"
     } else {
         "max_draws"
     };
-    let Some(worst) = convergence::worst(rows).filter(|_| draws >= MIN_DRAWS) else {
+    let Some(worst) = convergence::worst(spec, rows).filter(|_| draws >= MIN_DRAWS) else {
         return format!(
             "these are too few draws to judge; raise `{key}` to 1000 or more, or remove it"
         );
@@ -216,9 +218,14 @@ mod tests {
                 ess_tail: ess,
             },
         };
+        let spec = Spec::parse(
+            "[data]\npath = 'p'\nresponse = 'y'\n[model]\nmean = '1'",
+            "spec",
+        )
+        .unwrap();
         on_shortfall(
+            &spec,
             &[&SummaryRow::new(name.parse().unwrap(), &summary)],
-            &Sampler::default(),
             draws,
         )
     }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use tweedfield_common::Result;
 use tweedfield_common::layout::Predictor;
-use tweedfield_common::likelihood::{Law, Likelihood, Order, Question, Replies, Request};
+use tweedfield_common::likelihood::{Likelihood, Order, Predictors, Query, Replies, Request};
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::ExposureModel;
@@ -37,7 +37,7 @@ pub(super) fn unbalanced_total(
     Ok(totals.sum::<Option<f64>>().filter(|sum| sum.is_normal()))
 }
 
-/// The same over the rows of each credibility level, which stands where it does among a question's slopes.
+/// The same over the rows of each credibility level, which stands where it does among a query's slopes.
 pub(super) fn unbalanced_by_level(
     problem: &Problem,
     likelihood: &dyn Likelihood,
@@ -77,7 +77,7 @@ fn pass(
     // A frequency's pass sums t · exp(predictor), whatever the predictor stands for.
     let replies = likelihood.evaluate(&Request {
         order,
-        parameters: &Question::from(Law::Frequency(&rate_slopes(problem, summary))).encode(),
+        parameters: &Query::from(Predictors::Frequency(&rate_slopes(problem, summary))).encode(),
         field: &field,
         shards: 0..problem.shards.len(),
     })?;

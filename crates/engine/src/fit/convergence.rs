@@ -1,29 +1,52 @@
 //! What "converged" means, and the line that says whether a run is.
 
 use tweedfield_common::parameter::ParameterId;
+use tweedfield_common::spec::Spec;
 use tweedfield_folder::SummaryRow;
 use tweedfield_numerics::diagnostics::Diagnostics;
 
 pub(super) const MIN_ESS: f64 = 400.0;
 
 /// The limits that one parameter must meet.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct Standard {
     max_r_hat: f64,
+    min_ess: f64,
     checks_tail: bool,
 }
 
 pub(super) const PARAMETER: Standard = Standard {
     max_r_hat: 1.01,
+    min_ess: MIN_ESS,
     checks_tail: true,
 };
 /// Looser, because among thousands of locations or levels some would miss the other by chance.
 pub(super) const FIELD: Standard = Standard {
     max_r_hat: 1.05,
+    min_ess: MIN_ESS,
+    checks_tail: false,
+};
+
+/// A variance matters through the coefficients and the effects that it holds, and those keep their own limits.
+const VARIANCE: Standard = Standard {
+    max_r_hat: 1.05,
+    min_ess: 100.0,
     checks_tail: false,
 };
 
 impl Standard {
+    /// In the paper's models the process's parameters are results in their own right.
+    pub fn of(spec: &Spec, id: &ParameterId) -> Self {
+        use ParameterId::*;
+        match id {
+            Location(_) | LocationInPeriod(_) | Level(..) => FIELD,
+            Process(..) | FieldMean(_) | TermSd(..) | TermScale(_) if !spec.is_papers_model() => {
+                VARIANCE
+            }
+            _ => PARAMETER,
+        }
+    }
+
     pub fn ess(self, diagnostics: &Diagnostics) -> f64 {
         if self.checks_tail {
             diagnostics.ess_bulk.min(diagnostics.ess_tail)
@@ -34,12 +57,17 @@ impl Standard {
 
     /// Missing diagnostics meet no standard.
     pub fn is_met(self, diagnostics: &Diagnostics) -> bool {
-        diagnostics.r_hat <= self.max_r_hat && self.ess(diagnostics) >= MIN_ESS
+        diagnostics.r_hat <= self.max_r_hat && self.ess(diagnostics) >= self.min_ess
     }
 
     /// 1 at the limit, and more the further it is missed.
     pub fn shortfall(self, diagnostics: &Diagnostics) -> f64 {
-        ((diagnostics.r_hat - 1.0) / (self.max_r_hat - 1.0)).max(MIN_ESS / self.ess(diagnostics))
+        ((diagnostics.r_hat - 1.0) / (self.max_r_hat - 1.0)).max(self.ess_shortfall(diagnostics))
+    }
+
+    /// The same for the ESS alone.
+    pub fn ess_shortfall(self, diagnostics: &Diagnostics) -> f64 {
+        self.min_ess / self.ess(diagnostics)
     }
 }
 
@@ -49,10 +77,10 @@ pub(super) fn is_nil(mean: f64, sd: Option<f64>) -> bool {
 }
 
 /// A parameter's standard, its diagnostics and its id.
-fn judged(row: &SummaryRow) -> (Standard, Diagnostics, &ParameterId) {
+fn judged<'a>(spec: &Spec, row: &'a SummaryRow) -> (Standard, Diagnostics, &'a ParameterId) {
     let [r_hat, ess_bulk, ess_tail] =
         [row.r_hat, row.ess_bulk, row.ess_tail].map(|figure| figure.unwrap_or(f64::NAN));
-    let standard = if row.is_effect() { FIELD } else { PARAMETER };
+    let standard = Standard::of(spec, &row.id);
     (
         standard,
         Diagnostics {
@@ -74,9 +102,9 @@ pub(super) struct Worst<'a> {
 }
 
 /// `None` if no parameter has diagnostics.
-pub(super) fn worst<'a>(rows: &[&'a SummaryRow]) -> Option<Worst<'a>> {
+pub(super) fn worst<'a>(spec: &Spec, rows: &[&'a SummaryRow]) -> Option<Worst<'a>> {
     let all = rows.iter().map(|row| {
-        let (standard, diagnostics, id) = judged(row);
+        let (standard, diagnostics, id) = judged(spec, row);
         Worst {
             id,
             ess: standard.ess(&diagnostics),
@@ -90,12 +118,12 @@ pub(super) fn worst<'a>(rows: &[&'a SummaryRow]) -> Option<Worst<'a>> {
 /// Whether the run converged, and one line that says why. `rows` are the estimated parameters, and
 /// `stuck` names a chain and a parameter of it that never moved.
 pub(super) fn verdict(
+    spec: &Spec,
     rows: &[&SummaryRow],
-    chains: usize,
-    draws: usize,
+    [chains, draws]: [usize; 2],
     stuck: Option<(usize, &ParameterId)>,
 ) -> (bool, String) {
-    let all: Vec<_> = rows.iter().map(|row| judged(row)).collect();
+    let all: Vec<_> = rows.iter().map(|row| judged(spec, row)).collect();
     let size = format!(
         "{chains} chain{} of {draws} draw{}",
         plural(chains),
@@ -114,21 +142,33 @@ pub(super) fn verdict(
             "these are too few draws to judge".into()
         }
         (None, Some((standard, diagnostics, name))) => format!(
-            "{} of {} parameters fall short; the worst is {name}, with R-hat {:.3} (limit {}) and ESS {:.0} (least {MIN_ESS})",
+            "{} of {} parameters fall short; the worst is {name}, with R-hat {:.3} (limit {}) and ESS {:.0} (least {})",
             failing.len(),
             all.len(),
             diagnostics.r_hat,
             standard.max_r_hat,
             standard.ess(diagnostics).floor(),
+            standard.min_ess
         ),
         (None, None) => {
-            let r_hat = |of_field: bool| {
-                let judged = all
-                    .iter()
-                    .zip(rows)
-                    .filter(|(_, row)| row.is_effect() == of_field);
-                judged.map(|(judged, _)| judged.1.r_hat).reduce(f64::max)
+            let under = |standard: Standard| all.iter().filter(move |judged| judged.0 == standard);
+            let r_hat = |standard| {
+                under(standard)
+                    .map(|judged| judged.1.r_hat)
+                    .reduce(f64::max)
             };
+            let ess = |standard: Standard| {
+                under(standard)
+                    .map(|judged| standard.ess(&judged.1))
+                    .fold(f64::INFINITY, f64::min)
+                    .floor()
+            };
+            let variances = r_hat(VARIANCE).map_or(String::new(), |r_hat| {
+                format!(
+                    " For the variances, whose limits are looser, they are {r_hat:.3} and {:.0}.",
+                    ess(VARIANCE)
+                )
+            });
             let has_levels = rows
                 .iter()
                 .any(|row| matches!(row.id, ParameterId::Level(..)));
@@ -137,19 +177,15 @@ pub(super) fn verdict(
                 (false, true) => "the levels",
                 (_, false) => "w",
             };
-            let field = r_hat(true).map_or(String::new(), |r_hat| {
+            let field = r_hat(FIELD).map_or(String::new(), |r_hat| {
                 format!(" ({r_hat:.3} for {effects})")
             });
-            let r_hat = r_hat(false).unwrap_or(1.0);
-            let ess = all
-                .iter()
-                .map(|judged| judged.0.ess(&judged.1))
-                .fold(f64::INFINITY, f64::min)
-                .floor();
+            let r_hat = r_hat(PARAMETER).unwrap_or(1.0);
+            let ess = ess(PARAMETER).min(ess(FIELD));
             return (
                 true,
                 format!(
-                    "Converged: {size}, with R-hat at most {r_hat:.3}{field} and ESS at least {ess:.0}."
+                    "Converged: {size}, with R-hat at most {r_hat:.3}{field} and ESS at least {ess:.0}.{variances}"
                 ),
             );
         }
@@ -186,10 +222,15 @@ mod tests {
             mcse_mean: 0.1,
             diagnostics,
         };
+        let spec = Spec::parse(
+            "[data]\npath = 'p'\nresponse = 'y'\n[model]\nfrequency = '1'",
+            "spec",
+        )
+        .unwrap();
         verdict(
+            &spec,
             &[&SummaryRow::new(name.parse().unwrap(), &summary)],
-            4,
-            500,
+            [4, 500],
             stuck,
         )
     }
@@ -210,6 +251,24 @@ mod tests {
             !judge("w[06511]", [1.051, 400.0, 400.0], None).0
                 && !judge("w[06511]", [1.0, 399.0, 400.0], None).0
         );
+    }
+
+    #[test]
+    fn only_a_variance_has_the_looser_limits() {
+        for name in ["sd_severity[age]", "scale_frequency", "phi_s_frequency"] {
+            assert!(judge(name, [1.05, 100.0, 10.0], None).0);
+            assert!(
+                !judge(name, [1.051, 100.0, 100.0], None).0
+                    && !judge(name, [1.0, 99.0, 400.0], None).0
+            );
+        }
+        assert!(!judge("frequency[s(age)3]", [1.0, 399.0, 400.0], None).0);
+        let papers = Spec::parse(
+            "[data]\npath = 'p'\nresponse = 'y'\n[model]\nmean = '1'",
+            "spec",
+        )
+        .unwrap();
+        assert!(Standard::of(&papers, &"phi_s".parse().unwrap()) == PARAMETER);
     }
 
     #[test]

@@ -12,6 +12,7 @@ use tweedfield_design::Grouping;
 use tweedfield_folder::{CredibilityRow, Draws, FieldWriter, StoredField, write_credibility};
 use tweedfield_numerics::diagnostics::{Summariser, Summary};
 
+use super::rests::Sources;
 use super::store::DrawStore;
 
 /// A level's credibility is averaged over this many quantiles of its term's standard deviation.
@@ -24,6 +25,8 @@ pub(super) struct Effects {
     whole_by_period: Range<usize>,
     frequency_by_period: Range<usize>,
     levels: Range<usize>,
+    /// Where the severity's start among those.
+    severity_levels: usize,
 }
 
 impl Effects {
@@ -45,6 +48,9 @@ impl Effects {
             whole_by_period: next(cells),
             frequency_by_period: next(parts * cells),
             levels: next(problem.layout.level_count()),
+            severity_levels: (problem.layout.frequency.credibility.iter())
+                .map(|&term| problem.layout.credibility[term].levels)
+                .sum(),
         }
     }
 
@@ -57,33 +63,99 @@ impl Effects {
         [&self.whole, &self.whole_by_period, &self.levels].map(Range::clone)
     }
 
-    /// The effect behind this one of [`Self::summaries`].
+    /// The effect behind this one of [`EffectDraws::summaries`].
     pub fn summarised(&self, index: usize) -> Option<usize> {
         self.in_summary().into_iter().flatten().nth(index)
     }
+}
 
-    /// Of w, of w in each period, and then of the levels. The store must be flushed.
-    pub fn summaries(&self, store: &DrawStore, summariser: &Summariser) -> Result<Vec<Summary>> {
-        let chunks = self.in_summary().map(|effects| store.chunks(effects));
+/// The effects' draws, as they will be written.
+pub(super) struct EffectDraws<'a> {
+    pub effects: &'a Effects,
+    pub store: &'a DrawStore,
+    pub sources: Sources,
+}
+
+impl EffectDraws<'_> {
+    /// As [`DrawStore::effects`], for some of one kind.
+    fn read(&self, wanted: Range<usize>) -> Result<Vec<f32>> {
+        let Self {
+            effects,
+            store,
+            sources,
+        } = self;
+        let mut stored = store.effects(wanted.clone())?;
+        if sources.are_stored() {
+            return Ok(stored);
+        }
+        let sums = [
+            (&effects.whole, &effects.frequency),
+            (&effects.whole_by_period, &effects.frequency_by_period),
+        ];
+        if let Some((whole, frequency)) = sums.into_iter().find(|own| own.0.contains(&wanted.start))
+        {
+            let first = frequency.start + wanted.start - whole.start;
+            let frequency = store.effects(first..first + wanted.len())?;
+            stored
+                .iter_mut()
+                .zip(&frequency)
+                .for_each(|(severity, own)| *severity -= own);
+            let [frequency, severity] =
+                [(0, &frequency), (1, &stored)].map(|(part, own)| sources.spread(part, own));
+            return Ok(frequency
+                .iter()
+                .zip(&*severity)
+                .map(|(a, b)| a + b)
+                .collect());
+        }
+        let each = stored.chunks(store.chains() * store.draws()).zip(wanted);
+        let part =
+            |effect: usize| usize::from(effect >= effects.levels.start + effects.severity_levels);
+        Ok(Vec::from_iter(each.map(|(own, effect)| sources.spread(part(effect), own))).concat())
+    }
+
+    pub fn summarise(
+        &self,
+        summariser: &Summariser,
+        effects: Range<usize>,
+    ) -> Result<Vec<Summary>> {
+        let summarise = |draws: &[f32]| {
+            summariser.summary(&Vec::from_iter(draws.iter().map(|&w| f64::from(w))))
+        };
+        let each = self.store.chains() * self.store.draws();
+        Ok(self
+            .read(effects)?
+            .par_chunks(each)
+            .map(summarise)
+            .collect())
+    }
+
+    /// Of w, of w in each period, and then of the levels.
+    pub fn summaries(&self, summariser: &Summariser) -> Result<Vec<Summary>> {
+        let chunks = self
+            .effects
+            .in_summary()
+            .map(|effects| self.store.chunks(effects));
         let summaries =
-            (chunks.concat().into_par_iter()).map(|chunk| summarise(store, summariser, chunk));
+            (chunks.concat().into_par_iter()).map(|chunk| self.summarise(summariser, chunk));
         Ok(summaries.collect::<Result<Vec<_>>>()?.concat())
     }
 
     /// Writes their draws. `ids` are those of [`Self::summaries`].
-    pub fn write(&self, store: &DrawStore, ids: &[ParameterId], folder: &Path) -> Result<()> {
-        let (locations, rest) = ids.split_at(self.whole.len());
-        let (cells, levels) = rest.split_at(self.whole_by_period.len());
+    pub fn write(&self, ids: &[ParameterId], folder: &Path) -> Result<()> {
+        let (all, store) = (self.effects, self.store);
+        let (locations, rest) = ids.split_at(all.whole.len());
+        let (cells, levels) = rest.split_at(all.whole_by_period.len());
         for (field, effects, ids) in [
-            (StoredField::Whole, &self.whole, locations),
-            (StoredField::Frequency, &self.frequency, locations),
-            (StoredField::WholeByPeriod, &self.whole_by_period, cells),
+            (StoredField::Whole, &all.whole, locations),
+            (StoredField::Frequency, &all.frequency, locations),
+            (StoredField::WholeByPeriod, &all.whole_by_period, cells),
             (
                 StoredField::FrequencyByPeriod,
-                &self.frequency_by_period,
+                &all.frequency_by_period,
                 cells,
             ),
-            (StoredField::Levels, &self.levels, levels),
+            (StoredField::Levels, &all.levels, levels),
         ] {
             if effects.is_empty() {
                 continue;
@@ -96,27 +168,12 @@ impl Effects {
             for chunk in store.chunks(effects.clone()) {
                 let own = &ids[chunk.start - effects.start..][..chunk.len()];
                 let names: Vec<String> = own.iter().map(name).collect();
-                writer.append(names.iter().map(String::as_str), store.effects(chunk)?)?;
+                writer.append(names.iter().map(String::as_str), self.read(chunk)?)?;
             }
             writer.finish()?;
         }
         Ok(())
     }
-}
-
-pub(super) fn summarise(
-    store: &DrawStore,
-    summariser: &Summariser,
-    effects: Range<usize>,
-) -> Result<Vec<Summary>> {
-    let summarise = |draws: &[f32]| {
-        summariser.summary(&draws.iter().map(|&w| f64::from(w)).collect::<Vec<_>>())
-    };
-    Ok(store
-        .effects(effects)?
-        .par_chunks(store.chains() * store.draws())
-        .map(summarise)
-        .collect())
 }
 
 /// Those of w, of w in each period, and then of the levels.

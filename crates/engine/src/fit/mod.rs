@@ -11,6 +11,8 @@ mod findings;
 mod monitored;
 mod obstacle;
 mod priors;
+mod quick;
+mod rests;
 mod results;
 mod selection;
 mod stopping;
@@ -23,6 +25,8 @@ use std::path::Path;
 use std::time::Instant;
 use tweedfield_common::system::free_space;
 
+use self::effects::EffectDraws;
+use self::rests::Rests;
 use effects::Effects;
 use monitored::Monitored;
 use serde::{Deserialize, Serialize};
@@ -31,15 +35,17 @@ use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
 use tweedfield_common::record::Timings;
 use tweedfield_common::{Error, Result};
+use tweedfield_numerics::diagnostics::Summariser;
 use tweedfield_numerics::diagnostics::Summary;
+use tweedfield_sampler::Reported;
 use tweedfield_sampler::{Sampler, SamplerState};
 
 use crate::progress::{Progress, State};
 
 /// Version 2 added the second likelihood, the weights and the terms' variances. Version 3 added smooths
 /// and credibility terms. Version 4 added the steps with no gradient, and the monitored parameters.
-/// Version 5 added the lasso, and version 6 periods. Version 7 added the guards for thin data.
-const CHECKPOINT_VERSION: u32 = 7;
+/// Version 5 added the lasso, and version 6 periods. Version 7 added the guards for thin data, and version 8 the levels in θ and the parts that rest.
+const CHECKPOINT_VERSION: u32 = 8;
 /// The iterations of each chain in one call of [`Fit::advance`].
 const ROUND: usize = 25;
 /// Convergence is first judged after this many draws a chain, or more while they are cheap.
@@ -72,6 +78,8 @@ struct FitState {
     /// Those that fell short at the last check. They decide when the next one is, so they are stored.
     #[serde(default)]
     suspect_parameters: Vec<usize>,
+    #[serde(default)]
+    rests: Rests,
     timings: Timings,
 }
 
@@ -134,7 +142,11 @@ impl<'a> Fit<'a> {
             / (ROUND * settings.thin)
             * ROUND;
         let state = FitState {
-            planned: settings.draws.unwrap_or(
+            planned: (settings
+                .is_quick()
+                .then(|| settings.quick_draws())
+                .or(settings.draws))
+            .unwrap_or(
                 affordable
                     .clamp(MIN_FIRST_CHECK, MAX_FIRST_CHECK)
                     .min(settings.max_draws),
@@ -145,6 +157,7 @@ impl<'a> Fit<'a> {
             least_ess: None,
             monitored: Monitored::default(),
             suspect_parameters: Vec::new(),
+            rests: Rests::default(),
             timings: Timings {
                 loading: problem.load_seconds,
                 mode_search: started.elapsed().as_secs_f64(),
@@ -241,6 +254,41 @@ impl<'a> Fit<'a> {
         })
     }
 
+    /// Each parameter's draws as they will be written, chain by chain. `reported` is the sampler's.
+    fn parameters<'s>(
+        &'s self,
+        reported: &'s [Reported],
+    ) -> impl Fn(usize) -> Vec<Vec<f64>> + Sync + 's {
+        let (store, sources) = (&self.store, self.state.rests.sources(self.store.draws()));
+        move |at| {
+            let chains = store.parameter(at).iter();
+            chains
+                .map(|chain| {
+                    sources
+                        .spread(rests::part_of(&reported[at].id), chain)
+                        .into()
+                })
+                .collect()
+        }
+    }
+
+    fn summariser(&self) -> Summariser {
+        let (chains, draws) = (self.store.chains(), self.store.draws());
+        match self.problem.spec.sampler.is_quick() {
+            true => Summariser::without_diagnostics(chains * draws),
+            false => Summariser::new(chains, draws),
+        }
+    }
+
+    /// The store must be flushed.
+    fn effect_draws(&self) -> EffectDraws<'_> {
+        EffectDraws {
+            effects: &self.effects,
+            store: &self.store,
+            sources: self.state.rests.sources(self.store.draws()),
+        }
+    }
+
     pub fn is_finished(&self) -> bool {
         self.state.finished
     }
@@ -284,7 +332,9 @@ impl<'a> Fit<'a> {
         let count = (ROUND / settings.thin)
             .max(1)
             .min(self.state.planned.saturating_sub(self.store.draws()));
-        let round = self.sampler.sample(count)?;
+        let round = self
+            .sampler
+            .sample(count, self.state.rests.at(self.store.draws()))?;
         self.state.monitored.push(&round);
         self.store.push(round)?;
         self.state.timings.sampling += started.elapsed().as_secs_f64();
@@ -294,6 +344,7 @@ impl<'a> Fit<'a> {
         if self.store.draws() >= self.state.planned {
             let started = Instant::now();
             self.state.finished = settings.draws.is_some()
+                || settings.is_quick()
                 || self.store.draws() >= settings.max_draws
                 || self.state.index_collapsed
                 || self.has_converged()?

@@ -125,10 +125,11 @@ impl Fit<'_> {
         if self.store.draws() < MIN_DRAWS {
             return None;
         }
+        let parameters = self.parameters(reported);
         let estimated = || {
             let all = reported.iter().enumerate();
             all.filter(|(_, parameter)| parameter.role != Role::Fixed)
-                .map(|(index, parameter)| (&parameter.id, self.store.parameter(index)))
+                .map(|(index, parameter)| (&parameter.id, parameters(index)))
         };
         let ceiling = match self.problem.data.response_unit {
             Some(_) => COLLAPSED_INDEX_OF_MULTIPLES,
@@ -136,7 +137,7 @@ impl Fit<'_> {
         };
         if self.index_may_reach_one()
             && estimated()
-                .any(|(id, chains)| *id == ParameterId::Index && has_collapsed(chains, ceiling))
+                .any(|(id, chains)| *id == ParameterId::Index && has_collapsed(&chains, ceiling))
         {
             return Some(Obstacle::IndexAtOne);
         }
@@ -147,7 +148,7 @@ impl Fit<'_> {
         }
         // ξ comes after the coefficients, and is the likelier cause where both show it.
         let stuck = || {
-            let all = estimated().filter_map(|(id, chains)| stuck(id, chains));
+            let all = estimated().filter_map(|(id, chains)| stuck(id, &chains));
             all.max_by_key(|found| {
                 matches!(
                     found,
@@ -158,7 +159,11 @@ impl Fit<'_> {
                 )
             })
         };
-        stuck().or_else(|| estimated().rev().find_map(|(id, chains)| modes(id, chains)))
+        stuck().or_else(|| {
+            estimated()
+                .rev()
+                .find_map(|(id, chains)| modes(id, &chains))
+        })
     }
 }
 

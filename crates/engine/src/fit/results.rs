@@ -13,6 +13,7 @@ use tweedfield_numerics::diagnostics::Summariser;
 use tweedfield_sampler::{Reported, Role};
 
 use super::balance::{self, Map};
+use super::quick;
 use super::{
     Fit, advice, bounds, convergence, curves, effects, experience, findings, monitored, priors,
     selection,
@@ -31,7 +32,7 @@ impl Fit<'_> {
         let problem = self.problem;
         let store = &self.store;
         let reported = self.sampler.reported();
-        let summariser = Summariser::new(store.chains(), store.draws());
+        let summariser = self.summariser();
         let draws = Draws {
             chains: store.chains(),
             draws: store.draws(),
@@ -40,19 +41,20 @@ impl Fit<'_> {
                 .map(|parameter| parameter.id.clone())
                 .collect(),
             columns: (0..reported.len())
-                .map(|index| store.parameter(index).concat())
+                .map(self.parameters(&reported))
+                .map(|chains| chains.concat())
                 .collect(),
         };
         let mut rows = parameter_rows(problem, &reported, &draws, &summariser);
         let ids = effects::ids(problem, groupings);
         let summaries = (self.effect_summaries.take())
-            .map_or_else(|| self.effects.summaries(store, &summariser), Ok)?;
+            .map_or_else(|| self.effect_draws().summaries(&summariser), Ok)?;
         rows.extend(
             ids.iter()
                 .zip(summaries)
                 .map(|(id, summary)| SummaryRow::new(id.clone(), &summary)),
         );
-        self.effects.write(store, &ids, folder)?;
+        self.effect_draws().write(&ids, folder)?;
         let information = self.sampler.level_information();
         if !information.is_empty() {
             let levels = &ids[ids.len() - information.len()..];
@@ -114,13 +116,13 @@ impl Fit<'_> {
             .filter(|row| !(row.is_effect() && convergence::is_nil(row.mean, row.sd)))
             .chain(&monitored)
             .collect();
-        let (converged, verdict) = convergence::verdict(
-            &estimated,
-            self.store.chains(),
-            self.store.draws(),
-            self.stuck(reported),
-        );
         let spec = self.problem.spec.clone();
+        let approximations = self.sampler.approximations();
+        let size = [self.store.chains(), self.store.draws()];
+        let (converged, verdict) = match spec.sampler.is_quick() {
+            true => quick::verdict(&approximations, size[0] * size[1]),
+            false => convergence::verdict(&spec, &estimated, size, self.stuck(reported)),
+        };
         let total = |map| balance::unbalanced_total(self.problem, self.likelihood, rows, map);
         let mut process = self.sampler.process();
         if let Some(process) = &mut process {
@@ -151,7 +153,9 @@ impl Fit<'_> {
         {
             process.without_map.clear();
         }
-        if !converged {
+        if !converged && spec.sampler.is_quick() {
+            warnings.push(quick::warning(&approximations));
+        } else if !converged {
             warnings.push(self.advice(&estimated));
         } else if self.is_saturated() {
             warnings.push(format!(
@@ -182,6 +186,7 @@ impl Fit<'_> {
             unsupported_curves: Vec::new(),
             process,
             monitored: monitored.iter().map(monitored::record).collect(),
+            approximations,
             sampling,
             acceptance: self.sampler.acceptance(),
             timings: self.state.timings,

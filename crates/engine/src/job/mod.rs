@@ -8,6 +8,7 @@ mod pace;
 mod perils;
 mod place;
 mod run;
+mod search;
 mod workspace;
 
 pub use checkpoints::Checkpoints;

@@ -26,7 +26,9 @@ pub fn record(spec: &Spec, data: DataReport, perils: &[Record]) -> Record {
         format_version: perils[0].format_version,
         version: perils[0].version.clone(),
         converged: failures.is_empty(),
-        verdict: if failures.is_empty() {
+        verdict: if failures.is_empty() && spec.sampler.is_quick() {
+            "Approximate: the quick fit passed its checks, for every peril.".into()
+        } else if failures.is_empty() {
             "Converged, for every peril.".into()
         } else {
             failures.join(" ")
@@ -48,6 +50,7 @@ pub fn record(spec: &Spec, data: DataReport, perils: &[Record]) -> Record {
         unsupported_curves: Vec::new(),
         process: None,
         monitored: Vec::new(),
+        approximations: Vec::new(),
         sampling: fewest_draws.sampling.clone(),
         acceptance: Default::default(),
         timings: Timings {

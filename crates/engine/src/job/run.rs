@@ -23,6 +23,7 @@ use super::host::{DesignedProblem, Host, Prepared};
 use super::pace::Pace;
 use super::perils;
 use super::place::CheckpointPlace;
+use super::search::Watched;
 use crate::fit::{Fit, require_disk};
 use crate::memory::{MemoryNeed, check_model};
 use crate::progress::{Progress, State};
@@ -129,10 +130,17 @@ impl<'a> Job<'a> {
         let DesignedProblem { sampled, design } = &prepared.problem;
         require_disk(sampled, self.scratch)?;
         self.advance_to(State::Starting.into())?;
-        let likelihood = self.host.serve(&prepared)?;
-        let checkpoints = self
-            .checkpoints
-            .map(|place| Checkpoints::open(place, &prepared));
+        let tell = |done: u64| match (self.should_stop)() {
+            true => Err(Error::Interrupted),
+            false => self.advance_to(Progress {
+                done,
+                ..State::Starting.into()
+            }),
+        };
+        let likelihood = &Watched::new(self.host.serve(&prepared)?, &tell);
+        // A quick fit has no chains to save, and starts again.
+        let place = self.checkpoints.filter(|_| !self.spec.sampler.is_quick());
+        let checkpoints = place.map(|place| Checkpoints::open(place, &prepared));
         let mut fit = self.sample(sampled, likelihood, checkpoints.transpose()?)?;
         self.advance_to(Progress {
             state: State::Writing,
@@ -222,7 +230,7 @@ impl<'a> Job<'a> {
     fn sample<'p>(
         &self,
         problem: &'p Problem,
-        likelihood: &'p dyn Likelihood,
+        likelihood: &'p Watched,
         mut checkpoints: Option<Checkpoints>,
     ) -> Result<Fit<'p>> {
         let resumed = checkpoints
@@ -232,6 +240,7 @@ impl<'a> Job<'a> {
             Some(fit) => fit,
             None => Fit::start(problem, likelihood, &self.empty_folder(DRAWS)?)?,
         };
+        likelihood.end_search();
         let mut pace = Pace::new(self.checkpoints);
         while !fit.is_finished() {
             self.advance_to(fit.progress())?;

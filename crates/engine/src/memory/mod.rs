@@ -189,7 +189,7 @@ fn chain_parts(spec: &Spec, layout: &Layout, locations: Option<&Locations>) -> V
         parts.push(Part {
             least: dense_nodes * dense_nodes * (4.0 * fields * chains + 12.0),
             most: dense_nodes * nodes * 16.0 * fields * chains
-                + table_bytes(spatial, locations.list.len(), is_dense) as f64,
+                + table_bytes(spatial, [locations.list.len(), fields as usize], is_dense) as f64,
             remedy: match is_dense {
                 true => "set `approximation = \"vecchia\"` under [spatial]",
                 false => "narrow `decay`, or use fewer `neighbors` or locations",

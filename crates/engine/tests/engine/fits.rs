@@ -94,14 +94,7 @@ fn nor_do_they_where_the_chains_step_together_with_no_gradient() {
     let settings = "[spatial]\nxy = ['x', 'y']\n[selection]\n[sampler]\nchains = 5\ndraws = 30";
     let table = Table::new(settings, &[Factor(3), Continuous], 30_000);
     assert_repeatable(&table);
-    let likelihood = table.likelihood();
-    let scratch = tempfile::tempdir().unwrap();
-    let mut fit = Fit::start(&table.problem, &likelihood, scratch.path()).unwrap();
-    while !fit.is_finished() {
-        fit.advance().unwrap();
-    }
-    let state: serde_json::Value =
-        serde_json::from_slice(&fit.checkpoint().unwrap().state).unwrap();
+    let state = last_state(&table);
     let stepping = state["sampler"]["plan"]["stepping"].as_str().unwrap();
     assert!(["value_only", "ahead"].contains(&stepping), "{stepping}");
 }
@@ -211,4 +204,38 @@ fn a_checkpoint_of_another_model_or_a_later_version_is_refused() {
     assert!(
         matches!(refusal(torn), Error::Damaged(why) if why.contains("cannot read the checkpoint"))
     );
+}
+
+/// The last checkpoint of a fit.
+fn last_state(table: &Table) -> serde_json::Value {
+    let (likelihood, scratch) = (table.likelihood(), tempfile::tempdir().unwrap());
+    let mut fit = Fit::start(&table.problem, &likelihood, scratch.path()).unwrap();
+    while !fit.is_finished() {
+        fit.advance().unwrap();
+    }
+    serde_json::from_slice(&fit.checkpoint().unwrap().state).unwrap()
+}
+
+#[test]
+fn nor_do_they_where_levels_join_the_coefficients_and_a_part_rests() {
+    let settings = "claim_count = 'n'\n[model]\nfrequency = '1'\n[spatial]\nxy = ['x', 'y']\n[sampler]\nchains = 1";
+    let table = Table::with_learned(settings, &[Factor(3)], EVERY_KIND, 1500);
+    assert_repeatable(&table);
+    let state = last_state(&table);
+    assert!(state["sampler"]["joined_terms"].is_array());
+    assert_ne!(state["fit"]["rests"], serde_json::json!([[], []]));
+}
+
+#[test]
+fn nor_does_a_quick_fit_depend_on_threads() {
+    for model in [
+        "claim_count = 'n'\n[model]\nfrequency = '1'",
+        "[model]\nrobust = true",
+    ] {
+        let settings = format!(
+            "{model}\n[spatial]\nxy = ['x', 'y']\n[sampler]\nmethod = 'laplace'\ndraws = 40"
+        );
+        let table = Table::with_learned(&settings, &[Factor(3)], EVERY_KIND, 1500);
+        assert!(results(fit(&table, 1, false).path()) == results(fit(&table, 3, false).path()));
+    }
 }

@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use tweedfield_common::likelihood::{Law, Order, Parameters, Question, Sums};
+use tweedfield_common::likelihood::{Order, Parameters, Predictors, Query, Sums};
 use tweedfield_pass::Shard;
 
 use crate::levels::EVERY_KIND;
@@ -31,15 +31,15 @@ fn requests(table: &Table, shard: &Shard, count: usize) -> Vec<[Vec<f64>; 2]> {
         dispersion[0] -= at as f64;
         mean[1] -= if at == 2 { 400.0 } else { 0.0 };
         let law = match at {
-            7..10 => Law::Frequency(&mean),
-            10..12 => Law::Severity(&mean),
-            _ => Law::Tweedie(Parameters {
+            7..10 => Predictors::Frequency(&mean),
+            10..12 => Predictors::Severity(&mean),
+            _ => Predictors::Tweedie(Parameters {
                 index: 1.5 + random(1)[0],
                 mean: &mean,
                 dispersion: &dispersion,
             }),
         };
-        [Question::from(law).encode(), random(shard.location_count())]
+        [Query::from(law).encode(), random(shard.location_count())]
     };
     (0..count).map(request).collect()
 }

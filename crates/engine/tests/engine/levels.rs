@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use tweedfield_common::layout::{Penalty, Rows};
-use tweedfield_common::likelihood::{Law, Order, Parameters, Question, Sums};
+use tweedfield_common::likelihood::{Order, Parameters, Predictors, Query, Sums};
 use tweedfield_common::problem::Nesting;
 use tweedfield_common::shard::ShardData;
 use tweedfield_common::{Error, Result};
@@ -196,13 +196,13 @@ fn each_levels_series_is_that_of_its_own_rows() {
                 let log_series = table.log_density(row, law) + exponent + y.ln();
                 slots(row).for_each(|at| missing[at] += log_series);
             }
-            let question = Question::from(Law::Tweedie(Parameters {
+            let query = Query::from(Predictors::Tweedie(Parameters {
                 index: INDEX,
                 mean: &slopes,
                 dispersion: &slopes,
             }));
             let field = vec![0.0; table.problem.field_len()];
-            let replies = replies(&table, Order::Gradient, &question, &field);
+            let replies = replies(&table, Order::Gradient, &query, &field);
             for (reply, shard) in replies.iter().zip(&table.problem.shards) {
                 let own = Vec::from_iter(shard.levels.iter().cloned().flatten());
                 let moments = layout.feature_count() + own.len();

@@ -6,4 +6,5 @@ mod learned;
 mod levels;
 mod parts;
 mod pass;
+mod robust;
 mod table;

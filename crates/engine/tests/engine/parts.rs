@@ -4,7 +4,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use tweedfield_common::likelihood::{
-    ClaimSums, CountDraw, Law, Likelihood, Order, Parameters, Question, Request, ScoreSums,
+    ClaimSums, CountDraw, Likelihood, Order, Parameters, Predictors, Query, Request, ScoreSums,
 };
 use tweedfield_numerics::special::logistic;
 use tweedfield_numerics::tweedie::{Method, Tweedie};
@@ -38,10 +38,10 @@ pub fn compound(log_frequency: f64, log_severity: f64, index: f64) -> Tweedie {
     }
 }
 
-pub fn replies(table: &Table, order: Order, question: &Question, field: &[f64]) -> Vec<Vec<f64>> {
+pub fn replies(table: &Table, order: Order, query: &Query, field: &[f64]) -> Vec<Vec<f64>> {
     let request = Request {
         order,
-        parameters: &question.encode(),
+        parameters: &query.encode(),
         field,
         shards: 0..table.shards.len(),
     };
@@ -178,12 +178,16 @@ fn squared_scores_are_those_of_the_rows_and_not_of_the_merged_cells() {
     let field = random(3, 9);
     let log_means = linear(&table, &mean, &field);
     let log_dispersions = linear(&table, &dispersion, &[0.0; 9]);
-    let tweedie = Law::Tweedie(Parameters {
+    let tweedie = Predictors::Tweedie(Parameters {
         index: 1.6,
         mean: &mean,
         dispersion: &dispersion,
     });
-    for law in [tweedie, Law::Frequency(&mean), Law::Severity(&mean)] {
+    for law in [
+        tweedie,
+        Predictors::Frequency(&mean),
+        Predictors::Severity(&mean),
+    ] {
         let score_and_information = |row: usize| {
             let (mean, y, t, n) = (
                 log_means[row].exp(),
@@ -193,9 +197,9 @@ fn squared_scores_are_those_of_the_rows_and_not_of_the_merged_cells() {
             );
             let precision = (-log_dispersions[row]).exp() * mean.powf(-0.6);
             match law {
-                Law::Tweedie(_) => [(y - t * mean) * precision, t * mean * precision],
-                Law::Frequency(_) => [n - t * mean, t * mean],
-                Law::Severity(_) => [y / mean - n, n],
+                Predictors::Tweedie(_) => [(y - t * mean) * precision, t * mean * precision],
+                Predictors::Frequency(_) => [n - t * mean, t * mean],
+                Predictors::Severity(_) => [y / mean - n, n],
             }
         };
         let expected: Vec<[f64; 2]> = (0..rows.len()).map(score_and_information).collect();
@@ -264,11 +268,11 @@ fn drawn_counts_have_their_conditional_mean_and_variance() {
             slopes: &slopes,
             field: &[],
         });
-        let question = Question {
+        let query = Query {
             draw,
-            ..Law::Severity(&severity).into()
+            ..Predictors::Severity(&severity).into()
         };
-        let replies = replies(&table, Order::Claims, &question, &field);
+        let replies = replies(&table, Order::Claims, &query, &field);
         let of_shard = |(reply, shard): (&Vec<f64>, &tweedfield_common::problem::ShardInfo)| {
             ClaimSums::decode(reply, features, shard.locations.len())
                 .unwrap()

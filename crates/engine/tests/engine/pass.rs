@@ -3,7 +3,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use tweedfield_common::Error;
 use tweedfield_common::likelihood::{
-    CountDraw, Curvature, Law, Limit, Order, Parameters, Question, Sums,
+    CountDraw, Curvature, Limit, Order, Parameters, Predictors, Query, Sums,
 };
 use tweedfield_common::shard::ShardData;
 use tweedfield_numerics::special::logistic;
@@ -230,7 +230,7 @@ fn the_curvature_is_the_derivative_of_the_moments() {
                 .evaluate(
                     order,
                     &[[
-                        &Question::from(Law::Tweedie(Parameters {
+                        &Query::from(Predictors::Tweedie(Parameters {
                             index: 1.6,
                             mean: &slopes,
                             dispersion: &dispersion,
@@ -243,36 +243,64 @@ fn the_curvature_is_the_derivative_of_the_moments() {
                 .remove(0)
         };
         let curvature = reply(Order::Curvature, 0, 0.0);
-        let curvature = Curvature::decode(&curvature, features, field.len()).unwrap();
-        for feature in 0..features {
-            let below = reply(Order::Gradient, feature, -1e-5);
-            let above = reply(Order::Gradient, feature, 1e-5);
-            let slopes: Vec<f64> = below
-                .iter()
-                .zip(above)
-                .map(|(below, above)| (below - above) / 2e-5)
-                .collect();
+        let (mut rest, levels) = (&curvature[..], moments - features);
+        let curvatures = [field.len(), field.len(), 0]
+            .map(|locations| Curvature::take(&mut rest, features, [locations, levels]).unwrap());
+        assert!(rest.is_empty());
+        let own_levels = table.problem.shards[0].levels.iter().cloned().flatten();
+        for (own, slope) in (0..features).chain(own_levels).enumerate() {
+            let [below, above] = [-1e-5, 1e-5].map(|by| reply(Order::Gradient, slope, by));
+            let slopes = Vec::from_iter(
+                below
+                    .iter()
+                    .zip(above)
+                    .map(|(below, above)| (below - above) / 2e-5),
+            );
             let slopes = Sums::decode(&slopes, moments, field.len()).unwrap();
-            for (squares, moments) in [
-                (curvature.a_squares, slopes.a_moments),
-                (curvature.b_squares, slopes.b_moments),
-                (curvature.series_squares, slopes.series_moments),
-            ] {
-                assert!((0..features).all(|other| {
-                    (squares[Curvature::packed(feature, other)] - moments[other]).abs() < 1e-3
-                }));
+            let expected = [
+                [slopes.a_moments, slopes.a_totals].concat(),
+                [slopes.b_moments, slopes.b_totals].concat(),
+                slopes.series_moments.to_vec(),
+            ];
+            for (curvature, expected) in curvatures.iter().zip(expected) {
+                for (other, expected) in expected.iter().enumerate() {
+                    let found = second_moment(
+                        curvature,
+                        [features, moments],
+                        own.min(other),
+                        own.max(other),
+                    );
+                    assert!(
+                        (found - expected).abs() < 1e-3,
+                        "{own} {other}: {found} {expected}"
+                    );
+                }
             }
-            for (moments, totals) in [
-                (curvature.a_by_location, slopes.a_totals),
-                (curvature.b_by_location, slopes.b_totals),
-            ] {
-                assert!(
-                    totals
-                        .iter()
-                        .enumerate()
-                        .all(|(at, total)| (moments[at * features + feature] - total).abs() < 1e-3)
-                );
-            }
+        }
+    }
+}
+
+/// Of two among the features, then the shard's levels, and then its locations. Those start at `levels` and at `locations`.
+fn second_moment(
+    own: &Curvature,
+    [levels, locations]: [usize; 2],
+    first: usize,
+    second: usize,
+) -> f64 {
+    let by_level =
+        |level: usize, feature: usize| own.by_level[(level - levels) * (levels + 1) + feature];
+    match (first < levels, second) {
+        (true, _) if second < levels => own.squares[Curvature::packed(first, second)],
+        (true, _) if second < locations => by_level(second, first),
+        (true, _) => own.by_location[(second - locations) * levels + first],
+        _ if first == second => by_level(first, levels),
+        _ => {
+            let wanted = [first, second].map(|at| (at - levels) as f64);
+            let pairs = own
+                .pairs
+                .iter()
+                .filter(|[a, b, _]| [a.min(*b), a.max(*b)] == wanted);
+            pairs.map(|pair| pair[2]).sum()
         }
     }
 }
@@ -283,17 +311,17 @@ fn a_damaged_shard_is_refused_or_still_safe_to_use() {
     check_damage(&table, 20_000);
 }
 
-/// Damages the first shard this many times, and then its questions.
+/// Damages the first shard this many times, and then its queries.
 pub fn check_damage(table: &Table, times: usize) {
     let intact = &table.shards[0];
     let slopes = &vec![1.5; table.problem.layout.slope_count()];
-    let tweedie = Law::Tweedie(Parameters {
+    let tweedie = Predictors::Tweedie(Parameters {
         index: 1.5,
         mean: slopes,
         dispersion: slopes,
     });
-    let parameters = Question::from(tweedie).encode();
-    let drawn = Question {
+    let parameters = Query::from(tweedie).encode();
+    let drawn = Query {
         limits: vec![Limit {
             first_location: 0,
             row: 3,
@@ -305,7 +333,7 @@ pub fn check_damage(table: &Table, times: usize) {
             slopes,
             field: &[0.0; 9],
         }),
-        law: Law::Severity(slopes),
+        predictors: Predictors::Severity(slopes),
     }
     .encode();
     let passes = [

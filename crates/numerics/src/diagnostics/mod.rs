@@ -10,8 +10,8 @@ mod tests;
 
 use crate::special::normal_quantile;
 use crate::vector;
-use ess::variance;
 
+pub use ess::variance;
 pub use marginal::{hpd_interval, quantile};
 
 /// With fewer draws a chain than this there are no diagnostics.
@@ -76,6 +76,15 @@ impl Summariser {
         }
     }
 
+    /// For draws that are no chains, and so have no diagnostics.
+    pub fn without_diagnostics(count: usize) -> Self {
+        Self {
+            chains: count,
+            draws: 1,
+            scores: Vec::new(),
+        }
+    }
+
     /// `values` holds the first chain's draws, then the second's, and so on.
     pub fn diagnostics(&self, values: &[f64]) -> Diagnostics {
         self.diagnose(&self.split(values))
@@ -109,6 +118,17 @@ impl Summariser {
 
     fn split(&self, all: &[f64]) -> Split {
         assert_eq!(all.len(), self.chains * self.draws);
+        if self.draws == 1 {
+            let sorted = rising(all)
+                .iter()
+                .map(|&index| all[index as usize])
+                .collect();
+            return Split {
+                values: Vec::new(),
+                order: Vec::new(),
+                sorted,
+            };
+        }
         let half = self.draws / 2;
         let halves = all
             .chunks(self.draws)

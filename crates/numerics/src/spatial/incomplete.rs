@@ -17,9 +17,9 @@ use super::triangular::{Triangular, with_weights};
 use crate::vectorized;
 
 /// Two of a point's parents, by their places in its list, and the link between them.
-struct Pair {
-    slots: [u16; 2],
-    link: u32,
+pub(super) struct Pair {
+    pub slots: [u16; 2],
+    pub link: u32,
 }
 
 fn pairs_among(count: usize) -> usize {
@@ -28,7 +28,7 @@ fn pairs_among(count: usize) -> usize {
 
 /// The part of the elimination that depends on the graph alone.
 pub struct Elimination {
-    graph: Arc<Graph>,
+    pub(super) graph: Arc<Graph>,
     starts: Vec<usize>,
     pairs: Vec<Pair>,
 }
@@ -79,6 +79,11 @@ impl Elimination {
             starts,
             pairs,
         }
+    }
+
+    /// The linked pairs among a point's parents. The link is the first one's, to the second.
+    pub(super) fn pairs(&self, point: usize) -> &[Pair] {
+        &self.pairs[self.starts[point]..self.starts[point + 1]]
     }
 
     /// Each of `prior`'s rows must use a prefix of this graph's parents. `curvature` is D, at least 0.
@@ -145,10 +150,7 @@ impl Elimination {
                 *slot = [[r; N], *entry, [0.0; N]];
             }
             // Backwards, as the points are, so that the processor sees one stream and fetches ahead.
-            for pair in self.pairs[self.starts[point]..self.starts[point + 1]]
-                .iter()
-                .rev()
-            {
+            for pair in self.pairs(point).iter().rev() {
                 let [a, b] = pair.slots.map(usize::from);
                 let ([r_a, v_a, _], [r_b, v_b, _]) = (&slots[a], &slots[b]);
                 let message = from_fn(|lane| r_a[lane] * r_b[lane] - v_a[lane] * v_b[lane]);

@@ -180,6 +180,26 @@ fn apply<const FMA: bool, D: Factor, W: Factor>(
 }
 
 impl Triangular {
+    /// Sweeps each of these fields. Four of them cost little more than one, and none depends on the others.
+    pub fn sweep_all(&self, sweep: Sweep, fields: &mut [impl AsMut<[f64]>]) {
+        for fields in fields.chunks_mut(LANES) {
+            let mut lanes = vec![[0.0; LANES]; self.diagonal.len()];
+            for (lane, field) in fields.iter_mut().enumerate() {
+                lanes
+                    .iter_mut()
+                    .zip(field.as_mut())
+                    .for_each(|(own, x)| own[lane] = *x);
+            }
+            sweep_alike(self, sweep, &mut lanes);
+            for (lane, field) in fields.iter_mut().enumerate() {
+                lanes
+                    .iter()
+                    .zip(field.as_mut())
+                    .for_each(|(own, x)| *x = own[lane]);
+            }
+        }
+    }
+
     /// Sweeps `count` fields. `x` has all the values of one point, and then the next point's.
     pub fn sweep_each(&self, sweep: Sweep, x: &mut [f64], count: usize) {
         in_lanes(x, count, |_, lanes| sweep_alike(self, sweep, lanes));

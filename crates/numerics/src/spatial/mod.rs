@@ -1,24 +1,26 @@
 //! The Matérn process, dense or by Vecchia's approximation, alone or over periods, and sparse factors of its posterior.
 
 mod autoregression;
+mod blocks;
 mod decay_table;
 mod graph;
 mod incomplete;
+mod interpolant;
 mod knot;
 mod lanes;
 mod matern;
-mod patch;
 mod space_time;
 mod triangular;
 mod vecchia;
 
 pub use autoregression::{Conditional, TimeCovariance};
+pub use blocks::BlockFactor;
 pub use decay_table::DecayTable;
 pub use graph::{Graph, max_min_order};
 pub use incomplete::Elimination;
+pub use interpolant::Interpolant;
 pub use lanes::Sweep;
 pub use matern::Covariance;
-pub use patch::Patch;
 pub use space_time::{Separation, SpaceTimeFactor, TimePrecision};
 pub use triangular::Triangular;
 

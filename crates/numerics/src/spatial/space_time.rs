@@ -20,7 +20,7 @@ use crate::vector;
 const LEAST_PERIOD_SHARE: f64 = 1e-2;
 
 /// Multiplies each point's periods by `matrix`.
-fn mix(matrix: ArrayView2<f64>, x: &mut [f64]) {
+pub(super) fn mix(matrix: ArrayView2<f64>, x: &mut [f64]) {
     let periods = matrix.nrows();
     let by_point = ArrayView2::from_shape((x.len() / periods, periods), &*x)
         .expect("each point has every period");
@@ -28,7 +28,7 @@ fn mix(matrix: ArrayView2<f64>, x: &mut [f64]) {
     x.copy_from_slice(mixed.as_slice().expect("a new array is in standard order"));
 }
 
-fn map_columns(matrix: &Array2<f64>, operation: impl Fn(&mut [f64])) -> Array2<f64> {
+pub(super) fn map_columns(matrix: &Array2<f64>, operation: impl Fn(&mut [f64])) -> Array2<f64> {
     let mut mapped = matrix.clone();
     for mut column in mapped.columns_mut() {
         let mut values = column.to_vec();
@@ -105,6 +105,20 @@ impl Separation {
             basis: &vectors * &roots,
             inverse_basis: (&vectors / &roots).reversed_axes(),
         })
+    }
+
+    /// For an average point: how many more of its effects the product would pin down than `curvature` does, if each had this
+    /// prior `variance`. It is large where most cells are empty and the others are informative.
+    pub fn overstatement(&self, curvature: &[f64], variance: f64) -> f64 {
+        let credibility = |information: f64| 1.0 - (1.0 + information * variance).recip();
+        let products = self
+            .by_point
+            .iter()
+            .flat_map(|d| self.by_period.iter().map(move |e| d * e));
+        let gaps = products
+            .zip(curvature)
+            .map(|(product, &own)| credibility(product) - credibility(own));
+        gaps.sum::<f64>() / self.by_point.len() as f64
     }
 }
 

@@ -8,7 +8,7 @@ const NEGLIGIBLE: f64 = 32.0;
 /// Beyond this variance the count is taken as normal, which bounds the work for a row.
 const NORMAL_VARIANCE: f64 = 1e4;
 
-pub struct CountLaw {
+pub struct CountDistribution {
     shape: f64,
     /// log(j! Γ(ja)), from j = 1.
     log_divisors: [f64; TABULATED],
@@ -19,7 +19,7 @@ fn log_divisor(count: f64, shape: f64) -> f64 {
     ln_gamma(count + 1.0) + ln_gamma(count * shape)
 }
 
-impl CountLaw {
+impl CountDistribution {
     pub fn new(shape: f64) -> Self {
         Self {
             shape,
@@ -105,7 +105,7 @@ mod tests {
                 let shape = (2.0 - index) / (index - 1.0);
                 let claims = (dispersion * (2.0 - index)).recip();
                 let log_s = claims.ln() + shape * (shape * total * claims).ln();
-                let mut counts = CountLaw::new(shape);
+                let mut counts = CountDistribution::new(shape);
                 let draws: Vec<f64> = (0..STEPS)
                     .map(|k| counts.quantile(log_s, (k as f64 + 0.5) / STEPS as f64))
                     .collect();
@@ -141,7 +141,7 @@ mod tests {
             1e300,
         ];
         for (shape, log_s) in odd.into_iter().flat_map(|a| odd.map(|b| (a, b))) {
-            let count = CountLaw::new(shape).quantile(log_s, 0.5);
+            let count = CountDistribution::new(shape).quantile(log_s, 0.5);
             assert!(count.is_nan() || count >= 1.0, "{shape} {log_s}");
         }
     }

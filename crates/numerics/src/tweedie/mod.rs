@@ -23,7 +23,7 @@ use crate::special::exp_remainder;
 use remainder::Remainder;
 
 pub use batch::{BatchNormaliser, BatchSums};
-pub use counts::CountLaw;
+pub use counts::CountDistribution;
 
 /// How W is taken.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -8,25 +8,25 @@ use tweedfield_numerics::dense::Cholesky;
 use tweedfield_numerics::vector;
 
 use super::state::ChainState;
-use crate::model::chart::Chart;
+use crate::model::reparametrisation::Reparametrisation;
 
 /// Of the independent Student-t proposal, whose tails must be heavier than the posterior's.
 const DEGREES_OF_FREEDOM: f64 = 5.0;
-/// In charts, this share of the independent proposals is this much wider, to reach along the ridge.
+/// In reparametrisations, this share of the independent proposals is this much wider, to reach along the ridge.
 const WIDE_SHARE: f64 = 0.25;
 const WIDENING: f64 = 2.5;
 /// An independent proposal beyond a bound is drawn again, up to this often.
 const MAX_TRIES: usize = 20;
 
 /// A location and a scale.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct HyperProposal {
     centre: Vec<f64>,
     /// Positive definite.
     covariance: Array2<f64>,
-    /// Whether those are in the hyperparameters' charts, and not in the chains' own coordinates.
-    #[serde(default)]
-    is_charted: bool,
+    /// Whether those are in the hyperparameters' reparametrisations, and not in the chains' own coordinates.
+    #[serde(default, rename = "is_charted")]
+    is_reparametrised: bool,
 }
 
 impl HyperProposal {
@@ -35,56 +35,69 @@ impl HyperProposal {
         Cholesky::new(&covariance, &[]).map(|_| Self {
             centre,
             covariance,
-            is_charted: false,
+            is_reparametrised: false,
         })
     }
 
-    /// The same to first order, in these charts.
-    pub fn into_charts(mut self, charts: &[Chart]) -> Self {
-        if !self.is_charted {
-            let points: Vec<[f64; 2]> = charts
+    /// The same to first order, in these reparametrisations.
+    pub fn reparametrised(mut self, reparametrisations: &[Reparametrisation]) -> Self {
+        if !self.is_reparametrised {
+            let points: Vec<[f64; 2]> = reparametrisations
                 .iter()
                 .zip(&self.centre)
-                .map(|(chart, &x)| chart.forward(x))
+                .map(|(reparametrisation, &x)| reparametrisation.forward(x))
                 .collect();
             self.centre = points.iter().map(|point| point[0]).collect();
             self.covariance
                 .indexed_iter_mut()
                 .for_each(|((i, j), entry)| *entry *= points[i][1] * points[j][1]);
-            self.is_charted = true;
+            self.is_reparametrised = true;
         }
         self
     }
 
     /// In this proposal's coordinates, with the log of the Jacobian.
-    fn charted(&self, hyper: &[f64], charts: &[Chart]) -> (Vec<f64>, f64) {
-        if !self.is_charted {
+    fn mapped(&self, hyper: &[f64], reparametrisations: &[Reparametrisation]) -> (Vec<f64>, f64) {
+        if !self.is_reparametrised {
             return (hyper.to_vec(), 0.0);
         }
-        let points = || charts.iter().zip(hyper).map(|(chart, &x)| chart.forward(x));
+        let points = || {
+            reparametrisations
+                .iter()
+                .zip(hyper)
+                .map(|(reparametrisation, &x)| reparametrisation.forward(x))
+        };
         (
             points().map(|point| point[0]).collect(),
             points().map(|point| point[1].ln()).sum(),
         )
     }
 
-    fn uncharted(&self, point: Vec<f64>, charts: &[Chart]) -> Option<Vec<f64>> {
-        match self.is_charted {
-            true => charts
+    fn unmapped(
+        &self,
+        point: Vec<f64>,
+        reparametrisations: &[Reparametrisation],
+    ) -> Option<Vec<f64>> {
+        match self.is_reparametrised {
+            true => reparametrisations
                 .iter()
                 .zip(point)
-                .map(|(chart, y)| chart.back(y))
+                .map(|(reparametrisation, y)| reparametrisation.back(y))
                 .collect(),
             false => Some(point),
         }
     }
 
     /// The mean and covariance of `draws`, the latter shrunk a little towards this proposal's.
-    pub fn refitted(&self, draws: &[&[f64]], charts: &[Chart]) -> Option<Self> {
+    pub fn refitted(
+        &self,
+        draws: &[&[f64]],
+        reparametrisations: &[Reparametrisation],
+    ) -> Option<Self> {
         const PRIOR_DRAWS: f64 = 10.0;
         let draws: Vec<Vec<f64>> = draws
             .iter()
-            .map(|draw| self.charted(draw, charts).0)
+            .map(|draw| self.mapped(draw, reparametrisations).0)
             .collect();
         let size = self.centre.len();
         let count = draws.len() as f64;
@@ -99,7 +112,7 @@ impl HyperProposal {
         };
         let refitted = Self::new(centre.clone(), Array2::from_shape_fn((size, size), entry))?;
         Some(Self {
-            is_charted: self.is_charted,
+            is_reparametrised: self.is_reparametrised,
             ..refitted
         })
     }
@@ -119,12 +132,12 @@ impl HyperProposal {
         from: &[f64],
         size: f64,
         offset: &[f64],
-        charts: &[Chart],
+        reparametrisations: &[Reparametrisation],
     ) -> Option<(Vec<f64>, f64)> {
-        let (mut point, jacobian) = self.charted(from, charts);
+        let (mut point, jacobian) = self.mapped(from, reparametrisations);
         vector::add_scaled(&mut point, size, offset);
-        let hyper = self.uncharted(point, charts)?;
-        let ratio = jacobian - self.charted(&hyper, charts).1;
+        let hyper = self.unmapped(point, reparametrisations)?;
+        let ratio = jacobian - self.mapped(&hyper, reparametrisations).1;
         Some((hyper, ratio))
     }
 
@@ -133,18 +146,19 @@ impl HyperProposal {
         &self,
         from: &[f64],
         mut offset: Vec<f64>,
-        charts: &[Chart],
+        reparametrisations: &[Reparametrisation],
         state: &mut ChainState,
     ) -> Option<(Vec<f64>, f64)> {
         for _ in 0..MAX_TRIES {
             let chi_square = state.rng.sample(ChiSquared::new(DEGREES_OF_FREEDOM).ok()?);
-            let is_wide = self.is_charted && state.rng.random::<f64>() < WIDE_SHARE;
+            let is_wide = self.is_reparametrised && state.rng.random::<f64>() < WIDE_SHARE;
             let scale =
                 (DEGREES_OF_FREEDOM / chi_square).sqrt() * if is_wide { WIDENING } else { 1.0 };
             let mut point = self.centre.clone();
             vector::add_scaled(&mut point, scale, &offset);
-            if let Some(hyper) = self.uncharted(point, charts) {
-                let ratio = self.log_density(from, charts) - self.log_density(&hyper, charts);
+            if let Some(hyper) = self.unmapped(point, reparametrisations) {
+                let ratio = self.log_density(from, reparametrisations)
+                    - self.log_density(&hyper, reparametrisations);
                 return Some((hyper, ratio));
             }
             offset = self.shape(state.normals(from.len()));
@@ -152,8 +166,8 @@ impl HyperProposal {
         None
     }
 
-    fn log_density(&self, hyper: &[f64], charts: &[Chart]) -> f64 {
-        let (point, jacobian) = self.charted(hyper, charts);
+    fn log_density(&self, hyper: &[f64], reparametrisations: &[Reparametrisation]) -> f64 {
+        let (point, jacobian) = self.mapped(hyper, reparametrisations);
         let mut offset = vector::difference(&point, &self.centre);
         if let Some(factor) = Cholesky::new(&self.covariance, &[]) {
             factor.solve_lower(&mut offset);
@@ -164,7 +178,7 @@ impl HyperProposal {
             -0.5 * (DEGREES_OF_FREEDOM + size) * (distance / DEGREES_OF_FREEDOM).ln_1p()
                 - size * scale.ln()
         };
-        match self.is_charted {
+        match self.is_reparametrised {
             true => {
                 ((1.0 - WIDE_SHARE) * student(1.0).exp() + WIDE_SHARE * student(WIDENING).exp())
                     .ln()
@@ -172,5 +186,39 @@ impl HyperProposal {
             }
             false => student(1.0),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+
+    const COORDINATES: [Reparametrisation; 1] = [Reparametrisation::DEVIATION];
+
+    fn proposal() -> HyperProposal {
+        let plain = HyperProposal::new(vec![-2.0], array![[0.3]]).unwrap();
+        plain.reparametrised(&COORDINATES)
+    }
+
+    #[test]
+    fn a_walk_goes_back_the_way_it_came_and_its_ratio_is_its_jacobian() {
+        let walk = |from: f64, size: f64| proposal().walk(&[from], size, &[0.4], &COORDINATES);
+        let (to, ratio) = walk(-3.0, 1.0).unwrap();
+        let (back, reverse) = walk(to[0], -1.0).unwrap();
+        assert!((back[0] + 3.0).abs() < 1e-12 && (ratio + reverse).abs() < 1e-12);
+        let [up, down] = [1e-5, -1e-5].map(|step| walk(step - 3.0, 1.0).unwrap().0[0]);
+        assert!((((up - down) / 2e-5).ln() - ratio).abs() < 1e-8);
+        assert_eq!(walk(-3.0, -10.0), None);
+    }
+
+    #[test]
+    fn a_refit_has_the_moments_of_many_draws() {
+        let draws = Vec::from_iter([&[-4.0][..], &[0.0]].into_iter().cycle().take(10_000));
+        let refitted = proposal().refitted(&draws, &COORDINATES).unwrap();
+        let [low, high] = [-4.0, 0.0].map(|x| COORDINATES[0].forward(x)[0]);
+        assert!((refitted.centre[0] - 0.5 * (low + high)).abs() < 1e-9);
+        assert!((refitted.covariance[(0, 0)] / (0.5 * (high - low)).powi(2) - 1.0).abs() < 2e-3);
     }
 }

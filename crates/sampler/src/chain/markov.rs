@@ -9,12 +9,13 @@ use tweedfield_numerics::arrowhead::{ArrowFactor, Arrowhead};
 
 use super::schedule::{Schedule, Stepping};
 use super::state::ChainState;
-use crate::anchor::expansion::{Expansion, breakdown};
-use crate::anchor::prior_directions::Pulls;
+use crate::expansion::prior_directions::PriorProducts;
+use crate::expansion::quadratic::Expansion;
+use crate::model::field::Factors;
 use crate::model::likelihood::Position;
 use crate::model::pass::Pass;
 use crate::model::posterior::Model;
-use crate::model::terms::Factors;
+use crate::model::posterior::breakdown;
 
 /// What the chains share while they run.
 #[derive(Clone, Copy)]
@@ -25,10 +26,30 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
-    /// Whether a chain's pass is taken at its field, and so must be taken again when that moves.
+    /// Whether a chain's pass is taken at its field, and so must be taken again when that moves. A pass's value is exact for
+    /// any field, but its gradient is not.
     pub fn passes_at_field(self) -> bool {
+        self.needs_exact_moments()
+            || (self.expansion.node_means.is_none() && self.order() == Order::Gradient)
+    }
+
+    /// The paper's kernel and the levels' step do.
+    pub fn needs_exact_moments(self) -> bool {
         self.model.problem.spec.sampler.kernel == Kernel::Paper
-            || self.expansion.node_means.is_none()
+            || self.model.likelihood.level_count() > 0
+    }
+
+    /// The intercept's slot, if it moves with the hyperparameters.
+    pub fn moved_intercept(self) -> Option<usize> {
+        let slot = self.model.likelihood.mean_predictor().intercept();
+        slot.filter(|_| self.schedule.moves_intercept && self.model.field.size() > 0)
+    }
+
+    /// The same slot, if passes are taken at the centre's intercept. To a value pass another intercept is only a shift of the
+    /// field, so it then moves with no new pass.
+    pub fn free_intercept(self) -> Option<usize> {
+        self.moved_intercept()
+            .filter(|_| self.order() == Order::Value)
     }
 
     /// What the chains' passes return.
@@ -39,14 +60,26 @@ impl Context<'_> {
         }
     }
 
-    /// Where a chain in this state has its pass.
-    pub fn position(self, state: &ChainState) -> Position {
-        Position {
-            point: state.point(),
-            reference: match self.passes_at_field() {
-                true => state.field.clone(),
-                false => self.expansion.linearised_mode(&state.theta),
-            },
+    /// Where a chain with these unknowns asks for its pass.
+    pub fn position(self, theta: &[f64], field: &[f64], levels: &[f64]) -> Position {
+        let mut point = [theta, levels].concat();
+        self.free_intercept()
+            .inspect(|&slot| point[slot] = self.expansion.centre.theta[slot]);
+        let reference = match self.passes_at_field() {
+            true => field.to_vec(),
+            false => self.expansion.linearised_mode(&point[..theta.len()]),
+        };
+        Position { point, reference }
+    }
+
+    /// Turns a pass from the [`Self::position`] of `theta`, or of `theta` with any other intercept, into one at `theta`.
+    pub fn receive(self, pass: &mut Pass, theta: &[f64]) {
+        if let Some(slot) = self.free_intercept() {
+            let shift = theta[slot] - self.expansion.centre.theta[slot];
+            pass.reference = self.position(theta, &[], &[]).reference;
+            pass.reference.iter_mut().for_each(|w| *w -= shift);
+            pass.mean_slopes[self.model.likelihood.columns[slot].slope] = theta[slot];
+            pass.set_claims(pass.claims.clone());
         }
     }
 }
@@ -63,13 +96,13 @@ pub struct PassSeconds {
 /// by drawing them.
 pub struct Chain {
     pub state: ChainState,
-    /// At θ. The default kernel's reference is the linearised mode, which depends on θ alone, so a move
-    /// of the field needs no new pass. The paper's kernel uses the field itself, and so does a G of low rank.
+    /// At θ. Where it may be, its reference is the linearised mode, which depends on θ alone, so a move
+    /// of the field needs no new pass. Otherwise it is the field itself.
     pub pass: Pass,
     /// At the hyperparameters.
     pub factors: Factors,
-    /// At the hyperparameters, or at the anchor's if its steps are proposed ahead.
-    pub pulls: Pulls,
+    /// At the hyperparameters, or at the centre's if its steps are proposed ahead.
+    pub prior_products: PriorProducts,
     /// H, at those and at the levels' variances.
     pub precision: Arc<Arrowhead>,
     /// The last diagonal that was added to that H, and the factor of their sum.
@@ -83,15 +116,20 @@ impl Chain {
         let Context {
             model, expansion, ..
         } = context;
-        let Position { point, reference } = context.position(&state);
+        let Position { point, reference } =
+            context.position(&state.theta, &state.field, &state.levels);
+        let mut pass = model
+            .likelihood
+            .pass_of(context.order(), &point, reference)?;
+        context.receive(&mut pass, &state.theta);
         let mut chain = Self {
-            pass: (model.likelihood).pass_of(context.order(), &point, reference)?,
+            pass,
             factors: expansion
                 .factors(model, &state.hyper)
                 .ok_or_else(breakdown)?,
             state,
-            pulls: expansion.prior_directions.at_anchor.clone(),
-            precision: Arc::clone(&expansion.anchor_precision),
+            prior_products: expansion.prior_directions.at_centre.clone(),
+            precision: Arc::clone(&expansion.centre_precision),
             last_factor: None,
             pass_seconds: PassSeconds::default(),
         };
@@ -106,14 +144,15 @@ impl Chain {
 
     fn follow_factors(&mut self, context: Context) {
         if context.schedule.stepping != Stepping::Ahead {
-            self.pulls = (context.expansion.prior_directions).pulls(self.factors.prior());
+            self.prior_products =
+                (context.expansion.prior_directions).prior_products(self.factors.prior());
             self.renew_precision(context);
         }
     }
 
     pub fn renew_precision(&mut self, context: Context) {
         let level_log_sds = context.model.prior.level_log_sds(&self.state.shrinkage);
-        self.precision = (context.expansion).precision(&self.pulls, &level_log_sds);
+        self.precision = (context.expansion).precision(&self.prior_products, &level_log_sds);
         self.last_factor = None;
     }
 

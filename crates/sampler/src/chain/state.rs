@@ -6,7 +6,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
 use super::tuning::{Tuning, Update};
+use crate::expansion::quadratic::Centre;
 use crate::model::coefficient_prior::Shrinkage;
+use crate::model::coefficient_prior::TermKind;
+use crate::model::posterior::Model;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ChainState {
@@ -25,6 +28,26 @@ pub struct ChainState {
 }
 
 impl ChainState {
+    /// At the centre, under the widest prior.
+    pub fn at(model: &Model, centre: &Centre, rng: Xoshiro256PlusPlus) -> Self {
+        let prior = &model.prior;
+        let mut shrinkage = prior.widest();
+        for (term, log_sd) in prior.terms_of(TermKind::Levels).zip(&centre.level_log_sds) {
+            shrinkage.learned.log_sds[term] = *log_sd;
+        }
+        Self {
+            theta: centre.theta.clone(),
+            field: centre.field.clone(),
+            hyper: centre.hyper.clone(),
+            levels: centre.levels.clone(),
+            rng,
+            tuning: Tuning::new(prior.candidates.len() + prior.terms_of(TermKind::Normal).count()),
+            slab_counts: vec![0; shrinkage.in_slab().len()],
+            shrinkage,
+            passes: 0,
+        }
+    }
+
     /// θ and then the levels.
     pub fn point(&self) -> Vec<f64> {
         [&self.theta[..], &self.levels].concat()

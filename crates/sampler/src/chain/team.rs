@@ -9,11 +9,12 @@ use tweedfield_common::Result;
 use tweedfield_common::likelihood::Order;
 
 use super::markov::{Chain, Context};
+use super::state::ChainState;
 use crate::model::likelihood::Position;
 use crate::model::pass::Pass;
 
 /// An update that needs no pass.
-pub type Errand<'a> = &'a (dyn Fn(&mut Chain) + Sync);
+pub type Overlapped<'a> = &'a (dyn Fn(&mut Chain) + Sync);
 
 /// One part of each of its chains.
 pub struct Team<'a> {
@@ -62,13 +63,13 @@ impl<'a> Team<'a> {
         )
     }
 
-    /// A pass for each chain that has a position, with that chain's claims. Every chain runs the `errand`
+    /// A pass for each chain that has a position, with that chain's claims. Every chain runs the `overlapped` update
     /// while they are away.
     pub fn passes(
         &mut self,
         order: Order,
         positions: Vec<Option<Position>>,
-        errand: Option<Errand>,
+        overlapped: Option<Overlapped>,
     ) -> Result<Vec<Option<Pass>>> {
         let asks: Vec<bool> = positions.iter().map(Option::is_some).collect();
         let started = Instant::now();
@@ -78,9 +79,9 @@ impl<'a> Team<'a> {
             order,
             positions.into_iter().flatten().collect(),
             &mut || {
-                if let Some(errand) = errand {
+                if let Some(overlapped) = overlapped {
                     let started = Instant::now();
-                    self.each(errand);
+                    self.each(overlapped);
                     busy_seconds = started.elapsed().as_secs_f64();
                 }
             },
@@ -114,13 +115,23 @@ impl<'a> Team<'a> {
     ) -> Result<()> {
         let context = self.context;
         let positions = self.each_with(items, |chain, item| {
-            Ok(update(chain, item)?.then(|| context.position(&chain.state)))
+            let has_left = update(chain, item)?;
+            let ChainState {
+                theta,
+                field,
+                levels,
+                ..
+            } = &chain.state;
+            Ok(has_left.then(|| context.position(theta, field, levels)))
         });
         let positions: Vec<Option<Position>> = positions.into_iter().collect::<Result<_>>()?;
         if positions.iter().any(Option::is_some) {
             let passes = self.passes(context.order(), positions, None)?;
             for (chain, pass) in self.chains.iter_mut().zip(passes) {
-                pass.into_iter().for_each(|pass| chain.pass = pass);
+                if let Some(pass) = pass {
+                    chain.pass = pass;
+                    context.receive(&mut chain.pass, &chain.state.theta);
+                }
             }
         }
         Ok(())

@@ -28,8 +28,9 @@ pub enum Update {
     Regions,
     /// No step, and only tallied in warm-up: how well the surrogate foretold a Langevin step's change in density.
     SurrogateFit,
-    /// The same for the surrogate under the anchor's own variances.
-    AnchorFit,
+    /// The same for the surrogate under the centre's own variances.
+    #[serde(rename = "anchor_fit")]
+    CentreFit,
 }
 
 /// How one kind of step is tuned.
@@ -74,10 +75,10 @@ impl Update {
             Self::Levels => rule("levels", 0.0, [1.0; 3]),
             Self::Regions => rule("regions", 0.0, [1.0; 3]),
             Self::SurrogateFit => rule("surrogate_fit", 0.0, [1.0; 3]),
-            Self::AnchorFit => rule("anchor_fit", 0.0, [1.0; 3]),
+            Self::CentreFit => rule("anchor_fit", 0.0, [1.0; 3]),
             Self::LevelVariance => rule("level_variance", 0.4, [0.05, 2.4, 10.0]),
-            // The size counts the moves of each coefficient.
-            Self::Monotone => rule("monotone", 0.4, [0.2, 40.0, 40.0]),
+            // The size is the length of a path, in quarter turns.
+            Self::Monotone => rule("monotone", 0.6, [1e-4, 1.0, 2.0]),
         }
     }
 
@@ -124,6 +125,11 @@ impl Tuning {
             .get(&update)
             .copied()
             .unwrap_or(update.rule(self.candidates).first_size)
+    }
+
+    /// Its size, as a share of the largest that it may have.
+    pub fn share_of_most(&self, update: Update) -> f64 {
+        (self.size(update) / update.rule(self.candidates).max_size).min(1.0)
     }
 
     /// Counts a proposal, adapts its step size in warm-up, and returns its acceptance probability.
@@ -190,5 +196,24 @@ impl Tuning {
 
     pub fn rate(&self, update: Update) -> Option<f64> {
         self.tallies.get(&update).map(Tally::rate)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_size_adapts_to_its_target_and_then_stays() {
+        let mut tuning = Tuning::new(0);
+        for _ in 0..500 {
+            tuning.record(Update::Index, -tuning.size(Update::Index) / 10.0);
+        }
+        let size = tuning.size(Update::Index);
+        assert!(((-size / 10.0).exp() - 0.33).abs() < 1e-3, "{size}");
+        let mut frozen = tuning.restarted(false);
+        assert_eq!(frozen.record(Update::Index, f64::NAN), 0.0);
+        assert_eq!(frozen.tallies()[&Update::Index].numerical_failures, 1);
+        assert_eq!(frozen.size(Update::Index), size);
     }
 }

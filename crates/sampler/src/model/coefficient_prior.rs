@@ -11,10 +11,13 @@ use tweedfield_common::parameter::{SubModel, bends_label};
 use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::{Selection, SelectionPrior, Spec};
 
+use super::levels::LevelTerm;
+
 const INTERCEPT_SD: f64 = 1000.0;
 /// The prior mean of the terms' shared scale, as a share of `prior_sd`.
 const SCALE_SHARE: f64 = 0.1;
-/// A step under it is far below the rounding error of any coefficient.
+/// Conditioning on a coefficient is the limit of a prior precision that grows without bound. At this one, a step of the
+/// coefficient is 1e-50, far below its rounding error, and the factor of the others is their conditional one to the last bit.
 const HOLDING_PRECISION: f64 = 1e100;
 
 /// What is selected or dropped as one: a coefficient, or all of a term's.
@@ -27,7 +30,7 @@ pub struct Candidate {
 
 /// What shares one learned standard deviation.
 pub struct LearnedTerm {
-    /// Where its coefficients stand in θ. A credibility term has none.
+    /// Where its coefficients stand in θ.
     pub slots: Range<usize>,
     pub sub_model: SubModel,
     pub kind: TermKind,
@@ -39,6 +42,7 @@ pub enum TermKind {
     Normal,
     /// Its coefficients are at least 0.
     Monotone,
+    /// A credibility term whose levels stand apart from θ. It has no slots.
     Levels,
 }
 
@@ -111,7 +115,8 @@ pub struct Horseshoe {
 }
 
 impl CoefficientPrior {
-    pub fn new(problem: &Problem, sub_models: &[SubModel]) -> Self {
+    /// `joined` are the credibility terms whose levels stand in θ.
+    pub fn new(problem: &Problem, sub_models: &[SubModel], joined: &[LevelTerm]) -> Self {
         let spec = &problem.spec;
         let layout = &problem.layout;
         let selection = spec.selection.clone().unwrap_or_default();
@@ -158,13 +163,24 @@ impl CoefficientPrior {
                     label,
                 });
             }
-            learned.extend(predictor.credibility.iter().map(|&term| LearnedTerm {
-                slots: 0..0,
-                sub_model,
-                kind: TermKind::Levels,
-                label: layout.credibility[term].label.clone(),
+            learned.extend(predictor.credibility.iter().map(|&term| {
+                let own = joined
+                    .iter()
+                    .find(|own| (own.sub_model, own.in_layout) == (sub_model, term));
+                LearnedTerm {
+                    slots: own.map_or(0..0, |own| own.effects.clone()),
+                    sub_model,
+                    kind: own.map_or(TermKind::Levels, |_| TermKind::Normal),
+                    label: layout.credibility[term].label.clone(),
+                }
             }));
         }
+        // Their learned variances always take the place of these.
+        plain_precisions.extend(
+            joined
+                .iter()
+                .flat_map(|term| term.effects.clone().map(|_| 1.0)),
+        );
         Self {
             plain_precisions,
             candidates,
@@ -322,6 +338,44 @@ impl CoefficientPrior {
             precisions[term.slots.clone()].fill((-2.0 * log_sd).exp());
         }
         precisions
+    }
+
+    /// Of the logs of the learned standard deviations and of their scales.
+    pub fn learned_log_density(
+        &self,
+        Learned {
+            log_sds,
+            log_scales,
+        }: &Learned,
+    ) -> f64 {
+        let terms = self
+            .learned
+            .iter()
+            .zip(log_sds)
+            .map(|(term, log_sd)| log_sd - log_scales[term.sub_model.place()]);
+        terms
+            .chain(log_scales.map(|own| own - self.mean_scale.ln()))
+            .map(log_exponential)
+            .sum()
+    }
+
+    /// For `size` coefficients of a mean, of which these runs are learned terms.
+    #[cfg(test)]
+    pub fn of_terms(size: usize, terms: &[(Range<usize>, TermKind)]) -> Self {
+        let term = |(slots, kind): &(Range<usize>, TermKind)| LearnedTerm {
+            slots: slots.clone(),
+            sub_model: SubModel::Mean,
+            kind: *kind,
+            label: String::new(),
+        };
+        Self {
+            plain_precisions: vec![1e-2; size],
+            candidates: Vec::new(),
+            selection: Selection::default(),
+            learned: terms.iter().map(term).collect(),
+            mean_scale: 0.25,
+            learns_all: true,
+        }
     }
 
     /// For each sub-model.

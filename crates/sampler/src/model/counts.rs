@@ -1,7 +1,7 @@
 //! The claim counts of data that has none. They are latent, and given them the two parts are independent.
 
 use tweedfield_common::Result;
-use tweedfield_common::likelihood::{CountDraw, Question};
+use tweedfield_common::likelihood::{CountDraw, Query};
 use tweedfield_common::spec::{Kernel, Spec};
 use tweedfield_numerics::vector;
 
@@ -12,9 +12,12 @@ pub fn are_latent(spec: &Spec) -> bool {
     spec.model.is_frequency_severity() && spec.data.claim_count.is_none()
 }
 
-/// Whether each chain asks for its own passes, and so blocks a thread while one is away.
-pub fn chains_ask_alone(spec: &Spec) -> bool {
-    spec.sampler.kernel == Kernel::Paper || are_latent(spec)
+/// The threads that may each be waiting for a pass at one time: one for each chain that asks for its own, or else for each part.
+pub fn waiting_threads(spec: &Spec) -> usize {
+    match spec.sampler.kernel == Kernel::Paper || are_latent(spec) {
+        true => spec.sampler.chains,
+        false => 1 + usize::from(spec.model.is_frequency_severity()),
+    }
 }
 
 /// One likelihood at some θ and field.
@@ -26,8 +29,8 @@ pub struct Point<'a> {
     pub field: &'a [f64],
 }
 
-/// The counts' conditional law, given the frequency and the severity.
-pub struct CountLaw<'a> {
+/// The counts' conditional distribution, given the frequency and the severity.
+pub struct CountDistribution<'a> {
     severity: Point<'a>,
     shape: f64,
     /// Of log(λ/mᵃ).
@@ -35,7 +38,7 @@ pub struct CountLaw<'a> {
     pub field: Vec<f64>,
 }
 
-impl<'a> CountLaw<'a> {
+impl<'a> CountDistribution<'a> {
     pub fn new(frequency: Point<'a>, severity: Point<'a>) -> Self {
         let predictor = |Point {
                              likelihood,
@@ -58,7 +61,7 @@ impl<'a> CountLaw<'a> {
         }
     }
 
-    /// `field` is this law's by location, or empty if the request carries it.
+    /// `field` is this distribution's by location, or empty if the request carries it.
     pub fn request<'r>(&'r self, random: u64, field: &'r [f64]) -> CountDraw<'r> {
         CountDraw {
             seed: random >> 11,
@@ -73,11 +76,11 @@ impl<'a> CountLaw<'a> {
         let Point {
             likelihood, theta, ..
         } = self.severity;
-        let claims = likelihood.with_question(theta, |question| {
+        let claims = likelihood.with_query(theta, |query| {
             let draw = Some(self.request(random, &[]));
             likelihood
                 .shards
-                .claims(&Question { draw, ..question }, &self.field)
+                .claims(&Query { draw, ..query }, &self.field)
         })?;
         Ok(claims.total.is_finite().then_some(claims))
     }
@@ -92,9 +95,9 @@ pub fn single(likelihood: &PartLikelihood, nodes: usize) -> Result<Claims> {
         slopes: &vec![0.0; slopes],
         field: &vec![-1e4; likelihood.shards.problem.field_len()],
     });
-    likelihood.with_question(&vec![0.0; likelihood.size()], |question| {
+    likelihood.with_query(&vec![0.0; likelihood.size()], |query| {
         likelihood
             .shards
-            .claims(&Question { draw, ..question }, &vec![0.0; nodes])
+            .claims(&Query { draw, ..query }, &vec![0.0; nodes])
     })
 }

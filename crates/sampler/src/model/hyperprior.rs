@@ -4,12 +4,9 @@ use tweedfield_common::parameter::Hyperparameter;
 use tweedfield_common::spec::{FixedOrUniform, Spatial, VariancePrior};
 use tweedfield_numerics::spatial::{Covariance, TimeCovariance};
 
-use super::chart::Chart;
 use super::drift_ridge::DriftRidge;
+use super::reparametrisation::Reparametrisation;
 use super::support::{Support, logit_log_prior};
-
-/// Few portfolios can tell a field with a smaller standard deviation from none.
-const SMALL_DEVIATION: f64 = 0.05;
 
 pub struct HyperPrior {
     /// In the order of their coordinates, which are logs for the variances and logits for the others.
@@ -143,26 +140,24 @@ impl HyperPrior {
     }
 
     /// One for each coordinate.
-    pub fn charts(&self) -> impl Iterator<Item = Chart> {
+    pub fn reparametrisations(&self) -> impl Iterator<Item = Reparametrisation> {
         let of_support = |support: Support| match support {
-            Support::Uniform([low, high]) => Chart::Share {
+            Support::Uniform([low, high]) => Reparametrisation::Share {
                 floor: (low / (high - low)).max(1e-6),
             },
-            _ => Chart::LogShare,
+            _ => Reparametrisation::LogShare,
         };
         self.estimated.iter().map(move |which| match which {
             Hyperparameter::Variance | Hyperparameter::Nugget | Hyperparameter::DriftVariance => {
-                Chart::Deviation {
-                    floor: SMALL_DEVIATION,
-                }
+                Reparametrisation::DEVIATION
             }
             Hyperparameter::Decay => of_support(self.decay),
             Hyperparameter::Smoothness => of_support(self.smoothness),
-            Hyperparameter::Persistence if self.ridge.is_some() => Chart::LogShare,
+            Hyperparameter::Persistence if self.ridge.is_some() => Reparametrisation::LogShare,
             // The data cannot tell a drift that lasts much longer than they do from one that lasts for ever.
             Hyperparameter::Persistence => {
                 let [low, high] = self.turnover.bounds();
-                Chart::Share {
+                Reparametrisation::Share {
                     floor: (low + f64::from(self.span).recip()) / (high - low),
                 }
             }

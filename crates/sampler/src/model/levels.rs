@@ -14,18 +14,23 @@ pub struct LevelTerm {
     pub sub_model: SubModel,
     /// Its index among the layout's.
     pub in_layout: usize,
-    /// Where its effects stand among the likelihood's levels.
+    /// Where its effects stand among the likelihood's levels, or in θ once it has joined that.
     pub effects: Range<usize>,
-    /// Where they stand among a question's slopes, and a pass's moments.
+    /// Where they stand among a query's slopes, and a pass's moments.
     pub slopes: Range<usize>,
 }
 
 impl LevelTerm {
-    pub fn all(layout: &Layout, sub_models: &[SubModel]) -> Vec<Self> {
-        let own = layout
-            .credibility_terms()
-            .filter(|term| sub_models.contains(&term.0));
-        let mut end = 0;
+    /// Those of these sub-models that are `wanted` by their places in the layout, with effects from `first` on.
+    pub fn all(
+        layout: &Layout,
+        sub_models: &[SubModel],
+        first: usize,
+        wanted: impl Fn(usize) -> bool,
+    ) -> Vec<Self> {
+        let own = (layout.credibility_terms())
+            .filter(|term| sub_models.contains(&term.0) && wanted(term.1));
+        let mut end = first;
         let term = |(sub_model, in_layout)| {
             let slopes = layout.level_slopes(in_layout);
             end += slopes.len();

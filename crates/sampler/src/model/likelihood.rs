@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use tweedfield_common::Result;
 use tweedfield_common::layout::Predictor;
-use tweedfield_common::likelihood::{Law, Order, Parameters, Question};
+use tweedfield_common::likelihood::{Order, Parameters, Predictors, Query};
 use tweedfield_common::parameter::SubModel;
 use tweedfield_common::spec::Spec;
 use tweedfield_numerics::vector;
@@ -52,6 +52,27 @@ pub struct Position {
     pub reference: Vec<f64>,
 }
 
+/// A column of the design, in one of the linear predictors.
+#[derive(Clone, Copy)]
+pub struct Column {
+    /// Its place among a query's slopes.
+    pub slope: usize,
+    pub is_dispersion: bool,
+}
+
+impl Column {
+    pub fn all(
+        sub_model: SubModel,
+        slopes: impl Iterator<Item = usize>,
+    ) -> impl Iterator<Item = Self> {
+        let is_dispersion = sub_model == SubModel::Dispersion;
+        slopes.map(move |slope| Self {
+            slope,
+            is_dispersion,
+        })
+    }
+}
+
 pub struct PartLikelihood<'a> {
     pub shards: Shards<'a>,
     pub family: Family,
@@ -61,11 +82,16 @@ pub struct PartLikelihood<'a> {
     pub dispersion: Range<usize>,
     /// ξ's. Unless it is fixed, ξ is the last entry of θ. The frequency has none.
     pub index: Support,
+    /// What each entry of θ but ξ multiplies: the coefficients, and then the levels of `joined_terms`.
+    pub columns: Vec<Column>,
+    /// The credibility terms whose levels stand in θ.
+    pub joined_terms: Vec<LevelTerm>,
+    /// The other credibility terms.
     pub level_terms: Vec<LevelTerm>,
     weighting: Weighting,
     /// Σ y/m̂, for a severity with a frozen mean.
     frozen_total: f64,
-    /// The data's own, or else typical ones for the anchor, while each chain draws its own.
+    /// The data's own, or else typical ones for the centre, while each chain draws its own.
     pub claims: Option<Arc<Claims>>,
 }
 
@@ -84,7 +110,11 @@ impl<'a> PartLikelihood<'a> {
                 Family::Frequency => Support::Fixed(1.0),
                 _ => problem.spec.model.index.into(),
             },
-            level_terms: LevelTerm::all(&problem.layout, family.sub_models()),
+            columns: (family.sub_models().iter())
+                .flat_map(|&own| Column::all(own, features(problem.layout.predictor(own))))
+                .collect(),
+            joined_terms: Vec::new(),
+            level_terms: LevelTerm::all(&problem.layout, family.sub_models(), 0, |_| true),
             weighting: Weighting::default(),
             frozen_total: 0.0,
             claims: None,
@@ -93,10 +123,37 @@ impl<'a> PartLikelihood<'a> {
 
     /// The length of θ.
     pub fn size(&self) -> usize {
-        self.dispersion.end + usize::from(self.index.is_free())
+        self.columns.len() + usize::from(self.index.is_free())
     }
 
-    /// The number of its credibility terms' effects.
+    /// Moves these credibility terms, by their places in the layout, into θ.
+    pub(super) fn join(&mut self, terms: &[usize]) {
+        let (layout, sub_models) = (&self.shards.problem.layout, self.family.sub_models());
+        self.joined_terms = LevelTerm::all(layout, sub_models, self.columns.len(), |own| {
+            terms.contains(&own)
+        });
+        self.level_terms = LevelTerm::all(layout, sub_models, 0, |own| !terms.contains(&own));
+        for term in &self.joined_terms {
+            self.columns
+                .extend(Column::all(term.sub_model, term.slopes.clone()));
+        }
+    }
+
+    /// Those of all its credibility terms, in the order of a draw. The arguments have an entry for each of θ and of the levels.
+    pub fn all_levels(&self, theta: &[f64], levels: &[f64]) -> Vec<f64> {
+        let mut all = Vec::new();
+        for key in self.shards.problem.layout.credibility_terms() {
+            for (terms, values) in [(&self.joined_terms, theta), (&self.level_terms, levels)] {
+                let own = terms
+                    .iter()
+                    .find(|term| (term.sub_model, term.in_layout) == key);
+                all.extend(own.map_or(&[][..], |term| &values[term.effects.clone()]));
+            }
+        }
+        all
+    }
+
+    /// The number of the levels that stand apart from θ.
     pub fn level_count(&self) -> usize {
         self.level_terms.last().map_or(0, |term| term.effects.end)
     }
@@ -105,6 +162,11 @@ impl<'a> PartLikelihood<'a> {
     pub fn level_score(&self, pass: &Pass) -> Vec<f64> {
         let scores = self.level_terms.iter().map(|term| pass.level_score(term));
         scores.collect::<Vec<_>>().concat()
+    }
+
+    /// ∂ℓ/∂w and then ∂ℓ/∂u, at the pass's own reference.
+    pub fn effect_score(&self, pass: &Pass) -> Vec<f64> {
+        [pass.field_score(&pass.by_node), self.level_score(pass)].concat()
     }
 
     /// That of its mean.
@@ -126,7 +188,7 @@ impl<'a> PartLikelihood<'a> {
 
     /// Where ξ stands in θ, unless it is fixed.
     pub fn index_slot(&self) -> Option<usize> {
-        self.index.is_free().then_some(self.dispersion.end)
+        self.index.is_free().then_some(self.columns.len())
     }
 
     /// ξ's entry of θ, or 0 if it has none.
@@ -137,6 +199,15 @@ impl<'a> PartLikelihood<'a> {
     /// ξ
     pub fn index_at(&self, theta: &[f64]) -> f64 {
         self.index.value(self.index_logit(theta))
+    }
+
+    /// Those of the mean, in each of its exponential sums.
+    pub fn powers_at(&self, theta: &[f64]) -> Vec<f64> {
+        match self.family {
+            Family::Tweedie => vec![2.0 - self.index_at(theta), 1.0 - self.index_at(theta)],
+            Family::Frequency => vec![1.0],
+            Family::Severity => vec![-1.0],
+        }
     }
 
     /// A rough cost of one pass, in nanoseconds. Choices that trade time for mixing go by such
@@ -170,16 +241,14 @@ impl<'a> PartLikelihood<'a> {
         self.weighting = weighting;
         let theta = vec![0.0; self.size()];
         if self.family != Family::Tweedie && self.shards.problem.spec.data.claim_count.is_some() {
-            let claims = self.with_question(&theta, |question| {
-                self.shards.claims(&question, &vec![0.0; nodes])
+            let claims = self.with_query(&theta, |query| {
+                self.shards.claims(&query, &vec![0.0; nodes])
             })?;
             self.claims = Some(Arc::new(claims));
         }
         if let (Family::Severity, Some(frozen)) = (self.family, &self.weighting.frozen) {
-            let question = self.limited(Law::Severity(&frozen.slopes));
-            let unanswered = self
-                .shards
-                .prepare(&question, 0.0, 1.0, frozen.field.clone());
+            let query = self.limited(Predictors::Severity(&frozen.slopes));
+            let unanswered = self.shards.prepare(&query, 0.0, 1.0, frozen.field.clone());
             let pass = &self
                 .shards
                 .answer(Order::Value, vec![unanswered], &mut || {})?[0];
@@ -193,32 +262,35 @@ impl<'a> PartLikelihood<'a> {
         let (theta, levels) = point.split_at(self.size());
         let mut slopes = (layout.predictor(sub_model))
             .slopes(&theta[self.slots(sub_model)], layout.slope_count());
-        for term in &self.level_terms {
-            if term.sub_model == sub_model && !levels.is_empty() {
-                slopes[term.slopes.clone()].copy_from_slice(&levels[term.effects.clone()]);
+        for (terms, values) in [(&self.joined_terms, theta), (&self.level_terms, levels)] {
+            for term in terms
+                .iter()
+                .filter(|term| term.sub_model == sub_model && !values.is_empty())
+            {
+                slopes[term.slopes.clone()].copy_from_slice(&values[term.effects.clone()]);
             }
         }
         slopes
     }
 
-    fn limited<'q>(&self, law: Law<'q>) -> Question<'q> {
-        Question {
+    fn limited<'q>(&self, predictors: Predictors<'q>) -> Query<'q> {
+        Query {
             limits: self.weighting.limits.iter().map(|limit| limit.0).collect(),
-            ..law.into()
+            ..predictors.into()
         }
     }
 
-    /// Calls `ask` with the question about this point.
-    pub fn with_question<T>(&self, point: &[f64], ask: impl FnOnce(Question) -> T) -> T {
+    /// Calls `ask` with the query about this point.
+    pub fn with_query<T>(&self, point: &[f64], ask: impl FnOnce(Query) -> T) -> T {
         let mean = &self.slopes(self.sub_model(), point);
         match self.family {
-            Family::Tweedie => ask(self.limited(Law::Tweedie(Parameters {
+            Family::Tweedie => ask(self.limited(Predictors::Tweedie(Parameters {
                 index: self.index_at(point),
                 mean,
                 dispersion: &self.slopes(SubModel::Dispersion, point),
             }))),
-            Family::Frequency => ask(self.limited(Law::Frequency(mean))),
-            Family::Severity => ask(self.limited(Law::Severity(mean))),
+            Family::Frequency => ask(self.limited(Predictors::Frequency(mean))),
+            Family::Severity => ask(self.limited(Predictors::Severity(mean))),
         }
     }
 
@@ -248,17 +320,17 @@ impl<'a> PartLikelihood<'a> {
                 Family::Severity => self.weighting.weight * gamma_shape(self.index.value(logit)),
                 _ => self.weighting.weight,
             };
-            self.with_question(&point, |question| {
-                own.push(self.shards.prepare(&question, logit, scale, reference));
-                if let (Law::Tweedie(parameters), Some(frozen)) =
-                    (question.law, &self.weighting.frozen)
+            self.with_query(&point, |query| {
+                own.push(self.shards.prepare(&query, logit, scale, reference));
+                if let (Predictors::Tweedie(parameters), Some(frozen)) =
+                    (query.predictors, &self.weighting.frozen)
                 {
-                    let question = self.limited(Law::Tweedie(Parameters {
+                    let query = self.limited(Predictors::Tweedie(Parameters {
                         mean: &frozen.slopes,
                         ..parameters
                     }));
                     of_frozen.push(self.shards.prepare(
-                        &question,
+                        &query,
                         logit,
                         1.0 - scale,
                         frozen.field.clone(),
@@ -338,19 +410,26 @@ impl<'a> PartLikelihood<'a> {
         moments: &[Vec<f64>],
         field: &[f64],
     ) -> Vec<f64> {
-        let count = self.shards.problem.layout.feature_count();
-        let of_features: Vec<_> = moments.iter().map(|all| all[..count].to_vec()).collect();
-        let mut by_feature = pass.weighted(&of_features, |power| -power);
-        if let Some((c, claims)) = pass.linear() {
-            vector::add_scaled(&mut by_feature, c, &claims.moments[..count]);
-        }
-        let mut score: Vec<f64> = features(self.mean_predictor())
-            .map(|x| by_feature[x])
-            .collect();
-        if let [a, b] = moments {
-            let dispersion = features(&self.shards.problem.layout.dispersion);
-            score.extend(dispersion.map(|x| a[x] + b[x] - pass.series.moments[x]));
-        }
+        let of_column = |&Column {
+                             slope,
+                             is_dispersion,
+                         }: &Column| {
+            let sums = pass
+                .powers
+                .iter()
+                .zip(moments)
+                .map(|(power, all)| (power, all[slope]));
+            match is_dispersion {
+                true => sums.map(|own| own.1).sum::<f64>() - pass.series.moments[slope],
+                false => {
+                    let linear = pass
+                        .linear()
+                        .map_or(0.0, |(c, claims)| c * claims.moments[slope]);
+                    linear - sums.map(|(power, sum)| power * sum).sum::<f64>()
+                }
+            }
+        };
+        let mut score: Vec<f64> = self.columns.iter().map(of_column).collect();
         if self.index.is_free() {
             let logit = pass.index_logit;
             let d_index = match pass.linear() {
@@ -369,7 +448,7 @@ impl<'a> PartLikelihood<'a> {
     }
 }
 
-/// The shape a of the gamma claims that a Tweedie law of this index is a sum of.
+/// The shape a of the gamma claims that a Tweedie family of this index is a sum of.
 pub fn gamma_shape(index: f64) -> f64 {
     (2.0 - index) / (index - 1.0)
 }

@@ -1,12 +1,13 @@
-//! The posterior: a likelihood, the prior of its coefficients, and a list of Gaussian terms.
+//! The posterior: a likelihood, the prior of its coefficients, and a spatial field.
 
-pub mod chart;
 pub mod claims;
 pub mod coefficient_prior;
 pub mod counts;
 pub mod drift_ridge;
 pub mod empty_levels;
+pub mod field;
 pub mod hyperprior;
+pub mod joining;
 pub mod level_conditional;
 pub mod levels;
 pub mod likelihood;
@@ -15,8 +16,8 @@ pub mod posterior;
 pub mod posterior_root;
 pub mod precision;
 pub mod process;
+pub mod reparametrisation;
 pub mod scores;
 pub mod shards;
 pub mod support;
-pub mod terms;
 pub mod weighting;

@@ -30,7 +30,7 @@ pub struct NodeSums {
 ///
 /// where N_l counts the claims at node l. With the likelihood's weight ω and the gamma's shape a:
 ///
-/// | Law | S | Powers | c |
+/// | Family | S | Powers | c |
 /// |---|---|---|---|
 /// | Tweedie | ωA and ωB | p and −q | 0 |
 /// | Frequency | ωtλ | 1 | ω |
@@ -52,17 +52,17 @@ pub struct Pass {
     /// The sums over the rows that have no node: all of them, without a spatial effect.
     pub unplaced: Vec<f64>,
     pub series: Series,
-    /// `None` under the Tweedie law.
+    /// `None` under the Tweedie family.
     pub claims: Option<Arc<Claims>>,
 }
 
-/// The Tweedie law's C.
+/// The Tweedie family's C.
 #[derive(Default)]
 pub struct Series {
     pub value: f64,
     /// ∂C/∂ξ
     pub d_index: f64,
-    /// For each feature x: −Σ xᵢ ∂C/∂ log φᵢ. Empty under the other laws.
+    /// For each feature x: −Σ xᵢ ∂C/∂ log φᵢ. Empty under the other families.
     pub moments: Vec<f64>,
     /// Each level's part of C, where the level stands among the moments. Empty unless the dispersion has levels.
     pub by_level: Vec<f64>,
@@ -101,12 +101,6 @@ impl Pass {
                 .collect(),
             linear: self.linear_at(field),
         }
-    }
-
-    /// Makes `field` the reference. The moments stay those of the old one.
-    pub fn move_reference(&mut self, field: Vec<f64>) {
-        self.by_node = self.sums_at(&field);
-        self.reference = field;
     }
 
     /// ∂ℓ/∂u, at the reference.

@@ -11,11 +11,11 @@ use tweedfield_common::{Error, Result};
 use super::coefficient_prior::CoefficientPrior;
 use super::counts;
 use super::empty_levels::{self, EmptyLevel};
+use super::field::Field;
 use super::levels::Regions;
 use super::likelihood::{Family, PartLikelihood};
 use super::process::Process;
 use super::shards::Shards;
-use super::terms::GaussianTerms;
 use super::weighting::Weighting;
 
 /// With a narrower prior, the data could not show a real map of the severity.
@@ -26,7 +26,7 @@ pub struct Model<'a> {
     pub likelihood: PartLikelihood<'a>,
     /// Of its coefficients.
     pub prior: CoefficientPrior,
-    pub terms: GaussianTerms,
+    pub field: Field,
     pub regions: Vec<Regions>,
     /// By factor.
     pub empty_levels: Vec<Vec<EmptyLevel>>,
@@ -47,12 +47,14 @@ impl<'a> Model<'a> {
     pub fn all(problem: &'a Problem, held: &'a dyn Likelihood) -> Result<Vec<Self>> {
         let spatial = Process::new(&problem.spec, problem.locations.as_ref())?.map(Arc::new);
         let model = |&family: &Family| {
-            // The spatial effect is the first term, so its nodes are their places in the field.
             let nodes = spatial
                 .as_ref()
                 .map(|process| process.nodes.clone())
                 .unwrap_or_default();
-            let terms = GaussianTerms::new(spatial.clone());
+            let field = Field {
+                process: spatial.clone(),
+                narrowing: 1.0,
+            };
             let mut likelihood = PartLikelihood::new(
                 Shards {
                     problem,
@@ -62,9 +64,9 @@ impl<'a> Model<'a> {
                 },
                 family,
             );
-            likelihood.set_weighting(Weighting::default(), terms.size())?;
+            likelihood.set_weighting(Weighting::default(), field.size())?;
             if counts::are_latent(&problem.spec) {
-                likelihood.claims = Some(Arc::new(counts::single(&likelihood, terms.size())?));
+                likelihood.claims = Some(Arc::new(counts::single(&likelihood, field.size())?));
             }
             Ok(Self {
                 problem,
@@ -72,12 +74,12 @@ impl<'a> Model<'a> {
                     &problem.nestings,
                     &likelihood.level_terms,
                     &likelihood.shards.nodes,
-                    terms.size(),
+                    field.size(),
                 ),
-                empty_levels: empty_levels::find(&likelihood, terms.size())?,
+                empty_levels: empty_levels::find(&likelihood, field.size())?,
                 likelihood,
-                prior: CoefficientPrior::new(problem, family.sub_models()),
-                terms,
+                prior: CoefficientPrior::new(problem, family.sub_models(), &[]),
+                field,
             })
         };
         Family::all_of(&problem.spec).iter().map(model).collect()
@@ -87,16 +89,52 @@ impl<'a> Model<'a> {
     /// whose tail is heavier still. A few huge claims could make a map of the severity, so its prior narrows.
     pub fn set_weighting(&mut self, weighting: Weighting) -> Result<()> {
         if self.likelihood.family == Family::Severity {
-            self.terms
-                .narrow_priors(weighting.weight.powi(2).max(MOST_NARROWING));
+            self.field.narrowing = weighting.weight.powi(2).max(MOST_NARROWING);
         }
         self.prior
             .narrow(&self.problem.spec, weighting.narrowing.unwrap_or(1.0));
-        self.likelihood.set_weighting(weighting, self.terms.size())
+        self.likelihood.set_weighting(weighting, self.field.size())
+    }
+
+    /// Makes the levels of these credibility terms, by their places in the layout, coefficients like any other. Returns `theta`
+    /// with zeros for them. The model must have joined none yet.
+    pub fn join(&mut self, terms: &[usize], mut theta: Vec<f64>) -> Vec<f64> {
+        let likelihood = &mut self.likelihood;
+        let end = likelihood.columns.len();
+        likelihood.join(terms);
+        theta.splice(end..end, vec![0.0; likelihood.columns.len() - end]);
+        let mean_scale = self.prior.mean_scale;
+        self.prior = CoefficientPrior::new(
+            self.problem,
+            likelihood.family.sub_models(),
+            &likelihood.joined_terms,
+        );
+        self.prior.mean_scale = mean_scale;
+        self.regions = Regions::all(
+            &self.problem.nestings,
+            &likelihood.level_terms,
+            &likelihood.shards.nodes,
+            self.field.size(),
+        );
+        theta
+    }
+
+    /// The number of the effects: the field's, and then the levels that stand apart from θ.
+    pub fn effect_count(&self) -> usize {
+        self.field.size() + self.likelihood.level_count()
     }
 
     /// The length of θ.
     pub fn size(&self) -> usize {
         self.likelihood.size()
     }
+}
+
+pub fn breakdown() -> Error {
+    Error::Numerical(
+        "the likelihood or its curvature is not a finite number near the posterior's mode. Look for an extreme \
+         response, exposure, offset or covariate (`tweedfield check` lists the largest losses, and `cap` limits \
+         them), or for priors far from the data's scale"
+            .into(),
+    )
 }

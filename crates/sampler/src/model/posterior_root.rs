@@ -1,10 +1,13 @@
 //! V, with VᵀV ≈ Q + diag(curvature), for one Gaussian term.
 
+use tweedfield_numerics::spatial::BlockFactor;
+use tweedfield_numerics::spatial::Sweep;
 use tweedfield_numerics::spatial::{SpaceTimeFactor, Triangular};
 
 pub enum PosteriorRoot {
     Space(Triangular),
     SpaceTime(Box<SpaceTimeFactor>),
+    Blocks(Box<BlockFactor>),
 }
 
 impl PosteriorRoot {
@@ -12,6 +15,7 @@ impl PosteriorRoot {
         match self {
             Self::Space(root) => root.multiply(x),
             Self::SpaceTime(root) => root.multiply(x),
+            Self::Blocks(root) => root.multiply(x),
         }
     }
 
@@ -19,6 +23,7 @@ impl PosteriorRoot {
         match self {
             Self::Space(root) => root.solve(x),
             Self::SpaceTime(root) => root.solve(x),
+            Self::Blocks(root) => root.solve(x),
         }
     }
 
@@ -26,6 +31,19 @@ impl PosteriorRoot {
         match self {
             Self::Space(root) => root.solve_transposed(x),
             Self::SpaceTime(root) => root.solve_transposed(x),
+            Self::Blocks(root) => root.solve_transposed(x),
+        }
+    }
+
+    /// [`Self::solve`] for each, or with `is_transposed`, [`Self::solve_transposed`].
+    pub fn solve_all(&self, fields: &mut [impl AsMut<[f64]>], is_transposed: bool) {
+        match (self, is_transposed) {
+            (Self::Space(root), false) => root.sweep_all(Sweep::Solve, fields),
+            (Self::Space(root), true) => root.sweep_all(Sweep::SolveTransposed, fields),
+            (_, false) => fields.iter_mut().for_each(|x| self.solve(x.as_mut())),
+            (_, true) => fields
+                .iter_mut()
+                .for_each(|x| self.solve_transposed(x.as_mut())),
         }
     }
 
@@ -33,6 +51,7 @@ impl PosteriorRoot {
         match self {
             Self::Space(root) => root.log_determinant(),
             Self::SpaceTime(root) => root.log_determinant(),
+            Self::Blocks(root) => root.log_determinant(),
         }
     }
 }

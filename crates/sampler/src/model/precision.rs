@@ -71,6 +71,16 @@ impl Precision {
         }
     }
 
+    /// w ← Q w, for each.
+    pub fn multiply_all(&self, fields: &mut [Vec<f64>]) {
+        match (&self.root, self.periods(), fields.len()) {
+            (Root::Sparse(root), 1, 2..) => root.sweep_all(Sweep::Square, fields),
+            _ => fields
+                .iter_mut()
+                .for_each(|own| self.times(&own.clone(), own)),
+        }
+    }
+
     /// x ← Uᵀ x
     pub fn multiply_root_transposed(&self, x: &mut [f64]) {
         self.time

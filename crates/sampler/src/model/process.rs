@@ -8,8 +8,9 @@ use tweedfield_common::periods::Periods;
 use tweedfield_common::record::{ProcessRecord, TimeRecord};
 use tweedfield_common::spec::{Approximation, FixedOrUniform, Spatial, Spec};
 use tweedfield_common::{Error, Result};
+use tweedfield_numerics::spatial::BlockFactor;
 use tweedfield_numerics::spatial::{
-    Covariance, DecayTable, Elimination, Graph, Patch, Point, Separation, SpaceTimeFactor,
+    Covariance, DecayTable, Elimination, Graph, Interpolant, Point, Separation, SpaceTimeFactor,
     TimePrecision, Triangular, distance, max_min_order,
 };
 
@@ -32,6 +33,9 @@ const FACTOR_NEIGHBORS: usize = 12;
 const MIN_TABLED_NODES: usize = 150;
 /// A prior of φ_s so wide, or a graph so large, that the table could pass this size has none.
 const MAX_TABLE_BYTES: usize = 200 << 20;
+/// The factor is made of blocks if a product would overstate this many of a point's effects, and they hold no more numbers than below.
+const MIN_OVERSTATEMENT: f64 = 0.3;
+const MAX_BLOCK_NUMBERS: usize = 16_000_000;
 /// Squared distances between coordinates up to this size cannot overflow.
 const MAX_COORDINATE: f64 = 1e100;
 
@@ -48,7 +52,7 @@ pub fn check_process(spec: &Spec, locations: Option<&Locations>) -> Result<Optio
     }
     let nodes = node_count(spatial, &places);
     match spatial.approximation {
-        Approximation::Auto if spec.is_papers_model() => {
+        Approximation::Auto if spec.is_papers_model() && !spec.sampler.is_quick() => {
             Ok((nodes <= MAX_AUTO_DENSE_NODES).then_some(nodes))
         }
         Approximation::Auto => Ok((nodes <= MAX_PRICING_DENSE_NODES).then_some(nodes)),
@@ -92,12 +96,15 @@ fn knot_bytes(settings: &Spatial, nodes: usize, is_dense: bool) -> Option<usize>
     (is_exponential && nodes > MIN_TABLED_NODES).then_some(nodes * (8 + 4 * weights))
 }
 
-/// The most that a process's table takes, unless the bounds of φ_s are over a million times apart.
-pub fn table_bytes(settings: &Spatial, nodes: usize, is_dense: bool) -> usize {
+/// The most that a process's table and the interpolants of this many `fields` take, unless the bounds of φ_s are over a million times apart.
+pub fn table_bytes(settings: &Spatial, [nodes, fields]: [usize; 2], is_dense: bool) -> usize {
     let [fewest, most] = [1.0, 1e6].map(|ratio| DecayTable::knot_count([1.0, ratio]));
     let bytes =
         knot_bytes(settings, nodes, is_dense).filter(|bytes| fewest * bytes < MAX_TABLE_BYTES);
-    bytes.map_or(0, |bytes| MAX_TABLE_BYTES.min(most * bytes))
+    bytes.map_or(0, |bytes| {
+        MAX_TABLE_BYTES.min(most * bytes)
+            + usize::from(settings.time.is_none()) * fields * Interpolant::most_bytes(nodes)
+    })
 }
 
 /// A *node* holds one value of the field. Locations at one point share a node, unless the nugget
@@ -119,9 +126,11 @@ pub struct Process {
 }
 
 /// What spares work on the posterior's factor near some hyperparameters, for one curvature.
-pub enum Shortcut {
-    Patch(Box<Patch>),
+pub enum FactorMethod {
+    Interpolant(Box<Interpolant>),
     Separation(Separation),
+    /// With periods whose curvature is far from a product, the factor is made of blocks.
+    Blocks,
 }
 
 impl Process {
@@ -199,18 +208,39 @@ impl Process {
     }
 
     /// Without periods, only a process whose roots come from a table has one. The others have factors that are too sensitive.
-    pub fn shortcut(&self, hyper: &[f64], curvature: &[f64]) -> Option<Shortcut> {
+    pub fn factor_method(&self, hyper: &[f64], curvature: &[f64]) -> Option<FactorMethod> {
         if !self.periods.is_empty() {
             let in_time = self.hyperprior.separated(hyper).1.matrix(&self.periods);
-            return Separation::new(&in_time, curvature).map(Shortcut::Separation);
+            let separation = Separation::new(&in_time, curvature)?;
+            let fits = self.size() * self.periods.len() * FACTOR_NEIGHBORS <= MAX_BLOCK_NUMBERS;
+            let is_poor = separation.overstatement(curvature, in_time[(0, 0)]) > MIN_OVERSTATEMENT;
+            return Some(if fits && is_poor {
+                FactorMethod::Blocks
+            } else {
+                FactorMethod::Separation(separation)
+            });
         }
         let covariance = self.hyperprior.covariance(hyper);
-        let patch = |_| Box::new(Patch::new([covariance.variance, covariance.decay]));
-        self.table.as_ref().map(patch).map(Shortcut::Patch)
+        let interpolant = |_| {
+            Box::new(Interpolant::new(
+                [covariance.variance, covariance.decay],
+                self.size(),
+            ))
+        };
+        self.table
+            .as_ref()
+            .map(interpolant)
+            .map(FactorMethod::Interpolant)
     }
 
     fn root(&self, covariance: Covariance) -> Option<Triangular> {
-        match &self.table {
+        // An interpolant asks for some roots beyond the bounds, where the table ends.
+        let [low, high] = self.hyperprior.decay.bounds();
+        match self
+            .table
+            .as_ref()
+            .filter(|_| (low..=high).contains(&covariance.decay))
+        {
             Some(table) => table.root(
                 covariance.variance,
                 covariance.decay,
@@ -222,18 +252,23 @@ impl Process {
     }
 
     /// The Vecchia prior at these hyperparameters, and the factor V of the posterior for this curvature
-    /// of the likelihood. A `shortcut` serves one curvature only. `None` is a numerical failure.
+    /// of the likelihood. A `factor_method` serves one curvature only. `None` is a numerical failure.
     pub fn sparse_factors(
         &self,
         hyper: &[f64],
         curvature: &[f64],
-        shortcut: Option<&Shortcut>,
+        factor_method: Option<&FactorMethod>,
     ) -> Option<(Precision, PosteriorRoot)> {
-        if let Some(Shortcut::Separation(separation)) = shortcut {
-            return self.space_time_factors(hyper, curvature, separation);
-        }
-        if !self.periods.is_empty() {
-            return self.sparse_factors(hyper, curvature, Some(&self.shortcut(hyper, curvature)?));
+        match factor_method {
+            _ if self.periods.is_empty() => {}
+            Some(factor_method) => return self.space_time_factors(hyper, curvature, factor_method),
+            None => {
+                return self.space_time_factors(
+                    hyper,
+                    curvature,
+                    &self.factor_method(hyper, curvature)?,
+                );
+            }
         }
         let covariance = self.hyperprior.covariance(hyper);
         let root = self.root(covariance)?;
@@ -245,14 +280,14 @@ impl Process {
             })?;
             Some(self.elimination.factor(&root, curvature))
         };
-        let patched = match shortcut {
-            Some(Shortcut::Patch(patch)) => {
+        let interpolated = match factor_method {
+            Some(FactorMethod::Interpolant(interpolant)) => {
                 let at = [covariance.variance, covariance.decay];
-                patch.factor(at, &root, curvature, eliminate)
+                interpolant.factor(at, eliminate)
             }
             _ => None,
         };
-        let posterior = patched.unwrap_or_else(|| self.elimination.factor(&root, curvature));
+        let posterior = interpolated.unwrap_or_else(|| self.elimination.factor(&root, curvature));
         Some((Precision::sparse(root), PosteriorRoot::Space(posterior)))
     }
 
@@ -260,16 +295,25 @@ impl Process {
         &self,
         hyper: &[f64],
         curvature: &[f64],
-        separation: &Separation,
+        factor_method: &FactorMethod,
     ) -> Option<(Precision, PosteriorRoot)> {
         let (in_space, in_time) = self.hyperprior.separated(hyper);
         let root = self.root(in_space)?;
         let in_time = in_time.matrix(&self.periods);
-        let posterior =
-            SpaceTimeFactor::new(&self.elimination, &root, &in_time, curvature, separation)?;
+        let posterior = match factor_method {
+            FactorMethod::Separation(own) => PosteriorRoot::SpaceTime(Box::new(
+                SpaceTimeFactor::new(&self.elimination, &root, &in_time, curvature, own)?,
+            )),
+            _ => PosteriorRoot::Blocks(Box::new(BlockFactor::new(
+                &self.elimination,
+                &root,
+                &in_time,
+                curvature,
+            )?)),
+        };
         let prior =
             Precision::sparse(root).over_time(self.points.len(), TimePrecision::new(&in_time)?);
-        Some((prior, PosteriorRoot::SpaceTime(Box::new(posterior))))
+        Some((prior, posterior))
     }
 
     pub fn dense_precision(&self, hyper: &[f64]) -> Option<Precision> {
@@ -310,6 +354,7 @@ impl Process {
 }
 
 /// Rough costs of the sparse factors and of the dense one, in nanoseconds.
+#[derive(Default)]
 pub struct FactorCosts {
     pub sparse: f64,
     pub dense: f64,

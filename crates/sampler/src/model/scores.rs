@@ -5,8 +5,8 @@
 
 use super::shards::Shards;
 use tweedfield_common::Result;
-use tweedfield_common::likelihood::Law;
-use tweedfield_common::likelihood::{CountDraw, Limit, Order, Question, RowScore, ScoreSums};
+use tweedfield_common::likelihood::Predictors;
+use tweedfield_common::likelihood::{CountDraw, Limit, Order, Query, RowScore, ScoreSums};
 use tweedfield_common::record::LimitedRow;
 
 use super::counts::Point;
@@ -41,20 +41,20 @@ impl Scores {
         }: Point,
         draw: Option<CountDraw>,
     ) -> Result<Self> {
-        likelihood.with_question(theta, |mut question| {
-            question.limits.truncate(likelihood.weighting().giants);
+        likelihood.with_query(theta, |mut query| {
+            query.limits.truncate(likelihood.weighting().giants);
             Self::of(
                 &likelihood.shards,
-                &Question { draw, ..question },
+                &Query { draw, ..query },
                 field,
                 likelihood.index_at(theta),
             )
         })
     }
 
-    /// Under any law, and this ξ.
-    pub fn of(shards: &Shards, question: &Question, field: &[f64], index: f64) -> Result<Self> {
-        let replies = shards.ask(Order::Scores, question, field)?;
+    /// Under any family, and this ξ.
+    pub fn of(shards: &Shards, query: &Query, field: &[f64], index: f64) -> Result<Self> {
+        let replies = shards.ask(Order::Scores, query, field)?;
         let mut total = ScoreSums::default();
         let mut largest = Vec::new();
         for (shard, reply) in replies {
@@ -73,10 +73,10 @@ impl Scores {
 
         let shape = gamma_shape(index);
         // A score's fourth cumulant is this many times its second, which is the information.
-        let (scale, kurtosis) = match question.law {
-            Law::Tweedie(_) => (1.0, (index - 1.0).powi(2) * (shape + 2.0) * (shape + 3.0)),
-            Law::Frequency(_) => (1.0, 1.0),
-            Law::Severity(_) => (shape, 6.0),
+        let (scale, kurtosis) = match query.predictors {
+            Predictors::Tweedie(_) => (1.0, (index - 1.0).powi(2) * (shape + 2.0) * (shape + 3.0)),
+            Predictors::Frequency(_) => (1.0, 1.0),
+            Predictors::Severity(_) => (shape, 6.0),
         };
         let information = scale * total.information;
         Ok(Self {

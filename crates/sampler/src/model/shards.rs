@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 use tweedfield_common::likelihood::{
-    ClaimSums, Law, Likelihood, OneSum, Order, Question, Replies, Request, Sums,
+    ClaimSums, Likelihood, OneSum, Order, Predictors, Query, Replies, Request, Sums,
 };
 use tweedfield_common::problem::{Problem, ShardInfo};
 use tweedfield_common::{Error, Result};
@@ -47,7 +47,7 @@ impl Shards<'_> {
 
     fn asked_field(&self, order: Order, field: &[f64]) -> Vec<f64> {
         let mut by_location = self.by_location(field);
-        // A pass for the claims carries the field of their own law.
+        // A pass for the claims carries the field of their own distribution.
         if order != Order::Claims && !self.offsets.is_empty() {
             vector::add_scaled(&mut by_location, 1.0, &self.by_location(&self.offsets));
         }
@@ -58,14 +58,14 @@ impl Shards<'_> {
     pub fn ask_some(
         &self,
         order: Order,
-        question: &Question,
+        query: &Query,
         field: &[f64],
         shards: Range<usize>,
     ) -> Result<Vec<(&ShardInfo, Vec<f64>)>> {
         let asked = &self.problem.shards[shards.clone()];
         let replies = self.held.evaluate(&Request {
             order,
-            parameters: &question.encode(),
+            parameters: &query.encode(),
             field: &self.asked_field(order, field),
             shards,
         })?;
@@ -78,32 +78,32 @@ impl Shards<'_> {
     pub fn ask(
         &self,
         order: Order,
-        question: &Question,
+        query: &Query,
         field: &[f64],
     ) -> Result<Vec<(&ShardInfo, Vec<f64>)>> {
-        self.ask_some(order, question, field, 0..self.problem.shards.len())
+        self.ask_some(order, query, field, 0..self.problem.shards.len())
     }
 
     /// The length of this shard's moments.
-    fn moment_count(&self, shard: &ShardInfo) -> usize {
+    pub fn moment_count(&self, shard: &ShardInfo) -> usize {
         self.problem.layout.feature_count() + shard.levels.iter().map(Range::len).sum::<usize>()
     }
 
     /// A pass whose every sum will be multiplied by `scale`.
     pub fn prepare(
         &self,
-        question: &Question,
+        query: &Query,
         index_logit: f64,
         scale: f64,
         reference: Vec<f64>,
     ) -> Unanswered {
-        let (mean_slopes, powers) = match question.law {
-            Law::Tweedie(at) => (at.mean, vec![2.0 - at.index, 1.0 - at.index]),
-            Law::Frequency(slopes) => (slopes, vec![1.0]),
-            Law::Severity(slopes) => (slopes, vec![-1.0]),
+        let (mean_slopes, powers) = match query.predictors {
+            Predictors::Tweedie(at) => (at.mean, vec![2.0 - at.index, 1.0 - at.index]),
+            Predictors::Frequency(slopes) => (slopes, vec![1.0]),
+            Predictors::Severity(slopes) => (slopes, vec![-1.0]),
         };
         Unanswered {
-            parameters: question.encode(),
+            parameters: query.encode(),
             field: self.asked_field(Order::Gradient, &reference),
             pass: Pass {
                 index_logit,
@@ -194,10 +194,10 @@ impl Shards<'_> {
         Some(pass)
     }
 
-    /// `field` is that of the question's draw, if it has one.
-    pub fn claims(&self, question: &Question, field: &[f64]) -> Result<Claims> {
+    /// `field` is that of the query's draw, if it has one.
+    pub fn claims(&self, query: &Query, field: &[f64]) -> Result<Claims> {
         let mut claims = Claims::none(self.problem.layout.slope_count(), field.len());
-        for (shard, reply) in self.ask(Order::Claims, question, field)? {
+        for (shard, reply) in self.ask(Order::Claims, query, field)? {
             let sums = ClaimSums::decode(&reply, self.moment_count(shard), shard.locations.len())
                 .ok_or_else(foreign_reply)?;
             add_moments(&mut claims.moments, 1.0, sums.moments, shard);

@@ -71,3 +71,35 @@ pub fn logit_log_prior(logit: f64) -> f64 {
 pub fn logit_log_prior_slope(logit: f64) -> f64 {
     1.0 - 2.0 * logistic(logit)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn difference(function: impl Fn(f64) -> f64, x: f64) -> f64 {
+        (function(x + 1e-5) - function(x - 1e-5)) / 2e-5
+    }
+
+    #[test]
+    fn slopes_are_derivatives_and_a_start_is_near_its_value() {
+        for support in [
+            Support::Uniform([1.0, 2.0]),
+            Support::LogUniform([0.01, 30.0]),
+        ] {
+            for logit in [-6.0, 0.3, 4.0] {
+                let slope = difference(|x| support.value(x), logit);
+                assert!((slope / support.slope(logit) - 1.0).abs() < 1e-6);
+                assert!(
+                    (difference(logit_log_prior, logit) - logit_log_prior_slope(logit)).abs()
+                        < 1e-8
+                );
+            }
+            assert!((support.value(support.start_near(1.4)) - 1.4).abs() < 1e-12);
+            assert!(
+                [0.0, 1e9]
+                    .iter()
+                    .all(|&far| support.start_near(far).abs() < 2.2)
+            );
+        }
+    }
+}

@@ -6,7 +6,7 @@
 use tweedfield_common::parameter::ParameterId;
 
 use super::report::Coefficients;
-use crate::anchor::expansion::Expansion;
+use crate::expansion::quadratic::Expansion;
 use crate::model::posterior::Model;
 
 /// A prior that moves a coefficient by fewer standard errors than this leaves its interval honest.
@@ -28,12 +28,12 @@ pub fn find(
     coefficients: &Coefficients,
     expansion: &Expansion,
 ) -> Option<Vec<Conflict>> {
-    let anchor = &expansion.anchor;
-    let factor = (expansion.anchor_precision).factor(&vec![FLAT_PRECISION; model.size()])?;
+    let centre = &expansion.centre;
+    let factor = (expansion.centre_precision).factor(&vec![FLAT_PRECISION; model.size()])?;
     let variances = factor.variances();
-    // The mean gradient overstates the shift of a level with no loss, and the gradient at the anchor
+    // The mean gradient overstates the shift of a level with no loss, and the gradient at the centre
     // that on a dispersion beside a field. A true conflict shows in both.
-    let [by_mean, at_anchor] = [&anchor.gradient, &expansion.score].map(|gradient| {
+    let [by_mean, at_centre] = [&centre.gradient, &expansion.score].map(|gradient| {
         let mut step = gradient.clone();
         factor.solve(&mut step);
         step
@@ -51,8 +51,8 @@ pub fn find(
             continue;
         }
         let error = variances[slot].sqrt();
-        let step = by_mean[slot].clamp(at_anchor[slot].min(0.0), at_anchor[slot].max(0.0));
-        let estimate = anchor.theta[slot] + step;
+        let step = by_mean[slot].clamp(at_centre[slot].min(0.0), at_centre[slot].max(0.0));
+        let estimate = centre.theta[slot] + step;
         if step.abs() > MIN_SHIFT * error && estimate.abs() > informative * error {
             conflicts.push(Conflict {
                 id: ParameterId::Coefficient(*sub_model, conversion.label.clone()),

@@ -4,7 +4,7 @@
 //! against one flat mean. One is let go only if the fit to the limited losses explains it.
 
 use tweedfield_common::Result;
-use tweedfield_common::likelihood::{Law, Limit, Parameters, Question, ScoreSums};
+use tweedfield_common::likelihood::{Limit, Parameters, Predictors, Query, ScoreSums};
 use tweedfield_common::record::LimitedRow;
 use tweedfield_numerics::vector;
 
@@ -30,8 +30,8 @@ fn counted_claims(model: &Model) -> Option<f64> {
 fn scores(model: &Model, slopes: &[f64], index: f64) -> Result<Scores> {
     let dispersion = &vec![0.0; slopes.len()];
     let law = match counted_claims(model) {
-        Some(_) => Law::Severity(slopes),
-        None => Law::Tweedie(Parameters {
+        Some(_) => Predictors::Severity(slopes),
+        None => Predictors::Tweedie(Parameters {
             index,
             mean: slopes,
             dispersion,
@@ -39,8 +39,8 @@ fn scores(model: &Model, slopes: &[f64], index: f64) -> Result<Scores> {
     };
     Scores::of(
         &model.likelihood.shards,
-        &Question::from(law),
-        &vec![0.0; model.terms.size()],
+        &Query::from(law),
+        &vec![0.0; model.field.size()],
         index,
     )
 }

@@ -7,6 +7,7 @@ mod outcome;
 mod own_claims;
 pub mod part;
 pub mod probe;
+mod quick;
 pub mod report;
 pub mod sampler;
 mod stragglers;

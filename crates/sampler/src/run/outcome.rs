@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use tweedfield_common::Result;
 use tweedfield_common::parameter::ParameterId;
+use tweedfield_common::record::ApproximationRecord;
 use tweedfield_common::record::{ProcessRecord, SamplingRecord, WeightRecord};
 
 use super::conflict::{self, Conflict};
@@ -17,7 +18,7 @@ use crate::model::likelihood::{Family, gamma_shape};
 impl Sampler<'_> {
     /// The parameters of a draw.
     pub fn reported(&self) -> Vec<Reported> {
-        let all_draws = (self.chains.len() * self.draws).max(1) as f64;
+        let all_draws = (self.problem.spec.sampler.chains * self.draws).max(1) as f64;
         let of_part = |(at, part): (usize, &Part)| {
             let inclusion = |k| {
                 self.states_of(at)
@@ -25,7 +26,7 @@ impl Sampler<'_> {
                     .sum::<u64>() as f64
                     / all_draws
             };
-            let inclusions: Vec<f64> = (0..self.chains[0][at].state.slab_counts.len())
+            let inclusions: Vec<f64> = (0..self.first_state(at).slab_counts.len())
                 .map(inclusion)
                 .collect();
             report::reported(&part.model, &part.coefficients, &inclusions)
@@ -49,13 +50,15 @@ impl Sampler<'_> {
                        }: &Part| {
             let likelihood = &model.likelihood;
             let (Family::Severity, Some(claims)) = (likelihood.family, &likelihood.claims) else {
-                return expansion.level_curvature.clone();
+                return likelihood
+                    .all_levels(&expansion.theta_curvature, &expansion.level_curvature);
             };
             // The curvature grows with the claims' sizes, and their number is what counts.
             let each = likelihood.weighting().weight
-                * gamma_shape(likelihood.index_at(&expansion.anchor.theta));
-            let counts = (likelihood.level_terms.iter())
-                .flat_map(|term| &claims.moments[term.slopes.clone()]);
+                * gamma_shape(likelihood.index_at(&expansion.centre.theta));
+            let layout = &self.problem.layout;
+            let counts = (layout.severity.credibility.iter())
+                .flat_map(|&term| &claims.moments[layout.level_slopes(term)]);
             let mut information = Vec::from_iter(counts.map(|count| each * count));
             for &level in &likelihood.weighting().own_levels {
                 information[level] = f64::INFINITY;
@@ -70,16 +73,25 @@ impl Sampler<'_> {
         let mut end = 0;
         self.parts.iter().flat_map(move |Part { model, .. }| {
             let first = end;
-            end += model.likelihood.level_count();
+            let terms = model
+                .likelihood
+                .joined_terms
+                .iter()
+                .chain(&model.likelihood.level_terms);
+            end += terms.map(|term| term.effects.len()).sum::<usize>();
             (model.likelihood.weighting().own_levels.iter()).map(move |level| first + level)
         })
     }
 
     pub fn monotone_trends(&self) -> Vec<Trend> {
-        let parts = self.parts.iter().zip(&self.chains[0]);
+        let parts = self.parts.iter().enumerate();
         parts
-            .flat_map(|(part, chain)| {
-                trends::find(&part.model, &part.expansion, &chain.state.shrinkage)
+            .flat_map(|(at, part)| {
+                trends::find(
+                    &part.model,
+                    &part.expansion,
+                    &self.first_state(at).shrinkage,
+                )
             })
             .collect()
     }
@@ -121,15 +133,20 @@ impl Sampler<'_> {
         let tie = model.likelihood.weighting().tie.as_ref();
         Some(ProcessRecord {
             tie: tie.map(|tie| tie.record),
-            ..model.terms.iter().next()?.process.record.clone()
+            ..model.field.process.as_ref()?.record.clone()
         })
+    }
+
+    /// How well a quick fit's Gaussian suits each likelihood.
+    pub fn approximations(&self) -> Vec<ApproximationRecord> {
+        self.quick.iter().map(|own| own.record.clone()).collect()
     }
 
     pub fn record(&self) -> SamplingRecord {
         let states = || self.chains.iter().flatten().map(|chain| &chain.state);
         let tallies = states().flat_map(|state| state.tuning.tallies().values());
         SamplingRecord {
-            chains: self.chains.len(),
+            chains: self.problem.spec.sampler.chains,
             warmup: self.warmup.done(),
             draws: self.draws,
             numerical_rejections: tallies.map(|tally| tally.numerical_failures).sum(),

@@ -1,14 +1,15 @@
 //! Credibility levels whose claims are too many and too small to be under the book's heavy tail.
 //!
-//! One weight discounts every level's claims for a large one that may yet come. A level that this law could not have
+//! One weight discounts every level's claims for a large one that may yet come. A level that this distribution could not have
 //! produced does not share that tail, so its severity is reported as its own claims have it, at their full weight. That
 //! happens after each draw, and so leaves the term's variance and the other levels as they were.
 
 use tweedfield_common::Result;
 use tweedfield_numerics::special::normal_quantile;
 
-use crate::chain::markov::Chain;
+use crate::chain::state::ChainState;
 use crate::model::likelihood::{Family, gamma_shape};
+use crate::model::pass::Pass;
 use crate::model::posterior::Model;
 
 const MIN_CLAIMS: f64 = 20.0;
@@ -30,7 +31,7 @@ pub fn find(model: &Model, theta: &[f64]) -> Result<Vec<usize>> {
     let Some(claims) = likelihood.claims.as_ref().filter(|_| may_have) else {
         return Ok(Vec::new());
     };
-    let pass = likelihood.pass(&theta[..likelihood.size()], vec![0.0; model.terms.size()])?;
+    let pass = likelihood.pass(&theta[..likelihood.size()], vec![0.0; model.field.size()])?;
     let sizes = lognormal_sizes((weight * gamma_shape(likelihood.index_at(theta))).recip());
     let of_term = likelihood.level_terms.iter().map(|term| {
         let limit = (FALSE_ALARMS / term.effects.len() as f64).ln();
@@ -48,7 +49,7 @@ pub fn find(model: &Model, theta: &[f64]) -> Result<Vec<usize>> {
     Ok(clearest.into_iter().flatten().map(|own| own.0).collect())
 }
 
-/// Evenly spaced quantiles of the lognormal law with a mean of 1 and this variance.
+/// Evenly spaced quantiles of the lognormal distribution with a mean of 1 and this variance.
 fn lognormal_sizes(variance: f64) -> Vec<f64> {
     let sd = variance.ln_1p().sqrt();
     let size = |at: usize| {
@@ -68,21 +69,21 @@ fn log_chance_below(ratio: f64, sizes: &[f64]) -> f64 {
         .fold(0.0, f64::min)
 }
 
-/// The chain's levels, with the chosen ones drawn afresh from their own claims.
-pub fn reported_levels(model: &Model, chain: &mut Chain) -> Vec<f64> {
+/// The state's levels, with the chosen ones drawn afresh from their own claims. Those need a gradient `pass` at the state.
+pub fn reported_levels(model: &Model, state: &mut ChainState, pass: Option<&Pass>) -> Vec<f64> {
     let likelihood = &model.likelihood;
     let own_levels = &likelihood.weighting().own_levels;
-    let mut levels = chain.state.levels.clone();
-    let shape = gamma_shape(likelihood.index_at(&chain.state.theta));
-    for (&level, noise) in own_levels.iter().zip(chain.state.normals(own_levels.len())) {
+    let mut levels = state.levels.clone();
+    let shape = gamma_shape(likelihood.index_at(&state.theta));
+    for (&level, noise) in own_levels.iter().zip(state.normals(own_levels.len())) {
         let term = likelihood
             .level_terms
             .iter()
             .find(|term| term.effects.contains(&level));
-        if let Some((term, claims)) = term.zip(likelihood.claims.as_ref()) {
+        if let (Some(term), Some(claims), Some(pass)) = (term, &likelihood.claims, pass) {
             let slope = term.slopes.start + level - term.effects.start;
             let count = claims.moments[slope];
-            let ratio = chain.pass.moments[0][slope] / (chain.pass.scale * count);
+            let ratio = pass.moments[0][slope] / (pass.scale * count);
             levels[level] += ratio.ln() + noise / (shape * count).sqrt();
         }
     }

@@ -7,33 +7,38 @@ use tweedfield_common::{Error, Result};
 use tweedfield_numerics::vector;
 
 use super::report::Coefficients;
-use crate::anchor::expansion::{Anchor, Expansion, breakdown};
-use crate::anchor::mode::find_mode;
 use crate::chain::hyper_proposal::HyperProposal;
 use crate::chain::markov::Context;
 use crate::chain::schedule::Schedule;
 use crate::chain::state::ChainState;
+use crate::expansion::mode::{Mode, find_mode};
+use crate::expansion::quadratic::{Centre, Expansion};
 use crate::model::claims::Claims;
 use crate::model::coefficient_prior::add_prior_gradient;
 use crate::model::counts::are_latent;
 use crate::model::posterior::Model;
+use crate::model::posterior::breakdown;
 use crate::model::weighting::Weighting;
 
-/// Of the log-likelihood, from a draw to an anchor. Under a normal posterior it would rise, by up to ½.
+/// Of the log-likelihood, from a draw to a centre. Under a normal posterior it would rise, by up to ½.
 const MOST_FALL_PER_UNKNOWN: f64 = 1.0;
 
 /// All that a checkpoint needs of it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct PartState {
-    anchor: Anchor,
+    #[serde(rename = "anchor")]
+    centre: Centre,
     #[serde(rename = "plan")]
     schedule: Schedule,
     pub chains: Vec<ChainState>,
     #[serde(default, skip_serializing_if = "Weighting::is_plain")]
     weighting: Weighting,
-    /// The anchor's, where they are latent.
+    /// The centre's, where they are latent.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     claims: Option<Claims>,
+    /// The credibility terms whose levels stand in θ, by their places in the layout.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    joined_terms: Vec<usize>,
 }
 
 pub struct Part<'a> {
@@ -46,19 +51,39 @@ pub struct Part<'a> {
 impl<'a> Part<'a> {
     /// Finds the mode, from `theta`.
     pub fn start(model: Model<'a>, theta: Vec<f64>) -> Result<Self> {
-        let mode = find_mode(&model, theta)?;
-        let proposal = HyperProposal::new(mode.anchor.hyper.clone(), mode.hyper_covariance)
-            .ok_or_else(breakdown)?;
-        Self::new(model, mode.anchor, Schedule::first(proposal))
+        let Mode {
+            mut centre,
+            gaussian,
+        } = find_mode(&model, theta)?;
+        let own = ndarray::s![..centre.hyper.len(), ..centre.hyper.len()];
+        let covariance = gaussian.map_or(Default::default(), |(_, found)| {
+            found.covariance.slice(own).to_owned()
+        });
+        let proposal =
+            HyperProposal::new(centre.hyper.clone(), covariance).ok_or_else(breakdown)?;
+        centre.settle(&model)?;
+        Self::new(model, centre, Schedule::first(proposal))
+    }
+
+    /// A quick fit's.
+    pub fn without_steps(model: Model<'a>, expansion: Expansion) -> Self {
+        let schedule = Schedule::first(HyperProposal::default());
+        Self {
+            coefficients: Coefficients::new(&model),
+            expansion,
+            model,
+            schedule,
+        }
     }
 
     pub fn resume(mut model: Model<'a>, state: &PartState) -> Result<Self> {
+        model.join(&state.joined_terms, vec![0.0; model.size()]);
         let features = model.problem.layout.slope_count();
         let levels = model.likelihood.level_count();
-        let nodes = model.terms.size();
+        let nodes = model.field.size();
         let shape = |theta: &[f64], field: &[f64], hyper: &[f64]| {
             (theta.len(), field.len(), hyper.len())
-                == (model.size(), nodes, model.terms.hyper_size())
+                == (model.size(), nodes, model.field.hyper_size())
         };
         let fits = |chain: &ChainState| {
             shape(&chain.theta, &chain.field, &chain.hyper)
@@ -67,13 +92,13 @@ impl<'a> Part<'a> {
                 && chain.slab_counts.len() == model.prior.widest().in_slab().len()
         };
         let PartState {
-            anchor,
+            centre,
             weighting,
             claims,
             ..
         } = state;
-        if !(shape(&anchor.theta, &anchor.field, &anchor.hyper)
-            && (anchor.levels.len(), anchor.level_log_sds.len())
+        if !(shape(&centre.theta, &centre.field, &centre.hyper)
+            && (centre.levels.len(), centre.level_log_sds.len())
                 == (levels, model.likelihood.level_terms.len())
             && state.chains.len() == model.problem.spec.sampler.chains
             && state.chains.iter().all(fits)
@@ -94,13 +119,13 @@ impl<'a> Part<'a> {
         }
         model.likelihood.claims = claims.clone().map(Arc::new);
         model.set_weighting(weighting.clone())?;
-        Self::new(model, anchor.clone(), state.schedule.clone())
+        Self::new(model, centre.clone(), state.schedule.clone())
     }
 
-    fn new(model: Model<'a>, anchor: Anchor, schedule: Schedule) -> Result<Self> {
+    fn new(model: Model<'a>, centre: Centre, schedule: Schedule) -> Result<Self> {
         Ok(Self {
             coefficients: Coefficients::new(&model),
-            expansion: Expansion::new(&model, anchor)?,
+            expansion: Expansion::new(&model, centre)?,
             model,
             schedule,
         })
@@ -109,10 +134,15 @@ impl<'a> Part<'a> {
     pub fn state(&self, chains: Vec<ChainState>) -> PartState {
         let likelihood = &self.model.likelihood;
         PartState {
-            anchor: self.expansion.anchor.clone(),
+            centre: self.expansion.centre.clone(),
             schedule: self.schedule.clone(),
             chains,
             weighting: likelihood.weighting().clone(),
+            joined_terms: likelihood
+                .joined_terms
+                .iter()
+                .map(|term| term.in_layout)
+                .collect(),
             claims: likelihood
                 .claims
                 .as_deref()
@@ -138,10 +168,22 @@ impl<'a> Part<'a> {
         [[theta, &self.levels_at(theta, chain)].concat(), field]
     }
 
+    /// The likelihood's gradient in θ, with the effects following.
+    pub fn likelihood_gradient(&self, point: &[f64], field: &[f64]) -> Result<Vec<f64>> {
+        let likelihood = &self.model.likelihood;
+        let pass = likelihood.pass(point, field.to_vec())?;
+        let mut gradient = (self.expansion.regression).pull_back(
+            &pass.field_score(&pass.by_node),
+            &likelihood.level_score(&pass),
+        );
+        vector::add_scaled(&mut gradient, 1.0, &likelihood.score(&pass));
+        Ok(gradient)
+    }
+
     /// Where this chain's levels would be at `theta`.
     fn levels_at(&self, theta: &[f64], chain: &ChainState) -> Vec<f64> {
         let mut levels = chain.levels.clone();
-        (self.expansion.following)
+        (self.expansion.regression)
             .move_levels(&mut levels, &vector::difference(theta, &chain.theta));
         levels
     }
@@ -161,38 +203,38 @@ impl<'a> Part<'a> {
 
     /// `hyper_draws` are a window's.
     pub fn refit_hyper_proposal(&mut self, hyper_draws: &[&[f64]]) {
-        let charts = self.model.terms.charts();
+        let reparametrisations = self.model.field.reparametrisations();
         let mut proposal = self.schedule.hyper_proposal.clone();
         // The paper's prior keeps the variance from 0.
         if !self.model.problem.spec.is_papers_model() {
-            proposal = proposal.into_charts(&charts);
+            proposal = proposal.reparametrised(&reparametrisations);
         }
-        if let Some(proposal) = proposal.refitted(hyper_draws, &charts) {
+        if let Some(proposal) = proposal.refitted(hyper_draws, &reparametrisations) {
             self.schedule.hyper_proposal = proposal;
         }
     }
 
     /// `rough` has the window's means, and effects near their own. The mean of chains that are far apart, or
-    /// that follow a curved ridge, can lie behind an exponential wall. The anchor then goes to `chain`.
-    pub fn move_anchor(&mut self, rough: Anchor, chain: &ChainState) -> Result<()> {
+    /// that follow a curved ridge, can lie where the density has fallen off exponentially. The centre then goes to `chain`.
+    pub fn move_centre(&mut self, rough: Centre, chain: &ChainState) -> Result<()> {
         let model = &self.model;
         let moved = match self.expansion.moved(model, rough) {
-            Ok(moved) if self.is_behind_a_wall(&moved.anchor, chain)? => {
-                Expansion::new(model, self.anchor_at(chain))
+            Ok(moved) if self.is_far_below(&moved.centre, chain)? => {
+                Expansion::new(model, self.centre_at(chain))
             }
             moved => moved,
         };
         self.expansion = match moved {
-            Err(Error::Numerical(_)) => Expansion::new(model, self.expansion.anchor.clone()),
+            Err(Error::Numerical(_)) => Expansion::new(model, self.expansion.centre.clone()),
             moved => moved,
         }?;
         Ok(())
     }
 
     /// A surrogate from there would stall the chains, or be so large that rounding decides their steps.
-    fn is_behind_a_wall(&self, anchor: &Anchor, chain: &ChainState) -> Result<bool> {
+    fn is_far_below(&self, centre: &Centre, chain: &ChainState) -> Result<bool> {
         // A field always settles at its mode. Levels take a few bounded steps, and may not get there.
-        if anchor.levels.is_empty() {
+        if centre.levels.is_empty() {
             return Ok(false);
         }
         let likelihood = &self.model.likelihood;
@@ -200,18 +242,18 @@ impl<'a> Part<'a> {
             let pass = likelihood.pass(&point, field.to_vec())?;
             Result::Ok(likelihood.log_density(&pass, &pass.by_node))
         };
-        let unknowns = anchor.theta.len() + anchor.levels.len() + anchor.field.len();
-        let fall = height(chain.point(), &chain.field)? - height(anchor.point(), &anchor.field)?;
+        let unknowns = centre.theta.len() + centre.levels.len() + centre.field.len();
+        let fall = height(chain.point(), &chain.field)? - height(centre.point(), &centre.field)?;
         Ok(fall > MOST_FALL_PER_UNKNOWN * unknowns as f64)
     }
 
     /// Its gradient balances the chain's prior, which centres the surrogate on the chain.
-    fn anchor_at(&self, chain: &ChainState) -> Anchor {
+    fn centre_at(&self, chain: &ChainState) -> Centre {
         let prior = &self.model.prior;
         let precisions = prior.precisions(&chain.shrinkage);
         let mut gradient = vec![0.0; chain.theta.len()];
         add_prior_gradient(&mut gradient, &precisions, &chain.theta);
-        Anchor {
+        Centre {
             gradient: gradient.iter().map(|pull| -pull).collect(),
             theta: chain.theta.clone(),
             hyper: chain.hyper.clone(),

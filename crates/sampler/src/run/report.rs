@@ -44,8 +44,10 @@ pub struct Draw {
 /// One likelihood's share of a draw.
 pub struct PartDraw {
     parameters: ByKind<f64>,
-    by_cell: Vec<f64>,
+    by_cell: Vec<f32>,
     levels: Vec<f64>,
+    /// One for each monitored parameter.
+    pub monitored: Vec<f32>,
 }
 
 /// One likelihood's parameters: the coefficients, ξ, the process's, and the terms' variances. A run
@@ -114,8 +116,7 @@ pub fn reported(
             false => Role::Fixed,
         },
     };
-    let of_process = model.terms.iter().flat_map(|term| {
-        let hyperprior = &term.process.hyperprior;
+    let of_process = model.field.hyperprior().into_iter().flat_map(|hyperprior| {
         hyperprior.reported().map(|which| Reported {
             id: ParameterId::Process(model.likelihood.sub_model(), which),
             role: match hyperprior.estimated.contains(&which) {
@@ -186,21 +187,31 @@ pub fn join_reported(mut parts: Vec<ByKind<Reported>>) -> Vec<Reported> {
 }
 
 /// `periods` is 1 without `spatial.time`.
-pub fn join_draws(parts: Vec<PartDraw>, periods: usize, monitored: Vec<f32>) -> Draw {
-    let whole =
-        (0..parts[0].by_cell.len()).map(|cell| parts.iter().map(|part| part.by_cell[cell]).sum());
-    let frequency = parts[..parts.len() - 1]
-        .iter()
-        .flat_map(|part| &part.by_cell);
-    let by_cell: Vec<f64> = whole.chain(frequency.copied()).collect();
-    let by_location = (by_cell.chunks(periods)).map(|own| own.iter().sum::<f64>() / periods as f64);
-    let by_period = by_cell.iter().filter(|_| periods > 1);
-    let levels = parts.iter().flat_map(|part| &part.levels);
+pub fn join_draws(parts: Vec<PartDraw>, periods: usize) -> Draw {
+    let mut by_cell = parts[parts.len() - 1].by_cell.clone();
+    for frequency in &parts[..parts.len() - 1] {
+        by_cell
+            .iter_mut()
+            .zip(&frequency.by_cell)
+            .for_each(|(whole, own)| *whole += own);
+        by_cell.extend(&frequency.by_cell);
+    }
+    let mean =
+        |own: &[f32]| (own.iter().map(|&w| f64::from(w)).sum::<f64>() / periods as f64) as f32;
+    let mut effects = Vec::from_iter(by_cell.chunks(periods).filter(|_| periods > 1).map(mean));
+    effects.extend(by_cell);
+    effects.extend(
+        parts
+            .iter()
+            .flat_map(|part| &part.levels)
+            .map(|&effect| effect as f32),
+    );
     Draw {
-        monitored,
-        effects: (by_location.chain(by_period.chain(levels).copied()))
-            .map(|effect| effect as f32)
+        monitored: parts
+            .iter()
+            .flat_map(|part| part.monitored.clone())
             .collect(),
+        effects,
         parameters: join(parts.into_iter().map(|part| part.parameters).collect()),
     }
 }
@@ -210,7 +221,7 @@ pub fn draw(
     model: &Model,
     coefficients: &Coefficients,
     state: &ChainState,
-    levels: Vec<f64>,
+    levels: &[f64],
 ) -> PartDraw {
     let likelihood = &model.likelihood;
     let nodes = &likelihood.shards.nodes;
@@ -234,10 +245,8 @@ pub fn draw(
         let parts = conversion.from_slots.iter();
         parts.map(|&(slot, weight)| weight * theta[slot]).sum()
     };
-    let of_process = model.terms.iter().flat_map(|term| {
-        let hyperprior = &term.process.hyperprior;
-        (hyperprior.reported())
-            .map(|which| hyperprior.value(&state.hyper[term.hyper.clone()], which))
+    let of_process = model.field.hyperprior().into_iter().flat_map(|hyperprior| {
+        (hyperprior.reported()).map(|which| hyperprior.value(&state.hyper, which))
     });
     // The tie's offsets are no part of the process.
     let own_mean = || nodes.iter().map(|&node| state.field[node]).sum::<f64>() / nodes.len() as f64;
@@ -257,7 +266,8 @@ pub fn draw(
     ];
     PartDraw {
         parameters,
-        by_cell: by_cell().map(|w| w - level).collect(),
-        levels,
+        by_cell: by_cell().map(|w| (w - level) as f32).collect(),
+        levels: likelihood.all_levels(&state.theta, levels),
+        monitored: Vec::new(),
     }
 }

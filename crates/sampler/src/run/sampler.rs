@@ -12,28 +12,32 @@ use serde::{Deserialize, Serialize};
 use tweedfield_common::Result;
 use tweedfield_common::likelihood::{Likelihood, Order};
 use tweedfield_common::problem::Problem;
+use tweedfield_numerics::vector;
 
 use super::part::{Part, PartState, another_model};
+use super::quick::{self, QuickPart};
 use super::report::{self, Draw};
-use super::teams::Teams;
+use super::teams;
 use super::warmup::Warmup;
 use super::{monitored, own_claims, stragglers, tie, weights};
-use crate::anchor::expansion::Anchor;
 use crate::chain::markov::{Chain, Context, PassSeconds};
 use crate::chain::schedule::Stage;
+use crate::chain::schedule::takes_whole_steps;
 use crate::chain::start::scattered;
 use crate::chain::state::ChainState;
 use crate::chain::tuning::Tuning;
+use crate::expansion::quadratic::Centre;
 use crate::model::claims::Claims;
 use crate::model::counts::are_latent;
+use crate::model::joining::terms_to_join;
 use crate::model::likelihood::Position;
 use crate::model::posterior::Model;
 use crate::model::scores::Scores;
 use crate::updates::residual::straight_position;
 use crate::updates::{field, hyper, monotone};
 
-/// The iterations after which an anchor whose surrogate fits well is good enough to keep.
-const MIN_ANCHORING: usize = 45;
+/// The iterations after which a centre whose surrogate fits well is good enough to keep.
+const MIN_RECENTRING: usize = 45;
 
 /// All that a checkpoint needs of the sampler.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -52,27 +56,44 @@ pub struct Sampler<'a> {
     /// One for each likelihood.
     pub(super) parts: Vec<Part<'a>>,
     pub(super) warmup: Warmup,
-    /// By chain, and then by part.
+    /// By chain, and then by part. A quick fit has none.
     pub(super) chains: Vec<Vec<Chain>>,
+    /// For each part of a quick fit.
+    pub(super) quick: Vec<QuickPart>,
     /// Of each chain so far.
     pub(super) draws: usize,
 }
 
 impl<'a> Sampler<'a> {
-    /// Finds the mode, and scatters the chains around it.
+    /// Finds the mode, and scatters the chains around it. A quick fit places its Gaussian instead.
     pub fn start(problem: &'a Problem, likelihood: &'a dyn Likelihood) -> Result<Self> {
         let settings = &problem.spec.sampler;
         // Each chain's stream starts 2¹²⁸ draws after the one before.
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
         let mut models = Model::all(problem, likelihood)?;
         let thetas = weights::settle(&mut models, &mut rng.clone())?;
-        let parts: Vec<Part> = (models.into_par_iter().zip(thetas))
-            .map(|(model, theta)| Part::start(model, theta))
-            .collect::<Result<_>>()?;
+        let join = |(model, theta): (&mut Model, _)| model.join(&terms_to_join(model), theta);
+        let thetas = Vec::from_iter(models.iter_mut().zip(thetas).map(join));
         let mut next_stream = |_| {
             rng.jump();
             rng.clone()
         };
+        if settings.is_quick() {
+            let starts = thetas.into_iter().zip((0..).map(next_stream)).collect();
+            let (parts, quick) =
+                quick::fit(models, starts, settings.quick_draws()).map_err(quick::advised)?;
+            return Ok(Self {
+                problem,
+                parts,
+                warmup: Warmup::new(settings),
+                chains: Vec::new(),
+                quick,
+                draws: 0,
+            });
+        }
+        let parts: Vec<Part> = (models.into_par_iter().zip(thetas))
+            .map(|(model, theta)| Part::start(model, theta))
+            .collect::<Result<_>>()?;
         let streams =
             (0..settings.chains).map(|_| (0..parts.len()).map(&mut next_stream).collect());
         let chains = build(&parts, streams.collect(), |context, rng| {
@@ -84,6 +105,7 @@ impl<'a> Sampler<'a> {
             parts,
             warmup: Warmup::new(settings),
             chains,
+            quick: Vec::new(),
             draws: 0,
         };
         sampler.restart_tuning();
@@ -114,6 +136,7 @@ impl<'a> Sampler<'a> {
             problem,
             chains: build(&parts, states, Chain::new)?,
             parts,
+            quick: Vec::new(),
             warmup: state.warmup,
             draws: state.draws,
         })
@@ -130,7 +153,17 @@ impl<'a> Sampler<'a> {
     }
 
     pub(super) fn states_of(&self, part: usize) -> impl Iterator<Item = &ChainState> {
-        self.chains.iter().map(move |chain| &chain[part].state)
+        let quick = self.quick.get(part).into_iter().flat_map(|own| &own.states);
+        self.chains
+            .iter()
+            .map(move |chain| &chain[part].state)
+            .chain(quick)
+    }
+
+    pub(super) fn first_state(&self, part: usize) -> &ChainState {
+        self.quick
+            .get(part)
+            .map_or_else(|| &self.chains[0][part].state, |own| &own.states[0])
     }
 
     /// The iterations done and planned; `None` once warm-up is over.
@@ -142,28 +175,48 @@ impl<'a> Sampler<'a> {
     pub fn warm_up(&mut self, iterations: usize) -> Result<()> {
         let contexts: Vec<Context> = self.parts.iter().map(Part::context).collect();
         let iterations = iterations.min(self.warmup.left_in_window());
-        let teams = self.teams();
-        teams.run(
+        let notes = teams::run(
             &mut self.chains,
-            &mut self.warmup.traces,
             &contexts,
-            [iterations, 1],
-            |parts, trace| {
-                let mut position = Vec::new();
-                let mut gradient = Vec::new();
-                for (chain, &context) in parts.iter().zip(&contexts) {
-                    let [theta, own] = straight_position(chain, context);
-                    position.extend(theta.iter().chain(&chain.state.hyper));
-                    position.extend(context.model.prior.level_log_sds(&chain.state.shrinkage));
-                    gradient.extend(own);
-                }
-                trace.push(position, &gradient);
+            (iterations, &[1; 2]),
+            |part, chain| {
+                let [mut position, gradient] = straight_position(chain, contexts[part]);
+                position.extend(&chain.state.hyper);
+                position.extend(
+                    contexts[part]
+                        .model
+                        .prior
+                        .level_log_sds(&chain.state.shrinkage),
+                );
+                (position, gradient)
             },
         )?;
+        let notes = teams::join_parts(notes, |parts| {
+            parts.into_iter().unzip::<_, _, Vec<_>, Vec<_>>()
+        });
+        for (trace, notes) in self.warmup.traces.iter_mut().zip(notes) {
+            (notes.into_iter())
+                .for_each(|(position, gradient)| trace.push(position.concat(), &gradient.concat()));
+        }
         if self.warmup.left_in_window() == 0 && !self.warmup.is_over() {
             stragglers::gather(&mut self.chains, &mut self.warmup.traces, &contexts);
-            self.move_anchors()?;
-            self.warmup.next_window();
+            let before = Vec::from_iter(
+                self.parts
+                    .iter()
+                    .map(|own| own.model.likelihood.weighting().weight),
+            );
+            self.move_centres()?;
+            let is_moving = (self.parts.iter().zip(before))
+                .any(|(own, before)| weights::is_moving(&own.model, before));
+            let spec = &self.problem.spec;
+            // Indicators, latent counts and a drift can be slow to settle however long the steps are.
+            let may_be_slow = spec.selection.is_some() || are_latent(spec) || spec.time().is_some();
+            if !(may_be_slow || is_moving)
+                && (0..self.parts.len()).all(|part| takes_whole_steps(&self.pooled_tuning(part)))
+            {
+                self.warmup.skip_longest_window();
+            }
+            self.warmup.next_window(is_moving);
             self.restart_tuning();
             let states = (self.chains.drain(..))
                 .map(|parts| parts.into_iter().map(|chain| chain.state).collect());
@@ -172,15 +225,8 @@ impl<'a> Sampler<'a> {
         Ok(())
     }
 
-    fn teams(&self) -> Teams {
-        Teams::new(
-            self.chains.len(),
-            self.parts[0].model.likelihood.all_passes_cost(),
-        )
-    }
-
-    /// The weights, the tie and the anchor's latent counts move with them, and so are frozen with them.
-    fn move_anchors(&mut self) -> Result<()> {
+    /// The weights, the tie and the centre's latent counts move with them, and so are frozen with them.
+    fn move_centres(&mut self) -> Result<()> {
         let Some(means) = self.warmup.means() else {
             return Ok(());
         };
@@ -203,7 +249,7 @@ impl<'a> Sampler<'a> {
         for (at, part) in self.parts.iter_mut().enumerate() {
             let size = part.model.size();
             let hyper =
-                first_position + size..first_position + size + part.model.terms.hyper_size();
+                first_position + size..first_position + size + part.model.field.hyper_size();
             let positions = self.warmup.traces.iter().flat_map(|trace| &trace.positions);
             part.refit_hyper_proposal(&Vec::from_iter(
                 positions.map(|position| &position[hyper.clone()]),
@@ -216,33 +262,45 @@ impl<'a> Sampler<'a> {
                 .expansion
                 .ridge
                 .bend(&means.position[first_position..hyper.start]);
-            if let Some(scores) = &scores {
-                let [point, field] = part.typical_position(&theta, &self.chains[0][at].state);
-                weights::reweigh(&mut part.model, &scores[at], [&point, &field])?;
-            }
+            let states: Vec<_> = self.chains.iter().map(|parts| &parts[at].state).collect();
+            let levels = part.mean_levels(&theta, &states);
+            let mut gradient = means.gradient[first_gradient..][..size].to_vec();
             if claims.is_some() {
                 part.model.likelihood.claims = claims.clone();
             }
-            let states: Vec<_> = self.chains.iter().map(|parts| &parts[at].state).collect();
-            let levels = part.mean_levels(&theta, &states);
-            if scores.is_some() && !frequency_field.is_empty() {
-                tie::retie(
-                    &mut part.model,
-                    &[&theta[..], &levels].concat(),
-                    &frequency_field,
-                )?;
+            if let Some(scores) = &scores {
+                // The window's mean gradient is that of the old weights.
+                let [point, field] = part.typical_position(&theta, states[0]);
+                vector::add_scaled(
+                    &mut gradient,
+                    -1.0,
+                    &part.likelihood_gradient(&point, &field)?,
+                );
+                weights::reweigh(&mut part.model, &scores[at], [&point, &field])?;
+                if !frequency_field.is_empty() {
+                    tie::retie(
+                        &mut part.model,
+                        &[&theta[..], &levels].concat(),
+                        &frequency_field,
+                    )?;
+                }
+                vector::add_scaled(
+                    &mut gradient,
+                    1.0,
+                    &part.likelihood_gradient(&point, &field)?,
+                );
             }
             first_position = hyper.end + part.model.likelihood.level_terms.len();
-            let rough = Anchor {
+            let rough = Centre {
                 field: part.expansion.linearised_mode(&theta),
                 theta,
-                gradient: means.gradient[first_gradient..][..size].to_vec(),
+                gradient,
                 levels,
                 level_log_sds: means.position[hyper.end..first_position].to_vec(),
                 hyper: means.position[hyper].to_vec(),
             };
-            part.move_anchor(rough, states[0])?;
-            frequency_field = part.expansion.anchor.field.clone();
+            part.move_centre(rough, states[0])?;
+            frequency_field = part.expansion.centre.field.clone();
             first_gradient += size;
         }
         Ok(())
@@ -251,19 +309,18 @@ impl<'a> Sampler<'a> {
     /// For each part, at each chain's state.
     pub(super) fn scores(&self) -> Result<Vec<Vec<Scores>>> {
         let models: Vec<&Model> = self.parts.iter().map(|part| &part.model).collect();
-        let position = |chain: &Chain| [chain.state.point(), chain.state.field.clone()];
-        let positions: Vec<Vec<_>> = self
-            .chains
-            .iter()
-            .map(|parts| parts.iter().map(position).collect())
-            .collect();
+        let mut positions = vec![Vec::new(); self.problem.spec.sampler.chains];
+        for part in 0..models.len() {
+            (positions.iter_mut().zip(self.states_of(part)))
+                .for_each(|(own, state)| own.push([state.point(), state.field.clone()]));
+        }
         let states = positions.iter().map(|parts| {
             parts
                 .iter()
                 .map(|[point, field]| [&point[..], field])
                 .collect()
         });
-        let mut rng = self.chains[0][0].state.rng.clone();
+        let mut rng = self.first_state(0).rng.clone();
         rng.long_jump();
         weights::scores(&models, &states.collect::<Vec<_>>(), &mut rng)
     }
@@ -271,19 +328,19 @@ impl<'a> Sampler<'a> {
     /// Gives every chain the pooled step sizes, frozen if warm-up is over.
     fn restart_tuning(&mut self) {
         let in_warmup = !self.warmup.is_over();
-        // The weights and the latent counts go on settling, and the anchor must follow them.
-        let may_keep_anchor = self.parts.len() == 1
+        // The weights and the latent counts go on settling, and the centre must follow them.
+        let may_keep_centre = self.parts.len() == 1
             && !self.problem.spec.model.is_robust()
-            && self.warmup.done() >= MIN_ANCHORING;
+            && self.warmup.done() >= MIN_RECENTRING;
         let stage = match in_warmup {
             false => Stage::Sampling,
-            true if may_keep_anchor || self.warmup.is_in_last_window() => Stage::Tuning,
-            true => Stage::Anchoring,
+            true if may_keep_centre || self.warmup.is_in_last_window() => Stage::Tuning,
+            true => Stage::Recentring,
         };
         for at in 0..self.parts.len() {
             let pooled = self.pooled_tuning(at);
             let context = self.parts[at].context();
-            let may_go_ahead = context.model.terms.size() > 0 && !context.passes_at_field();
+            let may_go_ahead = context.model.field.size() > 0 && !context.needs_exact_moments();
             let Part {
                 model, schedule, ..
             } = &mut self.parts[at];
@@ -300,34 +357,41 @@ impl<'a> Sampler<'a> {
         Tuning::pooled(self.states_of(part).map(|state| &state.tuning))
     }
 
-    /// The next `count` draws of each chain. Warm-up must be over.
-    pub fn sample(&mut self, count: usize) -> Result<Vec<Vec<Draw>>> {
+    /// The next `count` draws of each chain. Warm-up must be over. A part that `rests` stays where it is.
+    pub fn sample(&mut self, count: usize, rests: [bool; 2]) -> Result<Vec<Vec<Draw>>> {
         let contexts: Vec<Context> = self.parts.iter().map(Part::context).collect();
-        let periods = (self.problem.locations.as_ref()).map_or(1, |all| all.period_count());
-        let keep_draw = |parts: &mut [Chain], kept: &mut Vec<Draw>| {
-            for ChainState {
-                slab_counts,
-                shrinkage,
+        let keep_draw = |part: usize, Chain { state, pass, .. }: &mut Chain| {
+            let Part {
+                model,
+                coefficients,
                 ..
-            } in parts.iter_mut().map(|chain| &mut chain.state)
-            {
-                let pairs = slab_counts.iter_mut().zip(shrinkage.in_slab());
-                pairs.for_each(|(count, &in_slab)| *count += u64::from(in_slab));
-            }
-            let monitored = (self.parts.iter().zip(&mut *parts))
-                .flat_map(|(part, chain)| monitored::draw(&part.model.prior, &mut chain.state))
-                .collect();
-            let draws = self.parts.iter().zip(parts).map(|(part, chain)| {
-                let levels = own_claims::reported_levels(&part.model, chain);
-                report::draw(&part.model, &part.coefficients, &chain.state, levels)
-            });
-            kept.push(report::join_draws(draws.collect(), periods, monitored));
+            } = &self.parts[part];
+            let pairs = state.slab_counts.iter_mut().zip(state.shrinkage.in_slab());
+            pairs.for_each(|(count, &in_slab)| *count += u64::from(in_slab));
+            let monitored = monitored::draw(&model.prior, state);
+            let levels = own_claims::reported_levels(model, state, Some(pass));
+            let mut draw = report::draw(model, coefficients, state, &levels);
+            draw.monitored = monitored;
+            draw
         };
-        let mut draws: Vec<Vec<Draw>> = self.chains.iter().map(|_| Vec::new()).collect();
-        let lengths = [count, self.problem.spec.sampler.thin];
-        (self.teams()).run(&mut self.chains, &mut draws, &contexts, lengths, keep_draw)?;
+        let iterations = rests.map(|rests| {
+            if rests {
+                0
+            } else {
+                self.problem.spec.sampler.thin
+            }
+        });
+        let draws = match self.quick.is_empty() {
+            true => teams::run(&mut self.chains, &contexts, (count, &iterations), keep_draw),
+            false => (self.quick.par_iter_mut().zip(&self.parts))
+                .map(|(own, part)| own.sample(part, count))
+                .collect(),
+        }?;
         self.draws += count;
-        Ok(draws)
+        let periods = (self.problem.locations.as_ref()).map_or(1, |all| all.period_count());
+        Ok(teams::join_parts(draws, |parts| {
+            report::join_draws(parts, periods)
+        }))
     }
 
     /// A rough cost of one iteration of one chain, in nanoseconds. It depends on the problem alone.
@@ -335,8 +399,8 @@ impl<'a> Sampler<'a> {
         let of_part = |Part {
                            model, expansion, ..
                        }: &Part| {
-            let core = expansion.anchor_precision.core_size() as f64;
-            let costs = model.terms.factor_costs();
+            let core = expansion.centre_precision.core_size() as f64;
+            let costs = model.field.factor_costs();
             model.likelihood.pass_cost() * (1 + model.likelihood.level_terms.len()) as f64
                 + 100.0 * model.likelihood.level_count() as f64
                 + 2.0 * (costs.sparse + costs.dense)

@@ -17,7 +17,7 @@ pub fn gather(chains: &mut [Vec<Chain>], traces: &mut [Trace], contexts: &[Conte
         return;
     };
     // Effects that fit every row raise the likelihood without bound, in a region that has little weight.
-    if model.terms.size() + model.likelihood.level_count() > 0 {
+    if model.field.size() + model.likelihood.level_count() > 0 {
         return;
     }
     let height =

@@ -1,12 +1,12 @@
 //! What the data alone say of each monotone smooth's direction.
 //!
-//! A monotone smooth's columns add up to a straight line. Under the expansion at the anchor, this is the score test of
+//! A monotone smooth's columns add up to a straight line. Under the expansion at the centre, this is the score test of
 //! that line in place of the smooth, with the other coefficients free to follow under their priors.
 
 use tweedfield_common::parameter::SubModel;
 use tweedfield_numerics::vector;
 
-use crate::anchor::expansion::Expansion;
+use crate::expansion::quadratic::Expansion;
 use crate::model::coefficient_prior::{LearnedTerm, Shrinkage, TermKind, add_prior_gradient};
 use crate::model::posterior::Model;
 
@@ -18,8 +18,8 @@ pub struct Trend {
 }
 
 pub fn find(model: &Model, expansion: &Expansion, shrinkage: &Shrinkage) -> Vec<Trend> {
-    let (prior, anchor, information) =
-        (&model.prior, &expansion.anchor, &expansion.anchor_precision);
+    let (prior, centre, information) =
+        (&model.prior, &expansion.centre, &expansion.centre_precision);
     let mut precisions = prior.precisions(shrinkage);
     let terms = Vec::from_iter(
         prior
@@ -50,9 +50,9 @@ pub fn find(model: &Model, expansion: &Expansion, shrinkage: &Shrinkage) -> Vec<
             }))
         };
         let line = on_term(&|_| 1.0);
-        let mut gradient = information.times(&on_term(&|slot| anchor.theta[slot]));
-        vector::add_scaled(&mut gradient, 1.0, &anchor.gradient);
-        add_prior_gradient(&mut gradient, &precisions, &anchor.theta);
+        let mut gradient = information.times(&on_term(&|slot| centre.theta[slot]));
+        vector::add_scaled(&mut gradient, 1.0, &centre.gradient);
+        add_prior_gradient(&mut gradient, &precisions, &centre.theta);
         let [score, variance] =
             [gradient, information.times(&line)].map(|own| vector::dot(&line, &profiled(own)));
         let first = term.slots.start - model.likelihood.slots(term.sub_model).start;

@@ -1,4 +1,4 @@
-//! Warm-up: a few windows, after each of which the anchor moves to the chains' mean.
+//! Warm-up: a few windows, after each of which the centre moves to the chains' mean.
 
 use serde::{Deserialize, Serialize};
 use tweedfield_common::spec::{Kernel, Sampler};
@@ -6,7 +6,7 @@ use tweedfield_numerics::diagnostics::Summariser;
 use tweedfield_numerics::vector;
 
 /// The default windows, in iterations, and the proportions of those of an explicit `warmup`. The last
-/// has the final anchor, and only settles the step sizes.
+/// has the final centre, and only settles the step sizes.
 const WINDOWS: [usize; 4] = [15, 30, 55, 20];
 /// The paper's kernel mixes this many times more slowly.
 const PAPER_STRETCH: usize = 10;
@@ -14,7 +14,9 @@ const PAPER_STRETCH: usize = 10;
 /// one twice as long, up to the limit below.
 const ENOUGH_DRAWS: f64 = 4.0;
 const MAX_WINDOW: usize = 1000;
-/// A shorter window says too little to move the anchor.
+/// While a weight still moves, short windows are added until warm-up has had this many iterations.
+const MAX_FOR_WEIGHTS: usize = 400;
+/// A shorter window says too little to move the centre.
 const MIN_WINDOW: usize = 8;
 
 /// What one chain did in the current window.
@@ -59,7 +61,11 @@ impl Warmup {
         } else {
             1
         };
-        let total = settings.warmup.unwrap_or(stretch * standard);
+        let total = if settings.is_quick() {
+            0
+        } else {
+            settings.warmup.unwrap_or(stretch * standard)
+        };
         let mut windows = WINDOWS.map(|window| window * total / standard).to_vec();
         windows[WINDOWS.len() - 2] += total - windows.iter().sum::<usize>();
         windows.retain(|&window| window > 0);
@@ -75,7 +81,7 @@ impl Warmup {
         self.windows.is_empty()
     }
 
-    /// Whether the anchor stays where it is after the current window.
+    /// Whether the centre stays where it is after the current window.
     pub fn is_in_last_window(&self) -> bool {
         self.windows.len() == 1
     }
@@ -99,7 +105,7 @@ impl Warmup {
             .map_or(0, |window| window - self.in_window())
     }
 
-    /// The means of the window that has just filled, if the anchor should move to them.
+    /// The means of the window that has just filled, if the centre should move to them.
     pub fn means(&self) -> Option<WindowMeans> {
         if self.windows.len() < 2 || self.in_window() < MIN_WINDOW {
             return None;
@@ -120,13 +126,29 @@ impl Warmup {
         })
     }
 
+    /// Lets the second of the default windows, which has just filled, place the last centre.
+    pub fn skip_longest_window(&mut self) {
+        if self.may_grow && self.windows == WINDOWS[1..] {
+            self.windows.remove(1);
+        }
+    }
+
     /// Closes the window that has just filled.
-    pub fn next_window(&mut self) {
+    pub fn next_window(&mut self, is_weight_moving: bool) {
         let length = self.windows.remove(0);
-        if self.may_grow && self.windows.len() == 1 && length < MAX_WINDOW && !self.mixed() {
+        // Among hundreds of coordinates, one is sure to look unmixed in so short a window.
+        let is_judged = self.windows.len() == 1 && (WINDOWS[2]..MAX_WINDOW).contains(&length);
+        if self.may_grow && is_judged && !self.mixed() {
             self.windows = vec![2 * length, self.windows[0].max(length / 4)];
         }
         self.finished += length;
+        if self.may_grow
+            && is_weight_moving
+            && self.windows.len() == 1
+            && self.finished < MAX_FOR_WEIGHTS
+        {
+            self.windows.insert(0, WINDOWS[1]);
+        }
         self.traces.fill(Trace::default());
     }
 
@@ -141,5 +163,55 @@ impl Warmup {
                 .collect();
             summariser.diagnostics(&values).ess_bulk >= ENOUGH_DRAWS * self.traces.len() as f64
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The length of each window, for chains that never meet.
+    fn windows(warmup: Option<usize>, skips: bool) -> Vec<usize> {
+        let mut warmup = Warmup::new(&Sampler {
+            warmup,
+            ..Sampler::default()
+        });
+        let mut lengths = Vec::new();
+        while !warmup.is_over() {
+            lengths.push(warmup.left_in_window());
+            for (chain, trace) in warmup.traces.iter_mut().enumerate() {
+                (0..lengths[lengths.len() - 1])
+                    .for_each(|at| trace.push(vec![(10_000 * chain + at) as f64], &[]));
+            }
+            if skips {
+                warmup.skip_longest_window();
+            }
+            warmup.next_window(false);
+        }
+        assert_eq!(warmup.done(), lengths.iter().sum::<usize>());
+        lengths
+    }
+
+    #[test]
+    fn a_weight_that_keeps_moving_adds_windows_but_not_for_ever() {
+        let mut warmup = Warmup {
+            windows: vec![30, 20],
+            ..Warmup::new(&Sampler::default())
+        };
+        while !warmup.is_over() {
+            warmup.next_window(true);
+        }
+        assert_eq!(warmup.planned(), 14 * 30 + 20);
+    }
+
+    #[test]
+    fn only_the_default_windows_grow_or_are_left_out() {
+        assert_eq!(
+            windows(None, false),
+            [15, 30, 55, 110, 220, 440, 880, 1760, 220]
+        );
+        assert_eq!(windows(None, true), [15, 30, 20]);
+        assert_eq!(windows(Some(120), true), WINDOWS);
+        assert_eq!(windows(Some(1), false), [1]);
     }
 }

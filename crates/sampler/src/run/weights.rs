@@ -10,8 +10,8 @@ use tweedfield_common::Result;
 use tweedfield_common::record::WeightRecord;
 use tweedfield_common::spec::{Density, ExposureModel};
 
-use crate::anchor::mode;
-use crate::model::counts::{CountLaw, Point, are_latent};
+use crate::expansion::mode;
+use crate::model::counts::{CountDistribution, Point, are_latent};
 use crate::model::likelihood::Family;
 use crate::model::posterior::Model;
 use crate::model::scores::{Scores, excess, excess_error};
@@ -21,6 +21,8 @@ use crate::model::weighting::{Frozen, Weighting};
 const MAX_ROUNDS: usize = 20;
 /// The weights have settled when none changes by more than this, on the log scale.
 const SETTLED_WEIGHT: f64 = 0.05;
+/// The same for an estimate at a few draws, which is noisier.
+const STEADY_WEIGHT: f64 = 0.3;
 /// A plain model is overconfident if its squared scores are this many times its information, which brings
 /// the cover of a 95% interval down to 91%, and exceed it by this many standard errors.
 const MIN_EXCESS: f64 = 1.3;
@@ -53,7 +55,7 @@ pub fn scores(
     for positions in states {
         let points = points(models, positions);
         let counts = are_latent(&models[0].problem.spec).then(|| {
-            let law = CountLaw::new(points[0], points[1]);
+            let law = CountDistribution::new(points[0], points[1]);
             (models[0].likelihood.shards.by_location(&law.field), law)
         });
         let draw = counts
@@ -79,16 +81,21 @@ fn may_limit(
         && !(likelihood.family == Family::Frequency && are_latent(&problem.spec))
 }
 
-/// Gives the likelihood the weight that `scores` support, with its mean frozen at `position`.
-pub fn reweigh(model: &mut Model, scores: &[Scores], [theta, field]: Position) -> Result<()> {
-    let likelihood = &model.likelihood;
-    let problem = model.problem;
+/// The weight, and the number of rows that it takes to be limited.
+pub fn supported(model: &Model, scores: &[Scores]) -> (f64, usize) {
     let limited = if may_limit(model) {
-        scores[0].dominant_rows(problem.data.positive_rows)
+        scores[0].dominant_rows(model.problem.data.positive_rows)
     } else {
         0
     };
-    let weight = excess(scores, limited).max(1.0).recip();
+    (excess(scores, limited).max(1.0).recip(), limited)
+}
+
+/// Gives the likelihood the weight that `scores` support, with its mean frozen at `position`.
+pub fn reweigh(model: &mut Model, scores: &[Scores], [theta, field]: Position) -> Result<()> {
+    let likelihood = &model.likelihood;
+    let (weight, limited) = supported(model, scores);
+
     if !weight.is_normal() {
         return Ok(());
     }
@@ -103,6 +110,12 @@ pub fn reweigh(model: &mut Model, scores: &[Scores], [theta, field]: Position) -
         ..before.clone()
     };
     set_with_loading(model, weighting)
+}
+
+/// Whether the weight is still on its way from `before`. Strong effects first look like noise, and a low weight shrinks them, so
+/// it can take several estimates to rise.
+pub fn is_moving(model: &Model, before: f64) -> bool {
+    (model.likelihood.weighting().weight / before).ln().abs() > STEADY_WEIGHT
 }
 
 fn set_with_loading(model: &mut Model, mut weighting: Weighting) -> Result<()> {
@@ -179,7 +192,7 @@ pub fn settle(models: &mut [Model], rng: &mut impl Rng) -> Result<Vec<Vec<f64>>>
 
 fn take_rounds(models: &mut [Model], thetas: &mut [Vec<f64>], rng: &mut impl Rng) -> Result<()> {
     let spec = &models[0].problem.spec;
-    let flat = vec![0.0; models[0].terms.size()];
+    let flat = vec![0.0; models[0].field.size()];
     for _ in (0..MAX_ROUNDS).filter(|_| spec.model.is_robust() || are_latent(spec)) {
         for (theta, model) in thetas.iter_mut().zip(&*models) {
             *theta = mode::without_field(model, std::mem::take(theta))?.0;
@@ -201,7 +214,7 @@ fn take_rounds(models: &mut [Model], thetas: &mut [Vec<f64>], rng: &mut impl Rng
         }
         if are_latent(spec) {
             let points = points(&Vec::from_iter(&*models), &positions);
-            let drawn = CountLaw::new(points[0], points[1])
+            let drawn = CountDistribution::new(points[0], points[1])
                 .draw(rng.random())?
                 .map(Arc::new);
             for (model, drawn) in models

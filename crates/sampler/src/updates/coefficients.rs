@@ -23,16 +23,21 @@ use tweedfield_common::Result;
 use tweedfield_numerics::vector;
 
 use super::residual::{Moved, residual_density, residual_value, try_moves};
-use super::surrogate::Surrogate;
-use super::{indicators, term_variances};
+use super::{indicators, surrogate};
 use crate::chain::markov::{Chain, Context};
 use crate::chain::schedule::Stepping;
-use crate::chain::team::{Errand, Team};
+use crate::chain::team::{Overlapped, Team};
 use crate::chain::tuning::Update;
+use crate::gaussian::surrogate::Surrogate;
+use crate::gaussian::term_variances;
 use crate::model::coefficient_prior::Shrinkage;
 
 /// The share of steps that are made much shorter, which frees a chain from where the metric is poor.
 const SHORT_STEP_SHARE: f64 = 0.04;
+
+/// No coordinate of the residual drift exceeds this many standard deviations of the noise. Where the density falls off
+/// exponentially, an unbounded drift would leap so far that no step could be reversed (Roberts and Tweedie 1996).
+const MAX_DRIFT: f64 = 2.0;
 
 /// What moves with θ.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -69,13 +74,13 @@ struct Drift {
     squared_noise: f64,
 }
 
-/// One step of each chain. An `errand` is for steps that are proposed ahead, and may move the field and its
+/// One step of each chain. An `overlapped` update is for steps that are proposed ahead, and may move the field and its
 /// hyperparameters.
-pub fn update(team: &mut Team, with: With, errand: Option<Errand>) -> Result<()> {
+pub fn update(team: &mut Team, with: With, overlapped: Option<Overlapped>) -> Result<()> {
     let context = team.context;
     let propose =
         |chain: &mut Chain| propose(chain, context, with).or_else(|| fail(chain, with.update()));
-    try_moves(team, propose, errand, |chain, moved, step| {
+    try_moves(team, propose, overlapped, |chain, moved, step| {
         decide(chain, context, with.update(), moved, step);
     })
 }
@@ -87,15 +92,23 @@ pub fn fail<T>(chain: &mut Chain, update: Update) -> Option<T> {
 }
 
 fn propose(chain: &mut Chain, context: Context, with: With) -> Option<(Vec<f64>, Step)> {
-    let from = Surrogate::new(chain, context)?;
+    let from = surrogate::of_chain(chain, context)?;
     let attempts = chain.state.tuning.size(with.update()).round() as usize;
     let new_prior = match with {
         With::Nothing => None,
         With::Indicators => Some(indicators::propose(chain, context, &from, attempts)?),
         With::Variances => {
-            let (learned, to) = term_variances::propose(chain, context, &from, attempts)?;
-            let selected = chain.state.shrinkage.selected.clone();
-            Some((Shrinkage { selected, learned }, to))
+            let (prior, state) = (&context.model.prior, &mut chain.state);
+            let mut shrinkage = state.shrinkage.clone();
+            let share = state.tuning.share_of_most(with.update());
+            let to = term_variances::update(
+                &mut shrinkage.learned,
+                prior,
+                &from,
+                share,
+                &mut state.rng,
+            )?;
+            Some((shrinkage, to))
         }
     };
     let to = new_prior.as_ref().map_or(&from, |(_, to)| to);
@@ -113,14 +126,12 @@ fn propose(chain: &mut Chain, context: Context, with: With) -> Option<(Vec<f64>,
     let (value, mut new_white) = match context.schedule.stepping {
         Stepping::Langevin => {
             let (value, residual) = residual_density(chain, context, &from, None);
-            (Some(value), to.drifted(&white, residual, h))
+            (Some(value), drifted(to, &white, residual, h))
         }
         _ => (None, white.iter().map(|z| (1.0 - h) * z).collect()),
     };
     vector::add_scaled(&mut new_white, (h * (2.0 - h)).sqrt(), &noise);
-    let mut theta = new_white.clone();
-    to.factor.solve_upper(&mut theta);
-    vector::add_scaled(&mut theta, 1.0, &to.mean);
+    let theta = to.coloured(new_white.clone());
     let drift = value.map(|value| Drift {
         h,
         value,
@@ -156,7 +167,7 @@ fn decide(chain: &mut Chain, context: Context, update: Update, moved: Moved, ste
                 tally_fits(chain, context, from, &moved, new_value - value);
             }
             let return_noise =
-                vector::difference(white, &from.drifted(new_white, new_residual, *h));
+                vector::difference(white, &drifted(from, new_white, new_residual, *h));
             let target = new_value
                 - value
                 - 0.5 * (vector::squared_norm(new_white) - vector::squared_norm(white));
@@ -182,9 +193,19 @@ fn tally_fits(
     missed: f64,
 ) {
     let expansion = context.expansion;
-    let [before, after] = [&chain.state.theta[..], moved.theta()]
-        .map(|theta| surrogate.beyond_anchor(expansion, &expansion.ridge.straighten(theta)));
+    let [before, after] = [&chain.state.theta[..], moved.theta()].map(|theta| {
+        surrogate::beyond_centre(surrogate, expansion, &expansion.ridge.straighten(theta))
+    });
     let tuning = &mut chain.state.tuning;
     tuning.record(Update::SurrogateFit, -missed.abs());
-    tuning.record(Update::AnchorFit, -(missed + after - before).abs());
+    tuning.record(Update::CentreFit, -(missed + after - before).abs());
+}
+
+/// The mean of the proposal that starts from `white`, with `residual` as ∇(f − s).
+fn drifted(surrogate: &Surrogate, white: &[f64], mut residual: Vec<f64>, h: f64) -> Vec<f64> {
+    let bound = MAX_DRIFT * (h * (2.0 - h)).sqrt();
+    surrogate.factor.solve_lower(&mut residual);
+    (white.iter().zip(residual))
+        .map(|(z, drift)| (1.0 - h) * z + (h * drift).clamp(-bound, bound))
+        .collect()
 }

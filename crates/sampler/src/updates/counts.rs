@@ -7,10 +7,10 @@ use rand::RngExt;
 use tweedfield_common::Result;
 
 use crate::chain::markov::{Chain, Context};
-use crate::model::counts::{CountLaw, Point};
+use crate::model::counts::{CountDistribution, Point};
 
 /// Both arguments are the frequency's and then the severity's.
-pub fn update([frequency, severity]: &mut [Chain; 2], contexts: &[Context; 2]) -> Result<()> {
+pub fn update([frequency, severity]: [&mut Chain; 2], contexts: &[Context; 2]) -> Result<()> {
     let started = Instant::now();
     let random = frequency.state.rng.random();
     let points = [frequency.state.point(), severity.state.point()];
@@ -20,8 +20,8 @@ pub fn update([frequency, severity]: &mut [Chain; 2], contexts: &[Context; 2]) -
             theta: &points[part],
             field: &chain.state.field,
         });
-    // Only a state far outside the posterior can fail, and the anchor's counts then lead it back.
-    let claims = match CountLaw::new(at_frequency, at_severity).draw(random)? {
+    // Only a state far outside the posterior can fail, and the centre's counts then lead it back.
+    let claims = match CountDistribution::new(at_frequency, at_severity).draw(random)? {
         Some(claims) => Some(Arc::new(claims)),
         None => at_severity.likelihood.claims.clone(),
     };

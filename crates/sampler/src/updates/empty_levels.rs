@@ -1,6 +1,6 @@
 //! The coefficients of factor levels that have no loss.
 //!
-//! Their posterior is the prior cut off by an exponential wall, which no Gaussian metric fits. But their
+//! Their posterior is the prior cut off exponentially on one side, which no Gaussian metric fits. But their
 //! log-likelihood is only −T exp((2−ξ)β − γ), with one number T for each level, and the levels of one
 //! factor share no rows. The frequency has the same form, and a frozen mean adds −T′ exp(−γ). So one pass buys any number of exact random-walk steps for all of them.
 

@@ -11,8 +11,8 @@ use tweedfield_numerics::vector;
 
 use crate::chain::markov::Context;
 use crate::chain::state::ChainState;
+use crate::model::field::Factors;
 use crate::model::pass::Pass;
-use crate::model::terms::Factors;
 
 /// The intercept's own prior has this precision, and rounding must not leave it less.
 const MIN_LEVEL_PRECISION: f64 = 1e-6;
@@ -29,10 +29,10 @@ pub struct FieldMap<'a> {
     level: Option<Level>,
 }
 
-/// The intercept, as its distance c from the anchor's.
+/// The intercept, as its distance c from the centre's.
 struct Level {
     slot: usize,
-    at_anchor: f64,
+    at_centre: f64,
     /// c in the pass.
     in_pass: f64,
     prior_precision: f64,
@@ -67,37 +67,31 @@ impl<'a> FieldMap<'a> {
         context: Context<'a>,
     ) -> (Self, f64) {
         let Context {
-            model,
-            expansion,
-            schedule,
+            model, expansion, ..
         } = context;
+        // The way back must use the same map, so that depends neither on the field nor on an intercept that moves.
+        let mut theta = state.theta.clone();
+        let level = context.moved_intercept().map(|slot| {
+            let at_centre = expansion.centre.theta[slot];
+            theta[slot] = at_centre;
+            Level {
+                slot,
+                at_centre,
+                in_pass: state.theta[slot] - at_centre,
+                prior_precision: model.prior.precisions(&state.shrinkage)[slot],
+                white: 0.0,
+            }
+        });
+        let distance = level.as_ref().map_or(0.0, |level| level.in_pass);
+        let reference = expansion.linearised_mode(&theta);
         let mut map = Self {
             pass,
             curvature: &expansion.curvature,
-            reference: pass.reference.clone(),
-            score: pass.field_score(&pass.by_node),
+            score: pass.field_score(&pass.sums_at(&shifted(&reference, -distance))),
+            reference,
             white: Vec::new(),
-            level: None,
+            level,
         };
-        let mut distance = 0.0;
-        if let Some(slot) = model
-            .likelihood
-            .mean_predictor()
-            .intercept()
-            .filter(|_| schedule.moves_intercept)
-        {
-            // The way back must use the same map, so it is built at the anchor's intercept and not at this one.
-            distance = state.theta[slot] - expansion.anchor.theta[slot];
-            vector::add_scaled(&mut map.reference, -distance, &expansion.intercept_move);
-            map.score = pass.field_score(&pass.sums_at(&shifted(&map.reference, -distance)));
-            map.level = Some(Level {
-                slot,
-                at_anchor: expansion.anchor.theta[slot],
-                in_pass: distance,
-                prior_precision: model.prior.precisions(&state.shrinkage)[slot],
-                white: 0.0,
-            });
-        }
         let gaussian = map.gaussian(factors);
         map.white = vector::difference(&state.field, &map.reference);
         factors.posterior().multiply(&mut map.white);
@@ -111,28 +105,37 @@ impl<'a> FieldMap<'a> {
     }
 
     fn gaussian(&self, factors: &Factors) -> Gaussian {
-        let prior = factors.sparse_prior();
-        let whitened = |mut gradient: Vec<f64>| {
-            factors.posterior().solve_transposed(&mut gradient);
-            gradient
-        };
-        let pull = prior.precision_times(&self.reference);
-        let mut gaussian = Gaussian {
-            centre: whitened(vector::difference(&self.score, &pull)),
-            slope: Vec::new(),
-            level_mean: 0.0,
-            level_precision: 1.0,
-        };
-        if self.level.is_some() {
-            // With the field integrated out, c has the precision 1ᵀF (Q + F)⁻¹ Q1 and the gradient 1ᵀQm.
-            let by_prior = whitened(prior.precision_times(&vec![1.0; pull.len()]));
-            gaussian.slope = whitened(self.curvature.to_vec());
-            gaussian.level_precision =
-                vector::dot(&gaussian.slope, &by_prior).max(MIN_LEVEL_PRECISION);
-            gaussian.level_mean = (vector::sum(&pull) + vector::dot(&by_prior, &gaussian.centre))
-                / gaussian.level_precision;
+        let (prior, root) = (factors.sparse_prior(), factors.posterior());
+        if self.level.is_none() {
+            let mut centre =
+                vector::difference(&self.score, &prior.precision_times(&self.reference));
+            root.solve_transposed(&mut centre);
+            return Gaussian {
+                centre,
+                slope: Vec::new(),
+                level_mean: 0.0,
+                level_precision: 1.0,
+            };
         }
-        gaussian
+        // With the field integrated out, c has the precision 1ᵀF (Q + F)⁻¹ Q1 and the gradient 1ᵀQm.
+        let mut prior_products =
+            prior.precision_times_all(vec![self.reference.clone(), vec![1.0; self.score.len()]]);
+        let mut whitened = [
+            vector::difference(&self.score, &prior_products[0]),
+            prior_products.swap_remove(1),
+            self.curvature.to_vec(),
+        ];
+        root.solve_all(&mut whitened, true);
+        let [centre, by_prior, slope] = whitened;
+        let level_precision = vector::dot(&slope, &by_prior).max(MIN_LEVEL_PRECISION);
+        let level_mean =
+            (vector::sum(&prior_products[0]) + vector::dot(&by_prior, &centre)) / level_precision;
+        Gaussian {
+            centre,
+            slope,
+            level_mean,
+            level_precision,
+        }
     }
 
     fn log_density(
@@ -147,7 +150,7 @@ impl<'a> FieldMap<'a> {
         let Some(level) = &self.level else {
             return of_field - self.pass.sums_at(field).total();
         };
-        let of_level = level.prior_precision * (level.at_anchor + distance).powi(2)
+        let of_level = level.prior_precision * (level.at_centre + distance).powi(2)
             + gaussian.level_precision.ln();
         of_field
             - 0.5 * of_level
@@ -172,7 +175,7 @@ impl<'a> FieldMap<'a> {
             intercept: self
                 .level
                 .as_ref()
-                .map(|level| (level.slot, level.at_anchor + distance)),
+                .map(|level| (level.slot, level.at_centre + distance)),
             field,
         }
     }

@@ -12,19 +12,17 @@ use crate::chain::markov::{Chain, Context};
 use crate::chain::state::ChainState;
 use crate::chain::tuning::Update;
 
-/// Returns whether the intercept has moved. The chain's pass then serves only the field's step, and must be taken again.
+/// Returns whether the intercept has left the chain's pass behind. That pass then serves only the field's step, and must be taken again.
 pub fn update(chain: &mut Chain, context: Context) -> bool {
-    let terms = &context.model.terms;
-    if context.passes_at_field() {
-        // The map must not depend on the field that it moves.
-        chain
-            .pass
-            .move_reference(context.expansion.linearised_mode(&chain.state.theta));
+    let spatial = &context.model.field;
+    let rest = context.schedule.hyper_rest;
+    if rest > 0.0 && chain.state.rng.random::<f64>() < rest {
+        return false;
     }
     let (map, mut current) = FieldMap::new(&chain.state, &chain.pass, &chain.factors, context);
     let mut hyper = chain.state.hyper.clone();
     let mut moved = None;
-    current += terms.hyper_log_density(&hyper);
+    current += spatial.hyper_log_density(&hyper);
     for _ in 0..context.schedule.hyper_steps {
         let (update, proposal) = propose(&mut chain.state, &hyper, context);
         let Some((proposal, proposal_ratio)) = proposal else {
@@ -36,7 +34,7 @@ pub fn update(chain: &mut Chain, context: Context) -> bool {
             continue;
         };
         let placed = map.place(&factors);
-        let proposed = placed.log_density + terms.hyper_log_density(&proposal);
+        let proposed = placed.log_density + spatial.hyper_log_density(&proposal);
         if chain
             .state
             .accept(update, proposed - current + proposal_ratio)
@@ -54,7 +52,7 @@ pub fn update(chain: &mut Chain, context: Context) -> bool {
     else {
         return false;
     };
-    let factors = terms.with_dense(factors, &hyper);
+    let factors = spatial.with_dense(factors, &hyper);
     let accepted = chain
         .factors
         .dense_log_ratio(&chain.state.field)
@@ -71,6 +69,10 @@ pub fn update(chain: &mut Chain, context: Context) -> bool {
         chain.set_hyper(context, hyper, factors);
         if let Some((slot, value)) = intercept {
             let shift = value - std::mem::replace(&mut chain.state.theta[slot], value);
+            if context.free_intercept().is_some() {
+                context.receive(&mut chain.pass, &chain.state.theta);
+                return false;
+            }
             // To the field's step, the intercept is a shift of w.
             chain.pass.reference.iter_mut().for_each(|w| *w -= shift);
             return true;
@@ -86,16 +88,21 @@ fn propose(
     context: Context,
 ) -> (Update, Option<(Vec<f64>, f64)>) {
     let fitted = &context.schedule.hyper_proposal;
-    let charts = &context.model.terms.charts();
+    let reparametrisations = &context.model.field.reparametrisations();
     let offset = fitted.shape(state.normals(from.len()));
     match state.rng.random::<f64>() < context.schedule.independent_share {
         true => (
             Update::HyperIndependent,
-            fitted.independent(from, offset, charts, state),
+            fitted.independent(from, offset, reparametrisations, state),
         ),
         false => (
             Update::HyperWalk,
-            fitted.walk(from, state.tuning.size(Update::HyperWalk), &offset, charts),
+            fitted.walk(
+                from,
+                state.tuning.size(Update::HyperWalk),
+                &offset,
+                reparametrisations,
+            ),
         ),
     }
 }

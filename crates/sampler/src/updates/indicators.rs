@@ -4,9 +4,8 @@ use rand::{Rng, RngExt};
 
 use super::arrow_normal::ArrowNormal;
 use super::group_variances;
-use super::surrogate::Surrogate;
-use super::term_variances::step;
 use crate::chain::markov::{Chain, Context};
+use crate::gaussian::surrogate::Surrogate;
 use crate::model::coefficient_prior::{CoefficientPrior, Horseshoe, Selected, Shrinkage};
 
 /// Random-walk steps of τ with all its scales.
@@ -36,7 +35,7 @@ pub fn propose(
     let prior = &context.model.prior;
     let mut rng = chain.state.rng.clone();
     let mut shrinkage = chain.state.shrinkage.clone();
-    let at = |shrinkage: &Shrinkage| from.under(chain, context, &prior.precisions(shrinkage));
+    let at = |shrinkage: &Shrinkage| from.under(prior, prior.precisions(shrinkage));
     let global_is_first: bool = rng.random();
     let mut first = None;
     if global_is_first {
@@ -68,23 +67,24 @@ fn move_global(
     at: impl Fn(&Shrinkage) -> Option<Surrogate>,
     rng: &mut impl Rng,
 ) -> Option<Surrogate> {
-    let (prior, anchor) = (&context.model.prior, &context.expansion.anchor);
+    let prior = &context.model.prior;
     let mut moved: Option<Surrogate> = None;
     for _ in 0..GLOBAL_STEPS {
         let mut proposed = shrinkage.clone();
         let state = proposed.selected.as_mut()?.scales_mut()?;
         let sub_model = prior.candidates[rng.random_range(0..prior.candidates.len())].sub_model;
-        let step = step(2.5, rng);
+        // From a third of the reach to all of it, since one τ is known far better than another.
+        let step = 2.5 * 0.3f64.powf(rng.random()) * rng.random_range(-1.0..1.0);
         let own = state.log_scales.iter_mut().zip(&prior.candidates);
         own.filter(|own| own.1.sub_model == sub_model)
             .for_each(|own| *own.0 += step);
         let log_global = state.log_global[sub_model.place()];
         state.log_global[sub_model.place()] += step;
         let threshold = rng.random::<f64>().ln()
-            + moved.as_ref().unwrap_or(from).log_marginal(anchor)
+            + moved.as_ref().unwrap_or(from).log_marginal()
             + prior.log_global(log_global)
             - prior.log_global(log_global + step);
-        if let Some(to) = at(&proposed).filter(|to| to.log_marginal(anchor) > threshold) {
+        if let Some(to) = at(&proposed).filter(|to| to.log_marginal() > threshold) {
             (*shrinkage, moved) = (proposed, Some(to));
         }
     }

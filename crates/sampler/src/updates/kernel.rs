@@ -7,37 +7,28 @@ use super::coefficients::{self, With};
 use super::{counts, empty_levels, field, hyper, levels, monotone, paper, shrinkage};
 use crate::chain::markov::{Chain, Context};
 use crate::chain::schedule::Stepping;
-use crate::chain::team::{self, Errand, Team};
+use crate::chain::team::{Overlapped, Team};
 use crate::model::coefficient_prior::TermKind;
-use crate::model::counts::are_latent;
 
-/// Each of `chains`, and `contexts`, has one entry for each likelihood.
-pub fn iterate(chains: &mut [Vec<Chain>], contexts: &[Context], is_spread: bool) -> Result<()> {
-    let spec = &contexts[0].model.problem.spec;
-    if let (true, Ok(contexts)) = (are_latent(spec), contexts.try_into()) {
-        let pairs = chains
-            .iter_mut()
-            .filter_map(|parts| parts.first_chunk_mut());
-        let drawn = team::map(is_spread, pairs.collect(), |both| {
-            counts::update(both, contexts)
-        });
+/// `teams` has the same chains' teams for each of the likelihoods that must step together.
+pub fn iterate(teams: &mut [Team]) -> Result<()> {
+    if let [frequency, severity] = teams {
+        let contexts = &[frequency.context, severity.context];
+        let others = Vec::from_iter(severity.chains.iter_mut());
+        let drawn =
+            frequency.each_with(others, |own, other| counts::update([own, other], contexts));
         drawn.into_iter().collect::<Result<()>>()?;
     }
-    for (part, &context) in contexts.iter().enumerate() {
-        let mut team = Team {
-            context,
-            chains: chains.iter_mut().map(|parts| &mut parts[part]).collect(),
-            is_spread,
-        };
-        match spec.sampler.kernel {
-            Kernel::SemiImplicit => semi_implicit(&mut team),
+    teams.iter_mut().try_for_each(|team| {
+        let context = team.context;
+        match context.model.problem.spec.sampler.kernel {
+            Kernel::SemiImplicit => semi_implicit(team),
             Kernel::Paper => team
                 .each(|chain| paper::iterate(chain, context))
                 .into_iter()
                 .collect(),
-        }?;
-    }
-    Ok(())
+        }
+    })
 }
 
 fn semi_implicit(team: &mut Team) -> Result<()> {
@@ -52,15 +43,16 @@ fn semi_implicit(team: &mut Team) -> Result<()> {
         field::update(chain, context);
     };
     // The first step that is proposed ahead takes it.
-    let mut errand = (schedule.stepping == Stepping::Ahead).then_some(&update_field as Errand);
+    let mut overlapped =
+        (schedule.stepping == Stepping::Ahead).then_some(&update_field as Overlapped);
     if has_term(TermKind::Levels) {
         levels::update(team)?;
     }
     if !prior.candidates.is_empty() {
-        coefficients::update(team, With::Indicators, errand.take())?;
+        coefficients::update(team, With::Indicators, overlapped.take())?;
     }
     for _ in (0..=schedule.more_variance_steps).filter(|_| has_term(TermKind::Normal)) {
-        coefficients::update(team, With::Variances, errand.take())?;
+        coefficients::update(team, With::Variances, overlapped.take())?;
     }
     if has_term(TermKind::Monotone) {
         monotone::update(team)?;
@@ -69,13 +61,13 @@ fn semi_implicit(team: &mut Team) -> Result<()> {
         team.each(|chain| shrinkage::update(&mut chain.state, prior));
     }
     for _ in 0..schedule.coefficient_steps {
-        coefficients::update(team, With::Nothing, errand.take())?;
+        coefficients::update(team, With::Nothing, overlapped.take())?;
     }
     if !model.empty_levels.is_empty() {
         empty_levels::update(team)?;
     }
     let is_done =
-        model.terms.size() == 0 || (schedule.stepping == Stepping::Ahead && errand.is_none());
+        model.field.size() == 0 || (schedule.stepping == Stepping::Ahead && overlapped.is_none());
     for _ in 0..usize::from(!is_done) + schedule.more_field_rounds {
         team.update_and_renew(|chain| {
             let intercept_moved = hyper::update(chain, context);

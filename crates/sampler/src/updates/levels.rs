@@ -1,6 +1,6 @@
 //! The levels of each credibility term, and its σ.
 //!
-//! Given the rest, a level's posterior is nearly normal. Each level is proposed from a logistic law of that
+//! Given the rest, a level's posterior is nearly normal. Each level is proposed from a logistic distribution of that
 //! shape, and is accepted by itself. Then σ walks, and each level keeps its place in its
 //! normal, so that the walk is nearly one on the marginal posterior of σ.
 
@@ -56,7 +56,7 @@ fn update_term(chain: &mut Chain, context: Context, k: usize, learned: usize) ->
     for part in &parts {
         let conditional = LevelConditional::new(&model.likelihood, part, &point, &chain.pass);
         let start = typical[part.effects.clone()].to_vec();
-        let quadratic = Quadratic::near(&conditional, start, expansion.anchor.level_log_sds[k])?;
+        let quadratic = Quadratic::near(&conditional, start, expansion.centre.level_log_sds[k])?;
         let effects = state.levels[part.effects.clone()].to_vec();
         runs.push(Run::drawn(conditional, quadratic, effects, log_sd, state)?);
     }

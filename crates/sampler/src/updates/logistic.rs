@@ -6,7 +6,7 @@ use rand::{Rng, RngExt};
 use rand_distr::Open01;
 use tweedfield_numerics::vector;
 
-/// Of the logistic law that is closest to a standard normal.
+/// Of the logistic distribution that is closest to a standard normal.
 const SCALE: f64 = 0.58;
 
 pub struct Proposals {

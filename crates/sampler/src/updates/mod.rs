@@ -20,4 +20,3 @@ mod regions;
 pub mod residual;
 mod shrinkage;
 mod surrogate;
-mod term_variances;

@@ -2,7 +2,7 @@
 //! expected information as metric, random walks for ξ, φ_s and ν, and Gibbs steps for the rest.
 //!
 //! Every pass is at the chain's own field, so every gradient is exact. The information is the
-//! anchor's, because a metric may not depend on what its step moves.
+//! centre's, because a metric may not depend on what its step moves.
 
 use std::ops::Range;
 
@@ -19,10 +19,10 @@ use crate::chain::markov::{Chain, Context};
 use crate::chain::team::Team;
 use crate::chain::tuning::Update;
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
+use crate::model::field::Factors;
 use crate::model::likelihood::Position;
 use crate::model::pass::Pass;
 use crate::model::shards::foreign_reply;
-use crate::model::terms::{Factors, GaussianTerm};
 
 pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
     let model = context.model;
@@ -41,15 +41,15 @@ pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
     if let Some(slot) = model.likelihood.index_slot() {
         walk_index(chain, context, slot)?;
     }
-    for term in model.terms.iter() {
-        let estimated = &term.process.hyperprior.estimated;
-        for (slot, which) in term.hyper.clone().zip(estimated) {
+    if let Some(hyperprior) = model.field.hyperprior() {
+        let estimated = &hyperprior.estimated;
+        for (slot, which) in estimated.iter().enumerate() {
             // With a nugget, neither variance has a conjugate update.
             if let (Hyperparameter::Variance, VariancePrior::Gamma(prior)) =
-                (which, term.process.hyperprior.variance)
+                (which, hyperprior.variance)
                 && !estimated.contains(&Hyperparameter::Nugget)
             {
-                draw_variance(chain, context, term, prior, slot);
+                draw_variance(chain, context, prior, slot);
                 continue;
             }
             let update = match which {
@@ -60,7 +60,7 @@ pub fn iterate(chain: &mut Chain, context: Context) -> Result<()> {
                 // This kernel is refused for a model with periods.
                 Hyperparameter::DriftVariance | Hyperparameter::Persistence => continue,
             };
-            walk_hyper(chain, context, term, update, slot);
+            walk_hyper(chain, context, update, slot);
         }
     }
     shrinkage::update(&mut chain.state, &model.prior);
@@ -96,7 +96,7 @@ fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>
             vector::add_scaled(
                 &mut gradient,
                 1.0,
-                &expansion.following.pull_back(&field_gradient, &[]),
+                &expansion.regression.pull_back(&field_gradient, &[]),
             );
             factors.posterior().solve_transposed(&mut field_gradient);
         }
@@ -122,7 +122,9 @@ fn mala(chain: &mut Chain, context: Context, update: Update, block: Range<usize>
     if moves_field {
         let mut field_move = white_move[block.len()..].to_vec();
         chain.factors.posterior().solve(&mut field_move);
-        expansion.following.move_field(&mut field_move, &theta_move);
+        expansion
+            .regression
+            .move_field(&mut field_move, &theta_move);
         vector::add_scaled(&mut field, 1.0, &field_move);
     }
     let mut theta = chain.state.theta.clone();
@@ -176,17 +178,11 @@ fn walk_index(chain: &mut Chain, context: Context, slot: usize) -> Result<()> {
 }
 
 /// σ⁻² ~ Gamma(shape + L/2, rate + ½ wᵀR⁻¹w)
-fn draw_variance(
-    chain: &mut Chain,
-    context: Context,
-    term: &GaussianTerm,
-    prior: GammaPrior,
-    slot: usize,
-) {
+fn draw_variance(chain: &mut Chain, context: Context, prior: GammaPrior, slot: usize) {
     let state = &mut chain.state;
     let white = chain.factors.prior().whiten(&state.field);
-    let quadratic = state.hyper[slot].exp() * vector::squared_norm(&white[term.effects.clone()]);
-    let shape = prior.shape + 0.5 * term.effects.len() as f64;
+    let quadratic = state.hyper[slot].exp() * vector::squared_norm(&white);
+    let shape = prior.shape + 0.5 * state.field.len() as f64;
     let rate = prior.rate + 0.5 * quadratic;
     let mut hyper = state.hyper.clone();
     hyper[slot] = shrinkage::inverse_gamma(&mut state.rng, shape, rate).map_or(f64::NAN, f64::ln);
@@ -200,21 +196,15 @@ fn draw_variance(
     }
 }
 
-fn walk_hyper(
-    chain: &mut Chain,
-    context: Context,
-    term: &GaussianTerm,
-    update: Update,
-    slot: usize,
-) {
-    let terms = &context.model.terms;
+fn walk_hyper(chain: &mut Chain, context: Context, update: Update, slot: usize) {
+    let spatial = &context.model.field;
     let state = &mut chain.state;
     let mut hyper = state.hyper.clone();
     hyper[slot] +=
-        state.tuning.size(update) * state.normals(1)[0] / (term.effects.len() as f64).sqrt();
+        state.tuning.size(update) * state.normals(1)[0] / (state.field.len() as f64).sqrt();
     let factors = context.expansion.factors(context.model, &hyper);
     let density = |hyper: &[f64], factors: &Factors| {
-        terms.hyper_log_density(hyper) + factors.prior().log_density(&state.field)
+        spatial.hyper_log_density(hyper) + factors.prior().log_density(&state.field)
     };
     let log_ratio = factors.as_ref().map_or(f64::NAN, |factors| {
         density(&hyper, factors) - density(&state.hyper, &chain.factors)

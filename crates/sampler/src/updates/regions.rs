@@ -5,13 +5,14 @@
 //! It is drawn by a truncated solve and corrected by a Metropolis decision, as in the
 //! reversible-jump perturbation and optimisation of Gilavert, Moussaoui and Idier (2015).
 
+use tweedfield_numerics::krylov::conjugate_gradients;
 use tweedfield_numerics::vector;
 
 use crate::chain::state::ChainState;
 use crate::chain::tuning::Update;
+use crate::model::field::FieldPrior;
 use crate::model::levels::Regions;
 use crate::model::posterior::Model;
-use crate::model::terms::FieldPrior;
 
 /// The solve stops once its residual could lower the log of the acceptance ratio by only about this much.
 const TOLERANCE: f64 = 0.03;
@@ -64,7 +65,15 @@ pub fn update(state: &mut ChainState, model: &Model, prior: FieldPrior) {
         );
         vector::add_scaled(&mut target, 1.0, &precision_times(&old));
 
-        let [solution, residual] = solve(precision_times, target, TOLERANCE / sd);
+        let (mut solution, mut residual) = (vec![0.0; old.len()], target);
+        let is_done = |left: f64, _| left <= (TOLERANCE / sd).powi(2);
+        conjugate_gradients(
+            precision_times,
+            |_| {},
+            [&mut solution, &mut residual],
+            MAX_SOLVE_STEPS,
+            is_done,
+        );
         let new = vector::difference(&solution, &old);
         let change = vector::difference(&new, &old);
         if state.accept(Update::Regions, vector::dot(&residual, &change)) {
@@ -73,27 +82,4 @@ pub fn update(state: &mut ChainState, model: &Model, prior: FieldPrior) {
             levels.for_each(|(effect, &region)| *effect += change[region]);
         }
     }
-}
-
-/// Conjugate gradients from 0, until the residual is this short. Returns the solution and its residual.
-fn solve(times: impl Fn(&[f64]) -> Vec<f64>, mut residual: Vec<f64>, length: f64) -> [Vec<f64>; 2] {
-    let mut solution = vec![0.0; residual.len()];
-    let mut direction = solution.clone();
-    let mut last = 1.0;
-    for _ in 0..MAX_SOLVE_STEPS {
-        let norm = vector::squared_norm(&residual);
-        if norm.is_nan() || norm <= length * length {
-            break;
-        }
-        direction
-            .iter_mut()
-            .zip(&residual)
-            .for_each(|(d, r)| *d = r + norm / last * *d);
-        last = norm;
-        let image = times(&direction);
-        let step = norm / vector::dot(&direction, &image);
-        vector::add_scaled(&mut solution, step, &direction);
-        vector::add_scaled(&mut residual, -step, &image);
-    }
-    [solution, residual]
 }

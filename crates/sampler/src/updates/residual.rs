@@ -4,15 +4,14 @@ use tweedfield_common::Result;
 use tweedfield_common::likelihood::Order;
 use tweedfield_numerics::vector;
 
-use super::surrogate::Surrogate;
-use crate::anchor::expansion::Expansion;
 use crate::chain::markov::{Chain, Context};
-use crate::chain::team::{Errand, Team};
+use crate::chain::team::{Overlapped, Team};
+use crate::expansion::quadratic::Expansion;
+use crate::gaussian::surrogate::Surrogate;
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
-use crate::model::likelihood::Position;
 use crate::model::pass::{NodeSums, Pass};
 
-/// Warm-up's average trusts a gradient whole while the field's prior precision is within this factor of the anchor's.
+/// Warm-up's average trusts a gradient whole while the field's prior precision is within this factor of the centre's.
 const MOST_TIGHTENING: f64 = 4.0;
 
 /// A new θ, the effects that have followed it there, and their pass.
@@ -23,35 +22,44 @@ pub struct Moved {
     pass: Pass,
 }
 
-/// One move of each chain. `propose` gives a new θ and what `decide` will need, or nothing. An `errand`
+/// One move of each chain. `propose` gives a new θ and what `decide` will need, or nothing. An `overlapped` update
 /// runs between the two, so it must change nothing that the proposal depends on.
 pub fn try_moves<T: Send>(
     team: &mut Team,
     propose: impl Fn(&mut Chain) -> Option<(Vec<f64>, T)> + Sync,
-    errand: Option<Errand>,
+    overlapped: Option<Overlapped>,
     decide: impl Fn(&mut Chain, Moved, T) + Sync,
 ) -> Result<()> {
     let context = team.context;
+    let follow = |chain: &Chain, theta: &[f64]| {
+        let change = vector::difference(theta, &chain.state.theta);
+        let (mut field, mut levels) = (chain.state.field.clone(), chain.state.levels.clone());
+        let regression = &context.expansion.regression;
+        regression.move_field(&mut field, &change);
+        regression.move_levels(&mut levels, &change);
+        [field, levels]
+    };
     let proposals = team.each(|chain| {
         let Some((theta, proposal)) = propose(chain) else {
             return (None, None);
         };
-        let position = destination(&theta, chain, context);
-        let levels = position.point[theta.len()..].to_vec();
-        (Some(position), Some((theta, levels, proposal)))
+        // The effects must follow from where an overlapped update leaves them. Such a pass does not depend on them.
+        let effects = overlapped.is_none().then(|| follow(chain, &theta));
+        let position = match &effects {
+            Some([field, levels]) => context.position(&theta, field, levels),
+            None => context.position(&theta, &[], &[]),
+        };
+        (Some(position), Some((theta, effects, proposal)))
     });
     let (positions, proposals): (_, Vec<_>) = proposals.into_iter().unzip();
-    let passes = team.passes(context.order(), positions, errand)?;
+    let passes = team.passes(context.order(), positions, overlapped)?;
     let answered = proposals.into_iter().zip(passes).collect();
     team.each_with(answered, |chain, answered| {
-        let (Some((theta, levels, proposal)), Some(pass)) = answered else {
+        let (Some((theta, effects, proposal)), Some(mut pass)) = answered else {
             return;
         };
-        let mut field = pass.reference.clone();
-        if !context.passes_at_field() {
-            let kept = vector::difference(&chain.state.field, &chain.pass.reference);
-            vector::add_scaled(&mut field, 1.0, &kept);
-        }
+        let [field, levels] = effects.unwrap_or_else(|| follow(chain, &theta));
+        context.receive(&mut pass, &theta);
         decide(
             chain,
             Moved {
@@ -64,24 +72,6 @@ pub fn try_moves<T: Send>(
         );
     });
     Ok(())
-}
-
-fn destination(theta: &[f64], chain: &Chain, context: Context) -> Position {
-    let expansion = context.expansion;
-    let change = vector::difference(theta, &chain.state.theta);
-    let mut levels = chain.state.levels.clone();
-    expansion.following.move_levels(&mut levels, &change);
-    let reference = if context.passes_at_field() {
-        let mut field = chain.state.field.clone();
-        expansion.following.move_field(&mut field, &change);
-        field
-    } else {
-        expansion.linearised_mode(theta)
-    };
-    Position {
-        point: [theta, &levels].concat(),
-        reference,
-    }
 }
 
 impl Moved {
@@ -104,7 +94,7 @@ pub fn residual_density(
     surrogate: &Surrogate,
     moved: Option<&Moved>,
 ) -> (f64, Vec<f64>) {
-    let Expansion { anchor, ridge, .. } = context.expansion;
+    let ridge = &context.expansion.ridge;
     let precisions = &surrogate.precisions;
     let theta = moved.map_or(&chain.state.theta, |moved| &moved.theta);
     let log_sds = context.model.prior.level_log_sds(&chain.state.shrinkage);
@@ -112,7 +102,7 @@ pub fn residual_density(
     add_prior_gradient(&mut gradient, precisions, theta);
     ridge.straighten_gradient(theta, &mut gradient);
 
-    let (surrogate_value, surrogate_gradient) = surrogate.at(anchor, &ridge.straighten(theta));
+    let (surrogate_value, surrogate_gradient) = surrogate.at(&ridge.straighten(theta));
     (
         value + log_prior(precisions, theta) - surrogate_value,
         vector::difference(&gradient, &surrogate_gradient),
@@ -126,7 +116,7 @@ pub fn residual_value(
     surrogate: &Surrogate,
     moved: Option<&Moved>,
 ) -> f64 {
-    let Expansion { anchor, ridge, .. } = context.expansion;
+    let ridge = &context.expansion.ridge;
     let theta = moved.map_or(&chain.state.theta, |moved| &moved.theta);
     let (field, levels, pass) = effects(chain, moved);
     let log_sds = context.model.prior.level_log_sds(&chain.state.shrinkage);
@@ -134,7 +124,7 @@ pub fn residual_value(
     beside_field_prior(context, pass, &pass.sums_at(field), levels, &log_sds)
         + field_prior
         + log_prior(&surrogate.precisions, theta)
-        - surrogate.at(anchor, &ridge.straighten(theta)).0
+        - surrogate.at(&ridge.straighten(theta)).0
 }
 
 /// The field, the levels and the pass, where the chain is or has `moved`.
@@ -191,7 +181,7 @@ fn along_mode(
         vector::add_scaled(own, -precision, effects);
     }
 
-    let mut gradient = expansion.following.pull_back(&by_field, &by_levels);
+    let mut gradient = expansion.regression.pull_back(&by_field, &by_levels);
     let score = match &expansion.node_means {
         Some(means) => likelihood.score_at(pass, field, &sums, means),
         None => likelihood.score(pass),
@@ -200,11 +190,11 @@ fn along_mode(
     (value, gradient)
 }
 
-/// θ and ∇f at the chain's state, in straight coordinates and under the anchor's variances. Warm-up averages
-/// them to place the next anchor. Value passes give no gradient.
+/// θ and ∇f at the chain's state, in straight coordinates and under the centre's variances. Warm-up averages
+/// them to place the next centre. Value passes give no gradient.
 pub fn straight_position(chain: &Chain, context: Context) -> [Vec<f64>; 2] {
     let Expansion {
-        anchor,
+        centre,
         ridge,
         prior_directions: directions,
         log_precision,
@@ -214,15 +204,16 @@ pub fn straight_position(chain: &Chain, context: Context) -> [Vec<f64>; 2] {
     if context.order() == Order::Value {
         return [ridge.straighten(theta), Vec::new()];
     }
-    // Off the prior's directions, the field's part has the mean 0 and only cancels noise. It grows as 1/σ,
-    // so one draw with σ near 0 would decide the average.
-    let tightening = chain.factors.prior().mean_log_precision() - log_precision;
+    // The field's gradient has the mean 0 over the posterior, so it is a control variate: it takes noise out of the average and
+    // adds no bias. Its own noise grows as 1/σ, though, so one draw with σ near 0 would decide the average, and it then gets
+    // less weight. Along the prior's directions it is needed whole, and is put back below.
+    let tightening = chain.factors.mean_log_precision() - log_precision;
     let share = (MOST_TIGHTENING * (-tightening).exp()).min(1.0);
-    let (_, mut gradient) = along_mode(chain, context, None, share, &anchor.level_log_sds);
+    let (_, mut gradient) = along_mode(chain, context, None, share, &centre.level_log_sds);
     let field_score = chain.pass.field_score(&chain.pass.sums_at(field));
     directions.add_gradient(&mut gradient, 1.0 - share, &directions.moves, &field_score);
-    directions.add_gradient(&mut gradient, share, &chain.pulls, field);
-    directions.add_gradient(&mut gradient, -1.0, &directions.at_anchor, field);
+    directions.add_gradient(&mut gradient, share, &chain.prior_products, field);
+    directions.add_gradient(&mut gradient, -1.0, &directions.at_centre, field);
     ridge.straighten_gradient(theta, &mut gradient);
     [ridge.straighten(theta), gradient]
 }

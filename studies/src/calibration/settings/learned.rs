@@ -1,6 +1,7 @@
 //! The settings with smooths and credibility terms. Their columns are those of `covariates`.
 
 use super::setting::{COUNTS, FS, FS_COUNTS, HORSESHOE, M1_SHRINKAGE, M3, Setting};
+use crate::calibration::covariates::Size;
 
 const TWEEDIE: Setting = Setting {
     model: "shrinkage = true\nprior_sd = 4.0",
@@ -83,6 +84,18 @@ pub(super) const SETTINGS: &[Setting] = &[
             "s(age, k=8) + s(power, monotone='increasing', k=6) + (1 | region) + (1 | make)",
             "s(grade, monotone='increasing') + (1 | site)",
         ]),
+        ..WITH_COUNTS
+    },
+    // With this many losses, the levels move with the coefficients.
+    Setting {
+        name: "FS, map, counts, all terms, 2,000 rows",
+        model: "robust = false\nprior_sd = 2.0",
+        spatial: M3.spatial,
+        learned: ONE_OF_EACH,
+        size: Size {
+            rows: 2000,
+            locations: 20,
+        },
         ..WITH_COUNTS
     },
     Setting {

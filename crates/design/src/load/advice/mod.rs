@@ -43,6 +43,11 @@ pub fn on_dataset(spec: &Spec, scan: &Scan, dataset: &mut Dataset) -> Result<Vec
     let losses = sample.sorted_losses(spec.data.cap);
     dataset.report.response_unit = multiples::unit(&losses, &dataset.report);
     let mut warnings = rows::warnings(spec, scan, &dataset.report);
+    warnings.extend(rows::on_cells(
+        spec,
+        &dataset.report,
+        dataset.locations.as_ref(),
+    ));
     warnings.extend(multiples::warning(spec, &losses, &dataset.report));
     warnings.extend(residue::warning(spec, &losses, &dataset.report));
     warnings.extend(rate::warning(spec, dataset, &sample)?);

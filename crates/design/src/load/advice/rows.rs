@@ -5,9 +5,10 @@ use tweedfield_common::exhibit::amount;
 use tweedfield_common::report::RowTotals;
 use tweedfield_common::spec::OnInvalid;
 
+use tweedfield_common::locations::Locations;
 use tweedfield_common::report::DataReport;
 use tweedfield_common::spec::{Density, Spec};
-use tweedfield_common::words::{counted, number_text};
+use tweedfield_common::words::{counted, grouped, number_text};
 
 use crate::load::scan::{FileTotals, Scan};
 use crate::screen::Treatment;
@@ -17,6 +18,24 @@ const MAX_SHARE_WITH_LOSS: f64 = 0.7;
 
 /// Dropped rows that move the overall rate by less than this share get no warning of their own.
 const MAX_QUIET_LOAD: f64 = 0.02;
+
+/// A drifting map is slow to sample from this many cells with a loss, if it has fewer rows than this for each.
+const MANY_CELLS: u64 = 500;
+const FEW_ROWS_A_CELL: u64 = 5;
+
+/// Such a map, its variances and the dispersion all explain the same variation.
+pub fn on_cells(spec: &Spec, report: &DataReport, locations: Option<&Locations>) -> Option<String> {
+    let cells = locations?.periods.as_ref()?.cells_with_loss;
+    let is_slow = cells >= MANY_CELLS && report.rows_used < FEW_ROWS_A_CELL * cells;
+    (is_slow && !spec.sampler.is_quick()).then(|| {
+        format!(
+            "the map has only {} rows for its {} locations and periods with a loss, so the exact fit may take from minutes to hours; \
+             try `--quick`, which says whether it is accurate here, or pool the locations into larger areas",
+            grouped(report.rows_used),
+            grouped(cells)
+        )
+    })
+}
 
 pub fn warnings(spec: &Spec, scan: &Scan, report: &DataReport) -> Vec<String> {
     let mut warnings = Vec::new();

@@ -7,6 +7,7 @@ use tweedfield_formula::SmoothTerm;
 use crate::design::{Positions, Smooth};
 use crate::load::dataset::Dataset;
 use crate::load::forms::Lookup;
+use crate::load::memo::memoised;
 use crate::load::ranks::distinct_values;
 use crate::load::stage::{FIRST_VARIABLE, Stage};
 
@@ -60,7 +61,7 @@ impl Lookup {
             self.borders.partition_point(|&border| border < position) as u16
         };
         let values = stage.numbers(batch, FIRST_VARIABLE + self.term.curve)?;
-        let mut codes: Vec<u16> = values.into_iter().map(step).collect();
+        let mut codes: Vec<u16> = values.into_iter().map(memoised(step)).collect();
         if let Some(by) = self.term.by {
             let steps = self.borders.len() as u16 + 1;
             for (code, staged) in codes
@@ -84,8 +85,9 @@ fn steps(stage: &Stage, column: usize, positions: &Positions, most: usize) -> Re
         return Ok(values.into_iter().map(|x| positions.of(x)).collect());
     }
     let mut parts = vec![(0.0, 0.0); most];
+    let mut position_of = memoised(|value| positions.of(value));
     stage.each_number(column, |value| {
-        let position = positions.of(value);
+        let position = position_of(value);
         let (rows, sum) = &mut parts[((position * most as f64) as usize).min(most - 1)];
         *rows += 1.0;
         *sum += position;

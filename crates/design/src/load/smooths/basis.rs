@@ -10,6 +10,7 @@ use tweedfield_formula::Direction;
 use tweedfield_numerics::dense::symmetric_eigen;
 
 use crate::design::{Positions, Smooth, Summary, b_splines};
+use crate::load::memo::memoised;
 use crate::load::moments::is_constant;
 use crate::load::ranks::{distinct_values, positions};
 use crate::load::stage::Stage;
@@ -58,8 +59,9 @@ struct Products(Vec<Vec<f64>>);
 impl Products {
     fn over(stage: &Stage, column: usize, positions: &Positions, count: usize) -> Result<Self> {
         let mut sums = vec![vec![0.0; count]; count];
+        let mut splines_at = memoised(|value| b_splines(count, positions.of(value)));
         stage.each_number(column, |value| {
-            let (first, splines) = b_splines(count, positions.of(value));
+            let (first, splines) = splines_at(value);
             for (row, a) in sums[first..].iter_mut().zip(splines) {
                 for (sum, b) in row[first..].iter_mut().zip(splines) {
                     *sum += a * b;
