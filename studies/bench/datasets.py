@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 STATE_ROWS, STATE_ZIPS, NATIONAL_ZIPS = 908_741, 281, 38_774
+NEEDS_REFERENCE = ["not run: it needs --reference", "", ""]
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,10 @@ class Datasets:
 
     def belgium(self) -> Path | None:
         return self.reference / "reference" / "belgium-m3.toml" if self.reference else None
+
+    def pricing(self, name: str) -> Path | None:
+        """The recommended model of a public portfolio."""
+        return self.reference / "pricing" / f"{name}.toml" if self.reference else None
 
     def hard_problems(self) -> list[str]:
         if self.reference is None:

@@ -8,9 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import books
 import ours
 from datasets import (
     NATIONAL_ZIPS,
+    NEEDS_REFERENCE,
     STATE_ROWS,
     STATE_ZIPS,
     Datasets,
@@ -18,6 +20,7 @@ from datasets import (
     with_sampler,
     without_time,
 )
+from refits import BAM_TERMS, PORTFOLIOS, Refits
 
 HERE = Path(__file__).resolve().parent
 # Our runs are repeated this often, or until they have taken this long, and the median is reported.
@@ -28,7 +31,6 @@ INDEX_TOLERANCE = 0.02
 MOST_TIMES_M4 = 1.5
 # Each hard problem must converge, or be stopped with its cause, within this time.
 MOST_HARD_SECONDS = 60
-NEEDS_REFERENCE = ["not run: it needs --reference", "", ""]
 
 
 def median_runs(*kinds: Callable[[], ours.Run]) -> list[ours.Run]:
@@ -60,6 +62,7 @@ class Bench:
     data: Datasets
     # Another build of tweedfield, to measure this one against.
     baseline: Path | None
+    refits: Refits
 
     def fit(self, spec: Path) -> ours.Run:
         return ours.fit(self.data.binary, spec, self.data.folder)
@@ -210,7 +213,16 @@ class Bench:
         ]
 
 
+def refit(name: str) -> Callable[[Bench], list[str]]:
+    return lambda bench: bench.refits.portfolio(name)
+
+
 CASES: dict[str, Callable[[Bench], list[str]]] = {
+    **{f"refit-{name}": refit(name) for name in PORTFOLIOS},
+    "smooths": lambda bench: bench.refits.smooths(),
+    "latency": lambda bench: bench.refits.latency(),
+    "large-book": lambda bench: bench.refits.alone(books.large_book, quick=True),
+    "one-row-a-cell": lambda bench: bench.refits.alone(books.one_row_a_cell, quick=True),
     "state": lambda bench: bench.against("GPBoost", bench.data.portfolio()),
     "continuous": lambda bench: bench.against("GPBoost", bench.data.portfolio(continuous=True)),
     "belgium": lambda bench: bench.against("GPBoost", bench.data.belgium()),
@@ -231,25 +243,30 @@ CASES: dict[str, Callable[[Bench], list[str]]] = {
     "hundred-million": Bench.hundred_million,
     "hard": Bench.hard,
 }
+GROUPS = {
+    "bam": [f"refit-{name}" for name in BAM_TERMS],
+    "refits": [f"refit-{name}" for name in PORTFOLIOS],
+}
 
 
 def main() -> None:
     target = HERE.parents[1] / "target"
     parser = argparse.ArgumentParser(prog="studies/bench/run", description=__doc__)
-    parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; by default all")
+    parser.add_argument("cases", nargs="*", help=f"of {', '.join(GROUPS | CASES)}; by default all")
     parser.add_argument("--reference", type=Path, help="the reference collection's folder")
     parser.add_argument("--binary", type=Path, default=target / "release" / "tweedfield")
     parser.add_argument("--baseline", type=Path, help="another build, to compare with")
     parser.add_argument("--data", type=Path, default=target / "bench", help="where data is kept")
+    parser.add_argument("--rscript", default="Rscript", help="the Rscript of an R that has mgcv")
     arguments = parser.parse_args()
-    if unknown := set(arguments.cases) - set(CASES):
+    names = [case for name in arguments.cases or CASES for case in GROUPS.get(name, [name])]
+    if unknown := set(names) - set(CASES):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
     arguments.data.mkdir(parents=True, exist_ok=True)
-    bench = Bench(
-        Datasets(arguments.binary, arguments.data, arguments.reference), arguments.baseline
-    )
+    data = Datasets(arguments.binary, arguments.data, arguments.reference)
+    bench = Bench(data, arguments.baseline, Refits(data, arguments.baseline, arguments.rscript))
     print("| Case | tweedfield | Against | Result |\n|---|---|---|---|", flush=True)
-    for name in arguments.cases or CASES:
+    for name in names:
         print(f"| {' | '.join([name, *CASES[name](bench)])} |", flush=True)
 
 

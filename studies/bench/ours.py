@@ -2,23 +2,27 @@
 
 import csv
 import json
-import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from latency import delayed
+
 NOT_CONVERGED = 3
+LAST_RUN = "last-run"
 
 
 @dataclass(frozen=True)
 class Run:
     seconds: float
+    cpu_seconds: float
     peak_bytes: int
     record: dict[str, Any]
     rows: list[dict[str, str]]
@@ -56,24 +60,25 @@ class Run:
 
 def _timed(command: list[str | Path], work: Path, must_converge: bool = True) -> Run:
     """The run stays in `work`/last-run until the next."""
-    out = work / "last-run"
+    out = work / LAST_RUN
     shutil.rmtree(out, ignore_errors=True)
     with tempfile.TemporaryFile("w+") as log:
-        started = time.perf_counter()
-        process = subprocess.Popen([*command, "--out", out], stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        if os.waitstatus_to_exitcode(status) not in (0, 0 if must_converge else NOT_CONVERGED):
+        launch: list[str | Path] = [sys.executable, Path(__file__).with_name("measure.py")]
+        figures = subprocess.check_output([*launch, *command, "--out", out], stderr=log)
+        status, seconds, cpu_seconds, peak_bytes = map(float, figures.split())
+        if status not in (0, 0 if must_converge else NOT_CONVERGED):
             log.seek(0)
             raise RuntimeError(f"{command} failed:\n{log.read()[-2000:]}")
         with open(out / "summary.csv", newline="") as summary:
             rows = list(csv.DictReader(summary))
         record = json.loads((out / "run.json").read_text())
-        return Run(seconds, usage.ru_maxrss * 1024, record, rows)
+        return Run(seconds, cpu_seconds, int(peak_bytes), record, rows)
 
 
-def fit(binary: Path, spec: Path, work: Path, must_converge: bool = True) -> Run:
-    return _timed([binary, "fit", spec], work, must_converge)
+def fit(
+    binary: Path, spec: Path, work: Path, must_converge: bool = True, options: Sequence[str] = ()
+) -> Run:
+    return _timed([binary, "fit", spec, *options], work, must_converge)
 
 
 @contextmanager
@@ -92,7 +97,9 @@ def _server(command: list[str | Path], log: Path) -> Iterator[str]:
         process.wait()
 
 
-def submit(binary: Path, spec: Path, work: Path, workers: int) -> Run:
+def submit(
+    binary: Path, spec: Path, work: Path, workers: int, round_trip: float | None = None
+) -> Run:
     """Through a coordinator and one-thread workers that are already running, upload included."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=work)))
@@ -100,6 +107,8 @@ def submit(binary: Path, spec: Path, work: Path, workers: int) -> Run:
             stack.enter_context(_server([binary, "worker", "--threads", "1"], folder / f"{k}.log"))
             for k in range(workers)
         ]
+        if round_trip is not None:
+            addresses = [stack.enter_context(delayed(each, round_trip)) for each in addresses]
         options = ["--workers", ",".join(addresses), "--store", str(folder / "store")]
         address = stack.enter_context(_server([binary, "coordinator", *options], folder / "c.log"))
         return _timed([binary, "submit", spec, "--coordinator", address, "--wait"], work)
