@@ -49,8 +49,8 @@ fn assert_close_to_exact(spec: &str) {
 }
 
 /// Policies with an age, 40 makes and 600 models within those, whose effects have this standard deviation.
-fn cars(folder: &std::path::Path, rows: usize, sd: f64) -> String {
-    let rng = &mut Xoshiro256PlusPlus::seed_from_u64(1);
+fn cars(folder: &std::path::Path, rows: usize, sd: f64, seed: u64) -> String {
+    let rng = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
     let effects = Vec::from_iter((0..640).map(|_| sd * rng.sample::<f64, _>(StandardNormal)));
     let mut text = String::from("loss,claims,age,make,model,agent\n");
     for _ in 0..rows {
@@ -85,7 +85,7 @@ fn it_is_close_to_the_exact_fit_with_a_map() {
 fn so_it_is_with_a_monotone_smooth_and_nested_and_crossed_levels() {
     let folder = tempfile::tempdir().unwrap();
     let model = "frequency = \"s(age, monotone='decreasing') + (1 | make/model) + (1 | agent)\"\nseverity = 's(age)'";
-    assert_close_to_exact(&(cars(folder.path(), 20_000, 0.25) + model));
+    assert_close_to_exact(&(cars(folder.path(), 20_000, 0.25, 1) + model));
 }
 
 #[test]
@@ -136,7 +136,7 @@ fn assert_asks_for_the_exact_fit(fitted: &Fitted, cause: &str) {
 #[test]
 fn it_warns_where_the_posterior_is_far_from_normal() {
     let folder = tempfile::tempdir().unwrap();
-    let data = cars(folder.path(), 1500, 1.2);
+    let data = cars(folder.path(), 1500, 1.2, 1);
     let fit = |model: &str| fit_with_status(&format!("{data}{model}\nseverity = '1'{QUICK}"), 0);
     assert_asks_for_the_exact_fit(
         &fit("frequency = '(1 | model)'\nrobust = false"),
@@ -148,15 +148,31 @@ fn it_warns_where_the_posterior_is_far_from_normal() {
     );
 }
 
-/// At first the levels look like noise, and the weight is under 0.1.
+/// At first strong levels look like noise, and the weight is under 0.1. One book's doubt is noisy, so eight are compared in pairs.
 #[test]
 fn strong_levels_leave_the_weight_in_doubt_and_the_exact_fit_follows_it_up() {
     let folder = tempfile::tempdir().unwrap();
-    let spec = cars(folder.path(), 1500, 1.2) + "frequency = '(1 | model)'\nseverity = '1'";
-    let (exact, quick) = (fit(&spec), fit_with_status(&(spec + QUICK), 0));
-    assert_asks_for_the_exact_fit(&quick, "of the frequency");
-    assert!(quick.run.record.approximations[0].weight_doubt > 0.3);
-    assert!(exact.run.record.sampling.warmup >= 120);
+    let book = |sd, seed| {
+        cars(folder.path(), 1500, sd, seed) + "frequency = '(1 | model)'\nseverity = '1'"
+    };
+    let (mut doubts, mut rises) = (Vec::new(), Vec::new());
+    for seed in 1..=8 {
+        let mild = fit_with_status(&(book(0.4, seed) + QUICK), 0).run.record;
+        let spec = book(1.2, seed);
+        let (exact, quick) = (
+            fit_with_status(&spec, 0),
+            fit_with_status(&(spec + QUICK), 0),
+        );
+        assert_asks_for_the_exact_fit(&quick, "of the frequency");
+        let (exact, quick) = (exact.run.record, quick.run.record);
+        doubts.push(quick.approximations[0].weight_doubt - mild.approximations[0].weight_doubt);
+        rises.push((exact.weights[0].weight / quick.weights[0].weight).ln());
+    }
+    for own in [doubts, rises] {
+        let mean = own.iter().sum::<f64>() / 8.0;
+        let error = (own.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / 56.0).sqrt();
+        assert!(mean > 3.0 * error, "{own:?}");
+    }
 }
 
 #[test]
@@ -190,7 +206,7 @@ fn every_later_command_reads_it_and_says_that_it_is_approximate() {
     let [spec, run, out] = ["spec.toml", "run", "out"].map(|name| folder.path().join(name));
     fs::write(
         &spec,
-        cars(folder.path(), 3000, 0.2) + "frequency = 's(age) + (1 | make)'",
+        cars(folder.path(), 3000, 0.2, 1) + "frequency = 's(age) + (1 | make)'",
     )
     .unwrap();
     let fitted = tweedfield(&[&"fit", &spec, &"--quick", &"--out", &run]).expect(0);
