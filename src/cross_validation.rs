@@ -14,6 +14,7 @@ use crate::events::Event;
 use crate::fit::{FitOptions, fit};
 use crate::results::CrossValidation;
 use crate::run::Run;
+use crate::search::{SearchOptions, search};
 use crate::spec::Spec;
 
 /// For [`cross_validate`]. `docs/validation.md` describes the method.
@@ -30,6 +31,8 @@ pub struct CrossValidationOptions {
     pub index: Option<f64>,
     /// The most draws to use, evenly spaced. The default is 4,000.
     pub draws: Option<usize>,
+    /// With these, each spec is searched afresh in each fold, on the rows that the fold fits. The result then judges the search.
+    pub search: Option<SearchOptions>,
 }
 
 impl Default for CrossValidationOptions {
@@ -40,13 +43,14 @@ impl Default for CrossValidationOptions {
             uncapped: false,
             index: None,
             draws: None,
+            search: None,
         }
     }
 }
 
 /// Fits each named spec to `data`, or to its own, once for each fold. Every spec gets the same folds.
 ///
-/// If `fitting` has a folder, the runs are kept in it as `NAME/fold-1` and so on.
+/// If `fitting` has a folder, the runs are kept in it as `NAME/fold-1` and so on, and any searches as `NAME/search-1`.
 pub fn cross_validate(
     specs: &[(&str, &Spec)],
     data: Option<&Data>,
@@ -78,11 +82,14 @@ pub fn cross_validate(
                 ..shared.clone()
             };
             let place = Path::new(name).join(format!("fold-{fold}"));
-            runs.push(fit(
-                &spec.with_holdout(holdout),
-                data,
-                &fitting.within(&place),
-            )?);
+            let mut spec = spec.with_holdout(holdout);
+            if let Some(options) = &options.search {
+                let own = fitting
+                    .within(&Path::new(name).join(format!("search-{fold}")))
+                    .force(true);
+                spec = search(&spec, data, options, &own)?.spec().clone();
+            }
+            runs.push(fit(&spec, data, &fitting.within(&place))?);
         }
         // Specs of different data are found out before the other folds are fitted.
         if fold == 1 && specs.len() > 1 {

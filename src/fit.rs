@@ -122,6 +122,15 @@ impl FitOptions {
         }
     }
 
+    /// The folder, and whether what is there may be replaced.
+    pub(crate) fn destination(&self) -> Option<(&Path, bool)> {
+        Some((self.out.as_deref()?, self.force))
+    }
+
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.canceller.as_ref().is_some_and(Canceller::is_cancelled)
+    }
+
     pub(crate) fn tell(&self, event: Event) {
         (self.callback)(event);
     }

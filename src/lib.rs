@@ -30,6 +30,7 @@
 //! | To | Call |
 //! |---|---|
 //! | See what a spec's data holds, without sampling | [`check`] |
+//! | Chart every column, or find the terms that a spec lacks | [`explore`], [`search`] |
 //! | Fit a model, with progress and cancellation | [`fit`] |
 //! | Open a finished run | [`Run::load`] |
 //! | Score rows, or judge the fit on them | [`Run::predict`], [`Run::validate`], [`compare`] |
@@ -50,10 +51,12 @@ pub mod cli;
 mod cross_validation;
 mod data;
 mod events;
+mod explore;
 mod fit;
 mod plan;
 mod results;
 mod run;
+mod search;
 mod spec;
 mod summary;
 mod text;
@@ -64,6 +67,7 @@ pub use arrow_array;
 pub use check::{Check, check};
 pub use cross_validation::{CrossValidationOptions, cross_validate};
 pub use events::{Canceller, Event, Progress, Stage};
+pub use explore::{Exploration, ExploreOptions, explore};
 pub use fit::{FitOptions, fit};
 pub use plan::{BookOptions, Plan};
 pub use results::{
@@ -71,6 +75,7 @@ pub use results::{
     Predictions, Tables, Validation,
 };
 pub use run::{Run, compare};
+pub use search::{Search, SearchOptions, search};
 pub use spec::Spec;
 pub use summary::{Parameter, Summary};
 pub use threads::with_threads;

@@ -1,6 +1,7 @@
 //! A model's spec.
 
 use std::path::{Path, PathBuf};
+use tweedfield_search::Origin;
 
 use tweedfield_common::{Error, Result, spec};
 use tweedfield_formula::check_formulas;
@@ -19,16 +20,17 @@ pub struct Spec {
     parsed: spec::Spec,
     /// What its paths are relative to.
     folder: PathBuf,
+    /// As it was given.
+    text: String,
 }
 
 impl Spec {
     /// Reads a TOML file. Its paths are relative to its own folder.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        Self::checked(
-            spec::Spec::read(path)?,
-            path.parent().unwrap_or(Path::new("")),
-        )
+        let text = spec::Spec::read_text(path)?;
+        let parsed = spec::Spec::parse(&text, &path.display().to_string())?;
+        Self::checked(parsed, path.parent().unwrap_or(Path::new("")), &text)
     }
 
     /// Parses TOML. Its paths are relative to the working directory, and `data.path` and `claims.path` may be left out
@@ -51,14 +53,15 @@ impl Spec {
                 is_completed.then(|| keys.to_string())
             });
         let parsed = spec::Spec::parse(completed.as_deref().unwrap_or(text), "the spec")?;
-        Self::checked(parsed, Path::new(""))
+        Self::checked(parsed, Path::new(""), text)
     }
 
-    fn checked(parsed: spec::Spec, folder: &Path) -> Result<Self> {
+    fn checked(parsed: spec::Spec, folder: &Path, text: &str) -> Result<Self> {
         check_formulas(&parsed)?;
         Ok(Self {
             parsed,
             folder: folder.into(),
+            text: text.into(),
         })
     }
 
@@ -92,6 +95,50 @@ impl Spec {
 
     pub(crate) fn parsed(&self) -> &spec::Spec {
         &self.parsed
+    }
+
+    /// Where it came from, for a search that read `recorded` in its place.
+    pub(crate) fn origin<'a>(&'a self, recorded: &'a spec::Spec) -> Origin<'a> {
+        fn paths(spec: &spec::Spec) -> [Option<&String>; 3] {
+            [
+                Some(&spec.data.path),
+                spec.claims.as_ref().map(|own| &own.path),
+                spec.spatial.as_ref().and_then(|own| own.table.as_ref()),
+            ]
+        }
+        let places = [["data", "path"], ["claims", "path"], ["spatial", "table"]]
+            .into_iter()
+            .zip(paths(recorded))
+            .zip(paths(&self.parsed));
+        // A table in memory has a name, but no file.
+        let is_file =
+            |path: &&String| path.contains("://") || local_files(path, Path::new("")).is_ok();
+        let given = places.filter_map(|(([table, key], path), own)| {
+            Some([
+                table,
+                key,
+                path.filter(|&path| Some(path) != own).filter(is_file)?,
+            ])
+        });
+        Origin {
+            text: &self.text,
+            folder: &self.folder,
+            given: given.collect(),
+        }
+    }
+
+    /// With the formulas of `other`, and the text that has them.
+    pub(crate) fn with_formulas(&self, other: &spec::Spec, text: String) -> Self {
+        let parsed = spec::Spec {
+            model: other.model.clone(),
+            perils: other.perils.clone(),
+            ..self.parsed.clone()
+        };
+        Self {
+            parsed,
+            folder: self.folder.clone(),
+            text,
+        }
     }
 
     /// For a reader of its losses alone, who needs neither its fixed tables nor its complement.

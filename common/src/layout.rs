@@ -31,10 +31,45 @@ pub struct Block {
     pub width: u32,
     pub coded: bool,
     pub valued: bool,
-    /// For a smooth in the columns that the chains move in: a row's code picks one of these, from 0.
-    /// Such a block is coded and not valued. A stored design has none.
+    /// For `ti()` and `steps()`, and for a smooth in the columns that the chains move in: a row's code picks one of
+    /// these, from 0. Such a block is coded and not valued.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub table: Vec<Entry>,
+}
+
+impl Block {
+    /// A row's features that are not 0, and their values.
+    pub fn features(&self, column: &BlockColumn, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let code = if self.coded {
+            usize::from(column.codes[row])
+        } else {
+            1
+        };
+        let value = if self.valued { column.values[row] } else { 1.0 };
+        let single = (self.table.is_empty() && code > 0 && value != 0.0)
+            .then(|| (self.first_feature as usize + code - 1, value));
+        let listed = self.table.get(code).into_iter().flatten();
+        single
+            .into_iter()
+            .chain(listed.map(|&(feature, value)| (feature as usize, value)))
+    }
+
+    pub fn largest_code(&self) -> usize {
+        self.table
+            .len()
+            .checked_sub(1)
+            .unwrap_or(self.width as usize)
+    }
+
+    /// The same block, with its features elsewhere.
+    pub fn starting_at(mut self, first_feature: u32) -> Self {
+        (self.table.iter_mut().flatten())
+            .for_each(|own| own.0 = own.0 - self.first_feature + first_feature);
+        Self {
+            first_feature,
+            ..self
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -55,12 +90,14 @@ pub struct Coefficient {
     pub penalty: Option<Penalty>,
 }
 
-/// The prior of a smooth's coefficients. Those of one term are consecutive, and share a learned variance.
+/// The prior of a smooth's or a lattice's coefficients. Those of one term are consecutive, and share a learned variance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Penalty {
     /// Independent normals, on columns that bend the curve away from its line.
     Wiggle,
+    /// Independent normals, on all the columns of `ti()` or `steps()`.
+    Lattice,
     /// Independent half-normals, on columns that all move the curve one way. They are in the order of x.
     Monotone,
 }
@@ -177,6 +214,11 @@ impl Layout {
     pub fn level_count(&self) -> usize {
         let levels = |(_, term): (_, usize)| self.credibility[term].levels;
         self.credibility_terms().map(levels).sum()
+    }
+
+    /// In a design's layout, whether it has `ti()` or `steps()`.
+    pub fn has_lattices(&self) -> bool {
+        self.blocks.iter().any(|block| !block.table.is_empty())
     }
 
     /// Whether it has a smooth or a credibility term, which formats before version 3 cannot hold.

@@ -1,14 +1,17 @@
 //! The library's calls, each as a task.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use tweedfield::{Event, ExportFormat, FitOptions, Predictions, Result, Run};
+use tweedfield::{
+    Event, ExploreOptions, ExportFormat, FitOptions, Predictions, Result, Run, SearchOptions,
+};
 
 use crate::inputs::{Plan, Rows, Spec};
 use crate::options::Keywords;
-use crate::task::{Outcome, Task};
+use crate::task::{Link, Outcome, Task};
 
 /// Of a result with tables for a reader, JSON and warnings.
 macro_rules! figures {
@@ -60,16 +63,56 @@ pub fn fit(spec: Spec, data: Option<Rows>, options: Keywords, threads: usize) ->
         fitting = fitting.checkpoint_interval(Duration::MAX);
     }
     Task::start(threads, move |link| {
-        let listener = link.clone();
-        let fitting = fitting
-            .cancelled_by(&link.canceller)
-            .on_event(move |event| match event {
-                Event::Progress(progress) => listener.advance(progress, None),
-                Event::Warning(warning) => listener.warn(warning),
-                _ => {}
-            });
-        tweedfield::fit(&spec.0, data.map(|rows| rows.0).as_ref(), &fitting)
-            .map(|_| Outcome::default())
+        tweedfield::fit(
+            &spec.0,
+            data.map(|rows| rows.0).as_ref(),
+            &linked(fitting, link),
+        )
+        .map(|_| Outcome::default())
+    })
+}
+
+fn linked(fitting: FitOptions, link: &Arc<Link>) -> FitOptions {
+    let listener = link.clone();
+    fitting
+        .cancelled_by(&link.canceller)
+        .on_event(move |event| match event {
+            Event::Progress(progress) => listener.advance(progress, None),
+            Event::Warning(warning) => listener.warn(warning),
+            _ => {}
+        })
+}
+
+#[pyfunction]
+pub fn explore(
+    spec: Spec,
+    data: Option<Rows>,
+    options: Keywords,
+    threads: usize,
+) -> PyResult<Task> {
+    let (out, mut exploring) = (options.get::<PathBuf>("out")?, ExploreOptions::default());
+    exploring.premium = options.get("premium")?;
+    Task::start(threads, move |_| {
+        let found = tweedfield::explore(&spec.0, data.map(|rows| rows.0).as_ref(), &exploring)?;
+        found.write_page(out)?;
+        figures!(found)
+    })
+}
+
+#[pyfunction]
+pub fn search(spec: Spec, data: Option<Rows>, options: Keywords, threads: usize) -> PyResult<Task> {
+    let fitting = FitOptions::default()
+        .out(options.get::<PathBuf>("out")?)
+        .force(options.get("force")?);
+    let mut searching = SearchOptions::default();
+    searching.also = options.get("also")?;
+    Task::start(threads, move |link| {
+        figures!(tweedfield::search(
+            &spec.0,
+            data.map(|rows| rows.0).as_ref(),
+            &searching,
+            &linked(fitting, link)
+        )?)
     })
 }
 
@@ -90,7 +133,7 @@ pub fn verify(run: PathBuf) -> PyResult<Task> {
 
 #[pyfunction]
 pub fn summary(run: PathBuf, full: bool) -> PyResult<Task> {
-    on_run(run, 0, |run| {
+    on_run(run, 0, move |run| {
         Ok(Outcome {
             text: run.summary()?.in_full(full).to_string(),
             ..Outcome::default()

@@ -41,6 +41,10 @@ if TYPE_CHECKING:
     from ._results import Figures as Figures
     from ._results import Report as Report
     from ._run import Run as Run
+    from ._search import Exploration as Exploration
+    from ._search import Search as Search
+    from ._search import explore as explore
+    from ._search import search as search
     from ._tables import Tables as Tables
     from ._tasks import Progress as Progress
 else:
@@ -68,6 +72,7 @@ else:
         "_plan": ["Plan"],
         "_results": ["Dislocation", "Figures", "Report"],
         "_run": ["Run"],
+        "_search": ["Exploration", "Search", "explore", "search"],
         "_tables": ["Tables"],
         "_tasks": ["Progress"],
     }

@@ -46,7 +46,7 @@ class Problem:
             spec = json.loads(_native.json_of_spec_file(self.file))
         if not isinstance(spec, Mapping):
             raise TypeError(f"a spec is a dict or a path, and not {type(spec).__name__}")
-        tables = _copied(spec)
+        tables = copied(spec)
         self.data, self.locations, self.claims = (
             _frame_at(tables, *place, given)
             for place, given in zip(PLACES, (data, locations, claims), strict=True)
@@ -99,7 +99,7 @@ class Problem:
 
     def placed_keys(self) -> dict[str, Any]:
         """With each of the spec's paths as it reads from `scratch`."""
-        keys: dict[str, Any] = _copied(self.keys)
+        keys: dict[str, Any] = copied(self.keys)
         folder = self.file.parent if self.file else Path()
 
         def placed(path: Any, _: bool = False) -> Any:
@@ -128,10 +128,10 @@ class Problem:
         return spec, None if data is None else rows_of(data, self.used, self.locations, self.claims)
 
 
-def _copied(tables: Any) -> Any:
+def copied(tables: Any) -> Any:
     """Its dicts are copied, and its frames are not."""
     is_table = isinstance(tables, Mapping) and not hasattr(tables, "to_plan")
-    return {name: _copied(keys) for name, keys in tables.items()} if is_table else tables
+    return {name: copied(keys) for name, keys in tables.items()} if is_table else tables
 
 
 def _replace_tables(spec: dict[str, Any], replaced: Callable[[Any, bool], Any]) -> None:

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use crate::{CrossValidation, CrossValidationOptions, FitOptions, Result, Spec};
+use crate::{CrossValidation, CrossValidationOptions, FitOptions, Result, SearchOptions, Spec};
 use clap::builder::RangedU64ValueParser;
 
 use crate::cli::analysis::Effort;
@@ -34,6 +34,12 @@ pub struct Arguments {
     /// Make quick, approximate fits
     #[arg(long)]
     quick: bool,
+    /// Search for terms afresh in each fold, so that the result judges the search too
+    #[arg(long)]
+    search: bool,
+    /// More columns for that search to try
+    #[arg(long, value_name = "A,B", value_delimiter = ',', requires = "search")]
+    also: Vec<String>,
     /// Keep the folds that have finished, and continue the one that was interrupted
     #[arg(long)]
     resume: bool,
@@ -63,6 +69,9 @@ pub fn run(arguments: Arguments) -> Result<ExitCode> {
         uncapped: arguments.uncapped,
         index: arguments.index,
         draws: arguments.effort.draws,
+        search: arguments.search.then_some(SearchOptions {
+            also: arguments.also,
+        }),
     };
     let fitting = FitOptions::default()
         .out(arguments.out)

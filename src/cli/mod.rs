@@ -9,6 +9,7 @@ mod density;
 mod exhaustion;
 mod fit;
 mod progress;
+mod search;
 #[cfg(feature = "service")]
 pub mod service;
 mod signals;
@@ -31,6 +32,10 @@ pub use exhaustion::survive_absurd_requests;
 enum Command {
     /// Read a spec's data, and report the design, every problem found and the memory a fit needs
     Check(check::Arguments),
+    /// Chart the exposure, frequency and severity by every column, before any fit
+    Explore(search::ExploreArguments),
+    /// Find the terms and interactions that a spec lacks, and write the spec that has them
+    Search(search::SearchArguments),
     /// Fit a model on this machine
     Fit(fit::Arguments),
     /// Fit specs once for each of K folds, and compare them on the rows that each fit left out
@@ -65,7 +70,7 @@ pub fn main(arguments: Vec<OsString>) -> ExitCode {
 
 fn run(command: Command) -> Result<ExitCode> {
     let has_own_handler = match &command {
-        Command::Fit(_) | Command::CrossValidate(_) => true,
+        Command::Fit(_) | Command::Search(_) | Command::CrossValidate(_) => true,
         #[cfg(feature = "service")]
         Command::Service(command) => command.is_server(),
         _ => false,
@@ -79,6 +84,8 @@ fn run(command: Command) -> Result<ExitCode> {
         #[cfg(feature = "service")]
         Command::Service(command) => return service::run(command),
         Command::Check(arguments) => check::run(arguments),
+        Command::Explore(arguments) => search::explore(arguments),
+        Command::Search(arguments) => search::search(arguments),
         Command::Summary(arguments) => summary::run(arguments),
         Command::Density(arguments) => density::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),

@@ -266,6 +266,24 @@ fn version_9_of_a_quick_fit_scores_as_it_did() {
 }
 
 #[test]
+fn version_10_with_an_interaction_and_steps_scores_as_it_did() {
+    let folder = Folder::new("formats-v10");
+    folder.copy_in(&source("fixtures/run-v10"), "run");
+    folder.write("new.csv", "years,age,plan,bonus\n1,25,full,4\n");
+    let scores = folder.csv("predict run new.csv");
+    assert_close(scores.numbers("rate")[0], 387.677_732, 1e-5);
+    assert_close(scores.numbers("table_rate")[0], 392.406_792_689_533, 1e-9);
+    let record = folder.json("summary run");
+    assert_eq!(record["format_version"], 10);
+    assert_eq!(record["spec"]["search"]["never"][0], "bonus");
+    assert!(
+        folder
+            .run("report run --out -")
+            .contains("ti(age, plan, k=4)")
+    );
+}
+
+#[test]
 fn a_later_version_or_another_folder_is_refused() {
     let folder = with_fixture("formats-later");
     let record = folder.read("run/run.json");

@@ -24,6 +24,7 @@ mod quantiles;
 mod real_data;
 mod report;
 mod review;
+mod search;
 mod support;
 mod table_product;
 mod tables;

@@ -38,9 +38,21 @@ pub struct Spec {
     pub adjust: Option<Adjust>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub perils: BTreeMap<String, Peril>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub search: Option<Search>,
     /// In the spec of one peril's fit, that peril.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub peril: Option<String>,
+}
+
+/// What `search` may add. A fit ignores it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Search {
+    /// Variables and terms to leave alone.
+    pub never: Vec<String>,
+    /// Over all parts and perils.
+    pub max_terms: Option<usize>,
 }
 
 /// Parsing fills in whatever it shares with `[model]`.

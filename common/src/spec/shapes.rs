@@ -168,6 +168,10 @@ pub const SECTIONS: Keys = &[
     ("claims", Shape::Table(CLAIMS)),
     ("adjust", Shape::Table(ADJUST)),
     ("perils", Shape::Perils),
+    (
+        "search",
+        Shape::Table(&[("never", Shape::Names), ("max_terms", Shape::Count)]),
+    ),
 ];
 
 /// Reports and removes each key that is unknown or has the wrong shape.

@@ -9,6 +9,7 @@ mod design;
 mod encoder;
 mod limits;
 mod load;
+mod memo;
 mod number_table;
 mod reading;
 mod screen;
@@ -17,13 +18,13 @@ mod variable_rows;
 
 pub use column::Column;
 pub use design::{
-    Bands, Basis, Cell, CellCounter, CellTable, Coding, Design, Extent, Grouping, Level,
+    Bands, Basis, Cell, CellCounter, CellTable, Classes, Coding, Design, Extent, Grouping, Level,
     RatingVariables, Setting, Shape, Smooth, Source, Summary, Term, Variable,
 };
 pub use design::{GivenCells, Hold};
 pub use encoder::{EncodeOptions, EncodeSummary, Encoded, Encoding, RowStatus, encode, encode_all};
 pub use limits::{MAX_CELLS, MAX_PERIODS};
-pub use load::{Dataset, HeldOut, load, load_all};
+pub use load::{Dataset, HeldOut, bare_columns, load, load_all, roundest};
 pub use number_table::{NumberTable, read_numbers};
 pub use screen::{Site, postcode_key, refuse, zip_of};
 pub use unseen::{Unseen, UnseenIn, UnseenLevels};

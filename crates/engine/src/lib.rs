@@ -13,4 +13,4 @@ pub mod storage;
 pub use fit::{Checkpoint, Fit};
 pub use memory::{MemoryLimit, MemoryNeed, Size, check_model};
 pub use sharding::{RowSource, shard_rows};
-pub use tweedfield_sampler::waiting_threads;
+pub use tweedfield_sampler::{Sketch, waiting_threads};

@@ -36,6 +36,7 @@ impl StoredDesign {
     }
 
     pub fn write(&self, folder: &Path) -> Result<()> {
-        write_json(&folder.join(DESIGN), self)
+        // Indented, each lattice's table would take megabytes.
+        write_json(&folder.join(DESIGN), self, !self.layout.has_lattices())
     }
 }

@@ -62,9 +62,14 @@ pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {
     serde_json::from_slice(&bytes).map_err(damaged(path))
 }
 
-pub fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
+pub fn write_json(path: &Path, value: &impl Serialize, is_indented: bool) -> Result<()> {
     let mut file = BufWriter::new(File::create(path).map_err(unwritten(path))?);
-    serde_json::to_writer_pretty(&mut file, value).map_err(unwritten(path))?;
+    let write = if is_indented {
+        serde_json::to_writer_pretty
+    } else {
+        serde_json::to_writer
+    };
+    write(&mut file, value).map_err(unwritten(path))?;
     writeln!(file)
         .and_then(|()| file.flush())
         .map_err(unwritten(path))

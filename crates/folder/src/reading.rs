@@ -19,7 +19,7 @@ use crate::files::PERILS;
 use crate::files::{CREDIBILITY, DESIGN, OPTIONAL, RECORD, REQUIRED, SUMMARY, read_json};
 use crate::summary::{self, CredibilityRow, SummaryRow};
 
-const FORMAT_VERSION: u32 = 9;
+const FORMAT_VERSION: u32 = 10;
 
 /// The oldest format that can hold a run of this model.
 pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
@@ -27,10 +27,18 @@ pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
     let formulas = String::from_iter(
         SubModel::ALL
             .into_iter()
-            .filter_map(|own| spec.model.formula(own)),
+            .filter_map(|own| spec.model.formula(own))
+            .flat_map(|own| [own, "+"]),
     )
     .replace(' ', "");
-    if spec.sampler.is_quick() {
+    let has_lattices = ["ti(", "te(", "steps("].iter().any(|call| {
+        formulas.match_indices(call).any(|(at, _)| {
+            !formulas[..at].ends_with(|letter: char| letter.is_alphanumeric() || letter == '.')
+        })
+    });
+    if has_lattices || spec.search.is_some() {
+        10
+    } else if spec.sampler.is_quick() {
         9
     } else if spec.is_review() || formulas.contains("missing=") || formulas.contains("is.na(") {
         8

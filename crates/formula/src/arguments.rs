@@ -130,7 +130,7 @@ impl Parser<'_> {
         }
     }
 
-    fn value(&mut self) -> Parsed<Value> {
+    pub(super) fn value(&mut self) -> Parsed<Value> {
         let span = self.tokens.span();
         let single = match self.tokens.peek().clone() {
             Token::Text(text) => Some(Value::Text(text)),

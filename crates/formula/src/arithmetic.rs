@@ -272,12 +272,13 @@ fn unknown_function(name: &str) -> String {
     let known = FUNCTIONS
         .iter()
         .map(|(known, ..)| *known)
-        .chain(TERM_FUNCTIONS);
+        .chain(TERM_FUNCTIONS)
+        .chain(["steps"]);
     let hint = match name {
-        _ if name == "s" || TERM_FUNCTIONS.contains(&name) => {
+        _ if ["s", "ti", "te", "steps"].contains(&name) || TERM_FUNCTIONS.contains(&name) => {
             return format!("{name}() cannot stand inside another function");
         }
-        "te" | "ti" | "cr" => "; for a smooth curve use s(x), or s(x, by=f)".into(),
+        "t2" | "cr" => "; for a smooth curve use s(x), and for a surface te(x, z)".into(),
         "relevel" | "Treatment" => "; choose base levels with `model.base_levels`".into(),
         "difftime" => "; for the days between two dates write I(end - start)".into(),
         "format" | "strftime" | "months" | "quarters" => {

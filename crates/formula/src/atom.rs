@@ -47,6 +47,8 @@ pub enum Form {
     Spline(Spline),
     Smooth(Smooth),
     Cut(Cut),
+    /// A number of a lattice, in at most so many classes. Only the data shows which of its variables are numbers.
+    Classes(usize),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -93,4 +95,11 @@ pub struct Smooth {
     /// The number of B-splines, `k`.
     pub functions: usize,
     pub monotone: Option<Direction>,
+}
+
+impl Smooth {
+    pub const USUAL: Self = Self {
+        functions: 14,
+        monotone: None,
+    };
 }

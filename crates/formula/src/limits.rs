@@ -20,3 +20,11 @@ pub const MAX_DEGREE: usize = 10;
 
 /// Sums of squares of numbers below this stay finite.
 pub const MAX_MAGNITUDE: f64 = 1e100;
+
+/// Of each number in `ti()`.
+pub const MAX_TENSOR_BANDS: usize = 40;
+
+pub const MAX_STEPS: usize = 255;
+
+/// Of `ti()` or `steps()`. Each is a row of its table.
+pub const MAX_LATTICE_CELLS: usize = 2_000;

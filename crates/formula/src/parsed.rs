@@ -1,6 +1,8 @@
 //! Formulas once they are parsed.
 
-use crate::atom::Atom;
+use serde::{Deserialize, Serialize};
+
+use crate::atom::{Atom, Direction};
 use crate::expr::Expr;
 
 /// Atoms by index, in the order typed.
@@ -33,6 +35,54 @@ impl SmoothTerm {
     }
 }
 
+/// A *lattice* is a term with an effect for each cell of some variables' classes, under one learned variance.
+#[derive(Clone, Debug)]
+pub struct LatticeTerm {
+    pub label: String,
+    /// Indices of atoms, or of variables once those are declared.
+    pub parts: Term,
+    pub kind: LatticeKind,
+    /// The most that a number is cut into.
+    pub classes: usize,
+    /// Of a factor's levels.
+    pub order: Option<Vec<String>>,
+    /// It was written as `te()`.
+    pub brings_own_terms: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LatticeKind {
+    /// `ti()`
+    Tensor,
+    Steps(Option<Direction>),
+}
+
+impl PartialEq for LatticeTerm {
+    fn eq(&self, other: &Self) -> bool {
+        (sorted(&self.parts), self.kind, self.classes)
+            == (sorted(&other.parts), other.kind, other.classes)
+    }
+}
+
+impl LatticeTerm {
+    pub const USUAL_STEPS: usize = 128;
+    /// Many steps that all go one way would add up to a straight line.
+    pub const USUAL_MONOTONE_STEPS: usize = 20;
+
+    /// For each number among so many variables. They keep its table to a few hundred rows.
+    pub fn usual_bands(variables: usize) -> usize {
+        if variables > 2 { 7 } else { 16 }
+    }
+
+    pub fn monotone(&self) -> Option<Direction> {
+        match self.kind {
+            LatticeKind::Steps(direction) => direction,
+            LatticeKind::Tensor => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Formula {
     pub intercept: bool,
@@ -40,8 +90,25 @@ pub struct Formula {
     pub terms: Vec<Term>,
     pub offsets: Vec<usize>,
     pub smooths: Vec<SmoothTerm>,
+    pub lattices: Vec<LatticeTerm>,
     /// The factors of each credibility term.
     pub groupings: Vec<Term>,
+}
+
+impl Formula {
+    /// Those of every term, but not of the offsets.
+    pub fn atoms(&self) -> impl Iterator<Item = usize> {
+        let lattices = self.lattices.iter().map(|own| &own.parts);
+        let products = self
+            .terms
+            .iter()
+            .chain(&self.groupings)
+            .chain(lattices)
+            .flatten();
+        products
+            .copied()
+            .chain(self.smooths.iter().flat_map(SmoothTerm::parts))
+    }
 }
 
 /// Both sub-models, over one list of atoms.
@@ -60,11 +127,7 @@ pub struct Formulas {
 
 impl Formulas {
     pub fn used_atoms(&self) -> impl Iterator<Item = &Atom> {
-        let mut used = std::collections::BTreeSet::<usize>::new();
-        for formula in &self.both {
-            used.extend(formula.terms.iter().chain(&formula.groupings).flatten());
-            used.extend(formula.smooths.iter().flat_map(SmoothTerm::parts));
-        }
+        let used = std::collections::BTreeSet::from_iter(self.both.iter().flat_map(Formula::atoms));
         used.into_iter().map(|atom| &self.atoms[atom])
     }
 

@@ -12,7 +12,6 @@ use crate::expr::{Expr, Step, Unary};
 use crate::lexer::{Parsed, Token, Tokens, mistake};
 use crate::limits::MAX_CREDIBILITY_TERMS;
 use crate::limits::MAX_FORMULA_BYTES;
-use crate::parsed::SmoothTerm;
 use crate::parsed::{Formula, Formulas};
 use crate::parser::{Columns, Parser};
 use crate::terms;
@@ -45,12 +44,12 @@ impl<'a> Parser<'a> {
             }
             _ => return self.tokens.unexpected("`+` or another operator"),
         }
-        let is_centred = !terms.smooths.is_empty() || !terms.groupings.is_empty();
+        let is_centred = terms.has_learned_terms();
         let has_factor = terms.smooths.iter().any(|smooth| smooth.by.is_some());
         if terms.intercept == Some(false) && terms.list.is_empty() && is_centred && !has_factor {
             return mistake(
                 0..text.len(),
-                "s() and (1 | f) are centred on 0, so they need an intercept; remove the `0 +` or `- 1`",
+                "s(), ti(), steps() and (1 | f) are centred on 0, so they need an intercept; remove the `0 +` or `- 1`",
             );
         }
         terms.list.sort_by_key(Vec::len);
@@ -61,6 +60,7 @@ impl<'a> Parser<'a> {
             terms: terms.list,
             offsets: terms.offsets,
             smooths: terms.smooths,
+            lattices: terms.lattices,
             groupings: terms.groupings,
         })
     }
@@ -78,15 +78,9 @@ impl Parser<'_> {
                     .any(|own| squeezed(own) == squeezed(name))
             };
             let has_it = |formula: &Formula| {
-                let products = formula
-                    .terms
-                    .iter()
-                    .chain(&formula.groupings)
-                    .flatten()
-                    .chain(&formula.offsets)
-                    .copied();
-                products
-                    .chain(formula.smooths.iter().flat_map(SmoothTerm::parts))
+                formula
+                    .atoms()
+                    .chain(formula.offsets.iter().copied())
                     .any(is_it)
             };
             if !both.iter().any(has_it) {
@@ -190,6 +184,7 @@ impl Formulas {
         if !problems.is_empty() {
             return Err(Error::Spec(problems.join("\n")));
         }
+        parser.share_blanks(&mut both);
         parser.add_controls(&spec.model, &mut both);
         parser.add_tables(&spec.model, &mut both[0])?;
         let mut formulas = Self {

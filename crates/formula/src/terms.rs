@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use crate::atom::{Atom, Form};
 use crate::lexer::{Parsed, Token, mistake};
 use crate::limits::{MAX_COEFFICIENTS, MAX_CREDIBILITY_TERMS, MAX_TERM_ORDER};
-use crate::parsed::{SmoothTerm, Term, sorted};
+use crate::parsed::{LatticeTerm, SmoothTerm, Term, sorted};
 use crate::parser::Parser;
 
 /// Room for terms that a later `-` takes out again.
@@ -20,6 +20,7 @@ pub struct Terms {
     pub list: Vec<Term>,
     pub offsets: Vec<usize>,
     pub smooths: Vec<SmoothTerm>,
+    pub lattices: Vec<LatticeTerm>,
     /// The factors of each credibility term.
     pub groupings: Vec<Term>,
     /// What the last `0` or `1` said.
@@ -44,16 +45,27 @@ impl Terms {
     }
 
     fn has_only_products(&self) -> bool {
-        self.offsets.is_empty() && self.smooths.is_empty() && self.groupings.is_empty()
+        self.offsets.is_empty() && !self.has_learned_terms()
     }
 
-    /// Adds the smooths and credibility terms of `part`, or with `minus` takes them out.
+    pub fn has_learned_terms(&self) -> bool {
+        !(self.smooths.is_empty() && self.lattices.is_empty() && self.groupings.is_empty())
+    }
+
+    /// Adds the smooths, lattices and credibility terms of `part`, or with `minus` takes them out.
     fn merge_learned(&mut self, part: &Self, minus: bool) {
         for smooth in &part.smooths {
             match minus {
                 true => self.smooths.retain(|known| known != smooth),
                 false if self.smooths.contains(smooth) => {}
                 false => self.smooths.push(smooth.clone()),
+            }
+        }
+        for lattice in &part.lattices {
+            match self.lattices.iter().position(|known| known == lattice) {
+                Some(at) if minus => _ = self.lattices.remove(at),
+                Some(at) => self.lattices[at].brings_own_terms |= lattice.brings_own_terms,
+                None => self.lattices.extend((!minus).then(|| lattice.clone())),
             }
         }
         for factors in &part.groupings {
@@ -206,6 +218,14 @@ impl Parser<'_> {
                     ..Terms::of(Vec::from_iter(blanks.map(|atom| vec![atom])))
                 });
             }
+            Token::Name(name)
+                if (name == "ti" || name == "te") && *self.tokens.peek() == Token::Symbol("(") =>
+            {
+                return self.tensor(&name, span.start);
+            }
+            Token::Name(name) if name == "steps" && *self.tokens.peek() == Token::Symbol("(") => {
+                return self.steps();
+            }
             Token::Name(name) if *self.tokens.peek() == Token::Symbol("(") => {
                 self.call(&name, span.clone())?
             }
@@ -285,7 +305,9 @@ fn plain(terms: Terms, span: &Range<usize>) -> Parsed<Vec<Term>> {
     let why = if terms.is_plain() {
         return Ok(terms.list);
     } else if !terms.smooths.is_empty() {
-        "a smooth cannot be crossed with other terms; for a curve in each level of f write s(x, by=f)"
+        "a smooth cannot be crossed with other terms; for a curve in each level of f write s(x, by=f), and for two numbers ti(x, z)"
+    } else if !terms.lattices.is_empty() {
+        "ti(), te() and steps() cannot be crossed with other terms; list the variables, as in ti(a, b, c)"
     } else if !terms.groupings.is_empty() {
         "a credibility term cannot be crossed with other terms; cross its factors, as in (1 | a:b)"
     } else {

@@ -23,6 +23,12 @@ fn terms(mean: &str) -> String {
     let mut parts = vec![u8::from(parsed.both[0].intercept).to_string()];
     parts.extend(parsed.both[0].terms.iter().map(label));
     parts.extend(parsed.both[0].smooths.iter().map(|term| term.label.clone()));
+    parts.extend(
+        parsed.both[0]
+            .lattices
+            .iter()
+            .map(|term| term.label.clone()),
+    );
     parts.extend((parsed.both[0].groupings.iter()).map(|term| format!("(1 | {})", label(term))));
     parts.join(" + ")
 }
@@ -63,6 +69,12 @@ fn smooths_and_credibility_terms_have_one_spelling() {
         ("(1 | a/b/e)", "1 + (1 | a) + (1 | a:b) + (1 | a:b:e)"),
         ("(1 | a/b) - (1 | a) + (1 | b:a)", "1 + (1 | a:b)"),
         ("0 + b + (1 | cut(a, 3))", "0 + b + (1 | cut(a, 3))"),
+        ("ti(a, b) + ti(b, a) + ti(a, e) - ti(e, a)", "1 + ti(a, b)"),
+        (
+            "te(a, b, e, k = 4) - ti(a, e)",
+            "1 + ti(a, b, k=4) + ti(b, e, k=4) + ti(a, b, e, k=4)",
+        ),
+        ("steps(a) + steps(a, k = 9)", "1 + steps(a)"),
     ] {
         assert_eq!(terms(typed), expected);
     }
@@ -86,7 +98,7 @@ fn a_mistake_is_pointed_at() {
         ("a + 1 | b", 7, "(1 | f)"),
         ("loss ~ a", 1, "`data.response`"),
         ("lgo(a)", 1, "did you mean log()?"),
-        ("te(a)", 1, "s(x)"),
+        ("te(a)", 1, "s(x) or steps(x)"),
         ("s(a):b", 5, "s(x, by=f)"),
         ("b * (e + s(a))", 3, "s(x, by=f)"),
         ("log(s(a))", 5, "cannot stand inside"),
@@ -146,6 +158,17 @@ fn a_mistake_is_pointed_at() {
     }
 }
 
+#[test]
+fn a_severity_follows_the_frequency_without_its_offsets() {
+    for (frequency, severity) in [
+        ("a + offset(log(b)) + s(e)", "a + s(e)"),
+        ("offset(b) + a", "1 + a"),
+        ("a + `offset` + offset(I((b)))", "a + `offset`"),
+    ] {
+        assert_eq!(crate::without_offsets(frequency), severity);
+    }
+}
+
 fn well_formed() -> impl Strategy<Value = String> {
     let leaf =
         prop::sample::select(vec!["a", "b", "`c d`", "log(e)", "C(f)"]).prop_map(String::from);
@@ -175,7 +198,7 @@ proptest! {
 
     #[test]
     fn any_run_of_tokens_is_parsed_or_pointed_at(
-        typed in r#"(a|b|é|0|1|2|1e9|Inf|TRUE|df=|knots=|by=|k=|monotone=|\(1\||\||(s|I|C|c|bs|ns|cut|seq|poly|log|offset)\(|==|[-+*:/^(),.`'~ <!\[\]]|\PC){0,14}"#,
+        typed in r#"(a|b|é|0|1|2|1e9|Inf|TRUE|df=|knots=|by=|k=|order=|monotone=|\(1\||\||(s|ti|te|steps|I|C|c|bs|ns|cut|seq|poly|log|offset)\(|==|[-+*:/^(),.`'~ <!\[\]]|\PC){0,14}"#,
     ) {
         if let Err(error) = parse(&typed) {
             prop_assert!(error.to_string().ends_with('^'));

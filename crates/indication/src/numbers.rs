@@ -37,9 +37,10 @@ pub fn listed_values(variable: &Variable) -> Vec<f64> {
     let Coding::Numeric { summary, .. } = &variable.coding else {
         return Vec::new();
     };
-    match variable.smooth() {
-        Some(smooth) => smooth_values(smooth, summary.min, summary.max),
-        None => round_values(summary.min, summary.max, CURVE_STEPS),
+    match (variable.smooth(), variable.classes()) {
+        (Some(smooth), _) => smooth_values(smooth, summary.min, summary.max),
+        (_, Some(classes)) => classes.starts.clone(),
+        _ => round_values(summary.min, summary.max, CURVE_STEPS),
     }
 }
 

@@ -1,12 +1,13 @@
-//! Each smooth in one line, since its coefficients mean nothing one by one.
+//! Each smooth and each lattice in one line, since its coefficients mean nothing one by one.
 
 use std::collections::{HashMap, HashSet};
 
 use tweedfield_common::Result;
 use tweedfield_common::exhibit::{Exhibit, figure};
 use tweedfield_common::parameter::{ParameterId, SubModel};
-use tweedfield_design::{Coding, Design, Setting, Term};
+use tweedfield_design::{Coding, Design, Setting, Term, Variable};
 use tweedfield_folder::SummaryRow;
+use tweedfield_numerics::lattice::classes_in;
 use tweedfield_posterior::FittedModel;
 
 use crate::numbers::listed_values;
@@ -93,7 +94,7 @@ impl<'a> Smooths<'a> {
             ""
         };
         Some(Exhibit::new(
-            &format!("Each smooth's relativities against its variable's mean{ending}"),
+            format!("Each smooth's relativities against its variable's mean{ending}"),
             header,
             self.all.iter().map(line),
         ))
@@ -108,38 +109,60 @@ impl<'a> Smooth<'a> {
 
     /// The posterior mean of its log relativity at each value that the tables list, and where that is.
     fn points(&self, design: &Design) -> Vec<(f64, String)> {
-        let variables = || self.term.variables.iter().map(|&at| &design.variables[at]);
-        let number = variables().find_map(|variable| match variable.coding {
-            Coding::Numeric { centre, .. } => Some((variable, centre)),
-            Coding::Factor { .. } => None,
-        });
-        let Some((number, centre)) = number else {
-            return Vec::new();
-        };
-        let by = variables().find(|variable| variable.base().is_some());
-        let effect = |level: usize, value: f64| -> f64 {
-            let settings = variables().map(|variable| match variable.base() {
-                Some(_) => Setting::Level(level),
-                None => Setting::Value(value),
-            });
-            let columns = design.term_columns(self.sub_model, self.term, &Vec::from_iter(settings));
+        let mut variables =
+            Vec::from_iter(self.term.variables.iter().map(|&at| &design.variables[at]));
+        let effect = |settings: &[Setting]| -> f64 {
             let mean_of = |at| {
                 let mut own = self.term.coefficients.iter().zip(&self.rows);
                 own.find(|own| *own.0 == at).map_or(0.0, |own| own.1.mean)
             };
+            let columns = design.term_columns(self.sub_model, self.term, settings);
             columns.into_iter().map(|(at, x)| x * mean_of(at)).sum()
         };
-        let mut points = Vec::new();
-        for level in 0..by.map_or(1, |factor| factor.levels().len()) {
-            let at_centre = effect(level, centre);
-            let suffix = by.map_or(String::new(), |by| format!(":{}", by.levels()[level].name));
-            points.extend(listed_values(number).into_iter().map(|value| {
-                let place = number
-                    .date_at(value)
-                    .unwrap_or_else(|| figure(value, if value.fract() == 0.0 { 1 } else { 3 }));
-                (effect(level, value) - at_centre, format!("{place}{suffix}"))
-            }));
-        }
-        points
+        let choices = Vec::from_iter(variables.iter().map(|own| settings_of(own)));
+        let is_tensor = self.term.is_lattice && variables.len() > 1;
+        // A tensor averages to 0 as it is.
+        variables.retain(|_| !is_tensor);
+        let point = |cell: usize| {
+            let chosen = classes_in(choices.iter().map(Vec::len), cell)
+                .zip(&choices)
+                .map(|(at, own)| own[at].clone());
+            let (mut settings, names): (Vec<Setting>, Vec<String>) = chosen.unzip();
+            let own = effect(&settings);
+            let mut is_moved = false;
+            for (setting, variable) in settings.iter_mut().zip(&variables) {
+                if let Coding::Numeric { centre, .. } = variable.coding {
+                    (*setting, is_moved) = (Setting::Value(centre), true);
+                }
+            }
+            (
+                own - if is_moved { effect(&settings) } else { 0.0 },
+                names.join(":"),
+            )
+        };
+        (0..choices.iter().map(Vec::len).product())
+            .map(point)
+            .collect()
     }
+}
+
+/// Its levels or its listed values, each with its name.
+fn settings_of(variable: &Variable) -> Vec<(Setting, String)> {
+    let levels = variable
+        .levels()
+        .iter()
+        .enumerate()
+        .map(|(at, own)| (Setting::Level(at), own.name.clone()));
+    let name = |value: f64| {
+        variable
+            .date_at(value)
+            .unwrap_or_else(|| figure(value, if value.fract() == 0.0 { 1 } else { 3 }))
+    };
+    levels
+        .chain(
+            listed_values(variable)
+                .into_iter()
+                .map(|value| (Setting::Value(value), name(value))),
+        )
+        .collect()
 }

@@ -6,12 +6,18 @@
 //!
 //! The predictor may be the sum of several sub-models'. Their terms along the same variables then share a
 //! table, and their coefficients are counted through, one sub-model after another.
+//!
+//! A lattice is constant within its cells, and no curve can list that exactly. So it has a *banded* table of its own, from
+//! which nothing moves. Steps over levels, or over the whole numbers of a smooth, need none.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use tweedfield_common::layout::Penalty;
 use tweedfield_common::parameter::SubModel;
 use tweedfield_design::{Basis, Coding, Design, Setting, Term};
+use tweedfield_posterior::stats::sorted;
+
+use crate::numbers::whole_values;
 
 /// How numbers are shown.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,6 +73,7 @@ pub struct Table<'a> {
     pub terms: Vec<Addend<'a>>,
     /// Those that it runs along.
     pub variables: Vec<usize>,
+    pub is_banded: bool,
     pieces: Vec<Piece<'a>>,
 }
 
@@ -81,6 +88,7 @@ impl Table<'_> {
                 Self {
                     terms: Vec::new(),
                     variables: self.variables.clone(),
+                    is_banded: self.is_banded,
                     pieces: vec![piece],
                 },
                 free,
@@ -122,17 +130,34 @@ pub struct Split<'a> {
     pub tables: Vec<Table<'a>>,
 }
 
+/// For each variable, the one whose axis gives its value. Classes follow only the very same number.
+fn leaders(design: &Design, numbers: Numbers) -> Vec<usize> {
+    let (variables, by_value) = (&design.variables, numbers != Numbers::PerUnit);
+    let (classed, plain): (Vec<usize>, Vec<usize>) =
+        (0..variables.len()).partition(|&at| variables[at].classes().is_some());
+    let mut leaders = Vec::from_iter(0..variables.len());
+    for &at in plain.iter().filter(|_| by_value) {
+        leaders[at] = *plain
+            .iter()
+            .find(|&&leader| design.value_from(at, leader, 1.0).is_some())
+            .unwrap_or(&at);
+    }
+    for &at in &classed {
+        let may_lead = |&&own: &&usize| {
+            leaders[own] == own
+                && !design.is_offset(own)
+                && (by_value || variables[own].smooth().is_some())
+        };
+        let mut all = plain.iter().filter(may_lead).chain(&classed);
+        leaders[at] = *all
+            .find(|&&own| variables[own].source == variables[at].source)
+            .unwrap_or(&at);
+    }
+    leaders
+}
+
 impl<'a> Split<'a> {
     pub fn new(design: &'a Design, sub_models: &[SubModel], numbers: Numbers) -> Self {
-        let all = 0..design.variables.len();
-        let leader = |variable: usize| {
-            let leads = |&leader: &usize| design.value_from(variable, leader, 1.0).is_some();
-            let leader = all
-                .clone()
-                .find(leads)
-                .filter(|_| numbers != Numbers::PerUnit);
-            leader.unwrap_or(variable)
-        };
         let mut addends = Vec::new();
         let mut intercepts = Vec::new();
         let mut earlier = 0;
@@ -150,10 +175,10 @@ impl<'a> Split<'a> {
             design,
             intercepts,
             numbers,
-            leaders: all.clone().map(leader).collect(),
+            leaders: leaders(design, numbers),
             tables: Vec::new(),
         };
-        split.table_along(Vec::new());
+        split.table_along(Vec::new(), false);
         for addend in addends {
             let mut variables = Vec::new();
             for leader in addend.term.variables.iter().map(|&v| split.leaders[v]) {
@@ -161,7 +186,17 @@ impl<'a> Split<'a> {
                     variables.push(leader);
                 }
             }
-            let table = split.table_along(variables);
+            let lists_every_step =
+                |&at: &usize| match (&design.variables[at].coding, design.variables[at].smooth()) {
+                    (Coding::Factor { .. }, _) => true,
+                    (Coding::Numeric { summary, .. }, smooth) => {
+                        smooth.is_some_and(|own| own.is_of_whole_numbers())
+                            && whole_values(summary.min, summary.max).is_some()
+                    }
+                };
+            let is_banded = addend.term.is_lattice
+                && (variables.len() > 1 || !variables.iter().all(lists_every_step));
+            let table = split.table_along(variables, is_banded);
             table.terms.push(addend);
             table.pieces.push(Piece {
                 addend,
@@ -175,18 +210,20 @@ impl<'a> Split<'a> {
         split
     }
 
-    fn find(&self, variables: &[usize]) -> Option<usize> {
+    pub fn find(&self, variables: &[usize], is_banded: bool) -> Option<usize> {
         self.tables.iter().position(|table| {
-            table.variables.len() == variables.len()
+            table.is_banded == is_banded
+                && table.variables.len() == variables.len()
                 && variables.iter().all(|v| table.variables.contains(v))
         })
     }
 
-    fn table_along(&mut self, variables: Vec<usize>) -> &mut Table<'a> {
-        let at = self.find(&variables).unwrap_or_else(|| {
+    fn table_along(&mut self, variables: Vec<usize>, is_banded: bool) -> &mut Table<'a> {
+        let at = self.find(&variables, is_banded).unwrap_or_else(|| {
             self.tables.push(Table {
                 terms: Vec::new(),
                 variables,
+                is_banded,
                 pieces: Vec::new(),
             });
             self.tables.len() - 1
@@ -197,6 +234,9 @@ impl<'a> Split<'a> {
     /// Makes a table 1 at each mean and each base level, wherever a smaller table can take the rest.
     fn anchor(&mut self, at: usize) {
         let mut variables = self.tables[at].variables.clone();
+        if self.tables[at].is_banded && variables.len() > 1 {
+            return;
+        }
         // Factors come first, while the only pieces that hold anything are those of larger tables.
         variables.sort_by_key(|&variable| !matches!(self.axis(variable), Axis::Levels { .. }));
         for &variable in &variables {
@@ -205,7 +245,7 @@ impl<'a> Split<'a> {
                 .copied()
                 .filter(|&v| v != variable)
                 .collect();
-            let Some(smaller) = self.find(&others) else {
+            let Some(smaller) = self.find(&others, false) else {
                 continue;
             };
             for mut piece in self.tables[at].pieces.clone() {
@@ -213,7 +253,7 @@ impl<'a> Split<'a> {
                     Axis::Values { .. } => true,
                     Axis::Levels { .. } if self.numbers == Numbers::FromBase => true,
                     // A factor's own coefficients stay as the formula codes them.
-                    Axis::Levels { .. } => !piece.held.is_empty(),
+                    Axis::Levels { .. } => !piece.held.is_empty() || piece.addend.term.is_lattice,
                     Axis::PerUnit { .. } => false,
                 };
                 if moves {
@@ -238,6 +278,25 @@ impl<'a> Split<'a> {
                 _ => Axis::Values { mean: *centre },
             },
         }
+    }
+
+    /// The values of a number that a table must list: where its bands start, or else the `usual` ones and any steps.
+    pub fn values(&self, table: &Table, variable: usize, usual: Vec<f64>) -> Vec<f64> {
+        let own = table
+            .terms
+            .iter()
+            .flat_map(|addend| &addend.term.variables)
+            .filter(|&&at| self.leaders[at] == variable);
+        let starts = own
+            .filter_map(|&at| self.design.variables[at].classes())
+            .flat_map(|own| own.starts.iter().copied());
+        let mut values = sorted(
+            starts
+                .chain(usual.into_iter().filter(|_| !table.is_banded))
+                .collect(),
+        );
+        values.dedup();
+        values
     }
 
     /// The variable whose axis gives this one's value.

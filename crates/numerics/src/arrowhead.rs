@@ -97,6 +97,10 @@ impl Arrowhead {
         &self.leaf_slots
     }
 
+    pub fn size(&self) -> usize {
+        self.places.len()
+    }
+
     pub fn core_size(&self) -> usize {
         self.core_slots.len()
     }

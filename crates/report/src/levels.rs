@@ -13,7 +13,8 @@ const MIN_SPAN: f64 = 0.1;
 const LONGEST_WHISKER: f64 = 3.0;
 
 pub fn remark(entry: &Entry) -> String {
-    let kind = (!matches!(entry.kind, Kind::Level | Kind::Value)).then(|| entry.kind.name());
+    let kind =
+        (!matches!(entry.kind, Kind::Level | Kind::Value | Kind::Band)).then(|| entry.kind.name());
     let selection = entry
         .selected
         .map(|selected| if selected { "selected" } else { "not selected" });

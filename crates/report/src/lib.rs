@@ -1,22 +1,26 @@
-//! `report`: one HTML file with no outside parts. Its charts are SVG, and need no script.
+//! The pages of `report`, `search` and `explore`. Each is one HTML file, whose charts are SVG and need no script.
 #![doc(hidden)]
 
 mod chains;
 mod credibility;
 mod curves;
 mod dislocation;
+mod exploration;
 mod exposure;
 mod fit;
 mod groups;
+mod heat;
 mod html;
 mod lead;
 mod levels;
 mod map;
+mod page;
 mod parameters;
 mod plot;
 mod projection;
 mod ranking;
 mod scale;
+mod search;
 mod selection;
 mod terms;
 mod time;
@@ -24,7 +28,7 @@ mod validation;
 
 use std::path::Path;
 
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{Markup, html};
 use tweedfield_common::Result;
 use tweedfield_common::exhibit::{figure, percent};
 use tweedfield_common::output::write_text;
@@ -47,11 +51,12 @@ use html::{captioned, exhibit, grid, note, table, warnings};
 use tweedfield_indication::plan::options_by_fit;
 use tweedfield_posterior::FittedRun;
 
-use crate::fit::{FitSections, Section};
+use crate::fit::FitSections;
+use crate::page::page;
 
-/// The browser may fetch nothing.
-const POLICY: &str =
-    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+pub use exploration::exploration_page;
+pub use search::search_page;
+
 const LARGEST_LOSSES: usize = 5;
 
 /// For `Run::write_report`.
@@ -190,39 +195,6 @@ fn dislocation_section(
         Ok(found) => dislocation::section(&found),
         Err(cause) => warnings(&[format!("there is no dislocation: {cause}")]),
     }
-}
-
-fn page(title: &str, opening: Markup, sections: &[Section]) -> String {
-    let anchor = |name: &str| name.to_lowercase().replace(' ', "-");
-    let page = html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content=(POLICY);
-                link rel="icon" href="data:,";
-                title { (title) }
-                style { (PreEscaped(include_str!("page.css"))) }
-            }
-            body {
-                h1 { (title) }
-                (opening)
-                nav {
-                    @for (name, _) in sections {
-                        a href={ "#" (anchor(name)) } { (name) } "\n"
-                    }
-                }
-                @for (name, content) in sections {
-                    section id=(anchor(name)) { h2 { (name) } (content) } "\n"
-                }
-                script { (PreEscaped(include_str!("page.js"))) }
-            }
-        }
-    };
-    // The data's labels may hold control characters, which a terminal would act on.
-    page.into_string()
-        .replace(|c: char| c.is_control() && c != '\n', " ")
 }
 
 fn data(run: &FittedRun) -> Markup {

@@ -74,7 +74,11 @@ impl Plot {
 
     /// A chart with one slot for each label, at x = 0, 1, …
     pub fn of_categories(labels: &[String], y: [f64; 2]) -> Self {
-        let mut plot = Self::new([-0.5, labels.len() as f64 - 0.5], y);
+        Self::new([-0.5, labels.len() as f64 - 0.5], y).with_categories(labels)
+    }
+
+    fn with_categories(self, labels: &[String]) -> Self {
+        let mut plot = self;
         let slot = (plot.frame[1] - plot.frame[0]) / labels.len() as f64;
         let longest = labels
             .iter()
@@ -111,6 +115,52 @@ impl Plot {
             plot.text([x, y - 2.0], Anchor::Slanted, &short);
         }
         plot
+    }
+
+    /// The same, with a slot at y = 0, 1, … for each of the labels `up` the side.
+    pub fn of_cells(across: &[String], up: &[String]) -> Self {
+        let short = |label: &String| String::from_iter(label.chars().take(LONGEST_LABEL));
+        let widest = up
+            .iter()
+            .map(|own| short(own).chars().count())
+            .fold(2, usize::max);
+        let height = (15.0 * up.len() as f64).max(60.0) + 48.0;
+        let frame = Self::sized(
+            [480.0, height],
+            [28.0 + CAPITAL * widest as f64, 40.0],
+            [-0.5, across.len() as f64 - 0.5],
+            [-0.5, up.len() as f64 - 0.5],
+        );
+        let mut plot = frame.with_categories(across);
+        plot.size[1] += 14.0;
+        for (at, label) in up.iter().enumerate() {
+            plot.text(
+                [plot.frame[0] - 5.0, plot.at(0.0, at as f64)[1] + 4.0],
+                Anchor::End,
+                &short(label),
+            );
+        }
+        plot
+    }
+
+    /// One of those cells. `tip` shows when the pointer rests on it.
+    pub fn cell(&mut self, [x, y]: [f64; 2], colour: &str, tip: &str) -> &mut Self {
+        let outline = self.outline([
+            [x - 0.5, y - 0.5],
+            [x - 0.5, y + 0.5],
+            [x + 0.5, y + 0.5],
+            [x + 0.5, y - 0.5],
+        ]);
+        self.add(html! { path fill=(colour) stroke="#fff" stroke-width="0.5" d=(outline) { title { (tip) } } })
+    }
+
+    pub fn y_title(&mut self, title: &str) -> &mut Self {
+        self.text(
+            [11.0, self.frame[2].midpoint(self.frame[3])],
+            Anchor::Upright,
+            title,
+        );
+        self
     }
 
     /// In pixels. What lies outside the frame is drawn on its edge.
@@ -202,9 +252,7 @@ impl Plot {
                 &label,
             );
         }
-        let middle = self.frame[2].midpoint(self.frame[3]);
-        self.text([11.0, middle], Anchor::Upright, title);
-        self
+        self.y_title(title)
     }
 
     /// The `d` of a path through the points.

@@ -37,4 +37,5 @@ pub use run::probe::{Evaluation, Probe};
 pub use run::report::{Draw, Reported, Role};
 pub use run::sampler::{Sampler, SamplerState};
 
+pub use run::sketch::Sketch;
 pub use run::trends::Trend;

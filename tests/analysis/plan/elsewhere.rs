@@ -5,7 +5,7 @@ use rand::SeedableRng;
 use rand::seq::IndexedRandom;
 use std::collections::BTreeMap;
 
-use super::{DATA, SAMPLER, with_rich_run};
+use super::{DATA, LATTICES, SAMPLER, with_book, with_rich_run};
 use crate::collection::shared;
 use crate::support::{Folder, assert_close};
 
@@ -81,6 +81,14 @@ fn every_kind_of_term_has_one_price_everywhere() {
         assert_one_rate(&folder, "points", "new.csv", "", EMBEDDED),
         0
     );
+}
+
+#[test]
+#[ignore = "external: needs LibreOffice and DuckDB"]
+fn so_has_every_kind_of_lattice() {
+    let folder = with_book("plan-elsewhere-lattices");
+    folder.fit("run", &format!("{DATA}[model]\nmean = \"s(age) + steps(age) + {LATTICES}\"\n{SAMPLER}method = 'laplace'"));
+    assert_eq!(assert_one_rate(&folder, "run", "new.csv", "", EMBEDDED), 0);
 }
 
 /// Short chains are enough, since a plan balances whatever its estimates are.

@@ -6,6 +6,7 @@ mod changes;
 mod edited;
 mod elsewhere;
 mod held;
+mod lattices;
 mod monitoring;
 mod simplified;
 mod stored;
@@ -29,6 +30,9 @@ const MAP: &str = "[spatial]\nlocation = 'zip'\ntable = 'zips.csv'\nxy = ['x', '
 const RICH: &str = "s(age) + s(value) + cover + cover:age + log(power) + C(doors) + garage + start + C(month(start)) \
     + cut(km, c(0, 10, 20, 99)) + I(age < 25) + ns(km, df=2):pmin(power, 90) + ifelse(cover == 'basic', km, 0) \
     + offset(log(limit)) + (1 | make) + (1 | make:model)";
+/// A lattice of every kind. Two share their variables with other terms.
+const LATTICES: &str = "cover + cover:age + ti(cover, age) + ti(log(value), km) + ti(power, garage, C(doors)) + steps(km) + steps(start, k=9) \
+    + steps(model, order=c('v2', 'v0', 'v1')) + steps(limit, monotone='increasing')";
 
 /// New business has values beyond those of the book, and makes and zips that it lacks.
 fn policies(rows: usize, seed: u64, is_new: bool) -> String {

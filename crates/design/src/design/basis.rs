@@ -1,5 +1,6 @@
 //! The columns that a numeric variable becomes.
 
+use super::lattice::Classes;
 use serde::{Deserialize, Serialize};
 use tweedfield_formula::limits::MAX_DEGREE;
 
@@ -22,6 +23,8 @@ pub enum Basis {
     Orthogonal(Orthogonal),
     Spline(Spline),
     Smooth(Smooth),
+    /// Its one column is the value's class, which only a lattice uses.
+    Classes(Classes),
 }
 
 /// Polynomials that are orthonormal over the fitted rows, as R's `poly` makes them:
@@ -47,7 +50,7 @@ impl Orthogonal {
 impl Basis {
     pub fn width(&self) -> usize {
         match self {
-            Self::Identity | Self::Shifted { .. } => 1,
+            Self::Identity | Self::Shifted { .. } | Self::Classes(_) => 1,
             Self::Powers { degree } => *degree,
             Self::Orthogonal(polynomials) => polynomials.centres.len(),
             Self::Spline(spline) => spline.width(),
@@ -62,6 +65,7 @@ impl Basis {
             Self::Orthogonal(p) => p.norms.len() == p.centres.len() + 1,
             Self::Spline(spline) => spline.is_sound(),
             Self::Smooth(smooth) => smooth.is_sound(),
+            Self::Classes(classes) => classes.is_sound(),
         }
     }
 
@@ -77,6 +81,7 @@ impl Basis {
             Self::Orthogonal(polynomials) => each(&|x, k| polynomials.pair(x, k).1),
             Self::Spline(spline) => spline.columns(&values),
             Self::Smooth(smooth) => smooth.columns(&values),
+            Self::Classes(classes) => vec![classes.codes(&values).map(f64::from).collect()],
         }
     }
 }

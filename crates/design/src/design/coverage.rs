@@ -69,7 +69,10 @@ impl<'a> CellCounter<'a> {
             counts: Vec::new(),
         };
         let is_factor = |variable: &usize| design.variables[*variable].base().is_some();
-        for term in design.all_terms().filter(|term| term.variables.len() > 1) {
+        for term in design
+            .all_terms()
+            .filter(|term| term.variables.len() > 1 && !term.is_lattice)
+        {
             let (factors, numbers) = term.variables.iter().copied().partition(is_factor);
             counter.want(factors, numbers, false);
         }

@@ -54,13 +54,13 @@ impl Design {
         blocks.find_map(from_block).unwrap_or_default()
     }
 
-    /// Each row's value before the basis, up to rounding. Empty for a factor, a smooth, or a number that
+    /// Each row's value before the basis, up to rounding. Empty for a factor, a smooth, classes, or a number that
     /// the blocks hold only multiplied by another or added to it.
     pub fn decode_values(&self, variable: usize, rows: &Rows) -> Vec<f64> {
         let Coding::Numeric { basis, .. } = &self.variables[variable].coding else {
             return Vec::new();
         };
-        if matches!(basis, Basis::Smooth(_)) {
+        if matches!(basis, Basis::Smooth(_) | Basis::Classes(_)) {
             return Vec::new();
         }
         let (constant, weights) = inverse(basis);

@@ -1,5 +1,6 @@
 //! From variables' values to the layout's blocks.
 
+use super::lattice;
 use tweedfield_common::layout::{BlockColumn, Rows, keep};
 use tweedfield_formula::limits::MAX_COEFFICIENTS;
 
@@ -86,6 +87,10 @@ impl Design {
                 codes: Vec::new(),
                 values: combine(&mut terms.iter().map(|&v| &columns[v][0]), true),
             },
+            Recipe::Lattice { variables, .. } => BlockColumn {
+                codes: self.lattice_codes(variables, (&codes, levels), |at| &columns[at][0], rows),
+                values: Vec::new(),
+            },
             Recipe::Product {
                 factors,
                 numbers,
@@ -101,6 +106,31 @@ impl Design {
             }
         };
         recipes.map(block).collect()
+    }
+
+    /// `classes` gives a number's one column. A row without a level is never priced, so any cell will do for it.
+    pub(crate) fn lattice_codes<'a>(
+        &self,
+        variables: &[usize],
+        (codes, levels): (&[Vec<u32>], &[Vec<u32>]),
+        classes: impl Fn(usize) -> &'a [f64],
+        rows: usize,
+    ) -> Vec<u16> {
+        let of_variable = |&at: &usize| {
+            let count = self.variables[at].class_count();
+            let level = |&code: &u32| {
+                levels[at]
+                    .get(code as usize)
+                    .filter(|&&own| (own as usize) < count)
+                    .map_or(0, |&own| own as u16)
+            };
+            let own = match self.variables[at].base() {
+                Some(_) => codes[at].iter().map(level).collect(),
+                None => classes(at).iter().map(|&class| class as u16).collect(),
+            };
+            (count, own)
+        };
+        lattice::cell_codes(variables.iter().map(of_variable), rows)
     }
 
     pub(crate) fn cell_codes(

@@ -43,7 +43,10 @@ impl Design {
         let shape = if !terms.any(|term| term.variables.contains(&variable)) {
             Shape::Offset
         } else if basis.width() > 1
-            || matches!(basis, Basis::Spline(_) | Basis::Smooth(_))
+            || matches!(
+                basis,
+                Basis::Spline(_) | Basis::Smooth(_) | Basis::Classes(_)
+            )
             || has_power(expr)
             || (0..self.variables.len()).any(is_bent_by)
         {

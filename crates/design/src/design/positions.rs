@@ -25,6 +25,11 @@ impl Positions {
             && rises(&self.ranks)
     }
 
+    /// Whether every fitted value is a whole number.
+    pub fn are_whole(&self) -> bool {
+        self.hides_whole_values || self.knots.iter().all(|knot| knot.fract() == 0.0)
+    }
+
     /// Beyond the fitted range it is that of the nearer end.
     pub fn of(&self, value: f64) -> f64 {
         let [low, high] = [self.knots[0], self.knots[self.knots.len() - 1]];
@@ -34,7 +39,7 @@ impl Positions {
 
     /// A cubic between each two knots. Its slope at a knot is the harmonic mean of the chords on either
     /// side, which keeps it rising (Fritsch and Butland 1984).
-    fn rank(&self, value: f64) -> f64 {
+    pub(crate) fn rank(&self, value: f64) -> f64 {
         let last = self.knots.len() - 2;
         let piece = self.knots[1..=last].partition_point(|&knot| knot <= value);
         let run = |piece: usize| self.knots[piece + 1] - self.knots[piece];

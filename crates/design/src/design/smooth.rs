@@ -33,8 +33,12 @@ impl Smooth {
 
     /// Whether every fitted value is a whole number.
     pub fn is_of_whole_numbers(&self) -> bool {
-        self.positions.hides_whole_values
-            || self.positions.knots.iter().all(|knot| knot.fract() == 0.0)
+        self.positions.are_whole()
+    }
+
+    /// Where a value lies along it, from 0 to 1.
+    pub fn position(&self, value: f64) -> f64 {
+        self.positions.of(value)
     }
 
     /// `None` for the line.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use tweedfield_common::layout::{Block, Predictor};
+use tweedfield_common::layout::Predictor;
 use tweedfield_common::parameter::SubModel;
 use tweedfield_common::{Error, Result};
 
@@ -91,12 +91,13 @@ impl Design {
 impl Design {
     pub(super) fn recipes_match_layout(&self) -> bool {
         let mut features = 0;
-        let blocks = self.recipes.iter().map(|recipe| {
-            let block = recipe.block(&self.variables, features)?;
-            features = features.checked_add(block.width)?;
-            Some(block)
-        });
-        let same = blocks.collect::<Option<Vec<Block>>>().as_ref() == Some(&self.layout.blocks);
+        let mut blocks = self.recipes.iter().zip(&self.layout.blocks);
+        let same = self.recipes.len() == self.layout.blocks.len()
+            && blocks.all(|(recipe, block)| {
+                let first = features;
+                features = block.width.saturating_add(first);
+                recipe.makes(block, &self.variables, first)
+            });
         same && self
             .sub_models()
             .map(|sub_model| self.predictor(sub_model))

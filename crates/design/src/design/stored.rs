@@ -12,13 +12,13 @@ use super::recipe::Recipe;
 use super::split::Split;
 use super::variable::{Source, Variable};
 
-pub const FORMAT_VERSION: u32 = 3;
+pub const FORMAT_VERSION: u32 = 4;
 
-/// The oldest format that can hold these. Smooths and credibility terms came with version 3.
+/// The oldest format that can hold these. Smooths and credibility terms came with version 3, and lattices raise it to 4.
 pub fn format_version(variables: &[Variable], groupings: &[Grouping]) -> u32 {
     match groupings.is_empty() && variables.iter().all(|v| v.smooth().is_none()) {
         true => 2,
-        false => FORMAT_VERSION,
+        false => 3,
     }
 }
 
@@ -100,6 +100,9 @@ pub struct Term {
     pub coefficients: Vec<usize>,
     /// The labels of its columns that were left out.
     pub aliased: Vec<String>,
+    /// It is `ti()` or `steps()`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_lattice: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -83,7 +83,9 @@ impl Design {
         let is_used = |variable: usize| {
             recipes().any(|recipe| match recipe {
                 Recipe::Product { numbers, .. } => numbers.iter().any(|own| own.0 == variable),
-                Recipe::Offsets(terms) => terms.contains(&variable),
+                Recipe::Offsets(own) | Recipe::Lattice { variables: own, .. } => {
+                    own.contains(&variable)
+                }
             })
         };
         let each = self.variables.iter().enumerate().map(|(at, variable)| {
@@ -102,10 +104,9 @@ impl Design {
         let mut features = vec![0.0; self.layout.feature_count()];
         let columns = self.encode_by(recipes(), values, &levels, 1);
         for (block, column) in own.iter().map(|&at| &all[at]).zip(columns) {
-            if let Some(at) = column.codes.first().unwrap_or(&1).checked_sub(1) {
-                features[block.first_feature as usize + usize::from(at)] =
-                    *column.values.first().unwrap_or(&1.0);
-            }
+            block
+                .features(&column, 0)
+                .for_each(|(at, value)| features[at] = value);
         }
         let value = |&c: &usize| {
             (
@@ -129,6 +130,13 @@ impl Design {
             _ => &[],
         });
         terms.map(|&variable| &self.variables[variable])
+    }
+
+    /// For the classes of a number that an earlier variable has too, that variable. Nothing need then be said or kept of them.
+    pub fn repeated(&self, variable: usize) -> Option<usize> {
+        let own = &self.variables[variable];
+        own.classes()?;
+        (0..variable).find(|&at| self.variables[at].source == own.source && !self.is_offset(at))
     }
 
     /// A number's value where `leader` has this one, if `leader` is a column that alone decides it.

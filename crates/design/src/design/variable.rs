@@ -1,5 +1,6 @@
 //! The variables of a design, and what the fitted rows showed of each.
 
+use super::lattice::Classes;
 use serde::{Deserialize, Serialize};
 use tweedfield_formula::{Expr, Step};
 
@@ -142,6 +143,23 @@ impl Variable {
 }
 
 impl Variable {
+    /// Those of a number in `ti()` or `steps()`.
+    pub fn classes(&self) -> Option<&Classes> {
+        match &self.coding {
+            Coding::Numeric {
+                basis: Basis::Classes(classes),
+                ..
+            } => Some(classes),
+            _ => None,
+        }
+    }
+
+    /// Its levels or its classes; 0 for any other number.
+    pub fn class_count(&self) -> usize {
+        self.classes()
+            .map_or(self.levels().len(), |own| own.starts.len())
+    }
+
     /// Its basis, if it is the number of an `s()`.
     pub fn smooth(&self) -> Option<&Smooth> {
         match &self.coding {

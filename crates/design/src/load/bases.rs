@@ -5,16 +5,17 @@ use tweedfield_common::{Error, Result};
 use tweedfield_formula::Form;
 
 use super::moments::even_quantiles;
-use super::smooths;
 use super::stage::Stage;
 use super::variables::Declaration;
-use crate::design::{Basis, Orthogonal, Spline, Summary};
+use super::{classes, smooths};
+use crate::design::{Basis, Orthogonal, Spline, Summary, Variable};
 
 pub fn fit(
     variable: &Declaration,
     stage: &Stage,
     column: usize,
     summary: Summary,
+    earlier: &[Variable],
     warnings: &mut Vec<String>,
 ) -> Result<Basis> {
     let label = shown(&variable.label);
@@ -41,6 +42,13 @@ pub fn fit(
         &Form::Smooth(wanted) => {
             Basis::Smooth(smooths::fit(&label, wanted, stage, column, summary)?)
         }
+        &Form::Classes(most) => Basis::Classes(classes::of_variable(
+            stage,
+            column,
+            summary,
+            (&variable.source, earlier),
+            most,
+        )?),
         _ => Basis::Identity,
     })
 }

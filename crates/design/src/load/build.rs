@@ -16,7 +16,9 @@ use super::moments::{spread_of_exposure, summarise};
 use super::scan::Scan;
 use super::stage::{FIRST_VARIABLE, LOCATION, PERIOD, Stage};
 use super::variables::Declarations;
-use super::{bases, columns, coverage, expand, factors, groupings, kinds, periods, smooths, tally};
+use super::{
+    bases, columns, coverage, expand, factors, groupings, kinds, lattices, periods, smooths, tally,
+};
 use crate::design::Hold;
 use crate::design::{
     Bands, Coding, Design, Level, NO_LEVEL, Source, Split, Values, Variable, format_version,
@@ -69,11 +71,12 @@ pub fn build(
     let mut levels = Vec::new();
     for (at, declared) in declarations.variables[..names.len()].iter().enumerate() {
         let (coding, places) = if declared.source.is_factor() {
-            let (levels, places) = factors::order(
+            let (mut levels, mut places) = factors::order(
                 &declared.source,
                 &names[at],
                 totals.next().unwrap_or_default(),
             );
+            lattices::apply_order(&declarations.formulas, at, &mut levels, &mut places)?;
             (Coding::Factor { levels, base: 0 }, places)
         } else {
             let summary = summarise(&scan.stage, FIRST_VARIABLE + at)?;
@@ -82,6 +85,7 @@ pub fn build(
                 &scan.stage,
                 FIRST_VARIABLE + at,
                 summary,
+                &variables,
                 &mut report.warnings,
             )?;
             let (centre, histogram) =
@@ -126,7 +130,14 @@ pub fn build(
     match expand::expand(&mut design, &declarations.formulas) {
         Ok(()) => {
             let to_come = declarations.formulas.iter().flat_map(|own| &own.smooths);
-            let to_come: Vec<_> = to_come.map(smooths::entry_of).collect();
+            let mut to_come: Vec<_> = to_come.map(smooths::entry_of).collect();
+            to_come.extend(
+                declarations
+                    .formulas
+                    .iter()
+                    .flat_map(|own| &own.lattices)
+                    .map(lattices::entry_of),
+            );
             problems.extend(factors::mark_kept(&mut design, &to_come));
             problems.extend(smooths::check_size(&design, &declarations.formulas));
         }
@@ -166,6 +177,7 @@ pub fn build(
     }
     columns::settle(&mut dataset)?;
     smooths::add(&mut dataset, &declarations.formulas)?;
+    lattices::add(&mut dataset, &declarations.formulas)?;
     groupings::add(&mut dataset, &declarations)?;
     dataset.layout = dataset.design.layout.clone();
     Hold::check_controls(&dataset.design)?;

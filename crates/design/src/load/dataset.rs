@@ -1,5 +1,6 @@
 //! The loaded data, which encodes its batches on demand.
 
+use super::classes;
 use tweedfield_common::Result;
 use tweedfield_common::layout::{BlockColumn, Layout, Rows};
 use tweedfield_common::locations::Locations;
@@ -8,7 +9,7 @@ use tweedfield_common::report::DataReport;
 
 use super::forms::Standardised;
 use super::stage::{CLAIMS, EXPOSURE, FIRST_VARIABLE, KEY, LOCATION, PERIOD, RESPONSE, Stage};
-use crate::design::{Design, Values, Variable};
+use crate::design::{Classes, Coding, Design, Values, Variable};
 use crate::screen::Site;
 use crate::unseen::{Unseen, UnseenIn};
 
@@ -61,6 +62,15 @@ impl Dataset {
         self.rows(&self.stage, index)
     }
 
+    /// The same, without the values of the smooths' blocks, which a run folder does not keep.
+    pub fn batch_without_smooths(&self, index: usize) -> Result<Rows> {
+        self.rows_with(
+            &self.stage,
+            index,
+            self.blocks(&self.stage, index, |own| own.smooth().is_none())?,
+        )
+    }
+
     /// A factor's levels in a batch, or a number's values before its basis. The other list is empty.
     pub fn variable(&self, index: usize, variable: usize) -> Result<(Vec<u32>, Vec<f64>)> {
         Ok(match self.stage.column(index, FIRST_VARIABLE + variable)? {
@@ -70,6 +80,27 @@ impl Dataset {
                 (codes.into_iter().map(level).collect(), Vec::new())
             }
         })
+    }
+
+    /// What a lattice would cut one of the design's numbers into. `None` for a factor.
+    pub fn classes(&self, variable: usize, most: usize) -> Result<Option<Classes>> {
+        let all = &self.design.variables;
+        let Coding::Numeric { summary, .. } = all[variable].coding else {
+            return Ok(None);
+        };
+        classes::of_variable(
+            &self.stage,
+            FIRST_VARIABLE + variable,
+            summary,
+            (&all[variable].source, all),
+            most,
+        )
+        .map(Some)
+    }
+
+    /// Each row's level of a credibility term, in a batch.
+    pub fn levels_of(&self, index: usize, term: usize) -> Result<Vec<u32>> {
+        self.stage.codes(index, self.first_grouping + term)
     }
 
     /// The sum of the claim counts in the rows to fit; `None` if the spec names none.
@@ -128,7 +159,7 @@ impl Dataset {
     }
 
     fn rows(&self, stage: &Stage, batch: usize) -> Result<Rows> {
-        self.rows_with(stage, batch, self.blocks(stage, batch, true)?)
+        self.rows_with(stage, batch, self.blocks(stage, batch, |_| true)?)
     }
 
     pub(super) fn rows_with(
@@ -159,11 +190,11 @@ impl Dataset {
         &self,
         stage: &Stage,
         batch: usize,
-        with_codes: bool,
+        is_wanted: impl Fn(&Variable) -> bool,
     ) -> Result<Vec<BlockColumn>> {
-        let column = |(at, variable): (usize, &Variable)| match variable.base() {
-            Some(_) if !with_codes => Ok(Values::Codes(Vec::new())),
-            _ => stage.column(batch, FIRST_VARIABLE + at),
+        let column = |(at, variable): (usize, &Variable)| match is_wanted(variable) {
+            true => stage.column(batch, FIRST_VARIABLE + at),
+            false => Ok(Values::Codes(Vec::new())),
         };
         let values = self
             .design
@@ -172,7 +203,15 @@ impl Dataset {
             .enumerate()
             .map(column)
             .collect::<Result<_>>()?;
-        let rows = if with_codes { stage.rows_in(batch) } else { 0 };
-        Ok(self.design.encode(values, &self.levels, rows))
+        let has_codes = self
+            .design
+            .variables
+            .iter()
+            .all(|own| own.base().is_none() || is_wanted(own));
+        Ok(self.design.encode(
+            values,
+            &self.levels,
+            if has_codes { stage.rows_in(batch) } else { 0 },
+        ))
     }
 }

@@ -46,6 +46,7 @@ fn sub_model(design: &mut Design, formula: &Formula) -> Result<(Predictor, Vec<T
             variables: variables.clone(),
             coefficients,
             aliased: Vec::new(),
+            is_lattice: false,
         });
     }
     if !formula.offsets.is_empty() {

@@ -85,4 +85,6 @@ pub enum BlockSource {
     /// The sum of these variables.
     Offsets(Vec<usize>),
     Table(Lookup),
+    /// The cells of these variables, for the design's block at this place.
+    Lattice(Vec<usize>, usize),
 }

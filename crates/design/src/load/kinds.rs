@@ -19,6 +19,8 @@ use cells::{Census, MAX_CLASSES, Verdict};
 
 pub use cells::alike_but_for_final_zeros;
 
+const MIN_IDENTIFIERS: u64 = 500;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     Numbers,
@@ -42,6 +44,8 @@ pub struct Kinds {
     pub flags: BTreeSet<String>,
     /// The factors in which a blank is a level.
     pub with_blanks: BTreeSet<String>,
+    /// The columns with another word in each of many rows.
+    pub identifiers: BTreeSet<String>,
     /// Warnings about these choices.
     pub(super) notes: BTreeSet<String>,
 }
@@ -149,6 +153,9 @@ impl Kinds {
             if is(Form::Category) {
                 let are_numbers = !declared && !mixture.has_codes;
                 kinds.numeric_levels.insert(name.clone(), are_numbers);
+            }
+            if mixture.words == mixture.word_rows && mixture.words >= MIN_IDENTIFIERS {
+                kinds.identifiers.insert(name.clone());
             }
             if census.are_flags() {
                 kinds.flags.insert(name.clone());

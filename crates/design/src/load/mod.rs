@@ -1,9 +1,11 @@
 //! Reading the data for a fit.
 
 mod advice;
+mod bare;
 mod bases;
 mod blanks;
 mod build;
+mod classes;
 mod columns;
 mod coverage;
 mod dataset;
@@ -15,7 +17,7 @@ mod groupings;
 mod held_values;
 pub mod holdout;
 mod kinds;
-mod memo;
+mod lattices;
 mod moments;
 mod periods;
 mod ranks;
@@ -45,6 +47,8 @@ use scan::Scan;
 use stage::{MEMORY_BYTES, Stage};
 use variables::Declarations;
 
+pub use bare::bare_columns;
+pub use classes::roundest;
 pub use dataset::{Dataset, HeldOut};
 
 /// Reads and checks the data. Rows beyond 64 MB are kept in a nameless file in `scratch`.

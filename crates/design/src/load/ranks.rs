@@ -5,7 +5,7 @@ use tweedfield_common::Result;
 use super::moments::even_quantiles;
 use super::stage::Stage;
 use crate::design::{Positions, Summary};
-use crate::load::memo::memoised;
+use crate::memo::memoised;
 
 /// More knots would follow the noise in the ranks, which would show in the curve.
 const MAX_KNOTS: usize = 33;

@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashSet;
 use tweedfield_formula::{
-    Atom, Breaks, Expr, Form, Formula, Formulas, Reading, SmoothTerm, Step, Term, sorted,
+    Atom, Breaks, Expr, Form, Formula, Formulas, LatticeTerm, Reading, Smooth, SmoothTerm, Step,
+    Term, sorted,
 };
 
 use super::kinds::{Kind, Kinds};
@@ -43,6 +44,15 @@ impl Declarations {
             formula.smooths = smooths;
             restate(&mut formula.terms, &mut place);
             formula.offsets = formula.offsets.iter().map(|&atom| place(atom)).collect();
+        }
+        for formula in &mut formulas {
+            for lattice in std::mem::take(&mut formula.lattices) {
+                let parts = lattice
+                    .parts
+                    .iter()
+                    .map(|&atom| declare(&parsed.atoms[atom], kinds));
+                add_lattice(formula, &mut variables, parts.collect(), lattice);
+            }
         }
         let in_design = variables.len();
         let mut groupings: Vec<Term> = Vec::new();
@@ -94,9 +104,56 @@ fn restate(terms: &mut Vec<Term>, place: &mut impl FnMut(usize) -> usize) {
     });
 }
 
-/// The curves of `s(x, by=f)` have no constants, so each level of f needs its own from another term.
+/// `parts` declare its atoms. Under `te()` each number gets a smooth, unless it has one.
+fn add_lattice(
+    formula: &mut Formula,
+    variables: &mut Vec<Declaration>,
+    parts: Vec<Declaration>,
+    mut lattice: LatticeTerm,
+) {
+    lattice.parts.clear();
+    for mut part in parts {
+        if part.form == Form::Value {
+            let has_smooth = formula
+                .smooths
+                .iter()
+                .any(|own| variables[own.curve].source == part.source);
+            if lattice.brings_own_terms && !has_smooth {
+                let label = format!("s({})", part.label);
+                let curve = Declaration {
+                    label: label.clone(),
+                    form: Form::Smooth(Smooth::USUAL),
+                    ..part.clone()
+                };
+                formula.smooths.push(SmoothTerm {
+                    label,
+                    curve: intern(variables, 0, curve),
+                    by: None,
+                });
+            }
+            part.form = Form::Classes(lattice.classes);
+        }
+        lattice.parts.push(intern(variables, 0, part));
+    }
+    formula
+        .lattices
+        .extend((!formula.lattices.contains(&lattice)).then_some(lattice));
+}
+
+/// The curves of `s(x, by=f)` have no constants, so each level of f needs its own from another term. So does a factor of `te()`.
 fn add_main_effects(formula: &mut Formula, variables: &[Declaration]) {
-    for by in formula.smooths.iter().filter_map(|smooth| smooth.by) {
+    let of_tensors = formula
+        .lattices
+        .iter()
+        .filter(|own| own.brings_own_terms)
+        .flat_map(|own| own.parts.clone());
+    let of_tensors = of_tensors.filter(|&at| !matches!(variables[at].form, Form::Classes(_)));
+    for by in formula
+        .smooths
+        .iter()
+        .filter_map(|smooth| smooth.by)
+        .chain(of_tensors)
+    {
         let main = vec![by];
         let mut groupings = formula.groupings.iter();
         if !formula.terms.contains(&main)

@@ -41,6 +41,14 @@ impl<'a> LocalHost<'a> {
             served: OnceLock::new(),
         }
     }
+
+    /// All that it has been given to keep.
+    pub(super) fn shards(&self) -> &LocalShards {
+        self.served.get_or_init(|| {
+            let mut made = self.made.lock().unwrap_or_else(PoisonError::into_inner);
+            LocalShards::new(std::mem::take(&mut *made).into_values().collect())
+        })
+    }
 }
 
 impl Host for LocalHost<'_> {
@@ -71,9 +79,6 @@ impl Host for LocalHost<'_> {
     }
 
     fn serve(&self, _: &Prepared) -> Result<&dyn Likelihood> {
-        Ok(self.served.get_or_init(|| {
-            let mut made = self.made.lock().unwrap_or_else(PoisonError::into_inner);
-            LocalShards::new(std::mem::take(&mut *made).into_values().collect())
-        }))
+        Ok(self.shards())
     }
 }

@@ -9,6 +9,7 @@ mod perils;
 mod place;
 mod run;
 mod search;
+mod sketch;
 mod workspace;
 
 pub use checkpoints::Checkpoints;
@@ -16,4 +17,5 @@ pub use host::{Host, Prepared};
 pub use local::LocalHost;
 pub use place::CheckpointPlace;
 pub use run::{Event, Job};
+pub use sketch::{SketchedRows, sketch};
 pub use workspace::Workspace;

@@ -6,7 +6,7 @@ use tweedfield_common::{Error, Result};
 
 use super::source::RowSource;
 
-pub(super) struct InCells<'a, S> {
+pub struct InCells<'a, S> {
     pub source: S,
     pub periods: Option<&'a Periods>,
 }

@@ -17,6 +17,7 @@ use tweedfield_common::problem::{Problem, ShardInfo};
 
 use partition::Partition;
 
+pub(crate) use cells::InCells;
 pub use source::{Columns, RowSource};
 
 /// Takes each finished shard, with its index. It is called from several threads, in any order.
@@ -33,7 +34,7 @@ pub fn shard_rows(
     let partition = Partition::new(problem);
     let mut nestings = nesting::Search::new(problem);
     let periods = (problem.locations.as_ref()).and_then(|all| all.periods.as_ref());
-    let source = cells::InCells { source, periods };
+    let source = InCells { source, periods };
     let (buckets, spill) = buckets::fill(&problem.layout, &partition, source, scratch, |batch| {
         nestings.add(batch)
     })?;

@@ -1,5 +1,6 @@
 //! The encoded rows that shards are made from.
 
+use std::borrow::Borrow;
 use tweedfield_common::Result;
 use tweedfield_common::layout::Rows;
 use tweedfield_common::problem::Problem;
@@ -13,16 +14,17 @@ pub trait RowSource: Send + Sync {
 }
 
 /// A data set's rows, in the columns that the chains will move in.
-pub struct Columns {
-    pub dataset: Dataset,
+pub struct Columns<D> {
+    /// Sharding drops one that it owns as soon as it has read it.
+    pub dataset: D,
     /// Otherwise they are as the formula writes them.
     pub is_standardised: bool,
 }
 
-impl Columns {
+impl<D: Borrow<Dataset>> Columns<D> {
     /// It has no shards yet.
     pub fn problem(&self, spec: &Spec) -> Problem {
-        let dataset = &self.dataset;
+        let dataset = self.dataset.borrow();
         let layout = match self.is_standardised {
             true => dataset.standardised_layout(),
             false => &dataset.layout,
@@ -39,15 +41,15 @@ impl Columns {
     }
 }
 
-impl RowSource for Columns {
+impl<D: Borrow<Dataset> + Send + Sync> RowSource for Columns<D> {
     fn batch_count(&self) -> usize {
-        self.dataset.batch_count()
+        self.dataset.borrow().batch_count()
     }
 
     fn batch(&self, index: usize) -> Result<Rows> {
         match self.is_standardised {
-            true => self.dataset.standardised_batch(index),
-            false => self.dataset.batch(index),
+            true => self.dataset.borrow().standardised_batch(index),
+            false => self.dataset.borrow().batch(index),
         }
     }
 }

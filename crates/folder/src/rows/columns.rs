@@ -7,6 +7,7 @@
 //!
 //! A smooth's blocks have no `valueK`, since both files have its `numberK`, which is a dozen times smaller.
 //! The fitted rows also have `levelK` or `numberK` for any other variable that the blocks do not give back.
+//! Neither file has the number of a lattice if an earlier variable has the same.
 //! Under `holdout.group`, the holdout's `together` numbers the groups in the order of their first rows.
 //! `groupK` has the levels of credibility term K, with their count in place of an unseen one.
 
@@ -79,7 +80,7 @@ pub fn encode(
             format!("code{k}"),
             counts(
                 column.codes.into_iter().map(u32::from),
-                block.width as usize,
+                block.largest_code(),
             ),
         ));
         if design.smooth_in_block(k).is_none() {
@@ -103,7 +104,7 @@ pub fn encode(
         }
     }
     for (k, values) in observed.values.into_iter().enumerate() {
-        if is_kept(k) {
+        if is_kept(k) && design.repeated(k).is_none() {
             columns.push((format!("number{k}"), numbers(values)));
         }
     }
@@ -173,7 +174,7 @@ pub fn decode(
     let is_held_out = part == Part::HeldOut;
     let is_spatial = header.locations > 0;
     let blocks = header.layout.blocks.iter().enumerate().map(|(k, block)| {
-        let codes = counts(&format!("code{k}"), block.coded, block.width as usize)?;
+        let codes = counts(&format!("code{k}"), block.coded, block.largest_code())?;
         let values = numbers(
             &format!("value{k}"),
             block.valued && design.smooth_in_block(k).is_none(),
@@ -222,6 +223,7 @@ pub fn decode(
         stored.or_else(|| (!is_held_out).then(|| design.decode_levels(k, &rows)))
     });
     let values = (0..header.levels.len()).map(|k| {
+        let k = design.repeated(k).unwrap_or(k);
         numbers(&format!("number{k}"), true).unwrap_or_else(|| design.decode_values(k, &rows))
     });
     let based = counts("unseen", true, header.levels.len()).unwrap_or_default();

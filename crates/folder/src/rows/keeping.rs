@@ -76,7 +76,7 @@ pub(super) fn fitted_batch(dataset: &Dataset, index: usize) -> Result<Observed> 
         levels,
         values,
         ..Observed::of(Batch {
-            rows: dataset.batch(index)?,
+            rows: dataset.batch_without_smooths(index)?,
             new_places: Vec::new(),
         })
     })

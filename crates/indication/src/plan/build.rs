@@ -217,7 +217,10 @@ impl Terms<'_> {
             .iter()
             .partition(|&&at| variables[at].source.is_factor());
         let names = table.variables.iter().map(|&at| key_name(&variables[at]));
-        let name = names.collect::<Vec<_>>().join(":");
+        let mut name = names.collect::<Vec<_>>().join(":");
+        if table.is_banded && self.split.find(&table.variables, false).is_some() {
+            name = table.terms[0].term.label.clone();
+        }
         let levels = |&at: &usize| {
             (
                 at,
@@ -248,7 +251,10 @@ impl Terms<'_> {
                 probes.iter().map(at).collect()
             };
             let rule = self.rule(table, variable);
-            let listed = knots::choose(self.design, variable, rule, most_values, &curves);
+            let listed = match rule {
+                Rule::Bands => self.split.values(table, variable, Vec::new()),
+                _ => knots::choose(self.design, variable, rule, most_values, &curves),
+            };
             grid.push(values(variable, &listed));
             axes.push(Axis {
                 variable,
@@ -339,6 +345,7 @@ impl Terms<'_> {
             follows && !(is_straight(other) && source(other) == source(variable))
         };
         match is_straight(variable) && !all.any(bends) {
+            _ if table.is_banded => Rule::Bands,
             true => Rule::Line,
             false => Rule::Curve,
         }

@@ -148,7 +148,7 @@ fn partner(tables: &[Table], model: &FittedModel, given: &Given) -> Option<(usiz
         Binding::Number(variable) => {
             let is_own = |own: &Table| {
                 own.keys == Keys::Factors(Vec::new())
-                    && matches!(&own.axes[..], [axis] if axis.variable == variable)
+                    && matches!(&own.axes[..], [axis] if axis.variable == variable && axis.rule != Rule::Bands)
                     && !own.is_offset(design)
             };
             let (at, rule) = (

@@ -57,12 +57,25 @@ impl Curves {
             weights.extend(at_mean.iter().map(|&(at, weight)| (at, -weight)));
             (value, relativity(&weights))
         };
+        let mut values = split.values(table, number, listed_values(variable));
+        if table.is_banded {
+            // Each band is flat up to the next one's start.
+            let ends = values[1..]
+                .iter()
+                .map(|start| start.next_down())
+                .chain([summary.max]);
+            values = values
+                .iter()
+                .zip(ends)
+                .flat_map(|(&start, end)| [start, end])
+                .collect();
+        }
         Some(Self {
             number,
             factor: None,
             all: vec![Curve {
                 level: None,
-                points: listed_values(variable).into_iter().map(point).collect(),
+                points: values.into_iter().map(point).collect(),
                 fitted: [summary.min, summary.max],
             }],
             histogram: histogram.clone(),

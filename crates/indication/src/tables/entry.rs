@@ -16,6 +16,8 @@ pub enum Kind {
     PerUnit,
     /// Against the variable's mean.
     Value,
+    /// A cell of `ti()` or `steps()`. Each number is where its band starts.
+    Band,
     /// Per unit, with a coefficient of 1 in each sub-model that has it.
     Offset,
     /// Any level of a credibility term that the fit never saw.
@@ -31,6 +33,7 @@ impl Kind {
             Self::Aliased => "aliased",
             Self::PerUnit => "per unit",
             Self::Value => "value",
+            Self::Band => "band",
             Self::Offset => "offset",
             Self::Unseen => "unseen",
         }

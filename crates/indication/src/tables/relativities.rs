@@ -68,8 +68,9 @@ pub fn tabulate(
     // Beside `sex:age`, the table of `sex` would be that of the newborn.
     let is_number = |&variable: &usize| design.variables[variable].base().is_none();
     let mut terms = sub_models.iter().flat_map(|&own| design.terms(own));
-    let misleads =
-        terms.any(|term| term.variables.len() > 1 && term.variables.iter().any(is_number));
+    let misleads = terms.any(|term| {
+        !term.is_lattice && term.variables.len() > 1 && term.variables.iter().any(is_number)
+    });
     let mut all = tables(match audience {
         Audience::Reader if misleads => Numbers::FromBase,
         _ => Numbers::PerUnit,
@@ -143,7 +144,9 @@ impl Tabulator<'_> {
         });
         let is_wider = |other: &Table| {
             let has = |variable: &usize| other.variables.contains(&self.by_value.leader(*variable));
-            other.variables.len() > table.variables.len() && table.variables.iter().all(has)
+            !other.is_banded
+                && other.variables.len() > table.variables.len()
+                && table.variables.iter().all(has)
         };
         Some(TermTable {
             is_in_interaction: self.by_value.tables.iter().any(is_wider),
@@ -191,11 +194,19 @@ impl Tabulator<'_> {
                     (0..levels.len()).map(Setting::Level).collect()
                 }
                 (_, Coding::Numeric { .. }) if stride == 0 => {
-                    let values = tabulated_values(&self.design.variables[variable]);
+                    let values = self.split.values(
+                        table,
+                        variable,
+                        tabulated_values(&self.design.variables[variable]),
+                    );
                     values.into_iter().map(Setting::Value).collect()
                 }
                 (_, Coding::Numeric { .. }) => {
-                    let values = listed_values(&self.design.variables[variable]);
+                    let values = self.split.values(
+                        table,
+                        variable,
+                        listed_values(&self.design.variables[variable]),
+                    );
                     let is_listed = |&at: &usize| at % stride == 0 || at + 1 == values.len();
                     (0..values.len())
                         .filter(is_listed)
@@ -264,6 +275,7 @@ impl Tabulator<'_> {
             true if !powers.is_empty() && !has_curve => return None,
             _ if cell.is_empty() => Entry::one(String::new(), Kind::Intercept),
             _ if !powers.is_empty() => Entry::one(label.clone(), Kind::PerUnit),
+            _ if has_curve && table.is_banded => Entry::one(names.join(":"), Kind::Band),
             _ if has_curve => Entry::one(names.join(":"), Kind::Value),
             false => Entry::one(names.join(":"), Kind::Level),
             true if table.terms.iter().any(is_aliased) => {

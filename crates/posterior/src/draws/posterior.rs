@@ -8,6 +8,7 @@ use tweedfield_common::locations::Locations;
 use tweedfield_common::parameter::{ParameterId, SubModel};
 use tweedfield_common::spec::ExposureModel;
 use tweedfield_design::Design;
+use tweedfield_numerics::vector;
 
 use super::field::{Field, Map};
 use crate::level_draws::{TermDraws, affordable_draws};
@@ -64,6 +65,26 @@ pub fn period_map(model: &FittedModel, locations: &Locations, period: u32) -> Re
     (map.map(|own| own.1)).ok_or_else(|| model.run.mismatch("the periods"))
 }
 
+/// Makes each cell of a lattice a feature, so that a row adds one term for it and not dozens.
+fn by_cell(mut blocks: Vec<Block>, mut sides: [&mut Slopes; 2]) -> Vec<Block> {
+    for entry in blocks.iter_mut().flat_map(|block| &mut block.table) {
+        for slopes in &mut sides {
+            let mut sum = Vec::new();
+            for (draws, value) in entry
+                .iter()
+                .map(|own| (&slopes[own.0 as usize], own.1))
+                .filter(|own| !own.0.is_empty())
+            {
+                sum.resize(draws.len(), 0.0);
+                vector::add_scaled(&mut sum, value, draws);
+            }
+            slopes.push(sum);
+        }
+        *entry = vec![(sides[0].len() as u32 - 1, 1.0)];
+    }
+    blocks
+}
+
 impl Posterior {
     /// Takes at most `wanted` draws, evenly spaced, or else the `usual` number.
     pub fn read(model: &FittedModel, wanted: Option<usize>, usual: usize) -> Result<Self> {
@@ -106,13 +127,16 @@ impl Posterior {
         let index = model.column(&draws, ParameterId::Index)?;
         let power: Vec<f64> = chosen.iter().map(|&draw| 2.0 - index[draw]).collect();
         let has_frequency = model.is_frequency_severity();
+        let mut mean = slopes(SubModel::Mean)?;
+        let mut second = slopes(if has_frequency {
+            SubModel::Frequency
+        } else {
+            SubModel::Dispersion
+        })?;
         Ok(Self {
-            blocks: layout.blocks.clone(),
-            mean: slopes(SubModel::Mean)?,
-            second: slopes(match has_frequency {
-                true => SubModel::Frequency,
-                false => SubModel::Dispersion,
-            })?,
+            blocks: by_cell(layout.blocks.clone(), [&mut mean, &mut second]),
+            mean,
+            second,
             has_frequency,
             log_power: power.iter().map(|p| p.ln()).collect(),
             power,

@@ -20,19 +20,7 @@ pub use tweedfield_design::UnseenLevels;
 /// The row's features that are not 0, and their values.
 pub fn features(blocks: &[Block], rows: &Rows, row: usize) -> impl Iterator<Item = (usize, f64)> {
     let columns = blocks.iter().zip(&rows.blocks);
-    columns.filter_map(move |(block, column)| {
-        let within = if block.coded {
-            column.codes[row].checked_sub(1)?
-        } else {
-            0
-        };
-        let value = if block.valued {
-            column.values[row]
-        } else {
-            1.0
-        };
-        (value != 0.0).then_some((block.first_feature as usize + usize::from(within), value))
-    })
+    columns.flat_map(move |(block, column)| block.features(column, row))
 }
 
 /// The location of each row that is not at one of the `fitted`.

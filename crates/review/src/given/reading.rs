@@ -8,7 +8,7 @@ use tweedfield_common::spec::{GivenTable, Spec, peril_label};
 use tweedfield_common::words::shown;
 use tweedfield_common::{Error, Result};
 use tweedfield_design::GivenCells;
-use tweedfield_formula::{Form, Formulas};
+use tweedfield_formula::Formulas;
 use tweedfield_plan::folder::{self, Location};
 use tweedfield_plan::text::{Manifest, Part, Sheet};
 use tweedfield_plan::{Plan, Rule, Table};
@@ -138,10 +138,7 @@ fn has_classes(
 ) -> bool {
     let count = BTreeSet::from_iter(classes(table)).len();
     let is_own = |column: &str| columns.contains(&folded(column));
-    let is_monotone = formulas.used_atoms().any(|atom| {
-        matches!(atom.form, Form::Smooth(own) if own.monotone.is_some())
-            && atom.expr.columns().any(is_own)
-    });
+    let is_monotone = formulas.monotone_columns().any(is_own);
     let is_map = spec
         .spatial
         .iter()

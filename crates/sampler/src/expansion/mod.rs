@@ -6,4 +6,5 @@ pub mod mode;
 mod multi_start;
 pub mod prior_directions;
 pub mod quadratic;
+mod quasi_newton;
 mod ridge;

@@ -1,6 +1,6 @@
 //! The damped Newton search for the first centre.
 
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 
 use ndarray::Array2;
 use tweedfield_common::Result;
@@ -8,13 +8,14 @@ use tweedfield_common::likelihood::Order;
 use tweedfield_numerics::arrowhead::Arrowhead;
 use tweedfield_numerics::vector;
 
-use super::multi_start;
 use super::quadratic::Centre;
+use super::{multi_start, quasi_newton};
 use crate::gaussian::information::{Information, Wanted, positive_part};
 use crate::gaussian::joint::{Accuracy, Joint, Unknowns, split_variances};
 use crate::gaussian::line_search::backtrack;
 use crate::gaussian::variance_mode::{self, VarianceMode};
 use crate::model::coefficient_prior::{add_prior_gradient, log_prior};
+use crate::model::likelihood::Family;
 use crate::model::pass::Pass;
 use crate::model::posterior::{Model, breakdown};
 
@@ -31,6 +32,8 @@ const FEW_ROWS_A_CELL: u64 = 3;
 const MAX_VARIANCE_STEPS: usize = 8;
 /// A Hessian serves again while each step cuts Newton's decrement to this share.
 const FAST_FALL: f64 = 0.05;
+/// With this many coefficients, a Hessian costs as much as a whole climb on gradients.
+const MANY_COEFFICIENTS: usize = 300;
 /// The search needs only the directions of θ that the effects hold back.
 const ROUGH: Accuracy = Accuracy {
     unfollowed: |_, shares| shares.partition_point(|&share| share < 0.1),
@@ -151,8 +154,29 @@ pub fn without_field(model: &Model, mut theta: Vec<f64>) -> Result<(Vec<f64>, Pa
             pass,
         ))
     };
-    let (_, mut pass) = evaluate(&theta)?;
+    let (value, mut pass) = evaluate(&theta)?;
     let mut index_is_held = model.likelihood.index.is_free();
+    if model.size() >= MANY_COEFFICIENTS && model.likelihood.family == Family::Frequency {
+        let with_gradient = |theta: &[f64], (value, pass): (f64, Pass)| {
+            let mut gradient = model.likelihood.score(&pass);
+            add_prior_gradient(&mut gradient, precisions, theta);
+            (value, (gradient, pass))
+        };
+        let factor = rough_hessian(model, &theta, &pass)?
+            .factor(precisions)
+            .ok_or_else(breakdown)?;
+        let start = with_gradient(&theta, (value, pass));
+        let has_arrived;
+        (pass, has_arrived) = quasi_newton::climb(
+            &mut theta,
+            start,
+            |x| factor.solve(x),
+            |at| Ok(with_gradient(at, evaluate(at)?)),
+        )?;
+        if has_arrived {
+            return Ok((theta, pass));
+        }
+    }
     let mut information = None;
     let mut last = f64::INFINITY;
     for _ in 0..MAX_STEPS {
@@ -197,6 +221,26 @@ pub fn without_field(model: &Model, mut theta: Vec<f64>) -> Result<(Vec<f64>, Pa
         }
     }
     Ok((theta, pass))
+}
+
+/// The model's first, which a later search takes again. A weight that has fallen since makes it too steep, and is given a new one.
+fn rough_hessian(model: &Model, theta: &[f64], pass: &Pass) -> Result<Arc<Arrowhead>> {
+    let weight = model.likelihood.weighting().weight;
+    let mut known = model
+        .rough_hessian
+        .lock()
+        .unwrap_or_else(PoisonError::into_inner);
+    if let Some((_, hessian)) = known
+        .as_ref()
+        .filter(|own| own.1.size() == model.size() && (own.0 / weight).ln().abs() < 0.5)
+    {
+        return Ok(hessian.clone());
+    }
+    let information = Information::new(model, theta, pass, Wanted::default())?.coefficients;
+    let hessian = Arc::new(Arrowhead::new(
+        &positive_part(model, information).ok_or_else(breakdown)?,
+    ));
+    Ok(known.insert((weight, hessian)).1.clone())
 }
 
 /// Moves the centre towards the Gaussian's mean. `pass` and `offsets` are the centre's. Returns Newton's decrement in θ.

@@ -52,7 +52,7 @@ pub struct Approximation {
     pub mode: VarianceMode,
     pub(super) chain: ThetaChain,
     /// The terms' typical variances.
-    pub(super) typical: Shrinkage,
+    pub typical: Shrinkage,
     /// Each effect's variance, given θ.
     pub(super) effect_variances: Vec<f64>,
     /// The gradient at [`Self::seen`] of the centre, less its average over the draws.

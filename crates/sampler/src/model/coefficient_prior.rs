@@ -145,6 +145,7 @@ impl CoefficientPrior {
                 let (kind, label) = match first.penalty {
                     Some(Penalty::Wiggle) => (TermKind::Normal, bends_label(&first.term)),
                     Some(Penalty::Monotone) => (TermKind::Monotone, bends_label(&first.term)),
+                    Some(Penalty::Lattice) => (TermKind::Normal, first.term.clone()),
                     None if first.is_intercept || first.kept => continue,
                     None if learns => (TermKind::Normal, first.term.clone()),
                     None => {

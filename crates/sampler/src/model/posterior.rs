@@ -1,12 +1,13 @@
 //! The parts of the posterior, put together for one likelihood.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use tweedfield_common::layout::Layout;
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::problem::Problem;
 use tweedfield_common::spec::{Kernel, Spec};
 use tweedfield_common::{Error, Result};
+use tweedfield_numerics::arrowhead::Arrowhead;
 
 use super::coefficient_prior::CoefficientPrior;
 use super::counts;
@@ -30,6 +31,8 @@ pub struct Model<'a> {
     pub regions: Vec<Regions>,
     /// By factor.
     pub empty_levels: Vec<Vec<EmptyLevel>>,
+    /// What a search for the mode leaves to the next one, with the weight that it was taken under.
+    pub rough_hessian: Mutex<Option<(f64, Arc<Arrowhead>)>>,
 }
 
 /// Refuses terms that the kernel has no step for.
@@ -77,6 +80,7 @@ impl<'a> Model<'a> {
                     field.size(),
                 ),
                 empty_levels: empty_levels::find(&likelihood, field.size())?,
+                rough_hessian: Mutex::default(),
                 likelihood,
                 prior: CoefficientPrior::new(problem, family.sub_models(), &[]),
                 field,

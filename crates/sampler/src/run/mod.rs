@@ -10,6 +10,7 @@ pub mod probe;
 mod quick;
 pub mod report;
 pub mod sampler;
+pub mod sketch;
 mod stragglers;
 mod teams;
 mod tie;

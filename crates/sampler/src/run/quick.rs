@@ -1,5 +1,6 @@
 //! A quick fit of all of a run's likelihoods. The weights and the tie are estimated at its draws, as warm-up does at the chains'.
 
+use super::sketch::{self, Sketch};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use tweedfield_common::likelihood::Order;
@@ -37,12 +38,10 @@ pub struct QuickPart {
 }
 
 /// Each likelihood has its θ at the mode with no effects, and a random stream.
-pub fn fit<'a>(
-    mut models: Vec<Model<'a>>,
+fn place(
+    models: &mut [Model],
     starts: Vec<(Vec<f64>, Xoshiro256PlusPlus)>,
-    draws: usize,
-) -> Result<(Vec<Part<'a>>, Vec<QuickPart>)> {
-    let streams = Vec::from_iter(starts.iter().map(|own| own.1.clone()));
+) -> Result<Vec<Approximation>> {
     let start = |(model, (theta, mut rng)): (&Model, (_, Xoshiro256PlusPlus))| {
         rng.long_jump();
         Approximation::start(model, find_mode(model, theta)?, rng)
@@ -61,12 +60,12 @@ pub fn fit<'a>(
         };
         let samples: Vec<Option<Sample>> = fits
             .par_iter_mut()
-            .zip(&models)
+            .zip(&*models)
             .map(sample)
             .collect::<Result<_>>()?;
         let before = Vec::from_iter(models.iter().map(|own| own.likelihood.weighting().weight));
         if is_weighing {
-            reweigh(&mut models, &samples, &fits[0])?;
+            reweigh(models, &samples, &fits[0])?;
         }
         let improve =
             |((fit, model), sample): ((Approximation, &Model), Option<Sample>)| match sample {
@@ -75,18 +74,49 @@ pub fn fit<'a>(
             };
         fits = fits
             .into_par_iter()
-            .zip(&models)
+            .zip(&*models)
             .zip(samples)
             .map(improve)
             .collect::<Result<_>>()?;
         let mut is_any_moving = false;
-        for ((fit, model), before) in fits.iter_mut().zip(&models).zip(before) {
+        for ((fit, model), before) in fits.iter_mut().zip(&*models).zip(before) {
             let is_moving = weights::is_moving(model, before);
             fit.is_settled &= !is_moving;
             is_any_moving |= is_moving;
         }
         is_weighing &= is_any_moving || round + 1 < WEIGHING_ROUNDS;
     }
+    Ok(fits)
+}
+
+/// For each sub-model, with no draws and no checks.
+pub fn sketch(
+    mut models: Vec<Model>,
+    starts: Vec<(Vec<f64>, Xoshiro256PlusPlus)>,
+) -> Result<Vec<Sketch>> {
+    let fits = place(&mut models, starts)?;
+    let of_part = |(model, fit): (&Model, Approximation)| {
+        Ok(sketch::of(
+            model,
+            &fit.expansion(model).ok_or_else(breakdown)?,
+            &fit.typical,
+        ))
+    };
+    let parts: Vec<Vec<Sketch>> = models
+        .par_iter()
+        .zip(fits)
+        .map(of_part)
+        .collect::<Result<_>>()?;
+    Ok(parts.into_iter().flatten().collect())
+}
+
+pub fn fit<'a>(
+    mut models: Vec<Model<'a>>,
+    starts: Vec<(Vec<f64>, Xoshiro256PlusPlus)>,
+    draws: usize,
+) -> Result<(Vec<Part<'a>>, Vec<QuickPart>)> {
+    let streams = Vec::from_iter(starts.iter().map(|own| own.1.clone()));
+    let fits = place(&mut models, starts)?;
     let finish = |((model, mut fit), rng): ((Model<'a>, Approximation), Xoshiro256PlusPlus)| {
         let record = check::record(&model, &mut fit)?;
         let expansion = fit.expansion(&model).ok_or_else(breakdown)?;

@@ -3,6 +3,7 @@
 //! The chains advance in teams and in short rounds, and all meet between rounds. Each has its own random
 //! stream, so the draws depend neither on the number of threads nor on how the rounds are cut.
 
+use super::sketch::Sketch;
 use std::sync::Arc;
 
 use rand::SeedableRng;
@@ -65,15 +66,38 @@ pub struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
+    /// Each likelihood with its first weight, and its θ at the mode with no effects.
+    fn settled(
+        problem: &'a Problem,
+        likelihood: &'a dyn Likelihood,
+        mut rng: Xoshiro256PlusPlus,
+    ) -> Result<(Vec<Model<'a>>, Vec<Vec<f64>>)> {
+        let mut models = Model::all(problem, likelihood)?;
+        let thetas = weights::settle(&mut models, &mut rng)?;
+        let join = |(model, theta): (&mut Model, _)| model.join(&terms_to_join(model), theta);
+        let thetas = Vec::from_iter(models.iter_mut().zip(thetas).map(join));
+        Ok((models, thetas))
+    }
+
+    /// A quick fit that stops once its Gaussian is placed.
+    pub fn sketch(problem: &'a Problem, likelihood: &'a dyn Likelihood) -> Result<Vec<Sketch>> {
+        let rng = Xoshiro256PlusPlus::seed_from_u64(problem.spec.sampler.seed);
+        let (models, thetas) = Self::settled(problem, likelihood, rng.clone())?;
+        quick::sketch(
+            models,
+            thetas
+                .into_iter()
+                .map(|theta| (theta, rng.clone()))
+                .collect(),
+        )
+    }
+
     /// Finds the mode, and scatters the chains around it. A quick fit places its Gaussian instead.
     pub fn start(problem: &'a Problem, likelihood: &'a dyn Likelihood) -> Result<Self> {
         let settings = &problem.spec.sampler;
         // Each chain's stream starts 2¹²⁸ draws after the one before.
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
-        let mut models = Model::all(problem, likelihood)?;
-        let thetas = weights::settle(&mut models, &mut rng.clone())?;
-        let join = |(model, theta): (&mut Model, _)| model.join(&terms_to_join(model), theta);
-        let thetas = Vec::from_iter(models.iter_mut().zip(thetas).map(join));
+        let (models, thetas) = Self::settled(problem, likelihood, rng.clone())?;
         let mut next_stream = |_| {
             rng.jump();
             rng.clone()

@@ -28,7 +28,9 @@ pub struct Range<'a> {
 impl<'a> Range<'a> {
     /// `None` for a factor.
     pub fn new(design: &'a Design, variable: usize) -> Option<Self> {
-        let extent = design.extent(variable)?;
+        let extent = design
+            .extent(variable)
+            .filter(|_| design.repeated(variable).is_none())?;
         let summary = extent.summary;
         let width = summary.max - summary.min;
         let linear = width.min(MAX_DEVIATIONS * summary.sd);

@@ -11,6 +11,7 @@ mod monitoring;
 mod options;
 mod recognition;
 mod results;
+mod roughness;
 mod scores;
 mod sum;
 mod validation;

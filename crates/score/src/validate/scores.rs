@@ -1,5 +1,6 @@
 //! A few numbers for each row, from which every measure follows.
 
+use super::roughness::Roughness;
 use crate::current_plan::CurrentPrices;
 use tweedfield_common::spec::Density;
 use tweedfield_common::words::{listed, shown};
@@ -87,6 +88,7 @@ pub struct Scores<'a> {
     pub(super) is_plan_chosen: bool,
     pub(super) controls: Vec<String>,
     current: Option<CurrentPrices<'a>>,
+    roughness: Roughness<'a>,
 }
 
 impl<'a> Scores<'a> {
@@ -129,6 +131,7 @@ impl<'a> Scores<'a> {
             draws: posterior.draw_count(),
             is_holdout: false,
             has_counts: true,
+            roughness: Roughness::new(&model.design),
             warnings: Vec::from_iter(model.caution()),
             controls: model.design.spec.model.controls.values().cloned().collect(),
             is_plan_chosen: plan
@@ -142,6 +145,7 @@ impl<'a> Scores<'a> {
         produce(&mut |observed| {
             scores.add(&posterior, &densities, &flagger, pricer.as_ref(), observed)
         })?;
+        scores.warnings.extend(scores.roughness.warnings());
         if let Some(current) = &scores.current {
             let rows = scores
                 .rows
@@ -215,6 +219,25 @@ impl<'a> Scores<'a> {
         let results = densities.map(&observed.batch, log_mean_exp, evaluate)?;
         let skews = results.iter().map(|(_, (_, skew, ..))| *skew);
         let findings = flagger.check(&observed.batch, covariates(&observed), skews);
+        // Without counts, whether a row has a loss says nearly as much, and no large claim can sway it.
+        let claim_scores =
+            results
+                .iter()
+                .enumerate()
+                .map(|(row, (_, (_, _, frequency, position)))| {
+                    match rows.claims.get(row).zip(*frequency) {
+                        Some((claims, frequency)) => [
+                            claims - frequency * rows.exposure[row],
+                            frequency * rows.exposure[row],
+                        ],
+                        None => [
+                            f64::from(rows.response[row] > 0.0) - (1.0 - position.zero),
+                            position.zero * (1.0 - position.zero),
+                        ],
+                    }
+                });
+        self.roughness
+            .add(&observed.values, &Vec::from_iter(claim_scores));
         for (row, (log_density, (rate, _, frequency, position))) in results.into_iter().enumerate()
         {
             let exposure = rows.exposure[row];

@@ -18,7 +18,12 @@ use crate::screen::zip_of;
 pub fn warnings(dataset: &Dataset, scan: &Scan) -> Result<Vec<String>> {
     let design = &dataset.design;
     let mut warnings = Vec::new();
-    for (at, variable) in design.variables.iter().enumerate() {
+    for (at, variable) in design
+        .variables
+        .iter()
+        .enumerate()
+        .filter(|own| design.repeated(own.0).is_none())
+    {
         let names = variable.levels().iter().map(|level| level.name.as_str());
         warnings.extend(on_spellings(&variable.label, &variable.source, names));
         warnings.extend(on_levels_without_claims(

@@ -46,17 +46,32 @@ impl<'a> Batch<'a> {
         &self.numbers[variable]
     }
 
+    fn expand(&mut self, variable: usize) {
+        if let Coding::Numeric { basis, .. } = &self.dataset.design.variables[variable].coding
+            && self.bases[variable].is_empty()
+        {
+            self.bases[variable] = basis.columns(self.numbers[variable].clone());
+        }
+    }
+
+    /// Each row's, in a lattice of these variables.
+    pub fn cells(&mut self, variables: &[usize]) -> Vec<u16> {
+        variables.iter().for_each(|&at| self.expand(at));
+        let Dataset { design, levels, .. } = self.dataset;
+        design.lattice_codes(
+            variables,
+            (&self.codes, levels),
+            |at| &self.bases[at][0],
+            self.rows,
+        )
+    }
+
     /// The product of the form's numbers; empty if it has none.
     pub fn values(&mut self, form: &Form) -> Vec<f64> {
         let mut values = vec![1.0; if form.is_valued() { self.rows } else { 0 }];
         for &(variable, column) in &form.basis_columns {
-            let columns = &mut self.bases[variable];
-            if let Coding::Numeric { basis, .. } = &self.dataset.design.variables[variable].coding
-                && columns.is_empty()
-            {
-                *columns = basis.columns(self.numbers[variable].clone());
-            }
-            let pairs = values.iter_mut().zip(&columns[column]);
+            self.expand(variable);
+            let pairs = values.iter_mut().zip(&self.bases[variable][column]);
             pairs.for_each(|(value, x)| *value *= x);
         }
         for &(variable, origin) in &form.differences {

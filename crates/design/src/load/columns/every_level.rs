@@ -140,7 +140,7 @@ fn levels_of(design: &Design, factors: &[Dummies], mut cell: usize) -> Vec<(usiz
 fn label(design: &Design, term: &Term, recipe: &Recipe, levels: &[(usize, usize)]) -> String {
     let numbers = match recipe {
         Recipe::Product { numbers, .. } => &numbers[..],
-        Recipe::Offsets(_) => &[],
+        Recipe::Offsets(_) | Recipe::Lattice { .. } => &[],
     };
     let part = |&variable: &usize| {
         let (_, column) = levels

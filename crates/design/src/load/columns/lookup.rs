@@ -7,9 +7,9 @@ use tweedfield_formula::SmoothTerm;
 use crate::design::{Positions, Smooth};
 use crate::load::dataset::Dataset;
 use crate::load::forms::Lookup;
-use crate::load::memo::memoised;
 use crate::load::ranks::distinct_values;
 use crate::load::stage::{FIRST_VARIABLE, Stage};
+use crate::memo::memoised;
 
 const MAX_STEPS: usize = 256;
 

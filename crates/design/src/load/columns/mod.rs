@@ -33,6 +33,7 @@ use origins::Origin;
 use standardised::Columns;
 use substitute::{Search, Substitute};
 
+pub use batch::Batch;
 pub use lines::aliased_lines;
 
 pub fn settle(dataset: &mut Dataset) -> Result<()> {

@@ -19,14 +19,17 @@ pub struct Origin {
     pub unit: Option<f64>,
 }
 
-/// One for each of the design's variables; `None` for factors, constants and smooths.
+/// One for each of the design's variables; `None` for factors, constants, smooths and classes.
 pub fn find(dataset: &Dataset) -> Result<Vec<Option<Origin>>> {
     let variables = dataset.design.variables.iter().enumerate();
     variables
         .map(|(at, variable)| match &variable.coding {
             Coding::Numeric {
                 summary, centre, ..
-            } if !is_constant(summary) && variable.smooth().is_none() => {
+            } if !is_constant(summary)
+                && variable.smooth().is_none()
+                && variable.classes().is_none() =>
+            {
                 origin(dataset, FIRST_VARIABLE + at, summary, *centre).map(Some)
             }
             _ => Ok(None),

@@ -13,7 +13,7 @@ pub fn scale(dataset: &mut Dataset) -> Result<Vec<f64>> {
     let mut moments = vec![Moments::default(); blocks.len()];
     if blocks.iter().any(|block| block.valued) {
         for batch in 0..dataset.batch_count() {
-            let columns = dataset.blocks(&dataset.stage, batch, false)?;
+            let columns = dataset.blocks(&dataset.stage, batch, |own| own.base().is_none())?;
             let pairs = moments.iter_mut().zip(columns);
             pairs.for_each(|(moments, column)| moments.add(&column.values));
         }

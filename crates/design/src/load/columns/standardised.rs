@@ -32,6 +32,10 @@ impl Dataset {
                 Ok(column)
             }
             BlockSource::Table(lookup) => lookup.column(self, index),
+            BlockSource::Lattice(variables, _) => Ok(BlockColumn {
+                codes: batch.cells(variables),
+                values: Vec::new(),
+            }),
             BlockSource::Offsets(variables) => {
                 let sum = |row: usize| variables.iter().map(|&v| batch.numbers(v)[row]).sum();
                 Ok(BlockColumn {
@@ -42,6 +46,14 @@ impl Dataset {
         };
         let blocks = self.standardised.sources.iter().map(column);
         self.rows_with(&self.stage, index, blocks.collect::<Result<_>>()?)
+    }
+
+    /// As below, for the lattice of these variables that is the design's block at this place.
+    pub(crate) fn copy_of_lattice(&mut self, variables: &[usize], block: usize) -> u32 {
+        let source = || BlockSource::Lattice(variables.into(), block);
+        self.standardised
+            .add(source(), self.design.layout.blocks[block].clone());
+        self.standardised.find(|known| *known == source()).0
     }
 
     /// The first feature of a smooth's block, which is added unless the other sub-model has it.
@@ -87,7 +99,7 @@ impl Standardised {
                 } if numbers.is_empty() && !is_shrunk => {
                     standardised.add_form(design, &as_written(factors, numbers));
                 }
-                Recipe::Product { .. } => {}
+                Recipe::Product { .. } | Recipe::Lattice { .. } => {}
             }
             for (sub_model, columns) in design.sub_models().into_iter().zip(both) {
                 let coefficients = &design.predictor(sub_model).coefficients;
@@ -132,10 +144,11 @@ impl Standardised {
         );
     }
 
-    fn add(&mut self, source: BlockSource, mut block: Block) {
+    fn add(&mut self, source: BlockSource, block: Block) {
         if !self.sources.contains(&source) {
-            block.first_feature = self.layout.feature_count() as u32;
-            self.layout.blocks.push(block);
+            self.layout
+                .blocks
+                .push(block.starting_at(self.layout.feature_count() as u32));
             self.sources.push(source);
         }
     }
@@ -176,7 +189,7 @@ impl Standardised {
             .count();
         let scale = match self.sources[at] {
             BlockSource::Scaled(_, scale) => scale,
-            BlockSource::Offsets(_) | BlockSource::Table(_) => 1.0,
+            BlockSource::Offsets(_) | BlockSource::Table(_) | BlockSource::Lattice(..) => 1.0,
         };
         (self.layout.blocks[at].first_feature, scale)
     }

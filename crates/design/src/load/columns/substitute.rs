@@ -91,7 +91,7 @@ impl<'a> Search<'a> {
                 centrings: numbers.centrings(factors, product),
                 members,
             }),
-            Recipe::Offsets(_) => None,
+            Recipe::Offsets(_) | Recipe::Lattice { .. } => None,
         };
         Self {
             groups: blocks.into_iter().filter_map(group).collect(),

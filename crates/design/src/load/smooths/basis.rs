@@ -10,10 +10,10 @@ use tweedfield_formula::Direction;
 use tweedfield_numerics::dense::symmetric_eigen;
 
 use crate::design::{Positions, Smooth, Summary, b_splines};
-use crate::load::memo::memoised;
 use crate::load::moments::is_constant;
 use crate::load::ranks::{distinct_values, positions};
 use crate::load::stage::Stage;
+use crate::memo::memoised;
 
 /// Rows that leave less than this share of the bends' squares outside a line show only rounding.
 const NO_BEND: f64 = 1e-13;

@@ -4,4 +4,4 @@ mod basis;
 mod terms;
 
 pub use basis::fit;
-pub use terms::{add, by_as_factor, check_size, entry_of, refuse_text};
+pub use terms::{add, by_as_factor, check_size, entry_of, push_unconverted, refuse_text};

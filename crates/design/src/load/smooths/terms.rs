@@ -166,11 +166,12 @@ pub fn entry_of(term: &SmoothTerm) -> Term {
         variables: term.parts().collect(),
         coefficients: Vec::new(),
         aliased: Vec::new(),
+        is_lattice: false,
     }
 }
 
 /// Adds a coefficient that is reported just as the chains have it.
-fn push_unconverted(predictor: &mut Predictor, coefficient: Coefficient) {
+pub fn push_unconverted(predictor: &mut Predictor, coefficient: Coefficient) {
     let slot = predictor.coefficients.len();
     if let reported @ 1.. = predictor.conversions.len() {
         predictor.conversions.push(Conversion {
