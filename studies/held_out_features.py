@@ -9,52 +9,41 @@ from scipy.linalg import cholesky, qr, solve_triangular
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 
+SPLINE_FREEDOM = 6
 MAP_KNOTS = 80
 RANGES_ACROSS_THE_MAP = 5
 
 
-def natural_splines(values: Array, fitted: Array, freedom: int) -> Array:
+def natural_splines(values: Array, fitted: Array) -> Array:
     """The basis of `ns()` in R. A penalised fit depends on the basis, and not only on its span."""
-    breaks = np.unique(np.quantile(fitted, np.arange(freedom + 1) / freedom))
+    # Many rows may share the least value, and would pull several knots onto it.
+    inner = fitted[(fitted > fitted.min()) & (fitted < fitted.max())]
+    knots = np.quantile(inner, np.arange(1, SPLINE_FREEDOM) / SPLINE_FREEDOM)
+    breaks = np.unique([fitted.min(), *knots, fitted.max()])
     ends = breaks[[0, -1]]
     # The first B-spline is left out, as the intercept stands for it.
     splines = BSpline(np.pad(breaks, 3, mode="edge"), np.identity(len(breaks) + 2)[:, 1:], k=3)
     straight_at_ends = qr(splines.derivative(2)(ends).T)[0][:, 2:]
-    nearest = values.clip(*ends)
-    beyond = (values - nearest)[:, np.newaxis] * splines.derivative()(nearest)
-    return np.asarray((splines(nearest) + beyond) @ straight_at_ends)
+    return np.asarray(splines(values.clip(*ends)) @ straight_at_ends)
 
 
-def main_terms(split: Split) -> pd.DataFrame:
-    """Slopes, curves and small factors. A factor's commonest level is its base."""
+def number_terms(split: Split) -> pd.DataFrame:
+    """Slopes and curves. A slope's column spreads about as much as a level's."""
     policies, terms = split.book.policies, split.book.terms
-    fitted = policies[split.fitted]
 
     def scaled(name: str) -> pd.Series:
-        return (policies[name] - fitted[name].mean()) / fitted[name].std()
+        return (policies[name] - policies[name].mean()) / (2 * policies[name].std())
 
-    def indicators(name: str) -> pd.DataFrame:
-        _, *others = fitted[name].value_counts().index
-        levels = pd.Categorical(policies[name].where(policies[name].isin(others)), others)
-        return pd.get_dummies(levels, prefix=name, dtype=float)
-
-    def curve(name: str, freedom: int) -> pd.DataFrame:
-        basis = natural_splines(policies[name].to_numpy(float), fitted[name].to_numpy(), freedom)
+    def curve(name: str) -> pd.DataFrame:
+        values = policies[name].to_numpy(float)
+        basis = natural_splines(values, values[split.fitted])
         return pd.DataFrame(basis).add_prefix(f"{name}_spline_")
 
-    blocks = [scaled(name) for name in terms.slopes]
-    blocks += [curve(name, freedom) for name, freedom in terms.curves.items()]
-    blocks += [indicators(name) for name in terms.factors]
-    if terms.slope_by_level:
-        number, factor = terms.slope_by_level
-        blocks.append(indicators(factor).mul(scaled(number), axis=0).add_suffix(f"_by_{number}"))
+    blocks = [scaled(name) for name in terms.slopes] + [curve(name) for name in terms.curves]
+    for factor, number in terms.slopes_by_level:
+        levels = pd.get_dummies(policies[factor], prefix=f"{number}_in", dtype=float)
+        blocks.append(levels.mul(scaled(number), axis=0))
     return pd.concat(blocks, axis=1)
-
-
-def large_factors(split: Split, with_region: bool) -> pd.DataFrame:
-    terms = split.book.terms
-    regions = [terms.region] if with_region and terms.region else []
-    return split.book.policies[[*terms.many_levels, *regions]].astype("category")
 
 
 def smooth_map(split: Split) -> pd.DataFrame:

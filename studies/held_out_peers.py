@@ -1,44 +1,44 @@
-"""The models of glum and LightGBM. Each fits a split, and returns what rates the held-out rows."""
+"""The models of glum, LightGBM and interpret. Each is tuned on a split's fitted rows alone."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import glum
 import lightgbm
 import numpy as np
 import pandas as pd
-from held_out_features import large_factors, main_terms, smooth_map
-from held_out_splits import Split
+from held_out_features import number_terms, smooth_map
+from held_out_splits import Prediction, Split
+from interpret.glassbox import ExplainableBoostingRegressor
 from numpy.typing import NDArray
 from real_portfolios import Array
 
-Rater: TypeAlias = Callable[[], Array]
 Fold: TypeAlias = tuple[NDArray[np.intp], NDArray[np.intp]]
 
 POISSON, TWEEDIE, GAMMA = 1.0, 1.5, 2.0
-PENALTIES = np.geomspace(10**-0.5, 1e-4, 8)
-NEARLY_FREE = 1e-4
+MANY_LEVELS = 100
+SPARED_SHARE = 1 / 30
+OBJECTIVES = {POISSON: ("poisson", 0.12), TWEEDIE: ("tweedie", 0.05), GAMMA: ("gamma", 0.03)}
+"""Each with its learning rate."""
 TREES = {
-    "objective": "tweedie",
-    "tweedie_variance_power": TWEEDIE,
-    "num_leaves": 6,
-    "learning_rate": 0.04,
-    "max_bin": 63,
     "bagging_freq": 1,
     "bagging_fraction": 0.7,
-    "feature_fraction": 0.6,
-    "cat_smooth": 100,
-    "min_data_per_group": 500,
+    "feature_fraction": 0.7,
+    "cat_smooth": 50,
+    "force_row_wise": True,
+    "num_threads": 1,
     "seed": 1,
     "verbose": -1,
 }
-MOST_TREES, PATIENCE = 1500, 40
+MOST_TREES, PATIENCE = 2000, 40
+MANY_ROWS = 150_000
 
 
-def inner_folds(rows: int, count: int) -> list[Fold]:
-    dealt, places = np.random.default_rng(0).integers(count, size=rows), np.arange(rows)
-    return [(places[dealt != fold], places[dealt == fold]) for fold in range(count)]
+def inner_folds(groups: NDArray[np.int64], count: int) -> list[Fold]:
+    distinct, places = np.unique(groups, return_inverse=True)
+    dealt = np.random.default_rng(0).integers(count, size=len(distinct))[places]
+    return [(np.flatnonzero(dealt != own), np.flatnonzero(dealt == own)) for own in range(count)]
 
 
 @dataclass(frozen=True)
@@ -56,112 +56,128 @@ class Ratio:
         kept = weights.to_numpy(float)[rows]
         return Ratio(power, rows, totals.to_numpy(float)[rows] / kept, kept)
 
-
-def rate(split: Split) -> Ratio:
-    return Ratio.of(split, TWEEDIE, split.book.losses, split.book.exposures)
-
-
-def frequency(split: Split) -> Ratio:
-    return Ratio.of(split, POISSON, split.book.claims, split.book.exposures)
+    def balanced(self, means: Array) -> Array:
+        """Every policy's, scaled to the fitted total."""
+        return np.asarray(means * (self.weights @ self.values) / (self.weights @ means[self.rows]))
 
 
-def severity(split: Split) -> Ratio:
-    return Ratio.of(split, GAMMA, split.book.losses, split.book.claims)
+Learner: TypeAlias = Callable[[Split, Ratio], Array]
 
 
-def cross_validated(
-    split: Split, ratio: Ratio, columns: pd.DataFrame, ridge: Array | None = None
-) -> Rater:
-    """The best of the ridges and elastic nets, or of the ridges with these weights, in 3 folds."""
-    # The deviance has the response's units to the power 2 - p, and the penalty must keep up.
-    unit = np.average(ratio.values, weights=ratio.weights) ** (2 - ratio.power)
-    model = glum.GeneralizedLinearRegressorCV(
-        family=glum.TweedieDistribution(ratio.power),
-        link="log",
-        alphas=unit * PENALTIES,
-        l1_ratio=[0.0, 0.5] if ridge is None else [0.0],
-        P2="identity" if ridge is None else ridge,
-        cv=inner_folds(len(ratio.values), 3),
-        max_iter=30,
-        gradient_tol=unit / 1000,
-        n_jobs=1,
+def ridge(split: Split, ratio: Ratio) -> Array:
+    """Three folds choose the penalty, and whether to spare all but the map and the large factors."""
+    factors, of_map = split.book.factors(), smooth_map(split)
+    columns = number_terms(split).join([of_map, factors])
+    large = [name for name in factors if factors[name].nunique() > MANY_LEVELS]
+    is_large = columns.columns.isin([*large, *of_map])
+    mean = np.average(ratio.values, weights=ratio.weights)
+    strongest, weakest = (10, 1e-3) if ratio.power == GAMMA else (10**-0.5, 1e-5)
+
+    def tuned(share: float, **solver: Any) -> Any:
+        return glum.GeneralizedLinearRegressorCV(
+            family=glum.TweedieDistribution(ratio.power),
+            link="log",
+            alphas=np.geomspace(strongest, weakest, 10),
+            l1_ratio=[0.0],
+            P2=np.where(is_large, 1.0, share),
+            cv=inner_folds(split.groups[ratio.rows], 3),
+            gradient_tol=1e-4,
+            n_jobs=1,
+            **solver,
+        ).fit(columns[ratio.rows], ratio.values / mean, sample_weight=ratio.weights)
+
+    models = []
+    for share in [1.0, SPARED_SHARE][: 1 + is_large.any()]:
+        try:
+            models.append(tuned(share, max_iter=30))
+        except np.linalg.LinAlgError:  # Its Newton steps sometimes meet an indefinite Hessian.
+            models.append(tuned(share, max_iter=300, solver="lbfgs"))
+    best = min(models, key=lambda own: own.deviance_path_.mean(axis=0).min())
+    return np.asarray(mean * best.predict(columns), float)
+
+
+def boosted_trees(split: Split, ratio: Ratio) -> Array:
+    """Four folds choose the number of trees and of their leaves. Their models are averaged."""
+    columns, rows = split.book.variables(), len(ratio.values)
+    data = lightgbm.Dataset(
+        columns[ratio.rows], label=ratio.values, weight=ratio.weights, free_raw_data=False
     )
-    model.fit(columns[ratio.rows], ratio.values, sample_weight=ratio.weights)
-    return lambda: np.asarray(model.predict(columns[split.held]), float)
+    objective, learning_rate = OBJECTIVES[ratio.power]
+    leaf_rows = min(max(rows // 200, 30), 500 if ratio.power == POISSON else 2000)
+    settings = TREES | {
+        "objective": objective,
+        "learning_rate": learning_rate,
+        "min_data_in_leaf": leaf_rows,
+    }
 
-
-def product(first: Rater, second: Rater) -> Rater:
-    return lambda: first() * second()
-
-
-def all_terms(split: Split) -> pd.DataFrame:
-    return main_terms(split).join(large_factors(split, with_region=True))
-
-
-def plain(split: Split, _threads: int) -> Rater:
-    """Without a penalty the large factors would only do harm, so they are left out."""
-    columns, ratio = main_terms(split), rate(split)
-    family = glum.TweedieDistribution(ratio.power)
-    model = glum.GeneralizedLinearRegressor(alpha=1e-7, family=family, link="log")
-    model.fit(columns[ratio.rows], ratio.values, sample_weight=ratio.weights)
-    return lambda: np.asarray(model.predict(columns[split.held]), float)
-
-
-def elastic_net(split: Split, _threads: int) -> Rater:
-    return cross_validated(split, rate(split), all_terms(split))
-
-
-def two_nets(split: Split, _threads: int) -> Rater:
-    columns = all_terms(split)
-    return product(*(cross_validated(split, of(split), columns) for of in (frequency, severity)))
-
-
-def two_parts_with_map(split: Split, _threads: int) -> Rater:
-    """The frequency's ridge acts on the map and the large factors, and spares the main terms."""
-    spared = main_terms(split)
-    columns = spared.join([large_factors(split, with_region=False), smooth_map(split)])
-    ridge = np.where(columns.columns.isin(spared.columns), NEARLY_FREE, 1.0)
-    return product(
-        cross_validated(split, frequency(split), columns, ridge),
-        cross_validated(split, severity(split), all_terms(split)),
-    )
-
-
-def boosted_trees(split: Split, threads: int) -> Rater:
-    """Five folds choose the number of trees. Their models are averaged, and scaled to the losses."""
-    book, ratio = split.book, rate(split)
-    numbers = book.policies[[*book.terms.curves, *book.terms.slopes, *book.lonlat]]
-    factors = book.policies[[*book.terms.factors, *book.terms.many_levels]].astype("category")
-    columns, rows = numbers.join(factors), len(ratio.values)
-    models = lightgbm.cv(
-        TREES | {"min_data_in_leaf": max(rows // 200, 30), "num_threads": threads},
-        lightgbm.Dataset(columns[ratio.rows], label=ratio.values, weight=ratio.weights),
-        num_boost_round=MOST_TREES,
-        folds=inner_folds(rows, 5),
-        callbacks=[lightgbm.early_stopping(PATIENCE, verbose=False)],
-        return_cvbooster=True,
-    )["cvbooster"]
-
-    def average(which: NDArray[np.bool_]) -> Array:
-        each = models.predict(
-            columns[which], num_iteration=models.best_iteration, num_threads=threads
+    def grown(leaves: int, folds: list[Fold]) -> tuple[float, int, Any]:
+        found = lightgbm.cv(
+            settings | {"num_leaves": leaves},
+            data,
+            num_boost_round=MOST_TREES,
+            folds=folds,
+            callbacks=[lightgbm.early_stopping(PATIENCE, verbose=False)],
+            return_cvbooster=True,
         )
-        return np.asarray(each, float).mean(axis=0)
+        return found[f"valid {objective}-mean"][-1], leaves, found["cvbooster"]
 
-    balance = float(ratio.weights @ ratio.values / (ratio.weights @ average(ratio.rows)))
-    return lambda: balance * average(split.held)
+    folds = inner_folds(split.groups[ratio.rows], 4)
+    if rows > MANY_ROWS:
+        _, leaves, _ = min(grown(leaves, folds[:1]) for leaves in (6, 24))
+        _, _, models = grown(leaves, folds)
+    else:
+        _, _, models = min(grown(leaves, folds) for leaves in (3, 8, 24))
+    each = models.predict(columns, num_iteration=models.best_iteration, num_threads=1)
+    return ratio.balanced(np.mean(each, axis=0))
+
+
+def explainable_boosting(split: Split, ratio: Ratio) -> Array:
+    """Boosted curves and ten pairs, which are tables too."""
+    columns, factors = split.book.variables(), list(split.book.factors())
+    columns[factors] = columns[factors].astype(str)
+    model = ExplainableBoostingRegressor(
+        objective="poisson_deviance",
+        feature_types=["nominal" if name in factors else "continuous" for name in columns],
+        interactions=10,
+        max_bins=256,
+        min_samples_leaf=50,
+        learning_rate=0.06,
+        max_rounds=1000,
+        early_stopping_rounds=25,
+        smoothing_rounds=50,
+        interaction_smoothing_rounds=20,
+        outer_bags=2,
+        n_jobs=1,
+        random_state=1,
+    )
+    model.fit(columns[ratio.rows], ratio.values, sample_weight=ratio.weights)
+    return ratio.balanced(model.predict(columns))
+
+
+def in_two_parts(of_frequency: Learner, of_severity: Learner) -> Callable[[Split], Prediction]:
+    def predict(split: Split) -> Prediction:
+        book = split.book
+        frequency = of_frequency(split, Ratio.of(split, POISSON, book.claims, book.exposures))
+        severity = of_severity(split, Ratio.of(split, GAMMA, book.losses, book.claims))
+        return {"counts": frequency[split.held], "losses": (frequency * severity)[split.held]}
+
+    return predict
+
+
+def tweedie_trees(split: Split) -> Prediction:
+    rate = Ratio.of(split, TWEEDIE, split.book.losses, split.book.exposures)
+    return {"losses": boosted_trees(split, rate)[split.held]}
 
 
 @dataclass(frozen=True)
 class Peer:
     title: str
-    fit: Callable[[Split, int], Rater]
+    predict: Callable[[Split], Prediction]
 
 
 PEERS = {
-    "glum_mle": Peer("glum, plain", plain),
-    "glum_enet": Peer("glum, elastic net", elastic_net),
-    "glum_fs": Peer("glum, two parts", two_nets),
-    "glum_gam": Peer("glum, two parts and a map", two_parts_with_map),
-    "lightgbm": Peer("LightGBM", boosted_trees),
+    "glum": Peer("glum", in_two_parts(ridge, ridge)),
+    "lgb_fs": Peer("LightGBM", in_two_parts(boosted_trees, boosted_trees)),
+    "lgb_tweedie": Peer("LightGBM, Tweedie", tweedie_trees),
+    "ebm": Peer("EBM", in_two_parts(explainable_boosting, ridge)),
 }

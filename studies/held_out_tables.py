@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from held_out_fits import OURS, Fit, Seconds
+from held_out_fits import PLAIN, SEARCH, TITLES, Fit
 from held_out_peers import PEERS
 from markdown_rows import print_header, print_row
 from real_portfolios import Array
@@ -12,84 +12,75 @@ from real_portfolios import Array
 
 @dataclass(frozen=True)
 class Trial:
-    """One split: each policy's deviance at a flat rate, and each method's fit."""
+    """One split: each policy's deviances at a flat rate, and each method's fit."""
 
-    seed: int
-    flat: Array
+    held_rows: int
+    flat: dict[str, Array]
     fits: dict[str, Fit]
 
-    def explained(self, method: str) -> float:
-        return float(100 * (1 - self.fits[method].deviances.sum() / self.flat.sum()))
+    def explained(self, method: str, outcome: str) -> float:
+        own = self.fits[method].deviances[outcome]
+        return float(100 * (1 - own.sum() / self.flat[outcome].sum()))
 
-    def lead(self, peer: str) -> float:
-        return self.explained(OURS) - self.explained(peer)
-
-    def influences(self, peer: str) -> Array:
-        """Each policy's part in the error of the lead, which is a ratio of two sums."""
-        gains = 100 * (self.fits[peer].deviances - self.fits[OURS].deviances)
-        return np.asarray((gains - self.lead(peer) * self.flat) / self.flat.sum())
+    def influences(self, method: str, rival: str, outcome: str) -> Array:
+        """Each policy's part in the error of the method's lead, which is a ratio of two sums."""
+        own, rivals = (self.fits[name].deviances[outcome] for name in (method, rival))
+        gains, flat = 100 * (rivals - own), self.flat[outcome]
+        return np.asarray((gains - gains.sum() / flat.sum() * flat) / flat.sum())
 
 
 Trials: TypeAlias = dict[str, list[Trial]]
 
 
-def lead_error(portfolios: list[list[Trial]], peer: str) -> float:
-    """The standard error of the mean lead, with the fitted models taken as given.
+def explained(splits: list[Trial], method: str, outcome: str) -> float:
+    return float(np.mean([trial.explained(method, outcome) for trial in splits]))
+
+
+def lead(splits: list[Trial], method: str, rival: str, outcome: str) -> str:
+    """With its standard error, for which the fitted models are taken as given.
 
     The seeds share policies, so the spread between seeds would understate it. The policies are
     independent, so each one's influences are pooled over the seeds before they are squared.
     """
-    pooled = [np.mean([trial.influences(peer) for trial in own], axis=0) for own in portfolios]
-    return float(np.linalg.norm(np.concatenate(pooled)) / len(portfolios))
+    pooled = np.mean([trial.influences(method, rival, outcome) for trial in splits], axis=0)
+    gap = explained(splits, method, outcome) - explained(splits, rival, outcome)
+    return f"{gap:+.2f} ± {np.linalg.norm(pooled):.2f}"
 
 
-def print_accuracy(trials: Trials, peers: list[str]) -> None:
-    titles = [PEERS[peer].title for peer in peers]
-    print_header("Portfolio", OURS, *titles, "Lead over the strongest peer", "Splits won")
-    groups = {f"`{name}`": [own] for name, own in trials.items()}
-    if len(trials) > 1:
-        groups["Mean"] = list(trials.values())
-    for label, portfolios in groups.items():
-        splits = [trial for own in portfolios for trial in own]
-        shares = {
-            method: float(np.mean([trial.explained(method) for trial in splits]))
-            for method in (OURS, *peers)
-        }
-        rival, best = max(peers, key=shares.__getitem__), max(shares.values())
+def print_accuracy(trials: Trials, outcome: str) -> None:
+    fits = next(iter(trials.values()))[0].fits
+    methods = [method for method, fit in fits.items() if outcome in fit.deviances]
+    rivals = {
+        "Search less plain": [method for method in methods if method == PLAIN],
+        "Search less the best peer": [method for method in methods if method in PEERS],
+    }
+    rivals = {title: own for title, own in rivals.items() if own and SEARCH in methods}
+    print_header("Portfolio", *(TITLES[method] for method in methods), *rivals)
+    for name, splits in trials.items():
+        shares = {method: explained(splits, method, outcome) for method in methods}
+        best = max(shares.values())
+        strongest = [max(own, key=shares.__getitem__) for own in rivals.values()]
         print_row(
-            label,
+            f"`{name}`",
             *(f"**{share:.2f}**" if share == best else f"{share:.2f}" for share in shares.values()),
-            f"{shares[OURS] - shares[rival]:+.2f} ± {lead_error(portfolios, rival):.2f}",
-            f"{sum(trial.lead(rival) > 0 for trial in splits)} of {len(splits)}",
+            *(lead(splits, SEARCH, rival, outcome) for rival in strongest),
         )
 
 
-def comparable(own: list[Trial]) -> list[Trial]:
-    """The splits that this run timed in full; failing those, the ones whose times are all known."""
-    known = [trial for trial in own if all(fit.seconds for fit in trial.fits.values())]
-    fresh = [trial for trial in known if not any(fit.is_cached for fit in trial.fits.values())]
-    return fresh or known
+def print_means(trials: Trials, figure: str) -> None:
+    """Of the CPU "seconds", or of the counts' "deviance" for each held-out policy, times 100."""
 
+    def cell(splits: list[Trial], method: str) -> str:
+        fits = [trial.fits[method] for trial in splits]
+        if figure == "seconds":
+            mark = " †" if any(fit.is_cached for fit in fits) else ""
+            return f"{np.mean([fit.cpu_seconds for fit in fits]):.1f}{mark}"
+        if "counts" not in fits[0].deviances:
+            return "–"
+        total = sum(fit.deviances["counts"].sum() for fit in fits)
+        return f"{100 * total / sum(trial.held_rows for trial in splits):.3f}"
 
-def mean_seconds(splits: list[Trial], method: str, clock: str) -> float:
-    times: list[Seconds | None] = [trial.fits[method].seconds for trial in splits]
-    return float(np.mean([getattr(seconds, clock) for seconds in times]))
-
-
-def print_times(trials: Trials, peers: list[str]) -> None:
-    print_header("Portfolio", "Seeds", "Clock", OURS, *(PEERS[peer].title for peer in peers))
-    has_cached = False
-    for name, own in trials.items():
-        splits = comparable(own)
-        seeds = ", ".join(str(trial.seed) for trial in splits or own)
-        for clock, title in (("wall", "Wall"), ("cpu", "CPU")):
-            ours = mean_seconds(splits or own, OURS, clock)
-            cells = []
-            for peer in peers if splits else []:
-                theirs = mean_seconds(splits, peer, clock)
-                is_cached = any(trial.fits[peer].is_cached for trial in splits)
-                has_cached |= is_cached
-                cells.append(f"{theirs:.1f} ({ours / theirs:.2f}×){' †' if is_cached else ''}")
-            print_row(f"`{name}`", seeds, title, f"{ours:.1f}", *(cells or ["–"] * len(peers)))
-    if has_cached:
-        print("\n† The peer's time is from the cache, and so from an earlier run.")
+    methods = list(next(iter(trials.values()))[0].fits)
+    print_header("Portfolio", *(TITLES[method] for method in methods))
+    for name, splits in trials.items():
+        print_row(f"`{name}`", *(cell(splits, method) for method in methods))

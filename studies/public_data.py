@@ -1,4 +1,4 @@
-"""Downloads public motor portfolios, and writes each as NAME.csv.gz in a folder.
+"""Downloads public motor portfolios, and writes each as NAME.csv.gz or NAME.parquet in a folder.
 
 The policies are from the R package CASdatasets, by Christophe Dutang and Arthur Charpentier. The
 coordinates of the French communes are from Coercive/FranceCities. A file that is already in the
@@ -14,7 +14,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from real_portfolios import TARGET
 
 DATA = TARGET / "portfolios"
@@ -25,6 +27,10 @@ COMMUNES = (
 CAS_COMMITS = {
     "ausprivauto0405": "c49cbbb37235fc49616cac8ccac32e1491cdc619",
     "beMTPL97": "c86358f9c5439804c5deeabb1f1cee99afe9dec7",
+    "fremotor1prem0304a": "ef06f44b8669908925b5a590c8a2313723cf504c",
+    "fremotor1sev0304a": "ef06f44b8669908925b5a590c8a2313723cf504c",
+    "freMTPL2freq": "ef06f44b8669908925b5a590c8a2313723cf504c",
+    "freMTPL2sev": "ef06f44b8669908925b5a590c8a2313723cf504c",
     "pg15training": "ef06f44b8669908925b5a590c8a2313723cf504c",
     "pg17trainclaim": "ef06f44b8669908925b5a590c8a2313723cf504c",
     "pg17trainpol": "ef06f44b8669908925b5a590c8a2313723cf504c",
@@ -102,6 +108,48 @@ def france_2017(sources: Path) -> pd.DataFrame:
     ).dropna(subset=["vh_age", "lon", "lat"])
 
 
+def learning_rows(rows: int) -> NDArray[np.bool_]:
+    """The split of Wüthrich and Merz: 90% of the rows, as R 3.5 samples them after set.seed(500)."""
+    word, words = 500, []
+    for _ in range(51 + 624):
+        word = (69069 * word + 1) % 2**32
+        words.append(word)
+    twister = np.random.MT19937()
+    key = np.array(words[51:], np.uint32)
+    twister.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
+    left = list(range(rows))
+    for chance in twister.random_raw(round(0.9 * rows)) / 2**32:
+        left[int(len(left) * chance)] = left[-1]
+        left.pop()
+    return np.isin(np.arange(rows), left, invert=True)
+
+
+def france_mtpl(sources: Path) -> pd.DataFrame:
+    """As Wüthrich and Merz clean it: only claims with an amount count, and at most five of them."""
+    paid = cas_table("freMTPL2sev", sources).astype({"IDpol": int}).groupby("IDpol")["ClaimAmount"]
+    policies = cas_table("freMTPL2freq", sources).astype({"IDpol": int}).sort_values("IDpol")
+    policies = policies.join(paid.agg(loss="sum", claims="size"), on="IDpol")
+    policies = policies.fillna({"loss": 0, "claims": 0}).query("claims <= 5")
+    return policies.drop(columns=["ClaimNb", "Exposure"]).assign(
+        exposure=policies["Exposure"].clip(upper=1), learn=learning_rows(len(policies))
+    )
+
+
+def france_perils(sources: Path) -> pd.DataFrame:
+    """Each year of a policy, with the paid claims of every peril. A premium shows a cover."""
+    claims, keys = cas_table("fremotor1sev0304a", sources).query("Payment > 0"), ["IDpol", "Year"]
+    claims["Year"] = pd.to_datetime(claims["OccurDate"].astype(float), unit="D").dt.year
+    paid = claims.groupby(keys)["Payment"].agg(loss="sum", claims="size")
+    policies = cas_table("fremotor1prem0304a", sources).astype({"Year": int}).join(paid, on=keys)
+    covers = {
+        f"Has{cover}": np.where(policies[f"Prem{cover}"] > 0, "yes", "no")
+        for cover in ("DamAll", "Theft", "Windscreen")
+    }
+    blanks = {"loss": 0, "claims": 0, "MaritalStatus": "Unknown", "JobCode": "Unknown"}
+    power = policies["VehPower"].str.removeprefix("P").astype(int)
+    return policies.fillna(blanks).assign(exposure=1, VehPower=power, **covers)
+
+
 @dataclass(frozen=True)
 class Recipe:
     """`rows` and `checksum` are those of the file behind the figures in the docs."""
@@ -110,6 +158,7 @@ class Recipe:
     outcomes: tuple[str, str]
     rows: int
     checksum: int
+    suffix: str = ".csv.gz"
 
 
 RECIPES = {
@@ -117,6 +166,8 @@ RECIPES = {
     "france-2017": Recipe(france_2017, ("claims", "loss"), 97_809, 0xE0AA3DD1),
     "france-2015": Recipe(france_2015, ("claims", "loss"), 100_000, 0xA9304D78),
     "australia": Recipe(australia, ("claims", "loss"), 67_856, 0x7AF3B634),
+    "france-mtpl": Recipe(france_mtpl, ("claims", "loss"), 678_007, 0xFEC69CC0, ".parquet"),
+    "france-perils": Recipe(france_perils, ("claims", "loss"), 51_943, 0xC7E16B20, ".parquet"),
 }
 
 
@@ -128,12 +179,14 @@ def checksum(name: str, policies: pd.DataFrame) -> int:
 
 def read(name: str, folder: Path) -> pd.DataFrame:
     """The portfolio's policies. Its file is made first if the folder lacks it."""
-    path, recipe = folder / f"{name}.csv.gz", RECIPES[name]
+    recipe = RECIPES[name]
+    path, is_parquet = folder / (name + recipe.suffix), recipe.suffix == ".parquet"
     if not path.exists():
-        partial = path.with_name(f"partial-{path.name}")
-        recipe.prepare(folder / "sources").to_csv(partial, index=False)
+        partial, made = path.with_name(f"partial-{path.name}"), recipe.prepare(folder / "sources")
+        (made.to_parquet if is_parquet else made.to_csv)(partial, index=False)
         partial.replace(path)
-    policies = pd.read_csv(path, dtype={"insee": str, "pol_insee_code": str})
+    codes = {"insee": str, "pol_insee_code": str}
+    policies = pd.read_parquet(path) if is_parquet else pd.read_csv(path, dtype=codes)
     if checksum(name, policies) != recipe.checksum:
         print(
             f"Warning: the claims in {path}, with {len(policies):,} rows, are not those behind the "
@@ -159,7 +212,7 @@ def main() -> None:
         parser.error(f"no portfolio is named {unknown[0]}; choose from {', '.join(RECIPES)}")
     for name in arguments.portfolios or RECIPES:
         policies = read(name, arguments.data)
-        print(f"{arguments.data / name}.csv.gz has {len(policies):,} policies.")
+        print(f"{arguments.data / name}{RECIPES[name].suffix} has {len(policies):,} policies.")
 
 
 if __name__ == "__main__":

@@ -90,3 +90,63 @@ def one_row_a_cell(out: Path) -> str:
     rows = {"zip": location, "year": 2010 + year, "x1": x, "exposure": exposure, "loss": loss}
     pd.DataFrame(rows).to_parquet(out / "rows.parquet")
     return f'{DATA}[model]\nmean = "x1"\n{MAP}time = "year"\n'
+
+
+def _related_variables(random: np.random.Generator, rows: int, count: int) -> pd.DataFrame:
+    """Whole numbers, skewed amounts and factors, which all follow two hidden traits."""
+    traits, columns = random.normal(size=(rows, 2)), {}
+    for k in range(count):
+        score = traits @ random.normal(0, 0.5, 2) + random.normal(size=rows)
+        if k % 5 == 0:
+            columns[f"number{k}"] = (45 + 12 * score).clip(18, 90).round()
+        elif k % 5 == 1:
+            columns[f"amount{k}"] = np.exp(9 + 0.6 * score).round()
+        else:
+            edges = np.sort(random.normal(0, 0.8, 1 + k % 7))
+            names = [f"level {at}" for at in range(len(edges) + 1)]
+            columns[f"factor{k}"] = pd.Categorical.from_codes(np.digitize(score, edges), names)
+    return pd.DataFrame(columns)
+
+
+def _own_effects(random: np.random.Generator, rows: pd.DataFrame, sd: float) -> NDArray[np.float64]:
+    """A curve or some levels for each variable, and nothing for any two together."""
+    total = np.zeros(len(rows))
+    for name in rows:
+        if name.startswith("factor"):
+            total += random.normal(0, sd, 8)[rows[name].cat.codes]
+        else:
+            ranks = rows[name].rank(pct=True).to_numpy()
+            total += sd * (random.normal(0, 2) * np.exp(-6 * ranks) + np.sin(3 * ranks))
+    return total - total.mean()
+
+
+def _plain_spec(rows: pd.DataFrame) -> str:
+    terms = (name if name.startswith("factor") else f"s({name})" for name in rows)
+    return f'{DATA}{COUNTS}[model]\nfrequency = "{" + ".join(terms)}"\n'
+
+
+def wide_book(out: Path, count: int) -> str:
+    """So many policies with 50 variables, of which three pairs interact."""
+    rows = _related_variables(np.random.default_rng(1), 1_000_000, 50).head(count)
+    random = np.random.default_rng(2)
+    predictor = np.log(0.12) + _own_effects(random, rows, 0.07)
+    is_young = rows["number0"] < 30
+    predictor += 0.5 * (is_young & (rows["amount1"] > 10_000))
+    predictor += 0.4 * (is_young & (rows["factor7"] == "level 0"))
+    predictor += 0.3 * ((rows["number5"] > 55) & (rows["number10"] < 40))
+    _write(random, out, rows, predictor.to_numpy())
+    return _plain_spec(rows)
+
+
+def additive_book(out: Path, seed: int) -> str:
+    """60,000 policies with ten variables and no interaction. Counts are overdispersed, and sizes Pareto."""
+    random = np.random.default_rng(seed)
+    rows = _related_variables(random, 60_000, 10)
+    exposure = random.integers(1, 13, len(rows)) / 12
+    frequency = 0.15 * np.exp(_own_effects(random, rows, 0.2)) * random.gamma(2, 0.5, len(rows))
+    claims = random.poisson(exposure * frequency)
+    owners = np.repeat(np.arange(len(rows)), claims)
+    sizes = 1000 * np.exp(_own_effects(random, rows, 0.08))[owners]
+    loss = np.bincount(owners, sizes * (0.05 + random.pareto(2.2, len(owners))), len(rows))
+    rows.assign(exposure=exposure, claims=claims, loss=loss).to_parquet(out / "rows.parquet")
+    return _plain_spec(rows)

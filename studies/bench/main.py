@@ -10,6 +10,7 @@ from pathlib import Path
 
 import books
 import ours
+import searches
 from datasets import (
     NATIONAL_ZIPS,
     NEEDS_REFERENCE,
@@ -223,6 +224,8 @@ CASES: dict[str, Callable[[Bench], list[str]]] = {
     "latency": lambda bench: bench.refits.latency(),
     "large-book": lambda bench: bench.refits.alone(books.large_book, quick=True),
     "one-row-a-cell": lambda bench: bench.refits.alone(books.one_row_a_cell, quick=True),
+    "search": lambda bench: searches.scaling(bench.data.binary),
+    "search-without-interactions": lambda bench: searches.false_finds(bench.data.binary),
     "state": lambda bench: bench.against("GPBoost", bench.data.portfolio()),
     "continuous": lambda bench: bench.against("GPBoost", bench.data.portfolio(continuous=True)),
     "belgium": lambda bench: bench.against("GPBoost", bench.data.belgium()),

@@ -50,7 +50,7 @@ fn ranks_are_uniform_with_smooths_and_credibility_terms() {
 fn ranks_are_uniform_with_periods() {
     assert_uniform(&[
         ("M3, time", 60),
-        ("M4, time, everything", 40),
+        ("M4, time, everything", 100),
         ("FS, time, counts", 40),
     ]);
 }

@@ -18,6 +18,9 @@ pub(super) const SMALL: Size = Size {
     locations: 20,
 };
 
+/// Of a number. With more, a fit would look its smooth up at the nearest of some steps.
+const MOST_VALUES: usize = 251;
+
 /// One more than a vector has lanes.
 pub(super) const YEARS: [u32; 5] = [2015, 2016, 2018, 2019, 2022];
 
@@ -46,7 +49,8 @@ pub(super) fn fixed(Size { rows, locations }: Size) -> Vec<(&'static str, Column
     };
     let rng = &mut Rng::seed_from_u64(2);
     let mut numbers = |of_uniform: fn(f64) -> f64| {
-        Column::Numbers((0..rows).map(|_| of_uniform(rng.random())).collect())
+        let values = Vec::from_iter((0..rows.min(MOST_VALUES)).map(|_| of_uniform(rng.random())));
+        Column::Numbers(values.into_iter().cycle().take(rows).collect())
     };
     let make = |row: usize| (row / 3).isqrt();
     let model = |row: usize| row / 2 % 3;

@@ -9,7 +9,7 @@ use tweedfield_common::parameter::SubModel;
 use tweedfield_design::{Design, Grouping, Term};
 use tweedfield_synthetic::{Column, Truth};
 
-use super::covariates::{self, SMALL};
+use super::covariates::{self, Size};
 use super::names::coefficient_name;
 
 /// Where a curve's values are ranked. The last row has the rare level.
@@ -34,14 +34,14 @@ pub(super) struct Group {
 }
 
 impl Group {
-    pub fn all(design: &Design) -> Vec<Self> {
-        let table = BTreeMap::from_iter(covariates::fixed(SMALL));
+    pub fn all(design: &Design, size: Size) -> Vec<Self> {
+        let table = BTreeMap::from_iter(covariates::fixed(size));
         let of_sub_model = |sub_model| {
             let terms = design.terms(sub_model).iter();
             let smooths = terms.flat_map(|term| Self::of_smooth(design, sub_model, term, &table));
             let groupings = design.predictor(sub_model).credibility.iter();
-            let levels =
-                groupings.map(|&at| Self::of_levels(sub_model, &design.groupings[at], &table));
+            let levels = groupings
+                .map(|&at| Self::of_levels(sub_model, &design.groupings[at], &table, size.rows));
             smooths.chain(levels).collect::<Vec<_>>()
         };
         design
@@ -64,7 +64,7 @@ impl Group {
         else {
             return Vec::new();
         };
-        let by: Vec<String> = (0..SMALL.rows)
+        let by: Vec<String> = (0..values.len())
             .map(|row| match term.variables.get(1) {
                 Some(&by) => format!(":{}", cell(table, &design.variables[by].label, row)),
                 None => String::new(),
@@ -79,7 +79,7 @@ impl Group {
         for (at, column) in smooth.columns(values).iter().enumerate() {
             let group = match smooth.penalty(at) {
                 None => &mut groups[0],
-                Some(Penalty::Wiggle) => &mut groups[1],
+                Some(Penalty::Wiggle | Penalty::Lattice) => &mut groups[1],
                 Some(Penalty::Monotone) => &mut groups[2],
             };
             let label = |row: usize| format!("{}{}{}", variable.label, at + 1, by[row]);
@@ -90,7 +90,12 @@ impl Group {
         with_effects.collect()
     }
 
-    fn of_levels(sub_model: SubModel, grouping: &Grouping, table: &BTreeMap<&str, Column>) -> Self {
+    fn of_levels(
+        sub_model: SubModel,
+        grouping: &Grouping,
+        table: &BTreeMap<&str, Column>,
+        rows: usize,
+    ) -> Self {
         let name = |row| {
             let cells = grouping
                 .factors
@@ -106,7 +111,7 @@ impl Group {
             sub_model,
             term: grouping.label.clone(),
             kind: Kind::Levels,
-            effects: split(&[1.0; SMALL.rows], name).into_iter().collect(),
+            effects: split(&vec![1.0; rows], name).into_iter().collect(),
         }
     }
 
@@ -150,7 +155,7 @@ impl Group {
         quantities.insert(format!("Σ u / σ, {title}"), sum(1));
         quantities.insert(format!("Σ u² / σ², {title}"), sum(2));
         if self.kind != Kind::Levels {
-            let mut curve = vec![0.0; SMALL.rows];
+            let mut curve = vec![0.0; self.effects[0].1.len()];
             self.add_to(&mut curve, values);
             quantities.extend(RANKED_ROWS.map(|row| (format!("{title}, row {row}"), curve[row])));
         }
@@ -171,7 +176,7 @@ fn split(column: &[f64], name: impl Fn(usize) -> String) -> BTreeMap<String, Vec
     for (row, &value) in column.iter().enumerate() {
         parts
             .entry(name(row))
-            .or_insert_with(|| vec![0.0; SMALL.rows])[row] = value;
+            .or_insert_with(|| vec![0.0; column.len()])[row] = value;
     }
     parts
 }

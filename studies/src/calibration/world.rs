@@ -30,7 +30,7 @@ impl Given {
         let run = trial.fit(folder.path(), 1)?;
         Ok(Self {
             groups: match setting.learned {
-                Some(_) => Group::all(&run.design()?.design),
+                Some(_) => Group::all(&run.design()?.design, setting.size),
                 None => Vec::new(),
             },
             decay: (run.record.process).map_or(guess.decay, |process| process.decay_bounds),
