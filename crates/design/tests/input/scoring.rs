@@ -287,7 +287,7 @@ fn a_damaged_design_is_refused() {
     for (old, new) in [
         ("\"base\":0", "\"base\":9"),
         ("\"variable\":1", "\"variable\":0"),
-        ("\"format_version\":2", "\"format_version\":4"),
+        ("\"format_version\":2", "\"format_version\":99"),
     ] {
         assert!(stored.contains(old));
         assert!(
