@@ -244,3 +244,23 @@ fn the_largest_french_claim_is_limited_with_and_without_terms() {
         );
     }
 }
+
+/// With 185 heavy-tailed claims, a smooth can single out a very small one, where the likelihood has next to no curvature.
+#[test]
+fn a_quick_fit_of_a_thin_severity_stays_near_its_data() {
+    let folder = Folder::new("thin-quick-severity");
+    folder.run("simulate --design review --rows 12000 --locations 40 --out book");
+    folder.write(
+        "book/spec.toml",
+        &(folder.read("book/spec.toml")
+            + "\n[holdout]\nseed = 0\nfolds = 5\nfold = 1\ngroup = 'policy_id'\n"),
+    );
+    folder.run("fit book/spec.toml --quick --out run");
+    let summary = folder.table("run/perils/BI/summary.csv");
+    let mut bends = summary
+        .texts("name")
+        .into_iter()
+        .zip(summary.numbers("mean"))
+        .filter(|own| own.0.starts_with("severity[s("));
+    assert!(bends.all(|own| own.1.abs() < 1.0));
+}

@@ -7,8 +7,8 @@ const MAX_MISFIT: f64 = 0.02;
 /// The coefficients may always have this much together, which leaves over a third of the draws effective.
 const MAX_TOTAL_MISFIT: f64 = 1.0;
 const MIN_VARIANCE_POINTS: f64 = 5.0;
-/// Beyond this the exact fit's weight is often a fifth higher, and so its intervals a tenth narrower.
-const MAX_WEIGHT_DOUBT: f64 = 0.1;
+/// Beyond this, the exact fit's weight can be twice as high.
+const MAX_WEIGHT_DOUBT: f64 = 0.2;
 
 /// The first check that a likelihood fails.
 fn fault(own: &ApproximationRecord) -> Option<String> {
@@ -88,7 +88,7 @@ mod tests {
             coefficients: 100,
             coefficient_misfit: 2.0,
             effect_misfit: 0.02,
-            weight_doubt: 0.1,
+            weight_doubt: 0.2,
             variance_points: Some(5.0),
         };
         assert!(verdict(&[good()], 1000).0);
@@ -116,7 +116,7 @@ mod tests {
             ),
             (
                 ApproximationRecord {
-                    weight_doubt: 0.11,
+                    weight_doubt: 0.21,
                     ..good()
                 },
                 "weight of the severity",

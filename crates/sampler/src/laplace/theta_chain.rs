@@ -20,11 +20,15 @@ use crate::model::posterior::Model;
 const BURN_IN: usize = 10;
 /// Of a slice in the log of a scale.
 const SCALE_WIDTH: f64 = 5.0;
+/// A very small claim has a slope and next to no curvature, so the Gaussian promises great gains far away, which the likelihood
+/// lacks. The chain refuses variances that would take a coefficient this much further out.
+const MAX_OVERSHOOT: f64 = 2.0;
 
 /// A method that gives `None` has met a numerical failure.
 pub struct ThetaChain {
     pub shrinkage: Shrinkage,
     pub surrogate: Surrogate,
+    centre: Vec<f64>,
 }
 
 impl ThetaChain {
@@ -74,6 +78,7 @@ impl ThetaChain {
         let quadratic = [joint.centre.theta.clone(), conditional.gradient.clone()];
         Some(Self {
             shrinkage,
+            centre: joint.centre.theta.clone(),
             surrogate: Surrogate::new(quadratic, factor, prior, precisions, theta),
         })
     }
@@ -81,13 +86,11 @@ impl ThetaChain {
     pub fn sweep(&mut self, model: &Model, rng: &mut impl Rng) -> Option<()> {
         let prior = &model.prior;
         if prior.terms_of(TermKind::Normal).next().is_some() {
-            self.surrogate = term_variances::update(
-                &mut self.shrinkage.learned,
-                prior,
-                &self.surrogate,
-                1.0,
-                rng,
-            )?;
+            let mut learned = self.shrinkage.learned.clone();
+            let moved = term_variances::update(&mut learned, prior, &self.surrogate, 1.0, rng)?;
+            if self.overshoot(&moved) <= self.overshoot(&self.surrogate).max(MAX_OVERSHOOT) {
+                (self.shrinkage.learned, self.surrogate) = (learned, moved);
+            }
         }
         self.move_monotone(model, |truncated| truncated.update(1.0, rng));
         let learned = &mut self.shrinkage.learned;
@@ -106,12 +109,23 @@ impl ThetaChain {
         Some(())
     }
 
+    /// The most by which a coefficient's mean is larger than it is where the Gaussian was placed.
+    fn overshoot(&self, surrogate: &Surrogate) -> f64 {
+        surrogate
+            .mean
+            .iter()
+            .zip(&self.centre)
+            .map(|(own, centre)| own.abs() - centre.abs())
+            .fold(0.0, f64::max)
+    }
+
     fn move_monotone(&mut self, model: &Model, run: impl FnOnce(&mut Truncated)) {
         let (
             prior,
             Self {
                 shrinkage,
                 surrogate,
+                ..
             },
         ) = (&model.prior, self);
         if prior.held_slots().next().is_some() {
