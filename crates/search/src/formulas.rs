@@ -55,7 +55,10 @@ pub fn with_terms(spec: &Spec, additions: &[Additions]) -> Result<(Spec, Vec<Rew
             BTreeSet::from_iter(first) == BTreeSet::from_iter(second) || !has_counts(spec, *peril);
         let is_parted = model.is_frequency_severity() && model.severity.is_none() && !follows;
         if is_parted {
-            model.severity = Some(as_it_follows(spec, model)?);
+            // Once one formula names a control, the other is no longer given it.
+            let frequency = with_controls(spec, model)?;
+            (model.severity, model.frequency) =
+                (Some(without_offsets(&frequency)), Some(frequency));
         }
         let [own, other] = model.sub_models().map(SubModel::name);
         let formulas = [
@@ -63,9 +66,7 @@ pub fn with_terms(spec: &Spec, additions: &[Additions]) -> Result<(Spec, Vec<Rew
             (other, model.severity.as_mut(), second),
         ];
         for (key, formula, terms) in formulas {
-            if let Some(formula) =
-                formula.filter(|_| !terms.is_empty() || (key == other && is_parted))
-            {
+            if let Some(formula) = formula.filter(|_| !terms.is_empty() || is_parted) {
                 *formula = terms
                     .iter()
                     .fold(formula.trim_end().into(), |text: String, term| {
@@ -82,8 +83,8 @@ pub fn with_terms(spec: &Spec, additions: &[Additions]) -> Result<(Spec, Vec<Rew
     Ok((changed, rewritten))
 }
 
-/// The formula of a severity that has none, with the controls that it is given.
-fn as_it_follows(spec: &Spec, model: &ModelSettings) -> Result<String> {
+/// The frequency's formula, with the controls that it is given.
+fn with_controls(spec: &Spec, model: &ModelSettings) -> Result<String> {
     let parsed = |controls| {
         Formulas::parse(
             &Spec {
@@ -98,7 +99,7 @@ fn as_it_follows(spec: &Spec, model: &ModelSettings) -> Result<String> {
     };
     let (with, without) = (parsed(model.controls.clone())?, parsed(Default::default())?);
     let controls = with.both[0].terms[without.both[0].terms.len()..].concat();
-    let text = without_offsets(model.frequency.as_deref().unwrap_or_default());
+    let text = model.frequency.as_deref().unwrap_or_default();
     Ok(controls
         .into_iter()
         .fold(text.trim_end().into(), |text: String, at| {

@@ -267,3 +267,18 @@ fn in_an_insurers_book_it_finds_age_with_power_and_leaves_out_colour() {
             .all(|rate| *rate > 0.0)
     );
 }
+
+#[test]
+fn a_control_stays_in_both_parts_when_they_are_written_apart() {
+    let folder = with_spec(
+        "control",
+        20_000,
+        "s(age) + s(power) + s(bonus)",
+        "controls = { fuel = 'average' }",
+    );
+    folder.run("search spec.toml --out found");
+    assert!(folder.read("found/spec.toml").contains("severity ="));
+    folder.run("fit found/spec.toml --quick --out run");
+    let summary = folder.read("run/summary.csv");
+    assert!(summary.contains("frequency[fuel=") && summary.contains("severity[fuel="));
+}
