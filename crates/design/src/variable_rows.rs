@@ -131,11 +131,11 @@ pub fn read_variables(
             others.iter().for_each(|own| own.check(&chunk, &mut faults));
             let first = screen
                 .amounts
-                .adjusted(&chunk, &settings.missing, &mut faults);
+                .adjusted_throughout(&chunk, &settings.missing, &mut faults);
             let (mut capped, mut response, exposure) =
                 (first.fitted().to_vec(), first.response, first.exposure);
             for other in &mut others {
-                let other = other.adjusted(&chunk, &settings.missing, &mut faults);
+                let other = other.adjusted_throughout(&chunk, &settings.missing, &mut faults);
                 for row in (0..response.len()).filter(|&row| other.response[row] > 0.0) {
                     // Each peril's development may have changed the exposure by another factor.
                     let scale = exposure[row] / other.exposure[row];

@@ -127,3 +127,21 @@ fn both_pages_open_in_a_browser_and_fetch_nothing() {
         );
     }
 }
+
+#[test]
+fn a_row_with_a_blank_is_developed_and_trended_as_the_others_are() {
+    let folder =
+        crate::support::Folder::with_review("explore-adjusted", 3000, "frequency = 'fuel'");
+    let [explored, checked] = [
+        "explore book/spec.toml --out page.html",
+        "check book/spec.toml",
+    ]
+    .map(|command| folder.json(command));
+    assert!(number(column(&explored, "income"), "/blank_rows") > 0.0);
+    for (own, other) in [
+        ("/total/exposure", "/total_exposure"),
+        ("/total/losses", "/total_response"),
+    ] {
+        crate::support::assert_close(number(&explored, own), number(&checked, other), 1e-9);
+    }
+}

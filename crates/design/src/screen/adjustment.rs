@@ -157,7 +157,7 @@ impl Adjuster {
         chunk: &Chunk,
         [response, exposure]: [Vec<f64>; 2],
         factors: &[[Factors; 2]],
-        faults: &Faults,
+        is_wanted: impl Fn(usize) -> bool,
     ) -> Adjusted {
         let capped = match self.cap {
             None => Vec::new(),
@@ -170,11 +170,7 @@ impl Adjuster {
             exposure,
             taken: Default::default(),
         };
-        for (row, steps) in factors
-            .iter()
-            .enumerate()
-            .filter(|own| faults.of(own.0).is_none())
-        {
+        for (row, steps) in factors.iter().enumerate().filter(|own| is_wanted(own.0)) {
             all.taken[0].response += all.response[row] - all.fitted()[row];
             for (at, step) in steps.iter().enumerate() {
                 all.taken[at + 1].response += all.fitted()[row] * (1.0 - step.severity);

@@ -85,7 +85,22 @@ impl Amounts {
         let factors = self.adjuster.factors(chunk, missing, faults);
         let [response, exposure, _] = self.values(chunk);
         self.adjuster
-            .apply(chunk, [response, exposure], &factors, faults)
+            .apply(chunk, [response, exposure], &factors, |row| {
+                faults.of(row).is_none()
+            })
+    }
+
+    /// The same for the invalid rows too, since a reader of all the columns counts a row that has a blank.
+    pub fn adjusted_throughout(
+        &mut self,
+        chunk: &Chunk,
+        missing: &Missing,
+        faults: &mut Faults,
+    ) -> Adjusted {
+        let factors = self.adjuster.factors(chunk, missing, faults);
+        let [response, exposure, _] = self.values(chunk);
+        self.adjuster
+            .apply(chunk, [response, exposure], &factors, |_| true)
     }
 
     /// The claim counts, without what rounding has left on them.
