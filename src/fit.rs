@@ -216,8 +216,14 @@ impl Fitting<'_> {
 
     fn run(&self, checkpoints: Option<CheckpointPlace>, scratch: &Path, out: &Path) -> Result<()> {
         let find_sources = |downloads: &Path| self.spec.sources(self.data, downloads);
+        let spec_folder = self
+            .options
+            .out
+            .as_ref()
+            .map(|out| self.spec.folder_from(out));
         let job = Job {
             spec: &self.recorded,
+            spec_folder: spec_folder.as_deref(),
             host: &LocalHost::new(&find_sources),
             checkpoints,
             scratch,

@@ -35,6 +35,7 @@
 //! | Open a finished run | [`Run::load`] |
 //! | Score rows, or judge the fit on them | [`Run::predict`], [`Run::validate`], [`compare`] |
 //! | Write a rate table, a report or the draws | [`Run::write_tables`], [`Run::write_report`], [`Run::export`] |
+//! | Find the overall change, test for proxies, or write a filing | [`Run::indication`], [`Run::fairness`], [`Run::filing`] |
 //! | Edit a rating plan, price with it, or set it beside the one in force | [`Plan`] |
 //!
 //! [`Data`] is files or Arrow record batches, and the same table gives the same draws either way. Every call
@@ -55,6 +56,7 @@ mod explore;
 mod fit;
 mod plan;
 mod results;
+mod review;
 mod run;
 mod search;
 mod spec;
@@ -73,6 +75,9 @@ pub use plan::{BookOptions, Plan};
 pub use results::{
     Comparison, CrossValidation, Dislocation, Monitoring, PlanDiff, PlanFiles, PredictionCounts,
     Predictions, Tables, Validation,
+};
+pub use review::{
+    Fairness, FairnessOptions, Filing, FilingOptions, FittedData, Indication, IndicationOptions,
 };
 pub use run::{Run, compare};
 pub use search::{Search, SearchOptions, search};

@@ -63,6 +63,8 @@ macro_rules! warnings_and_json {
     )*};
 }
 
+pub(crate) use warnings_and_json;
+
 warnings_and_json!(
     PredictionCounts,
     Validation,
@@ -245,7 +247,7 @@ macro_rules! display_as_exhibits {
     ($($result:ty),*) => {$(
         impl fmt::Display for $result {
             fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                f.write_str(&exhibits(&self.0.exhibits()))
+                write!(f, "{}\n\n{}", self.0.headline(), exhibits(&self.0.exhibits()))
             }
         }
     )*};
@@ -262,6 +264,12 @@ display_as_exhibits!(
 
 impl fmt::Display for Tables {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if self.0.files.iter().any(|own| own.ends_with("plan.toml")) {
+            writeln!(
+                f,
+                "The indicated plan has been written. A relativity above 1 costs more than its table's base.\n"
+            )?;
+        }
         f.write_str(&exhibits(&self.0.exhibits))
     }
 }

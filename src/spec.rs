@@ -1,6 +1,7 @@
 //! A model's spec.
 
 use std::path::{Path, PathBuf};
+use tweedfield_common::paths::{moved, resolved};
 use tweedfield_search::Origin;
 
 use tweedfield_common::{Error, Result, spec};
@@ -91,6 +92,55 @@ impl Spec {
     #[must_use]
     pub fn within(self, folder: PathBuf) -> Self {
         Self { folder, ..self }
+    }
+
+    /// Its folder, as a path that holds in another.
+    pub(crate) fn folder_from(&self, other: &Path) -> String {
+        moved(".", &resolved(&self.folder), &resolved(other))
+    }
+
+    /// One that a run has recorded, to be fitted again.
+    pub(crate) fn of_run(recorded: &spec::Spec, folder: PathBuf) -> Self {
+        let mut parsed = recorded.clone();
+        parsed.model.given.clear();
+        Self {
+            parsed,
+            folder,
+            text: String::new(),
+        }
+    }
+
+    /// The same, with the files and the dictionary of this one.
+    pub(crate) fn locating(&self, recorded: &spec::Spec) -> Self {
+        let (mut found, own) = (Self::of_run(recorded, self.folder.clone()), &self.parsed);
+        let parsed = &mut found.parsed;
+        (parsed.data.path, parsed.dictionary) = (own.data.path.clone(), own.dictionary.clone());
+        parsed
+            .claims
+            .iter_mut()
+            .zip(&own.claims)
+            .for_each(|(claims, own)| claims.path.clone_from(&own.path));
+        parsed
+            .spatial
+            .iter_mut()
+            .zip(&own.spatial)
+            .for_each(|(spatial, own)| spatial.table.clone_from(&own.table));
+        for (name, model) in parsed
+            .perils
+            .iter_mut()
+            .map(|(name, own)| (Some(name), &mut own.model))
+            .chain([(None, &mut parsed.model)])
+        {
+            let own = name
+                .and_then(|name| own.perils.get(name))
+                .map_or(&own.model, |own| &own.model);
+            if own.fixed.len() == model.fixed.len()
+                && own.complement.is_some() == model.complement.is_some()
+            {
+                (model.fixed, model.complement) = (own.fixed.clone(), own.complement.clone());
+            }
+        }
+        found
     }
 
     pub(crate) fn parsed(&self) -> &spec::Spec {

@@ -10,6 +10,7 @@ pub mod likelihood;
 pub mod locations;
 pub mod output;
 pub mod parameter;
+pub mod paths;
 pub mod periods;
 pub mod problem;
 pub mod record;

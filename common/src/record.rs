@@ -22,6 +22,9 @@ pub struct Record {
     pub model: String,
     /// With every default filled in.
     pub spec: Spec,
+    /// What its paths are relative to, as seen from the run folder. Only a fit on the user's own machine has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spec_folder: Option<String>,
     pub data: DataReport,
     /// Those about the data, and then those about the fit.
     pub warnings: Vec<String>,

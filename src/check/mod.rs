@@ -62,6 +62,7 @@ pub fn check(spec: &Spec, data: Option<&Data>) -> Result<Check> {
         texts.extend(text::reconciliation(&report).map(|lines| format!("All perils\n\n{lines}")));
         document = json::of_perils(&report, names.zip(documents), memory_bytes);
     }
+    texts.insert(0, text::finding(&report));
     texts.push(text::closing(memory_bytes, report.warnings.len()));
     Ok(Check {
         text: texts.join("\n\n") + "\n",

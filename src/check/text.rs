@@ -23,6 +23,14 @@ pub fn report(dataset: &Dataset, claims: Option<Claims>) -> String {
     sections.join("\n\n")
 }
 
+pub fn finding(report: &tweedfield_common::report::DataReport) -> String {
+    format!(
+        "The data can be fitted: the fit would use {} of its {}.",
+        grouped(report.rows_used),
+        counted(report.rows_read, "row")
+    )
+}
+
 pub fn closing(memory: u64, warnings: usize) -> String {
     let size = Size(memory);
     let warnings = match warnings {

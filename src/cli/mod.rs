@@ -26,11 +26,17 @@ pub use allocator::Allocator;
 use clap::Parser;
 pub use exhaustion::survive_absurd_requests;
 
-/// Bayesian frequency-severity and Tweedie models for pricing, with a spatial effect and variable selection.
+const PURPOSE: &str = "\
+Price insurance: go from policies and claims to a rating plan, a rate change and a filing.
+
+tweedfield works out what each rating factor and each location should cost, and how sure you can be.
+The commands are in the order of a rate review. The plan in force is called current, the model's is
+called indicated, and the one that you file is called selected.";
+
 #[derive(Parser)]
-#[command(version, about)]
+#[command(version, about = PURPOSE, long_about = None)]
 enum Command {
-    /// Read a spec's data, and report the design, every problem found and the memory a fit needs
+    /// Read a spec's data, and report what it holds and what is wrong with it
     Check(check::Arguments),
     /// Chart the exposure, frequency and severity by every column, before any fit
     Explore(search::ExploreArguments),
@@ -38,16 +44,16 @@ enum Command {
     Search(search::SearchArguments),
     /// Fit a model on this machine
     Fit(fit::Arguments),
+    /// Print a run's relativities again, and whether it converged
+    Summary(summary::Arguments),
     /// Fit specs once for each of K folds, and compare them on the rows that each fit left out
     CrossValidate(cross_validate::Arguments),
-    /// Print a run's tables and its verdict on convergence
-    Summary(summary::Arguments),
-    /// Add the Tweedie log-density and its derivatives to a table with the columns y, mu, phi and xi
-    Density(density::Arguments),
-    /// Write simulated data, its true parameters and a spec that fits it
-    Simulate(simulate::Arguments),
     #[command(flatten)]
     Analysis(Box<analysis::Command>),
+    /// Write simulated data, its true parameters and a spec that fits it
+    Simulate(simulate::Arguments),
+    /// Add the Tweedie log-density and its derivatives to a table with the columns y, mu, phi and xi
+    Density(density::Arguments),
     #[cfg(feature = "service")]
     #[command(flatten)]
     Service(service::Command),
@@ -71,6 +77,7 @@ pub fn main(arguments: Vec<OsString>) -> ExitCode {
 fn run(command: Command) -> Result<ExitCode> {
     let has_own_handler = match &command {
         Command::Fit(_) | Command::Search(_) | Command::CrossValidate(_) => true,
+        Command::Analysis(command) => command.refits(),
         #[cfg(feature = "service")]
         Command::Service(command) => command.is_server(),
         _ => false,

@@ -7,6 +7,7 @@ mod compare;
 mod damage;
 mod dislocation;
 mod export;
+mod filing;
 mod flagged_totals;
 mod flags;
 mod formats;

@@ -92,7 +92,10 @@ fn heavy_tails_take_the_green_from_a_plain_fit_and_the_authority_from_a_robust_o
     let page = folder.run("report robust --out -");
     // Its intervals hold, but the losses are still not those of the model.
     assert!(page.contains("class=\"findings\"") && !page.contains("too narrow"));
-    assert!(page.contains("The fit is in doubt on: fitted balance, residuals, loss sizes."));
+    assert!(
+        page.contains("The fit is in doubt on: fitted balance, residuals.")
+            && page.contains("<b>note</b><span><i>loss sizes")
+    );
     assert!(
         folder
             .run("summary robust")

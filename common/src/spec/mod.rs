@@ -40,6 +40,9 @@ pub struct Spec {
     pub perils: BTreeMap<String, Peril>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub search: Option<Search>,
+    /// What each column means, for a filing. A fit ignores it.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub dictionary: BTreeMap<String, String>,
     /// In the spec of one peril's fit, that peril.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub peril: Option<String>,

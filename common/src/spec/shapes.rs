@@ -20,6 +20,7 @@ pub enum Shape {
     /// One text, or a list of them.
     Names,
     Controls,
+    Dictionary,
     NumberByPeril,
     Development,
     /// A table for each peril.
@@ -168,6 +169,7 @@ pub const SECTIONS: Keys = &[
     ("claims", Shape::Table(CLAIMS)),
     ("adjust", Shape::Table(ADJUST)),
     ("perils", Shape::Perils),
+    ("dictionary", Shape::Dictionary),
     (
         "search",
         Shape::Table(&[("never", Shape::Names), ("max_terms", Shape::Count)]),
@@ -280,6 +282,7 @@ impl Shape {
                     || is_table_of(value, &|own| is_table_of(own, &is_number))
             }
             (Self::Perils, value) => is_table_of(value, &Value::is_table),
+            (Self::Dictionary, Value::Table(entries)) => entries.values().all(Value::is_str),
             (Self::BaseLevels | Self::Controls, Value::Table(levels)) => {
                 levels.iter_mut().all(|(_, level)| to_text(level))
             }
@@ -299,6 +302,7 @@ impl Shape {
             Self::Count => "a whole number that is not negative".into(),
             Self::Names | Self::Recorded => "text in quotes, or a list such as [\"a\", \"b\"]".into(),
 Self::Controls => "a table such as { sex = \"average\", year = 2025 }".into(),
+Self::Dictionary => "a table of descriptions such as { bm = \"The bonus-malus level\" }".into(),
 Self::NumberByPeril => "a number, or a table by peril such as { PD = 1, BI = 2 }".into(),
 Self::Development => "a table by year such as { 2024 = 1.02, 2025 = 1.12 }, or one of those for each peril".into(),
 Self::Perils => "a table for each peril, such as [perils.GLASS]".into(),

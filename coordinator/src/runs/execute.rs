@@ -72,6 +72,7 @@ impl Execution {
                 checkpoints: Some(checkpoints),
                 scratch: scratch.path(),
                 keeps_rows: false,
+                spec_folder: None,
                 should_stop: &|| self.runs.stopping.is_cancelled(),
                 observe: &|event| {
                     self.observe(event);

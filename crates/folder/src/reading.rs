@@ -36,7 +36,7 @@ pub fn format_version(spec: &Spec, layout: &Layout) -> u32 {
             !formulas[..at].ends_with(|letter: char| letter.is_alphanumeric() || letter == '.')
         })
     });
-    if has_lattices || spec.search.is_some() {
+    if has_lattices || spec.search.is_some() || !spec.dictionary.is_empty() {
         10
     } else if spec.sampler.is_quick() {
         9

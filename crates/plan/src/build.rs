@@ -184,7 +184,7 @@ impl Rebalanced {
     pub fn exhibit(&self, other: &str) -> Exhibit {
         let rows = [
             ("Current total", figure(self.current, 6)),
-            ("Proposed total", figure(self.proposed, 6)),
+            ("Selected total", figure(self.proposed, 6)),
             ("The base rate was multiplied by", figure(self.factor, 5)),
         ];
         let title = format!(

@@ -17,7 +17,7 @@ pub fn section(dislocation: &Dislocation) -> Markup {
         .into_iter()
         .filter(|own| !own.rows.is_empty());
     html! {
-        (note("How the rate table would change what each policy pays, once its total is brought to the current one."))
+        (note(&format!("This is how the plan would change what each policy pays, once its total is brought to the current one. {}", dislocation.spread())))
         (warnings(&dislocation.warnings))
         (grid([
             captioned(&measures.title, exhibit(&measures)),
@@ -29,7 +29,7 @@ pub fn section(dislocation: &Dislocation) -> Markup {
     }
 }
 
-fn histogram(dislocation: &Dislocation) -> Markup {
+pub fn histogram(dislocation: &Dislocation) -> Markup {
     let bands = &dislocation.distribution;
     let shares: Vec<f64> = bands
         .iter()
@@ -51,7 +51,7 @@ fn histogram(dislocation: &Dislocation) -> Markup {
     plot.svg("Histogram of the changes")
 }
 
-fn by_level(dislocation: &Dislocation, by: &Changes) -> Markup {
+pub fn by_level(dislocation: &Dislocation, by: &Changes) -> Markup {
     let (levels, remainder) = largest_levels(by.levels.iter().collect(), |own| own.exposure);
     let labels: Vec<String> = levels.iter().map(|own| own.label.clone()).collect();
     let changes = levels.iter().map(|own| 100.0 * own.change);

@@ -170,22 +170,13 @@ fn together(found: &Exploration) -> Markup {
             .map(|own| own.name.clone())
             .filter(|own| strongest.contains(&own)),
     );
-    let mut plot = Plot::of_cells(&names, &names);
-    for own in &found.associations {
-        if let [Some(a), Some(b)] = own.columns.each_ref().map(|name| {
-            names
-                .iter()
-                .position(|other| other == name)
-                .map(|at| at as f64)
-        }) {
-            let (colour, tip) = (
-                heat::colour(own.strength),
-                format!("{}: {:.2}", own.columns.join(" and "), own.strength),
-            );
-            plot.cell([a, b], &colour, &tip).cell([b, a], &colour, &tip);
-        }
-    }
-    let chart = html! { (plot.svg("How strongly each two columns go together")) (heat::key([0.0, 0.25, 0.5, 0.75, 1.0].map(|own| (own, own.to_string())), None)) };
+    let chart = heat::associations(
+        &names,
+        found
+            .associations
+            .iter()
+            .map(|own| (&own.columns, own.strength)),
+    );
     let listing = found
         .pairs()
         .map_or(note("No two columns go together strongly."), |own| {

@@ -11,6 +11,8 @@ use tweedfield_posterior::FittedModel;
 use tweedfield_score::validate::{Validation, check_fitted_rows};
 
 use crate::html::{folded, note};
+use crate::outlines::Outlines;
+use crate::projection::Projection;
 use crate::{chains, map, parameters, ranking, selection, terms, time, validation};
 
 pub type Section = (String, Markup);
@@ -24,11 +26,12 @@ pub struct FitSections {
 }
 
 impl FitSections {
+    /// It has a map only if it is given `outlines`, which may be empty.
     pub fn of(
         model: &FittedModel,
         plan: Option<&RunPlan>,
         options: &TableOptions,
-        with_map: bool,
+        outlines: Option<&Outlines>,
     ) -> Result<Self> {
         let (record, summary) = (&model.run.record, model.run.summary()?);
         let smooths = Smooths::new(model, &summary)?;
@@ -51,8 +54,9 @@ impl FitSections {
         };
         let mut estimates = Vec::new();
         with_term_tables(model, &summary, Audience::Reader, |tables, rankings| {
-            estimates
-                .extend(ranking::section(rankings).map(|content| named("Importance", content)));
+            estimates.extend(
+                ranking::section(rankings, record).map(|content| named("Importance", content)),
+            );
             estimates.push(named("Relativities", relativities(model, tables)));
             Ok(())
         })?;
@@ -62,11 +66,17 @@ impl FitSections {
                 selection::section(settings, model.design.sub_models(), &summary),
             )
         }));
-        if with_map && let Some(geography) = &Geography::of(model, &summary, plan, options)? {
+        if let Some(outlines) = outlines
+            && let Some(geography) = &Geography::of(model, &summary, plan, options)?
+        {
             let period = plan.map_or(options.period.as_deref(), RunPlan::period);
-            estimates.push(named("Map", map::section(geography, record, period)));
+            let projection = &Projection::of(geography, outlines);
+            estimates.push(named(
+                "Map",
+                map::section(geography, projection, record, period),
+            ));
             estimates.extend(
-                time::section(model, &summary, geography)?.map(|content| named("Time", content)),
+                time::section(model, &summary, projection)?.map(|content| named("Time", content)),
             );
         }
         let one_ways = match &fitted {
@@ -81,7 +91,7 @@ impl FitSections {
             diagnostics: vec![
                 named(
                     "Parameters",
-                    parameters::section(record, &summary, &smooths),
+                    html! { @if record.converged { p { (record.verdict) } } (parameters::section(record, &summary, &smooths)) },
                 ),
                 named(
                     "Chains",

@@ -3,6 +3,10 @@
 use maud::{Markup, html};
 use tweedfield_common::exhibit::Exhibit;
 use tweedfield_common::parameter::SubModel;
+use tweedfield_filing::Schedule;
+
+/// On paper, a longer table may run over a page's end.
+const ROWS_KEPT_TOGETHER: usize = 24;
 
 pub fn heading(sub_model: SubModel) -> &'static str {
     match sub_model {
@@ -35,6 +39,27 @@ pub fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Ma
 
 pub fn exhibit(exhibit: &Exhibit) -> Markup {
     table(&exhibit.header, exhibit.rows.iter().cloned())
+}
+
+/// With its title and its note. Words are aligned left, and figures right.
+pub fn schedule(own: &Schedule) -> Markup {
+    let words = Vec::from_iter((0..own.header.len()).map(|at| own.is_text(at)));
+    html! {
+        figure.schedule.long[own.rows.len() > ROWS_KEPT_TOGETHER] {
+            figcaption { (own.title) }
+            @if !own.note.is_empty() { (note(&own.note)) }
+            .table {
+                table {
+                    thead { tr { @for (name, &is_text) in own.header.iter().zip(&words) { th.words[is_text] { (name) } } } }
+                    tbody {
+                        @for cells in &own.rows {
+                            tr { @for (cell, &is_text) in cells.iter().zip(&words) { td.words[is_text] { (cell.text()) } } }
+                        }
+                    }
+                }
+            }
+        }
+    }
 }
 
 /// Large figures, each above its name.

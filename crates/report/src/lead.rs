@@ -51,10 +51,10 @@ pub fn section(
         );
     }
     checks.extend(validation.iter().flat_map(|own| own.checks.iter().cloned()));
-    checks.sort_by_key(|check| std::cmp::Reverse(check.grade));
-    let class = match (record.converged, Check::worst(&checks), is_overconfident) {
-        (false, ..) | (_, Grade::Fail, _) => "bad",
-        (_, Grade::Doubt, _) | (.., true) => "doubtful",
+    checks.sort_by_key(|check| std::cmp::Reverse((check.is_in_the_way(), check.grade)));
+    let class = match (record.converged, Check::worst(&checks)) {
+        (false, _) | (_, Grade::Fail) => "bad",
+        _ if is_overconfident || checks.iter().any(Check::is_in_the_way) => "doubtful",
         _ => "good",
     };
     // The headline figures mislead without it.
@@ -65,21 +65,15 @@ pub fn section(
     figures.extend(headlines(record, validation));
     html! {
         p.verdict.(class) {
-            (record.verdict)
-            br;
+            @if !record.converged { (record.verdict) br; }
             (on_fit(&checks, validation))
             @if is_overconfident {
                 br;
                 "The intervals in this report are too narrow for these data."
             }
+            @if record.converged && record.spec.sampler.is_quick() { br; (record.verdict) }
         }
-        @if !checks.is_empty() {
-            ul.checks {
-                @for check in &checks {
-                    li.(check.grade.word()) { b { (check.grade.word()) } span { i { (check.check) ": " } (check.finding) } }
-                }
-            }
-        }
+        (self::checks(&checks))
         @if !record.findings.is_empty() {
             ul.findings.doubtful[is_overconfident] {
                 @for finding in &record.findings { li { (finding) } }
@@ -90,11 +84,25 @@ pub fn section(
     }
 }
 
+/// A doubt that should stop nobody is shown as a note.
+pub fn checks(all: &[Check]) -> Markup {
+    html! {
+        @if !all.is_empty() {
+            ul.checks {
+                @for check in all {
+                    @let word = if check.grade == Grade::Pass || check.is_in_the_way() { check.grade.word() } else { "note" };
+                    li class=(if word == "note" { "remark" } else { word }) { b { (word) } span { i { (check.check) ": " } (check.finding) } }
+                }
+            }
+        }
+    }
+}
+
 fn on_fit(checks: &[Check], validation: Option<&Validation>) -> String {
     let named = |grade| {
         let names = checks
             .iter()
-            .filter(|own| own.grade == grade)
+            .filter(|own| own.grade == grade && own.is_in_the_way())
             .map(|own| own.check);
         names.collect::<Vec<_>>().join(", ")
     };
@@ -107,7 +115,15 @@ fn on_fit(checks: &[Check], validation: Option<&Validation>) -> String {
         sentences.extend((!names.is_empty()).then(|| format!("{opening}: {names}.")));
     }
     if sentences.is_empty() && !checks.is_empty() {
-        sentences.push("The fit passes every check below.".into());
+        let has_notes = checks.iter().any(|own| own.grade > Grade::Pass);
+        sentences.push(
+            if has_notes {
+                "No check below stands in the way of these rates."
+            } else {
+                "The fit passes every check below."
+            }
+            .into(),
+        );
     }
     if validation.is_none() {
         sentences.push("No held-out rows have tested its predictions.".into());

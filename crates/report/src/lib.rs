@@ -1,4 +1,4 @@
-//! The pages of `report`, `search` and `explore`. Each is one HTML file, whose charts are SVG and need no script.
+//! The pages of `report`, `fairness`, `search` and `explore`. Each is one HTML file, whose charts are SVG and need no script.
 #![doc(hidden)]
 
 mod chains;
@@ -7,6 +7,9 @@ mod curves;
 mod dislocation;
 mod exploration;
 mod exposure;
+mod fairness;
+mod filed;
+mod filing;
 mod fit;
 mod groups;
 mod heat;
@@ -14,10 +17,12 @@ mod html;
 mod lead;
 mod levels;
 mod map;
+mod outlines;
 mod page;
 mod parameters;
 mod plot;
 mod projection;
+mod provenance;
 mod ranking;
 mod scale;
 mod search;
@@ -25,20 +30,19 @@ mod selection;
 mod terms;
 mod time;
 mod validation;
+mod variable;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use maud::{Markup, html};
 use tweedfield_common::Result;
 use tweedfield_common::exhibit::{figure, percent};
 use tweedfield_common::output::write_text;
-use tweedfield_common::record::Record;
 use tweedfield_common::words::{counted, grouped};
 use tweedfield_folder::check_output;
 use tweedfield_folder::rows::Part;
 use tweedfield_indication::TableOptions;
 use tweedfield_indication::plan::RunPlan;
-use tweedfield_plan::Plan;
 use tweedfield_score::dislocation::dislocation_of;
 use tweedfield_score::validate::check_options;
 use tweedfield_score::validate::validate_with;
@@ -55,6 +59,9 @@ use crate::fit::FitSections;
 use crate::page::page;
 
 pub use exploration::exploration_page;
+pub use fairness::fairness_page;
+pub use filing::filing_page;
+pub use outlines::Outlines;
 pub use search::search_page;
 
 const LARGEST_LOSSES: usize = 5;
@@ -71,6 +78,10 @@ pub struct ReportOptions {
     pub data: Option<Data>,
     /// How they are judged.
     pub validation: ValidateOptions,
+    /// A GeoJSON file whose boundaries are drawn on the maps.
+    pub outlines: Option<PathBuf>,
+    /// A column of the model. The page then has only its charts.
+    pub variable: Option<String>,
 }
 
 /// Returns warnings.
@@ -79,8 +90,24 @@ pub fn report(run: &FittedRun, options: &ReportOptions, out: &Path) -> Result<Ve
     check_options(&options.validation, options.data.is_some())?;
     let given = sources_of(&options.data)?;
     let (record, first) = (&run.run.record, &run.fits[0]);
-    check_output(out, &run.run, given.iter().flat_map(Sources::paths))?;
+    check_output(
+        out,
+        &run.run,
+        given
+            .iter()
+            .flat_map(Sources::paths)
+            .chain(options.outlines.as_deref()),
+    )?;
     let mut messages = Vec::from_iter(run.caution());
+    let outlines = Outlines::read(options.outlines.as_deref())?;
+    messages.extend(outlines.warning(run));
+    if let Some(name) = &options.variable {
+        return write_text(
+            out,
+            &variable::variable_page(run, name, &options.tables, &outlines)?,
+        )
+        .map(|()| messages);
+    }
     let mut tables = options.tables.clone();
     tables.hold.extend_from_slice(&options.validation.hold);
     let folder = options.validation.tables.as_deref();
@@ -125,11 +152,25 @@ pub fn report(run: &FittedRun, options: &ReportOptions, out: &Path) -> Result<Ve
             fit,
             own_plan(at),
             &by_fit[at],
-            mapped.is_some_and(|own| std::ptr::eq(own, fit)),
+            mapped
+                .filter(|own| std::ptr::eq(*own, fit))
+                .map(|_| &outlines),
         )?);
         sections.append(&mut fits[at].estimates);
     }
-    sections.extend(whole.map(|own| ("Plan".into(), plan_section(&own.plan))));
+    sections.extend(whole.map(|own| {
+        (
+            "Plan".into(),
+            filed::section(
+                &own.plan,
+                options
+                    .validation
+                    .plan
+                    .as_ref()
+                    .and_then(CurrentPlan::tables),
+            ),
+        )
+    }));
     sections.extend(fits.iter_mut().flat_map(|own| own.one_ways.take()));
     sections.extend(
         validation
@@ -143,12 +184,7 @@ pub fn report(run: &FittedRun, options: &ReportOptions, out: &Path) -> Result<Ve
         ));
     }
     sections.extend(fits.iter_mut().flat_map(|own| own.diagnostics.drain(..)));
-    let spec = toml::to_string(&record.spec)
-        .unwrap_or_else(|_| format!("{:#}", serde_json::json!(record.spec)));
-    sections.push((
-        "Spec".into(),
-        html! { pre { (spec) } (note(&provenance(record))) },
-    ));
+    sections.push(("Spec".into(), provenance::section(record)));
 
     let title = options.title.clone().unwrap_or(lead::title(record));
     let fitted = fits
@@ -167,13 +203,6 @@ pub fn report(run: &FittedRun, options: &ReportOptions, out: &Path) -> Result<Ve
     );
     messages.dedup();
     Ok(messages)
-}
-
-fn plan_section(plan: &Plan) -> Markup {
-    html! {
-        (note("A policy's table rate is the base rate times one relativity from each table. The command `tables` writes them out."))
-        (grid(plan.exhibits().iter().map(|own| captioned(&own.title, exhibit(own)))))
-    }
 }
 
 /// On every row of the data, of which a validation may take only the held-out ones.
@@ -243,10 +272,7 @@ fn data(run: &FittedRun) -> Markup {
         ]
     });
     let perils = run.only_fit().is_none().then(|| run.exhibit());
-    let exhibits = perils.into_iter().chain(
-        data.reconciliation_exhibit()
-            .filter(|_| record.spec.is_review()),
-    );
+    let exhibits = perils.into_iter().chain(data.reconciliation_exhibit());
     let figures = [
         captioned("Summary", table(&["Of the data", ""], rows)),
         captioned(
@@ -258,17 +284,5 @@ fn data(run: &FittedRun) -> Markup {
         figures
             .into_iter()
             .chain(exhibits.map(|own| captioned(&own.title, exhibit(&own)))),
-    )
-}
-
-fn provenance(record: &Record) -> String {
-    let sampling = &record.sampling;
-    format!(
-        "Fitted by tweedfield {}, with {} of {} after {} of warm-up. The data's fingerprint is {}.",
-        record.version,
-        counted(sampling.chains as u64, "chain"),
-        counted(sampling.draws as u64, "draw"),
-        counted(sampling.warmup as u64, "iteration"),
-        record.data.fingerprint
     )
 }

@@ -24,9 +24,13 @@ const STEP_WITHOUT_MAP: f64 = 0.15;
 const EXTREMES: usize = 5;
 
 /// `period` names the one that the `geography` is of.
-pub fn section(geography: &Geography, record: &Record, period: Option<&str>) -> Markup {
+pub fn section(
+    geography: &Geography,
+    projection: &Projection,
+    record: &Record,
+    period: Option<&str>,
+) -> Markup {
     let places = &geography.places;
-    let projection = Projection::new(geography);
     let effects: Vec<f64> = places.iter().map(|place| place.effect).collect();
     // The parts share the rate's scale, so that their colours can be compared.
     let step = colour_step(&effects);
@@ -35,7 +39,7 @@ pub fn section(geography: &Geography, record: &Record, period: Option<&str>) -> 
             true => (step, ""),
             false => (step.max(STEP_WITHOUT_MAP), ": the data show no map"),
         };
-        let map = shaded(&projection, effects, step, description);
+        let map = shaded(projection, effects, step, description);
         captioned(&format!("{caption}{remark}"), map)
     };
     let has_map = !record.shows_no_map();
@@ -45,7 +49,7 @@ pub fn section(geography: &Geography, record: &Record, period: Option<&str>) -> 
     };
     let mut maps = vec![
         map(caption, &effects, has_map, "Map of the relativity"),
-        significance(&projection, places.iter().map(|place| place.relativity)),
+        significance(projection, places.iter().map(|place| place.relativity)),
     ];
     maps.extend(geography.parts.iter().map(|(part, relativities)| {
         let effects: Vec<f64> = relativities.iter().map(|at| at.relativity.ln()).collect();
@@ -85,8 +89,8 @@ pub fn section(geography: &Geography, record: &Record, period: Option<&str>) -> 
             (note(&format!("The first view leaves out {remote}.")))
         }
         (extremes(places.iter().map(|place| (&place.location, place.relativity)).collect(), ["Highest", "Lowest"], "Relativity"))
-        (territories(geography, &projection))
-        (readout_data(geography, &projection))
+        (territories(geography, projection))
+        (readout_data(geography, projection))
     }
 }
 

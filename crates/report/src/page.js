@@ -14,6 +14,7 @@ function animateMaps(maps) {
   const places = JSON.parse(byId("places").textContent);
   const home = maps[0].getAttribute("viewBox").split(" ").map(Number);
   const dot = parseFloat(maps[0].style.getPropertyValue("--dot"));
+  const text = parseFloat(maps[0].style.getPropertyValue("--text"));
   let centre = [0, 0];
   let zoom = 1;
   let grabbed = null;
@@ -24,6 +25,7 @@ function animateMaps(maps) {
     for (const map of maps) {
       map.setAttribute("viewBox", [at[0] - width / 2, at[1] - height / 2, width, height].join(" "));
       map.style.setProperty("--dot", `${Math.max(2, Math.min(15, dot * zoom ** 0.6))}px`);
+      map.style.setProperty("--text", `${text / zoom}px`);
     }
   }
 
@@ -70,4 +72,4 @@ function animateMaps(maps) {
 }
 
 const maps = document.querySelectorAll("svg.map");
-if (maps.length) animateMaps(maps);
+if (document.getElementById("places")) animateMaps(maps);

@@ -77,6 +77,17 @@ impl Plot {
         Self::new([-0.5, labels.len() as f64 - 0.5], y).with_categories(labels)
     }
 
+    /// The same across the whole page.
+    pub fn wide(labels: &[String], y: [f64; 2]) -> Self {
+        Self::sized(
+            [960.0, 280.0],
+            [56.0, 40.0],
+            [-0.5, labels.len() as f64 - 0.5],
+            y,
+        )
+        .with_categories(labels)
+    }
+
     fn with_categories(self, labels: &[String]) -> Self {
         let mut plot = self;
         let slot = (plot.frame[1] - plot.frame[0]) / labels.len() as f64;
@@ -124,7 +135,7 @@ impl Plot {
             .iter()
             .map(|own| short(own).chars().count())
             .fold(2, usize::max);
-        let height = (15.0 * up.len() as f64).max(60.0) + 48.0;
+        let height = (15.0 * up.len() as f64).max(110.0) + 48.0;
         let frame = Self::sized(
             [480.0, height],
             [28.0 + CAPITAL * widest as f64, 40.0],

@@ -2,18 +2,37 @@
 
 use maud::{Markup, html};
 use tweedfield_common::parameter::SubModel;
-use tweedfield_indication::importance::{Importance, Rankings};
+use tweedfield_common::record::Record;
+use tweedfield_indication::importance::{Importance, MAP, Rankings};
 use tweedfield_posterior::stats::range;
 
 use crate::html::{captioned, grid, heading, note};
 
-/// `None` for a model without terms.
-pub fn section(rankings: &Rankings) -> Option<Markup> {
-    let all = || rankings.sub_models.iter().filter(|own| !own.1.is_empty());
+/// `None` for a model without terms. A map that the data do not show is noise, so it has no rank.
+pub fn section(rankings: &Rankings, record: &Record) -> Option<Markup> {
+    let is_noise = |part: SubModel| {
+        record.shows_no_map()
+            || record
+                .process
+                .iter()
+                .any(|own| own.without_map.contains(&part))
+    };
+    let ranked = rankings.sub_models.iter().map(|(part, terms)| {
+        (
+            *part,
+            Vec::from_iter(
+                terms
+                    .iter()
+                    .filter(|own| own.term != MAP || !is_noise(*part)),
+            ),
+        )
+    });
+    let ranked = Vec::from_iter(ranked.filter(|own| !own.1.is_empty()));
+    let all = || ranked.iter();
     all().next()?;
     // One scale, so that the frequency's bars can be held against the severity's.
     let [_, longest] = range(all().flat_map(|own| &own.1).map(|term| term.sd.upper));
-    let figure = |(sub_model, terms): &(SubModel, Vec<Importance>)| {
+    let figure = |(sub_model, terms): &(SubModel, Vec<&Importance>)| {
         let caption = match sub_model {
             SubModel::Mean => "Rate",
             other => heading(*other),
@@ -25,6 +44,9 @@ pub fn section(rankings: &Rankings) -> Option<Markup> {
          with a 95% interval. At 0.10, the term moves a typical policy by about 10%. An interaction counts only for \
          what its main effects cannot carry.",
     );
+    if record.process.iter().any(|own| !own.without_map.is_empty()) {
+        reading += " Where the data show no map, it is not ranked.";
+    }
     if rankings.is_approximate {
         reading += " The run keeps no rows, so these figures are approximate.";
     }
@@ -32,7 +54,7 @@ pub fn section(rankings: &Rankings) -> Option<Markup> {
     Some(html! { (note(&reading)) (figures.next()?) (grid(figures)) })
 }
 
-fn bars(terms: &[Importance], longest: f64) -> Markup {
+fn bars(terms: &[&Importance], longest: f64) -> Markup {
     let length = |sd: f64| format!("{:.1}%", 100.0 * sd / longest.max(f64::MIN_POSITIVE));
     html! {
         .table {

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use tweedfield_common::Result;
 use tweedfield_common::words::counted;
 use tweedfield_folder::SummaryRow;
-use tweedfield_indication::tables::{Geography, Movement};
+use tweedfield_indication::tables::Movement;
 use tweedfield_posterior::FittedModel;
 use tweedfield_posterior::location_map::LocationMap;
 use tweedfield_posterior::stats::evenly_spaced;
@@ -25,13 +25,12 @@ const STEP_WITHOUT_DRIFT: f64 = 0.02;
 pub fn section(
     model: &FittedModel,
     summary: &[SummaryRow],
-    geography: &Geography,
+    projection: &Projection,
 ) -> Result<Option<Markup>> {
     let Some(movement) = Movement::of(model, summary)? else {
         return Ok(None);
     };
-    let projection = Projection::new(geography);
-    let by_period = maps(model, summary, &movement, &projection)?;
+    let by_period = maps(model, summary, &movement, projection)?;
     let trends: Vec<f64> = movement
         .trends
         .iter()
@@ -58,8 +57,8 @@ pub fn section(
              A trend describes the past; the forecast expects a drift to fade."
         )))
         (grid([
-            captioned("Trend, against the average location", shaded(&projection, &trends, step, "Map of the trend")),
-            significance(&projection, movement.trends.iter().copied()),
+            captioned("Trend, against the average location", shaded(projection, &trends, step, "Map of the trend")),
+            significance(projection, movement.trends.iter().copied()),
         ]))
         (extremes(places, ["Rising fastest", "Falling fastest"], "Trend"))
         h3 { "Each period" }

@@ -39,14 +39,16 @@ pub fn refuse_without_run(plan: &Plan, options: &[(&str, bool)]) -> Result<()> {
 }
 
 impl CurrentPlan {
-    pub(crate) fn name(&self) -> &String {
+    #[doc(hidden)]
+    pub fn name(&self) -> &String {
         match self {
             Self::Rate(name) | Self::Total(name) => name,
             Self::Tables(plan) => &plan.name,
         }
     }
 
-    pub(crate) fn tables(&self) -> Option<&Plan> {
+    #[doc(hidden)]
+    pub fn tables(&self) -> Option<&Plan> {
         if let Self::Tables(plan) = self {
             Some(plan)
         } else {
@@ -66,7 +68,8 @@ impl CurrentPlan {
     }
 
     /// What a row pays, from its cell or from its rate under the tables.
-    pub(crate) fn total(&self, value: f64, exposure: f64) -> f64 {
+    #[doc(hidden)]
+    pub fn total(&self, value: f64, exposure: f64) -> f64 {
         match self {
             Self::Rate(_) => value * exposure,
             Self::Total(_) => value,

@@ -4,7 +4,7 @@
 //! `stats` holds the arithmetic. Each of the other modules is one command.
 #![doc(hidden)]
 
-mod classes;
+pub mod classes;
 mod compare;
 mod current_plan;
 pub mod dislocation;
@@ -17,5 +17,7 @@ mod writer;
 pub use compare::{CompareOptions, Comparison, CrossValidation, compare, compare_folds};
 pub use current_plan::CurrentPlan;
 pub use dislocation::{Dislocation, DislocationOptions, dislocation, dislocation_of_plan};
-pub use predict::{PredictOptions, Predicted, predict, price, write_predictions, write_prices};
+pub use predict::{
+    PredictOptions, Predicted, predict, price, rate_draws, write_predictions, write_prices,
+};
 pub use validate::{Monitoring, ValidateOptions, Validation, monitor, validate};

@@ -14,6 +14,7 @@ mod spec_file;
 mod survey;
 mod variables;
 
+pub use formulas::for_quick_fit;
 pub use found::{Axis, Candidate, Found, OwnTerm, Picture};
 pub use rounds::{Search, Step};
 pub use spec_file::{Origin, spec_text};

@@ -105,25 +105,39 @@ pub fn change(text: &str) -> std::result::Result<f64, String> {
     }
 }
 
+pub fn caps(text: &str) -> std::result::Result<[f64; 2], String> {
+    let (lowest, highest) = text
+        .split_once(',')
+        .ok_or("it must be two changes, such as -10%,15%")?;
+    Ok([change(lowest)?, change(highest)?])
+}
+
+/// A command that has these needs a group `policies`, of the arguments that name the rows to price.
 #[derive(clap::Args)]
 pub struct CurrentFlags {
     /// The column with the current plan's rate for a unit of exposure
-    #[arg(long, value_name = "COLUMN", requires = "data")]
+    #[arg(long, value_name = "COLUMN", requires = "policies")]
     plan: Option<String>,
     /// As --plan, for a column with the row's whole premium
     #[arg(
         long,
         value_name = "COLUMN",
-        requires = "data",
+        requires = "policies",
         conflicts_with = "plan"
     )]
     plan_total: Option<String>,
     /// The folder of the current plan's tables
-    #[arg(long, value_name = "PLAN", requires = "data", conflicts_with_all = ["plan", "plan_total"])]
-    current: Option<PathBuf>,
+    #[arg(long, value_name = "PLAN", requires = "policies", conflicts_with_all = ["plan", "plan_total"])]
+    pub current: Option<PathBuf>,
 }
 
 impl CurrentFlags {
+    pub fn required(&self) -> Result<CurrentPlan> {
+        self.plan()?.ok_or(crate::Error::Usage(
+            "give --current, --plan or --plan-total".into(),
+        ))
+    }
+
     pub fn plan(&self) -> Result<Option<CurrentPlan>> {
         let tables = self
             .current
@@ -145,7 +159,7 @@ impl CurrentFlags {
 #[derive(clap::Args)]
 pub struct ValidationFlags {
     #[command(flatten)]
-    current: CurrentFlags,
+    pub current: CurrentFlags,
     #[command(flatten)]
     tables: TablesFlag,
     /// Give actual against expected by this column too; many numbers are banded, unless it is C(COLUMN); for a plan, a:b crosses two; may be repeated

@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
-use crate::{Dislocation, DislocationOptions, Error, Plan, Result, Run};
+use crate::{Dislocation, DislocationOptions, Plan, Result, Run};
 
-use super::arguments::{CurrentFlags, NewRows, TablesFlag, change};
+use super::arguments::{CurrentFlags, NewRows, TablesFlag, caps, change};
 use crate::cli::terminal::{note_written, show, warn};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("in_force").args(["plan", "plan_total", "current"]).required(true))]
+#[command(group = clap::ArgGroup::new("policies").arg("data"))]
 pub struct Arguments {
     /// A run folder, or the folder of the new plan
     #[arg(value_name = "RUN_OR_PLAN")]
@@ -50,17 +51,8 @@ pub struct Arguments {
     json: bool,
 }
 
-fn caps(text: &str) -> std::result::Result<[f64; 2], String> {
-    let (lowest, highest) = text
-        .split_once(',')
-        .ok_or("it must be two changes, such as -10%,15%")?;
-    Ok([change(lowest)?, change(highest)?])
-}
-
 pub fn run(arguments: Arguments) -> Result<()> {
-    let current = (arguments.current.plan()?).ok_or(Error::Usage(
-        "give --current, --plan or --plan-total".into(),
-    ))?;
+    let current = arguments.current.required()?;
     let mut options = DislocationOptions::default();
     options.by = arguments.by;
     options.keep_level = arguments.keep_level;

@@ -3,6 +3,8 @@
 mod arguments;
 mod dislocation;
 mod plan;
+mod report;
+mod review;
 mod tables;
 
 use std::path::{Path, PathBuf};
@@ -10,37 +12,46 @@ use std::path::{Path, PathBuf};
 use tweedfield_table::Data;
 
 use super::terminal::note_written;
-use crate::cli::arguments::{index, share, territories};
+use crate::cli::arguments::{index, share};
 use crate::cli::terminal::{note, print, show, warn};
-use crate::{
-    CompareOptions, Comparison, ExportFormat, PredictOptions, ReportOptions, Result, Run,
-    Validation,
-};
+use crate::{CompareOptions, Comparison, ExportFormat, PredictOptions, Result, Run, Validation};
 use crate::{Error, Monitoring, Plan, Spec};
 use arguments::{NewRows, TablesFlag, UnseenFlag, ValidationFlags};
 
 pub(crate) use arguments::Effort;
 
+/// In the order of a review.
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Score rows: the rate, its interval, the expected total, the chance of no claim, any frequency and severity, and the table rate. A plan gives its rate and its premium
-    Predict(Predict),
-    /// Measure how well a run or a plan predicts rows whose outcomes are known
+    /// Measure how well a run predicts losses that it has not seen, or monitor a filed plan
     Validate(Validate),
-    /// Set runs on the same data side by side: AIC, WAIC, PSIS-LOO and the holdout
+    /// Find which of several runs on the same data predicts best
     Compare(Compare),
-    /// Show how a plan would change what each policy pays under the current one, with any caps
-    Dislocation(dislocation::Arguments),
-    /// Write the rating plan as CSV, Excel and SQL, with the relativities, the locations and the territories
+    /// Find the overall change that the experience calls for, against the current premium
+    Indication(review::IndicationArguments),
+    /// Write the indicated plan as CSV, Excel and SQL, with its relativities and territories
     #[command(visible_alias = "relativities")]
     Tables(tables::Arguments),
-    /// Build a plan's workbook and SQL from its tables, or set two plans side by side
+    /// Build the selected plan from its tables and balance it, or set it beside the current one
     #[command(subcommand)]
     Plan(plan::Command),
-    /// Write a run's report, as one HTML file
-    Report(Report),
+    /// Show how the selected plan would change what each policy pays, with any caps
+    Dislocation(dislocation::Arguments),
+    /// Compare prices by a protected column, and find the variables that stand in for it
+    Fairness(review::FairnessArguments),
+    /// Write a run's report, or with --filing the filing for a regulator
+    Report(Box<report::Arguments>),
+    /// Price policies under a plan, or under a run with intervals
+    Predict(Predict),
     /// Write a run's draws for ArviZ or R
     Export(Export),
+}
+
+impl Command {
+    /// Whether it makes fits, and so watches for signals itself.
+    pub fn refits(&self) -> bool {
+        matches!(self, Self::Fairness(_)) || matches!(self, Self::Report(own) if own.is_filing())
+    }
 }
 
 #[derive(clap::Args)]
@@ -80,6 +91,7 @@ pub struct Predict {
 }
 
 #[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("policies").arg("data"))]
 pub struct Validate {
     /// A run folder, or a plan's
     #[arg(value_name = "RUN_OR_PLAN")]
@@ -132,29 +144,6 @@ pub struct Compare {
 }
 
 #[derive(clap::Args)]
-pub struct Report {
-    /// A run folder
-    run: PathBuf,
-    /// The HTML file
-    #[arg(long, value_name = "FILE.html")]
-    out: PathBuf,
-    /// The heading [default: the response and the data's path]
-    #[arg(long)]
-    title: Option<String>,
-    /// The number of territories to band the locations into
-    #[arg(long, value_name = "N", default_value = "8", value_parser = territories(), conflicts_with = "tables")]
-    territories: usize,
-    /// Show the map and the plan of this period, as for `tables`
-    #[arg(long, conflicts_with = "tables")]
-    period: Option<String>,
-    /// Rows to validate on, as for `validate` [default: the run's holdout]
-    #[arg(long)]
-    data: Option<String>,
-    #[command(flatten)]
-    validation: ValidationFlags,
-}
-
-#[derive(clap::Args)]
 pub struct Export {
     /// A run folder
     run: PathBuf,
@@ -177,7 +166,9 @@ pub fn run(command: Command) -> Result<()> {
         Command::Tables(arguments) => tables::run(arguments),
         Command::Dislocation(arguments) => dislocation::run(arguments),
         Command::Plan(command) => plan::run(command),
-        Command::Report(arguments) => report(arguments),
+        Command::Report(arguments) => report::run(*arguments),
+        Command::Indication(arguments) => review::indication(arguments),
+        Command::Fairness(arguments) => review::fairness(arguments),
         Command::Export(arguments) => export(arguments),
     }
 }
@@ -272,24 +263,6 @@ fn compare(mut arguments: Compare) -> Result<()> {
         (arguments.effort).install(|| crate::compare(&Vec::from_iter(&runs), &options, started))?;
     warn(comparison.warnings());
     show(&comparison, arguments.json, Comparison::to_json)
-}
-
-fn report(arguments: Report) -> Result<()> {
-    let run = Run::load(&arguments.run)?;
-    let flags = &arguments.validation;
-    let mut options = ReportOptions::default();
-    options.title = arguments.title;
-    options.tables.period = arguments.period;
-    options.tables.territories = arguments.territories;
-    options.data = arguments.data.map(|path| flags.new_rows.data(&path));
-    options.validation = flags.options()?;
-    warn(
-        &flags
-            .effort
-            .install(|| run.write_report(&options, &arguments.out))?,
-    );
-    note_written(&arguments.out);
-    Ok(())
 }
 
 fn export(arguments: Export) -> Result<()> {

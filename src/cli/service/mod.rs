@@ -18,12 +18,12 @@ use tweedfield_common::{Error, Result};
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
+    #[command(flatten)]
+    Runs(runs::Command),
     /// Serve likelihood passes to a coordinator
     Worker(servers::Worker),
     /// Serve runs, with workers and a store
     Coordinator(Box<servers::Coordinator>),
-    #[command(flatten)]
-    Runs(runs::Command),
 }
 
 impl Command {

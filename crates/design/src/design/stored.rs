@@ -144,7 +144,7 @@ pub struct Cell {
 
 impl Design {
     /// Those of the variables, and then those of the credibility terms' factors.
-    pub(crate) fn sources(&self) -> impl Iterator<Item = &Source> {
+    pub fn sources(&self) -> impl Iterator<Item = &Source> {
         let of_groupings = self.groupings.iter().flat_map(|grouping| &grouping.sources);
         self.variables.iter().map(|v| &v.source).chain(of_groupings)
     }

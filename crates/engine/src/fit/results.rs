@@ -26,7 +26,12 @@ const MIN_LOSSES_FOR_INDEX: u64 = 20;
 impl Fit<'_> {
     /// Writes the draws, the summary and the record into `folder`, which exists. The fit must be finished.
     /// `groupings` name the credibility terms' levels.
-    pub fn write_run(&mut self, folder: &Path, groupings: &[Grouping]) -> Result<Record> {
+    pub fn write_run(
+        &mut self,
+        folder: &Path,
+        groupings: &[Grouping],
+        spec_folder: Option<&str>,
+    ) -> Result<Record> {
         let started = std::time::Instant::now();
         self.store.flush()?;
         let problem = self.problem;
@@ -64,6 +69,7 @@ impl Fit<'_> {
         draws.write(folder)?;
         self.state.timings.diagnostics += started.elapsed().as_secs_f64();
         let mut record = self.record(&reported, &rows, &draws)?;
+        record.spec_folder = spec_folder.map(String::from);
         curves::add(&mut record, self.sampler.monotone_trends(), &draws);
         let levels = &ids[ids.len() - information.len()..];
         let on_own_claims = self.sampler.levels_on_own_claims().map(|at| &levels[at]);
@@ -177,6 +183,7 @@ impl Fit<'_> {
                 ),
             },
             spec,
+            spec_folder: None,
             data: self.problem.data.clone(),
             warnings,
             findings: Vec::new(),

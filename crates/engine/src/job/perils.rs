@@ -35,6 +35,7 @@ pub fn record(spec: &Spec, data: DataReport, perils: &[Record]) -> Record {
         },
         model: "perils".into(),
         spec: spec.clone(),
+        spec_folder: None,
         data,
         warnings: by_peril(named().map(|(name, own)| (name, &own.warnings[..]))),
         findings: named()

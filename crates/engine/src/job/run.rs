@@ -54,6 +54,8 @@ pub enum Event<'a> {
 
 pub struct Job<'a> {
     pub spec: &'a Spec,
+    /// As [`Record::spec_folder`].
+    pub spec_folder: Option<&'a str>,
     pub host: &'a dyn Host,
     /// `None` for a fit that cannot be resumed.
     pub checkpoints: Option<CheckpointPlace<'a>>,
@@ -71,6 +73,7 @@ impl<'a> Job<'a> {
     pub fn unattended(spec: &'a Spec, host: &'a dyn Host, scratch: &'a Path) -> Self {
         Self {
             spec,
+            spec_folder: None,
             host,
             checkpoints: None,
             scratch,
@@ -107,6 +110,7 @@ impl<'a> Job<'a> {
                 .map(|place| CheckpointPlace { run: &run, ..place });
             let job = Job {
                 spec,
+                spec_folder: None,
                 host: &*self.host.for_peril(spec, checkpoints),
                 checkpoints,
                 ..*self
@@ -118,6 +122,7 @@ impl<'a> Job<'a> {
             records.push(record.map_err(|error| spec.within_peril(error))?);
         }
         let mut record = perils::record(self.spec, report, &records);
+        record.spec_folder = self.spec_folder.map(String::from);
         write_perils(
             out,
             &Vec::from_iter(records.iter().filter_map(|own| own.spec.peril.as_deref())),
@@ -147,7 +152,7 @@ impl<'a> Job<'a> {
             ..fit.progress()
         })?;
         StoredDesign::new(design.clone(), sampled.locations.clone()).write(out)?;
-        fit.write_run(out, &design.groupings)
+        fit.write_run(out, &design.groupings, self.spec_folder)
     }
 
     /// Gives the host its shards, unless it has them. The rows, if they are kept, go into `out`.

@@ -43,7 +43,7 @@ fn fit(table: &Table, threads: usize, restarts: bool) -> tempfile::TempDir {
                 }
             }
             let groupings = learned::groupings(&table.problem.layout);
-            fit.write_run(folder.path(), &groupings).unwrap();
+            fit.write_run(folder.path(), &groupings, None).unwrap();
         });
     folder
 }

@@ -90,7 +90,7 @@ fn largest_gaps(model: &str) -> [f64; 2] {
         fit.advance().unwrap();
     }
     let state: Value = serde_json::from_slice(&fit.checkpoint().unwrap().state).unwrap();
-    let record = fit.write_run(folder.path(), &[]).unwrap();
+    let record = fit.write_run(folder.path(), &[], None).unwrap();
     assert!(record.weights.iter().all(|own| own.limited_rows.is_empty()));
     let stored = [&state["sampler"], &state["sampler"]["severity"]]
         .map(|part| &part["weighting"]["frozen"]["slopes"]);

@@ -15,7 +15,7 @@ use tweedfield_posterior::stats::Posterior95;
 use covariance::FeatureCovariance;
 
 /// What the spatial effect is called among the terms.
-const MAP: &str = "spatial effect";
+pub const MAP: &str = "spatial effect";
 
 pub struct Importance {
     pub term: String,

@@ -180,7 +180,16 @@ pub fn whole_plan(run: &FittedRun, each: &[RunPlan], options: &[TableOptions]) -
         return Ok(alone.remove(0));
     }
     if options[0].one_table {
-        return one_table::nearest(run, each, &alone, sources_of(&options[0].data)?.as_ref());
+        let mut plan =
+            one_table::nearest(run, each, &alone, sources_of(&options[0].data)?.as_ref())?;
+        for at in 0..plan.tables.len() {
+            plan.change_evidence(at, |table, rows| {
+                rows.iter_mut()
+                    .zip(&table.relativities)
+                    .for_each(|(row, &own)| row.indicated = Some(own))
+            });
+        }
+        return Ok(plan);
     }
     let mut parts = vec![Part::default()];
     let (top, first) = (&mut parts[0].manifest, alone[0].manifest());

@@ -92,6 +92,14 @@ impl Diff {
         staged.publish(&[])
     }
 
+    pub fn headline(&self) -> String {
+        format!(
+            "The selected plan changes what {} pay by {}.",
+            counted(self.rows, "row"),
+            signed_percent(self.change)
+        )
+    }
+
     pub fn exhibits(&self) -> Vec<Exhibit> {
         let exhibit = |title: String, lines: &[&Line]| {
             let has_levels = lines.iter().any(|own| !own.level.is_empty());
@@ -154,11 +162,7 @@ impl Diff {
             };
             Exhibit::new(title, &header, lines.iter().map(row))
         };
-        let title = format!(
-            "The selected plan changes what {} pay by {}. Each table's mean, and what its change alone would do",
-            counted(self.rows, "row"),
-            signed_percent(self.change)
-        );
+        let title = "Each table's mean, and what its change alone would do".into();
         let mut largest = Vec::from_iter(
             self.levels
                 .iter()

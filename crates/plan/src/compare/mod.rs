@@ -6,4 +6,4 @@ mod subject;
 
 pub use diff::diff;
 pub use lines::Diff;
-pub use subject::note_current;
+pub use subject::{note_current, relativities_beside};

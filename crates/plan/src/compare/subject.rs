@@ -149,18 +149,25 @@ pub fn points<'a>(
     })
 }
 
+/// What another plan charges at each row of a table. One without perils is taken to have the same tables for them all.
+pub fn relativities_beside(plan: &Plan, table: &Table, other: &Plan) -> Vec<Option<f64>> {
+    let mut subject = Subject::of(plan, table);
+    if other.parts.len() == 1 {
+        subject.peril.clear();
+    }
+    let mut found = vec![None; table.relativities.len()];
+    points(plan, table).for_each(|(row, point)| found[row] = subject.relativity(other, &point));
+    found
+}
+
 /// Puts beside each of a plan's rows what the `current` plan charges there.
 pub fn note_current(plan: &mut Plan, current: &Plan) {
     for at in 0..plan.tables.len() {
-        let table = &plan.tables[at];
-        let subject = Subject::of(plan, table);
-        let found = Vec::from_iter(
-            points(plan, table).map(|(row, point)| (row, subject.relativity(current, &point))),
-        );
+        let found = relativities_beside(plan, &plan.tables[at], current);
         plan.change_evidence(at, |_, all| {
-            found
-                .into_iter()
-                .for_each(|(row, relativity)| all[row].current = relativity)
+            all.iter_mut()
+                .zip(found)
+                .for_each(|(own, found)| own.current = found)
         });
     }
 }

@@ -155,6 +155,12 @@ impl<'a> RowDraws<'a> {
         self.limited(self.unlimited_rate, &self.log_mean, 0)
     }
 
+    /// The draws of μ, each held to the limit that their mean is.
+    pub fn rate_draws(&mut self) -> Vec<f32> {
+        let held = self.rate() / self.unlimited_rate;
+        self.scratch.iter().map(|own| (held * own) as f32).collect()
+    }
+
     /// The mean of a predictor's exponential, within [`MAX_SKEW`].
     fn limited(&self, unlimited: f64, logs: &[f64], side: usize) -> f64 {
         let typical =

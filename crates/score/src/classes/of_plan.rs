@@ -151,30 +151,57 @@ impl<'a> PlanClassifier<'a> {
         }
     }
 
-    /// `by` is from [`Self::columns`]. A number gets about so many `bands`, of equal exposure.
-    pub fn finish(self, by: &[Vec<String>], bands: usize) -> Vec<Classes> {
-        let plan = self.plan;
+    /// Each way in which the plan sorts policies, with the variables that it goes by. Perils that sort them alike share one.
+    /// A number gets about so many `bands`, of equal exposure.
+    pub fn by_variables(&self, bands: usize) -> Vec<(Vec<usize>, Classes)> {
+        let (plan, mut all) = (self.plan, Vec::<(Vec<usize>, Classes)>::new());
         let tables = plan
             .tables
             .iter()
             .zip(&self.rows)
             .filter(|own| !is_interpolated(own.0) && !own.0.lookup_columns().is_empty());
-        let mut all = Vec::from_iter(tables.map(|(table, rows)| self.of_table(table, rows)));
-        for (variable, values) in &self.values {
-            let variable = &plan.variables[*variable];
+        for (table, rows) in tables {
+            let mut own = self.of_table(table, rows);
+            let peril = format!("{}/", plan.parts[table.part].peril);
+            let plain = own
+                .name
+                .strip_prefix(&peril)
+                .unwrap_or(&own.name)
+                .to_owned();
+            match all.iter().find(|other| other.1.name == plain) {
+                Some((_, other)) if other.of_rows == own.of_rows => continue,
+                Some(_) => own.name = peril + &plain,
+                None => own.name = plain,
+            }
+            all.push((table.variables().collect(), own));
+        }
+        for (at, values) in &self.values {
+            let variable = &plan.variables[*at];
             let (labels, of_rows) = banded(
                 values,
                 &self.exposures,
                 bands,
                 if variable.is_date() { date_text } else { short },
             );
-            all.push(Classes {
-                kind: Kind::Number,
-                name: variable.name.clone(),
-                labels,
-                of_rows,
-            });
+            all.push((
+                vec![*at],
+                Classes {
+                    kind: Kind::Number,
+                    name: variable.name.clone(),
+                    labels,
+                    of_rows,
+                },
+            ));
         }
+        all
+    }
+
+    /// Those, and the columns of `by`, which is from [`Self::columns`].
+    pub fn finish(self, by: &[Vec<String>], bands: usize) -> Vec<Classes> {
+        let (plan, mut all) = (
+            self.plan,
+            Vec::from_iter(self.by_variables(bands).into_iter().map(|own| own.1)),
+        );
         let holds_codes = |column: &str| {
             plan.tables
                 .iter()

@@ -21,6 +21,7 @@ pub enum Kind {
 }
 
 /// One way to sort the rows.
+#[derive(Clone)]
 pub struct Classes {
     pub kind: Kind,
     pub name: String,
@@ -59,6 +60,11 @@ impl Texts {
         self.of_rows.push(known.unwrap_or(next));
         self.codes
             .extend(known.is_none().then(|| (text.into(), next)));
+    }
+
+    /// A number for each row, which equal texts share.
+    pub fn codes(self) -> Vec<u32> {
+        self.of_rows
     }
 
     /// Bands if it may have them and holds many numbers, and otherwise its texts in natural order. The few

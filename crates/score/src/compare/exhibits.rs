@@ -1,7 +1,10 @@
 //! The tables of a comparison.
 
+use crate::stats::Estimate;
+use crate::validate::against;
 use tweedfield_common::exhibit::{Exhibit, figure};
 use tweedfield_common::words::counted;
+use tweedfield_common::words::shown;
 
 use super::Comparison;
 use super::fitted::Criterion;
@@ -19,6 +22,33 @@ impl Criterion {
 }
 
 impl Standing {
+    /// Which of several, each with its name, predicts best. `None` unless there are two.
+    pub fn headline<'a>(all: impl Iterator<Item = (&'a str, &'a Self)>) -> Option<String> {
+        let mut all = Vec::from_iter(all);
+        all.sort_by(|a, b| a.1.deviance.total_cmp(&b.1.deviance));
+        let [(best, _), (next, other), ..] = all[..] else {
+            return None;
+        };
+        let gap = other.contrast.deviance();
+        let finding = against(
+            &format!("On held-out rows, {}", shown(best)),
+            &shown(next),
+            Estimate {
+                value: -gap.value,
+                ..gap
+            },
+            other.deviance,
+        );
+        Some(
+            finding
+                + if all.len() > 2 {
+                    " The others' deviances are higher still."
+                } else {
+                    ""
+                },
+        )
+    }
+
     /// `rows` says which they are, and each standing comes with two names.
     pub fn exhibit<'a>(
         rows: &str,
@@ -69,6 +99,27 @@ impl Standing {
 }
 
 impl Comparison {
+    pub fn headline(&self) -> String {
+        let held_out = self
+            .runs
+            .iter()
+            .filter_map(|own| Some((&*own.run, &own.holdout.as_ref()?.standing)));
+        let mut fitted = Vec::from_iter(
+            self.runs
+                .iter()
+                .filter_map(|own| Some((shown(&own.run), &own.fitted.as_ref()?.loo))),
+        );
+        fitted.sort_by(|a, b| b.1.elpd.total_cmp(&a.1.elpd));
+        Standing::headline(held_out).unwrap_or_else(|| match &fitted[..] {
+            [(best, _), (next, other), ..] => {
+                let (gap, se) = (other.difference.abs(), other.difference_se);
+                let finding = if gap > 2.0 * se { "better than" } else { "about as well as" };
+                format!("By the fitted rows, {best} should predict {finding} {next}: its LOO elpd is {gap:.1} higher, give or take {se:.1}, and higher is better.")
+            }
+            _ => "There is one run, and nothing to set it against.".into(),
+        })
+    }
+
     pub fn exhibits(&self) -> Vec<Exhibit> {
         let fitted = self.runs.iter().filter_map(|named| {
             let run = named.fitted.as_ref()?;

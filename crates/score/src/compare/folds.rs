@@ -1,7 +1,9 @@
 //! Models side by side on every row, each row scored by the fit that held it out.
 
+use crate::validate::against;
 use serde::Serialize;
 use tweedfield_common::exhibit::{Exhibit, figure};
+use tweedfield_common::words::shown;
 use tweedfield_common::words::{counted, grouped};
 use tweedfield_common::{Error, Result};
 use tweedfield_posterior::FittedRun;
@@ -187,6 +189,20 @@ pub fn compare_folds(
 }
 
 impl CrossValidation {
+    pub fn headline(&self) -> String {
+        let (first, flat) = (&self.specs[0], self.specs[0].against_flat.deviance());
+        let alone = || {
+            against(
+                &format!("On held-out rows, {}", shown(&first.spec)),
+                "one flat rate",
+                flat,
+                first.standing.deviance - flat.value,
+            )
+        };
+        Standing::headline(self.specs.iter().map(|own| (&*own.spec, &own.standing)))
+            .unwrap_or_else(alone)
+    }
+
     pub fn exhibits(&self) -> Vec<Exhibit> {
         let by_fold = self.specs.iter().flat_map(|spec| {
             spec.by_fold

@@ -8,6 +8,8 @@ use crate::classes::{Classes, Kind};
 
 /// In percent. A band holds its lower edge.
 const EDGES: [i8; 12] = [-50, -30, -20, -10, -5, -2, 2, 5, 10, 20, 30, 50];
+/// The edge from which a policyholder is likely to notice a change.
+const NOTICED: i8 = 10;
 const SHARES: [f64; 9] = [0.0, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 1.0];
 
 /// Among those who gain or lose most, so many classes are named, each with at least this share of the exposure.
@@ -194,11 +196,35 @@ impl Dislocation {
         }
     }
 
+    pub fn headline(&self) -> String {
+        format!(
+            "The book's total changes by {} from the current plan.\n{}",
+            signed_percent(self.whole.change),
+            self.spread()
+        )
+    }
+
+    /// How far the policies' changes differ.
+    pub fn spread(&self) -> String {
+        let share = |bands: &[Change]| {
+            percent(bands.iter().map(|own| own.exposure).sum::<f64>() / self.whole.exposure)
+        };
+        let [below, above] =
+            [-NOTICED, NOTICED].map(|edge| EDGES.partition_point(|&own| own <= edge));
+        let [lowest, highest] =
+            [0, SHARES.len() - 1].map(|at| signed_percent(self.quantiles[at].change));
+        format!(
+            "Of the exposure, {} rises by {NOTICED}% or more, and {} falls by more than that. Single policies change by {lowest} to {highest}.",
+            share(&self.distribution[above..]),
+            share(&self.distribution[..below])
+        )
+    }
+
     pub fn measures(&self) -> Exhibit {
         let mut rows = vec![
             ["Current total".into(), figure(self.whole.current, 4)],
             [
-                "The new rates are multiplied by".into(),
+                "The selected rates are multiplied by".into(),
                 figure(self.rescaled_by, 4),
             ],
             ["Overall change".into(), signed_percent(self.whole.change)],
@@ -244,7 +270,7 @@ impl Dislocation {
             [name, signed_percent(own.change)]
         }));
         let title = format!(
-            "The rate table against {}, on {}",
+            "The selected plan against {}, on {}",
             self.column,
             counted(self.whole.rows, "row")
         );
@@ -276,7 +302,7 @@ impl Dislocation {
                 "Rows",
                 "Exposure",
                 "Current rate",
-                "New rate",
+                "Selected rate",
                 "Change",
             ],
             rows,

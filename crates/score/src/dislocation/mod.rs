@@ -5,6 +5,6 @@ mod figures;
 mod options;
 mod reading;
 
-pub use figures::{Changes, Dislocation};
+pub use figures::{Change, Changes, Dislocation};
 pub use options::DislocationOptions;
 pub use reading::{dislocation, dislocation_of, dislocation_of_plan};

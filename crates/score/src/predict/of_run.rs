@@ -10,35 +10,26 @@ use tweedfield_common::Result;
 use tweedfield_common::layout::Batch;
 use tweedfield_common::spec::peril_label;
 use tweedfield_common::words::counted;
-use tweedfield_design::{EncodeOptions, Encoded, Encoding, Hold, RowStatus, encode_all};
+use tweedfield_design::{Encoded, RowStatus, encode_all};
 use tweedfield_folder::check_output;
 use tweedfield_indication::TableOptions;
 use tweedfield_indication::plan::{Policies, Pricer, RunPlan};
 use tweedfield_plan::Plan;
-use tweedfield_posterior::draws::{Addend, Posterior, Rates, Sum, USUAL_DRAWS, usual_draws};
+use tweedfield_posterior::draws::{Addend, Posterior, Rates, Sum};
 use tweedfield_posterior::rows::{judge, new_ids};
-use tweedfield_posterior::{Asked, FittedModel, FittedRun, UnseenLevels};
+use tweedfield_posterior::{FittedModel, FittedRun, UnseenLevels};
 use tweedfield_table::Sources;
-use tweedfield_table::calendar::named_period;
 use tweedfield_table::writing::giving_way;
 
 use super::figures::{self, FIGURES, PARTS};
 use super::options::PredictOptions;
 use super::prices;
+use super::settings::{Setting, Settings, places, posteriors};
 use super::tally::Predicted;
 use crate::flags::{Covariates, Finding, Flagger, joined};
 use crate::writer::{Take, batch_of, schema_of, write_batches};
 
 const UNPRICED: &str = "no table rate";
-/// A sum takes no quick way through its draws, so it takes fewer unless it is told otherwise.
-const USUAL_DRAWS_OF_SUMS: usize = 1000;
-
-/// One fit, with its controls at one setting.
-struct Setting {
-    fit: usize,
-    share: f64,
-}
-
 /// What scoring needs for every chunk.
 struct Scorer<'a> {
     run: &'a FittedRun,
@@ -76,19 +67,6 @@ pub fn predict(
     take: Take,
 ) -> Result<Predicted> {
     options.check()?;
-    let asked = run.asked(&options.hold, options.period.as_deref())?;
-    let cell = |(fit, own): (&FittedModel, &Asked)| {
-        own.period
-            .as_deref()
-            .map(|name| Ok(named_period(fit.periods(), name)?.1))
-            .transpose()
-    };
-    let periods: Vec<Option<String>> = run
-        .fits
-        .iter()
-        .zip(&asked)
-        .map(cell)
-        .collect::<Result<_>>()?;
     let mut plan_options = TableOptions::default();
     plan_options.period.clone_from(&options.period);
     plan_options.hold.clone_from(&options.hold);
@@ -100,32 +78,15 @@ pub fn predict(
         own.unlisted_as_one = as_base && plan.as_ref().is_some_and(|plan| plan.reads_data)
     });
 
-    let (mut settings, mut encodings, mut held) = (Vec::new(), Vec::new(), Vec::new());
-    for (at, fit) in run.fits.iter().enumerate() {
-        let hold = match plan.as_ref().filter(|_| run.only_fit().is_some()) {
-            Some(plan) => plan.holds.clone(),
-            None => Hold::parse_all(&fit.design, &asked[at].hold)?,
-        };
-        for scenario in Hold::scenarios(&hold, &fit.design)? {
-            let options = EncodeOptions {
-                unseen_as_base: as_base,
-                hold: hold.clone(),
-                settings: scenario.settings,
-                period: periods[at].clone(),
-                ..EncodeOptions::default()
-            };
-            encodings.push(Encoding {
-                design: &fit.design,
-                locations: fit.locations.as_ref(),
-                options,
-            });
-            settings.push(Setting {
-                fit: at,
-                share: scenario.share,
-            });
-        }
-        held.push(Hold::names(&hold));
-    }
+    let holds = plan
+        .as_ref()
+        .filter(|_| run.only_fit().is_some())
+        .map(|own| &own.holds[..]);
+    let Settings {
+        settings,
+        mut encodings,
+        held,
+    } = Settings::of(run, options, holds)?;
     encodings[0].options.texts.clone_from(&options.keep);
     pricer
         .iter()
@@ -182,30 +143,6 @@ pub fn predict(
     tally.warnings.extend(plan_warnings);
     tally.warnings.extend(run.caution());
     Ok(tally)
-}
-
-/// Those of a sum have as many draws as each other.
-fn posteriors(
-    run: &FittedRun,
-    held: &[Vec<String>],
-    mut wanted: Option<usize>,
-    is_sum: bool,
-) -> Result<Vec<Posterior>> {
-    if is_sum {
-        let most = |fit: &FittedModel| {
-            let sampling = &fit.run.record.sampling;
-            wanted
-                .unwrap_or(usual_draws(fit, USUAL_DRAWS_OF_SUMS))
-                .min(sampling.chains.saturating_mul(sampling.draws))
-        };
-        wanted = run.fits.iter().map(most).min();
-    }
-    let read = |(fit, held): (&FittedModel, &Vec<String>)| {
-        let mut posterior = Posterior::read(fit, wanted, USUAL_DRAWS)?;
-        posterior.hold(&fit.design, held);
-        Ok(posterior)
-    };
-    run.fits.iter().zip(held).map(read).collect()
 }
 
 fn figure_names(run: &FittedRun, options: &PredictOptions) -> Vec<String> {
@@ -268,22 +205,6 @@ fn schema(
         prices::add_fields(plan, options.explain, &mut fields);
     }
     schema_of(fields)
-}
-
-/// For each row of a chunk, its place among each setting's valid rows, or the first cause for which one has left it out.
-fn places<'a>(all: &'a [Encoded]) -> Vec<std::result::Result<Vec<usize>, &'a str>> {
-    let mut counts = vec![0; all.len()];
-    let of_row = |row: usize| {
-        let mut found = Ok(counts.clone());
-        for (own, count) in all.iter().zip(&mut counts).rev() {
-            match &own.status[row] {
-                RowStatus::Fault(cause) => found = Err(&**cause),
-                _ => *count += 1,
-            }
-        }
-        found
-    };
-    (0..all[0].status.len()).map(of_row).collect()
 }
 
 /// A valid row's figures, and the ratio of its mean rate to its median if that is large.

@@ -38,6 +38,13 @@ pub struct Check {
 }
 
 impl Check {
+    pub(super) const LOSS_SIZES: &str = "loss sizes";
+
+    /// Whether it should stop a user from filing. Real claims are seldom gamma, which spoils only the quantiles of a loss.
+    pub fn is_in_the_way(&self) -> bool {
+        self.grade > Grade::Pass && self.check != Self::LOSS_SIZES
+    }
+
     /// `advice` is added unless it passes.
     pub(crate) fn new(check: &'static str, grade: Grade, finding: String, advice: &str) -> Self {
         let finding = if grade == Grade::Pass {

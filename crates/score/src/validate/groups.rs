@@ -5,6 +5,7 @@ use tweedfield_common::exhibit::{Exhibit, figure};
 use tweedfield_common::words::grouped;
 
 use super::claims::Claims;
+use crate::stats::errors::Sample;
 
 /// A bin, or a level of a factor.
 #[derive(Serialize)]
@@ -31,6 +32,45 @@ pub struct Group {
 }
 
 impl Group {
+    /// Of the classes that have a row. `members` has each row with a class that it is in, and the share of it that is there.
+    pub fn of_classes(
+        sample: &Sample,
+        scatter: f64,
+        labels: Vec<String>,
+        members: Vec<(usize, usize, f64)>,
+        has_rows: bool,
+    ) -> Vec<Self> {
+        let errors = sample.ratio_errors(scatter, labels.len(), members.iter().copied());
+        let mut sums = vec![[0.0; 5]; labels.len()];
+        for (row, class, share) in members {
+            let own = sample.rows[row];
+            sums[class]
+                .iter_mut()
+                .zip([1.0, own.exposure, own.actual, own.expected, own.plan])
+                .for_each(|(sum, own)| *sum += share * own);
+        }
+        let all = labels
+            .into_iter()
+            .zip(sums)
+            .zip(errors)
+            .filter(|own| own.0.1[1] > 0.0);
+        Vec::from_iter(all.map(
+            |((label, [count, exposure, actual, expected, plan]), errors)| Self {
+                label,
+                rows: has_rows.then_some(count as u64),
+                exposure,
+                actual,
+                expected,
+                actual_over_expected: actual / expected,
+                actual_over_expected_se: errors.own,
+                chance_se: errors.chance,
+                table: None,
+                plan: (plan > 0.0).then_some(plan),
+                claims: None,
+            },
+        ))
+    }
+
     /// The rates, and the claims beside them.
     pub(super) fn exhibit(title: &str, groups: &[Self]) -> Exhibit {
         let mut exhibit = Self::rates_exhibit(title, groups);
@@ -64,7 +104,7 @@ impl Group {
             vec!["Bin"]
         };
         header.extend(["Exposure", "Actual rate", "Model rate"]);
-        header.extend(first.and_then(|group| group.plan).map(|_| "Plan rate"));
+        header.extend(first.and_then(|group| group.plan).map(|_| "Current rate"));
         header.extend(["A/E", "± chance"]);
         let rows = groups.iter().map(|group| {
             let rates = [group.actual, group.expected].into_iter().chain(group.plan);

@@ -79,8 +79,8 @@ impl Validation {
         ]);
         if let Some(plan) = &self.plan {
             rows.extend([
-                ("The plan's deviance", figure(plan.deviance, 6)),
-                ("The plan's Gini", gini_text(plan.gini)),
+                ("The current plan's deviance", figure(plan.deviance, 6)),
+                ("The current plan's Gini", gini_text(plan.gini)),
             ]);
         }
         if self.rows_with_unseen_levels > 0 {

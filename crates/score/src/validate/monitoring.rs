@@ -8,8 +8,7 @@ use tweedfield_common::{Error, Result};
 use tweedfield_plan::Plan;
 use tweedfield_plan::book::{self, Reading};
 use tweedfield_review::{Matched, match_claims};
-use tweedfield_table::calendar::{civil, sure_date};
-use tweedfield_table::{Sources, header};
+use tweedfield_table::Sources;
 
 use super::checks::{Check, Grade};
 use super::groups::Group;
@@ -18,14 +17,13 @@ use super::mix::{self, Mix};
 use super::options::{ValidateOptions, check_measures};
 use super::validation::Breakdown;
 use super::verdict::{self, CAUSES_OF_IMBALANCE, CLASS, FEWEST_LOSSES};
-use crate::classes::{Classes, Kind, PlanClassifier, Texts, column_of};
+use crate::classes::{Classes, Kind, PlanClassifier, Texts, column_of, period_column, period_of};
 use crate::current_plan::refuse_without_run;
 use crate::stats::errors::Sample;
 use crate::stats::lift::{Ordered, Totals};
 
 /// A plan has no index of its own, and this is the middle of the range.
 const USUAL_INDEX: f64 = 1.5;
-const PERIOD_COLUMNS: [&str; 2] = ["period", "year"];
 
 #[derive(Serialize)]
 pub struct Monitoring {
@@ -55,16 +53,6 @@ pub struct Monitoring {
     pub verdict: Grade,
     pub checks: Vec<Check>,
     pub warnings: Vec<String>,
-}
-
-/// A date counts for its year.
-fn period_of(cell: &str) -> String {
-    let year = || {
-        (cell.len() > 7)
-            .then(|| sure_date(cell).and_then(civil))
-            .flatten()
-    };
-    year().map_or(cell.into(), |date| date[0].to_string())
 }
 
 pub fn monitor(
@@ -99,18 +87,10 @@ pub fn monitor(
     };
     let (mut by, mut period) = (Vec::new(), None);
     let take_header = |header: &[String], texts: &mut Vec<String>| {
-        let usual = || {
-            PERIOD_COLUMNS
-                .into_iter()
-                .find(|name| header::locate(header, name).is_ok_and(|at| at.is_some()))
-                .map(String::from)
-        };
         period = options
             .period_column
             .clone()
-            .or_else(|| spec.spatial.as_ref()?.time.clone())
-            .or_else(|| Some(spec.adjust.as_ref()?.year.clone()))
-            .or_else(usual);
+            .or_else(|| period_column(spec, header));
         by = PlanClassifier::columns(&options.by, header);
         // The first text is the period's, or else stands in for it.
         texts.push(period.clone().unwrap_or(specs[0].data.response.clone()));
@@ -133,7 +113,6 @@ pub fn monitor(
                 exposure,
                 actual,
                 expected: rate * exposure,
-                plan: plan.price(rate) * exposure,
                 ..Totals::default()
             });
             periods.push(&period_of(policies.rows.texts[0].cell(row).trim()));
@@ -198,43 +177,8 @@ impl Monitoring {
     ) -> Self {
         let rows = sample.rows;
         let scatter = sample.scatter(std::iter::empty());
-        let groups = |labels: Vec<String>, members: Vec<(usize, usize, f64)>, has_rows: bool| {
-            let errors = sample.ratio_errors(scatter, labels.len(), members.iter().copied());
-            let mut sums = vec![[0.0; 4]; labels.len()];
-            for (row, class, share) in members {
-                let Totals {
-                    exposure,
-                    actual,
-                    expected,
-                    ..
-                } = rows[row];
-                sums[class]
-                    .iter_mut()
-                    .zip([1.0, exposure, actual, expected])
-                    .for_each(|(sum, own)| *sum += share * own);
-            }
-            let all = labels
-                .into_iter()
-                .zip(sums)
-                .zip(errors)
-                .filter(|own| own.0.1[1] > 0.0);
-            Vec::from_iter(
-                all.map(
-                    |((label, [count, exposure, actual, expected]), errors)| Group {
-                        label,
-                        rows: has_rows.then_some(count as u64),
-                        exposure,
-                        actual,
-                        expected,
-                        actual_over_expected: actual / expected,
-                        actual_over_expected_se: errors.own,
-                        chance_se: errors.chance,
-                        table: None,
-                        plan: None,
-                        claims: None,
-                    },
-                ),
-            )
+        let groups = |labels, members, has_rows| {
+            Group::of_classes(&sample, scatter, labels, members, has_rows)
         };
         let breakdown = |own: &Classes| Breakdown {
             factor: own.name.clone(),
@@ -274,7 +218,11 @@ impl Monitoring {
             Ordered::by(rows, |row| row.expected / row.exposure),
             sample.performance(|row| row.expected),
         );
-        let premium = plan.premium().map(|_| ordered.total().plan);
+        let premium = plan.premium().map(|_| {
+            rows.iter()
+                .map(|row| row.exposure * plan.price(row.expected / row.exposure))
+                .sum::<f64>()
+        });
         Self {
             rows: rows.len() as u64,
             exposure: whole.exposure,

@@ -14,9 +14,9 @@ use crate::stats::Estimate;
 use crate::stats::errors::Contrast;
 
 /// A gap of so many standard errors is beyond chance. Several checks are made, so it is more than 2.
-const SURE: f64 = 3.0;
+pub const SURE: f64 = 3.0;
 /// For a rival's deviance, where only one direction counts.
-const SURELY_WORSE: f64 = 2.0;
+pub const SURELY_WORSE: f64 = 2.0;
 /// The chance that any class of a right model is called wrong.
 const FALSE_ALARMS: f64 = 0.005;
 /// With fewer rows that have a loss, the standard errors are themselves too unsure to judge by.
@@ -196,7 +196,7 @@ fn residuals(own: &Validation) -> Vec<Check> {
     if let Some((distance, critical)) = found.losses_ks_distance.zip(found.losses_ks_critical) {
         let advice = "The rates may hold, but do not rely on the predicted quantiles of a loss.";
         checks.push(check(
-            "loss sizes",
+            Check::LOSS_SIZES,
             "the losses' sizes",
             distance,
             critical,

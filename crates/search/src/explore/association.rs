@@ -71,6 +71,13 @@ fn standard_ranks(counts: &[f64], total: f64) -> Vec<f64> {
     ranks.into_iter().map(|own| own / sd).collect()
 }
 
+/// Of a table of counts. It sees any kind of dependence, curved or not.
+pub fn cramers_v(counts: &[Vec<f64>]) -> f64 {
+    Some(measure(counts, [false; 2]).0)
+        .filter(|own| own.is_finite())
+        .map_or(0.0, |own| own.min(1.0))
+}
+
 /// Of a table of counts. If only one of its two variables is ordered, that is the first.
 fn measure(counts: &[Vec<f64>], are_ordered: [bool; 2]) -> (f64, &'static str) {
     let first = Vec::from_iter(counts.iter().map(|own| own.iter().sum::<f64>()));

@@ -13,7 +13,7 @@ use tweedfield_common::spec::Spec;
 use tweedfield_common::words::{counted, grouped};
 use tweedfield_table::Sources;
 
-pub use association::Association;
+pub use association::{Association, cramers_v};
 pub use classes::{Class, Column, Experience, Kind};
 
 /// Two columns that are associated less are not listed for a reader.
