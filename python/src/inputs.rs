@@ -61,6 +61,10 @@ impl Spec {
             .map_err(exception)
     }
 
+    fn quick(&self) -> PyResult<Self> {
+        self.0.clone().quick().map(Self).map_err(exception)
+    }
+
     fn reads(&self, header: Vec<String>, of_locations: bool) -> PyResult<Vec<bool>> {
         self.0.reads(&header, of_locations).map_err(exception)
     }

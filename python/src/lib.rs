@@ -28,9 +28,9 @@ mod _native {
     use super::inputs::{Plan, Rows, Spec, json_of_spec_file, toml_of_json};
     #[pymodule_export]
     use super::local::{
-        check, compare, dislocation, explore, export, fit, load, peril_folder, plan_diff,
-        plan_dislocation, plan_predict, plan_rebalance, plan_save, plan_validate, predict, report,
-        search, summary, tables, validate, verify,
+        check, compare, cross_validate, dislocation, explore, export, fairness, filing, fit,
+        indication, load, peril_folder, plan_diff, plan_dislocation, plan_predict, plan_rebalance,
+        plan_save, plan_validate, predict, report, search, summary, tables, validate, verify,
     };
     #[pymodule_export]
     use super::task::{Outcome, Task, panic};

@@ -197,10 +197,18 @@ pub fn report(
 }
 
 #[pyfunction]
-pub fn export(run: PathBuf, out: PathBuf, with_effects: bool) -> PyResult<Task> {
+pub fn export(run: PathBuf, out: PathBuf, with_effects: bool, as_csv: bool) -> PyResult<Task> {
     on_run(run, 0, move |run| {
-        run.export(ExportFormat::Zarr, with_effects, out)
-            .map(|()| Outcome::default())
+        run.export(
+            if as_csv {
+                ExportFormat::Csv
+            } else {
+                ExportFormat::Zarr
+            },
+            with_effects,
+            out,
+        )
+        .map(|()| Outcome::default())
     })
 }
 
@@ -223,6 +231,69 @@ pub fn dislocation(run: PathBuf, data: Rows, options: Keywords, threads: usize) 
     let (current, options) = options.dislocation()?;
     on_run(run, threads, move |run| {
         figures!(run.dislocation(&data.0, &current, &options)?)
+    })
+}
+
+#[pyfunction]
+pub fn cross_validate(
+    specs: Vec<(String, Spec)>,
+    data: Option<Rows>,
+    options: Keywords,
+    threads: usize,
+) -> PyResult<Task> {
+    let fitting = FitOptions::default()
+        .out(options.get::<PathBuf>("out")?)
+        .force(options.get("force")?)
+        .resume(options.get("resume")?);
+    let options = options.cross_validation()?;
+    Task::start(threads, move |link| {
+        let named = Vec::from_iter(specs.iter().map(|(name, spec)| (&**name, &spec.0)));
+        figures!(tweedfield::cross_validate(
+            &named,
+            data.map(|rows| rows.0).as_ref(),
+            &options,
+            &linked(fitting, link)
+        )?)
+    })
+}
+
+#[pyfunction]
+pub fn indication(run: PathBuf, data: Rows, options: Keywords, threads: usize) -> PyResult<Task> {
+    let (current, options) = (options.required_current()?, options.indication()?);
+    on_run(run, threads, move |run| {
+        figures!(run.indication(&data.0, &current, &options)?)
+    })
+}
+
+#[pyfunction]
+pub fn fairness(run: PathBuf, out: PathBuf, options: Keywords, threads: usize) -> PyResult<Task> {
+    let (protected, options) = (options.get::<String>("protected")?, options.fairness()?);
+    Task::start(threads, move |link| {
+        let found =
+            Run::load(run)?.fairness(&protected, &options, &linked(FitOptions::default(), link))?;
+        found.write_page(out)?;
+        figures!(found)
+    })
+}
+
+#[pyfunction]
+pub fn filing(
+    run: PathBuf,
+    out: PathBuf,
+    in_force: Rows,
+    current: Plan,
+    options: Keywords,
+    threads: usize,
+) -> PyResult<Task> {
+    let options = options.filing()?;
+    Task::start(threads, move |link| {
+        figures!(Run::load(run)?.filing(
+            &in_force.0,
+            &current.0,
+            &options,
+            &linked(FitOptions::default(), link),
+            out
+        )?)
     })
 }
 

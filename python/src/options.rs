@@ -4,12 +4,13 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use tweedfield::Data;
 use tweedfield::{
-    Bands, BookOptions, CompareOptions, CurrentPlan, Dialect, DislocationOptions, Error,
-    PredictOptions, ReportOptions, TableOptions, UnseenLevels, ValidateOptions,
+    Bands, BookOptions, CompareOptions, CrossValidationOptions, CurrentPlan, Dialect,
+    DislocationOptions, Error, FairnessOptions, FilingOptions, FittedData, IndicationOptions,
+    PredictOptions, ReportOptions, SearchOptions, TableOptions, UnseenLevels, ValidateOptions,
 };
 
 use crate::errors::exception;
-use crate::inputs::{Plan, Rows};
+use crate::inputs::{Plan, Rows, Spec};
 
 #[derive(FromPyObject)]
 pub struct Keywords<'py>(Bound<'py, PyDict>);
@@ -153,12 +154,66 @@ impl<'py> Keywords<'py> {
             hold
         );
         options.unseen_levels = self.unseen_levels()?;
-        let lacking = || {
+        Ok((self.required_current()?, options))
+    }
+
+    pub fn required_current(&self) -> PyResult<CurrentPlan> {
+        self.current()?.ok_or_else(|| {
             exception(Error::Usage(
                 "give `current`, `plan_rate` or `plan_total`".into(),
             ))
-        };
-        Ok((self.current()?.ok_or_else(lacking)?, options))
+        })
+    }
+
+    pub fn cross_validation(&self) -> PyResult<CrossValidationOptions> {
+        let mut options = filled!(
+            CrossValidationOptions,
+            self,
+            folds,
+            group,
+            uncapped,
+            index,
+            draws
+        );
+        let searching = filled!(SearchOptions, self, also);
+        options.search = self.get::<bool>("search")?.then_some(searching);
+        Ok(options)
+    }
+
+    pub fn indication(&self) -> PyResult<IndicationOptions> {
+        let mut options = filled!(IndicationOptions, self, tables, hold, period);
+        options.book = self.book()?;
+        Ok(options)
+    }
+
+    fn fitted(&self) -> PyResult<FittedData> {
+        let mut fitted = FittedData::default();
+        (fitted.spec, fitted.data) = (
+            self.get::<Option<Spec>>("spec")?.map(|own| own.0),
+            self.rows("data")?,
+        );
+        Ok(fitted)
+    }
+
+    pub fn fairness(&self) -> PyResult<FairnessOptions> {
+        let mut options = filled!(FairnessOptions, self, reference, tables);
+        options.fitted = self.fitted()?;
+        Ok(options)
+    }
+
+    pub fn filing(&self) -> PyResult<FilingOptions> {
+        let mut options = filled!(
+            FilingOptions,
+            self,
+            title,
+            cap,
+            folds,
+            protected,
+            reference,
+            outlines
+        );
+        (options.indication, options.fitted) = (self.indication()?, self.fitted()?);
+        Ok(options)
     }
 
     pub fn book(&self) -> PyResult<BookOptions> {
@@ -205,9 +260,13 @@ impl<'py> Keywords<'py> {
     }
 
     pub fn report(&self) -> PyResult<ReportOptions> {
-        let mut options = filled!(ReportOptions, self, title);
-        options.validation.tables = self.get("tables")?;
-        options.validation.hold = self.get("hold")?;
+        if self.0.contains("variable")? {
+            return Ok(filled!(ReportOptions, self, variable, outlines));
+        }
+        let mut options = filled!(ReportOptions, self, title, outlines);
+        (options.tables.period, options.tables.territories) =
+            (self.get("period")?, self.get("territories")?);
+        options.validation = self.validate()?;
         Ok(options)
     }
 

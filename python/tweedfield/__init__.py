@@ -34,17 +34,21 @@ if TYPE_CHECKING:
     from ._estimator import TweedfieldRegressor as TweedfieldRegressor
     from ._fit import check as check
     from ._fit import compare as compare
+    from ._fit import cross_validate as cross_validate
     from ._fit import fit as fit
     from ._fit import load as load
     from ._plan import Plan as Plan
     from ._results import Dislocation as Dislocation
+    from ._results import Fairness as Fairness
     from ._results import Figures as Figures
+    from ._results import Filing as Filing
     from ._results import Report as Report
     from ._run import Run as Run
     from ._search import Exploration as Exploration
     from ._search import Search as Search
     from ._search import explore as explore
     from ._search import search as search
+    from ._simulate import simulate as simulate
     from ._tables import Tables as Tables
     from ._tasks import Progress as Progress
 else:
@@ -68,11 +72,12 @@ else:
             "UsageError",
         ],
         "_estimator": ["TweedfieldRegressor"],
-        "_fit": ["check", "compare", "fit", "load"],
+        "_fit": ["check", "compare", "cross_validate", "fit", "load"],
         "_plan": ["Plan"],
-        "_results": ["Dislocation", "Figures", "Report"],
+        "_results": ["Dislocation", "Fairness", "Figures", "Filing", "Report"],
         "_run": ["Run"],
         "_search": ["Exploration", "Search", "explore", "search"],
+        "_simulate": ["simulate"],
         "_tables": ["Tables"],
         "_tasks": ["Progress"],
     }

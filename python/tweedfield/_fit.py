@@ -1,11 +1,12 @@
-"""Checking, fitting, loading and comparing, on this machine."""
+"""Checking, fitting, loading, comparing and cross-validating, on this machine."""
 
 import os
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from . import _native
-from ._arguments import UnseenLevels, place
+from ._arguments import Names, UnseenLevels, names, place
 from ._errors import ConvergenceWarning, TweedfieldWarning, UsageError, warn
 from ._frames import Frame, FrameKind, Mentions, PathLike, chosen_kind, rows_if_any, rows_of
 from ._results import Figures
@@ -143,6 +144,85 @@ def compare(
     folders = [(name, run._files()) for name, run in named]
     task = _native.compare(folders, options, thread_count(threads))
     return Figures(finish(task, needs=named), named[0][1]._kind)
+
+
+def cross_validate(
+    specs: SpecLike | Sequence[SpecLike],
+    data: Frame | PathLike = None,
+    *,
+    locations: Frame | PathLike = None,
+    claims: Frame | PathLike = None,
+    folds: int = 5,
+    group: str | None = None,
+    quick: bool = False,
+    search: bool = False,
+    also: Names = (),
+    uncapped: bool = False,
+    index: float | None = None,
+    draws: int | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    resume: bool = False,
+    threads: int | None = None,
+    progress: ProgressLike = None,
+) -> Figures:
+    """Fits each spec once for each fold, and judges it on the rows that each fit left out.
+
+    Args:
+        specs: One spec, a list of them, or a dict that gives each a name.
+        group: A column, such as a policy number, whose rows stay in one fold.
+        search: Whether to search for terms afresh in each fold, so that the search is judged too.
+        also: More columns for that search to try.
+        out: A folder for the runs. Without it, they are not kept.
+
+    The other arguments are those of `fit` and `compare`.
+    """
+    if also and not search:
+        raise UsageError("`also` has no use without `search`")
+    if resume and out is None:
+        raise UsageError("`resume` needs `out`, where the finished folds are")
+    problems = {
+        name: Problem(own, data, locations, claims, quick) for name, own in _named_specs(specs)
+    }
+    first, *others = problems.values()
+    if any(a is not b for own in others for a, b in zip(own.given(), first.given(), strict=True)):
+        raise UsageError(
+            "the specs must share their rows: give those as `data`, and not in each spec"
+        )
+    folder, scratch = place(out)
+    options = {
+        "folds": folds,
+        "group": group,
+        "search": search,
+        "also": names(also, "also"),
+        "uncapped": uncapped,
+        "index": index,
+        "draws": draws,
+        "out": folder,
+        "force": force,
+        "resume": resume,
+    }
+    first.used = Mentions([own.keys for own in problems.values()], group, options["also"])
+    native = {name: own.native() for name, own in problems.items()}
+    rows = next(iter(native.values()))[1]
+    named = [(name, own[0]) for name, own in native.items()]
+    task = _native.cross_validate(named, rows, options, thread_count(threads))
+    return Figures(finish(task, progress, needs=(problems, scratch)), chosen_kind(None, first.data))
+
+
+def _named_specs(specs: SpecLike | Sequence[SpecLike]) -> list[tuple[str, SpecLike]]:
+    """A dict with the table `data` or `model` is one spec."""
+    if isinstance(specs, Mapping) and not specs.keys() & {"data", "model"}:
+        named = [(str(name), own) for name, own in specs.items()]
+    else:
+        listed = [specs] if isinstance(specs, Mapping | str | os.PathLike) else list(specs)
+        named = [
+            (f"spec {at}" if isinstance(own, Mapping) else Path(own).stem, own)
+            for at, own in enumerate(listed, 1)
+        ]
+    if not named or len(dict(named)) < len(named):
+        raise UsageError("`specs` needs at least one spec, and no two of one name")
+    return named
 
 
 def _named(runs: Sequence[Run | PathLike] | Mapping[str, Run | PathLike]) -> list[tuple[str, Run]]:

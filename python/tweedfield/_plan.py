@@ -251,7 +251,7 @@ class Plan:
 
         The other arguments are those of `dislocation`.
         """
-        plan, old, first = self._checked(), _required(current), native_plan(indicated)
+        plan, old, first = self._checked(), required_plan(current), native_plan(indicated)
         options = {
             "out": None if out is None else absolute(out),
             "exposure": exposure,
@@ -277,7 +277,7 @@ class Plan:
 
         The arguments are those of `dislocation`.
         """
-        plan, other = self._checked(), _required(like)
+        plan, other = self._checked(), required_plan(like)
         options = {
             "change": change,
             "exposure": exposure,
@@ -327,10 +327,10 @@ def _unpickle(files: dict[str, bytes], kind: FrameKind) -> Plan:
 
 
 def native_plan(plan: "PlanLike | None") -> _native.Plan | None:
-    return None if plan is None else _required(plan)
+    return None if plan is None else required_plan(plan)
 
 
-def _required(plan: Any) -> _native.Plan:
+def required_plan(plan: Any) -> _native.Plan:
     if is_path(plan):
         return _native.Plan.load(absolute(plan))
     if not isinstance(plan, Plan):

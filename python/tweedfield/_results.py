@@ -138,7 +138,8 @@ class Report:
     """
 
     def __init__(self, page: str) -> None:
-        self.html = page
+        # The library calls rows that came from no file by this name.
+        self.html = page.replace("(batches)", "a frame")
 
     def save(self, file: PathLike) -> None:
         """Writes the page to a file."""
@@ -154,3 +155,38 @@ class Report:
 
     def __repr__(self) -> str:
         return f"<tweedfield.Report of {len(self.html):,} characters>"
+
+
+class Illustrated(Figures):
+    """Figures with a page, which a notebook shows."""
+
+    def __init__(self, outcome: _native.Outcome, kind: FrameKind, page: Path) -> None:
+        super().__init__(outcome, kind)
+        self.page = Report(page.read_text(encoding="utf-8"))
+
+    def _repr_html_(self) -> str:
+        return self.page._repr_html_()
+
+
+class Fairness(Illustrated):
+    """The result of `Run.fairness`. A notebook shows its page.
+
+    `["proxies"]` lists the variables that stand in for the protected column. `frame("groups")` has
+    each group's figures, and `frame("variables")` how far each relativity moves.
+
+    Attributes:
+        page: The same for a reader, which `page.save` writes to a file.
+    """
+
+
+class Filing(Illustrated):
+    """The result of `Run.filing`. A notebook shows its page.
+
+    Attributes:
+        page: The filing, which `page.save` writes to a file.
+        workbook: The bytes of the Excel workbook with its tables.
+    """
+
+    def __init__(self, outcome: _native.Outcome, kind: FrameKind, page: Path) -> None:
+        super().__init__(outcome, kind, page)
+        self.workbook = page.with_suffix(".xlsx").read_bytes()

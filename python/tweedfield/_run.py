@@ -5,20 +5,21 @@ import numbers
 import re
 import shutil
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from . import _native
 from ._arguments import Holds, Names, UnseenLevels, absolute, cell, holds, names, place
 from ._draws import read_draws
-from ._errors import DataError, Error, UsageError, writing
+from ._errors import DataError, UsageError, writing
 from ._frames import Frame, FrameKind, Mentions, PathLike, from_arrow, kind_of, rows_if_any, rows_of
-from ._plan import Plan, PlanLike, native_plan
-from ._results import Dislocation, Figures, Report, read_csv
+from ._plan import Plan, PlanLike, native_plan, required_plan
+from ._plan_folder import PlanFolder
+from ._results import Dislocation, Fairness, Figures, Filing, Report, read_csv
 from ._scratch import Scratch
+from ._specs import Problem, SpecLike
 from ._tables import Tables
-from ._tasks import finish, thread_count
+from ._tasks import ProgressLike, finish, thread_count
 
 ESTIMATOR_LOSS = "tweedfield_loss"
 
@@ -113,7 +114,7 @@ class Run:
             explain: Whether to add the plan's base rate, and the relativity from each table.
             threads: The default is all cores.
         """
-        plan = _Folder(tables)
+        plan = PlanFolder(tables)
         options = {
             "explain": explain,
             "period": _text(period),
@@ -172,7 +173,7 @@ class Run:
 
         The other arguments are those of `predict`.
         """
-        plan, old = _Folder(tables), native_plan(current)
+        plan, old = PlanFolder(tables), native_plan(current)
         options = {
             "current": old,
             "hold": holds(hold),
@@ -222,7 +223,7 @@ class Run:
 
         The other arguments are those of `Plan.dislocation` and `predict`.
         """
-        plan, old, scratch = _Folder(tables), native_plan(current), Scratch()
+        plan, old, scratch = PlanFolder(tables), native_plan(current), Scratch()
         options: dict[str, Any] = {
             "current": old,
             "plan_rate": plan_rate,
@@ -299,7 +300,7 @@ class Run:
             claims: The claims of `data`, for a run with [claims].
             threads: The default is all cores.
         """
-        old, start = _Folder(current), _Folder(territories_from)
+        old, start = PlanFolder(current), PlanFolder(territories_from)
         if not isinstance(ordered, Mapping):
             ordered = dict.fromkeys(names(ordered, "ordered"), ())
         options = {
@@ -327,15 +328,157 @@ class Run:
         files = [Path(file).relative_to(folder) for file in json.loads(outcome.json)]
         return Tables(outcome.text, files, folder, scratch, self._kind)
 
+    def indication(
+        self,
+        data: Frame | PathLike,
+        current: "PlanLike | None" = None,
+        *,
+        plan_rate: str | None = None,
+        plan_total: str | None = None,
+        tables: Tables | Plan | PathLike | None = None,
+        hold: Holds = (),
+        period: object = None,
+        exposure: str | None = None,
+        drop_invalid: bool = False,
+        unseen_levels: UnseenLevels = "error",
+        threads: int | None = None,
+    ) -> Figures:
+        """The overall change that the experience calls for, in `["indicated_change"]`, with its interval.
+
+        Args:
+            data: The policies in force. They need no losses.
+            tables: The selected plan, whose expenses are used and whose own change is given too.
+
+        The other arguments are those of `dislocation` and `tables`.
+        """
+        plan, old = PlanFolder(tables), native_plan(current)
+        options = _book_options(plan, hold, period, exposure, drop_invalid, unseen_levels)
+        options |= {"current": old, "plan_rate": plan_rate, "plan_total": plan_total}
+        named = [
+            plan_rate,
+            plan_total,
+            exposure or "exposure",
+            plan.columns(),
+            old and old.columns(),
+        ]
+        rows = rows_of(data, Mentions(self.spec, named))
+        task = _native.indication(self._files(), rows, options, thread_count(threads))
+        return Figures(self._finish(task, plan), kind_of(data) or self._kind)
+
+    def fairness(
+        self,
+        protected: str,
+        data: Frame | PathLike = None,
+        *,
+        locations: Frame | PathLike = None,
+        claims: Frame | PathLike = None,
+        spec: SpecLike | None = None,
+        reference: object = None,
+        tables: Tables | Plan | PathLike | None = None,
+        threads: int | None = None,
+        progress: ProgressLike = None,
+    ) -> Fairness:
+        """Compares prices by a protected column, and refits with it as a control to find its proxies.
+
+        Args:
+            data: The rows that were fitted, with that column. A run that was fitted to files finds
+                them by itself. `locations` and `claims` are as they were for `fit`.
+            spec: The run's spec, if its files have moved or it had tables that were not files.
+            reference: The group that the others are set against. The default is the largest.
+            tables: The selected plan, whose prices are measured in place of the run's own.
+        """
+        plan, scratch = PlanFolder(tables), Scratch()
+        page = scratch.path / "page.html"
+        options = self._fitted(spec, data, locations, claims, [protected, plan.columns()])
+        options |= {"protected": protected, "reference": _text(reference), "tables": plan.path}
+        task = _native.fairness(self._files(), page, options, thread_count(threads))
+        outcome = finish(task, progress, needs=(self, plan, scratch, options))
+        return Fairness(outcome, self._kind, page)
+
+    def filing(
+        self,
+        inforce: Frame | PathLike,
+        current: PlanLike,
+        out: PathLike | None = None,
+        *,
+        tables: Tables | Plan | PathLike | None = None,
+        cap: tuple[float, float] | None = None,
+        protected: str | None = None,
+        reference: object = None,
+        folds: int = 5,
+        title: str | None = None,
+        outlines: PathLike | None = None,
+        data: Frame | PathLike = None,
+        locations: Frame | PathLike = None,
+        claims: Frame | PathLike = None,
+        spec: SpecLike | None = None,
+        hold: Holds = (),
+        period: object = None,
+        exposure: str | None = None,
+        drop_invalid: bool = False,
+        unseen_levels: UnseenLevels = "error",
+        threads: int | None = None,
+        progress: ProgressLike = None,
+    ) -> Filing:
+        """Makes the filing for a regulator: one page, and a workbook of its tables.
+
+        Args:
+            inforce: The policies in force. They need no losses.
+            current: The plan in force, or its folder.
+            out: A file for the page. The workbook is written beside it.
+            tables: The selected plan. The default is the run's own.
+            cap: The lowest and the highest change of a policy, such as (-0.10, 0.15).
+            protected: A column to add the results of `fairness` for.
+            folds: The number of quick refits behind the evidence. 0 leaves them out.
+            outlines: A GeoJSON file whose boundaries are drawn on the maps.
+
+        The other arguments are those of `fairness` and `indication`.
+        """
+        plan, old, scratch = PlanFolder(tables), required_plan(current), Scratch()
+        page = scratch.path / "page.html" if out is None else absolute(out)
+        named = [plan.columns(), old.columns()]
+        options = self._fitted(spec, data, locations, claims, [protected, named])
+        options |= _book_options(plan, hold, period, exposure, drop_invalid, unseen_levels)
+        options |= {
+            "cap": cap,
+            "protected": protected,
+            "reference": _text(reference),
+            "folds": folds,
+            "title": title,
+            "outlines": outlines and absolute(outlines),
+        }
+        rows = rows_of(inforce, Mentions(self.spec, named, exposure or "exposure"))
+        task = _native.filing(self._files(), page, rows, old, options, thread_count(threads))
+        found = Filing(
+            finish(task, progress, needs=(self, plan, scratch, options)), self._kind, page
+        )
+        found.page.save(page)
+        return found
+
     def report(
         self,
         out: PathLike | None = None,
         *,
         data: Frame | PathLike = None,
+        locations: Frame | PathLike = None,
         claims: Frame | PathLike = None,
         title: str | None = None,
         tables: Tables | Plan | None = None,
         hold: Holds = (),
+        period: object = None,
+        territories: int = 8,
+        outlines: PathLike | None = None,
+        current: "PlanLike | None" = None,
+        plan_rate: str | None = None,
+        plan_total: str | None = None,
+        by: Names = (),
+        bins: int = 10,
+        index: float | None = None,
+        all_rows: bool = False,
+        uncapped: bool = False,
+        drop_invalid: bool = False,
+        unseen_levels: UnseenLevels = "error",
+        draws: int | None = None,
         threads: int | None = None,
     ) -> Report:
         """Makes the report, as one HTML page. A notebook shows it inline.
@@ -343,26 +486,86 @@ class Run:
         Args:
             out: A file to write it to as well.
             data: Rows to validate on, in place of the run's holdout.
-            claims: Their claims, for a run with [claims].
             title: The heading. The default names the response and the data.
             tables: A plan from `tables`, whose bands, groups and territories the report takes.
-            hold: Variables that the plan is not to rate by, as for `predict`.
-            threads: The default is all cores.
+            outlines: A GeoJSON file whose boundaries are drawn on the maps.
+
+        The other arguments are those of `validate` and `tables`.
         """
         if not isinstance(tables, Tables | Plan | None):
             raise TypeError(
                 f"`tables` is a result of `tables()` or a `Plan`, and not {type(tables).__name__}"
             )
+        plan, old = PlanFolder(tables), native_plan(current)
+        options = {
+            "title": title,
+            "tables": plan.path,
+            "hold": holds(hold),
+            "period": _text(period),
+            "territories": territories,
+            "outlines": outlines and absolute(outlines),
+            "current": old,
+            "plan_rate": plan_rate,
+            "plan_total": plan_total,
+            "by": names(by, "by"),
+            "bins": bins,
+            "index": index,
+            "all_rows": all_rows,
+            "uncapped": uncapped,
+            "drop_invalid": drop_invalid,
+            "unseen_levels": unseen_levels,
+            "draws": draws,
+        }
+        named = [plan_rate, plan_total, options["by"], plan.columns(), old and old.columns()]
+        rows = rows_if_any(data, Mentions(self.spec, named), locations, claims)
+        self._require_map_for(locations)
+        return self._page(out, rows, options, threads, plan)
+
+    def chart(self, variable: str, *, outlines: PathLike | None = None) -> Report:
+        """One column's relativities with their bands, and its losses against the model's.
+
+        A notebook shows it inline. The column of the locations gives the maps.
+        """
+        options = {"variable": variable, "outlines": outlines and absolute(outlines)}
+        return self._page(None, None, options, None, None)
+
+    def _page(
+        self,
+        out: PathLike | None,
+        rows: _native.Rows | None,
+        options: Mapping[str, Any],
+        threads: int | None,
+        needs: object,
+    ) -> Report:
         file, scratch = place(out)
-        plan = _Folder(tables)
-        options = {"title": title, "tables": plan.path, "hold": holds(hold)}
-        rows = rows_if_any(data, Mentions(self.spec, plan.columns()), claims=claims)
         task = _native.report(self._files(), file, rows, options, thread_count(threads))
-        self._finish(task, (scratch, plan))
-        # The library calls rows that came from no file by this name.
-        report = Report(file.read_text(encoding="utf-8").replace("(batches)", "a frame"))
+        self._finish(task, (scratch, needs))
+        report = Report(file.read_text(encoding="utf-8"))
         report.save(file)
         return report
+
+    def _fitted(
+        self,
+        spec: SpecLike | None,
+        data: Frame | PathLike,
+        locations: Frame | PathLike,
+        claims: Frame | PathLike,
+        named: object,
+    ) -> dict[str, Any]:
+        """The options that say where the fitted rows are."""
+        used = Mentions(self.spec, named, ["period", "year"])
+        if spec is None:
+            return {"spec": None, "data": rows_if_any(data, used, locations, claims)}
+        problem = Problem(spec, data, locations, claims)
+        problem.used = used
+        native, rows = problem.native()
+        return {"spec": native, "data": rows, "problem": problem}
+
+    def export(self, out: PathLike, format: str = "zarr", *, effects: bool = True) -> None:
+        """Writes every draw: as "zarr" for ArviZ, or as "csv" for R. With perils, each has a file."""
+        if format not in ("zarr", "csv"):
+            raise UsageError(f'`format` must be "zarr" or "csv", and not {format!r}')
+        finish(_native.export(self._files(), absolute(out), effects, format == "csv"), needs=self)
 
     def draws(self, *, effects: bool = True) -> Any:
         """Every draw, for ArviZ: an `InferenceData`, or from ArviZ 1.0 on a `DataTree`.
@@ -375,7 +578,7 @@ class Run:
                 f"each peril has draws of its own: call `run.perils[{next(iter(self.perils))!r}].draws()`"
             )
         folder, scratch = place(None)
-        finish(_native.export(self._files(), folder, effects), needs=(self, scratch))
+        finish(_native.export(self._files(), folder, effects, False), needs=(self, scratch))
         return read_draws(folder)
 
     def save(self, out: PathLike) -> "Run":
@@ -447,28 +650,22 @@ def _text(value: object) -> str | None:
     return None if value is None else str(value)
 
 
-class _Folder:
-    """A plan as a folder, which lasts as long as this does. Without a plan its `path` is None."""
-
-    def __init__(self, plan: Tables | Plan | PathLike | None) -> None:
-        if isinstance(plan, Tables) and plan._is_edited():
-            plan = plan.to_plan()
-        self._held = plan._as_folder() if isinstance(plan, Plan) else plan
-        held = self._held
-        path = (
-            held.path
-            if isinstance(held, Scratch)
-            else held.folder
-            if isinstance(held, Tables)
-            else held
-        )
-        self.path = None if path is None else absolute(path)
-
-    def columns(self) -> list[str]:
-        """It may rate by columns that the model does not. The call itself reports a plan that cannot be read."""
-        with suppress(Error):
-            return [] if self.path is None else _native.Plan.load(self.path).columns()
-        return []
+def _book_options(
+    plan: PlanFolder,
+    hold: Holds,
+    period: object,
+    exposure: str | None,
+    drop_invalid: bool,
+    unseen_levels: UnseenLevels,
+) -> dict[str, Any]:
+    return {
+        "tables": plan.path,
+        "hold": holds(hold),
+        "period": _text(period),
+        "exposure": exposure,
+        "drop_invalid": drop_invalid,
+        "unseen_levels": unseen_levels,
+    }
 
 
 def _bands(name: str, cuts: Any) -> int | list[str]:

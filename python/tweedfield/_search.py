@@ -7,23 +7,14 @@ from typing import Any
 from . import _native
 from ._arguments import place
 from ._errors import UsageError
-from ._frames import EVERY_COLUMN, Frame, FrameKind, Mentions, PathLike, chosen_kind
-from ._results import Figures, Report
+from ._frames import EVERY_COLUMN, Frame, Mentions, PathLike, chosen_kind
+from ._results import Illustrated
 from ._scratch import Scratch
 from ._specs import Problem, SpecLike, copied
 from ._tasks import ProgressLike, finish, thread_count
 
 
-class _Illustrated(Figures):
-    def __init__(self, outcome: _native.Outcome, kind: FrameKind, page: Path) -> None:
-        super().__init__(outcome, kind)
-        self.page = Report(page.read_text(encoding="utf-8"))
-
-    def _repr_html_(self) -> str:
-        return self.page._repr_html_()
-
-
-class Exploration(_Illustrated):
+class Exploration(Illustrated):
     """The result of `explore`. A notebook shows its charts.
 
     `frame("columns")` has a row for each class of each column, and `frame("associations")` one for
@@ -34,7 +25,7 @@ class Exploration(_Illustrated):
     """
 
 
-class Search(_Illustrated):
+class Search(Illustrated):
     """The result of `search`. A notebook shows its page.
 
     `frame("candidates")` has every term that was tried, and `frame("own_terms")` the spec's own.

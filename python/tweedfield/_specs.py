@@ -55,6 +55,7 @@ class Problem:
         self.written: list[str] = []
         _replace_tables(tables, self._as_path)
         self.keys: dict[str, Any] = _plain(tables, "")
+        self._is_quick = quick
         if quick and isinstance(sampler := self.keys.setdefault("sampler", {}), dict):
             sampler["method"] = "laplace"
         self.used = Mentions(self.keys)
@@ -121,6 +122,7 @@ class Problem:
         has_paths = self.claims is None and isinstance(own, str)
         if self.file and has_paths:
             spec = _native.Spec.read(self.file)
+            spec = spec.quick() if self._is_quick else spec
         elif self.file or self.written:
             spec = _native.Spec.parse(to_toml(self.placed_keys()), self.scratch.path)
         else:
