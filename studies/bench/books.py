@@ -36,7 +36,7 @@ def _write(
 ) -> None:
     exposure = random.integers(1, 13, len(rows)) / 12
     claims = random.poisson(exposure * np.exp(log_frequency))
-    owners = np.repeat(np.arange(len(rows)), claims)
+    owners: NDArray[np.intp] = np.repeat(np.arange(len(rows)), claims)
     loss = np.bincount(owners, random.lognormal(7, 1.1, len(owners)), len(rows)).round(2)
     rows.assign(exposure=exposure, claims=claims, loss=loss).to_parquet(out / "rows.parquet")
 
@@ -145,7 +145,7 @@ def additive_book(out: Path, seed: int) -> str:
     exposure = random.integers(1, 13, len(rows)) / 12
     frequency = 0.15 * np.exp(_own_effects(random, rows, 0.2)) * random.gamma(2, 0.5, len(rows))
     claims = random.poisson(exposure * frequency)
-    owners = np.repeat(np.arange(len(rows)), claims)
+    owners: NDArray[np.intp] = np.repeat(np.arange(len(rows)), claims)
     sizes = 1000 * np.exp(_own_effects(random, rows, 0.08))[owners]
     loss = np.bincount(owners, sizes * (0.05 + random.pareto(2.2, len(owners))), len(rows))
     rows.assign(exposure=exposure, claims=claims, loss=loss).to_parquet(out / "rows.parquet")

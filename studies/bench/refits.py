@@ -59,7 +59,7 @@ class Refits:
         """Under the last run, with their intervals."""
         run = self.data.folder / ours.LAST_RUN
         rows.to_csv(run / "asked.csv", index=False)
-        files = [run, run / "asked.csv", "--out", run / "rates.csv"]
+        files: list[str | Path] = [run, run / "asked.csv", "--out", run / "rates.csv"]
         subprocess.run([self.data.binary, "predict", *files], check=True, capture_output=True)
         return pd.read_csv(run / "rates.csv")[["rate", "rate_lower", "rate_upper"]].apply(np.log)
 
