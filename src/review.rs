@@ -105,7 +105,7 @@ pub struct Fairness(pub(crate) tweedfield_filing::Fairness);
 pub struct Filing(pub(crate) tweedfield_filing::Filing, Vec<PathBuf>);
 
 impl IndicationOptions {
-    fn plans(&self, run: &Run, data: Option<&Sources>) -> Result<Plans> {
+    fn plans(&self, run: &Run, current: &CurrentPlan, data: Option<&Sources>) -> Result<Plans> {
         let mut asked = TableOptions::default();
         (asked.hold, asked.period) = (self.hold.clone(), self.period.clone());
         Plans::new(
@@ -113,7 +113,8 @@ impl IndicationOptions {
             self.tables.as_deref(),
             &asked,
             data.cloned().map(Data::of_sources),
-        )
+        )?
+        .with_expenses_of(current)
     }
 
     fn book<'a>(&'a self, sources: &'a Sources) -> Book<'a> {
@@ -137,7 +138,7 @@ impl Run {
         let mut downloads = Downloads::default();
         tweedfield_filing::indication(
             self.model()?,
-            &options.plans(self, None)?,
+            &options.plans(self, current, None)?,
             current,
             options.book(&downloads.open(in_force)?),
         )
@@ -188,7 +189,9 @@ impl Run {
         }
         let outlines = Outlines::read(options.outlines.as_deref())?;
         self.review(&options.fitted, fitting, |review| {
-            let plans = options.indication.plans(self, Some(review.sources))?;
+            let plans = options
+                .indication
+                .plans(self, &current, Some(review.sources))?;
             let folders = options
                 .indication
                 .tables

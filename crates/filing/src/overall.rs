@@ -79,10 +79,7 @@ pub fn indication(
             file.name
         )));
     }
-    let provisions = plans
-        .selected
-        .premium()
-        .or(current.tables().and_then(|own| own.premium()));
+    let provisions = plans.selected.premium();
     let all = Vec::from_iter(
         [&plans.indicated, &plans.selected]
             .into_iter()

@@ -9,7 +9,7 @@ use tweedfield_indication::plan::RunPlan;
 use tweedfield_plan::Plan;
 use tweedfield_plan::folder::{self, Location};
 use tweedfield_posterior::{FittedRun, UnseenLevels};
-use tweedfield_score::PredictOptions;
+use tweedfield_score::{CurrentPlan, PredictOptions};
 use tweedfield_table::Data;
 
 /// Enough to give the width of an interval to 4%.
@@ -80,6 +80,26 @@ impl Plans {
             warnings,
             terms,
         })
+    }
+
+    /// A selected plan without a premium takes the current one's, or its rates would be set against premiums.
+    pub fn with_expenses_of(mut self, current: &CurrentPlan) -> Result<Self> {
+        if let (None, Some(premium)) = (
+            self.selected.premium(),
+            current.tables().and_then(Plan::premium),
+        ) {
+            self.warnings.extend(self.is_selected.then(|| {
+                format!(
+                    "{} has no [premium], so it is given that of the current plan",
+                    self.selected.name
+                )
+            }));
+            self.selected = self.selected.edited(|parts| {
+                parts[0].manifest.premium = Some(premium);
+                Ok(())
+            })?;
+        }
+        Ok(self)
     }
 
     /// What another fit of the same data indicates.

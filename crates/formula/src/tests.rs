@@ -71,7 +71,7 @@ fn smooths_and_credibility_terms_have_one_spelling() {
         ("0 + b + (1 | cut(a, 3))", "0 + b + (1 | cut(a, 3))"),
         ("ti(a, b) + ti(b, a) + ti(a, e) - ti(e, a)", "1 + ti(a, b)"),
         (
-            "te(a, b, e, k = 4) - ti(a, e)",
+            "te(a, b, e, k = 4) - ti(a, e, k = 4)",
             "1 + ti(a, b, k=4) + ti(b, e, k=4) + ti(a, b, e, k=4)",
         ),
         ("steps(a) + steps(a, k = 9)", "1 + steps(a)"),

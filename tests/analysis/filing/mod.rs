@@ -179,6 +179,19 @@ fn it_finds_the_runs_data_or_says_how_to_give_it_and_replaces_no_input() {
             && page.contains("was not refitted")
     );
     folder.run("tables run --out selected");
+    // Without expenses of its own, the plan takes the current ones, and only the minimum premium parts it from the indication.
+    let filing = folder.json(&format!(
+        "{FILING} --tables selected --folds 0 --out filing.html"
+    ));
+    assert!(
+        (0.0..0.1).contains(
+            &(number(&filing, "/selected_change")
+                - number(&filing, "/indication/indicated_change/value")
+                + 1e-9)
+        ) && filing["warnings"]
+            .to_string()
+            .contains("given that of the current plan")
+    );
     folder.refuses(
         &format!("{FILING} --tables selected --out selected/plan.html"),
         2,

@@ -19,7 +19,7 @@ use crate::refits::Review;
 use crate::schedule::{Cell, Schedule};
 pub use groups::Protected;
 use groups::{Group, Groups};
-use proxies::Movement;
+use proxies::{LEAST_GAP, Movement};
 
 #[derive(Serialize)]
 pub struct Fairness {
@@ -125,6 +125,22 @@ impl Fairness {
             true => format!("No variable was found to be a proxy for {column}: with it as a control, no relativity moves enough to show one."),
             false => format!("No variable is a proxy for {column}: the model already allows for it, so the other relativities leave its effect out."),
         }));
+        let unsure = self
+            .variables
+            .iter()
+            .filter(|own| !own.is_proxy && own.gap.value.ln_1p().abs() >= LEAST_GAP);
+        let unsure = listed(
+            unsure.map(|own| {
+                format!(
+                    "{} ({})",
+                    shown(&own.variable),
+                    Cell::Change(own.gap.value).text()
+                )
+            }),
+            6,
+        );
+        all.extend((!unsure.is_empty()).then(|| format!("These have a gap that would matter, but that chance could explain, so more data may show a proxy: {unsure}.")))
+        ;
         let others = self.groups.iter().filter(|own| own.group != self.reference);
         let gaps = others.map(|own| {
             format!(

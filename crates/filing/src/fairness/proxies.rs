@@ -20,7 +20,7 @@ use crate::priced::{Priced, Subject, class_means, typical_size};
 use crate::refits::{Review, with_control};
 
 /// A smaller gap, on the log scale, is too little to call a proxy.
-const LEAST_GAP: f64 = 0.01;
+pub const LEAST_GAP: f64 = 0.01;
 /// The chance of naming a proxy for a column that has no effect of its own.
 const FALSE_ALARMS: f64 = 0.01;
 /// The column's effect is nearly the same on every policy, so a tenth of the usual sample shows it.
