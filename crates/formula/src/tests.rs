@@ -74,7 +74,7 @@ fn smooths_and_credibility_terms_have_one_spelling() {
             "te(a, b, e, k = 4) - ti(a, e, k = 4)",
             "1 + ti(a, b, k=4) + ti(b, e, k=4) + ti(a, b, e, k=4)",
         ),
-        ("steps(a) + steps(a, k = 9)", "1 + steps(a)"),
+        ("steps(a) + steps(a, k = 128)", "1 + steps(a)"),
     ] {
         assert_eq!(terms(typed), expected);
     }
