@@ -12,11 +12,7 @@ fn its_interval_is_as_wide_as_its_error_over_twelve_books() {
         folder.run(&format!(
             "simulate --design review --rows 6000 --locations 8 --seed {seed} --out book"
         ));
-        let spec = folder.read("book/spec.toml");
-        folder.write(
-            "book/spec.toml",
-            &format!("{}[model]\n{PLAIN}", spec.split_once("[model]").unwrap().0),
-        );
+        folder.set_model(PLAIN);
         folder.run("fit book/spec.toml --quick --out run");
         let [value, upper] = {
             let found = folder.json(INDICATION);

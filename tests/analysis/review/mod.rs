@@ -46,12 +46,17 @@ impl Folder {
         folder.run(&format!(
             "simulate --design review --rows {rows} --locations 8 --out book"
         ));
-        let spec = folder.read("book/spec.toml");
-        folder.write(
+        folder.set_model(model);
+        folder
+    }
+
+    /// Replaces the book's `[model]` and whatever follows it.
+    pub fn set_model(&self, model: &str) {
+        let spec = self.read("book/spec.toml");
+        self.write(
             "book/spec.toml",
             &format!("{}[model]\n{model}", spec.split_once("[model]").unwrap().0),
         );
-        folder
     }
 
     /// The posterior mean and standard deviation.
