@@ -189,11 +189,25 @@ class Run:
             "draws": draws,
             "tables": plan.path,
         }
-        named = [plan_rate, plan_total, options["by"], plan.columns(), old and old.columns()]
-        rows = rows_if_any(data, Mentions(self.spec, named), locations, claims)
-        self._require_map_for(locations)
+        rows = self._validation_rows(data, locations, claims, options, plan)
         task = _native.validate(self._files(), rows, options, thread_count(threads))
         return Figures(self._finish(task, plan), kind_of(data) or self._kind)
+
+    def _validation_rows(
+        self,
+        data: Frame | PathLike,
+        locations: Frame | PathLike,
+        claims: Frame | PathLike,
+        options: Mapping[str, Any],
+        plan: PlanFolder,
+    ) -> _native.Rows | None:
+        """The rows to validate on, with the columns that the options and both plans read."""
+        old = options["current"]
+        named = [options[key] for key in ("plan_rate", "plan_total", "by")]
+        named += [plan.columns(), old and old.columns()]
+        rows = rows_if_any(data, Mentions(self.spec, named), locations, claims)
+        self._require_map_for(locations)
+        return rows
 
     def dislocation(
         self,
@@ -516,9 +530,7 @@ class Run:
             "unseen_levels": unseen_levels,
             "draws": draws,
         }
-        named = [plan_rate, plan_total, options["by"], plan.columns(), old and old.columns()]
-        rows = rows_if_any(data, Mentions(self.spec, named), locations, claims)
-        self._require_map_for(locations)
+        rows = self._validation_rows(data, locations, claims, options, plan)
         return self._page(out, rows, options, threads, plan)
 
     def chart(self, variable: str, *, outlines: PathLike | None = None) -> Report:
