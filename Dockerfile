@@ -5,7 +5,7 @@
 FROM scratch AS runtime
 USER 65532:65532
 WORKDIR /
-EXPOSE 7070 7071 9090
+EXPOSE 7070 7071 7080 9090
 ENTRYPOINT ["/usr/local/bin/tweedfield"]
 CMD ["--help"]
 

@@ -23,7 +23,8 @@ issue() { # SERVER USAGES NAMES
 [ -f ca.key ] || openssl req -x509 $new_key -keyout ca.key -subj "/CN=tweedfield authority" -days 3650 -out ca.crt
 
 # The loopback names are for `kubectl port-forward`.
-names=DNS:tweedfield-coordinator,DNS:tweedfield-coordinator.tweedfield.svc,DNS:localhost,IP:127.0.0.1
+names=DNS:tweedfield-coordinator,DNS:tweedfield-coordinator.tweedfield.svc,DNS:tweedfield-page.tweedfield.svc
+names=$names,DNS:localhost,IP:127.0.0.1
 for name in "$@"; do names=$names,DNS:$name; done
 issue coordinator serverAuth,clientAuth "$names"
 # Without clientAuth, a worker's key cannot be used to call another worker.

@@ -3,8 +3,8 @@ kind: Deployment
 metadata:
   name: tweedfield-coordinator
 spec:
-  # A store has one coordinator. It has no disruption budget, which would only block node drains.
-  replicas: 1
+  # A store has one coordinator, which is the default. Unstated, it can be scaled to 0 for a backup.
+  # It has no disruption budget, which would only block node drains.
   strategy:
     type: Recreate
   selector:
@@ -36,9 +36,13 @@ spec:
             # The volume holds an upload and its shards at once.
             - name: TWEEDFIELD_MAX_UPLOAD
               value: 4Gi
+            - name: TWEEDFIELD_PAGE_LISTEN
+              value: "[::]:7080"
           ports:
             - name: grpc
               containerPort: 7070
+            - name: page
+              containerPort: 7080
           resources:
             requests:
               cpu: "1"
@@ -93,6 +97,19 @@ spec:
     - name: grpc
       port: 7070
       targetPort: grpc
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: tweedfield-page
+spec:
+  selector:
+    app.kubernetes.io/component: coordinator
+  ports:
+    - name: https
+      port: 7080
+      targetPort: page
+      appProtocol: https
 ---
 # Bind a cloud role to it. It needs no rights in the cluster, and workers need no role.
 apiVersion: v1

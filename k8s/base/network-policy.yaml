@@ -22,6 +22,7 @@ spec:
               tweedfield/clients: "true"
       ports:
         - port: 7070
+        - port: 7080
   egress:
     - to:
         - podSelector:

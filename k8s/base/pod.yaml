@@ -12,6 +12,10 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
+      # Without these, a pod stays on a dead node for five minutes.
+      tolerations:
+        - { key: node.kubernetes.io/not-ready, operator: Exists, effect: NoExecute, tolerationSeconds: 30 }
+        - { key: node.kubernetes.io/unreachable, operator: Exists, effect: NoExecute, tolerationSeconds: 30 }
       securityContext:
         runAsNonRoot: true
         runAsUser: 65532
@@ -41,6 +45,7 @@ spec:
               path: /readyz
               port: admin
             periodSeconds: 2
+            timeoutSeconds: 5
           livenessProbe:
             httpGet:
               path: /healthz

@@ -71,7 +71,9 @@ kind: PodDisruptionBudget
 metadata:
   name: tweedfield-worker
 spec:
+  # Unlike a minimum, this holds at any number of workers, and never blocks the drain of the last one.
   maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
   selector:
     matchLabels:
       app.kubernetes.io/component: worker

@@ -2,6 +2,8 @@ image:
   repository: tweedfield
   # Empty: the chart's version.
   tag: ""
+  # sha256:… pins the image, whatever its tag.
+  digest: ""
   pullPolicy: IfNotPresent
   pullSecrets: []
 
@@ -16,8 +18,11 @@ store:
 # The Secret whose key `tokens` is the token file.
 tokenSecret: tweedfield-tokens
 
+# How long a pod stays on a node that has stopped answering. Kubernetes' own default is 300.
+deadNodeSeconds: 30
+
 coordinator:
-  # Flags without their dashes, such as `max-runs: 4` or `retention: 90d`.
+  # Flags without their dashes, such as `max-runs: 4` or `retention: 90d`. flags.yaml lists them.
   flags:
     # The volume holds an upload and its shards at once, so keep this below half of store.size.
     max-upload: 4Gi
@@ -33,6 +38,9 @@ coordinator:
   # For data that specs may read, an audit file or a credentials file.
   volumes: []
   volumeMounts: []
+  # Timings to change, such as `liveness: { timeoutSeconds: 20 }`. A startup probe is made only if it has any.
+  probes: { startup: {}, readiness: {}, liveness: {} }
+  priorityClassName: ""
   podLabels: {}
   podAnnotations: {}
   nodeSelector: {}
@@ -40,7 +48,8 @@ coordinator:
   affinity: {}
 
 worker:
-  replicas: 2
+  # Empty: `kubectl scale` sets the number, and a new release starts with one. Do not use both ways.
+  replicas:
   flags: {}
   # No CPU limit: every pass waits for its slowest worker, so throttling one stalls them all.
   resources:
@@ -48,6 +57,8 @@ worker:
     limits: { memory: 512Mi }
   tlsSecret: ""
   env: []
+  probes: { startup: {}, readiness: {}, liveness: {} }
+  priorityClassName: ""
   podLabels: {}
   podAnnotations: {}
   # Keep all workers on one kind of CPU, so that draws repeat exactly.
@@ -55,10 +66,38 @@ worker:
   tolerations: []
   affinity: {}
 
+# Gives the coordinator as many workers as it asks for, in place of worker.replicas.
+autoscaling:
+  # `keda`, or `hpa`, which needs serviceMonitor.enabled and the Prometheus adapter. Empty: none.
+  kind: ""
+  # `hpa` keeps at least one.
+  minReplicas: 0
+  maxReplicas: 8
+  # How long workers stay once they are not needed.
+  idleSeconds: 300
+  # The network policy lets this namespace ask the coordinator.
+  kedaNamespace: keda
+
 # The coordinator's gRPC port.
 service:
   type: ClusterIP
   annotations: {}
+
+# The read-only web page, with a Service of its own on port 7080.
+page:
+  enabled: true
+  service:
+    type: ClusterIP
+    annotations: {}
+
+# An Ingress is made for each part that has a host. Its controller must speak TLS to the pod, and the chart
+# tells ingress-nginx so. Give another controller's settings as annotations.
+ingress:
+  className: ""
+  # An empty tlsSecret stands for the controller's default certificate.
+  grpc: { host: "", tlsSecret: "", annotations: {} }
+  # Below any other path, the controller must strip the prefix.
+  page: { host: "", tlsSecret: "", annotations: {}, path: /, pathType: Prefix }
 
 # The coordinator's, to bind a cloud role to.
 serviceAccount:
@@ -77,11 +116,13 @@ certManager:
 
 networkPolicy:
   enabled: true
-  # The namespaces that may reach the gRPC port, and the metrics.
+  # The namespaces that may reach the gRPC port and the page, and those that may reach the metrics.
   clientNamespaces: { tweedfield/clients: "true" }
   monitoringNamespaces: { tweedfield/monitoring: "true" }
   # `eks` or `gke` lets the coordinator ask that cloud's agent for its pod's credentials.
   podIdentity: ""
+  # The ports of HTTPS, SeaweedFS and MinIO. That of an endpoint in coordinator.env is added.
+  bucketPorts: [443, 8333, 9000]
   # Further rules for the coordinator, such as a load balancer's addresses or a node-local DNS cache.
   ingress: []
   egress: []
@@ -96,3 +137,8 @@ alerts:
   labels: {}
   certificateDays: 14
   freeDiskBytes: 1000000000
+
+# A ConfigMap with dashboard.json, for Grafana's sidecar to find by these labels.
+dashboard:
+  enabled: false
+  labels: { grafana_dashboard: "1" }

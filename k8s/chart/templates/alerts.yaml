@@ -3,10 +3,12 @@
 {{- $own := printf "namespace=%q, service=\"%s-metrics\"" .Release.Namespace (include "tweedfield.name" .) }}
 {{- $of := printf "{%s}" $own }}
 {{- if not .Values.serviceMonitor.enabled }}{{ fail "alerts.enabled needs serviceMonitor.enabled" }}{{ end }}
+{{- $scaling := .Values.autoscaling | default dict }}
+{{- $mayBeNone := eq (toString .Values.worker.replicas) "0" }}
+{{- if $scaling.kind }}{{ $mayBeNone = and (eq $scaling.kind "keda") (not $scaling.minReplicas) }}{{ end }}
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
-metadata: {{- include "tweedfield.metadata" (list . "alerts") | nindent 2 }}
-    {{- with .Values.alerts.labels }}{{ toYaml . | nindent 4 }}{{ end }}
+metadata: {{- include "tweedfield.metadata" (list . "alerts" (dict "labels" .Values.alerts.labels)) | nindent 2 }}
 spec:
   groups:
     - name: tweedfield
@@ -18,7 +20,7 @@ spec:
           annotations:
             summary: The coordinator does not answer, so no run moves.
         - alert: TweedfieldNoWorkers
-          expr: tweedfield_workers{{ $of }} == 0
+          expr: tweedfield_workers{{ $of }} == 0{{ if $mayBeNone }} and tweedfield_workers_wanted{{ $of }} > 0{{ end }}
           for: 10m
           labels: { severity: critical }
           annotations:

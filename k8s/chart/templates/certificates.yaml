@@ -33,13 +33,16 @@ kind: Certificate
 metadata: {{- include "tweedfield.metadata" (list . "coordinator") | nindent 2 }}
 spec:
   commonName: {{ $name }}-coordinator
-  secretName: {{ include "tweedfield.tlsSecret" (list . "coordinator") }}
+  secretName: {{ include "tweedfield.tlsSecret" (list . "coordinator") | quote }}
   # The loopback names are for `kubectl port-forward`.
   dnsNames:
     - {{ $name }}-coordinator
     - {{ $name }}-coordinator.{{ .Release.Namespace }}.svc
+    - {{ $name }}-page.{{ .Release.Namespace }}.svc
     - localhost
-    {{- with .Values.certManager.dnsNames }}{{ toYaml . | nindent 4 }}{{ end }}
+    {{- /* An ingress may pass TLS through. */}}
+    {{- $hosts := list ((.Values.ingress).grpc).host ((.Values.ingress).page).host }}
+    {{- with concat (.Values.certManager.dnsNames | default list) $hosts | compact | uniq }}{{ toYaml . | nindent 4 }}{{ end }}
   ipAddresses: [127.0.0.1]
   usages: [digital signature, server auth, client auth]
   privateKey: { algorithm: ECDSA, size: 256, encoding: PKCS8 }
@@ -50,7 +53,7 @@ kind: Certificate
 metadata: {{- include "tweedfield.metadata" (list . "worker") | nindent 2 }}
 spec:
   commonName: {{ $name }}-worker
-  secretName: {{ include "tweedfield.tlsSecret" (list . "worker") }}
+  secretName: {{ include "tweedfield.tlsSecret" (list . "worker") | quote }}
   dnsNames: [{{ $name }}-worker]
   # Without client auth, a worker's key cannot be used to call another worker.
   usages: [digital signature, server auth]

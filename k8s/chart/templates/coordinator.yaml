@@ -23,22 +23,20 @@ apiVersion: apps/v1
 kind: Deployment
 metadata: {{- include "tweedfield.metadata" (list . "coordinator") | nindent 2 }}
 spec:
-  # A store has one coordinator.
-  replicas: 1
+  # A store has one coordinator, which is the default. Unstated, it can be scaled to 0 for a backup.
   strategy:
     type: Recreate
   selector:
     matchLabels: {{- include "tweedfield.serverSelector" (list . "coordinator") | nindent 6 }}
   template:
-    {{- include "tweedfield.pod" (dict "root" . "server" "coordinator" "port" 7070 "args" $args "volumes" $volumes "volumeMounts" $mounts) | nindent 4 }}
-      serviceAccountName: {{ include "tweedfield.serviceAccount" . }}
+    {{- include "tweedfield.pod" (dict "root" . "server" "coordinator" "port" 7070 "page" (.Values.page).enabled "args" $args "volumes" $volumes "volumeMounts" $mounts) | nindent 4 }}
+      serviceAccountName: {{ include "tweedfield.serviceAccount" . | quote }}
       # Runs get 20 s to save a checkpoint.
       terminationGracePeriodSeconds: 30
 ---
 apiVersion: v1
 kind: Service
-metadata: {{- include "tweedfield.metadata" (list . "coordinator") | nindent 2 }}
-  annotations: {{ toJson .Values.service.annotations }}
+metadata: {{- include "tweedfield.metadata" (list . "coordinator" (dict "annotations" .Values.service.annotations)) | nindent 2 }}
 spec:
   type: {{ .Values.service.type }}
   selector: {{- include "tweedfield.serverSelector" (list . "coordinator") | nindent 4 }}
@@ -51,10 +49,10 @@ spec:
 apiVersion: v1
 kind: ServiceAccount
 metadata:
-  name: {{ include "tweedfield.serviceAccount" . }}
+  name: {{ include "tweedfield.serviceAccount" . | quote }}
   namespace: {{ .Release.Namespace | quote }}
   labels: {{- include "tweedfield.selector" . | nindent 4 }}
-  annotations: {{ toJson .Values.serviceAccount.annotations }}
+  annotations: {{ include "tweedfield.strings" (list .Values.serviceAccount.annotations) }}
 automountServiceAccountToken: false
 {{- end }}
 {{- if not (or $store.url $store.existingClaim) }}
@@ -72,5 +70,5 @@ spec:
   {{- end }}
   resources:
     requests:
-      storage: {{ $store.size }}
+      storage: {{ $store.size | quote }}
 {{- end }}

@@ -2,7 +2,19 @@
 {{- if $policy.enabled }}
 {{- $coordinator := include "tweedfield.serverSelector" (list . "coordinator") }}
 {{- $worker := include "tweedfield.serverSelector" (list . "worker") }}
-{{- $scrape := dict "from" (list (dict "namespaceSelector" (dict "matchLabels" $policy.monitoringNamespaces))) "ports" (list (dict "port" 9090)) }}
+{{- $scrape := dict "from" (list (dict "namespaceSelector" (dict "matchLabels" (include "tweedfield.strings" (list $policy.monitoringNamespaces) | fromJson)))) "ports" (list (dict "port" 9090)) }}
+{{- $usesBuckets := or .Values.store.url (contains "://" (toJson (.Values.coordinator.flags).allow)) }}
+{{- $bucketPorts := list }}
+{{- range $policy.bucketPorts | default (list 443) }}{{ $bucketPorts = append $bucketPorts (int .) }}{{ end }}
+{{- range .Values.coordinator.env }}
+  {{- $value := toString .value | trim }}
+  {{- if and (eq .name "TWEEDFIELD_ALLOW") (contains "://" $value) }}{{ $usesBuckets = true }}{{ end }}
+  {{- if and (regexMatch "^(AWS|AZURE|GOOGLE)_.*(ENDPOINT|BASE_URL)" .name) (regexMatch "^https?://" $value) }}
+    {{- $url := urlParse $value }}
+    {{- $port := regexFind ":[0-9]+$" $url.host | trimPrefix ":" | default (ternary 80 443 (eq $url.scheme "http")) }}
+    {{- $bucketPorts = append $bucketPorts (int $port) }}
+  {{- end }}
+{{- end }}
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata: {{- include "tweedfield.metadata" (list . "coordinator") | nindent 2 }}
@@ -13,11 +25,24 @@ spec:
   ingress:
     - from:
         - namespaceSelector:
-            matchLabels: {{ toJson $policy.clientNamespaces }}
+            matchLabels: {{ include "tweedfield.strings" (list $policy.clientNamespaces) }}
       ports:
         - port: 7070
+        {{- if (.Values.page).enabled }}
+        - port: 7080
+        {{- end }}
     - {{ toJson $scrape }}
-    {{- with $policy.ingress }}{{ toYaml . | nindent 4 }}{{ end }}
+    {{- if eq (toString (.Values.autoscaling).kind) "keda" }}
+    - from:
+        - namespaceSelector:
+            matchLabels:
+              kubernetes.io/metadata.name: {{ .Values.autoscaling.kedaNamespace | quote }}
+      ports:
+        - port: 9090
+    {{- end }}
+    {{- range $policy.ingress }}
+    - {{ include "tweedfield.quoted" . }}
+    {{- end }}
   egress:
     - to:
         - podSelector:
@@ -31,13 +56,17 @@ spec:
       ports:
         - { port: 53, protocol: UDP }
         - { port: 53, protocol: TCP }
-    {{- if or .Values.store.url (contains "://" (toJson .Values.coordinator.flags.allow)) }}
+    {{- if $usesBuckets }}
     # Buckets. The exceptions are the metadata services.
     - to:
         - ipBlock: { cidr: 0.0.0.0/0, except: [169.254.0.0/16] }
         - ipBlock: { cidr: "::/0", except: ["fe80::/10", "fd00:ec2::/32"] }
+        # Some network plugins match no pod by its address.
+        - namespaceSelector: {}
       ports:
-        - port: 443
+        {{- range uniq $bucketPorts }}
+        - port: {{ . }}
+        {{- end }}
     {{- end }}
     {{- if eq $policy.podIdentity "eks" }}
     - to:
@@ -54,7 +83,9 @@ spec:
         - ipBlock: { cidr: 169.254.169.252/32 }
       ports: [{ port: 987 }, { port: 988 }]
     {{- end }}
-    {{- with $policy.egress }}{{ toYaml . | nindent 4 }}{{ end }}
+    {{- range $policy.egress }}
+    - {{ include "tweedfield.quoted" . }}
+    {{- end }}
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

@@ -2,8 +2,7 @@
 # A Service of its own, so that a load balancer for gRPC never exposes the admin port.
 apiVersion: v1
 kind: Service
-metadata: {{- include "tweedfield.metadata" (list . "metrics") | nindent 2 }}
-    app.kubernetes.io/component: metrics
+metadata: {{- include "tweedfield.metadata" (list . "metrics" (dict "labels" (dict "app.kubernetes.io/component" "metrics"))) | nindent 2 }}
 spec:
   clusterIP: None
   selector: {{- include "tweedfield.selector" . | nindent 4 }}
@@ -14,12 +13,11 @@ spec:
 ---
 apiVersion: monitoring.coreos.com/v1
 kind: ServiceMonitor
-metadata: {{- include "tweedfield.metadata" (list . "metrics") | nindent 2 }}
-    {{- with .Values.serviceMonitor.labels }}{{ toYaml . | nindent 4 }}{{ end }}
+metadata: {{- include "tweedfield.metadata" (list . "metrics" (dict "labels" .Values.serviceMonitor.labels)) | nindent 2 }}
 spec:
   selector:
     matchLabels: {{- include "tweedfield.serverSelector" (list . "metrics") | nindent 6 }}
   endpoints:
     - port: admin
-      interval: {{ .Values.serviceMonitor.interval }}
+      interval: {{ .Values.serviceMonitor.interval | quote }}
 {{- end }}

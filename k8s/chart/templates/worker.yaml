@@ -1,9 +1,12 @@
 {{- $selector := include "tweedfield.serverSelector" (list . "worker") }}
+{{- $count := include "tweedfield.replicas" . | fromJson }}
 apiVersion: apps/v1
 kind: Deployment
-metadata: {{- include "tweedfield.metadata" (list . "worker") | nindent 2 }}
+metadata: {{- include "tweedfield.metadata" (list . "worker" (dict "annotations" (dict "tweedfield/replicas" $count.record))) | nindent 2 }}
 spec:
-  replicas: {{ .Values.worker.replicas }}
+  {{- if hasKey $count "replicas" }}
+  replicas: {{ int $count.replicas }}
+  {{- end }}
   selector:
     matchLabels: {{- $selector | nindent 6 }}
   template:
@@ -34,6 +37,8 @@ apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata: {{- include "tweedfield.metadata" (list . "worker") | nindent 2 }}
 spec:
+  # Unlike a minimum, this holds at any number of workers, and never blocks the drain of the last one.
   maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
   selector:
     matchLabels: {{- $selector | nindent 6 }}

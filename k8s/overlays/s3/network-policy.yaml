@@ -8,7 +8,7 @@ spec:
       app.kubernetes.io/component: coordinator
   policyTypes: [Egress]
   egress:
-    # Narrow this to the addresses of your S3 endpoint. The exceptions are the metadata services.
+    # Narrow this to the addresses and the port of your S3 endpoint. The exceptions are the metadata services.
     - to:
         - ipBlock:
             cidr: 0.0.0.0/0
@@ -16,8 +16,13 @@ spec:
         - ipBlock:
             cidr: "::/0"
             except: ["fe80::/10", "fd00:ec2::/32"]
+        # Some network plugins match no pod by its address.
+        - namespaceSelector: {}
+      # Those of HTTPS, SeaweedFS and MinIO. Add your endpoint's, if it has another.
       ports:
         - port: 443
+        - port: 8333
+        - port: 9000
     # The agent of EKS Pod Identity, which gives a pod its own role and not its node's.
     - to:
         - ipBlock:

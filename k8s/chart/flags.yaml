@@ -1,0 +1,33 @@
+# The flags that `coordinator.flags` and `worker.flags` may set. The chart sets the servers' other flags itself.
+coordinator:
+  - allow
+  - audit-log
+  - checkpoint-interval
+  - cloud-metadata
+  - hold-uploads
+  - insecure
+  - log-format
+  - log-level
+  - max-deadline
+  - max-queued
+  - max-runs
+  - max-upload
+  - memory
+  - owner-max-queued
+  - owner-max-runs
+  - owner-max-storage
+  - retention
+  - scratch
+  - source-patience
+  - threads
+  - worker-cert
+  - worker-key
+  - worker-patience
+  - worker-tls-name
+  - workers-per-run
+worker:
+  - insecure
+  - log-format
+  - log-level
+  - memory
+  - threads
