@@ -1,4 +1,4 @@
-//! The Markov chains. `docs/model.md` derives what these files do.
+//! The Markov chains. `docs/method.md` states the method, and this crate's README derives it.
 //!
 //! A run has a *part* for each likelihood: the Tweedie one, or the frequency's and the severity's. A part's
 //! θ is its coefficients and then ξ, on the sampler's scale: they multiply standardised columns, and ξ is a logit.

@@ -41,15 +41,23 @@ impl Context<'_> {
 
     /// The intercept's slot, if it moves with the hyperparameters.
     pub fn moved_intercept(self) -> Option<usize> {
+        self.intercept_beside_field()
+            .filter(|_| self.schedule.moves_intercept)
+    }
+
+    fn intercept_beside_field(self) -> Option<usize> {
         let slot = self.model.likelihood.mean_predictor().intercept();
-        slot.filter(|_| self.schedule.moves_intercept && self.model.field.size() > 0)
+        slot.filter(|_| self.model.field.size() > 0)
     }
 
     /// The same slot, if passes are taken at the centre's intercept. To a value pass another intercept is only a shift of the
     /// field, so it then moves with no new pass.
     pub fn free_intercept(self) -> Option<usize> {
-        self.moved_intercept()
-            .filter(|_| self.order() == Order::Value)
+        match self.schedule.stepping {
+            Stepping::Langevin => None,
+            Stepping::ValueOnly => self.moved_intercept(),
+            Stepping::Ahead => self.intercept_beside_field(),
+        }
     }
 
     /// What the chains' passes return.

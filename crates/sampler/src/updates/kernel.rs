@@ -4,7 +4,7 @@ use tweedfield_common::Result;
 use tweedfield_common::spec::Kernel;
 
 use super::coefficients::{self, With};
-use super::{counts, empty_levels, field, hyper, levels, monotone, paper, shrinkage};
+use super::{counts, empty_levels, field, field_shift, hyper, levels, monotone, paper, shrinkage};
 use crate::chain::markov::{Chain, Context};
 use crate::chain::schedule::Stepping;
 use crate::chain::team::{Overlapped, Team};
@@ -65,6 +65,9 @@ fn semi_implicit(team: &mut Team) -> Result<()> {
     }
     if !model.empty_levels.is_empty() {
         empty_levels::update(team)?;
+    }
+    if schedule.stepping == Stepping::Ahead {
+        team.each(|chain| field_shift::update(chain, context));
     }
     let is_done =
         model.field.size() == 0 || (schedule.stepping == Stepping::Ahead && overlapped.is_none());

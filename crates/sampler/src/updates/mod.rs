@@ -6,6 +6,7 @@ mod counts;
 mod empty_levels;
 pub mod field;
 mod field_map;
+mod field_shift;
 mod group_variances;
 pub mod hyper;
 mod indicators;
