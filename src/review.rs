@@ -58,7 +58,7 @@ pub struct FairnessOptions {
     pub fitted: FittedData,
 }
 
-/// For [`Run::filing`]. `docs/filing.md` describes its parts.
+/// For [`Run::filing`]. `docs/reference/filing.md` describes its parts.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FilingOptions {
@@ -257,12 +257,7 @@ impl Run {
                 "{name} is one peril of a run: give the whole run"
             )));
         }
-        let beside = self.folder().parent().unwrap_or(Path::new(""));
-        let folders = record
-            .spec_folder
-            .iter()
-            .map(|own| self.folder().join(own))
-            .chain([PathBuf::new(), beside.into()]);
+        let folders = run.run.spec_folders();
         let specs = match &fitted.spec {
             Some(own) => vec![own.locating(&record.spec)],
             None => folders

@@ -131,6 +131,13 @@ impl RunFolder {
         }
     }
 
+    /// Where its spec's paths may start from: the recorded folder, the working directory, and beside the run.
+    pub fn spec_folders(&self) -> impl Iterator<Item = PathBuf> {
+        let recorded = (self.record.spec_folder.iter()).map(|own| self.folder.join(own));
+        let beside = self.folder.parent().unwrap_or(Path::new(""));
+        recorded.chain([PathBuf::new(), beside.into()])
+    }
+
     /// One row for each parameter: β, γ, ξ, the process's, w, w in each period, and then the credibility terms' levels.
     pub fn summary(&self) -> Result<Vec<SummaryRow>> {
         summary::read(&self.verified(SUMMARY)?)

@@ -88,13 +88,11 @@ impl FittedModel {
         self.design.spec.peril.as_deref().unwrap_or_default()
     }
 
-    /// What the spec's paths name, as seen from the working directory or from beside the run.
+    /// What the spec's paths name, as seen from where the spec may lie.
     pub(crate) fn own_data(&self) -> Option<Sources> {
-        let places = [
-            Path::new(""),
-            self.run.folder.parent().unwrap_or(Path::new("")),
-        ];
-        places.into_iter().find_map(|place| self.data_in(place))
+        self.run
+            .spec_folders()
+            .find_map(|place| self.data_in(&place))
     }
 
     fn data_in(&self, place: &Path) -> Option<Sources> {
@@ -119,13 +117,14 @@ impl FittedModel {
             )
         };
         let is_wanted = self.design.spec.claims.is_some() && sources.claims.is_empty();
-        let places = sources
+        let above = sources
             .paths()
             .take(1)
-            .flat_map(|path| path.ancestors().skip(1))
-            .filter(|_| is_wanted);
+            .flat_map(|path| path.ancestors().skip(1));
+        let places =
+            (self.run.spec_folders().chain(above.map(Path::to_owned))).filter(|_| is_wanted);
         match places
-            .filter_map(|place| self.data_in(place))
+            .filter_map(|place| self.data_in(&place))
             .find(|own| files(own) == files(sources))
         {
             Some(own) => sources.clone().with_claims(own.claims),
