@@ -4,11 +4,12 @@ use serde::Serialize;
 use tweedfield_common::Result;
 use tweedfield_common::words::counted;
 use tweedfield_plan::Plan;
-use tweedfield_plan::book::{self, Policies, value_text};
+use tweedfield_plan::book::{self, Policies};
 use tweedfield_score::dislocation::Change;
 use tweedfield_score::{CurrentPlan, Dislocation, DislocationOptions, dislocation_of_plan};
 use tweedfield_table::header;
 
+use crate::example::{capped, policy_value, worked_example};
 use crate::overall::Book;
 use crate::priced::Subject;
 use crate::schedule::{Cell, Schedule};
@@ -77,41 +78,6 @@ struct Explainer<'a> {
 }
 
 impl Explainer<'_> {
-    /// Each of the subject's columns, as some table reads it.
-    fn value(&self, policies: &Policies, row: usize, subject: &Subject) -> String {
-        let of_column = |column: &String| {
-            let all = (0..2).flat_map(|at| {
-                (0..self.plans[at].variables.len()).map(move |variable| (at, variable))
-            });
-            let reading = Vec::from_iter(all.filter(|&(at, variable)| {
-                Subject::of(self.plans[at], [variable])
-                    .columns
-                    .iter()
-                    .eq([column])
-            }));
-            let text = |&(at, variable): &(usize, usize)| {
-                (
-                    &self.plans[at].variables[variable].name,
-                    value_text(self.plans[at], policies.columns(at), variable, row)
-                        .replace('"', ""),
-                )
-            };
-            let texts = Vec::from_iter(reading.iter().map(text));
-            let is_blank = texts
-                .iter()
-                .any(|own| own.0.starts_with("is.na(") && own.1 == "TRUE");
-            let plainest = texts
-                .into_iter()
-                .min_by_key(|own| (own.0.starts_with("is.na("), own.0.len()));
-            if is_blank {
-                "blank".into()
-            } else {
-                plainest.map_or(String::new(), |own| own.1)
-            }
-        };
-        Vec::from_iter(subject.columns.iter().map(of_column)).join(", ")
-    }
-
     /// From the mean of every table, the variables take the policy's own values one after another.
     fn explain(&self, policies: &Policies, row: usize, place: usize) -> Policy {
         let mut relativities = self.means.clone();
@@ -134,7 +100,7 @@ impl Explainer<'_> {
             let before = std::mem::replace(&mut so_far, ratio(&relativities));
             causes.push(Cause {
                 variable: subject.name.clone(),
-                value: self.value(policies, row, subject),
+                value: policy_value(self.plans, policies, row, subject),
                 factor: so_far / before,
             });
         }
@@ -147,111 +113,14 @@ impl Explainer<'_> {
                 factor: selected / current / so_far,
             });
         }
-        let capped = self.caps.map_or(selected, |[low, high]| {
-            selected.clamp(current * (1.0 + low), current * (1.0 + high))
-        });
         Policy {
             row: place + 1,
             id: policies.rows.texts.first().map(|own| own.cell(row)),
             current,
             selected,
-            capped,
+            capped: capped(selected, current, self.caps),
             causes,
         }
-    }
-
-    fn example(&self, policies: &Policies, row: usize, title: String) -> Schedule {
-        let (plan, priced) = (self.plans[0], &policies.priced[0]);
-        let parts = Vec::from_iter((0..plan.parts.len()).filter(|&part| {
-            part > 0
-                || plan.parts.len() == 1
-                || plan.base_rate(0) != 1.0
-                || plan.tables.iter().any(|own| own.part == 0)
-        }));
-        let line = |name: &str, value: String, of: &dyn Fn(usize) -> Cell| {
-            Vec::from_iter(
-                [name.into(), value.into()]
-                    .into_iter()
-                    .chain(parts.iter().map(|&part| of(part))),
-            )
-        };
-        let mut rows = vec![line("Base rate", String::new(), &|part| {
-            Cell::Decimal(plan.base_rate(part), 4)
-        })];
-        for subject in Subject::all([plan]) {
-            let of_part = |part: usize| {
-                let tables =
-                    plan.tables.iter().zip(&priced.lookups).filter(|own| {
-                        own.0.part == part && Subject::of_table(plan, own.0) == subject
-                    });
-                tables
-                    .map(|own| own.1.relativities[row])
-                    .reduce(|a, b| a * b)
-                    .map_or(Cell::BLANK, |own| Cell::Decimal(own, 4))
-            };
-            rows.push(line(
-                &format!("× {}", subject.name),
-                self.value(policies, row, &subject),
-                &of_part,
-            ));
-        }
-        let last = |name: &str, value: f64| {
-            line(name, String::new(), &|part| {
-                if part == parts[parts.len() - 1] {
-                    Cell::money(value)
-                } else {
-                    Cell::BLANK
-                }
-            })
-        };
-        if plan.parts.len() > 1 {
-            rows.push(line("Rate of each peril", String::new(), &|part| {
-                part.checked_sub(1)
-                    .map_or(Cell::BLANK, |at| Cell::money(priced.by_peril[at][row]))
-            }));
-        }
-        rows.push(last(
-            if plan.parts.len() > 1 {
-                "Rate, their sum"
-            } else {
-                "Rate"
-            },
-            priced.rates[row],
-        ));
-        if let Some(own) = plan.premium() {
-            rows.push(last("+ Fixed expense", own.fixed));
-            rows.push(last(
-                &format!(
-                    "÷ {:.4}, for expenses and profit",
-                    1.0 - own.variable - own.profit
-                ),
-                (priced.rates[row] + own.fixed) / (1.0 - own.variable - own.profit),
-            ));
-            rows.push(last(
-                &format!("Selected premium, at least {}", own.minimum),
-                own.of(priced.rates[row]),
-            ));
-        }
-        rows.push(last(
-            "Under the current plan",
-            self.plans[1].price(policies.priced[1].rates[row]),
-        ));
-        let name = |&part: &usize| {
-            if part > 0 {
-                &*plan.parts[part].peril
-            } else if plan.parts.len() > 1 {
-                "All perils"
-            } else {
-                "Figure"
-            }
-        };
-        Schedule::new(
-            title,
-            ["Step", "The policy has"]
-                .into_iter()
-                .chain(parts.iter().map(name)),
-            rows,
-        )
     }
 }
 
@@ -365,7 +234,9 @@ impl Effect {
                 worked.extend(place.and_then(row_at).map(|row| {
                     (
                         at,
-                        explainer.example(
+                        worked_example(
+                            plans,
+                            caps,
                             &policies,
                             row,
                             format!("Example of {name}: row {}", first + row + 1),

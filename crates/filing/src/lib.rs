@@ -5,9 +5,12 @@
 #![doc(hidden)]
 
 mod association;
+mod base_rates;
+mod contents;
 mod data;
 mod effect;
 mod evidence;
+mod example;
 mod experience;
 mod fairness;
 mod filed_table;

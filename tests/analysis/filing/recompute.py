@@ -84,8 +84,9 @@ agree(rises.loc["Change"].iloc[2], (new / old).max() - 1)
 for title, example in shown.items():
     if title.startswith("Example of"):
         row = int(title.split()[-1]) - 1
-        agree(example.iloc[-2:, -1], [new[row], old[row]])
+        agree(example.iloc[-3:, -1], [new[row], old[row], capped[row]])
         factors = example[example.Step.str.match("Base rate|×")].iloc[:, 2:].replace("", None)
+        factors = factors.drop(columns="Policy", errors="ignore")
         agree(factors.astype(float).prod().sum(), rates(selected, book[row : row + 1])[0])
 
 terms, claims = pd.read_csv("book/policies.csv"), pd.read_csv("book/claims.csv")

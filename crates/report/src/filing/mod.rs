@@ -211,7 +211,7 @@ fn effect(filing: &Filing) -> Markup {
 fn appendix(run: &FittedRun) -> Result<Markup> {
     let record = &run.run.record;
     Ok(html! {
-        (note("This part is for a statistician. The command `report` without `--filing` has the chains' plots, and each part's own relativities."))
+        (note("This part is for a statistician. The report without the option --filing has the chains' plots, and each part's own relativities."))
         (warnings(&record.warnings))
         @for fit in &run.fits {
             @let (own, summary) = (&fit.run.record, fit.run.summary()?);
