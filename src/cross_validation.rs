@@ -17,7 +17,7 @@ use crate::run::Run;
 use crate::search::{SearchOptions, search};
 use crate::spec::Spec;
 
-/// For [`cross_validate`]. `docs/validation.md` describes the method.
+/// For [`cross_validate`]. `docs/reference/validation.md` describes the method.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CrossValidationOptions {

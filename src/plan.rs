@@ -18,7 +18,7 @@ use crate::data::{Downloads, scratch_folder};
 use crate::results::{Dislocation, Monitoring, PlanDiff, PlanFiles, PredictionCounts, Predictions};
 use crate::spec::Spec;
 
-/// A base rate and tables, whose product is a policy's rate. It needs no run. `docs/plan.md` describes its folder.
+/// A base rate and tables, whose product is a policy's rate. It needs no run. `docs/reference/plan.md` describes its folder.
 ///
 /// Every change is checked, and one that fails leaves the plan as it was. No file changes before [`save`](Self::save).
 ///

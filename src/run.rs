@@ -84,7 +84,7 @@ impl Run {
         Ok(self.model.get_or_init(|| model))
     }
 
-    /// Where its files are. `docs/run-folder.md` describes them.
+    /// Where its files are. `docs/reference/run-folder.md` describes them.
     pub fn folder(&self) -> &Path {
         &self.files.folder
     }

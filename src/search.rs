@@ -15,7 +15,7 @@ use crate::fit::FitOptions;
 use crate::spec::Spec;
 use crate::text::{exhibits, json};
 
-const SPEC: &str = "spec.toml";
+pub(crate) const SPEC: &str = "spec.toml";
 
 /// For [`search`]. The spec's `[search]` says what to leave alone.
 #[derive(Clone, Debug, Default)]
@@ -32,7 +32,7 @@ pub struct Search {
 }
 
 /// Adds to the spec the terms and interactions that `data`, or with `None` its own data, supports. It never sees
-/// held-out rows. `docs/search.md` describes the method.
+/// held-out rows. `docs/method.md` describes the method.
 ///
 /// If `fitting` has a folder, `spec.toml`, `candidates.csv` and `search.html` are written there.
 pub fn search(
@@ -41,31 +41,15 @@ pub fn search(
     options: &SearchOptions,
     fitting: &FitOptions,
 ) -> Result<Search> {
-    if let Some((out, false)) = fitting
-        .destination()
-        .filter(|own| own.0.join(SPEC).exists())
-    {
-        return Err(Error::Usage(format!(
-            "{} exists, and may have been edited: choose another folder, or give --force to replace it",
-            out.join(SPEC).display()
-        )));
-    }
     let staged = fitting
         .destination()
-        .map(|(out, _)| StagedFolder::new(out).map(|own| (out, own)))
+        .map(|(out, force)| staged_folder(out, force).map(|own| (out, own)))
         .transpose()?;
     let (recorded, scratch) = (spec.for_data(data)?, scratch_folder()?);
     let tell = |step: Step| {
         fitting.tell(match step {
-            Step::Reading => Event::Progress(Progress::from(State::Loading).into()),
-            Step::Fitting(done) => Event::Progress(
-                Progress {
-                    done,
-                    ..State::Starting.into()
-                }
-                .into(),
-            ),
             Step::Note(line) => Event::Note(line),
+            _ => Event::Progress(progress_of(&step).into()),
         });
         if fitting.is_cancelled() {
             Err(Error::Interrupted)
@@ -85,17 +69,45 @@ pub fn search(
     let found = rayon::scope(|_| search.run())?;
     let origin = spec.origin(&recorded);
     if let Some((out, staged)) = staged {
-        write(&found, &spec_text(&found, &origin, out)?, staged.path())
-            .map_err(|error| staged.explain(error))?;
+        write(
+            &found,
+            &spec_text(&found, &origin, Some(out))?,
+            staged.path(),
+        )
+        .map_err(|error| staged.explain(error))?;
         staged.publish(&[])?;
     }
     Ok(Search {
-        spec: spec.with_formulas(&found.spec, spec_text(&found, &origin, origin.folder)?),
+        spec: spec.with_formulas(
+            &found.spec,
+            spec_text(&found, &origin, Some(origin.folder))?,
+        ),
         found,
     })
 }
 
-fn write(found: &Found, spec: &str, folder: &Path) -> Result<()> {
+pub(crate) fn staged_folder(out: &Path, force: bool) -> Result<StagedFolder> {
+    if !force && out.join(SPEC).exists() {
+        return Err(Error::Usage(format!(
+            "{} exists, and may have been edited: choose another folder, or give --force to replace it",
+            out.join(SPEC).display()
+        )));
+    }
+    StagedFolder::new(out)
+}
+
+pub(crate) fn progress_of(step: &Step) -> Progress {
+    match *step {
+        Step::Reading => State::Loading.into(),
+        Step::Fitting(done) => Progress {
+            done,
+            ..State::Starting.into()
+        },
+        Step::Note(_) => State::Starting.into(),
+    }
+}
+
+pub(crate) fn write(found: &Found, spec: &str, folder: &Path) -> Result<()> {
     write_text(&folder.join(SPEC), spec)?;
     found.write_candidates(&folder.join("candidates.csv"))?;
     write_text(
@@ -123,10 +135,14 @@ impl Search {
 
 impl fmt::Display for Search {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        writeln!(f, "{}", self.found.headline())?;
-        [self.found.added(), self.found.own(true)]
-            .into_iter()
-            .flatten()
-            .try_for_each(|own| write!(f, "\n{}", exhibits(&[own])))
+        f.write_str(&text(&self.found))
     }
+}
+
+pub(crate) fn text(found: &Found) -> String {
+    let tables = [found.added(), found.own(true)].into_iter().flatten();
+    let tables: String = tables
+        .map(|own| format!("\n{}", exhibits(&[own])))
+        .collect();
+    format!("{}\n{tables}", found.headline())
 }

@@ -15,7 +15,7 @@ use tweedfield_table::{Data, Sources};
 
 use crate::data::files_at;
 
-/// The data's columns and the model, as TOML gives them. `docs/spec.md` lists the keys.
+/// The data's columns and the model, as TOML gives them. `docs/reference/spec.md` lists the keys.
 #[derive(Clone, Debug)]
 pub struct Spec {
     parsed: spec::Spec,

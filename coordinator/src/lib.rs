@@ -7,6 +7,7 @@ pub mod client;
 mod disk;
 mod fleet;
 mod metrics;
+mod page;
 pub mod people;
 pub mod runs;
 mod scratch;

@@ -33,6 +33,7 @@ pub struct Metrics {
     pub memory_limit_bytes: Gauge,
     pub memory_reserved_bytes: Gauge,
     pub runs_given_up: Counter,
+    pub memory_restarts: Counter,
     pub audit_failures: Counter,
 }
 
@@ -58,6 +59,8 @@ impl Metrics {
             memory_limit_bytes: registry.add("memory_limit_bytes", "Memory for runs"),
             memory_reserved_bytes: registry.add("memory_reserved_bytes", "Memory that runs hold"),
             runs_given_up: registry.add("runs_given_up", "Runs failed for killing the coordinator"),
+            memory_restarts: registry
+                .add("memory_restarts", "Restarts in place for lack of memory"),
             audit_failures: registry
                 .add("audit_failures", "Lines that the audit file did not take"),
         };

@@ -9,6 +9,7 @@ pub use tweedfield_engine::progress::{Progress, State};
 pub struct Status {
     pub id: String,
     pub name: String,
+    pub kind: Kind,
     #[serde(flatten)]
     pub progress: Progress,
     /// What the run is waiting for, if it makes no progress.
@@ -29,6 +30,23 @@ pub struct Status {
     pub priority: i32,
     /// It fails unless it has ended by then.
     pub deadline_ms: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    #[default]
+    Fit,
+    Search,
+}
+
+/// What a search needs beside its spec.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct SearchTerms {
+    /// Columns to try, beside the spec's own variables.
+    pub also: Vec<String>,
+    /// Where the spec lies on the submitter's machine. It only goes into the paths of the spec that is found.
+    pub spec_folder: String,
 }
 
 /// What a submitter may ask for, beside the fit itself.

@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use serde::Serialize;
-use tweedfield::cli::service::{Connection, FilterFlags, TermFlags, download, from_flags};
+use tweedfield::cli::service::{Connection, FilterFlags, TermFlags, fetch, findings, from_flags};
 use tweedfield::{Error, Result};
-use tweedfield_coordinator::client::{Client, Parcel};
-use tweedfield_folder::Destination;
+use tweedfield_coordinator::client::{Client, Parcel, Work};
 
 use crate::errors::exception;
 use crate::task::{Link, Outcome, Task};
@@ -49,11 +48,28 @@ impl Coordinator {
         spec: PathBuf,
         key: Option<String>,
         upload: bool,
+        search: Option<Vec<String>>,
         flags: Vec<String>,
     ) -> PyResult<Task> {
         let terms: TermFlags = from_flags(flags).map_err(exception)?;
         self.call(false, move |client, _| {
-            client.submit(&Parcel::new(&spec, false, key, upload, terms.into())?)
+            client.submit(&Parcel::new(
+                &spec,
+                search.map_or(Work::Fit, Work::Search),
+                key,
+                upload,
+                terms.into(),
+            )?)
+        })
+    }
+
+    /// What a search has found, from the folder that it was fetched to.
+    #[staticmethod]
+    fn findings(folder: PathBuf) -> PyResult<Outcome> {
+        Ok(Outcome {
+            text: findings(&folder, false).map_err(exception)?,
+            json: findings(&folder, true).map_err(exception)?,
+            ..Outcome::default()
         })
     }
 
@@ -82,8 +98,6 @@ impl Coordinator {
     }
 
     fn fetch(&self, id: String, out: PathBuf, force: bool) -> PyResult<Task> {
-        self.call(false, move |client, _| {
-            download(client, &id, &Destination::new(&out, force)?)
-        })
+        self.call(false, move |client, _| fetch(client, &id, &out, force))
     }
 }

@@ -145,3 +145,18 @@ def test_a_submitted_review_gives_the_local_fit(client, review, tmp_path):
     client.watch(run_id)
     fetched = client.fetch(run_id, tmp_path / "run")
     assert summary_bytes(fetched) == summary_bytes(tweedfield.fit(**review))
+
+
+def test_a_submitted_search_finds_what_a_local_one_does(client, policies):
+    data = {"response": "payment", "exposure": "exposure", "claim_count": "claims"}
+    spec = {"data": data, "model": {"frequency": "risk"}}
+    id = client.submit(spec, policies, search=True, also="driver_age")
+    assert client.watch(id).kind == "search"
+    found, local = client.fetch_search(id), tweedfield.search(spec, policies, also="driver_age")
+    assert (dict(found), repr(found)) == (dict(local), repr(local))
+    assert "driver_age" in found.spec["model"]["frequency"]
+    assert "driver_age=18-25" in repr(tweedfield.fit(found.spec, policies, quick=True))
+    with pytest.raises(tweedfield.UsageError, match="fetch_search"):
+        client.fetch(id)
+    with pytest.raises(tweedfield.UsageError, match="search=True"):
+        client.submit(spec, policies, also="driver_age")

@@ -3,7 +3,7 @@
 import datetime
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,11 @@ import pyarrow.parquet
 
 from . import _native
 from ._arguments import Names, names, place
-from ._errors import DataError, Interrupted, UsageError, writing
+from ._errors import DataError, Interrupted, UsageError, warn, writing
 from ._fit import warned_of
-from ._frames import Frame, FrameKind, PathLike, chosen_kind, is_path, kind_of
+from ._frames import Frame, FrameKind, Mentions, PathLike, chosen_kind, is_path, kind_of
 from ._run import Run
+from ._search import Search
 from ._specs import PLACES, Problem, SpecLike, absolute, to_toml
 from ._tasks import ProgressLike, finish
 
@@ -44,6 +45,8 @@ class RunStatus:
     submitted_ms: int
     deadline_ms: int | None
     ended_ms: int | None
+    kind: str = "fit"
+    """Or "search"."""
 
 
 def _status(keys: dict[str, Any]) -> RunStatus:
@@ -99,6 +102,8 @@ class Client:
         locations: Frame | PathLike = None,
         claims: Frame | PathLike = None,
         quick: bool = False,
+        search: bool = False,
+        also: Names = (),
         name: str | None = None,
         key: str | None = None,
         labels: Mapping[str, object] | None = None,
@@ -109,6 +114,8 @@ class Client:
         """Sends a run, and returns its id once it is stored. Of a frame, unused columns stay here.
 
         Args:
+            search: Makes it a search and not a fit. `fetch_search` gives its result.
+            also: More columns for the search to try.
             name: What lists call the run. The default is the name of the spec's file.
             key: Submissions with one key make one run, so that a script can be run again safely.
             labels: By which `runs` finds it.
@@ -118,7 +125,14 @@ class Client:
 
         The first five arguments are those of `fit`.
         """
+        columns = names(also, "also")
+        if search and quick:
+            raise UsageError("a search always makes quick fits, so `quick` has no effect on it")
+        if columns and not search:
+            raise UsageError("`also` is for a search: give `search=True`")
         problem = Problem(spec, data, locations, claims, quick)
+        if columns:
+            problem.used = Mentions(problem.keys, columns)
         if not upload and (any(map(kind_of, problem.given())) or problem.written):
             raise UsageError("a frame must be uploaded")
         name = name or (problem.file.name if problem.file else "spec")
@@ -129,7 +143,8 @@ class Client:
             deadline = deadline.total_seconds()
         flags = _flags(priority=priority, deadline=deadline)
         flags += [f"--label={label}={value}" for label, value in (labels or {}).items()]
-        task = self._coordinator.submit(_write(problem, name), key, upload, flags)
+        file = _write(problem, name, columns)
+        task = self._coordinator.submit(file, key, upload, columns if search else None, flags)
         run: str = json.loads(finish(task, needs=problem).json)["id"]
         self._kinds[run] = kind_of(problem.data)
         return run
@@ -178,9 +193,27 @@ class Client:
         The other arguments are those of `fit`.
         """
         kind = chosen_kind(frames or self._kinds.get(id))
+        if self.status(id).kind != "fit":
+            raise UsageError(f"run {id} is a search: `fetch_search` gives its result")
         folder, scratch = place(out)
         finish(self._coordinator.fetch(id, folder, force), needs=scratch)
         return warned_of(Run(folder, kind, scratch))
+
+    def fetch_search(self, id: str, out: PathLike | None = None, *, force: bool = False) -> Search:
+        """Downloads a finished search. If frames were submitted, give them to `fit` with its spec.
+
+        The other arguments are those of `search`.
+        """
+        status = self.status(id)
+        if status.kind != "search":
+            raise UsageError(f"run {id} is a fit: `fetch` gives its result")
+        folder, scratch = place(out)
+        finish(self._coordinator.fetch(id, folder, force), needs=scratch)
+        outcome = self._coordinator.findings(folder)
+        found = Search(outcome, chosen_kind(self._kinds.get(id)), folder / "search.html")
+        found.spec = json.loads(_native.json_of_spec_file(folder / "spec.toml"))
+        warn(status.warnings)
+        return found
 
     def cancel(self, id: str) -> RunStatus:
         """Stops a run, and keeps its checkpoints."""
@@ -214,7 +247,7 @@ def _flags(**values: object) -> list[str]:
     ]
 
 
-def _write(problem: Problem, name: str) -> Path:
+def _write(problem: Problem, name: str, also: Sequence[str]) -> Path:
     """The spec as a file, with any frames beside it. The same frames give the same bytes."""
     keys, file = problem.placed_keys(), problem.scratch.path / name
     for (table, key), given in zip(PLACES, problem.given(), strict=True):
@@ -224,7 +257,7 @@ def _write(problem: Problem, name: str) -> Path:
             raise UsageError(f"the spec has no [{table}] for what was given")
         keys[table][key] = absolute(given, Path()) if is_path(given) else f"{name}.{table}.parquet"
         if not is_path(given):
-            _write_rows(problem.only_read(given, table), file.parent / keys[table][key])
+            _write_rows(problem.only_read(given, table, also), file.parent / keys[table][key])
     with writing(file):
         file.write_text(to_toml(keys), encoding="utf-8")
     return file

@@ -5,7 +5,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -83,8 +83,11 @@ class Problem:
         self.written.append(name)
         return name
 
-    def only_read(self, rows: Frame, table: str) -> pa.Table:
-        """A frame for one of the spec's tables, with nothing in the columns that a fit would not read."""
+    def only_read(self, rows: Frame, table: str, also: Sequence[str] = ()) -> pa.Table:
+        """A frame for one of the spec's tables, with nothing in the columns that a fit would not read.
+
+        The columns that `also` mentions are kept too.
+        """
         keys = self.placed_keys()
         if table == "claims":
             ids = keys["data"].get("id") if isinstance(keys.get("data"), dict) else None
@@ -95,7 +98,11 @@ class Problem:
         rows = to_arrow(rows, self.used)
         spec = _native.Spec.parse(to_toml(keys), self.scratch.path)
         pairs = zip(rows.columns, spec.reads(rows.column_names, table == "spatial"), strict=True)
-        columns = [column if is_read else pa.nulls(len(rows)) for column, is_read in pairs]
+        further = Mentions(list(also))
+        columns = [
+            column if is_read or (also and name in further) else pa.nulls(len(rows))
+            for name, (column, is_read) in zip(rows.column_names, pairs, strict=True)
+        ]
         return pa.Table.from_arrays(columns, rows.column_names)
 
     def placed_keys(self) -> dict[str, Any]:

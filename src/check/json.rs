@@ -1,4 +1,4 @@
-//! The report for programs. `docs/check.md` lists its keys.
+//! The report for programs. `docs/reference/data.md` lists its keys.
 
 use serde_json::{Value, json};
 use tweedfield_common::report::DataReport;

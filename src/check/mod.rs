@@ -89,7 +89,7 @@ impl Check {
         self.memory_bytes
     }
 
-    /// Every figure, as `check --json` prints it. `docs/check.md` lists the keys.
+    /// Every figure, as `check --json` prints it. `docs/reference/data.md` lists the keys.
     pub fn to_json(&self) -> String {
         self.json.clone()
     }

@@ -16,6 +16,7 @@ const MAX_SERVER_BLOCK_BYTES: usize = 256 << 20;
 
 static LIMIT: OnceLock<MemoryLimit> = OnceLock::new();
 static ADVICE: Mutex<String> = Mutex::new(String::new());
+static LAST_RESORT: OnceLock<fn()> = OnceLock::new();
 static IS_SERVER: AtomicBool = AtomicBool::new(false);
 
 // SAFETY: This is the C library's signature, and the function has no precondition. Unlike `exit`, it runs
@@ -63,11 +64,20 @@ pub fn survive_absurd_requests(survives: bool) {
     IS_SERVER.store(survives, SeqCst);
 }
 
+/// What to try before ending for lack of memory. It must not allocate.
+#[cfg(feature = "service")]
+pub fn try_first(last_resort: fn()) {
+    LAST_RESORT.get_or_init(|| last_resort);
+}
+
 /// Ends the process, unless it is a server that may survive. It does not allocate.
 #[cold]
 pub fn allocation_failed(bytes: usize) {
     if IS_SERVER.load(SeqCst) && bytes > MAX_SERVER_BLOCK_BYTES {
         return;
+    }
+    if let Some(last_resort) = LAST_RESORT.get() {
+        last_resort();
     }
     let advice = ADVICE.lock();
     end(

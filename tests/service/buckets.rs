@@ -1,6 +1,7 @@
 //! Buckets of all three providers, and how they go wrong, on a mock in this process.
 
 use std::fs;
+use std::io::Write;
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
@@ -164,6 +165,85 @@ fn a_download_may_take_over_half_a_minute() {
         },
     );
     assert_is_read_whole(&bucket, "s3://bucket/policies.csv");
+}
+
+#[test]
+fn an_upload_may_take_longer_than_the_read_timeout_but_not_for_ever() {
+    let bucket = Bucket::start();
+    let link = Proxy::to(bucket.url.trim_start_matches("http://"));
+    let cluster = storing_in(&bucket, "s3://bucket", Cluster::new(1));
+    let cluster = cluster.set("AWS_ENDPOINT", &format!("http://{}", link.address));
+    let cluster = cluster.set("AWS_READ_TIMEOUT", "2s").started();
+    let submit = |rows| {
+        let portfolio = Portfolio::sized(rows, "");
+        (cluster.command(&["submit", &portfolio.spec(), "--retry-for", "0"])).run()
+    };
+    // Some 2 MB in 5 s.
+    link.set_rate(400_000);
+    let id = submit(50_000).ok().stdout;
+    cluster.command(&["cancel", id.trim()]).run().ok();
+
+    link.set_rate(0);
+    bucket.set_rule(|request| {
+        let size: usize = request.headers.get("content-length")?.parse().ok()?;
+        (size > 100_000).then(|| std::thread::sleep(4 * PATIENCE))?;
+        None
+    });
+    submit(5_000).fails(69, "an upload got no answer in time");
+}
+
+#[test]
+fn a_gzip_encoded_object_in_google_cloud_is_read() {
+    let bucket = Bucket::start();
+    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    packed.write_all(&policies()).unwrap();
+    bucket.put("policies.csv", packed.finish().unwrap());
+    // As Google documents it: unpacked and with no length, unless the client accepts gzip.
+    let content = policies();
+    bucket.set_rule(move |request| {
+        let accepts = request
+            .headers
+            .get("accept-encoding")
+            .is_some_and(|own| own == "gzip");
+        (request.exists && !accepts).then(|| Reply::new(200, &*content).of_unknown_length())
+    });
+    assert_is_read_whole(&bucket, "gs://bucket/policies.csv");
+    // An object that cannot be read is not just called missing.
+    let unread = fit(&bucket, &reading("s3://bucket/policies.csv")).run();
+    unread.fails(65, "Content-Length");
+}
+
+#[test]
+fn variables_are_trimmed_and_a_bad_one_is_named() {
+    let bucket = Bucket::start();
+    bucket.put("policies.csv", policies());
+    let check = |scheme: &str, name: &str, value: &str| {
+        let portfolio = reading(&format!("{scheme}://bucket/policies.csv"));
+        let padded = (bucket.variables().into_iter()).map(|(name, value)| (name, value + "\n"));
+        let mut check = tweedfield(&["check", &portfolio.spec()]);
+        check.envs(padded).env(name, value).run()
+    };
+    for scheme in ["s3", "gs", "az"] {
+        check(scheme, "AWS_REGION", "eu-west-1\n").ok();
+    }
+    let host = bucket.url.trim_start_matches("http://");
+    for (scheme, name, value) in [
+        ("s3", "AWS_ENDPOINT", host),
+        ("s3", "AWS_ENDPOINT", ""),
+        ("s3", "AWS_ENDPOINT", &format!("{}/a hush", bucket.url)),
+        ("s3", "AWS_ENDPOINT_URL_S3", "localhost"),
+        ("s3", "AWS_REGION", "eu hush"),
+        ("s3", "AWS_ACCESS_KEY_ID", "hush\nhush"),
+        ("s3", "AWS_SESSION_TOKEN", "hush\u{7f}"),
+        ("gs", "GOOGLE_BASE_URL", host),
+        ("gs", "GOOGLE_BEARER_TOKEN", "hush\nhush"),
+        ("az", "AZURE_ENDPOINT", host),
+        ("az", "AZURE_STORAGE_ACCOUNT_NAME", "a/hush"),
+    ] {
+        let refused = check(scheme, name, value).fails(2, &format!("the variable {name} "));
+        assert!(!refused.stderr.contains("hush"), "{refused:?}");
+    }
+    check("s3", "AWS_ALLOW_HTTP", "").fails(65, "needs AWS_ALLOW_HTTP=true");
 }
 
 #[test]

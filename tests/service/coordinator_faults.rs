@@ -145,3 +145,25 @@ fn a_replaced_coordinator_that_wakes_up_stops_and_harms_nothing() {
     cluster.coordinator().await_log("resumed from a checkpoint");
     cluster.assert_finishes_alike(&id, &portfolio);
 }
+
+#[test]
+fn a_client_that_has_lost_its_coordinator_keeps_saying_so() {
+    let cluster = Cluster::slow(1).started();
+    let id = cluster.submit(&Portfolio::new("warmup = 100\ndraws = 100000"));
+    let forward = Proxy::to(&cluster.address);
+    let mut watch = tweedfield(&[
+        "watch",
+        &id,
+        "--retry-for",
+        "12",
+        "--coordinator",
+        &forward.address,
+    ]);
+    let mut watcher = watch.start();
+    until("some progress", || watcher.stderr().contains("warm-up"));
+    drop(forward);
+    let ended = watcher
+        .wait()
+        .fails(69, &format!("`tweedfield watch {id}` follows it again"));
+    assert!(ended.stderr.contains("s now; giving up in "), "{ended:?}");
+}

@@ -1,78 +1,45 @@
-//! A bucket as the store and as a source of data, on a mock server with dummy credentials.
+//! A bucket as the store and as a source of data, on others' servers with dummy credentials.
 
 use std::fs;
-use std::io::{Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::process::Command;
+use std::io::Read;
+use std::net::TcpListener;
 
 use tweedfield_coordinator::status::State;
 
 use crate::harness::*;
 use crate::store_faults::assert_outlasts;
 
-const SECRET: &str = "a-dummy-secret";
+/// Runs each of the tests against both servers.
+macro_rules! on_each_server {
+    ($($test:ident),*) => {$(
+        mod $test {
+            #[test]
+            #[ignore = "external: needs moto"]
+            fn moto() {
+                super::$test(&super::S3Server::moto());
+            }
 
-struct Moto {
-    address: String,
-    /// The product's way to the server.
-    link: Proxy,
-    _server: Process,
+            #[test]
+            #[ignore = "external: needs SeaweedFS"]
+            fn seaweedfs() {
+                super::$test(&super::S3Server::seaweedfs());
+            }
+        }
+    )*};
 }
 
-impl Moto {
-    fn start() -> Self {
-        let address = free_address();
-        let (host, port) = address.split_once(':').unwrap();
-        let server = Command::new("moto_server")
-            .args(["-H", host, "-p", port])
-            .start();
-        until("moto to listen", || server.stderr().contains("Running on"));
-        let moto = Self {
-            link: Proxy::to(&address),
-            address,
-            _server: server,
-        };
-        moto.request("PUT", "bucket", b"");
-        moto
-    }
+on_each_server!(
+    runs_in_a_bucket_outlast_an_outage_a_kill_and_a_second_coordinator,
+    data_in_a_bucket_is_read_as_on_disk,
+    a_table_with_a_log_is_refused_by_every_url
+);
 
-    fn request(&self, method: &str, path: &str, body: &[u8]) -> String {
-        let mut stream = TcpStream::connect(&self.address).unwrap();
-        let head = format!(
-            "{method} /{path} HTTP/1.0\r\nHost: {}\r\nContent-Length: {}\r\n\r\n",
-            self.address,
-            body.len()
-        );
-        stream.write_all(&[head.as_bytes(), body].concat()).unwrap();
-        let mut reply = String::new();
-        stream.read_to_string(&mut reply).unwrap();
-        assert!(reply.contains(" 200 OK"), "{reply}");
-        reply
-    }
-
-    fn variables(&self) -> [(&str, String); 4] {
-        [
-            ("AWS_ENDPOINT", format!("http://{}", self.link.address)),
-            ("AWS_ALLOW_HTTP", "true".into()),
-            ("AWS_ACCESS_KEY_ID", "dummy".into()),
-            ("AWS_SECRET_ACCESS_KEY", SECRET.into()),
-        ]
-    }
-
-    fn store(&self, cluster: Cluster) -> Cluster {
-        (cluster.set("TWEEDFIELD_STORE", "s3://bucket/store")).set_all(&self.variables())
-    }
-}
-
-#[test]
-#[ignore = "external: needs moto"]
-fn runs_in_a_bucket_outlast_an_outage_a_kill_and_a_second_coordinator() {
-    let moto = Moto::start();
-    let mut cluster = moto.store(Cluster::slow(2)).started();
-    let fail = || moto.link.set_down(true);
-    let heal = || moto.link.set_down(false);
+fn runs_in_a_bucket_outlast_an_outage_a_kill_and_a_second_coordinator(server: &S3Server) {
+    let mut cluster = server.store(Cluster::slow(2)).started();
+    let fail = || server.link.set_down(true);
+    let heal = || server.link.set_down(false);
     assert_outlasts(&cluster, "the store failed", fail, heal);
-    assert!(!cluster.coordinator().stderr().contains(SECRET));
+    assert!(!cluster.coordinator().stderr().contains(S3_SECRET));
 
     cluster.links.iter().for_each(|link| link.set_slow(true));
     let portfolio = standard();
@@ -88,29 +55,26 @@ fn runs_in_a_bucket_outlast_an_outage_a_kill_and_a_second_coordinator() {
     first.wait().fails(69, "taken over");
     cluster.assert_finishes_alike(&id, &portfolio);
 
-    let listing = || moto.request("GET", "bucket?list-type=2", b"");
+    let listing = || server.request("GET", "bucket?list-type=2", b"");
     until("the working files to go", || !listing().contains("/draws/"));
     assert!(listing().contains(&format!("store/runs/{id}/results/")));
     cluster.command(&["delete", &id]).run().ok();
     assert!(!listing().contains(&id));
 }
 
-#[test]
-#[ignore = "external: needs moto"]
-fn data_in_a_bucket_is_read_as_on_disk() {
-    let moto = Moto::start();
+fn data_in_a_bucket_is_read_as_on_disk(server: &S3Server) {
     let portfolio = standard();
     for (index, part) in portfolio.parts().iter().enumerate() {
-        moto.request(
+        server.request(
             "PUT",
             &format!("bucket/data/parts/{index}.csv"),
             part.as_bytes(),
         );
     }
-    moto.request("PUT", "bucket/data/parts/_SUCCESS", b"");
+    server.request("PUT", "bucket/data/parts/_SUCCESS", b"");
     let zips = fs::read(portfolio.path("zips.csv")).unwrap();
-    moto.request("PUT", "bucket/data/parts/zips.csv", &zips);
-    let cluster = moto
+    server.request("PUT", "bucket/data/parts/zips.csv", &zips);
+    let cluster = server
         .store(Cluster::new(1))
         .set("TWEEDFIELD_ALLOW", "s3://bucket/data")
         .started();
@@ -132,7 +96,7 @@ fn data_in_a_bucket_is_read_as_on_disk() {
             "--out",
             text(&portfolio.path("run")),
         ]);
-        fit.envs(moto.variables()).run()
+        fit.envs(server.variables()).run()
     };
     for path in ["s3://bucket/data/parts/", "s3://bucket/data/p*/*.csv"] {
         let portfolio = reading(path);
@@ -146,31 +110,50 @@ fn data_in_a_bucket_is_read_as_on_disk() {
     (cluster.command(&["submit", &others_uploads.spec()]).run()).fails(65, "outside the locations");
 }
 
-#[test]
-#[ignore = "external: needs moto"]
-fn a_table_with_a_log_is_refused_by_every_url() {
-    let moto = Moto::start();
+fn a_table_with_a_log_is_refused_by_every_url(server: &S3Server) {
     let rows = fs::read(standard().path("policies.csv")).unwrap();
     let check = |path: &str| {
         let portfolio = standard();
         portfolio.edit("spec.toml", "policies.csv", &format!("s3://bucket/{path}"));
         let mut check = tweedfield(&["check", &portfolio.spec()]);
-        check.envs(moto.variables()).run()
+        check.envs(server.variables()).run()
     };
     for (format, marker) in [
         ("Delta", "_delta_log/00000000000000000000.json"),
         ("Hudi", ".hoodie/hoodie.properties"),
         ("Iceberg", "metadata/v1.metadata.json"),
     ] {
-        moto.request("PUT", &format!("bucket/{format}/t/{marker}"), b"{}");
-        moto.request("PUT", &format!("bucket/{format}/t/data/a.parquet"), &rows);
+        server.request("PUT", &format!("bucket/{format}/t/{marker}"), b"{}");
+        server.request("PUT", &format!("bucket/{format}/t/data/a.parquet"), &rows);
         for inner in ["", "t", "t/data/", "t/data/*.parquet", "t/data/a.parquet"] {
             check(&format!("{format}/{inner}")).fails(65, &format!("{format} table"));
         }
     }
-    moto.request("PUT", "bucket/plain/metadata/notes.json", b"{}");
-    moto.request("PUT", "bucket/plain/data/a.parquet", &rows);
+    server.request("PUT", "bucket/plain/metadata/notes.json", b"{}");
+    server.request("PUT", "bucket/plain/data/a.parquet", &rows);
     check("plain/data").ok();
+}
+
+#[test]
+#[ignore = "external: needs SeaweedFS"]
+fn a_signature_is_right_whatever_space_surrounds_the_keys() {
+    let server = S3Server::seaweedfs();
+    let portfolio = standard();
+    server.request(
+        "PUT",
+        "bucket/a.csv",
+        &fs::read(portfolio.path("policies.csv")).unwrap(),
+    );
+    portfolio.edit("spec.toml", "policies.csv", "s3://bucket/a.csv");
+    let mut check = tweedfield(&["check", &portfolio.spec()]);
+    check.envs(
+        server
+            .variables()
+            .map(|(name, value)| (name, format!("{value}\r\n"))),
+    );
+    check.env("AWS_REGION", "us-east-1\n").run().ok();
+    let refused = check.env("AWS_SECRET_ACCESS_KEY", "another").run();
+    refused.fails(65, "SignatureDoesNotMatch");
 }
 
 #[test]

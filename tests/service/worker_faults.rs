@@ -112,7 +112,8 @@ fn a_worker_stops_cleanly_on_sigterm() {
 #[test]
 fn a_run_too_big_for_the_workers_is_refused_and_can_be_resumed_on_more() {
     let small = Worker::start(&["--memory", "4KiB"]);
-    let mut cluster = Cluster::around(vec![small]).started();
+    let cluster = Cluster::around(vec![small]).set("TWEEDFIELD_WORKER_PATIENCE", "1s");
+    let mut cluster = cluster.started();
     let portfolio = standard();
     let (mut client, id) = cluster.submit_and_wait(&portfolio);
     let refusal = client.wait().fails(65, "KiB of workers' memory").stderr;

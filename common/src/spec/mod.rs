@@ -1,4 +1,4 @@
-//! The spec file. `docs/spec.md` describes each key.
+//! The spec file. `docs/reference/spec.md` describes each key.
 
 mod format;
 mod holdout;

@@ -11,6 +11,8 @@ use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey as Google};
 use object_store::{ClientConfigKey, ClientOptions, ObjectStore, RetryConfig};
 use tweedfield_common::{Error, Result};
 
+use super::requests::Connector;
+use super::variables::{setting, settings};
 use super::{Provider, Url, describe};
 
 /// Set to `true`, it lets a bucket's client ask the cloud's metadata service for credentials.
@@ -22,7 +24,15 @@ const TIMEOUTS: [(ClientConfigKey, &str); 2] = [
     (ClientConfigKey::ReadTimeout, "30s"),
 ];
 
-/// The three builders have the same methods, but no trait in common.
+// The three builders have the same methods, but no trait in common.
+macro_rules! from_variables {
+    ($builder:expr, $prefix:literal) => {
+        (settings($prefix)?.into_iter()).fold($builder, |builder, (key, value)| {
+            builder.with_config(key, value)
+        })
+    };
+}
+
 macro_rules! build {
     ($builder:expr, $key:ident) => {{
         // Callers retry for as long as it makes sense, and say so meanwhile.
@@ -39,6 +49,7 @@ macro_rules! build {
             }
         }
         builder
+            .with_http_connector(Connector(Provider::$key))
             .build()
             .map(|client| Arc::new(client) as Arc<dyn ObjectStore>)
     }};
@@ -60,13 +71,18 @@ impl Url {
         };
         let client = match self.provider {
             Provider::Amazon => {
-                let builder = AmazonS3Builder::from_env().with_bucket_name(&self.bucket);
+                let builder =
+                    from_variables!(AmazonS3Builder::new(), "AWS_").with_bucket_name(&self.bucket);
                 let variables = "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY";
                 require(has_amazon_credentials(&builder), "S3", variables)?;
                 build!(builder, Amazon)
             }
             Provider::Google => {
-                let builder = GoogleCloudStorageBuilder::from_env().with_bucket_name(&self.bucket);
+                let mut builder = GoogleCloudStorageBuilder::new();
+                if let Some(path) = setting("SERVICE_ACCOUNT")? {
+                    builder = builder.with_service_account_path(path);
+                }
+                let builder = from_variables!(builder, "GOOGLE_").with_bucket_name(&self.bucket);
                 let has_credentials = has_google_credentials(&builder) || has_gcloud_login();
                 require(
                     has_credentials,
@@ -76,7 +92,11 @@ impl Url {
                 build!(builder, Google)
             }
             Provider::Azure => {
-                let builder = MicrosoftAzureBuilder::from_env().with_container_name(&self.bucket);
+                let mut builder = from_variables!(MicrosoftAzureBuilder::new(), "AZURE_")
+                    .with_container_name(&self.bucket);
+                if let Some(endpoint) = setting("IDENTITY_ENDPOINT")? {
+                    builder = builder.with_msi_endpoint(endpoint);
+                }
                 let variables = "AZURE_STORAGE_ACCOUNT_NAME and AZURE_STORAGE_ACCOUNT_KEY";
                 require(has_azure_credentials(&builder), "Azure", variables)?;
                 build!(builder, Azure)

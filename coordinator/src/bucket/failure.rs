@@ -32,7 +32,13 @@ pub fn describe(error: &object_store::Error) -> String {
         true => whole,
         false => format!("{whole}: {root}"),
     };
-    without_queries(&without_xml(&text))
+    let advice = match text.contains("URL scheme is not allowed") {
+        true => {
+            ". An endpoint without TLS needs AWS_ALLOW_HTTP=true, or the same with GOOGLE_ or AZURE_"
+        }
+        false => "",
+    };
+    without_queries(&without_xml(&text)) + advice
 }
 
 fn without_xml(text: &str) -> String {

@@ -2,6 +2,8 @@
 
 mod connect;
 mod failure;
+mod requests;
+mod variables;
 
 pub use connect::CLOUD_METADATA_VARIABLE;
 pub use failure::{describe, may_pass};

@@ -21,12 +21,15 @@ use crate::service::convert::{filter_to_wire, status_from_wire};
 use crate::status::{Filter, Status};
 use failure::{Failure, Stub, Tried};
 
-pub use upload::Parcel;
+pub use upload::{Parcel, Work};
 
 /// A coordinator that has never answered is more likely mistyped than restarting.
 const FIRST_CONTACT: Duration = Duration::from_secs(3);
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LONGEST_RETRY: Duration = Duration::from_secs(2);
+/// An outage is told of again after this long, and then at intervals that double up to the next.
+const FIRST_REMINDER: Duration = Duration::from_secs(5);
+const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 const STOP_CHECK: Duration = Duration::from_millis(100);
 const REPLY_BYTES: usize = 64 << 20;
 
@@ -43,7 +46,7 @@ pub struct Client {
 }
 
 impl Client {
-    /// Once the coordinator has answered, an outage of up to `patience` is waited out.
+    /// Once the coordinator has answered, an outage of up to `patience` is waited out, and `on_outage` is told of it now and then.
     pub fn new(
         dialer: Dialer,
         patience: Duration,
@@ -159,7 +162,7 @@ impl Client {
     }
 
     fn call<T>(&self, mut attempt: impl AsyncFnMut(Stub) -> Tried<T>) -> Result<T> {
-        let mut pause = FIRST_RETRY;
+        let (mut pause, mut next_reminder) = (FIRST_RETRY, FIRST_REMINDER);
         loop {
             let tried = self.unless_stopped(async { attempt(self.connect().await?).await })?;
             let error = match tried {
@@ -184,7 +187,7 @@ impl Client {
                 if self.has_answered.get() {
                     (self.on_outage)(&message);
                 }
-                pause = FIRST_RETRY;
+                (pause, next_reminder) = (FIRST_RETRY, FIRST_REMINDER);
                 Instant::now()
             });
             self.failing_since.set(Some(since));
@@ -192,8 +195,17 @@ impl Client {
                 true => self.patience,
                 false => self.patience.min(FIRST_CONTACT),
             };
-            if since.elapsed() >= patience {
+            let waited = since.elapsed();
+            if waited >= patience {
                 return Err(Error::Unavailable(message));
+            }
+            if waited >= next_reminder {
+                next_reminder = waited + waited.min(LONGEST_SILENCE);
+                let [waited, left] = [waited, patience - waited]
+                    .map(|time| humantime::format_duration(Duration::from_secs(time.as_secs())));
+                (self.on_outage)(&format!(
+                    "{message} (for {waited} now; giving up in {left})"
+                ));
             }
             self.unless_stopped(async { sleep(pause).await })?;
             pause = LONGEST_RETRY.min(pause * 3 / 2);

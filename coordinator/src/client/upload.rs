@@ -7,13 +7,14 @@ use std::path::{Path, PathBuf};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Code;
+use tweedfield_common::paths::resolved;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::system::unique_name;
 use tweedfield_common::{Error, Result};
 use tweedfield_formula::check_formulas;
 use tweedfield_proto::v1::submit_request::Part;
 use tweedfield_proto::v1::upload::Role;
-use tweedfield_proto::v1::{HeldUpload, Run, Submission, SubmitRequest, Upload, UploadKey};
+use tweedfield_proto::v1::{HeldUpload, Run, Search, Submission, SubmitRequest, Upload, UploadKey};
 use tweedfield_table::{Sources, local_files};
 
 use super::failure::{Stub, Tried};
@@ -22,6 +23,14 @@ use crate::joined;
 use crate::status::Terms;
 
 const PART_BYTES: u64 = 1 << 20;
+
+/// What the coordinator is to do with a spec.
+pub enum Work {
+    Fit,
+    QuickFit,
+    /// With the columns to try, beside the spec's own variables.
+    Search(Vec<String>),
+}
 
 pub struct Parcel {
     submission: Submission,
@@ -33,7 +42,7 @@ impl Parcel {
     /// With `upload` false, the spec's paths are the coordinator's own. URLs always are.
     pub fn new(
         spec_path: &Path,
-        is_quick: bool,
+        work: Work,
         key: Option<String>,
         upload: bool,
         terms: Terms,
@@ -41,7 +50,7 @@ impl Parcel {
         let mut text = Spec::read_text(spec_path)?;
         let name = &spec_path.display().to_string();
         let mut spec = Spec::parse(&text, name)?;
-        if is_quick {
+        if matches!(work, Work::QuickFit) {
             text = Spec::quick_text(&text)?;
             spec = Spec::parse(&text, name)?;
         }
@@ -85,6 +94,13 @@ impl Parcel {
             labels: terms.labels,
             priority: terms.priority,
             time_limit_ms: terms.time_limit_ms,
+            search: match work {
+                Work::Fit | Work::QuickFit => None,
+                Work::Search(also) => Some(Search {
+                    also,
+                    spec_folder: resolved(folder).to_string_lossy().into(),
+                }),
+            },
         };
         Ok(Self { submission, paths })
     }
@@ -95,17 +111,23 @@ impl Parcel {
             labels,
             priority,
             time_limit_ms,
+            search,
             ..
         } = &self.submission;
         let has_terms = !labels.is_empty() || *priority != 0 || time_limit_ms.is_some();
-        match stub.get_upload(UploadKey { key: key.clone() }).await {
+        let held = match stub.get_upload(UploadKey { key: key.clone() }).await {
             Err(status) if status.code() == Code::Unimplemented && has_terms => {
                 let cause = "the coordinator is an earlier version, which would ignore labels, a priority and a deadline";
-                Err(Error::Usage(cause.into()).into())
+                return Err(Error::Usage(cause.into()).into());
             }
-            Err(status) if status.code() == Code::Unimplemented => Ok(HeldUpload::default()),
-            reply => Ok(reply?.into_inner()),
+            Err(status) if status.code() == Code::Unimplemented => HeldUpload::default(),
+            reply => reply?.into_inner(),
+        };
+        if search.is_some() && !held.can_search {
+            let cause = "the coordinator is an earlier version, which cannot search";
+            return Err(Error::Usage(cause.into()).into());
         }
+        Ok(held)
     }
 
     /// All that is held if the files still begin with it, and otherwise none.

@@ -19,6 +19,7 @@ use tweedfield_transport::Window;
 use tweedfield_transport::client::{Address, Credentials, Dialer};
 use tweedfield_transport::tls::ClientTls;
 
+use super::load::Load;
 use super::{Fleet, Member};
 
 const RESOLVE_INTERVAL: Duration = Duration::from_secs(2);
@@ -104,6 +105,7 @@ impl Monitor {
                     let member = Member {
                         dialer: self.dialer.clone(),
                         description,
+                        load: Load::new(),
                     };
                     fleet.record(address, Some(Ok(Arc::new(member))));
                     while let Ok(Some(_)) = stream.message().await {}

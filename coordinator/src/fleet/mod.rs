@@ -1,6 +1,7 @@
 //! The workers: who is there, who holds what, and the likelihood that they serve.
 
 mod discovery;
+mod load;
 mod placement;
 mod remote;
 mod routing;
@@ -9,8 +10,10 @@ mod supervisor;
 
 use std::collections::{BTreeMap, HashMap};
 use std::net::SocketAddr;
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex};
 
+use serde::Serialize;
 use tokio::sync::watch;
 use tweedfield_common::problem::ShardInfo;
 use tweedfield_common::size;
@@ -19,7 +22,8 @@ use tweedfield_transport::client::Dialer;
 
 use crate::lock;
 use crate::metrics::Metrics;
-use placement::{Capacity, place};
+use load::Load;
+use placement::{Capacity, fewest_workers, place};
 
 pub use discovery::Discovery;
 pub use remote::RemoteShards;
@@ -28,6 +32,18 @@ pub use supervisor::{Assignment, Service};
 pub struct Member {
     dialer: Dialer,
     description: Description,
+    load: Arc<Load>,
+}
+
+/// How much of a worker is in use.
+#[derive(Serialize)]
+pub struct Usage {
+    threads: u32,
+    memory_bytes: u64,
+    reserved_bytes: u64,
+    runs: usize,
+    /// A share of the time.
+    busy: f64,
 }
 
 impl Member {
@@ -43,6 +59,8 @@ pub struct Fleet {
     roster: watch::Sender<Roster>,
     /// Bytes of shards, by run and then by worker instance.
     reserved: Mutex<HashMap<String, HashMap<String, u64>>>,
+    /// By run, from the fewest workers that hold its shards to one for each shard.
+    useful: Mutex<HashMap<String, RangeInclusive<usize>>>,
     metrics: Arc<Metrics>,
 }
 
@@ -59,6 +77,7 @@ impl Fleet {
         Arc::new(Self {
             roster: watch::Sender::default(),
             reserved: Mutex::default(),
+            useful: Mutex::default(),
             metrics,
         })
     }
@@ -84,6 +103,42 @@ impl Fleet {
         members.sort_by(|a, b| a.instance().cmp(b.instance()));
         members.dedup_by(|a, b| a.instance() == b.instance());
         members
+    }
+
+    /// Each known address, with its worker's usage or with the reason why it has none.
+    pub fn usage(&self) -> Vec<(SocketAddr, Result<Usage, String>)> {
+        let roster = self.roster.borrow().clone();
+        let reserved = lock(&self.reserved);
+        let usage = |member: Arc<Member>| {
+            let own = || {
+                reserved
+                    .values()
+                    .filter_map(|run| run.get(member.instance()))
+            };
+            Usage {
+                threads: member.description.threads,
+                memory_bytes: member.description.memory,
+                reserved_bytes: own().sum(),
+                runs: own().count(),
+                busy: member.load.busy(),
+            }
+        };
+        let of_entry = |(address, entry): (_, Result<_, _>)| (address, entry.map(usage));
+        roster.into_iter().map(of_entry).collect()
+    }
+
+    /// `None` until the run has shards.
+    pub fn useful_workers(&self, run: &str) -> Option<RangeInclusive<usize>> {
+        lock(&self.useful).get(run).cloned()
+    }
+
+    /// Further workers are taken to be like the largest of those present.
+    fn note_need(&self, run: &str, shards: &[ShardInfo], members: &[Arc<Member>]) {
+        let memory = members.iter().map(|member| member.description.memory).max();
+        let fewest = memory.and_then(|memory| fewest_workers(shards, memory));
+        let mut useful = lock(&self.useful);
+        let fewest = fewest.or_else(|| Some(*useful.get(run)?.start()));
+        useful.insert(run.into(), fewest.unwrap_or(1)..=shards.len().max(1));
     }
 
     /// One address that has no usable worker, and why.
@@ -158,6 +213,7 @@ impl Fleet {
 
     fn release(&self, run: &str) {
         lock(&self.reserved).remove(run);
+        lock(&self.useful).remove(run);
         // Wakes the runs that wait for memory.
         self.roster.send_modify(|_| {});
     }

@@ -74,6 +74,18 @@ fn largest_first(shards: &[ShardInfo], size: impl Fn(&ShardInfo) -> u64) -> Vec<
     order
 }
 
+/// How many idle workers with this much memory hold the shards. `None` if no number does.
+pub fn fewest_workers(shards: &[ShardInfo], free_bytes: u64) -> Option<usize> {
+    let total: u64 = shards.iter().map(|shard| shard.bytes).sum();
+    let least = total.div_ceil(free_bytes.max(1)).max(1) as usize;
+    let worker = Capacity {
+        threads: 1,
+        free_bytes,
+    };
+    let unheld = vec![None; shards.len()];
+    (least..=shards.len()).find(|&count| place(shards, &unheld, &vec![worker; count]).is_some())
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -124,6 +136,15 @@ mod tests {
         assert!(place(&sizes, &[None; 5], &[worker(1, 6); 2]).is_some());
         assert!(place(&sizes, &[None; 5], &[worker(1, 5); 2]).is_none());
         assert!(place(&sizes, &[None; 5], &[]).is_none());
+    }
+
+    #[test]
+    fn the_fewest_workers_allow_for_shards_that_cannot_be_split() {
+        let fewest = |memory| fewest_workers(&shards(&[3, 3, 3]), memory);
+        assert_eq!(
+            [9, 6, 5, 2, 0].map(fewest),
+            [Some(1), Some(2), Some(3), None, None]
+        );
     }
 
     proptest! {

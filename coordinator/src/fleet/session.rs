@@ -19,6 +19,7 @@ use tweedfield_proto::v1::{Pass, SessionReply, SessionRequest, pass};
 use tweedfield_proto::{RUN_HEADER, status};
 
 use super::Member;
+use super::load::InHand;
 use crate::lock;
 
 /// Above the curvature of one shard at the largest number of coefficients.
@@ -52,6 +53,7 @@ struct Pending {
     waiter: Waiter,
     sent: Instant,
     is_slow: bool,
+    _counts_as_load: InHand,
 }
 
 #[derive(Default)]
@@ -137,6 +139,7 @@ impl Session {
             waiter,
             sent: Instant::now(),
             is_slow,
+            _counts_as_load: self.member.load.begin_request(),
         };
         state.pending.insert(id, pending);
         drop(state);

@@ -26,9 +26,6 @@ const TICK: Duration = Duration::from_millis(500);
 const PASS_PATIENCE: Duration = Duration::from_secs(10);
 /// A worker that failed a run is its last choice for this long, and twice that after each relapse.
 const SHUN: Duration = Duration::from_secs(30);
-/// Workers may still be starting, so a run is refused only after being too big for this long.
-const SETTLE: Duration = Duration::from_secs(2);
-const SETTLE_WITH_ABSENT_WORKERS: Duration = Duration::from_secs(15);
 
 pub enum Service {
     Waiting(String),
@@ -45,6 +42,8 @@ pub struct Assignment {
     pub contents: Vec<Blob>,
     /// A run that has begun is never refused as too big: it waits for the workers to return.
     pub has_begun: bool,
+    /// Workers start one by one, so a run is refused as too big only once none has been added for this long.
+    pub worker_patience: Duration,
     pub report: Box<dyn Fn(Service) + Send + Sync>,
 }
 
@@ -63,7 +62,8 @@ pub(super) struct Supervisor {
     strikes: HashMap<String, (u32, Instant)>,
     /// The preferred instances when the shards were last placed. `None` while they are not.
     placed_among: Option<Vec<String>>,
-    too_big_since: Option<Instant>,
+    /// The most workers that have been too few, and since when there have been that many.
+    too_big_since: Option<(usize, Instant)>,
 }
 
 impl Supervisor {
@@ -121,10 +121,12 @@ impl Supervisor {
         self.placed_among = None;
         self.switchboard.set(Routing::Pending);
         let Assignment { run, shards, .. } = &self.assignment;
+        self.fleet.note_need(run, shards, &members);
+        let count = members.len();
         let reserve = |members| self.fleet.reserve(run, shards, &self.holders, members);
         let plan = match reserve(preferred).or_else(|_| reserve(members)) {
             Ok(plan) => plan,
-            Err(shortage) => return self.wait_out(shortage),
+            Err(shortage) => return self.wait_out(shortage, count),
         };
         self.too_big_since = None;
         match self.carry_out(&plan).await {
@@ -171,7 +173,7 @@ impl Supervisor {
         Ok(())
     }
 
-    fn wait_out(&mut self, shortage: Shortage) -> std::result::Result<(), Ending> {
+    fn wait_out(&mut self, shortage: Shortage, workers: usize) -> std::result::Result<(), Ending> {
         self.keep_sessions(|_| false);
         let cause = match shortage {
             Shortage::Passing(cause) => {
@@ -179,9 +181,10 @@ impl Supervisor {
                 cause
             }
             Shortage::TooBig(cause) => {
-                let since = self.too_big_since.get_or_insert_with(Instant::now);
-                let settle = (self.fleet.absence()).map_or(SETTLE, |_| SETTLE_WITH_ABSENT_WORKERS);
-                if !self.assignment.has_begun && since.elapsed() > settle {
+                // A worker that keeps crashing and coming back is no growth.
+                self.too_big_since.take_if(|(most, _)| workers > *most);
+                let (_, since) = self.too_big_since.get_or_insert((workers, Instant::now()));
+                if !self.assignment.has_begun && since.elapsed() > self.assignment.worker_patience {
                     let advice = "add workers or give them more memory, then resume the run";
                     return Err(Ending::Refused(format!("{cause}: {advice}")));
                 }

@@ -1,6 +1,5 @@
 //! One run, from wherever the store says it got to, to its results. It runs on blocking threads.
 
-use std::fs;
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
@@ -10,12 +9,11 @@ use std::time::{Duration, Instant};
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result, record};
 use tweedfield_engine::job::{CheckpointPlace, Event, Job};
-use tweedfield_engine::storage::Storage;
 use tweedfield_engine::waiting_threads;
 
 use super::execution::Execution;
 use super::host::FleetHost;
-use super::record::{RESULTS, RUNS, Results, prefix};
+use super::record::{RUNS, Results};
 
 /// A scratch disk may be full only while another run uses it. After this, the run fails.
 const SCRATCH_PATIENCE: Duration = Duration::from_secs(300);
@@ -25,13 +23,20 @@ impl Execution {
     pub fn persist(&self) -> Result<Results> {
         let spec = Spec::parse(&self.record.spec, &self.record.name)?;
 
+        let search = self.record.search.as_ref();
+        // Chains mostly wait for workers, so each has a thread. A search computes on its threads.
+        let waiting = search.map_or_else(|| waiting_threads(&spec), |_| 0);
         let pool = rayon::ThreadPoolBuilder::new()
             .thread_name(|_| "chain".into())
-            .num_threads(waiting_threads(&spec).max(self.runs.context.threads))
+            .num_threads(waiting.max(self.runs.context.threads))
             .build()
             .map_err(|cause| Error::Unavailable(format!("cannot start threads: {cause}")))?;
+        let attempt = || match search {
+            Some(terms) => self.search(&spec, terms),
+            None => self.fit(&spec),
+        };
         let mut first_scratch_failure = None;
-        self.retrying(|| match pool.install(|| self.attempt(&spec)) {
+        self.retrying(|| match pool.install(attempt) {
             Err(error @ Error::Io { .. }) => {
                 let since = first_scratch_failure.get_or_insert_with(Instant::now);
                 Err(match since.elapsed() < SCRATCH_PATIENCE {
@@ -43,7 +48,7 @@ impl Execution {
         })
     }
 
-    fn attempt(&self, spec: &Spec) -> Result<Results> {
+    fn fit(&self, spec: &Spec) -> Result<Results> {
         let context = &self.runs.context;
         let run = format!("{RUNS}/{}", self.run.id);
         let mut checkpoints = CheckpointPlace {
@@ -127,29 +132,12 @@ impl Execution {
     }
 
     fn store_results(&self, record: record::Record, folder: &Path) -> Result<Results> {
-        let names = files_in(folder, "").map_err(Error::io("read", folder))?;
-        let store = &self.runs.context.store;
-        let prefix = prefix(&self.run.id, RESULTS);
         Ok(Results {
             converged: record.converged,
             reached_max_draws: record.gave_up(),
             draws: record.sampling.draws as u64,
             warnings: record.warnings,
-            files: self.retrying(|| store.put_files(&prefix, folder, &names))?,
+            files: self.store_folder(folder)?,
         })
     }
-}
-
-/// Each name has `/` between its folders.
-fn files_in(folder: &Path, prefix: &str) -> std::io::Result<Vec<String>> {
-    let mut names = Vec::new();
-    for entry in fs::read_dir(folder)? {
-        let entry = entry?;
-        let name = format!("{prefix}{}", entry.file_name().to_string_lossy());
-        match entry.path().is_dir() {
-            true => names.extend(files_in(&entry.path(), &(name + "/"))?),
-            false => names.push(name),
-        }
-    }
-    Ok(names)
 }

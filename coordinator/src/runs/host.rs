@@ -1,29 +1,27 @@
 //! The coordinator as a fit's host: the data comes from the store, and the shards go to it and to workers.
 
-use std::cell::Cell;
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Mutex, OnceLock};
-use std::time::Instant;
 
 use bytes::Bytes;
 use tweedfield_common::likelihood::Likelihood;
 use tweedfield_common::spec::Spec;
 use tweedfield_common::{Error, Result};
+use tweedfield_engine::MemoryNeed;
 use tweedfield_engine::job::{CheckpointPlace, Host, Prepared};
 use tweedfield_engine::storage::blob::Blob;
-use tweedfield_engine::storage::{Storage, sealed};
-use tweedfield_engine::{MemoryNeed, Size};
+use tweedfield_engine::storage::sealed;
 use tweedfield_proto::WORKER_REQUEST_BYTES;
-use tweedfield_table::{SourceFile, Sources};
+use tweedfield_table::Sources;
 
 use super::execution::{Execution, report};
+use super::files::total_bytes;
 use super::memory::Reservation;
-use super::record::{SHARDS, UPLOADS, prefix};
+use super::record::SHARDS;
 use crate::fleet::{Assignment, RemoteShards, Service};
 use crate::lock;
-use crate::sources::Role;
 
 /// Reading holds buffers, and a small share of its files at a time. The rest goes to the scratch disk.
 const READING_BYTES: u64 = 150_000_000;
@@ -51,72 +49,11 @@ impl FleetHost<'_> {
         format!("{}/index", self.shards_prefix())
     }
 
-    fn files(&self, role: Role, path: &str, scratch: &Path) -> Result<Vec<SourceFile>> {
-        let execution = self.execution;
-        let context = &execution.runs.context;
-        let prefix = prefix(&execution.run.id, UPLOADS);
-        let mut files = Vec::new();
-        for (index, upload) in execution.record.uploads.iter().enumerate() {
-            if upload.role == role && role.answers(path, &upload.name) {
-                let path = scratch.join(index.to_string());
-                execution.retrying(|| context.store.get_file(&prefix, &upload.content, &path))?;
-                files.push(SourceFile::on_disk(upload.name.clone(), path));
-            }
-        }
-        match files.is_empty() {
-            true => self.allowed_files(path, scratch),
-            false => Ok(files),
-        }
-    }
-
-    /// A run does not wait for ever for a bucket, since it holds a slot meanwhile.
-    fn allowed_files(&self, path: &str, scratch: &Path) -> Result<Vec<SourceFile>> {
-        let context = &self.execution.runs.context;
-        let allowed = context.locations.of(self.execution.run.owner.as_deref());
-        let patience = context.limits.source_patience;
-        let mut first_failure = None;
-        self.execution.retrying(|| {
-            // What a failed try has downloaded goes with its folder.
-            let folder = tempfile::tempdir_in(scratch).map_err(Error::io("write in", scratch))?;
-            match allowed.files(path, folder.path(), &self.execution.interrupt) {
-                Ok(files) => {
-                    drop(folder.keep());
-                    Ok(files)
-                }
-                Err(Error::Unavailable(cause))
-                    if first_failure.get_or_insert_with(Instant::now).elapsed() >= patience =>
-                {
-                    let patience = humantime::format_duration(patience);
-                    Err(Error::Data(format!(
-                        "{cause}. It was tried for {patience}; `resume` tries again"
-                    )))
-                }
-                Err(error) => Err(error),
-            }
-        })
-    }
-
     /// Waits for the memory of the next stage. That of the last is freed first, so no two runs wait for each other.
     fn reserve(&self, bytes: u64) -> Result<()> {
-        let execution = self.execution;
-        let context = &execution.runs.context;
         lock(&self.reservation).take();
-        let reserve = context.memory.reserve(bytes, |wanted| {
-            let limit = context.memory.limit.map(|limit| format!(", and {limit}"));
-            let cause = format!(
-                "other runs hold the coordinator's memory: this one needs {}{}",
-                Size(wanted),
-                limit.unwrap_or_default()
-            );
-            execution.report(|status| status.waiting = Some(cause));
-        });
-        let reservation = context
-            .store
-            .wait(execution.interrupt.run_until_cancelled(reserve));
-        *lock(&self.reservation) = Some(reservation.ok_or(Error::Interrupted)?);
-        execution.report(|status| status.waiting = None);
-        // At once, since taking the memory may be what kills the coordinator.
-        (context.store).wait(execution.runs.review_trial(&execution.run));
+        let reservation = self.execution.reserve(bytes)?;
+        *lock(&self.reservation) = Some(reservation);
         Ok(())
     }
 }
@@ -143,14 +80,8 @@ impl Host for FleetHost<'_> {
     }
 
     fn sources(&self, scratch: &Path) -> Result<Sources> {
-        let bytes = Cell::new(0);
-        let sources = Sources::of_spec(self.spec, |role, path| {
-            let files = self.files(role, path, scratch)?;
-            let size = |file: &SourceFile| Some(file.path()?.metadata().ok()?.len());
-            bytes.set(bytes.get() + files.iter().filter_map(size).sum::<u64>());
-            Ok(files)
-        })?;
-        self.reserve(READING_BYTES + bytes.get() / FILE_BYTES_PER_BYTE_HELD)?;
+        let sources = self.execution.sources(self.spec, scratch)?;
+        self.reserve(READING_BYTES + total_bytes(&sources) / FILE_BYTES_PER_BYTE_HELD)?;
         Ok(sources)
     }
 
@@ -203,6 +134,7 @@ impl Host for FleetHost<'_> {
             prefix: self.shards_prefix(),
             contents: prepared.shards.clone(),
             has_begun: self.checkpoints.has_any()?,
+            worker_patience: context.limits.worker_patience,
             report: Box::new(move |service| {
                 report(&run, &interrupt, |status| {
                     (status.workers, status.waiting) = match service {

@@ -1,8 +1,10 @@
 //! Runs as durable objects. The store says what each run is; memory adds only its progress.
 
 mod context;
+mod demand;
 mod execute;
 mod execution;
+mod files;
 mod held;
 mod host;
 mod memory;
@@ -14,6 +16,7 @@ mod recover;
 mod refusal;
 mod room;
 mod run;
+mod search;
 mod submission;
 mod submit;
 mod sweep;
@@ -39,8 +42,9 @@ use run::Run;
 use submission::Chunks;
 use table::Table;
 
-pub use context::{Context, Limits};
+pub use context::{Context, Limits, SearchJob, Searcher};
 pub use memory::Memory;
+pub use record::now_ms;
 pub use refusal::{Answer, Refusal, no_such_run};
 pub use submission::{Declared, Submission};
 pub use table::Runs;

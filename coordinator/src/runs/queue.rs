@@ -115,16 +115,7 @@ impl Runs {
                     State::Warmup | State::Sampling | State::Writing
                 )
         };
-        let running = || {
-            let table = lock(&self.table);
-            Vec::from_iter(
-                table
-                    .running
-                    .keys()
-                    .filter_map(|id| table.runs.get(id))
-                    .cloned(),
-            )
-        };
+        let running = || Vec::from_iter(lock(&self.table).in_progress().cloned());
         let start = Instant::now();
         while running().iter().any(|run| run.peek(has_work_to_save)) && start.elapsed() < STOP_GRACE
         {

@@ -9,7 +9,7 @@ use crate::store::{Blob, sealed};
 
 /// What has been received of a submission.
 pub struct Receipt {
-    /// Of the spec and the list of files.
+    /// Of the spec, the list of files, and what a search is to try.
     head: blake3::Hash,
     /// Of those and the data.
     pub(super) whole: Hasher,
@@ -30,6 +30,9 @@ impl Receipt {
     pub fn new(submission: &Submission, spool: Option<File>) -> Self {
         let mut whole = Hasher::new();
         whole.update(&sealed::seal(&(&submission.spec, &submission.uploads), &[]));
+        if let Some(search) = &submission.search {
+            whole.update(&sealed::seal(&search.also, &[]));
+        }
         Self {
             head: whole.finalize(),
             whole,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use tweedfield_common::{Error, Result};
 
 use crate::sources::Role;
-use crate::status::{Progress, State, Status, Terms};
+use crate::status::{Kind, Progress, SearchTerms, State, Status, Terms};
 use crate::store::{Blob, Store, StoredFile, numbered, sealed};
 
 pub const RUNS: &str = "runs";
@@ -46,6 +46,9 @@ pub struct Record {
     pub terms: Terms,
     #[serde(default)]
     pub deadline_ms: Option<u64>,
+    /// `None` for a fit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub search: Option<SearchTerms>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -62,7 +65,7 @@ pub enum Outcome {
     Cancelled,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Results {
     pub converged: bool,
     pub reached_max_draws: bool,
@@ -98,6 +101,7 @@ impl Record {
     /// The earliest that can hold it, so that a store without owners or terms stays at version 1.
     fn format_version(&self) -> u32 {
         match self.owner.is_none() && self.terms == Terms::default() {
+            _ if self.search.is_some() => 4,
             _ if self
                 .uploads
                 .iter()
@@ -131,6 +135,7 @@ impl Record {
         let mut status = Status {
             id: id.into(),
             name: self.name.clone(),
+            kind: self.search.as_ref().map_or(Kind::Fit, |_| Kind::Search),
             submitted_ms: self.submitted_ms,
             ended_ms: self.end.as_ref().map(|end| end.at_ms),
             owner: self.owner.clone(),
@@ -152,7 +157,7 @@ impl Record {
                     planned: results.draws,
                     ..State::Finished.into()
                 };
-                status.converged = Some(results.converged);
+                status.converged = self.search.is_none().then_some(results.converged);
                 status.reached_max_draws = results.reached_max_draws;
                 status.warnings = results.warnings.clone();
             }

@@ -53,7 +53,11 @@ pub async fn read_runs(context: &Context) -> Result<HashMap<String, Arc<Run>>> {
         }
         // A run that has ended starts afresh if it is resumed.
         found.tries.retain(|_| stored.record.end.is_none());
-        let tries = Tries::from_marks(&found.tries, context.ownership.number);
+        let tries = Tries::from_marks(
+            &found.tries,
+            context.ownership.number,
+            context.memory_restarts,
+        );
         let run = Run::new(id.clone(), stored, tries, context.metrics.clone());
         Result::Ok(Some((id, run)))
     };

@@ -5,7 +5,7 @@ use serde::Serialize;
 use tweedfield_common::Result;
 
 use crate::sources::Role;
-use crate::status::Terms;
+use crate::status::{SearchTerms, Terms};
 
 #[derive(Serialize)]
 pub struct Declared {
@@ -21,6 +21,7 @@ pub struct Submission {
     pub uploads: Vec<Declared>,
     pub owner: Option<String>,
     pub terms: Terms,
+    pub search: Option<SearchTerms>,
     /// The bytes of the uploads that an earlier call has sent.
     pub skipped: u64,
 }

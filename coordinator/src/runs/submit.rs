@@ -24,6 +24,7 @@ use crate::status::{Status, Terms};
 
 const SPEC_BYTES: usize = 1 << 20;
 const NAME_BYTES: usize = 1024;
+const PATH_BYTES: usize = 4096;
 const FILES: usize = 100_000;
 const LABELS: usize = 32;
 const LABEL_BYTES: usize = 256;
@@ -108,7 +109,9 @@ impl Runs {
             }
         };
         if run.stored.lock().await.record.digest != digest {
-            let cause = format!("this key already made run {id}, from another spec or other data");
+            let cause = format!(
+                "this key already made run {id}, from another spec or other data, or as another kind of run"
+            );
             return Err(Error::Usage(cause).into());
         }
         Ok(run.status())
@@ -194,6 +197,15 @@ impl Runs {
                 return Err(Error::Data(format!("{name:?} has a control character")));
             }
         }
+        if let Some(search) = &submission.search {
+            let also = search.also.iter().map(|column| column.len() + 1).sum();
+            at_most("the length of the columns to try", also, SPEC_BYTES)?;
+            at_most(
+                "the length of the spec's folder",
+                search.spec_folder.len(),
+                PATH_BYTES,
+            )?;
+        }
         let total = submission.bytes();
         let limit = self.context.limits.upload_bytes;
         if total > limit {
@@ -259,6 +271,7 @@ impl Runs {
             submitted_ms,
             owner: submission.owner,
             terms: submission.terms,
+            search: submission.search,
             ..Record::default()
         };
         let mut stored = Stored::default();

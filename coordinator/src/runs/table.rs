@@ -23,6 +23,13 @@ pub struct Table {
     pub(super) last_start: HashMap<Option<String>, Instant>,
 }
 
+impl Table {
+    /// The runs that have a slot.
+    pub(super) fn in_progress(&self) -> impl Iterator<Item = &Arc<Run>> {
+        self.running.keys().filter_map(|id| self.runs.get(id))
+    }
+}
+
 pub struct Runs {
     pub context: Context,
     pub(super) table: Mutex<Table>,

@@ -1,7 +1,6 @@
 //! Marking each try of a run in the store, and clearing the marks of one that has proved harmless.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -10,7 +9,7 @@ use tweedfield_engine::storage::numbered;
 use super::record::{TRIES, prefix};
 use super::run::Run;
 use super::table::Runs;
-use super::tries::{DEATHS_TO_SUSPECT, Trial};
+use super::tries::Trial;
 
 /// A run that has waited this long is idle, so a death of the coordinator is not its doing.
 const IDLE: Duration = Duration::from_secs(10);
@@ -53,7 +52,7 @@ impl Runs {
 
     /// Other runs may start beside it again.
     fn lift_suspicion(self: &Arc<Self>, run: &Run) {
-        if run.tries.deaths.swap(0, SeqCst) >= DEATHS_TO_SUSPECT {
+        if run.tries.acquit() {
             self.schedule();
         }
     }

@@ -23,19 +23,16 @@ pub enum Action {
 
 pub fn guard(runs: Arc<Runs>) -> Guard {
     Arc::new(move |request| {
-        let context = &runs.context;
         let peer = request
             .extensions()
             .get::<Peer>()
             .and_then(|peer| peer.address);
-        let Some(caller) = context.roster.identify(request.metadata()) else {
-            context.metrics.refused_calls.inc();
-            context.audit.record_stranger(peer);
+        let Some(caller) = runs.context.identify(request.metadata(), peer) else {
             return Err(Status::unauthenticated(
                 "the token is missing or wrong: give --token-file, or set TWEEDFIELD_TOKEN",
             ));
         };
-        request.extensions_mut().insert(Caller { peer, ..caller });
+        request.extensions_mut().insert(caller);
         Ok(())
     })
 }

@@ -81,7 +81,11 @@ impl Coordinator for Api {
             .0
             .held_upload(permit.caller.name.as_deref(), &request.get_ref().key);
         let (bytes, blake3) = held.await.unwrap_or_default();
-        Ok(Response::new(HeldUpload { bytes, blake3 }))
+        Ok(Response::new(HeldUpload {
+            bytes,
+            blake3,
+            can_search: true,
+        }))
     }
 
     async fn list_runs(&self, request: Request<ListRunsRequest>) -> Reply<Self::ListRunsStream> {

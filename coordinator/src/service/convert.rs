@@ -5,7 +5,7 @@ use tweedfield_proto::v1::{self, run, upload};
 
 use crate::runs::{Declared, Submission};
 use crate::sources::Role;
-use crate::status::{Filter, Progress, State, Status, Terms};
+use crate::status::{Filter, Kind, Progress, SearchTerms, State, Status, Terms};
 
 fn state_to_wire(state: State) -> run::State {
     match state {
@@ -56,6 +56,7 @@ pub fn status_to_wire(status: Status) -> v1::Run {
     v1::Run {
         id: status.id,
         name: status.name,
+        is_search: status.kind == Kind::Search,
         state: state_to_wire(status.progress.state).into(),
         waiting: status.waiting.unwrap_or_default(),
         done: status.progress.done,
@@ -89,6 +90,11 @@ pub fn status_from_wire(run: v1::Run) -> Status {
         },
         id: run.id,
         name: run.name,
+        kind: if run.is_search {
+            Kind::Search
+        } else {
+            Kind::Fit
+        },
         waiting: Some(run.waiting).filter(|text| !text.is_empty()),
         workers: run.workers,
         converged: run.converged,
@@ -131,6 +137,8 @@ pub fn submission_from_wire(
             priority: submission.priority,
             time_limit_ms: submission.time_limit_ms,
         },
+        search: (submission.search)
+            .map(|v1::Search { also, spec_folder }| SearchTerms { also, spec_folder }),
         skipped: submission.skipped_bytes,
         uploads: (submission.uploads.into_iter().map(declared)).collect::<Result<_>>()?,
     })

@@ -3,35 +3,37 @@
 mod access;
 mod api;
 pub(crate) mod convert;
+mod readings;
 mod small_parts;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use prometheus_client::metrics::gauge::Gauge;
 use tonic::service::Routes;
 use tweedfield_common::Result;
 use tweedfield_engine::MemoryLimit;
 use tweedfield_proto::v1::coordinator_server::{CoordinatorServer, SERVICE_NAME};
 use tweedfield_transport::Window;
-use tweedfield_transport::admin::{self, Labelled};
+use tweedfield_transport::admin;
 use tweedfield_transport::client::Address;
+use tweedfield_transport::http::HttpListener;
 use tweedfield_transport::server::Listener;
 use tweedfield_transport::tls::{ClientTls, ServerTls};
 
 use crate::audit::Audit;
-use crate::disk;
 use crate::fleet::{Discovery, Fleet};
 use crate::metrics::Metrics;
 use crate::people::{Quota, Roster, Tokens};
-use crate::runs::{Context, Limits, Memory, Runs};
+use crate::runs::{Context, Limits, Memory, Runs, Searcher};
 use crate::scratch::Scratch;
 use crate::sources::Locations;
 use crate::store::{Ownership, Store};
+use crate::{disk, page};
+use readings::Recovered;
 use small_parts::REQUEST_BYTES;
 
 const OWNERSHIP_CHECK: Duration = Duration::from_secs(1);
@@ -39,6 +41,7 @@ const OWNERSHIP_CHECK: Duration = Duration::from_secs(1);
 pub struct Options {
     pub listen: SocketAddr,
     pub admin_listen: Option<SocketAddr>,
+    pub page_listen: Option<SocketAddr>,
     pub tls: Option<ServerTls>,
     pub tokens: Option<Tokens>,
     /// For an owner whose tokens give none.
@@ -58,6 +61,11 @@ pub struct Options {
     pub memory: Option<u64>,
     pub threads: usize,
     pub checkpoint_interval: Duration,
+    pub searcher: Searcher,
+    /// How often this process has started again for lack of memory.
+    pub memory_restarts: u32,
+    /// Is called once the store's runs have been read.
+    pub once_recovered: fn(),
 }
 
 /// Serves until `stop` completes, and then lets the runs save their checkpoints.
@@ -66,7 +74,18 @@ pub async fn serve(options: Options, stop: impl Future<Output = ()>) -> Result<(
     let mut registry = admin::Metrics::default();
     let metrics = Arc::new(Metrics::new(&mut registry));
     registry.add_certificates(options.tls.as_ref(), options.worker_tls.as_ref());
-    let opened_store = add_free_space(&mut registry, options.scratch.clone());
+    let recovered = Recovered::default();
+    readings::add_metrics(&mut registry, recovered.clone(), options.scratch.clone());
+    if options.memory_restarts > 0 {
+        tracing::error!(
+            times = options.memory_restarts,
+            "restarted for lack of memory"
+        );
+        metrics
+            .memory_restarts
+            .inc_by(options.memory_restarts.into());
+    }
+    let has_tokens = options.tokens.is_some();
     let roster = Roster::new(options.tokens, options.quota)?;
     let audit = Audit::new(options.audit_file, metrics.audit_failures.clone())?;
     options.worker_tls.iter().try_for_each(ClientTls::check)?;
@@ -74,11 +93,22 @@ pub async fn serve(options: Options, stop: impl Future<Output = ()>) -> Result<(
     let memory = Memory::new(memory_limit(options.memory), &metrics);
     let scratch = Scratch::create(&options.scratch)?;
     // Whatever can be wrong with this process is found before it takes the store from another.
-    let listener = Listener::bind(options.listen, options.tls, Window::CLIENT).await?;
+    let listener = Listener::bind(options.listen, options.tls.clone(), Window::CLIENT).await?;
+    let page = match options.page_listen {
+        Some(address) => {
+            let is_only_local = !has_tokens && address.ip().is_loopback();
+            Some((
+                HttpListener::bind("page", address, options.tls).await?,
+                is_only_local,
+            ))
+        }
+        None => None,
+    };
     let ready = Arc::new(AtomicBool::new(false));
     if let Some(address) = options.admin_listen {
         let ready = ready.clone();
-        admin::open(address, registry, move || ready.load(Relaxed)).await?;
+        let demand = Some(readings::routes(recovered.clone()));
+        admin::open(address, registry, move || ready.load(Relaxed), demand).await?;
     }
 
     let fleet = Fleet::new(metrics.clone());
@@ -91,7 +121,6 @@ pub async fn serve(options: Options, stop: impl Future<Output = ()>) -> Result<(
     }
     let recover = async {
         let store = Store::open(&options.store, options.cloud_metadata).await?;
-        opened_store.get_or_init(|| store.clone());
         let context = Context {
             ownership: Ownership::take(&store).await?,
             store,
@@ -105,6 +134,8 @@ pub async fn serve(options: Options, stop: impl Future<Output = ()>) -> Result<(
             limits: options.limits,
             threads: options.threads,
             checkpoint_interval: options.checkpoint_interval,
+            searcher: options.searcher,
+            memory_restarts: options.memory_restarts,
         };
         Runs::recover(context).await
     };
@@ -113,6 +144,12 @@ pub async fn serve(options: Options, stop: impl Future<Output = ()>) -> Result<(
         runs = recover => runs?,
         () = &mut stop => return Ok(()),
     };
+
+    recovered.get_or_init(|| runs.clone());
+    (options.once_recovered)();
+    if let Some((listener, is_only_local)) = page {
+        tokio::spawn(listener.serve(page::routes(runs.clone(), is_only_local)));
+    }
 
     let api = CoordinatorServer::new(api::Api(runs.clone()));
     let routes = Routes::new(small_parts::InSmallParts(
@@ -143,23 +180,6 @@ fn memory_limit(asked: Option<u64>) -> Option<MemoryLimit> {
         tracing::warn!(limit = %real, "--memory is more than this process can get");
     }
     asked.map(MemoryLimit::of_flag).or(real)
-}
-
-/// The store's figure appears once the store has been put into the cell that this returns.
-fn add_free_space(registry: &mut admin::Metrics, scratch: PathBuf) -> Arc<OnceLock<Store>> {
-    let free: Labelled<Gauge> = registry.add("disk_free_bytes", "Free space on each disk");
-    let cell = Arc::<OnceLock<Store>>::default();
-    let store = cell.clone();
-    registry.before_each_scrape(move || {
-        let in_store = store.get().and_then(Store::free_bytes);
-        for (disk, bytes) in [("store", in_store), ("scratch", disk::free_bytes(&scratch))] {
-            if let Some(bytes) = bytes {
-                free.get_or_create(&[("disk", disk.into())])
-                    .set(bytes as i64);
-            }
-        }
-    });
-    cell
 }
 
 async fn lose(ownership: &Ownership) {

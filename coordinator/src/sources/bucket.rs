@@ -74,7 +74,7 @@ async fn save(bucket: &dyn ObjectStore, key: &Key, name: &str, path: &Path) -> R
 
 async fn find(bucket: &dyn ObjectStore, wanted: &Key, name: &str) -> Result<Vec<Key>> {
     let key = wanted.as_ref();
-    let mut empty_object = None;
+    let (mut empty_object, mut refusal) = (None, None);
     if !key.is_empty() {
         match bucket.head(wanted).await {
             // Some tools mark a folder with one.
@@ -86,10 +86,10 @@ async fn find(bucket: &dyn ObjectStore, wanted: &Key, name: &str) -> Result<Vec<
                 return Ok(vec![object.location]);
             }
             Err(error) if may_pass(&error) => return Err(failed(name, error)),
+            Err(object_store::Error::NotFound { .. }) => {}
             // Rights for a prefix often do not cover its own key, and only a listing's refusal gives a reason.
-            Err(object_store::Error::NotFound { .. })
-            | Err(object_store::Error::PermissionDenied { .. })
-            | Err(object_store::Error::Generic { .. }) => {}
+            Err(error @ object_store::Error::PermissionDenied { .. })
+            | Err(error @ object_store::Error::Generic { .. }) => refusal = Some(describe(&error)),
             Err(error) => return Err(failed(name, error)),
         }
     }
@@ -119,7 +119,13 @@ async fn find(bucket: &dyn ObjectStore, wanted: &Key, name: &str) -> Result<Vec<
     }
     keys.sort_by(|a, b| natural_order(a.as_ref(), b.as_ref()));
     if keys.is_empty() {
-        let missing = || Error::Data(format!("there is no data file at {name}"));
+        let missing = || {
+            let or_else = refusal.map(|cause| format!(", or it cannot be read: {cause}"));
+            Error::Data(format!(
+                "there is no data file at {name}{}",
+                or_else.unwrap_or_default()
+            ))
+        };
         keys.push(empty_object.ok_or_else(missing)?);
     }
     Ok(keys)

@@ -1,4 +1,4 @@
-//! The stated limits on a design. `docs/data.md` lists them.
+//! The stated limits on a design. `docs/reference/data.md` lists them.
 
 /// For each sub-model under shrinkage, which gives base levels a coefficient too.
 pub const MAX_SHRUNK_COEFFICIENTS: usize = 4_000;

@@ -1,4 +1,4 @@
-//! The formula language. `docs/formulas.md` describes it.
+//! The formula language. `docs/reference/formulas.md` describes it.
 #![doc(hidden)]
 
 mod arguments;

@@ -1,4 +1,4 @@
-//! The stated limits on a formula and its variables. `docs/data.md` lists them.
+//! The stated limits on a formula and its variables. `docs/reference/data.md` lists them.
 
 pub const MAX_LEVELS: usize = 2_000;
 

@@ -1,4 +1,4 @@
-//! How a run's rating plan is made. `docs/plan.md` describes the plan.
+//! How a run's rating plan is made. `docs/reference/plan.md` describes the plan.
 
 use std::path::PathBuf;
 use tweedfield_common::bounds::count;

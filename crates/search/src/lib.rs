@@ -1,5 +1,5 @@
 //! Finding a model: `explore` looks at the data before any fit, and `search` adds the terms that the evidence supports.
-//! `docs/search.md` describes both.
+//! `docs/reference/search.md` describes both.
 #![doc(hidden)]
 
 mod candidate;

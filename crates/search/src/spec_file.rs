@@ -1,6 +1,6 @@
 //! The spec that a search writes: the user's own text, with the new formulas, and with paths that hold from its new folder.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use toml_edit::{DocumentMut, Item, Table, TableLike, Value};
 use tweedfield_common::paths::{moved, resolved};
@@ -24,14 +24,17 @@ pub struct Origin<'a> {
     pub given: Vec<[&'a str; 3]>,
 }
 
-/// For the folder `out`, which need not exist.
-pub fn spec_text(found: &Found, origin: &Origin, out: &Path) -> Result<String> {
+/// For the folder `out`, which need not exist. With none, the origin is on another machine and the paths hold anywhere on it.
+pub fn spec_text(found: &Found, origin: &Origin, out: Option<&Path>) -> Result<String> {
     let text = plain_lines(origin.text);
     let mut document: DocumentMut = text
         .trim_start_matches(HEAD)
         .parse()
         .map_err(|cause| Error::Spec(format!("cannot rewrite the spec: {cause}")))?;
-    let (from, out) = (resolved(origin.folder), resolved(out));
+    let (from, out) = match out {
+        Some(out) => (resolved(origin.folder), resolved(out)),
+        None => (origin.folder.into(), PathBuf::new()),
+    };
     let move_paths = |table: Option<&mut Item>, keys: &[&str]| {
         let all = table
             .and_then(Item::as_table_like_mut)

@@ -1,4 +1,4 @@
-//! The synthetic designs of Halder, Mohammed and Dey. `docs/calibration.md` lists what we chose where
+//! The synthetic designs of Halder, Mohammed and Dey. `studies/results/paper.md` lists what we chose where
 //! the paper leaves a setting open.
 
 use std::f64::consts::PI;

@@ -33,7 +33,7 @@ enum Table {
 pub type Find<'a> = &'a mut dyn FnMut(&str) -> Result<Vec<SourceFile>>;
 
 impl Data {
-    /// A file, a folder, a glob or an `s3://`, `gs://` or `az://` URL, in any format of `docs/files.md`.
+    /// A file, a folder, a glob or an `s3://`, `gs://` or `az://` URL, in any format of `docs/reference/data.md`.
     pub fn path(path: impl AsRef<Path>) -> Self {
         Self::of(Table::Path(path.as_ref().to_string_lossy().into()))
     }

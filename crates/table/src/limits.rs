@@ -1,4 +1,4 @@
-//! The stated limits on files. `docs/data.md` lists them.
+//! The stated limits on files. `docs/reference/data.md` lists them.
 
 pub const MAX_FILES: usize = 100_000;
 

@@ -8,9 +8,6 @@ use axum::Router;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::any;
-use hyper::server::conn::http1;
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::info::Info;
@@ -18,7 +15,7 @@ use prometheus_client::registry::{Metric, Registry};
 use tweedfield_common::system::kernel_figure;
 use tweedfield_common::{Result, VERSION};
 
-use crate::server::{accept, bind};
+use crate::http::{HttpListener, plain};
 use crate::tls::{CertificateFile, ClientTls, ServerTls};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -101,16 +98,14 @@ impl Metrics {
     }
 }
 
-/// Opens the port and serves it in the background.
+/// Opens the port and serves it in the background, with any routes of the server's `own`.
 pub async fn open(
     address: SocketAddr,
     metrics: Metrics,
     is_ready: impl Fn() -> bool + Send + Sync + 'static,
+    own: Option<Router>,
 ) -> Result<()> {
-    let socket = bind(address).await?;
-    if let Ok(address) = socket.local_addr() {
-        tracing::info!(%address, "admin port open");
-    }
+    let listener = HttpListener::bind("admin port", address, None).await?;
     let metrics = Arc::new(metrics);
     let is_ready = Arc::new(is_ready);
     let scrape = move || async move { ([(CONTENT_TYPE, OPEN_METRICS)], metrics.encode()) };
@@ -121,26 +116,11 @@ pub async fn open(
             StatusCode::SERVICE_UNAVAILABLE
         })
     };
-    let routes = Router::new()
+    let routes = own
+        .unwrap_or_default()
         .route("/metrics", any(scrape))
         .route("/healthz", any(|| async { plain(StatusCode::OK) }))
-        .route("/readyz", any(readiness))
-        .fallback(|| async { plain(StatusCode::NOT_FOUND) });
-    // `axum::serve` sets no timer, and would keep a connection that never sends a request for ever.
-    tokio::spawn(async move {
-        loop {
-            let stream = TokioIo::new(accept(&socket).await);
-            let service = TowerToHyperService::new(routes.clone());
-            tokio::spawn(
-                http1::Builder::new()
-                    .timer(TokioTimer::new())
-                    .serve_connection(stream, service),
-            );
-        }
-    });
+        .route("/readyz", any(readiness));
+    tokio::spawn(listener.serve(routes));
     Ok(())
-}
-
-fn plain(status: StatusCode) -> (StatusCode, String) {
-    (status, format!("{status}\n"))
 }

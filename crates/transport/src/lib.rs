@@ -3,8 +3,10 @@
 
 pub mod admin;
 pub mod client;
+pub mod http;
 mod probation;
 pub mod server;
+mod socket;
 pub mod tls;
 
 pub use probation::Peer;

@@ -2,17 +2,13 @@
 //! reflection.
 
 use std::convert::Infallible;
-use std::io;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use socket2::{Domain, Socket, Type};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpListener;
 use tokio::sync::mpsc;
-use tokio_rustls::TlsAcceptor;
-use tokio_rustls::server::TlsStream;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_stream::{Stream, StreamExt};
 use tonic::metadata::MetadataMap;
@@ -25,14 +21,13 @@ use tweedfield_proto::status::root_cause;
 use tweedfield_proto::{DESCRIPTORS, PROTOCOL, PROTOCOL_HEADER};
 
 use crate::probation::OnProbation;
-use crate::tls::ServerTls;
+use crate::socket::{accept, accept_tls, bind, peer_of};
+use crate::tls::{GRPC, ServerTls};
 use crate::{Peer, STREAMS_PER_CONNECTION, Window};
 
-const HANDSHAKE_LIMIT: Duration = Duration::from_secs(10);
 /// With these, what a vanished peer held is freed within half a minute.
 const PING_INTERVAL: Duration = Duration::from_secs(10);
 const PING_LIMIT: Duration = Duration::from_secs(20);
-const BACKLOG: i32 = 1024;
 
 /// Decides whether a call may go on, and may leave who made it among its extensions.
 pub type Guard = Arc<dyn Fn(&mut Request<()>) -> std::result::Result<(), Status> + Send + Sync>;
@@ -46,7 +41,7 @@ pub struct Listener {
 impl Listener {
     pub async fn bind(address: SocketAddr, tls: Option<ServerTls>, window: Window) -> Result<Self> {
         if let Some(tls) = &tls {
-            tls.load()?;
+            tls.load(GRPC)?;
         }
         let socket = bind(address).await?;
         Ok(Self {
@@ -94,79 +89,13 @@ impl Listener {
             Some(tls) => {
                 let (ready, connections) = mpsc::channel(1);
                 let serving = serve(ReceiverStream::new(connections), routes, guard, self.window);
-                tokio::try_join!(shake_hands(&self.socket, &tls, ready), serving).map(drop)
+                let take = move |stream, peer| {
+                    let ready = ready.clone();
+                    async move { drop(ready.send(OnProbation::new(stream, peer)).await) }
+                };
+                tokio::try_join!(accept_tls(&self.socket, &tls, GRPC, take), serving).map(drop)
             }
         }
-    }
-}
-
-pub(crate) async fn bind(address: SocketAddr) -> Result<TcpListener> {
-    let socket = match address.is_ipv6() && address.ip().is_unspecified() {
-        true => bind_both_families(address).await,
-        false => TcpListener::bind(address).await,
-    };
-    socket.map_err(|cause| Error::Unavailable(format!("cannot listen on {address}: {cause}")))
-}
-
-/// `[::]` is every address that the machine has, whatever its settings for IPv6.
-async fn bind_both_families(address: SocketAddr) -> io::Result<TcpListener> {
-    let Ok(socket) = Socket::new(Domain::IPV6, Type::STREAM, None) else {
-        return TcpListener::bind((Ipv4Addr::UNSPECIFIED, address.port())).await;
-    };
-    socket.set_only_v6(false)?;
-    socket.set_reuse_address(cfg!(unix))?;
-    socket.set_nonblocking(true)?;
-    socket.bind(&address.into())?;
-    socket.listen(BACKLOG)?;
-    TcpListener::from_std(socket.into())
-}
-
-/// An IPv4 peer is shown as such, even on a socket for both families.
-fn peer_of(stream: &TcpStream) -> Option<SocketAddr> {
-    let peer = stream.peer_addr().ok()?;
-    Some(SocketAddr::new(peer.ip().to_canonical(), peer.port()))
-}
-
-/// Outlasts errors, such as a process that is out of file descriptors for a moment.
-pub(crate) async fn accept(socket: &TcpListener) -> TcpStream {
-    loop {
-        match socket.accept().await {
-            Ok((stream, _)) if stream.set_nodelay(true).is_ok() => return stream,
-            Ok(_) => {}
-            Err(cause) => {
-                tracing::warn!(%cause, "cannot accept a connection");
-                tokio::time::sleep(Duration::from_millis(200)).await;
-            }
-        }
-    }
-}
-
-async fn shake_hands(
-    socket: &TcpListener,
-    tls: &ServerTls,
-    ready: mpsc::Sender<OnProbation<TlsStream<TcpStream>>>,
-) -> Result<()> {
-    let mut config = tls.load()?;
-    loop {
-        let stream = accept(socket).await;
-        match tls.load() {
-            Ok(renewed) => config = renewed,
-            Err(cause) => tracing::warn!(%cause, "keeping the previous certificate"),
-        }
-        let acceptor = TlsAcceptor::from(config.clone());
-        let ready = ready.clone();
-        tokio::spawn(async move {
-            let peer = peer_of(&stream);
-            match tokio::time::timeout(HANDSHAKE_LIMIT, acceptor.accept(stream)).await {
-                Ok(Ok(stream)) => drop(ready.send(OnProbation::new(stream, peer)).await),
-                Ok(Err(cause)) if cause.kind() == io::ErrorKind::InvalidData => {
-                    let peer = peer.map(|peer| peer.to_string());
-                    tracing::warn!(peer, %cause, "refused a TLS handshake");
-                }
-                // A port probe, or a peer that left.
-                _ => {}
-            }
-        });
     }
 }
 

@@ -13,6 +13,9 @@ use rustls::{RootCertStore, ServerConfig};
 use tonic::transport::ClientTlsConfig;
 use tweedfield_common::{Error, Result};
 
+/// The name that a handshake gives to HTTP/2.
+pub(crate) const GRPC: &[u8] = b"h2";
+
 /// A certificate chain and its private key, in PEM files.
 #[derive(Clone, Debug)]
 pub struct Identity {
@@ -51,7 +54,7 @@ fn provider() -> CryptoProvider {
 }
 
 impl ServerTls {
-    pub(crate) fn load(&self) -> Result<Arc<ServerConfig>> {
+    pub(crate) fn load(&self, protocol: &[u8]) -> Result<Arc<ServerConfig>> {
         let provider = Arc::new(provider());
         let builder = ServerConfig::builder_with_provider(provider.clone())
             .with_safe_default_protocol_versions()
@@ -73,7 +76,7 @@ impl ServerTls {
         let mut config = builder
             .with_single_cert(certificates(certificate)?, secret)
             .map_err(|cause| unusable(certificate, cause))?;
-        config.alpn_protocols = vec![b"h2".to_vec()];
+        config.alpn_protocols = vec![protocol.to_vec()];
         Ok(Arc::new(config))
     }
 }
@@ -86,7 +89,7 @@ impl ClientTls {
                 identity,
                 client_authority: None,
             };
-            as_server.load()?;
+            as_server.load(GRPC)?;
         }
         self.load("localhost").map(drop)
     }

@@ -11,7 +11,7 @@ use tweedfield_transport::client::{Address, Credentials, Dialer};
 use tweedfield_transport::tls::ClientTls;
 
 /// A token is never a flag, since other users of a machine can read a process's arguments.
-const TOKEN_VARIABLE: &str = "TWEEDFIELD_TOKEN";
+pub const TOKEN_VARIABLE: &str = "TWEEDFIELD_TOKEN";
 const SILENCE: Duration = Duration::from_secs(15);
 const WAITING_PATIENCE: Duration = Duration::from_secs(3600);
 const PATIENCE: Duration = Duration::from_secs(20);

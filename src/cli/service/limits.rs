@@ -55,6 +55,17 @@ pub struct Sharing {
     /// How long a run waits for a bucket with its data, before it fails
     #[arg(long, env = "TWEEDFIELD_SOURCE_PATIENCE", value_name = "TIME", default_value = "10m", value_parser = duration::parse)]
     source_patience: Duration,
+    /// How long a run that is too big for the workers waits for one more, before it fails
+    #[arg(long, env = "TWEEDFIELD_WORKER_PATIENCE", value_name = "TIME", default_value = "5m", value_parser = duration::parse)]
+    worker_patience: Duration,
+    /// The workers that an autoscaler is asked for, for each run in progress
+    #[arg(
+        long,
+        env = "TWEEDFIELD_WORKERS_PER_RUN",
+        value_name = "N",
+        default_value = "2"
+    )]
+    workers_per_run: NonZeroUsize,
 }
 
 impl Sharing {
@@ -65,6 +76,8 @@ impl Sharing {
             upload_bytes: self.max_upload,
             upload_hold: self.hold_uploads,
             source_patience: self.source_patience,
+            worker_patience: self.worker_patience,
+            workers_per_run: self.workers_per_run.get(),
             longest_deadline: self.max_deadline,
             retention: self.retention,
         }

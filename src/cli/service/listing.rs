@@ -5,7 +5,7 @@ use std::time::{Duration, UNIX_EPOCH};
 use comfy_table::{Table, presets};
 use serde::Serialize;
 use tweedfield_common::Result;
-use tweedfield_coordinator::status::Status;
+use tweedfield_coordinator::status::{Kind, State, Status};
 
 pub fn print_one(status: &Status, json: bool) -> Result<()> {
     if json {
@@ -17,6 +17,7 @@ pub fn print_one(status: &Status, json: bool) -> Result<()> {
         ("state", state(status)),
         ("submitted", time(status.submitted_ms)),
     ];
+    fields.extend((status.kind == Kind::Search).then(|| ("kind", "search".into())));
     fields.extend(status.owner.clone().map(|owner| ("owner", owner)));
     fields.extend(labels(status).map(|label| ("label", label)));
     fields.extend((status.priority != 0).then(|| ("priority", status.priority.to_string())));
@@ -97,6 +98,9 @@ fn state(status: &Status) -> String {
         Some(true) => "finished, converged".into(),
         Some(false) => "finished, not converged".into(),
         None if status.progress.state.has_ended() => status.progress.state.to_string(),
+        None if (status.kind, status.progress.state) == (Kind::Search, State::Starting) => {
+            "searching".into()
+        }
         None => crate::Progress::from(status.progress).to_string(),
     }
 }

@@ -1,18 +1,23 @@
 //! The servers, and the commands that talk to a coordinator.
 
 mod connection;
+mod download;
 mod duration;
 mod limits;
 mod listing;
 mod process;
+mod restart;
 mod runs;
+mod search;
 mod servers;
 mod terms;
+mod variables;
 
 use std::process::ExitCode;
 
 pub use connection::Connection;
-pub use runs::download;
+pub use download::fetch;
+pub use search::findings;
 pub use terms::{FilterFlags, TermFlags};
 use tweedfield_common::{Error, Result};
 
@@ -36,9 +41,13 @@ pub(super) fn run(command: Command) -> Result<ExitCode> {
     if command.is_server() {
         crate::cli::exhaustion::survive_absurd_requests(true);
     }
+    let commands =
+        || <Command as clap::Subcommand>::augment_subcommands(clap::Command::new("tweedfield"));
     match command {
-        Command::Worker(worker) => worker.serve().map(|()| ExitCode::SUCCESS),
-        Command::Coordinator(coordinator) => coordinator.serve().map(|()| ExitCode::SUCCESS),
+        Command::Worker(worker) => worker.serve(&commands()).map(|()| ExitCode::SUCCESS),
+        Command::Coordinator(coordinator) => {
+            coordinator.serve(&commands()).map(|()| ExitCode::SUCCESS)
+        }
         Command::Runs(command) => runs::run(command),
     }
 }

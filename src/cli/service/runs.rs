@@ -1,22 +1,24 @@
 //! The commands that manage runs on a coordinator.
 
-use std::fs;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::rc::Rc;
 
+use tweedfield_common::output::refuse_input;
 use tweedfield_common::{Error, Result};
-use tweedfield_coordinator::client::{Client, Parcel};
-use tweedfield_coordinator::status::{State, Status};
-use tweedfield_folder::Destination;
+use tweedfield_coordinator::client::{Client, Parcel, Work};
+use tweedfield_coordinator::status::{Kind, State, Status};
 use tweedfield_posterior::keep_rows_of;
 
 use super::connection::Connection;
+use super::download::{Download, fetch};
 use super::listing::{print_all, print_json, print_one};
+use super::search::findings;
 use super::terms::{FilterFlags, TermFlags};
 use crate::cli::progress::Display;
 use crate::cli::summary::print_summary;
-use crate::cli::terminal::{NOT_CONVERGED, warn};
+use crate::cli::terminal::{NOT_CONVERGED, note_written, warn};
+use crate::search::SPEC;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -70,6 +72,12 @@ pub struct Submit {
     /// Make a quick, approximate fit, which says if the exact one is needed
     #[arg(long)]
     quick: bool,
+    /// Search for the terms that the spec lacks, as `search` does, and do not fit it
+    #[arg(long, conflicts_with_all = ["quick", "no_rows"])]
+    search: bool,
+    /// More columns for the search to try; C(x) takes numbers as a factor
+    #[arg(long, value_name = "A,B", value_delimiter = ',', requires = "search")]
+    also: Vec<String>,
     /// Show progress until the run ends. Leaving does not stop the run
     #[arg(long)]
     wait: bool,
@@ -130,11 +138,7 @@ pub fn run(command: Command) -> Result<ExitCode> {
             }
         }
         Command::Fetch(Fetch { out, force, target }) => {
-            let destination = Destination::new(&out, force)?;
-            target.act(|client, id| {
-                let status = client.status(id)?;
-                download(client, id, &destination).map(|()| status)
-            })
+            target.act(|client, id| fetch(client, id, &out, force))
         }
     }?;
     Ok(ExitCode::SUCCESS)
@@ -152,16 +156,19 @@ impl Target {
 
 fn submit(arguments: Submit) -> Result<ExitCode> {
     let Common { json, connection } = arguments.common;
+    let (kind, work) = match (arguments.search, arguments.quick) {
+        (true, _) => (Kind::Search, Work::Search(arguments.also)),
+        (false, true) => (Kind::Fit, Work::QuickFit),
+        (false, false) => (Kind::Fit, Work::Fit),
+    };
     let parcel = Parcel::new(
         &arguments.spec,
-        arguments.quick,
+        work,
         arguments.key,
         !arguments.no_upload,
         arguments.terms.into(),
     )?;
-    let destination = (arguments.out.as_ref()).map(|out| Destination::new(out, arguments.force));
-    let destination = destination.transpose()?;
-    if !arguments.wait && destination.is_none() {
+    if !arguments.wait && arguments.out.is_none() {
         let status = connection
             .client(false, crate::cli::terminal::note)?
             .submit(&parcel)?;
@@ -172,7 +179,12 @@ fn submit(arguments: Submit) -> Result<ExitCode> {
         return Ok(ExitCode::SUCCESS);
     }
     // A folder that cannot be written should be found out now, not after the run.
-    destination.iter().try_for_each(|d| d.staging().map(drop))?;
+    if let Some(out) = &arguments.out {
+        if kind == Kind::Search {
+            refuse_input(&out.join(SPEC), [arguments.spec.clone()])?;
+        }
+        Download::to(out, kind, arguments.force)?;
+    }
     let follower = Follower::new(connection)?;
     let id = follower.client.submit(&parcel)?.id;
     // With --json, standard output is one document.
@@ -183,18 +195,24 @@ fn submit(arguments: Submit) -> Result<ExitCode> {
             .suspend(|| crate::cli::terminal::print(&format!("{id}\n")))?,
     }
     let status = follower.follow(&id, |_| Ok(()))?;
-    let Some(destination) = destination else {
+    let Some(out) = &arguments.out else {
         print_one(&status, json)?;
         return Ok(exit_code(&status));
     };
-    download(&follower.client, &id, &destination)?;
+    Download::to(out, kind, arguments.force)?.of(&follower.client, &id)?;
+    if kind == Kind::Search {
+        crate::cli::terminal::print(&findings(out, json)?)?;
+        warn(&status.warnings);
+        note_written(out);
+        return Ok(ExitCode::SUCCESS);
+    }
     let spec_folder = arguments.spec.parent().unwrap_or("".as_ref());
     if !arguments.no_rows
-        && let Err(cause) = keep_rows_of(destination.folder(), spec_folder)
+        && let Err(cause) = keep_rows_of(out, spec_folder)
     {
         warn(&[format!("the run folder keeps no rows: {cause}")]);
     }
-    print_summary(&crate::Run::load(destination.folder())?, json)
+    print_summary(&crate::Run::load(out)?, json)
 }
 
 fn watch(Target { id, common }: Target) -> Result<ExitCode> {
@@ -214,15 +232,6 @@ fn exit_code(status: &Status) -> ExitCode {
         true => NOT_CONVERGED.into(),
         false => ExitCode::SUCCESS,
     }
-}
-
-pub fn download(client: &Client, id: &str, destination: &Destination) -> Result<()> {
-    let staging = destination.staging()?;
-    // A temporary folder is private to its owner; one made inside it has the usual permissions.
-    let staged = staging.path().join("run");
-    fs::create_dir(&staged).map_err(Error::io("create", &staged))?;
-    client.fetch(id, &staged)?;
-    destination.publish(&staged)
 }
 
 struct Follower {
@@ -249,7 +258,12 @@ impl Follower {
             each(status)
         });
         self.display.finish();
-        let status = status?;
+        let status = status.map_err(|error| match error {
+            Error::Unavailable(cause) => Error::Unavailable(format!(
+                "{cause}. That does not stop the run: `tweedfield watch {id}` follows it again"
+            )),
+            other => other,
+        })?;
         match status.progress.state {
             State::Finished => Ok(status),
             State::Cancelled => {

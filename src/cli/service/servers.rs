@@ -16,6 +16,8 @@ use tweedfield_worker::service as worker;
 use super::connection::tokens;
 use super::limits::Sharing;
 use super::process::{self, Logging, Signals};
+use super::variables::warn_of_unknown;
+use super::{restart, search};
 
 #[derive(clap::Args)]
 struct Server {
@@ -55,10 +57,10 @@ impl Server {
     }
 
     /// `safeguards` are flags, each with whether it was given.
-    fn require(&self, safeguards: &[(&str, bool)]) -> Result<()> {
+    fn require(&self, address: SocketAddr, safeguards: &[(&str, bool)]) -> Result<()> {
         let missing = safeguards.iter().filter(|(_, given)| !given);
         let missing: Vec<&str> = missing.map(|(flag, _)| *flag).collect();
-        if missing.is_empty() || self.listen.ip().is_loopback() {
+        if missing.is_empty() || address.ip().is_loopback() {
             return Ok(());
         }
         let missing = missing.join(", ");
@@ -67,8 +69,7 @@ impl Server {
             return Ok(());
         }
         Err(Error::Usage(format!(
-            "{} is beyond loopback: give {missing}, or --insecure",
-            self.listen
+            "{address} is beyond loopback: give {missing}, or --insecure"
         )))
     }
 }
@@ -93,12 +94,16 @@ pub struct Worker {
 }
 
 impl Worker {
-    pub fn serve(self) -> Result<()> {
+    pub fn serve(self, commands: &clap::Command) -> Result<()> {
         self.logging.start();
-        self.server.require(&[
-            ("--tls-cert and --tls-key", self.server.tls_cert.is_some()),
-            ("--client-ca", self.client_ca.is_some()),
-        ])?;
+        warn_of_unknown(commands);
+        self.server.require(
+            self.server.listen,
+            &[
+                ("--tls-cert and --tls-key", self.server.tls_cert.is_some()),
+                ("--client-ca", self.client_ca.is_some()),
+            ],
+        )?;
         let options = worker::Options {
             listen: self.server.listen,
             admin_listen: self.server.admin_listen,
@@ -123,6 +128,9 @@ impl Worker {
 pub struct Coordinator {
     #[command(flatten)]
     server: Server,
+    /// Serve a read-only web page of the runs, with the same certificate and tokens
+    #[arg(long, env = "TWEEDFIELD_PAGE_LISTEN", value_name = "ADDR", value_parser = socket_address)]
+    page_listen: Option<SocketAddr>,
     /// The workers, as HOST:PORT; a name may have many addresses, and they may change
     #[arg(
         long,
@@ -192,15 +200,20 @@ pub struct Coordinator {
 }
 
 impl Coordinator {
-    pub fn serve(self) -> Result<()> {
+    pub fn serve(self, commands: &clap::Command) -> Result<()> {
         self.logging.start();
+        warn_of_unknown(commands);
         let server = self.server;
         let tokens = tokens(self.token_file);
-        server.require(&[
+        let safeguards = [
             ("--tls-cert and --tls-key", server.tls_cert.is_some()),
             ("--token-file", tokens.is_some()),
             ("--worker-ca", self.worker_ca.is_some()),
-        ])?;
+        ];
+        server.require(server.listen, &safeguards)?;
+        if let Some(address) = self.page_listen {
+            server.require(address, &safeguards[..2])?;
+        }
         let shown_to_workers = identity(&self.worker_cert, &self.worker_key).or(server.identity());
         if self.worker_ca.is_some() && shown_to_workers.is_none() {
             return Err(Error::Usage(
@@ -213,6 +226,7 @@ impl Coordinator {
         let options = coordinator::Options {
             listen: server.listen,
             admin_listen: server.admin_listen,
+            page_listen: self.page_listen,
             tls: server.identity().map(|identity| ServerTls {
                 identity,
                 client_authority: None,
@@ -235,6 +249,9 @@ impl Coordinator {
             audit_file: self.audit_log,
             threads: process::threads(server.threads),
             checkpoint_interval: self.checkpoint_interval,
+            searcher: search::carry_out,
+            memory_restarts: restart::restarts(),
+            once_recovered: restart::watch_memory,
         };
         serve(2, async |mut signals| {
             coordinator::serve(options, signals.next()).await

@@ -36,6 +36,7 @@ pub struct Reply {
     duration: Duration,
     /// The connection closes after this many bytes of the body.
     cut_at: Option<usize>,
+    hides_length: bool,
 }
 
 impl Reply {
@@ -73,6 +74,14 @@ impl Reply {
         reply
     }
 
+    /// It is sent with no length, and ends with its connection.
+    pub fn of_unknown_length(self) -> Self {
+        Self {
+            hides_length: true,
+            ..self
+        }
+    }
+
     pub fn taking(self, duration: Duration) -> Self {
         Self { duration, ..self }
     }
@@ -91,9 +100,11 @@ impl Reply {
             .map(|(name, value)| format!("{name}: {value}\r\n")))
         .collect();
         let (status, length) = (self.status, self.body.len());
-        let head = format!(
-            "HTTP/1.1 {status} -\r\nConnection: close\r\nContent-Length: {length}\r\n{headers}\r\n"
-        );
+        let told = match self.hides_length {
+            true => String::new(),
+            false => format!("Content-Length: {length}\r\n"),
+        };
+        let head = format!("HTTP/1.1 {status} -\r\nConnection: close\r\n{told}{headers}\r\n");
         stream.write_all(head.as_bytes())?;
         let sent = if has_body {
             length.min(self.cut_at.unwrap_or(length))

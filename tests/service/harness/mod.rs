@@ -6,6 +6,7 @@ mod cluster;
 mod portfolio;
 mod process;
 mod proxy;
+mod s3_server;
 
 use std::fs;
 use std::net::TcpListener;
@@ -21,6 +22,7 @@ pub use cluster::{Cluster, Worker, token_of};
 pub use portfolio::{Portfolio, standard};
 pub use process::{Process, Running, tweedfield};
 pub use proxy::Proxy;
+pub use s3_server::{S3_SECRET, S3Server};
 
 /// Far more than anything takes, even on a loaded machine.
 pub const PATIENCE: Duration = Duration::from_secs(120);

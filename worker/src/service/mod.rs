@@ -56,7 +56,7 @@ pub async fn serve(options: Options) -> Result<()> {
         sessions: metrics.add("worker_sessions", "Runs that use this worker"),
     });
     if let Some(address) = options.admin_listen {
-        admin::open(address, metrics, || true).await?;
+        admin::open(address, metrics, || true, None).await?;
     }
     let description = Description {
         version: VERSION.into(),

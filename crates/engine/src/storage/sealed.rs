@@ -7,8 +7,8 @@ use serde::de::DeserializeOwned;
 use tweedfield_common::{Error, Result};
 
 /// Version 2 marks a run's record with an owner or other terms, which an earlier release would drop.
-/// Version 3 marks one with uploads of claims or of plans.
-pub const FORMAT_VERSION: u32 = 3;
+/// Version 3 marks one with uploads of claims or of plans, and version 4 a search.
+pub const FORMAT_VERSION: u32 = 4;
 
 pub fn seal(value: &impl Serialize, tail: &[u8]) -> Bytes {
     seal_as(1, value, tail)

@@ -1,4 +1,4 @@
-//! The robust posterior, against importance sampling of its density as `docs/model.md` states it. That shares no code with the
+//! The robust posterior, against importance sampling of its density as `docs/method.md` states it. That shares no code with the
 //! sampler or the pass, and takes from the fit only its weights, its frozen means and a proposal.
 
 use ndarray::{Array2, Axis};

@@ -1,4 +1,4 @@
-//! `plan.toml`. `docs/plan.md` describes its keys.
+//! `plan.toml`. `docs/reference/plan.md` describes its keys.
 
 use std::collections::BTreeMap;
 

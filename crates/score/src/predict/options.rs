@@ -6,7 +6,7 @@ use tweedfield_common::Result;
 use tweedfield_common::bounds::{between, checked_draws};
 use tweedfield_posterior::UnseenLevels;
 
-/// For `Run::predict`. `Plan::predict` takes only `keep`, `unseen_levels` and `explain`. `docs/scoring.md` describes the columns.
+/// For `Run::predict`. `Plan::predict` takes only `keep`, `unseen_levels` and `explain`. `docs/reference/scoring.md` describes the columns.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PredictOptions {

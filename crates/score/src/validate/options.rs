@@ -10,7 +10,7 @@ use crate::current_plan::CurrentPlan;
 
 const MAX_BINS: usize = 100;
 
-/// For `Run::validate` and `Plan::validate`. `docs/validation.md` defines the measures.
+/// For `Run::validate` and `Plan::validate`. `docs/reference/validation.md` defines the measures.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ValidateOptions {
