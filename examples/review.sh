@@ -3,12 +3,12 @@
 #
 #   examples/review.sh FOLDER [ROWS]
 #
-# FOLDER must be new. TWEEDFIELD names the program, if it is not on the PATH.
+# FOLDER must be new. TWEEDFIELD names the program, if it is not on the PATH. docs/guide/review.md explains each step.
 set -euo pipefail
 tweedfield() { command "${TWEEDFIELD:-tweedfield}" "$@"; }
 
 # Policy terms, claims, the plan in force and the book in force.
-tweedfield simulate --design review --rows "${2:-100000}" --locations 40 --out "$1"
+tweedfield simulate --design review --rows "${2:-60000}" --locations 20 --out "$1"
 cd "$1"
 
 # Look at the data, find the terms that the spec lacks, and fit each peril.

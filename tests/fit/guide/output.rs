@@ -1,38 +1,4 @@
-//! The output that the manual shows is what its commands print. `docs/development.md` has the conventions.
-
-use std::fs;
-use std::path::Path;
-use std::process::Command;
-
-use tempfile::TempDir;
-
-use crate::collection::shared;
-use crate::support::in_repository;
-
-/// A fenced block of a page.
-struct Block<'a> {
-    /// The HTML comment just before it, or else empty.
-    note: &'a str,
-    language: &'a str,
-    text: &'a str,
-}
-
-fn blocks(page: &str) -> Vec<Block<'_>> {
-    let parts: Vec<&str> = page.split("```").collect();
-    (parts.chunks_exact(2))
-        .map(|pair| {
-            let note = (pair[0].trim_end().strip_suffix(" -->"))
-                .and_then(|prose| prose.rsplit_once("<!-- "))
-                .map_or("", |(_, note)| note);
-            let (language, text) = pair[1].split_once('\n').unwrap();
-            Block {
-                note,
-                language,
-                text,
-            }
-        })
-        .collect()
-}
+//! Whether the lines that a page shows are among those that were printed.
 
 #[derive(Debug, PartialEq)]
 enum Token<'a> {
@@ -156,11 +122,11 @@ fn shown_lines(block: &str) -> Vec<ShownLine<'_>> {
         .collect()
 }
 
-/// Finds the block's lines in `printed`, and gives the number of printed lines up to the last of them.
-fn find(block: &Block, printed: &[String]) -> Result<usize, String> {
-    let tolerance = Tolerance::parse(block.note);
-    let mut end = 0;
-    for excerpt in shown_lines(block.text).split(|line| line.text == "...") {
+/// The places of the `shown` lines among the `printed` ones. `note` has any tolerance.
+pub fn find(note: &str, shown: &str, printed: &[String]) -> Result<Vec<usize>, String> {
+    let tolerance = Tolerance::parse(note);
+    let (mut end, mut places) = (0, Vec::new());
+    for excerpt in shown_lines(shown).split(|line| line.text == "...") {
         let matching_from = |start: usize| {
             (excerpt.iter().zip(&printed[start..]))
                 .take_while(|(shown, printed)| shown.matches(printed, tolerance))
@@ -179,103 +145,9 @@ fn find(block: &Block, printed: &[String]) -> Result<usize, String> {
             ));
         }
         end = start + matching;
+        places.extend(start..end);
     }
-    Ok(end)
-}
-
-/// Someone who follows a page, in a folder of their own.
-struct Reader {
-    folder: TempDir,
-    /// What the last commands printed, after the lines that the page has already shown.
-    unread: Vec<String>,
-}
-
-impl Reader {
-    fn new() -> Self {
-        Self {
-            folder: tempfile::tempdir().unwrap(),
-            unread: Vec::new(),
-        }
-    }
-
-    fn with_examples() -> Self {
-        let reader = Self::new();
-        let examples = reader.folder.path().join("examples");
-        fs::create_dir(&examples).unwrap();
-        for file in ["spec.toml", "policies.csv", "zips.csv"] {
-            fs::copy(in_repository("examples").join(file), examples.join(file)).unwrap();
-        }
-        reader
-    }
-
-    fn run(&mut self, commands: &str) {
-        let binaries = Path::new(env!("CARGO_BIN_EXE_tweedfield"))
-            .parent()
-            .unwrap();
-        let path = format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap());
-        let output = Command::new("sh")
-            .args(["-ec", &format!("exec 2>&1\n{commands}")])
-            .env("PATH", path)
-            .current_dir(&self.folder)
-            .output()
-            .unwrap();
-        let printed = String::from_utf8(output.stdout).unwrap();
-        assert!(output.status.success(), "{commands}\n{printed}");
-        self.unread = printed.lines().map(String::from).collect();
-    }
-
-    /// Reports every block that is wrong, since a page takes long to follow.
-    fn follow<'a>(&mut self, blocks: impl IntoIterator<Item = Block<'a>>) {
-        let (mut checked, mut faults) = (0, Vec::new());
-        for block in blocks {
-            if let Some(name) = block.note.strip_prefix("file: ") {
-                fs::write(self.folder.path().join(name), block.text).unwrap();
-            } else if block.language == "sh" && block.note != "not run" {
-                self.run(block.text);
-            } else if block.language == "text" {
-                checked += 1;
-                match find(&block, &self.unread) {
-                    Ok(end) => self.unread = self.unread.split_off(end),
-                    Err(fault) => faults.push(fault),
-                }
-            }
-        }
-        assert!(checked > 0, "the page shows no output");
-        assert!(faults.is_empty(), "{}", faults.join("\n\n"));
-    }
-}
-
-fn page(path: &str) -> String {
-    fs::read_to_string(in_repository(path)).unwrap()
-}
-
-#[test]
-#[ignore = "external: needs the reference collection"]
-fn the_tutorial_shows_what_its_commands_print_for_belgium() {
-    let mut reader = Reader::new();
-    let data = reader.folder.path().join("belgium.csv.gz");
-    fs::copy(shared("data/belgium.csv.gz"), data).unwrap();
-    reader.follow(blocks(&page("docs/tutorial.md")));
-}
-
-#[test]
-fn the_quick_start_shows_what_its_commands_print() {
-    Reader::with_examples().follow(blocks(&page("docs/quickstart.md")));
-}
-
-#[test]
-fn the_page_on_own_tables_shows_what_its_commands_print() {
-    Reader::new().follow(blocks(&page("docs/own-tables.md")));
-}
-
-#[test]
-fn the_readme_shows_what_its_first_command_prints() {
-    let readme = page("README.md");
-    let command = readme.lines().find(|line| line.starts_with("cargo run"));
-    let (_, arguments) = command.unwrap().split_once(" -- ").unwrap();
-    let mut reader = Reader::with_examples();
-    reader.run(&format!("tweedfield {arguments}"));
-    reader.follow((blocks(&readme).into_iter()).filter(|block| block.language == "text"));
+    Ok(places)
 }
 
 #[test]
@@ -306,12 +178,10 @@ fn only_monte_carlo_error_may_part_a_page_from_the_output() {
         (close, "18,1.6", false),
         (close, "18,1.49\n26,1.23", false),
     ] {
-        let language = "text";
-        let block = Block {
-            note,
-            language,
-            text,
-        };
-        assert_eq!(find(&block, &printed).is_ok(), is_true, "{note}: {text}");
+        assert_eq!(
+            find(note, text, &printed).is_ok(),
+            is_true,
+            "{note}: {text}"
+        );
     }
 }
