@@ -85,3 +85,29 @@ fn surveys_with_one_row_for_each_location_converge() {
         );
     }
 }
+
+/// By default its steps are proposed ahead. After so short a warm-up they keep their gradients.
+#[test]
+#[ignore = "external: needs the reference collection and Python"]
+fn no_chain_sticks_where_a_strong_field_has_a_long_range() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut make = Command::new("python3");
+    make.arg(shared("tools/hard.py")).arg("strong-field");
+    assert!(
+        make.arg(folder.path())
+            .args(["--seed", "1"])
+            .status()
+            .unwrap()
+            .success()
+    );
+    let spec = fs::read_to_string(folder.path().join("spec.toml")).unwrap();
+    let spec = spec.replace(
+        "'data.csv'",
+        &format!("{:?}", folder.path().join("data.csv")),
+    );
+    let [ahead, with_gradients] =
+        ["", "warmup = 12"].map(|own| fit(&format!("{spec}\n[sampler]\ndraws = 8000\n{own}")));
+    ahead.assert_agrees_with(&with_gradients, |_| true);
+    let passes = |fitted: &crate::support::Fitted| fitted.run.record.sampling.passes;
+    assert_ne!(passes(&ahead), passes(&with_gradients));
+}

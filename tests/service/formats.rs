@@ -3,6 +3,7 @@
 //! severity, with checkpoints and shards of version 2, and `store-3` one with smooths and credibility terms.
 //! `store-4` has records of version 2: a cancelled run with an owner, a label, a priority and a deadline.
 //! `store-5` has a record of version 3: a run with uploaded claims and tables, killed in its second peril.
+//! `store-6` has records of version 4: a finished search and a cancelled one.
 //! `fit-N` is an interrupted `fit` with a checkpoint of version N, and `fit-1-standardised` is one whose
 //! priors are on standardised columns.
 //! Never rewrite one; add the next.
@@ -73,6 +74,26 @@ fn a_store_of_format_1_opens_whole() {
 #[test]
 fn a_store_with_a_record_of_format_3_resumes_each_peril() {
     assert_all_finish(&started_on("store-5"), "Peril GLASS", 2);
+}
+
+#[test]
+fn a_store_with_searches_opens_whole() {
+    let cluster = started_on("store-6");
+    let runs = cluster.runs();
+    let states = Vec::from_iter(runs.iter().map(|run| run.progress.state));
+    assert_eq!(states, [State::Finished, State::Cancelled]);
+    cluster.command(&["resume", &runs[1].id]).run().ok();
+    for run in runs {
+        cluster.await_status(&run.id, |own| own.progress.state == State::Finished);
+        let out = cluster.path(&run.id);
+        let mut fetch = cluster.command(&["fetch", &run.id, "--out", text(&out)]);
+        assert!(fetch.run().ok().stdout.contains("search"));
+        assert!(
+            fs::read_to_string(out.join("spec.toml"))
+                .unwrap()
+                .contains("+ use")
+        );
+    }
 }
 
 #[test]

@@ -45,8 +45,9 @@ fn two_owners(cluster: &Cluster, submit: impl Fn(&str, &Portfolio) -> String) ->
     wrong.edit("spec.toml", "\"loss\"", &format!("'{MARKUP}'"));
     let failed = submit("home", &wrong);
     cluster.await_failure(&failed);
-    let sampling = submit("motor", &Portfolio::new("warmup = 100\ndraws = 100000"));
-    cluster.await_phase(&sampling, State::Sampling);
+    let sampling = submit("motor", &Portfolio::new("kernel = 'paper'\nwarmup = 100"));
+    // This kernel is still far from convergence at its first check.
+    cluster.await_status(&sampling, |run| run.progress.worst_r_hat.is_some());
     cluster.links[0].set_slow(true);
     let [own, other] = ["motor", "home"].map(|who| submit(who, &standard()));
     [finished, sampling, own, failed, other]

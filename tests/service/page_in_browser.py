@@ -59,14 +59,16 @@ try:
     assert shown() == set()
 
     sign_in("motor")
-    draws = await_text("#in-progress", r"Sampling, ([\d,]+) of 100,000")[1]
+    await_text("#in-progress", r"Sampling, [\d,]+ of [\d,]+")
+    await_text("#in-progress", r"R-hat \d\.\d{3}\s+ESS \d+")
     assert shown() == {finished, sampling, own}
     assert "Its owner may have only 1 in progress" in text("#queued")
     assert re.search("Converged|Not converged", text("#ended"))
     assert f"note={markup}" in text("#in-progress")
     assert re.search(r"Worker 1\s+\d+%", text("#workers"))
     # It refreshes by itself, and a reload keeps the token.
-    await_text("#in-progress", f"Sampling, (?!{draws} )")
+    before = text("main")
+    WebDriverWait(browser, 60, 0.1).until(lambda _: text("main") != before)
     browser.refresh()
     await_text("#viewer", "motor, analyst")
     sign_out()

@@ -74,7 +74,7 @@ impl Tries {
     pub fn verdict(&self) -> Option<String> {
         if self.exhaustions() >= EXHAUSTIONS_TO_GIVE_UP {
             let verdict = "the coordinator ran out of memory twice with this run, the second time with no \
-                other. Make the data or the model smaller, or give the coordinator more, and `resume` it";
+                other run starting. Make the data or the model smaller, or give the coordinator more, and `resume` it";
             return Some(verdict.into());
         }
         let deaths = self.deaths();
