@@ -1,7 +1,7 @@
 """Held-out accuracy and time of tweedfield and its peers, on six public motor portfolios.
 
 It prints Markdown tables, and its progress on standard error. `studies/bench/accuracy` installs what it
-needs and runs it. docs/comparison.md has the method.
+needs and runs it. studies/results/accuracy.md has the method.
 """
 
 import argparse

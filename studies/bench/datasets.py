@@ -1,7 +1,8 @@
 """The benchmark's data, made once and kept.
 
-By default `tweedfield simulate` makes it. With a reference collection (see docs/development.md)
-the portfolios come from its independent generator, on real zips, and its other data is used too.
+By default `tweedfield simulate` makes it. With a reference collection (see
+docs/maintainers/development.md) the portfolios come from its independent generator, on real zips,
+and its other data is used too.
 """
 
 import re
@@ -11,6 +12,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+STUDIES = Path(__file__).resolve().parents[1]
 STATE_ROWS, STATE_ZIPS, NATIONAL_ZIPS = 908_741, 281, 38_774
 NEEDS_REFERENCE = ["not run: it needs --reference", "", ""]
 
@@ -20,6 +22,7 @@ class Datasets:
     binary: Path
     folder: Path
     reference: Path | None
+    public: Path
 
     def portfolio(
         self, rows: int = STATE_ROWS, national: bool = False, continuous: bool = False
@@ -62,9 +65,14 @@ class Datasets:
     def belgium(self) -> Path | None:
         return self.reference / "reference" / "belgium-m3.toml" if self.reference else None
 
-    def pricing(self, name: str) -> Path | None:
-        """The recommended model of a public portfolio."""
-        return self.reference / "pricing" / f"{name}.toml" if self.reference else None
+    def pricing(self, name: str) -> Path:
+        """The recommended model of a public portfolio, whose data is downloaded if it is missing."""
+        prepare: list[str | Path] = [STUDIES / "public_data.py", "--data", self.public, name]
+        subprocess.run([sys.executable, *prepare], check=True, stdout=sys.stderr)
+        text = (STUDIES / "portfolios" / f"{name}.toml").read_text()
+        spec = self.folder / f"{name}.toml"
+        spec.write_text(text.replace('path = "', f'path = "{self.public.resolve()}/'))
+        return spec
 
     def hard_problems(self) -> list[str]:
         if self.reference is None:

@@ -223,6 +223,7 @@ CASES: dict[str, Callable[[Bench], list[str]]] = {
     "smooths": lambda bench: bench.refits.smooths(),
     "latency": lambda bench: bench.refits.latency(),
     "large-book": lambda bench: bench.refits.alone(books.large_book, quick=True),
+    "large-book-exact": lambda bench: bench.refits.alone(books.large_book, quick=False),
     "one-row-a-cell": lambda bench: bench.refits.alone(books.one_row_a_cell, quick=True),
     "search": lambda bench: searches.scaling(bench.data.binary),
     "search-without-interactions": lambda bench: searches.false_finds(bench.data.binary),
@@ -260,13 +261,15 @@ def main() -> None:
     parser.add_argument("--binary", type=Path, default=target / "release" / "tweedfield")
     parser.add_argument("--baseline", type=Path, help="another build, to compare with")
     parser.add_argument("--data", type=Path, default=target / "bench", help="where data is kept")
+    about = "the folder with the public portfolios; one that is missing is downloaded into it"
+    parser.add_argument("--portfolios", type=Path, default=target / "portfolios", help=about)
     parser.add_argument("--rscript", default="Rscript", help="the Rscript of an R that has mgcv")
     arguments = parser.parse_args()
     names = [case for name in arguments.cases or CASES for case in GROUPS.get(name, [name])]
     if unknown := set(names) - set(CASES):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
     arguments.data.mkdir(parents=True, exist_ok=True)
-    data = Datasets(arguments.binary, arguments.data, arguments.reference)
+    data = Datasets(arguments.binary, arguments.data, arguments.reference, arguments.portfolios)
     bench = Bench(data, arguments.baseline, Refits(data, arguments.baseline, arguments.rscript))
     print("| Case | tweedfield | Against | Result |\n|---|---|---|---|", flush=True)
     for name in names:

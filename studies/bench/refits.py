@@ -11,7 +11,7 @@ import books
 import numpy as np
 import ours
 import pandas as pd
-from datasets import NEEDS_REFERENCE, Datasets
+from datasets import Datasets
 
 HERE = Path(__file__).resolve().parent
 BAM_TERMS = {
@@ -74,8 +74,6 @@ class Refits:
 
     def portfolio(self, name: str) -> list[str]:
         spec = self.data.pricing(name)
-        if spec is None:
-            return NEEDS_REFERENCE
         rows = _rows(spec).sample(SCORED_ROWS, random_state=1)
         runs, rates = [], []
         for is_quick in (True, False):
@@ -120,8 +118,6 @@ class Refits:
     def latency(self) -> list[str]:
         """The time on the clock of an exact fit through a coordinator and one worker."""
         spec = self.data.pricing("belgium")
-        if spec is None:
-            return NEEDS_REFERENCE
         near, far = (
             ours.submit(self.data.binary, spec, self.data.folder, 1, round_trip).seconds
             for round_trip in (0, ROUND_TRIP)

@@ -18,14 +18,14 @@ MOST_FALSE_SHARE = 0.1
 
 
 def _search(binary: Path, make: Callable[[Path], str]) -> tuple[list[str], float, float]:
-    """The interactions that it adds to the book, its seconds on the clock, and its peak bytes."""
+    """The interactions that it adds, its CPU seconds on one thread, and its peak bytes."""
     with tempfile.TemporaryDirectory() as name:
         spec, out = Path(name, "spec.toml"), Path(name, "found")
         spec.write_text(make(spec.parent))
         launch: list[str | Path] = [sys.executable, Path(__file__).with_name("measure.py")]
-        command = [*launch, binary, "search", spec, "--out", out]
+        command = [*launch, binary, "search", spec, "--out", out, "--threads", "1"]
         done = subprocess.run(command, capture_output=True, text=True, check=True)
-        status, seconds, _, peak_bytes = map(float, done.stdout.split())
+        status, _, seconds, peak_bytes = map(float, done.stdout.split())
         if status != 0:
             raise RuntimeError(f"the search failed:\n{done.stderr[-2000:]}")
         chosen = pd.read_csv(out / "candidates.csv").query("chosen")["term"]

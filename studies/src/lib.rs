@@ -1,4 +1,4 @@
-//! Simulation studies that run whole fits in this process. `docs/calibration.md` has their results.
+//! Simulation studies that run whole fits in this process. `studies/results/` has their results.
 #![doc(hidden)]
 
 pub mod calibration;
