@@ -20,6 +20,8 @@ spec:
       template:
         spec:
           restartPolicy: Never
+          # The client has nothing to save.
+          terminationGracePeriodSeconds: 1
           automountServiceAccountToken: false
           enableServiceLinks: false
           securityContext:

@@ -58,7 +58,7 @@ def service(deployment):
 
 # Compose gives a service's name one address for each container, as a headless Service does.
 services = {r["metadata"]["name"]: service(r) for r in resources if r["kind"] == "Deployment"}
-assert set(services) == {r["metadata"]["name"] for r in resources if r["kind"] == "Service"}
+assert set(services) <= {r["metadata"]["name"] for r in resources if r["kind"] == "Service"}
 services["client"] = {
     "image": image,
     "profiles": ["client"],

@@ -11,6 +11,7 @@ import yaml
 
 MODELS = {
     "cert-manager.io/v1": "cloudcoil.models.cert_manager.v1",
+    "keda.sh/v1alpha1": "cloudcoil.models.keda.v1alpha1",
     "monitoring.coreos.com/v1": "cloudcoil.models.prometheus_operator.v1",
 }
 

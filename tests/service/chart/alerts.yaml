@@ -6,6 +6,8 @@ tests:
     input_series:
       - series: 'tweedfield_workers{namespace="pricing", service="tweedfield-metrics"}'
         values: 2x60 0x30 stale
+      - series: 'tweedfield_workers_wanted{namespace="pricing", service="tweedfield-metrics"}'
+        values: 2x90 stale
       - series: 'tweedfield_runs_waiting{namespace="pricing", service="tweedfield-metrics"}'
         values: 1x20 0x39 1x100
       - series: 'tweedfield_store_failures_total{namespace="pricing", service="tweedfield-metrics"}'
