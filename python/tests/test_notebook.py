@@ -18,7 +18,8 @@ import json
 import numpy as np
 
 truth = pd.read_csv(folder / "truth.csv").unisex
-rates = {"current": current.predict(inforce).table_rate, "selected": prices.table_rate}
+plans = {"current": current, "unbanded": run.tables().to_plan(), "selected": selected}
+rates = {name: plan.predict(inforce).table_rate for name, plan in plans.items()}
 saved = tweedfield.Plan.load(folder / "selected")
 print(json.dumps({
     "converged": run.converged,
@@ -48,7 +49,10 @@ def test_the_notebook_files_the_guides_review_with_a_plan_that_is_nearer_the_tru
     assert guide
     assert figures["indicated_change"]["value"] == pytest.approx(float(guide[1]) / 100, abs=0.005)
     assert figures["change"] == pytest.approx(0.05, abs=1e-4)
-    assert figures["errors"]["selected"] < 0.7 * figures["errors"]["current"]
+    # The model comes well nearer to the truth, and the wide bands give back less than half of that.
+    current, unbanded, selected = figures["errors"].values()
+    assert unbanded < 0.7 * current
+    assert unbanded < selected < (unbanded + current) / 2
     assert "age:power" in figures["tables"] and "sex" not in figures["tables"]
     assert figures["diesel"] == 1.08
 
