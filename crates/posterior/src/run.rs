@@ -140,7 +140,10 @@ impl FittedRun {
                 "Losses",
                 "Share",
                 "Average rate",
-                "Converged",
+                match self.run.record.spec.sampler.is_quick() {
+                    true => "Passed its checks",
+                    false => "Converged",
+                },
             ],
             rows,
         )

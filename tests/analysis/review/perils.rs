@@ -119,6 +119,9 @@ fn the_perils_share_bands_and_territories_and_one_table_keeps_what_it_says() {
         assert_eq!(file("BI", end).texts(column), file("PD", end).texts(column));
     }
 
+    let banded = folder.run("tables run --out banded --one-table --bands age=3");
+    assert!(banded.contains("age of PD"), "{banded}");
+
     let said = folder.json("tables run --out one --one-table");
     folder.run("tables run --out each");
     let [one, each] =

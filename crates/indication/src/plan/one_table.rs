@@ -190,13 +190,24 @@ pub fn nearest(
         count: 1,
         signal_kept: 1.0 - spread(&rest, exposures) / signal.max(f64::MIN_POSITIVE),
     };
+    // The product is measured against tables that may have been simplified already.
+    let before = run.fits.iter().zip(alone).flat_map(|(fit, plan)| {
+        let steps = plan
+            .origin()
+            .into_iter()
+            .flat_map(|own| &own.simplifications);
+        steps.map(|step| Simplification {
+            name: format!("{} of {}", step.name, fit.peril()),
+            ..step.clone()
+        })
+    });
     let first = alone[0].origin().cloned().unwrap_or_default();
     part.manifest.origin = Some(Origin {
         run: String::new(),
         model: base_rate,
         balance: first.balance.map(|_| 1.0),
         load: 1.0,
-        simplifications: vec![kept],
+        simplifications: std::iter::once(kept).chain(before).collect(),
         ..first
     });
     part.manifest.base_rate = Some(alone[0].rounded_base_rate(base_rate));
