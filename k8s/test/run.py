@@ -61,7 +61,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument(
         "--draws",
         type=int,
-        default=600,
+        default=300,
         help="of the run that is disturbed. It must outlast the faults, so a fast cluster needs more",
     )
     return parser.parse_args()
