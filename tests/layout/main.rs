@@ -1,6 +1,7 @@
-//! Crates, folders and files depend on each other in one direction only.
+//! Crates, folders and files depend on each other in one direction only, and the manual holds together.
 
 mod imports;
+mod manual;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -137,7 +138,7 @@ fn a_plan_needs_no_sampler_posterior_or_run_folder() {
 
 #[test]
 fn the_architecture_lists_each_crate_after_those_that_it_uses() {
-    let page = fs::read_to_string(checkout().join("docs/architecture.md")).unwrap();
+    let page = fs::read_to_string(checkout().join("docs/maintainers/architecture.md")).unwrap();
     let crates = crates();
     let place = |name: &str| {
         let folder = crates[name]
