@@ -1,4 +1,4 @@
-# What `helm upgrade --reuse-values` makes of a release of 0.4: none of the later values, not even their defaults.
+# What `helm upgrade --reuse-values` makes of a release from an earlier chart: none of the later values, not even their defaults.
 image: { digest: null }
 deadNodeSeconds: null
 coordinator: { probes: null, priorityClassName: null }
