@@ -143,3 +143,13 @@ fn a_run_that_is_cut_short_converges_with_the_draws_that_it_is_advised() {
     let (_, rest) = advice.split_once("about ").expect(advice);
     fit(&with(rest.split(' ').next().unwrap()));
 }
+
+/// With these two, the search for the map's variance meets a pole of its approximate marginal.
+#[test]
+fn a_steep_map_converges() {
+    for seed in [2, 5] {
+        let design = "--design paper --pattern 2 --zeros 15 --overlap 0 --rows 5000";
+        let (_folder, spec) = simulate(&format!("{design} --seed {seed}"));
+        fit(&format!("{spec}\n[sampler]\nmax_draws = 3000"));
+    }
+}

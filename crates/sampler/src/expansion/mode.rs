@@ -61,7 +61,7 @@ pub fn find_mode(model: &Model, from: Vec<f64>) -> Result<Mode> {
         levels: vec![0.0; model.likelihood.level_count()],
         level_log_sds: model.prior.level_log_sds(&widest),
     };
-    let mut gaussian = None;
+    let (mut gaussian, mut is_orthogonal) = (None, needs_orthogonality(model));
     let is_saturating = model.problem.spec.time().is_some() && has_few_rows_a_cell(model);
     for _ in
         (0..if is_saturating { 1 } else { MAX_SPATIAL_ROUNDS }).filter(|_| model.effect_count() > 0)
@@ -71,20 +71,22 @@ pub fn find_mode(model: &Model, from: Vec<f64>) -> Result<Mode> {
         let pass = model
             .likelihood
             .pass(&centre.point(), centre.field.clone())?;
-        let wanted = Wanted {
-            effects: true,
-            is_orthogonal: needs_orthogonality(model),
-            ..Wanted::default()
+        let search = |is_orthogonal| {
+            let wanted = Wanted {
+                effects: true,
+                is_orthogonal,
+                ..Wanted::default()
+            };
+            let joint = centre.joint(model, &pass, &offsets, wanted, ROUGH)?;
+            let start = centre.variances();
+            let found = variance_mode::search(model, &joint, &widest, &start, MAX_VARIANCE_STEPS);
+            Result::Ok((joint, found.ok_or_else(breakdown)?))
         };
-        let joint = centre.joint(model, &pass, &offsets, wanted, ROUGH)?;
-        let found = variance_mode::search(
-            model,
-            &joint,
-            &widest,
-            &centre.variances(),
-            MAX_VARIANCE_STEPS,
-        )
-        .ok_or_else(breakdown)?;
+        let (mut joint, mut found) = search(is_orthogonal)?;
+        if !is_orthogonal && is_at_a_pole(model, &found) {
+            is_orthogonal = true;
+            (joint, found) = search(true)?;
+        }
         let decrement = step_with_effects(model, &mut centre, (&joint, &found), &pass, &offsets)?;
         gaussian = Some((joint, found));
         if decrement < model.size() as f64 {
@@ -110,6 +112,13 @@ pub fn find_mode(model: &Model, from: Vec<f64>) -> Result<Mode> {
 pub fn needs_orthogonality(model: &Model) -> bool {
     let terms = &model.likelihood.level_terms;
     has_few_rows_a_cell(model) || terms.iter().any(|term| !term.sub_model.is_in_rate())
+}
+
+/// Far from the mode, that curvature can also make the Gaussian singular at some variances. Their marginal then has a
+/// pole, which passes for a sharp mode. But n effects, even if known, leave the log of their variance a variance of 2/n.
+fn is_at_a_pole(model: &Model, found: &VarianceMode) -> bool {
+    let least = 0.2 / model.effect_count() as f64;
+    found.covariance.diag().iter().any(|&own| own < least)
 }
 
 /// Whether the effects could fit nearly every row.
