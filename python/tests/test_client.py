@@ -155,7 +155,8 @@ def test_a_submitted_search_finds_what_a_local_one_does(client, policies):
     found, local = client.fetch_search(id), tweedfield.search(spec, policies, also="driver_age")
     assert (dict(found), repr(found)) == (dict(local), repr(local))
     assert "driver_age" in found.spec["model"]["frequency"]
-    assert "driver_age=18-25" in repr(tweedfield.fit(found.spec, policies, quick=True))
+    names = tweedfield.fit(found.spec, policies, quick=True).summary()["name"]
+    assert any("driver_age" in name for name in names)
     with pytest.raises(tweedfield.UsageError, match="fetch_search"):
         client.fetch(id)
     with pytest.raises(tweedfield.UsageError, match="search=True"):

@@ -247,7 +247,7 @@ def _flags(**values: object) -> list[str]:
     ]
 
 
-def _write(problem: Problem, name: str, also: Sequence[str]) -> Path:
+def _write(problem: Problem, name: str, also: Sequence[str] = ()) -> Path:
     """The spec as a file, with any frames beside it. The same frames give the same bytes."""
     keys, file = problem.placed_keys(), problem.scratch.path / name
     for (table, key), given in zip(PLACES, problem.given(), strict=True):

@@ -153,3 +153,12 @@ fn a_steep_map_converges() {
         fit(&format!("{spec}\n[sampler]\nmax_draws = 3000"));
     }
 }
+
+/// So many locations would have a table of factors, but none reaches down to 0.
+#[test]
+fn a_decay_may_start_at_zero_in_a_large_map() {
+    let (_folder, spec) = simulate("--design paper --pattern 1 --rows 4000 --locations 400");
+    assert!(spec.contains("decay = [0.0, "));
+    let fitted = fit_with_status(&format!("{spec}\n[sampler]\nwarmup = 10\ndraws = 10"), 0);
+    assert!((0.1..30.0).contains(&fitted.row("phi_s").median));
+}

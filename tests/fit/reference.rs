@@ -86,7 +86,7 @@ fn surveys_with_one_row_for_each_location_converge() {
     }
 }
 
-/// By default its steps are proposed ahead. After so short a warm-up they keep their gradients.
+/// After the shorter warm-up its steps keep their gradients, and by default they do not.
 #[test]
 #[ignore = "external: needs the reference collection and Python"]
 fn no_chain_sticks_where_a_strong_field_has_a_long_range() {
@@ -105,9 +105,7 @@ fn no_chain_sticks_where_a_strong_field_has_a_long_range() {
         "'data.csv'",
         &format!("{:?}", folder.path().join("data.csv")),
     );
-    let [ahead, with_gradients] =
+    let [usual, with_gradients] =
         ["", "warmup = 12"].map(|own| fit(&format!("{spec}\n[sampler]\ndraws = 8000\n{own}")));
-    ahead.assert_agrees_with(&with_gradients, |_| true);
-    let passes = |fitted: &crate::support::Fitted| fitted.run.record.sampling.passes;
-    assert_ne!(passes(&ahead), passes(&with_gradients));
+    usual.assert_agrees_with(&with_gradients, |_| true);
 }

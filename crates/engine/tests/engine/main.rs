@@ -1,5 +1,6 @@
 //! The pass, the shards and whole fits, on rows that are encoded by hand.
 
+mod ahead;
 mod fits;
 mod lanes;
 mod learned;

@@ -35,8 +35,9 @@ impl DecayTable {
         }
     }
 
+    /// `usize::MAX` if the lower bound is 0, which no table reaches.
     pub fn knot_count([low, high]: [f64; 2]) -> usize {
-        ((high.ln() - low.ln()) / SPACING) as usize + ORDER
+        (((high.ln() - low.ln()) / SPACING) as usize).saturating_add(ORDER)
     }
 
     /// The knots around `decay`, made by `fill` where they are missing, and the share of each.

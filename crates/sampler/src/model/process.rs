@@ -185,8 +185,9 @@ impl Process {
             }),
         };
         let bounds = hyperprior.decay.bounds();
-        let is_tabled = knot_bytes(settings, points.len(), is_dense)
-            .is_some_and(|bytes| bytes * DecayTable::knot_count(bounds) < MAX_TABLE_BYTES);
+        let is_tabled = knot_bytes(settings, points.len(), is_dense).is_some_and(|bytes| {
+            bytes.saturating_mul(DecayTable::knot_count(bounds)) < MAX_TABLE_BYTES
+        });
         let count = locations.period_count();
         let nodes_at = |point: usize| rank[point] * count..(rank[point] + 1) * count;
         Ok(Some(Self {

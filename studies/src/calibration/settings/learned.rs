@@ -84,6 +84,8 @@ pub(super) const SETTINGS: &[Setting] = &[
             "s(age, k=8) + s(power, monotone='increasing', k=6) + (1 | region) + (1 | make)",
             "s(grade, monotone='increasing') + (1 | site)",
         ]),
+        // The severity's map and its levels of the same sites trade their variances slowly.
+        thin: 60,
         ..WITH_COUNTS
     },
     // With this many losses, the levels move with the coefficients.

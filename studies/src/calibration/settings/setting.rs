@@ -35,6 +35,8 @@ pub struct Setting {
     pub(crate) has_default_priors: bool,
     /// Samples until the stopping rule is met.
     pub(crate) stops_itself: bool,
+    /// The ranks are uniform only if the draws that are kept are nearly independent.
+    pub(crate) thin: usize,
 }
 
 pub const M1: Setting = Setting {
@@ -53,6 +55,7 @@ pub const M1: Setting = Setting {
     size: SMALL,
     has_default_priors: false,
     stops_itself: false,
+    thin: 12,
 };
 
 pub const M2: Setting = Setting {
@@ -196,11 +199,11 @@ impl Setting {
         );
         let selection = table(self.selection, &format!("[selection]\n{slab}"));
         let sampler = if self.kernel == Kernel::Paper {
-            "kernel = 'paper'\nwarmup = 500\nthin = 50"
+            "kernel = 'paper'\nwarmup = 500\nthin = 50".into()
         } else if self.has_latent_counts() {
-            "thin = 24"
+            format!("thin = {}", 2 * self.thin)
         } else {
-            "thin = 12"
+            format!("thin = {}", self.thin)
         };
         let sampler = match self.stops_itself {
             true => String::new(),
