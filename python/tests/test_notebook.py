@@ -41,8 +41,10 @@ def test_the_notebook_files_the_guides_review_with_a_plan_that_is_nearer_the_tru
     nbclient.NotebookClient(
         notebook, timeout=300, resources={"metadata": {"path": tmp_path}}
     ).execute()
-    *outputs, last = (output for cell in notebook.cells for output in cell.get("outputs", []))
-    figures = json.loads(last["text"])
+    outputs = [output for cell in notebook.cells[:-1] for output in cell.get("outputs", [])]
+    # Warnings go to the other stream, and may come first.
+    last = notebook.cells[-1].outputs
+    figures = json.loads("".join(own.text for own in last if own.name == "stdout"))
 
     assert figures["converged"]
     guide = re.search(r"the indicated change is (\S+)%", (GUIDE / "review.md").read_text())
